@@ -1,0 +1,17 @@
+name: chaosieve
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - jinja2>=3.1
+  - matplotlib>=3.9
+  - netcdf4>=1.7.2
+  - numpy>=2.1
+  - pydantic>=2.11
+  - pyyaml>=6.0.1
+  - scipy>=1.15
+  - snakemake>=9.14
+  - tabulate>=0.9
+  - xarray>=2025.1

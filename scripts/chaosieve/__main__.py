@@ -1,0 +1,5 @@
+import sys
+
+from chaosieve.cli.main import main
+
+sys.exit(main())

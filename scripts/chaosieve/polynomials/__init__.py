@@ -1,0 +1,1 @@
+"""Distributions, their orthonormal polynomials, and inner products."""

@@ -1,0 +1,1 @@
+"""Solvers for one linear system, in time and in frequency."""

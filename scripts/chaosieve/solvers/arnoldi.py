@@ -1,0 +1,58 @@
+"""The Arnoldi process, shared by GMRES, model reduction and eigenvalue searches."""
+
+from collections.abc import Callable
+from math import sqrt
+from typing import TypeAlias
+
+import numpy as np
+
+from chaosieve.arrays import Array
+
+Operator: TypeAlias = Callable[[Array], Array]
+
+_BASIS_BYTES = 700e6
+
+
+def norm(vector: Array) -> float:
+    return sqrt(np.vdot(vector, vector).real)
+
+
+class Arnoldi:
+    """Orthonormal `vectors` (rows) with K V[:k].T = V[:k+1].T H[:k+1, :k] for k = `size`."""
+
+    def __init__(self, operator: Operator, start: Array, capacity: int) -> None:
+        self.capacity = min(capacity, len(start), max(20, int(_BASIS_BYTES / start.nbytes)))
+        self.vectors = np.empty((self.capacity + 1, len(start)), dtype=start.dtype)
+        self.hessenberg = np.zeros((self.capacity + 1, self.capacity), dtype=start.dtype)
+        self.vectors[0] = start / norm(start)
+        self.size = 0
+        self.invariant = False
+        self._operator = operator
+
+    @property
+    def projection(self) -> Array:
+        return self.hessenberg[: self.size, : self.size]
+
+    def grow(self, size: int) -> None:
+        while self.size < min(size, self.capacity) and not self.invariant:
+            k = self.size
+            known, column = self.vectors[: k + 1], self.hessenberg[:, k]
+            vector = self._operator(known[k])
+            length = initial = norm(vector)
+            for _ in range(3):
+                weights = (known @ vector.conj()).conj()
+                vector = vector - weights @ known
+                column[: k + 1] += weights
+                before, length = length, norm(vector)
+                if length > 0.5 * before:  # little cancelled, so one pass was enough
+                    break
+            self.size += 1
+            self.invariant = length <= 1e-14 * initial or self.size == len(vector)
+            if not self.invariant:
+                column[k + 1] = length
+                np.multiply(vector, 1 / length, out=self.vectors[k + 1])
+
+    def ritz_values(self) -> tuple[Array, Array]:
+        """Eigenvalues of the projection, and the residual norm of each."""
+        values, vectors = np.linalg.eig(self.projection)
+        return values.astype(complex), np.abs(self.hessenberg[self.size, : self.size] @ vectors)

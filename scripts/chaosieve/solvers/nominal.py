@@ -1,0 +1,24 @@
+"""Checks on the system at its nominal parameters, which every stage relies on."""
+
+from chaosieve.arrays import Array
+from chaosieve.errors import ModelError
+from chaosieve.solvers.poles import Spectrum, spectrum, unstable_poles
+from chaosieve.system.parametric import RandomSystem
+
+
+def stable_spectrum(system: RandomSystem) -> Spectrum:
+    """The nominal spectrum of a balanced system, which must be asymptotically stable."""
+    result = spectrum(system.nominal)
+    if (unstable := unstable_poles(result.poles)).size:
+        raise ModelError(
+            f"the system is unstable at its nominal parameters: {describe_rightmost(unstable)}. "
+            "Every pole must have a negative real part; check the signs in the matrices, and "
+            "that every mode is damped."
+        )
+    return result
+
+
+def describe_rightmost(poles: Array) -> str:
+    pole = poles[poles.real.argmax()]
+    pair = f" ± {abs(pole.imag):.4g}i" if abs(pole.imag) > 1e-9 * abs(pole) else ""
+    return f"it has a pole at {pole.real:.4g}{pair}"

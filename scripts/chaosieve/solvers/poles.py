@@ -1,0 +1,120 @@
+"""Poles of one system, and whether its pencil is regular and its E invertible."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import structural_rank
+
+from chaosieve.arrays import Array, Sparse
+from chaosieve.errors import ModelError
+from chaosieve.solvers.arnoldi import Arnoldi, norm
+from chaosieve.solvers.resolvent import SingularMatrixError, factorise
+from chaosieve.system.linear import LinearSystem, equilibrated
+
+DENSE_UP_TO = 1000
+_RANK_TOLERANCE = 1e-13
+_SINGULAR_PENCIL = (
+    "the pencil sE - A is singular: its determinant is zero for every s, so the equations do not "
+    "determine the states. Look in E and A for a missing or repeated equation, or for a state "
+    "that occurs in none."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Finite poles: all of a small system's, and of a large one's those that a search finds."""
+
+    poles: Array
+    slowest: float
+    fastest: float
+    is_dae: bool
+
+
+def spectrum(system: LinearSystem) -> Spectrum:
+    if system.states > DENSE_UP_TO:
+        return _searched_spectrum(system)
+    poles = all_poles(system)
+    sizes = np.abs(poles) if len(poles) else np.ones(1)
+    return Spectrum(poles, sizes.min(), sizes.max(), len(poles) < system.states)
+
+
+def unstable_poles(poles: Array) -> Array:
+    """Those right of the imaginary axis or, to within rounding, on it."""
+    sizes = np.abs(poles)
+    return poles[(poles.real >= -1e-14 * sizes) | (sizes <= 4e-16 * sizes.max(initial=0.0))]
+
+
+def is_singular(matrix: Sparse) -> bool:
+    matrix = sparse.csr_matrix(equilibrated(matrix)[0])
+    matrix.eliminate_zeros()
+    if structural_rank(matrix) < matrix.shape[0]:
+        return True
+    try:
+        solve = factorise(matrix)
+    except SingularMatrixError:
+        return True
+    probe = np.random.default_rng(0).standard_normal(matrix.shape[0])
+    return not norm(solve(probe)) * _RANK_TOLERANCE < norm(probe)
+
+
+def all_poles(system: LinearSystem) -> Array:
+    """Dense eigenvalues, after the staircase algorithm has removed the infinite ones."""
+    scaled, rows, columns = equilibrated(system.E)
+    e, a = scaled.toarray(), system.A.toarray() * rows[:, None] * columns
+    if not is_singular(system.E):
+        return linalg.eigvals(np.linalg.solve(e, a), overwrite_a=True)
+    _require_regular_pencil(system)
+    while len(e):
+        left, singular_values, _ = np.linalg.svd(e)
+        rank = int(np.sum(singular_values > _RANK_TOLERANCE * len(e) ** 0.5))
+        if rank == len(e):
+            poles = linalg.eigvals(a, e)
+            return poles[np.isfinite(poles)]
+        constraints = left[:, rank:].T @ a
+        constraints /= np.linalg.norm(constraints, axis=1, keepdims=True)
+        allowed = np.linalg.qr(constraints.T, mode="complete")[0][:, len(e) - rank :]
+        e, a = left[:, :rank].T @ e @ allowed, left[:, :rank].T @ a @ allowed
+    return np.empty(0, dtype=complex)
+
+
+def _row_rates(system: LinearSystem) -> Array:
+    """For each differential equation, the size of its row of A over that of its row of E."""
+    e, a = abs(system.E).sum(axis=1), abs(system.A).sum(axis=1)
+    both = (e > 0) & (a > 0)
+    return a[both] / e[both] if both.any() else np.ones(1)
+
+
+def _require_regular_pencil(system: LinearSystem) -> None:
+    rates = np.quantile(_row_rates(system), [0.5, 0, 1])
+    if all(is_singular((0.6 + 0.9j) * rate * system.E - system.A) for rate in rates):
+        raise ModelError(_SINGULAR_PENCIL)
+
+
+def _searched_spectrum(system: LinearSystem) -> Spectrum:
+    """Shift and invert at zero, then once in each decade, where unstable poles stand out."""
+    is_dae = is_singular(system.E)
+    if is_dae:
+        _require_regular_pencil(system)
+    fastest = 10 * float(_row_rates(system).max())
+    if is_singular(system.A):
+        return Spectrum(np.zeros(1, dtype=complex), 0.0, fastest, is_dae)
+    poles, slowest = _poles_near(system, 0.0, 120)
+    found = [poles]
+    for shift in 10 ** np.arange(np.log10(slowest) + 1, np.log10(fastest) + 1):
+        poles = _poles_near(system, shift, 40)[0]
+        found.append(poles[poles.real > 1e-6 * shift])
+    return Spectrum(np.concatenate(found), slowest, max(fastest, slowest), is_dae)
+
+
+def _poles_near(system: LinearSystem, shift: float, steps: int) -> tuple[Array, float]:
+    """The poles that converge, and the distance to the nearest one."""
+    solve = factorise(shift * system.E - system.A)
+    start = solve(np.random.default_rng(0).standard_normal(system.states))
+    arnoldi = Arnoldi(lambda x: solve(system.E @ x), start, steps)
+    arnoldi.grow(steps)
+    values, residuals = arnoldi.ritz_values()
+    sizes = np.abs(values)
+    sure = (residuals <= 1e-8 * sizes) & (sizes > 1e-4 * sizes.max())
+    sure[np.argmax(sizes)] |= shift == 0 and not sure.any()
+    return shift - 1 / values[sure], float(1 / sizes.max())

@@ -1,0 +1,104 @@
+"""Solves with sE - A: by sparse LU, or by GMRES preconditioned with the mean system."""
+
+import logging
+from functools import cache, cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from chaosieve.arrays import Array, Sparse
+from chaosieve.errors import ConvergenceError, ModelError
+from chaosieve.solvers.arnoldi import Operator
+from chaosieve.solvers.gmres import gmres
+from chaosieve.system.linear import LinearSystem
+
+logger = logging.getLogger(__name__)
+_LU_IS_FASTER_UP_TO = 200
+LU_IS_AFFORDABLE_UP_TO = 20_000
+_DENSE_MEAN_UP_TO = 150
+
+
+class SingularMatrixError(ModelError):
+    """sE - A has no inverse at the s that was asked for."""
+
+
+def factorise(matrix: Sparse) -> Operator:
+    """The solve with a sparse matrix, for one right-hand side or a column of them each."""
+    try:
+        return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0.1).solve
+    except RuntimeError:
+        raise SingularMatrixError(
+            "sE - A is singular at a frequency where it must not be: the system has a pole on or "
+            "right of the imaginary axis, or a singular pencil. Check E and A, and the ranges of "
+            "the parameters."
+        ) from None
+
+
+class Resolvent:
+    """`at(s)` gives the map from b to (sE - A)^-1 b. For a complex s, b must be complex."""
+
+    def __init__(
+        self, system: LinearSystem, direct: bool = False, tolerance: float = 1e-13
+    ) -> None:
+        self._system = system
+        self._tolerance = tolerance
+        self._mean = None if direct or system.states <= _LU_IS_FASTER_UP_TO else system.mean
+        self._fallbacks = 0
+
+    def at(self, s: complex) -> Operator:
+        system = self._system
+        exact = cache(lambda: factorise(s * system.E - system.A))
+        if self._mean is None:
+            return exact()
+        precondition, deviation = self.splitting(s)
+        cycles = 2 if system.states <= LU_IS_AFFORDABLE_UP_TO else 30
+
+        def solve(rhs: Array) -> Array:
+            if not exact.cache_info().currsize:
+                try:
+                    return gmres(deviation, precondition(rhs), self._tolerance, cycles)
+                except ConvergenceError as error:
+                    self._log_fallback(error, s)
+            return exact()(rhs)
+
+        return solve
+
+    def splitting(self, s: complex) -> tuple[Operator, Operator]:
+        """P^-1 and P^-1 (sE - A) - I, where P is sE - A of the mean system in every block."""
+        assert self._mean is not None
+        precondition = self._mean_solve(self._mean, s)
+        e, a, pattern = self._deviations
+        rest = sparse.csr_array((s * e - a, pattern.indices, pattern.indptr), pattern.shape)
+        return precondition, lambda x: precondition(rest @ x)
+
+    def _log_fallback(self, error: ConvergenceError, s: complex) -> None:
+        self._fallbacks += 1
+        if self._fallbacks & (self._fallbacks - 1) == 0:  # the 1st, 2nd, 4th, ...
+            where = f"s = {s:.4g} (case {self._fallbacks})"
+            logger.info("%s at %s; falling back to the direct solver.", error, where)
+
+    def _mean_solve(self, mean: LinearSystem, s: complex) -> Operator:
+        if mean.states <= _DENSE_MEAN_UP_TO:
+            e, a = self._dense_mean
+            solve: Operator = np.linalg.inv(s * e - a).__matmul__
+        else:
+            solve = factorise(s * mean.E - mean.A)
+        return lambda x: solve(x.reshape(mean.states, -1)).ravel()
+
+    @cached_property
+    def _dense_mean(self) -> tuple[Array, Array]:
+        assert self._mean is not None
+        return self._mean.E.toarray(), self._mean.A.toarray()
+
+    @cached_property
+    def _deviations(self) -> tuple[Array, Array, Sparse]:
+        """What E and A hold beyond the mean system, on one shared sparsity pattern."""
+        system, mean = self._system, self._mean
+        assert mean is not None
+        identity = sparse.eye_array(system.states // mean.states)
+        both = sparse.csr_array(
+            (system.E - sparse.kron(mean.E, identity, format="csr"))
+            + 1j * (system.A - sparse.kron(mean.A, identity, format="csr"))
+        )
+        return both.data.real.copy(), both.data.imag.copy(), both

@@ -1,0 +1,120 @@
+"""A polynomial chaos expansion that stands in for the model."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from chaosieve.arrays import Array, blocks
+from chaosieve.polynomials.basis import Basis, Vandermonde
+from chaosieve.polynomials.statistics import sobol_indices, variance
+from chaosieve.sampling.designs import draw_points
+
+_NEARLY_AS_GOOD = 1.02
+_ROUNDING = 1e-10
+
+
+class ExtrapolationWarning(UserWarning):
+    """Points lie outside the support of the parameters, where the estimated error does not hold."""
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogate:
+    """`coefficients` has shape (basis, time, output); `estimated_error` has one entry an output."""
+
+    basis: Basis
+    coefficients: Array
+    times: Array
+    outputs: tuple[str, ...]
+    estimated_error: Array
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(self.basis.parameters)
+
+    def predict(self, points: ArrayLike | Mapping[str, ArrayLike], batch_size: int = 2000) -> Array:
+        """The output, with shape (sample, time, output).
+
+        `points` holds physical values: by name, or as (sample, parameter) in the order of
+        `parameters`. Points outside a distribution's support raise an ExtrapolationWarning.
+        """
+        values = self._checked(points)
+        y = np.empty((len(values), *self.coefficients.shape[1:]))
+        for block in blocks(len(values), batch_size):
+            y[block] = Vandermonde(self.basis, values[block]).times(self.coefficients)
+        return y
+
+    def mean(self) -> Array:
+        """Shape (time, output)."""
+        return self.coefficients[0].copy()
+
+    def standard_deviation(self) -> Array:
+        """Shape (time, output)."""
+        return np.sqrt(variance(self.coefficients))
+
+    def quantiles(self, levels: Sequence[float], count: int = 20_000, seed: int = 0) -> Array:
+        """Shape (level, time, output), from `count` seeded evaluations."""
+        points = draw_points(self.basis.parameters, count, seed, purpose="quantiles")
+        vandermonde = Vandermonde(self.basis, points)
+        parts = []
+        for times in blocks(len(self.times), 2e7 / count / len(self.outputs)):
+            values = np.moveaxis(vandermonde.times(self.coefficients[:, times]), 0, -1).copy()
+            values.sort()  # faster than the repeated partitions of `quantile` alone
+            parts.append(np.quantile(values, levels, axis=-1, overwrite_input=True))
+        return np.concatenate(parts, axis=1)
+
+    def sobol_indices(self) -> tuple[Array, Array]:
+        """First-order and total indices, each with shape (parameter, time, output)."""
+        return sobol_indices(self.basis.indices, self.coefficients)
+
+    def _checked(self, points: ArrayLike | Mapping[str, ArrayLike]) -> Array:
+        if hasattr(points, "keys"):  # a dict, or a data frame
+            named = dict(points)  # type: ignore[arg-type]
+            if missing := [name for name in self.parameters if name not in named]:
+                raise ValueError(f"the points lack the parameters {', '.join(missing)}")
+            points = np.column_stack(np.broadcast_arrays(*(named[n] for n in self.parameters)))
+        values = np.atleast_2d(np.asarray(points, dtype=float))
+        if values.ndim != 2 or values.shape[1] != len(self.parameters):
+            raise ValueError(
+                f"the points have shape {values.shape}; give a row for each sample, with the "
+                f"columns {', '.join(self.parameters)}"
+            )
+        for (name, law), column in zip(self.basis.parameters.items(), values.T, strict=True):
+            if not np.isfinite(law.standard(column)).all():
+                raise ValueError(f"{name} has values that a {law.kind} parameter cannot take")
+            if count := law.outside(column).sum():
+                lower, upper = law.support
+                warnings.warn(
+                    f"{count} of {len(column)} points have {name} outside its support "
+                    f"[{lower:g}, {upper:g}]. The surrogate extrapolates there, and its estimated "
+                    "error does not hold.",
+                    ExtrapolationWarning,
+                    stacklevel=3,
+                )
+        return values
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A method and its number of terms; `q` is None for its whole expansion."""
+
+    method: str
+    q: int | None
+    estimated_error: float
+
+
+def choose(estimates: Mapping[str, tuple[Array, float]]) -> Choice:
+    """The form with the fewest terms among those within 2% of the least cross-validated error.
+
+    `estimates` gives each method's errors over q, and that of its whole expansion or NaN.
+    """
+    candidates = [
+        Choice(method, q, float(error))
+        for method, (curve, whole) in estimates.items()
+        for q, error in [*enumerate(curve, start=1), (None, whole)]
+        if np.isfinite(error)
+    ]
+    limit = _NEARLY_AS_GOOD * min(c.estimated_error for c in candidates) + _ROUNDING
+    return min((c for c in candidates if c.estimated_error <= limit), key=lambda c: c.q or np.inf)

@@ -1,0 +1,1 @@
+"""Linear systems, their dependence on parameters, and their structure."""

@@ -1,0 +1,45 @@
+"""A linear system with fixed matrices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from chaosieve.arrays import Array, Sparse
+
+
+@dataclass(frozen=True, eq=False)
+class LinearSystem:
+    """E x' = A x + B u, y = C x + D u, x(0) = 0. E, A and C are sparse; B and D are dense.
+
+    For a Galerkin system, `mean` is the small system of expected matrices. State i of `mean`
+    and polynomial j make state i * len(basis) + j.
+    """
+
+    E: Sparse
+    A: Sparse
+    B: Array
+    C: Sparse
+    D: Array
+    mean: "LinearSystem | None" = None
+
+    @property
+    def states(self) -> int:
+        return int(self.A.shape[0])
+
+    @property
+    def outputs(self) -> int:
+        return int(self.C.shape[0])
+
+
+def equilibrated(matrix: Sparse) -> tuple[Sparse, Array, Array]:
+    """diag(r) M diag(c), in which each row and column that is not zero peaks at 1; r; c."""
+
+    def inverse_peaks(scaled: Sparse, axis: int) -> Array:
+        peaks = abs(scaled).max(axis=axis).toarray().ravel()
+        return 1 / np.where(peaks > 0, peaks, 1.0)
+
+    rows = inverse_peaks(matrix, 1)
+    matrix = sparse.diags_array(rows) @ matrix
+    columns = inverse_peaks(matrix, 0)
+    return matrix @ sparse.diags_array(columns), rows, columns

@@ -1,0 +1,125 @@
+"""Systems whose matrices depend on random parameters."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from chaosieve.arrays import Array, Sparse
+from chaosieve.errors import ModelError
+from chaosieve.polynomials.basis import Parameters
+from chaosieve.system.expression import Monomial, Operation
+from chaosieve.system.linear import LinearSystem
+
+
+@dataclass(frozen=True, eq=False)
+class ParametricMatrix:
+    """The sum over `terms` of a scalar function of the parameters times a sparse matrix."""
+
+    shape: tuple[int, int]
+    terms: Mapping[Monomial, Sparse]
+
+    @classmethod
+    def from_terms(
+        cls, shape: tuple[int, int], terms: Iterable[tuple[Monomial, Sparse]]
+    ) -> "ParametricMatrix":
+        merged: dict[Monomial, Sparse] = {}
+        for monomial, term in terms:
+            matrix = sparse.csr_array(term, dtype=float)
+            merged[monomial] = merged[monomial] + matrix if monomial in merged else matrix
+        return cls(shape, {key: term for key, term in merged.items() if term.count_nonzero()})
+
+    @classmethod
+    def constant(cls, matrix: Sparse) -> "ParametricMatrix":
+        return cls.from_terms(matrix.shape, [((), matrix)])
+
+    def between(self, left: Sparse, right: Sparse) -> "ParametricMatrix":
+        """left @ self @ right for constant matrices."""
+        terms = ((monomial, left @ term @ right) for monomial, term in self.terms.items())
+        return self.from_terms((left.shape[0], right.shape[1]), terms)
+
+    def transposed(self) -> "ParametricMatrix":
+        return self.from_terms(self.shape[::-1], ((key, m.T) for key, m in self.terms.items()))
+
+    def __add__(self, other: "ParametricMatrix") -> "ParametricMatrix":
+        return self.from_terms(self.shape, [*self.terms.items(), *other.terms.items()])
+
+    def weighted(self, weights: Sequence[float] | Array) -> Sparse:
+        pairs = zip(weights, self.terms.values(), strict=True)
+        return sum((weight * term for weight, term in pairs), sparse.csr_array(self.shape))
+
+    def weights(self, values: Mapping[str, Array]) -> Array:
+        """Each term's factor at each point: shape (point, term)."""
+        weights = np.ones((len(next(iter(values.values()))), len(self.terms)))
+        for column, monomial in zip(weights.T, self.terms, strict=True):
+            if monomial:
+                product = Operation("*", monomial)
+                column[:] = product.evaluate(values)
+                if (failed := np.flatnonzero(~np.isfinite(column))).size:
+                    at = ", ".join(f"{n} = {values[n][failed[0]]:g}" for n in sorted(product.names))
+                    raise ModelError(
+                        f"'{product}' is not finite at {at}. Change the expression, or the "
+                        "distributions under `parameters` so that such values cannot occur."
+                    )
+        return weights
+
+    def stacked(self, values: Mapping[str, Array]) -> Array:
+        """Dense matrices of shape (point, rows, columns)."""
+        weights = self.weights(values)
+        return (weights @ self._flat_terms).reshape(len(weights), *self.shape)
+
+    @cached_property
+    def _flat_terms(self) -> Sparse:
+        rows = [term.reshape(1, -1) for term in self.terms.values()]
+        return sparse.vstack([sparse.csr_array((0, np.prod(self.shape))), *rows], format="csr")
+
+
+@dataclass(frozen=True, eq=False)
+class RandomSystem:
+    """E(p) x' = A(p) x + B(p) u, y = C(p) x + D(p) u with independent random parameters p."""
+
+    parameters: Parameters
+    E: ParametricMatrix
+    A: ParametricMatrix
+    B: ParametricMatrix
+    C: ParametricMatrix
+    D: ParametricMatrix
+
+    @property
+    def states(self) -> int:
+        return self.A.shape[0]
+
+    def named(self, points: Array) -> dict[str, Array]:
+        return dict(zip(self.parameters, np.atleast_2d(points).T, strict=True))
+
+    def fixed(self, evaluate: Callable[[ParametricMatrix], Sparse]) -> LinearSystem:
+        """The system whose every matrix is `evaluate` of this one's."""
+        e, a, b, c, d = map(evaluate, (self.E, self.A, self.B, self.C, self.D))
+        return LinearSystem(e, a, b.toarray(), c, d.toarray())
+
+    def at(self, point: Array) -> LinearSystem:
+        values = self.named(point)
+        return self.fixed(lambda matrix: matrix.weighted(matrix.weights(values)[0]))
+
+    @cached_property
+    def nominal(self) -> LinearSystem:
+        return self.at(np.array([law.nominal for law in self.parameters.values()]))
+
+    def typical_points(self, count: int) -> Array:
+        """Points near the centre but off it, where no entry vanishes by coincidence."""
+        levels = np.random.default_rng(0).uniform(0.2, 0.8, (len(self.parameters), count))
+        laws = zip(self.parameters.values(), levels, strict=True)
+        return np.array([law.quantile(level) for law, level in laws]).T
+
+    def scaled(self, equations: Array, states: Array) -> "RandomSystem":
+        """The same input-output map, with equations and states multiplied by constants."""
+        left, right = sparse.diags_array(equations), sparse.diags_array(states)
+        return replace(
+            self,
+            E=self.E.between(left, right),
+            A=self.A.between(left, right),
+            B=self.B.between(left, sparse.eye_array(self.B.shape[1])),
+            C=self.C.between(sparse.eye_array(self.C.shape[0]), right),
+        )
