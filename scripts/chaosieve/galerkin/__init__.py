@@ -1,0 +1,1 @@
+"""The stochastic Galerkin system, its transient and its stability."""

@@ -1,0 +1,146 @@
+"""The spectral abscissa of a Galerkin system, without all its eigenvalues.
+
+The poles lie in clusters around those of the mean system. Each cluster that might hold the
+rightmost one is resolved by shift-and-invert Arnoldi. Asking for the few poles nearest to a
+shift would not do: in a long, thin cluster the rightmost is seldom among them.
+"""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from chaosieve.arrays import Array
+from chaosieve.errors import ConvergenceError
+from chaosieve.progress import Progress
+from chaosieve.solvers.arnoldi import Arnoldi, Operator, norm
+from chaosieve.solvers.poles import all_poles, spectrum
+from chaosieve.solvers.resolvent import LU_IS_AFFORDABLE_UP_TO, Resolvent
+from chaosieve.system.linear import LinearSystem
+
+logger = logging.getLogger(__name__)
+_DENSE_IS_FASTER_UP_TO = 700
+_DENSE_IS_AFFORDABLE_UP_TO = 6000
+_TOLERANCE = 1e-5
+_MOST_VECTORS = 600
+
+
+@dataclass(frozen=True)
+class Abscissa:
+    """The rightmost pole, and how much further right an unresolved one may lie."""
+
+    pole: complex
+    uncertainty: float = 0.0
+
+    @property
+    def value(self) -> float:
+        return self.pole.real
+
+    @property
+    def converged(self) -> bool:
+        return self.uncertainty <= _TOLERANCE * abs(self.value) + 1e-12 * abs(self.pole)
+
+
+def spectral_abscissa(system: LinearSystem) -> Abscissa:
+    if system.states > _DENSE_IS_FASTER_UP_TO:
+        affordable = system.states <= _DENSE_IS_AFFORDABLE_UP_TO
+        try:
+            result = _search_clusters(system)
+        except ConvergenceError:
+            if not affordable:
+                raise
+        else:
+            if result.converged:
+                return result
+            if not affordable:
+                report = (
+                    logger.warning if result.uncertainty > 0.5 * abs(result.value) else logger.info
+                )
+                report(
+                    "The spectral abscissa %.6g is known to within %.1g only.",
+                    result.value,
+                    result.uncertainty,
+                )
+                return result
+        logger.info("The pole search did not converge; falling back to the direct solver.")
+    poles = all_poles(system)
+    return Abscissa(poles[poles.real.argmax()] if len(poles) else complex(-np.inf))
+
+
+def _search_clusters(system: LinearSystem) -> Abscissa:
+    assert system.mean is not None
+    centres = spectrum(system.mean).poles
+    centres = centres[centres.imag >= -1e-9 * np.abs(centres)]
+    if not len(centres):
+        return Abscissa(complex(-np.inf))
+    iterative = Resolvent(system, tolerance=1e-10)
+    direct = system.states <= LU_IS_AFFORDABLE_UP_TO
+    best, bound = complex(-np.inf), -np.inf
+    searched: list[tuple[float, float]] = []
+    for centre in centres[np.argsort(-centres.real)]:
+        if any(abs(centre.imag - height) <= radius / 2 for height, radius in searched):
+            continue
+        edge = complex(max(best.real, centres.real.max()), centre.imag)
+        # A pole at s makes -1 an eigenvalue of the deviation there, so none is near while the
+        # deviation is small.
+        if searched and _deviation(iterative, system, edge + 1e-9 * abs(centre)) < 0.5:
+            continue
+        probe = edge + 0.05 * abs(centre)
+        radius = abs(probe - centre) * max(_deviation(iterative, system, probe), 1e-4)
+        shift = edge + (0.5 if direct else 2.0) * radius  # GMRES needs more room than LU
+        resolvent = Resolvent(system, direct=True) if direct else iterative
+        found = _rightmost_near(resolvent.at(shift), system, shift, radius, best.real)
+        searched.append((centre.imag, radius))
+        bound = max(bound, found.value + found.uncertainty)
+        if found.value > best.real:
+            best = found.pole
+    if not np.isfinite(best.real):
+        raise ConvergenceError("no pole of the Galerkin system was found; lower `basis.degree`.")
+    return Abscissa(best, bound - best.real)
+
+
+def _random_vector(size: int) -> Array:
+    return np.random.default_rng(0).standard_normal(2 * size).view(complex)
+
+
+def _deviation(resolvent: Resolvent, system: LinearSystem, s: complex) -> float:
+    """The spectral radius of the mean-preconditioned deviation, by the power method."""
+    deviation = resolvent.splitting(s)[1]
+    vector, growths = _random_vector(system.states), []
+    for _ in range(10):
+        vector = deviation(vector / (norm(vector) or 1.0))
+        growths.append(norm(vector))
+    return float(np.prod(growths[-4:]) ** 0.25)
+
+
+def _rightmost_near(
+    solve: Operator, system: LinearSystem, shift: complex, radius: float, to_beat: float
+) -> Abscissa:
+    start = solve(system.E @ _random_vector(system.states))
+    arnoldi = Arnoldi(lambda x: solve(system.E @ x), start, _MOST_VECTORS)
+    progress, size = Progress(f"poles near {shift:.4g}"), 24
+    history: list[complex] = []
+    while True:
+        arnoldi.grow(size)
+        progress.report(f"{arnoldi.size} vectors")
+        values, residuals = arnoldi.ritz_values()
+        near = np.abs(values) >= 1 / (3 * radius + 1 / np.abs(values).max())
+        poles, errors = shift - 1 / values[near], residuals[near] / np.abs(values[near]) ** 2
+        first = poles.real.argmax()
+        history.append(poles[first])
+        # Each step favours a pole that stands d right of the cluster by about 1 + d / radius,
+        # so one further out than this would have shown by now.
+        hidden = np.log(system.states) * radius / arnoldi.size
+        uncertainty = min(np.max(poles.real + errors) - poles[first].real, hidden)
+        result = Abscissa(complex(poles[first]), float(uncertainty))
+        # Resolving all of a huge cluster takes too long: settle for a pole that has stayed the
+        # rightmost while the space doubled.
+        settled = (
+            system.states > LU_IS_AFFORDABLE_UP_TO
+            and len(history) >= 3
+            and np.ptp(np.real(history[-3:])) <= 10 * _TOLERANCE * abs(result.value)
+        )
+        exhausted = arnoldi.invariant or size >= arnoldi.capacity
+        if result.converged or result.value + uncertainty < to_beat or settled or exhausted:
+            return result
+        size = int(1.42 * size)

@@ -1,0 +1,37 @@
+"""Sparse Kronecker assembly of the stochastic Galerkin system."""
+
+from dataclasses import replace
+from functools import cache
+
+from scipy import sparse
+
+from chaosieve.arrays import Sparse
+from chaosieve.polynomials.basis import Basis
+from chaosieve.polynomials.projection import inner_products
+from chaosieve.system.expression import Monomial, independent_factors
+from chaosieve.system.linear import LinearSystem
+from chaosieve.system.parametric import ParametricMatrix, RandomSystem
+
+
+def assemble(system: RandomSystem, basis: Basis) -> LinearSystem:
+    """Replace each term f(p) M by kron(M, E[f Phi_i Phi_j]).
+
+    The input is deterministic, so B and D keep only j = 0. Output o * len(basis) + i is the
+    coefficient of polynomial i in output o.
+    """
+
+    @cache
+    def products(monomial: Monomial) -> Sparse:
+        return inner_products(independent_factors(monomial), basis)
+
+    def project(matrix: ParametricMatrix) -> Sparse:
+        columns = 1 if matrix is system.B or matrix is system.D else len(basis)
+        total = sparse.csr_array((matrix.shape[0] * len(basis), matrix.shape[1] * columns))
+        for monomial, term in matrix.terms.items():
+            total += sparse.kron(term, products(monomial)[:, :columns], format="csr")
+        return total
+
+    def expectation(matrix: ParametricMatrix) -> Sparse:
+        return matrix.weighted([products(monomial)[0, 0] for monomial in matrix.terms])
+
+    return replace(system.fixed(project), mean=system.fixed(expectation))

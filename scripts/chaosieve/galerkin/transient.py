@@ -1,0 +1,28 @@
+"""The coefficients of the output over time, by the stochastic Galerkin method."""
+
+from collections.abc import Sequence
+
+from chaosieve.arrays import Array
+from chaosieve.galerkin.assembly import assemble
+from chaosieve.polynomials.basis import Basis
+from chaosieve.signals import Signal, TimeGrid
+from chaosieve.solvers.nominal import stable_spectrum
+from chaosieve.solvers.transient import TimeSolver, transient
+from chaosieve.system.balancing import balanced
+from chaosieve.system.parametric import RandomSystem
+
+
+def galerkin_coefficients(
+    system: RandomSystem,
+    basis: Basis,
+    signals: Sequence[Signal],
+    grid: TimeGrid,
+    solver: TimeSolver,
+) -> Array:
+    """Shape (basis, time, output)."""
+    scaled = balanced(system)
+    stable_spectrum(scaled)
+    # The absolute tolerance of rk45 refers to the states as the user wrote them.
+    galerkin = assemble(system if solver.method == "rk45" else scaled, basis)
+    outputs = transient(galerkin, signals, grid, solver)
+    return outputs.reshape(grid.points, -1, len(basis)).transpose(2, 0, 1)

@@ -1,0 +1,1 @@
+"""Hardy norms of the Galerkin system, and the bases that they rank."""

@@ -1,0 +1,59 @@
+"""Whether a norm exists: the behaviour of the transfer function at infinite frequency."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from chaosieve.arrays import Array
+from chaosieve.errors import ModelError
+from chaosieve.solvers.poles import Spectrum
+from chaosieve.solvers.resolvent import factorise
+from chaosieve.system.linear import LinearSystem
+from chaosieve.system.parametric import RandomSystem
+
+_BEYOND_THE_POLES = np.array([1e3, 1e4])
+_ROUNDING = 1e-13
+
+
+def require_norm(system: RandomSystem, poles: Spectrum, kind: str, outputs: Sequence[str]) -> None:
+    """Raise unless each output of the balanced system has the `h2` or `hinf` norm."""
+    # The polynomial part can vanish at the nominal point alone, as in a balanced bridge.
+    degrees = np.max([_degrees(system.at(p), poles) for p in system.typical_points(2)], axis=0)
+    if (degrees > 0).any():
+        raise ModelError(
+            f"the transfer function to {_named(outputs, degrees > 0)} is improper: it grows "
+            "without bound with frequency, because the DAE differentiates its input. Neither an H2 "
+            "nor an H-infinity norm exists. Choose other outputs or inputs, or set "
+            "`selection.methods: [omp]`, which needs no norms."
+        )
+    if kind == "h2" and (degrees == 0).any():
+        raise ModelError(
+            f"no H2 norm exists for {_named(outputs, degrees == 0)}: the transfer function tends "
+            "to a constant, not to zero, at high frequency (a feedthrough D, or the polynomial "
+            "part of a DAE). Set `norms.kind: hinf`."
+        )
+
+
+def _named(outputs: Sequence[str], chosen: Array) -> str:
+    return ", ".join(f"'{name}'" for name, hit in zip(outputs, chosen, strict=True) if hit)
+
+
+def _degrees(system: LinearSystem, poles: Spectrum) -> Array:
+    """For each output, the degree of its polynomial part; negative if there is none."""
+    if not poles.is_dae:
+        return np.where(system.D.any(axis=1), 0, -1)
+    sizes, noises = [], []
+    for s in poles.fastest * _BEYOND_THE_POLES:
+        pencil = s * system.E - system.A
+        solve = factorise(pencil)
+        states = solve(system.B)
+        states += solve(system.B - pencil @ states)
+        adjoint = factorise(pencil.T)(system.C.T.toarray())
+        sizes.append(np.abs(system.C @ states + system.D))
+        # What rounding the entries of the matrices could make of a true zero.
+        magnitudes = s * abs(system.E) + abs(system.A)
+        noises.append(_ROUNDING * np.abs(adjoint).T @ (magnitudes @ np.abs(states)))
+    with np.errstate(all="ignore"):
+        slopes = np.round(np.log10(sizes[1] / sizes[0]))
+    significant = (sizes[0] > noises[0]) & (sizes[1] > noises[1])
+    return np.where(significant, slopes, -1).max(axis=1)

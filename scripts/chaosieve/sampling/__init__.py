@@ -1,0 +1,1 @@
+"""Parameter points, and runs of the true model at them."""

@@ -1,0 +1,31 @@
+"""Seeded designs of parameter points."""
+
+import warnings
+
+import numpy as np
+
+from chaosieve.arrays import Array
+from chaosieve.polynomials.basis import Parameters
+
+STREAMS = {"samples": 0, "holdout": 1, "quantiles": 2}
+"""Each purpose has its own random stream, so that equal seeds never give shared points."""
+
+
+def draw_points(
+    parameters: Parameters, count: int, seed: int, design: str = "random", purpose: str = "samples"
+) -> Array:
+    """Physical values of shape (sample, parameter); `design` is `random`, `lhs` or `sobol`."""
+    generator = np.random.default_rng([seed, STREAMS[purpose]])
+    if design == "random":
+        levels = generator.random((count, len(parameters)))
+    else:
+        from scipy.stats import qmc
+
+        engine = {"lhs": qmc.LatinHypercube, "sobol": qmc.Sobol}[design]
+        with warnings.catch_warnings():
+            # A power of two matters for integration, but not for regression.
+            warnings.filterwarnings("ignore", "The balance properties")
+            levels = engine(len(parameters), rng=generator).random(count)
+    levels = np.clip(levels, 2.0**-53, 1 - 2.0**-53)
+    laws = zip(parameters.values(), levels.T, strict=True)
+    return np.column_stack([law.quantile(level) for law, level in laws])

@@ -1,0 +1,62 @@
+"""The paper's measures of a fit, and its error on fresh runs, as means over time."""
+
+import numpy as np
+
+from chaosieve.arrays import Array
+from chaosieve.polynomials.basis import Vandermonde
+from chaosieve.selection.paths import spans
+from chaosieve.selection.problem import UNUSED, Fit, Problem
+from chaosieve.selection.validation import expansion_misfit, mean_relative
+
+
+def measure(
+    fit: Fit, problem: Problem, holdout: tuple[Vandermonde, Array] | None
+) -> dict[str, Array]:
+    """Each measure over q. `error` needs `problem.galerkin`; the held-out ones need fresh runs."""
+    assert fit.residual is not None
+    residual = fit.residual.mean(axis=0)
+    measures = {
+        "residual": residual,
+        "residual_estimate": residual / np.sqrt(len(problem.points)),
+        "degree_share": degree_shares(fit.order, problem.basis.degrees),
+    }
+    distances, misfits = [], []
+    for span in spans(fit, problem):
+        if problem.galerkin is not None:
+            distances.append(span.distance(problem.galerkin))
+        if holdout:
+            misfits.append(span.misfit(*holdout))
+    if problem.galerkin is not None:
+        sizes = np.linalg.norm(problem.galerkin, axis=0)
+        measures["error"] = mean_relative(np.vstack(distances), sizes)
+    if holdout:
+        sizes = np.linalg.norm(holdout[1], axis=0)
+        measures["holdout_error"] = mean_relative(np.vstack(misfits), sizes)
+        measures["holdout_error_all_terms"] = (
+            np.array(np.nan) if fit.expansion is None else holdout_error(fit.expansion, *holdout)
+        )
+    return measures
+
+
+def holdout_error(expansion: Array, vandermonde: Vandermonde, y: Array) -> Array:
+    return mean_relative(expansion_misfit(expansion, vandermonde, y), np.linalg.norm(y, axis=0))
+
+
+def overlap(first: Array, second: Array) -> Array:
+    """For each q, the share of polynomials that two orders of shape (time, q) have in common."""
+    terms = first.shape[1]
+    counted = (first[:, 0] != UNUSED) & (second[:, 0] != UNUSED)
+    joined = np.zeros(terms)
+    for one, other in zip(first[counted], second[counted], strict=True):
+        common, here, there = np.intersect1d(one, other, return_indices=True)
+        joined += np.bincount(np.maximum(here, there)[common != UNUSED], minlength=terms)
+    return np.cumsum(joined) / np.arange(1, terms + 1) / max(counted.sum(), 1)
+
+
+def degree_shares(order: Array, degrees: Array) -> Array:
+    """The share of each total degree among the polynomials in use: shape (q, degree)."""
+    order = order[order[:, 0] != UNUSED]
+    chosen = np.where(order == UNUSED, -1, degrees[order])
+    in_use = np.cumsum(order != UNUSED, axis=1)
+    shares = [np.cumsum(chosen == degree, axis=1) / in_use for degree in range(degrees.max() + 1)]
+    return np.sum(shares, axis=1).T / max(len(order), 1)
