@@ -1,0 +1,121 @@
+"""The ways to write a random parameter in a model file."""
+
+from abc import abstractmethod
+from math import inf, log, log1p, sqrt
+
+from chaosieve.files.schema import Positive, Real, Section
+from chaosieve.polynomials import distributions as laws
+
+
+class Parameter(Section):
+    distribution: str
+
+    @abstractmethod
+    def law(self) -> laws.Distribution:
+        """Raises ValueError if the keys do not make a distribution."""
+
+    def _given(self, *forms: str) -> str:
+        """Which of the accepted sets of keys this is."""
+        keys = self.model_fields_set - {"distribution"}
+        for form in forms:
+            if keys == set(form.split()):
+                return form
+        choices = "; or ".join(" and ".join(form.split()) for form in forms)
+        raise ValueError(f"give {choices}")
+
+
+class _Centred(Parameter):
+    mean: Real = 0.0
+    variation: Positive = 0.0
+    std: Positive = 0.0
+
+    @property
+    def _spread(self) -> float:
+        if not (spread := self.std or self.variation * abs(self.mean)):
+            raise ValueError("`variation` is relative to the mean, which is 0; give `std` instead")
+        return spread
+
+    def _require_positive_mean(self) -> None:
+        if self.mean <= 0:
+            raise ValueError(f"the mean of a {self.distribution} parameter must be positive")
+
+
+class _Bounded(_Centred):
+    lower: Real = -inf
+    upper: Real = inf
+
+    def _interval(self, half_width: float | None = None) -> tuple[float, float]:
+        lower, upper = self.lower, self.upper
+        if half_width is not None:
+            lower, upper = self.mean - half_width, self.mean + half_width
+        if not lower < upper:
+            raise ValueError(f"lower ({lower:g}) must be below upper ({upper:g})")
+        return lower, upper
+
+
+class Uniform(_Bounded):
+    def law(self) -> laws.Distribution:
+        if self._given("mean variation", "lower upper", "mean std") == "lower upper":
+            return laws.Uniform(*self._interval())
+        return laws.Uniform(*self._interval(self._spread * (sqrt(3) if self.std else 1)))
+
+
+class Beta(_Bounded):
+    alpha: Positive
+    beta: Positive
+
+    def law(self) -> laws.Distribution:
+        if "lower" in self._given("alpha beta lower upper", "alpha beta mean variation"):
+            return laws.Beta(*self._interval(), self.alpha, self.beta)
+        lower, upper = self._interval(self._spread)
+        skew = self._spread * (self.alpha - self.beta) / (self.alpha + self.beta)
+        return laws.Beta(lower - skew, upper - skew, self.alpha, self.beta)
+
+
+class Normal(_Centred):
+    def law(self) -> laws.Distribution:
+        self._given("mean std", "mean variation")
+        return laws.Normal(self.mean, self._spread)
+
+
+class TruncatedNormal(_Bounded):
+    def law(self) -> laws.Distribution:
+        cuts = ("lower upper", "lower", "upper")
+        self._given(*(f"mean {spread} {cut}" for spread in ("std", "variation") for cut in cuts))
+        lower, upper = self._interval()
+        if max(lower - self.mean, self.mean - upper) > 20 * self._spread:
+            raise ValueError("the interval lies more than 20 standard deviations from the mean")
+        return laws.TruncatedNormal(self.mean, self._spread, lower, upper)
+
+
+class Gamma(_Centred):
+    shape: Positive = 0.0
+    scale: Positive = 0.0
+
+    def law(self) -> laws.Distribution:
+        if self._given("shape scale", "mean std", "mean variation") == "shape scale":
+            return laws.Gamma(self.shape, self.scale)
+        self._require_positive_mean()
+        return laws.Gamma((self.mean / self._spread) ** 2, self._spread**2 / self.mean)
+
+
+class Lognormal(_Centred):
+    mu: Real = 0.0
+    sigma: Positive = 0.0
+
+    def law(self) -> laws.Distribution:
+        if self._given("mean std", "mean variation", "mu sigma") == "mu sigma":
+            return laws.Lognormal(self.mu, self.sigma)
+        self._require_positive_mean()
+        variance = log1p((self._spread / self.mean) ** 2)
+        return laws.Lognormal(log(self.mean) - variance / 2, sqrt(variance))
+
+
+PARAMETERS: dict[str, type[Parameter]] = {
+    "uniform": Uniform,
+    "normal": Normal,
+    "beta": Beta,
+    "gamma": Gamma,
+    "lognormal": Lognormal,
+    "truncated_normal": TruncatedNormal,
+}

@@ -1,0 +1,233 @@
+"""A study with its defaults filled in, checked against its model and its data."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from chaosieve import limits
+from chaosieve.errors import InputError
+from chaosieve.files.given_samples import load_given
+from chaosieve.files.model import Model, load_model
+from chaosieve.files.schema import checked
+from chaosieve.files.study_schema import BasisChoice, StudyFile, Time
+from chaosieve.files.text import require_file
+from chaosieve.polynomials.indices import total_degree_size
+from chaosieve.selection.registry import METHODS
+
+Settings: TypeAlias = dict[str, Any]
+_DEFAULT_TERMS = 100
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """`basis` is an upper bound if the basis is adaptive; `states` is 0 for a black box."""
+
+    parameters: int
+    states: int
+    outputs: int
+    times: int
+    basis: int
+    samples: int
+    holdout: int
+    terms: int
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """`settings` holds each key that has an effect, in the form of a study file."""
+
+    settings: Settings
+    model: Model
+    sizes: Sizes
+    asks_for_norms: bool
+
+
+def resolve_study(
+    document: dict[str, Any],
+    source: str,
+    load: Callable[[Path, float | None], Model] = load_model,
+) -> Study:
+    """`document` is the content of a study file, whose paths are already anchored."""
+    study = checked(StudyFile, document, source)
+    require_file(Path(study.model), limits.YAML_BYTES, f"{source}: model")
+    for key, name in _data_files(study).items():
+        require_file(Path(name), limits.DATA_BYTES, f"{source}: {key}")
+    model = load(Path(study.model), study.variation)
+    _check_inputs(study, model, source)
+    basis_size = _basis_size(study.basis, model, source)
+    given = {key: load_given(getattr(study, key), model) for key in ("sampling", "validation")}
+    time = _time(study, model, given, source)
+    counts = {
+        key: len(own.points) if own else getattr(study, key).count for key, own in given.items()
+    }
+    if model.system is None and not study.validation.values:
+        if study.validation.points:
+            raise InputError(
+                f"{source}: validation.values: a model without matrices cannot be run; add it."
+            )
+        counts["validation"] = 0
+    values = given["sampling"] and given["sampling"].values
+    sizes = Sizes(
+        parameters=len(model.parameters),
+        states=model.system.states if model.system else 0,
+        outputs=len(values.outputs if values else model.outputs),
+        times=time.points,
+        basis=basis_size,
+        samples=counts["sampling"],
+        holdout=counts["validation"],
+        terms=study.selection.max_terms or min(_DEFAULT_TERMS, basis_size, counts["sampling"]),
+    )
+    _check_sizes(sizes, source)
+    methods = _methods(study, model, source)
+    needs_norms = any("norms" in METHODS[method].needs for method in methods)
+    settings = _settings(study, time, sizes, methods)
+    return Study(settings, model, sizes, needs_norms or "norms" in study.model_fields_set)
+
+
+def _data_files(study: StudyFile) -> dict[str, str]:
+    files = {f"input.{i}.file": getattr(own, "file", None) for i, own in enumerate(study.input)}
+    for key in ("sampling", "validation"):
+        files |= {
+            f"{key}.{part}": getattr(getattr(study, key), part) for part in ("points", "values")
+        }
+    return {key: name for key, name in files.items() if name}
+
+
+def _check_inputs(study: StudyFile, model: Model, source: str) -> None:
+    if model.system is None:
+        if not study.sampling.values:
+            raise InputError(
+                f"{source}: sampling.values: {study.model} has no `system` or `mechanical` "
+                "section. Add one, or give another simulator's data as `sampling: "
+                "{points: ..., values: ...}`."
+            )
+        return
+    inputs = model.system.B.shape[1]
+    if not study.input:
+        raise InputError(f"{source}: input: this key is required, as in input: {{type: step}}.")
+    if study.time is None:
+        raise InputError(f"{source}: time.end: this key is required, as in time: {{end: 10}}.")
+    if len(study.input) != inputs:
+        raise InputError(
+            f"{source}: input: the model has {inputs} inputs, but the study gives "
+            f"{len(study.input)}. List one signal for each; `amplitude: 0` leaves one unused."
+        )
+    for own in study.input:
+        own.signal(study.time.end)
+
+
+def _basis_size(basis: BasisChoice, model: Model, source: str) -> int:
+    count = len(model.parameters)
+    key = "basis.max_size" if basis.adaptive else "basis.degree"
+    size = basis.max_size if basis.adaptive else total_degree_size(count, basis.degree)
+    if basis.adaptive and model.system is None:
+        raise InputError(
+            f"{source}: basis.adaptive: this needs the system's matrices. Give `basis.degree`."
+        )
+    if size <= count:
+        raise InputError(f"{source}: {key}: raise it to at least {count + 1}, for degree 1.")
+    if size > limits.BASIS_SIZE:
+        raise InputError(
+            f"{source}: {key}: degree {basis.degree} in {count} parameters gives {size:,} "
+            f"polynomials, above the limit of {limits.BASIS_SIZE:,}. Lower it, or set "
+            "`basis.adaptive: true`."
+        )
+    if model.system and (dimension := size * model.system.states) > limits.GALERKIN_DIMENSION:
+        raise InputError(
+            f"{source}: {key}: the Galerkin system would have {dimension:,} states, above the "
+            f"limit of {limits.GALERKIN_DIMENSION:,}. Lower it."
+        )
+    return size
+
+
+def _time(study: StudyFile, model: Model, given: dict[str, Any], source: str) -> Time:
+    """The study's time grid, which given values must fit and for a black box may define."""
+    time = study.time
+    data = {key: own for key, own in given.items() if own and own.values}
+    for key, own in data.items():
+        time = own.fitted_time(
+            time, uniform=model.system is not None, source=f"{source}: {key}.values"
+        )
+    if len(data) == 2 and not data["sampling"].same_layout(data["validation"]):
+        raise InputError(
+            f"{source}: validation.values: give the times and outputs of sampling.values."
+        )
+    assert time is not None
+    return time
+
+
+def _check_sizes(sizes: Sizes, source: str) -> None:
+    if sizes.samples < 2:
+        raise InputError(f"{source}: sampling.points: give at least 2 points.")
+    for most, what, key in (
+        (sizes.samples, "samples", "sampling.count"),
+        (sizes.basis, "polynomials of the basis", "basis.degree"),
+    ):
+        if sizes.terms > most:
+            raise InputError(
+                f"{source}: selection.max_terms: {sizes.terms} terms are more than the {most} "
+                f"{what}. Lower it to {most} or less, or raise `{key}`."
+            )
+    rows = {
+        "sampling.count": sizes.samples,
+        "validation.count": sizes.holdout,
+        "basis.degree": sizes.basis,
+    }
+    for key, count in rows.items():
+        if (entries := count * sizes.times * sizes.outputs) > limits.ARRAY_ENTRIES:
+            raise InputError(
+                f"{source}: {key}: a result would hold {entries:,} values, above the limit of "
+                f"{limits.ARRAY_ENTRIES:,}. Lower it, or `time.points`."
+            )
+
+
+def _methods(study: StudyFile, model: Model, source: str) -> list[str]:
+    default = ["frequency", "omp"] if model.system else ["omp"]
+    methods = list(dict.fromkeys(study.selection.methods or default))
+    for name in methods:
+        if METHODS[name].needs and model.system is None:
+            raise InputError(
+                f"{source}: selection.methods: '{name}' needs the system's matrices, and "
+                f"{study.model} has none. Remove it."
+            )
+        if (package := METHODS[name].requires) and not find_spec(package):
+            raise InputError(
+                f"{source}: selection.methods: '{name}' needs the package {package}. Install "
+                f"chaosieve with its extra [{name}], or remove the method."
+            )
+    return methods
+
+
+def _settings(study: StudyFile, time: Time, sizes: Sizes, methods: list[str]) -> Settings:
+    """Keys without effect are left out, so that changing one recomputes nothing."""
+
+    def keys(section: Any, *names: str) -> Settings:
+        return section.model_dump(include=set(names) or None, exclude_none=True)
+
+    def design(section: Any, count: int) -> Settings:
+        if section.points:
+            return keys(section, "points", "values", "chunk_size")
+        return keys(section, "seed", "design", "chunk_size") | {"count": count}
+
+    norms = study.norms
+    quadrature = norms.quadrature or (
+        "trapezoid" if "points" in norms.model_fields_set else "adaptive"
+    )
+    quadrature = "adaptive" if norms.kind == "hinf" else quadrature
+    rule = ("tolerance",) if quadrature == "adaptive" else ("omega_min", "omega_max", "points")
+    basis = ("adaptive", "max_size", "tolerance") if study.basis.adaptive else ("degree",)
+    tolerances = ("rtol", "atol") if study.solver.time == "rk45" else ()
+    return {
+        "model": study.model,
+        "variation": study.variation,
+        "input": [keys(own) | {"type": own.type.strip().lower()} for own in study.input],
+        "time": keys(time),
+        "basis": keys(study.basis, *basis),
+        "sampling": design(study.sampling, sizes.samples),
+        "norms": keys(norms, "kind", *rule) | {"quadrature": quadrature},
+        "selection": keys(study.selection) | {"max_terms": sizes.terms, "methods": methods},
+        "solver": keys(study.solver, "time", "frequency", *tolerances),
+        "validation": design(study.validation, sizes.holdout),
+    }

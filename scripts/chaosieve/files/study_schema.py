@@ -1,0 +1,121 @@
+"""The keys of a study file, with their defaults."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    model_validator,
+)
+
+from chaosieve import limits
+from chaosieve.files.schema import Integer, Keyword, Positive, Real, Section, one_of, word
+from chaosieve.files.signal_schema import INPUTS
+from chaosieve.files.text import suggestion
+from chaosieve.selection.registry import METHODS
+from chaosieve.signals import TimeGrid
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _known_method(name: str) -> str:
+    if name not in METHODS:
+        hint = suggestion(name, METHODS)
+        raise ValueError(f"unknown method '{name}'.{hint} Choose from {', '.join(METHODS)}")
+    return name
+
+
+def _design(value: Any) -> Any:
+    return "lhs" if word(value) in ("latin", "latin_hypercube") else word(value)
+
+
+Seed = Annotated[Integer, Field(ge=0)]
+MethodName = Annotated[str, Keyword, AfterValidator(_known_method)]
+
+
+class Time(Section):
+    end: Positive
+    points: Integer = Field(default=1000, ge=1, le=limits.TIME_POINTS)
+
+    @property
+    def grid(self) -> TimeGrid:
+        return TimeGrid(self.end, self.points)
+
+
+class BasisChoice(Section):
+    degree: Integer = Field(default=3, ge=1, le=limits.DEGREE)
+    adaptive: bool = False
+    max_size: Integer = Field(default=3000, ge=2, le=limits.BASIS_SIZE)
+    tolerance: Positive = 1e-5
+
+
+class Sampling(Section):
+    count: Integer = Field(default=500, ge=2, le=limits.SAMPLE_COUNT)
+    seed: Seed = 0
+    design: Annotated[Literal["random", "lhs", "sobol"], BeforeValidator(_design)] = "random"
+    points: str | None = None
+    values: str | None = None
+    chunk_size: Annotated[Integer, Field(ge=1)] | None = None
+
+    @model_validator(mode="after")
+    def _values_have_points(self) -> "Sampling":
+        if self.values and not self.points:
+            raise ValueError("`values` needs `points`, the parameters at which they were computed")
+        return self
+
+
+class Validation(Sampling):
+    count: Integer = Field(default=2000, ge=0, le=limits.SAMPLE_COUNT)
+
+
+class NormChoice(Section):
+    kind: Annotated[Literal["h2", "hinf"], Keyword] = "h2"
+    quadrature: Annotated[Literal["adaptive", "trapezoid"], Keyword] | None = None
+    omega_min: Positive | None = None
+    omega_max: Positive | None = None
+    points: Integer = Field(default=200, ge=2, le=limits.FREQUENCY_POINTS)
+    tolerance: Real = Field(default=1e-4, ge=1e-10, le=0.5)
+
+    @model_validator(mode="after")
+    def _rising_band(self) -> "NormChoice":
+        if self.omega_min and self.omega_max and self.omega_min >= self.omega_max:
+            raise ValueError("omega_min must be below omega_max")
+        return self
+
+
+class Selection(Section):
+    max_terms: Annotated[Integer, Field(ge=1, le=limits.TERMS)] | None = None
+    methods: Annotated[list[MethodName], BeforeValidator(_as_list), Field(min_length=1)] | None = (
+        None
+    )
+    tolerance: Real = Field(default=0.0, ge=0, lt=1)
+    weights: Annotated[Literal["transient", "norms"], Keyword] = "transient"
+    memory_mb: Positive = 400.0
+
+
+class Solver(Section):
+    time: Annotated[Literal["auto", "rk45", "direct"], Keyword] = "auto"
+    frequency: Annotated[Literal["auto", "direct"], Keyword] = "auto"
+    rtol: Real = Field(default=1e-6, ge=1e-13, lt=1)
+    atol: Positive = 1e-8
+
+
+class StudyFile(Section):
+    name: str | None = None
+    model: str
+    variation: Positive | None = None
+    input: Annotated[
+        list[Annotated[Any, PlainValidator(one_of("type", INPUTS))]], BeforeValidator(_as_list)
+    ] = Field(default_factory=list)
+    time: Time | None = None
+    basis: BasisChoice = BasisChoice()
+    sampling: Sampling = Sampling()
+    norms: NormChoice = NormChoice()
+    selection: Selection = Selection()
+    solver: Solver = Solver()
+    validation: Validation = Validation()
+    sweep: Any = None  # expanded before a study is checked

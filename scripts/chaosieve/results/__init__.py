@@ -1,0 +1,1 @@
+"""Result files: their variables, and storing them safely."""

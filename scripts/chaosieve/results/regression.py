@@ -1,0 +1,98 @@
+"""Comparing a run with a stored reference, variable by variable."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import xarray
+
+from chaosieve.results.netcdf import read_result
+
+# Relative tolerances. The solvers are far more accurate than these; the room is for other BLAS
+# builds. A near-tie that flips in a greedy method changes the rest of that time's path.
+TOLERANCES = {
+    "expected_value": 1e-7,
+    "standard_deviation": 1e-7,
+    "spectral_abscissa": 1e-4,
+    "norm": 1e-6,
+    "condition": 1e-6,
+    "galerkin_holdout_error": 1e-5,
+    "error": 1e-5,
+    "residual": 1e-5,
+    "holdout_error": 1e-5,
+    "overlap": 1e-2,
+}
+TOLERANCE_WITH_TIES = 1e-2
+_EXACT_METHOD = "frequency"
+_AGAINST_THE_PEAK = ("expected_value", "standard_deviation", "overlap")
+_ERRORS = ("error", "holdout_error", "galerkin_holdout_error")
+_SOURCES = ("galerkin.nc", "stability.nc", "norms.nc", "comparison.nc", "sweep.nc")
+
+
+@dataclass(frozen=True)
+class Difference:
+    """`size` is infinite where a variable is missing or has another shape."""
+
+    variable: str
+    size: float
+    tolerance: float
+    remark: str = ""
+
+    @property
+    def drifted(self) -> bool:
+        return not self.size <= self.tolerance
+
+
+def snapshot(files: list[Path]) -> xarray.Dataset:
+    """The small part of a run's result files that a reference keeps."""
+    parts = [read_result(path, list(TOLERANCES)) for path in files if path.name in _SOURCES]
+    return xarray.Dataset({name: part[name] for part in parts for name in part.data_vars})
+
+
+def differences(
+    run: xarray.Dataset, reference: xarray.Dataset, tolerances: Mapping[str, float]
+) -> list[Difference]:
+    """`tolerances` replace the usual ones of the variables that they name."""
+    rows = []
+    for name, usual in TOLERANCES.items():
+        tolerance = tolerances.get(name, usual)
+        if name not in run and name not in reference:
+            continue
+        if name not in run or name not in reference:
+            remark = f"not in the {'reference' if name in run else 'run'}"
+            rows.append(Difference(name, np.inf, tolerance, remark))
+        elif not _same_axes(run[name], reference[name]):
+            rows.append(Difference(name, np.inf, tolerance, "other shape or labels"))
+        elif "method" not in run[name].dims:
+            rows.append(Difference(name, _size(name, run[name], reference[name]), tolerance))
+        else:
+            for method in run["method"].values:
+                own = tolerances.get(
+                    name, usual if method == _EXACT_METHOD else TOLERANCE_WITH_TIES
+                )
+                size = _size(
+                    name, run[name].sel({"method": method}), reference[name].sel({"method": method})
+                )
+                rows.append(Difference(f"{name} ({method})", size, own))
+    return rows
+
+
+def _same_axes(one: xarray.DataArray, other: xarray.DataArray) -> bool:
+    return one.sizes == other.sizes and all(
+        np.array_equal(one[dimension].values, other[dimension].values) for dimension in one.dims
+    )
+
+
+def _size(name: str, run: xarray.DataArray, reference: xarray.DataArray) -> float:
+    """The largest relative difference, with floors under values that are mere rounding."""
+    if (run.isnull() != reference.isnull()).any():
+        return np.inf
+    size = abs(reference.where(np.isfinite(reference), 0.0))
+    peak = size.max([dimension for dimension in size.dims if dimension != "output"])
+    if name in _AGAINST_THE_PEAK:
+        scale = peak
+    else:
+        scale = size.clip(min=1e-3 if name in _ERRORS else 1e-4 * peak)
+    gap = abs(run - reference).where((run != reference) & reference.notnull(), 0.0)
+    return float((gap / scale.clip(min=1e-290)).max())

@@ -1,0 +1,45 @@
+"""The comparisons of a sweep's points, as one dataset."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray
+
+from chaosieve.results.variables import VARIABLES
+
+
+def dimension_name(key: str) -> str:
+    # `time` and `basis` would otherwise clash with the usual meaning of those dimensions.
+    name = re.sub(r"\W", "_", key)
+    return f"{name}_setting" if name in ("time", "basis") else name
+
+
+def sweep_dataset(
+    axes: Mapping[str, Sequence[Any]], results: Mapping[tuple[int, ...], xarray.Dataset]
+) -> xarray.Dataset:
+    """`results` is keyed by positions along `axes`. What a point lacks is NaN."""
+    aligned = xarray.align(*results.values(), join="outer")
+    # An outer join sorts labels; keep those of methods and outputs as the user listed them.
+    listed = {
+        name: list(dict.fromkeys(x for own in results.values() for x in own[name].values))
+        for name in ("method", "output")
+    }
+    swept = [dimension_name(key) for key in axes]
+    shape = tuple(len(values) for values in axes.values())
+    variables: dict[str, Any] = {}
+    failed = np.ones(shape, dtype=np.int8)
+    for point, result in zip(results, aligned, strict=True):
+        failed[point] = 0
+        for name, variable in result.sel(listed).data_vars.items():
+            if name not in variables:
+                blank = np.full(shape + variable.shape, np.nan)
+                variables[str(name)] = (*swept, *variable.dims), blank, variable.attrs
+            variables[str(name)][1][point] = variable.values
+    variables["failed"] = swept, failed, {"long_name": VARIABLES["failed"][1]}
+    coordinates = {
+        name: (name, list(values), {"long_name": key})
+        for name, (key, values) in zip(swept, axes.items(), strict=True)
+    }
+    return xarray.Dataset(variables, {**aligned[0].sel(listed).coords, **coordinates})

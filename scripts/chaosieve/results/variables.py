@@ -1,0 +1,115 @@
+"""The dimensions and meaning of every variable in the result files."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray
+
+from chaosieve.polynomials.basis import Basis, Parameters
+from chaosieve.polynomials.distributions import from_description
+from chaosieve.polynomials.indices import label
+
+COORDINATES = {
+    "time": "time",
+    "output": "output",
+    "parameter": "random parameter",
+    "method": "selection method",
+    "q": "number of polynomials",
+    "degree": "total degree",
+    "quantile": "probability level",
+}
+VARIABLES = {
+    "parameters": ("sample parameter", "parameter values"),
+    "y": ("sample time output", "model output"),
+    "multi_index": ("basis parameter", "degree of each polynomial in each parameter"),
+    "polynomial": ("basis", "polynomial, by its parameters and their degrees"),
+    "coefficients": ("basis time output", "coefficients in the orthonormal basis"),
+    "expected_value": ("time output", "expected value"),
+    "standard_deviation": ("time output", "standard deviation"),
+    "sobol_first": ("parameter time output", "first-order Sobol index"),
+    "sobol_total": ("parameter time output", "total Sobol index"),
+    "last_gain": ("", "share of the norms that the last round of growth added"),
+    "spectral_abscissa": ("", "largest real part of a pole of the Galerkin system"),
+    "abscissa_uncertainty": ("", "how much larger the spectral abscissa may be"),
+    "galerkin_dimension": ("", "number of states of the Galerkin system"),
+    "norm": ("basis output", "Hardy norm of the component's transfer function"),
+    "norm_error": ("basis output", "estimated relative error of the norm"),
+    "peak_frequency": ("basis output", "angular frequency of the H-infinity peak"),
+    "ranking": ("q output", "position in the basis of the q-th largest norm"),
+    "bound": ("q output", "error bound of the q largest norms, for an input of unit norm"),
+    "order": ("q time output", "position in the basis of the q-th polynomial, or -1"),
+    "expansion": ("basis time output", "coefficients of the solution with all its terms"),
+    "refitted": ("", "1 if shorter forms are least-squares fits, 0 if they are truncations"),
+    "stop_reason": ("time output", "why the method stopped"),
+    "condition": ("q output", "condition number of the least-squares matrix"),
+    "error": ("method q output", "relative L2 distance from the Galerkin solution, time mean"),
+    "residual": ("method q output", "Euclidean norm of the residual at the samples"),
+    "residual_estimate": ("method q output", "residual over the root of the sample count"),
+    "holdout_error": ("method q output", "relative L2 error on fresh runs, time mean"),
+    "holdout_error_all_terms": ("method output", "held-out error with all terms kept"),
+    "cv_error": ("method q output", "cross-validated relative L2 error, time mean"),
+    "cv_error_all_terms": ("method output", "cross-validated error with all terms kept"),
+    "galerkin_holdout_error": ("output", "held-out error of the Galerkin solution"),
+    "surrogate_holdout_error": ("output", "held-out error of the surrogate"),
+    "overlap": ("q output", "share of polynomials that least squares and OMP both select"),
+    "degree_share": ("method q degree output", "share of the selected polynomials of each degree"),
+    "chosen_method": ("output", "method that cross-validation chose"),
+    "terms": ("output", "most polynomials in use at any one time"),
+    "estimated_error": ("output", "cross-validated relative L2 error, time mean"),
+    "quantiles": ("quantile time output", "quantiles of the output"),
+    "failed": ("", "1 where the point of the sweep failed"),
+}
+
+
+def dataset(
+    coordinates: Mapping[str, Any],
+    variables: Mapping[str, Any],
+    dimensions: Mapping[str, str] | None = None,
+) -> xarray.Dataset:
+    """Label arrays by the table above, or by `dimensions`. A value of None is left out."""
+    labelled = {}
+    for name, values in variables.items():
+        if values is not None:
+            usual, long_name = VARIABLES[name]
+            own = (dimensions or {}).get(name, usual)
+            labelled[name] = own.split(), np.asarray(values), {"long_name": long_name}
+    axes = {
+        name: (name, np.asarray(values), {"long_name": COORDINATES[name]})
+        for name, values in coordinates.items()
+    }
+    return xarray.Dataset(labelled, axes)
+
+
+def with_parameters(result: xarray.Dataset, parameters: Parameters) -> xarray.Dataset:
+    # JSON has no infinity; an absent bound means the same.
+    laws = {
+        name: {
+            key: value for key, value in law.describe().items() if value not in (np.inf, -np.inf)
+        }
+        for name, law in parameters.items()
+    }
+    names = dataset({"parameter": list(parameters)}, {}).coords
+    return result.assign_coords(names).assign_attrs(distributions=json.dumps(laws))
+
+
+def parameters_of(result: xarray.Dataset) -> Parameters:
+    laws = json.loads(result.attrs["distributions"])
+    return {name: from_description(laws[name]) for name in names_of(result, "parameter")}
+
+
+def with_basis(result: xarray.Dataset, basis: Basis) -> xarray.Dataset:
+    labels = [label(index, list(basis.parameters)) for index in basis.indices]
+    described = dataset({}, {"multi_index": basis.indices, "polynomial": labels})
+    return with_parameters(result.assign(described.data_vars), basis.parameters)
+
+
+def basis_of(result: xarray.Dataset) -> Basis:
+    return Basis(
+        parameters_of(result), result["multi_index"].transpose("basis", "parameter").values
+    )
+
+
+def names_of(result: xarray.Dataset, dimension: str) -> Sequence[str]:
+    return [str(name) for name in result[dimension].values]
