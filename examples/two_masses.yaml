@@ -1,0 +1,6 @@
+# Run this with: chaosieve run study.yaml
+name: two_masses
+model: two_masses_model.yaml
+input: {type: step, amplitude: 1}    # or sine, pulse, chirp, table
+time: {end: 30, points: 300}
+sampling: {count: 200}

@@ -1,0 +1,107 @@
+"""Which figures there are. Planning reads this without importing Matplotlib."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+FORMATS = ("png", "pdf")
+MOST_OUTPUTS = 6
+SWEEP_AXIS = "sweep_by_"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`needs` are the results and methods without which the figure is left out."""
+
+    group: str
+    needs: tuple[str, ...]
+    caption: str
+
+
+FIGURES = {
+    "fig1_configuration": Entry(
+        "model",
+        ("galerkin",),
+        "The system: its masses, springs and dampers, or else where its matrices have entries.",
+    ),
+    "fig2_statistics": Entry(
+        "model",
+        ("galerkin",),
+        "Expected value and standard deviation of the output, from the Galerkin system.",
+    ),
+    "fig3_norms": Entry(
+        "model",
+        ("norms",),
+        "Hardy norm of each polynomial's component: in the order of the basis, with dashed lines "
+        "between degrees, and sorted.",
+    ),
+    "fig4_error_bounds": Entry(
+        "model",
+        ("norms",),
+        "Bound on the error of keeping the q largest norms, for an input of unit norm.",
+    ),
+    "fig5_condition": Entry(
+        "selection", ("frequency",), "Condition number of the least-squares problem."
+    ),
+    "fig6_errors": Entry(
+        "selection",
+        (),
+        "Relative distance from the Galerkin solution, where there is one, and the residual at the "
+        "samples. Both are means over time.",
+    ),
+    "fig7_overlap": Entry(
+        "selection",
+        ("frequency", "omp"),
+        "Share of the polynomials that both least squares and OMP select, as a mean over time.",
+    ),
+    "fig8_degree_shares": Entry(
+        "selection", (), "Share of each total degree among the selected polynomials."
+    ),
+    "holdout_error": Entry(
+        "selection",
+        (),
+        "Relative error on fresh runs of the true model (solid), and its cross-validated estimate "
+        "(dotted). Stars mark the error with all terms kept.",
+    ),
+    "sobol_indices": Entry(
+        "selection",
+        (),
+        "Which tolerances matter: each parameter's share of the surrogate's variance over the "
+        "whole run, and the leading total Sobol indices over time.",
+    ),
+    "quantile_bands": Entry(
+        "selection", (), "Median of the surrogate, with the central 50% and 95% of its values."
+    ),
+    "sweep_errors": Entry(
+        "sweep",
+        ("sweep",),
+        "Error against the number of terms: the median over seeds, in a band from the least to the "
+        "greatest. Other swept keys are at the values given at the top of the report.",
+    ),
+}
+_AXIS_CAPTION = (
+    "Each method's least error against a swept key: the median over seeds, in a band from the "
+    "least to the greatest. Other swept keys are held fixed."
+)
+
+
+def axis_figure(key: str) -> str:
+    return SWEEP_AXIS + re.sub(r"\W", "_", key)
+
+
+def is_seed(key: str) -> bool:
+    return key.endswith(".seed")
+
+
+def figure_names(available: Collection[str], swept: Collection[str]) -> dict[str, list[str]]:
+    """The figures of each group, for a study with these results, methods and swept keys."""
+    groups: dict[str, list[str]] = {entry.group: [] for entry in FIGURES.values()}
+    for name, entry in FIGURES.items():
+        if all(need in available for need in entry.needs):
+            groups[entry.group].append(name)
+    groups["sweep"] += [axis_figure(key) for key in swept if not is_seed(key)]
+    return groups
+
+
+def caption(name: str) -> str:
+    return FIGURES[name].caption if name in FIGURES else _AXIS_CAPTION

@@ -1,0 +1,57 @@
+"""Draws a figure of the catalogue by name, and saves it."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+from chaosieve.figures import galerkin, selection, surrogate, sweep
+from chaosieve.figures.catalogue import SWEEP_AXIS
+from chaosieve.figures.style import RC
+from chaosieve.results.atomic import atomic
+
+
+def _configuration(model: Any) -> Figure:
+    from chaosieve.figures.configuration import configuration  # alone in needing SciPy
+
+    return configuration(model)
+
+
+_DRAWERS: dict[str, tuple[Callable[[Any], Figure], str]] = {
+    "fig1_configuration": (_configuration, "model"),
+    "fig2_statistics": (galerkin.statistics, "galerkin"),
+    "fig3_norms": (galerkin.norms, "norms"),
+    "fig4_error_bounds": (galerkin.error_bounds, "norms"),
+    "fig5_condition": (selection.condition, "comparison"),
+    "fig6_errors": (selection.errors, "comparison"),
+    "fig7_overlap": (selection.overlap, "comparison"),
+    "fig8_degree_shares": (selection.degree_shares, "comparison"),
+    "holdout_error": (selection.holdout_error, "comparison"),
+    "sobol_indices": (surrogate.sobol_indices, "surrogate"),
+    "quantile_bands": (surrogate.quantile_bands, "surrogate"),
+    "sweep_errors": (sweep.errors, "sweep"),
+}
+
+
+def draw(name: str, sources: Mapping[str, Any]) -> Figure:
+    with rc_context(RC):
+        if name.startswith(SWEEP_AXIS):
+            return sweep.against_key(sources["sweep"], name)
+        drawer, source = _DRAWERS[name]
+        return drawer(sources[source])
+
+
+def save(figure: Figure, paths: Sequence[Path]) -> None:
+    with rc_context(RC), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        # Lay the figure out once, not in a trial drawing for each format.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
+        for path in paths:
+            undated = {"CreationDate": None} if path.suffix == ".pdf" else None
+            with atomic(path) as temporary:
+                figure.savefig(temporary, format=path.suffix[1:], metadata=undated)

@@ -1,0 +1,1 @@
+"""The report, the summary and the check of the paper's claims."""

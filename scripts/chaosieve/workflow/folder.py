@@ -1,0 +1,91 @@
+"""One study's folder in results/: who may write to it, and which of its files can be trusted."""
+
+import errno
+import fcntl
+import logging
+import os
+from pathlib import Path
+
+from chaosieve.errors import ChaosieveError, InputError
+from chaosieve.files.sweep import study_name
+from chaosieve.results.atomic import PARTIAL_FILES, write_text
+from chaosieve.results.netcdf import DamagedResultError, verified_fingerprint
+from chaosieve.workflow.graph import PlannedJob
+from chaosieve.workflow.plan import Plan
+
+logger = logging.getLogger(__name__)
+_held: dict[Path, int] = {}
+
+
+def claim(plan: Plan) -> None:
+    """Lock the folder until this process ends. The system frees the lock of a dead run."""
+    folder = plan.graph.folder
+    if folder.resolve() in _held:
+        return
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(folder / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
+    except OSError as error:
+        raise ChaosieveError(
+            f"cannot write to {folder} ({error.strerror}). Free some disk space, or run in a "
+            "folder that you may write to."
+        ) from None
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in (errno.EAGAIN, errno.EACCES):
+            raise ChaosieveError(
+                f"{folder} is locked by a run that is still going. Wait for it, or give this study "
+                "another `name`."
+            ) from None
+        logger.warning("This file system has no locks; do not run %s twice at once.", folder)
+    _held[folder.resolve()] = descriptor
+    _record_owner(plan)
+    for leftover in folder.rglob(PARTIAL_FILES):
+        leftover.unlink(missing_ok=True)
+
+
+def require_owner(plan: Plan) -> None:
+    """Refuse to overwrite the results of another study file that has the same name."""
+    record = plan.graph.folder / ".study"
+    if not record.is_file():
+        return
+    owner = Path(record.read_text(encoding="utf-8", errors="replace"))
+    try:
+        taken = study_name(owner) == plan.sweep.name and not owner.samefile(plan.sweep.path)
+    except (InputError, OSError):
+        taken = False
+    if taken and owner.read_bytes() != plan.sweep.path.read_bytes():
+        raise InputError(
+            f"{plan.sweep.path}: name: {plan.graph.folder} holds the results of {owner}. Give this "
+            "study a `name` of its own, or delete that folder."
+        )
+
+
+def _record_owner(plan: Plan) -> None:
+    record, owner = plan.graph.folder / ".study", str(plan.sweep.path)
+    if not record.is_file() or record.read_bytes() != owner.encode():
+        write_text(record, owner)
+
+
+def is_current(job: PlannedJob) -> bool:
+    try:
+        return verified_fingerprint(Path(job.outputs[0])) == job.fingerprint
+    except DamagedResultError:
+        return False
+
+
+def expire_untrusted_results(plan: Plan) -> None:
+    """Remove damaged results, and make those of other settings look old to Snakemake.
+
+    Its own records would do for the latter, but they can be lost or deleted.
+    """
+    for job in plan.graph.jobs:
+        path = Path(job.outputs[0])
+        if path.suffix == ".nc" and path.exists():
+            try:
+                if verified_fingerprint(path) != job.fingerprint:
+                    os.utime(path, (1, 1))
+            except DamagedResultError:
+                logger.warning("%s is damaged; it will be computed again.", path)
+                path.unlink()

@@ -1,0 +1,105 @@
+"""What every rule's script runs inside: its log, its files, and its one error message."""
+
+import logging
+import os
+import resource
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from chaosieve.errors import ChaosieveError, ModelError
+from chaosieve.results.netcdf import read_result, write_result
+
+if TYPE_CHECKING:
+    import xarray
+
+logger = logging.getLogger("chaosieve")
+
+
+class Job:
+    """`settings` are the study's keys that the job depends on; `details` come from the plan."""
+
+    def __init__(self, snakemake: Any) -> None:
+        self.settings: dict[str, Any] = snakemake.params.job["settings"]
+        self.details: dict[str, Any] = snakemake.params.job["details"]
+        self.wildcards: dict[str, str] = dict(snakemake.wildcards.items())
+        self.outputs = [Path(name) for name in snakemake.output]
+        self.warnings: list[str] = []
+        self._fingerprint = snakemake.params.job["fingerprint"]
+        self._inputs = dict(snakemake.input.items())
+
+    def has(self, name: str) -> bool:
+        return name in self._inputs
+
+    def paths(self, name: str) -> list[Path]:
+        given = self._inputs.get(name, [])
+        return [Path(path) for path in ([given] if isinstance(given, str) else given)]
+
+    def load(self, name: str, *variables: str) -> "xarray.Dataset":
+        return read_result(self.paths(name)[0], variables or None)
+
+    def save(self, result: "xarray.Dataset") -> None:
+        logger.info("writing %s", self.outputs[0])
+        write_result(self.outputs[0], result, self.settings, self.warnings, self._fingerprint)
+
+
+class _Log(logging.Handler):
+    """Plain lines in the job's log, and the same with the job's name on standard error."""
+
+    def __init__(self, path: Path, title: str, warnings: list[str]) -> None:
+        super().__init__()
+        self._path, self._title, self._warnings = path, title, warnings
+        with suppress(OSError):
+            path.write_text("")
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        if record.levelno == logging.WARNING and message not in self._warnings:
+            self._warnings.append(message)
+        if record.levelno >= logging.WARNING:
+            message = f"{record.levelname.lower()}: {message}"
+        with suppress(OSError), self._path.open("a", encoding="utf-8") as file:
+            file.write(f"{time.strftime('%H:%M:%S')} {message}\n")
+        try:
+            os.write(2, f"[{self._title}] {message}\n".encode(errors="replace"))
+        except BrokenPipeError:  # the run was killed; a new one may own the folder by now
+            os._exit(1)
+        except OSError:
+            pass
+
+
+def run(main: Callable[[Job], None]) -> None:
+    """Call a script's `main` with the job that Snakemake has put into the script's globals."""
+    snakemake = main.__globals__["snakemake"]
+    job, log, started = Job(snakemake), Path(snakemake.log[0]), time.monotonic()
+    point = snakemake.params.get("point", "")
+    logger.addHandler(_Log(log, f"{log.stem} {point}".strip(), job.warnings))
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    logger.info("started")
+    try:
+        main(job)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except Exception as error:
+        logger.error("%s%s", f"at {point}: " if point else "", _explained(error, job, log))
+        sys.exit(1)
+    unit = 2**20 if sys.platform == "darwin" else 2**10
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
+    logger.info("done in %.1f s, %.0f MiB", time.monotonic() - started, peak)
+
+
+def _explained(error: Exception, job: Job, log: Path) -> str:
+    if isinstance(error, ModelError):
+        return f"{job.settings['model']}: {error}"
+    if isinstance(error, ChaosieveError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory. Lower `basis.degree`, `sampling.count` or `time.points`."
+    with suppress(OSError), log.open("a", encoding="utf-8") as file:
+        traceback.print_exception(error, file=file)
+    return f"unexpected {type(error).__name__}: {error}. This is a bug; {log} has the details."

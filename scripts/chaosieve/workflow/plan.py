@@ -1,0 +1,128 @@
+"""All jobs of a study file: the stages of each point of its sweep, the figures and the report."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+from chaosieve.figures.catalogue import FORMATS, figure_names
+from chaosieve.files.sweep import Sweep, axis_label
+from chaosieve.workflow import costs
+from chaosieve.workflow.graph import Graph, PlannedJob
+from chaosieve.workflow.planner import Planner
+from chaosieve.workflow.stages import MODEL, Stages, plan_norms, plan_stages, plan_surrogate
+
+RESULTS = Path("results")
+_PAPERS_PARAMETERS = {
+    f"{kind}{i + 1}" for kind, count in (("m", 4), ("k", 6), ("d", 4)) for i in range(count)
+}
+_REFINED_GRID: dict[str, object] = {"quadrature": "adaptive", "tolerance": 0.05}
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    sweep: Sweep
+    graph: Graph
+    comparisons: dict[tuple[int, ...], PlannedJob]
+    targets: list[str]
+
+
+def make_plan(sweep: Sweep, failed: Collection[tuple[int, ...]] = ()) -> Plan:
+    """`failed` points of the sweep are left out, and marked in its results."""
+    labels = {key: [axis_label(value) for value in values] for key, values in sweep.axes.items()}
+    graph = Graph(RESULTS / sweep.name, labels)
+    points = {
+        point: plan_stages(Planner(graph, study, point))
+        for point, study in sweep.studies.items()
+        if point not in failed
+    }
+    comparisons = {point: stages.results["comparison"] for point, stages in points.items()}
+    main = points.get(sweep.main) or next(iter(points.values()))
+    main.results["surrogate"] = plan_surrogate(main)
+    if sweep.axes:
+        main.results["sweep"] = _plan_collection(sweep, main, comparisons)
+    _plan_presentation(sweep, main)
+    # Chunks are left to the job that merges them.
+    wanted = [job for job in graph.jobs if job.rule != "simulate_chunk"]
+    return Plan(sweep, graph, comparisons, [path for job in wanted for path in job.outputs])
+
+
+def _plan_collection(
+    sweep: Sweep, main: Stages, comparisons: dict[tuple[int, ...], PlannedJob]
+) -> PlannedJob:
+    numeric = {
+        key: all(type(value) in (int, float) for value in values)
+        for key, values in sweep.axes.items()
+    }
+    axes = [
+        [key, values if numeric[key] else [axis_label(value) for value in values]]
+        for key, values in sweep.axes.items()
+    ]
+    return main.planner.add(
+        "collect_sweep",
+        ["sweep.nc", "sweep.csv"],
+        list(main.planner.study.settings),
+        {"comparisons": list(comparisons.values())},
+        details={
+            "axes": axes,
+            "points": list(map(list, comparisons)),
+            "main": list(main.planner.point),
+        },
+        per_point=False,
+    )
+
+
+def _plan_presentation(sweep: Sweep, main: Stages) -> None:
+    planner, study = main.planner, main.planner.study
+    methods = study.settings["selection"]["methods"]
+    groups = figure_names({*main.results, *methods}, sweep.axes)
+    sources = {
+        "model": main.pick("galerkin", "norms", "stability"),
+        "selection": main.pick("comparison", "surrogate"),
+        "sweep": main.pick("sweep"),
+    }
+    figures = [
+        planner.add(
+            f"draw_{group}_figures",
+            [f"figures/{name}.{suffix}" for name in names for suffix in FORMATS],
+            MODEL if group == "model" else (),
+            sources[group],
+            costs.evaluation(study.sizes),
+            script="draw_figures",
+            per_point=False,
+        )
+        for group, names in groups.items()
+        if names
+    ]
+    if _is_the_papers(sweep, main):
+        refined = plan_norms(main, "norms_refined", _REFINED_GRID)
+        planner.add(
+            "check_claims",
+            ["claims.md"],
+            ["input", "time"],
+            main.pick("comparison", "norms", "stability", "sweep") | {"refined": refined},
+            per_point=False,
+        )
+    planner.add(
+        "write_report",
+        ["report.html", "summary.txt"],
+        list(study.settings),
+        {**main.results, "fits": main.fits, "figures": figures},
+        costs.evaluation(study.sizes),
+        details={"name": sweep.name, "point": sweep.label(planner.point)},
+        per_point=False,
+    )
+
+
+def _is_the_papers(sweep: Sweep, main: Stages) -> bool:
+    """Whether the study has the paper's model and methods, and its name or its input."""
+    study, settings = main.planner.study, main.planner.study.settings
+    sine = {"type": "sine", "omega": 0.1, "amplitude": 1.0, "phase": 0.0}
+    same_run = settings["input"] == [sine] and settings["time"]["end"] == 500
+    return (
+        set(study.model.parameters) == _PAPERS_PARAMETERS
+        and (study.sizes.states, study.sizes.outputs) == (8, 1)
+        and {"frequency", "omp"} <= set(settings["selection"]["methods"])
+        and settings["norms"]["kind"] == "h2"
+        and (degree := settings["basis"].get("degree")) in (1, 2, 3)
+        and (sweep.name == "paper" or (same_run and degree == 3))
+    )

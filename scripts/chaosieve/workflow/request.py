@@ -1,0 +1,91 @@
+"""Which study a Snakemake process is to run."""
+
+import base64
+import json
+import shlex
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from chaosieve.errors import ChaosieveError, InputError
+from chaosieve.files.sweep import load_sweep
+from chaosieve.files.text import resolve
+from chaosieve.files.yaml_file import parse_yaml
+from chaosieve.project import PAPER_STUDY
+from chaosieve.workflow.folder import claim, require_owner
+from chaosieve.workflow.plan import Plan, make_plan
+
+CONFIG_KEY = "chaosieve_request"
+
+
+@dataclass(frozen=True)
+class Request:
+    """It travels as one plain word, which survives the command lines of cluster jobs."""
+
+    study: str
+    overrides: tuple[tuple[str, Any], ...] = ()
+    failed: tuple[tuple[int, ...], ...] = ()
+
+    def encode(self) -> str:
+        return "r" + base64.b32encode(json.dumps(vars(self)).encode()).decode().replace("=", "_")
+
+    def plan(self) -> Plan:
+        return _plan(self.encode())
+
+
+@cache
+def _plan(encoded: str) -> Plan:
+    request = json.loads(base64.b32decode(encoded[1:].replace("_", "=")))
+    sweep = load_sweep(resolve(request["study"], Path()), request["overrides"])
+    return make_plan(sweep, [tuple(point) for point in request["failed"]])
+
+
+def plan_for(workflow: Any) -> Plan:
+    """The plan for Snakemake's `workflow`. A study file replaces config.yaml; it is not merged."""
+    # Snakemake puts the interpreter's path into shell commands without quotes.
+    if Path(sys.executable).exists():
+        sys.executable = shlex.quote(sys.executable)
+    given = dict(workflow.config_settings.config or {})
+    files = workflow.config_settings.configfiles or [PAPER_STUDY]
+    with _as_workflow_error():
+        if CONFIG_KEY in given:
+            return _plan(given[CONFIG_KEY])
+        if len(files) > 1:
+            raise InputError("--configfile: give one study file; studies are not merged.")
+        return Request(str(files[0]), tuple(_flattened(given))).plan()
+
+
+def start(plan: Plan) -> None:
+    """Take the study's folder before the first job."""
+    with _as_workflow_error():
+        require_owner(plan)
+        claim(plan)
+
+
+@contextmanager
+def _as_workflow_error() -> Iterator[None]:
+    """Snakemake shows its own kind of error without a traceback."""
+    from snakemake.exceptions import WorkflowError
+
+    try:
+        yield
+    except ChaosieveError as error:
+        raise WorkflowError(str(error)) from None
+
+
+def _flattened(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    def typed(value: Any) -> Any:
+        """Snakemake leaves the values inside `--config key={...}` as text."""
+        if isinstance(value, list):
+            return [typed(item) for item in value]
+        return parse_yaml(value, "--config") if isinstance(value, str) else value
+
+    for key, value in config.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, typed(value)
