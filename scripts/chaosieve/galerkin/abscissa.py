@@ -22,6 +22,7 @@ logger = logging.getLogger(__name__)
 _DENSE_IS_FASTER_UP_TO = 700
 _DENSE_IS_AFFORDABLE_UP_TO = 6000
 _TOLERANCE = 1e-5
+_RISK = 1e-5
 _MOST_VECTORS = 600
 
 
@@ -74,7 +75,9 @@ def _search_clusters(system: LinearSystem) -> Abscissa:
     if not len(centres):
         return Abscissa(complex(-np.inf))
     iterative = Resolvent(system, tolerance=1e-10)
-    direct = system.states <= LU_IS_AFFORDABLE_UP_TO
+    # The factors of a large mean system, or of dense projections, would fill in.
+    sparse_enough = system.mean.states <= 32 and system.A.nnz <= 30 * system.states
+    direct = sparse_enough and system.states <= LU_IS_AFFORDABLE_UP_TO
     best, bound = complex(-np.inf), -np.inf
     searched: list[tuple[float, float]] = []
     for centre in centres[np.argsort(-centres.real)]:
@@ -119,7 +122,7 @@ def _rightmost_near(
     start = solve(system.E @ _random_vector(system.states))
     arnoldi = Arnoldi(lambda x: solve(system.E @ x), start, _MOST_VECTORS)
     progress, size = Progress(f"poles near {shift:.4g}"), 24
-    history: list[complex] = []
+    history: list[float] = []
     while True:
         arnoldi.grow(size)
         progress.report(f"{arnoldi.size} vectors")
@@ -127,20 +130,39 @@ def _rightmost_near(
         near = np.abs(values) >= 1 / (3 * radius + 1 / np.abs(values).max())
         poles, errors = shift - 1 / values[near], residuals[near] / np.abs(values[near]) ** 2
         first = poles.real.argmax()
-        history.append(poles[first])
-        # Each step favours a pole that stands d right of the cluster by about 1 + d / radius,
-        # so one further out than this would have shown by now.
-        hidden = np.log(system.states) * radius / arnoldi.size
-        uncertainty = min(np.max(poles.real + errors) - poles[first].real, hidden)
-        result = Abscissa(complex(poles[first]), float(uncertainty))
+        rightmost = complex(poles[first])
+        heights = np.append(poles.imag, shift.imag + radius * np.linspace(-2, 2, 81))
+        margin = _clear_margin(arnoldi, shift, rightmost, heights, radius)
+        result = Abscissa(rightmost, max(margin, float(errors[first])))
+        history.append(result.value)
         # Resolving all of a huge cluster takes too long: settle for a pole that has stayed the
         # rightmost while the space doubled.
         settled = (
-            system.states > LU_IS_AFFORDABLE_UP_TO
+            system.states > _DENSE_IS_AFFORDABLE_UP_TO
             and len(history) >= 3
-            and np.ptp(np.real(history[-3:])) <= 10 * _TOLERANCE * abs(result.value)
+            and np.ptp(history[-3:]) <= 10 * _TOLERANCE * abs(result.value)
         )
         exhausted = arnoldi.invariant or size >= arnoldi.capacity
-        if result.converged or result.value + uncertainty < to_beat or settled or exhausted:
+        if result.converged or result.value + result.uncertainty < to_beat or settled or exhausted:
             return result
         size = int(1.42 * size)
+
+
+def _clear_margin(
+    arnoldi: Arnoldi, shift: complex, pole: complex, heights: Array, radius: float
+) -> float:
+    """The least distance right of `pole` at which a vertical line is clear of poles.
+
+    Where the Arnoldi polynomials are large, an eigenvector would have to be nearly absent from
+    the start vector. For a random start that has the probability `_RISK`. Right of all Ritz
+    values the polynomials only grow, so a clear line clears what lies beyond it.
+    """
+    if arnoldi.invariant:
+        return 0.0
+    margin = _TOLERANCE * abs(pole.real) / 2 + 1e-13 * abs(pole)
+    while margin < radius:
+        points = 1 / (shift - (pole.real + margin + 1j * heights))
+        if not (arnoldi.polynomial_sizes(points) < arnoldi.vectors.shape[1] / _RISK).any():
+            break
+        margin *= 3
+    return margin

@@ -186,6 +186,6 @@ def _back_substitute(triangles: Array, rhs: Array) -> Array:
 
     solution = np.zeros_like(rhs)
     for triangle, own, values in zip(triangles, solution, rhs, strict=True):
-        if size := len(np.trim_zeros(values, "b")):
+        if size := np.flatnonzero(values).max(initial=-1) + 1:
             own[:size] = dtrsv(triangle[:size, :size].T, values[:size], lower=1, trans=1)
     return solution

@@ -56,3 +56,13 @@ class Arnoldi:
         """Eigenvalues of the projection, and the residual norm of each."""
         values, vectors = np.linalg.eig(self.projection)
         return values.astype(complex), np.abs(self.hessenberg[self.size, : self.size] @ vectors)
+
+    def polynomial_sizes(self, points: Array) -> Array:
+        """The sum of |p_k|^2 at each point, where vector k is p_k(K) applied to the first."""
+        values = np.ones((self.size + 1, len(points)), dtype=complex)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for k, column in enumerate(self.hessenberg.T[: self.size]):
+                values[k + 1] = (points * values[k] - column[: k + 1] @ values[: k + 1]) / column[
+                    k + 1
+                ]
+            return np.nan_to_num(np.sum(np.abs(values) ** 2, axis=0), nan=np.inf)

@@ -10,16 +10,17 @@ import numpy as np
 from chaosieve.arrays import Array
 from chaosieve.errors import ConvergenceError
 from chaosieve.signals import Signal, TimeGrid
+from chaosieve.solvers.block_inverse import sparse_inverse
+from chaosieve.solvers.chebyshev import ChebyshevIntegrator
 from chaosieve.solvers.krylov import krylov_transient
 from chaosieve.solvers.radau import radau_transient
 from chaosieve.solvers.runge_kutta import rk45_transient
-from chaosieve.solvers.taylor import TaylorIntegrator, sparse_inverse
 from chaosieve.system.linear import LinearSystem
 
 logger = logging.getLogger(__name__)
-# The Taylor series takes about five products for each radian of the fastest pole.
-_RADIANS_WHERE_TAYLOR_WINS = 2e4
-_RADIANS_WHERE_TAYLOR_IS_BEARABLE = 3e5
+# The Chebyshev series takes one to three products for each radian of the fastest pole.
+_RADIANS_WHERE_THE_SERIES_WINS = 2e4
+_RADIANS_WHERE_THE_SERIES_IS_BEARABLE = 3e5
 
 
 @dataclass(frozen=True)
@@ -60,9 +61,9 @@ def _fast_paths(
 ) -> list[Callable[[], Array]]:
     paths: list[Callable[[], Array]] = [lambda: krylov_transient(system, signals, grid)[0]]
     if (inverse := sparse_inverse(system.E)) is not None:
-        taylor = TaylorIntegrator(system, inverse)
-        radians = grid.end * max(taylor.spectral_radius, *(s.rate(grid.end) for s in signals))
-        if radians <= _RADIANS_WHERE_TAYLOR_IS_BEARABLE:
-            place = 0 if radians <= _RADIANS_WHERE_TAYLOR_WINS else 1
-            paths.insert(place, lambda: taylor.transient(signals, grid))
+        series = ChebyshevIntegrator(system, inverse)
+        radians = grid.end * max(series.spectral_radius, *(s.rate(grid.end) for s in signals))
+        if radians <= _RADIANS_WHERE_THE_SERIES_IS_BEARABLE:
+            place = 0 if radians <= _RADIANS_WHERE_THE_SERIES_WINS else 1
+            paths.insert(place, lambda: series.transient(signals, grid))
     return paths

@@ -1,0 +1,128 @@
+"""Whole runs far past the paper's size, as multiples of the paper's run on the same machine.
+
+Arguments choose cases by name; without any, all run.
+"""
+
+import runpy
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from chaosieve.project import EXAMPLES
+from harness import Run, print_machine, print_table, run_study
+
+
+def write_chain(folder: Path, masses: int) -> Path:
+    """The paper's layout with n masses, n + 2 springs and n dampers; its values repeat."""
+    links = {
+        "stiffness": [(f"k{i + 2}", i, i + 1) for i in range(masses - 1)]
+        + [
+            ("k1", 0, None),
+            (f"k{masses + 1}", 0, masses - 1),
+            (f"k{masses + 2}", masses - 1, None),
+        ],
+        "damping": [(f"d{i + 1}", i, i + 1 if i + 1 < masses else None) for i in range(masses)],
+    }
+    means = {"m": np.resize([1, 5, 25, 125], masses), "d": np.resize([0.1, 0.4, 1.6, 1], masses)}
+    means["k"] = np.append(np.resize([27, 9, 3, 1], masses), [2, 3])
+    matrices = {
+        "mass": [[f"m{i + 1}" if i == j else 0 for j in range(masses)] for i in range(masses)]
+    }
+    for name, elements in links.items():
+        rows = matrices[name] = [["0"] * masses for _ in range(masses)]
+        for element, i, j in elements:
+            rows[i][i] += f" + {element}"
+            if j is not None:
+                rows[j][j] += f" + {element}"
+                rows[i][j] = rows[j][i] = f"-{element}"
+    parameters = {
+        f"{kind}{i + 1}": {"distribution": "uniform", "mean": float(mean), "variation": 0.05}
+        for kind, values in means.items()
+        for i, mean in enumerate(values)
+    }
+    ports = {"input": [["k1"]] + [[0]] * (masses - 1), "output": [[0] * (masses - 1) + [1]]}
+    path = folder / "chain.yaml"
+    path.write_text(yaml.safe_dump({"parameters": parameters, "mechanical": matrices | ports}))
+    return path
+
+
+def write_plate(folder: Path) -> Path:
+    """The heat example on 100 x 100 cells of 1 mm."""
+    shutil.copytree(EXAMPLES / "data", folder / "data")
+    runpy.run_path(str(EXAMPLES / "make_data.py"))["write_plate"](folder / "data", 100, 100)
+    model = (EXAMPLES / "heat_model.yaml").read_text()
+    model = model.replace("identity: 200", "identity: 10000").replace("0.01 * 0.01", "1e-6")
+    (folder / "heat_model.yaml").write_text(model)
+    return Path(shutil.copy(EXAMPLES / "heat.yaml", folder))
+
+
+CASES: dict[str, tuple[str, Callable[[Path, str], Run]]] = {
+    "degree5": (
+        "degree 5, 2000 samples: 11,628 polynomials, 93,024 states",
+        lambda folder, name: run_study(folder, name, basis__degree=5, sampling__count=2000),
+    ),
+    "chain": (
+        "33 masses, degree 2: 5253 polynomials, 346,698 states",
+        lambda folder, name: run_study(
+            folder, name, model=write_chain(folder, 33), basis__degree=2
+        ),
+    ),
+    "heat": (
+        "heat, 10,000 states, degree 2, 500 + 2000 samples, 1000 times",
+        lambda folder, name: run_study(
+            folder,
+            name,
+            write_plate(folder),
+            basis__degree=2,
+            selection="{}",
+            sampling="{}",
+            validation="{}",
+            time__points=1000,
+        ),
+    ),
+    "samples": ("5000 samples", lambda folder, name: run_study(folder, name, sampling__count=5000)),
+    "times": (
+        "10,000 time points",
+        lambda folder, name: run_study(folder, name, time__points=10000),
+    ),
+    "seeds": (
+        "a sweep of 20 seeds",
+        lambda folder, name: run_study(folder, name, EXAMPLES / "sweep_seeds.yaml"),
+    ),
+}
+
+
+def cells(title: str, run: Run, paper: Run) -> list[str]:
+    slowest = max(run.jobs, key=lambda job: run.jobs[job][0])
+    return [
+        title,
+        f"{run.seconds:.0f} s",
+        f"{run.seconds / paper.seconds:.1f}x",
+        f"{run.peak_mib:.0f} MiB",
+        f"{run.peak_mib / paper.peak_mib:.1f}x",
+        f"{Path(slowest).name}, {run.jobs[slowest][0]:.0f} s",
+    ]
+
+
+def main(names: list[str]) -> None:
+    print_machine()
+    with tempfile.TemporaryDirectory() as scratch:
+        paper = run_study(Path(scratch), "paper")
+        rows = [cells("the paper", paper, paper)]
+        for name in names or CASES:
+            title, case = CASES[name]
+            run = case(Path(scratch), name)
+            print(name, {job: own for job, own in run.jobs.items() if own[0] > 5}, file=sys.stderr)
+            rows.append(cells(title, run, paper))
+    print_table(
+        ["Study", "Time", "Of the paper's", "Largest job", "Of the paper's", "Slowest job"], rows
+    )
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
