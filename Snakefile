@@ -20,7 +20,6 @@ path = jobs.path
 
 wildcard_constraints:
     point=r"(?:points/\w+/)?",
-    purpose="samples|holdout",
     norms="norms|norms_refined",
     method="|".join(METHODS),
     chunk=r"\d+",
@@ -121,6 +120,8 @@ rule simulate_samples:
         path("logs/{point}{purpose}.log"),
     conda:
         "environment.yml"
+    wildcard_constraints:
+        **jobs.constraints("simulate_samples"),
     threads: jobs.threads("simulate_samples")
     resources:
         **jobs.resources("simulate_samples"),
@@ -137,6 +138,8 @@ use rule simulate_samples as simulate_chunk with:
         path("{point}chunks/{purpose}-{chunk}.nc"),
     log:
         path("logs/{point}{purpose}-{chunk}.log"),
+    wildcard_constraints:
+        **jobs.constraints("simulate_chunk"),
     threads: jobs.threads("simulate_chunk")
     resources:
         **jobs.resources("simulate_chunk"),
@@ -154,6 +157,8 @@ rule merge_chunks:
         path("logs/{point}{purpose}.log"),
     conda:
         "environment.yml"
+    wildcard_constraints:
+        **jobs.constraints("merge_chunks"),
     threads: jobs.threads("merge_chunks")
     resources:
         **jobs.resources("merge_chunks"),
@@ -161,10 +166,6 @@ rule merge_chunks:
         **jobs.params("merge_chunks"),
     script:
         "scripts/merge_chunks.py"
-
-
-# Whichever of the two the plan does not have steps aside.
-ruleorder: simulate_samples > merge_chunks
 
 
 rule select_basis:

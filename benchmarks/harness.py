@@ -49,7 +49,9 @@ def run_study(folder: Path, name: str, study: Path | None = None, **keys: object
         sys.exit(process.stderr)
     results, jobs = folder / "results" / name, {}
     for log in (results / "logs").rglob("*.log"):
-        if done := re.search(r"^\S+ done in ([\d.]+) s, (\d+) MiB", log.read_text(), re.MULTILINE):
+        if done := re.search(
+            r"^[\d:]+ done in ([\d.]+) s, (\d+) MiB", log.read_text(), re.MULTILINE
+        ):
             jobs[log.relative_to(results / "logs").as_posix().removesuffix(".log")] = (
                 float(done[1]),
                 float(done[2]),

@@ -14,6 +14,7 @@ from chaosieve.errors import InputError
 from chaosieve.files.text import read_text
 
 _NUMERIC = re.compile(r"[-+]?(?:[.,]?\d[\d.,]*(?:[ed][-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
+_MISSING = re.compile(r"NA|(?i:n/a|null|none)|#[A-Z/0]+[!?A]")
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _SPACED_DECIMAL_COMMAS = re.compile(r"[^\s,]+(?:,\d[^\s,]*)?(?: +[^\s,]+(?:,\d[^\s,]*)?)+")
 
@@ -76,15 +77,15 @@ def read_table(path: Path, single_column: bool = False) -> Table:
     """`single_column` says that one column will do, so that `1,5` under one name is a number."""
     text = read_text(path, limits.DATA_BYTES).replace("\N{MINUS SIGN}", "-")
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"|')]
-    content = [line for _, line in lines if not line.lstrip().startswith(("#", "%"))]
+    content = [line for _, line in lines if not _is_comment(line)]
     delimiter = _delimiter(content, single_column) if content else ","
     headers: list[list[str]] = []
     rows: list[list[str]] = []
     numbers = []
     for number, line in lines:
-        cells = _split(line.lstrip(" ").lstrip("#%"), delimiter)
-        is_comment = line.lstrip().startswith(("#", "%"))
-        numeric = sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells)
+        is_comment = _is_comment(line)
+        cells = _split(line.lstrip().lstrip("#%") if is_comment else line, delimiter)
+        numeric = sum(bool(_NUMERIC.fullmatch(cell) or _MISSING.fullmatch(cell)) for cell in cells)
         if not is_comment and (rows or 2 * numeric >= max(sum(map(bool, cells)), 1)):
             rows.append(cells)
             numbers.append(number)
@@ -101,6 +102,12 @@ def read_table(path: Path, single_column: bool = False) -> Table:
                 "columns, write decimals with a point."
             )
     return Table(path, headers, rows, numbers)
+
+
+def _is_comment(line: str) -> bool:
+    """A spreadsheet's `#N/A` is none: dropping its row would shift all the others."""
+    text = line.lstrip()
+    return text.startswith(("#", "%")) and not _MISSING.match(text)
 
 
 def _delimiter(lines: list[str], single_column: bool) -> str | None:

@@ -7,11 +7,11 @@ import numpy as np
 from chaosieve.arrays import Array
 from chaosieve.errors import ModelError
 from chaosieve.solvers.poles import Spectrum
-from chaosieve.solvers.resolvent import factorise
+from chaosieve.solvers.resolvent import SingularMatrixError, factorise
 from chaosieve.system.linear import LinearSystem
 from chaosieve.system.parametric import RandomSystem
 
-_BEYOND_THE_POLES = np.array([1e3, 1e4])
+_BEYOND_THE_POLES = np.array([1e3, 1e6, 1e9, 1e12])
 _ROUNDING = 1e-13
 
 
@@ -42,18 +42,27 @@ def _degrees(system: LinearSystem, poles: Spectrum) -> Array:
     """For each output, the degree of its polynomial part; negative if there is none."""
     if not poles.is_dae:
         return np.where(system.D.any(axis=1), 0, -1)
-    sizes, noises = [], []
+    degrees = np.full(system.outputs, -1.0)
+    # A small polynomial part shows only far out; rounding hides everything further out still.
     for s in poles.fastest * _BEYOND_THE_POLES:
-        pencil = s * system.E - system.A
-        solve = factorise(pencil)
-        states = solve(system.B)
-        states += solve(system.B - pencil @ states)
-        adjoint = factorise(pencil.T)(system.C.T.toarray())
-        sizes.append(np.abs(system.C @ states + system.D))
-        # What rounding the entries of the matrices could make of a true zero.
-        magnitudes = s * abs(system.E) + abs(system.A)
-        noises.append(_ROUNDING * np.abs(adjoint).T @ (magnitudes @ np.abs(states)))
-    with np.errstate(all="ignore"):
-        slopes = np.round(np.log10(sizes[1] / sizes[0]))
-    significant = (sizes[0] > noises[0]) & (sizes[1] > noises[1])
-    return np.where(significant, slopes, -1).max(axis=1)
+        try:
+            near, far = _significant_sizes(system, s), _significant_sizes(system, 10 * s)
+        except SingularMatrixError:
+            break
+        slopes = np.nan_to_num(np.round(np.log10(far / near)), nan=-1.0)
+        degrees = np.maximum(degrees, slopes.max(axis=1))
+    return degrees
+
+
+def _significant_sizes(system: LinearSystem, s: float) -> Array:
+    """|H(s)|, or NaN where rounding the entries of the matrices could make as much of a zero."""
+    pencil = s * system.E - system.A
+    solve = factorise(pencil)
+    states = solve(system.B)
+    states += solve(system.B - pencil @ states)
+    adjoint = np.abs(factorise(pencil.T)(system.C.T.toarray()))
+    noise = _ROUNDING * adjoint.T @ ((s * abs(system.E) + abs(system.A)) @ np.abs(states))
+    sizes = np.abs(system.C @ states + system.D)
+    # The residual covers what the factorisation itself lost.
+    noise += 10 * adjoint.T @ np.abs(system.B - pencil @ states)
+    return np.where(sizes > noise, sizes, np.nan)

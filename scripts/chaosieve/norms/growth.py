@@ -13,6 +13,7 @@ from chaosieve.polynomials.indices import forward_neighbours, index_keys, sorted
 
 logger = logging.getLogger(__name__)
 _GROWTH = 1.6
+_WORTH_ANOTHER_ROUND = 2.0
 _TRIAL_SIZE = 2  # times the number of polynomials that a round keeps
 
 
@@ -42,7 +43,11 @@ def grow_basis(
             kept.sum(axis=1).max(),
             gain,
         )
-        if gain <= tolerance or len(kept) >= max_size:
+        # With few parameters the budget fills before the degree has risen far enough, so rounds
+        # go on while what they bring in clearly outweighs what they drop.
+        entered = np.linalg.norm(shares[best][is_new[best]])
+        settled = entered <= _WORTH_ANOTHER_ROUND * np.linalg.norm(np.delete(shares, best))
+        if gain <= tolerance or (len(kept) >= max_size and settled):
             return Basis(parameters, kept), gain
         size = min(max_size, int(_GROWTH * len(kept)))
 

@@ -8,7 +8,8 @@ from chaosieve.errors import ConvergenceError
 from chaosieve.signals import TimeGrid
 from chaosieve.solvers.exponential import Realisation
 
-POLYNOMIAL_TERMS = 4
+_POLYNOMIAL_TERMS = 4
+_ROUNDING = 1e-13
 # Poles this many times the shift follow the input at once. Rounding moves the infinite poles
 # of a DAE down to about 1e8 (index 2) or 1e5 (index 3) times the shift.
 _ALWAYS_INSTANT = 1e6
@@ -44,10 +45,13 @@ def realise(k: Array, b: Array, c: Array, d: Array, grid: TimeGrid) -> Realisati
 
     settled = np.linalg.inv(np.eye(n - slow) - shift * k_fast)
     c_fast, moment = c[:, :slow] @ coupling + c[:, slow:], settled @ b[slow:]
-    polynomial = np.zeros((len(c), POLYNOMIAL_TERMS))
-    for order in range(POLYNOMIAL_TERMS):
+    polynomial = np.zeros((len(c), _POLYNOMIAL_TERMS))
+    for order in range(_POLYNOMIAL_TERMS):
         polynomial[:, order] = c_fast @ moment
         moment = -settled @ (k_fast @ moment)
+    # A feedthrough made of rounding would turn an output that is zero into noise to be fitted.
+    noise = _ROUNDING * np.linalg.norm(c, axis=1, keepdims=True) * np.linalg.norm(b)
+    polynomial[np.abs(polynomial) < noise] = 0.0
     polynomial[:, 0] += d
     return Realisation(dynamics[None], gain[None], c[None], polynomial[None])
 

@@ -59,23 +59,39 @@ def is_singular(matrix: Sparse) -> bool:
 
 
 def all_poles(system: LinearSystem) -> Array:
-    """Dense eigenvalues, after the staircase algorithm has removed the infinite ones."""
-    scaled, rows, columns = equilibrated(system.E)
-    e, a = scaled.toarray(), system.A.toarray() * rows[:, None] * columns
+    """The finite poles of a balanced system, as dense eigenvalues."""
     if not is_singular(system.E):
-        return linalg.eigvals(np.linalg.solve(e, a), overwrite_a=True)
+        return linalg.eigvals(factorise(system.E)(system.A.toarray()), overwrite_a=True)
     _require_regular_pencil(system)
+    poles = _staircase_poles(system.E.toarray(), system.A.toarray())
+    # A close rank decision can leave an infinite pole behind, at any huge value.
+    for position in np.flatnonzero(poles.real > 0):
+        poles[position] = _confirmed(system, poles[position])
+    return poles[np.isfinite(poles)]
+
+
+def _staircase_poles(e: Array, a: Array) -> Array:
+    """Restrict the pencil to the states that meet its constraints, until E is regular."""
+    negligible = _RANK_TOLERANCE * len(e) ** 0.5 * np.abs(e).max()
     while len(e):
         left, singular_values, _ = np.linalg.svd(e)
-        rank = int(np.sum(singular_values > _RANK_TOLERANCE * len(e) ** 0.5))
+        rank = int(np.sum(singular_values > negligible))
         if rank == len(e):
-            poles = linalg.eigvals(a, e)
-            return poles[np.isfinite(poles)]
+            return linalg.eigvals(a, e)
         constraints = left[:, rank:].T @ a
-        constraints /= np.linalg.norm(constraints, axis=1, keepdims=True)
         allowed = np.linalg.qr(constraints.T, mode="complete")[0][:, len(e) - rank :]
         e, a = left[:, :rank].T @ e @ allowed, left[:, :rank].T @ a @ allowed
     return np.empty(0, dtype=complex)
+
+
+def _confirmed(system: LinearSystem, pole: complex) -> complex:
+    """The pole as the sparse pencil itself has it, or NaN if it has none nearby."""
+    if not np.isfinite(pole):
+        return pole
+    nearby = _poles_near(system, complex(pole) * (1 + 1e-6), 10)[0]
+    distances = np.abs(nearby - pole)
+    found = distances.min(initial=np.inf) <= 1e-2 * abs(pole)
+    return complex(nearby[distances.argmin()]) if found else complex(np.nan)
 
 
 def _row_rates(system: LinearSystem) -> Array:
@@ -107,7 +123,7 @@ def _searched_spectrum(system: LinearSystem) -> Spectrum:
     return Spectrum(np.concatenate(found), slowest, max(fastest, slowest), is_dae)
 
 
-def _poles_near(system: LinearSystem, shift: float, steps: int) -> tuple[Array, float]:
+def _poles_near(system: LinearSystem, shift: complex, steps: int) -> tuple[Array, float]:
     """The poles that converge, and the distance to the nearest one."""
     solve = factorise(shift * system.E - system.A)
     start = solve(np.random.default_rng(0).standard_normal(system.states))
@@ -117,4 +133,4 @@ def _poles_near(system: LinearSystem, shift: float, steps: int) -> tuple[Array, 
     sizes = np.abs(values)
     sure = (residuals <= 1e-8 * sizes) & (sizes > 1e-4 * sizes.max())
     sure[np.argmax(sizes)] |= shift == 0 and not sure.any()
-    return shift - 1 / values[sure], float(1 / sizes.max())
+    return shift - 1 / values[sure], float(1 / (sizes.max() or 1.0))

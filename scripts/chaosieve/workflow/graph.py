@@ -77,6 +77,14 @@ class Graph:
 
         return {"job": job, "point": point}
 
+    def constraints(self, rule: str) -> dict[str, str]:
+        """Patterns for the rule's planned wildcards alone, where two rules could make one file."""
+        planned = [job.wildcards for job in self.jobs if job.rule == rule]
+        return {
+            name: f"(?:{'|'.join(sorted({own[name] for own in planned}))})" if planned else "(?!)"
+            for name in ("point", "purpose")
+        }
+
     def threads(self, rule: str) -> Callable[[Any], int]:
         return self._cost(rule, "threads")
 

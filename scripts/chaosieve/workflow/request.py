@@ -2,6 +2,7 @@
 
 import base64
 import json
+import os
 import shlex
 import sys
 from collections.abc import Iterator, Mapping
@@ -51,7 +52,7 @@ def plan_for(workflow: Any) -> Plan:
         sys.executable = shlex.quote(sys.executable)
     given = dict(workflow.config_settings.config or {})
     files = workflow.config_settings.configfiles or [PAPER_STUDY]
-    with _as_workflow_error():
+    with _exit_on_error():
         if CONFIG_KEY in given:
             return _plan(given[CONFIG_KEY])
         if len(files) > 1:
@@ -61,20 +62,19 @@ def plan_for(workflow: Any) -> Plan:
 
 def start(plan: Plan) -> None:
     """Take the study's folder before the first job."""
-    with _as_workflow_error():
+    with _exit_on_error():
         require_owner(plan)
         claim(plan)
 
 
 @contextmanager
-def _as_workflow_error() -> Iterator[None]:
-    """Snakemake shows its own kind of error without a traceback."""
-    from snakemake.exceptions import WorkflowError
-
+def _exit_on_error() -> Iterator[None]:
+    """Snakemake would print any exception, even its own kind, with lines of a traceback."""
     try:
         yield
     except ChaosieveError as error:
-        raise WorkflowError(str(error)) from None
+        print(f"error: {error}", file=sys.stderr, flush=True)
+        sys.exit(2)
 
 
 def _flattened(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -1,0 +1,42 @@
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+
+.PHONY: paper test lint regression update-reference bench bench-scale bench-accuracy
+
+paper: .venv/installed
+	$(BIN)/chaosieve run --cores $(CORES)
+
+test: .venv/installed-test
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+lint: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+regression: .venv/installed
+	$(BIN)/chaosieve regress --cores $(CORES)
+
+update-reference: .venv/installed
+	$(BIN)/chaosieve regress --cores $(CORES) --update
+
+bench: .venv/installed-bench
+	$(BIN)/python benchmarks/stages.py
+
+bench-scale: .venv/installed
+	$(BIN)/python benchmarks/scale.py
+
+bench-accuracy: .venv/installed-bench
+	$(BIN)/python benchmarks/accuracy.py
+
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
+	touch $@
+
+.venv/installed-%: .venv/installed
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[$*]'
+	touch $@

@@ -1,0 +1,111 @@
+import pytest
+
+from chaosieve.errors import InputError
+from chaosieve.files.overrides import parse_assignment
+from chaosieve.files.sweep import load_sweep
+from helpers import OSCILLATOR, ROOT, STUDY, write_study
+
+MINIMAL = "model: model.yaml\ninput: {type: sine, omega: 1e-2}\ntime: {end: 010}\n"
+
+
+def settings_of(path, *assignments):
+    return load_sweep(path, [*map(parse_assignment, assignments)]).studies[()].settings
+
+
+def test_defaults_do_not_come_from_the_paper(tmp_path):
+    write_study(tmp_path).write_text(MINIMAL)
+    settings = settings_of(tmp_path / "study.yaml")
+    assert load_sweep(tmp_path / "study.yaml").name == "study"
+    assert settings["norms"] == {"kind": "h2", "quadrature": "adaptive", "tolerance": 1e-4}
+    assert (settings["input"][0]["omega"], settings["time"]) == (0.01, {"end": 10, "points": 1000})
+    assert (settings["variation"], settings["selection"]["max_terms"]) == (None, 20)
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        MINIMAL.encode("utf-8-sig"),
+        MINIMAL.encode("utf-16"),
+        MINIMAL.encode("utf-16-le"),
+        MINIMAL.replace("\n", "\r\n\r\n").encode(),
+        ("# Größe\n" + MINIMAL).encode("cp1252"),
+        MINIMAL.replace("model:", "Model:").replace("type: sine", "TYPE: Sine").encode(),
+    ],
+)
+def test_a_study_as_people_save_it(tmp_path, saved):
+    write_study(tmp_path).write_text(MINIMAL)
+    (tmp_path / "saved.yaml").write_bytes(saved)
+    assert settings_of(tmp_path / "saved.yaml") == settings_of(tmp_path / "study.yaml")
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"sampleing": {}}, "unknown key 'sampleing'. Did you mean 'sampling'"),
+        ({"sampling": {"count": "many"}}, "sampling.count: should be an integer; got 'many'"),
+        ({"sampling": {"count": True}}, "sampling.count: should be a number"),
+        ({"sampling": 5}, "sampling: should hold the keys"),
+        ({"time": {"points": 5}}, "time.end: this key is required"),
+        ({"time": {"end": float("nan")}}, "time.end: should be a finite number"),
+        ({"time": {"end": 1, "points": 10**9}}, "time.points: should be less"),
+        (
+            {"selection": {"max_terms": 31}},
+            "selection.max_terms: 31 terms are more than the 30 samples",
+        ),
+        ({"selection": {"max_terms": 11}}, "more than the 10 polynomials"),
+        ({"selection": {"methods": ["opm"]}}, "Did you mean 'omp'"),
+        ({"input": [{"type": "step"}] * 2}, "input: the model has 1 inputs"),
+        ({"input": {"type": "sine"}}, "give either omega"),
+        ({"norms": {"omega_min": 2, "omega_max": 1}}, "omega_min must be below"),
+        ({"model": "modle.yaml"}, "model: cannot find .* Did you mean 'model.yaml'"),
+        ({"sampling": {"points": "p.csv"}}, "sampling.points: cannot find"),
+        *(
+            ({"name": name}, "name: ")
+            for name in ("../out", "/tmp/x", "..", "a/b", "reference", "{x}", "$(x)")
+        ),
+        ({"sweep": {"sampling.seed": 3}}, "sweep.sampling.seed: give a list"),
+        ({"sweep": {"sampling.seed": [1, 1]}}, "listed twice"),
+        ({"sweep": {"sampling.sed": [1]}}, "Did you mean 'seed'"),
+        ({"sweep": {"basis.degree": [2, 0]}}, "at basis.degree=0: basis.degree"),
+    ],
+)
+def test_a_bad_study_gets_a_message_with_its_file_and_key(tmp_path, keys, message):
+    with pytest.raises(InputError, match=f"study.yaml.*{message}"):
+        load_sweep(write_study(tmp_path, **keys))
+
+
+def test_an_absurd_degree_is_refused_by_arithmetic_alone():
+    with pytest.raises(
+        InputError, match=r"basis\.degree: degree 30 in 14 parameters gives 114,955,808,528"
+    ):
+        settings_of(ROOT / "config.yaml", "basis.degree=30")
+
+
+def test_overrides_and_sweeps_reach_any_key(tmp_path):
+    path = write_study(tmp_path, input=[{"type": "sine", "omega": 1}])
+    settings = settings_of(path, "input.omega=2e0", "input.0.amplitude=3", "norms.kind=hinf")
+    assert (
+        settings["input"][0]["omega"],
+        settings["input"][0]["amplitude"],
+        settings["norms"]["kind"],
+    ) == (2, 3, "hinf")
+    sweep = load_sweep(path, [("sweep.input.omega", [3, 1]), ("sweep.variation", [0.1, 0.2])])
+    assert (len(sweep.studies), sweep.label(sweep.main)) == (4, "input.omega=1, variation=0.1")
+    assert sweep.studies[0, 1].model.parameters["m"].support == (1.6, 2.4)
+    with pytest.raises(InputError, match="is swept"):
+        load_sweep(path, [("sweep.variation", [0.1]), ("variation", 0.3)])
+
+
+def test_a_black_box_needs_values_and_offers_no_norms(tmp_path):
+    box = {"parameters": OSCILLATOR["parameters"]}
+    (tmp_path / "p.csv").write_text("m,k,d\n2,30,1.5\n2.1,31,1.4\n")
+    (tmp_path / "y.csv").write_text("2,4\n1,2\n3,4\n")
+    given = {"sampling": {"points": "p.csv", "values": "y.csv"}, "time": {"end": 4}}
+    assert settings_of(write_study(tmp_path, box, **given))["selection"]["methods"] == ["omp"]
+    for keys, message in (
+        ({}, "no `system`"),
+        (given | {"selection": {"methods": ["frequency"]}}, "needs the system's matrices"),
+        (given | {"time": STUDY["time"]}, "has 2 times"),
+    ):
+        with pytest.raises(InputError, match=message):
+            load_sweep(write_study(tmp_path, box, **keys))

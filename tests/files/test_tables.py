@@ -1,0 +1,121 @@
+import numpy as np
+import pytest
+import xarray
+
+from chaosieve.errors import InputError
+from chaosieve.files.sample_data import read_points, read_values, require_support
+from chaosieve.files.signal_schema import INPUTS
+from chaosieve.polynomials.distributions import Uniform
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(text, encoding="utf-8"):
+        (tmp_path / "table.csv").write_bytes(text.encode(encoding))
+        return tmp_path / "table.csv"
+
+    return save
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "m,k\n1.5,30\n2.25,0.01\n",
+        "m;k\r\n1,5;30\r\n2,25;1E-02\r\n",
+        "Points of run 7,\n\nK, M\n,\n30, 1.5\n\n0.01, 2.25\n,\n",
+        'sep=,\n"m","k"\n"1,5","30"\n"2,25","0,01"',
+        "# m k\n1.5   30\n 2.25  0.01\n",
+        "m k\n1,5 30\n2,25 0,01\n",
+        "m [kg]\tk (N/m)\t\n1.5\t30\t\n2.25\t0.01\t\n",
+        ",m,k\n0,1.5,30\n1,2.25,0.01\n",
+        "id,m,k\n-,kg,N/m\na,1.5,30\nb,2.25,0.01\n",
+    ],
+)
+def test_points_as_people_save_them(saved, text, encoding):
+    assert read_points(saved(text, encoding), ["m", "k"]).tolist() == [[1.5, 30], [2.25, 0.01]]
+
+
+def test_one_column_with_decimal_commas(saved):
+    assert read_points(saved("m\n1,5\n2\n2,25\n"), ["m"]).ravel().tolist() == [1.5, 2, 2.25]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("m,k\n1,NaN\n", "line 2, column 2: 'NaN'"),
+        ("m,k\nn/a,1\n1,2\n", "line 2, column 1: 'n/a'"),
+        ("m,k\nn/a,n/a\n1,2\n", "line 2, column 1: 'n/a'"),
+        ("m,k\n1,2\n#N/A,3\n", "line 3, column 1: '#N/A'"),
+        ("m,k\n1,2\n3\n4,5\n", "line 3 has 1 values"),
+        ("m,k\n1,5,2,5\n", "decimals with a point"),
+        ("m;k\n1,500;2\n", "'1,500' is ambiguous"),
+        ("m;k\n1,5;2.5\n", "ambiguous"),
+        ("m,kk\n1,2\n", "no column for the parameter 'k'. Did you mean 'kk'"),
+        ("m,k,k\n1,2,3\n", "ambiguous which column"),
+        ("1,2\n", "header must name m, k"),
+        ("m,k\n", "no rows of numbers"),
+    ],
+)
+def test_bad_points_are_named(saved, text, message):
+    with pytest.raises(InputError, match=f"table.csv.*{message}"):
+        read_points(saved(text), ["m", "k"])
+
+
+def test_the_support_allows_for_rounding_only(tmp_path):
+    require_support(np.array([[2.0000001]]), {"m": Uniform(1, 2)}, tmp_path)
+    with pytest.raises(InputError, match=r"sample 2 has m = 2\.001, outside the support \[1, 2\]"):
+        require_support(np.array([[1], [2.001]]), {"m": Uniform(1, 2)}, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("text", "times"),
+    [
+        ("1,2,3\n4,5,6\n", None),
+        ("y10,y2,y1\n3,2,1\n6,5,4\n", None),
+        ("1.5,0.5,1\n3,1,2\n6,4,5\n", [0.5, 1, 1.5]),
+        ("0,5;1;1,5\n1;2;3\n4;5;6\n", [0.5, 1, 1.5]),
+        (",0.5,1,1.5\n0,1,2,3\n1,4,5,6\n", [0.5, 1, 1.5]),
+        ("sample,0.5,1,1.5\n0,1,2,3\n1,4,5,6\n", [0.5, 1, 1.5]),
+        ("t=0.5,t=1,t=1.5\n1,2,3\n4,5,6\n", [0.5, 1, 1.5]),
+        ("time,run1,run2\n0.5,1,4\n1,2,5\n1.5,3,6\n", [0.5, 1, 1.5]),
+        ("sample,time,y\n1,0.5,4\n1,1,5\n1,1.5,6\n0,0.5,1\n0,1,2\n0,1.5,3\n", [0.5, 1, 1.5]),
+    ],
+)
+def test_layouts_of_values(saved, text, times):
+    values = read_values(saved(text), 2)
+    assert values.y[..., 0].tolist() == [[1, 2, 3], [4, 5, 6]]
+    assert (None if values.times is None else values.times.tolist()) == times
+
+
+def test_several_outputs_in_csv_and_netcdf(saved, tmp_path):
+    y = np.arange(8.0).reshape(2, 2, 2)
+    stored = xarray.DataArray(
+        y, {"time": [1, 2], "output": ["a", "b"]}, ["sample", "time", "output"], "y"
+    )
+    stored.T.to_netcdf(tmp_path / "y.nc")
+    stored.to_dataframe().to_csv(tmp_path / "long.csv")
+    for path in (
+        saved("a@1,a@2,b@1,b@2\n0,2,1,3\n4,6,5,7\n"),
+        tmp_path / "y.nc",
+        tmp_path / "long.csv",
+    ):
+        values = read_values(path, 2)
+        assert (values.y.tolist(), values.outputs) == (y.tolist(), ("a", "b"))
+    with pytest.raises(InputError, match="2 samples, but the points file has 5"):
+        read_values(tmp_path / "y.nc", 5)
+
+
+def test_a_signal_table(saved):
+    def signal(text):
+        return INPUTS["table"](type="table", file=str(saved(text)), amplitude=2).signal(2.0)
+
+    for text in ("0,0\n2,1\n", "Force;Time (s)\n0;0\n1,0;2\n"):
+        assert signal(text)(np.array([0.5, 2])).tolist() == [0.5, 2]
+    for text, message in (
+        ("0,0\n1,1\n", "covers the times 0 to 1"),
+        ("0,0\n3,1\n2,1\n", "line 3: the time goes"),
+        ("0,0,0\n2,1,1\n", "input.column"),
+    ):
+        with pytest.raises(InputError, match=message):
+            signal(text)

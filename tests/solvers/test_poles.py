@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+from scipy import sparse
+
+from chaosieve.errors import ModelError
+from chaosieve.solvers.nominal import stable_spectrum
+from chaosieve.solvers.poles import spectrum, unstable_poles
+from chaosieve.system.balancing import balanced
+from chaosieve.system.linear import LinearSystem
+from helpers import linear, uniform
+
+
+def test_a_dae_keeps_only_its_finite_poles(circuit):
+    rs, rl, l1, l2, c1, c2 = (law.nominal for law in circuit.parameters.values())
+    series, shunt = np.poly1d([l1 * c1, rs * c1, 1]), np.poly1d([l2 * c2, l2 / rl, 1])
+    exact = (series * shunt + np.poly1d([l2 * c1, 0, 0])).roots
+    found = spectrum(balanced(circuit).nominal)
+    assert found.is_dae
+    np.testing.assert_allclose(
+        sorted(found.poles, key=np.imag), sorted(exact, key=np.imag), rtol=1e-9
+    )
+
+
+def test_a_singular_pencil_is_named():
+    with pytest.raises(ModelError, match="pencil sE - A is singular"):
+        spectrum(linear([[1, 1], [2, 2]], [[-1, 3], [-2, 6]], [[1], [0]], [[1, 0]]))
+
+
+@pytest.mark.parametrize("a", [[["k"]], [[0, 1], ["-k", 0]], [["-k", "k"], ["k", "-k"]]])
+def test_growing_undamped_and_drifting_systems_are_named(model_from, a):
+    system = {"A": a, "B": [1] * len(a), "C": [1] * len(a)}
+    with pytest.raises(ModelError, match="system is unstable"):
+        stable_spectrum(
+            balanced(model_from({"parameters": {"k": uniform(2.7)}, "system": system}).system)
+        )
+
+
+@pytest.mark.parametrize("planted", [-1.0, 3e4])
+def test_the_sparse_search_finds_the_slowest_pole_and_a_distant_unstable_one(planted):
+    n = 3000
+    rod = sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(n, n)) * 1e5
+    a = sparse.block_diag([rod, sparse.csr_array([[planted]])], format="csr")
+    found = spectrum(LinearSystem(sparse.eye_array(n + 1, format="csr"), a, None, None, None))
+    assert found.slowest == pytest.approx(4e5 * np.sin(np.pi / 2 / (n + 1)) ** 2)
+    assert np.unique(unstable_poles(found.poles).real.round()).tolist() == [planted] * (planted > 0)

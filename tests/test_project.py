@@ -1,0 +1,131 @@
+"""The packaging and the docs, held against the code."""
+
+import os
+import re
+import shlex
+import sys
+import tomllib
+import zipfile
+
+import pytest
+import yaml
+
+from chaosieve.cli.main import _parser, main
+from chaosieve.files import model_schema, study_schema
+from chaosieve.files.parameter_schema import PARAMETERS
+from chaosieve.files.schema import Section
+from chaosieve.files.signal_schema import INPUTS
+from chaosieve.project import example_names
+from chaosieve.results.regression import TOLERANCES
+from chaosieve.results.variables import VARIABLES
+from chaosieve.selection.registry import METHODS
+from chaosieve.system.expression import FUNCTIONS
+from helpers import ROOT, run
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DEPENDENCIES = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+
+
+def code_blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def keys_of(*classes):
+    sections = (c for c in classes if isinstance(c, type) and issubclass(c, Section))
+    return {key for section in sections for key in section.model_fields}
+
+
+def test_conda_and_the_pins_list_the_same_dependencies():
+    assert yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"] == [
+        "python>=3.11",
+        *DEPENDENCIES,
+    ]
+    pinned = {line.split("==")[0] for line in (ROOT / "constraints.txt").read_text().splitlines()}
+    assert {name.split(">=")[0] for name in DEPENDENCIES} <= pinned
+
+
+@pytest.mark.parametrize("example", example_names())
+def test_every_example_is_complete_and_valid(example, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["init", example]) == 0
+    assert main(["check", str(tmp_path / "study.yaml")]) == 0
+    assert "is valid" in capsys.readouterr().out
+    assert main(["init", example]) == 2
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        (
+            "study-file",
+            {*keys_of(*vars(study_schema).values(), *INPUTS.values()), *INPUTS, *METHODS},
+        ),
+        (
+            "model-file",
+            {*keys_of(*vars(model_schema).values(), *PARAMETERS.values()), *PARAMETERS, *FUNCTIONS},
+        ),
+        ("result-files", set(VARIABLES)),
+        ("sweeps", set(TOLERANCES)),
+    ],
+)
+def test_the_references_name_every_key(page, names):
+    quoted = " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs" / f"{page}.md").read_text()))
+    assert names - set(re.findall(r"\w+", quoted)) == set()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_commands_in_the_docs_are_valid(page):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
+    for line in "".join(code_blocks(page, "sh")).splitlines():
+        words = shlex.split(line.split(" -- ")[0], comments=True)
+        if words[:1] == ["chaosieve"]:
+            assert _parser().parse_args(words[1:]).command == words[1]
+        if words[:1] == ["make"] and len(words) > 1:
+            assert f"\n{words[1]}:" in (ROOT / "Makefile").read_text()
+
+
+def test_the_method_page_names_real_functions():
+    references = re.findall(r"`([\w/]+)\.py:(\w+)`", (ROOT / "docs" / "method.md").read_text())
+    assert references
+    for file, name in references:
+        assert re.search(
+            rf"(def|class) {name}\b", (ROOT / "scripts" / "chaosieve" / f"{file}.py").read_text()
+        )
+
+
+def write_named_blocks(page, folder):
+    """Blocks whose first line is a comment with a file name."""
+    for block in code_blocks(page, "(?:yaml|csv)"):
+        if named := re.match(r"# (\S+\.\w+)\n", block):
+            (folder / named[1]).write_text(block)
+
+
+@pytest.mark.parametrize("page", ["study-file", "model-file", "sweeps"])
+def test_the_files_in_the_docs_are_valid(page, tmp_path):
+    write_named_blocks(ROOT / "README.md", tmp_path)
+    before = {path: path.read_text() for path in tmp_path.iterdir()}
+    write_named_blocks(ROOT / "docs" / f"{page}.md", tmp_path)
+    assert any(path.read_text() != text for path, text in before.items())
+    assert main(["check", str(tmp_path / "study.yaml")]) == 0
+
+
+def test_the_readme_and_the_api_page_work_from_a_wheel(tmp_path, monkeypatch):
+    run(ROOT, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, command=[sys.executable])
+    site, folder = tmp_path / "site packages", tmp_path / "my study"
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(site)
+    folder.mkdir()
+    installed = os.environ | {"PYTHONPATH": str(site)}
+    run(folder, "init", env=installed)
+    write_named_blocks(ROOT / "README.md", folder)
+    output = run(folder, "run", "study.yaml", "--verbose", env=installed)
+    assert "Report: results/study/report.html" in output and str(ROOT / "scripts") not in output
+
+    monkeypatch.chdir(folder)
+    page, names = ROOT / "docs" / "python-api.md", {}
+    write_named_blocks(page, folder)
+    for block in code_blocks(page, "python"):
+        exec(block, names)
+    assert names["y"][0, -1, 0] == pytest.approx(1 / 30 + 1 / 10, rel=0.05)  # the static deflection
+    assert main(shlex.split(code_blocks(page, "sh")[0])[1:]) == 0
