@@ -102,6 +102,8 @@ def test_several_outputs_in_csv_and_netcdf(saved, tmp_path):
     ):
         values = read_values(path, 2)
         assert (values.y.tolist(), values.outputs) == (y.tolist(), ("a", "b"))
+    with pytest.raises(InputError, match="header has 4 names"):
+        read_values(saved("a@1,a@2,b@1,b@2\n0,2,1,\n4,6,5,\n"), 2)
     with pytest.raises(InputError, match="2 samples, but the points file has 5"):
         read_values(tmp_path / "y.nc", 5)
 

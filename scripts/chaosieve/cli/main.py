@@ -1,6 +1,7 @@
 """Arguments and exit codes. Each command is a module of this package, imported when called."""
 
 import argparse
+import io
 import logging
 import sys
 from collections.abc import Sequence
@@ -28,6 +29,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if options.snakemake and options.command not in ("run", "regress"):
         parser.error(f"{options.command} takes no arguments after --")
     _show_warnings_once()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a user's names may not fit the locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return int(import_module(f"chaosieve.cli.{options.command}").execute(options))
     except ChaosieveError as error:

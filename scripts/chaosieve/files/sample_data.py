@@ -40,10 +40,7 @@ def read_points(path: Path, names: Sequence[str]) -> Array:
     table = read_table(path, single_column=len(names) == 1)
     headers = [row for row in table.headers if len(row) == table.width]
     if table.headers and not headers:
-        raise InputError(
-            f"{path}: the header has {len(table.headers[-1])} names, but the rows have "
-            f"{table.width} values. If commas separate the columns, write decimals with a point."
-        )
+        raise _unlike_its_header(table)
     return table.numbers(_positions(path, names, headers))
 
 
@@ -76,6 +73,14 @@ def read_values(path: Path, samples: int) -> Values:
     if len(times) < len(values.times):
         raise InputError(f"{path}: a time occurs twice. Label columns as `output@time`.")
     return Values(values.y[:, order], times, values.outputs)
+
+
+def _unlike_its_header(table: Table) -> InputError:
+    return InputError(
+        f"{table.path}: the header has {len(table.headers[-1])} names, but the rows have "
+        f"{table.width} values. Fill every column; if commas separate the columns, write decimals "
+        "with a point."
+    )
 
 
 def _positions(path: Path, names: Sequence[str], headers: list[list[str]]) -> list[int]:
@@ -135,6 +140,8 @@ def _netcdf_variable(path: Path, name: str, dimensions: tuple[str, ...]) -> Any:
 
 def _tabulated_values(table: Table, samples: int) -> Values:
     names = [name.lower() for name in table.names]
+    if not names and any(len(row) > 2 for row in table.headers[-1:]):  # too long for a title
+        raise _unlike_its_header(table)
     if {"sample", "time"} <= set(names):
         return _long_values(table, names)
     if names and names[0] in ("t", "time") and table.width == samples + 1:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -83,6 +84,7 @@ def _pop(document: dict[str, Any], key: str) -> Any:
 def _name(document: dict[str, Any], path: Path) -> str:
     given = next((value for key, value in document.items() if word(key) == "name"), None)
     name = path.stem if given is None else str(given).strip()
+    name = unicodedata.normalize("NFC", name)
     if not _NAME.fullmatch(name) or name.lower() == "reference":
         raise InputError(
             f"{path}: name: {name!r} cannot name a folder in results/. Set `name` to letters, "

@@ -88,9 +88,14 @@ def run(main: Callable[[Job], None]) -> None:
     except Exception as error:
         logger.error("%s%s", f"at {point}: " if point else "", _explained(error, job, log))
         sys.exit(1)
-    unit = 2**20 if sys.platform == "darwin" else 2**10
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
-    logger.info("done in %.1f s, %.0f MiB", time.monotonic() - started, peak)
+    logger.info("done in %.1f s, %.0f MiB", time.monotonic() - started, _peak_mib())
+
+
+def _peak_mib() -> float:
+    # On Linux, getrusage would count the parent's memory from before the job began.
+    if (status := Path("/proc/self/status")).exists():
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def _explained(error: Exception, job: Job, log: Path) -> str:

@@ -2,7 +2,6 @@
 
 import base64
 import json
-import os
 import shlex
 import sys
 from collections.abc import Iterator, Mapping
