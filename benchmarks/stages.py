@@ -3,6 +3,7 @@
 Exits with 1 if an answer disagrees. A missed speed target is only reported.
 """
 
+import logging
 import sys
 import tempfile
 import warnings
@@ -190,6 +191,7 @@ def abscissa() -> list[Row]:
 
 def main() -> int:
     warnings.simplefilter("ignore", sparse.SparseEfficiencyWarning)
+    logging.getLogger("chaosieve").setLevel(logging.ERROR)  # the paper's grid is known to be coarse
     print_machine()
     groups = [stage() for stage in (samples, galerkin, norms, pursuit, abscissa)]
     with tempfile.TemporaryDirectory() as folder:

@@ -9,7 +9,7 @@ from chaosieve.sampling.designs import draw_points
 from chaosieve.sampling.simulation import simulate
 from chaosieve.signals import PiecewiseLinear, Sinusoid, TimeGrid
 from chaosieve.solvers.transient import TimeSolver
-from helpers import EXAMPLES, assert_near, uniform
+from helpers import EXAMPLES, assert_near, slicot, uniform
 
 PARAMETERS = {"a": Uniform(0, 1), "b": Gamma(2, 3)}
 
@@ -52,3 +52,14 @@ def test_an_unstable_sample_is_named(model_from, caplog, states):
         simulate(*arguments)
     assert np.isfinite(simulate(*arguments, tolerate_unstable=True)).all()
     assert "In 1 of the held-out runs" in caplog.text
+
+
+def test_rounding_does_not_make_a_passive_circuit_unstable(model_from):
+    term = {"file": str(slicot("mna1"))}
+    matrices = {key: term | {"variable": key} for key in "EAB"}
+    matrices["C"] = matrices["B"] | {"transpose": True}
+    matrices["A"]["factor"] = "a"
+    system = model_from({"parameters": {"a": uniform(1)}, "system": matrices}).system
+    signals = [Sinusoid(1e9)] * 9
+    y = simulate(system, np.array([[1.05]]), signals, TimeGrid(1e-8, 100), TimeSolver())
+    assert np.isfinite(y).all() and y.any()

@@ -117,6 +117,15 @@ def test_the_fast_solvers_agree_on_random_systems(seed, size, damping, name):
         assert_near(SOLVERS[solver](*arguments), exponential(*arguments), 1e-8)
 
 
+def test_a_diffusive_system_leaves_the_series_to_the_krylov_model(caplog):
+    rod = 300 * (np.eye(60, k=1) + np.eye(60, k=-1) - 2 * np.eye(60))
+    system = linear(np.eye(60), rod, np.eye(60)[:, :1], np.eye(60)[[0, 30]])
+    with caplog.at_level(logging.INFO):
+        y = transient(system, [Sinusoid(1.0)], GRID, TimeSolver())
+    assert caplog.text.count("falling back") == caplog.text.count("Chebyshev") == 1
+    assert_near(y, exponential(system, [Sinusoid(1.0)], GRID), 1e-8)
+
+
 def test_a_krylov_model_that_cannot_converge_falls_back(monkeypatch, caplog):
     monkeypatch.setattr(krylov, "_LARGEST_SIZE", 40)
     system = random_system(0, 80, 1e-4)

@@ -21,6 +21,8 @@ from chaosieve.system.parametric import RandomSystem
 logger = logging.getLogger(__name__)
 DENSE_UP_TO = 120
 _ENTRIES_IN_CACHE = 250_000
+# Rounding can move a fast, nearly undamped pole this far to the right, relative to its size.
+_POLE_ACCURACY = 1e-6
 
 
 def simulate(
@@ -50,7 +52,7 @@ def simulate(
                 chosen = system if solver.method == "rk45" else scaled
                 outputs[block], poles = _single(chosen, points[block], signals, grid, solver)
         for point, own, values in zip(points[block], poles, outputs[block], strict=True):
-            if own.real.max(initial=-np.inf) > 0:
+            if (own.real > _POLE_ACCURACY * np.abs(own)).any():
                 unstable.append(_describe_unstable(system, point, own))
                 if not tolerate_unstable or not np.isfinite(values).all():
                     raise ModelError(unstable[-1])

@@ -18,7 +18,7 @@ from chaosieve.signals import Signal, TimeGrid
 from chaosieve.solvers.arnoldi import norm
 from chaosieve.system.linear import LinearSystem
 
-_LONGEST_WINDOW, _SHORTEST_WINDOW = 130.0, 2.0  # radians
+_LONGEST_WINDOW = 130.0  # radians
 _EXTRA_TERMS = 70
 _STORED_VALUES = 4e7
 _TOLERANCE = 1e-12
@@ -38,17 +38,21 @@ class ChebyshevIntegrator:
             growths.append(norm(vector))
         self.spectral_radius = 1.04 * float(np.prod(np.array(growths[20:]) ** (1 / 20)))
 
-    def transient(self, signals: Sequence[Signal], grid: TimeGrid) -> Array:
-        """Outputs of shape (time, output)."""
+    def transient(
+        self, signals: Sequence[Signal], grid: TimeGrid, shortest_window: float = 2.0
+    ) -> Array:
+        """Outputs of shape (time, output). Gives up if a window must be shorter, in radians."""
         outputs = np.zeros((grid.points, self._system.outputs))
         for signal, gain, feedthrough in zip(signals, self._gains.T, self._system.D.T, strict=True):
             if feedthrough.any():
                 outputs += np.outer(signal(grid.times), feedthrough)
             if gain.any():
-                self._add_response(outputs, gain, signal, grid)
+                self._add_response(outputs, gain, signal, grid, shortest_window)
         return outputs
 
-    def _add_response(self, outputs: Array, gain: Array, signal: Signal, grid: TimeGrid) -> None:
+    def _add_response(
+        self, outputs: Array, gain: Array, signal: Signal, grid: TimeGrid, shortest_window: float
+    ) -> None:
         rate, n = max(self.spectral_radius, signal.rate(grid.end), 1 / grid.end), len(gain)
         doubled = _doubled_joint(self._dynamics / rate, gain / rate, signal.generator(1 / rate))
         window = np.clip(_STORED_VALUES / n - _EXTRA_TERMS, 30.0, _LONGEST_WINDOW)
@@ -79,7 +83,7 @@ class ChebyshevIntegrator:
                 terms[0] = weights[-1, :count] @ terms[:count]
                 start, done = stop, reached
                 progress.report(f"{100 * done // grid.points}%")
-            elif (window := radians[-1] / 2) < _SHORTEST_WINDOW:
+            elif (window := radians[-1] / 2) < shortest_window:
                 raise ConvergenceError("The Chebyshev series did not converge")
 
 

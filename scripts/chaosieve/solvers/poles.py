@@ -14,6 +14,7 @@ from chaosieve.system.linear import LinearSystem, equilibrated
 
 DENSE_UP_TO = 1000
 _RANK_TOLERANCE = 1e-13
+_SAFE_TO_INVERT = 1e4  # condition number
 _SINGULAR_PENCIL = (
     "the pencil sE - A is singular: its determinant is zero for every s, so the equations do not "
     "determine the states. Look in E and A for a missing or repeated equation, or for a state "
@@ -74,13 +75,16 @@ def _staircase_poles(e: Array, a: Array) -> Array:
     """Restrict the pencil to the states that meet its constraints, until E is regular."""
     negligible = _RANK_TOLERANCE * len(e) ** 0.5 * np.abs(e).max()
     while len(e):
-        left, singular_values, _ = np.linalg.svd(e)
+        rows = e.any(axis=1)  # most constraints show as rows of zeros, and need no SVD
+        left, singular_values, _ = np.linalg.svd(e[np.ix_(rows, e.any(axis=0))])
         rank = int(np.sum(singular_values > negligible))
         if rank == len(e):
+            if singular_values[0] <= _SAFE_TO_INVERT * singular_values[-1]:
+                return linalg.eigvals(np.linalg.solve(e, a))  # several times faster than QZ
             return linalg.eigvals(a, e)
-        constraints = left[:, rank:].T @ a
+        constraints = np.vstack([a[~rows], left[:, rank:].T @ a[rows]])
         allowed = np.linalg.qr(constraints.T, mode="complete")[0][:, len(e) - rank :]
-        e, a = left[:, :rank].T @ e @ allowed, left[:, :rank].T @ a @ allowed
+        e, a = (left[:, :rank].T @ matrix[rows] @ allowed for matrix in (e, a))
     return np.empty(0, dtype=complex)
 
 

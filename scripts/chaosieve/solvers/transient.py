@@ -21,6 +21,8 @@ logger = logging.getLogger(__name__)
 # The Chebyshev series takes one to three products for each radian of the fastest pole.
 _RADIANS_WHERE_THE_SERIES_WINS = 2e4
 _RADIANS_WHERE_THE_SERIES_IS_BEARABLE = 3e5
+# Strong damping forces short windows, at ten times that cost, and suits a Krylov model well.
+_WINDOW_WHERE_THE_SERIES_WINS = 20.0
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,8 @@ def _fast_paths(
     if (inverse := sparse_inverse(system.E)) is not None:
         series = ChebyshevIntegrator(system, inverse)
         radians = grid.end * max(series.spectral_radius, *(s.rate(grid.end) for s in signals))
+        if radians <= _RADIANS_WHERE_THE_SERIES_WINS:
+            paths.insert(0, lambda: series.transient(signals, grid, _WINDOW_WHERE_THE_SERIES_WINS))
         if radians <= _RADIANS_WHERE_THE_SERIES_IS_BEARABLE:
-            place = 0 if radians <= _RADIANS_WHERE_THE_SERIES_WINS else 1
-            paths.insert(place, lambda: series.transient(signals, grid))
+            paths.append(lambda: series.transient(signals, grid))
     return paths
