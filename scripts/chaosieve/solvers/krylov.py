@@ -1,5 +1,6 @@
 """The transient of a large stiff system or DAE, from a shift-and-invert Krylov model."""
 
+import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,7 +15,9 @@ from chaosieve.solvers.exponential import propagate
 from chaosieve.solvers.resolvent import Resolvent
 from chaosieve.system.linear import LinearSystem
 
+logger = logging.getLogger(__name__)
 _TOLERANCE = 1e-9
+_MOST_ROUNDING = 1e-6
 _FIRST_SIZE = 30
 _GROWTH = 1.3
 _LARGEST_SIZE = 1200
@@ -25,7 +28,8 @@ def krylov_transient(
 ) -> tuple[Array, Array]:
     """Outputs of shape (time, output), and the poles that the Krylov spaces pinned down.
 
-    A space grows until each output changes by less than 1e-9 of its own peak.
+    A space grows until each output changes by less than 1e-9 of its own peak. Ill-conditioned
+    matrices do not allow that; there it ends when changes below 1e-6 have stopped falling.
     """
     solve = Resolvent(system).at(time_shift(grid))
     outputs, poles = np.zeros((grid.points, system.outputs)), [np.empty(0)]
@@ -49,6 +53,7 @@ def _converged_response(
     polynomials = system.states // system.mean.states if system.mean else 1
     reach = abs(system.C).sum(axis=1).reshape(-1, polynomials).max(axis=1)
     previous, size = np.full((grid.points, system.outputs), np.nan), _FIRST_SIZE
+    last_excess = np.inf
     while True:
         arnoldi.grow(size)
         size = arnoldi.size
@@ -62,9 +67,13 @@ def _converged_response(
             change = np.abs(current - previous).reshape(shape).max(axis=(0, 2))
             # An output that the input hardly reaches cannot beat the rounding of the states.
             allowed = _TOLERANCE * peak + 1e-13 * reach * np.abs(states).max()
+            excess = np.where(change <= allowed, 0.0, change / peak).max()
         seen = peak.all() or size >= _FIRST_SIZE * _GROWTH**2
-        if np.isfinite(peak).all() and (arnoldi.invariant or (seen and (change <= allowed).all())):
+        if np.isfinite(peak).all() and (arnoldi.invariant or (seen and excess == 0)):
+            return current
+        if 0 < last_excess / 2 <= excess and max(excess, last_excess) <= _MOST_ROUNDING:
+            logger.info("Rounding limits the Krylov model to %.0e of the output's peak.", excess)
             return current
         if arnoldi.invariant or size == arnoldi.capacity:
             raise ConvergenceError(f"The Krylov model did not converge with {size} vectors")
-        previous, size = current, int(size * _GROWTH)
+        previous, last_excess, size = current, excess, int(size * _GROWTH)

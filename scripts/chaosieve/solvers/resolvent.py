@@ -17,6 +17,7 @@ logger = logging.getLogger(__name__)
 _LU_IS_FASTER_UP_TO = 200
 LU_IS_AFFORDABLE_UP_TO = 20_000
 _DENSE_MEAN_UP_TO = 150
+_PIVOT = 0.01  # of its column's largest entry
 
 
 class SingularMatrixError(ModelError):
@@ -25,8 +26,13 @@ class SingularMatrixError(ModelError):
 
 def factorise(matrix: Sparse) -> Operator:
     """The solve with a sparse matrix, for one right-hand side or a column of them each."""
+    matrix = sparse.csc_array(matrix)
+    # The symmetric ordering fills in least, unless pivots leave the diagonal: then it can be a
+    # hundred times slower than the one that allows for them.
+    peaks = abs(matrix).max(axis=0).toarray().ravel()
+    ordering = "MMD_AT_PLUS_A" if (abs(matrix.diagonal()) >= _PIVOT * peaks).all() else "COLAMD"
     try:
-        return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0.1).solve
+        return splu(matrix, ordering, diag_pivot_thresh=_PIVOT).solve
     except RuntimeError:
         raise SingularMatrixError(
             "sE - A is singular at a frequency where it must not be: the system has a pole on or "
