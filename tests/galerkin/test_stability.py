@@ -1,5 +1,6 @@
 import logging
 
+import numpy as np
 import pytest
 from scipy import linalg
 
@@ -60,3 +61,24 @@ def test_an_unstable_projection_is_named(model_from):
     system = model_from({"parameters": parameters, "system": {"A": "-a", "B": 1, "C": 1}}).system
     with pytest.raises(ModelError, match=r"Galerkin projection is unstable.* pole at 0\.5002"):
         stable_abscissa(system, Basis.of_degree(system.parameters, 6))
+
+
+def test_an_unconverged_ritz_value_does_not_count_as_an_unstable_pole(
+    monkeypatch, model_from, caplog
+):
+    # A damped chain is passive, and so is its Galerkin projection.
+    monkeypatch.setattr(abscissa, "_MOST_VECTORS", 24)
+    monkeypatch.setattr(abscissa, "_DENSE_IS_AFFORDABLE_UP_TO", 0)
+    springs = 2 * np.eye(40) - np.eye(40, k=1) - np.eye(40, k=-1)
+    mechanical = {
+        "mass": {"identity": 40, "factor": "m"},
+        "damping": {"identity": 40, "factor": "d"},
+        "stiffness": {"matrix": springs.tolist(), "factor": "k"},
+        "input": [1] * 40,
+        "output": [1] * 40,
+    }
+    parameters = {"m": uniform(1), "d": uniform(1e-3), "k": uniform(1)}
+    system = model_from({"parameters": parameters, "mechanical": mechanical}).system
+    result = stable_abscissa(system, Basis.of_degree(system.parameters, 3))
+    assert -1e-3 < result.value < 0 and result.uncertainty == np.inf
+    assert "stability of the Galerkin system is not confirmed" in caplog.text

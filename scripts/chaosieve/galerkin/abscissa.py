@@ -24,6 +24,7 @@ _DENSE_IS_AFFORDABLE_UP_TO = 6000
 _TOLERANCE = 1e-5
 _RISK = 1e-5
 _MOST_VECTORS = 600
+_MOST_DOUBTFUL_CLUSTERS = 3
 
 
 @dataclass(frozen=True)
@@ -54,18 +55,27 @@ def spectral_abscissa(system: LinearSystem) -> Abscissa:
             if result.converged:
                 return result
             if not affordable:
-                report = (
-                    logger.warning if result.uncertainty > 0.5 * abs(result.value) else logger.info
-                )
-                report(
-                    "The spectral abscissa %.6g is known to within %.1g only.",
-                    result.value,
-                    result.uncertainty,
-                )
+                _report_uncertainty(result)
                 return result
         logger.info("The pole search did not converge; falling back to the direct solver.")
     poles = all_poles(system)
     return Abscissa(poles[poles.real.argmax()] if len(poles) else complex(-np.inf))
+
+
+def _report_uncertainty(result: Abscissa) -> None:
+    if result.value < 0 <= result.value + result.uncertainty:
+        logger.warning(
+            "The stability of the Galerkin system is not confirmed: no unstable pole was found, "
+            "but its poles lie too densely to resolve. Check its held-out error, or lower the "
+            "degree until it has at most %d states.",
+            _DENSE_IS_AFFORDABLE_UP_TO,
+        )
+    else:
+        logger.info(
+            "The spectral abscissa %.6g is known to within %.1g only.",
+            result.value,
+            result.uncertainty,
+        )
 
 
 def _search_clusters(system: LinearSystem) -> Abscissa:
@@ -75,10 +85,11 @@ def _search_clusters(system: LinearSystem) -> Abscissa:
     if not len(centres):
         return Abscissa(complex(-np.inf))
     iterative = Resolvent(system, tolerance=1e-10)
-    # The factors of a large mean system, or of dense projections, would fill in.
-    sparse_enough = system.mean.states <= 32 and system.A.nnz <= 30 * system.states
+    # The factors fill in if both the mean system and the basis are large, or projections dense.
+    smaller = min(system.mean.states, system.states // system.mean.states)
+    sparse_enough = smaller <= 32 and system.A.nnz <= 30 * system.states
     direct = sparse_enough and system.states <= LU_IS_AFFORDABLE_UP_TO
-    best, bound = complex(-np.inf), -np.inf
+    best, bound, doubtful = complex(-np.inf), -np.inf, 0
     searched: list[tuple[float, float]] = []
     for centre in centres[np.argsort(-centres.real)]:
         if any(abs(centre.imag - height) <= radius / 2 for height, radius in searched):
@@ -88,13 +99,16 @@ def _search_clusters(system: LinearSystem) -> Abscissa:
         # deviation is small.
         if searched and _deviation(iterative, system, edge + 1e-9 * abs(centre)) < 0.5:
             continue
+        if doubtful == _MOST_DOUBTFUL_CLUSTERS:  # as in a long line, hundreds more may follow
+            return Abscissa(best, np.inf)
         probe = edge + 0.05 * abs(centre)
         radius = abs(probe - centre) * max(_deviation(iterative, system, probe), 1e-4)
         shift = edge + (0.5 if direct else 2.0) * radius  # GMRES needs more room than LU
         resolvent = Resolvent(system, direct=True) if direct else iterative
-        found = _rightmost_near(resolvent.at(shift), system, shift, radius, best.real)
+        found = _rightmost_near(resolvent.at(shift), system, centre, shift, radius, best.real)
         searched.append((centre.imag, radius))
         bound = max(bound, found.value + found.uncertainty)
+        doubtful += found.value + found.uncertainty >= 0
         if found.value > best.real:
             best = found.pole
     if not np.isfinite(best.real):
@@ -117,7 +131,12 @@ def _deviation(resolvent: Resolvent, system: LinearSystem, s: complex) -> float:
 
 
 def _rightmost_near(
-    solve: Operator, system: LinearSystem, shift: complex, radius: float, to_beat: float
+    solve: Operator,
+    system: LinearSystem,
+    centre: complex,
+    shift: complex,
+    radius: float,
+    to_beat: float,
 ) -> Abscissa:
     start = solve(system.E @ _random_vector(system.states))
     arnoldi = Arnoldi(lambda x: solve(system.E @ x), start, _MOST_VECTORS)
@@ -142,9 +161,14 @@ def _rightmost_near(
             and len(history) >= 3
             and np.ptp(history[-3:]) <= 10 * _TOLERANCE * abs(result.value)
         )
-        exhausted = arnoldi.invariant or size >= arnoldi.capacity
-        if result.converged or result.value + result.uncertainty < to_beat or settled or exhausted:
+        beaten = result.value + result.uncertainty < to_beat
+        if result.converged or beaten or settled or arnoldi.invariant:
             return result
+        if size >= arnoldi.capacity:
+            # A Ritz value that has not converged can lie far right of every pole.
+            sure = np.append(poles[errors <= _TOLERANCE * np.abs(poles.real)], centre)
+            pole = complex(sure[sure.real.argmax()])
+            return Abscissa(pole, max(result.value - pole.real, 0.0) + result.uncertainty)
         size = int(1.42 * size)
 
 
