@@ -18,6 +18,7 @@ from chaosieve.system.linear import LinearSystem
 logger = logging.getLogger(__name__)
 _TOLERANCE = 1e-9
 _MOST_ROUNDING = 1e-6
+_PAUSES_END_BY = 200  # vectors; a smaller model often pauses, and then converges
 _FIRST_SIZE = 30
 _GROWTH = 1.3
 _LARGEST_SIZE = 1200
@@ -71,7 +72,8 @@ def _converged_response(
         seen = peak.all() or size >= _FIRST_SIZE * _GROWTH**2
         if np.isfinite(peak).all() and (arnoldi.invariant or (seen and excess == 0)):
             return current
-        if 0 < last_excess / 2 <= excess and max(excess, last_excess) <= _MOST_ROUNDING:
+        stalled = size >= _PAUSES_END_BY and 0 < last_excess / 2 <= excess
+        if stalled and max(excess, last_excess) <= _MOST_ROUNDING:
             logger.info("Rounding limits the Krylov model to %.0e of the output's peak.", excess)
             return current
         if arnoldi.invariant or size == arnoldi.capacity:
