@@ -19,31 +19,28 @@ MASS = [[156, 22, 54, -13], [22, 4, 13, -3], [54, 13, 156, -22], [-13, -3, -22, 
 
 
 @pytest.fixture
-def beam(model_from, tmp_path):
-    def of_unit_length(elements):
-        k, m = np.zeros((2, 2 * elements + 2, 2 * elements + 2))
-        for own in (slice(2 * i, 2 * i + 4) for i in range(elements)):
-            k[own, own] += np.array(STIFFNESS) * elements**3
-            m[own, own] += np.array(MASS) / 420 / elements
-        matrices = {"K": sparse.csc_array(k[2:, 2:]), "M": sparse.csc_array(m[2:, 2:])}
-        io.savemat(tmp_path / "beam.mat", matrices)
-        tip = [0] * (2 * elements - 2) + [1, 0]
-        mechanical = {
-            "mass": {"file": "beam.mat", "variable": "M", "factor": "rho"},
-            "damping": {"file": "beam.mat", "variable": "K", "factor": "0.02 * ei"},
-            "stiffness": {"file": "beam.mat", "variable": "K", "factor": "ei"},
-            "input": tip,
-            "output": tip,
-        }
-        parameters = {"rho": uniform(1), "ei": uniform(1)}
-        return balanced(model_from({"parameters": parameters, "mechanical": mechanical}).system)
+def galerkin(model_from, tmp_path):
+    elements = 80  # over a length of 1
+    k, m = np.zeros((2, 2 * elements + 2, 2 * elements + 2))
+    for own in (slice(2 * i, 2 * i + 4) for i in range(elements)):
+        k[own, own] += np.array(STIFFNESS) * elements**3
+        m[own, own] += np.array(MASS) / 420 / elements
+    matrices = {"K": sparse.csc_array(k[2:, 2:]), "M": sparse.csc_array(m[2:, 2:])}
+    io.savemat(tmp_path / "beam.mat", matrices)
+    tip = [0] * (2 * elements - 2) + [1, 0]
+    mechanical = {
+        "mass": {"file": "beam.mat", "variable": "M", "factor": "rho"},
+        "damping": {"file": "beam.mat", "variable": "K", "factor": "0.02 * ei"},
+        "stiffness": {"file": "beam.mat", "variable": "K", "factor": "ei"},
+        "input": tip,
+        "output": tip,
+    }
+    parameters = {"rho": uniform(1), "ei": uniform(1)}
+    system = balanced(model_from({"parameters": parameters, "mechanical": mechanical}).system)
+    return assemble(system, Basis.of_degree(system.parameters, 3))
 
-    return of_unit_length
 
-
-def test_gmres_accepts_the_rounding_that_lu_has_too(beam, caplog):
-    system = beam(80)
-    galerkin = assemble(system, Basis.of_degree(system.parameters, 3))
+def test_gmres_accepts_the_rounding_that_lu_has_too(galerkin, caplog):
     load = galerkin.B[:, 0] + 0j
     with caplog.at_level(logging.INFO):
         states = Resolvent(galerkin).at(1j)(load)
@@ -51,10 +48,8 @@ def test_gmres_accepts_the_rounding_that_lu_has_too(beam, caplog):
     assert_near(states, factorise(1j * galerkin.E - galerkin.A)(load), 1e-7)
 
 
-def test_the_krylov_model_ends_where_rounding_stops_it(beam, caplog, monkeypatch):
+def test_the_krylov_model_ends_where_rounding_stops_it(galerkin, caplog, monkeypatch):
     monkeypatch.setattr(krylov, "_TOLERANCE", 1e-16)  # below the rounding of any BLAS
-    system = beam(80)
-    galerkin = assemble(system, Basis.of_degree(system.parameters, 3))
     step = PiecewiseLinear([0, 0], [0, 1])
     with caplog.at_level(logging.INFO):
         y = krylov.krylov_transient(galerkin, [step], TimeGrid(200, 2000))[0]

@@ -39,6 +39,10 @@ class Abscissa:
         return self.pole.real
 
     @property
+    def upper_bound(self) -> float:
+        return self.value + self.uncertainty
+
+    @property
     def converged(self) -> bool:
         return self.uncertainty <= _TOLERANCE * abs(self.value) + 1e-12 * abs(self.pole)
 
@@ -63,7 +67,7 @@ def spectral_abscissa(system: LinearSystem) -> Abscissa:
 
 
 def _report_uncertainty(result: Abscissa) -> None:
-    if result.value < 0 <= result.value + result.uncertainty:
+    if result.value < 0 <= result.upper_bound:
         logger.warning(
             "The stability of the Galerkin system is not confirmed: no unstable pole was found, "
             "but its poles lie too densely to resolve. Check its held-out error, or lower the "
@@ -86,7 +90,7 @@ def _search_clusters(system: LinearSystem) -> Abscissa:
         return Abscissa(complex(-np.inf))
     iterative = Resolvent(system, tolerance=1e-10)
     # The factors fill in if both the mean system and the basis are large, or projections dense.
-    smaller = min(system.mean.states, system.states // system.mean.states)
+    smaller = min(system.mean.states, system.polynomials)
     sparse_enough = smaller <= 32 and system.A.nnz <= 30 * system.states
     direct = sparse_enough and system.states <= LU_IS_AFFORDABLE_UP_TO
     best, bound, doubtful = complex(-np.inf), -np.inf, 0
@@ -107,8 +111,8 @@ def _search_clusters(system: LinearSystem) -> Abscissa:
         resolvent = Resolvent(system, direct=True) if direct else iterative
         found = _rightmost_near(resolvent.at(shift), system, centre, shift, radius, best.real)
         searched.append((centre.imag, radius))
-        bound = max(bound, found.value + found.uncertainty)
-        doubtful += found.value + found.uncertainty >= 0
+        bound = max(bound, found.upper_bound)
+        doubtful += found.upper_bound >= 0
         if found.value > best.real:
             best = found.pole
     if not np.isfinite(best.real):
@@ -161,7 +165,7 @@ def _rightmost_near(
             and len(history) >= 3
             and np.ptp(history[-3:]) <= 10 * _TOLERANCE * abs(result.value)
         )
-        beaten = result.value + result.uncertainty < to_beat
+        beaten = result.upper_bound < to_beat
         if result.converged or beaten or settled or arnoldi.invariant:
             return result
         if size >= arnoldi.capacity:

@@ -20,7 +20,7 @@ class SquaredResponse:
         self._resolvent = Resolvent(system, direct, tolerance)
         self._columns = np.ascontiguousarray(system.B.T, dtype=complex)
         self._progress = Progress("frequency sweep")
-        self.shape = (system.mean.outputs, system.outputs // system.mean.outputs)
+        self.shape = (system.mean.outputs, system.polynomials)
         self._evaluations = 0
 
     def __call__(self, frequencies: Array) -> Array:

@@ -51,8 +51,7 @@ def _converged_response(
     system: LinearSystem, arnoldi: Arnoldi, signal: Signal, grid: TimeGrid
 ) -> Array:
     progress = Progress("Krylov model")
-    polynomials = system.states // system.mean.states if system.mean else 1
-    reach = abs(system.C).sum(axis=1).reshape(-1, polynomials).max(axis=1)
+    reach = abs(system.C).sum(axis=1).reshape(-1, system.polynomials).max(axis=1)
     previous, size = np.full((grid.points, system.outputs), np.nan), _FIRST_SIZE
     last_excess = np.inf
     while True:
@@ -63,7 +62,7 @@ def _converged_response(
         with np.errstate(all="ignore"):  # an early model can be unstable
             states = propagate(reduced, signal, grid)[0]
             current = states @ (system.C @ arnoldi.vectors[:size].T).T
-            shape = (grid.points, -1, polynomials)
+            shape = (grid.points, -1, system.polynomials)
             peak = np.abs(current).reshape(shape).max(axis=(0, 2))
             change = np.abs(current - previous).reshape(shape).max(axis=(0, 2))
             # An output that the input hardly reaches cannot beat the rounding of the states.

@@ -20,8 +20,7 @@ _MOST_HALVINGS = 10
 
 def radau_transient(system: LinearSystem, signals: Sequence[Signal], grid: TimeGrid) -> Array:
     """Outputs of shape (time, output). The step is halved until they settle to 1e-8."""
-    polynomials = system.states // system.mean.states if system.mean else 1
-    shape = (grid.points, -1, polynomials)
+    shape = (grid.points, -1, system.polynomials)
     longest = min(grid.step, 3 / max(1 / grid.end, *(s.rate(grid.end) for s in signals)))
     edges = grid.edges
     for signal in signals:

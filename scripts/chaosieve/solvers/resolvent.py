@@ -102,7 +102,7 @@ class Resolvent:
         """What E and A hold beyond the mean system, on one shared sparsity pattern."""
         system, mean = self._system, self._mean
         assert mean is not None
-        identity = sparse.eye_array(system.states // mean.states)
+        identity = sparse.eye_array(system.polynomials)
         both = sparse.csr_array(
             (system.E - sparse.kron(mean.E, identity, format="csr"))
             + 1j * (system.A - sparse.kron(mean.A, identity, format="csr"))

@@ -31,6 +31,11 @@ class LinearSystem:
     def outputs(self) -> int:
         return int(self.C.shape[0])
 
+    @property
+    def polynomials(self) -> int:
+        """The size of a Galerkin system's basis; 1 for any other system."""
+        return self.states // self.mean.states if self.mean else 1
+
 
 def equilibrated(matrix: Sparse) -> tuple[Sparse, Array, Array]:
     """diag(r) M diag(c), in which each row and column that is not zero peaks at 1; r; c."""
