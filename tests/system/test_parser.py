@@ -60,3 +60,11 @@ def test_expansion_keeps_the_value(text):
     terms = expand(expression).items()
     total = sum(w * (Operation("*", m).evaluate(VALUES) if m else 1) for m, w in terms)
     assert total == pytest.approx(expression.evaluate(VALUES), rel=1e-10)
+
+
+@pytest.mark.parametrize("factor", ["(1 + a + b + lambda)", "((a + b) * (a - 1) * (b + 2) + 1)"])
+def test_a_long_product_is_not_multiplied_out(factor):
+    expression = parse("*".join([factor] * 200), VALUES, {})
+    terms = expand(expression)
+    total = sum(w * Operation("*", m).evaluate(VALUES) for m, w in terms.items())
+    assert len(terms) < 10 and total == pytest.approx(expression.evaluate(VALUES), rel=1e-10)

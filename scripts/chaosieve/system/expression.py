@@ -4,7 +4,8 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
+from math import prod
 from operator import add, mul
 from typing import Any, TypeAlias
 
@@ -33,6 +34,11 @@ class Expression(ABC):
 
     @abstractmethod
     def evaluate(self, values: Mapping[str, Array]) -> Array: ...
+
+    @property
+    def degree(self) -> float:
+        """A bound on the total degree; infinite unless this is a polynomial."""
+        return float(bool(self.names))
 
 
 @dataclass(frozen=True)
@@ -74,6 +80,10 @@ class Operation(Expression):
 
     @property
     def names(self) -> frozenset[str]:
+        return self._names
+
+    @cached_property
+    def _names(self) -> frozenset[str]:
         return frozenset().union(*(operand.names for operand in self.operands))
 
     def evaluate(self, values: Mapping[str, Array]) -> Array:
@@ -83,6 +93,19 @@ class Operation(Expression):
                 return FUNCTIONS[self.operator](*operands)
             combine: Any = {"+": add, "*": mul, "^": np.power}[self.operator]
             return reduce(combine, operands)
+
+    @property
+    def degree(self) -> float:
+        if not self.names:
+            return 0.0
+        degrees = [operand.degree for operand in self.operands]
+        if self.operator in ("+", "*"):
+            return max(degrees) if self.operator == "+" else sum(degrees)
+        if self.operator == "^" and not degrees[1]:
+            power = float(self.operands[1].evaluate({}))
+            if power > 0 and power.is_integer():
+                return power * degrees[0]
+        return np.inf
 
     def __str__(self) -> str:
         if self.operator in FUNCTIONS:
@@ -107,7 +130,7 @@ def expand(expression: Expression) -> dict[Monomial, float]:
         if expression.operator == "+":
             return _collect([pair for x in expression.operands for pair in expand(x).items()])
         if expression.operator == "*":
-            return reduce(_multiply, map(expand, expression.operands))
+            return _expand_product(expression.operands)
         if expression.operator == "^" and not expression.operands[1].names:
             base, exponent = expression.operands
             if _is(base, "*") and float(exponent.evaluate({})).is_integer():
@@ -138,8 +161,16 @@ def _collect(pairs: list[tuple[Monomial, float]]) -> dict[Monomial, float]:
     return dict(total)
 
 
-def _multiply(left: dict[Monomial, float], right: dict[Monomial, float]) -> dict[Monomial, float]:
-    if len(left) > 1 and len(left) * len(right) > _MOST_EXPANDED_TERMS:
-        products = (Operation("*", (Number(w), *monomial)) for monomial, w in left.items())
-        left = {(Operation("+", tuple(products)),): 1.0}
-    return _collect([(a + b, v * w) for a, v in left.items() for b, w in right.items()])
+def _expand_product(operands: tuple[Expression, ...]) -> dict[Monomial, float]:
+    """Where that would give too many terms, only the longest sum is multiplied out."""
+    sums = [expand(operand) for operand in operands]
+    if prod(map(len, sums)) > _MOST_EXPANDED_TERMS:
+        longest = max(sums, key=len)
+        sums = [
+            terms if terms is longest or len(terms) == 1 else {(operand,): 1.0}
+            for terms, operand in zip(sums, operands, strict=True)
+        ]
+    product: list[tuple[Monomial, float]] = [((), 1.0)]
+    for terms in sums:
+        product = [(a + b, v * w) for a, v in product for b, w in terms.items()]
+    return _collect(product)
