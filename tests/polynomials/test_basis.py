@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 from chaosieve.errors import ConvergenceError
 from chaosieve.polynomials.basis import Basis, Vandermonde
@@ -52,3 +53,23 @@ def test_an_affine_term_stays_tridiagonal():
 def test_a_pole_inside_the_support_is_refused():
     with pytest.raises(ConvergenceError, match="does not converge"):
         projected("1 / r", Basis.of_degree({"r": Normal(1, 0.6)}, 2))
+
+
+@pytest.mark.parametrize(
+    ("text", "law", "mean"),
+    [
+        ("abs(p - 0.91) + p - 0.91", Uniform(-1, 1), 0.09**2 / 2),
+        ("abs(p + 0.9995) - p - 0.9995", Uniform(-1, 1), 0.0005**2 / 2),
+        ("abs(p - 3) + p - 3", Normal(0, 1), 2 * (stats.norm.pdf(3) - 3 * stats.norm.sf(3))),
+        ("1 + tanh(500 * (p - 0.93))", Uniform(-1, 1), 0.07),
+        ("exp(-(300 * (p - 0.3))^2)", Uniform(-1, 1), np.pi**0.5 / 600),
+    ],
+)
+def test_a_feature_between_the_gauss_nodes_is_not_missed(text, law, mean):
+    assert projected(text, Basis.of_degree({"p": law}, 3))[0, 0] == pytest.approx(mean, abs=1e-9)
+
+
+def test_a_kink_in_one_corner_of_many_parameters_is_refused():
+    basis = Basis.of_degree(dict.fromkeys("abcd", Uniform(0, 1)), 1)
+    with pytest.raises(ConvergenceError, match="must be smooth"):
+        projected("abs(a * b * c * d - 0.3)^0.1", basis)

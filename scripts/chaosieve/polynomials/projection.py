@@ -1,8 +1,14 @@
-"""Inner products E[f Phi_i Phi_j], by Gauss quadrature over just the parameters in f."""
+"""Inner products E[f Phi_i Phi_j], by quadrature over just the parameters in f.
+
+Gauss rules are refined until two agree. That proves nothing if both step over a kink or a narrow
+peak, so f itself is compared with its interpolant on the rule's nodes. Where they differ,
+composite rules with many panels take over.
+"""
 
 import logging
 from collections.abc import Mapping, Sequence
-from typing import Protocol
+from math import prod
+from typing import Protocol, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +17,7 @@ from chaosieve import limits
 from chaosieve.arrays import Array, Sparse, blocks
 from chaosieve.errors import ConvergenceError
 from chaosieve.polynomials.basis import Basis
+from chaosieve.polynomials.distributions import Distribution, Lognormal
 from chaosieve.polynomials.indices import index_keys
 
 logger = logging.getLogger(__name__)
@@ -18,11 +25,21 @@ _TOLERANCE = 1e-13
 _SILENT_UP_TO = 1e-9
 _USABLE_UP_TO = 1e-5
 _EXTRA_NODES = (1, 2, 3, 5, 7, 10, 14, 20, 28, 40, 56, 80, 112)
+_PROBES = 50_000
+_PROBED_PRODUCTS = 2e9
+_MOST_PANELS = 50_000
+_FEWEST_PANELS = 20
+
+Rule: TypeAlias = tuple[Array, Array]
+"""Standardised nodes of one parameter, and weights that sum to one."""
 
 
 class Function(Protocol):
     @property
     def names(self) -> frozenset[str]: ...
+
+    @property
+    def degree(self) -> float: ...
 
     def evaluate(self, values: Mapping[str, Array]) -> Array: ...
 
@@ -51,48 +68,126 @@ def inner_products(factors: Sequence[Function], basis: Basis) -> Sparse:
 
 
 def _converged_table(function: Function, basis: Basis) -> Array:
-    best, best_error, previous = np.empty(0), np.inf, None
-    for extra in _EXTRA_NODES:
-        counts = [int(top) + extra for top in basis.indices.max(axis=0)]
-        if np.prod(counts, dtype=float) > limits.QUADRATURE_NODES:
-            break
-        table = _gauss_table(function, basis, counts)
-        if not np.isfinite(table).all():
-            break
-        if previous is not None:
-            error = np.abs(table - previous).max() / (np.abs(table).max() or 1.0)
-            if error < best_error:
-                best, best_error = table, error
-            if error <= _TOLERANCE:
-                break
-        previous = table
-    if best_error > _USABLE_UP_TO:
+    table, error = _by_gauss_rules(function, basis)
+    if error > _SILENT_UP_TO:
+        table, error = min((table, error), _by_composite_rules(function, basis), key=lambda x: x[1])
+    if error > _USABLE_UP_TO:
         raise ConvergenceError(
-            f"the Galerkin projection of '{function}' does not converge within "
+            f"the Galerkin projection of '{function!s:.200}' does not converge within "
             f"{limits.QUADRATURE_NODES:,} quadrature nodes. It must be smooth and finite wherever "
             "its parameters can lie: bound them (uniform, truncated_normal, lognormal), or split "
             "it into factors with fewer parameters."
         )
-    if best_error > _SILENT_UP_TO:
-        logger.warning("The projection of '%s' is accurate to %.0e only.", function, best_error)
+    if error > _SILENT_UP_TO:
+        logger.info("The projection of '%s' is accurate to %.0e only.", function, error)
     # What is zero by orthogonality must be stored as zero, or the system would fill in.
-    best[np.abs(best) < _TOLERANCE * np.abs(best).max()] = 0.0
-    return best
+    table[np.abs(table) < _TOLERANCE * np.abs(table).max()] = 0.0
+    return table
 
 
-def _gauss_table(function: Function, basis: Basis, counts: list[int]) -> Array:
-    rules = []
-    for (name, law), count, degrees in zip(
-        basis.parameters.items(), counts, basis.indices.T, strict=True
+def _distance(table: Array, other: Array) -> float:
+    return float(np.abs(table - other).max() / (np.abs(table).max() or 1.0))
+
+
+def _by_gauss_rules(function: Function, basis: Basis) -> tuple[Array, float]:
+    """The best table, and its relative error."""
+    best, best_error, previous = np.empty(0), np.inf, None
+    # A lognormal parameter is no polynomial in the variable of its own polynomials.
+    linear = not any(isinstance(law, Lognormal) for law in basis.parameters.values())
+    degree = function.degree if linear else np.inf
+    for extra in _EXTRA_NODES:
+        counts = [int(top) + extra for top in basis.indices.max(axis=0)]
+        if prod(counts) > limits.QUADRATURE_NODES:
+            break
+        laws = zip(basis.parameters.values(), counts, strict=True)
+        rules = [law.gauss_rule(count) for law, count in laws]
+        table = _table(function, basis, rules)
+        if not np.isfinite(table).all():
+            break
+        if degree < 2 * extra:
+            return table, 0.0
+        error = change = np.inf if previous is None else _distance(table, previous)
+        if change < min(best_error, _USABLE_UP_TO) and np.isinf(function.degree):
+            # For a smooth f the table, exact to twice the degree, errs by the misfit's square.
+            misfit = _interpolation_error(function, basis, rules)
+            if not misfit <= np.clip(np.sqrt(change), _SILENT_UP_TO, 10 * _USABLE_UP_TO):
+                error = max(change, misfit)
+        if error < best_error:
+            best, best_error = table, error
+        if error <= _TOLERANCE:
+            break
+        previous = table
+    return best, best_error
+
+
+def _interpolation_error(function: Function, basis: Basis, rules: list[Rule]) -> float:
+    """The mean distance of f from its interpolant over f's mean size, on a Latin hypercube."""
+    laws = basis.parameters
+    grid = np.ix_(*(law.physical(rule[0]) for law, rule in zip(laws.values(), rules, strict=True)))
+    series = function.evaluate(dict(zip(laws, grid, strict=True)))
+    for law, (nodes, weights) in zip(laws.values(), rules, strict=True):
+        series = np.tensordot(series, law.polynomials(nodes, len(nodes) - 1) * weights, (0, 1))
+    count, generator = int(min(_PROBES, _PROBED_PRODUCTS / series.size)), np.random.default_rng(0)
+    probes = {
+        name: law.quantile((generator.permutation(count) + 0.5) / count)
+        for name, law in laws.items()
+    }
+    exact, interpolated = function.evaluate(probes), np.empty(count)
+    for block in blocks(count, 2e6 / max(series[0].size, len(series))):
+        first, *others = (
+            law.polynomials(law.standard(probes[name][block]), size - 1).T
+            for (name, law), size in zip(laws.items(), series.shape, strict=True)
+        )
+        partial = np.tensordot(first, series, 1)
+        for polynomials in others:
+            partial = np.einsum("pk,pk...->p...", polynomials, partial)
+        interpolated[block] = partial
+    if not np.isfinite(exact).all():
+        return np.inf
+    return float(np.abs(exact - interpolated).sum() / (np.abs(exact).sum() or 1.0))
+
+
+def _by_composite_rules(function: Function, basis: Basis) -> tuple[Array, float]:
+    laws = basis.parameters.values()
+    panels = int(min(_MOST_PANELS, limits.QUADRATURE_NODES ** (1 / len(laws)) / 4))
+    if panels < _FEWEST_PANELS:
+        return np.empty(0), np.inf
+    fine, *coarse = (
+        _table(function, basis, [_composite_rule(law, int(share * panels)) for law in laws])
+        for share in (1, 0.77, 0.59)
+    )
+    if not np.isfinite([fine, *coarse]).all():
+        return fine, np.inf
+    errors = [_distance(fine, other) for other in coarse]
+    # The rules end far out in the tails, which polynomials of high degree can still feel.
+    for law, top in zip(laws, basis.indices.max(axis=0), strict=True):
+        nodes, weights = _composite_rule(law, panels)
+        errors.append(abs(law.polynomials(nodes, top + 1)[-1] ** 2 @ weights - 1))
+    return fine, max(errors)
+
+
+def _composite_rule(law: Distribution, panels: int) -> Rule:
+    """Four Gauss nodes in each of equal panels of the normal score, from -8 to 8."""
+    from scipy.special import ndtr
+
+    nodes, weights = np.polynomial.legendre.leggauss(4)
+    scores = 16 * (np.arange(panels)[:, None] + (nodes + 1) / 2).ravel() / panels - 8
+    weights = np.tile(weights, panels) * np.exp(-(scores**2) / 2)
+    return law.standard(law.quantile(ndtr(scores))), weights / weights.sum()
+
+
+def _table(function: Function, basis: Basis, rules: list[Rule]) -> Array:
+    factors = []
+    for (name, law), (nodes, weights), degrees in zip(
+        basis.parameters.items(), rules, basis.indices.T, strict=True
     ):
-        nodes, weights = law.gauss_rule(count)
         weighted = law.polynomials(nodes, int(degrees.max()))[degrees] * np.sqrt(weights)
-        rules.append((name, law.physical(nodes), weighted))
-    table = np.zeros((len(basis), len(basis)))
-    for block in blocks(int(np.prod(counts)), 2e6 / len(basis)):
+        factors.append((name, law.physical(nodes), weighted))
+    table, counts = np.zeros((len(basis), len(basis))), [len(nodes) for nodes, _ in rules]
+    for block in blocks(prod(counts), 2e6 / len(basis)):
         positions = np.unravel_index(np.arange(block.start, block.stop), counts)
         values, polynomials = {}, np.ones((len(basis), 1))
-        for (name, nodes, weighted), position in zip(rules, positions, strict=True):
+        for (name, nodes, weighted), position in zip(factors, positions, strict=True):
             values[name] = nodes[position]
             polynomials = polynomials * weighted[:, position]
         with np.errstate(all="ignore"):
