@@ -47,8 +47,9 @@ class ParametricMatrix:
         return self.from_terms(self.shape, [*self.terms.items(), *other.terms.items()])
 
     def weighted(self, weights: Sequence[float] | Array) -> Sparse:
-        pairs = zip(weights, self.terms.values(), strict=True)
-        return sum((weight * term for weight, term in pairs), sparse.csr_array(self.shape))
+        pattern, entries = self._shared_pattern
+        parts = entries @ np.asarray(weights), pattern.indices.copy(), pattern.indptr.copy()
+        return sparse.csr_array(parts, self.shape)
 
     def weights(self, values: Mapping[str, Array]) -> Array:
         """Each term's factor at each point: shape (point, term)."""
@@ -68,12 +69,24 @@ class ParametricMatrix:
     def stacked(self, values: Mapping[str, Array]) -> Array:
         """Dense matrices of shape (point, rows, columns)."""
         weights = self.weights(values)
-        return (weights @ self._flat_terms).reshape(len(weights), *self.shape)
+        pattern, entries = self._shared_pattern
+        matrices = np.zeros((len(weights), *self.shape))
+        matrices[:, *pattern.nonzero()] = (entries @ weights.T).T
+        return matrices
 
     @cached_property
-    def _flat_terms(self) -> Sparse:
-        rows = [term.reshape(1, -1) for term in self.terms.values()]
-        return sparse.vstack([sparse.csr_array((0, np.prod(self.shape))), *rows], format="csr")
+    def _shared_pattern(self) -> tuple[Sparse, Sparse]:
+        """Ones wherever a term has an entry, and those entries with shape (entry, term)."""
+        terms = [sparse.coo_array(self.shape), *(term.tocoo() for term in self.terms.values())]
+        flat = np.concatenate([t.row.astype(np.int64) * self.shape[1] + t.col for t in terms])
+        places, entry = np.unique(flat, return_inverse=True)
+        owner = np.repeat(np.arange(-1, len(self.terms)), [term.nnz for term in terms])
+        values = np.concatenate([term.data for term in terms])
+        rows, columns = (own.astype(np.int32) for own in np.divmod(places, self.shape[1]))
+        return (
+            sparse.csr_array((np.ones(len(places)), (rows, columns)), self.shape),
+            sparse.csr_array((values, (entry, owner)), (len(places), len(self.terms))),
+        )
 
 
 @dataclass(frozen=True, eq=False)
