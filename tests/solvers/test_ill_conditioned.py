@@ -10,7 +10,8 @@ from chaosieve.galerkin.assembly import assemble
 from chaosieve.polynomials.basis import Basis
 from chaosieve.signals import PiecewiseLinear, TimeGrid
 from chaosieve.solvers import krylov
-from chaosieve.solvers.resolvent import Resolvent, factorise
+from chaosieve.solvers.factors import Factors
+from chaosieve.solvers.resolvent import Resolvent
 from chaosieve.system.balancing import balanced
 from helpers import assert_near, uniform
 
@@ -45,7 +46,7 @@ def test_gmres_accepts_the_rounding_that_lu_has_too(galerkin, caplog):
     with caplog.at_level(logging.INFO):
         states = Resolvent(galerkin).at(1j)(load)
     assert "falling back" not in caplog.text
-    assert_near(states, factorise(1j * galerkin.E - galerkin.A)(load), 1e-7)
+    assert_near(states, Factors(1j * galerkin.E - galerkin.A)(load), 1e-7)
 
 
 def test_the_krylov_model_ends_where_rounding_stops_it(galerkin, caplog, monkeypatch):

@@ -6,8 +6,8 @@ import numpy as np
 
 from chaosieve.arrays import Array
 from chaosieve.errors import ModelError
+from chaosieve.solvers.factors import Factors, SingularMatrixError
 from chaosieve.solvers.poles import Spectrum
-from chaosieve.solvers.resolvent import SingularMatrixError, factorise
 from chaosieve.system.linear import LinearSystem
 from chaosieve.system.parametric import RandomSystem
 
@@ -57,10 +57,10 @@ def _degrees(system: LinearSystem, poles: Spectrum) -> Array:
 def _significant_sizes(system: LinearSystem, s: float) -> Array:
     """|H(s)|, or NaN where rounding the entries of the matrices could make as much of a zero."""
     pencil = s * system.E - system.A
-    solve = factorise(pencil)
+    solve = Factors(pencil)
     states = solve(system.B)
     states += solve(system.B - pencil @ states)
-    adjoint = np.abs(factorise(pencil.T)(system.C.T.toarray()))
+    adjoint = np.abs(solve.transposed(system.C.T.toarray()))
     noise = _ROUNDING * adjoint.T @ ((s * abs(system.E) + abs(system.A)) @ np.abs(states))
     sizes = np.abs(system.C @ states + system.D)
     # The residual covers what the factorisation itself lost.

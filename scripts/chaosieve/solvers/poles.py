@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import structural_rank
 from chaosieve.arrays import Array, Sparse
 from chaosieve.errors import ModelError
 from chaosieve.solvers.arnoldi import Arnoldi, norm
-from chaosieve.solvers.resolvent import SingularMatrixError, factorise
+from chaosieve.solvers.factors import Factors, SingularMatrixError
 from chaosieve.system.linear import LinearSystem, equilibrated
 
 DENSE_UP_TO = 1000
@@ -52,7 +52,7 @@ def is_singular(matrix: Sparse) -> bool:
     if structural_rank(matrix) < matrix.shape[0]:
         return True
     try:
-        solve = factorise(matrix)
+        solve = Factors(matrix)
     except SingularMatrixError:
         return True
     probe = np.random.default_rng(0).standard_normal(matrix.shape[0])
@@ -62,7 +62,7 @@ def is_singular(matrix: Sparse) -> bool:
 def all_poles(system: LinearSystem) -> Array:
     """The finite poles of a balanced system, as dense eigenvalues."""
     if not is_singular(system.E):
-        return linalg.eigvals(factorise(system.E)(system.A.toarray()), overwrite_a=True)
+        return linalg.eigvals(Factors(system.E)(system.A.toarray()), overwrite_a=True)
     _require_regular_pencil(system)
     poles = _staircase_poles(system.E.toarray(), system.A.toarray())
     # A close rank decision can leave an infinite pole behind, at any huge value.
@@ -129,7 +129,7 @@ def _searched_spectrum(system: LinearSystem) -> Spectrum:
 
 def _poles_near(system: LinearSystem, shift: complex, steps: int) -> tuple[Array, float]:
     """The poles that converge, and the distance to the nearest one."""
-    solve = factorise(shift * system.E - system.A)
+    solve = Factors(shift * system.E - system.A)
     start = solve(np.random.default_rng(0).standard_normal(system.states))
     arnoldi = Arnoldi(lambda x: solve(system.E @ x), start, steps)
     arnoldi.grow(steps)

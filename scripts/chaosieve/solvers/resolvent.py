@@ -5,11 +5,13 @@ from functools import cache, cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from chaosieve import memory
 from chaosieve.arrays import Array, Sparse
-from chaosieve.errors import ConvergenceError, ModelError
+from chaosieve.errors import ConvergenceError
 from chaosieve.solvers.arnoldi import Operator
+from chaosieve.solvers.factors import ShiftedFactors
 from chaosieve.solvers.gmres import gmres
 from chaosieve.system.linear import LinearSystem
 
@@ -17,28 +19,26 @@ logger = logging.getLogger(__name__)
 _LU_IS_FASTER_UP_TO = 200
 LU_IS_AFFORDABLE_UP_TO = 20_000
 _DENSE_MEAN_UP_TO = 150
-_PIVOT = 0.01  # of its column's largest entry
 
 
-class SingularMatrixError(ModelError):
-    """sE - A has no inverse at the s that was asked for."""
+def factor_bytes(system: LinearSystem, s: complex) -> float:
+    """An estimate for the LU factors of a Galerkin system, from those of its mean system.
+
+    Each of their entries becomes a block, which fills in within the band of the basis's couplings.
+    """
+    assert system.mean is not None
+    size, entries = system.polynomials, ShiftedFactors(system.mean, s).factors.entries
+    pencil = (abs(system.E) + abs(system.A)).tocoo()
+    couplings = sparse.csr_array((pencil.data, (pencil.row % size, pencil.col % size)), (size,) * 2)
+    order = reverse_cuthill_mckee(couplings)
+    rows, columns = couplings[order][:, order].nonzero()
+    band = min(size, (2 * np.abs(rows - columns).max() + 1) * system.mean.states)
+    return float((20 if isinstance(s, complex) else 12) * entries * size * band)
 
 
-def factorise(matrix: Sparse) -> Operator:
-    """The solve with a sparse matrix, for one right-hand side or a column of them each."""
-    matrix = sparse.csc_array(matrix)
-    # The symmetric ordering fills in least, unless pivots leave the diagonal: then it can be a
-    # hundred times slower than the one that allows for them.
-    peaks = abs(matrix).max(axis=0).toarray().ravel()
-    ordering = "MMD_AT_PLUS_A" if (abs(matrix.diagonal()) >= _PIVOT * peaks).all() else "COLAMD"
-    try:
-        return splu(matrix, ordering, diag_pivot_thresh=_PIVOT).solve
-    except RuntimeError:
-        raise SingularMatrixError(
-            "sE - A is singular at a frequency where it must not be: the system has a pole on or "
-            "right of the imaginary axis, or a singular pencil. Check E and A, and the ranges of "
-            "the parameters."
-        ) from None
+def require_room_for_factors(system: LinearSystem, s: complex, what: str, count: int = 1) -> None:
+    if system.mean is not None and system.states > _LU_IS_FASTER_UP_TO:
+        memory.require(count * factor_bytes(system, s), f"{what} of the Galerkin system")
 
 
 class Resolvent:
@@ -54,7 +54,7 @@ class Resolvent:
 
     def at(self, s: complex) -> Operator:
         system = self._system
-        exact = cache(lambda: factorise(s * system.E - system.A))
+        exact = cache(lambda: ShiftedFactors(system, s))
         if self._mean is None:
             return exact()
         precondition, deviation = self.splitting(s)
@@ -65,6 +65,7 @@ class Resolvent:
                 try:
                     return gmres(deviation, precondition(rhs), self._tolerance, cycles)
                 except ConvergenceError as error:
+                    require_room_for_factors(system, s, f"{error}, and an LU decomposition")
                     self._log_fallback(error, s)
             return exact()(rhs)
 
@@ -89,7 +90,7 @@ class Resolvent:
             e, a = self._dense_mean
             solve: Operator = np.linalg.inv(s * e - a).__matmul__
         else:
-            solve = factorise(s * mean.E - mean.A)
+            solve = ShiftedFactors(mean, s, many=True)
         return lambda x: solve(x.reshape(mean.states, -1)).ravel()
 
     @cached_property

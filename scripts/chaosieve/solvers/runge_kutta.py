@@ -8,7 +8,7 @@ import numpy as np
 from chaosieve.arrays import Array
 from chaosieve.errors import ConvergenceError, ModelError
 from chaosieve.signals import Signal, TimeGrid, smooth_steps
-from chaosieve.solvers.resolvent import SingularMatrixError, factorise
+from chaosieve.solvers.factors import Factors, SingularMatrixError
 from chaosieve.system.linear import LinearSystem
 
 _DENSE_UP_TO = 100
@@ -21,7 +21,7 @@ def rk45_transient(
     from scipy.integrate import RK45
 
     try:
-        solve = factorise(system.E)
+        solve = Factors(system.E)
     except SingularMatrixError:
         raise ModelError(
             "E is singular, and rk45 cannot integrate a DAE. Set `solver.time: auto`."

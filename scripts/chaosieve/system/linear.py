@@ -1,6 +1,7 @@
 """A linear system with fixed matrices."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -35,6 +36,23 @@ class LinearSystem:
     def polynomials(self) -> int:
         """The size of a Galerkin system's basis; 1 for any other system."""
         return self.states // self.mean.states if self.mean else 1
+
+    def grouped(self, values: Array) -> Array:
+        """The peak of values (..., output) for each output of the model, over all polynomials."""
+        return (
+            np.abs(values)
+            .reshape(-1, self.outputs // self.polynomials, self.polynomials)
+            .max(axis=(0, 2))
+        )
+
+    @cached_property
+    def is_second_order(self) -> bool:
+        """Whether the first half of the equations say that z' = v, up to scaling."""
+        n, odd = divmod(self.states, 2)
+        return not odd and all(
+            matrix.indptr[n] == n and matrix.diagonal(offset)[:n].all()
+            for matrix, offset in ((self.E.tocsr(), 0), (self.A.tocsr(), n))
+        )
 
 
 def equilibrated(matrix: Sparse) -> tuple[Sparse, Array, Array]:
