@@ -1,13 +1,17 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import sparse
 
 from chaosieve.errors import ModelError
+from chaosieve.solvers.factors import Factors, is_singular
 from chaosieve.solvers.nominal import stable_spectrum
 from chaosieve.solvers.poles import spectrum, unstable_poles
 from chaosieve.system.balancing import balanced
 from chaosieve.system.linear import LinearSystem
 from helpers import linear, uniform
+from meshes import cantilever, plate_matrices
 
 
 def test_a_dae_keeps_only_its_finite_poles(circuit):
@@ -43,3 +47,36 @@ def test_the_sparse_search_finds_the_slowest_pole_and_a_distant_unstable_one(pla
     found = spectrum(LinearSystem(sparse.eye_array(n + 1, format="csr"), a, None, None, None))
     assert found.slowest == pytest.approx(4e5 * np.sin(np.pi / 2 / (n + 1)) ** 2)
     assert np.unique(unstable_poles(found.poles).real.round()).tolist() == [planted] * (planted > 0)
+
+
+@pytest.mark.parametrize(("nx", "ny"), [(40, 4), (300, 30)])
+def test_a_fine_mesh_is_ill_conditioned_but_not_singular(nx, ny):
+    found = stable_spectrum(balanced(cantilever(nx, ny)))
+    bending = 1.8751**2 * np.sqrt(2.1e11 * 0.1**2 / 12 / 7850)  # Euler and Bernoulli's beam
+    assert not found.is_dae and found.slowest == pytest.approx(bending, rel=0.02)
+
+
+@pytest.mark.parametrize(("nx", "ny"), [(10, 2), (100, 10)])
+def test_a_structure_without_supports_is_refused(nx, ny):
+    with pytest.raises(ModelError, match="system is unstable"):
+        stable_spectrum(balanced(cantilever(nx, ny, clamped=False)))
+
+
+@given(st.integers(0, 1000), st.booleans())
+def test_singularity_depends_on_neither_scales_nor_order(seed, clamped):
+    rng, matrix = np.random.default_rng(seed), plate_matrices(20, 3, clamped)[1]
+    rows, columns = (sparse.diags_array(10 ** rng.uniform(-12, 12, matrix.shape[0])) for _ in "rc")
+    shuffled = (rows @ matrix @ columns)[rng.permutation(matrix.shape[0])]
+    assert is_singular(shuffled) != clamped
+
+
+@given(st.integers(0, 1000))
+def test_the_sign_of_a_determinant(seed):
+    matrix = np.random.default_rng(seed).standard_normal((7, 7)) * (1 - np.eye(7))
+    assert Factors(sparse.csr_array(matrix)).sign == np.sign(np.linalg.det(matrix))
+
+
+def test_poles_twenty_decades_apart_are_all_found():
+    a = [[-1e-3, 0, 0], [1, -1e17, 0], [0, 1, -1e6]]
+    found = spectrum(linear(np.eye(3), a, np.ones((3, 1)), np.ones((1, 3))))
+    np.testing.assert_allclose(np.sort(found.poles.real), [-1e17, -1e6, -1e-3], rtol=1e-9)

@@ -1,101 +1,96 @@
-"""Poles of one system, and whether its pencil is regular and its E invertible."""
+"""The poles of one system, and the index of a DAE."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.csgraph import structural_rank
+from scipy import linalg
 
-from chaosieve.arrays import Array, Sparse
+from chaosieve.arrays import Array
 from chaosieve.errors import ModelError
 from chaosieve.solvers.arnoldi import Arnoldi, norm
-from chaosieve.solvers.factors import Factors, SingularMatrixError
-from chaosieve.system.linear import LinearSystem, equilibrated
+from chaosieve.solvers.deflation import SINGULAR_PENCIL, DenseSystems, deflated, deflation_steps
+from chaosieve.solvers.factors import Factors, ShiftedFactors, SingularMatrixError, is_singular
+from chaosieve.system.linear import LinearSystem
 
 DENSE_UP_TO = 1000
-_RANK_TOLERANCE = 1e-13
-_SAFE_TO_INVERT = 1e4  # condition number
-_SINGULAR_PENCIL = (
-    "the pencil sE - A is singular: its determinant is zero for every s, so the equations do not "
-    "determine the states. Look in E and A for a missing or repeated equation, or for a state "
-    "that occurs in none."
-)
+_ONE_SOLVE_RESOLVES = 1e6  # the ratio of the fastest pole to the slowest
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Finite poles: all of a small system's, and of a large one's those that a search finds."""
+    """Finite poles: all of a small system's, and of a large one's those that a search finds.
+
+    `frontier` covers every scale. For a large system it holds estimates, each moved as far
+    towards the imaginary axis as its uncertainty allows. `index` is 0 for an ODE.
+    """
 
     poles: Array
+    frontier: Array
     slowest: float
     fastest: float
-    is_dae: bool
+    index: int
+
+    @property
+    def is_dae(self) -> bool:
+        return self.index > 0
 
 
 def spectrum(system: LinearSystem) -> Spectrum:
     if system.states > DENSE_UP_TO:
         return _searched_spectrum(system)
-    poles = all_poles(system)
+    poles, index = _dense_poles(system)
+    if len(poles) and is_singular(system.A):
+        poles[np.abs(poles).argmin()] = 0.0
     sizes = np.abs(poles) if len(poles) else np.ones(1)
-    return Spectrum(poles, sizes.min(), sizes.max(), len(poles) < system.states)
+    return Spectrum(poles, poles, sizes.min(), sizes.max(), index)
 
 
 def unstable_poles(poles: Array) -> Array:
     """Those right of the imaginary axis or, to within rounding, on it."""
-    sizes = np.abs(poles)
-    return poles[(poles.real >= -1e-14 * sizes) | (sizes <= 4e-16 * sizes.max(initial=0.0))]
-
-
-def is_singular(matrix: Sparse) -> bool:
-    matrix = sparse.csr_matrix(equilibrated(matrix)[0])
-    matrix.eliminate_zeros()
-    if structural_rank(matrix) < matrix.shape[0]:
-        return True
-    try:
-        solve = Factors(matrix)
-    except SingularMatrixError:
-        return True
-    probe = np.random.default_rng(0).standard_normal(matrix.shape[0])
-    return not norm(solve(probe)) * _RANK_TOLERANCE < norm(probe)
+    return poles[poles.real >= -1e-14 * np.abs(poles)]
 
 
 def all_poles(system: LinearSystem) -> Array:
     """The finite poles of a balanced system, as dense eigenvalues."""
+    return _dense_poles(system)[0]
+
+
+def _dense_poles(system: LinearSystem) -> tuple[Array, int]:
     if not is_singular(system.E):
-        return linalg.eigvals(Factors(system.E)(system.A.toarray()), overwrite_a=True)
+        dynamics = Factors(system.E, many=True)(system.A.toarray())
+        return _with_slow_poles(linalg.eigvals(dynamics, overwrite_a=True), system), 0
     _require_regular_pencil(system)
-    poles = _staircase_poles(system.E.toarray(), system.A.toarray())
+    steps = deflation_steps(system.E.toarray(), system.A.toarray())
+    ode = deflated(DenseSystems.of(system), steps)
+    poles = np.linalg.eigvals(np.linalg.solve(ode.E[0], ode.A[0])).astype(complex)
+    poles = _with_slow_poles(poles, system)
     # A close rank decision can leave an infinite pole behind, at any huge value.
     for position in np.flatnonzero(poles.real > 0):
         poles[position] = _confirmed(system, poles[position])
-    return poles[np.isfinite(poles)]
+    return poles[np.isfinite(poles)], len(steps)
 
 
-def _staircase_poles(e: Array, a: Array) -> Array:
-    """Restrict the pencil to the states that meet its constraints, until E is regular."""
-    negligible = _RANK_TOLERANCE * len(e) ** 0.5 * np.abs(e).max()
-    while len(e):
-        rows = e.any(axis=1)  # most constraints show as rows of zeros, and need no SVD
-        left, singular_values, _ = np.linalg.svd(e[np.ix_(rows, e.any(axis=0))])
-        rank = int(np.sum(singular_values > negligible))
-        if rank == len(e):
-            if singular_values[0] <= _SAFE_TO_INVERT * singular_values[-1]:
-                return linalg.eigvals(np.linalg.solve(e, a))  # several times faster than QZ
-            return linalg.eigvals(a, e)
-        constraints = np.vstack([a[~rows], left[:, rank:].T @ a[rows]])
-        allowed = np.linalg.qr(constraints.T, mode="complete")[0][:, len(e) - rank :]
-        e, a = (left[:, :rank].T @ matrix[rows] @ allowed for matrix in (e, a))
-    return np.empty(0, dtype=complex)
+def _with_slow_poles(poles: Array, system: LinearSystem) -> Array:
+    """Eigenvalues err by a share of the largest, so slow poles come from the inverse pencil."""
+    sizes = np.abs(poles)
+    if not len(poles) or sizes.max() <= _ONE_SOLVE_RESOLVES * sizes.min() or is_singular(system.A):
+        return poles
+    inverses = linalg.eigvals(Factors(system.A, many=True)(system.E.toarray()), overwrite_a=True)
+    peak = np.abs(inverses).max()
+    slow = 1 / inverses[np.abs(inverses) > max(np.sqrt(peak / sizes.max()), 1e-4 * peak)]
+    return np.concatenate([slow, poles[np.argsort(sizes, kind="stable")[len(slow) :]]])
 
 
 def _confirmed(system: LinearSystem, pole: complex) -> complex:
     """The pole as the sparse pencil itself has it, or NaN if it has none nearby."""
-    if not np.isfinite(pole):
-        return pole
-    nearby = _poles_near(system, complex(pole) * (1 + 1e-6), 10)[0]
-    distances = np.abs(nearby - pole)
+    try:
+        estimates, errors = _poles_near(system, complex(pole) * (1 + 1e-6), 10)
+    except SingularMatrixError:
+        return complex(np.nan)
+    distances = np.abs(estimates - pole) + errors
     found = distances.min(initial=np.inf) <= 1e-2 * abs(pole)
-    return complex(nearby[distances.argmin()]) if found else complex(np.nan)
+    return complex(estimates[distances.argmin()]) if found else complex(np.nan)
 
 
 def _row_rates(system: LinearSystem) -> Array:
@@ -106,35 +101,72 @@ def _row_rates(system: LinearSystem) -> Array:
 
 
 def _require_regular_pencil(system: LinearSystem) -> None:
-    rates = np.quantile(_row_rates(system), [0.5, 0, 1])
-    if all(is_singular((0.6 + 0.9j) * rate * system.E - system.A) for rate in rates):
-        raise ModelError(_SINGULAR_PENCIL)
+    rates = np.quantile(_row_rates(system), [0.5, 0, 1]) * [0.618, 0.377, 2.718]
+    if all(is_singular(rate * system.E - system.A) for rate in rates):
+        raise ModelError(SINGULAR_PENCIL)
 
 
 def _searched_spectrum(system: LinearSystem) -> Spectrum:
     """Shift and invert at zero, then once in each decade, where unstable poles stand out."""
-    is_dae = is_singular(system.E)
-    if is_dae:
+    fastest, index = 10 * float(_row_rates(system).max()), 0
+    if is_singular(system.E):
         _require_regular_pencil(system)
-    fastest = 10 * float(_row_rates(system).max())
+        index = _index(system, fastest)
+    else:
+        fastest = max(fastest, _spectral_radius(system))
     if is_singular(system.A):
-        return Spectrum(np.zeros(1, dtype=complex), 0.0, fastest, is_dae)
-    poles, slowest = _poles_near(system, 0.0, 120)
-    found = [poles]
+        return Spectrum(np.zeros(1, dtype=complex), np.zeros(1, dtype=complex), 0.0, fastest, index)
+    estimates, errors = _poles_near(system, 0.0, 120)
+    sure, slowest = errors <= 1e-8 * np.abs(estimates), float(np.abs(estimates).min())
+    sure[np.abs(estimates).argmin()] |= not sure.any()
+    found, frontier = [estimates[sure]], [(estimates + errors)[np.abs(estimates) <= 5 * slowest]]
     for shift in 10 ** np.arange(np.log10(slowest) + 1, np.log10(fastest) + 1):
-        poles = _poles_near(system, shift, 40)[0]
-        found.append(poles[poles.real > 1e-6 * shift])
-    return Spectrum(np.concatenate(found), slowest, max(fastest, slowest), is_dae)
+        estimates, errors = _poles_near(system, shift, 60)
+        sure = errors <= 1e-8 * np.abs(shift - estimates)
+        found.append(estimates[sure & (estimates.real > 1e-6 * shift)])
+        near = np.abs(np.log(np.abs(estimates) / shift)) <= np.log(4)
+        frontier.append((estimates + errors)[near])
+    edge = np.concatenate(frontier)
+    edge = np.minimum(edge.real, 0.0) + 1j * edge.imag
+    return Spectrum(np.concatenate(found), edge, slowest, max(fastest, slowest), index)
 
 
-def _poles_near(system: LinearSystem, shift: complex, steps: int) -> tuple[Array, float]:
-    """The poles that converge, and the distance to the nearest one."""
-    solve = Factors(shift * system.E - system.A)
-    start = solve(np.random.default_rng(0).standard_normal(system.states))
+def _spectral_radius(system: LinearSystem) -> float:
+    """Of an ODE, by the power method: rows do not show the fast poles of a nearly singular E."""
+    solve, vector, growths = Factors(system.E), _random_vector(system), []
+    for _ in range(12):
+        vector = solve(system.A @ (vector / (norm(vector) or 1.0)))
+        growths.append(norm(vector))
+    return 2 * float(np.prod(np.array(growths[-4:]) ** 0.25))
+
+
+def _index(system: LinearSystem, fastest: float) -> int:
+    """Beyond the finite poles, (sE - A)^-1 grows as s^(index - 1)."""
+    sizes = []
+    with suppress(SingularMatrixError):
+        for s in fastest * np.array([0.1, 1, 10, 100]):
+            sizes.append(norm(Factors(s * system.E - system.A)(_random_vector(system))))
+    indices = 1 + np.round(np.diff(np.log10(sizes)))
+    if len(indices) < 3 or indices[-1] < 3 <= indices.max():
+        raise ModelError(
+            "this is a DAE of index 3 or more, whose constraints cannot be told from rounding. "
+            "Eliminate them, or replace them by stiff springs."
+        )
+    return max(1, int(indices[-1]))
+
+
+def _random_vector(system: LinearSystem) -> Array:
+    return np.random.default_rng(0).standard_normal(system.states)
+
+
+def _poles_near(system: LinearSystem, shift: complex, steps: int) -> tuple[Array, Array]:
+    """Estimates of poles, and how far each may be from a true one."""
+    solve = ShiftedFactors(system, shift)
+    start = solve(system.E @ solve(_random_vector(system) * np.ones_like(shift)))
+    if not start.any():
+        return np.full(1, -1.0 + 0j), np.full(1, np.inf)
     arnoldi = Arnoldi(lambda x: solve(system.E @ x), start, steps)
     arnoldi.grow(steps)
     values, residuals = arnoldi.ritz_values()
-    sizes = np.abs(values)
-    sure = (residuals <= 1e-8 * sizes) & (sizes > 1e-4 * sizes.max())
-    sure[np.argmax(sizes)] |= shift == 0 and not sure.any()
-    return shift - 1 / values[sure], float(1 / (sizes.max() or 1.0))
+    resolved = np.abs(values) > 1e-4 * np.abs(values).max()
+    return shift - 1 / values[resolved], residuals[resolved] / np.abs(values[resolved]) ** 2
