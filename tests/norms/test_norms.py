@@ -66,6 +66,22 @@ def test_hinf_peaks_are_located(model_from, feedthrough):
         assert (norm, gain(place)) == pytest.approx((-peak.fun, -peak.fun), rel=1e-4)
 
 
+@pytest.mark.parametrize(("damping", "coupling"), [(2e-5, 1e-4), (1e-7, 1e-6), (1e-8, 3e-5)])
+def test_a_weak_resonance_away_from_the_nominal_one_is_found(model_from, damping, coupling):
+    matrices = {"A": [["-k", 0, 0], [0, 0, 1], [0, "-k", -damping]], "B": [1, 0, coupling]}
+    document = {"parameters": {"k": uniform(1, 0.2)}, "system": matrices | {"C": [1, 1, 0]}}
+    system = model_from(document).system
+    # At degree 1 the two components are half the sum and the difference at the Gauss nodes.
+    k = 1 + 0.2 / 3**0.5 * np.array([[-1], [1]])
+    s = 1j * (np.sqrt(k) + damping * np.linspace(-3, 3, 6001)).ravel()
+    low, high = 1 / (s + k) + coupling / (s**2 + damping * s + k)
+    peaks = np.abs([low + high, low - high]).max(axis=1) / 2
+    np.testing.assert_allclose(norms_of(system, 1, kind="hinf").values[0], peaks, rtol=1e-4)
+    a, b, c, _ = explicit(system, 1)
+    squares = np.diag(c @ linalg.solve_continuous_lyapunov(a, -b @ b.T) @ c.T)
+    np.testing.assert_allclose(norms_of(system, 1).values[0] ** 2, squares, rtol=2e-4)
+
+
 def test_adaptive_quadrature_matches_the_converged_reference(chain):
     exact = reference("norms")["h2_converged"]
     np.testing.assert_allclose(norms_of(chain, 3).values[0], exact, rtol=2e-4)

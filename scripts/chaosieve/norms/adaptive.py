@@ -3,6 +3,10 @@
 The whole axis is covered: x in [-1, 0] is linear in omega up to the band, x in [0, L] is
 logarithmic inside it, and x in [L, L + 1] is linear in 1/omega beyond it. A panel holds the
 Legendre series through 16 Gauss nodes, whose last terms estimate its error.
+
+A resonance between two nodes shows at them as a faint ripple only, smaller than its peak by its
+width over their distance. The Galerkin system has such peaks wherever the parameters can move a
+nominal one, so there the ripple in H counts with that factor.
 """
 
 import logging
@@ -15,6 +19,7 @@ from numpy.polynomial import legendre
 
 from chaosieve.arrays import Array
 from chaosieve.errors import ConvergenceError
+from chaosieve.norms.response import squared
 from chaosieve.solvers.poles import Spectrum
 
 logger = logging.getLogger(__name__)
@@ -24,6 +29,9 @@ _SEARCH_GRID = -np.cos(np.linspace(0, np.pi, 65))
 _MOST_PANELS = 6000
 _WIDEST_PANEL = np.log(30.0)
 _NEGLIGIBLE = 1e-6  # norms this far below their output's largest need no relative accuracy
+_NODE_GAP = 0.1  # of a panel's width
+_POLES_MAY_MOVE_BY = 4.0  # the factor by which parameters change a frequency or a damping ratio
+_SOLVER_NOISE = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +40,17 @@ class _Panel:
     stop: float
     value: Array  # the integral, or the peak
     error: Array
+    hidden: Array  # how much a resonance between the nodes could add
     peak_at: Array | None = None
 
 
 def adaptive_norms(
     response: Callable[[Array], Array], kind: str, spectrum: Spectrum, tolerance: float
 ) -> tuple[Array, Array, Array | None]:
-    """Norms (output, basis), their estimated relative errors, and for `hinf` the peaks' omega."""
+    """Norms (output, basis), their estimated relative errors, and for `hinf` the peaks' omega.
+
+    `response` maps frequencies to H, with shape (frequency, input, output, basis).
+    """
     low = spectrum.slowest / 3
     length = float(np.log(3 * spectrum.fastest / low))
 
@@ -51,7 +63,10 @@ def adaptive_norms(
     def panel(start: float, stop: float) -> _Panel:
         middle, half = (start + stop) / 2, (stop - start) / 2
         omega, slope = frequency(middle + half * _NODES)
-        values = response(omega)
+        values = squared(amplitudes := response(omega))
+        gap = _NODE_GAP * (stop - start)
+        sharpness = gap / _least_damping(spectrum, omega[0], omega[-1])
+        ripple = _ripple(amplitudes) * (sharpness > 1)
         if kind == "h2":
             values *= (slope * half / np.pi)[:, None, None]
         series = np.tensordot(_TO_SERIES, values, 1)
@@ -60,16 +75,39 @@ def adaptive_norms(
             # Gauss quadrature errs first at degree 32; credit part of the decay seen up to 15.
             earlier = np.abs(series[8:10]).sum(axis=0)
             decay = np.minimum(2 * tail / np.maximum(earlier, np.finfo(float).tiny), 1.0)
-            return _Panel(start, stop, 2 * series[0], tail * decay**2)
+            hidden = ripple**2 * sharpness * gap * omega[len(omega) // 2] / 4
+            return _Panel(start, stop, 2 * series[0], tail * decay**2, hidden)
         peak, where = _maximum(series)
-        return _Panel(start, stop, peak, tail, frequency(middle + half * where)[0])
+        hidden = ripple * sharpness * (ripple * sharpness + 2 * np.sqrt(np.abs(peak)))
+        return _Panel(start, stop, peak, tail, hidden, frequency(middle + half * where)[0])
 
     panels = [panel(a, b) for a, b in pairwise(_first_edges(spectrum.poles, low, length))]
+    panels, squares, errors = _refined(panels, panel, kind, tolerance, search=False)
+    # A norm in which the search finds nothing stands, so that stored references keep their digits.
+    panels, searched, doubts = _refined(panels, panel, kind, tolerance, search=True)
+    changed = np.abs(searched - squares) > 2 * tolerance * searched
+    squares, errors = np.where(changed, searched, squares), np.where(changed, doubts, errors)
+    logger.info("The norms took %d panels of %d frequencies.", len(panels), len(_NODES))
+    peak_at = None
+    if kind == "hinf":
+        highest = np.argmax([p.value for p in panels], axis=0)[None]
+        peak_at = np.take_along_axis(np.array([p.peak_at for p in panels]), highest, 0)[0]
+    return np.sqrt(squares), errors, peak_at
+
+
+def _refined(
+    panels: list[_Panel],
+    panel: Callable[[float, float], _Panel],
+    kind: str,
+    tolerance: float,
+    search: bool,
+) -> tuple[list[_Panel], Array, Array]:
+    """The panels, the squared norms and their errors; `search` also counts hidden resonances."""
     while True:
-        squares, shares = _totals(panels, kind)
+        squares, shares = _totals(panels, kind, search)
         errors = shares.sum(axis=0) if kind == "h2" else shares.max(axis=0)
         if errors.max() <= tolerance:
-            break
+            return panels, squares, errors
         if len(panels) > _MOST_PANELS or not np.isfinite(errors).all():
             raise ConvergenceError(
                 f"the norms did not reach a relative error of {tolerance:g} in "
@@ -82,22 +120,37 @@ def adaptive_norms(
             middle = (old.start + old.stop) / 2
             refined += [panel(old.start, middle), panel(middle, old.stop)] if split else [old]
         panels = refined
-    logger.info("The norms took %d panels of %d frequencies.", len(panels), len(_NODES))
-    peak_at = None
-    if kind == "hinf":
-        highest = np.argmax([p.value for p in panels], axis=0)[None]
-        peak_at = np.take_along_axis(np.array([p.peak_at for p in panels]), highest, 0)[0]
-    return np.sqrt(squares), errors, peak_at
 
 
-def _totals(panels: list[_Panel], kind: str) -> tuple[Array, Array]:
+def _totals(panels: list[_Panel], kind: str, search: bool) -> tuple[Array, Array]:
     """The squared norms, and each panel's part in each norm's relative error."""
     values, errors = np.array([p.value for p in panels]), np.array([p.error for p in panels])
     squares = values.sum(axis=0) if kind == "h2" else values.max(axis=0)
+    hidden = np.array([p.hidden for p in panels])
     if kind == "hinf":
         errors = np.where(values + 20 * errors < squares, 0.0, errors)
+        hidden = values + hidden - squares
+    if search:
+        errors = np.maximum(errors, hidden)
     floor = _NEGLIGIBLE**2 * squares.max(axis=1, keepdims=True)
     return squares, errors / (2 * np.maximum(np.maximum(squares, floor), np.finfo(float).tiny))
+
+
+def _ripple(amplitudes: Array) -> Array:
+    """The last terms of the Legendre series of H, as far as they stand above the solver's noise."""
+    last = np.abs(np.tensordot(_TO_SERIES[-2:], amplitudes, 1)).sum(axis=(0, 1))
+    noise = _SOLVER_NOISE * np.abs(amplitudes).max(axis=(0, 1, 3))[:, None]
+    return np.maximum(last - noise, 0.0)
+
+
+def _least_damping(spectrum: Spectrum, low: float, high: float) -> float:
+    """The least damping ratio that a pole of the Galerkin system may have in a band."""
+    poles = np.append(spectrum.poles, spectrum.frontier)
+    near = (poles.imag > low / _POLES_MAY_MOVE_BY) & (poles.imag < high * _POLES_MAY_MOVE_BY)
+    ratios = -poles.real / np.abs(poles)
+    # An estimate on the axis is one whose damping is unknown.
+    ratios = np.where(ratios > 0, ratios, ratios[ratios > 0].min(initial=1.0))
+    return float(ratios[near].min(initial=np.inf) / _POLES_MAY_MOVE_BY)
 
 
 def _first_edges(poles: Array, low: float, length: float) -> Array:

@@ -54,7 +54,7 @@ class HardyNorms:
         rule, poles = self._rule, self._spectrum
         response = SquaredResponse(assemble(self._system, basis), direct)
         if rule.quadrature == "adaptive" or rule.kind == "hinf":
-            return Norms(*adaptive_norms(response, rule.kind, poles, rule.tolerance))
+            return Norms(*adaptive_norms(response.amplitudes, rule.kind, poles, rule.tolerance))
         low = rule.omega_min or min(poles.slowest, rule.omega_max or np.inf) / 30
         high = rule.omega_max or max(poles.fastest, low) * 300
         if high < poles.slowest or low > poles.slowest:

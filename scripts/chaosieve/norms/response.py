@@ -24,11 +24,19 @@ class SquaredResponse:
         self._evaluations = 0
 
     def __call__(self, frequencies: Array) -> Array:
-        squares = np.zeros((len(frequencies), self._system.outputs))
-        for row, omega in zip(squares, frequencies, strict=True):
+        return squared(self.amplitudes(frequencies))
+
+    def amplitudes(self, frequencies: Array) -> Array:
+        """H itself, with shape (frequency, input, output, basis)."""
+        values = np.zeros((len(frequencies), len(self._columns), self._system.outputs), complex)
+        for rows, omega in zip(values, frequencies, strict=True):
             solve = self._resolvent.at(1j * omega)
-            for column, feedthrough in zip(self._columns, self._system.D.T, strict=True):
-                row += np.abs(self._system.C @ solve(column) + feedthrough) ** 2
+            for row, column, direct in zip(rows, self._columns, self._system.D.T, strict=True):
+                row += self._system.C @ solve(column) + direct
             self._evaluations += 1
             self._progress.report(f"{self._evaluations} frequencies")
-        return squares.reshape(len(frequencies), *self.shape)
+        return values.reshape(*values.shape[:2], *self.shape)
+
+
+def squared(amplitudes: Array) -> Array:
+    return np.sum(np.abs(amplitudes) ** 2, axis=1)

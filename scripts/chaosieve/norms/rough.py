@@ -6,7 +6,7 @@ import numpy as np
 
 from chaosieve.arrays import Array
 from chaosieve.norms.adaptive import adaptive_norms
-from chaosieve.norms.response import SquaredResponse
+from chaosieve.norms.response import SquaredResponse, squared
 from chaosieve.solvers.poles import Spectrum
 
 _FEWEST_NODES = 96
@@ -25,8 +25,9 @@ class RoughRule:
         seen: list[tuple[Array, Array]] = []
 
         def recorded(frequencies: Array) -> Array:
-            seen.append((frequencies, pilot(frequencies)))
-            return seen[-1][1].copy()
+            amplitudes = pilot.amplitudes(frequencies)
+            seen.append((frequencies, squared(amplitudes)))
+            return amplitudes
 
         norms = adaptive_norms(recorded, kind, spectrum, 1e-2)[0]
         omega, first = np.unique(np.concatenate([w for w, _ in seen]), return_index=True)
