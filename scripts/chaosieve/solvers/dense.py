@@ -1,0 +1,76 @@
+"""The transients of a batch of small systems, from their dense matrices."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from chaosieve.arrays import Array
+from chaosieve.signals import Signal, TimeGrid
+from chaosieve.solvers.deflation import DenseSystems, Step, deflated
+from chaosieve.solvers.exponential import Realisation, propagate
+
+TOLERANCE = 1e-8
+_EIGENVALUES_ARE_CHEAP_UP_TO = 40
+_MOST_SQUARINGS = 24
+
+
+def dense_realisation(
+    systems: DenseSystems, steps: Sequence[Step], grid: TimeGrid
+) -> tuple[Realisation, Array]:
+    """The systems as ODEs, and each one's relative distance from its own transfer function.
+
+    Inverting a nearly singular E can cost the slow modes their digits, which that distance shows.
+    Raises LinAlgError if the `steps` do not fit a system.
+    """
+    ode = deflated(systems, steps)
+    n, diagonal = ode.E.shape[1], np.diagonal(ode.E, axis1=1, axis2=2)[:, :, None]
+    lumped = diagonal.all() and np.count_nonzero(ode.E) == diagonal.size
+    both = grid.step * np.concatenate([ode.A, *ode.B], axis=2)
+    solved = both / diagonal if lumped else np.linalg.solve(ode.E, both)
+    dynamics, gains = solved[:, :, :n], np.split(solved[:, :, n:], len(ode.B), axis=2)
+    direct = [own / grid.step**order for order, own in enumerate(ode.D)]
+    # s (s - F)^-1 = I + (s - F)^-1 F moves each derivative of u from the states to the outputs.
+    gain = gains[-1] / grid.step ** len(steps)
+    for order in range(len(steps) - 1, -1, -1):
+        direct[order] = direct[order] + ode.C @ gain
+        gain = gains[order] / grid.step**order + dynamics @ gain
+    realisation = Realisation(dynamics, gain, ode.C, np.stack(direct, axis=-1))
+    rates = [3 / grid.end, 1 / grid.step] if steps else [] if lumped else [3 / grid.end]
+    distances = [_distance(systems, realisation, s, grid.step) for s in rates]
+    return realisation, np.max([np.zeros(len(dynamics)), *distances], axis=0)
+
+
+def _distance(systems: DenseSystems, realisation: Realisation, s: float, step: float) -> Array:
+    states = np.linalg.solve(s * systems.E - systems.A, systems.B[0])
+    pencil = s * step * np.eye(realisation.F.shape[1]) - realisation.F
+    powers = (s * step) ** np.arange(realisation.D.shape[3])
+    ours = realisation.C @ np.linalg.solve(pencil, realisation.G) + realisation.D @ powers
+    sizes = np.abs(states) + 1e-5 * np.abs(states).max(axis=1, keepdims=True)
+    scale = np.abs(systems.C) @ sizes + np.abs(systems.D[0]) + np.finfo(float).tiny
+    return (np.abs(systems.C @ states + systems.D[0] - ours) / scale).max(axis=(1, 2))
+
+
+def dense_outputs(realisation: Realisation, signals: Sequence[Signal], grid: TimeGrid) -> Array:
+    """Shape (batch, time, output)."""
+    outputs = np.zeros((len(realisation.F), grid.points, realisation.C.shape[1]))
+    for column, signal in enumerate(signals):
+        if not signal.is_zero:
+            outputs += propagate(realisation, column, signal, grid)
+    return outputs
+
+
+def surely_stable(dynamics: Array, rate: float) -> Array:
+    """For each matrix, False if it may have an unstable eigenvalue. `rate` is a typical one's size.
+
+    The Cayley transform maps the left half-plane into the unit disc, so one of its powers with a
+    norm below 1 proves stability, at a fraction of the cost of eigenvalues.
+    """
+    n = dynamics.shape[1]
+    if n <= _EIGENVALUES_ARE_CHEAP_UP_TO:
+        return np.linalg.eigvals(dynamics).real.max(axis=1, initial=-1.0) < 0
+    power = 2 * rate * np.linalg.inv(rate * np.eye(n) - dynamics) - np.eye(n)
+    for _ in range(_MOST_SQUARINGS):
+        if (proven := np.abs(power).sum(axis=1).max(axis=1) < 1).all():
+            break
+        power = power @ power
+    return proven
