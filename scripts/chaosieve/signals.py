@@ -11,6 +11,9 @@ import numpy as np
 
 from chaosieve.arrays import Array
 
+# A knot that misses a time by rounding alone counts as on it, in any unit of time.
+_ROUNDING = 1e-14
+
 
 @dataclass(frozen=True)
 class TimeGrid:
@@ -47,9 +50,20 @@ class Signal(ABC):
         """The matrix S, for time measured in steps."""
         return np.eye(2, k=1)
 
-    def jumps(self, step: float) -> Array:
-        """The change of z at each knot, with shape (len(S), knot)."""
-        return np.zeros((len(self.generator(step)), 0))
+    def leaps(self, times: Array, step: float, count: int) -> Array:
+        """`derivatives` less their limits from the left: zero, except on knots."""
+        return np.zeros((count, len(times)))
+
+    @property
+    @abstractmethod
+    def is_zero(self) -> bool: ...
+
+    @abstractmethod
+    def onsets(self, end: float) -> tuple[Array, Array, Array]:
+        """Where free responses start: at times in [0, end], by changes of u, within widths.
+
+        A change d within a width w moves a mode of rate r by at most d min(1, 2 / (r w)).
+        """
 
     def rate(self, end: float) -> float:
         """The fastest angular frequency between knots on [0, end]."""
@@ -60,8 +74,10 @@ class Signal(ABC):
         return np.inf
 
     def knots_passed(self, times: Array) -> Array:
-        # A knot that misses a time by rounding alone counts as reached, in any unit of time.
-        return np.searchsorted(self.knots, times * (1 + 1e-14), side="right")
+        return np.searchsorted(self.knots, times * (1 + _ROUNDING), side="right")
+
+    def knots_before(self, times: Array) -> Array:
+        return np.searchsorted(self.knots, times * (1 - _ROUNDING), side="left")
 
     def norm(self, grid: TimeGrid) -> float:
         """The L2 norm on [0, end], by the midpoint rule on steps that resolve the signal."""
@@ -89,6 +105,14 @@ class Sinusoid(Signal):
             rows.append(1j * (speed * rows[-1] + order * self.sweep * step**2 * rows[-2]))
         return np.array(rows[1:]).imag
 
+    @property
+    def is_zero(self) -> bool:
+        return self.amplitude == 0
+
+    def onsets(self, end: float) -> tuple[Array, Array, Array]:
+        changes = np.abs([self.amplitude * np.sin(self.phase), self.amplitude])
+        return np.zeros(2), changes, np.array([0.0, 1 / max(self.rate(end), 1 / end)])
+
     def generator(self, step: float) -> Array:
         if self.sweep:
             # A chirp has no constant generator; on short steps its Taylor polynomial stands in.
@@ -109,21 +133,35 @@ class PiecewiseLinear(Signal):
     def __init__(self, times: Array, values: Array) -> None:
         self.knots = np.asarray(times, dtype=float)
         self._values = np.asarray(values, dtype=float)
-        self._widths = np.diff(self.knots)
-        inner = np.diff(self._values) / np.where(self._widths > 0, self._widths, np.inf)
+        widths = np.diff(self.knots)
+        inner = np.diff(self._values) / np.where(widths > 1e-200, widths, np.inf)
         self._slopes = np.concatenate([[0.0], inner, [0.0]])
 
+    @property
+    def is_zero(self) -> bool:
+        return not self._values.any()
+
     def derivatives(self, times: Array, step: float, count: int) -> Array:
-        piece = self.knots_passed(times)
-        anchor = np.maximum(piece - 1, 0)
+        return self._on_pieces(self.knots_passed(times), times, step, count)
+
+    def leaps(self, times: Array, step: float, count: int) -> Array:
+        left = self._on_pieces(self.knots_before(times), times, step, count)
+        return self.derivatives(times, step, count) - left
+
+    def onsets(self, end: float) -> tuple[Array, Array, Array]:
+        starts, stops, changes = self.knots[:-1], self.knots[1:], np.abs(np.diff(self._values))
+        inside = (stops > 0) & (starts <= end) & (changes > 0)
+        times = np.clip([0.0, *starts[inside], *stops[inside]], 0, end)
+        changes = np.concatenate([np.abs(self(np.zeros(1))), np.tile(changes[inside], 2)])
+        return times, changes, np.append(0.0, np.tile((stops - starts)[inside], 2))
+
+    def _on_pieces(self, piece: Array, times: Array, step: float, count: int) -> Array:
+        first, last = np.maximum(piece - 1, 0), np.minimum(piece, len(self.knots) - 1)
+        elapsed = np.clip(times, self.knots[first], self.knots[last]) - self.knots[first]
         rows = np.zeros((max(count, 2), len(times)))
-        rows[0] = self._values[anchor] + self._slopes[piece] * (times - self.knots[anchor])
+        rows[0] = self._values[first] + self._slopes[piece] * elapsed
         rows[1] = self._slopes[piece] * step
         return rows[:count]
-
-    def jumps(self, step: float) -> Array:
-        in_value = np.concatenate([[0.0], np.diff(self._values) * (self._widths == 0)])
-        return np.array([in_value, np.diff(self._slopes) * step])
 
 
 def smooth_steps(signal: Signal, edges: Array, longest: float) -> Array:

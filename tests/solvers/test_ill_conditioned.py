@@ -12,6 +12,7 @@ from chaosieve.signals import PiecewiseLinear, TimeGrid
 from chaosieve.solvers import krylov
 from chaosieve.solvers.factors import Factors
 from chaosieve.solvers.resolvent import Resolvent
+from chaosieve.solvers.transient import TimeSolver, transient
 from chaosieve.system.balancing import balanced
 from helpers import assert_near, uniform
 
@@ -49,10 +50,11 @@ def test_gmres_accepts_the_rounding_that_lu_has_too(galerkin, caplog):
     assert_near(states, Factors(1j * galerkin.E - galerkin.A)(load), 1e-7)
 
 
-def test_the_krylov_model_ends_where_rounding_stops_it(galerkin, caplog, monkeypatch):
-    monkeypatch.setattr(krylov, "_TOLERANCE", 1e-16)  # below the rounding of any BLAS
+def test_the_krylov_model_settles_for_less_where_digits_come_slowly(galerkin, caplog, monkeypatch):
+    monkeypatch.setattr(krylov, "_TOLERANCE", 1e-30)  # out of reach
+    monkeypatch.setattr(krylov, "_STATE_ROUNDING", 1e-40)
     step = PiecewiseLinear([0, 0], [0, 1])
     with caplog.at_level(logging.INFO):
-        y = krylov.krylov_transient(galerkin, [step], TimeGrid(200, 2000))[0]
-    assert "Rounding limits the Krylov model" in caplog.text
+        y = transient(galerkin, [step], TimeGrid(200, 2000), TimeSolver())
+    assert "The Krylov model ends at a residual" in caplog.text
     assert y[-1, 0] == pytest.approx(np.log(1.1 / 0.9) / 0.2 / 3, rel=1e-6)  # E[1 / (3 ei)]

@@ -1,4 +1,5 @@
 import logging
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,12 +9,12 @@ from scipy.integrate import quad
 
 from chaosieve.errors import ModelError
 from chaosieve.signals import PiecewiseLinear, Sinusoid, TimeGrid
-from chaosieve.solvers import krylov
 from chaosieve.solvers.block_inverse import sparse_inverse
 from chaosieve.solvers.chebyshev import ChebyshevIntegrator
 from chaosieve.solvers.exponential import Realisation, propagate
 from chaosieve.solvers.transient import TimeSolver, transient
 from helpers import assert_near, linear
+from solver_paths import by_krylov_model
 
 GRID = TimeGrid(6, 12)
 TABLE = [-1, 0.3, 0.31, 2, 4.7, 9], [0, 1, -2, 0.5, 0.5, 3]
@@ -36,17 +37,17 @@ def exponential(system, signals, grid):
     e = system.E.toarray() / grid.step
     parts = (
         np.linalg.solve(e, system.A.toarray()),
-        np.linalg.solve(e, system.B)[:, 0],
+        np.linalg.solve(e, system.B),
         system.C.toarray(),
-        system.D,
+        system.D[:, :, None],
     )
-    return propagate(Realisation(*(part[None] for part in parts)), signals[0], grid)[0]
+    return propagate(Realisation(*(part[None] for part in parts)), 0, signals[0], grid)[0]
 
 
 SOLVERS = {
     "exponential": exponential,
     "chebyshev": lambda s, u, grid: ChebyshevIntegrator(s, sparse_inverse(s.E)).transient(u, grid),
-    "krylov": lambda s, u, grid: krylov.krylov_transient(s, u, grid)[0],
+    "krylov": by_krylov_model,
     "direct": lambda s, u, grid: transient(s, u, grid, TimeSolver("direct")),
     "rk45": lambda s, u, grid: transient(s, u, grid, TimeSolver("rk45", 1e-11, 1e-13)),
 }
@@ -118,8 +119,9 @@ def test_the_fast_solvers_agree_on_random_systems(seed, size, damping, name):
 
 
 def test_a_diffusive_system_leaves_the_series_to_the_krylov_model(caplog):
-    rod = 300 * (np.eye(60, k=1) + np.eye(60, k=-1) - 2 * np.eye(60))
-    system = linear(np.eye(60), rod, np.eye(60)[:, :1], np.eye(60)[[0, 30]])
+    rod = 300 * (np.eye(600, k=1) + np.eye(600, k=-1) - 2 * np.eye(600))
+    system = linear(np.eye(600), rod, np.eye(600)[:, :1], np.eye(600)[[0, 30]])
+    system = replace(system, mean=system)  # only a Galerkin system tries the series first
     with caplog.at_level(logging.INFO):
         y = transient(system, [Sinusoid(1.0)], GRID, TimeSolver())
     assert caplog.text.count("falling back") == caplog.text.count("Chebyshev") == 1
@@ -127,9 +129,10 @@ def test_a_diffusive_system_leaves_the_series_to_the_krylov_model(caplog):
 
 
 def test_a_krylov_model_that_cannot_converge_falls_back(monkeypatch, caplog):
-    monkeypatch.setattr(krylov, "_LARGEST_SIZE", 40)
-    system = random_system(0, 80, 1e-4)
-    coupled = linear(np.eye(80) + 0.01, system.A.toarray(), system.B, system.C.toarray())
+    monkeypatch.setattr("chaosieve.solvers.transient.LARGEST_SIZE", 40)
+    monkeypatch.setattr("chaosieve.solvers.transient._DENSE_IS_BEARABLE_UP_TO", 0)
+    system = random_system(0, 120, 1e-4)
+    coupled = linear(np.eye(120) + 0.01, system.A.toarray(), system.B, system.C.toarray())
     with caplog.at_level(logging.INFO):
         y = transient(coupled, [Sinusoid(1.0)], GRID, TimeSolver())
     assert "falling back to the direct solver" in caplog.text

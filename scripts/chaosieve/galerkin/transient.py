@@ -21,8 +21,8 @@ def galerkin_coefficients(
 ) -> Array:
     """Shape (basis, time, output)."""
     scaled = balanced(system)
-    stable_spectrum(scaled)
+    poles = stable_spectrum(scaled)
     # The absolute tolerance of rk45 refers to the states as the user wrote them.
     galerkin = assemble(system if solver.method == "rk45" else scaled, basis)
-    outputs = transient(galerkin, signals, grid, solver)
+    outputs = transient(galerkin, signals, grid, solver, poles)
     return outputs.reshape(grid.points, -1, len(basis)).transpose(2, 0, 1)

@@ -46,7 +46,7 @@ class ChebyshevIntegrator:
         for signal, gain, feedthrough in zip(signals, self._gains.T, self._system.D.T, strict=True):
             if feedthrough.any():
                 outputs += np.outer(signal(grid.times), feedthrough)
-            if gain.any():
+            if gain.any() and not signal.is_zero:
                 self._add_response(outputs, gain, signal, grid, shortest_window)
         return outputs
 

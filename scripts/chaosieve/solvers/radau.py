@@ -1,6 +1,6 @@
 """The direct solver in time: Radau IIA with sparse LU, for any ODE or DAE up to index 2."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -10,36 +10,85 @@ from chaosieve.errors import ConvergenceError
 from chaosieve.progress import tracked
 from chaosieve.signals import Signal, TimeGrid, smooth_steps
 from chaosieve.solvers.arnoldi import Operator
-from chaosieve.solvers.resolvent import Resolvent
+from chaosieve.solvers.jumps import direct_part
+from chaosieve.solvers.poles import Spectrum
+from chaosieve.solvers.resolvent import Resolvent, require_room_for_factors
+from chaosieve.solvers.ringing import ringing
 from chaosieve.system.linear import LinearSystem
 
 _STAGES = 6  # order 11; an even count makes all eigenvalues conjugate pairs
 _TOLERANCE = 1e-8
 _MOST_HALVINGS = 10
+_RADIANS_IN_A_STEP = 3.0
+_STORED_STEPS = 3  # lengths whose factors are kept
 
 
-def radau_transient(system: LinearSystem, signals: Sequence[Signal], grid: TimeGrid) -> Array:
-    """Outputs of shape (time, output). The step is halved until they settle to 1e-8."""
-    shape = (grid.points, -1, system.polynomials)
-    longest = min(grid.step, 3 / max(1 / grid.end, *(s.rate(grid.end) for s in signals)))
+def radau_transient(
+    system: LinearSystem, spectrum: Spectrum, signals: Sequence[Signal], grid: TimeGrid
+) -> Array:
+    """Outputs of shape (time, output).
+
+    The step is halved until each output settles to 1e-8, and no mode that matters is so fast that
+    both steps damp it away.
+    """
+    what = "the direct solver's LU decompositions"
+    require_room_for_factors(system, 1j / grid.step, what, _STORED_STEPS * _STAGES // 2)
+    active = {column: signal for column, signal in enumerate(signals) if not signal.is_zero}
+    longest = min(
+        grid.step, _RADIANS_IN_A_STEP / max(1 / grid.end, *(s.rate(grid.end) for s in signals))
+    )
     edges = grid.edges
-    for signal in signals:
+    for signal in active.values():
         edges = smooth_steps(signal, edges, longest)
-    previous = _integrate(system, signals, grid, edges)
-    for _ in range(_MOST_HALVINGS):
+    reach = system.grouped(abs(system.C).sum(axis=1))
+    previous, fewest = _integrate(system, signals, grid, edges)[0], None
+    for halvings in range(1, _MOST_HALVINGS + 1):
         edges = np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
-        current = _integrate(system, signals, grid, edges)
+        current, largest_state = _integrate(system, signals, grid, edges)
         if not np.isfinite(current).all():
             break
-        change = np.abs(current - previous).reshape(shape).max(axis=(0, 2))
-        peak = np.abs(current).reshape(shape).max(axis=(0, 2))
-        if (change <= _TOLERANCE * peak + 1e-14 * peak.max()).all():
-            return current + np.array([signal(grid.times) for signal in signals]).T @ system.D.T
+        allowed = _TOLERANCE * system.grouped(current) + 1e-14 * reach * largest_state
+        if (system.grouped(current - previous) <= allowed).all():
+            if fewest is None:
+                fewest = _halvings_for_ringing(system, spectrum, active, grid, longest, allowed)
+            if halvings >= fewest:
+                peaks = np.abs(current).max(axis=0)
+                parts = (direct_part(system, spectrum, *own, grid, peaks) for own in active.items())
+                return sum(parts, current)
         previous = current
     raise ConvergenceError(
         "the transient does not settle as the time step shrinks. The system may be unstable; "
         "if it is not, raise `time.points` or lower `time.end`."
     )
+
+
+def _halvings_for_ringing(
+    system: LinearSystem,
+    spectrum: Spectrum,
+    signals: Mapping[int, Signal],
+    grid: TimeGrid,
+    longest: float,
+    allowed: Array,
+) -> float:
+    """Until the steps resolve each band where the gain is large enough for a mode to matter."""
+    resolvent, fewest = Resolvent(system), 0.0
+    for column, signal in signals.items():
+        bands = ringing(spectrum, signal, grid)
+        needs = np.log2(bands.frequencies * np.minimum(bands.delays, longest) / _RADIANS_IN_A_STEP)
+        for band in np.argsort(-needs):
+            if needs[band] <= fewest:
+                break
+            omega = bands.frequencies[band]
+            gain = system.C @ resolvent.at((0.3 + 1j) * omega)(system.B[:, column] + 0j)
+            if (system.grouped(gain) * bands.strengths[band] > 30 * allowed).any():
+                fewest = needs[band]
+                if fewest > _MOST_HALVINGS:
+                    raise ConvergenceError(
+                        f"the system rings at about {omega:.2g} radians per unit of time, far too "
+                        "fast for the direct solver's steps. Damp that mode, smooth the input, or "
+                        "lower `time.end`; with few states, `solver.time: auto` is exact."
+                    )
+    return fewest
 
 
 def _decoupled_tableau() -> tuple[Array, Array, Array, Array]:
@@ -56,11 +105,12 @@ def _decoupled_tableau() -> tuple[Array, Array, Array, Array]:
 
 def _integrate(
     system: LinearSystem, signals: Sequence[Signal], grid: TimeGrid, edges: Array
-) -> Array:
+) -> tuple[Array, float]:
+    """The limits from the left of C x, and the largest state."""
     nodes, values, to_modes, to_end = _decoupled_tableau()
     resolvent = Resolvent(system, direct=True)
 
-    @lru_cache(maxsize=4)
+    @lru_cache(maxsize=_STORED_STEPS)
     def solvers(length: float) -> list[Operator]:
         return [resolvent.at(value / length) for value in values]
 
@@ -71,7 +121,7 @@ def _integrate(
     )
     inputs = np.array([s(stage_times.ravel()).reshape(stage_times.shape) for s in signals])
     is_output = np.isin(edges[1:], grid.times)
-    state, outputs = np.zeros(system.states), []
+    state, outputs, largest = np.zeros(system.states), [], 0.0
     for step in tracked(range(len(lengths)), f"{len(lengths)} implicit steps"):
         # A knot that misses an output time by rounding leaves a step too short to take.
         if lengths[step] > 1e-13 * edges[step + 1]:
@@ -82,4 +132,5 @@ def _integrate(
                 state = state + (weight * solve(column)).real
         if is_output[step]:
             outputs.append(system.C @ state)
-    return np.array(outputs)
+            largest = max(largest, np.abs(state).max())
+    return np.array(outputs), largest

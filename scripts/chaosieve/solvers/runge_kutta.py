@@ -8,24 +8,33 @@ import numpy as np
 from chaosieve.arrays import Array
 from chaosieve.errors import ConvergenceError, ModelError
 from chaosieve.signals import Signal, TimeGrid, smooth_steps
-from chaosieve.solvers.factors import Factors, SingularMatrixError
+from chaosieve.solvers.factors import Factors, is_singular
+from chaosieve.solvers.poles import Spectrum
 from chaosieve.system.linear import LinearSystem
 
 _DENSE_UP_TO = 100
+_MOST_RADIANS = 3e6  # a step spans about three of the fastest pole
 
 
 def rk45_transient(
-    system: LinearSystem, signals: Sequence[Signal], grid: TimeGrid, rtol: float, atol: float
+    system: LinearSystem,
+    spectrum: Spectrum,
+    signals: Sequence[Signal],
+    grid: TimeGrid,
+    rtol: float,
+    atol: float,
 ) -> Array:
     """Outputs of shape (time, output). `atol` is in the units of the model's states."""
     from scipy.integrate import RK45
 
-    try:
-        solve = Factors(system.E)
-    except SingularMatrixError:
+    if is_singular(system.E):
+        raise ModelError("E is singular, and rk45 cannot integrate a DAE. Set `solver.time: auto`.")
+    if (radians := np.abs(spectrum.frontier).max() * grid.end) > _MOST_RADIANS:
         raise ModelError(
-            "E is singular, and rk45 cannot integrate a DAE. Set `solver.time: auto`."
-        ) from None
+            f"the system is stiff: rk45 would take over {radians / 3:.0e} steps for each run. Set "
+            "`solver.time: auto`."
+        )
+    solve = Factors(system.E)
     gains = solve(system.B)
     dynamics = solve(system.A.toarray()) if system.states <= _DENSE_UP_TO else None
     edges, times = grid.edges[[0, -1]], grid.times

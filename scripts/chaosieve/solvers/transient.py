@@ -1,23 +1,34 @@
-"""Chooses the time solver for one large system, and falls back when it does not converge."""
+"""Chooses the time solver by its cost, and falls back when it does not converge."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from chaosieve import memory
 from chaosieve.arrays import Array
-from chaosieve.errors import ConvergenceError
+from chaosieve.errors import ConvergenceError, ModelError
 from chaosieve.signals import Signal, TimeGrid
+from chaosieve.solvers import dense
 from chaosieve.solvers.block_inverse import sparse_inverse
 from chaosieve.solvers.chebyshev import ChebyshevIntegrator
-from chaosieve.solvers.krylov import krylov_transient
+from chaosieve.solvers.deflation import DenseSystems, Step, deflation_steps
+from chaosieve.solvers.factors import ShiftedFactors, SingularMatrixError
+from chaosieve.solvers.krylov import LARGEST_SIZE, KrylovInput, time_shift
+from chaosieve.solvers.poles import DENSE_UP_TO, Spectrum, spectrum
 from chaosieve.solvers.radau import radau_transient
+from chaosieve.solvers.resolvent import Resolvent
 from chaosieve.solvers.runge_kutta import rk45_transient
 from chaosieve.system.linear import LinearSystem
 
 logger = logging.getLogger(__name__)
+DENSE_IS_CHEAPEST_UP_TO = 100
+_DENSE_IS_BEARABLE_UP_TO = 2500
+_DENSE_MATRICES = 14  # held at once
+_DENSE_LAST_RESORT = 1e-6
 # The Chebyshev series takes one to three products for each radian of the fastest pole.
 _RADIANS_WHERE_THE_SERIES_WINS = 2e4
 _RADIANS_WHERE_THE_SERIES_IS_BEARABLE = 3e5
@@ -38,35 +49,176 @@ class TimeSolver:
         return cls(solver["time"], solver.get("rtol", cls.rtol), solver.get("atol", cls.atol))
 
 
-def transient(
-    system: LinearSystem, signals: Sequence[Signal], grid: TimeGrid, solver: TimeSolver
-) -> Array:
-    """Outputs of shape (time, output)."""
-    if solver.method == "rk45":
-        return rk45_transient(system, signals, grid, solver.rtol, solver.atol)
-    with np.errstate(over="ignore", invalid="ignore"):  # overflow ends as ConvergenceError
-        attempts = _fast_paths(system, signals, grid) if solver.method == "auto" else []
-        for attempt in attempts:
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`outputs` has shape (time, output). The rest is what the solver saw of the stability.
+
+    `seems_stable` is False where it did not look. `sign` is that of det(sE - A) at an s > 0 that
+    the path fixes, or 0; it flips when a real pole passes s.
+    """
+
+    outputs: Array
+    seems_stable: bool = False
+    unstable: Array = field(default_factory=lambda: np.empty(0))
+    sign: int = 0
+
+
+Path = Callable[[LinearSystem], Solution]
+
+
+class Integrator:
+    """Solves `pilot`, whose poles are `poles`, and then other systems of its structure.
+
+    Those start with the path and the sizes that the pilot needed, so no result depends on which
+    others were solved before it.
+    """
+
+    def __init__(
+        self,
+        pilot: LinearSystem,
+        poles: Spectrum,
+        signals: Sequence[Signal],
+        grid: TimeGrid,
+        solver: TimeSolver,
+    ) -> None:
+        self._spectrum, self._signals, self._grid, self._solver = poles, signals, grid, solver
+        self._inputs = [
+            KrylovInput(poles, column, signal, grid)
+            for column, signal in enumerate(signals)
+            if not signal.is_zero
+        ]
+        self._pilot, self._steps = pilot, list[Step]()
+        self._paths = list(self._paths_by_cost(pilot))
+        self.pilot_solution, first = self._solve(pilot, self._paths)
+        del self._paths[:first]
+
+    @property
+    def path(self) -> str:
+        return self._paths[0][0]
+
+    @property
+    def krylov_size(self) -> int:
+        return max((own.first_size for own in self._inputs), default=0)
+
+    def __call__(self, system: LinearSystem) -> Solution:
+        """By the pilot's path alone: a system that fails on it has poles of its own."""
+        return self._solve(system, self._paths[:1])[0]
+
+    def _solve(self, system: LinearSystem, paths: list[tuple[str, Path]]) -> tuple[Solution, int]:
+        for position, (name, path) in enumerate(paths):
             try:
-                outputs = attempt()
-                if np.isfinite(outputs).all():
-                    return outputs
-                raise ConvergenceError("The solution overflowed")
-            except ConvergenceError as error:
-                successor = "the direct solver" if attempt is attempts[-1] else "the next solver"
-                logger.info("%s; falling back to %s.", error, successor)
-        return radau_transient(system, signals, grid)
+                with np.errstate(over="ignore", invalid="ignore"):
+                    solution = path(system)
+                if np.isfinite(solution.outputs).all():
+                    return solution, position
+                failure: ModelError = ConvergenceError(f"The solution of the {name} overflowed")
+            except (ConvergenceError, SingularMatrixError) as error:
+                failure = error
+            if position + 1 < len(paths):
+                logger.info("%s; falling back to the %s.", failure, paths[position + 1][0])
+        if self._spectrum.index > 2:
+            raise ConvergenceError(
+                f"this is a DAE of index 3 or more, and the {name} cannot solve it "
+                "reliably. Eliminate its constraints, or replace them by stiff springs; with few "
+                "states, `solver.time: auto` does that itself."
+            )
+        raise failure
 
+    def _paths_by_cost(self, system: LinearSystem) -> Iterator[tuple[str, Path]]:
+        if self._solver.method == "rk45":
+            yield "rk45 solver", self._by_rk45
+            return
+        if self._solver.method == "auto":
+            yield from self._fast_paths(system)
+        yield "direct solver", self._by_radau
 
-def _fast_paths(
-    system: LinearSystem, signals: Sequence[Signal], grid: TimeGrid
-) -> list[Callable[[], Array]]:
-    paths: list[Callable[[], Array]] = [lambda: krylov_transient(system, signals, grid)[0]]
-    if (inverse := sparse_inverse(system.E)) is not None:
-        series = ChebyshevIntegrator(system, inverse)
-        radians = grid.end * max(series.spectral_radius, *(s.rate(grid.end) for s in signals))
-        if radians <= _RADIANS_WHERE_THE_SERIES_WINS:
-            paths.insert(0, lambda: series.transient(signals, grid, _WINDOW_WHERE_THE_SERIES_WINS))
+    def _fast_paths(self, system: LinearSystem) -> Iterator[tuple[str, Path]]:
+        n, radians = system.states, self._radians(system)
+        has_room = n <= _DENSE_IS_BEARABLE_UP_TO and memory.fits(8 * _DENSE_MATRICES * n**2)
+        series_wins = radians <= min(_RADIANS_WHERE_THE_SERIES_WINS, n**3 / 1e4)
+        series = "Chebyshev series", partial(self._by_series, _WINDOW_WHERE_THE_SERIES_WINS)
+        exponential = "dense solver", partial(self._by_exponential, dense.TOLERANCE)
+        if n <= DENSE_IS_CHEAPEST_UP_TO:
+            yield exponential
+            yield from self._krylov_paths(n)
+        else:
+            # Each vector of a Galerkin system's Krylov model takes a whole GMRES solve.
+            if series_wins and system.mean is not None:
+                yield series
+            # A model of half the size costs as much as the dense solver.
+            yield from self._krylov_paths(min(n // 2, LARGEST_SIZE) if has_room else LARGEST_SIZE)
+            # A sample's stability then needs its poles, which cost a small one more than the rest.
+            if series_wins and system.mean is None and n > DENSE_UP_TO:
+                yield series
+            if has_room:
+                yield exponential
         if radians <= _RADIANS_WHERE_THE_SERIES_IS_BEARABLE:
-            paths.append(lambda: series.transient(signals, grid))
-    return paths
+            yield "Chebyshev series", partial(self._by_series, 2.0)
+        if has_room:
+            yield "dense solver", partial(self._by_exponential, _DENSE_LAST_RESORT)
+
+    def _krylov_paths(self, capacity: int) -> Iterator[tuple[str, Path]]:
+        shift = time_shift(self._grid)
+        yield "Krylov model", partial(self._by_krylov, shift, capacity)
+        # Modes far above the shift crowd into one point, where rounding blurs them.
+        if (
+            higher := max((own.ringing.fastest for own in self._inputs), default=0) / 3
+        ) > 5 * shift:
+            yield "Krylov model with a higher shift", partial(self._by_krylov, higher, capacity)
+
+    def _radians(self, system: LinearSystem) -> float:
+        """How far the fastest pole turns in the run, where the Chebyshev series applies."""
+        if self._spectrum.is_dae or (inverse := sparse_inverse(system.E)) is None:
+            return np.inf
+        rates = (signal.rate(self._grid.end) for signal in self._signals)
+        return self._grid.end * max(ChebyshevIntegrator(system, inverse).spectral_radius, *rates)
+
+    def _by_krylov(self, shift: float, capacity: int, system: LinearSystem) -> Solution:
+        solve = Resolvent(system).at(shift)
+        pilot = system is self._pilot
+        responses = [own.response(system, solve, shift, capacity, pilot) for own in self._inputs]
+        return Solution(
+            sum((own.outputs for own in responses), np.zeros((self._grid.points, system.outputs))),
+            seems_stable=True,
+            unstable=np.concatenate([np.empty(0), *(own.unstable for own in responses)]),
+            sign=solve.factors.sign if isinstance(solve, ShiftedFactors) else 0,
+        )
+
+    def _by_exponential(self, tolerance: float, system: LinearSystem) -> Solution:
+        systems, poles = DenseSystems.of(system), self._spectrum
+        if system is self._pilot and poles.is_dae:
+            self._steps = deflation_steps(systems.E[0], systems.A[0])
+        try:
+            realisation, distance = dense.dense_realisation(systems, self._steps, self._grid)
+        except np.linalg.LinAlgError:
+            raise ConvergenceError("The dense solver met a singular matrix") from None
+        if not distance[0] <= tolerance:
+            raise ConvergenceError(f"The dense solver's matrices err by {distance[0]:.0e}")
+        rate = np.sqrt(poles.slowest * poles.fastest) * self._grid.step
+        stable = system.mean is None and dense.surely_stable(realisation.F, rate)[0]
+        return Solution(dense.dense_outputs(realisation, self._signals, self._grid)[0], stable)
+
+    def _by_series(self, shortest_window: float, system: LinearSystem) -> Solution:
+        if (inverse := sparse_inverse(system.E)) is None:
+            raise ConvergenceError("E is too ill-conditioned for the Chebyshev series")
+        series = ChebyshevIntegrator(system, inverse)
+        return Solution(series.transient(self._signals, self._grid, shortest_window))
+
+    def _by_radau(self, system: LinearSystem) -> Solution:
+        return Solution(radau_transient(system, self._spectrum, self._signals, self._grid))
+
+    def _by_rk45(self, system: LinearSystem) -> Solution:
+        run = self._signals, self._grid, self._solver.rtol, self._solver.atol
+        return Solution(rk45_transient(system, self._spectrum, *run))
+
+
+def transient(
+    system: LinearSystem,
+    signals: Sequence[Signal],
+    grid: TimeGrid,
+    solver: TimeSolver,
+    poles: Spectrum | None = None,
+) -> Array:
+    """Outputs of shape (time, output). `poles` are the system's own, or much like them."""
+    poles = poles or spectrum(system.mean or system)
+    return Integrator(system, poles, signals, grid, solver).pilot_solution.outputs
