@@ -14,6 +14,7 @@ from chaosieve.project import EXAMPLES, ROOT
 from chaosieve.sampling.designs import draw_points
 from chaosieve.selection.problem import Problem
 from chaosieve.system.linear import LinearSystem
+from chaosieve.system.parametric import ParametricMatrix, RandomSystem
 
 DATA = Path(__file__).parent / "data"
 CHAOSIEVE = [sys.executable, "-m", "chaosieve"]
@@ -71,6 +72,11 @@ def linear(e, a, b, c, d=None):
     e, a, b, c = (np.array(matrix, dtype=float) for matrix in (e, a, b, c))
     d = np.zeros((len(c), b.shape[1])) if d is None else np.array(d, dtype=float)
     return LinearSystem(sparse.csr_array(e), sparse.csr_array(a), b, sparse.csr_array(c), d)
+
+
+def as_random(system):
+    matrices = (system.E, system.A, system.B, system.C, system.D)
+    return RandomSystem({"unused": Uniform(0, 1)}, *map(ParametricMatrix.constant, matrices))
 
 
 def tensor_rule(parameters, count):
