@@ -68,7 +68,7 @@ def test_an_unconverged_ritz_value_does_not_count_as_an_unstable_pole(
 ):
     # A damped chain is passive, and so is its Galerkin projection.
     monkeypatch.setattr(abscissa, "_MOST_VECTORS", 24)
-    monkeypatch.setattr(abscissa, "_DENSE_IS_AFFORDABLE_UP_TO", 0)
+    monkeypatch.setattr(abscissa, "DENSE_IS_AFFORDABLE_UP_TO", 0)
     springs = 2 * np.eye(40) - np.eye(40, k=1) - np.eye(40, k=-1)
     mechanical = {
         "mass": {"identity": 40, "factor": "m"},

@@ -10,17 +10,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from chaosieve import memory
 from chaosieve.arrays import Array
 from chaosieve.errors import ConvergenceError
 from chaosieve.progress import Progress
 from chaosieve.solvers.arnoldi import Arnoldi, Operator, norm
+from chaosieve.solvers.factors import is_singular
 from chaosieve.solvers.poles import all_poles, spectrum
 from chaosieve.solvers.resolvent import LU_IS_AFFORDABLE_UP_TO, Resolvent
 from chaosieve.system.linear import LinearSystem
 
 logger = logging.getLogger(__name__)
 _DENSE_IS_FASTER_UP_TO = 700
-_DENSE_IS_AFFORDABLE_UP_TO = 6000
+DENSE_IS_AFFORDABLE_UP_TO = 6000
+COPIES_FOR_AN_ODE, _COPIES_FOR_A_DAE = 2, 14  # dense matrices held at once
 _TOLERANCE = 1e-5
 _RISK = 1e-5
 _MOST_VECTORS = 600
@@ -49,9 +52,9 @@ class Abscissa:
 
 def spectral_abscissa(system: LinearSystem) -> Abscissa:
     if system.states > _DENSE_IS_FASTER_UP_TO:
-        affordable = system.states <= _DENSE_IS_AFFORDABLE_UP_TO
+        affordable = _dense_is_affordable(system)
         try:
-            result = _search_clusters(system)
+            result = _search_clusters(system, affordable)
         except ConvergenceError:
             if not affordable:
                 raise
@@ -66,13 +69,19 @@ def spectral_abscissa(system: LinearSystem) -> Abscissa:
     return Abscissa(poles[poles.real.argmax()] if len(poles) else complex(-np.inf))
 
 
+def _dense_is_affordable(system: LinearSystem) -> bool:
+    assert system.mean is not None
+    copies = _COPIES_FOR_A_DAE if is_singular(system.mean.E) else COPIES_FOR_AN_ODE
+    small = system.states <= DENSE_IS_AFFORDABLE_UP_TO
+    return small and memory.fits(8 * copies * system.states**2)
+
+
 def _report_uncertainty(result: Abscissa) -> None:
     if result.value < 0 <= result.upper_bound:
         logger.warning(
             "The stability of the Galerkin system is not confirmed: no unstable pole was found, "
-            "but its poles lie too densely to resolve. Check its held-out error, or lower the "
-            "degree until it has at most %d states.",
-            _DENSE_IS_AFFORDABLE_UP_TO,
+            "but its poles lie too densely to resolve. The surrogate's error does not depend on "
+            "that. Before you rely on the norms' error bounds, lower `basis.degree`."
         )
     else:
         logger.info(
@@ -82,7 +91,8 @@ def _report_uncertainty(result: Abscissa) -> None:
         )
 
 
-def _search_clusters(system: LinearSystem) -> Abscissa:
+def _search_clusters(system: LinearSystem, has_fallback: bool) -> Abscissa:
+    """With the dense solver to fall back on, it gives up before it costs more than that."""
     assert system.mean is not None
     centres = spectrum(system.mean).poles
     centres = centres[centres.imag >= -1e-9 * np.abs(centres)]
@@ -109,7 +119,10 @@ def _search_clusters(system: LinearSystem) -> Abscissa:
         radius = abs(probe - centre) * max(_deviation(iterative, system, probe), 1e-4)
         shift = edge + (0.5 if direct else 2.0) * radius  # GMRES needs more room than LU
         resolvent = Resolvent(system, direct=True) if direct else iterative
-        found = _rightmost_near(resolvent.at(shift), system, centre, shift, radius, best.real)
+        solve = resolvent.at(shift)
+        found = _rightmost_near(solve, system, centre, shift, radius, best.real, has_fallback)
+        if has_fallback and not found.converged and found.upper_bound > edge.real:
+            raise ConvergenceError("a cluster of poles was not resolved")
         searched.append((centre.imag, radius))
         bound = max(bound, found.upper_bound)
         doubtful += found.upper_bound >= 0
@@ -141,9 +154,11 @@ def _rightmost_near(
     shift: complex,
     radius: float,
     to_beat: float,
+    has_fallback: bool,
 ) -> Abscissa:
     start = solve(system.E @ _random_vector(system.states))
-    arnoldi = Arnoldi(lambda x: solve(system.E @ x), start, _MOST_VECTORS)
+    capacity = min(_MOST_VECTORS, 150 + system.states // 12 if has_fallback else system.states)
+    arnoldi = Arnoldi(lambda x: solve(system.E @ x), start, capacity)
     progress, size = Progress(f"poles near {shift:.4g}"), 24
     history: list[float] = []
     while True:
@@ -161,7 +176,7 @@ def _rightmost_near(
         # Resolving all of a huge cluster takes too long: settle for a pole that has stayed the
         # rightmost while the space doubled.
         settled = (
-            system.states > _DENSE_IS_AFFORDABLE_UP_TO
+            not has_fallback
             and len(history) >= 3
             and np.ptp(history[-3:]) <= 10 * _TOLERANCE * abs(result.value)
         )
