@@ -1,7 +1,7 @@
 """Parameter points and the model's output at each, or the values that a file gives for them."""
 
 from chaosieve.files.given_samples import load_given
-from chaosieve.files.study_schema import Sampling
+from chaosieve.files.study_schema import Sampling, Validation
 from chaosieve.results.variables import dataset, with_parameters
 from chaosieve.sampling.designs import draw_points
 from chaosieve.sampling.simulation import simulate
@@ -13,7 +13,8 @@ from chaosieve.workflow.system_inputs import model_for, signals_for
 
 def main(job: Job) -> None:
     model, purpose = model_for(job), job.wildcards["purpose"]
-    section = Sampling.model_construct(**job.settings[job.details["section"]])
+    schema = Validation if purpose == "holdout" else Sampling
+    section = schema.model_construct(**job.settings[job.details["section"]])
     grid = TimeGrid(**job.settings["time"])
     times, outputs = grid.times, model.outputs
     if given := load_given(section, model):

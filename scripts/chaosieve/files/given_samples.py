@@ -1,5 +1,6 @@
 """Samples that a study brings in files, matched to its model and its time grid."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,8 +10,10 @@ from chaosieve.arrays import Array
 from chaosieve.errors import InputError
 from chaosieve.files.model import Model, default_outputs
 from chaosieve.files.sample_data import Values, read_points, read_values, require_support
-from chaosieve.files.study_schema import Sampling, Time
+from chaosieve.files.study_schema import Sampling, Time, Validation
+from chaosieve.sampling.conformity import objections
 
+logger = logging.getLogger(__name__)
 _TIME_ROUNDING = 1e-5
 
 
@@ -57,6 +60,7 @@ def load_given(section: Sampling, model: Model) -> GivenSamples | None:
         return None
     points = read_points(Path(section.points), list(model.parameters))
     require_support(points, model.parameters, Path(section.points))
+    _test_laws(points, model, section)
     if section.values is None:
         return GivenSamples(points, None)
     values = read_values(Path(section.values), len(points))
@@ -73,3 +77,20 @@ def load_given(section: Sampling, model: Model) -> GivenSamples | None:
     by_name = count > 1 and len(set(found)) == count
     order = [found.index(name) for name in wanted] if by_name else list(range(count))
     return GivenSamples(points, Values(values.y[:, :, order], values.times, outputs))
+
+
+def _test_laws(points: Array, model: Model, section: Sampling) -> None:
+    held_out = isinstance(section, Validation)
+    # Where the model can be run, fresh runs show what a fit on narrow points is worth.
+    refused = ("far",) if held_out or model.system else ("far", "narrow")
+    key = "validation" if held_out else "sampling"
+    for objection in objections(points, model.parameters):
+        problem = f"{section.points} ({key}.points): {objection.text}."
+        cure = f"Check the units, and make `parameters` in {model.files[0]} describe these points"
+        if objection.kind in refused:
+            raise InputError(f"{problem} {cure}.")
+        if held_out:
+            effect = "The held-out errors hold for these points, not for the declared laws."
+        else:
+            effect = "Means, bands and Sobol shares are for the declared laws, not for the points."
+        logger.warning("%s %s %s, or draw new ones.", problem, effect, cure)

@@ -25,6 +25,9 @@ class Distribution(ABC):
     def _standard_quantile(self, probability: Array) -> Array: ...
 
     @abstractmethod
+    def _standard_cdf(self, standard: Array) -> Array: ...
+
+    @abstractmethod
     def recurrence(self, count: int) -> tuple[Array, Array]:
         """a[0..count-1] and b[1..count]."""
 
@@ -47,6 +50,9 @@ class Distribution(ABC):
 
     def quantile(self, probability: Array) -> Array:
         return self.physical(self._standard_quantile(probability))
+
+    def cdf(self, physical: Array) -> Array:
+        return self._standard_cdf(self.standard(np.clip(physical, *self.support)))
 
     def outside(self, values: Array) -> Array:
         """Which values lie outside the support by more than a file's rounding explains."""
@@ -89,6 +95,9 @@ class Uniform(Distribution):
     def _standard_quantile(self, probability: Array) -> Array:
         return 2 * probability - 1
 
+    def _standard_cdf(self, standard: Array) -> Array:
+        return np.clip((standard + 1) / 2, 0, 1)
+
     def recurrence(self, count: int) -> tuple[Array, Array]:
         k = np.arange(1.0, count + 1)
         return np.zeros(count), k / np.sqrt(4 * k**2 - 1)
@@ -106,6 +115,11 @@ class Beta(Uniform):
         from scipy.special import betaincinv
 
         return 2 * betaincinv(self.alpha, self.beta, probability) - 1
+
+    def _standard_cdf(self, standard: Array) -> Array:
+        from scipy.special import betainc
+
+        return betainc(self.alpha, self.beta, super()._standard_cdf(standard))
 
     def recurrence(self, count: int) -> tuple[Array, Array]:
         alpha, beta, total = self.alpha, self.beta, self.alpha + self.beta
@@ -125,6 +139,11 @@ class _Gaussian(Distribution):
         from scipy.special import ndtri
 
         return ndtri(probability)
+
+    def _standard_cdf(self, standard: Array) -> Array:
+        from scipy.special import ndtr
+
+        return ndtr(standard)
 
     def recurrence(self, count: int) -> tuple[Array, Array]:
         return np.zeros(count), np.sqrt(np.arange(1.0, count + 1))
@@ -185,6 +204,11 @@ class Gamma(Distribution):
 
         return gammaincinv(self.shape, probability)
 
+    def _standard_cdf(self, standard: Array) -> Array:
+        from scipy.special import gammainc
+
+        return gammainc(self.shape, standard)
+
     def recurrence(self, count: int) -> tuple[Array, Array]:
         k = np.arange(float(count))
         return 2 * k + self.shape, np.sqrt((k + 1) * (k + self.shape))
@@ -202,6 +226,11 @@ class TruncatedNormal(Normal):
         from scipy.stats import truncnorm
 
         return truncnorm.ppf(probability, *self.standard(np.array(self.support)))
+
+    def _standard_cdf(self, standard: Array) -> Array:
+        from scipy.stats import truncnorm
+
+        return truncnorm.cdf(standard, *self.standard(np.array(self.support)))
 
     def recurrence(self, count: int) -> tuple[Array, Array]:
         """Stieltjes' procedure on a composite Gauss rule, as there is no closed form."""
