@@ -72,7 +72,6 @@ def test_predictions_and_quantiles():
 
 def test_the_choice_prefers_few_terms_unless_more_are_clearly_better():
     curve = np.array([0.5, 0.101, 0.1])
-    assert choose({"omp": (curve, np.nan), "weighted": (2 * curve, 0.1)}) == Choice("omp", 2, 0.101)
-    assert choose({"omp": (curve, np.nan), "weighted": (curve, 0.05)}) == Choice(
-        "weighted", None, 0.05
-    )
+    omp = np.append(curve, np.nan)
+    assert choose({"omp": omp, "weighted": np.append(2 * curve, 0.1)}) == Choice("omp", 2)
+    assert choose({"omp": omp, "weighted": np.append(curve, 0.05)}) == Choice("weighted", None)

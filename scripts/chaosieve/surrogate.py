@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,9 @@ from chaosieve.arrays import Array, blocks
 from chaosieve.polynomials.basis import Basis, Vandermonde
 from chaosieve.polynomials.statistics import sobol_indices, variance
 from chaosieve.sampling.designs import draw_points
+
+LARGE_ERROR = 0.1
+"""The spread error above which a surrogate is too rough to speak for the model."""
 
 _NEARLY_AS_GOOD = 1.02
 _ROUNDING = 1e-10
@@ -22,13 +25,14 @@ class ExtrapolationWarning(UserWarning):
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
-    """`coefficients` has shape (basis, time, output); `estimated_error` has one entry an output."""
+    """`coefficients` has shape (basis, time, output); the errors have one entry an output."""
 
     basis: Basis
     coefficients: Array
     times: Array
     outputs: tuple[str, ...]
     estimated_error: Array
+    estimated_spread_error: Array = field(default_factory=lambda: np.array(np.nan))
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -102,19 +106,23 @@ class Choice:
 
     method: str
     q: int | None
-    estimated_error: float
+
+    @property
+    def position(self) -> int:
+        """Among errors over q that end with that of the whole expansion."""
+        return -1 if self.q is None else self.q - 1
 
 
-def choose(estimates: Mapping[str, tuple[Array, float]]) -> Choice:
+def choose(estimates: Mapping[str, Array]) -> Choice:
     """The form with the fewest terms among those within 2% of the least cross-validated error.
 
-    `estimates` gives each method's errors over q, and that of its whole expansion or NaN.
+    `estimates` gives each method's errors over q, and then that of its whole expansion or NaN.
     """
-    candidates = [
-        Choice(method, q, float(error))
-        for method, (curve, whole) in estimates.items()
-        for q, error in [*enumerate(curve, start=1), (None, whole)]
+    errors = {
+        Choice(method, q if q < len(own) else None): float(error)
+        for method, own in estimates.items()
+        for q, error in enumerate(own, start=1)
         if np.isfinite(error)
-    ]
-    limit = _NEARLY_AS_GOOD * min(c.estimated_error for c in candidates) + _ROUNDING
-    return min((c for c in candidates if c.estimated_error <= limit), key=lambda c: c.q or np.inf)
+    }
+    limit = _NEARLY_AS_GOOD * min(errors.values()) + _ROUNDING
+    return min((c for c, error in errors.items() if error <= limit), key=lambda c: c.q or np.inf)

@@ -7,7 +7,7 @@ from scipy import optimize
 from chaosieve.polynomials.basis import Vandermonde
 from chaosieve.sampling.designs import draw_points
 from chaosieve.selection import frequency, lasso, weighted
-from chaosieve.selection.comparison import degree_shares, holdout_error, measure, overlap
+from chaosieve.selection.comparison import Runs, degree_shares, measure, overlap
 from chaosieve.selection.paths import q_term_form, with_residual
 from chaosieve.selection.problem import UNUSED, Stop
 from chaosieve.selection.registry import METHODS, fit_function
@@ -24,7 +24,12 @@ def with_projection(problem):
 
 def fresh_runs(problem, count=3000):
     points = draw_points(problem.basis.parameters, count, 0, purpose="holdout")
-    return Vandermonde(problem.basis, points), smooth_function(points, problem.y.shape[1])
+    y = smooth_function(points, problem.y.shape[1])
+    return Runs(problem, Vandermonde(problem.basis, points), y)
+
+
+def holdout_error(expansion, fresh):
+    return fresh.errors_of(expansion).relative
 
 
 def test_least_squares_matches_lstsq_for_each_q():
@@ -52,10 +57,11 @@ def test_least_squares_leaves_out_what_the_points_cannot_tell_apart(caplog):
 def test_measures_match_their_definitions(method, samples):
     problem = with_projection(smooth_problem(samples))
     problem.y[:, 0] = problem.galerkin[:, 0] = 0
-    vandermonde, y = fresh_runs(problem, 100)
+    fresh = fresh_runs(problem, 100)
+    vandermonde, y = fresh.vandermonde, fresh.y
     y[:, 0] = 0
     fit = with_residual(fit_function(method)(problem), problem)
-    measured = measure(fit, problem, (vandermonde, y))
+    measured = measure(fit, problem, fresh)
     for q in (1, 6, 19):
         w = q_term_form(fit, problem, q)
         assert np.count_nonzero(w, axis=0).max() <= q
@@ -82,7 +88,9 @@ def test_cross_validation_tracks_the_held_out_error(method):
     for seed in range(3):
         problem = with_projection(smooth_problem(200, times=3, degree=6, terms=50, seed=seed))
         fit = with_residual(fit_function(method)(problem), problem)
-        estimate = cross_validate(fit_function(method), problem, METHODS[method].folds)[0]
+        estimate = cross_validate(fit_function(method), problem, METHODS[method].folds).relative[
+            :-1
+        ]
         ratios.append(estimate / measure(fit, problem, fresh_runs(problem))["holdout_error"])
     assert np.abs(np.log(np.median(ratios, axis=0)[[4, 19, 49]])).max() < np.log(1.5)
 
@@ -90,22 +98,21 @@ def test_cross_validation_tracks_the_held_out_error(method):
 def test_cross_validation_is_not_fooled_by_omp_on_pure_noise():
     problem = smooth_problem(60, times=20, degree=7, terms=30)
     problem.y[:] = np.random.default_rng(0).standard_normal(problem.y.shape)
-    assert cross_validate(fit_function("omp"), problem, 10)[0].min() > 1
+    assert cross_validate(fit_function("omp"), problem, 10).relative[:-1].min() > 1
 
 
 def test_weighted_regression_beats_least_squares_and_survives_noise():
     problem = smooth_problem(100, degree=7, terms=40)
     fresh = fresh_runs(problem)
-    plain = holdout_error(q_term_form(frequency.fit(problem), problem, 40), *fresh)
-    assert holdout_error(weighted.fit(problem).expansion, *fresh) < plain / 2
+    plain = holdout_error(q_term_form(frequency.fit(problem), problem, 40), fresh)
+    assert holdout_error(weighted.fit(problem).expansion, fresh) < plain / 2
     noisy = replace(
         problem, y=problem.y + 0.1 * np.random.default_rng(0).standard_normal(problem.y.shape)
     )
     scaled = problem.vandermonde.columns().T * problem.norms
     interpolant = problem.norms[:, None] * np.linalg.lstsq(scaled, noisy.y)[0]
     assert (
-        holdout_error(weighted.fit(noisy).expansion, *fresh)
-        < holdout_error(interpolant, *fresh) / 3
+        holdout_error(weighted.fit(noisy).expansion, fresh) < holdout_error(interpolant, fresh) / 3
     )
 
 

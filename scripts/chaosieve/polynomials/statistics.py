@@ -1,8 +1,10 @@
-"""Statistics that follow from coefficients of shape (basis, ...) in an orthonormal basis."""
+"""Statistics of runs, and of coefficients of shape (basis, ...) in an orthonormal basis."""
 
 import numpy as np
 
 from chaosieve.arrays import Array
+
+_ROUNDING = 1e-11
 
 
 def variance(coefficients: Array) -> Array:
@@ -18,3 +20,21 @@ def sobol_indices(indices: Array, coefficients: Array) -> tuple[Array, Array]:
     # A variance that is only the rounding of the mean has no shares worth the name.
     whole = np.where(whole > 1e-26 * squares[0], whole, np.inf)
     return np.tensordot(alone, squares, 1) / whole, np.tensordot(involved, squares, 1) / whole
+
+
+def time_weights(times: Array) -> Array:
+    """The share of the run that each time stands for: equal on a uniform grid."""
+    if len(times) < 2:
+        return np.ones(len(times))
+    gaps = np.diff(times)
+    gaps = np.concatenate([[gaps.min()], gaps, [gaps.min()]])
+    return (gaps[1:] + gaps[:-1]) / (2 * gaps[1:].sum())
+
+
+def spread(y: Array, weights: Array) -> float:
+    """The root of the variance of runs (sample, time), averaged over time with these weights.
+
+    An output that varies by rounding alone gets a small share of its size, so errors stay finite.
+    """
+    floor = _ROUNDING**2 * np.mean(y, axis=0) ** 2
+    return float(np.sqrt(weights @ (np.var(y, axis=0) + floor))) or 1.0

@@ -1,6 +1,6 @@
 """The file of one selection method."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray
@@ -8,18 +8,23 @@ import xarray
 from chaosieve.arrays import Array
 from chaosieve.results.variables import dataset
 from chaosieve.selection.problem import Fit, Stop
+from chaosieve.selection.validation import Errors
+from chaosieve.surrogate import Choice, choose
 
 _DIMENSIONS = {
     "coefficients": "q time output",
     "residual": "q time output",
     "cv_error": "q output",
     "cv_error_all_terms": "output",
+    "cv_spread_error": "q output",
+    "cv_spread_error_all_terms": "output",
 }
 
 
 def fit_dataset(
     fits: Sequence[Fit],
-    estimates: Sequence[tuple[Array, float]],
+    estimates: Sequence[Errors],
+    estimates_hold: bool,
     times: Array,
     outputs: Sequence[str],
 ) -> xarray.Dataset:
@@ -37,8 +42,11 @@ def fit_dataset(
         "expansion": stacked("expansion", transpose=False),
         "stop_reason": stacked("stop"),
         "condition": stacked("condition"),
-        "cv_error": np.column_stack([curve for curve, _ in estimates]),
-        "cv_error_all_terms": [whole for _, whole in estimates],
+        "cv_error": np.column_stack([own.relative[:-1] for own in estimates]),
+        "cv_error_all_terms": [own.relative[-1] for own in estimates],
+        "cv_spread_error": np.column_stack([own.spread[:-1] for own in estimates]),
+        "cv_spread_error_all_terms": [own.spread[-1] for own in estimates],
+        "cv_holds": np.int8(estimates_hold),
     }
     q = np.arange(1, fits[0].order.shape[1] + 1)
     result = dataset({"q": q, "time": times, "output": outputs}, variables, _DIMENSIONS)
@@ -60,6 +68,16 @@ def fit_of(result: xarray.Dataset, output: int) -> Fit:
     return Fit(order, coefficients, bool(own["refitted"]), residual, expansion)
 
 
-def estimate_of(result: xarray.Dataset, output: int) -> tuple[Array, float]:
+def estimate_of(result: xarray.Dataset, output: int) -> Errors:
+    """The cross-validated errors, which are NaN where the design does not let them hold."""
+    names = ("cv_error", "cv_spread_error")
+    return Errors(*(np.where(result["cv_holds"], _forms(result, n, output), np.nan) for n in names))
+
+
+def choice_among(results: Mapping[str, xarray.Dataset], output: int) -> Choice:
+    return choose({name: _forms(own, "cv_spread_error", output) for name, own in results.items()})
+
+
+def _forms(result: xarray.Dataset, name: str, output: int) -> Array:
     own = result.isel(output=output)
-    return own["cv_error"].values, float(own["cv_error_all_terms"])
+    return np.append(own[name], own[f"{name}_all_terms"])

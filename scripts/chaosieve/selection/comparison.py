@@ -1,17 +1,43 @@
 """The paper's measures of a fit, and its error on fresh runs, as means over time."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from chaosieve.arrays import Array
 from chaosieve.polynomials.basis import Vandermonde
+from chaosieve.polynomials.statistics import spread
 from chaosieve.selection.paths import spans
 from chaosieve.selection.problem import UNUSED, Fit, Problem
-from chaosieve.selection.validation import expansion_misfit, mean_relative
+from chaosieve.selection.validation import Errors, expansion_misfit, mean_relative
+
+_RUNS_THAT_SHOW_A_SPREAD = 10
 
 
-def measure(
-    fit: Fit, problem: Problem, holdout: tuple[Vandermonde, Array] | None
-) -> dict[str, Array]:
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Runs of the true model to hold the fits of `problem` against; `y` is (sample, time)."""
+
+    problem: Problem
+    vandermonde: Vandermonde
+    y: Array
+
+    def errors(self, misfits: Array) -> Errors:
+        """From |V w - y| with shape (time, ...)."""
+        weights, enough = self.problem.time_weights, len(self.y) >= _RUNS_THAT_SHOW_A_SPREAD
+        return Errors(
+            mean_relative(misfits, np.linalg.norm(self.y, axis=0)),
+            np.sqrt(weights @ misfits**2 / len(self.y))
+            / spread(self.y if enough else self.problem.y, weights),
+        )
+
+    def errors_of(self, expansion: Array | None) -> Errors:
+        if expansion is None:
+            return Errors(np.array(np.nan), np.array(np.nan))
+        return self.errors(expansion_misfit(expansion, self.vandermonde, self.y))
+
+
+def measure(fit: Fit, problem: Problem, holdout: Runs | None) -> dict[str, Array]:
     """Each measure over q. `error` needs `problem.galerkin`; the held-out ones need fresh runs."""
     assert fit.residual is not None
     residual = fit.residual.mean(axis=0)
@@ -25,21 +51,19 @@ def measure(
         if problem.galerkin is not None:
             distances.append(span.distance(problem.galerkin))
         if holdout:
-            misfits.append(span.misfit(*holdout))
+            misfits.append(span.misfit(holdout.vandermonde, holdout.y))
     if problem.galerkin is not None:
         sizes = np.linalg.norm(problem.galerkin, axis=0)
         measures["error"] = mean_relative(np.vstack(distances), sizes)
     if holdout:
-        sizes = np.linalg.norm(holdout[1], axis=0)
-        measures["holdout_error"] = mean_relative(np.vstack(misfits), sizes)
-        measures["holdout_error_all_terms"] = (
-            np.array(np.nan) if fit.expansion is None else holdout_error(fit.expansion, *holdout)
-        )
+        forms, whole = holdout.errors(np.vstack(misfits)), holdout.errors_of(fit.expansion)
+        measures |= {
+            "holdout_error": forms.relative,
+            "holdout_error_all_terms": whole.relative,
+            "holdout_spread_error": forms.spread,
+            "holdout_spread_error_all_terms": whole.spread,
+        }
     return measures
-
-
-def holdout_error(expansion: Array, vandermonde: Vandermonde, y: Array) -> Array:
-    return mean_relative(expansion_misfit(expansion, vandermonde, y), np.linalg.norm(y, axis=0))
 
 
 def overlap(first: Array, second: Array) -> Array:

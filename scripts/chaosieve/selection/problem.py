@@ -1,6 +1,6 @@
 """What a selection method is given, and what it returns, for one output."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
 
@@ -9,6 +9,7 @@ import numpy as np
 from chaosieve.arrays import Array
 from chaosieve.polynomials.basis import Basis, Vandermonde
 
+_WINDOWS = 6
 UNUSED = -1
 """Marks the places of `Fit.order` after a method has stopped."""
 
@@ -26,7 +27,8 @@ class Problem:
     """Shapes: points (sample, parameter), y (sample, time), norms (basis), galerkin (basis, time).
 
     `tolerance` is a residual relative to |y|. `memory` is the most bytes that a stored
-    Vandermonde or Gram matrix may take.
+    Vandermonde or Gram matrix may take. `time_weights` are those of an integral over time, and
+    `windows` say in which sixth of the run each time lies; both default to a whole, uniform grid.
     """
 
     basis: Basis
@@ -37,6 +39,15 @@ class Problem:
     memory: float = 400e6
     norms: Array | None = None
     galerkin: Array | None = None
+    time_weights: Array = field(default_factory=lambda: np.empty(0))
+    windows: Array = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        count = self.y.shape[1]
+        if not len(self.time_weights):
+            object.__setattr__(self, "time_weights", np.full(count, 1 / count))
+        if not len(self.windows):
+            object.__setattr__(self, "windows", np.arange(count) // np.ceil(count / _WINDOWS))
 
     @cached_property
     def vandermonde(self) -> Vandermonde:
@@ -47,9 +58,14 @@ class Problem:
         return min(self.max_terms, len(self.points), len(self.basis))
 
     def subset(self, samples: Array, times: Array) -> "Problem":
-        galerkin = None if self.galerkin is None else self.galerkin[:, times]
-        y = self.y[np.ix_(samples, times)]
-        return replace(self, points=self.points[samples], y=y, galerkin=galerkin)
+        return replace(
+            self,
+            points=self.points[samples],
+            y=self.y[np.ix_(samples, times)],
+            galerkin=None if self.galerkin is None else self.galerkin[:, times],
+            time_weights=self.time_weights[times],
+            windows=self.windows[times],
+        )
 
 
 @dataclass(frozen=True, eq=False)

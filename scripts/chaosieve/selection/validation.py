@@ -3,17 +3,29 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numpy as np
 
 from chaosieve.arrays import Array
 from chaosieve.polynomials.basis import Vandermonde
+from chaosieve.polynomials.statistics import spread
 from chaosieve.progress import tracked
 from chaosieve.selection.paths import misfits
 from chaosieve.selection.problem import Fit, Problem
+from chaosieve.selection.times import evenly, time_quadrature
 
-_MOST_TIMES = 64
+_EVEN_TIMES = 64
+_WEIGHTY_TIMES = 40
 _NEGLIGIBLE = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """Of the forms with q = 1..max_terms terms, and then of the whole expansion or NaN."""
+
+    relative: Array
+    spread: Array
 
 
 def significant(sizes: Array) -> Array:
@@ -24,52 +36,54 @@ def significant(sizes: Array) -> Array:
 def mean_relative(errors: Array, sizes: Array) -> Array:
     """The time mean of errors (time, ...) over sizes (time); zero for an output that is zero."""
     counted = significant(sizes)
-    return (errors[counted].T / sizes[counted]).sum(axis=-1) / max(counted.sum(), 1)
+    mean = (errors[counted].T / sizes[counted]).sum(axis=-1) / max(counted.sum(), 1)
+    return np.where(np.isnan(errors[0]), np.nan, mean)
 
 
 def expansion_misfit(expansion: Array, vandermonde: Vandermonde, y: Array) -> Array:
     return np.linalg.norm(vandermonde.times(expansion) - y, axis=0)
 
 
+def form_misfits(fit: Fit, problem: Problem, vandermonde: Vandermonde, y: Array) -> Array:
+    """|V w - y| with shape (time, form), for the forms of `Errors`."""
+    whole = np.full(y.shape[1], np.nan)
+    if fit.expansion is not None:
+        whole = expansion_misfit(fit.expansion, vandermonde, y)
+    return np.column_stack([misfits(fit, problem, vandermonde, y), whole])
+
+
+def fold_of_each(groups: Array, folds: int) -> Array:
+    """Shuffled, because every tenth point of a Sobol sequence or a grid is no fair sample."""
+    return (np.random.default_rng(0).permutation(groups.max() + 1) % folds)[groups]
+
+
 def cross_validate(
-    method: Callable[[Problem], Fit], problem: Problem, folds: int
-) -> tuple[Array, float]:
-    """The estimated relative error of each q-term form, and of the whole expansion or NaN.
+    method: Callable[[Problem], Fit], problem: Problem, folds: int, groups: Array | None = None
+) -> Errors:
+    """Samples with the same number in `groups` are left out together.
 
     Each fold repeats the selection. Leaving samples out of the last least-squares fit alone
     would reward the method for having picked columns that suit those very samples.
     """
     samples = len(problem.points)
     sizes = np.linalg.norm(problem.y, axis=0)
-    times = _spread(np.flatnonzero(significant(sizes)) if sizes.any() else np.zeros(1, dtype=int))
-    # Shuffled, because every tenth point of a Sobol sequence or a grid is no fair sample.
-    fold_of = np.random.default_rng(0).permutation(samples) % folds
-    squares, whole = np.zeros((len(times), problem.max_terms)), np.zeros(len(times))
-    for fold in tracked(range(min(folds, samples)), "cross-validation"):
+    even = evenly(np.flatnonzero(significant(sizes) | (not sizes.any())), _EVEN_TIMES)
+    weights = time_quadrature(problem, _WEIGHTY_TIMES, even)
+    times = np.union1d(even, np.flatnonzero(weights))
+    fold_of = fold_of_each(np.arange(samples) if groups is None else groups, folds)
+    squares = np.zeros((len(sizes), problem.max_terms + 1))
+    for fold in tracked(np.unique(fold_of), "cross-validation"):
         train = problem.subset(np.flatnonzero(fold_of != fold), times)
         test = problem.subset(np.flatnonzero(fold_of == fold), times)
-        with _silence():
+        with silence():
             fit = method(train)
-        squares += misfits(fit, train, test.vandermonde, test.y) ** 2
-        if fit.expansion is None:
-            whole += np.nan
-        else:
-            whole += expansion_misfit(fit.expansion, test.vandermonde, test.y) ** 2
-    estimate = np.nan if np.isnan(whole[0]) else float(mean_relative(np.sqrt(whole), sizes[times]))
-    return mean_relative(np.sqrt(squares), sizes[times]), estimate
-
-
-def _spread(times: Array) -> Array:
-    """One time from each of equal strata, at offsets that no oscillation can follow."""
-    if len(times) <= _MOST_TIMES:
-        return times
-    strata = np.arange(_MOST_TIMES)
-    offsets = (0.5 + strata * (np.sqrt(5) - 1) / 2) % 1
-    return np.unique(times[((strata + offsets) * len(times) / _MOST_TIMES).astype(int)])
+        squares[times] += form_misfits(fit, train, test.vandermonde, test.y) ** 2
+    errors = np.sqrt(weights @ squares / samples) / spread(problem.y, problem.time_weights)
+    return Errors(mean_relative(np.sqrt(squares[even]), sizes[even]), errors)
 
 
 @contextmanager
-def _silence() -> Iterator[None]:
+def silence() -> Iterator[None]:
     """What a method says about a fold is not about the user's fit."""
     logging.disable(logging.WARNING)
     try:

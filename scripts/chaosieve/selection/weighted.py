@@ -7,11 +7,10 @@ weights follow the actual input through time.
 
 import numpy as np
 
-from chaosieve.arrays import Array, blocks
+from chaosieve.arrays import Array
 from chaosieve.selection.problem import Fit, Problem, largest_terms
 from chaosieve.selection.ridge import weighted_ridge
 
-_WINDOWS = 6
 _SHARE_OF_HARDY_NORMS = 0.03
 
 
@@ -19,8 +18,9 @@ def fit(problem: Problem) -> Fit:
     assert problem.norms is not None
     times, hardy = problem.y.shape[1], relative_weights(problem.norms)
     expansion = np.empty((len(problem.basis), times))
-    for window in blocks(times, times if problem.galerkin is None else np.ceil(times / _WINDOWS)):
-        weights = hardy
+    windows = np.zeros(times) if problem.galerkin is None else problem.windows
+    for number in np.unique(windows):
+        window, weights = windows == number, hardy
         if problem.galerkin is not None and problem.galerkin[:, window].any():
             sizes = np.linalg.norm(problem.galerkin[:, window], axis=1)
             weights = np.hypot(relative_weights(sizes), _SHARE_OF_HARDY_NORMS * hardy)

@@ -6,6 +6,7 @@ import numpy as np
 import xarray
 
 from chaosieve.polynomials.basis import Basis, Parameters
+from chaosieve.polynomials.statistics import time_weights
 from chaosieve.results.netcdf import read_result
 from chaosieve.results.variables import basis_of, parameters_of
 from chaosieve.selection.problem import Problem
@@ -35,6 +36,7 @@ def problems_for(job: Job, samples: xarray.Dataset) -> Iterator[Problem]:
             1e6 * selection.get("memory_mb", 400.0),
             None if norms is None else norms[:, output],
             None if galerkin is None else np.ascontiguousarray(galerkin[:, :, output]),
+            time_weights(samples["time"].values),
         )
 
 
