@@ -225,6 +225,25 @@ rule build_surrogate:
         "scripts/build_surrogate.py"
 
 
+rule compute_statistics:
+    """Mean, deviation and bands: from the surrogate or, where that is poor, from the runs."""
+    input:
+        unpack(jobs.inputs("compute_statistics")),
+    output:
+        path("statistics.nc"),
+    log:
+        path("logs/statistics.log"),
+    conda:
+        "environment.yml"
+    threads: jobs.threads("compute_statistics")
+    resources:
+        **jobs.resources("compute_statistics"),
+    params:
+        **jobs.params("compute_statistics"),
+    script:
+        "scripts/compute_statistics.py"
+
+
 rule collect_sweep:
     """The comparisons of all points of a sweep."""
     input:

@@ -1,6 +1,6 @@
 """The fit with the least cross-validated error. The held-out runs have no say in it."""
 
-from chaosieve.results.comparison import surrogate_dataset
+from chaosieve.stages.surrogate import surrogate_dataset
 from chaosieve.workflow.fit_inputs import fits_for, problems_for
 from chaosieve.workflow.job import Job, run
 

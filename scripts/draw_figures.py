@@ -5,7 +5,7 @@ from chaosieve.workflow.job import Job, run
 
 
 def main(job: Job) -> None:
-    names = ("galerkin", "norms", "comparison", "surrogate", "sweep")
+    names = ("galerkin", "norms", "comparison", "surrogate", "statistics", "sweep")
     sources: dict[str, object] = {name: job.load(name) for name in names if job.has(name)}
     if "model" in job.settings:
         from chaosieve.workflow.system_inputs import model_for

@@ -15,6 +15,7 @@ STAGES = (
     "norms",
     "fits",
     "comparison",
+    "statistics",
     "sweep",
 )
 
@@ -22,12 +23,14 @@ STAGES = (
 def main(job: Job) -> None:
     headers = [read_result(path, []) for stage in STAGES for path in job.paths(stage)]
     warnings = list(dict.fromkeys(text for header in headers for text in stored_warnings(header)))
-    comparison = job.load("comparison")
-    findings = findings_of(job.load("surrogate"), comparison)
+    warnings = [*job.details["failures"], *warnings]
+    comparison, notes = job.load("comparison"), job.details["notes"]
+    findings = findings_of(job.load("surrogate"), comparison, job.load("statistics"))
     page = report_page(
         name=job.details["name"],
         point=job.details["point"],
         findings=findings,
+        notes=notes,
         warnings=warnings,
         comparison=comparison,
         stability=job.load("stability") if job.has("stability") else None,
@@ -35,7 +38,7 @@ def main(job: Job) -> None:
         settings=job.settings,
     )
     write_text(job.outputs[0], page)
-    write_text(job.outputs[1], summary_text(findings, warnings, job.details["point"]))
+    write_text(job.outputs[1], summary_text(findings, notes, warnings, job.details["point"]))
 
 
 run(main)

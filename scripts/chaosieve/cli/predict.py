@@ -47,6 +47,7 @@ def execute(options: Namespace) -> int:
             "expected_value": surrogate.mean(),
             "standard_deviation": surrogate.standard_deviation(),
             "estimated_error": surrogate.estimated_error,
+            "estimated_spread_error": surrogate.estimated_spread_error,
         }
         result = with_parameters(dataset(coordinates, variables), surrogate.basis.parameters)
         write_result(

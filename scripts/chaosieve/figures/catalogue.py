@@ -21,13 +21,14 @@ class Entry:
 FIGURES = {
     "fig1_configuration": Entry(
         "model",
-        ("galerkin",),
+        ("system",),
         "The system: its masses, springs and dampers, or else where its matrices have entries.",
     ),
     "fig2_statistics": Entry(
-        "model",
-        ("galerkin",),
-        "Expected value and standard deviation of the output, from the Galerkin system.",
+        "selection",
+        (),
+        "Expected value and standard deviation of the output. Unless the figure names another "
+        "source, they are those of the Galerkin system.",
     ),
     "fig3_norms": Entry(
         "model",
@@ -70,7 +71,7 @@ FIGURES = {
         "whole run, and the leading total Sobol indices over time.",
     ),
     "quantile_bands": Entry(
-        "selection", (), "Median of the surrogate, with the central 50% and 95% of its values."
+        "selection", (), "Median of the output, with the central 50% and 95% of its values."
     ),
     "sweep_errors": Entry(
         "sweep",

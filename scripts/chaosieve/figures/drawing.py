@@ -22,7 +22,7 @@ def _configuration(model: Any) -> Figure:
 
 _DRAWERS: dict[str, tuple[Callable[[Any], Figure], str]] = {
     "fig1_configuration": (_configuration, "model"),
-    "fig2_statistics": (galerkin.statistics, "galerkin"),
+    "fig2_statistics": (surrogate.statistics, "statistics"),
     "fig3_norms": (galerkin.norms, "norms"),
     "fig4_error_bounds": (galerkin.error_bounds, "norms"),
     "fig5_condition": (selection.condition, "comparison"),
@@ -30,8 +30,7 @@ _DRAWERS: dict[str, tuple[Callable[[Any], Figure], str]] = {
     "fig7_overlap": (selection.overlap, "comparison"),
     "fig8_degree_shares": (selection.degree_shares, "comparison"),
     "holdout_error": (selection.holdout_error, "comparison"),
-    "sobol_indices": (surrogate.sobol_indices, "surrogate"),
-    "quantile_bands": (surrogate.quantile_bands, "surrogate"),
+    "quantile_bands": (surrogate.quantile_bands, "statistics"),
     "sweep_errors": (sweep.errors, "sweep"),
 }
 
@@ -40,6 +39,10 @@ def draw(name: str, sources: Mapping[str, Any]) -> Figure:
     with rc_context(RC):
         if name.startswith(SWEEP_AXIS):
             return sweep.against_key(sources["sweep"], name)
+        if name == "fig2_statistics" and "galerkin" in sources:
+            return surrogate.statistics(sources["galerkin"])
+        if name == "sobol_indices":
+            return surrogate.sobol_indices(sources["surrogate"], sources["comparison"])
         drawer, source = _DRAWERS[name]
         return drawer(sources[source])
 

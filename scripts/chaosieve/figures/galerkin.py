@@ -1,4 +1,4 @@
-"""Figures of the Galerkin system: its statistics, norms and error bounds."""
+"""Figures of the Galerkin system: its norms and error bounds."""
 
 import numpy as np
 import xarray
@@ -8,15 +8,6 @@ from chaosieve.figures.style import COLOURS, logarithmic, over_terms, panels, pl
 
 _NORM_NAMES = {"h2": "H₂ norm", "hinf": "H∞ norm"}
 _NAMED = 8
-
-
-def statistics(galerkin: xarray.Dataset) -> Figure:
-    figure, rows = panels(galerkin, 2)
-    for axes, own in rows:
-        for axis, name in zip(axes, ("expected_value", "standard_deviation"), strict=True):
-            axis.plot(own["time"], own[name], color=COLOURS[0], linewidth=1.0)
-            axis.set(xlabel="time", ylabel=name.replace("_", " "))
-    return figure
 
 
 def norms(result: xarray.Dataset) -> Figure:

@@ -90,6 +90,11 @@ def holdout_error(comparison: xarray.Dataset) -> Figure:
         over_terms(
             axis, "held-out error" if measured == "holdout_error" else "cross-validated error"
         )
+        if own[measured].isnull().all():
+            axis.text(
+                0.5, 0.5, "no estimate on these points", ha="center", transform=axis.transAxes
+            )
+            axis.set(xticks=[], yticks=[])
         logarithmic(axis)
         axis.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure

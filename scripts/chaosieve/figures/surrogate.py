@@ -1,18 +1,37 @@
-"""Figures of what the surrogate says about the model."""
+"""Figures of what the surrogate and the runs say about the model."""
+
+from typing import Any
 
 import numpy as np
 import xarray
 from matplotlib.figure import Figure
 
 from chaosieve.figures.style import COLOURS, panels, plain
-from chaosieve.results.expansion import overall_shares
+from chaosieve.results.expansion import overall_shares, spread_errors
+from chaosieve.surrogate import LARGE_ERROR
+from chaosieve.wording import percent
 
 _MOST_BARS, _MOST_CURVES = 10, 4
 
 
-def sobol_indices(surrogate: xarray.Dataset) -> Figure:
+def statistics(result: xarray.Dataset) -> Figure:
+    figure, rows = panels(result, 2)
+    for axes, own in rows:
+        for axis, name in zip(axes, ("expected_value", "standard_deviation"), strict=True):
+            axis.plot(own["time"], own[name], color=COLOURS[0], linewidth=1.0, marker=_dot(own))
+            axis.set(xlabel="time", ylabel=name.replace("_", " "))
+        _name_source(axes[-1], own)
+    return figure
+
+
+def sobol_indices(surrogate: xarray.Dataset, comparison: xarray.Dataset) -> Figure:
     figure, rows = panels(surrogate, 2)
-    for (bars, curves), own in rows:
+    for ((bars, curves), own), error in zip(
+        rows, spread_errors(surrogate, comparison), strict=False
+    ):
+        if error > LARGE_ERROR:
+            text = f"rough: the spread error is {percent(error)}"
+            curves.set_title(text, loc="right", color=COLOURS[1], fontsize=8)
         first, total = (overall_shares(own, name).values for name in ("sobol_first", "sobol_total"))
         order = np.argsort(-total, kind="stable")[:_MOST_BARS]
         names, places = (
@@ -39,14 +58,28 @@ def sobol_indices(surrogate: xarray.Dataset) -> Figure:
     return figure
 
 
-def quantile_bands(surrogate: xarray.Dataset) -> Figure:
-    figure, rows = panels(surrogate, 1, width=7)
+def quantile_bands(result: xarray.Dataset) -> Figure:
+    figure, rows = panels(result, 1, width=7)
     for (axis,), own in rows:
         lowest, lower, median, upper, highest = own["quantiles"].values
         band = {"color": COLOURS[0], "linewidth": 0}
         axis.fill_between(own["time"], lowest, highest, alpha=0.25, label="95%", **band)
         axis.fill_between(own["time"], lower, upper, alpha=0.5, label="50%", **band)
-        axis.plot(own["time"], median, color="black", linewidth=0.7, label="median")
+        if _dot(own):  # a band over one time has no width
+            for ends, alpha in (((lowest, highest), 0.25), ((lower, upper), 0.5)):
+                axis.vlines(own["time"], *ends, color=COLOURS[0], alpha=alpha, linewidth=20)
+        axis.plot(own["time"], median, "k-", linewidth=0.7, marker=_dot(own), label="median")
+        _name_source(axis, own)
         axis.set(xlabel="time", ylabel=plain(own["output"].item(), 32))
         axis.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure
+
+
+def _dot(own: xarray.Dataset) -> str:
+    return "o" if own.sizes["time"] == 1 else ""
+
+
+def _name_source(axis: Any, own: xarray.Dataset) -> None:
+    if "runs" in own:
+        source = f"{int(own['runs'])} true runs" if own["runs"] else "the surrogate"
+        axis.set_title(f"from {source}", loc="right", color="#555555", fontsize=8)

@@ -1,6 +1,7 @@
 """Whether a norm exists: the behaviour of the transfer function at infinite frequency."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from chaosieve.solvers.factors import Factors, SingularMatrixError
 from chaosieve.solvers.poles import Spectrum
 from chaosieve.system.linear import LinearSystem
 from chaosieve.system.parametric import RandomSystem
+from chaosieve.wording import quoted
 
 _BEYOND_THE_POLES = np.array([1e3, 1e6, 1e9, 1e12])
 _ROUNDING = 1e-13
@@ -35,7 +37,7 @@ def require_norm(system: RandomSystem, poles: Spectrum, kind: str, outputs: Sequ
 
 
 def _named(outputs: Sequence[str], chosen: Array) -> str:
-    return ", ".join(f"'{name}'" for name, hit in zip(outputs, chosen, strict=True) if hit)
+    return quoted(compress(outputs, chosen))
 
 
 def _degrees(system: LinearSystem, poles: Spectrum) -> Array:

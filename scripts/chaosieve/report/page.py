@@ -2,6 +2,7 @@
 
 import base64
 import platform
+import re
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -11,11 +12,14 @@ import jinja2
 import numpy as np
 import xarray
 import yaml
+from markupsafe import Markup, escape
 
 from chaosieve import __version__
 from chaosieve.figures.catalogue import FIGURES, MOST_OUTPUTS, caption
-from chaosieve.report.findings import Finding, listed, percent
+from chaosieve.report.findings import Finding, listed
 from chaosieve.selection.registry import METHODS
+from chaosieve.surrogate import choose
+from chaosieve.wording import percent
 
 _LIBRARIES = ("numpy", "scipy", "xarray", "netCDF4", "matplotlib", "snakemake")
 _PIXELS_PER_CSS_PIXEL = 1.6
@@ -26,6 +30,7 @@ def report_page(
     name: str,
     point: str,
     findings: Sequence[Finding],
+    notes: Sequence[str],
     warnings: Sequence[str],
     comparison: xarray.Dataset,
     stability: xarray.Dataset | None,
@@ -35,14 +40,15 @@ def report_page(
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
-    environment.filters.update(percent=percent, listed=listed)
+    environment.filters.update(listed=listed, with_code=_with_code)
     template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
-    given = {key: value for key, value in settings.items() if value}
+    given = {key: value for key, value in settings.items() if value or value is False}
     versions = {"chaosieve": __version__, "Python": platform.python_version()}
     return template.render(
         name=name,
         point=point,
         findings=findings,
+        notes=notes,
         warnings=warnings,
         methods=_method_rows(comparison),
         stability=stability,
@@ -74,22 +80,26 @@ def _figure(path: Path) -> dict[str, Any]:
     }
 
 
-def _method_rows(comparison: xarray.Dataset) -> list[dict[str, Any]]:
-    """Each method at the number of terms that cross-validation prefers."""
+def _with_code(text: str) -> Markup:
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
+def _method_rows(comparison: xarray.Dataset) -> list[list[object]]:
+    """Each method at the number of terms that cross-validation prefers, or else the fresh runs."""
     rows = []
     for output in comparison["output"].values:
         for method in comparison["method"].values:
             own = comparison.sel({"output": output, "method": method})
-            own = own.isel(q=int(np.argmin(own["cv_error"].values)))
-            suffix = "_all_terms" if own["cv_error_all_terms"] < own["cv_error"] else ""
-            holdout = own.get(f"holdout_error{suffix}")
-            rows.append(
-                {
-                    "output": output,
-                    "method": METHODS[method].title,
-                    "terms": "all" if suffix else int(own["q"]),
-                    "estimate": float(own[f"cv_error{suffix}"]),
-                    "holdout": None if holdout is None else float(holdout),
-                }
+            estimate, holdout = (
+                np.append(own.get(name, np.nan * own["q"]), own.get(f"{name}_all_terms", np.nan))
+                for name in ("cv_spread_error", "holdout_spread_error")
             )
+            cells: list[object] = ["", "no estimate", "no fresh runs"]
+            if known := [errors for errors in (estimate, holdout) if np.isfinite(errors).any()]:
+                choice = choose({method: known[0]})
+                cells[0] = choice.q or "all"
+                for column, errors in enumerate((estimate, holdout), 1):
+                    if np.isfinite(error := errors[choice.position]):
+                        cells[column] = percent(error)
+            rows.append([output, METHODS[method].title, *cells])
     return rows

@@ -9,7 +9,14 @@ from chaosieve.files.sweep import Sweep, axis_label
 from chaosieve.workflow import costs
 from chaosieve.workflow.graph import Graph, PlannedJob
 from chaosieve.workflow.planner import Planner
-from chaosieve.workflow.stages import MODEL, Stages, plan_norms, plan_stages, plan_surrogate
+from chaosieve.workflow.stages import (
+    MODEL,
+    Stages,
+    plan_norms,
+    plan_stages,
+    plan_statistics,
+    plan_surrogate,
+)
 
 RESULTS = Path("results")
 _PAPERS_PARAMETERS = {
@@ -38,6 +45,7 @@ def make_plan(sweep: Sweep, failed: Collection[tuple[int, ...]] = ()) -> Plan:
     comparisons = {point: stages.results["comparison"] for point, stages in points.items()}
     main = points.get(sweep.main) or next(iter(points.values()))
     main.results["surrogate"] = plan_surrogate(main)
+    main.results["statistics"] = plan_statistics(main)
     if sweep.axes:
         main.results["sweep"] = _plan_collection(sweep, main, comparisons)
     _plan_presentation(sweep, main)
@@ -74,10 +82,13 @@ def _plan_collection(
 def _plan_presentation(sweep: Sweep, main: Stages) -> None:
     planner, study = main.planner, main.planner.study
     methods = study.settings["selection"]["methods"]
-    groups = figure_names({*main.results, *methods}, sweep.axes)
+    papers = _is_the_papers(sweep, main)
+    system = ["system"] if study.model.system else []
+    groups = figure_names({*main.results, *methods, *system}, sweep.axes)
     sources = {
-        "model": main.pick("galerkin", "norms", "stability"),
-        "selection": main.pick("comparison", "surrogate"),
+        "model": main.pick("norms"),
+        # The paper's second figure shows the Galerkin solution, even where runs are better.
+        "selection": main.pick("comparison", "surrogate", "statistics", *["galerkin"] * papers),
         "sweep": main.pick("sweep"),
     }
     figures = [
@@ -93,7 +104,7 @@ def _plan_presentation(sweep: Sweep, main: Stages) -> None:
         for group, names in groups.items()
         if names
     ]
-    if _is_the_papers(sweep, main):
+    if papers:
         refined = plan_norms(main, "norms_refined", _REFINED_GRID)
         planner.add(
             "check_claims",
@@ -108,7 +119,12 @@ def _plan_presentation(sweep: Sweep, main: Stages) -> None:
         list(study.settings),
         {**main.results, "fits": main.fits, "figures": figures},
         costs.evaluation(study.sizes),
-        details={"name": sweep.name, "point": sweep.label(planner.point)},
+        details={
+            "name": sweep.name,
+            "point": sweep.label(planner.point),
+            "notes": [],
+            "failures": [],
+        },
         per_point=False,
     )
 
@@ -122,6 +138,7 @@ def _is_the_papers(sweep: Sweep, main: Stages) -> bool:
         set(study.model.parameters) == _PAPERS_PARAMETERS
         and (study.sizes.states, study.sizes.outputs) == (8, 1)
         and {"frequency", "omp"} <= set(settings["selection"]["methods"])
+        and {"galerkin", "stability"} <= set(main.results)
         and settings["norms"]["kind"] == "h2"
         and (degree := settings["basis"].get("degree")) in (1, 2, 3)
         and (sweep.name == "paper" or (same_run and degree == 3))

@@ -79,6 +79,17 @@ def plan_surrogate(stages: Stages) -> PlannedJob:
     )
 
 
+def plan_statistics(stages: Stages) -> PlannedJob:
+    return stages.planner.add(
+        "compute_statistics",
+        ["statistics.nc"],
+        ["basis", "sampling", "selection", "validation"],
+        stages.pick("surrogate", "comparison", "samples", "holdout"),
+        costs.evaluation(stages.planner.study.sizes),
+        per_point=False,
+    )
+
+
 def plan_norms(stages: Stages, name: str, replaced: dict[str, object] | None = None) -> PlannedJob:
     """`replaced` are values that stand in for those of the study's `norms` section."""
     return stages.planner.add(

@@ -1,0 +1,1 @@
+"""The stages that judge fits: datasets in, a dataset out."""

@@ -1,0 +1,55 @@
+"""What to tell a user whose surrogate misses much of the spread."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from chaosieve.sampling.structure import related_groups
+from chaosieve.selection.problem import Problem
+from chaosieve.selection.trials import Trial, best_trial
+from chaosieve.surrogate import LARGE_ERROR
+from chaosieve.wording import percent
+
+_WORTH_A_RERUN = 0.7
+_SOLVER_NOISE = 1e-7
+
+
+def advice(
+    runs: Problem, fitted: int, degree: int, error: float, settings: Mapping[str, Any]
+) -> str:
+    """Only settings that have done better in a trial are advised.
+
+    `runs` holds one output in the `fitted` samples, and then in any runs that could join them.
+    """
+    variation = runs.y.std(axis=0).max() / np.abs(runs.y).max()
+    if variation < _SOLVER_NOISE:
+        return (
+            f"It varies by only {variation:.0e} of its size, which may be the rounding of the "
+            "runs. Check that the parameters act on it."
+        )
+    given = "points" in settings["sampling"]
+    groups = related_groups(runs.points) if given else np.arange(len(runs.y))
+    trial = best_trial(runs, groups, fitted, degree, LARGE_ERROR / 2)
+    if trial and trial.error <= _WORTH_A_RERUN * error and (keys := _keys(trial, fitted, settings)):
+        return f"A trial on the same runs reached {percent(trial.error)}: set {', '.join(keys)}."
+    more = "add runs" if given else "raise `sampling.count`"
+    shorter = "narrow the distributions"
+    if runs.y.shape[1] > 1:
+        shorter = f"fit a shorter time or {shorter}"
+    return (
+        "No higher degree did much better in a trial: the runs are too few, or they drift out of "
+        f"phase or jump, which polynomials cannot follow. For a better surrogate, {more}, or "
+        f"{shorter}."
+    )
+
+
+def _keys(trial: Trial, fitted: int, settings: Mapping[str, Any]) -> list[str]:
+    selection = settings["selection"]
+    changes = {
+        f"basis: {{degree: {trial.degree}}}": trial.degree != settings["basis"].get("degree"),
+        f"sampling.count: {trial.samples}": trial.samples > fitted,
+        f"selection.max_terms: {trial.terms}": trial.terms > selection["max_terms"],
+        "selection.methods: [omp]": "omp" not in selection["methods"],
+    }
+    return [f"`{key}`" for key, changed in changes.items() if changed]

@@ -1,0 +1,47 @@
+"""The surrogate: the best of all fits by cross-validation."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import xarray
+
+from chaosieve.polynomials.basis import Basis
+from chaosieve.results.expansion import expansion_dataset, surrogate_of
+from chaosieve.results.fits import choice_among, estimate_of, fit_of
+from chaosieve.results.variables import dataset, names_of
+from chaosieve.selection.paths import q_term_form
+from chaosieve.selection.problem import Problem
+
+_QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+_QUANTILE_SAMPLES = 4000
+
+
+def surrogate_dataset(
+    fits: Mapping[str, xarray.Dataset], problems: Iterable[Problem]
+) -> xarray.Dataset:
+    first = next(iter(fits.values()))
+    methods, expansions, relative, spread = [], [], [], []
+    for output, problem in enumerate(problems):
+        choice = choice_among(fits, output)
+        fit, errors = fit_of(fits[choice.method], output), estimate_of(fits[choice.method], output)
+        methods.append(choice.method)
+        expansions.append(
+            fit.expansion if choice.q is None else q_term_form(fit, problem, choice.q)
+        )
+        relative.append(errors.relative[choice.position])
+        spread.append(errors.spread[choice.position])
+    coefficients = np.stack([np.asarray(own) for own in expansions], axis=-1)
+    used = np.asarray(coefficients.any(axis=(1, 2)))
+    used[0] = True
+    basis = Basis(problem.basis.parameters, problem.basis.indices[used])
+    result = expansion_dataset(
+        basis, coefficients[used], first["time"].values, names_of(first, "output")
+    )
+    variables = {
+        "chosen_method": methods,
+        "terms": np.count_nonzero(coefficients, axis=0).max(axis=0),
+        "estimated_error": relative,
+        "estimated_spread_error": spread,
+        "quantiles": surrogate_of(result).quantiles(_QUANTILES, _QUANTILE_SAMPLES),
+    }
+    return result.assign(dataset({"quantile": _QUANTILES}, variables).data_vars)
