@@ -121,6 +121,7 @@ def test_the_readme_and_the_api_page_work_from_a_wheel(tmp_path, monkeypatch):
     write_named_blocks(ROOT / "README.md", folder)
     output = run(folder, "run", "study.yaml", "--verbose", env=installed)
     assert "Report: results/study/report.html" in output and str(ROOT / "scripts") not in output
+    assert "warning:" not in output.lower()
 
     monkeypatch.chdir(folder)
     page, names = ROOT / "docs" / "python-api.md", {}

@@ -35,6 +35,7 @@ CONTRACT = {
         "error": "method q output",
         "residual": "method q output",
         "holdout_error": "method q output",
+        "surrogate_spread_error": "output",
         "overlap": "q output",
         "condition": "q output",
         "degree_share": "method q degree output",
@@ -43,6 +44,13 @@ CONTRACT = {
         "multi_index": "basis parameter",
         "coefficients": "basis time output",
         "estimated_error": "output",
+        "estimated_spread_error": "output",
+    },
+    "statistics": {
+        "expected_value": "time output",
+        "standard_deviation": "time output",
+        "quantiles": "quantile time output",
+        "source": "output",
     },
 }
 
@@ -109,7 +117,7 @@ def test_figures_and_warnings(project):
         figures = sorted((folder / "figures").glob(f"fig?_*.{suffix}"))
         assert len(figures) == 8 and all(path.read_bytes().startswith(magic) for path in figures)
     report = (folder / "report.html").read_text()
-    assert "grid is too coarse" in report and "basis limits the fit" in report
+    assert "grid is too coarse" in report and "Spread error" in report
 
 
 def test_verdicts_follow_the_measurements(project):
