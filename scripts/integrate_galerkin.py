@@ -1,11 +1,12 @@
 """The transient of the Galerkin system, and its statistics."""
 
+from chaosieve.files.signal_schema import signals_of
 from chaosieve.galerkin.transient import galerkin_coefficients
 from chaosieve.results.expansion import expansion_dataset
 from chaosieve.signals import TimeGrid
 from chaosieve.solvers.transient import TimeSolver
 from chaosieve.workflow.job import Job, run
-from chaosieve.workflow.system_inputs import galerkin_problem, signals_for
+from chaosieve.workflow.system_inputs import galerkin_problem
 
 
 def main(job: Job) -> None:
@@ -14,7 +15,7 @@ def main(job: Job) -> None:
         TimeGrid(**job.settings["time"]),
         TimeSolver.from_settings(job.settings["solver"]),
     )
-    coefficients = galerkin_coefficients(system, basis, signals_for(job), grid, solver)
+    coefficients = galerkin_coefficients(system, basis, signals_of(job.settings), grid, solver)
     job.save(expansion_dataset(basis, coefficients, grid.times, outputs))
 
 

@@ -1,6 +1,7 @@
 """Parameter points and the model's output at each, or the values that a file gives for them."""
 
 from chaosieve.files.given_samples import load_given
+from chaosieve.files.signal_schema import signals_of
 from chaosieve.files.study_schema import Sampling, Validation
 from chaosieve.results.variables import dataset, with_parameters
 from chaosieve.sampling.designs import draw_points
@@ -8,7 +9,7 @@ from chaosieve.sampling.simulation import simulate
 from chaosieve.signals import TimeGrid
 from chaosieve.solvers.transient import TimeSolver
 from chaosieve.workflow.job import Job, run
-from chaosieve.workflow.system_inputs import model_for, signals_for
+from chaosieve.workflow.system_inputs import model_for
 
 
 def main(job: Job) -> None:
@@ -29,7 +30,9 @@ def main(job: Job) -> None:
         assert model.system is not None
         points = points[slice(*job.details["rows"])]
         solver = TimeSolver.from_settings(job.settings["solver"])
-        y = simulate(model.system, points, signals_for(job), grid, solver, purpose == "holdout")
+        y = simulate(
+            model.system, points, signals_of(job.settings), grid, solver, purpose == "holdout"
+        )
     result = dataset({"time": times, "output": outputs}, {"parameters": points, "y": y})
     job.save(with_parameters(result, model.parameters))
 

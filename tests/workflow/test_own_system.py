@@ -98,7 +98,9 @@ def test_another_file_of_the_same_name_does_not_overwrite(folder):
 def test_a_model_without_norms_stops_before_any_job(
     tmp_path, monkeypatch, capsys, matrices, message
 ):
-    write_study(tmp_path, OSCILLATOR | {"system": OSCILLATOR["system"] | matrices})
+    write_study(
+        tmp_path, OSCILLATOR | {"system": OSCILLATOR["system"] | matrices}, norms={"kind": "h2"}
+    )
     monkeypatch.chdir(tmp_path)
     for command in ("check", "run"):
         assert main([command, str(tmp_path / "study.yaml")]) == 2

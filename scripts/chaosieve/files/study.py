@@ -11,7 +11,7 @@ from chaosieve.errors import InputError
 from chaosieve.files.given_samples import load_given
 from chaosieve.files.model import Model, load_model
 from chaosieve.files.schema import checked
-from chaosieve.files.study_schema import BasisChoice, StudyFile, Time
+from chaosieve.files.study_schema import StudyFile, Time
 from chaosieve.files.text import require_file
 from chaosieve.polynomials.indices import total_degree_size
 from chaosieve.selection.registry import METHODS
@@ -36,12 +36,21 @@ class Sizes:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """`settings` holds each key that has an effect, in the form of a study file."""
+    """`settings` holds each key that has an effect, in the form of a study file.
+
+    `chosen` are the dotted keys of `norms` and `selection` that the user did not leave to defaults.
+    """
 
     settings: Settings
     model: Model
     sizes: Sizes
     asks_for_norms: bool
+    chosen: frozenset[str]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def has_galerkin(self) -> bool:
+        return self.model.system is not None and self.settings["galerkin"]
 
 
 def resolve_study(
@@ -56,7 +65,7 @@ def resolve_study(
         require_file(Path(name), limits.DATA_BYTES, f"{source}: {key}")
     model = load(Path(study.model), study.variation)
     _check_inputs(study, model, source)
-    basis_size = _basis_size(study.basis, model, source)
+    basis_size = _basis_size(study, model, source)
     given = {key: load_given(getattr(study, key), model) for key in ("sampling", "validation")}
     time = _time(study, model, given, source)
     counts = {
@@ -83,7 +92,13 @@ def resolve_study(
     methods = _methods(study, model, source)
     needs_norms = any("norms" in METHODS[method].needs for method in methods)
     settings = _settings(study, time, sizes, methods)
-    return Study(settings, model, sizes, needs_norms or "norms" in study.model_fields_set)
+    asks_for_norms = study.galerkin and (needs_norms or "norms" in study.model_fields_set)
+    chosen = frozenset(
+        f"{key}.{name}"
+        for key in ("norms", "selection")
+        for name in getattr(study, key).model_fields_set
+    )
+    return Study(settings, model, sizes, asks_for_norms, chosen)
 
 
 def _data_files(study: StudyFile) -> dict[str, str]:
@@ -118,26 +133,26 @@ def _check_inputs(study: StudyFile, model: Model, source: str) -> None:
         own.signal(study.time.end)
 
 
-def _basis_size(basis: BasisChoice, model: Model, source: str) -> int:
-    count = len(model.parameters)
+def _basis_size(study: StudyFile, model: Model, source: str) -> int:
+    basis, count = study.basis, len(model.parameters)
+    states = model.system.states if model.system and study.galerkin else 0
     key = "basis.max_size" if basis.adaptive else "basis.degree"
     size = basis.max_size if basis.adaptive else total_degree_size(count, basis.degree)
-    if basis.adaptive and model.system is None:
-        raise InputError(
-            f"{source}: basis.adaptive: this needs the system's matrices. Give `basis.degree`."
-        )
+    if basis.adaptive and not states:
+        lack = "`galerkin: true`" if model.system else "the system's matrices"
+        raise InputError(f"{source}: basis.adaptive: this needs {lack}. Give `basis.degree`.")
     if size <= count:
         raise InputError(f"{source}: {key}: raise it to at least {count + 1}, for degree 1.")
     if size > limits.BASIS_SIZE:
         raise InputError(
             f"{source}: {key}: degree {basis.degree} in {count} parameters gives {size:,} "
-            f"polynomials, above the limit of {limits.BASIS_SIZE:,}. Lower it, or set "
-            "`basis.adaptive: true`."
+            f"polynomials, above the limit of {limits.BASIS_SIZE:,}. Lower it"
+            f"{', or set `basis.adaptive: true`' if states else ''}."
         )
-    if model.system and (dimension := size * model.system.states) > limits.GALERKIN_DIMENSION:
+    if (dimension := size * states) > limits.GALERKIN_DIMENSION:
         raise InputError(
             f"{source}: {key}: the Galerkin system would have {dimension:,} states, above the "
-            f"limit of {limits.GALERKIN_DIMENSION:,}. Lower it."
+            f"limit of {limits.GALERKIN_DIMENSION:,}. Lower it, or set `galerkin: false`."
         )
     return size
 
@@ -184,13 +199,18 @@ def _check_sizes(sizes: Sizes, source: str) -> None:
 
 
 def _methods(study: StudyFile, model: Model, source: str) -> list[str]:
-    default = ["frequency", "omp"] if model.system else ["omp"]
+    default = ["frequency", "omp"] if model.system and study.galerkin else ["omp"]
     methods = list(dict.fromkeys(study.selection.methods or default))
     for name in methods:
         if METHODS[name].needs and model.system is None:
             raise InputError(
                 f"{source}: selection.methods: '{name}' needs the system's matrices, and "
                 f"{study.model} has none. Remove it."
+            )
+        if METHODS[name].needs and not study.galerkin:
+            raise InputError(
+                f"{source}: selection.methods: '{name}' needs the Galerkin system. Remove the "
+                "method, or `galerkin: false`."
             )
         if (package := METHODS[name].requires) and not find_spec(package):
             raise InputError(
@@ -224,6 +244,7 @@ def _settings(study: StudyFile, time: Time, sizes: Sizes, methods: list[str]) ->
         "variation": study.variation,
         "input": [keys(own) | {"type": own.type.strip().lower()} for own in study.input],
         "time": keys(time),
+        "galerkin": study.galerkin,
         "basis": keys(study.basis, *basis),
         "sampling": design(study.sampling, sizes.samples),
         "norms": keys(norms, "kind", *rule) | {"quadrature": quadrature},

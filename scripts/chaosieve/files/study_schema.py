@@ -112,6 +112,7 @@ class StudyFile(Section):
         list[Annotated[Any, PlainValidator(one_of("type", INPUTS))]], BeforeValidator(_as_list)
     ] = Field(default_factory=list)
     time: Time | None = None
+    galerkin: bool = True
     basis: BasisChoice = BasisChoice()
     sampling: Sampling = Sampling()
     norms: NormChoice = NormChoice()

@@ -1,11 +1,14 @@
 """Checks on the system at its nominal parameters, which every stage relies on."""
 
+from functools import lru_cache
+
 from chaosieve.arrays import Array
 from chaosieve.errors import ModelError
 from chaosieve.solvers.poles import Spectrum, spectrum, unstable_poles
 from chaosieve.system.parametric import RandomSystem
 
 
+@lru_cache(maxsize=2)
 def stable_spectrum(system: RandomSystem) -> Spectrum:
     """The nominal spectrum of a balanced system, which must be asymptotically stable."""
     result = spectrum(system.nominal)

@@ -1,5 +1,7 @@
 """Scaling that takes a model's units out of its matrices before any tolerance meets them."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
@@ -14,6 +16,7 @@ _DAMPING = 0.2
 _FREE = 100.0
 
 
+@lru_cache(maxsize=2)
 def balanced(system: RandomSystem) -> RandomSystem:
     """An equivalent system with entries of like size. Powers of two keep it exact."""
     return system.scaled(*_scales(system.at(system.typical_points(1)[0])))

@@ -1,27 +1,52 @@
 """Quick numerical checks on a model, made before any job runs."""
 
+from dataclasses import replace
+from functools import cache
+
 from chaosieve.errors import InputError, ModelError
+from chaosieve.files.model import Model
 from chaosieve.files.study import Study
+from chaosieve.files.study_schema import NormChoice
 from chaosieve.norms.existence import require_norm
 from chaosieve.solvers.nominal import stable_spectrum
 from chaosieve.solvers.poles import Spectrum
 from chaosieve.system.balancing import balanced
 
 
-def inspect_model(study: Study, norms: bool) -> Spectrum | None:
-    """The nominal poles, or None for a black box. Raises ModelError if the study cannot run."""
-    if study.model.system is None:
-        return None
-    system = balanced(study.model.system)
-    spectrum = stable_spectrum(system)
-    if norms:
-        require_norm(system, spectrum, study.settings["norms"]["kind"], study.model.outputs)
+@cache
+def _inspect(model: Model, norm: str | None) -> Spectrum | ModelError:
+    assert model.system is not None
+    try:
+        system = balanced(model.system)
+        spectrum = stable_spectrum(system)
+        if norm:
+            require_norm(system, spectrum, norm, model.outputs)
+    except ModelError as error:
+        return error
     return spectrum
 
 
+def has_norm(model: Model, kind: str) -> bool:
+    return isinstance(_inspect(model, kind), Spectrum)
+
+
+def with_existing_norm(study: Study) -> Study:
+    """A study that needs norms, and names no kind, takes H-infinity where H2 does not exist."""
+    if not (study.has_galerkin and study.asks_for_norms) or "norms.kind" in study.chosen:
+        return study
+    if has_norm(study.model, "h2") or not has_norm(study.model, "hinf"):
+        return study
+    tolerance = study.settings["norms"].get("tolerance", NormChoice().tolerance)
+    norms = {"kind": "hinf", "tolerance": tolerance, "quadrature": "adaptive"}
+    note = "The system has a feedthrough and so no H2 norm; the study takes H-infinity norms."
+    return replace(study, settings=study.settings | {"norms": norms}, notes=(*study.notes, note))
+
+
 def require_runnable(study: Study) -> Spectrum | None:
-    """`inspect_model`, with the model file's name in its message."""
-    try:
-        return inspect_model(study, study.asks_for_norms)
-    except ModelError as error:
-        raise InputError(f"{study.settings['model']}: {error}") from None
+    """The nominal poles, or None for a black box."""
+    if study.model.system is None:
+        return None
+    found = _inspect(study.model, study.settings["norms"]["kind"] if study.asks_for_norms else None)
+    if isinstance(found, ModelError):
+        raise InputError(f"{study.settings['model']}: {found}")
+    return found
