@@ -4,8 +4,7 @@ from contextvars import ContextVar
 
 from chaosieve.errors import ConvergenceError
 
-ROOM_FOR_FALLBACKS = 500e6
-"""The bytes that a fallback may take in the smallest job."""
+INTERPRETER_MB = 200
 
 allowance: ContextVar[float] = ContextVar("allowance", default=2e9)
 """The bytes that a fallback may take in this job."""
@@ -20,5 +19,5 @@ def require(needed: float, what: str) -> None:
         raise ConvergenceError(
             f"{what} would take about {needed / 1e6:,.0f} MB, more than the "
             f"{allowance.get() / 1e6:,.0f} MB that this job may use. Lower `basis.degree`, or set "
-            "`galerkin: false`."
+            "`galerkin: false` with no method but `omp` or `lasso`."
         )

@@ -2,21 +2,40 @@
 
 from argparse import Namespace
 
+from chaosieve.cli.console import heartbeat
 from chaosieve.cli.run import request_of
 from chaosieve.errors import InputError
+from chaosieve.workflow.forecast import Forecast
+from chaosieve.workflow.plan import Plan
 from chaosieve.workflow.preflight import require_runnable
 
 
 def execute(options: Namespace) -> int:
-    plan = request_of(options).plan()
-    sweep, spectra = plan.sweep, {}
-    for point, study in sweep.studies.items():
-        key = study.model, study.settings["norms"]["kind"]
-        try:
-            if key not in spectra:
-                spectra[key] = require_runnable(study)
-        except InputError as error:
-            raise InputError(f"at {sweep.label(point)}: {error}" if point else error) from None
+    with heartbeat():
+        plan = request_of(options).plan()
+        for point, study in plan.sweep.studies.items():
+            try:
+                require_runnable(study)
+            except InputError as error:
+                where = f"at {plan.sweep.label(point)}: " if point else ""
+                raise InputError(f"{where}{error}") from None
+        expected = Forecast(plan, plan.graph.jobs)
+    rows = _description(plan) | {
+        "memory": f"up to {expected.mem_mb} MB in the largest of {len(plan.graph.jobs)} jobs",
+        "time": f"about {expected}",
+    }
+    print(f"{plan.sweep.path} is valid. It writes to {plan.graph.folder}.")
+    for title, text in rows.items():
+        print(f"  {title:<10} {text}")
+    for note in plan.sweep.studies[plan.sweep.main].notes:
+        print(f"note: {note}")
+    if expected.is_long:
+        print(expected.advice())
+    return 0
+
+
+def _description(plan: Plan) -> dict[str, str]:
+    sweep = plan.sweep
     study = sweep.studies[sweep.main]
     sizes, settings = study.sizes, study.settings
     adaptive = settings["basis"].get("adaptive")
@@ -28,11 +47,13 @@ def execute(options: Namespace) -> int:
         "samples": f"{sizes.samples}, and {sizes.holdout} held out, at {sizes.times} times",
         "methods": f"{', '.join(settings['selection']['methods'])}; up to {sizes.terms} terms",
     }
-    if (spectrum := spectra[study.model, settings["norms"]["kind"]]) is None:
+    if (spectrum := require_runnable(study)) is None:
         rows["system"] = "none: the outputs come from a file"
     else:
         rows["system"] = f"{'DAE' if spectrum.is_dae else 'ODE'} with {sizes.states} states"
-        rows["Galerkin"] = f"dimension {up_to}{sizes.states * sizes.basis}"
+        rows["Galerkin"] = (
+            f"dimension {up_to}{sizes.states * sizes.basis}" if study.has_galerkin else "left out"
+        )
         rows["stability"] = "stable at the nominal parameters"
         if len(spectrum.poles):
             rows["stability"] += (
@@ -43,9 +64,4 @@ def execute(options: Namespace) -> int:
         rows["sweep"] = (
             f"{len(sweep.studies)} points; the lines above are for {sweep.label(sweep.main)}"
         )
-    largest = max(job.cost.mem_mb for job in plan.graph.jobs)
-    rows["memory"] = f"up to {largest} MB in the largest of {len(plan.graph.jobs)} jobs"
-    print(f"{sweep.path} is valid. It writes to {plan.graph.folder}.")
-    for title, text in rows.items():
-        print(f"  {title:<10} {text}")
-    return 0
+    return rows

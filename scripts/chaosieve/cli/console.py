@@ -5,10 +5,47 @@ import re
 import shutil
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 JOB_LINE = re.compile(r"\[(?P<job>[a-z_]+(?:-\d+)?(?: .*?)?)\] (?P<message>.*)")
+_LONGEST_SILENCE = 20.0
+_running: dict[str, str] = {}
+_spoke = threading.Event()
+
+
+@contextmanager
+def heartbeat() -> Iterator[None]:
+    """Says what is going on whenever a console that cannot redraw a line has been silent."""
+    terminal, started, done = os.dup(2), time.monotonic(), threading.Event()
+
+    def beat() -> None:
+        while True:
+            spoke = _spoke.wait(_LONGEST_SILENCE)
+            _spoke.clear()
+            if done.is_set():
+                return
+            if not spoke:
+                line = f"  still working after {time.monotonic() - started:.0f} s. {_status()}"
+                with suppress(OSError):
+                    os.write(terminal, f"{line.rstrip()}\n".encode())
+
+    thread = threading.Thread(target=beat, daemon=True)
+    if not os.isatty(terminal):
+        thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        while thread.is_alive():
+            _spoke.set()
+            thread.join(0.05)
+        os.close(terminal)
+
+
+def _status() -> str:
+    return " | ".join(f"{name}: {state}" for name, state in list(_running.items()))
 
 
 @contextmanager
@@ -38,7 +75,7 @@ def captured() -> Iterator[list[str]]:
 def _relay(source: int, terminal: int, lines: list[str]) -> None:
     interactive = os.isatty(terminal)
     clear = "\r\x1b[K" if interactive else ""
-    running: dict[str, str] = {}
+    _running.clear()
 
     def show(text: str) -> None:
         with suppress(OSError):
@@ -50,12 +87,12 @@ def _relay(source: int, terminal: int, lines: list[str]) -> None:
             if not (match := JOB_LINE.fullmatch(lines[-1])):
                 continue
             job, message = match.groups()
-            running[job] = message
+            _running[job] = message
             if message.startswith(("done in", "error:")):
-                del running[job]
+                del _running[job]
+                _spoke.set()
                 show(f"{clear}  {job}: {'failed' if message.startswith('error:') else message}\n")
             if interactive:
-                status = " | ".join(f"{name}: {state}" for name, state in running.items())
-                show(clear + f"  {status}"[: shutil.get_terminal_size().columns - 1])
+                show(clear + f"  {_status()}"[: shutil.get_terminal_size().columns - 1])
     show(clear)
     os.close(terminal)

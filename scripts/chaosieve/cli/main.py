@@ -88,7 +88,7 @@ def _parser() -> argparse.ArgumentParser:
         "run study.yaml -- --dry-run      (what follows -- goes to Snakemake)",
     )
     check = command(
-        "check", "validate a study; print its sizes, stability and memory", "check study.yaml"
+        "check", "validate a study; print its sizes, stability, time and memory", "check study.yaml"
     )
     regress = command(
         "regress",

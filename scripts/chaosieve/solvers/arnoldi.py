@@ -10,7 +10,7 @@ from chaosieve.arrays import Array
 
 Operator: TypeAlias = Callable[[Array], Array]
 
-_BASIS_BYTES = 700e6
+BASIS_BYTES = 700e6
 
 
 def norm(vector: Array) -> float:
@@ -21,7 +21,7 @@ class Arnoldi:
     """Orthonormal `vectors` (rows) with K V[:k].T = V[:k+1].T H[:k+1, :k] for k = `size`."""
 
     def __init__(self, operator: Operator, start: Array, capacity: int) -> None:
-        self.capacity = min(capacity, len(start), max(20, int(_BASIS_BYTES / start.nbytes)))
+        self.capacity = min(capacity, len(start), max(20, int(BASIS_BYTES / start.nbytes)))
         self.vectors = np.empty((self.capacity + 1, len(start)), dtype=start.dtype)
         self.hessenberg = np.zeros((self.capacity + 1, self.capacity), dtype=start.dtype)
         self.vectors[0] = start / norm(start)

@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from chaosieve import memory
 from chaosieve.errors import ChaosieveError, ModelError
 from chaosieve.results.netcdf import read_result, write_result
 
@@ -81,6 +82,7 @@ def run(main: Callable[[Job], None]) -> None:
     logger.setLevel(logging.INFO)
     logger.propagate = False
     logger.info("started")
+    memory.allowance.set(1e6 * (snakemake.resources.mem_mb - memory.INTERPRETER_MB))
     try:
         main(job)
     except KeyboardInterrupt:

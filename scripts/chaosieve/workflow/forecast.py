@@ -1,0 +1,150 @@
+"""How long a run will take on this machine, and what would shorten it."""
+
+import os
+import signal
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from math import ceil
+
+from chaosieve.errors import ChaosieveError
+from chaosieve.files.signal_schema import signals_of
+from chaosieve.files.study import Study
+from chaosieve.sampling.designs import draw_points
+from chaosieve.sampling.simulation import Simulator
+from chaosieve.selection.registry import METHODS
+from chaosieve.selection.validation import silence
+from chaosieve.signals import TimeGrid
+from chaosieve.solvers.transient import TimeSolver
+from chaosieve.workflow.graph import PlannedJob
+from chaosieve.workflow.plan import Plan
+
+_LONG = 120.0
+_START = 2.0
+_SECONDS_TO_START_A_JOB = 1.1
+_PILOT_SECONDS, _PILOT_DEADLINE = 0.15, 4.0
+_GALERKIN_RULES = ("grow_basis", "integrate_galerkin", "check_stability", "compute_norms")
+_SAMPLING_RULES = ("simulate_samples", "simulate_chunk")
+_FEW_HELD_OUT = 200
+_WORTH_SAYING = 0.8  # of the time
+_Saving = tuple[str, str, dict[PlannedJob, float]]  # the flags, their price, and the jobs' seconds
+
+
+class Forecast:
+    """Sampling is timed on a few runs; the other jobs' costs follow from their sizes."""
+
+    def __init__(self, plan: Plan, jobs: Sequence[PlannedJob], cores: int | None = None) -> None:
+        self._study = study = plan.sweep.studies[plan.sweep.main]
+        self._cores = cores or _available_cores()
+        self._seconds = {job: job.cost.seconds for job in jobs}
+        sampled = [job for job in jobs if job.rule in _SAMPLING_RULES and job.cost.runs]
+        if sampled and (measured := _seconds_for_a_run(study)):
+            self._seconds |= {job: job.cost.runs * measured for job in sampled}
+        self.mem_mb = max((job.cost.mem_mb for job in jobs), default=0)
+        self.seconds = self._elapsed(self._seconds)
+
+    def __str__(self) -> str:
+        return f"{duration(self.seconds)} on {self._cores} core{'s' * (self._cores > 1)}"
+
+    @property
+    def is_long(self) -> bool:
+        return self.seconds > _LONG
+
+    def advice(self) -> str:
+        """The settings that each save a good part of the time."""
+        seconds, words, losses = self._seconds, [], []
+        for saving in (self._without_galerkin, self._fewer_held_out):
+            word, loss, trial = saving(seconds)
+            if self._elapsed(trial) < _WORTH_SAYING * self._elapsed(seconds):
+                seconds = trial
+                words.append(word)
+                losses.append(loss)
+            if self._elapsed(seconds) <= _LONG:
+                break
+        if not words:
+            return "Its time grows with `sampling.count`, `basis.degree` and `time.points`."
+        return (
+            f"With `{' '.join(words)}` it takes about {duration(self._elapsed(seconds))}, "
+            f"{' and '.join(losses)}."
+        )
+
+    def _without_galerkin(self, seconds: dict[PlannedJob, float]) -> _Saving:
+        settings, words = self._study.settings, ["--set galerkin=false"]
+        methods = settings["selection"]["methods"]
+        if "selection.methods" in self._study.chosen and any(
+            METHODS[name].needs for name in methods
+        ):
+            words.append("--set selection.methods=omp")
+        if settings["basis"].get("adaptive"):
+            words.append("--set basis.adaptive=false")
+        kept = {
+            job: own
+            for job, own in seconds.items()
+            if job.rule not in _GALERKIN_RULES
+            and not (job.rule == "select_basis" and METHODS[job.wildcards["method"]].needs)
+        }
+        return " ".join(words), "by fitting samples alone", kept
+
+    def _fewer_held_out(self, seconds: dict[PlannedJob, float]) -> _Saving:
+        count = self._study.settings["validation"].get("count", 0)
+        share = min(1.0, _FEW_HELD_OUT / max(count, 1))
+        kept = {
+            job: own * (share if job.wildcards.get("purpose") == "holdout" else 1)
+            for job, own in seconds.items()
+        }
+        return f"--set validation.count={_FEW_HELD_OUT}", "with a less certain error", kept
+
+    def _elapsed(self, seconds: dict[PlannedJob, float]) -> float:
+        """The longest chain of jobs, or all work spread over the cores if that is longer."""
+        ends: dict[PlannedJob, float] = {}
+        for job, own in seconds.items():
+            before = max((ends.get(other, 0.0) for other in job.upstream), default=0.0)
+            ends[job] = before + own + _SECONDS_TO_START_A_JOB
+        work = sum(seconds.values()) + _SECONDS_TO_START_A_JOB * len(seconds)
+        return _START + max([work / self._cores, *ends.values()])
+
+
+def duration(seconds: float) -> str:
+    for unit, size, below in (("s", 1, 100), ("min", 60, 6000)):
+        if seconds < below:
+            return f"{ceil(seconds / size)} {unit}"
+    return f"{seconds / 3600:.1f} h"
+
+
+def _available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _seconds_for_a_run(study: Study) -> float | None:
+    """None if the pilot fails, which the sampling job will then explain."""
+    settings, system = study.settings, study.model.system
+    assert system is not None
+    grid, solver = TimeGrid(**settings["time"]), TimeSolver.from_settings(settings["solver"])
+    seconds, count = None, 1
+    try:
+        with silence(), _deadline(_PILOT_DEADLINE), suppress(ChaosieveError):
+            simulate = Simulator(system, signals_of(settings), grid, solver)
+            while count <= 1000 and (seconds or 0) * count < _PILOT_SECONDS:
+                points, started = draw_points(system.parameters, count, 0), time.process_time()
+                clock = time.perf_counter()
+                simulate(points, tolerate_unstable=True)
+                # Other programs can stretch the one, and BLAS threads the other.
+                seconds = min(time.perf_counter() - clock, time.process_time() - started) / count
+                count *= 3
+    except TimeoutError:
+        return seconds or _PILOT_DEADLINE
+    return seconds
+
+
+@contextmanager
+def _deadline(seconds: float) -> Iterator[None]:
+    def expire(*_: object) -> None:
+        raise TimeoutError
+
+    previous = signal.signal(signal.SIGALRM, expire)
+    signal.setitimer(signal.ITIMER_REAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)
