@@ -5,15 +5,19 @@ import signal
 import sys
 import time
 from argparse import Namespace
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from chaosieve.cli.console import JOB_LINE, captured
+from chaosieve.cli.console import JOB_LINE, captured, heartbeat
 from chaosieve.errors import ChaosieveError, InputError
 from chaosieve.files.overrides import parse_assignment
 from chaosieve.project import ROOT
-from chaosieve.workflow.folder import claim, expire_untrusted_results, is_current, require_owner
+from chaosieve.workflow.folder import claim, require_owner
+from chaosieve.workflow.forecast import Forecast
+from chaosieve.workflow.graph import PlannedJob
+from chaosieve.workflow.outdated import is_current, jobs_to_run, set_aside
 from chaosieve.workflow.plan import Plan
 from chaosieve.workflow.preflight import require_runnable
 from chaosieve.workflow.request import CONFIG_KEY, Request
@@ -36,60 +40,105 @@ def execute(options: Namespace) -> int:
         request_of(options).plan()
         return 0 if _snakemake(request_of(options), options) else 1
     plan = run_study(options)
-    folder = plan.graph.folder
-    times = [Path(path).stat().st_mtime if Path(path).exists() else 0 for path in plan.targets]
-    if min(times) > 1:  # otherwise only some targets were asked for, and the summary is old
-        print((folder / "summary.txt").read_text("utf-8"), end="")
-        print(f"Report: {folder / 'report.html'}")
+    if not jobs_to_run(plan):  # otherwise only some targets were asked for
+        print((plan.graph.folder / "summary.txt").read_text("utf-8"), end="")
+        print(f"Report: {plan.graph.folder / 'report.html'}")
     return 0
 
 
 def run_study(options: Namespace) -> Plan:
-    request = request_of(options)
+    with heartbeat():
+        return _run_study(request_of(options), options)
+
+
+def _run_study(request: Request, options: Namespace) -> Plan:
     plan = request.plan()
     require_owner(plan)
     if not plan.sweep.axes:  # in a sweep, one bad point must not stop the others
         require_runnable(plan.sweep.studies[()])
     claim(plan)
-    expire_untrusted_results(plan)
-    if not (causes := _attempt(request, options)):
-        return plan
+    _announce_a_long_run(plan, options)
     keep_going = options.keep_going or {"-k", "--keep-going"} & set(options.snakemake)
+    while True:
+        causes, failed_jobs = _attempt(request, options)
+        if not causes:
+            return plan
+        optional = {
+            job.key: f"There is no {Path(job.outputs[0]).name}, which no chosen method needs: {why}"
+            for job, why in failed_jobs.items()
+            if plan.graph.is_optional(job) and not _is_asked_for(job, options)
+        }
+        if not optional or (len(optional) < len(failed_jobs) and not keep_going):
+            break
+        print("  Going on without what failed: no chosen method needs it.", file=sys.stderr)
+        request = replace(request, dropped=(*request.dropped, *optional.items()))
+        plan = request.plan()
     if plan.sweep.axes and keep_going:
         failed = tuple(point for point, job in plan.comparisons.items() if not is_current(job))
-        if 0 < len(failed) < len(plan.comparisons) and not _attempt(
-            replace(request, failed=failed), options
-        ):
+        rest = replace(request, failed=failed)
+        if 0 < len(failed) < len(plan.comparisons) and not _attempt(rest, options)[0]:
             print(f"The other points are in {plan.graph.folder / 'sweep.nc'} and in the report.")
     elif plan.sweep.axes:
         print("Add --keep-going to finish the other points of the sweep.", file=sys.stderr)
     raise ChaosieveError("\nerror: ".join(causes))
 
 
-def _attempt(request: Request, options: Namespace) -> list[str]:
-    """Runs Snakemake, and gives the causes of its failure, if any."""
-    logs, started = request.plan().graph.folder / "logs", time.time()
+def _announce_a_long_run(plan: Plan, options: Namespace) -> None:
+    jobs = jobs_to_run(plan)
+    if asked := [job for job in plan.graph.jobs if _is_asked_for(job, options)]:
+        for job in asked:
+            asked += [own for own in job.upstream if own not in asked]
+        jobs = [job for job in jobs if job in asked]
+    expected = Forecast(plan, jobs, None if options.cores == "all" else int(options.cores))
+    if expected.is_long:
+        print(f"This run will take about {expected}. {expected.advice()}", file=sys.stderr)
+
+
+def _is_asked_for(job: PlannedJob, options: Namespace) -> bool:
+    named = {Path(word).resolve() for word in options.snakemake}
+    return any(Path(path).resolve() in named for path in job.outputs) if named else False
+
+
+def _attempt(request: Request, options: Namespace) -> tuple[list[str], dict[PlannedJob, str]]:
+    """Runs Snakemake. Gives the causes of its failure, if any, and the jobs that it lost."""
+    plan, started = request.plan(), time.time()
+    logs, jobs = plan.graph.folder / "logs", jobs_to_run(plan)
     lines: list[str] = []
-    if options.verbose:
-        succeeded = _snakemake(request, options)
-    else:
-        with captured() as lines:
+    with set_aside(plan, jobs):
+        if options.verbose:
             succeeded = _snakemake(request, options)
-        with suppress(OSError):
-            logs.mkdir(exist_ok=True)
-            (logs / "snakemake.log").write_text("\n".join([*lines, ""]), encoding="utf-8")
-        if succeeded and any(line.startswith("Nothing to be done") for line in lines):
-            print("Nothing to be done: all results are up to date.", file=sys.stderr)
+        else:
+            with captured() as lines:
+                succeeded = _snakemake(request, options)
+            with suppress(OSError):
+                logs.mkdir(exist_ok=True)
+                (logs / "snakemake.log").write_text("\n".join([*lines, ""]), encoding="utf-8")
     if succeeded:
-        return []
-    messages = [match["message"] for match in map(JOB_LINE.fullmatch, lines) if match]
-    for log in logs.rglob("*.log"):  # a cluster's jobs speak only through their logs
-        if log.stat().st_mtime >= started - 1:
-            messages += [
-                line.partition(" ")[2] for line in log.read_text("utf-8", "replace").splitlines()
-            ]
-    causes = [text.removeprefix("error: ") for text in messages if text.startswith("error: ")]
-    return list(dict.fromkeys(causes)) or [_unexplained(lines)]
+        if any(line.startswith("Nothing to be done") for line in lines):
+            print("Nothing to be done: all results are up to date.", file=sys.stderr)
+        return [], {}
+    # A cluster's jobs speak only through their logs.
+    fresh = {
+        log: _errors(line.partition(" ")[2] for line in _lines(log))
+        for log in logs.rglob("*.log")
+        if log.stat().st_mtime >= started - 1
+    }
+    causes = _errors(match["message"] for match in map(JOB_LINE.fullmatch, lines) if match)
+    causes += [text for own in fresh.values() for text in own]
+    lost = {
+        job: next(iter(fresh[log]), "its job was killed, most often for lack of memory.")
+        for job in jobs
+        if (log := plan.graph.log(job)) in fresh and not Path(job.outputs[0]).exists()
+    }
+    return list(dict.fromkeys(causes)) or [_unexplained(lines)], lost
+
+
+def _lines(log: Path) -> list[str]:
+    return log.read_text("utf-8", "replace").splitlines()
+
+
+def _errors(messages: Iterable[str]) -> list[str]:
+    return [text.removeprefix("error: ") for text in messages if text.startswith("error: ")]
 
 
 def _unexplained(lines: list[str]) -> str:

@@ -1,4 +1,4 @@
-"""One study's folder in results/: who may write to it, and which of its files can be trusted."""
+"""One study's folder in results/, and who may write to it."""
 
 import errno
 import fcntl
@@ -9,8 +9,6 @@ from pathlib import Path
 from chaosieve.errors import ChaosieveError, InputError
 from chaosieve.files.sweep import study_name
 from chaosieve.results.atomic import PARTIAL_FILES, write_text
-from chaosieve.results.netcdf import DamagedResultError, verified_fingerprint
-from chaosieve.workflow.graph import PlannedJob
 from chaosieve.workflow.plan import Plan
 
 logger = logging.getLogger(__name__)
@@ -66,26 +64,3 @@ def _record_owner(plan: Plan) -> None:
     record, owner = plan.graph.folder / ".study", str(plan.sweep.path)
     if not record.is_file() or record.read_bytes() != owner.encode():
         write_text(record, owner)
-
-
-def is_current(job: PlannedJob) -> bool:
-    try:
-        return verified_fingerprint(Path(job.outputs[0])) == job.fingerprint
-    except DamagedResultError:
-        return False
-
-
-def expire_untrusted_results(plan: Plan) -> None:
-    """Remove damaged results, and make those of other settings look old to Snakemake.
-
-    Its own records would do for the latter, but they can be lost or deleted.
-    """
-    for job in plan.graph.jobs:
-        path = Path(job.outputs[0])
-        if path.suffix == ".nc" and path.exists():
-            try:
-                if verified_fingerprint(path) != job.fingerprint:
-                    os.utime(path, (1, 1))
-            except DamagedResultError:
-                logger.warning("%s is damaged; it will be computed again.", path)
-                path.unlink()

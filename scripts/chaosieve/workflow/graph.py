@@ -1,6 +1,6 @@
 """Planned jobs, and the lookups through which a Snakefile's rules find theirs."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -30,9 +30,14 @@ class PlannedJob:
 
 
 class Graph:
-    def __init__(self, folder: Path, axes: Mapping[str, Sequence[str]]) -> None:
+    """`failed` holds the keys of jobs to do without; `needed`, of those that a method reads."""
+
+    def __init__(
+        self, folder: Path, axes: Mapping[str, Sequence[str]], failed: Collection[str] = ()
+    ) -> None:
         self.folder = folder
-        self._axes = axes
+        self.needed: set[str] = set()
+        self._axes, self._failed = axes, failed
         self._jobs: dict[tuple[str, frozenset[tuple[str, str]]], PlannedJob] = {}
 
     @property
@@ -42,6 +47,20 @@ class Graph:
     def add(self, job: PlannedJob) -> PlannedJob:
         """The job, or an equal one that was added before."""
         return self._jobs.setdefault((job.rule, frozenset(job.wildcards.items())), job)
+
+    def drop_if_failed(self, job: PlannedJob) -> bool:
+        if job.key in self._failed:
+            del self._jobs[job.rule, frozenset(job.wildcards.items())]
+        return job.key in self._failed
+
+    def is_optional(self, job: PlannedJob) -> bool:
+        stem = Path(job.outputs[0]).stem
+        return stem in ("galerkin", "stability", "norms") and job.key not in self.needed
+
+    def log(self, job: PlannedJob) -> Path:
+        """Of a job that writes a NetCDF file."""
+        name = Path(job.outputs[0]).relative_to(self.folder).with_suffix(".log")
+        return self.folder / "logs" / name.as_posix().replace("chunks/", "")
 
     def label(self, job: PlannedJob) -> str:
         """The swept values that all points using this job have in common."""

@@ -1,7 +1,7 @@
 """All jobs of a study file: the stages of each point of its sweep, the figures and the report."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from chaosieve.figures.catalogue import FORMATS, figure_names
@@ -9,6 +9,7 @@ from chaosieve.files.sweep import Sweep, axis_label
 from chaosieve.workflow import costs
 from chaosieve.workflow.graph import Graph, PlannedJob
 from chaosieve.workflow.planner import Planner
+from chaosieve.workflow.preflight import with_existing_norm
 from chaosieve.workflow.stages import (
     MODEL,
     Stages,
@@ -33,10 +34,20 @@ class Plan:
     targets: list[str]
 
 
-def make_plan(sweep: Sweep, failed: Collection[tuple[int, ...]] = ()) -> Plan:
-    """`failed` points of the sweep are left out, and marked in its results."""
+def make_plan(
+    sweep: Sweep,
+    failed: Collection[tuple[int, ...]] = (),
+    dropped: Mapping[str, str] | None = None,
+) -> Plan:
+    """`failed` points of the sweep are left out, and marked in its results.
+
+    `dropped` gives, by their keys, what the report is to say of optional jobs that failed.
+    """
+    dropped = dropped or {}
+    studies = {point: with_existing_norm(study) for point, study in sweep.studies.items()}
+    sweep = replace(sweep, studies=studies)
     labels = {key: [axis_label(value) for value in values] for key, values in sweep.axes.items()}
-    graph = Graph(RESULTS / sweep.name, labels)
+    graph = Graph(RESULTS / sweep.name, labels, dropped)
     points = {
         point: plan_stages(Planner(graph, study, point))
         for point, study in sweep.studies.items()
@@ -48,7 +59,7 @@ def make_plan(sweep: Sweep, failed: Collection[tuple[int, ...]] = ()) -> Plan:
     main.results["statistics"] = plan_statistics(main)
     if sweep.axes:
         main.results["sweep"] = _plan_collection(sweep, main, comparisons)
-    _plan_presentation(sweep, main)
+    _plan_presentation(sweep, main, list(dropped.values()))
     # Chunks are left to the job that merges them.
     wanted = [job for job in graph.jobs if job.rule != "simulate_chunk"]
     return Plan(sweep, graph, comparisons, [path for job in wanted for path in job.outputs])
@@ -79,7 +90,7 @@ def _plan_collection(
     )
 
 
-def _plan_presentation(sweep: Sweep, main: Stages) -> None:
+def _plan_presentation(sweep: Sweep, main: Stages, failures: list[str]) -> None:
     planner, study = main.planner, main.planner.study
     methods = study.settings["selection"]["methods"]
     papers = _is_the_papers(sweep, main)
@@ -97,7 +108,7 @@ def _plan_presentation(sweep: Sweep, main: Stages) -> None:
             [f"figures/{name}.{suffix}" for name in names for suffix in FORMATS],
             MODEL if group == "model" else (),
             sources[group],
-            costs.evaluation(study.sizes),
+            costs.drawing(study.sizes, len(names)),
             script="draw_figures",
             per_point=False,
         )
@@ -118,12 +129,12 @@ def _plan_presentation(sweep: Sweep, main: Stages) -> None:
         ["report.html", "summary.txt"],
         list(study.settings),
         {**main.results, "fits": main.fits, "figures": figures},
-        costs.evaluation(study.sizes),
+        costs.drawing(study.sizes, 0),
         details={
             "name": sweep.name,
             "point": sweep.label(planner.point),
-            "notes": [],
-            "failures": [],
+            "notes": list(study.notes),
+            "failures": failures,
         },
         per_point=False,
     )

@@ -17,6 +17,7 @@ from chaosieve.files.text import resolve
 from chaosieve.files.yaml_file import parse_yaml
 from chaosieve.project import PAPER_STUDY
 from chaosieve.workflow.folder import claim, require_owner
+from chaosieve.workflow.outdated import refuse_outdated_results
 from chaosieve.workflow.plan import Plan, make_plan
 
 CONFIG_KEY = "chaosieve_request"
@@ -29,6 +30,7 @@ class Request:
     study: str
     overrides: tuple[tuple[str, Any], ...] = ()
     failed: tuple[tuple[int, ...], ...] = ()
+    dropped: tuple[tuple[str, str], ...] = ()
 
     def encode(self) -> str:
         return "r" + base64.b32encode(json.dumps(vars(self)).encode()).decode().replace("=", "_")
@@ -41,7 +43,8 @@ class Request:
 def _plan(encoded: str) -> Plan:
     request = json.loads(base64.b32decode(encoded[1:].replace("_", "=")))
     sweep = load_sweep(resolve(request["study"], Path()), request["overrides"])
-    return make_plan(sweep, [tuple(point) for point in request["failed"]])
+    failed = [tuple(point) for point in request["failed"]]
+    return make_plan(sweep, failed, dict(request["dropped"]))
 
 
 def plan_for(workflow: Any) -> Plan:
@@ -56,7 +59,18 @@ def plan_for(workflow: Any) -> Plan:
             return _plan(given[CONFIG_KEY])
         if len(files) > 1:
             raise InputError("--configfile: give one study file; studies are not merged.")
-        return Request(str(files[0]), tuple(_flattened(given))).plan()
+        plan = Request(str(files[0]), tuple(_flattened(given))).plan()
+        if workflow.is_main_process and not _sees_changed_settings(workflow):
+            refuse_outdated_results(plan)
+        return plan
+
+
+def _sees_changed_settings(workflow: Any) -> bool:
+    triggers = workflow.dag_settings.rerun_triggers if workflow.dag_settings else ()
+    records = Path(".snakemake").glob("metadata*")
+    has_records = any(path.is_file() or any(path.iterdir()) for path in records)
+    forced = workflow.dag_settings and workflow.dag_settings.forceall
+    return bool(forced) or (has_records and "PARAMS" in [trigger.name for trigger in triggers])
 
 
 def start(plan: Plan) -> None:

@@ -1,15 +1,14 @@
 """The numerical jobs of one study: which settings and which results each one depends on."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from chaosieve.arrays import blocks
-from chaosieve.errors import ModelError
-from chaosieve.files.study import Study
 from chaosieve.selection.registry import METHODS, module_of
 from chaosieve.workflow import costs
 from chaosieve.workflow.graph import PlannedJob
 from chaosieve.workflow.planner import Planner
-from chaosieve.workflow.preflight import inspect_model
+from chaosieve.workflow.preflight import has_norm
 
 MODEL = ("model", "variation")
 _IN_TIME = ("input", "time", "solver.time", "solver.rtol", "solver.atol")
@@ -34,22 +33,17 @@ def plan_stages(planner: Planner) -> Stages:
     results = stages.results
     if sizes.holdout:
         results["holdout"] = _plan_samples(planner, "holdout", sizes.holdout)
-    if study.model.system:
+    if study.has_galerkin:
         _plan_galerkin(stages)
     selection = study.settings["selection"]
     for name in selection["methods"]:
         method = METHODS[name]
-        skipped = (
-            "galerkin" if "weights" in method.options and selection["weights"] == "norms" else ""
-        )
         stages.fits.append(
             planner.add(
                 "select_basis",
                 [f"{name}.nc"],
                 ["basis", *(f"selection.{key}" for key in ("max_terms", *method.options))],
-                stages.pick(
-                    "samples", "basis", *(need for need in method.needs if need != skipped)
-                ),
+                stages.pick("samples", "basis", *_needs(name, selection)),
                 costs.selection(sizes, selection["memory_mb"], searches=not method.needs),
                 wildcards={"method": name},
                 modules=(module_of(name),),
@@ -97,7 +91,7 @@ def plan_norms(stages: Stages, name: str, replaced: dict[str, object] | None = N
         [f"{name}.nc"],
         [*MODEL, "basis", "norms", "solver.frequency"],
         stages.pick("basis"),
-        costs.galerkin_solves(stages.planner.study.sizes, 1.5e-3),
+        costs.galerkin(stages.planner.study, "norms"),
         wildcards={"norms": name},
         details=replaced,
     )
@@ -105,13 +99,13 @@ def plan_norms(stages: Stages, name: str, replaced: dict[str, object] | None = N
 
 def _plan_galerkin(stages: Stages) -> None:
     planner, results = stages.planner, stages.results
-    study, sizes = planner.study, planner.study.sizes
+    study = planner.study
     if study.settings["basis"].get("adaptive"):
         results["basis"] = planner.add(
             "grow_basis",
             ["basis.nc"],
             [*MODEL, "basis", "norms.kind"],
-            cost=costs.galerkin_solves(sizes, 1.5e-3),
+            cost=costs.galerkin(study, "basis"),
         )
     for name, rule, keys in (
         ("galerkin", "integrate_galerkin", _IN_TIME),
@@ -122,19 +116,24 @@ def _plan_galerkin(stages: Stages) -> None:
             [f"{name}.nc"],
             [*MODEL, "basis", *keys],
             stages.pick("basis"),
-            costs.galerkin_solves(sizes, 3e-4),
+            costs.galerkin(study, name),
         )
-    if study.asks_for_norms or _norms_exist(study):
+    # A study that needs no norms gets them anyway, unless its system has none.
+    if study.asks_for_norms or has_norm(study.model, study.settings["norms"]["kind"]):
         results["norms"] = plan_norms(stages, "norms")
+    selection = study.settings["selection"]
+    needed = {need for name in selection["methods"] for need in _needs(name, selection)}
+    for name in {"galerkin", "stability", "norms"} & set(results):
+        if name in needed:
+            planner.graph.needed.add(results[name].key)
+        elif planner.graph.drop_if_failed(results[name]):
+            del results[name]
 
 
-def _norms_exist(study: Study) -> bool:
-    """A study that needs no norms gets them anyway, unless its system has none."""
-    try:
-        inspect_model(study, norms=True)
-    except ModelError:
-        return False
-    return True
+def _needs(name: str, selection: dict[str, Any]) -> list[str]:
+    method = METHODS[name]
+    by_norms = "weights" in method.options and selection["weights"] == "norms"
+    return [need for need in method.needs if not (by_norms and need == "galerkin")]
 
 
 def _plan_samples(planner: Planner, name: str, count: int) -> PlannedJob:
@@ -146,7 +145,9 @@ def _plan_samples(planner: Planner, name: str, count: int) -> PlannedJob:
             rule,
             [output],
             [*MODEL, *_IN_TIME, section],
-            cost=costs.simulation(sizes, rows.stop - rows.start, solver),
+            cost=costs.simulation(
+                sizes, rows.stop - rows.start, solver, "values" in settings[section]
+            ),
             wildcards={"purpose": name, **wildcards},
             details={"section": section, "rows": [rows.start, rows.stop]},
             script="simulate_samples",
