@@ -10,6 +10,7 @@ from chaosieve.galerkin import abscissa
 from chaosieve.galerkin.assembly import assemble
 from chaosieve.galerkin.stability import stable_abscissa
 from chaosieve.polynomials.basis import Basis
+from chaosieve.solvers.arnoldi import Arnoldi
 from helpers import EXAMPLES, uniform
 
 
@@ -82,3 +83,14 @@ def test_an_unconverged_ritz_value_does_not_count_as_an_unstable_pole(
     result = stable_abscissa(system, Basis.of_degree(system.parameters, 3))
     assert -1e-3 < result.value < 0 and result.uncertainty == np.inf
     assert "stability of the Galerkin system is not confirmed" in caplog.text
+
+
+def test_a_long_arnoldi_run_stays_orthonormal():
+    # Each step cancels a little, too little for a second pass on its own. The skew that built up
+    # gave converged Ritz values outside the spectrum, and so "unstable" stable systems.
+    rng = np.random.default_rng(0)
+    values = 1 + 0.7 * np.exp(2j * np.pi * rng.random(3000)) * rng.random(3000) ** 0.25
+    arnoldi = Arnoldi(lambda x: values * x, np.ones(3000, dtype=complex), 400)
+    arnoldi.grow(400)
+    assert np.abs(arnoldi.vectors.conj() @ arnoldi.vectors.T - np.eye(401)).max() < 1e-10
+    assert np.abs(arnoldi.ritz_values()[0] - 1).max() <= 0.7

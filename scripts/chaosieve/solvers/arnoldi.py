@@ -11,6 +11,7 @@ from chaosieve.arrays import Array
 Operator: TypeAlias = Callable[[Array], Array]
 
 BASIS_BYTES = 700e6
+_MOST_SKEW = 1e-12  # the inner product of two vectors
 
 
 def norm(vector: Array) -> float:
@@ -27,7 +28,7 @@ class Arnoldi:
         self.vectors[0] = start / norm(start)
         self.size = 0
         self.invariant = False
-        self._operator = operator
+        self._operator, self._skew = operator, 1e-15
 
     @property
     def projection(self) -> Array:
@@ -44,7 +45,10 @@ class Arnoldi:
                 vector = vector - weights @ known
                 column[: k + 1] += weights
                 before, length = length, norm(vector)
-                if length > 0.5 * before:  # little cancelled, so one pass was enough
+                # A pass hands on the basis's own skew, which would grow from step to step.
+                skew = self._skew * norm(weights)
+                if length > 0.5 * before and skew <= _MOST_SKEW * length:
+                    self._skew = max(self._skew, skew / length)
                     break
             self.size += 1
             self.invariant = length <= 1e-14 * initial or self.size == len(vector)
