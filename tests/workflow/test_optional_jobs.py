@@ -79,8 +79,9 @@ def test_other_settings_are_never_up_to_date(tmp_path):
     assert (tmp_path / samples).exists()  # nobody asked for it anew
 
     snakemake = [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile", "--cores", "1"]
-    output = run(tmp_path, "--configfile", "study.yaml", *by_time, command=snakemake, code=2)
-    assert "galerkin.nc is from other settings" in output
+    run(tmp_path, galerkin, "--configfile", "study.yaml", *by_time, command=snakemake)
+    mean = xarray.load_dataset(tmp_path / galerkin)["expected_value"].values[-1, 0]
+    assert mean == pytest.approx(np.log(1.1 / 0.9) / 0.2, rel=1e-4)
 
 
 def test_a_long_run_is_forecast_with_advice_that_works(tmp_path, capsys):

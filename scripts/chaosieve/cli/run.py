@@ -17,7 +17,7 @@ from chaosieve.project import ROOT
 from chaosieve.workflow.folder import claim, require_owner
 from chaosieve.workflow.forecast import Forecast
 from chaosieve.workflow.graph import PlannedJob
-from chaosieve.workflow.outdated import is_current, jobs_to_run, set_aside
+from chaosieve.workflow.outdated import is_current, jobs_to_run
 from chaosieve.workflow.plan import Plan
 from chaosieve.workflow.preflight import require_runnable
 from chaosieve.workflow.request import CONFIG_KEY, Request
@@ -102,17 +102,16 @@ def _is_asked_for(job: PlannedJob, options: Namespace) -> bool:
 def _attempt(request: Request, options: Namespace) -> tuple[list[str], dict[PlannedJob, str]]:
     """Runs Snakemake. Gives the causes of its failure, if any, and the jobs that it lost."""
     plan, started = request.plan(), time.time()
-    logs, jobs = plan.graph.folder / "logs", jobs_to_run(plan)
+    logs = plan.graph.folder / "logs"
     lines: list[str] = []
-    with set_aside(plan, jobs):
-        if options.verbose:
+    if options.verbose:
+        succeeded = _snakemake(request, options)
+    else:
+        with captured() as lines:
             succeeded = _snakemake(request, options)
-        else:
-            with captured() as lines:
-                succeeded = _snakemake(request, options)
-            with suppress(OSError):
-                logs.mkdir(exist_ok=True)
-                (logs / "snakemake.log").write_text("\n".join([*lines, ""]), encoding="utf-8")
+        with suppress(OSError):
+            logs.mkdir(exist_ok=True)
+            (logs / "snakemake.log").write_text("\n".join([*lines, ""]), encoding="utf-8")
     if succeeded:
         if any(line.startswith("Nothing to be done") for line in lines):
             print("Nothing to be done: all results are up to date.", file=sys.stderr)
@@ -127,7 +126,7 @@ def _attempt(request: Request, options: Namespace) -> tuple[list[str], dict[Plan
     causes += [text for own in fresh.values() for text in own]
     lost = {
         job: next(iter(fresh[log]), "its job was killed, most often for lack of memory.")
-        for job in jobs
+        for job in plan.graph.jobs
         if (log := plan.graph.log(job)) in fresh and not Path(job.outputs[0]).exists()
     }
     return list(dict.fromkeys(causes)) or [_unexplained(lines)], lost

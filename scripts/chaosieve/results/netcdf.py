@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -78,6 +79,15 @@ def verified_fingerprint(path: Path) -> str:
             return str(getattr(file, "fingerprint", ""))
     except (OSError, RuntimeError, ValueError, AttributeError, KeyError) as error:
         raise DamagedResultError(path, getattr(error, "strerror", None) or error) from None
+
+
+def stored_fingerprint(path: Path) -> str:
+    """From the header alone; empty if that cannot be read."""
+    import netCDF4
+
+    with suppress(OSError, RuntimeError), netCDF4.Dataset(path) as file:
+        return str(getattr(file, "fingerprint", ""))
+    return ""
 
 
 def stored_warnings(dataset: "xarray.Dataset") -> list[str]:

@@ -37,6 +37,7 @@ class Graph:
     ) -> None:
         self.folder = folder
         self.needed: set[str] = set()
+        self.on_lookup: Callable[[PlannedJob], None] = lambda job: None
         self._axes, self._failed = axes, failed
         self._jobs: dict[tuple[str, frozenset[tuple[str, str]]], PlannedJob] = {}
 
@@ -77,7 +78,11 @@ class Graph:
         return f"{self.folder.as_posix()}/{pattern}"
 
     def inputs(self, rule: str) -> Callable[[Any], dict[str, Any]]:
-        return lambda wildcards: self._find(rule, wildcards).inputs
+        def inputs(wildcards: Any) -> dict[str, Any]:
+            self.on_lookup(job := self._find(rule, wildcards))
+            return job.inputs
+
+        return inputs
 
     def params(self, rule: str) -> dict[str, Callable[..., Any]]:
         """`job` is all that a script may read besides its inputs; a change reruns it."""

@@ -4,13 +4,10 @@ Snakemake's records would do, but they can be lost, and `--rerun-triggers` turns
 """
 
 import logging
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
-from chaosieve.errors import InputError
-from chaosieve.results.netcdf import DamagedResultError, verified_fingerprint
+from chaosieve.results.netcdf import DamagedResultError, stored_fingerprint, verified_fingerprint
 from chaosieve.workflow.graph import PlannedJob
 from chaosieve.workflow.plan import Plan
 
@@ -45,38 +42,12 @@ def jobs_to_run(plan: Plan) -> list[PlannedJob]:
     return [job for job in pending if job.rule != "simulate_chunk" or job in merged]
 
 
-@contextmanager
-def set_aside(plan: Plan, jobs: list[PlannedJob]) -> Iterator[None]:
-    """Hides the files of `jobs` from Snakemake. Those that it does not get to are put back."""
-    started = time.time()
-    paths = {Path(name): job for job in jobs for name in job.outputs}
-    for path in filter(Path.exists, paths):
-        path.replace(_aside(path))
-    try:
-        yield
-    finally:
-        for path, job in paths.items():
-            log = plan.graph.log(job)
-            with suppress(FileNotFoundError):
-                if path.exists() or (log.exists() and log.stat().st_mtime >= started):
-                    _aside(path).unlink()
-                else:
-                    _aside(path).replace(path)
-
-
-def refuse_outdated_results(plan: Plan) -> None:
-    for job in plan.graph.jobs:
-        path = Path(job.outputs[0])
-        if path.suffix == ".nc" and path.exists() and not is_current(job):
-            raise InputError(
-                f"{path} is from other settings, which Snakemake cannot see without its records "
-                "and the rerun trigger `params`. Use `chaosieve run`, or add --forceall."
-            )
+def force_if_outdated(dag: Any, job: PlannedJob) -> None:
+    """Called as Snakemake adds `job` to its graph. `--forcerun` would make it a target too."""
+    path = Path(job.outputs[0])
+    if path.suffix == ".nc" and path.exists() and stored_fingerprint(path) != job.fingerprint:
+        dag.forcefiles.add(job.outputs[0])
 
 
 def _is_newer(job: PlannedJob, path: Path) -> bool:
     return Path(job.outputs[0]).stat().st_mtime > path.stat().st_mtime
-
-
-def _aside(path: Path) -> Path:
-    return path.with_name(f".{path.name}.outdated")

@@ -17,7 +17,7 @@ from chaosieve.files.text import resolve
 from chaosieve.files.yaml_file import parse_yaml
 from chaosieve.project import PAPER_STUDY
 from chaosieve.workflow.folder import claim, require_owner
-from chaosieve.workflow.outdated import refuse_outdated_results
+from chaosieve.workflow.outdated import force_if_outdated
 from chaosieve.workflow.plan import Plan, make_plan
 
 CONFIG_KEY = "chaosieve_request"
@@ -56,21 +56,14 @@ def plan_for(workflow: Any) -> Plan:
     files = workflow.config_settings.configfiles or [PAPER_STUDY]
     with _exit_on_error():
         if CONFIG_KEY in given:
-            return _plan(given[CONFIG_KEY])
-        if len(files) > 1:
+            plan = _plan(given[CONFIG_KEY])
+        elif len(files) > 1:
             raise InputError("--configfile: give one study file; studies are not merged.")
-        plan = Request(str(files[0]), tuple(_flattened(given))).plan()
-        if workflow.is_main_process and not _sees_changed_settings(workflow):
-            refuse_outdated_results(plan)
-        return plan
-
-
-def _sees_changed_settings(workflow: Any) -> bool:
-    triggers = workflow.dag_settings.rerun_triggers if workflow.dag_settings else ()
-    records = Path(".snakemake").glob("metadata*")
-    has_records = any(path.is_file() or any(path.iterdir()) for path in records)
-    forced = workflow.dag_settings and workflow.dag_settings.forceall
-    return bool(forced) or (has_records and "PARAMS" in [trigger.name for trigger in triggers])
+        else:
+            plan = Request(str(files[0]), tuple(_flattened(given))).plan()
+    if workflow.is_main_process:
+        plan.graph.on_lookup = lambda job: force_if_outdated(workflow.dag, job)
+    return plan
 
 
 def start(plan: Plan) -> None:

@@ -77,7 +77,7 @@ def plan_statistics(stages: Stages) -> PlannedJob:
     return stages.planner.add(
         "compute_statistics",
         ["statistics.nc"],
-        ["basis", "sampling", "selection", "validation"],
+        list(stages.planner.study.settings),
         stages.pick("surrogate", "comparison", "samples", "holdout"),
         costs.evaluation(stages.planner.study.sizes),
         per_point=False,
