@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: paper test lint regression update-reference bench bench-scale bench-accuracy
+.PHONY: paper test lint regression update-reference bench bench-sampling bench-scale bench-accuracy
 
 paper: .venv/installed
 	$(BIN)/chaosieve run --cores $(CORES)
@@ -24,6 +24,9 @@ update-reference: .venv/installed
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/stages.py
+
+bench-sampling: .venv/installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/sampling.py
 
 bench-scale: .venv/installed
 	$(BIN)/python benchmarks/scale.py
