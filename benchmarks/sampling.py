@@ -20,6 +20,7 @@ from chaosieve.sampling.designs import draw_points
 from chaosieve.sampling.simulation import Simulator
 from chaosieve.signals import TimeGrid
 from chaosieve.solvers.transient import TimeSolver
+from chaosieve.system.balancing import balanced
 from chaosieve.system.linear import LinearSystem
 from harness import print_machine, print_table, timed
 from scale import write_chain, write_plate
@@ -73,7 +74,7 @@ def compare(path: Path) -> tuple[list[str], bool]:
     ours, y = timed(lambda: simulate(points), 3)
 
     def peer(size: int) -> Array:
-        fixed = map(system.at, points)
+        fixed = map(balanced(system).at, points)  # in SI units a beam's model blows up
         return np.array(
             [
                 sum(plain(own, i, u, grid, size) for i, u in enumerate(inputs) if u.any())

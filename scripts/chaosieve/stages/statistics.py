@@ -21,7 +21,7 @@ from chaosieve.wording import percent, quoted
 
 logger = logging.getLogger(__name__)
 _STATISTICS = ("expected_value", "standard_deviation", "quantiles")
-_VISIBLE = 0.02  # of the largest deviation
+_VISIBLE = 0.03  # of the largest deviation
 _BAND_MAY_MISS_BY = 0.02
 _CHANCE = 1e-5
 _MOST_NAMED = 6
@@ -76,13 +76,13 @@ def _fair_runs(sets: Mapping[str, xarray.Dataset], settings: Mapping[str, Any]) 
 
 
 def _band_fails(y: Array, quantiles: Array, share: float) -> bool:
-    """Whether the outermost band holds another `share` of the runs at some time that shows."""
-    deviations = y.std(axis=0)
-    visible = deviations > max(_VISIBLE * deviations.max(), 1e-7 * np.abs(y).max())
-    # Many runs may share a value, such as zero; those on the band's edge count either way.
-    slack = 1e-3 * deviations
+    """Whether at some time the outermost band holds another `share` of the runs.
+
+    Runs so near its edge that no figure would show the difference count either way.
+    """
+    slack = max(_VISIBLE * y.std(axis=0).max(), 1e-7 * np.abs(y).max())
     most, least = (
-        np.sum((y >= quantiles[0] - own) & (y <= quantiles[-1] + own), axis=0)[visible]
+        np.sum((y >= quantiles[0] - own) & (y <= quantiles[-1] + own), axis=0)
         for own in (slack, -slack)
     )
     few = (most / len(y) < share - _BAND_MAY_MISS_BY) & (bdtr(most, len(y), share) < _CHANCE)
