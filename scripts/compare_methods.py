@@ -15,7 +15,10 @@ def _cure(job: Job) -> str:
     if "values" in job.settings["sampling"]:
         return "Check that `sampling.values` holds runs of this very model and input."
     other = "direct" if job.settings["solver"]["time"] == "auto" else "auto"
-    return f"Run again with `solver.time: {other}`, and trust neither until the two agree."
+    return (
+        f"Run again with `solver.time: {other}`. If nothing changes, the samples miss a rare "
+        "event: raise `sampling.count`."
+    )
 
 
 run(main)

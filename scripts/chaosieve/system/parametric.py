@@ -61,7 +61,7 @@ class ParametricMatrix:
                 if (failed := np.flatnonzero(~np.isfinite(column))).size:
                     at = ", ".join(f"{n} = {values[n][failed[0]]:g}" for n in sorted(product.names))
                     raise ModelError(
-                        f"'{product}' is not finite at {at}. Change the expression, or the "
+                        f"'{product!s:.200}' is not finite at {at}. Change the expression, or the "
                         "distributions under `parameters` so that such values cannot occur."
                     )
         return weights
