@@ -109,3 +109,13 @@ def test_a_black_box_needs_values_and_offers_no_norms(tmp_path):
     ):
         with pytest.raises(InputError, match=message):
             load_sweep(write_study(tmp_path, box, **keys))
+
+
+def test_names_that_look_like_numbers_keep_their_text(tmp_path):
+    study = write_study(tmp_path)
+    with (tmp_path / "model.yaml").open("a") as model:
+        model.write("outputs: [007]\n")
+    sweep = load_sweep(study, [parse_assignment("name=1.10")])
+    assert (sweep.name, sweep.studies[()].model.outputs) == ("1.10", ("007",))
+    study.write_text(MINIMAL + "name: 2.50\n")
+    assert load_sweep(study).name == "2.50"

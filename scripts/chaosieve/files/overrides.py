@@ -20,7 +20,7 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {text}: write KEY.PATH=VALUE, as in --set sampling.seed=1.")
-    return key.strip(), parse_yaml(value, f"--set {key}")
+    return key.strip(), parse_yaml(value, f"--set {key}", key)
 
 
 def with_value(document: dict[str, Any], key: str, value: Any, source: str) -> dict[str, Any]:

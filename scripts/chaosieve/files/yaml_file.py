@@ -11,6 +11,7 @@ from chaosieve.errors import InputError
 from chaosieve.files.text import read_text
 
 _TAG = "tag:yaml.org,2002:"
+_TEXT_KEYS = ("name", "model", "outputs", "file", "variable", "column")
 
 
 class _Loader(yaml.SafeLoader):
@@ -18,13 +19,22 @@ class _Loader(yaml.SafeLoader):
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         lines: dict[str, int] = {}
-        for key, _ in node.value:
+        for key, value in node.value:
             if isinstance(key, yaml.ScalarNode) and key.tag != f"{_TAG}merge":
                 if key.value in lines:
                     problem = f"duplicate key '{key.value}' (first in line {lines[key.value]})"
                     raise yaml.MarkedYAMLError(None, None, problem, key.start_mark)
                 lines[key.value] = key.start_mark.line + 1
+                _keep_text(key.value, value)
         return super().construct_mapping(node, deep)
+
+
+def _keep_text(key: str, node: yaml.Node) -> None:
+    """A name that looks like a number, as 007 and 1.10 do, stays as it is written."""
+    if key.strip().lower().rpartition(".")[2] in _TEXT_KEYS:
+        for item in node.value if isinstance(node, yaml.SequenceNode) else [node]:
+            if item.tag in (f"{_TAG}int", f"{_TAG}float", f"{_TAG}bool"):
+                item.tag = f"{_TAG}str"
 
 
 for _kind, _pattern in {
@@ -39,7 +49,8 @@ for _kind, _pattern in {
 _Loader.add_constructor(f"{_TAG}int", lambda _, node: int(node.value))
 
 
-def parse_yaml(text: str, source: str) -> Any:
+def parse_yaml(text: str, source: str, key: str = "") -> Any:
+    """`key` is the one whose value this is, if it is no whole document."""
     try:
         loader = _Loader(text)
         root = loader.get_single_node()
@@ -50,6 +61,7 @@ def parse_yaml(text: str, source: str) -> Any:
                 f"{source}: its aliases expand to more than {limits.YAML_NODES:,} values. Keep "
                 "large matrices in files."
             )
+        _keep_text(key, root)
         return loader.construct_document(root)
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
