@@ -1,6 +1,7 @@
 import pytest
 
 from chaosieve.errors import InputError
+from chaosieve.files import table
 from chaosieve.files.overrides import parse_assignment
 from chaosieve.files.sweep import load_sweep
 from helpers import OSCILLATOR, ROOT, STUDY, write_study
@@ -119,3 +120,19 @@ def test_names_that_look_like_numbers_keep_their_text(tmp_path):
     assert (sweep.name, sweep.studies[()].model.outputs) == ("1.10", ("007",))
     study.write_text(MINIMAL + "name: 2.50\n")
     assert load_sweep(study).name == "2.50"
+
+
+def test_a_million_jobs_are_refused_at_once(tmp_path):
+    with pytest.raises(InputError, match=r"sampling\.chunk_size.* 200 or more"):
+        load_sweep(write_study(tmp_path, sampling={"count": 1_000_000, "chunk_size": 1}))
+
+
+def test_a_sweep_reads_each_table_once(tmp_path, monkeypatch):
+    (tmp_path / "u.csv").write_text("t,u\n0,0\n4,1\n")
+    (tmp_path / "p.csv").write_text("m,k,d\n1.9,29,1.4\n2,31,1.6\n2.1,28,1.5\n")
+    read, real = [], table.read_text
+    monkeypatch.setattr(table, "read_text", lambda path, n: read.append(path.name) or real(path, n))
+    keys = {"input": {"type": "table", "file": "u.csv"}, "sampling": {"points": "p.csv"}}
+    sweep = {"input.amplitude": [1, 2, 3], "basis.degree": [1, 2]}
+    assert len(load_sweep(write_study(tmp_path, **keys, sweep=sweep)).studies) == 6
+    assert sorted(read) == ["p.csv", "u.csv"]

@@ -1,17 +1,18 @@
 """A study with its defaults filled in, checked against its model and its data."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from chaosieve import limits
 from chaosieve.errors import InputError
-from chaosieve.files.given_samples import load_given
+from chaosieve.files.given_samples import GivenSamples, load_given
 from chaosieve.files.model import Model, load_model
 from chaosieve.files.schema import checked
-from chaosieve.files.study_schema import StudyFile, Time
+from chaosieve.files.signal_schema import Input
+from chaosieve.files.study_schema import Sampling, StudyFile, Time
 from chaosieve.files.text import require_file
 from chaosieve.polynomials.indices import total_degree_size
 from chaosieve.selection.registry import METHODS
@@ -53,20 +54,30 @@ class Study:
         return self.model.system is not None and self.settings["galerkin"]
 
 
-def resolve_study(
-    document: dict[str, Any],
-    source: str,
-    load: Callable[[Path, float | None], Model] = load_model,
-) -> Study:
+class Files:
+    """Reads what the studies of one sweep name, each file once."""
+
+    def __init__(self) -> None:
+        self.model = cache(load_model)
+        self._given, self._signal = cache(load_given), cache(lambda own, end: own.signal(end))
+
+    def given(self, section: Sampling, model: Model) -> GivenSamples | None:
+        return self._given(type(section)(points=section.points, values=section.values), model)
+
+    def check_signal(self, own: Input, end: float) -> None:
+        self._signal(own.model_copy(update={"amplitude": 1.0}), end)
+
+
+def resolve_study(document: dict[str, Any], source: str, files: Files) -> Study:
     """`document` is the content of a study file, whose paths are already anchored."""
     study = checked(StudyFile, document, source)
     require_file(Path(study.model), limits.YAML_BYTES, f"{source}: model")
     for key, name in _data_files(study).items():
         require_file(Path(name), limits.DATA_BYTES, f"{source}: {key}")
-    model = load(Path(study.model), study.variation)
-    _check_inputs(study, model, source)
+    model = files.model(Path(study.model), study.variation)
+    _check_inputs(study, model, source, files)
     basis_size = _basis_size(study, model, source)
-    given = {key: load_given(getattr(study, key), model) for key in ("sampling", "validation")}
+    given = {key: files.given(getattr(study, key), model) for key in ("sampling", "validation")}
     time = _time(study, model, given, source)
     counts = {
         key: len(own.points) if own else getattr(study, key).count for key, own in given.items()
@@ -89,6 +100,13 @@ def resolve_study(
         terms=study.selection.max_terms or min(_DEFAULT_TERMS, basis_size, counts["sampling"]),
     )
     _check_sizes(sizes, source)
+    for key, count in counts.items():
+        size, least = getattr(study, key).chunk_size, -(-count // limits.CHUNKS)
+        if size and size < least and not getattr(study, key).values:
+            raise InputError(
+                f"{source}: {key}.chunk_size: {count:,} runs would make more than "
+                f"{limits.CHUNKS:,} jobs. Raise it to {least} or more, or leave it out."
+            )
     methods = _methods(study, model, source)
     needs_norms = any("norms" in METHODS[method].needs for method in methods)
     settings = _settings(study, time, sizes, methods)
@@ -110,7 +128,7 @@ def _data_files(study: StudyFile) -> dict[str, str]:
     return {key: name for key, name in files.items() if name}
 
 
-def _check_inputs(study: StudyFile, model: Model, source: str) -> None:
+def _check_inputs(study: StudyFile, model: Model, source: str, files: Files) -> None:
     if model.system is None:
         if not study.sampling.values:
             raise InputError(
@@ -130,7 +148,7 @@ def _check_inputs(study: StudyFile, model: Model, source: str) -> None:
             f"{len(study.input)}. List one signal for each; `amplitude: 0` leaves one unused."
         )
     for own in study.input:
-        own.signal(study.time.end)
+        files.check_signal(own, study.time.end)
 
 
 def _basis_size(study: StudyFile, model: Model, source: str) -> int:

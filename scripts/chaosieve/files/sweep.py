@@ -5,7 +5,6 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -13,10 +12,9 @@ from typing import Any
 
 from chaosieve import limits
 from chaosieve.errors import InputError
-from chaosieve.files.model import load_model
 from chaosieve.files.overrides import anchored, with_value
 from chaosieve.files.schema import word
-from chaosieve.files.study import Study, resolve_study
+from chaosieve.files.study import Files, Study, resolve_study
 from chaosieve.files.yaml_file import read_mapping
 
 _NAME = re.compile(r"\w(?:[\w .,+()-]{0,98}[\w)])?")
@@ -53,13 +51,13 @@ def load_sweep(path: Path, overrides: Sequence[tuple[str, Any]] = ()) -> Sweep:
             raise InputError(
                 f"{source}: {key} is swept, so --set would be ignored. Set sweep.{key}=[...]."
             )
-    load, studies = cache(load_model), {}
+    files, studies = Files(), {}
     for point in product(*(range(len(values)) for values in axes.values())):
         where = f"{source}, at {_label(axes, point)}" if axes else source
         own = document
         for (key, values), position in zip(axes.items(), point, strict=True):
             own = with_value(own, key, values[position], where)
-        studies[point] = resolve_study(own, where, load)
+        studies[point] = resolve_study(own, where, files)
     main = tuple(_written_position(document, key, values, source) for key, values in axes.items())
     return Sweep(name, path, axes, studies, main)
 
