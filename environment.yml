@@ -10,6 +10,7 @@ dependencies:
   - netcdf4>=1.7.2
   - numpy>=2.1
   - pydantic>=2.11
+  - pygments>=2.17
   - pyyaml>=6.0.1
   - scipy>=1.15
   - snakemake>=9.14

@@ -100,3 +100,23 @@ def test_a_new_seed_counts_even_without_snakemakes_records(finished, copy):
     write_study(copy, sampling={"count": 30, "seed": 1})
     run(copy, *COMMAND)
     assert not samples(copy)["y"].equals(samples(finished)["y"])
+
+
+def test_brackets_in_a_path_are_no_wildcards(tmp_path):
+    table = tmp_path / "{run} <1>.csv"
+    write_study(tmp_path, input={"type": "table", "file": table.name})
+    ends = []
+    for level in (1, 2):
+        table.write_text(f"t,u\n0,{level}\n4,{level}\n")
+        run(tmp_path, *COMMAND)
+        ends.append(samples(tmp_path)["y"].values[0, -1, 0])
+    assert ends[1] == pytest.approx(2 * ends[0])
+
+
+def test_a_closed_pipe_ends_without_a_traceback(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [*CHAOSIEVE, "check", write_study(tmp_path)]
+    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, text=True)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, "")

@@ -49,8 +49,9 @@ class Planner:
         for part in [*(job.settings for job in upstream[::-1] if per_point), own]:
             settings = _merged(settings, part)
         files = self._files(own)
-        if files:
-            inputs["files"] = [str(path) for path in files]
+        # Snakemake would read brackets as its wildcards; the fingerprint covers such a file too.
+        if plain := [str(path) for path in files if not set(str(path)) & set("{}<>")]:
+            inputs["files"] = plain
         key = digest(rule, outputs, own, details, [job.key for job in upstream])
         fingerprint = digest(
             key,
