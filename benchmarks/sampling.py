@@ -14,12 +14,12 @@ from scipy import linalg
 from scipy.sparse.linalg import splu
 
 from chaosieve.arrays import Array
-from chaosieve.files.signal_schema import signals_of
-from chaosieve.files.sweep import load_sweep
 from chaosieve.sampling.designs import draw_points
 from chaosieve.sampling.simulation import Simulator
 from chaosieve.signals import TimeGrid
 from chaosieve.solvers.transient import TimeSolver
+from chaosieve.study.signal_schema import signals_of
+from chaosieve.study.sweep import load_sweep
 from chaosieve.system.balancing import balanced
 from chaosieve.system.linear import LinearSystem
 from harness import print_machine, print_table, timed

@@ -20,7 +20,6 @@ from scipy.sparse.linalg import inv, splu
 from sklearn.linear_model import orthogonal_mp
 
 from chaosieve.arrays import Array, Sparse
-from chaosieve.files.model import load_model
 from chaosieve.galerkin.assembly import assemble
 from chaosieve.galerkin.stability import stable_abscissa
 from chaosieve.norms.hardy import HardyNorms, NormRule
@@ -32,6 +31,7 @@ from chaosieve.selection import omp
 from chaosieve.selection.problem import Problem
 from chaosieve.signals import Sinusoid, TimeGrid
 from chaosieve.solvers.transient import TimeSolver, transient
+from chaosieve.study.model import load_model
 from harness import print_machine, print_table, run_study, timed
 
 SYSTEM = load_model(EXAMPLES / "mass_spring_damper.yaml").system

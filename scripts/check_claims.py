@@ -1,9 +1,9 @@
 """Each claim of the paper beside what this run measured."""
 
-from chaosieve.files.signal_schema import signals_of
 from chaosieve.report.claims import Evidence, claims_page
 from chaosieve.results.atomic import write_text
 from chaosieve.signals import TimeGrid
+from chaosieve.study.signal_schema import signals_of
 from chaosieve.workflow.job import Job, run
 
 

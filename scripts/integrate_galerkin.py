@@ -1,10 +1,10 @@
 """The transient of the Galerkin system, and its statistics."""
 
-from chaosieve.files.signal_schema import signals_of
 from chaosieve.galerkin.transient import galerkin_coefficients
 from chaosieve.results.expansion import expansion_dataset
 from chaosieve.signals import TimeGrid
 from chaosieve.solvers.transient import TimeSolver
+from chaosieve.study.signal_schema import signals_of
 from chaosieve.workflow.job import Job, run
 from chaosieve.workflow.system_inputs import galerkin_problem
 

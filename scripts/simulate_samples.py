@@ -1,13 +1,13 @@
 """Parameter points and the model's output at each, or the values that a file gives for them."""
 
-from chaosieve.files.given_samples import load_given
-from chaosieve.files.signal_schema import signals_of
-from chaosieve.files.study_schema import Sampling, Validation
 from chaosieve.results.variables import dataset, with_parameters
 from chaosieve.sampling.designs import draw_points
 from chaosieve.sampling.simulation import simulate
 from chaosieve.signals import TimeGrid
 from chaosieve.solvers.transient import TimeSolver
+from chaosieve.study.given_samples import load_given
+from chaosieve.study.signal_schema import signals_of
+from chaosieve.study.study_schema import Sampling, Validation
 from chaosieve.workflow.job import Job, run
 from chaosieve.workflow.system_inputs import model_for
 

@@ -11,14 +11,14 @@ import pytest
 import yaml
 
 from chaosieve.cli.main import _parser, main
-from chaosieve.files import model_schema, study_schema
-from chaosieve.files.parameter_schema import PARAMETERS
-from chaosieve.files.schema import Section
-from chaosieve.files.signal_schema import INPUTS
 from chaosieve.project import example_names
 from chaosieve.results.regression import TOLERANCES
 from chaosieve.results.variables import VARIABLES
 from chaosieve.selection.registry import METHODS
+from chaosieve.study import model_schema, study_schema
+from chaosieve.study.parameter_schema import PARAMETERS
+from chaosieve.study.schema import Section
+from chaosieve.study.signal_schema import INPUTS
 from chaosieve.system.expression import FUNCTIONS
 from helpers import ROOT, run
 

@@ -5,12 +5,12 @@ import pytest
 from scipy import linalg
 
 from chaosieve.errors import ModelError
-from chaosieve.files.model import load_model
 from chaosieve.galerkin import abscissa
 from chaosieve.galerkin.assembly import assemble
 from chaosieve.galerkin.stability import stable_abscissa
 from chaosieve.polynomials.basis import Basis
 from chaosieve.solvers.arnoldi import Arnoldi
+from chaosieve.study.model import load_model
 from helpers import EXAMPLES, uniform
 
 

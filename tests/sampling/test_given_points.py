@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from chaosieve.errors import InputError
-from chaosieve.files.sweep import load_sweep
 from chaosieve.polynomials.distributions import (
     Beta,
     Gamma,
@@ -17,6 +16,7 @@ from chaosieve.polynomials.distributions import (
 from chaosieve.sampling.conformity import is_fair_sample, objections
 from chaosieve.sampling.designs import draw_points
 from chaosieve.sampling.structure import blind_spot, related_groups
+from chaosieve.study.sweep import load_sweep
 from helpers import tensor_rule, write_study
 
 LAWS = [

@@ -3,12 +3,12 @@ import pytest
 from scipy import stats
 
 from chaosieve.errors import ModelError
-from chaosieve.files.model import load_model
 from chaosieve.polynomials.distributions import Gamma, Uniform
 from chaosieve.sampling.designs import draw_points
 from chaosieve.sampling.simulation import simulate
 from chaosieve.signals import PiecewiseLinear, Sinusoid, TimeGrid
 from chaosieve.solvers.transient import TimeSolver
+from chaosieve.study.model import load_model
 from helpers import EXAMPLES, assert_near, slicot, uniform
 
 PARAMETERS = {"a": Uniform(0, 1), "b": Gamma(2, 3)}

@@ -12,8 +12,8 @@ import xarray
 from chaosieve.cli import console
 from chaosieve.cli.main import main
 from chaosieve.errors import InputError
-from chaosieve.files.sweep import load_sweep
 from chaosieve.project import ROOT
+from chaosieve.study.sweep import load_sweep
 from chaosieve.workflow.plan import make_plan
 from helpers import OSCILLATOR, run, uniform, write_study
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray
 
-from chaosieve.files.sweep import load_sweep
+from chaosieve.study.sweep import load_sweep
 from chaosieve.workflow.plan import make_plan
 from helpers import OSCILLATOR, run, write_study
 

@@ -5,9 +5,9 @@ from argparse import Namespace
 from chaosieve.cli.console import heartbeat
 from chaosieve.cli.run import request_of
 from chaosieve.errors import InputError
+from chaosieve.study.preflight import require_runnable
 from chaosieve.workflow.forecast import Forecast
 from chaosieve.workflow.plan import Plan
-from chaosieve.workflow.preflight import require_runnable
 
 
 def execute(options: Namespace) -> int:

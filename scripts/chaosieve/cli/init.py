@@ -5,8 +5,8 @@ import shlex
 from argparse import Namespace
 
 from chaosieve.errors import InputError
-from chaosieve.files.text import suggestion
 from chaosieve.project import EXAMPLES, PAPER_STUDY, example_names
+from chaosieve.readers.text import suggestion
 from chaosieve.results.atomic import write_text
 
 _MODEL = re.compile(r"^model: (\S+)", re.MULTILINE)

@@ -6,7 +6,7 @@ from argparse import Namespace
 
 from chaosieve import limits
 from chaosieve.errors import InputError
-from chaosieve.files.sample_data import read_points
+from chaosieve.readers.sample_data import read_points
 from chaosieve.results.expansion import load_surrogate
 from chaosieve.results.netcdf import write_result
 from chaosieve.results.tables import write_csv

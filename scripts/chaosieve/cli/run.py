@@ -12,14 +12,14 @@ from pathlib import Path
 
 from chaosieve.cli.console import JOB_LINE, captured, heartbeat
 from chaosieve.errors import ChaosieveError, InputError
-from chaosieve.files.overrides import parse_assignment
 from chaosieve.project import ROOT
+from chaosieve.study.overrides import parse_assignment
+from chaosieve.study.preflight import require_runnable
 from chaosieve.workflow.folder import claim, require_owner
 from chaosieve.workflow.forecast import Forecast
 from chaosieve.workflow.graph import PlannedJob
 from chaosieve.workflow.outdated import is_current, jobs_to_run
 from chaosieve.workflow.plan import Plan
-from chaosieve.workflow.preflight import require_runnable
 from chaosieve.workflow.request import CONFIG_KEY, Request
 
 # With these Snakemake answers a question and runs nothing, so its output is the result.

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from chaosieve.figures.style import COLOURS, plain
-from chaosieve.files.model import Model
+from chaosieve.study.model import Model
 from chaosieve.system.expression import Monomial
 from chaosieve.system.mechanical import MechanicalSystem
 from chaosieve.system.parametric import RandomSystem

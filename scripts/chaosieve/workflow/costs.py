@@ -5,11 +5,11 @@ from math import ceil
 
 from chaosieve.errors import InputError
 from chaosieve.figures.catalogue import MOST_OUTPUTS
-from chaosieve.files.study import Sizes, Study
 from chaosieve.galerkin.effort import Effort
 from chaosieve.memory import INTERPRETER_MB
+from chaosieve.study.preflight import require_runnable
+from chaosieve.study.study import Sizes, Study
 from chaosieve.system.balancing import balanced
-from chaosieve.workflow.preflight import require_runnable
 
 _ROOM_FOR_FALLBACKS = 4e7  # values
 _SECONDS_IN_A_CHUNK = 30

@@ -7,8 +7,8 @@ import os
 from pathlib import Path
 
 from chaosieve.errors import ChaosieveError, InputError
-from chaosieve.files.sweep import study_name
 from chaosieve.results.atomic import PARTIAL_FILES, write_text
+from chaosieve.study.sweep import study_name
 from chaosieve.workflow.plan import Plan
 
 logger = logging.getLogger(__name__)

@@ -8,14 +8,14 @@ from contextlib import contextmanager, suppress
 from math import ceil
 
 from chaosieve.errors import ChaosieveError
-from chaosieve.files.signal_schema import signals_of
-from chaosieve.files.study import Study
 from chaosieve.sampling.designs import draw_points
 from chaosieve.sampling.simulation import Simulator
 from chaosieve.selection.registry import METHODS
 from chaosieve.selection.validation import silence
 from chaosieve.signals import TimeGrid
 from chaosieve.solvers.transient import TimeSolver
+from chaosieve.study.signal_schema import signals_of
+from chaosieve.study.study import Study
 from chaosieve.workflow.graph import PlannedJob
 from chaosieve.workflow.plan import Plan
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from chaosieve.figures.catalogue import FORMATS, figure_names
-from chaosieve.files.sweep import Sweep, axis_label
+from chaosieve.study.preflight import with_existing_norm
+from chaosieve.study.sweep import Sweep, axis_label
 from chaosieve.workflow import costs
 from chaosieve.workflow.graph import Graph, PlannedJob
 from chaosieve.workflow.planner import Planner
-from chaosieve.workflow.preflight import with_existing_norm
 from chaosieve.workflow.stages import (
     MODEL,
     Stages,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from chaosieve.files.study import Study
+from chaosieve.study.study import Study
 from chaosieve.workflow.costs import Cost
 from chaosieve.workflow.digests import code_digest, digest, file_digest
 from chaosieve.workflow.graph import Graph, PlannedJob

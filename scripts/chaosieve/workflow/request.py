@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from chaosieve.errors import ChaosieveError, InputError
-from chaosieve.files.sweep import load_sweep
-from chaosieve.files.text import resolve
-from chaosieve.files.yaml_file import parse_yaml
 from chaosieve.project import PAPER_STUDY
+from chaosieve.readers.text import resolve
+from chaosieve.readers.yaml_file import parse_yaml
+from chaosieve.study.sweep import load_sweep
 from chaosieve.workflow.folder import claim, require_owner
 from chaosieve.workflow.outdated import force_if_outdated
 from chaosieve.workflow.plan import Plan, make_plan

@@ -5,10 +5,10 @@ from typing import Any
 
 from chaosieve.arrays import blocks
 from chaosieve.selection.registry import METHODS, module_of
+from chaosieve.study.preflight import has_norm
 from chaosieve.workflow import costs
 from chaosieve.workflow.graph import PlannedJob
 from chaosieve.workflow.planner import Planner
-from chaosieve.workflow.preflight import has_norm
 
 MODEL = ("model", "variation")
 _IN_TIME = ("input", "time", "solver.time", "solver.rtol", "solver.atol")

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from chaosieve.files.model import Model, load_model
 from chaosieve.polynomials.basis import Basis
+from chaosieve.study.model import Model, load_model
 from chaosieve.system.parametric import RandomSystem
 from chaosieve.workflow.fit_inputs import basis_for
 from chaosieve.workflow.job import Job

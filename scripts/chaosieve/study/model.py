@@ -7,13 +7,13 @@ from pathlib import Path
 from scipy import sparse
 
 from chaosieve.errors import InputError
-from chaosieve.files.matrix_entry import MatrixReader
-from chaosieve.files.model_schema import FirstOrder, Mechanical, ModelFile
-from chaosieve.files.parameter_schema import Parameter
-from chaosieve.files.schema import checked
-from chaosieve.files.yaml_file import read_mapping
 from chaosieve.polynomials.basis import Parameters
 from chaosieve.polynomials.distributions import Distribution
+from chaosieve.readers.yaml_file import read_mapping
+from chaosieve.study.matrix_entry import MatrixReader
+from chaosieve.study.model_schema import FirstOrder, Mechanical, ModelFile
+from chaosieve.study.parameter_schema import Parameter
+from chaosieve.study.schema import checked
 from chaosieve.system.mechanical import MechanicalSystem
 from chaosieve.system.parametric import ParametricMatrix, RandomSystem
 from chaosieve.system.parser import NAME

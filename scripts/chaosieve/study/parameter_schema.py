@@ -3,8 +3,8 @@
 from abc import abstractmethod
 from math import inf, log, log1p, sqrt
 
-from chaosieve.files.schema import Positive, Real, Section
 from chaosieve.polynomials import distributions as laws
+from chaosieve.study.schema import Positive, Real, Section
 
 
 class Parameter(Section):

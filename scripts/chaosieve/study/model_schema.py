@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from pydantic import Field, PlainValidator, model_validator
 
 from chaosieve import limits
-from chaosieve.files.parameter_schema import PARAMETERS, Parameter
-from chaosieve.files.schema import Integer, Section, one_of
+from chaosieve.study.parameter_schema import PARAMETERS, Parameter
+from chaosieve.study.schema import Integer, Section, one_of
 
 
 def _parameter_or_constant(value: Any) -> Any:

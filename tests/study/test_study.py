@@ -1,9 +1,9 @@
 import pytest
 
 from chaosieve.errors import InputError
-from chaosieve.files import table
-from chaosieve.files.overrides import parse_assignment
-from chaosieve.files.sweep import load_sweep
+from chaosieve.readers import table
+from chaosieve.study.overrides import parse_assignment
+from chaosieve.study.sweep import load_sweep
 from helpers import OSCILLATOR, ROOT, STUDY, write_study
 
 MINIMAL = "model: model.yaml\ninput: {type: sine, omega: 1e-2}\ntime: {end: 010}\n"

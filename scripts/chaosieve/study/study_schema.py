@@ -11,11 +11,11 @@ from pydantic import (
 )
 
 from chaosieve import limits
-from chaosieve.files.schema import Integer, Keyword, Positive, Real, Section, one_of, word
-from chaosieve.files.signal_schema import INPUTS
-from chaosieve.files.text import suggestion
+from chaosieve.readers.text import suggestion
 from chaosieve.selection.registry import METHODS
 from chaosieve.signals import TimeGrid
+from chaosieve.study.schema import Integer, Keyword, Positive, Real, Section, one_of, word
+from chaosieve.study.signal_schema import INPUTS
 
 
 def _as_list(value: Any) -> Any:

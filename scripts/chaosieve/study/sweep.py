@@ -12,10 +12,10 @@ from typing import Any
 
 from chaosieve import limits
 from chaosieve.errors import InputError
-from chaosieve.files.overrides import anchored, with_value
-from chaosieve.files.schema import word
-from chaosieve.files.study import Files, Study, resolve_study
-from chaosieve.files.yaml_file import read_mapping
+from chaosieve.readers.yaml_file import read_mapping
+from chaosieve.study.overrides import anchored, with_value
+from chaosieve.study.schema import word
+from chaosieve.study.study import Files, Study, resolve_study
 
 _NAME = re.compile(r"\w(?:[\w .,+()-]{0,98}[\w)])?")
 

@@ -13,8 +13,8 @@ from scipy import sparse
 from chaosieve import limits
 from chaosieve.arrays import Sparse
 from chaosieve.errors import InputError
-from chaosieve.files.table import read_table
-from chaosieve.files.text import read_text, require_file, suggestion
+from chaosieve.readers.table import read_table
+from chaosieve.readers.text import read_text, require_file, suggestion
 
 
 def read_matrix(path: Path, variable: str | None, named_by: str) -> Sparse:

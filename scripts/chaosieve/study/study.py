@@ -8,14 +8,14 @@ from typing import Any, TypeAlias
 
 from chaosieve import limits
 from chaosieve.errors import InputError
-from chaosieve.files.given_samples import GivenSamples, load_given
-from chaosieve.files.model import Model, load_model
-from chaosieve.files.schema import checked
-from chaosieve.files.signal_schema import Input
-from chaosieve.files.study_schema import Sampling, StudyFile, Time
-from chaosieve.files.text import require_file
 from chaosieve.polynomials.indices import total_degree_size
+from chaosieve.readers.text import require_file
 from chaosieve.selection.registry import METHODS
+from chaosieve.study.given_samples import GivenSamples, load_given
+from chaosieve.study.model import Model, load_model
+from chaosieve.study.schema import checked
+from chaosieve.study.signal_schema import Input
+from chaosieve.study.study_schema import Sampling, StudyFile, Time
 
 Settings: TypeAlias = dict[str, Any]
 _DEFAULT_TERMS = 100

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from chaosieve.errors import InputError
-from chaosieve.files.schema import word
-from chaosieve.files.text import resolve
-from chaosieve.files.yaml_file import parse_yaml
+from chaosieve.readers.text import resolve
+from chaosieve.readers.yaml_file import parse_yaml
+from chaosieve.study.schema import word
 
 _FILE_KEYS = {
     ("model",),

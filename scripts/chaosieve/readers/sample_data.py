@@ -11,9 +11,9 @@ import numpy as np
 from chaosieve import limits
 from chaosieve.arrays import Array
 from chaosieve.errors import InputError
-from chaosieve.files.table import Table, read_table
-from chaosieve.files.text import require_file, suggestion
 from chaosieve.polynomials.basis import Parameters
+from chaosieve.readers.table import Table, read_table
+from chaosieve.readers.text import require_file, suggestion
 
 _NETCDF = (".nc", ".nc4", ".cdf", ".netcdf")
 _INDEX_NAMES = ("", "sample", "id", "index", "run")

@@ -3,7 +3,7 @@ import pytest
 from scipy import io, sparse
 
 from chaosieve.errors import InputError
-from chaosieve.files.model import load_model
+from chaosieve.study.model import load_model
 from helpers import OSCILLATOR, uniform, write_yaml
 
 MATRIX = np.array([[200, 0], [3, 100]])

@@ -8,10 +8,10 @@ import numpy as np
 
 from chaosieve.arrays import Array
 from chaosieve.errors import InputError
-from chaosieve.files.model import Model, default_outputs
-from chaosieve.files.sample_data import Values, read_points, read_values, require_support
-from chaosieve.files.study_schema import Sampling, Time, Validation
+from chaosieve.readers.sample_data import Values, read_points, read_values, require_support
 from chaosieve.sampling.conformity import objections
+from chaosieve.study.model import Model, default_outputs
+from chaosieve.study.study_schema import Sampling, Time, Validation
 
 logger = logging.getLogger(__name__)
 _TIME_ROUNDING = 1e-5

@@ -8,7 +8,7 @@ import yaml
 
 from chaosieve import limits
 from chaosieve.errors import InputError
-from chaosieve.files.text import read_text
+from chaosieve.readers.text import read_text
 
 _TAG = "tag:yaml.org,2002:"
 _TEXT_KEYS = ("name", "model", "outputs", "file", "variable", "column")

@@ -9,10 +9,10 @@ from typing import Any
 from scipy import sparse
 
 from chaosieve.errors import InputError
-from chaosieve.files.matrix_file import read_matrix
-from chaosieve.files.model_schema import Term
-from chaosieve.files.schema import checked
-from chaosieve.files.text import resolve
+from chaosieve.readers.matrix_file import read_matrix
+from chaosieve.readers.text import resolve
+from chaosieve.study.model_schema import Term
+from chaosieve.study.schema import checked
 from chaosieve.system.expression import Monomial, expand
 from chaosieve.system.parametric import ParametricMatrix
 from chaosieve.system.parser import parse

@@ -10,10 +10,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from chaosieve.errors import InputError
-from chaosieve.files.schema import Positive, Real, Section
-from chaosieve.files.table import read_table
-from chaosieve.files.text import suggestion
+from chaosieve.readers.table import read_table
+from chaosieve.readers.text import suggestion
 from chaosieve.signals import PiecewiseLinear, Signal, Sinusoid
+from chaosieve.study.schema import Positive, Real, Section
 
 _TIME_NAMES = ("t", "time", "times", "seconds")
 

@@ -11,7 +11,7 @@ import numpy as np
 from chaosieve import limits
 from chaosieve.arrays import Array
 from chaosieve.errors import InputError
-from chaosieve.files.text import read_text
+from chaosieve.readers.text import read_text
 
 _NUMERIC = re.compile(r"[-+]?(?:[.,]?\d[\d.,]*(?:[ed][-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
 _MISSING = re.compile(r"NA|(?i:n/a|null|none)|#[A-Z/0]+[!?A]")

@@ -7,7 +7,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from chaosieve.errors import InputError
-from chaosieve.files.text import suggestion
+from chaosieve.readers.text import suggestion
 
 
 def word(value: Any) -> Any:

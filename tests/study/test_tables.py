@@ -3,9 +3,9 @@ import pytest
 import xarray
 
 from chaosieve.errors import InputError
-from chaosieve.files.sample_data import read_points, read_values, require_support
-from chaosieve.files.signal_schema import INPUTS
 from chaosieve.polynomials.distributions import Uniform
+from chaosieve.readers.sample_data import read_points, read_values, require_support
+from chaosieve.study.signal_schema import INPUTS
 
 
 @pytest.fixture

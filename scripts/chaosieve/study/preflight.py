@@ -4,12 +4,12 @@ from dataclasses import replace
 from functools import cache
 
 from chaosieve.errors import InputError, ModelError
-from chaosieve.files.model import Model
-from chaosieve.files.study import Study
-from chaosieve.files.study_schema import NormChoice
 from chaosieve.norms.existence import require_norm
 from chaosieve.solvers.nominal import stable_spectrum
 from chaosieve.solvers.poles import Spectrum
+from chaosieve.study.model import Model
+from chaosieve.study.study import Study
+from chaosieve.study.study_schema import NormChoice
 from chaosieve.system.balancing import balanced
 
 

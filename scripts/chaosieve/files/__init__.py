@@ -1,1 +1,0 @@
-"""Reading and checking what users write: studies, models, matrices and tables."""

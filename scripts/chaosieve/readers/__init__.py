@@ -1,0 +1,1 @@
+"""Bytes to arrays: text, YAML, tables and matrices."""

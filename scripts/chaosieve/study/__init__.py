@@ -1,0 +1,1 @@
+"""What a model and a study are: their schemas and checks."""
