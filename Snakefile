@@ -2,26 +2,40 @@
 
     snakemake --cores 2 [--configfile STUDY.yaml]
 
-scripts/chaosieve/workflow/stages.py says which settings and results each job depends on.
-The wildcard {point} is empty, except in a sweep, where it is a folder for each distinct setting.
+result(...)          those of the named files that this study has; an input may be empty
+settings(...)        the study's keys that a rule reads, beyond those of the rules before it
+at_each_point(...)   an output that a sweep makes once for each distinct setting that it depends on
+once(...)            an output that a sweep makes for its main point
 """
 
 import sys
 
 sys.path.insert(0, str(Path(workflow.basedir, "scripts")))
 
-from chaosieve.selection.registry import METHODS
 from chaosieve.workflow.request import plan_for, start
+from chaosieve.workflow.rules import Words, settings
 
 plan = plan_for(workflow)
-jobs = plan.graph
-path = jobs.path
+words = Words(workflow, plan)
+result, at_each_point, once, figures = words.result, words.at_each_point, words.once, words.figures
+
+MODEL = "model", "variation"
+IN_TIME = "input", "time", "solver.time", "solver.rtol", "solver.atol"
+FITS = "frequency.nc", "omp.nc", "lasso.nc", "weighted.nc", "corrected.nc"
+
+# The directives that all rules share.
+words.share(
+    lambda stage: [
+        workflow.log(stage.log),
+        workflow.conda("environment.yml"),
+        workflow.threads(stage.threads),
+        workflow.resources(mem_mb=stage.mem_mb, runtime=stage.runtime),
+    ]
+)
 
 
 wildcard_constraints:
     point=r"(?:points/\w+/)?",
-    norms="norms|norms_refined",
-    method="|".join(METHODS),
     chunk=r"\d+",
 
 
@@ -31,24 +45,15 @@ onstart:
 
 rule all:
     input:
-        plan.targets,
+        words.everything,
 
 
 rule grow_basis:
     """An index set grown by norm, where the study asks for one in place of a degree."""
-    input:
-        unpack(jobs.inputs("grow_basis")),
     output:
-        path("{point}basis.nc"),
-    log:
-        path("logs/{point}basis.log"),
-    conda:
-        "environment.yml"
-    threads: jobs.threads("grow_basis")
-    resources:
-        **jobs.resources("grow_basis"),
+        at_each_point("basis.nc"),
     params:
-        **jobs.params("grow_basis"),
+        settings(*MODEL, "basis", "norms.kind"),
     script:
         "scripts/grow_basis.py"
 
@@ -56,18 +61,11 @@ rule grow_basis:
 rule integrate_galerkin:
     """The stochastic Galerkin system in time: coefficients, expected value, standard deviation."""
     input:
-        unpack(jobs.inputs("integrate_galerkin")),
+        basis=result("basis.nc"),
     output:
-        path("{point}galerkin.nc"),
-    log:
-        path("logs/{point}galerkin.log"),
-    conda:
-        "environment.yml"
-    threads: jobs.threads("integrate_galerkin")
-    resources:
-        **jobs.resources("integrate_galerkin"),
+        at_each_point("galerkin.nc"),
     params:
-        **jobs.params("integrate_galerkin"),
+        settings(*MODEL, "basis", *IN_TIME),
     script:
         "scripts/integrate_galerkin.py"
 
@@ -75,18 +73,11 @@ rule integrate_galerkin:
 rule check_stability:
     """The spectral abscissa of the Galerkin system."""
     input:
-        unpack(jobs.inputs("check_stability")),
+        basis=result("basis.nc"),
     output:
-        path("{point}stability.nc"),
-    log:
-        path("logs/{point}stability.log"),
-    conda:
-        "environment.yml"
-    threads: jobs.threads("check_stability")
-    resources:
-        **jobs.resources("check_stability"),
+        at_each_point("stability.nc"),
     params:
-        **jobs.params("check_stability"),
+        settings(*MODEL, "basis"),
     script:
         "scripts/check_stability.py"
 
@@ -94,95 +85,125 @@ rule check_stability:
 rule compute_norms:
     """The Galerkin system in frequency: Hardy norms, their ranking and the error bounds."""
     input:
-        unpack(jobs.inputs("compute_norms")),
+        basis=result("basis.nc"),
     output:
-        path("{point}{norms}.nc"),
-    log:
-        path("logs/{point}{norms}.log"),
-    conda:
-        "environment.yml"
-    threads: jobs.threads("compute_norms")
-    resources:
-        **jobs.resources("compute_norms"),
+        at_each_point("norms.nc"),
     params:
-        **jobs.params("compute_norms"),
+        settings(*MODEL, "basis", "norms", "solver.frequency"),
     script:
         "scripts/compute_norms.py"
 
 
 rule simulate_samples:
-    """Runs of the true model: those to fit, and those held out."""
+    """The runs of the true model that the methods fit."""
     input:
-        unpack(jobs.inputs("simulate_samples")),
+        chunks=result("chunks/samples-{chunk}.nc"),
     output:
-        path("{point}{purpose}.nc"),
-    log:
-        path("logs/{point}{purpose}.log"),
-    conda:
-        "environment.yml"
-    wildcard_constraints:
-        **jobs.constraints("simulate_samples"),
-    threads: jobs.threads("simulate_samples")
-    resources:
-        **jobs.resources("simulate_samples"),
+        at_each_point("samples.nc"),
     params:
-        **jobs.params("simulate_samples"),
+        settings(*MODEL, *IN_TIME, "sampling", section="sampling"),
     script:
         "scripts/simulate_samples.py"
 
 
-use rule simulate_samples as simulate_chunk with:
-    input:
-        unpack(jobs.inputs("simulate_chunk")),
+rule simulate_samples_chunk:
+    """A part of those, where they are too many for one job."""
     output:
-        path("{point}chunks/{purpose}-{chunk}.nc"),
-    log:
-        path("logs/{point}{purpose}-{chunk}.log"),
-    wildcard_constraints:
-        **jobs.constraints("simulate_chunk"),
-    threads: jobs.threads("simulate_chunk")
-    resources:
-        **jobs.resources("simulate_chunk"),
+        at_each_point("chunks/samples-{chunk}.nc"),
     params:
-        **jobs.params("simulate_chunk"),
-
-
-rule merge_chunks:
-    """A large sample set, from chunks that were jobs of their own."""
-    input:
-        unpack(jobs.inputs("merge_chunks")),
-    output:
-        path("{point}{purpose}.nc"),
-    log:
-        path("logs/{point}{purpose}.log"),
-    conda:
-        "environment.yml"
-    wildcard_constraints:
-        **jobs.constraints("merge_chunks"),
-    threads: jobs.threads("merge_chunks")
-    resources:
-        **jobs.resources("merge_chunks"),
-    params:
-        **jobs.params("merge_chunks"),
+        settings(*MODEL, *IN_TIME, "sampling", section="sampling"),
     script:
-        "scripts/merge_chunks.py"
+        "scripts/simulate_samples.py"
 
 
-rule select_basis:
-    """One method: least squares on the largest norms, OMP, or another of the registry."""
+rule simulate_holdout:
+    """Fresh runs, which no fit sees."""
     input:
-        unpack(jobs.inputs("select_basis")),
+        chunks=result("chunks/holdout-{chunk}.nc"),
     output:
-        path("{point}{method}.nc"),
-    log:
-        path("logs/{point}{method}.log"),
-    conda:
-        "environment.yml"
-    threads: jobs.threads("select_basis")
-    resources:
-        **jobs.resources("select_basis"),
+        at_each_point("holdout.nc"),
     params:
-        **jobs.params("select_basis"),
+        settings(*MODEL, *IN_TIME, "validation", section="validation"),
+    script:
+        "scripts/simulate_samples.py"
+
+
+rule simulate_holdout_chunk:
+    """A part of those, where they are too many for one job."""
+    output:
+        at_each_point("chunks/holdout-{chunk}.nc"),
+    params:
+        settings(*MODEL, *IN_TIME, "validation", section="validation"),
+    script:
+        "scripts/simulate_samples.py"
+
+
+rule select_by_norms:
+    """The paper's first method: least squares on the polynomials with the largest norms."""
+    input:
+        samples=result("samples.nc"),
+        basis=result("basis.nc"),
+        norms=result("norms.nc"),
+    output:
+        at_each_point("frequency.nc"),
+    params:
+        settings("basis", "selection.max_terms"),
+    script:
+        "scripts/select_basis.py"
+
+
+rule select_by_pursuit:
+    """The paper's second method: orthogonal matching pursuit, on the samples alone."""
+    input:
+        samples=result("samples.nc"),
+        basis=result("basis.nc"),
+    output:
+        at_each_point("omp.nc"),
+    params:
+        settings("basis", "selection.max_terms", "selection.tolerance", "selection.memory_mb"),
+    script:
+        "scripts/select_basis.py"
+
+
+rule select_by_lasso:
+    """Basis pursuit denoising."""
+    input:
+        samples=result("samples.nc"),
+        basis=result("basis.nc"),
+    output:
+        at_each_point("lasso.nc"),
+    params:
+        settings("basis", "selection.max_terms", "selection.tolerance"),
+    script:
+        "scripts/select_basis.py"
+
+
+rule select_by_weights:
+    """Regression on the whole basis, weighted by the Galerkin system."""
+    input:
+        samples=result("samples.nc"),
+        basis=result("basis.nc"),
+        norms=result("norms.nc"),
+        galerkin=result("galerkin.nc"),
+    output:
+        at_each_point("weighted.nc"),
+    params:
+        settings("basis", "selection.max_terms", "selection.weights"),
+    script:
+        "scripts/select_basis.py"
+
+
+rule correct_galerkin:
+    """The Galerkin solution, plus a regression on what it misses at the samples."""
+    input:
+        samples=result("samples.nc"),
+        basis=result("basis.nc"),
+        norms=result("norms.nc"),
+        galerkin=result("galerkin.nc"),
+    output:
+        at_each_point("corrected.nc"),
+    params:
+        settings("basis", "selection.max_terms"),
     script:
         "scripts/select_basis.py"
 
@@ -190,18 +211,15 @@ rule select_basis:
 rule compare_methods:
     """Errors, residuals, overlap and shares of degrees."""
     input:
-        unpack(jobs.inputs("compare_methods")),
+        samples=result("samples.nc"),
+        fits=result(*FITS),
+        holdout=result("holdout.nc"),
+        galerkin=result("galerkin.nc"),
+        stability=result("stability.nc"),
     output:
-        path("{point}comparison.nc"),
-    log:
-        path("logs/{point}comparison.log"),
-    conda:
-        "environment.yml"
-    threads: jobs.threads("compare_methods")
-    resources:
-        **jobs.resources("compare_methods"),
+        at_each_point("comparison.nc"),
     params:
-        **jobs.params("compare_methods"),
+        settings("selection.methods"),
     script:
         "scripts/compare_methods.py"
 
@@ -209,18 +227,12 @@ rule compare_methods:
 rule build_surrogate:
     """The best fit by cross-validation, with its Sobol indices and quantiles."""
     input:
-        unpack(jobs.inputs("build_surrogate")),
+        samples=result("samples.nc"),
+        fits=result(*FITS),
     output:
-        path("surrogate.nc"),
-    log:
-        path("logs/surrogate.log"),
-    conda:
-        "environment.yml"
-    threads: jobs.threads("build_surrogate")
-    resources:
-        **jobs.resources("build_surrogate"),
+        once("surrogate.nc"),
     params:
-        **jobs.params("build_surrogate"),
+        settings("selection.methods"),
     script:
         "scripts/build_surrogate.py"
 
@@ -228,18 +240,14 @@ rule build_surrogate:
 rule compute_statistics:
     """Mean, deviation and bands: from the surrogate or, where that is poor, from the runs."""
     input:
-        unpack(jobs.inputs("compute_statistics")),
+        surrogate=result("surrogate.nc"),
+        comparison=result("comparison.nc"),
+        samples=result("samples.nc"),
+        holdout=result("holdout.nc"),
     output:
-        path("statistics.nc"),
-    log:
-        path("logs/statistics.log"),
-    conda:
-        "environment.yml"
-    threads: jobs.threads("compute_statistics")
-    resources:
-        **jobs.resources("compute_statistics"),
+        once("statistics.nc"),
     params:
-        **jobs.params("compute_statistics"),
+        settings("validation"),
     script:
         "scripts/compute_statistics.py"
 
@@ -247,85 +255,80 @@ rule compute_statistics:
 rule collect_sweep:
     """The comparisons of all points of a sweep."""
     input:
-        unpack(jobs.inputs("collect_sweep")),
+        comparisons=result("comparison.nc", of_all_points=True),
     output:
-        path("sweep.nc"),
-        path("sweep.csv"),
-    log:
-        path("logs/sweep.log"),
-    conda:
-        "environment.yml"
-    threads: jobs.threads("collect_sweep")
-    resources:
-        **jobs.resources("collect_sweep"),
+        once("sweep.nc"),
+        once("sweep.csv"),
     params:
-        **jobs.params("collect_sweep"),
+        settings("*", axes=plan.sweep.coordinates, points=plan.points, main=plan.main),
     script:
         "scripts/collect_sweep.py"
 
 
-rule draw_selection_figures:
-    """Figures 5 to 8 of the paper, and those of the surrogate."""
+rule draw_model_figures:
+    """Figures 1, 3 and 4 of the paper."""
     input:
-        unpack(jobs.inputs("draw_selection_figures")),
+        results=result("norms.nc"),
     output:
-        [report(file, category="Selection") for file in jobs.outputs("draw_selection_figures")],
-    log:
-        path("logs/selection_figures.log"),
-    conda:
-        "environment.yml"
-    threads: jobs.threads("draw_selection_figures")
-    resources:
-        **jobs.resources("draw_selection_figures"),
+        [report(once(file), category="Model") for file in figures("model")],
     params:
-        **jobs.params("draw_selection_figures"),
+        settings(*MODEL),
     script:
         "scripts/draw_figures.py"
 
 
-use rule draw_selection_figures as draw_model_figures with:
+rule draw_selection_figures:
+    """Figures 2 and 5 to 8, and the surrogate's. The paper's second shows the Galerkin solution."""
     input:
-        unpack(jobs.inputs("draw_model_figures")),
+        results=result(
+            "comparison.nc", "surrogate.nc", "statistics.nc", *["galerkin.nc"] * plan.is_the_papers
+        ),
     output:
-        [report(file, category="Model") for file in jobs.outputs("draw_model_figures")],
-    log:
-        path("logs/model_figures.log"),
-    threads: jobs.threads("draw_model_figures")
-    resources:
-        **jobs.resources("draw_model_figures"),
+        [report(once(file), category="Selection") for file in figures("selection")],
     params:
-        **jobs.params("draw_model_figures"),
+        settings(),
+    script:
+        "scripts/draw_figures.py"
 
 
-use rule draw_selection_figures as draw_sweep_figures with:
+rule draw_sweep_figures:
+    """Errors against each swept key."""
     input:
-        unpack(jobs.inputs("draw_sweep_figures")),
+        results=result("sweep.nc"),
     output:
-        [report(file, category="Sweep") for file in jobs.outputs("draw_sweep_figures")],
-    log:
-        path("logs/sweep_figures.log"),
-    threads: jobs.threads("draw_sweep_figures")
-    resources:
-        **jobs.resources("draw_sweep_figures"),
+        [report(once(file), category="Sweep") for file in figures("sweep")],
     params:
-        **jobs.params("draw_sweep_figures"),
+        settings(),
+    script:
+        "scripts/draw_figures.py"
+
+
+rule refine_norms:
+    """The norms again by adaptive quadrature, for the paper's claim about finer grids."""
+    input:
+        basis=result("basis.nc"),
+    output:
+        at_each_point("norms_refined.nc"),
+    params:
+        settings(
+            *MODEL, "basis", "norms", "solver.frequency", quadrature="adaptive", tolerance=0.05
+        ),
+    script:
+        "scripts/compute_norms.py"
 
 
 rule check_claims:
     """The paper's claims beside this run's values."""
     input:
-        unpack(jobs.inputs("check_claims")),
+        comparison=result("comparison.nc"),
+        norms=result("norms.nc"),
+        refined=result("norms_refined.nc"),
+        stability=result("stability.nc"),
+        sweep=result("sweep.nc"),
     output:
-        path("claims.md"),
-    log:
-        path("logs/claims.log"),
-    conda:
-        "environment.yml"
-    threads: jobs.threads("check_claims")
-    resources:
-        **jobs.resources("check_claims"),
+        once("claims.md"),
     params:
-        **jobs.params("check_claims"),
+        settings(),
     script:
         "scripts/check_claims.py"
 
@@ -333,18 +336,21 @@ rule check_claims:
 rule write_report:
     """One self-contained page, and the summary that the command line prints."""
     input:
-        unpack(jobs.inputs("write_report")),
+        results=result("surrogate.nc", "statistics.nc", "comparison.nc", "stability.nc"),
+        warned=result(
+            "basis.nc", "samples.nc", "holdout.nc", "galerkin.nc", "norms.nc", *FITS, "sweep.nc"
+        ),
+        figures=result(*figures("model"), *figures("selection"), *figures("sweep")),
     output:
-        report(path("report.html"), category="Report"),
-        path("summary.txt"),
-    log:
-        path("logs/report.log"),
-    conda:
-        "environment.yml"
-    threads: jobs.threads("write_report")
-    resources:
-        **jobs.resources("write_report"),
+        report(once("report.html"), category="Report"),
+        once("summary.txt"),
     params:
-        **jobs.params("write_report"),
+        settings(
+            "*",
+            name=plan.sweep.name,
+            point=plan.sweep.label(plan.main),
+            notes=plan.sweep.studies[plan.main].notes,
+            failures=list(dict.fromkeys(plan.lost.values())),
+        ),
     script:
         "scripts/write_report.py"

@@ -18,7 +18,6 @@ from chaosieve.sampling.designs import draw_points
 from chaosieve.sampling.simulation import Simulator
 from chaosieve.signals import TimeGrid
 from chaosieve.solvers.transient import TimeSolver
-from chaosieve.study.signal_schema import signals_of
 from chaosieve.study.sweep import load_sweep
 from chaosieve.system.balancing import balanced
 from chaosieve.system.linear import LinearSystem
@@ -67,7 +66,7 @@ def plain(system: LinearSystem, column: int, u: Array, grid: TimeGrid, size: int
 
 def compare(path: Path) -> tuple[list[str], bool]:
     study = load_sweep(path).studies[()]
-    system, signals = study.model.system, signals_of(study.settings)
+    system, signals = study.model.system, study.typed.signals
     grid, points = TimeGrid(**study.settings["time"]), draw_points(system.parameters, RUNS, 0)
     inputs = [signal(grid.times - grid.step / 2) for signal in signals]
     simulate = Simulator(system, signals, grid, TimeSolver())

@@ -1,13 +1,13 @@
 """The best mean, deviation and bands that the study has."""
 
-from chaosieve.stages.statistics import statistics_dataset
+from chaosieve.stages.statistics import compute_statistics
 from chaosieve.workflow.job import Job, run
 
 
 def main(job: Job) -> None:
     surrogate, comparison, samples = map(job.load, ("surrogate", "comparison", "samples"))
-    holdout = job.load("holdout") if job.has("holdout") else None
-    job.save(statistics_dataset(surrogate, comparison, samples, holdout, job.settings))
+    holdout = job.optional("holdout")
+    job.save(compute_statistics(job.settings, surrogate, comparison, samples, holdout))
 
 
 run(main)

@@ -1,13 +1,13 @@
-"""One method's fit of each output, with its cross-validated errors."""
+"""One method's fit, which the output file names."""
 
-from chaosieve.stages.selection import select
-from chaosieve.workflow.fit_inputs import problems_for
+from chaosieve.stages.selection import select_basis
 from chaosieve.workflow.job import Job, run
 
 
 def main(job: Job) -> None:
-    samples, points = job.load("samples"), job.settings["sampling"].get("points")
-    job.save(select(job.wildcards["method"], samples, problems_for(job, samples), points))
+    grown, norms, galerkin = map(job.optional, ("basis", "norms", "galerkin"))
+    method, samples = job.outputs[0].stem, job.load("samples")
+    job.save(select_basis(job.settings, method, samples, grown, norms, galerkin))
 
 
 run(main)

@@ -2,6 +2,7 @@ import itertools
 import subprocess
 import sys
 from pathlib import Path
+from uuid import uuid4
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from chaosieve.sampling.designs import draw_points
 from chaosieve.selection.problem import Problem
 from chaosieve.system.linear import LinearSystem
 from chaosieve.system.parametric import ParametricMatrix, RandomSystem
+from chaosieve.workflow.request import Request
 
 DATA = Path(__file__).parent / "data"
 CHAOSIEVE = [sys.executable, "-m", "chaosieve"]
@@ -55,6 +57,12 @@ def write_yaml(path, document):
 def write_study(folder, model=OSCILLATOR, /, **keys):
     write_yaml(folder / "model.yaml", model)
     return write_yaml(folder / "study.yaml", STUDY | keys)
+
+
+def jobs_of(folder, model=OSCILLATOR, /, **keys):
+    """The study gets a new name, as a process plans each file only once."""
+    study = write_study(folder, model, **keys).replace(folder / f"{uuid4()}.yaml")
+    return list(Request(str(study)).plan().jobs.values())
 
 
 def reference(name):

@@ -5,7 +5,6 @@ from pathlib import Path
 PACKAGE = Path(__file__).resolve().parent
 # A wheel carries them inside the package; in a clone they stand around it.
 ROOT = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parents[1]
-SCRIPTS = ROOT / "scripts"
 EXAMPLES = ROOT / "examples"
 PAPER_STUDY = ROOT / "config.yaml"
 

@@ -14,8 +14,8 @@ from chaosieve.cli.main import main
 from chaosieve.errors import InputError
 from chaosieve.project import ROOT
 from chaosieve.study.sweep import load_sweep
-from chaosieve.workflow.plan import make_plan
-from helpers import OSCILLATOR, run, uniform, write_study
+from chaosieve.workflow.request import Request
+from helpers import OSCILLATOR, jobs_of, run, uniform, write_study
 
 LAG = {
     "parameters": {"a": uniform(1), "b": uniform(1)},
@@ -40,11 +40,8 @@ def rod(states, parameters):
 
 
 def test_galerkin_false_plans_none_of_its_jobs(tmp_path):
-    rules = {
-        job.rule for job in make_plan(load_sweep(write_study(tmp_path, galerkin=False))).graph.jobs
-    }
-    assert not rules & {"integrate_galerkin", "check_stability", "compute_norms"}
-    assert "write_report" in rules
+    names = {job.name for job in jobs_of(tmp_path, galerkin=False)}
+    assert not names & {"galerkin", "stability", "norms", "frequency"} and "report" in names
     for keys in ({"selection": {"methods": ["frequency"]}}, {"basis": {"adaptive": True}}):
         with pytest.raises(InputError, match="galerkin"):
             load_sweep(write_study(tmp_path, galerkin=False, **keys))
@@ -63,7 +60,7 @@ def test_a_feedthrough_gets_h_infinity_norms_unless_the_study_insists(tmp_path, 
     model = OSCILLATOR | {"system": OSCILLATOR["system"] | {"D": 1}}
     study = write_study(tmp_path, model)
     assert main(["check", str(study)]) == 0 and "H-infinity" in capsys.readouterr().out
-    report = make_plan(load_sweep(study)).graph.jobs[-1]
+    report = Request(str(study)).plan().jobs["results/study/report.html"]
     assert report.settings["norms"]["kind"] == "hinf" and report.details["notes"]
     assert main(["check", str(study), "--set", "norms.kind=h2"]) == 2
 

@@ -159,7 +159,7 @@ def test_lint_finds_nothing_and_snakemake_can_report(project):
             "config.yaml",
             "points: points.csv",
             "design: lhs",
-            {"simulate_samples", "select_basis"},
+            {"simulate_samples", "select_by_norms", "select_by_pursuit"},
             {"integrate_galerkin", "compute_norms", "check_stability"},
         ),
         (
@@ -173,7 +173,7 @@ def test_lint_finds_nothing_and_snakemake_can_report(project):
             "scripts/chaosieve/selection/omp.py",
             "_TIE = ",
             "_TIE = 2 * ",
-            {"select_basis", "compare_methods"},
+            {"select_by_pursuit", "compare_methods"},
             {"simulate_samples", "integrate_galerkin", "compute_norms"},
         ),
         (

@@ -1,26 +1,19 @@
 import csv
 import sys
 from collections import Counter
-from pathlib import Path
 
 import xarray
 
-from chaosieve.study.sweep import load_sweep
-from chaosieve.workflow.plan import make_plan
-from helpers import OSCILLATOR, run, write_study
+from helpers import OSCILLATOR, jobs_of, run, write_study
 
 # No norms exist with a feedthrough, and OMP needs none, which keeps these runs short.
 WITHOUT_NORMS = OSCILLATOR | {"system": OSCILLATOR["system"] | {"D": 0.01}}
 OMP_ALONE = {"selection": {"methods": ["omp"]}, "validation": {"count": 0}}
 
 
-def jobs_of(folder, **sweep):
-    return make_plan(load_sweep(write_study(folder, sweep=sweep))).graph.jobs
-
-
 def test_each_stage_is_planned_once_for_each_setting_that_it_depends_on(tmp_path):
-    jobs = jobs_of(tmp_path, **{"sampling.seed": list(range(10)), "basis.degree": [1, 2]})
-    counts = Counter(Path(job.outputs[0]).stem for job in jobs)
+    jobs = jobs_of(tmp_path, sweep={"sampling.seed": list(range(10)), "basis.degree": [1, 2]})
+    counts = Counter(job.name for job in jobs)
     expected = {
         "galerkin": 2,
         "norms": 2,
@@ -35,12 +28,10 @@ def test_each_stage_is_planned_once_for_each_setting_that_it_depends_on(tmp_path
 
 def test_resources_grow_with_the_problem_and_large_sets_are_split(tmp_path):
     small, large = (
-        make_plan(
-            load_sweep(write_study(tmp_path, sampling={"count": count}, solver={"time": "rk45"}))
-        ).graph.jobs
+        jobs_of(tmp_path, sampling={"count": count}, solver={"time": "rk45"})
         for count in (30, 500_000)
     )
-    assert [any(job.rule == "simulate_chunk" for job in jobs) for jobs in (small, large)] == [
+    assert [any("chunks/" in job.outputs[0] for job in jobs) for jobs in (small, large)] == [
         False,
         True,
     ]
@@ -72,7 +63,7 @@ def test_a_failed_point_names_itself_and_a_new_value_spares_the_old(tmp_path):
         tmp_path, WITHOUT_NORMS, **OMP_ALONE, sweep={"variation": [0.1], "sampling.seed": [2, 0, 1]}
     )
     planned = Counter(run(tmp_path, "run", "study.yaml", "--", "--dry-run").splitlines())
-    rules = ("simulate_samples", "select_basis", "compare_methods", "integrate_galerkin")
+    rules = ("simulate_samples", "select_by_pursuit", "compare_methods", "integrate_galerkin")
     assert [planned[f"rule {rule}:"] for rule in rules] == [1, 1, 1, 0]
 
 

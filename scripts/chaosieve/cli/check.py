@@ -3,10 +3,10 @@
 from argparse import Namespace
 
 from chaosieve.cli.console import heartbeat
+from chaosieve.cli.forecast import Forecast
 from chaosieve.cli.run import request_of
 from chaosieve.errors import InputError
 from chaosieve.study.preflight import require_runnable
-from chaosieve.workflow.forecast import Forecast
 from chaosieve.workflow.plan import Plan
 
 
@@ -19,12 +19,12 @@ def execute(options: Namespace) -> int:
             except InputError as error:
                 where = f"at {plan.sweep.label(point)}: " if point else ""
                 raise InputError(f"{where}{error}") from None
-        expected = Forecast(plan, plan.graph.jobs)
+        expected = Forecast(plan, list(plan.jobs.values()))
     rows = _description(plan) | {
-        "memory": f"up to {expected.mem_mb} MB in the largest of {len(plan.graph.jobs)} jobs",
+        "memory": f"up to {expected.mem_mb} MB in the largest of {len(plan.jobs)} jobs",
         "time": f"about {expected}",
     }
-    print(f"{plan.sweep.path} is valid. It writes to {plan.graph.folder}.")
+    print(f"{plan.sweep.path} is valid. It writes to {plan.folder}.")
     for title, text in rows.items():
         print(f"  {title:<10} {text}")
     for note in plan.sweep.studies[plan.sweep.main].notes:

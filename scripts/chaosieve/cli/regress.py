@@ -25,7 +25,7 @@ def execute(options: Namespace) -> int:
     if not options.update and not path.is_file():
         raise InputError(f"there is no reference {path}. Store one with --update.")
     plan = run_study(options)
-    files = [Path(target) for target in plan.targets if Path(target).parent == plan.graph.folder]
+    files = [Path(path) for path in plan.jobs if Path(path).parent == plan.folder]
     run = snapshot(files)
     if options.update:
         write_result(path, run, sweep.studies[sweep.main].settings)

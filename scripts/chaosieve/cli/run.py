@@ -11,15 +11,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from chaosieve.cli.console import JOB_LINE, captured, heartbeat
+from chaosieve.cli.forecast import Forecast
+from chaosieve.cli.outdated import jobs_to_run
 from chaosieve.errors import ChaosieveError, InputError
 from chaosieve.project import ROOT
 from chaosieve.study.overrides import parse_assignment
-from chaosieve.study.preflight import require_runnable
+from chaosieve.study.preflight import can_do_without, loss_of, require_runnable
 from chaosieve.workflow.folder import claim, require_owner
-from chaosieve.workflow.forecast import Forecast
-from chaosieve.workflow.graph import PlannedJob
-from chaosieve.workflow.outdated import is_current, jobs_to_run
-from chaosieve.workflow.plan import Plan
+from chaosieve.workflow.plan import Job, Plan
 from chaosieve.workflow.request import CONFIG_KEY, Request
 
 # With these Snakemake answers a question and runs nothing, so its output is the result.
@@ -41,8 +40,8 @@ def execute(options: Namespace) -> int:
         return 0 if _snakemake(request_of(options), options) else 1
     plan = run_study(options)
     if not jobs_to_run(plan):  # otherwise only some targets were asked for
-        print((plan.graph.folder / "summary.txt").read_text("utf-8"), end="")
-        print(f"Report: {plan.graph.folder / 'report.html'}")
+        print((plan.folder / "summary.txt").read_text("utf-8"), end="")
+        print(f"Report: {plan.folder / 'report.html'}")
     return 0
 
 
@@ -64,20 +63,23 @@ def _run_study(request: Request, options: Namespace) -> Plan:
         if not causes:
             return plan
         optional = {
-            job.key: f"There is no {Path(job.outputs[0]).name}, which no chosen method needs: {why}"
+            job: loss_of(job.name, why)
             for job, why in failed_jobs.items()
-            if plan.graph.is_optional(job) and not _is_asked_for(job, options)
+            if all(can_do_without(plan.sweep.studies[point], job.name) for point in job.points)
+            and not _is_asked_for(job, options)
         }
         if not optional or (len(optional) < len(failed_jobs) and not keep_going):
             break
         print("  Going on without what failed: no chosen method needs it.", file=sys.stderr)
-        request = replace(request, dropped=(*request.dropped, *optional.items()))
+        lost = [(job.name, point, why) for job, why in optional.items() for point in job.points]
+        request = replace(request, lost=(*request.lost, *sorted(lost)))
         plan = request.plan()
     if plan.sweep.axes and keep_going:
-        failed = tuple(point for point, job in plan.comparisons.items() if not is_current(job))
+        missing = (job for job in jobs_to_run(plan) if job.name == "comparison")
+        failed = tuple(sorted(point for job in missing for point in job.points))
         rest = replace(request, failed=failed)
-        if 0 < len(failed) < len(plan.comparisons) and not _attempt(rest, options)[0]:
-            print(f"The other points are in {plan.graph.folder / 'sweep.nc'} and in the report.")
+        if 0 < len(failed) < len(plan.points) and not _attempt(rest, options)[0]:
+            print(f"The other points are in {plan.folder / 'sweep.nc'} and in the report.")
     elif plan.sweep.axes:
         print("Add --keep-going to finish the other points of the sweep.", file=sys.stderr)
     raise ChaosieveError("\nerror: ".join(causes))
@@ -85,7 +87,7 @@ def _run_study(request: Request, options: Namespace) -> Plan:
 
 def _announce_a_long_run(plan: Plan, options: Namespace) -> None:
     jobs = jobs_to_run(plan)
-    if asked := [job for job in plan.graph.jobs if _is_asked_for(job, options)]:
+    if asked := [job for job in plan.jobs.values() if _is_asked_for(job, options)]:
         for job in asked:
             asked += [own for own in job.upstream if own not in asked]
         jobs = [job for job in jobs if job in asked]
@@ -94,15 +96,15 @@ def _announce_a_long_run(plan: Plan, options: Namespace) -> None:
         print(f"This run will take about {expected}. {expected.advice()}", file=sys.stderr)
 
 
-def _is_asked_for(job: PlannedJob, options: Namespace) -> bool:
+def _is_asked_for(job: Job, options: Namespace) -> bool:
     named = {Path(word).resolve() for word in options.snakemake}
     return any(Path(path).resolve() in named for path in job.outputs) if named else False
 
 
-def _attempt(request: Request, options: Namespace) -> tuple[list[str], dict[PlannedJob, str]]:
+def _attempt(request: Request, options: Namespace) -> tuple[list[str], dict[Job, str]]:
     """Runs Snakemake. Gives the causes of its failure, if any, and the jobs that it lost."""
     plan, started = request.plan(), time.time()
-    logs = plan.graph.folder / "logs"
+    logs = plan.folder / "logs"
     lines: list[str] = []
     if options.verbose:
         succeeded = _snakemake(request, options)
@@ -126,8 +128,8 @@ def _attempt(request: Request, options: Namespace) -> tuple[list[str], dict[Plan
     causes += [text for own in fresh.values() for text in own]
     lost = {
         job: next(iter(fresh[log]), "its job was killed, most often for lack of memory.")
-        for job in plan.graph.jobs
-        if (log := plan.graph.log(job)) in fresh and not Path(job.outputs[0]).exists()
+        for job in plan.jobs.values()
+        if (log := job.log) in fresh and not Path(job.outputs[0]).exists()
     }
     return list(dict.fromkeys(causes)) or [_unexplained(lines)], lost
 

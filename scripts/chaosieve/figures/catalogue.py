@@ -1,10 +1,9 @@
 """Which figures there are. Planning reads this without importing Matplotlib."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-FORMATS = ("png", "pdf")
 MOST_OUTPUTS = 6
 SWEEP_AXIS = "sweep_by_"
 
@@ -94,14 +93,18 @@ def is_seed(key: str) -> bool:
     return key.endswith(".seed")
 
 
-def figure_names(available: Collection[str], swept: Collection[str]) -> dict[str, list[str]]:
-    """The figures of each group, for a study with these results, methods and swept keys."""
-    groups: dict[str, list[str]] = {entry.group: [] for entry in FIGURES.values()}
-    for name, entry in FIGURES.items():
-        if all(need in available for need in entry.needs):
-            groups[entry.group].append(name)
-    groups["sweep"] += [axis_figure(key) for key in swept if not is_seed(key)]
-    return groups
+def figure_files(
+    group: str, has: Callable[[str], bool], system: object, swept: Collection[str] = ()
+) -> list[str]:
+    """Of a study that `has` some results and methods. `system` is None for a black box."""
+    names = [
+        name
+        for name, entry in FIGURES.items()
+        if entry.group == group
+        and all(system is not None if need == "system" else has(need) for need in entry.needs)
+    ]
+    names += [axis_figure(key) for key in swept if group == "sweep" and not is_seed(key)]
+    return [f"figures/{name}.{suffix}" for name in names for suffix in ("png", "pdf")]
 
 
 def caption(name: str) -> str:

@@ -50,7 +50,7 @@ class Effort:
         return floats, seconds
 
     def norms(self, frequencies: int | None) -> tuple[float, float]:
-        """`frequencies` is None for the adaptive rule, which refines round each resonance."""
+        """`frequencies` is None or 0 for the adaptive rule, which refines round each resonance."""
         panels = 4 + self._decades + np.sum(3 + 1 / np.sqrt(4 * self._damping))
         return self._floats(2 * 40), (frequencies or 16 * panels) * self._inputs * self._solve
 

@@ -16,7 +16,9 @@ from markupsafe import Markup, escape
 
 from chaosieve import __version__
 from chaosieve.figures.catalogue import FIGURES, MOST_OUTPUTS, caption
-from chaosieve.report.findings import Finding, listed
+from chaosieve.report.findings import findings_of, listed, summary_text
+from chaosieve.results.atomic import write_text
+from chaosieve.results.netcdf import stored_warnings
 from chaosieve.selection.registry import METHODS
 from chaosieve.surrogate import choose
 from chaosieve.wording import percent
@@ -25,18 +27,21 @@ _LIBRARIES = ("numpy", "scipy", "xarray", "netCDF4", "matplotlib", "snakemake")
 _PIXELS_PER_CSS_PIXEL = 1.6
 
 
-def report_page(
-    *,
-    name: str,
-    point: str,
-    findings: Sequence[Finding],
-    notes: Sequence[str],
-    warnings: Sequence[str],
-    comparison: xarray.Dataset,
-    stability: xarray.Dataset | None,
+def write_report(
+    folder: Path,
+    results: Mapping[str, xarray.Dataset],
     figures: Sequence[Path],
     settings: Mapping[str, Any],
-) -> str:
+    name: str,
+    notes: Sequence[str],
+    failures: Sequence[str],
+    point: str = "",
+) -> None:
+    """Writes report.html and summary.txt. Of most `results` only the warnings are read."""
+    stored = (text for result in results.values() for text in stored_warnings(result))
+    warnings = list(dict.fromkeys([*failures, *stored]))
+    comparison = results["comparison"]
+    findings = findings_of(results["surrogate"], comparison, results["statistics"])
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
@@ -44,21 +49,23 @@ def report_page(
     template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
     given = {key: value for key, value in settings.items() if value or value is False}
     versions = {"chaosieve": __version__, "Python": platform.python_version()}
-    return template.render(
+    page = template.render(
         name=name,
         point=point,
         findings=findings,
         notes=notes,
         warnings=warnings,
         methods=_method_rows(comparison),
-        stability=stability,
-        figures=[_figure(path) for path in sorted(figures, key=_place)],
+        stability=results.get("stability"),
+        figures=[_figure(path) for path in sorted(figures, key=_place) if path.suffix == ".png"],
         most_outputs=MOST_OUTPUTS,
         settings=yaml.safe_dump(
             given, sort_keys=False, default_flow_style=None, allow_unicode=True
         ),
         versions=versions | {library: version(library) for library in _LIBRARIES},
     )
+    write_text(folder / "report.html", page)
+    write_text(folder / "summary.txt", summary_text(findings, notes, warnings, point))
 
 
 def _place(path: Path) -> int:

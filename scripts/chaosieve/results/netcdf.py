@@ -24,6 +24,22 @@ class DamagedResultError(InputError):
         )
 
 
+def stamped(
+    dataset: "xarray.Dataset",
+    settings: Mapping[str, Any],
+    warnings: Sequence[str] = (),
+    fingerprint: str = "",
+) -> "xarray.Dataset":
+    """With the attributes of every result file."""
+    return dataset.assign_attrs(
+        format_version=FORMAT_VERSION,
+        chaosieve_version=__version__,
+        settings=json.dumps(settings),
+        warnings=json.dumps(list(warnings)),
+        fingerprint=fingerprint,
+    )
+
+
 def write_result(
     path: Path,
     dataset: "xarray.Dataset",
@@ -31,13 +47,11 @@ def write_result(
     warnings: Sequence[str] = (),
     fingerprint: str = "",
 ) -> None:
-    dataset = dataset.assign_attrs(
-        format_version=FORMAT_VERSION,
-        chaosieve_version=__version__,
-        settings=json.dumps(settings),
-        warnings=json.dumps(list(warnings)),
-        fingerprint=fingerprint,
-    ).drop_encoding()
+    save_result(path, stamped(dataset, settings, warnings, fingerprint))
+
+
+def save_result(path: Path, dataset: "xarray.Dataset") -> None:
+    dataset = dataset.drop_encoding()
     encoding = {
         name: {"fletcher32": True}
         for name, variable in dataset.variables.items()

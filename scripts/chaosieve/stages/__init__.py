@@ -1,1 +1,1 @@
-"""The stages that judge fits: datasets in, a dataset out."""
+"""One plain function for each stage: settings and datasets in, a dataset out."""

@@ -1,13 +1,11 @@
 """What to tell a user whose surrogate misses much of the spread."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from chaosieve.sampling.structure import related_groups
 from chaosieve.selection.problem import Problem
 from chaosieve.selection.trials import Trial, best_trial
+from chaosieve.study.settings import Settings
 from chaosieve.surrogate import LARGE_ERROR
 from chaosieve.wording import percent
 
@@ -15,9 +13,7 @@ _WORTH_A_RERUN = 0.7
 _SOLVER_NOISE = 1e-7
 
 
-def advice(
-    runs: Problem, fitted: int, degree: int, error: float, settings: Mapping[str, Any]
-) -> str:
+def advice(runs: Problem, fitted: int, degree: int, error: float, settings: Settings) -> str:
     """Only settings that have done better in a trial are advised.
 
     `runs` holds one output in the `fitted` samples, and then in any runs that could join them.
@@ -28,7 +24,7 @@ def advice(
             f"It varies by only {variation:.0e} of its size, which may be the rounding of the "
             "runs. Check that the parameters act on it."
         )
-    given = "points" in settings["sampling"]
+    given = settings.points_file("sampling")
     groups = related_groups(runs.points) if given else np.arange(len(runs.y))
     trial = best_trial(runs, groups, fitted, degree, LARGE_ERROR / 2)
     if trial and trial.error <= _WORTH_A_RERUN * error and (keys := _keys(trial, fitted, settings)):
@@ -44,12 +40,11 @@ def advice(
     )
 
 
-def _keys(trial: Trial, fitted: int, settings: Mapping[str, Any]) -> list[str]:
-    selection = settings["selection"]
+def _keys(trial: Trial, fitted: int, settings: Settings) -> list[str]:
     changes = {
-        f"basis: {{degree: {trial.degree}}}": trial.degree != settings["basis"].get("degree"),
+        f"basis: {{degree: {trial.degree}}}": trial.degree != settings.degree,
         f"sampling.count: {trial.samples}": trial.samples > fitted,
-        f"selection.max_terms: {trial.terms}": trial.terms > selection["max_terms"],
-        "selection.methods: [omp]": "omp" not in selection["methods"],
+        f"selection.max_terms: {trial.terms}": trial.terms > settings.max_terms,
+        "selection.methods: [omp]": "omp" not in settings.methods,
     }
     return [f"`{key}`" for key, changed in changes.items() if changed]

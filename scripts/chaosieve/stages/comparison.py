@@ -1,7 +1,7 @@
 """The comparison of all methods with each other, with fresh runs and with the Galerkin solution."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,11 @@ import xarray
 from chaosieve.polynomials.basis import Vandermonde
 from chaosieve.polynomials.statistics import spread
 from chaosieve.results.fits import choice_among, estimate_of, fit_of
-from chaosieve.results.variables import dataset, names_of
+from chaosieve.results.variables import basis_of, dataset, names_of
 from chaosieve.selection.comparison import Runs, measure, overlap
 from chaosieve.selection.problem import Problem
+from chaosieve.stages.problems import problems_of
+from chaosieve.study.settings import Settings
 from chaosieve.wording import quoted
 
 logger = logging.getLogger(__name__)
@@ -22,13 +24,16 @@ _OF_THE_TOP_DEGREE = 0.3
 _BEYOND_ANY_TRUNCATION = 4.0  # spreads
 
 
-def comparison_dataset(
+def compare_methods(
+    settings: Settings,
+    samples: xarray.Dataset,
     fits: Mapping[str, xarray.Dataset],
-    problems: Iterable[Problem],
     holdout: xarray.Dataset | None,
-    cure_for_doubt: str,
+    galerkin: xarray.Dataset | None,
 ) -> xarray.Dataset:
+    fits = {name: fits[name] for name in settings.methods}
     first = next(iter(fits.values()))
+    problems = problems_of(settings, samples, basis_of(first), galerkin=galerkin)
     outputs = names_of(first, "output")
     measured, doubted = [], []
     for output, problem in enumerate(problems):
@@ -45,7 +50,7 @@ def comparison_dataset(
             "A solver is in doubt: for %s the Galerkin solution and the samples differ by more "
             "than the size of the basis can explain. %s",
             quoted(doubted),
-            cure_for_doubt,
+            _cure_for_doubt(settings),
         )
     variables = {name: np.stack([own[name] for own in measured], axis=-1) for name in measured[0]}
     coordinates = {
@@ -72,6 +77,16 @@ def witnesses_disagree(problem: Problem, best_fit: float) -> bool:
     explained = max(_ABOVE_THE_BEST_FIT * best_fit, _OF_THE_TOP_DEGREE * top)
     noise = _SOLVER_ACCURACY * np.abs(problem.y).max() / scale
     return not error <= min(explained, _BEYOND_ANY_TRUNCATION) + noise
+
+
+def _cure_for_doubt(settings: Settings) -> str:
+    if settings.values_file("sampling"):
+        return "Check that `sampling.values` holds runs of this very model and input."
+    other = "direct" if settings.time_method == "auto" else "auto"
+    return (
+        f"Run again with `solver.time: {other}`. If nothing changes, the samples miss a rare "
+        "event: raise `sampling.count`."
+    )
 
 
 def _measure_output(

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import xarray
@@ -16,6 +15,7 @@ from chaosieve.results.variables import dataset, names_of, parameters_of
 from chaosieve.sampling.conformity import is_fair_sample
 from chaosieve.selection.problem import Problem
 from chaosieve.stages.advice import advice
+from chaosieve.study.settings import Settings
 from chaosieve.surrogate import LARGE_ERROR
 from chaosieve.wording import percent, quoted
 
@@ -27,12 +27,12 @@ _CHANCE = 1e-5
 _MOST_NAMED = 6
 
 
-def statistics_dataset(
+def compute_statistics(
+    settings: Settings,
     surrogate: xarray.Dataset,
     comparison: xarray.Dataset,
     samples: xarray.Dataset,
     holdout: xarray.Dataset | None,
-    settings: Mapping[str, Any],
 ) -> xarray.Dataset:
     sets = {"sampling": samples} | ({} if holdout is None else {"validation": holdout})
     runs = _fair_runs(sets, settings)
@@ -60,12 +60,12 @@ def statistics_dataset(
     )
 
 
-def _fair_runs(sets: Mapping[str, xarray.Dataset], settings: Mapping[str, Any]) -> Array:
+def _fair_runs(sets: Mapping[str, xarray.Dataset], settings: Settings) -> Array:
     """The outputs at all distinct points of those sets that follow the declared laws."""
     fair = [
         own
         for key, own in sets.items()
-        if "points" not in settings[key]
+        if not settings.points_file(key)
         or is_fair_sample(own["parameters"].values, parameters_of(own))
     ]
     if not fair:
@@ -95,12 +95,12 @@ def _advice_for(
     error: float,
     sets: Mapping[str, xarray.Dataset],
     surrogate: xarray.Dataset,
-    settings: Mapping[str, Any],
+    settings: Settings,
 ) -> str:
     samples = sets["sampling"]
-    drawn = not any("points" in settings[key] for key in sets)
+    drawn = not any(settings.points_file(key) for key in sets)
     pool = list(sets.values()) if drawn else [samples]
-    degree = settings["basis"].get("degree") or int(surrogate["multi_index"].sum("parameter").max())
+    degree = settings.degree or int(surrogate["multi_index"].sum("parameter").max())
     runs = Problem(
         Basis.of_degree(parameters_of(samples), 1),
         np.concatenate([own["parameters"].values for own in pool]),

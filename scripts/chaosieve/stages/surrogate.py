@@ -1,6 +1,6 @@
 """The surrogate: the best of all fits by cross-validation."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import xarray
@@ -8,18 +8,21 @@ import xarray
 from chaosieve.polynomials.basis import Basis
 from chaosieve.results.expansion import expansion_dataset, surrogate_of
 from chaosieve.results.fits import choice_among, estimate_of, fit_of
-from chaosieve.results.variables import dataset, names_of
+from chaosieve.results.variables import basis_of, dataset, names_of
 from chaosieve.selection.paths import q_term_form
-from chaosieve.selection.problem import Problem
+from chaosieve.stages.problems import problems_of
+from chaosieve.study.settings import Settings
 
 _QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 _QUANTILE_SAMPLES = 4000
 
 
-def surrogate_dataset(
-    fits: Mapping[str, xarray.Dataset], problems: Iterable[Problem]
+def build_surrogate(
+    settings: Settings, samples: xarray.Dataset, fits: Mapping[str, xarray.Dataset]
 ) -> xarray.Dataset:
+    fits = {name: fits[name] for name in settings.methods}  # the first wins a tie
     first = next(iter(fits.values()))
+    problems = problems_of(settings, samples, basis_of(first))
     methods, expansions, relative, spread = [], [], [], []
     for output, problem in enumerate(problems):
         choice = choice_among(fits, output)

@@ -1,16 +1,19 @@
-"""Quick numerical checks on a model, made before any job runs."""
+"""Quick numerical checks on a model, and the results that its study will have."""
 
 from dataclasses import replace
 from functools import cache
 
 from chaosieve.errors import InputError, ModelError
 from chaosieve.norms.existence import require_norm
+from chaosieve.selection.registry import METHODS
 from chaosieve.solvers.nominal import stable_spectrum
 from chaosieve.solvers.poles import Spectrum
 from chaosieve.study.model import Model
 from chaosieve.study.study import Study
 from chaosieve.study.study_schema import NormChoice
 from chaosieve.system.balancing import balanced
+
+GALERKIN_RESULTS = ("galerkin", "stability", "norms")
 
 
 @cache
@@ -26,7 +29,27 @@ def _inspect(model: Model, norm: str | None) -> Spectrum | ModelError:
     return spectrum
 
 
-def has_norm(model: Model, kind: str) -> bool:
+def makes(study: Study, result: str) -> bool:
+    """Whether the study has the result of this name. Most results, every study has."""
+    if result in METHODS:
+        return result in study.typed.methods
+    if result == "norms" and study.has_galerkin:  # even if nothing needs them, where they exist
+        return study.asks_for_norms or _has_norm(study.model, study.settings["norms"]["kind"])
+    if result in GALERKIN_RESULTS:
+        return study.has_galerkin
+    conditions = {"holdout": study.sizes.holdout > 0, "basis": study.typed.degree is None}
+    return conditions.get(result, True)
+
+
+def can_do_without(study: Study, result: str) -> bool:
+    return result in GALERKIN_RESULTS and not study.needs(result)
+
+
+def loss_of(result: str, cause: str) -> str:
+    return f"There is no {result}.nc, which no chosen method needs: {cause}"
+
+
+def _has_norm(model: Model, kind: str) -> bool:
     return isinstance(_inspect(model, kind), Spectrum)
 
 
@@ -34,7 +57,7 @@ def with_existing_norm(study: Study) -> Study:
     """A study that needs norms, and names no kind, takes H-infinity where H2 does not exist."""
     if not (study.has_galerkin and study.asks_for_norms) or "norms.kind" in study.chosen:
         return study
-    if has_norm(study.model, "h2") or not has_norm(study.model, "hinf"):
+    if _has_norm(study.model, "h2") or not _has_norm(study.model, "hinf"):
         return study
     tolerance = study.settings["norms"].get("tolerance", NormChoice().tolerance)
     norms = {"kind": "hinf", "tolerance": tolerance, "quadrature": "adaptive"}

@@ -1,10 +1,8 @@
 """The input signals of a study file."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
 from math import pi
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -110,7 +108,3 @@ INPUTS: dict[str, type[Input]] = {
     "chirp": Chirp,
     "table": Tabulated,
 }
-
-
-def signals_of(settings: Mapping[str, Any]) -> list[Signal]:
-    return [INPUTS[own["type"]](**own).signal(settings["time"]["end"]) for own in settings["input"]]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from chaosieve import limits
 from chaosieve.errors import InputError
@@ -14,10 +14,10 @@ from chaosieve.selection.registry import METHODS
 from chaosieve.study.given_samples import GivenSamples, load_given
 from chaosieve.study.model import Model, load_model
 from chaosieve.study.schema import checked
+from chaosieve.study.settings import Settings
 from chaosieve.study.signal_schema import Input
 from chaosieve.study.study_schema import Sampling, StudyFile, Time
 
-Settings: TypeAlias = dict[str, Any]
 _DEFAULT_TERMS = 100
 
 
@@ -34,6 +34,9 @@ class Sizes:
     holdout: int
     terms: int
 
+    def runs(self, section: str) -> int:
+        return self.samples if section == "sampling" else self.holdout
+
 
 @dataclass(frozen=True, eq=False)
 class Study:
@@ -42,12 +45,33 @@ class Study:
     `chosen` are the dotted keys of `norms` and `selection` that the user did not leave to defaults.
     """
 
-    settings: Settings
+    settings: dict[str, Any]
     model: Model
     sizes: Sizes
     asks_for_norms: bool
     chosen: frozenset[str]
     notes: tuple[str, ...] = ()
+
+    @property
+    def typed(self) -> Settings:
+        return Settings(self.settings, self.model)
+
+    def files_named_in(self, settings: dict[str, Any]) -> list[Path]:
+        """`settings` is a part of the study's."""
+        names = [signal.get("file") for signal in settings.get("input", [])]
+        for section in ("sampling", "validation"):
+            names += [settings.get(section, {}).get(part) for part in ("points", "values")]
+        model = self.model.files if "model" in settings else ()
+        return [*model, *(Path(name) for name in names if name)]
+
+    def needs(self, result: str) -> bool:
+        """Whether a chosen method reads the result of this name."""
+        by_norms = self.typed.weights_follow_norms
+        return any(
+            result in METHODS[name].needs
+            and (name, result, by_norms) != ("weighted", "galerkin", True)
+            for name in self.typed.methods
+        )
 
     @property
     def has_galerkin(self) -> bool:
@@ -68,13 +92,19 @@ class Files:
         self._signal(own.model_copy(update={"amplitude": 1.0}), end)
 
 
-def resolve_study(document: dict[str, Any], source: str, files: Files) -> Study:
-    """`document` is the content of a study file, whose paths are already anchored."""
+def resolve_study(
+    document: dict[str, Any], source: str, files: Files, model: Model | None = None
+) -> Study:
+    """`document` is the content of a study file, whose paths are already anchored.
+
+    A given `model` takes the place of the file that it names.
+    """
     study = checked(StudyFile, document, source)
-    require_file(Path(study.model), limits.YAML_BYTES, f"{source}: model")
+    if model is None:
+        require_file(Path(study.model), limits.YAML_BYTES, f"{source}: model")
     for key, name in _data_files(study).items():
         require_file(Path(name), limits.DATA_BYTES, f"{source}: {key}")
-    model = files.model(Path(study.model), study.variation)
+    model = model or files.model(Path(study.model), study.variation)
     _check_inputs(study, model, source, files)
     basis_size = _basis_size(study, model, source)
     given = {key: files.given(getattr(study, key), model) for key in ("sampling", "validation")}
@@ -82,7 +112,7 @@ def resolve_study(document: dict[str, Any], source: str, files: Files) -> Study:
     counts = {
         key: len(own.points) if own else getattr(study, key).count for key, own in given.items()
     }
-    if model.system is None and not study.validation.values:
+    if not (model.system or model.function or study.validation.values):
         if study.validation.points:
             raise InputError(
                 f"{source}: validation.values: a model without matrices cannot be run; add it."
@@ -130,7 +160,7 @@ def _data_files(study: StudyFile) -> dict[str, str]:
 
 def _check_inputs(study: StudyFile, model: Model, source: str, files: Files) -> None:
     if model.system is None:
-        if not study.sampling.values:
+        if not (study.sampling.values or model.function):
             raise InputError(
                 f"{source}: sampling.values: {study.model} has no `system` or `mechanical` "
                 "section. Add one, or give another simulator's data as `sampling: "
@@ -238,13 +268,13 @@ def _methods(study: StudyFile, model: Model, source: str) -> list[str]:
     return methods
 
 
-def _settings(study: StudyFile, time: Time, sizes: Sizes, methods: list[str]) -> Settings:
+def _settings(study: StudyFile, time: Time, sizes: Sizes, methods: list[str]) -> dict[str, Any]:
     """Keys without effect are left out, so that changing one recomputes nothing."""
 
-    def keys(section: Any, *names: str) -> Settings:
+    def keys(section: Any, *names: str) -> dict[str, Any]:
         return section.model_dump(include=set(names) or None, exclude_none=True)
 
-    def design(section: Any, count: int) -> Settings:
+    def design(section: Any, count: int) -> dict[str, Any]:
         if section.points:
             return keys(section, "points", "values", "chunk_size")
         return keys(section, "seed", "design", "chunk_size") | {"count": count}

@@ -14,9 +14,11 @@ from chaosieve import limits
 from chaosieve.errors import InputError
 from chaosieve.readers.yaml_file import read_mapping
 from chaosieve.study.overrides import anchored, with_value
+from chaosieve.study.preflight import with_existing_norm
 from chaosieve.study.schema import word
 from chaosieve.study.study import Files, Study, resolve_study
 
+Point = tuple[int, ...]
 _NAME = re.compile(r"\w(?:[\w .,+()-]{0,98}[\w)])?")
 
 
@@ -34,8 +36,17 @@ class Sweep:
     studies: dict[tuple[int, ...], Study]
     main: tuple[int, ...]
 
-    def label(self, point: tuple[int, ...]) -> str:
-        return _label(self.axes, point)
+    def label(self, *points: Point) -> str:
+        """The swept values that these points have in common."""
+        return _label(self.axes, *points)
+
+    @property
+    def coordinates(self) -> list[list[Any]]:
+        """Pairs of a swept key and its values: numbers if all are, and otherwise text."""
+        return [
+            [key, values if all(type(x) in (int, float) for x in values) else [*map(_text, values)]]
+            for key, values in self.axes.items()
+        ]
 
 
 def load_sweep(path: Path, overrides: Sequence[tuple[str, Any]] = ()) -> Sweep:
@@ -57,7 +68,7 @@ def load_sweep(path: Path, overrides: Sequence[tuple[str, Any]] = ()) -> Sweep:
         own = document
         for (key, values), position in zip(axes.items(), point, strict=True):
             own = with_value(own, key, values[position], where)
-        studies[point] = resolve_study(own, where, files)
+        studies[point] = with_existing_norm(resolve_study(own, where, files))
     main = tuple(_written_position(document, key, values, source) for key, values in axes.items())
     return Sweep(name, path, axes, studies, main)
 
@@ -66,13 +77,16 @@ def study_name(path: Path) -> str:
     return _name(read_mapping(path), path)
 
 
-def axis_label(value: Any) -> str:
+def _text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value)
 
 
-def _label(axes: Mapping[str, list[Any]], point: tuple[int, ...]) -> str:
-    pairs = zip(axes.items(), point, strict=True)
-    return ", ".join(f"{key}={axis_label(values[i])}" for (key, values), i in pairs)
+def _label(axes: Mapping[str, list[Any]], *points: Point) -> str:
+    return ", ".join(
+        f"{key}={_text(values[positions[0]])}"
+        for (key, values), *positions in zip(axes.items(), *points, strict=True)
+        if len(set(positions)) == 1
+    )
 
 
 def _pop(document: dict[str, Any], key: str) -> Any:

@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 from math import ceil
+from pathlib import Path
 
+from chaosieve.arrays import blocks
 from chaosieve.errors import InputError
 from chaosieve.figures.catalogue import MOST_OUTPUTS
 from chaosieve.galerkin.effort import Effort
 from chaosieve.memory import INTERPRETER_MB
-from chaosieve.study.preflight import require_runnable
-from chaosieve.study.study import Sizes, Study
+from chaosieve.selection.registry import METHODS
+from chaosieve.study.preflight import GALERKIN_RESULTS, require_runnable
+from chaosieve.study.study import Study
 from chaosieve.system.balancing import balanced
 
 _ROOM_FOR_FALLBACKS = 4e7  # values
@@ -40,68 +43,63 @@ class Cost:
         return 5 + ceil(10 * self.seconds / 60)
 
 
-def _seconds_for_a_sample(sizes: Sizes, solver: str) -> float:
-    n = sizes.states
-    dense = 3e-9 * n**2 * (sizes.times + 6 * n)
-    return (dense if n <= 100 else 0.015 + 7e-6 * n) + (0.0 if solver == "auto" else 0.4)
+def chunks(study: Study, section: str) -> list[slice]:
+    """The rows of each job, or nothing if one will do. The number of cores has no say in it."""
+    count, design = study.sizes.runs(section), study.settings[section]
+    jobs = min(max(1, int(count * _seconds_for_a_run(study) / _SECONDS_IN_A_CHUNK)), _MOST_CHUNKS)
+    size = design.get("chunk_size") or ceil(count / jobs)
+    return [] if size >= count or "values" in design else blocks(count, size)
 
 
-def chunk_size(sizes: Sizes, count: int, solver: str) -> int:
-    """Depends on the problem alone, so that the samples are the same on any number of cores."""
-    chunks = count * _seconds_for_a_sample(sizes, solver) / _SECONDS_IN_A_CHUNK
-    return ceil(count / min(max(1, int(chunks)), _MOST_CHUNKS))
+def cost_of(study: Study, outputs: list[str], rows: list[int] | None, has_inputs: bool) -> Cost:
+    name, sizes = Path(outputs[0]).stem.partition("-")[0], study.sizes
+    series = sizes.times * sizes.outputs
+    if section := {"samples": "sampling", "holdout": "validation"}.get(name):
+        count = rows[1] - rows[0] if rows else sizes.runs(section)
+        if has_inputs or study.typed.values_file(section):
+            return Cost((3 if has_inputs else 20) * count * series, 1e-7 * count * series)
+        values = 2 * count * series + 600 * sizes.states + _ROOM_FOR_FALLBACKS
+        return Cost(values, count * _seconds_for_a_run(study), runs=count)
+    if name in ("basis", "norms_refined", *GALERKIN_RESULTS):
+        return _galerkin(study, name)
+    if name in METHODS:
+        searches, budget = not METHODS[name].needs, study.settings["selection"]["memory_mb"]
+        matrix = min(sizes.basis * (sizes.samples + sizes.basis), budget * 1e6 / 4)
+        values = matrix + 3 * series * (sizes.samples + sizes.basis + sizes.terms) + 2e7
+        work = sizes.samples * (sizes.basis if searches else sizes.terms) * sizes.terms
+        path = 5e-11 * work + (4e-8 if searches else 1e-8) * sizes.terms**2
+        return Cost(values, path * (sizes.times + 10 * min(sizes.times, 80)) * sizes.outputs, True)
+    if name in ("comparison", "surrogate", "statistics"):
+        values = 3 * series * (sizes.samples + sizes.holdout + sizes.basis) + 2e7
+        each = 2e-10 * sizes.basis * (sizes.holdout + 4000) + 3e-8 * sizes.terms**2
+        return Cost(values, series * each, parallel=True)
+    values = 2 * (sizes.basis + 2 * sizes.parameters) * series + 1e7
+    return Cost(values, 0.2 * len(outputs) * min(sizes.outputs, MOST_OUTPUTS))
 
 
-def simulation(sizes: Sizes, count: int, solver: str, given: bool) -> Cost:
-    """`given` values are read, not computed."""
-    values = 2.0 * count * sizes.times * sizes.outputs
-    if given:
-        return Cost(10 * values, 1e-6 * values)
-    values += 600 * sizes.states + _ROOM_FOR_FALLBACKS
-    return Cost(values, count * _seconds_for_a_sample(sizes, solver), runs=count)
+def _seconds_for_a_run(study: Study) -> float:
+    n, slow = study.sizes.states, study.typed.time_method != "auto"
+    return (
+        3e-9 * n**2 * (study.sizes.times + 6 * n) if n <= 100 else 0.015 + 7e-6 * n
+    ) + 0.4 * slow
 
 
-def galerkin(study: Study, stage: str) -> Cost:
-    """`stage` is `basis`, `galerkin`, `stability` or `norms`."""
-    assert study.model.system is not None
+def _galerkin(study: Study, name: str) -> Cost:
     try:
         poles = require_runnable(study)
     except InputError:  # the job will say so at once
         return Cost()
     assert poles is not None
-    sizes, norms = study.sizes, study.settings["norms"]
-    effort = Effort(balanced(study.model.system), poles, sizes.basis)
-    if stage == "galerkin":
-        results = 4 * sizes.basis * sizes.times * sizes.outputs
+    sizes, effort = study.sizes, Effort(balanced(study.typed.system), poles, study.sizes.basis)
+    if name == "galerkin":
         values, seconds = effort.transient(
             sum(bool(x["amplitude"]) for x in study.settings["input"])
         )
-        values += results
-    elif stage == "stability":
+        values += 4 * sizes.basis * sizes.times * sizes.outputs
+    elif name == "stability":
         values, seconds = effort.abscissa()
     else:
-        values, seconds = effort.norms(norms.get("points") if stage == "norms" else None)
+        values, seconds = effort.norms(
+            study.typed.norm_rule.get("points") if name == "norms" else 0
+        )
     return Cost(max(values, _ROOM_FOR_FALLBACKS), seconds)
-
-
-def selection(sizes: Sizes, memory_mb: float, searches: bool) -> Cost:
-    """`searches` is whether every step looks at every column of the Vandermonde matrix."""
-    series = sizes.times * sizes.outputs
-    matrix = min(sizes.basis * (sizes.samples + sizes.basis), 2 * memory_mb * 1e6 / 8)
-    values = matrix + 3 * series * (sizes.samples + sizes.basis + sizes.terms) + 2e7
-    work = sizes.samples * (sizes.basis if searches else sizes.terms) * sizes.terms
-    paths = (sizes.times + 10 * min(sizes.times, 80)) * sizes.outputs
-    seconds = paths * (5e-11 * work + (4e-8 if searches else 1e-8) * sizes.terms**2)
-    return Cost(values, seconds, parallel=True)
-
-
-def evaluation(sizes: Sizes) -> Cost:
-    series = sizes.times * sizes.outputs
-    values = 3 * series * (sizes.samples + sizes.holdout + sizes.basis) + 2e7
-    seconds = series * (2e-10 * sizes.basis * (sizes.holdout + 4000) + 3e-8 * sizes.terms**2)
-    return Cost(values, seconds, parallel=True)
-
-
-def drawing(sizes: Sizes, figures: int) -> Cost:
-    values = 2 * (sizes.basis + 2 * sizes.parameters) * sizes.times * sizes.outputs + 1e7
-    return Cost(values, 0.3 * figures * min(sizes.outputs, MOST_OUTPUTS))

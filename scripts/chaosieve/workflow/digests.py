@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from chaosieve.project import PACKAGE, SCRIPTS
+from chaosieve.project import PACKAGE, ROOT
 
 _IMPORT = re.compile(
     r"^\s*from (chaosieve[\w.]*) import \(?\s*([\w, \n]+?)\s*(?:\)|$)", re.MULTILINE
@@ -26,10 +26,10 @@ def file_digest(path: Path) -> str:
 
 
 @cache
-def code_digest(script: str, modules: tuple[str, ...] = ()) -> str:
-    """Of a script, the `modules` that it loads by name, and all that these import from here."""
+def code_digest(script: str, module: str) -> str:
+    """Of a script, a `module` that it may load by name, and all that these import from here."""
     reached: set[Path] = set()
-    pending = [SCRIPTS / f"{script}.py", *_sources(modules)]
+    pending = [ROOT / script, *_sources([module])]
     while pending:
         if (path := pending.pop()) not in reached:
             reached.add(path)

@@ -17,7 +17,7 @@ _held: dict[Path, int] = {}
 
 def claim(plan: Plan) -> None:
     """Lock the folder until this process ends. The system frees the lock of a dead run."""
-    folder = plan.graph.folder
+    folder = plan.folder
     if folder.resolve() in _held:
         return
     try:
@@ -45,7 +45,7 @@ def claim(plan: Plan) -> None:
 
 def require_owner(plan: Plan) -> None:
     """Refuse to overwrite the results of another study file that has the same name."""
-    record = plan.graph.folder / ".study"
+    record = plan.folder / ".study"
     if not record.is_file():
         return
     owner = Path(record.read_text(encoding="utf-8", errors="replace"))
@@ -55,12 +55,12 @@ def require_owner(plan: Plan) -> None:
         taken = False
     if taken and owner.read_bytes() != plan.sweep.path.read_bytes():
         raise InputError(
-            f"{plan.sweep.path}: name: {plan.graph.folder} holds the results of {owner}. Give this "
+            f"{plan.sweep.path}: name: {plan.folder} holds the results of {owner}. Give this "
             "study a `name` of its own, or delete that folder."
         )
 
 
 def _record_owner(plan: Plan) -> None:
-    record, owner = plan.graph.folder / ".study", str(plan.sweep.path)
+    record, owner = plan.folder / ".study", str(plan.sweep.path)
     if not record.is_file() or record.read_bytes() != owner.encode():
         write_text(record, owner)

@@ -14,38 +14,40 @@ from typing import TYPE_CHECKING, Any
 from chaosieve import memory
 from chaosieve.errors import ChaosieveError, ModelError
 from chaosieve.results.netcdf import read_result, write_result
+from chaosieve.study.settings import Settings
 
 if TYPE_CHECKING:
-    import xarray
+    from xarray import Dataset
 
 logger = logging.getLogger("chaosieve")
 
 
 class Job:
-    """`settings` are the study's keys that the job depends on; `details` come from the plan."""
+    """`settings` are the study's keys that the rule names; `details` are what else it gives."""
 
     def __init__(self, snakemake: Any) -> None:
-        self.settings: dict[str, Any] = snakemake.params.job["settings"]
-        self.details: dict[str, Any] = snakemake.params.job["details"]
-        self.wildcards: dict[str, str] = dict(snakemake.wildcards.items())
+        self._given, self._inputs = snakemake.params.job, dict(snakemake.input.items())
+        self.settings = Settings(self._given["settings"])
+        self.details: dict[str, Any] = self._given["details"]
         self.outputs = [Path(name) for name in snakemake.output]
         self.warnings: list[str] = []
-        self._fingerprint = snakemake.params.job["fingerprint"]
-        self._inputs = dict(snakemake.input.items())
-
-    def has(self, name: str) -> bool:
-        return name in self._inputs
 
     def paths(self, name: str) -> list[Path]:
-        given = self._inputs.get(name, [])
-        return [Path(path) for path in ([given] if isinstance(given, str) else given)]
+        return [Path(path) for path in self._inputs.get(name, [])]
 
-    def load(self, name: str, *variables: str) -> "xarray.Dataset":
-        return read_result(self.paths(name)[0], variables or None)
+    def load(self, name: str) -> "Dataset":
+        return read_result(self.paths(name)[0])
 
-    def save(self, result: "xarray.Dataset") -> None:
+    def optional(self, name: str) -> "Dataset | None":
+        return self.load(name) if self.paths(name) else None
+
+    def by_name(self, name: str) -> "dict[str, Dataset]":
+        return {path.stem: read_result(path) for path in self.paths(name)}
+
+    def save(self, result: "Dataset", **more_settings: Any) -> None:
         logger.info("writing %s", self.outputs[0])
-        write_result(self.outputs[0], result, self.settings, self.warnings, self._fingerprint)
+        settings = {**self.settings.keys, **more_settings}
+        write_result(self.outputs[0], result, settings, self.warnings, self._given["fingerprint"])
 
 
 class _Log(logging.Handler):
@@ -102,7 +104,7 @@ def _peak_mib() -> float:
 
 def _explained(error: Exception, job: Job, log: Path) -> str:
     if isinstance(error, ModelError):
-        return f"{job.settings['model']}: {error}"
+        return f"{job.settings.keys['model']}: {error}"
     if isinstance(error, ChaosieveError):
         return str(error)
     if isinstance(error, MemoryError):

@@ -1,156 +1,144 @@
-"""All jobs of a study file: the stages of each point of its sweep, the figures and the report."""
+"""The jobs that the Snakefile's rules make of a study, for two things that Snakemake cannot do.
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+In a sweep, points whose settings agree for a rule and all before it share one job, in a folder
+named by their digest. And each result holds a fingerprint of its settings, files and code, so that
+it is known to be outdated even without Snakemake's records.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
-from chaosieve.figures.catalogue import FORMATS, figure_names
-from chaosieve.study.preflight import with_existing_norm
-from chaosieve.study.sweep import Sweep, axis_label
-from chaosieve.workflow import costs
-from chaosieve.workflow.graph import Graph, PlannedJob
-from chaosieve.workflow.planner import Planner
-from chaosieve.workflow.stages import (
-    MODEL,
-    Stages,
-    plan_norms,
-    plan_stages,
-    plan_statistics,
-    plan_surrogate,
-)
+from chaosieve.report.paper import is_the_papers
+from chaosieve.study.preflight import GALERKIN_RESULTS, makes
+from chaosieve.study.study import Study
+from chaosieve.study.sweep import Point, Sweep
+from chaosieve.workflow.costs import Cost, chunks, cost_of
+from chaosieve.workflow.digests import code_digest, digest, file_digest
 
 RESULTS = Path("results")
-_PAPERS_PARAMETERS = {
-    f"{kind}{i + 1}" for kind, count in (("m", 4), ("k", 6), ("d", 4)) for i in range(count)
-}
-_REFINED_GRID: dict[str, object] = {"quadrature": "adaptive", "tolerance": 0.05}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
+class Rule:
+    """File names are relative to a point's folder if `per_point`, and else to the study's."""
+
+    outputs: list[str]
+    per_point: bool
+    inputs: list[Callable[[Point], list["Job"]]]
+    keys: Sequence[str]
+    details: dict[str, Any]
+    script: str
+    log: str
+
+
+@dataclass(eq=False)
+class Job:
+    """`settings` are those of the job and of all jobs before it."""
+
+    outputs: list[str]
+    log: Path
+    study: Study
+    upstream: list["Job"]
+    settings: dict[str, Any]
+    details: dict[str, Any]
+    key: str
+    fingerprint: str
+    points: set[Point] = field(default_factory=set)
+
+    @property
+    def name(self) -> str:
+        return Path(self.outputs[0]).stem
+
+    @cached_property
+    def cost(self) -> Cost:
+        return cost_of(self.study, self.outputs, self.details.get("rows"), bool(self.upstream))
+
+
 class Plan:
-    sweep: Sweep
-    graph: Graph
-    comparisons: dict[tuple[int, ...], PlannedJob]
-    targets: list[str]
+    """`failed` points are left out. `lost` gives why results are missing, by name and point."""
 
+    def __init__(
+        self, sweep: Sweep, failed: Collection[Point], lost: Mapping[tuple[str, Point], str]
+    ) -> None:
+        self.sweep, self.lost, self.folder = sweep, lost, RESULTS / sweep.name
+        self.points = [point for point in sweep.studies if point not in failed]
+        self.main = sweep.main if sweep.main in self.points else self.points[0]
+        intact = not any((name, self.main) in lost for name in GALERKIN_RESULTS)
+        self.is_the_papers = intact and is_the_papers(sweep.name, sweep.studies[self.main])
+        self.rules: dict[str, Rule] = {}
+        self._by_point: dict[tuple[str, Point], Job] = {}
+        self._by_path: dict[str, Job] = {}
 
-def make_plan(
-    sweep: Sweep,
-    failed: Collection[tuple[int, ...]] = (),
-    dropped: Mapping[str, str] | None = None,
-) -> Plan:
-    """`failed` points of the sweep are left out, and marked in its results.
+    def has(self, name: str, point: Point) -> bool:
+        if name in ("claims", "norms_refined"):
+            return self.is_the_papers and point == self.main
+        if name == "sweep":
+            return bool(self.sweep.axes)
+        return (name, point) not in self.lost and makes(self.sweep.studies[point], name)
 
-    `dropped` gives, by their keys, what the report is to say of optional jobs that failed.
-    """
-    dropped = dropped or {}
-    studies = {point: with_existing_norm(study) for point, study in sweep.studies.items()}
-    sweep = replace(sweep, studies=studies)
-    labels = {key: [axis_label(value) for value in values] for key, values in sweep.axes.items()}
-    graph = Graph(RESULTS / sweep.name, labels, dropped)
-    points = {
-        point: plan_stages(Planner(graph, study, point))
-        for point, study in sweep.studies.items()
-        if point not in failed
-    }
-    comparisons = {point: stages.results["comparison"] for point, stages in points.items()}
-    main = points.get(sweep.main) or next(iter(points.values()))
-    main.results["surrogate"] = plan_surrogate(main)
-    main.results["statistics"] = plan_statistics(main)
-    if sweep.axes:
-        main.results["sweep"] = _plan_collection(sweep, main, comparisons)
-    _plan_presentation(sweep, main, list(dropped.values()))
-    # Chunks are left to the job that merges them.
-    wanted = [job for job in graph.jobs if job.rule != "simulate_chunk"]
-    return Plan(sweep, graph, comparisons, [path for job in wanted for path in job.outputs])
+    @cached_property
+    def jobs(self) -> dict[str, Job]:
+        """By their first output, each after those that it needs."""
+        for file, rule in self.rules.items():
+            for point in self.points if rule.per_point else [self.main]:
+                self.find(file, point)
+        return self._by_path
 
+    @cached_property
+    def jobs_by_key(self) -> dict[str, Job]:
+        return {job.key: job for job in self.jobs.values()}
 
-def _plan_collection(
-    sweep: Sweep, main: Stages, comparisons: dict[tuple[int, ...], PlannedJob]
-) -> PlannedJob:
-    numeric = {
-        key: all(type(value) in (int, float) for value in values)
-        for key, values in sweep.axes.items()
-    }
-    axes = [
-        [key, values if numeric[key] else [axis_label(value) for value in values]]
-        for key, values in sweep.axes.items()
-    ]
-    return main.planner.add(
-        "collect_sweep",
-        ["sweep.nc", "sweep.csv"],
-        list(main.planner.study.settings),
-        {"comparisons": list(comparisons.values())},
-        details={
-            "axes": axes,
-            "points": list(map(list, comparisons)),
-            "main": list(main.planner.point),
-        },
-        per_point=False,
-    )
+    def find(self, file: str, point: Point) -> list[Job]:
+        """The jobs that write a rule's output: none if the study lacks it, many for chunks."""
+        rule, stem = self.rules[file], Path(file).stem
+        point = point if rule.per_point else self.main
+        if "{chunk}" not in file:
+            return [self._job(rule, point)] if self.has(stem, point) else []
+        parts = enumerate(chunks(self.sweep.studies[point], rule.details["section"]))
+        return [self._job(rule, point, i, rows=[own.start, own.stop]) for i, own in parts]
 
-
-def _plan_presentation(sweep: Sweep, main: Stages, failures: list[str]) -> None:
-    planner, study = main.planner, main.planner.study
-    methods = study.settings["selection"]["methods"]
-    papers = _is_the_papers(sweep, main)
-    system = ["system"] if study.model.system else []
-    groups = figure_names({*main.results, *methods, *system}, sweep.axes)
-    sources = {
-        "model": main.pick("norms"),
-        # The paper's second figure shows the Galerkin solution, even where runs are better.
-        "selection": main.pick("comparison", "surrogate", "statistics", *["galerkin"] * papers),
-        "sweep": main.pick("sweep"),
-    }
-    figures = [
-        planner.add(
-            f"draw_{group}_figures",
-            [f"figures/{name}.{suffix}" for name in names for suffix in FORMATS],
-            MODEL if group == "model" else (),
-            sources[group],
-            costs.drawing(study.sizes, len(names)),
-            script="draw_figures",
-            per_point=False,
+    def _job(self, rule: Rule, point: Point, chunk: int = 0, **more: Any) -> Job:
+        names = [name.format(chunk=chunk) for name in rule.outputs]
+        if known := self._by_point.get((names[0], point)):
+            return known
+        study, details = self.sweep.studies[point], rule.details | more
+        upstream = list(dict.fromkeys(job for find in rule.inputs for job in find(point)))
+        own = _subset(study.settings, rule.keys)
+        key = digest(names, own, details, [job.key for job in upstream])
+        code = code_digest(rule.script, f"chaosieve.selection.{Path(names[0]).stem}")
+        files = [file_digest(path) for path in study.files_named_in(own)]
+        folder = f"points/{key}/" if point and rule.per_point else ""
+        job = Job(
+            [f"{self.folder.as_posix()}/{folder}{name}" for name in names],
+            Path(rule.log.format(point=folder, chunk=chunk)),
+            study,
+            upstream,
+            _merged([*(job.settings for job in upstream if point in job.points), own]),
+            details,
+            key,
+            digest(key, code, files, [job.fingerprint for job in upstream]),
         )
-        for group, names in groups.items()
-        if names
-    ]
-    if papers:
-        refined = plan_norms(main, "norms_refined", _REFINED_GRID)
-        planner.add(
-            "check_claims",
-            ["claims.md"],
-            ["input", "time"],
-            main.pick("comparison", "norms", "stability", "sweep") | {"refined": refined},
-            per_point=False,
-        )
-    planner.add(
-        "write_report",
-        ["report.html", "summary.txt"],
-        list(study.settings),
-        {**main.results, "fits": main.fits, "figures": figures},
-        costs.drawing(study.sizes, 0),
-        details={
-            "name": sweep.name,
-            "point": sweep.label(planner.point),
-            "notes": list(study.notes),
-            "failures": failures,
-        },
-        per_point=False,
+        job = self._by_point[names[0], point] = self._by_path.setdefault(job.outputs[0], job)
+        job.points.add(point)
+        return job
+
+
+def _subset(settings: Mapping[str, Any], keys: Sequence[str]) -> dict[str, Any]:
+    parts = [key.partition(".") for key in (settings if "*" in keys else keys)]
+    return _merged(
+        [
+            {section: {name: settings[section][name]} if name else settings[section]}
+            for section, _, name in parts
+            if not name or name in settings[section]
+        ]
     )
 
 
-def _is_the_papers(sweep: Sweep, main: Stages) -> bool:
-    """Whether the study has the paper's model and methods, and its name or its input."""
-    study, settings = main.planner.study, main.planner.study.settings
-    sine = {"type": "sine", "omega": 0.1, "amplitude": 1.0, "phase": 0.0}
-    same_run = settings["input"] == [sine] and settings["time"]["end"] == 500
-    return (
-        set(study.model.parameters) == _PAPERS_PARAMETERS
-        and (study.sizes.states, study.sizes.outputs) == (8, 1)
-        and {"frequency", "omp"} <= set(settings["selection"]["methods"])
-        and {"galerkin", "stability"} <= set(main.results)
-        and settings["norms"]["kind"] == "h2"
-        and (degree := settings["basis"].get("degree")) in (1, 2, 3)
-        and (sweep.name == "paper" or (same_run and degree == 3))
-    )
+def _merged(parts: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    merged: dict[str, Any] = {}
+    for key, value in (item for part in parts for item in part.items()):
+        merged[key] = merged.get(key, {}) | value if isinstance(value, dict) else value
+    return dict(sorted(merged.items()))

@@ -5,20 +5,20 @@ import json
 import shlex
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from chaosieve.errors import ChaosieveError, InputError
-from chaosieve.project import PAPER_STUDY
+from chaosieve.project import PAPER_STUDY, ROOT
 from chaosieve.readers.text import resolve
 from chaosieve.readers.yaml_file import parse_yaml
-from chaosieve.study.sweep import load_sweep
+from chaosieve.study.sweep import Point, load_sweep
 from chaosieve.workflow.folder import claim, require_owner
-from chaosieve.workflow.outdated import force_if_outdated
-from chaosieve.workflow.plan import Plan, make_plan
+from chaosieve.workflow.plan import Plan
 
 CONFIG_KEY = "chaosieve_request"
 
@@ -29,22 +29,33 @@ class Request:
 
     study: str
     overrides: tuple[tuple[str, Any], ...] = ()
-    failed: tuple[tuple[int, ...], ...] = ()
-    dropped: tuple[tuple[str, str], ...] = ()
+    failed: tuple[Point, ...] = ()
+    lost: tuple[tuple[str, Point, str], ...] = ()
 
     def encode(self) -> str:
         return "r" + base64.b32encode(json.dumps(vars(self)).encode()).decode().replace("=", "_")
 
     def plan(self) -> Plan:
-        return _plan(self.encode())
+        """With the Snakefile's rules, which Snakemake reads for it."""
+        from snakemake import api
+
+        if not (plan := _plan(self.encode())).rules:
+            # Snakemake makes a folder of its own wherever it reads a Snakefile.
+            with TemporaryDirectory() as scratch, chdir(scratch), api.SnakemakeApi() as snakemake:
+                config = api.ConfigSettings(config={CONFIG_KEY: self.encode()})
+                snakefile = ROOT / "Snakefile"
+                _ = snakemake.workflow(
+                    api.ResourceSettings(), config, snakefile=snakefile
+                )._workflow
+        return plan
 
 
 @cache
 def _plan(encoded: str) -> Plan:
     request = json.loads(base64.b32decode(encoded[1:].replace("_", "=")))
     sweep = load_sweep(resolve(request["study"], Path()), request["overrides"])
-    failed = [tuple(point) for point in request["failed"]]
-    return make_plan(sweep, failed, dict(request["dropped"]))
+    lost = {(name, tuple(point)): why for name, point, why in request["lost"]}
+    return Plan(sweep, [tuple(point) for point in request["failed"]], lost)
 
 
 def plan_for(workflow: Any) -> Plan:
@@ -55,15 +66,11 @@ def plan_for(workflow: Any) -> Plan:
     given = dict(workflow.config_settings.config or {})
     files = workflow.config_settings.configfiles or [PAPER_STUDY]
     with _exit_on_error():
-        if CONFIG_KEY in given:
-            plan = _plan(given[CONFIG_KEY])
-        elif len(files) > 1:
+        if len(files) > 1:
             raise InputError("--configfile: give one study file; studies are not merged.")
-        else:
-            plan = Request(str(files[0]), tuple(_flattened(given))).plan()
-    if workflow.is_main_process:
-        plan.graph.on_lookup = lambda job: force_if_outdated(workflow.dag, job)
-    return plan
+        return _plan(
+            given.get(CONFIG_KEY) or Request(str(files[0]), (*_flattened(given),)).encode()
+        )
 
 
 def start(plan: Plan) -> None:

@@ -12,32 +12,28 @@ from chaosieve.sampling.designs import draw_points
 from chaosieve.sampling.simulation import Simulator
 from chaosieve.selection.registry import METHODS
 from chaosieve.selection.validation import silence
-from chaosieve.signals import TimeGrid
-from chaosieve.solvers.transient import TimeSolver
-from chaosieve.study.signal_schema import signals_of
+from chaosieve.study.preflight import GALERKIN_RESULTS
 from chaosieve.study.study import Study
-from chaosieve.workflow.graph import PlannedJob
-from chaosieve.workflow.plan import Plan
+from chaosieve.workflow.plan import Job, Plan
 
 _LONG = 120.0
 _START = 2.0
 _SECONDS_TO_START_A_JOB = 1.1
 _PILOT_SECONDS, _PILOT_DEADLINE = 0.15, 4.0
-_GALERKIN_RULES = ("grow_basis", "integrate_galerkin", "check_stability", "compute_norms")
-_SAMPLING_RULES = ("simulate_samples", "simulate_chunk")
+_WITH_GALERKIN = {"basis", *GALERKIN_RESULTS, *(name for name in METHODS if METHODS[name].needs)}
 _FEW_HELD_OUT = 200
 _WORTH_SAYING = 0.8  # of the time
-_Saving = tuple[str, str, dict[PlannedJob, float]]  # the flags, their price, and the jobs' seconds
+_Saving = tuple[str, str, dict[Job, float]]  # the flags, their price, and the jobs' seconds
 
 
 class Forecast:
     """Sampling is timed on a few runs; the other jobs' costs follow from their sizes."""
 
-    def __init__(self, plan: Plan, jobs: Sequence[PlannedJob], cores: int | None = None) -> None:
+    def __init__(self, plan: Plan, jobs: Sequence[Job], cores: int | None = None) -> None:
         self._study = study = plan.sweep.studies[plan.sweep.main]
         self._cores = cores or _available_cores()
         self._seconds = {job: job.cost.seconds for job in jobs}
-        sampled = [job for job in jobs if job.rule in _SAMPLING_RULES and job.cost.runs]
+        sampled = [job for job in jobs if job.cost.runs]
         if sampled and (measured := _seconds_for_a_run(study)):
             self._seconds |= {job: job.cost.runs * measured for job in sampled}
         self.mem_mb = max((job.cost.mem_mb for job in jobs), default=0)
@@ -68,7 +64,7 @@ class Forecast:
             f"{' and '.join(losses)}."
         )
 
-    def _without_galerkin(self, seconds: dict[PlannedJob, float]) -> _Saving:
+    def _without_galerkin(self, seconds: dict[Job, float]) -> _Saving:
         settings, words = self._study.settings, ["--set galerkin=false"]
         methods = settings["selection"]["methods"]
         if "selection.methods" in self._study.chosen and any(
@@ -77,26 +73,21 @@ class Forecast:
             words.append("--set selection.methods=omp")
         if settings["basis"].get("adaptive"):
             words.append("--set basis.adaptive=false")
-        kept = {
-            job: own
-            for job, own in seconds.items()
-            if job.rule not in _GALERKIN_RULES
-            and not (job.rule == "select_basis" and METHODS[job.wildcards["method"]].needs)
-        }
+        kept = {job: own for job, own in seconds.items() if job.name not in _WITH_GALERKIN}
         return " ".join(words), "by fitting samples alone", kept
 
-    def _fewer_held_out(self, seconds: dict[PlannedJob, float]) -> _Saving:
+    def _fewer_held_out(self, seconds: dict[Job, float]) -> _Saving:
         count = self._study.settings["validation"].get("count", 0)
         share = min(1.0, _FEW_HELD_OUT / max(count, 1))
         kept = {
-            job: own * (share if job.wildcards.get("purpose") == "holdout" else 1)
+            job: own * (share if job.name.startswith("holdout") else 1)
             for job, own in seconds.items()
         }
         return f"--set validation.count={_FEW_HELD_OUT}", "with a less certain error", kept
 
-    def _elapsed(self, seconds: dict[PlannedJob, float]) -> float:
+    def _elapsed(self, seconds: dict[Job, float]) -> float:
         """The longest chain of jobs, or all work spread over the cores if that is longer."""
-        ends: dict[PlannedJob, float] = {}
+        ends: dict[Job, float] = {}
         for job, own in seconds.items():
             before = max((ends.get(other, 0.0) for other in job.upstream), default=0.0)
             ends[job] = before + own + _SECONDS_TO_START_A_JOB
@@ -117,13 +108,11 @@ def _available_cores() -> int:
 
 def _seconds_for_a_run(study: Study) -> float | None:
     """None if the pilot fails, which the sampling job will then explain."""
-    settings, system = study.settings, study.model.system
-    assert system is not None
-    grid, solver = TimeGrid(**settings["time"]), TimeSolver.from_settings(settings["solver"])
+    settings, system = study.typed, study.typed.system
     seconds, count = None, 1
     try:
         with silence(), _deadline(_PILOT_DEADLINE), suppress(ChaosieveError):
-            simulate = Simulator(system, signals_of(settings), grid, solver)
+            simulate = Simulator(system, settings.signals, settings.grid, settings.time_solver)
             while count <= 1000 and (seconds or 0) * count < _PILOT_SECONDS:
                 points, started = draw_points(system.parameters, count, 0), time.process_time()
                 clock = time.perf_counter()

@@ -1,5 +1,6 @@
 """The comparisons of a sweep's points, as one dataset."""
 
+import logging
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,6 +10,8 @@ import xarray
 
 from chaosieve.results.variables import VARIABLES
 
+logger = logging.getLogger(__name__)
+
 
 def dimension_name(key: str) -> str:
     # `time` and `basis` would otherwise clash with the usual meaning of those dimensions.
@@ -16,7 +19,7 @@ def dimension_name(key: str) -> str:
     return f"{name}_setting" if name in ("time", "basis") else name
 
 
-def sweep_dataset(
+def collect_sweep(
     axes: Mapping[str, Sequence[Any]], results: Mapping[tuple[int, ...], xarray.Dataset]
 ) -> xarray.Dataset:
     """`results` is keyed by positions along `axes`. What a point lacks is NaN."""
@@ -37,6 +40,8 @@ def sweep_dataset(
                 blank = np.full(shape + variable.shape, np.nan)
                 variables[str(name)] = (*swept, *variable.dims), blank, variable.attrs
             variables[str(name)][1][point] = variable.values
+    if failed.any():
+        logger.warning("%d of the sweep's points failed; their values are missing.", failed.sum())
     variables["failed"] = swept, failed, {"long_name": VARIABLES["failed"][1]}
     coordinates = {
         name: (name, list(values), {"long_name": key})

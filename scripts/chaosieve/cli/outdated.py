@@ -1,0 +1,34 @@
+"""Which results a run has yet to make."""
+
+import logging
+from pathlib import Path
+
+from chaosieve.results.netcdf import DamagedResultError, verified_fingerprint
+from chaosieve.workflow.plan import Job, Plan
+
+logger = logging.getLogger(__name__)
+
+
+def jobs_to_run(plan: Plan) -> list[Job]:
+    """Those whose results are missing or of other settings. Damaged results are removed."""
+    pending: dict[Job, None] = {}
+    for name, job in plan.jobs.items():
+        path = Path(name)
+        if path.suffix != ".nc" or not path.exists():
+            newer = (own in pending or _is_newer(own, path) for own in job.upstream)
+            current = path.exists() and not any(newer)
+        else:
+            try:
+                current = verified_fingerprint(path) == job.fingerprint
+            except DamagedResultError:
+                logger.warning("%s is damaged; it will be computed again.", path)
+                path.unlink()
+                current = False
+        if not current:
+            pending[job] = None
+    needed = {own for job in pending for own in job.upstream}
+    return [job for job in pending if "rows" not in job.details or job in needed]
+
+
+def _is_newer(job: Job, path: Path) -> bool:
+    return Path(job.outputs[0]).stat().st_mtime > path.stat().st_mtime

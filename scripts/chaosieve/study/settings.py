@@ -1,0 +1,105 @@
+"""A study's keys, as the objects that the stages work with."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from chaosieve.signals import Signal, TimeGrid
+
+# A job imports what it uses and no more: for most, the imports take longer than the work.
+if TYPE_CHECKING:
+    from chaosieve.solvers.transient import TimeSolver
+    from chaosieve.study.model import Model
+    from chaosieve.study.study_schema import Sampling
+    from chaosieve.system.parametric import RandomSystem
+
+
+class Settings:
+    """`keys` has the form of a study file, with the defaults filled in.
+
+    A job gets only the keys that its rule, or one before it, names. Any other raises KeyError.
+    """
+
+    def __init__(self, keys: Mapping[str, Any], model: "Model | None" = None) -> None:
+        self.keys, self._model = keys, model
+
+    @cached_property
+    def model(self) -> "Model":
+        from chaosieve.study.model import load_model
+
+        return self._model or load_model(Path(self.keys["model"]), self.keys["variation"])
+
+    @property
+    def system(self) -> "RandomSystem":
+        assert self.model.system is not None
+        return self.model.system
+
+    @property
+    def grid(self) -> TimeGrid:
+        return TimeGrid(**self.keys["time"])
+
+    @cached_property
+    def signals(self) -> list[Signal]:
+        from chaosieve.study.signal_schema import INPUTS
+
+        return [INPUTS[own["type"]](**own).signal(self.grid.end) for own in self.keys["input"]]
+
+    @property
+    def time_solver(self) -> "TimeSolver":
+        from chaosieve.solvers.transient import TimeSolver
+
+        tolerances = {key: own for key, own in self.keys["solver"].items() if key.endswith("tol")}
+        return TimeSolver(self.time_method, **tolerances)
+
+    @property
+    def time_method(self) -> str:
+        return self.keys["solver"]["time"]
+
+    @property
+    def frequency_method(self) -> str:
+        return self.keys["solver"]["frequency"]
+
+    @property
+    def norm_rule(self) -> Mapping[str, Any]:
+        return self.keys["norms"]
+
+    @property
+    def degree(self) -> int | None:
+        """None for an adaptive basis."""
+        return self.keys["basis"].get("degree")
+
+    @property
+    def growth(self) -> tuple[int, float]:
+        """The largest size of an adaptive basis, and its tolerance."""
+        return self.keys["basis"]["max_size"], self.keys["basis"]["tolerance"]
+
+    @property
+    def methods(self) -> list[str]:
+        return self.keys["selection"]["methods"]
+
+    @property
+    def max_terms(self) -> int:
+        return self.keys["selection"]["max_terms"]
+
+    @property
+    def fit_options(self) -> dict[str, float]:
+        """Those of a `Problem` that this job's method reads."""
+        given, units = self.keys["selection"], {"tolerance": 1.0, "memory_mb": 1e6}
+        return {key.removesuffix("_mb"): given[key] * units[key] for key in units if key in given}
+
+    @property
+    def weights_follow_norms(self) -> bool:
+        return self.keys["selection"]["weights"] == "norms"
+
+    def design(self, section: str) -> "Sampling":
+        """`section` is `sampling` or `validation`."""
+        from chaosieve.study.study_schema import Sampling, Validation
+
+        return (Sampling if section == "sampling" else Validation)(**self.keys[section])
+
+    def points_file(self, section: str) -> str | None:
+        return self.keys[section].get("points")
+
+    def values_file(self, section: str) -> str | None:
+        return self.keys[section].get("values")
