@@ -36,15 +36,29 @@ def dense_realisation(
         gain = gains[order] / grid.step**order + dynamics @ gain
     realisation = Realisation(dynamics, gain, ode.C, np.stack(direct, axis=-1))
     rates = [3 / grid.end, 1 / grid.step] if steps else [] if lumped else [3 / grid.end]
-    distances = [_distance(systems, realisation, s, grid.step) for s in rates]
+    probes = [np.full(len(dynamics), s) for s in rates]
+    if len(steps) >= 3:
+        probes += list(_resonances(dynamics, grid).T)
+    distances = [_distance(systems, realisation, s[:, None, None], grid.step) for s in probes]
     return realisation, np.max([np.zeros(len(dynamics)), *distances], axis=0)
 
 
-def _distance(systems: DenseSystems, realisation: Realisation, s: float, step: float) -> Array:
+def _resonances(dynamics: Array, grid: TimeGrid) -> Array:
+    """Points beside the poles that turn furthest while they ring, with shape (batch, point).
+
+    Repeated elimination moves poles. There the transfer function errs by as much as their phase.
+    """
+    poles = np.linalg.eigvals(dynamics) / grid.step
+    turns = poles.imag / np.maximum(-poles.real, 1 / grid.end)
+    return 1 / grid.end + 1j * np.take_along_axis(poles, np.argsort(-turns)[:, :3], axis=1).imag
+
+
+def _distance(systems: DenseSystems, realisation: Realisation, s: Array, step: float) -> Array:
     states = np.linalg.solve(s * systems.E - systems.A, systems.B[0])
     pencil = s * step * np.eye(realisation.F.shape[1]) - realisation.F
     powers = (s * step) ** np.arange(realisation.D.shape[3])
-    ours = realisation.C @ np.linalg.solve(pencil, realisation.G) + realisation.D @ powers
+    direct = np.sum(realisation.D * powers[:, None], axis=3)
+    ours = realisation.C @ np.linalg.solve(pencil, realisation.G) + direct
     sizes = np.abs(states) + 1e-5 * np.abs(states).max(axis=1, keepdims=True)
     scale = np.abs(systems.C) @ sizes + np.abs(systems.D[0]) + np.finfo(float).tiny
     return (np.abs(systems.C @ states + systems.D[0] - ours) / scale).max(axis=(1, 2))

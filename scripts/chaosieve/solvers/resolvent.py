@@ -1,10 +1,11 @@
 """Solves with sE - A: by sparse LU, or by GMRES preconditioned with the mean system."""
 
 import logging
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from chaosieve import memory
@@ -50,10 +51,14 @@ class Resolvent:
         self._system = system
         self._tolerance = tolerance
         self._mean = None if direct or system.states <= _LU_IS_FASTER_UP_TO else system.mean
+        self._is_small = bool(system.mean) and not direct and self._mean is None
         self._fallbacks = 0
 
     def at(self, s: complex) -> Operator:
         system = self._system
+        if self._is_small and isinstance(s, complex):
+            e, a = self._dense
+            return partial(lu_solve, lu_factor(s * e - a, check_finite=False), check_finite=False)
         exact = cache(lambda: ShiftedFactors(system, s))
         if self._mean is None:
             return exact()
@@ -87,16 +92,17 @@ class Resolvent:
 
     def _mean_solve(self, mean: LinearSystem, s: complex) -> Operator:
         if mean.states <= _DENSE_MEAN_UP_TO:
-            e, a = self._dense_mean
+            e, a = self._dense
             solve: Operator = np.linalg.inv(s * e - a).__matmul__
         else:
             solve = ShiftedFactors(mean, s, many=True)
         return lambda x: solve(x.reshape(mean.states, -1)).ravel()
 
     @cached_property
-    def _dense_mean(self) -> tuple[Array, Array]:
-        assert self._mean is not None
-        return self._mean.E.toarray(), self._mean.A.toarray()
+    def _dense(self) -> tuple[Array, Array]:
+        """E and A of the system that is factorised."""
+        system = self._mean or self._system
+        return system.E.toarray(), system.A.toarray()
 
     @cached_property
     def _deviations(self) -> tuple[Array, Array, Sparse]:

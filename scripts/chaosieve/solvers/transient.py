@@ -1,10 +1,9 @@
 """Chooses the time solver by its cost, and falls back when it does not converge."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -26,6 +25,7 @@ from chaosieve.system.linear import LinearSystem
 
 logger = logging.getLogger(__name__)
 DENSE_IS_CHEAPEST_UP_TO = 100
+_DENSE_BEATS_GMRES_UP_TO = 300
 _DENSE_IS_BEARABLE_UP_TO = 2500
 _DENSE_MATRICES = 14  # held at once
 _DENSE_LAST_RESORT = 1e-6
@@ -43,10 +43,6 @@ class TimeSolver:
     method: str = "auto"
     rtol: float = 1e-6
     atol: float = 1e-8
-
-    @classmethod
-    def from_settings(cls, solver: Mapping[str, Any]) -> "TimeSolver":
-        return cls(solver["time"], solver.get("rtol", cls.rtol), solver.get("atol", cls.atol))
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +134,7 @@ class Integrator:
         series_wins = radians <= min(_RADIANS_WHERE_THE_SERIES_WINS, n**3 / 1e4)
         series = "Chebyshev series", partial(self._by_series, _WINDOW_WHERE_THE_SERIES_WINS)
         exponential = "dense solver", partial(self._by_exponential, dense.TOLERANCE)
-        if n <= DENSE_IS_CHEAPEST_UP_TO:
+        if n <= (_DENSE_BEATS_GMRES_UP_TO if system.mean else DENSE_IS_CHEAPEST_UP_TO):
             yield exponential
             yield from self._krylov_paths(n)
         else:
