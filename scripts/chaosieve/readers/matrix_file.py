@@ -24,7 +24,7 @@ def read_matrix(path: Path, variable: str | None, named_by: str) -> Sparse:
     try:
         if reader is None:
             raise InputError(f"{path}: unknown file type; use {', '.join(_READERS)}.")
-        return _as_floats(reader(path, variable), path)
+        return as_floats(reader(path, variable), path)
     except InputError as error:
         raise InputError(f"{named_by}: {error}") from None
     except Exception as error:  # the libraries' parsers raise almost anything on damaged files
@@ -33,7 +33,7 @@ def read_matrix(path: Path, variable: str | None, named_by: str) -> Sparse:
         ) from None
 
 
-def _as_floats(matrix: Any, path: Path) -> Sparse:
+def as_floats(matrix: Any, path: Path | str) -> Sparse:
     if matrix.dtype.kind == "c" and not abs(matrix.imag).sum():
         matrix = matrix.real
     if matrix.dtype.kind not in "biuf" or matrix.ndim > 2:
@@ -51,7 +51,7 @@ def _as_floats(matrix: Any, path: Path) -> Sparse:
     return matrix
 
 
-def _require_size(path: Path, shape: Sequence[int], stored: int) -> None:
+def _require_size(path: Path | str, shape: Sequence[int], stored: int) -> None:
     if max(shape, default=0) > limits.GALERKIN_DIMENSION or 8 * stored > limits.DATA_BYTES:
         raise InputError(
             f"{path}: a matrix of shape {tuple(shape)} is above the limit of "

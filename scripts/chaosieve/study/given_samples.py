@@ -82,7 +82,7 @@ def load_given(section: Sampling, model: Model) -> GivenSamples | None:
 def _test_laws(points: Array, model: Model, section: Sampling) -> None:
     held_out = isinstance(section, Validation)
     # Where the model can be run, fresh runs show what a fit on narrow points is worth.
-    refused = ("far",) if held_out or model.system else ("far", "narrow")
+    refused = ("far",) if held_out or model.system or model.function else ("far", "narrow")
     key = "validation" if held_out else "sampling"
     for objection in objections(points, model.parameters):
         problem = f"{section.points} ({key}.points): {objection.text}."

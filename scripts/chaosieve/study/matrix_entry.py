@@ -6,10 +6,11 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
 from chaosieve.errors import InputError
-from chaosieve.readers.matrix_file import read_matrix
+from chaosieve.readers.matrix_file import as_floats, read_matrix
 from chaosieve.readers.text import resolve
 from chaosieve.study.model_schema import Term
 from chaosieve.study.schema import checked
@@ -74,6 +75,8 @@ class MatrixReader:
         return result.transposed() if term.transpose else result
 
     def _rows(self, entry: Any, key: str) -> ParametricMatrix:
+        if sparse.issparse(entry) or isinstance(entry, np.ndarray):
+            return ParametricMatrix.constant(as_floats(entry, f"{self._path}: {key}"))
         items = entry if isinstance(entry, list) else [entry]
         rows = [item if isinstance(item, list) else [item] for item in items]
         if not rows or not rows[0]:

@@ -1,11 +1,14 @@
 """From a model file to a random linear system."""
 
 import logging
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from scipy import sparse
 
+from chaosieve.arrays import Array
 from chaosieve.errors import InputError
 from chaosieve.polynomials.basis import Parameters
 from chaosieve.polynomials.distributions import Distribution
@@ -30,11 +33,18 @@ class Model:
     files: tuple[Path, ...]
     system: RandomSystem | None = None
     mechanical: MechanicalSystem | None = None
+    function: Callable[[Array], Array] | None = None
+    """A black box that can be run: from (sample, parameter) to (sample, time, output)."""
 
 
 def load_model(path: Path, variation: float | None = None) -> Model:
     """`variation` replaces that of each parameter that has one."""
-    document = checked(ModelFile, read_mapping(path), str(path))
+    return model_of(read_mapping(path), path, variation)
+
+
+def model_of(keys: Mapping[str, Any], path: Path, variation: float | None) -> Model:
+    """`path` stands for the model in messages, and the files that it names lie beside it."""
+    document = checked(ModelFile, keys, str(path))
     parameters, constants = _parameters(document, path, variation)
     reader = MatrixReader(path, parameters, constants)
     outputs = tuple(name.strip() for name in document.outputs or ())

@@ -1,0 +1,113 @@
+"""Python objects, as the values that a model or study file would hold."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from chaosieve.errors import InputError
+from chaosieve.study.schema import word
+
+_MATRICES = "ABCD"
+
+
+def plain(value: Any, keep_arrays: bool = False) -> Any:
+    """With lists, text and Python's numbers in place of tuples, paths and NumPy's types."""
+    if isinstance(value, Mapping):
+        return {key: plain(item, keep_arrays) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item, keep_arrays) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, np.generic | np.ndarray) or hasattr(value, "to_numpy"):
+        array = np.asarray(value)
+        return (
+            array if keep_arrays and array.ndim and array.dtype.kind in "biufc" else array.tolist()
+        )
+    return value
+
+
+def model_keys(model: Mapping[str, Any]) -> dict[str, Any]:
+    keys = {word(key): value for key, value in plain(model, keep_arrays=True).items()}
+    if isinstance(parameters := keys.get("parameters"), Mapping):
+        keys["parameters"] = {name: _law(own, name) for name, own in parameters.items()}
+    if terms := _state_space_terms(keys.get("system")):
+        keys["system"] = dict.fromkeys(_MATRICES, terms)
+    for form in ("system", "mechanical"):
+        if isinstance(keys.get(form), Mapping):
+            keys[form] = {name: _entry(own, name, form) for name, own in keys[form].items()}
+    if isinstance(keys.get("outputs"), str):
+        keys["outputs"] = [keys["outputs"]]
+    return keys
+
+
+def _is_dynamic(value: Any) -> bool:
+    """python-control's and SciPy's systems, known by their attributes alone."""
+    return hasattr(value, "dt") and (hasattr(value, "A") or hasattr(value, "poles"))
+
+
+def _state_space_terms(system: Any) -> list[Any]:
+    terms = system if isinstance(system, list) else [system]
+    inner = (own.get("matrix") if isinstance(own, Mapping) else own for own in terms)
+    return terms if all(map(_is_dynamic, inner)) else []
+
+
+def _entry(entry: Any, name: str, form: str) -> Any:
+    if _is_dynamic(entry):
+        return _matrix_of(entry, name, form)
+    if isinstance(entry, Mapping):
+        return {k: _entry(own, name, form) if k == "matrix" else own for k, own in entry.items()}
+    if not isinstance(entry, list):
+        return entry
+    items = [_entry(item, name, form) for item in entry]
+    # In a list, a whole matrix is a term of a sum, and a vector is a row.
+    is_sum = any(isinstance(x, Mapping) or sparse.issparse(x) or _rank(x) == 2 for x in items)
+    if is_sum:
+        return [item if isinstance(item, Mapping) else {"matrix": item} for item in items]
+    return plain(items)
+
+
+def _rank(value: Any) -> int:
+    return value.ndim if isinstance(value, np.ndarray) else 0
+
+
+def _matrix_of(system: Any, name: str, form: str) -> Any:
+    if name.upper() not in _MATRICES or not hasattr(system, "A"):
+        raise InputError(
+            f"model: {form}.{name}: only A, B, C and D can come from a system, and it must be in "
+            "state-space form. Convert it with `.to_ss()` or `control.ss`."
+        )
+    if system.dt:
+        raise InputError(
+            f"model: {form}.{name}: the system is in discrete time. Give a continuous one."
+        )
+    return np.asarray(getattr(system, name.upper()))
+
+
+def _law(frozen: Any, name: str) -> Any:
+    """The keys of a frozen scipy.stats distribution. Anything else stays as it is."""
+    if not hasattr(frozen, "dist") or not hasattr(frozen, "kwds"):
+        return frozen
+    shapes = (frozen.dist.shapes or "").replace(",", " ").split()
+    given = dict(zip([*shapes, "loc", "scale"], frozen.args, strict=False)) | frozen.kwds
+    values = {"loc": 0.0, "scale": 1.0} | plain(given)
+    kind, start, scale = frozen.dist.name, values["loc"], values["scale"]
+    ends = zip(("lower", "upper"), frozen.support(), strict=True)
+    bounds = {key: float(end) for key, end in ends if np.isfinite(end).all()}
+    if kind == "uniform":
+        return {"distribution": "uniform", "lower": start, "upper": start + scale}
+    if kind == "beta":
+        return {"distribution": "beta", "alpha": values["a"], "beta": values["b"], **bounds}
+    if kind in ("norm", "truncnorm"):
+        family = "truncated_normal" if bounds else "normal"
+        return {"distribution": family, "mean": start, "std": scale, **bounds}
+    if kind == "lognorm" and start == 0 and scale > 0:
+        return {"distribution": "lognormal", "mu": float(np.log(scale)), "sigma": values["s"]}
+    if kind in ("gamma", "expon") and start == 0:
+        return {"distribution": "gamma", "shape": values.get("a", 1.0), "scale": scale}
+    raise InputError(
+        f"model: parameters.{name}: there are no polynomials for this scipy.stats.{kind}. Use "
+        "uniform, norm, truncnorm or beta; or lognorm, gamma or expon with loc=0."
+    )
