@@ -15,4 +15,5 @@ dependencies:
   - scipy>=1.15
   - snakemake>=9.14
   - tabulate>=0.9
+  - tqdm>=4.66
   - xarray>=2025.1

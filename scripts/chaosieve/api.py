@@ -1,7 +1,18 @@
-"""The Python API: load a surrogate and use it."""
+"""The Python API: run a study, or load a surrogate and use it."""
 
+from chaosieve.analysis.messages import StudyWarning
+from chaosieve.analysis.results import Results
+from chaosieve.analysis.run import analyse
 from chaosieve.errors import ChaosieveError
 from chaosieve.results.expansion import load_surrogate
 from chaosieve.surrogate import ExtrapolationWarning, Surrogate
 
-__all__ = ["ChaosieveError", "ExtrapolationWarning", "Surrogate", "load_surrogate"]
+__all__ = [
+    "ChaosieveError",
+    "ExtrapolationWarning",
+    "Results",
+    "StudyWarning",
+    "Surrogate",
+    "analyse",
+    "load_surrogate",
+]

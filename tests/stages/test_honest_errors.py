@@ -1,25 +1,25 @@
 """Errors, statistics and advice, held against the true function."""
 
 import itertools
+import logging
 import re
+import tempfile
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.stats import qmc
 
+from chaosieve.api import analyse
 from chaosieve.polynomials.basis import Basis
 from chaosieve.polynomials.distributions import Uniform
-from chaosieve.polynomials.statistics import time_weights
 from chaosieve.report.findings import findings_of, summary_text
 from chaosieve.results.expansion import overall_shares, surrogate_of
-from chaosieve.results.variables import dataset, with_parameters
+from chaosieve.results.variables import dataset
 from chaosieve.sampling.designs import draw_points
 from chaosieve.selection.problem import Problem
-from chaosieve.stages.comparison import comparison_dataset, witnesses_disagree
-from chaosieve.stages.selection import select
-from chaosieve.stages.statistics import statistics_dataset
-from chaosieve.stages.surrogate import surrogate_dataset
+from chaosieve.stages.comparison import witnesses_disagree
 from helpers import tensor_rule
 
 ANGLES = {f"x{i}": Uniform(-np.pi, np.pi) for i in (1, 2, 3)}
@@ -33,29 +33,21 @@ def ishigami(x, _times=None):
 
 
 def study(laws, function, points, degree=3, times=ONE_TIME, fresh=0):
-    def runs(at):
-        variables = {"parameters": at, "y": function(at, times)[..., None]}
-        return with_parameters(dataset({"time": times, "output": ["y"]}, variables), laws)
-
-    samples, basis = runs(points), Basis.of_degree(laws, degree)
-    holdout = runs(draw_points(laws, fresh, 0, purpose="holdout")) if fresh else None
-    terms = min(100, len(basis), len(points))
-    y = samples["y"].values[..., 0]
-    problems = [Problem(basis, points, y, terms, time_weights=time_weights(times))]
-    settings = {
-        "basis": {"degree": degree},
-        "sampling": {"points": "p.csv"},
-        "validation": {},
-        "selection": {"methods": ["omp"], "max_terms": terms},
-    }
-    fits = {"omp": select("omp", samples, problems, "p.csv")}
-    surrogate = surrogate_dataset(fits, problems)
-    comparison = comparison_dataset(fits, problems, holdout, "")
-    return (
-        surrogate,
-        comparison,
-        statistics_dataset(surrogate, comparison, samples, holdout, settings),
-    )
+    """The results of a black box whose runs come in files."""
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        keys = {}
+        sets = {"sampling": points, "validation": draw_points(laws, fresh, 0, purpose="holdout")}
+        for key, at in sets.items():
+            if len(at):
+                variables = {"parameters": at, "y": function(at, times)[..., None]}
+                path = f"{folder}/{key}.nc"
+                dataset({"time": times, "parameter": list(laws)}, variables).to_netcdf(path)
+                keys[key] = {"points": path, "values": path}
+        model = {"parameters": {name: law.describe() for name, law in laws.items()}}
+        results = analyse(model, basis={"degree": degree}, **keys)
+    for text in results.warnings:
+        logging.warning(text)
+    return results["surrogate"], results["comparison"], results["statistics"]
 
 
 def true_error(surrogate, laws, function, times=ONE_TIME):

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from chaosieve.figures import galerkin, selection, surrogate, sweep
 from chaosieve.figures.catalogue import SWEEP_AXIS
-from chaosieve.figures.style import RC
+from chaosieve.figures.style import RC, own_axes
 from chaosieve.results.atomic import atomic
 
 
@@ -35,20 +35,48 @@ _DRAWERS: dict[str, tuple[Callable[[Any], Figure], str]] = {
 }
 
 
-def draw(name: str, sources: Mapping[str, Any]) -> Figure:
-    with rc_context(RC):
-        if name.startswith(SWEEP_AXIS):
-            return sweep.against_key(sources["sweep"], name)
-        if name == "fig2_statistics" and "galerkin" in sources:
-            return surrogate.statistics(sources["galerkin"])
-        if name == "sobol_indices":
-            return surrogate.sobol_indices(sources["surrogate"], sources["comparison"])
-        drawer, source = _DRAWERS[name]
-        return drawer(sources[source])
+def _draw(name: str, sources: Mapping[str, Any]) -> Figure:
+    if name.startswith(SWEEP_AXIS):
+        return sweep.against_key(sources["sweep"], name)
+    if name == "fig2_statistics" and "galerkin" in sources:
+        return surrogate.statistics(sources["galerkin"])
+    if name == "sobol_indices":
+        return surrogate.sobol_indices(sources["surrogate"], sources["comparison"])
+    drawer, source = _DRAWERS[name]
+    return drawer(sources[source])
 
 
-def save(figure: Figure, paths: Sequence[Path]) -> None:
-    with rc_context(RC), warnings.catch_warnings():
+def draw_on(name: str, sources: Mapping[str, Any], axes: list[Any] | None) -> list[Any]:
+    """The first output on these axes or on pyplot's, in the user's own style."""
+    used: list[Any] = []
+
+    def provide(columns: int, width: float) -> list[Any]:
+        if axes is None:
+            from matplotlib import pyplot
+
+            figure = pyplot.figure(figsize=(1.3 * width * columns, 3.5), layout="tight")
+        used.extend(
+            figure.subplots(1, columns, squeeze=False)[0] if axes is None else axes[:columns]
+        )
+        return [*used, *(Figure().add_subplot() for _ in range(columns - len(used)))]
+
+    token = own_axes.set(provide)
+    try:
+        _draw(name, sources)
+    finally:
+        own_axes.reset(token)
+    return used
+
+
+def save_figures(paths: Sequence[Path], sources: Mapping[str, Any]) -> None:
+    """Each path names a figure by its stem, and a format by its suffix."""
+    for name in dict.fromkeys(path.stem for path in paths):
+        with rc_context(RC):
+            _save(_draw(name, sources), [path for path in paths if path.stem == name])
+
+
+def _save(figure: Figure, paths: Sequence[Path]) -> None:
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         # Lay the figure out once, not in a trial drawing for each format.
         if engine := figure.get_layout_engine():

@@ -1,6 +1,7 @@
 """The look that all figures share."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,8 @@ RC: dict[Any, Any] = {
     "savefig.dpi": 200,
 }
 TERMS = "number of polynomials q"
+own_axes: ContextVar[Callable[[int, float], list[Any]] | None] = ContextVar("axes", default=None)
+"""While a user's axes are drawn on, this gives them for a number of columns and their width."""
 
 
 def plain(text: object, length: int = 48) -> str:
@@ -49,6 +52,9 @@ def panels(
     result: xarray.Dataset, columns: int, width: float = 3.5
 ) -> tuple[Figure, Iterator[tuple[Any, xarray.Dataset]]]:
     """A figure with a row of axes for each output, and each row with that output's data."""
+    if provide := own_axes.get():
+        axes = provide(columns, width)
+        return axes[0].figure, iter([(axes, result.isel(output=0))])
     rows = min(result.sizes["output"], MOST_OUTPUTS)
     figure = Figure((width * columns, 2.7 * rows), layout="tight")
     grid = figure.subplots(rows, columns, squeeze=False)

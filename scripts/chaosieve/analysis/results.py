@@ -1,0 +1,93 @@
+"""What `analyse` returns."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from html import escape
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from xarray import Dataset
+
+from chaosieve.errors import InputError
+from chaosieve.figures.catalogue import figure_files
+from chaosieve.readers.text import suggestion
+from chaosieve.report.findings import findings_of, summary_text
+from chaosieve.results.expansion import surrogate_of
+from chaosieve.results.netcdf import save_result, stored_warnings
+from chaosieve.results.variables import names_of
+from chaosieve.study.study import Study
+
+
+class Results(Mapping[str, Dataset]):
+    """The dataset of each result file, by its stem. Printed, it is the study's summary."""
+
+    def __init__(
+        self, datasets: Mapping[str, Dataset], study: Study, name: str, failures: Sequence[str]
+    ) -> None:
+        self._datasets, self._study, self._name, self._failures = datasets, study, name, failures
+        self.surrogate = surrogate_of(datasets["surrogate"])
+        stored = (text for own in datasets.values() for text in stored_warnings(own))
+        self.warnings = list(dict.fromkeys([*failures, *stored]))
+
+    def __getitem__(self, name: str) -> Dataset:
+        if name not in self._datasets:
+            raise KeyError(f"this study has no '{name}'; it has {', '.join(self)}")
+        return self._datasets[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._datasets)
+
+    def __len__(self) -> int:
+        return len(self._datasets)
+
+    def __repr__(self) -> str:
+        findings = findings_of(self["surrogate"], self["comparison"], self["statistics"])
+        return summary_text(findings, self._study.notes, self.warnings, "").rstrip()
+
+    def _repr_html_(self) -> str:
+        return f'<pre style="white-space: pre-wrap">{escape(repr(self))}</pre>'
+
+    @property
+    def figures(self) -> list[str]:
+        """The names that `plot` takes."""
+        names = dict.fromkeys(Path(file).stem for file in self._figure_files())
+        return [name for name in names if name != "fig1_configuration"]
+
+    def plot(self, name: str = "quantile_bands", ax: Any = None, output: str | None = None) -> Any:
+        """Draw one output, by default the first, on `ax` or a new pyplot figure; give the axes.
+
+        A figure with several panels takes a sequence of axes, and draws as many as there are.
+        """
+        from chaosieve.figures.drawing import draw_on
+
+        outputs = names_of(self["surrogate"], "output")
+        for given, known in ((name, self.figures), (output or outputs[0], outputs)):
+            if given not in known:
+                hint = suggestion(given, known)
+                raise InputError(f"there is no '{given}'.{hint} Choose from {', '.join(known)}.")
+        chosen = {"output": [output or outputs[0]]}
+        sources = {key: own.sel(chosen) for key, own in self._drawn().items()}
+        axes = draw_on(name, sources, None if ax is None else list(np.ravel(ax)))
+        return axes[0] if len(axes) == 1 else axes
+
+    def save(self, folder: str | PathLike[str]) -> Path:
+        """Write the result files, figures and report of a run, and return the report's path."""
+        from chaosieve.figures.drawing import save_figures
+        from chaosieve.report.page import write_report
+
+        place, study = Path(folder).expanduser(), self._study
+        for name, result in self.items():
+            save_result(place / f"{name}.nc", result)
+        figures = [place / file for file in self._figure_files()]
+        save_figures(figures, {**self._drawn(), "model": study.model})
+        write_report(place, self, figures, study.settings, self._name, study.notes, self._failures)
+        return place / "report.html"
+
+    def _drawn(self) -> dict[str, Dataset]:
+        names = ("norms", "comparison", "surrogate", "statistics")
+        return {name: self[name] for name in names if name in self}
+
+    def _figure_files(self) -> list[str]:
+        groups, system = ("model", "selection"), self._study.model.system
+        return [file for own in groups for file in figure_files(own, self.__contains__, system)]

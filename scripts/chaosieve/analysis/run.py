@@ -1,0 +1,108 @@
+"""The stages, one after another. The Snakefile connects the same functions."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from xarray import Dataset
+
+from chaosieve.analysis.messages import Messages, StudyWarning
+from chaosieve.analysis.results import Results
+from chaosieve.errors import InputError, ModelError
+from chaosieve.results.netcdf import stamped
+from chaosieve.stages.basis import grow_basis
+from chaosieve.stages.comparison import compare_methods
+from chaosieve.stages.galerkin import integrate_galerkin
+from chaosieve.stages.norms import compute_norms
+from chaosieve.stages.samples import simulate_samples
+from chaosieve.stages.selection import select_basis
+from chaosieve.stages.stability import check_stability
+from chaosieve.stages.statistics import compute_statistics
+from chaosieve.stages.surrogate import build_surrogate
+from chaosieve.study import objects, preflight
+from chaosieve.study.function import with_function
+from chaosieve.study.model import model_of
+from chaosieve.study.overrides import anchored
+from chaosieve.study.schema import checked
+from chaosieve.study.study import Files, Study, resolve_study
+from chaosieve.study.study_schema import StudyFile
+
+_SOURCE = "analyse"
+
+
+def analyse(model: str | PathLike[str] | Mapping[str, Any], **keys: Any) -> Results:
+    """Run a study. The keywords are the keys of a study file.
+
+    `model` is the path of a model file, or a mapping with its keys, which may hold NumPy and SciPy
+    matrices, state-space objects, frozen scipy.stats distributions, or a `function`.
+
+    Raises ChaosieveError for bad input, and issues each of the study's warnings as a StudyWarning.
+    """
+    done: dict[str, Dataset] = {}
+    failures: list[str] = []
+    with Messages() as messages:
+        study = _resolved(model, keys)
+        early, stages = messages.taken(), _stages(study, done)
+        for name in messages.progress([name for name in stages if preflight.makes(study, name)]):
+            try:
+                done[name] = stamped(stages[name](), study.settings, early + messages.taken())
+                early = []
+            except ModelError as error:
+                cause = f"{study.settings['model']}: {error}"
+                if not preflight.can_do_without(study, name):
+                    raise ModelError(cause) from None
+                failures.append(preflight.loss_of(name, cause))
+                messages.taken()
+    results = Results(done, study, str(keys.get("name", "study")), failures)
+    for text in results.warnings:
+        warnings.warn(text, StudyWarning, stacklevel=2)
+    return results
+
+
+def _stages(study: Study, done: Mapping[str, Dataset]) -> dict[str, Callable[[], Dataset]]:
+    settings, get = study.typed, done.get
+
+    def fit(method: str) -> Callable[[], Dataset]:
+        return lambda: select_basis(
+            settings, method, done["samples"], get("basis"), get("norms"), get("galerkin")
+        )
+
+    def fits() -> dict[str, Dataset]:
+        return {method: done[method] for method in settings.methods}
+
+    return {
+        "samples": lambda: simulate_samples(settings, "sampling"),
+        "holdout": lambda: simulate_samples(settings, "validation"),
+        "basis": lambda: grow_basis(settings),
+        "galerkin": lambda: integrate_galerkin(settings, get("basis")),
+        "stability": lambda: check_stability(settings, get("basis")),
+        "norms": lambda: compute_norms(settings, get("basis")),
+        **{method: fit(method) for method in settings.methods},
+        "comparison": lambda: compare_methods(
+            settings, done["samples"], fits(), get("holdout"), get("galerkin")
+        ),
+        "surrogate": lambda: build_surrogate(settings, done["samples"], fits()),
+        "statistics": lambda: compute_statistics(
+            settings, done["surrogate"], done["comparison"], done["samples"], get("holdout")
+        ),
+    }
+
+
+def _resolved(model: Any, keys: Mapping[str, Any]) -> Study:
+    if keys.get("sweep"):
+        raise InputError(f"{_SOURCE}: sweep: call it in a loop, or use `chaosieve run`.")
+    if isinstance(model, Mapping):
+        document = anchored(objects.plain(keys), Path()) | {"model": "model"}
+        given, model_keys = checked(StudyFile, document, _SOURCE), objects.model_keys(model)
+        function = model_keys.pop("function", None)
+        built = model_of(model_keys, Path("model"), given.variation)
+        if function is not None:
+            built, time = with_function(built, function, given.time)
+            document["time"] = time.model_dump()
+    else:
+        document, built = anchored(objects.plain({**keys, "model": model}), Path()), None
+    study = preflight.with_existing_norm(resolve_study(document, _SOURCE, Files(), built))
+    preflight.require_runnable(study)
+    return study
