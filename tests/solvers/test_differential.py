@@ -47,10 +47,17 @@ def errors_of(case):
     return errors
 
 
-# In two a Krylov model is far from normal; in the last two, elimination moves a ringing pole.
+# In two a Krylov model is far from normal; in the last three, elimination loses digits.
 @pytest.mark.parametrize(
     ("seed", "largest"),
-    [*((n, 70) for n in range(CASES)), (5136, 400), (5280, 400), (2223, 70), (2279, 70)],
+    [
+        *((n, 70) for n in range(CASES)),
+        (5136, 400),
+        (5280, 400),
+        (2223, 70),
+        (2279, 70),
+        (2615, 70),
+    ],
 )
 def test_every_path_is_right_or_raises(seed, largest, monkeypatch):
     case = generate(seed, largest)

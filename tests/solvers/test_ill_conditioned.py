@@ -1,11 +1,13 @@
 """A finely meshed cantilever: rounding in its stiffness matrix is above the solvers' tolerances."""
 
 import logging
+import warnings
 
 import numpy as np
 import pytest
 from scipy import io, sparse
 
+from chaosieve.api import analyse
 from chaosieve.galerkin.assembly import assemble
 from chaosieve.polynomials.basis import Basis
 from chaosieve.signals import PiecewiseLinear, TimeGrid
@@ -58,3 +60,33 @@ def test_the_krylov_model_settles_for_less_where_digits_come_slowly(galerkin, ca
         y = transient(galerkin, [step], TimeGrid(200, 2000), TimeSolver())
     assert "The Krylov model ends at a residual" in caplog.text
     assert y[-1, 0] == pytest.approx(np.log(1.1 / 0.9) / 0.2 / 3, rel=1e-6)  # E[1 / (3 ei)]
+
+
+@pytest.mark.parametrize(("elements", "warned"), [(100, False), (2048, True)])
+def test_a_mesh_too_fine_for_floating_point_is_right_or_warned_of(elements, warned):
+    places, shape = element_places(elements), (2 * elements + 2,) * 2
+    k, m = (
+        sparse.csr_array((np.tile(np.ravel(own), elements) * factor, places), shape)[2:, 2:]
+        for own, factor in ((STIFFNESS, elements**3), (MASS, 1 / 420 / elements))
+    )
+    tip = np.eye(1, 2 * elements, 2 * elements - 2)
+    stiffness = {"matrix": k, "factor": "ei"}
+    mechanical = {"mass": m, "damping": 3 * m, "stiffness": stiffness, "input": tip, "output": tip}
+    with warnings.catch_warnings(action="ignore"):
+        results = analyse(
+            {"parameters": {"ei": uniform(1)}, "mechanical": mechanical},
+            input={"type": "step"},
+            time={"end": 20, "points": 4},
+            galerkin=False,
+            sampling={"count": 6},
+            validation={"count": 0},
+        )
+    samples = results["samples"]
+    error = np.abs(3 * samples["parameters"][:, 0] * samples["y"][:, -1, 0] - 1).max()
+    assert (error > 1e-5) == warned == any("ill-conditioned" in text for text in results.warnings)
+
+
+def element_places(elements):
+    rows, columns = np.indices((4, 4)).reshape(2, -1)
+    starts = 2 * np.arange(elements)[:, None]
+    return (starts + rows).ravel(), (starts + columns).ravel()

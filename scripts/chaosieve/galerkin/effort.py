@@ -12,6 +12,7 @@ from chaosieve.galerkin.abscissa import COPIES_FOR_AN_ODE, DENSE_IS_AFFORDABLE_U
 from chaosieve.polynomials.indices import total_degree_size
 from chaosieve.solvers.arnoldi import BASIS_BYTES
 from chaosieve.solvers.poles import Spectrum
+from chaosieve.solvers.transient import DENSE_IS_BEARABLE_UP_TO, DENSE_MATRICES
 from chaosieve.system.expression import Monomial
 from chaosieve.system.parametric import RandomSystem
 
@@ -39,7 +40,10 @@ class Effort:
 
     def transient(self, active_inputs: int) -> tuple[float, float]:
         vectors = 160 if len(self._damping) else 70
-        return self._floats(vectors + 30), 0.35 * vectors * active_inputs * self._solve
+        floats = self._floats(vectors + 30)
+        if self._states <= DENSE_IS_BEARABLE_UP_TO:
+            floats += DENSE_MATRICES * self._states**2
+        return floats, 0.35 * vectors * active_inputs * self._solve
 
     def abscissa(self) -> tuple[float, float]:
         floats = self._floats(2 * (200 if len(self._damping) else 50))

@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from chaosieve.arrays import Array
+from chaosieve.errors import ModelError
 from chaosieve.galerkin.assembly import assemble
 from chaosieve.polynomials.basis import Basis
 from chaosieve.signals import Signal, TimeGrid
@@ -10,6 +13,8 @@ from chaosieve.solvers.nominal import stable_spectrum
 from chaosieve.solvers.transient import TimeSolver, transient
 from chaosieve.system.balancing import balanced
 from chaosieve.system.parametric import RandomSystem
+
+_SQUARES_OVERFLOW = 1e150
 
 
 def galerkin_coefficients(
@@ -25,4 +30,9 @@ def galerkin_coefficients(
     # The absolute tolerance of rk45 refers to the states as the user wrote them.
     galerkin = assemble(system if solver.method == "rk45" else scaled, basis)
     outputs = transient(galerkin, signals, grid, solver, poles)
+    if np.abs(outputs).max() > _SQUARES_OVERFLOW:
+        raise ModelError(
+            "the Galerkin solution grows without bound, so its projection is unstable. Narrow the "
+            "distributions under `parameters`, or lower `basis.degree`."
+        )
     return outputs.reshape(grid.points, -1, len(basis)).transpose(2, 0, 1)

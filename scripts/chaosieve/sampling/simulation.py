@@ -10,6 +10,7 @@ from chaosieve.errors import ModelError
 from chaosieve.progress import tracked
 from chaosieve.signals import Signal, TimeGrid
 from chaosieve.solvers import dense
+from chaosieve.solvers.conditioning import rounding_error
 from chaosieve.solvers.deflation import DenseSystems, deflation_steps
 from chaosieve.solvers.nominal import describe_rightmost, stable_spectrum
 from chaosieve.solvers.poles import spectrum
@@ -17,11 +18,13 @@ from chaosieve.solvers.transient import DENSE_IS_CHEAPEST_UP_TO, Integrator, Tim
 from chaosieve.system.balancing import balanced
 from chaosieve.system.linear import LinearSystem
 from chaosieve.system.parametric import RandomSystem
+from chaosieve.wording import percent
 
 logger = logging.getLogger(__name__)
 _ENTRIES_IN_CACHE = 250_000
 # Rounding can move a fast, nearly undamped pole this far to the right, relative to its size.
 _POLE_ACCURACY = 1e-6
+_ROUNDING_SHOWS = 1e-4
 _OVERFLOWS_AFTER = 500  # time constants
 
 
@@ -34,6 +37,13 @@ class Simulator:
         self._signals, self._grid, self._solver = signals, grid, solver
         self._scaled = balanced(system)
         self._spectrum = stable_spectrum(self._scaled)
+        if (lost := rounding_error(self._scaled.nominal, self._spectrum, grid)) > _ROUNDING_SHOWS:
+            logger.warning(
+                "The matrices are so ill-conditioned that rounding their entries may change an "
+                "output by about %s of its size, which no solver can undo. Use a coarser mesh, or "
+                "soften parts that are all but rigid.",
+                percent(float(f"{lost:.0e}")),
+            )
         # The absolute tolerance of rk45 refers to the states as the user wrote them.
         self._system = system if solver.method == "rk45" else self._scaled
         self.integrator: Integrator | None = None

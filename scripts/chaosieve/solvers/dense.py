@@ -1,6 +1,7 @@
 """The transients of a batch of small systems, from their dense matrices."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +23,22 @@ def dense_realisation(
     Inverting a nearly singular E can cost the slow modes their digits, which that distance shows.
     Raises LinAlgError if the `steps` do not fit a system.
     """
+    realisation, lumped = _realised(systems, steps, grid)
+    dynamics = realisation.F
+    rates = [3 / grid.end, 1 / grid.step] if steps else [] if lumped else [3 / grid.end]
+    probes = [np.full(len(dynamics), s) for s in rates]
+    if len(steps) >= 3:
+        probes += list(_resonances(dynamics, grid).T)
+    distances = [_distance(systems, realisation, s[:, None, None], grid.step) for s in probes]
+    if len(steps) >= 3:
+        distances.append(_doubt_in_feedthrough(systems, steps, grid, realisation))
+    return realisation, np.max([np.zeros(len(dynamics)), *distances], axis=0)
+
+
+def _realised(
+    systems: DenseSystems, steps: Sequence[Step], grid: TimeGrid
+) -> tuple[Realisation, bool]:
+    """The ODE, and whether its E was diagonal."""
     ode = deflated(systems, steps)
     n, diagonal = ode.E.shape[1], np.diagonal(ode.E, axis1=1, axis2=2)[:, :, None]
     lumped = diagonal.all() and np.count_nonzero(ode.E) == diagonal.size
@@ -34,13 +51,20 @@ def dense_realisation(
     for order in range(len(steps) - 1, -1, -1):
         direct[order] = direct[order] + ode.C @ gain
         gain = gains[order] / grid.step**order + dynamics @ gain
-    realisation = Realisation(dynamics, gain, ode.C, np.stack(direct, axis=-1))
-    rates = [3 / grid.end, 1 / grid.step] if steps else [] if lumped else [3 / grid.end]
-    probes = [np.full(len(dynamics), s) for s in rates]
-    if len(steps) >= 3:
-        probes += list(_resonances(dynamics, grid).T)
-    distances = [_distance(systems, realisation, s[:, None, None], grid.step) for s in probes]
-    return realisation, np.max([np.zeros(len(dynamics)), *distances], axis=0)
+    return Realisation(dynamics, gain, ode.C, np.stack(direct, axis=-1)), bool(lumped)
+
+
+def _doubt_in_feedthrough(
+    systems: DenseSystems, steps: Sequence[Step], grid: TimeGrid, ours: Realisation
+) -> Array:
+    """The value just after a jump hides behind u' and u'' at every frequency, so E is shaken."""
+    noise = 1 + 4e-16 * np.random.default_rng(0).standard_normal(systems.E.shape[1:])
+    other = _realised(replace(systems, E=systems.E * noise), steps, grid)[0]
+    states = np.linalg.solve(3 / grid.points * np.eye(ours.F.shape[1]) - ours.F, ours.G)
+    sizes = np.abs(ours.C) @ np.abs(states) + np.abs(ours.D[..., 0])
+    # An output that is a derivative of the input alone has no feedthrough to compare with.
+    sizes += 1e-5 * np.abs(ours.D).sum(axis=3) + np.finfo(float).tiny
+    return (np.abs(other.D - ours.D)[..., 0] / sizes).max(axis=(1, 2))
 
 
 def _resonances(dynamics: Array, grid: TimeGrid) -> Array:

@@ -7,16 +7,21 @@ from chaosieve.errors import ModelError
 from chaosieve.solvers.poles import Spectrum, spectrum, unstable_poles
 from chaosieve.system.parametric import RandomSystem
 
+_BLURRED = (
+    " In a DAE of index 3 or more, so fast a pole can be rounding: eliminate the constraints."
+)
+
 
 @lru_cache(maxsize=2)
 def stable_spectrum(system: RandomSystem) -> Spectrum:
     """The nominal spectrum of a balanced system, which must be asymptotically stable."""
     result = spectrum(system.nominal)
     if (unstable := unstable_poles(result.poles)).size:
+        blurred = result.index >= 3 and abs(unstable).min() > 1e3 * result.slowest
         raise ModelError(
             f"the system is unstable at its nominal parameters: {describe_rightmost(unstable)}. "
             "Every pole must have a negative real part; check the signs in the matrices, and "
-            "that every mode is damped."
+            "that every mode is damped." + _BLURRED * bool(blurred)
         )
     return result
 

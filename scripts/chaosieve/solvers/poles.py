@@ -8,7 +8,7 @@ from scipy import linalg
 
 from chaosieve.arrays import Array
 from chaosieve.errors import ModelError
-from chaosieve.solvers.arnoldi import Arnoldi, norm
+from chaosieve.solvers.arnoldi import Arnoldi, Operator, norm
 from chaosieve.solvers.deflation import SINGULAR_PENCIL, DenseSystems, deflated, deflation_steps
 from chaosieve.solvers.factors import Factors, ShiftedFactors, SingularMatrixError, is_singular
 from chaosieve.system.linear import LinearSystem
@@ -65,10 +65,16 @@ def _dense_poles(system: LinearSystem) -> tuple[Array, int]:
     ode = deflated(DenseSystems.of(system), steps)
     poles = np.linalg.eigvals(np.linalg.solve(ode.E[0], ode.A[0])).astype(complex)
     poles = _with_slow_poles(poles, system)
-    # A close rank decision can leave an infinite pole behind, at any huge value.
+    return _without_false_alarms(poles, system), len(steps)
+
+
+def _without_false_alarms(poles: Array, system: LinearSystem) -> Array:
+    """A close rank decision can leave an infinite pole behind, at any huge value; and a system
+    far from normal has Ritz values with tiny residuals where it has no pole.
+    """
     for position in np.flatnonzero(poles.real > 0):
         poles[position] = _confirmed(system, poles[position])
-    return poles[np.isfinite(poles)], len(steps)
+    return poles[np.isfinite(poles)]
 
 
 def _with_slow_poles(poles: Array, system: LinearSystem) -> Array:
@@ -84,8 +90,13 @@ def _with_slow_poles(poles: Array, system: LinearSystem) -> Array:
 
 def _confirmed(system: LinearSystem, pole: complex) -> complex:
     """The pole as the sparse pencil itself has it, or NaN if it has none nearby."""
+    shift = complex(pole) * (1 + 1e-6)
     try:
-        estimates, errors = _poles_near(system, complex(pole) * (1 + 1e-6), 10)
+        # Only a pole keeps amplifying; a system that is merely far from normal does so once.
+        solve = ShiftedFactors(system, shift)
+        if _growth(lambda x: solve(system.E @ x), _random_vector(system) + 0j) * abs(pole) < 30:
+            return complex(np.nan)
+        estimates, errors = _poles_near(system, shift, 10)
     except SingularMatrixError:
         return complex(np.nan)
     distances = np.abs(estimates - pole) + errors
@@ -128,16 +139,27 @@ def _searched_spectrum(system: LinearSystem) -> Spectrum:
         frontier.append((estimates + errors)[near])
     edge = np.concatenate(frontier)
     edge = np.minimum(edge.real, 0.0) + 1j * edge.imag
-    return Spectrum(np.concatenate(found), edge, slowest, max(fastest, slowest), index)
+    return Spectrum(
+        _without_false_alarms(np.concatenate(found), system),
+        edge,
+        slowest,
+        max(fastest, slowest),
+        index,
+    )
 
 
 def _spectral_radius(system: LinearSystem) -> float:
     """Of an ODE, by the power method: rows do not show the fast poles of a nearly singular E."""
-    solve, vector, growths = Factors(system.E), _random_vector(system), []
+    solve = Factors(system.E)
+    return 2 * _growth(lambda x: solve(system.A @ x), _random_vector(system))
+
+
+def _growth(operator: Operator, vector: Array) -> float:
+    growths = []
     for _ in range(12):
-        vector = solve(system.A @ (vector / (norm(vector) or 1.0)))
+        vector = operator(vector / (norm(vector) or 1.0))
         growths.append(norm(vector))
-    return 2 * float(np.prod(np.array(growths[-4:]) ** 0.25))
+    return float(np.prod(np.array(growths[-4:]) ** 0.25))
 
 
 def _index(system: LinearSystem, fastest: float) -> int:

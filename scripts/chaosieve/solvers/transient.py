@@ -26,8 +26,8 @@ from chaosieve.system.linear import LinearSystem
 logger = logging.getLogger(__name__)
 DENSE_IS_CHEAPEST_UP_TO = 100
 _DENSE_BEATS_GMRES_UP_TO = 300
-_DENSE_IS_BEARABLE_UP_TO = 2500
-_DENSE_MATRICES = 14  # held at once
+DENSE_IS_BEARABLE_UP_TO = 2500
+DENSE_MATRICES = 14  # held at once
 _DENSE_LAST_RESORT = 1e-6
 # The Chebyshev series takes one to three products for each radian of the fastest pole.
 _RADIANS_WHERE_THE_SERIES_WINS = 2e4
@@ -130,7 +130,7 @@ class Integrator:
 
     def _fast_paths(self, system: LinearSystem) -> Iterator[tuple[str, Path]]:
         n, radians = system.states, self._radians(system)
-        has_room = n <= _DENSE_IS_BEARABLE_UP_TO and memory.fits(8 * _DENSE_MATRICES * n**2)
+        has_room = n <= DENSE_IS_BEARABLE_UP_TO and memory.fits(8 * DENSE_MATRICES * n**2)
         series_wins = radians <= min(_RADIANS_WHERE_THE_SERIES_WINS, n**3 / 1e4)
         series = "Chebyshev series", partial(self._by_series, _WINDOW_WHERE_THE_SERIES_WINS)
         exponential = "dense solver", partial(self._by_exponential, dense.TOLERANCE)
@@ -142,12 +142,16 @@ class Integrator:
             if series_wins and system.mean is not None:
                 yield series
             # A model of half the size costs as much as the dense solver.
-            yield from self._krylov_paths(min(n // 2, LARGEST_SIZE) if has_room else LARGEST_SIZE)
+            first, *more = self._krylov_paths(
+                min(n // 2, LARGEST_SIZE) if has_room else LARGEST_SIZE
+            )
+            yield from [first, *more[: not has_room]]
             # A sample's stability then needs its poles, which cost a small one more than the rest.
             if series_wins and system.mean is None and n > DENSE_UP_TO:
                 yield series
             if has_room:
                 yield exponential
+                yield from more
         if radians <= _RADIANS_WHERE_THE_SERIES_IS_BEARABLE:
             yield "Chebyshev series", partial(self._by_series, 2.0)
         if has_room:
