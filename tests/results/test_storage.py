@@ -6,8 +6,8 @@ from chaosieve.errors import ChaosieveError, InputError
 from chaosieve.results.atomic import atomic
 from chaosieve.results.netcdf import read_result, verified_fingerprint, write_result
 from chaosieve.results.regression import differences
-from chaosieve.results.sweeps import sweep_dataset
 from chaosieve.results.variables import dataset
+from chaosieve.stages.sweep import collect_sweep
 
 
 def comparison(methods=("omp", "frequency"), terms=2, factor=1.0):
@@ -51,7 +51,7 @@ def test_a_newer_format_is_named(stored):
 
 def test_a_sweep_fills_what_its_points_lack():
     points = {(0,): comparison(), (2,): comparison(["frequency"], 3, 2.0)}
-    sweep = sweep_dataset({"sampling.count": [10, 20, 30]}, points)
+    sweep = collect_sweep({"sampling.count": [10, 20, 30]}, points)
     assert sweep["failed"].values.tolist() == [0, 1, 0]
     assert sweep["method"].values.tolist() == ["omp", "frequency"]
     assert sweep["error"].count(["q", "output"]).values.tolist() == [[2, 2], [0, 0], [0, 3]]

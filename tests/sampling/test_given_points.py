@@ -110,3 +110,9 @@ def test_absurd_points_are_refused(tmp_path, law, values, message):
 def test_doubtful_points_are_warned_of(tmp_path, caplog, law, a, b, message):
     load(tmp_path, law, a, b)
     assert message in caplog.text
+
+
+def test_the_rows_of_one_base_point_of_saltellis_design_form_a_group():
+    a, b = np.random.default_rng(0).random((2, 10, 3))
+    mixed = [np.where(np.arange(3) == i, b, a) for i in range(3)]
+    assert related_groups(np.vstack([a, b, *mixed])).tolist() == list(range(10)) * 5

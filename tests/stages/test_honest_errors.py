@@ -100,14 +100,24 @@ def saltelli(seed, _jitter):
     return np.vstack([a, b, np.c_[b[:, 0], a[:, 1]], np.c_[a[:, 0], b[:, 1]]])
 
 
-@pytest.mark.parametrize(("design", "jitter"), [(repeated, 0), (repeated, 1e-5), (saltelli, 0)])
-def test_related_points_do_not_flatter_the_estimate(design, jitter):
+def morris(seed, _jitter):
+    rng, rows = np.random.default_rng(seed), []
+    for start in rng.integers(12, size=(30, 2)):
+        rows += [start, (start + np.array([6, 0])) % 12, (start + 6) % 12]
+    return (np.array(rows) + 0.5) / 12
+
+
+@pytest.mark.parametrize(
+    ("design", "jitter"),
+    [(repeated, 0), (repeated, 1e-5), (repeated, 0.02), (saltelli, 0), (morris, 0)],
+)
+def test_related_points_do_not_flatter_the_estimate(design, jitter, caplog):
     ratios = []
-    for seed in range(7):
-        surrogate = study(SQUARE, bump, design(seed, jitter), degree=8)[0]
+    for seed in range(21):
+        surrogate = study(SQUARE, bump, design(seed, jitter), degree=6)[0]
         error = true_error(surrogate, SQUARE, bump)
         ratios.append(surrogate["estimated_spread_error"].item() / error)
-    assert 0.7 < np.median(ratios) < 2
+    assert 0.7 < np.median(ratios) < 2 and "its distribution" not in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -81,7 +81,7 @@ def _stages(study: Study, done: Mapping[str, Dataset]) -> dict[str, Callable[[],
         "norms": lambda: compute_norms(settings, get("basis")),
         **{method: fit(method) for method in settings.methods},
         "comparison": lambda: compare_methods(
-            settings, done["samples"], fits(), get("holdout"), get("galerkin")
+            settings, done["samples"], fits(), get("holdout"), get("galerkin"), get("stability")
         ),
         "surrogate": lambda: build_surrogate(settings, done["samples"], fits()),
         "statistics": lambda: compute_statistics(

@@ -50,8 +50,8 @@ def require_support(points: Array, parameters: Parameters, path: Path) -> None:
             lower, upper = law.support
             raise InputError(
                 f"{path}: sample {outside[0] + 1} has {name} = {column[outside[0]]:g}, outside the "
-                f"support [{lower:g}, {upper:g}] of its distribution. Give physical values, or "
-                "widen the distribution in the model file."
+                f"support [{lower:g}, {upper:g}] of its distribution. Give physical values in the "
+                "model's units, or widen the distribution in the model file."
             )
 
 

@@ -35,12 +35,13 @@ class Objection:
 
 def objections(points: Array, parameters: Parameters) -> list[Objection]:
     points = np.unique(points, axis=0)
+    groups = related_groups(points).max() + 1
     found = [
         objection
         for (name, law), column in zip(parameters.items(), points.T, strict=True)
-        if (objection := _against_law(name, law, column, _CHANCE / len(parameters)))
+        if (objection := _against_law(name, law, column, groups, _CHANCE / len(parameters)))
     ]
-    return [*found, *_correlations(points, parameters)]
+    return [*found, *_correlations(points, parameters, groups)]
 
 
 def is_fair_sample(points: Array, parameters: Parameters) -> bool:
@@ -67,7 +68,9 @@ def _is_gauss_rule(law: Distribution, column: Array) -> bool:
     return bool(np.abs(law.standard(values) - nodes).max() <= 0.02 * np.diff(nodes).min())
 
 
-def _against_law(name: str, law: Distribution, column: Array, chance: float) -> Objection | None:
+def _against_law(
+    name: str, law: Distribution, column: Array, groups: int, chance: float
+) -> Objection | None:
     if _is_gauss_rule(law, column):
         return None
     u, counts = law.cdf(column), np.bincount(levels_of(column))
@@ -85,7 +88,7 @@ def _against_law(name: str, law: Distribution, column: Array, chance: float) -> 
     if far.mean() > 0.5:
         return Objection("far", f"'{name}' lies far outside its distribution: {contrast}")
     # The chance that this many independent values cover no more.
-    n = len(column) if _is_grid(column) else len(counts)
+    n = len(column) if _is_grid(column) else min(len(counts), max(groups, 3))
     too_narrow = covered ** (n - 1) * (n - (n - 1) * covered) < chance
     if too_narrow and covered < (0.5 if _is_grid(column) else 0.8):
         text = f"'{name}' covers only {covered:.0%} of its distribution: {contrast}"
@@ -95,7 +98,7 @@ def _against_law(name: str, law: Distribution, column: Array, chance: float) -> 
     else:
         # Neyman's smooth test. Repeated values count as fewer independent ones.
         terms = Uniform(0, 1).polynomials(2 * u - 1, _SHAPE_TERMS)[1:].mean(axis=1)
-        square, independent = terms @ terms, len(u) ** 2 / (counts @ counts)
+        square, independent = terms @ terms, min(len(u) ** 2 / (counts @ counts), groups)
         unlikely = chdtrc(_SHAPE_TERMS, independent * square) < chance / 10
         misshapen = unlikely and len(counts) >= 2 * _SHAPE_TERMS and square > _LARGE_DEVIATION**2
     if misshapen or far.any():
@@ -103,12 +106,12 @@ def _against_law(name: str, law: Distribution, column: Array, chance: float) -> 
     return None
 
 
-def _correlations(points: Array, parameters: Parameters) -> Iterator[Objection]:
+def _correlations(points: Array, parameters: Parameters, independent: int) -> Iterator[Objection]:
     varying = np.flatnonzero(np.ptp(points, axis=0) > 0)
     if len(varying) < 2:
         return
     ranks = np.corrcoef([_mid_ranks(column) for column in points.T[varying]])
-    independent, pairs = related_groups(points).max() + 1, len(varying) * (len(varying) - 1)
+    pairs = len(varying) * (len(varying) - 1)
     limit = max(-ndtri(_CHANCE / pairs) / np.sqrt(independent), _LARGE_DEVIATION)
     names, laws = list(parameters), list(parameters.values())
     suspects = np.argwhere(np.triu(np.abs(ranks), 1) > min(limit, _nearly_one(independent)))

@@ -30,7 +30,9 @@ def compare_methods(
     fits: Mapping[str, xarray.Dataset],
     holdout: xarray.Dataset | None,
     galerkin: xarray.Dataset | None,
+    stability: xarray.Dataset | None,
 ) -> xarray.Dataset:
+    """Without `stability` the projection may be unstable, so no solver is blamed for its errors."""
     fits = {name: fits[name] for name in settings.methods}
     first = next(iter(fits.values()))
     problems = problems_of(settings, samples, basis_of(first), galerkin=galerkin)
@@ -43,7 +45,7 @@ def compare_methods(
             fresh = Runs(problem, vandermonde, holdout["y"].values[:, :, output])
         measured.append(_measure_output(fits, output, problem, fresh))
         best = min(float(own["cv_spread_error"][:, output].min()) for own in fits.values())
-        if witnesses_disagree(problem, best):
+        if stability is not None and witnesses_disagree(problem, best):
             doubted.append(outputs[output])
     if doubted:
         logger.warning(

@@ -13,6 +13,7 @@ from chaosieve.polynomials.statistics import time_weights
 from chaosieve.results.expansion import spread_errors
 from chaosieve.results.variables import dataset, names_of, parameters_of
 from chaosieve.sampling.conformity import is_fair_sample
+from chaosieve.sampling.structure import distinct_rows
 from chaosieve.selection.problem import Problem
 from chaosieve.stages.advice import advice
 from chaosieve.study.settings import Settings
@@ -71,8 +72,7 @@ def _fair_runs(sets: Mapping[str, xarray.Dataset], settings: Settings) -> Array:
     if not fair:
         return np.empty(0)
     points, y = (np.concatenate([own[name].values for own in fair]) for name in ("parameters", "y"))
-    first = np.unique(points, axis=0, return_index=True)[1]
-    return y if len(first) == len(y) else y[first]
+    return y[distinct_rows(points)] if any(map(settings.points_file, sets)) else y
 
 
 def _band_fails(y: Array, quantiles: Array, share: float) -> bool:
