@@ -126,7 +126,7 @@ def test_the_readme_and_the_api_page_work_from_a_wheel(tmp_path, monkeypatch):
     monkeypatch.chdir(folder)
     page, names = ROOT / "docs" / "python-api.md", {}
     write_named_blocks(page, folder)
-    for block in code_blocks(page, "python"):
+    for block in code_blocks(ROOT / "README.md", "python") + code_blocks(page, "python"):
         exec(block, names)
     assert names["y"][0, -1, 0] == pytest.approx(1 / 30 + 1 / 10, rel=0.05)  # the static deflection
     assert main(shlex.split(code_blocks(page, "sh")[0])[1:]) == 0

@@ -7,8 +7,9 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray
+import yaml
 
-from chaosieve.api import load_surrogate
+from chaosieve.api import analyse, load_surrogate
 from chaosieve.cli.main import main
 from chaosieve.selection.registry import METHODS
 from helpers import OSCILLATOR, assert_near, run, write_study
@@ -76,6 +77,17 @@ def test_predict_reproduces_the_reported_held_out_error(folder, monkeypatch, cap
     )
     assert "k outside its support" in capsys.readouterr().err
     assert main(["predict", "omp.nc", str(folder / "far.csv"), "--out", str(folder / "y.nc")]) == 2
+
+
+def test_analyse_gives_the_workflows_numbers(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    results = analyse(**yaml.safe_load((folder / "study.yaml").read_text()))
+    files = {path.stem: path for path in (folder / "results" / "my study").glob("*.nc")}
+    assert set(results) == set(files)
+    for name, path in files.items():
+        stored = xarray.load_dataset(path)
+        xarray.testing.assert_allclose(results[name], stored, rtol=1e-9, atol=1e-13)
+        assert results[name].attrs["warnings"] == stored.attrs["warnings"]
 
 
 def test_regress_exits_with_one_on_drift(folder):

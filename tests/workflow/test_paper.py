@@ -1,6 +1,7 @@
 """The paper's study through plain Snakemake, in a copy of the project."""
 
 import json
+import re
 import shutil
 import sys
 
@@ -193,6 +194,21 @@ def test_a_change_reruns_just_what_depends_on_it(project, file, old, new, rerun,
     finally:
         (project / file).write_text(original)
     assert rerun <= planned and not spared & planned
+
+
+def test_the_manuals_new_stage_runs(project):
+    page, original = (
+        (ROOT / "docs/architecture.md").read_text(),
+        (project / "Snakefile").read_text(),
+    )
+    for file, text in re.findall(r"^```\w+\n# (\S+)\n(.*?)^```", page, re.MULTILINE | re.DOTALL):
+        with (project / file).open("a") as stream:
+            stream.write(f"\n\n{text}")
+    try:
+        run(project, "results/paper/peaks.nc", command=SNAKEMAKE)
+    finally:
+        (project / "Snakefile").write_text(original)
+    assert result(project, "peaks")["peak"].max() == abs(result(project, "samples")["y"]).max()
 
 
 def test_bad_input_stops_snakemake_before_any_job(project):
