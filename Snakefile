@@ -271,6 +271,7 @@ rule draw_model_figures:
         results=result("norms.nc"),
     output:
         [report(once(file), category="Model") for file in figures("model")],
+    priority: -1  # nothing but the report waits for it
     params:
         settings(*MODEL),
     script:
@@ -278,13 +279,25 @@ rule draw_model_figures:
 
 
 rule draw_selection_figures:
-    """Figures 2 and 5 to 8, and the surrogate's. The paper's second shows the Galerkin solution."""
+    """Figures 5 to 8 of the paper, and the held-out error."""
+    input:
+        results=result("comparison.nc"),
+    output:
+        [report(once(file), category="Selection") for file in figures("selection")],
+    params:
+        settings(),
+    script:
+        "scripts/draw_figures.py"
+
+
+rule draw_surrogate_figures:
+    """Statistics, bands and Sobol shares. The paper's figure 2 shows the Galerkin solution."""
     input:
         results=result(
             "comparison.nc", "surrogate.nc", "statistics.nc", *["galerkin.nc"] * plan.is_the_papers
         ),
     output:
-        [report(once(file), category="Selection") for file in figures("selection")],
+        [report(once(file), category="Surrogate") for file in figures("surrogate")],
     params:
         settings(),
     script:
@@ -340,7 +353,9 @@ rule write_report:
         warned=result(
             "basis.nc", "samples.nc", "holdout.nc", "galerkin.nc", "norms.nc", *FITS, "sweep.nc"
         ),
-        figures=result(*figures("model"), *figures("selection"), *figures("sweep")),
+        figures=result(
+            *figures("model"), *figures("selection"), *figures("surrogate"), *figures("sweep")
+        ),
     output:
         report(once("report.html"), category="Report"),
         once("summary.txt"),

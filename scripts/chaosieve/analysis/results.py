@@ -89,5 +89,5 @@ class Results(Mapping[str, Dataset]):
         return {name: self[name] for name in names if name in self}
 
     def _figure_files(self) -> list[str]:
-        groups, system = ("model", "selection"), self._study.model.system
+        groups, system = ("model", "selection", "surrogate"), self._study.model.system
         return [file for own in groups for file in figure_files(own, self.__contains__, system)]

@@ -17,8 +17,8 @@ from chaosieve.study.study import Study
 from chaosieve.workflow.plan import Job, Plan
 
 _LONG = 120.0
-_START = 2.0
-_SECONDS_TO_START_A_JOB = 1.1
+_START = 3.0
+_SECONDS_TO_START_A_JOB = 0.5
 _PILOT_SECONDS, _PILOT_DEADLINE = 0.15, 4.0
 _WITH_GALERKIN = {"basis", *GALERKIN_RESULTS, *(name for name in METHODS if METHODS[name].needs)}
 _FEW_HELD_OUT = 200

@@ -13,6 +13,7 @@ from pathlib import Path
 from chaosieve.cli.console import JOB_LINE, captured, heartbeat
 from chaosieve.cli.forecast import Forecast
 from chaosieve.cli.outdated import jobs_to_run
+from chaosieve.cli.warm_start import warm_start
 from chaosieve.errors import ChaosieveError, InputError
 from chaosieve.project import ROOT
 from chaosieve.study.overrides import parse_assignment
@@ -46,7 +47,7 @@ def execute(options: Namespace) -> int:
 
 
 def run_study(options: Namespace) -> Plan:
-    with heartbeat():
+    with warm_start(), heartbeat():
         return _run_study(request_of(options), options)
 
 

@@ -24,7 +24,7 @@ FIGURES = {
         "The system: its masses, springs and dampers, or else where its matrices have entries.",
     ),
     "fig2_statistics": Entry(
-        "selection",
+        "surrogate",
         (),
         "Expected value and standard deviation of the output. Unless the figure names another "
         "source, they are those of the Galerkin system.",
@@ -64,13 +64,13 @@ FIGURES = {
         "(dotted). Stars mark the error with all terms kept.",
     ),
     "sobol_indices": Entry(
-        "selection",
+        "surrogate",
         (),
         "Which tolerances matter: each parameter's share of the surrogate's variance over the "
         "whole run, and the leading total Sobol indices over time.",
     ),
     "quantile_bands": Entry(
-        "selection", (), "Median of the output, with the central 50% and 95% of its values."
+        "surrogate", (), "Median of the output, with the central 50% and 95% of its values."
     ),
     "sweep_errors": Entry(
         "sweep",

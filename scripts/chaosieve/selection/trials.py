@@ -20,6 +20,7 @@ _TIMES = 10
 _MORE_DEGREES = (0, 1, 2, 3, 5, 7, 9, 13)
 _MOST_ENTRIES = 6.5e6  # of a trial's Vandermonde matrix
 _MOST_TERMS = 200
+_MOST_WORK = 5e8  # those entries times the terms
 _FOLDS = 5
 _ENOUGH_TESTS = 300
 
@@ -60,11 +61,12 @@ def best_trial(
 
 
 def _trial(problem: Problem, groups: Array, count: int) -> Trial:
-    terms = max(1, min(_MOST_TERMS, len(problem.basis), count // 3))
+    affordable = int(_MOST_WORK / (count * len(problem.basis)))
+    terms = max(1, min(_MOST_TERMS, len(problem.basis), count // 3, affordable))
     problem, times = replace(problem, max_terms=terms), np.arange(problem.y.shape[1])
     fold_of, squares, tests = fold_of_each(groups, _FOLDS)[:count], np.zeros(terms), 0
     if len(groups) - count >= _ENOUGH_TESTS:
-        splits = [(np.arange(count), np.arange(count, len(groups)))]
+        splits = [(np.arange(count), np.arange(count, len(groups))[: 3 * _ENOUGH_TESTS])]
     else:
         splits = [
             (np.flatnonzero(fold_of != fold), np.flatnonzero(fold_of == fold))

@@ -1,0 +1,89 @@
+"""Starts local jobs as forks of one process that has done their imports.
+
+In a small study the imports take longer than the work. Each job is still a process of its own.
+"""
+
+import multiprocessing
+import os
+import runpy
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from multiprocessing import connection, forkserver, reduction
+from subprocess import CalledProcessError
+from typing import Any
+
+_IMPORTS = ["chaosieve.api", "chaosieve.figures.drawing", "chaosieve.workflow.job", "netCDF4"]
+_IMPORTS += [
+    "matplotlib.backends.backend_agg",
+    "matplotlib.backends.backend_pdf",
+    "snakemake.script",
+]
+_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# Starting a job also reads the exit codes of others, which two threads must not do at once.
+_reaping = threading.Lock()
+
+
+@contextmanager
+def warm_start() -> Iterator[None]:
+    """A job with several threads, or an environment of its own, starts as Snakemake does it."""
+    has_server = _start_server()
+    from snakemake.script import PythonScript
+
+    usual = PythonScript.execute_script
+
+    def execute(script: Any, path: str, edit: bool = False) -> None:
+        own_software = script.conda_env or script.container_img or script.env_modules
+        if not has_server or script.threads > 1 or own_software or script.shadow_dir:
+            usual(script, path, edit)
+            return
+        job = multiprocessing.get_context("forkserver").Process(
+            target=_run, args=(path, _Console())
+        )
+        with _reaping:
+            job.start()
+        connection.wait([job.sentinel])
+        with _reaping:
+            job.join()
+        if job.exitcode:
+            raise CalledProcessError(job.exitcode, path)
+
+    PythonScript.execute_script = execute
+    try:
+        yield
+    finally:
+        PythonScript.execute_script = usual
+
+
+def _start_server() -> bool:
+    if sys.platform != "linux":  # elsewhere, system libraries do not survive a fork
+        return False
+    before = os.environ.copy()
+    os.environ.update(dict.fromkeys(_THREADS, "1"))
+    try:
+        forkserver.set_forkserver_preload(_IMPORTS)
+        forkserver.ensure_running()
+    except OSError:  # there is no place for its socket
+        return False
+    finally:
+        os.environ.clear()
+        os.environ.update(before)
+    return True
+
+
+class _Console:
+    """Arrives in the job as this process's present standard error."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _attach, (reduction.DupFd(2),)
+
+
+def _attach(descriptor: Any) -> None:
+    own = descriptor.detach()
+    for stream in (1, 2):
+        os.dup2(own, stream)
+
+
+def _run(path: str, _console: None) -> None:
+    runpy.run_path(path, run_name="__main__")
