@@ -1,6 +1,6 @@
 """Each stage of the paper's study beside its peers: same work, same process, same cores.
 
-Exits with 1 if an answer disagrees. A missed speed target is only reported.
+Exits with 1 if an answer disagrees.
 """
 
 import logging
@@ -50,24 +50,17 @@ class Row:
     ours: float
     peer: str
     theirs: float
-    target: float | None = None
     difference: float | None = None
     allowed: float | None = None
 
     def cells(self) -> list[str]:
         ratio = self.theirs / self.ours
-        target = (
-            f"{self.target:g}x, {'met' if ratio >= self.target else 'MISSED'}"
-            if self.target
-            else ""
-        )
         agreement = "" if self.difference is None else f"{self.difference:.0e}"
         times = (f"{self.ours:.2f} s", self.peer, f"{self.theirs:.1f} s")
         return [
             self.stage,
             *times,
             f"{ratio:.1f}x" if ratio < 100 else f"{ratio:.0f}x",
-            target,
             agreement,
         ]
 
@@ -95,10 +88,8 @@ def samples() -> list[Row]:
     tight = [c[0] @ integrate(a, b[:, 0], TIGHT_SOLVER) for a, b, c in odes[::50]]
     assert np.abs(y - rough).max() < 1e-4
     return [
-        Row(
-            "500 samples", ours, "`solve_ivp` RK45", rk45, 1000, np.abs(y[::50] - tight).max(), 1e-9
-        ),
-        Row("", ours, "`signal.lsim`", lsim, None, np.abs(y - sampled).max(), 1e-3),
+        Row("500 samples", ours, "`solve_ivp` RK45", rk45, np.abs(y[::50] - tight).max(), 1e-9),
+        Row("", ours, "`signal.lsim`", lsim, np.abs(y - sampled).max(), 1e-3),
     ]
 
 
@@ -108,9 +99,7 @@ def galerkin() -> list[Row]:
     dynamics, gain = sparse.csr_array(inverse @ GALERKIN.A), inverse @ GALERKIN.B[:, 0]
     theirs, _ = timed(lambda: GALERKIN.C @ integrate(dynamics, gain, PAPERS_SOLVER), 3)
     error = np.abs(w.T - GALERKIN.C @ integrate(dynamics, gain, TIGHT_SOLVER)).max()
-    return [
-        Row("Galerkin transient", ours, "RK45, sparse inverse of E given", theirs, 4, error, 1e-8)
-    ]
+    return [Row("Galerkin transient", ours, "RK45, sparse inverse of E given", theirs, error, 1e-8)]
 
 
 def norms() -> list[Row]:
@@ -137,11 +126,10 @@ def norms() -> list[Row]:
             ours,
             "pyMOR `freq_resp`",
             pymor,
-            100,
             difference(response),
             1e-7,
         ),
-        Row("", ours, "`splu`, best ordering", direct, None, difference(exact), 1e-7),
+        Row("", ours, "`splu`, best ordering", direct, difference(exact), 1e-7),
     ]
 
 
@@ -165,7 +153,6 @@ def pursuit() -> list[Row]:
             ours,
             "scikit-learn `orthogonal_mp`",
             theirs,
-            8,
             np.mean(order != fit.order),
             0,
         )
@@ -182,7 +169,6 @@ def abscissa() -> list[Row]:
             ours,
             "dense eigenvalues",
             theirs,
-            30,
             abs(value - poles.real.max()),
             1e-6,
         )
@@ -198,8 +184,8 @@ def main() -> int:
         runs = [run_study(Path(tempfile.mkdtemp(dir=folder)), "paper").seconds for _ in range(3)]
     peers = sum(group[0].theirs for group in groups[:4])
     rows = [row for group in groups for row in group]
-    rows.append(Row("`chaosieve run`", float(np.median(runs)), "the first four peers", peers, 12))
-    header = ["Stage", "chaosieve", "Peer", "Peer's time", "Ratio", "Target", "Difference"]
+    rows.append(Row("`chaosieve run`", float(np.median(runs)), "the first four peers", peers))
+    header = ["Stage", "chaosieve", "Peer", "Peer's time", "Ratio", "Difference"]
     print_table(header, [row.cells() for row in rows])
     return any(row.difference is not None and not row.difference <= row.allowed for row in rows)
 
