@@ -2,6 +2,7 @@
 
 import logging
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,8 +14,11 @@ from chaosieve.polynomials.basis import Basis
 from chaosieve.signals import PiecewiseLinear, TimeGrid
 from chaosieve.solvers import krylov
 from chaosieve.solvers.factors import Factors
+from chaosieve.solvers.nominal import stable_spectrum
 from chaosieve.solvers.resolvent import Resolvent
 from chaosieve.solvers.transient import TimeSolver, transient
+from chaosieve.study.model import model_of
+from chaosieve.study.objects import model_keys
 from chaosieve.system.balancing import balanced
 from helpers import assert_near, uniform
 
@@ -62,19 +66,30 @@ def test_the_krylov_model_settles_for_less_where_digits_come_slowly(galerkin, ca
     assert y[-1, 0] == pytest.approx(np.log(1.1 / 0.9) / 0.2 / 3, rel=1e-6)  # E[1 / (3 ei)]
 
 
-@pytest.mark.parametrize(("elements", "warned"), [(100, False), (2048, True)])
-def test_a_mesh_too_fine_for_floating_point_is_right_or_warned_of(elements, warned):
-    places, shape = element_places(elements), (2 * elements + 2,) * 2
+def fine_beam(elements, damping):
+    rows, columns = np.indices((4, 4)).reshape(2, -1)
+    starts = 2 * np.arange(elements)[:, None]
+    places = (starts + rows).ravel(), (starts + columns).ravel()
     k, m = (
-        sparse.csr_array((np.tile(np.ravel(own), elements) * factor, places), shape)[2:, 2:]
+        sparse.csr_array((np.tile(np.ravel(own), elements) * factor, places))[2:, 2:]
         for own, factor in ((STIFFNESS, elements**3), (MASS, 1 / 420 / elements))
     )
     tip = np.eye(1, 2 * elements, 2 * elements - 2)
-    stiffness = {"matrix": k, "factor": "ei"}
-    mechanical = {"mass": m, "damping": 3 * m, "stiffness": stiffness, "input": tip, "output": tip}
+    mechanical = {"mass": m, "damping": 3 * m + damping * k, "input": tip, "output": tip}
+    mechanical["stiffness"] = {"matrix": k, "factor": "ei"}
+    return {"parameters": {"ei": uniform(1)}, "mechanical": mechanical}
+
+
+def test_a_very_fine_beam_is_not_called_unstable():
+    system = model_of(model_keys(fine_beam(2048, 0.0)), Path("beam"), None).system
+    assert stable_spectrum(balanced(system)).slowest == pytest.approx(1.8751**2, rel=0.02)
+
+
+@pytest.mark.parametrize(("elements", "warned"), [(100, False), (2048, True)])
+def test_a_mesh_too_fine_for_floating_point_is_right_or_warned_of(elements, warned):
     with warnings.catch_warnings(action="ignore"):
         results = analyse(
-            {"parameters": {"ei": uniform(1)}, "mechanical": mechanical},
+            fine_beam(elements, 0.01),
             input={"type": "step"},
             time={"end": 20, "points": 4},
             galerkin=False,
@@ -84,9 +99,3 @@ def test_a_mesh_too_fine_for_floating_point_is_right_or_warned_of(elements, warn
     samples = results["samples"]
     error = np.abs(3 * samples["parameters"][:, 0] * samples["y"][:, -1, 0] - 1).max()
     assert (error > 1e-5) == warned == any("ill-conditioned" in text for text in results.warnings)
-
-
-def element_places(elements):
-    rows, columns = np.indices((4, 4)).reshape(2, -1)
-    starts = 2 * np.arange(elements)[:, None]
-    return (starts + rows).ravel(), (starts + columns).ravel()

@@ -1,6 +1,7 @@
 """The paper's study through plain Snakemake, in a copy of the project."""
 
 import json
+import os
 import re
 import shutil
 import sys
@@ -204,8 +205,9 @@ def test_the_manuals_new_stage_runs(project):
     for file, text in re.findall(r"^```\w+\n# (\S+)\n(.*?)^```", page, re.MULTILINE | re.DOTALL):
         with (project / file).open("a") as stream:
             stream.write(f"\n\n{text}")
+    own_package = os.environ | {"PYTHONPATH": str(project / "scripts")}
     try:
-        run(project, "results/paper/peaks.nc", command=SNAKEMAKE)
+        run(project, "results/paper/peaks.nc", command=SNAKEMAKE, env=own_package)
     finally:
         (project / "Snakefile").write_text(original)
     assert result(project, "peaks")["peak"].max() == abs(result(project, "samples")["y"]).max()
