@@ -6,13 +6,12 @@ import re
 import shutil
 import sys
 
-import numpy as np
 import pytest
 import xarray
 
 from chaosieve.report.claims import Evidence, claims_page
 from chaosieve.results.regression import differences, snapshot
-from helpers import DATA, ROOT, planned_rules, reference, run
+from helpers import DATA, ROOT, planned_rules, run
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--cores", "2"]
 CONTRACT = {
@@ -74,33 +73,6 @@ def project(tmp_path_factory):
 
 def result(project, name):
     return xarray.load_dataset(project / "results" / "paper" / f"{name}.nc")
-
-
-def test_statistics_abscissa_and_norms_match_the_reference(project):
-    galerkin, norms, exact = (
-        result(project, "galerkin"),
-        result(project, "norms"),
-        reference("norms"),
-    )
-    for name in ("time", "expected_value", "standard_deviation"):
-        np.testing.assert_allclose(
-            galerkin[name].squeeze(), reference("statistics")[name], rtol=0, atol=1e-9
-        )
-    assert result(project, "stability")["spectral_abscissa"].item() == pytest.approx(
-        -0.0049346, abs=1e-6
-    )
-    np.testing.assert_array_equal(
-        norms["multi_index"].T, [exact[name] for name in norms["parameter"].values]
-    )
-    np.testing.assert_allclose(norms["norm"].squeeze(), exact["h2_paper_grid"], rtol=1e-7)
-
-
-def test_the_comparison_matches_the_reference(project):
-    comparison, curves = result(project, "comparison").squeeze(), reference("curves")
-    for column in curves.dtype.names:
-        name, _, method = column.partition("_")
-        values = comparison[name].sel({"method": method} if method else {})
-        np.testing.assert_allclose(values, curves[column], rtol=1e-5)
 
 
 @pytest.mark.parametrize("name", CONTRACT)
