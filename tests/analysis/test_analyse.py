@@ -5,6 +5,7 @@ import sys
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from scipy import signal, sparse, stats
@@ -85,13 +86,31 @@ def test_a_frozen_distribution_keeps_its_moments(law):
         ({"system": {"A": 1j * ONE, "B": 1, "C": 1}}, {}, "system.A.*real numbers"),
         ({"system": {"A": "a", "B": 1, "C": 1}}, {}, "unstable"),
         ({"function": lambda a, b: a}, {}, "it takes a, b"),
-        ({"function": lambda a: np.ones(7)}, {}, r"\(7, 1\), but .* \(20, 1\)"),
+        ({"function": lambda a: np.ones(7)}, {}, r"\(7, 1\), but .* 20 times"),
+        ({"parameters": RATE | {"b": stats.norm()}, "function": lambda a: a}, {}, "all of a, b"),
+        ({"parameters": {"a": stats.norm}}, {}, "frozen"),
+        ({"system": [signal.lti(*DECAY), {"matrix": ONE}]}, {}, "each term"),
         ({"function": lambda a, t: t * (np.nan if a > 1.8 else 1)}, {}, "at a = 1.[89].*NaN"),
     ],
 )
 def test_bad_input_gets_one_message(model, keys, message):
     with pytest.raises(ChaosieveError, match=message):
         analyse({"parameters": RATE} | model if isinstance(model, dict) else model, **KEYS | keys)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda a, c=7: {"u": a, "v": c},
+        lambda **p: pd.Series({"u": p["a"], "v": p.get("c", 7)}),
+        lambda p: pd.DataFrame({"u": [p["a"]], "v": [p["c"] if "c" in p else 7]}),  # noqa: SIM401
+        lambda p: [dict(p.items())["c"], p[0]],
+    ],
+)
+def test_constants_and_outputs_go_by_name(function):
+    model = {"parameters": RATE | {"c": 3}, "function": function, "outputs": ["v", "u"]}
+    results = analyse(model, sampling={"count": 20}, validation={"count": 0})
+    np.testing.assert_allclose(results["statistics"]["expected_value"], [[3, 1.5]])
 
 
 def test_a_failed_optional_stage_and_a_poor_fit_are_warnings():
@@ -125,6 +144,8 @@ def test_plots_go_on_the_users_axes_and_save_writes_a_report(tmp_path):
     stored = load_surrogate(tmp_path / "out" / "surrogate.nc")
     np.testing.assert_array_equal(stored.coefficients, results.surrogate.coefficients)
     assert (tmp_path / "out" / "summary.txt").read_text().rstrip() == repr(results)
+    analyse(model, galerkin=False, **KEYS).save(tmp_path / "out")
+    assert not [*(tmp_path / "out").rglob("*norms*"), *(tmp_path / "out").glob("galerkin.nc")]
 
 
 def test_long_work_shows_a_bar_and_short_work_none(monkeypatch, capsys):

@@ -10,12 +10,14 @@ import numpy as np
 from xarray import Dataset
 
 from chaosieve.errors import InputError
-from chaosieve.figures.catalogue import figure_files
+from chaosieve.figures.catalogue import FIGURES, figure_files
 from chaosieve.readers.text import suggestion
 from chaosieve.report.findings import findings_of, summary_text
 from chaosieve.results.expansion import surrogate_of
 from chaosieve.results.netcdf import save_result, stored_warnings
 from chaosieve.results.variables import names_of
+from chaosieve.selection.registry import METHODS
+from chaosieve.study.preflight import GALERKIN_RESULTS
 from chaosieve.study.study import Study
 
 
@@ -63,8 +65,8 @@ class Results(Mapping[str, Dataset]):
 
         outputs = names_of(self["surrogate"], "output")
         for given, known in ((name, self.figures), (output or outputs[0], outputs)):
-            if given not in known:
-                hint = suggestion(given, known)
+            if not isinstance(given, str) or given not in known:
+                hint = suggestion(str(given), known)
                 raise InputError(f"there is no '{given}'.{hint} Choose from {', '.join(known)}.")
         chosen = {"output": [output or outputs[0]]}
         sources = {key: own.sel(chosen) for key, own in self._drawn().items()}
@@ -72,14 +74,20 @@ class Results(Mapping[str, Dataset]):
         return axes[0] if len(axes) == 1 else axes
 
     def save(self, folder: str | PathLike[str]) -> Path:
-        """Write the result files, figures and report of a run, and return the report's path."""
+        """Write the result files, figures and report of a run, and return the report's path.
+
+        They replace those of a study that was saved there before.
+        """
         from chaosieve.figures.drawing import save_figures
         from chaosieve.report.page import write_report
 
         place, study = Path(folder).expanduser(), self._study
+        if place.is_file():
+            raise InputError(f"{place} is a file. Give a folder to save the results in.")
+        figures = [place / file for file in self._figure_files()]
+        _remove_earlier_results(place)
         for name, result in self.items():
             save_result(place / f"{name}.nc", result)
-        figures = [place / file for file in self._figure_files()]
         save_figures(figures, {**self._drawn(), "model": study.model})
         write_report(place, self, figures, study.settings, self._name, study.notes, self._failures)
         return place / "report.html"
@@ -91,3 +99,12 @@ class Results(Mapping[str, Dataset]):
     def _figure_files(self) -> list[str]:
         groups, system = ("model", "selection", "surrogate"), self._study.model.system
         return [file for own in groups for file in figure_files(own, self.__contains__, system)]
+
+
+def _remove_earlier_results(folder: Path) -> None:
+    """Those that not every study has, and which would otherwise pass for the new study's."""
+    if (folder / "surrogate.nc").exists():
+        files = [f"{name}.nc" for name in ("basis", "holdout", *GALERKIN_RESULTS, *METHODS)]
+        files += [f"figures/{name}.{suffix}" for name in FIGURES for suffix in ("png", "pdf")]
+        for file in files:
+            (folder / file).unlink(missing_ok=True)

@@ -144,9 +144,9 @@ def _pattern(system: RandomSystem) -> Figure:
             axis.scatter(
                 columns,
                 rows,
-                max(150 / n, 1) ** 2,
-                colour,
-                "s",
+                s=max(150 / n, 1) ** 2,
+                c=colour,
+                marker="s",
                 linewidths=0,
                 label=label,
                 rasterized=n > 100,

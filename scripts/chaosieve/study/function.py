@@ -17,24 +17,27 @@ _TIME_NAMES = ("t", "time", "times")
 
 
 class Point(np.ndarray):
-    """One run's parameters in the model's order, which can also be read by name."""
+    """One run's random parameters in the model's order. By name it has the constants too."""
 
-    names: tuple[str, ...] = ()
+    named: Mapping[str, float]
 
-    def keys(self) -> tuple[str, ...]:
-        return self.names
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("keys", "values", "items", "get"):
+            raise AttributeError(name)
+        return getattr(self.named, name)
+
+    def __contains__(self, key: object) -> bool:
+        return key in self.named if isinstance(key, str) else key in np.asarray(self)
 
     def __getitem__(self, key: Any) -> Any:
-        if isinstance(key, str):
-            return dict(zip(self.names, np.asarray(self), strict=True))[key]
-        return np.asarray(self)[key]
+        return self.named[key] if isinstance(key, str) else np.asarray(self)[key]
 
 
 def with_function(model: Model, function: Any, time: Time | None) -> tuple[Model, Time]:
     """Runs the function once, at the nominal parameters, to learn its times and outputs."""
     if not callable(function) or model.system:
         raise InputError("model: function: give a Python function, and no matrices beside it.")
-    call = _caller(function, tuple(model.parameters), time)
+    call = _caller(function, model, time)
     first = call(np.array([law.nominal for law in model.parameters.values()]))
     names = model.outputs or (tuple(first) if isinstance(first, Mapping) else ())
 
@@ -46,7 +49,7 @@ def with_function(model: Model, function: Any, time: Time | None) -> tuple[Model
                     f"model: function: it returns no '{missing[0]}'. Correct `outputs`."
                 )
             values = np.column_stack([values[name] for name in names])
-        y = np.asarray(values)
+        y = np.asarray(values.astype(float).filled(np.nan) if np.ma.isMA(values) else values)
         if y.dtype.kind not in "biuf":
             raise InputError(f"model: function: it must return real numbers, not {values!r:.60}.")
         return y if y.ndim >= 2 else y.reshape((1, -1) if time is None and names else (-1, 1))
@@ -57,12 +60,13 @@ def with_function(model: Model, function: Any, time: Time | None) -> tuple[Model
             f"model: function: it returns {shape[0]} values. Give `time` if they are a curve, or "
             "name them under `outputs`."
         )
-    fixed = time and ("points" in time.model_fields_set or _takes_times(function, model.parameters))
+    fixed = time and ("points" in time.model_fields_set or _takes_times(function, model))
     expected = time.points if time and fixed else shape[0], len(names) or shape[1]
     if shape != expected:
         raise InputError(
-            f"model: function: it returns the shape {shape}, but (time, output) is {expected}. "
-            "Correct it, or `time.points` and `outputs`."
+            f"model: function: it returns the shape {shape}, but the study has {expected[0]} times "
+            f"and {len(names) or 'any number of'} output(s). Return a dict of curves, or an array "
+            "(time, output); or correct `time.points` and `outputs`."
         )
 
     def run(points: Array) -> Array:
@@ -70,9 +74,8 @@ def with_function(model: Model, function: Any, time: Time | None) -> tuple[Model
         for sample in tracked(range(len(points)), "samples"):
             values = table(call(points[sample]))
             if values.shape != shape or not np.isfinite(values).all():
-                at = zip(model.parameters, points[sample], strict=True)
                 raise ModelError(
-                    f"function: at {', '.join(f'{name} = {x:g}' for name, x in at)} it returns "
+                    f"function: at {_where(model, points[sample])} it returns "
                     "NaN, an infinity or another shape. Mend it, or narrow the distributions."
                 )
             y[sample] = values
@@ -90,38 +93,53 @@ def _arguments(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
         return {}
 
 
-def _takes_times(function: Callable[..., Any], parameters: Any) -> str | None:
-    arguments = _arguments(function)
-    return next((n for n in _TIME_NAMES if n in arguments and n not in parameters), None)
+def _takes_times(function: Callable[..., Any], model: Model) -> str | None:
+    free = set(_arguments(function)) - {*model.parameters, *model.constants}
+    return next((name for name in _TIME_NAMES if name in free), None)
+
+
+def _where(model: Model, values: Array) -> str:
+    return ", ".join(f"{name} = {x:g}" for name, x in zip(model.parameters, values, strict=True))
 
 
 def _caller(
-    function: Callable[..., Any], names: tuple[str, ...], time: Time | None
+    function: Callable[..., Any], model: Model, time: Time | None
 ) -> Callable[[Array], Any]:
-    arguments, times = _arguments(function), _takes_times(function, names)
+    arguments, times = _arguments(function), _takes_times(function, model)
     if times and time is None:
         raise InputError(f"analyse: time.end: the function takes `{times}`, so give `time`.")
-    free = [own for own in arguments.values() if own.name not in (*names, times)]
-    required = [
-        own.name for own in free if own.default is own.empty and own.kind != own.VAR_KEYWORD
-    ]
-    by_name = not required and (
-        set(names) <= set(arguments) or any(own.kind == own.VAR_KEYWORD for own in free)
-    )
-    if not by_name and (len(required) > 1 or (required and set(names) & set(arguments))):
+    names = set(model.parameters)
+    free = [own for own in arguments.values() if own.name not in (*names, *model.constants, times)]
+    takes_any = any(own.kind == own.VAR_KEYWORD for own in free)
+    required = [own for own in free if own.default is own.empty and own.kind != own.VAR_KEYWORD]
+    by_name = not required and (names <= set(arguments) or takes_any)
+    if not by_name and (len(required) > 1 or names & set(arguments)):
         raise InputError(
-            f"model: function: it takes {', '.join(arguments)}. Let it take {', '.join(names)} by "
-            "name, or one argument for them all; and `t` for the times."
+            f"model: function: it takes {', '.join(arguments)}. Let it take all of "
+            f"{', '.join(model.parameters)} by name, or one argument of another name for them all; "
+            "and `t` for the times."
         )
+    constants = {key: x for key, x in model.constants.items() if takes_any or key in arguments}
+
+    def unchecked(values: Array) -> Any:
+        keywords: dict[str, Any] = {times: time.grid.times} if times and time else {}
+        named = dict(zip(model.parameters, values.tolist(), strict=True))
+        if by_name:
+            return function(**named, **constants, **keywords)
+        point = values.copy().view(Point)
+        point.named = {**named, **model.constants}
+        if required and times == next(iter(arguments)):
+            return function(keywords[times], point, **constants)
+        return function(point, **constants, **keywords)
 
     def call(values: Array) -> Any:
-        keywords: dict[str, Any] = {times: time.grid.times} if times and time else {}
-        if by_name:
-            return function(**dict(zip(names, values.tolist(), strict=True)), **keywords)
-        point = values.copy().view(Point)
-        point.names = names
-        if required and times == next(iter(arguments)):
-            return function(keywords[times], point)
-        return function(point, **keywords)
+        try:
+            result = unchecked(values)
+        except Exception as error:  # the user's own, whose traceback they need
+            error.add_note(f"The function was called at {_where(model, values)}.")
+            raise
+        labels = getattr(result, "keys", tuple)()  # of a data frame or a series too
+        has_names = len(labels) and all(isinstance(label, str) for label in labels)
+        return {label: result[label] for label in labels} if has_names else result
 
     return call

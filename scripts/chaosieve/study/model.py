@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +33,7 @@ class Model:
     files: tuple[Path, ...]
     system: RandomSystem | None = None
     mechanical: MechanicalSystem | None = None
+    constants: Mapping[str, float] = field(default_factory=dict)
     function: Callable[[Array], Array] | None = None
     """A black box that can be run: from (sample, parameter) to (sample, time, output)."""
 
@@ -57,7 +58,7 @@ def model_of(keys: Mapping[str, Any], path: Path, variation: float | None) -> Mo
     elif document.system:
         system = RandomSystem(parameters, **_matrices(document.system, reader, path))
     else:
-        return Model(parameters, outputs, (path,))
+        return Model(parameters, outputs, (path,), constants=constants)
     count = system.C.shape[0]
     if outputs and len(outputs) != count:
         raise InputError(

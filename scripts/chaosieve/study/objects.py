@@ -51,7 +51,13 @@ def _is_dynamic(value: Any) -> bool:
 def _state_space_terms(system: Any) -> list[Any]:
     terms = system if isinstance(system, list) else [system]
     inner = (own.get("matrix") if isinstance(own, Mapping) else own for own in terms)
-    return terms if all(map(_is_dynamic, inner)) else []
+    dynamic = [*map(_is_dynamic, inner)]
+    if any(dynamic) and not all(dynamic):
+        raise InputError(
+            "model: system: each term here must be a state-space object. To change one matrix, "
+            "give the keys A, B, C and D, each with its own terms."
+        )
+    return terms if any(dynamic) else []
 
 
 def _entry(entry: Any, name: str, form: str) -> Any:
@@ -88,8 +94,10 @@ def _matrix_of(system: Any, name: str, form: str) -> Any:
 
 def _law(frozen: Any, name: str) -> Any:
     """The keys of a frozen scipy.stats distribution. Anything else stays as it is."""
-    if not hasattr(frozen, "dist") or not hasattr(frozen, "kwds"):
+    if not hasattr(frozen, "cdf"):
         return frozen
+    if not hasattr(frozen, "kwds"):
+        raise InputError(f"model: parameters.{name}: give a frozen law, as in stats.norm(30, 0.6).")
     shapes = (frozen.dist.shapes or "").replace(",", " ").split()
     given = dict(zip([*shapes, "loc", "scale"], frozen.args, strict=False)) | frozen.kwds
     values = {"loc": 0.0, "scale": 1.0} | plain(given)
