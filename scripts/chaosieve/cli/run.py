@@ -71,7 +71,8 @@ def _run_study(request: Request, options: Namespace) -> Plan:
         }
         if not optional or (len(optional) < len(failed_jobs) and not keep_going):
             break
-        print("  Going on without what failed: no chosen method needs it.", file=sys.stderr)
+        names = ", ".join(sorted({job.name for job in optional}))
+        print(f"  Going on without {names}, which no chosen method needs.", file=sys.stderr)
         lost = [(job.name, point, why) for job, why in optional.items() for point in job.points]
         request = replace(request, lost=(*request.lost, *sorted(lost)))
         plan = request.plan()

@@ -3,6 +3,7 @@
 import logging
 import os
 import resource
+import signal
 import sys
 import time
 import traceback
@@ -85,10 +86,11 @@ def run(main: Callable[[Job], None]) -> None:
     logger.propagate = False
     logger.info("started")
     memory.allowance.set(1e6 * (snakemake.resources.mem_mb - memory.INTERPRETER_MB))
+    # An exception inside xarray's file lock would deadlock; the next run clears partial files.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, lambda *_: os._exit(130))
     try:
         main(job)
-    except KeyboardInterrupt:
-        sys.exit(130)
     except Exception as error:
         logger.error("%s%s", f"at {point}: " if point else "", _explained(error, job, log))
         sys.exit(1)
