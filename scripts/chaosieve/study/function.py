@@ -49,7 +49,7 @@ def with_function(model: Model, function: Any, time: Time | None) -> tuple[Model
                     f"model: function: it returns no '{missing[0]}'. Correct `outputs`."
                 )
             values = np.column_stack([values[name] for name in names])
-        y = np.asarray(values.astype(float).filled(np.nan) if np.ma.isMA(values) else values)
+        y = np.ma.filled(1.0 * values, np.nan) if np.ma.isMA(values) else np.asarray(values)
         if y.dtype.kind not in "biuf":
             raise InputError(f"model: function: it must return real numbers, not {values!r:.60}.")
         return y if y.ndim >= 2 else y.reshape((1, -1) if time is None and names else (-1, 1))
@@ -138,7 +138,7 @@ def _caller(
         except Exception as error:  # the user's own, whose traceback they need
             error.add_note(f"The function was called at {_where(model, values)}.")
             raise
-        labels = getattr(result, "keys", tuple)()  # of a data frame or a series too
+        labels: Any = getattr(result, "keys", tuple)()  # of a data frame or a series too
         has_names = len(labels) and all(isinstance(label, str) for label in labels)
         return {label: result[label] for label in labels} if has_names else result
 
