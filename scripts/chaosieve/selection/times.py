@@ -44,10 +44,10 @@ def _strata(count: int) -> Array:
 def _importance(problem: Problem) -> Array:
     """Where the output varies, and where it does so nonlinearly. Its mean over time is 1."""
     centred = problem.y - problem.y.mean(axis=0)
-    parts = [np.sum(centred**2, axis=0)]
+    parts = [np.einsum("st,st->t", centred, centred)]
     linear = np.flatnonzero(problem.basis.degrees <= 1)
     if len(centred) > 2 * len(linear):
         directions = np.linalg.qr(problem.vandermonde.columns(linear).T)[0]
-        parts.append(np.sum((centred - directions @ (directions.T @ centred)) ** 2, axis=0))
+        parts.append(np.maximum(parts[0] - np.sum((directions.T @ centred) ** 2, axis=0), 0.0))
     shares = [part / total for part in parts if (total := problem.time_weights @ part) > 0]
     return np.mean(shares, axis=0) if shares else np.ones(centred.shape[1])

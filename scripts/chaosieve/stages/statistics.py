@@ -36,8 +36,26 @@ def compute_statistics(
     holdout: xarray.Dataset | None,
 ) -> xarray.Dataset:
     sets = {"sampling": samples} | ({} if holdout is None else {"validation": holdout})
-    runs = _fair_runs(sets, settings)
     errors = spread_errors(surrogate, comparison)
+    values, counts = _best_statistics(surrogate, errors, _fair_runs(sets, settings))
+    outputs = names_of(surrogate, "output")
+    if (errors > LARGE_ERROR).any():
+        cure = _advice_for(int(np.nanargmax(errors)), np.nanmax(errors), sets, surrogate, settings)
+        _warn_of_poor_fits(outputs, errors, counts, cure)
+    return dataset(
+        {
+            "quantile": surrogate["quantile"].values,
+            "time": surrogate["time"].values,
+            "output": outputs,
+        },
+        values | {"source": np.where(counts > 0, "runs", "surrogate"), "runs": counts},
+    )
+
+
+def _best_statistics(
+    surrogate: xarray.Dataset, errors: Array, runs: Array
+) -> tuple[dict[str, Array], Array]:
+    """The statistics, and for each output the number of runs behind them, or 0."""
     values = {name: surrogate[name].values.copy() for name in _STATISTICS}
     levels, counts = surrogate["quantile"].values, np.zeros(len(errors), dtype=int)
     for output, error in enumerate(errors if len(runs) > 1 else ()):
@@ -51,14 +69,7 @@ def compute_statistics(
             values["standard_deviation"][:, output] = y.std(axis=0, ddof=1)
             # Of NumPy's rules, this is the one whose band holds its share of new runs on average.
             values["quantiles"][..., output] = np.quantile(y, levels, axis=0, method="weibull")
-    outputs = names_of(surrogate, "output")
-    if (errors > LARGE_ERROR).any():
-        cure = _advice_for(int(np.nanargmax(errors)), np.nanmax(errors), sets, surrogate, settings)
-        _warn_of_poor_fits(outputs, errors, counts, cure)
-    return dataset(
-        {"quantile": levels, "time": surrogate["time"].values, "output": outputs},
-        values | {"source": np.where(counts > 0, "runs", "surrogate"), "runs": counts},
-    )
+    return values, counts
 
 
 def _fair_runs(sets: Mapping[str, xarray.Dataset], settings: Settings) -> Array:
