@@ -9,7 +9,7 @@ from chaosieve.workflow.job import Job, run
 
 def main(job: Job) -> None:
     if chunks := [read_result(path) for path in job.paths("chunks")]:
-        job.warnings += dict.fromkeys(text for chunk in chunks for text in stored_warnings(chunk))
+        job.warnings += stored_warnings(*chunks)
         job.save(xarray.concat(chunks, "sample", data_vars="all", coords="minimal", join="exact"))
     else:
         rows = slice(*job.details.get("rows", [None]))

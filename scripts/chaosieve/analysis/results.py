@@ -29,8 +29,7 @@ class Results(Mapping[str, Dataset]):
     ) -> None:
         self._datasets, self._study, self._name, self._failures = datasets, study, name, failures
         self.surrogate = surrogate_of(datasets["surrogate"])
-        stored = (text for own in datasets.values() for text in stored_warnings(own))
-        self.warnings = list(dict.fromkeys([*failures, *stored]))
+        self.warnings = [*failures, *stored_warnings(*datasets.values())]
 
     def __getitem__(self, name: str) -> Dataset:
         if name not in self._datasets:

@@ -38,8 +38,7 @@ def write_report(
     point: str = "",
 ) -> None:
     """Writes report.html and summary.txt. Of most `results` only the warnings are read."""
-    stored = (text for result in results.values() for text in stored_warnings(result))
-    warnings = list(dict.fromkeys([*failures, *stored]))
+    warnings = [*failures, *stored_warnings(*results.values())]
     comparison = results["comparison"]
     findings = findings_of(results["surrogate"], comparison, results["statistics"])
     environment = jinja2.Environment(

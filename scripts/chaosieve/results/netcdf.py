@@ -104,8 +104,9 @@ def stored_fingerprint(path: Path) -> str:
     return ""
 
 
-def stored_warnings(dataset: "xarray.Dataset") -> list[str]:
-    return list(json.loads(dataset.attrs["warnings"]))
+def stored_warnings(*datasets: "xarray.Dataset") -> list[str]:
+    """Each once, in the order in which they first occur."""
+    return list(dict.fromkeys(x for own in datasets for x in json.loads(own.attrs["warnings"])))
 
 
 def _require_known_format(path: Path, version: Any) -> None:
