@@ -25,9 +25,7 @@ def select_basis(
     norms: xarray.Dataset | None,
     galerkin: xarray.Dataset | None,
 ) -> xarray.Dataset:
-    if "galerkin" not in METHODS[name].needs or (
-        name == "weighted" and settings.weights_follow_norms
-    ):
+    if "galerkin" not in settings.needs_of(name):
         galerkin = None
     basis = basis_for(settings, parameters_of(samples), grown)
     points, method = samples["parameters"].values, fit_function(name)

@@ -5,6 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from chaosieve.selection.registry import METHODS
 from chaosieve.signals import Signal, TimeGrid
 
 # A job imports what it uses and no more: for most, the imports take longer than the work.
@@ -88,9 +89,11 @@ class Settings:
         given, units = self.keys["selection"], {"tolerance": 1.0, "memory_mb": 1e6}
         return {key.removesuffix("_mb"): given[key] * units[key] for key in units if key in given}
 
-    @property
-    def weights_follow_norms(self) -> bool:
-        return self.keys["selection"]["weights"] == "norms"
+    def needs_of(self, method: str) -> tuple[str, ...]:
+        """The results that a method reads besides the samples."""
+        if method == "weighted" and self.keys["selection"]["weights"] == "norms":
+            return ("norms",)
+        return METHODS[method].needs
 
     def design(self, section: str) -> "Sampling":
         """`section` is `sampling` or `validation`."""

@@ -66,12 +66,7 @@ class Study:
 
     def needs(self, result: str) -> bool:
         """Whether a chosen method reads the result of this name."""
-        by_norms = self.typed.weights_follow_norms
-        return any(
-            result in METHODS[name].needs
-            and (name, result, by_norms) != ("weighted", "galerkin", True)
-            for name in self.typed.methods
-        )
+        return any(result in self.typed.needs_of(name) for name in self.typed.methods)
 
     @property
     def has_galerkin(self) -> bool:
