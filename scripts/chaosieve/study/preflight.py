@@ -1,7 +1,7 @@
 """Quick numerical checks on a model, and the results that its study will have."""
 
 from dataclasses import replace
-from functools import cache
+from weakref import WeakKeyDictionary
 
 from chaosieve.errors import InputError, ModelError
 from chaosieve.norms.existence import require_norm
@@ -16,17 +16,23 @@ from chaosieve.system.balancing import balanced
 GALERKIN_RESULTS = ("galerkin", "stability", "norms")
 
 
-@cache
+# Weak, so that a loop over `analyse` does not keep every model alive.
+_inspected: WeakKeyDictionary[Model, dict[str | None, Spectrum | ModelError]] = WeakKeyDictionary()
+
+
 def _inspect(model: Model, norm: str | None) -> Spectrum | ModelError:
     assert model.system is not None
-    try:
-        system = balanced(model.system)
-        spectrum = stable_spectrum(system)
-        if norm:
-            require_norm(system, spectrum, norm, model.outputs)
-    except ModelError as error:
-        return error
-    return spectrum
+    known = _inspected.setdefault(model, {})
+    if norm not in known:
+        try:
+            system = balanced(model.system)
+            spectrum = stable_spectrum(system)
+            if norm:
+                require_norm(system, spectrum, norm, model.outputs)
+            known[norm] = spectrum
+        except ModelError as error:
+            known[norm] = ModelError(str(error))  # its traceback would hold the model
+    return known[norm]
 
 
 def makes(study: Study, result: str) -> bool:
