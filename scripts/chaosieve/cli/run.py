@@ -57,7 +57,8 @@ def _run_study(request: Request, options: Namespace) -> Plan:
     if not plan.sweep.axes:  # in a sweep, one bad point must not stop the others
         require_runnable(plan.sweep.studies[()])
     claim(plan)
-    _announce_a_long_run(plan, options)
+    pending = jobs_to_run(plan)  # this also removes damaged results
+    _announce_a_long_run(plan, pending, options)
     keep_going = options.keep_going or {"-k", "--keep-going"} & set(options.snakemake)
     while True:
         causes, failed_jobs = _attempt(request, options)
@@ -87,8 +88,7 @@ def _run_study(request: Request, options: Namespace) -> Plan:
     raise ChaosieveError("\nerror: ".join(causes))
 
 
-def _announce_a_long_run(plan: Plan, options: Namespace) -> None:
-    jobs = jobs_to_run(plan)
+def _announce_a_long_run(plan: Plan, jobs: list[Job], options: Namespace) -> None:
     if asked := [job for job in plan.jobs.values() if _is_asked_for(job, options)]:
         for job in asked:
             asked += [own for own in job.upstream if own not in asked]
@@ -100,7 +100,7 @@ def _announce_a_long_run(plan: Plan, options: Namespace) -> None:
 
 def _is_asked_for(job: Job, options: Namespace) -> bool:
     named = {Path(word).resolve() for word in options.snakemake}
-    return any(Path(path).resolve() in named for path in job.outputs) if named else False
+    return any(Path(path).resolve() in named for path in job.outputs)
 
 
 def _attempt(request: Request, options: Namespace) -> tuple[list[str], dict[Job, str]]:
