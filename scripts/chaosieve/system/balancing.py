@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import lsqr
+from scipy.sparse.linalg import cg
 
-from chaosieve.arrays import Array
+from chaosieve.arrays import Array, Sparse
 from chaosieve.system.linear import LinearSystem
 from chaosieve.system.parametric import RandomSystem
 
@@ -19,7 +19,13 @@ _FREE = 100.0
 @lru_cache(maxsize=2)
 def balanced(system: RandomSystem) -> RandomSystem:
     """An equivalent system with entries of like size. Powers of two keep it exact."""
-    return system.scaled(*_scales(system.at(system.typical_points(1)[0])))
+    return system.scaled(*scales_of(system))
+
+
+@lru_cache(maxsize=2)
+def scales_of(system: RandomSystem) -> tuple[Array, Array]:
+    """The factors on the equations and on the states that `balanced` applies."""
+    return _scales(system.at(system.typical_points(1)[0]))
 
 
 def _scales(system: LinearSystem) -> tuple[Array, Array]:
@@ -41,9 +47,7 @@ def _scales(system: LinearSystem) -> tuple[Array, Array]:
             sum(sparse.csr_array((np.full(matrix.nnz, w), (entries, at)), shape) for at, w in parts)
         )
         logarithms.append(np.log2(matrix.data))
-    exponents = lsqr(
-        sparse.vstack(equations), -np.concatenate(logarithms), _DAMPING, 1e-10, 1e-10, iter_lim=300
-    )[0]
+    exponents = _damped_fit(sparse.vstack(equations).tocsr(), -np.concatenate(logarithms))
     rows, columns = 2 ** exponents[:n], 2 ** exponents[n : 2 * n]
     weight_e, weight_a = 2 ** (_FREE * exponents[2 * n : 2 * n + 2])
     # The fit gives negligible entries as much say as large ones; the sweeps undo that.
@@ -52,6 +56,13 @@ def _scales(system: LinearSystem) -> tuple[Array, Array]:
         rows = _reciprocal(pencil @ columns)
         columns = _reciprocal(pencil.T @ rows)
     return 2 ** np.round(np.log2(rows * weight_a)), 2 ** np.round(np.log2(columns))
+
+
+def _damped_fit(matrix: Sparse, values: Array) -> Array:
+    """By the normal equations, which are far fewer. The result is rounded to whole numbers."""
+    normal = (matrix.T @ matrix + _DAMPING**2 * sparse.eye_array(matrix.shape[1])).tocsr()
+    scale = sparse.diags_array(normal.diagonal() ** -0.5)
+    return scale @ cg(scale @ normal @ scale, scale @ (values @ matrix), rtol=1e-9, maxiter=300)[0]
 
 
 def _reciprocal(sums: Array) -> Array:

@@ -128,7 +128,10 @@ class RandomSystem:
 
     def scaled(self, equations: Array, states: Array) -> "RandomSystem":
         """The same input-output map, with equations and states multiplied by constants."""
-        left, right = sparse.diags_array(equations), sparse.diags_array(states)
+        return self.transformed(sparse.diags_array(equations), sparse.diags_array(states))
+
+    def transformed(self, left: Sparse, right: Sparse) -> "RandomSystem":
+        """With the equations multiplied by `left`, and x = `right` times the new states."""
         return replace(
             self,
             E=self.E.between(left, right),
