@@ -54,6 +54,11 @@ class Factors:
         return int(self._lu.nnz)
 
     @property
+    def has_positive_pivots(self) -> bool:
+        """All on the diagonal. For a symmetric matrix, that proves it positive definite."""
+        return bool((self._lu.perm_r == self._lu.perm_c).all() and self._lu.U.diagonal().min() > 0)
+
+    @property
     def sign(self) -> int:
         """Of a real matrix's determinant."""
         flips = np.count_nonzero(self._lu.U.diagonal() < 0)

@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from chaosieve.arrays import Array
 from chaosieve.errors import ModelError
@@ -12,6 +12,7 @@ from chaosieve.solvers.arnoldi import Arnoldi, Operator, norm
 from chaosieve.solvers.deflation import SINGULAR_PENCIL, DenseSystems, deflated, deflation_steps
 from chaosieve.solvers.factors import Factors, ShiftedFactors, SingularMatrixError, is_singular
 from chaosieve.system.linear import LinearSystem
+from chaosieve.system.symmetry import is_symmetric, mirroring_factors, passive_signs
 
 DENSE_UP_TO = 1000
 _ONE_SOLVE_RESOLVES = 1e6  # the ratio of the fastest pole to the slowest
@@ -131,7 +132,10 @@ def _searched_spectrum(system: LinearSystem) -> Spectrum:
     sure, slowest = errors <= 1e-8 * np.abs(estimates), float(np.abs(estimates).min())
     sure[np.abs(estimates).argmin()] |= not sure.any()
     found, frontier = [estimates[sure]], [(estimates + errors)[np.abs(estimates) <= 5 * slowest]]
-    for shift in 10 ** np.arange(np.log10(slowest) + 1, np.log10(fastest) + 1):
+    shifts = 10 ** np.arange(np.log10(slowest) + 1, np.log10(fastest) + 1)
+    if not index and _is_diffusive(system):
+        frontier, shifts = [*frontier, -np.minimum(shifts, fastest) + 0j], shifts[:0]
+    for shift in shifts:
         estimates, errors = _poles_near(system, shift, 60)
         sure = errors <= 1e-8 * np.abs(shift - estimates)
         found.append(estimates[sure & (estimates.real > 1e-6 * shift)])
@@ -145,6 +149,17 @@ def _searched_spectrum(system: LinearSystem) -> Spectrum:
         slowest,
         max(fastest, slowest),
         index,
+    )
+
+
+def _is_diffusive(system: LinearSystem) -> bool:
+    """Whether E and -A are symmetric and positive definite, so that every pole is negative."""
+    if system.is_second_order or (factors := mirroring_factors([system.E, system.A])) is None:
+        return False
+    rows = sparse.diags_array(factors * passive_signs(system.E, -system.A))
+    return all(
+        is_symmetric(matrix) and Factors(matrix).has_positive_pivots
+        for matrix in (rows @ system.E, -rows @ system.A)
     )
 
 
