@@ -42,10 +42,14 @@ def time_shift(grid: TimeGrid) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """`outputs` has shape (time, output). `unstable` are poles that the model pinned down."""
+    """`outputs` has shape (time, output). `unstable` are poles that the model pinned down.
+
+    The states, with shape (time, state), are a multiple of the product of the two `factors`.
+    """
 
     outputs: Array
     unstable: Array
+    factors: tuple[Array, Array] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,22 +86,25 @@ class KrylovInput:
         is where those of the later systems start.
         """
         outputs, unstable = np.zeros((self._grid.points, system.outputs)), np.empty(0)
+        factors = None
         if system.B[:, self._column].any():
             start = solve(system.B[:, self._column])
             arnoldi = Arnoldi(lambda x: solve(system.E @ x), start, capacity)
-            outputs, poles = self._converged(system, arnoldi, shift, pilot)
+            outputs, model = self._converged(system, arnoldi, shift, pilot)
             outputs *= norm(start)
+            factors = model.states, arnoldi.vectors[: arnoldi.size]
             if pilot:
                 self.first_size = arnoldi.size
-            if (poles.real > 0).any():
+            if (model.poles.real > 0).any():
                 unstable = self._sure_unstable_poles(arnoldi, shift)
         peaks = np.abs(outputs).max(axis=0)
         run = self._column, self._signal, self._grid
-        return Response(outputs + direct_part(system, self._spectrum, *run, peaks), unstable)
+        outputs += direct_part(system, self._spectrum, *run, peaks)
+        return Response(outputs, unstable, factors)
 
     def _converged(
         self, system: LinearSystem, arnoldi: Arnoldi, shift: float, pilot: bool
-    ) -> tuple[Array, Array]:
+    ) -> tuple[Array, _Model]:
         progress, size, last_error = Progress("Krylov model"), self.first_size, np.inf
         reach = system.grouped(np.sqrt(system.C.power(2).sum(axis=1)))
         while True:
@@ -128,7 +135,7 @@ class KrylovInput:
             last_error, size = error, int(size * _GROWTH)
         if error > _TOLERANCE:
             logger.info("The Krylov model ends at a residual of %.0e of the output's peak.", error)
-        return outputs, model.poles
+        return outputs, model
 
     def _growth_is_real(self, arnoldi: Arnoldi, shift: float, poles: Array) -> bool:
         """Beside a model that blows up for no reason, any residual looks small."""

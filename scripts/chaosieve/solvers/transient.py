@@ -50,13 +50,15 @@ class Solution:
     """`outputs` has shape (time, output). The rest is what the solver saw of the stability.
 
     `seems_stable` is False where it did not look. `sign` is that of det(sE - A) at an s > 0 that
-    the path fixes, or 0; it flips when a real pole passes s.
+    the path fixes, or 0; it flips when a real pole passes s. A Krylov model also gives the
+    `Response.factors` of each input's states.
     """
 
     outputs: Array
     seems_stable: bool = False
     unstable: Array = field(default_factory=lambda: np.empty(0))
     sign: int = 0
+    factors: Sequence[tuple[Array, Array]] = ()
 
 
 Path = Callable[[LinearSystem], Solution]
@@ -182,6 +184,7 @@ class Integrator:
             seems_stable=True,
             unstable=np.concatenate([np.empty(0), *(own.unstable for own in responses)]),
             sign=solve.factors.sign if isinstance(solve, ShiftedFactors) else 0,
+            factors=[own.factors for own in responses if own.factors],
         )
 
     def _by_exponential(self, tolerance: float, system: LinearSystem) -> Solution:
