@@ -53,7 +53,7 @@ class Number(Expression):
         return np.array(self.value)
 
     def __str__(self) -> str:
-        return f"{self.value:.15g}"
+        return repr(float(self.value)).removesuffix(".0")
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,9 @@ class Operation(Expression):
     def __str__(self) -> str:
         if self.operator in FUNCTIONS:
             return f"{self.operator}({self.operands[0]})"
-        parts = (f"({x})" if _is(x, "+", "*", "^") else str(x) for x in self.operands)
+        parts = [f"({x})" if _is(x, "+", "*", "^") else str(x) for x in self.operands]
+        if self.operator == "^" and parts[0].startswith("-"):
+            parts[0] = f"({parts[0]})"
         return ("^" if self.operator == "^" else f" {self.operator} ").join(parts)
 
 
