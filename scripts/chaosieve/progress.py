@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -30,3 +31,13 @@ def tracked(items: Collection[Item], task: str) -> Iterator[Item]:
     for done, item in enumerate(items):
         progress.report(f"{100 * done // len(items)}%")
         yield item
+
+
+@contextmanager
+def silence() -> Iterator[None]:
+    """What is said about a fold or a trial is not about the user's result."""
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)

@@ -45,3 +45,21 @@ def label(index: Array, names: Sequence[str]) -> str:
     """A polynomial by its parameters and their degrees, such as `m4^2 k6`."""
     pairs = zip(names, index, strict=True)
     return " ".join(name if n == 1 else f"{name}^{n}" for name, n in pairs if n) or "1"
+
+
+def with_ancestors(indices: Array) -> Array:
+    """These and all that lie below them in any parameter, in the order of `sorted_by_degree`."""
+    closed = sorted_by_degree(indices)
+    for degree in range(closed.sum(axis=1).max(), 0, -1):
+        level = closed[closed.sum(axis=1) == degree]
+        rows, parameters = np.nonzero(level)
+        parents = level[rows]
+        parents[np.arange(len(rows)), parameters] -= 1
+        closed = sorted_by_degree(np.concatenate([closed, parents]))
+    return closed
+
+
+def positions_in(indices: Array, wanted: Array) -> Array:
+    """Of each of `wanted`, which must all be there."""
+    order = np.argsort(keys := index_keys(indices))
+    return order[np.searchsorted(keys[order], index_keys(wanted))]

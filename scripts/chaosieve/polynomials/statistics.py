@@ -36,5 +36,10 @@ def spread(y: Array, weights: Array) -> float:
 
     An output that varies by rounding alone gets a small share of its size, so errors stay finite.
     """
-    floor = _ROUNDING**2 * np.mean(y, axis=0) ** 2
-    return float(np.sqrt(weights @ (np.var(y, axis=0) + floor))) or 1.0
+    return float(spread_of(np.mean(y, axis=0), np.var(y, axis=0), weights))
+
+
+def spread_of(mean: Array, variances: Array, weights: Array) -> Array:
+    """The same from moments of shape (time, ...)."""
+    spreads = np.sqrt(weights @ (variances + (_ROUNDING * mean) ** 2))
+    return np.where(spreads > 0, spreads, 1.0)

@@ -10,11 +10,12 @@ from chaosieve.arrays import Array
 from chaosieve.polynomials.basis import Basis
 from chaosieve.polynomials.indices import total_degree_size
 from chaosieve.polynomials.statistics import spread
+from chaosieve.progress import silence
 from chaosieve.selection import omp
 from chaosieve.selection.paths import misfits
 from chaosieve.selection.problem import Problem
 from chaosieve.selection.times import time_quadrature
-from chaosieve.selection.validation import fold_of_each, silence
+from chaosieve.selection.validation import fold_of_each
 
 _TIMES = 10
 _MORE_DEGREES = (0, 1, 2, 3, 5, 7, 9, 13)

@@ -1,8 +1,6 @@
 """Errors at points that a fit has not seen: fresh runs, or cross-validation."""
 
-import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +8,7 @@ import numpy as np
 from chaosieve.arrays import Array
 from chaosieve.polynomials.basis import Vandermonde
 from chaosieve.polynomials.statistics import spread
-from chaosieve.progress import tracked
+from chaosieve.progress import silence, tracked
 from chaosieve.selection.paths import misfits
 from chaosieve.selection.problem import Fit, Problem
 from chaosieve.selection.times import evenly, time_quadrature
@@ -80,13 +78,3 @@ def cross_validate(
         squares[times] += form_misfits(fit, train, test.vandermonde, test.y) ** 2
     errors = np.sqrt(weights @ squares / samples) / spread(problem.y, problem.time_weights)
     return Errors(mean_relative(np.sqrt(squares[even]), sizes[even]), errors)
-
-
-@contextmanager
-def silence() -> Iterator[None]:
-    """What a method says about a fold is not about the user's fit."""
-    logging.disable(logging.WARNING)
-    try:
-        yield
-    finally:
-        logging.disable(logging.NOTSET)
