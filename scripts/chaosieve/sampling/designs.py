@@ -7,15 +7,27 @@ import numpy as np
 from chaosieve.arrays import Array
 from chaosieve.polynomials.basis import Parameters
 
-STREAMS = {"samples": 0, "holdout": 1, "quantiles": 2}
+STREAMS = {"samples": 0, "holdout": 1, "quantiles": 2, "reduction": 3, "statistics": 4}
 """Each purpose has its own random stream, so that equal seeds never give shared points."""
 
 
+def generator_for(seed: int, purpose: str, batch: int | None = None) -> np.random.Generator:
+    return np.random.default_rng([seed, STREAMS[purpose], *([] if batch is None else [batch + 1])])
+
+
 def draw_points(
-    parameters: Parameters, count: int, seed: int, design: str = "random", purpose: str = "samples"
+    parameters: Parameters,
+    count: int,
+    seed: int,
+    design: str = "random",
+    purpose: str = "samples",
+    batch: int | None = None,
 ) -> Array:
-    """Physical values of shape (sample, parameter); `design` is `random`, `lhs` or `sobol`."""
-    generator = np.random.default_rng([seed, STREAMS[purpose]])
+    """Physical values of shape (sample, parameter); `design` is `random`, `lhs` or `sobol`.
+
+    Each `batch` is an independent design.
+    """
+    generator = generator_for(seed, purpose, batch)
     if design == "random":
         levels = generator.random((count, len(parameters)))
     else:

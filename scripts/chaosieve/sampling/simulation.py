@@ -1,13 +1,14 @@
 """The output of the true model at many parameter points."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from chaosieve.arrays import Array, blocks
 from chaosieve.errors import ModelError
 from chaosieve.progress import tracked
+from chaosieve.sampling import work
 from chaosieve.signals import Signal, TimeGrid
 from chaosieve.solvers import dense
 from chaosieve.solvers.conditioning import rounding_error
@@ -26,6 +27,8 @@ _ENTRIES_IN_CACHE = 250_000
 _POLE_ACCURACY = 1e-6
 _ROUNDING_SHOWS = 1e-4
 _OVERFLOWS_AFTER = 500  # time constants
+_OVERFLOW = "a sample's output overflows. Narrow the ranges under `parameters`."
+FULL_MATRICES_UP_TO = 300  # states
 
 
 class Simulator:
@@ -47,7 +50,7 @@ class Simulator:
         # The absolute tolerance of rk45 refers to the states as the user wrote them.
         self._system = system if solver.method == "rk45" else self._scaled
         self.integrator: Integrator | None = None
-        if solver.method == "auto" and system.states <= DENSE_IS_CHEAPEST_UP_TO:
+        if solver.method == "auto" and _suits_dense_batches(system):
             typical = self._scaled.at(system.typical_points(1)[0])
             self._steps = deflation_steps(typical.E.toarray(), typical.A.toarray())
         else:
@@ -55,32 +58,67 @@ class Simulator:
                 self._system.nominal, self._spectrum, signals, grid, solver
             )
 
+    @property
+    def work(self) -> float:
+        """The nominal seconds of one run."""
+        n = self._system.states
+        times = self._grid.points + 2 * sum(len(signal.knots) for signal in self._signals)
+        if not self.integrator or self.integrator.path.startswith("dense"):
+            return work.dense_run(n, times)
+        if not (models := self.integrator.pilot_solution.factors):
+            return work.stepped_run(n)
+        return work.krylov_run(n, times, sum(len(vectors) for _, vectors in models))
+
     def __call__(self, points: Array, tolerate_unstable: bool = False) -> Array:
         """Outputs of shape (sample, time, output) for points of shape (sample, parameter).
 
         An unstable sample is an error, or with `tolerate_unstable` a warning while it is finite.
         """
-        n, unstable = self._system.states, []
-        columns = n + self._grid.points + max(len(signal.knots) for signal in self._signals)
-        size = 1 if self.integrator else _ENTRIES_IN_CACHE / (n + 2) / columns
-        outputs = np.empty((len(points), self._grid.points, self._system.C.shape[0]))
-        for block in tracked(blocks(len(points), size), "samples"):
+        outputs, unstable = self._unknown(points), []
+        for sample, fault in self._fill(outputs, points):
+            if not tolerate_unstable or not np.isfinite(outputs[sample]).all():
+                raise ModelError(fault)
+            unstable.append(fault)
+        if unstable:
+            logger.warning("In %d of the held-out runs, %s", len(unstable), unstable[0])
+        return outputs
+
+    def attempt(self, points: Array) -> tuple[Array, dict[int, str]]:
+        """The outputs, which need not be finite, and the faults by sample."""
+        outputs = self._unknown(points)
+        return outputs, dict(self._fill(outputs, points))
+
+    def where_sure(self, points: Array) -> Array:
+        """By the dense solver alone: NaN where a sample is unstable, or errs by over 1e-6."""
+        outputs = self._unknown(points)
+        for block in tracked([] if self.integrator else self._blocks(len(points)), "samples"):
+            outputs[block][~self._fill_batch(outputs[block], points[block], 1e-6)] = np.nan
+        return outputs
+
+    def _fill(self, outputs: Array, points: Array) -> Iterator[tuple[int, str]]:
+        """Writes the outputs, and yields each sample that is unstable or overflows, with why."""
+        for block in tracked(self._blocks(len(points)), "samples"):
             pending = np.arange(block.start, block.stop)
             if not self.integrator:
                 pending = pending[~self._fill_batch(outputs[block], points[block])]
             for sample in pending:
                 outputs[sample], poles = self._single(points[sample])
                 if len(poles):
-                    unstable.append(self._describe_unstable(points[sample], poles))
-                    if not tolerate_unstable or not np.isfinite(outputs[sample]).all():
-                        raise ModelError(unstable[-1])
-        if not np.isfinite(outputs).all():
-            raise ModelError("a sample's output overflows. Narrow the ranges under `parameters`.")
-        if unstable:
-            logger.warning("In %d of the held-out runs, %s", len(unstable), unstable[0])
-        return outputs
+                    yield int(sample), self._describe_unstable(points[sample], poles)
+                elif not np.isfinite(outputs[sample]).all():
+                    yield int(sample), _OVERFLOW
 
-    def _fill_batch(self, outputs: Array, points: Array) -> Array:
+    def _unknown(self, points: Array) -> Array:
+        return np.full((len(points), self._grid.points, self._system.C.shape[0]), np.nan)
+
+    def _blocks(self, count: int) -> list[slice]:
+        n = self._system.states
+        columns = n + self._grid.points + max(len(signal.knots) for signal in self._signals)
+        return blocks(count, 1 if self.integrator else _ENTRIES_IN_CACHE / (n + 2) / columns)
+
+    def _fill_batch(
+        self, outputs: Array, points: Array, tolerance: float = dense.TOLERANCE
+    ) -> Array:
         """Gives for each point whether its outputs can be trusted."""
         system, grid, poles = self._system, self._grid, self._spectrum
         values = system.named(points)
@@ -92,12 +130,12 @@ class Simulator:
             try:
                 systems = DenseSystems(e, a, b[None], c, d[None])
                 realisation, distances = dense.dense_realisation(systems, self._steps, grid)
-                trusted = (distances <= dense.TOLERANCE) & dense.surely_stable(realisation.F, rate)
+                trusted = (distances <= tolerance) & dense.surely_stable(realisation.F, rate)
             except np.linalg.LinAlgError:  # a matrix loses rank at one of these points
                 return np.zeros(len(points), dtype=bool)
             if trusted.any():
                 outputs[:] = dense.dense_outputs(realisation, self._signals, grid)
-        return trusted
+        return trusted & np.isfinite(outputs).all(axis=(1, 2))
 
     def _single(self, point: Array) -> tuple[Array, Array]:
         """One sample's outputs, and its unstable poles."""
@@ -140,6 +178,12 @@ class Simulator:
             f"a sample is unstable: at {self._describe(point)} {describe_rightmost(poles)}. Narrow "
             "the distributions under `parameters`, or lower `variation`."
         )
+
+
+def _suits_dense_batches(system: RandomSystem) -> bool:
+    n = system.states
+    is_full = n <= FULL_MATRICES_UP_TO and 4 * system.nominal.A.nnz > n**2
+    return n <= DENSE_IS_CHEAPEST_UP_TO or is_full
 
 
 def _clearly_unstable(poles: Array) -> Array:

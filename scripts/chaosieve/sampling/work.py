@@ -1,0 +1,32 @@
+"""The work of one run, in nominal seconds.
+
+They are counted from sizes and never timed, so that a rule that stops on them is reproducible.
+"""
+
+from chaosieve.solvers.transient import DENSE_IS_CHEAPEST_UP_TO
+
+_USUAL_KRYLOV_SIZE = 30
+_STEPPING = 0.4
+FLOPS = 3e10  # of dense products, in a nominal second
+FUNCTION_CALL = 0.01
+
+
+def dense_run(states: int, times: int) -> float:
+    return times * (2.5e-8 * states + 2.2e-10 * states**2) + 1.6e-9 * states**3
+
+
+def krylov_run(states: int, times: int, size: int) -> float:
+    return 0.01 + states * (4e-6 + size * (1.5e-7 + 2e-9 * size)) + 4 * dense_run(size, times)
+
+
+def stepped_run(states: int) -> float:
+    return _STEPPING + 5e-5 * states
+
+
+def expected_run(states: int, times: int, method: str) -> float:
+    """Before any run has shown which solver the model needs."""
+    if method != "auto":
+        return stepped_run(states)
+    if states <= DENSE_IS_CHEAPEST_UP_TO:
+        return dense_run(states, times)
+    return krylov_run(states, times, _USUAL_KRYLOV_SIZE)
