@@ -1,0 +1,1 @@
+"""One small model that stands for a large one at all values of the parameters."""
