@@ -1,0 +1,117 @@
+"""Statistics from quasi-random runs, with their sampling errors.
+
+The runs are several Sobol sequences, each scrambled on its own. Their estimates are independent, so
+their scatter shows the error, which no formula gives for one sequence.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from chaosieve.arrays import Array, blocks
+from chaosieve.errors import ModelError
+from chaosieve.polynomials.basis import Parameters
+from chaosieve.polynomials.statistics import spread_of
+from chaosieve.progress import tracked
+from chaosieve.sampling.designs import draw_points
+from chaosieve.sampling.source import Source
+
+_SEQUENCES = 8
+_FIRST_LENGTH = 128
+_MOST_WORK = 12.0
+_MOST_RUNS = 32_768
+_SOBOL_LENGTHS = 4, 128  # the least and the most
+_MOST_LOST = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """`values` are named as in statistics.nc. `error` (output) is a share of the spread."""
+
+    values: dict[str, Array]
+    error: Array
+    runs: int
+
+
+def moments_and_quantiles(y: Array, levels: Sequence[float] | Array) -> dict[str, Array]:
+    """Of runs with shape (sample, time, ...)."""
+    parts = [y[:, own] for own in blocks(y.shape[1], 2e6 / y[:, 0].size)]
+    return {
+        "expected_value": y.mean(axis=0),
+        "standard_deviation": np.concatenate([own.std(axis=0, ddof=1) for own in parts]),
+        # Of NumPy's rules, this is the one whose band holds its share of new runs on average.
+        "quantiles": np.concatenate(
+            [np.quantile(own, levels, axis=0, method="weibull") for own in parts], axis=1
+        ),
+    }
+
+
+def estimate(
+    source: Source, parameters: Parameters, weights: Array, levels: Array, aims: Array, seed: int
+) -> Estimates:
+    """Doubles the runs until mean and deviation err by `aims` at most, or the work runs out."""
+    most = min(max(_MOST_WORK / source.work, _SEQUENCES * _FIRST_LENGTH), _MOST_RUNS)
+    most = min(most, source.most_stored) / _SEQUENCES
+    longest = 2 ** int(np.log2(max(most, 2)))
+    twice = {f"{copy}{name}": law for copy in "ab" for name, law in parameters.items()}
+    sequences = [
+        draw_points(twice, longest, seed, "sobol", "statistics", i) for i in range(_SEQUENCES)
+    ]
+    first, second = np.split(np.stack(sequences, axis=1), 2, axis=2)
+    y, done, length = np.empty((longest, _SEQUENCES, *source.shape)), 0, min(_FIRST_LENGTH, longest)
+    while True:
+        for rows in tracked(blocks(length - done, 32), f"{length * _SEQUENCES} quasi-random runs"):
+            y[done:][rows] = _outputs(source, first[done:][rows])
+        means, deviations = (
+            np.array([moment(y[:length, i], axis=0) for i in range(_SEQUENCES)])
+            for moment in (np.mean, np.std)
+        )
+        errors = _standard_error(means), _standard_error(deviations)
+        spreads = spread_of(means.mean(axis=0), np.mean(deviations**2, axis=0), weights)
+        error = np.sqrt(np.maximum(*(weights @ own**2 for own in errors))) / spreads
+        if (error <= aims).all() or length == longest:
+            break
+        done, length = length, 2 * length
+    values = moments_and_quantiles(y[:length].reshape(-1, *source.shape), levels)
+    values |= {"expected_value_error": errors[0], "standard_deviation_error": errors[1]}
+    # The shares may take as much work again as half of the moments' budget.
+    wanted = max(_MOST_WORK / source.work / _SEQUENCES, length) / 2 / (len(parameters) + 1)
+    base = min(2 ** int(np.log2(np.clip(wanted, *_SOBOL_LENGTHS))), length)
+    designs = first[:base], second[:base]
+    values |= _sobol_indices(lambda points: _outputs(source, points), *designs, y[:base], weights)
+    return Estimates(values, error, length * _SEQUENCES)
+
+
+def _outputs(source: Source, points: Array) -> Array:
+    """For points (sample, sequence, parameter). A rare run that gives nothing repeats another."""
+    y, faults = source.run(points.reshape(-1, points.shape[-1]))
+    lost = ~np.isfinite(y).all(axis=(1, 2))
+    if lost.sum() > max(2, _MOST_LOST * len(y)):
+        raise ModelError(faults[int(lost.argmax())])
+    y[lost] = y[~lost][: lost.sum()]
+    return y.reshape(*points.shape[:2], *y.shape[1:])
+
+
+def _standard_error(estimates: Array) -> Array:
+    return estimates.std(axis=0, ddof=1) / np.sqrt(len(estimates))
+
+
+def _sobol_indices(
+    run: Callable[[Array], Array], first: Array, second: Array, y: Array, weights: Array
+) -> dict[str, Array]:
+    """Saltelli's estimator of the first order, and Jansen's of the total. `y` is at `first`."""
+    other, tiny = run(second), np.finfo(float).tiny
+    centred = other - (y.mean(axis=(0, 1)) + other.mean(axis=(0, 1))) / 2
+    variances = np.mean((other - y) ** 2, axis=0) / 2
+    whole = variances.mean(axis=0)
+    whole = np.where(whole > 1e-26 * y[0, 0] ** 2, whole, np.inf)
+    alone, total, errors = [], [], []
+    for parameter in tracked(range(first.shape[2]), "Sobol indices"):
+        change = run(np.where(np.arange(first.shape[2]) == parameter, second, first)) - y
+        parts = np.mean(change**2, axis=0) / 2
+        total.append(np.minimum(parts.mean(axis=0) / whole, 1.0))
+        alone.append(np.clip(np.mean(centred * change, axis=(0, 1)) / whole, 0, total[-1]))
+        errors.append(_standard_error(weights @ parts / np.maximum(weights @ variances, tiny)))
+    names = "sobol_first", "sobol_total", "sobol_error"
+    return dict(zip(names, map(np.array, (alone, total, errors)), strict=True))
