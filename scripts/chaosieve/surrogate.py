@@ -58,12 +58,14 @@ class Surrogate:
         """Shape (time, output)."""
         return np.sqrt(variance(self.coefficients))
 
-    def quantiles(self, levels: Sequence[float], count: int = 20_000, seed: int = 0) -> Array:
+    def quantiles(
+        self, levels: Sequence[float], count: int = 20_000, seed: int = 0, design: str = "random"
+    ) -> Array:
         """Shape (level, time, output), from `count` seeded evaluations."""
-        points = draw_points(self.basis.parameters, count, seed, purpose="quantiles")
+        points = draw_points(self.basis.parameters, count, seed, design, "quantiles")
         vandermonde = Vandermonde(self.basis, points)
         parts = []
-        for times in blocks(len(self.times), 2e7 / count / len(self.outputs)):
+        for times in blocks(len(self.times), 1e7 / count / len(self.outputs)):
             values = np.moveaxis(vandermonde.times(self.coefficients[:, times]), 0, -1).copy()
             values.sort()  # faster than the repeated partitions of `quantile` alone
             parts.append(np.quantile(values, levels, axis=-1, overwrite_input=True))
@@ -113,8 +115,8 @@ class Choice:
         return -1 if self.q is None else self.q - 1
 
 
-def choose(estimates: Mapping[str, Array]) -> Choice:
-    """The form with the fewest terms among those within 2% of the least cross-validated error.
+def choose(estimates: Mapping[str, Array], aim: float = 0.0) -> Choice:
+    """The form with the fewest terms among those that meet `aim`, or come within 2% of the best.
 
     `estimates` gives each method's errors over q, and then that of its whole expansion or NaN.
     """
@@ -124,5 +126,6 @@ def choose(estimates: Mapping[str, Array]) -> Choice:
         for q, error in enumerate(own, start=1)
         if np.isfinite(error)
     }
-    limit = _NEARLY_AS_GOOD * min(errors.values()) + _ROUNDING
+    least = min(errors.values())
+    limit = aim if least <= aim else _NEARLY_AS_GOOD * least + _ROUNDING
     return min((c for c, error in errors.items() if error <= limit), key=lambda c: c.q or np.inf)

@@ -61,10 +61,11 @@ def fit_dataset(
 def fit_of(result: xarray.Dataset, output: int) -> Fit:
     own = result.isel(output=output)
     order, coefficients, residual = (
-        np.ascontiguousarray(own[name].transpose("time", "q").values)
+        np.ascontiguousarray(own[name].transpose("time", "q").values) if name in own else None
         for name in ("order", "coefficients", "residual")
     )
     expansion = own["expansion"].values if "expansion" in own else None
+    assert order is not None and coefficients is not None
     return Fit(order, coefficients, bool(own["refitted"]), residual, expansion)
 
 
@@ -75,7 +76,8 @@ def estimate_of(result: xarray.Dataset, output: int) -> Errors:
 
 
 def choice_among(results: Mapping[str, xarray.Dataset], output: int) -> Choice:
-    return choose({name: _forms(own, "cv_spread_error", output) for name, own in results.items()})
+    estimates = {name: _forms(own, "cv_spread_error", output) for name, own in results.items()}
+    return choose(estimates, float(results["sieve"]["aim"]) if "sieve" in results else 0.0)
 
 
 def _forms(result: xarray.Dataset, name: str, output: int) -> Array:

@@ -12,6 +12,7 @@ from chaosieve.selection.problem import UNUSED, Fit, Problem
 from chaosieve.selection.validation import Errors, expansion_misfit, mean_relative
 
 _RUNS_THAT_SHOW_A_SPREAD = 10
+_RESAMPLES = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +37,29 @@ class Runs:
             return Errors(np.array(np.nan), np.array(np.nan))
         return self.errors(expansion_misfit(expansion, self.vandermonde, self.y))
 
+    def interval_of(self, expansion: Array) -> Array:
+        """The ends of a 95% interval of its spread error, by the studentised bootstrap.
+
+        A few runs hold most of the squared error, so the upper end lies further out.
+        """
+        weights = self.problem.time_weights
+        squares = (self.vandermonde.times(expansion) - self.y) ** 2 @ weights
+        spreads = (self.y - self.y.mean(axis=0)) ** 2 @ weights
+        if len(self.y) < _RUNS_THAT_SHOW_A_SPREAD or not (squares.all() and spreads.all()):
+            return np.full(2, np.nan)
+        draws = np.random.default_rng(0).integers(len(squares), size=(_RESAMPLES, len(squares)))
+        draws[0] = np.arange(len(squares))
+        top, bottom = (own[draws].mean(axis=1, keepdims=True) for own in (squares, spreads))
+        scatter = np.std(squares[draws] / top - spreads[draws] / bottom, axis=1) + 1e-12
+        ratios = np.log(top / bottom)[:, 0]
+        pivots = np.quantile((ratios - ratios[0]) / scatter, [0.975, 0.025])
+        return self.errors_of(expansion).spread * np.exp(np.minimum(-pivots * scatter[0] / 2, 20))
+
 
 def measure(fit: Fit, problem: Problem, holdout: Runs | None) -> dict[str, Array]:
     """Each measure over q. `error` needs `problem.galerkin`; the held-out ones need fresh runs."""
-    assert fit.residual is not None
-    residual = fit.residual.mean(axis=0)
+    absent = np.full(fit.order.shape[1], np.nan)
+    residual = absent if fit.residual is None else fit.residual.mean(axis=0)
     measures = {
         "residual": residual,
         "residual_estimate": residual / np.sqrt(len(problem.points)),
@@ -80,6 +99,7 @@ def overlap(first: Array, second: Array) -> Array:
 def degree_shares(order: Array, degrees: Array) -> Array:
     """The share of each total degree among the polynomials in use: shape (q, degree)."""
     order = order[order[:, 0] != UNUSED]
+    order = order[:1] if (order == order[:1]).all() else order
     chosen = np.where(order == UNUSED, -1, degrees[order])
     in_use = np.cumsum(order != UNUSED, axis=1)
     shares = [np.cumsum(chosen == degree, axis=1) / in_use for degree in range(degrees.max() + 1)]

@@ -56,7 +56,41 @@ class Span:
         return np.sqrt(inside + np.sum(rest**2, axis=1)[:, None])
 
 
-def spans(fit: Fit, problem: Problem) -> Iterator[Span]:
+@dataclass(frozen=True, eq=False)
+class SharedSpan:
+    """The same for truncations in one `order` at all times, which may hold thousands of terms."""
+
+    times: slice
+    order: Array
+    coefficients: Array
+
+    def misfit(self, vandermonde: Vandermonde, y: Array) -> Array:
+        columns, own = vandermonde.columns(self.order), self.coefficients
+        error, gram = y[:, self.times].T - own @ columns, columns @ columns.T
+        changes = own * (2 * error @ columns.T + own @ (np.tril(gram) + np.tril(gram, -1)))
+        return np.sqrt(np.maximum(_after(changes) + np.sum(error**2, axis=1)[:, None], 0.0))
+
+    def distance(self, reference: Array) -> Array:
+        rest = np.pad(reference[:, self.times].T, [(0, 0), (0, 1)])
+        inside, rest[:, self.order] = rest[:, self.order], 0.0
+        kept = np.cumsum((inside - self.coefficients) ** 2, axis=1)
+        return np.sqrt(kept + _after(inside**2) + np.sum(rest**2, axis=1)[:, None])
+
+
+def _after(values: Array) -> Array:
+    """For each column, the sum of those to its right."""
+    return np.pad(np.cumsum(values[:, :0:-1], axis=1)[:, ::-1], [(0, 0), (0, 1)])
+
+
+def spans(fit: Fit, problem: Problem) -> Iterator[Span | SharedSpan]:
+    if not fit.refitted and (fit.order == fit.order[0]).all():
+        for times in blocks(len(fit.order), _ENTRIES_IN_A_SPAN / fit.order.shape[1]):
+            yield SharedSpan(times, fit.order[0], fit.coefficients[times])
+    else:
+        yield from _spans(fit, problem)
+
+
+def _spans(fit: Fit, problem: Problem) -> Iterator[Span]:
     terms = fit.order.shape[1]
     dropped = np.tri(terms, k=-1)
     for times in _time_slices(fit.order, len(problem.basis)):
@@ -82,10 +116,15 @@ def with_residual(fit: Fit, problem: Problem) -> Fit:
     return replace(fit, residual=misfits(fit, problem, problem.vandermonde, problem.y))
 
 
-def q_term_form(fit: Fit, problem: Problem, q: int) -> Array:
-    """The coefficients of one form, with shape (basis, time)."""
+def q_term_form(fit: Fit, problem: Problem, q: int | None) -> Array:
+    """The coefficients of one form, or for None of the whole expansion, as (basis, time)."""
+    if q is None:
+        assert fit.expansion is not None
+        return fit.expansion
     dense = np.zeros((len(problem.basis) + 1, len(fit.order)))
-    for span in spans(fit, problem):
+    if not fit.refitted:
+        dense[fit.order[:, :q], np.arange(len(fit.order))[:, None]] = fit.coefficients[:, :q]
+    for span in _spans(fit, problem) if fit.refitted else ():
         times = np.arange(span.times.start, span.times.stop)[:, None]
         dense[span.order[:, :q], times] = (span.coefficients - span.surplus[:, :, q - 1])[:, :q]
     return dense[:-1]
