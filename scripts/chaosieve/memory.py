@@ -19,5 +19,5 @@ def require(needed: float, what: str) -> None:
         raise ConvergenceError(
             f"{what} would take about {needed / 1e6:,.0f} MB, more than the "
             f"{allowance.get() / 1e6:,.0f} MB that this job may use. Lower `basis.degree`, or set "
-            "`galerkin: false` with no method but `omp` or `lasso`."
+            "`galerkin: false` with no method but `omp` or `lasso`, or `accuracy: 1%`."
         )

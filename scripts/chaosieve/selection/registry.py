@@ -27,7 +27,10 @@ METHODS = {
     # Its error falls steeply with the sample count, so a fold must leave few samples out.
     "weighted": Method("weighted regression", ("norms", "galerkin"), folds=25),
     "corrected": Method("corrected Galerkin solution", ("norms", "galerkin")),
+    # It grows its own basis, so it is a stage and no module of this package.
+    "sieve": Method("least squares, grown basis"),
 }
+ON_A_GIVEN_BASIS = tuple(name for name in METHODS if name != "sieve")
 
 
 def fit_function(method: str) -> Callable[[Problem], Fit]:

@@ -8,12 +8,14 @@ from chaosieve.norms.existence import require_norm
 from chaosieve.selection.registry import METHODS
 from chaosieve.solvers.nominal import stable_spectrum
 from chaosieve.solvers.poles import Spectrum
+from chaosieve.solvers.transient import DENSE_IS_CHEAPEST_UP_TO
 from chaosieve.study.model import Model
 from chaosieve.study.study import Study
 from chaosieve.study.study_schema import NormChoice
 from chaosieve.system.balancing import balanced
 
 GALERKIN_RESULTS = ("galerkin", "stability", "norms")
+_QUICKLY_CHECKED = 8000  # states
 
 
 # Weak, so that a loop over `analyse` does not keep every model alive.
@@ -43,7 +45,12 @@ def makes(study: Study, result: str) -> bool:
         return study.asks_for_norms or _has_norm(study.model, study.settings["norms"]["kind"])
     if result in GALERKIN_RESULTS:
         return study.has_galerkin
-    conditions = {"holdout": study.sizes.holdout > 0, "basis": study.typed.degree is None}
+    settings, is_large = study.typed, study.sizes.states > DENSE_IS_CHEAPEST_UP_TO
+    conditions = {
+        "holdout": study.sizes.holdout > 0,
+        "basis": settings.degree is None or bool(settings.accuracy),
+        "reduced": bool(settings.accuracy) and is_large and not settings.values_file("sampling"),
+    }
     return conditions.get(result, True)
 
 
@@ -69,6 +76,11 @@ def with_existing_norm(study: Study) -> Study:
     norms = {"kind": "hinf", "tolerance": tolerance, "quadrature": "adaptive"}
     note = "The system has a feedthrough and so no H2 norm; the study takes H-infinity norms."
     return replace(study, settings=study.settings | {"norms": norms}, notes=(*study.notes, note))
+
+
+def is_checked_by_its_jobs(study: Study) -> bool:
+    """Whether looking at the poles beforehand would add much to the run."""
+    return bool(study.typed.accuracy) and study.sizes.states > _QUICKLY_CHECKED
 
 
 def require_runnable(study: Study) -> Spectrum | None:

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from chaosieve.study.study_schema import Sampling
     from chaosieve.system.parametric import RandomSystem
 
+DEFAULT_TERMS = 100
+
 
 class Settings:
     """`keys` has the form of a study file, with the defaults filled in.
@@ -67,7 +69,7 @@ class Settings:
 
     @property
     def degree(self) -> int | None:
-        """None for an adaptive basis."""
+        """None for an adaptive basis; the highest that a sieve may reach."""
         return self.keys["basis"].get("degree")
 
     @property
@@ -81,7 +83,16 @@ class Settings:
 
     @property
     def max_terms(self) -> int:
-        return self.keys["selection"]["max_terms"]
+        return self.keys["selection"].get("max_terms", DEFAULT_TERMS)
+
+    @property
+    def accuracy(self) -> float | None:
+        return self.keys["accuracy"]
+
+    def given(self, key: str) -> Any:
+        """The value under a dotted key, or None where `accuracy` leaves it to the sieve."""
+        section, _, name = key.partition(".")
+        return self.keys.get(section, {}).get(name) if name else self.keys[section]
 
     @property
     def fit_options(self) -> dict[str, float]:

@@ -11,19 +11,23 @@ from chaosieve.errors import InputError
 from chaosieve.polynomials.indices import total_degree_size
 from chaosieve.readers.text import require_file
 from chaosieve.selection.registry import METHODS
+from chaosieve.study.accuracy import expected_basis, left_open, with_choices
 from chaosieve.study.given_samples import GivenSamples, load_given
 from chaosieve.study.model import Model, load_model
 from chaosieve.study.schema import checked
-from chaosieve.study.settings import Settings
+from chaosieve.study.settings import DEFAULT_TERMS, Settings
 from chaosieve.study.signal_schema import Input
 from chaosieve.study.study_schema import Sampling, StudyFile, Time
 
-_DEFAULT_TERMS = 100
+_BY_ACCURACY = "`accuracy: 1%`, which grows a basis of its own."
 
 
 @dataclass(frozen=True)
 class Sizes:
-    """`basis` is an upper bound if the basis is adaptive; `states` is 0 for a black box."""
+    """`states` is 0 for a black box.
+
+    `basis` is an upper bound if it is adaptive. With `accuracy`, it and `samples` are guesses.
+    """
 
     parameters: int
     states: int
@@ -70,7 +74,7 @@ class Study:
 
     @property
     def has_galerkin(self) -> bool:
-        return self.model.system is not None and self.settings["galerkin"]
+        return self.model.system is not None and bool(self.settings["galerkin"])
 
 
 class Files:
@@ -94,14 +98,17 @@ def resolve_study(
 
     A given `model` takes the place of the file that it names.
     """
-    study = checked(StudyFile, document, source)
+    study = written = checked(StudyFile, document, source)
     if model is None:
         require_file(Path(study.model), limits.YAML_BYTES, f"{source}: model")
     for key, name in _data_files(study).items():
         require_file(Path(name), limits.DATA_BYTES, f"{source}: {key}")
     model = model or files.model(Path(study.model), study.variation)
     _check_inputs(study, model, source, files)
-    basis_size = _basis_size(study, model, source)
+    if study.accuracy:
+        study, basis_size = with_choices(study, model), expected_basis(study, model)
+    else:
+        basis_size = _basis_size(study, model, source)
     given = {key: files.given(getattr(study, key), model) for key in ("sampling", "validation")}
     time = _time(study, model, given, source)
     counts = {
@@ -122,9 +129,9 @@ def resolve_study(
         basis=basis_size,
         samples=counts["sampling"],
         holdout=counts["validation"],
-        terms=study.selection.max_terms or min(_DEFAULT_TERMS, basis_size, counts["sampling"]),
+        terms=study.selection.max_terms or min(DEFAULT_TERMS, basis_size, counts["sampling"]),
     )
-    _check_sizes(sizes, source)
+    _check_sizes(sizes, source, grows=bool(study.accuracy))
     for key, count in counts.items():
         size, least = getattr(study, key).chunk_size, -(-count // limits.CHUNKS)
         if size and size < least and not getattr(study, key).values:
@@ -135,6 +142,8 @@ def resolve_study(
     methods = _methods(study, model, source)
     needs_norms = any("norms" in METHODS[method].needs for method in methods)
     settings = _settings(study, time, sizes, methods)
+    if study.accuracy:
+        settings = left_open(settings, written)
     asks_for_norms = study.galerkin and (needs_norms or "norms" in study.model_fields_set)
     chosen = frozenset(
         f"{key}.{name}"
@@ -189,13 +198,14 @@ def _basis_size(study: StudyFile, model: Model, source: str) -> int:
     if size > limits.BASIS_SIZE:
         raise InputError(
             f"{source}: {key}: degree {basis.degree} in {count} parameters gives {size:,} "
-            f"polynomials, above the limit of {limits.BASIS_SIZE:,}. Lower it"
-            f"{', or set `basis.adaptive: true`' if states else ''}."
+            f"polynomials, above the limit of {limits.BASIS_SIZE:,}. Lower it, or set "
+            f"{'`basis.adaptive: true`, or ' * bool(states)}{_BY_ACCURACY}"
         )
     if (dimension := size * states) > limits.GALERKIN_DIMENSION:
         raise InputError(
             f"{source}: {key}: the Galerkin system would have {dimension:,} states, above the "
-            f"limit of {limits.GALERKIN_DIMENSION:,}. Lower it, or set `galerkin: false`."
+            f"limit of {limits.GALERKIN_DIMENSION:,}. Lower it, or set `galerkin: false`, or "
+            f"{_BY_ACCURACY}"
         )
     return size
 
@@ -216,14 +226,15 @@ def _time(study: StudyFile, model: Model, given: dict[str, Any], source: str) ->
     return time
 
 
-def _check_sizes(sizes: Sizes, source: str) -> None:
+def _check_sizes(sizes: Sizes, source: str, grows: bool) -> None:
+    """A basis that `grows` stays within what its runs and its memory allow."""
     if sizes.samples < 2:
         raise InputError(f"{source}: sampling.points: give at least 2 points.")
     for most, what, key in (
         (sizes.samples, "samples", "sampling.count"),
         (sizes.basis, "polynomials of the basis", "basis.degree"),
     ):
-        if sizes.terms > most:
+        if sizes.terms > most and not grows:
             raise InputError(
                 f"{source}: selection.max_terms: {sizes.terms} terms are more than the {most} "
                 f"{what}. Lower it to {most} or less, or raise `{key}`."
@@ -231,19 +242,26 @@ def _check_sizes(sizes: Sizes, source: str) -> None:
     rows = {
         "sampling.count": sizes.samples,
         "validation.count": sizes.holdout,
-        "basis.degree": sizes.basis,
+        "basis.degree": 0 if grows else sizes.basis,
     }
     for key, count in rows.items():
         if (entries := count * sizes.times * sizes.outputs) > limits.ARRAY_ENTRIES:
             raise InputError(
                 f"{source}: {key}: a result would hold {entries:,} values, above the limit of "
                 f"{limits.ARRAY_ENTRIES:,}. Lower it, or `time.points`."
+                + " With `accuracy: 1%` and without that key, chaosieve chooses it."
+                * (not grows)
             )
 
 
 def _methods(study: StudyFile, model: Model, source: str) -> list[str]:
     default = ["frequency", "omp"] if model.system and study.galerkin else ["omp"]
-    methods = list(dict.fromkeys(study.selection.methods or default))
+    named = study.selection.methods or []
+    methods = list(dict.fromkeys(["sieve", *named] if study.accuracy else named or default))
+    if "sieve" in methods and not study.accuracy:
+        raise InputError(
+            f"{source}: selection.methods: 'sieve' needs an aim. Add one, as in `accuracy: 1%`."
+        )
     for name in methods:
         if METHODS[name].needs and model.system is None:
             raise InputError(
@@ -287,6 +305,7 @@ def _settings(study: StudyFile, time: Time, sizes: Sizes, methods: list[str]) ->
         "variation": study.variation,
         "input": [keys(own) | {"type": own.type.strip().lower()} for own in study.input],
         "time": keys(time),
+        "accuracy": study.accuracy,
         "galerkin": study.galerkin,
         "basis": keys(study.basis, *basis),
         "sampling": design(study.sampling, sizes.samples),

@@ -1,5 +1,8 @@
 """The keys of a study file, with their defaults."""
 
+import re
+from contextlib import suppress
+from decimal import Decimal
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -33,6 +36,22 @@ def _design(value: Any) -> Any:
     return "lhs" if word(value) in ("latin", "latin_hypercube") else word(value)
 
 
+def _share(value: Any) -> Any:
+    if isinstance(value, str) and (match := re.fullmatch(r"\s*([-+.\deE]+)\s*%\s*", value)):
+        with suppress(ValueError):
+            return float(Decimal(str(float(match[1]))) / 100)
+    return value
+
+
+def _attainable(accuracy: float) -> float:
+    if not limits.BEST_ACCURACY <= accuracy < 1:
+        raise ValueError(
+            f"give a share of the spread from {limits.BEST_ACCURACY:g} to below 1, as in 1% or 0.01"
+        )
+    return accuracy
+
+
+Accuracy = Annotated[Real, BeforeValidator(_share), AfterValidator(_attainable)]
 Seed = Annotated[Integer, Field(ge=0)]
 MethodName = Annotated[str, Keyword, AfterValidator(_known_method)]
 
@@ -112,6 +131,7 @@ class StudyFile(Section):
         list[Annotated[Any, PlainValidator(one_of("type", INPUTS))]], BeforeValidator(_as_list)
     ] = Field(default_factory=list)
     time: Time | None = None
+    accuracy: Accuracy | None = None
     galerkin: bool = True
     basis: BasisChoice = BasisChoice()
     sampling: Sampling = Sampling()
