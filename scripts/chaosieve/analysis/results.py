@@ -12,7 +12,7 @@ from xarray import Dataset
 from chaosieve.errors import InputError
 from chaosieve.figures.catalogue import FIGURES, figure_files
 from chaosieve.readers.text import suggestion
-from chaosieve.report.findings import findings_of, summary_text
+from chaosieve.report.findings import findings_of, notes_on, summary_text
 from chaosieve.results.expansion import surrogate_of
 from chaosieve.results.netcdf import save_result, stored_warnings
 from chaosieve.results.variables import names_of
@@ -44,7 +44,8 @@ class Results(Mapping[str, Dataset]):
 
     def __repr__(self) -> str:
         findings = findings_of(self["surrogate"], self["comparison"], self["statistics"])
-        return summary_text(findings, self._study.notes, self.warnings, "").rstrip()
+        notes = [*self._study.notes, *notes_on(self)]
+        return summary_text(findings, notes, self.warnings, "").rstrip()
 
     def _repr_html_(self) -> str:
         return f'<pre style="white-space: pre-wrap">{escape(repr(self))}</pre>'
@@ -93,7 +94,9 @@ class Results(Mapping[str, Dataset]):
 
     def _drawn(self) -> dict[str, Dataset]:
         names = ("norms", "comparison", "surrogate", "statistics")
-        return {name: self[name] for name in names if name in self}
+        return {
+            name: self[name] for name in (*names, *["basis"] * ("sieve" in self)) if name in self
+        }
 
     def _figure_files(self) -> list[str]:
         groups, system = ("model", "selection", "surrogate"), self._study.model.system
@@ -103,7 +106,9 @@ class Results(Mapping[str, Dataset]):
 def _remove_earlier_results(folder: Path) -> None:
     """Those that not every study has, and which would otherwise pass for the new study's."""
     if (folder / "surrogate.nc").exists():
-        files = [f"{name}.nc" for name in ("basis", "holdout", *GALERKIN_RESULTS, *METHODS)]
+        files = [
+            f"{name}.nc" for name in ("reduced", "basis", "holdout", *GALERKIN_RESULTS, *METHODS)
+        ]
         files += [f"figures/{name}.{suffix}" for name in FIGURES for suffix in ("png", "pdf")]
         for file in files:
             (folder / file).unlink(missing_ok=True)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,10 @@ from chaosieve.stages.basis import grow_basis
 from chaosieve.stages.comparison import compare_methods
 from chaosieve.stages.galerkin import integrate_galerkin
 from chaosieve.stages.norms import compute_norms
+from chaosieve.stages.reduction import on_reduced, reduce_model
 from chaosieve.stages.samples import simulate_samples
 from chaosieve.stages.selection import select_basis
+from chaosieve.stages.sieve import sieve
 from chaosieve.stages.stability import check_stability
 from chaosieve.stages.statistics import compute_statistics
 from chaosieve.stages.surrogate import build_surrogate
@@ -72,20 +75,32 @@ def _stages(study: Study, done: Mapping[str, Dataset]) -> dict[str, Callable[[],
     def fits() -> dict[str, Dataset]:
         return {method: done[method] for method in settings.methods}
 
+    small = cache(lambda: on_reduced(settings, get("reduced")))
+    sieved = cache(lambda: sieve(settings, get("reduced")))
+    grows = bool(settings.accuracy)
     return {
-        "samples": lambda: simulate_samples(settings, "sampling"),
+        "reduced": lambda: reduce_model(settings),
+        "sieve": lambda: sieved()[0],
+        "samples": lambda: sieved()[2] if grows else simulate_samples(settings, "sampling"),
         "holdout": lambda: simulate_samples(settings, "validation"),
-        "basis": lambda: grow_basis(settings),
-        "galerkin": lambda: integrate_galerkin(settings, get("basis")),
-        "stability": lambda: check_stability(settings, get("basis")),
-        "norms": lambda: compute_norms(settings, get("basis")),
-        **{method: fit(method) for method in settings.methods},
+        "basis": lambda: sieved()[1] if grows else grow_basis(settings),
+        "galerkin": lambda: integrate_galerkin(small(), get("basis")),
+        "stability": lambda: check_stability(small(), get("basis")),
+        "norms": lambda: compute_norms(small(), get("basis")),
+        **{method: fit(method) for method in settings.methods if method != "sieve"},
         "comparison": lambda: compare_methods(
-            settings, done["samples"], fits(), get("holdout"), get("galerkin"), get("stability")
+            settings,
+            done["samples"],
+            fits(),
+            *map(get, ("holdout", "galerkin", "stability", "reduced")),
         ),
         "surrogate": lambda: build_surrogate(settings, done["samples"], fits()),
         "statistics": lambda: compute_statistics(
-            settings, done["surrogate"], done["comparison"], done["samples"], get("holdout")
+            settings,
+            done["surrogate"],
+            done["comparison"],
+            done["samples"],
+            *map(get, ("holdout", "basis", "reduced")),
         ),
     }
 

@@ -4,16 +4,18 @@ import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
+from chaosieve.selection.registry import ON_A_GIVEN_BASIS
+
 MOST_OUTPUTS = 6
 SWEEP_AXIS = "sweep_by_"
 
 
 @dataclass(frozen=True)
 class Entry:
-    """`needs` are the results and methods without which the figure is left out."""
+    """`needs` are the results and methods without which the figure is left out; of a tuple, one."""
 
     group: str
-    needs: tuple[str, ...]
+    needs: tuple[str | tuple[str, ...], ...]
     caption: str
 
 
@@ -45,7 +47,7 @@ FIGURES = {
     ),
     "fig6_errors": Entry(
         "selection",
-        (),
+        (ON_A_GIVEN_BASIS,),
         "Relative distance from the Galerkin solution, where there is one, and the residual at the "
         "samples. Both are means over time.",
     ),
@@ -59,14 +61,20 @@ FIGURES = {
     ),
     "holdout_error": Entry(
         "selection",
-        (),
+        (ON_A_GIVEN_BASIS,),
         "Relative error on fresh runs of the true model (solid), and its cross-validated estimate "
         "(dotted). Stars mark the error with all terms kept.",
+    ),
+    "accuracy": Entry(
+        "selection",
+        ("sieve",),
+        "Spread error of each round of growth (dots), and of the best round's q largest terms: "
+        "by cross-validation, and on fresh runs of the full model, with the surrogate's interval.",
     ),
     "sobol_indices": Entry(
         "surrogate",
         (),
-        "Which tolerances matter: each parameter's share of the surrogate's variance over the "
+        "Which tolerances matter: each parameter's share of the variance over the "
         "whole run, and the leading total Sobol indices over time.",
     ),
     "quantile_bands": Entry(
@@ -97,11 +105,14 @@ def figure_files(
     group: str, has: Callable[[str], bool], system: object, swept: Collection[str] = ()
 ) -> list[str]:
     """Of a study that `has` some results and methods. `system` is None for a black box."""
+
+    def met(need: str | tuple[str, ...]) -> bool:
+        if isinstance(need, tuple):
+            return any(map(has, need))
+        return system is not None if need == "system" else has(need)
+
     names = [
-        name
-        for name, entry in FIGURES.items()
-        if entry.group == group
-        and all(system is not None if need == "system" else has(need) for need in entry.needs)
+        name for name, own in FIGURES.items() if own.group == group and all(map(met, own.needs))
     ]
     names += [axis_figure(key) for key in swept if group == "sweep" and not is_seed(key)]
     return [f"figures/{name}.{suffix}" for name in names for suffix in ("png", "pdf")]

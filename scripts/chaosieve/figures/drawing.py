@@ -41,7 +41,11 @@ def _draw(name: str, sources: Mapping[str, Any]) -> Figure:
     if name == "fig2_statistics" and "galerkin" in sources:
         return surrogate.statistics(sources["galerkin"])
     if name == "sobol_indices":
-        return surrogate.sobol_indices(sources["surrogate"], sources["comparison"])
+        return surrogate.sobol_indices(
+            *(sources[key] for key in ("statistics", "surrogate", "comparison"))
+        )
+    if name == "accuracy":
+        return selection.accuracy(sources["comparison"], sources["basis"])
     drawer, source = _DRAWERS[name]
     return drawer(sources[source])
 

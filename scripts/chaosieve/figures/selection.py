@@ -4,8 +4,9 @@ from typing import Any
 
 import xarray
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
-from chaosieve.figures.style import COLOURS, logarithmic, method_style, over_terms, panels
+from chaosieve.figures.style import COLOURS, TERMS, logarithmic, method_style, over_terms, panels
 from chaosieve.results.variables import names_of
 from chaosieve.selection.registry import METHODS
 
@@ -95,6 +96,39 @@ def holdout_error(comparison: xarray.Dataset) -> Figure:
                 0.5, 0.5, "no estimate on these points", ha="center", transform=axis.transAxes
             )
             axis.set(xticks=[], yticks=[])
+        logarithmic(axis)
+        axis.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def accuracy(comparison: xarray.Dataset, basis: xarray.Dataset) -> Figure:
+    figure, rows = panels(comparison, 1, width=7)
+    for (axis,), own in rows:
+        rounds, forms = basis.sel(output=own["output"]), own.sel({"method": "sieve"})
+        axis.plot(
+            rounds["round_terms"],
+            rounds["round_spread_error"],
+            ".",
+            color=COLOURS[7],
+            label="rounds",
+        )
+        axis.plot(
+            own["q"], forms["cv_spread_error"], ":", color=COLOURS[0], label="cross-validated"
+        )
+        if "holdout_spread_error" in own:
+            axis.plot(own["q"], forms["holdout_spread_error"], color=COLOURS[0], label="fresh runs")
+            ends = [own[f"surrogate_spread_error{end}"] for end in ("_lower", "", "_upper")]
+            style = {"color": COLOURS[1], "marker": "o", "markevery": [1], "markersize": 4}
+            axis.plot([own["surrogate_terms"]] * 3, ends, label="surrogate", **style)
+        axis.axhline(
+            own["required_accuracy"].item(),
+            color="black",
+            linestyle="--",
+            linewidth=0.8,
+            label="accuracy",
+        )
+        axis.set(xscale="log", xlabel=TERMS, ylabel="spread error")
+        axis.xaxis.set(major_formatter="{x:g}", minor_locator=NullLocator())
         logarithmic(axis)
         axis.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure

@@ -7,7 +7,7 @@ import xarray
 from matplotlib.figure import Figure
 
 from chaosieve.figures.style import COLOURS, panels, plain
-from chaosieve.results.expansion import overall_shares, spread_errors
+from chaosieve.results.expansion import overall_shares, source_of_statistics, spread_errors
 from chaosieve.surrogate import LARGE_ERROR
 from chaosieve.wording import percent
 
@@ -24,12 +24,17 @@ def statistics(result: xarray.Dataset) -> Figure:
     return figure
 
 
-def sobol_indices(surrogate: xarray.Dataset, comparison: xarray.Dataset) -> Figure:
-    figure, rows = panels(surrogate, 2)
+def sobol_indices(
+    result: xarray.Dataset, surrogate: xarray.Dataset, comparison: xarray.Dataset
+) -> Figure:
+    figure, rows = panels(result, 2)
     for ((bars, curves), own), error in zip(
         rows, spread_errors(surrogate, comparison), strict=False
     ):
-        if error > LARGE_ERROR:
+        doubts = np.asarray(own.get("sobol_error", np.nan * own["sobol_total"][:, 0]))
+        if by_runs := np.isfinite(doubts).all():
+            curves.set_title("from quasi-random runs", loc="right", color="#555555", fontsize=8)
+        elif error > LARGE_ERROR:
             text = f"rough: the spread error is {percent(error)}"
             curves.set_title(text, loc="right", color=COLOURS[1], fontsize=8)
         first, total = (overall_shares(own, name).values for name in ("sobol_first", "sobol_total"))
@@ -40,6 +45,8 @@ def sobol_indices(surrogate: xarray.Dataset, comparison: xarray.Dataset) -> Figu
         )
         bars.barh(places - 0.2, total[order], 0.4, color=COLOURS[0], label="total")
         bars.barh(places + 0.2, first[order], 0.4, color=COLOURS[5], label="first order")
+        if by_runs:
+            bars.errorbar(total[order], places - 0.2, None, 2 * doubts[order], "none", "black", 0.8)
         bars.set_yticks(places, names)
         bars.invert_yaxis()
         bars.set_xlabel("share of the variance")
@@ -81,5 +88,5 @@ def _dot(own: xarray.Dataset) -> str:
 
 def _name_source(axis: Any, own: xarray.Dataset) -> None:
     if "runs" in own:
-        source = f"{int(own['runs'])} true runs" if own["runs"] else "the surrogate"
+        source = source_of_statistics(own)
         axis.set_title(f"from {source}", loc="right", color="#555555", fontsize=8)

@@ -1,12 +1,17 @@
 """The answer of a study for each output: method, terms, error, and what matters."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import xarray
 
-from chaosieve.results.expansion import over_time, overall_shares, spread_errors
+from chaosieve.results.expansion import (
+    over_time,
+    overall_shares,
+    source_of_statistics,
+    spread_errors,
+)
 from chaosieve.selection.registry import METHODS
 from chaosieve.surrogate import LARGE_ERROR
 from chaosieve.wording import percent
@@ -19,8 +24,8 @@ _MATTERS_FROM = 0.01
 class Finding:
     """`parameters` and `polynomials` pair names with their shares of the variance.
 
-    The errors are spread errors, and NaN where there is none. `runs` is the number of true runs
-    behind the statistics, or 0 if they are the surrogate's.
+    The errors are spread errors, and NaN where there is none. `source` is that of the statistics.
+    `verdict` is empty in a study without `accuracy`.
     """
 
     output: str
@@ -28,8 +33,10 @@ class Finding:
     terms: int
     estimated_error: float
     holdout_error: float
-    rough: bool
-    runs: int
+    interval: tuple[float, float]
+    verdict: str
+    source: str
+    doubt_in_shares: str
     parameters: list[tuple[str, float]]
     polynomials: list[tuple[str, float]]
 
@@ -37,6 +44,8 @@ class Finding:
     def error(self) -> str:
         sources = {"on fresh runs": self.holdout_error, "by cross-validation": self.estimated_error}
         known = [f"{percent(value)} {how}" for how, value in sources.items() if np.isfinite(value)]
+        if np.isfinite(self.interval).all():
+            known[0] += ", 95% interval {} to {}".format(*map(percent, self.interval))
         return f"{known[0]} ({known[1]})" if len(known) == 2 else next(iter(known), "unknown")
 
     @property
@@ -46,11 +55,7 @@ class Finding:
 
     @property
     def shares(self) -> str:
-        return listed(self.parameters) + "; rough, as the spread error is large" * self.rough
-
-    @property
-    def source(self) -> str:
-        return f"{self.runs} true runs" if self.runs else "the surrogate"
+        return listed(self.parameters) + self.doubt_in_shares
 
 
 def listed(shares: Sequence[tuple[str, float]]) -> str:
@@ -63,6 +68,23 @@ def findings_of(
     findings = []
     for output, error in enumerate(spread_errors(surrogate, comparison)):
         own, measured = surrogate.isel(output=output), comparison.isel(output=output)
+        best, doubt = statistics.isel(output=output), ""
+        source, verdict = source_of_statistics(best), ""
+        if np.isfinite(sampling_error := float(best.get("sampling_error", np.nan))):
+            source += f", with a sampling error of {percent(sampling_error)} of the spread"
+            worst = percent(float(best["sobol_error"].max()))
+            doubt = f"; from runs, with sampling errors up to {worst}"
+        elif error > LARGE_ERROR:
+            doubt = "; rough, as the spread error is large"
+        if "accuracy_reached" in measured:
+            outcome = "reached" if measured["accuracy_reached"] else "missed"
+            verdict = (
+                f"the accuracy of {percent(float(measured['required_accuracy']))} is {outcome}"
+            )
+        lower, upper = (
+            float(measured.get(f"surrogate_spread_error_{end}", np.nan))
+            for end in ("lower", "upper")
+        )
         energy = over_time(own["coefficients"][1:] ** 2).values
         findings.append(
             Finding(
@@ -71,15 +93,42 @@ def findings_of(
                 terms=int(own["terms"]),
                 estimated_error=float(own["estimated_spread_error"]),
                 holdout_error=float(measured.get("surrogate_spread_error", np.nan)),
-                rough=bool(error > LARGE_ERROR),
-                runs=int(statistics["runs"][output]),
+                interval=(lower, upper),
+                verdict=verdict,
+                source=source,
+                doubt_in_shares=doubt,
                 parameters=_leading(
-                    own["parameter"].values, overall_shares(own, "sobol_total").values
+                    own["parameter"].values, overall_shares(best, "sobol_total").values
                 ),
                 polynomials=_leading(own["polynomial"].values[1:], energy / (energy.sum() or 1.0)),
             )
         )
     return findings
+
+
+def notes_on(results: Mapping[str, xarray.Dataset]) -> list[str]:
+    """What a study with `accuracy` chose."""
+    notes = []
+    if (reduced := results.get("reduced")) is not None:
+        if failure := reduced.attrs["failure"]:
+            notes.append(f"The model cannot be reduced: {failure}. All runs are of the full one.")
+        else:
+            errors = results["comparison"].get(
+                "reduced_spread_error", reduced["reduced_spread_error"]
+            )
+            notes.append(
+                f"The model was reduced from {int(reduced['full_states']):,} to "
+                f"{reduced.sizes['state']} states, by {int(reduced['full_runs'])} runs. On unseen "
+                f"ones its spread error is {percent(float(errors.max()))}."
+            )
+    if "sieve" in results:
+        basis = results["basis"]
+        guides = [name for name in dict.fromkeys(basis["round_guide"].values) if name != "degree"]
+        notes.append(
+            f"The basis grew by {' and '.join(guides) or 'degree'} to "
+            f"{int(basis['round_terms'][-1])} polynomials, on {int(basis['round_runs'][-1])} runs."
+        )
+    return notes
 
 
 def summary_text(
@@ -88,9 +137,11 @@ def summary_text(
     lines = [f"At {point}:"] if point else []
     for finding in findings:
         lines.append(f"{finding.output}: spread error {finding.error}")
+        if finding.verdict:
+            lines.append(f"  {finding.verdict}")
         lines.append(f"  best fit: {finding.fit}")
         lines.append(f"  parameters that matter: {finding.shares}")
-        if finding.runs:
+        if finding.source != "the surrogate":
             lines.append(f"  mean, deviation and bands: from {finding.source}")
     lines += [f"note: {text}" for text in notes]
     return "\n".join([*lines, *(f"warning: {text}" for text in warnings), ""])

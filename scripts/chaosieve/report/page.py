@@ -16,7 +16,7 @@ from markupsafe import Markup, escape
 
 from chaosieve import __version__
 from chaosieve.figures.catalogue import FIGURES, MOST_OUTPUTS, caption
-from chaosieve.report.findings import findings_of, listed, summary_text
+from chaosieve.report.findings import findings_of, listed, notes_on, summary_text
 from chaosieve.results.atomic import write_text
 from chaosieve.results.netcdf import stored_warnings
 from chaosieve.selection.registry import METHODS
@@ -39,7 +39,7 @@ def write_report(
 ) -> None:
     """Writes report.html and summary.txt. Of most `results` only the warnings are read."""
     warnings = [*failures, *stored_warnings(*results.values())]
-    comparison = results["comparison"]
+    comparison, notes = results["comparison"], [*notes, *notes_on(results)]
     findings = findings_of(results["surrogate"], comparison, results["statistics"])
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
@@ -102,7 +102,7 @@ def _method_rows(comparison: xarray.Dataset) -> list[list[object]]:
             )
             cells: list[object] = ["", "no estimate", "no fresh runs"]
             if known := [errors for errors in (estimate, holdout) if np.isfinite(errors).any()]:
-                choice = choose({method: known[0]})
+                choice = choose({method: known[0]}, float(own.get("aim", 0.0)))
                 cells[0] = choice.q or "all"
                 for column, errors in enumerate((estimate, holdout), 1):
                     if np.isfinite(error := errors[choice.position]):

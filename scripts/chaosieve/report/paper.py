@@ -16,6 +16,7 @@ def is_the_papers(name: str, study: Study) -> bool:
         set(study.model.parameters) == _PARAMETERS
         and (study.sizes.states, study.sizes.outputs) == (8, 1)
         and {"frequency", "omp"} <= set(study.typed.methods)
+        and not settings["accuracy"]
         and settings["norms"]["kind"] == "h2"
         and (degree := study.typed.degree) in (1, 2, 3)
         and (name == "paper" or (same_run and degree == 3))

@@ -64,3 +64,12 @@ def overall_shares(result: xarray.Dataset, index: str) -> xarray.DataArray:
     """A Sobol index as a share of the variance integrated over time: quiet times count little."""
     variances = result["standard_deviation"] ** 2
     return (over_time(result[index] * variances) / over_time(variances)).fillna(0.0)
+
+
+def source_of_statistics(statistics: xarray.Dataset) -> str:
+    """Of one output."""
+    if not (runs := int(statistics["runs"])):
+        return "the surrogate"
+    if "sampling_error" not in statistics:
+        return f"{runs} true runs"
+    return f"{runs} quasi-random runs of the {statistics.attrs['model_run']} model"

@@ -7,13 +7,17 @@ from typing import Any
 import numpy as np
 import xarray
 
+from chaosieve.arrays import Array
 from chaosieve.polynomials.basis import Vandermonde
-from chaosieve.polynomials.statistics import spread
+from chaosieve.polynomials.statistics import spread, time_weights
 from chaosieve.results.fits import choice_among, estimate_of, fit_of
 from chaosieve.results.variables import basis_of, dataset, names_of
+from chaosieve.sampling.source import Source
 from chaosieve.selection.comparison import Runs, measure, overlap
-from chaosieve.selection.problem import Problem
+from chaosieve.selection.paths import q_term_form
+from chaosieve.selection.problem import Problem, padded
 from chaosieve.stages.problems import problems_of
+from chaosieve.stages.reduction import on_reduced, source_of
 from chaosieve.study.settings import Settings
 from chaosieve.wording import quoted
 
@@ -22,6 +26,7 @@ _SOLVER_ACCURACY = 1e-5  # of an output's size
 _ABOVE_THE_BEST_FIT = 10.0
 _OF_THE_TOP_DEGREE = 0.3
 _BEYOND_ANY_TRUNCATION = 4.0  # spreads
+_RUNS_OF_THE_REDUCED_MODEL = 100
 
 
 def compare_methods(
@@ -31,6 +36,7 @@ def compare_methods(
     holdout: xarray.Dataset | None,
     galerkin: xarray.Dataset | None,
     stability: xarray.Dataset | None,
+    reduced: xarray.Dataset | None = None,
 ) -> xarray.Dataset:
     """Without `stability` the projection may be unstable, so no solver is blamed for its errors."""
     fits = {name: fits[name] for name in settings.methods}
@@ -44,6 +50,8 @@ def compare_methods(
             vandermonde = Vandermonde(problem.basis, holdout["parameters"].values)
             fresh = Runs(problem, vandermonde, holdout["y"].values[:, :, output])
         measured.append(_measure_output(fits, output, problem, fresh))
+        if settings.accuracy:
+            measured[-1] |= _verdict(settings.accuracy, fits, output, problem, fresh)
         best = min(float(own["cv_spread_error"][:, output].min()) for own in fits.values())
         if stability is not None and witnesses_disagree(problem, best):
             doubted.append(outputs[output])
@@ -55,9 +63,14 @@ def compare_methods(
             _cure_for_doubt(settings),
         )
     variables = {name: np.stack([own[name] for own in measured], axis=-1) for name in measured[0]}
+    if settings.accuracy:
+        variables["required_accuracy"] = np.array(settings.accuracy)
+        variables["aim"] = fits["sieve"]["aim"].values
+    if holdout is not None and (small := on_reduced(settings, reduced)) is not settings:
+        variables["reduced_spread_error"] = _errors_of_model(source_of(settings, small), holdout)
     coordinates = {
         "method": list(fits),
-        "q": first["q"].values,
+        "q": 1 + np.arange(variables["cv_error"].shape[1]),
         "degree": np.arange(variables["degree_share"].shape[2]),
         "output": outputs,
     }
@@ -100,11 +113,17 @@ def _measure_output(
         estimate = estimate_of(results[method], output)
         for name, forms in (("cv_error", estimate.relative), ("cv_spread_error", estimate.spread)):
             own[name], own[f"{name}_all_terms"] = forms[:-1], forms[-1]
-    measured: dict[str, Any] = {name: [other[name] for other in each.values()] for name in own}
+    length = max(fit.order.shape[1] for fit in fits.values())
+    measured: dict[str, Any] = {
+        name: [_lengthened(other[name], length) for other in each.values()] for name in own
+    }
     if "frequency" in fits:
-        measured["condition"] = results["frequency"]["condition"].values[:, output]
+        condition = results["frequency"]["condition"].values[:, output]
+        measured["condition"] = _lengthened(condition, length)
         if "omp" in fits:
-            measured["overlap"] = overlap(fits["frequency"].order, fits["omp"].order)
+            measured["overlap"] = _lengthened(
+                overlap(fits["frequency"].order, fits["omp"].order), length
+            )
     if fresh:
         choice = choice_among(results, output)
         chosen = each[choice.method]
@@ -117,3 +136,37 @@ def _measure_output(
             measured["galerkin_holdout_error"] = errors.relative
             measured["galerkin_spread_error"] = errors.spread
     return measured
+
+
+def _lengthened(values: Array, length: int) -> Array:
+    """Along q, as the sieve has as many forms as it needs. A single number stays as it is."""
+    return padded(values.T, length, np.nan).T if np.ndim(values) else values
+
+
+def _verdict(
+    accuracy: float,
+    results: Mapping[str, xarray.Dataset],
+    output: int,
+    problem: Problem,
+    fresh: Runs | None,
+) -> dict[str, Any]:
+    """Every estimate that there is must meet the accuracy, and there must be one."""
+    choice, verdict = choice_among(results, output), dict[str, Any]()
+    verdict["surrogate_terms"] = choice.q or len(problem.basis)
+    errors = [estimate_of(results[choice.method], output).spread[choice.position]]
+    if fresh:
+        expansion = q_term_form(fit_of(results[choice.method], output), problem, choice.q)
+        errors.append(fresh.errors_of(expansion).spread)
+        names = "surrogate_spread_error_lower", "surrogate_spread_error_upper"
+        verdict |= dict(zip(names, fresh.interval_of(expansion), strict=True))
+    return verdict | {"accuracy_reached": np.int8(np.fmax.reduce(errors) <= accuracy)}
+
+
+def _errors_of_model(source: Source | None, holdout: xarray.Dataset) -> Array:
+    assert source is not None
+    y, weights = holdout["y"].values, time_weights(holdout["time"].values)
+    rows = slice(_RUNS_OF_THE_REDUCED_MODEL)
+    squares = (source.run(holdout["parameters"].values[rows])[0] - y[rows]) ** 2
+    spreads = [spread(own, weights) for own in np.moveaxis(y, 2, 0)]
+    finite = np.isfinite(squares).all(axis=(1, 2))
+    return np.sqrt(weights @ squares[finite].sum(axis=0) / (finite.sum() or np.nan)) / spreads

@@ -13,19 +13,22 @@ from chaosieve.polynomials.statistics import time_weights
 from chaosieve.results.expansion import spread_errors
 from chaosieve.results.variables import dataset, names_of, parameters_of
 from chaosieve.sampling.conformity import is_fair_sample
+from chaosieve.sampling.estimates import estimate, moments_and_quantiles
 from chaosieve.sampling.structure import distinct_rows
 from chaosieve.selection.problem import Problem
 from chaosieve.stages.advice import advice
+from chaosieve.stages.miss import warn_of_a_miss
+from chaosieve.stages.reduction import on_reduced, source_of
 from chaosieve.study.settings import Settings
 from chaosieve.surrogate import LARGE_ERROR
-from chaosieve.wording import percent, quoted
+from chaosieve.wording import quoted, with_errors
 
 logger = logging.getLogger(__name__)
-_STATISTICS = ("expected_value", "standard_deviation", "quantiles")
+_STATISTICS = ("expected_value", "standard_deviation", "quantiles", "sobol_first", "sobol_total")
+_FAITHFUL = 0.01  # spread error
 _VISIBLE = 0.03  # of the largest deviation
 _BAND_MAY_MISS_BY = 0.02
 _CHANCE = 1e-5
-_MOST_NAMED = 6
 
 
 def compute_statistics(
@@ -34,42 +37,78 @@ def compute_statistics(
     comparison: xarray.Dataset,
     samples: xarray.Dataset,
     holdout: xarray.Dataset | None,
+    basis: xarray.Dataset | None = None,
+    reduced: xarray.Dataset | None = None,
 ) -> xarray.Dataset:
     sets = {"sampling": samples} | ({} if holdout is None else {"validation": holdout})
-    errors = spread_errors(surrogate, comparison)
-    values, counts = _best_statistics(surrogate, errors, _fair_runs(sets, settings))
-    outputs = names_of(surrogate, "output")
-    if (errors > LARGE_ERROR).any():
-        cure = _advice_for(int(np.nanargmax(errors)), np.nanmax(errors), sets, surrogate, settings)
-        _warn_of_poor_fits(outputs, errors, counts, cure)
-    return dataset(
-        {
-            "quantile": surrogate["quantile"].values,
-            "time": surrogate["time"].values,
-            "output": outputs,
-        },
-        values | {"source": np.where(counts > 0, "runs", "surrogate"), "runs": counts},
-    )
-
-
-def _best_statistics(
-    surrogate: xarray.Dataset, errors: Array, runs: Array
-) -> tuple[dict[str, Array], Array]:
-    """The statistics, and for each output the number of runs behind them, or 0."""
+    errors, outputs = spread_errors(surrogate, comparison), names_of(surrogate, "output")
     values = {name: surrogate[name].values.copy() for name in _STATISTICS}
-    levels, counts = surrogate["quantile"].values, np.zeros(len(errors), dtype=int)
+    values["runs"], levels = np.zeros(len(outputs), dtype=int), surrogate["quantile"].values
+    model_run = None
+    if settings.accuracy:
+        model_run = _take_new_runs(values, settings, surrogate, comparison, holdout, reduced)
+    if not model_run:
+        _take_runs_at_hand(values, levels, errors, _fair_runs(sets, settings))
+    coordinates = {"quantile": levels, "time": surrogate["time"].values, "output": outputs}
+    coordinates["parameter"] = names_of(surrogate, "parameter")
+    source = np.where(values["runs"] > 0, "runs", "surrogate")
+    result = dataset(coordinates, values | {"source": source}).assign_attrs(
+        model_run=model_run or "full"
+    )
+    if settings.accuracy:
+        assert basis is not None
+        warn_of_a_miss(settings, surrogate, comparison, basis, result)
+    elif (errors > LARGE_ERROR).any():
+        cure = _advice_for(int(np.nanargmax(errors)), np.nanmax(errors), sets, surrogate, settings)
+        _warn_of_poor_fits(outputs, errors, values["runs"], cure)
+    return result
+
+
+def _take_runs_at_hand(values: dict[str, Array], levels: Array, errors: Array, runs: Array) -> None:
     for output, error in enumerate(errors if len(runs) > 1 else ()):
         y = runs[:, :, output]
         # Runs have a sampling error, which a surrogate must pass before they are the better source.
         if error > max(LARGE_ERROR, 2 / np.sqrt(len(y))) or _band_fails(
             y, values["quantiles"][..., output], levels[-1] - levels[0]
         ):
-            counts[output] = len(y)
-            values["expected_value"][:, output] = y.mean(axis=0)
-            values["standard_deviation"][:, output] = y.std(axis=0, ddof=1)
-            # Of NumPy's rules, this is the one whose band holds its share of new runs on average.
-            values["quantiles"][..., output] = np.quantile(y, levels, axis=0, method="weibull")
-    return values, counts
+            for name, own in (moments_and_quantiles(y, levels) | {"runs": len(y)}).items():
+                values[name][..., output] = own
+
+
+def _take_new_runs(
+    values: dict[str, Array],
+    settings: Settings,
+    surrogate: xarray.Dataset,
+    comparison: xarray.Dataset,
+    holdout: xarray.Dataset | None,
+    reduced: xarray.Dataset | None,
+) -> str | None:
+    """For the outputs that need them. Gives the model that would run; None if there is none."""
+    assert settings.accuracy is not None
+    levels, missed = surrogate["quantile"].values, comparison["accuracy_reached"].values == 0
+    wrong_bands = np.zeros_like(missed)
+    if holdout is not None and len(y := _fair_runs({"validation": holdout}, settings)) > 1:
+        bands, share = values["quantiles"], levels[-1] - levels[0]
+        wrong_bands[:] = [_band_fails(y[..., i], bands[..., i], share) for i in range(len(missed))]
+    if not (needy := missed | wrong_bands).any():
+        return "full"
+    unfaithful = comparison.get("reduced_spread_error", 0) * needy > max(
+        settings.accuracy, _FAITHFUL
+    )
+    small = settings if np.any(unfaithful) else on_reduced(settings, reduced)
+    if (source := source_of(settings, small)) is None:
+        return None
+    aims = np.where(needy, min(settings.accuracy / 2, _FAITHFUL), np.inf)
+    weights, seed = time_weights(surrogate["time"].values), settings.given("sampling.seed") or 0
+    found = estimate(source, small.model.parameters, weights, levels, aims, seed)
+    errors = np.fmax(
+        spread_errors(surrogate, comparison), surrogate["estimated_spread_error"].values
+    )
+    taken = wrong_bands | (missed & ~(errors < found.error))
+    more = {"sampling_error": found.error, "runs": np.full(len(taken), found.runs)}
+    for name, own in (found.values | more).items():
+        values[name] = np.where(taken, own, values.get(name, np.nan))
+    return "full" if small is settings else "reduced"
 
 
 def _fair_runs(sets: Mapping[str, xarray.Dataset], settings: Settings) -> Array:
@@ -123,10 +162,8 @@ def _advice_for(
 
 
 def _warn_of_poor_fits(outputs: Sequence[str], errors: Array, counts: Array, cure: str) -> None:
-    poor = np.flatnonzero(errors > LARGE_ERROR)
-    poor = poor[np.argsort(-errors[poor], kind="stable")]
-    named = ", ".join(f"'{outputs[i]}' ({percent(errors[i])})" for i in poor[:_MOST_NAMED])
-    named += f" and {len(poor) - _MOST_NAMED} more" * (len(poor) > _MOST_NAMED)
+    poor = sorted(np.flatnonzero(errors > LARGE_ERROR).tolist(), key=lambda i: -errors[i])
+    named = with_errors({outputs[i]: errors[i] for i in poor})
     if counts[poor].all():
         rest = f". The mean, deviation and bands come from {counts.max()} true runs instead."
     else:

@@ -14,7 +14,6 @@ from chaosieve.stages.problems import problems_of
 from chaosieve.study.settings import Settings
 
 _QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
-_QUANTILE_SAMPLES = 4000
 
 
 def build_surrogate(
@@ -28,23 +27,23 @@ def build_surrogate(
         choice = choice_among(fits, output)
         fit, errors = fit_of(fits[choice.method], output), estimate_of(fits[choice.method], output)
         methods.append(choice.method)
-        expansions.append(
-            fit.expansion if choice.q is None else q_term_form(fit, problem, choice.q)
-        )
+        expansions.append(q_term_form(fit, problem, choice.q))
         relative.append(errors.relative[choice.position])
         spread.append(errors.spread[choice.position])
-    coefficients = np.stack([np.asarray(own) for own in expansions], axis=-1)
+    coefficients = np.stack(expansions, axis=-1)
     used = np.asarray(coefficients.any(axis=(1, 2)))
     used[0] = True
     basis = Basis(problem.basis.parameters, problem.basis.indices[used])
     result = expansion_dataset(
         basis, coefficients[used], first["time"].values, names_of(first, "output")
     )
+    # The sampling error of 4000 random points would pass a usual accuracy.
+    count, design = (8192, "sobol") if settings.accuracy else (4000, "random")
     variables = {
         "chosen_method": methods,
         "terms": np.count_nonzero(coefficients, axis=0).max(axis=0),
         "estimated_error": relative,
         "estimated_spread_error": spread,
-        "quantiles": surrogate_of(result).quantiles(_QUANTILES, _QUANTILE_SAMPLES),
+        "quantiles": surrogate_of(result).quantiles(_QUANTILES, count, design=design),
     }
     return result.assign(dataset({"quantile": _QUANTILES}, variables).data_vars)

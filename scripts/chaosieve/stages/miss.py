@@ -1,0 +1,100 @@
+"""What to tell a user whose accuracy was missed: why, what still holds, and what would help."""
+
+import logging
+
+import numpy as np
+from xarray import Dataset
+
+from chaosieve.polynomials.statistics import time_weights
+from chaosieve.results.expansion import spread_errors
+from chaosieve.sieve.endings import Ending
+from chaosieve.sieve.search import LARGEST_FIT
+from chaosieve.study.settings import Settings
+from chaosieve.wording import percent, with_errors
+
+logger = logging.getLogger(__name__)
+_SOLVER_NOISE = 1e-7  # of an output's size
+_ROOM_IN_ADVICE = 1.6
+_SHORTEST_ADVISED = 10  # time steps
+_LIMITS = {
+    Ending.WORK: "More terms than {terms} would take long. Allow them with `basis.max_size: "
+    f"{LARGEST_FIT}`",
+    Ending.MEMORY: "More than {runs} runs would not fit in memory. Lower `time.points`, or keep "
+    "fewer outputs",
+    Ending.RUNS: "Its {runs} runs bear no more terms. {more_runs}",
+    Ending.DEGREE: "It has every polynomial up to its highest degree. Raise or remove "
+    "`basis.degree`",
+    Ending.MAX_SIZE: "It has the {terms} terms of `basis.max_size`. Raise or remove that key",
+    Ending.MAX_TERMS: "It needs more terms than `selection.max_terms`. Raise or remove that key",
+}
+
+
+def warn_of_a_miss(
+    settings: Settings, surrogate: Dataset, comparison: Dataset, basis: Dataset, statistics: Dataset
+) -> None:
+    if not len(missed := np.flatnonzero(comparison["accuracy_reached"].values == 0)):
+        return
+    assert settings.accuracy is not None
+    errors = np.fmax(
+        spread_errors(surrogate, comparison), surrogate["estimated_spread_error"].values
+    )
+    missed, outputs = missed[np.argsort(-errors[missed], kind="stable")], basis["output"].values
+    worst = (own.isel(output=missed[0]) for own in (surrogate, comparison, basis))
+    cure = _cause_and_cure(settings, *worst)
+    if (attained := _ROOM_IN_ADVICE * errors.max()) < 1:
+        cure += f", or accept `accuracy: {percent(attained)}`"
+    by_runs = statistics["runs"].values[missed].all()
+    what = "bands and Sobol shares" if "sobol_error" in statistics else "and bands"
+    logger.warning(
+        "The accuracy of %s was missed for %s. %s.%s",
+        percent(settings.accuracy),
+        with_errors({outputs[i]: errors[i] for i in missed}),
+        f"For '{outputs[missed[0]]}': {cure[0].lower()}{cure[1:]}" if len(missed) > 1 else cure,
+        f" The mean, deviation{',' * what.startswith('b')} {what} come from runs instead, and hold."
+        * bool(by_runs),
+    )
+
+
+def _cause_and_cure(
+    settings: Settings, surrogate: Dataset, measured: Dataset, basis: Dataset
+) -> str:
+    """Of one output, without a full stop."""
+    assert settings.accuracy is not None
+    times, ending = surrogate["time"].values, Ending(basis["ending"].item())
+    estimate, size = float(surrogate["estimated_spread_error"]), np.abs(surrogate["expected_value"])
+    spread = np.sqrt(time_weights(times) @ surrogate["standard_deviation"].values ** 2)
+    if 0 < spread * settings.accuracy < _SOLVER_NOISE / 10 * size.max():
+        return (
+            f"It varies by only {float(spread / size.max()):.0e} of its size, so the rounding of "
+            "the runs shows. Check that the parameters act on it"
+        )
+    if np.isnan(estimate) and "surrogate_spread_error" not in measured:
+        return "Nothing shows its error. Give runs at random points under `validation`"
+    if measured.get("reduced_spread_error", 0) > settings.accuracy / 2:
+        error = percent(float(measured["reduced_spread_error"]))
+        return (
+            f"The reduced model errs by {error} on fresh runs. For a better one, ask for "
+            f"`accuracy: {percent(settings.accuracy / 3)}`"
+        )
+    if not estimate > settings.accuracy:
+        return (
+            "The fresh runs show more error than cross-validation, which they may by chance if "
+            "they are few. Raise `validation.count`"
+        )
+    if ending == Ending.REACHED:  # by the whole fit, but not by its leading terms
+        ending = Ending.MAX_TERMS
+    counts = {key: int(basis[f"round_{key}"][-1]) for key in ("terms", "runs")}
+    given = settings.points_file("sampling")
+    if ending == Ending.STALLED and (given or settings.given("sampling.count")):
+        ending = Ending.RUNS
+    exhausted = ending == Ending.DEGREE and not settings.degree
+    if ending != Ending.STALLED and not exhausted and counts["terms"] < LARGEST_FIT:
+        more = "Add runs" if given else "Raise or remove `sampling.count`"
+        return _LIMITS[ending].format(**counts, more_runs=more)
+    cause = (
+        f"Progress stalled at {counts['terms']} terms: the runs drift out of phase, jump or have "
+        "heavy tails, which polynomials cannot follow."
+    )
+    if len(times) > _SHORTEST_ADVISED and (end := basis["holds_until"]) >= times[_SHORTEST_ADVISED]:
+        return f"{cause} Up to `time.end: {float(end):.3g}` it holds. Shorten the run to that"
+    return f"{cause} Narrow the distributions"

@@ -1,0 +1,54 @@
+"""The reduced model, and how the later stages come to run on it."""
+
+import logging
+from pathlib import Path
+
+from xarray import Dataset
+
+from chaosieve.reduction.training import reduce
+from chaosieve.results.reduced import reduced_dataset, system_of
+from chaosieve.results.variables import names_of
+from chaosieve.sampling.simulation import Simulator
+from chaosieve.sampling.source import Source, reduced_source
+from chaosieve.sampling.work import FUNCTION_CALL
+from chaosieve.solvers.transient import TimeSolver
+from chaosieve.study.model import Model
+from chaosieve.study.settings import Settings
+
+logger = logging.getLogger(__name__)
+
+
+def reduce_model(settings: Settings) -> Dataset:
+    assert settings.accuracy is not None
+    reduction = reduce(settings.system, settings.signals, settings.grid, settings.accuracy)
+    if reduction.failure:
+        logger.info("The model cannot be reduced: %s.", reduction.failure)
+    return reduced_dataset(reduction, settings.system, settings.model.outputs)
+
+
+def on_reduced(settings: Settings, reduced: Dataset | None) -> Settings:
+    """With the reduced model in place of the study's, if there is one. The full one is not read."""
+    if reduced is None or "factor" not in reduced:
+        return settings
+    system, files = system_of(reduced), (Path(settings.keys["model"]),)
+    model = Model(system.parameters, tuple(names_of(reduced, "output")), files, system)
+    return Settings(settings.keys, model)
+
+
+def source_of(settings: Settings, small: Settings) -> Source | None:
+    """`small` is `on_reduced` of `settings`. None for a black box that cannot be run."""
+    model, grid = small.model, settings.grid
+    shape = grid.points, len(model.outputs)
+    if function := model.function:
+        return Source(lambda points: (function(points), {}), FUNCTION_CALL, shape)
+    if model.system is None:
+        return None
+
+    def full() -> Simulator:
+        return Simulator(settings.system, settings.signals, grid, settings.time_solver)
+
+    if small is not settings:
+        reduced = Simulator(model.system, settings.signals, grid, TimeSolver())
+        return reduced_source(reduced, full, shape)
+    simulator = full()
+    return Source(simulator.attempt, simulator.work, shape)

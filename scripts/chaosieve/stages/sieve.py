@@ -1,0 +1,89 @@
+"""The basis, the runs and the fit of a study with `accuracy`."""
+
+import numpy as np
+from xarray import Dataset
+
+from chaosieve.polynomials.basis import Basis
+from chaosieve.polynomials.indices import sorted_by_degree, with_ancestors
+from chaosieve.polynomials.statistics import time_weights
+from chaosieve.results.fits import fit_dataset
+from chaosieve.results.variables import dataset, names_of, with_basis, with_parameters
+from chaosieve.sampling.simulation import FULL_MATRICES_UP_TO
+from chaosieve.sieve.forms import aim_for, forms_of, holds_until
+from chaosieve.sieve.growth import Growth
+from chaosieve.sieve.guide import NormGuide
+from chaosieve.sieve.runs import Runs
+from chaosieve.sieve.search import Goal, on_fixed_runs, with_growing_runs
+from chaosieve.stages.reduction import on_reduced, source_of
+from chaosieve.stages.samples import simulate_samples
+from chaosieve.stages.selection import estimates_hold, groups_of
+from chaosieve.study.settings import Settings
+
+
+def sieve(settings: Settings, reduced: Dataset | None) -> tuple[Dataset, Dataset, Dataset]:
+    """The content of sieve.nc, basis.nc and samples.nc."""
+    assert settings.accuracy is not None
+    small, fresh_runs = on_reduced(settings, reduced), settings.given("validation.count")
+    aim = aim_for(settings.accuracy, 1 if fresh_runs is None else fresh_runs)
+    model_errors = np.zeros(1)
+    if reduced is not None and small is not settings:
+        model_errors = reduced["reduced_spread_error"].values
+    growth, samples = _grown(
+        settings, small, np.sqrt(np.maximum(aim**2 - model_errors**2, aim**2 / 4))
+    )
+
+    times, outputs = samples["time"].values, names_of(samples, "output")
+    expansions, weights = [growth.best[i] for i in range(len(outputs))], growth.time_weights
+    # The Galerkin system reaches a polynomial through those of lower degree.
+    completed = with_ancestors if settings.given("galerkin") else sorted_by_degree
+    basis = Basis(growth.parameters, completed(np.concatenate([e.indices for e in expansions])))
+    count = max(len(own.indices) for own in expansions)
+    count = min(count, settings.given("selection.max_terms") or count)
+    fits, estimates = zip(
+        *(
+            forms_of(own, basis, weights, count, error)
+            for own, error in zip(expansions, np.resize(model_errors, len(outputs)), strict=True)
+        ),
+        strict=True,
+    )
+    fit = fit_dataset(fits, estimates, estimates_hold(settings, samples, 3), times, outputs)
+    history = {
+        "round_terms": [own.terms for own in growth.rounds],
+        "round_runs": [own.runs for own in growth.rounds],
+        "round_guide": [own.guide for own in growth.rounds],
+        "round_spread_error": [own.errors for own in growth.rounds],
+        "ending": [str(growth.endings[i]) for i in range(len(outputs))],
+        "holds_until": [holds_until(own, times, weights, aim) for own in expansions],
+    }
+    rounds = dataset({"round": 1 + np.arange(len(growth.rounds)), "output": outputs}, history)
+    fit = fit.assign(dataset({}, {"aim": aim}).data_vars)
+    return with_basis(fit, basis), with_basis(rounds, basis), samples
+
+
+def _grown(settings: Settings, small: Settings, aims: np.ndarray) -> tuple[Growth, Dataset]:
+    parameters = small.model.parameters
+
+    def goal(times: np.ndarray, outputs: int) -> Goal:
+        limits = map(settings.given, ("basis.degree", "basis.max_size", "selection.max_terms"))
+        return Goal(parameters, time_weights(times), np.resize(aims, outputs), *limits)
+
+    if settings.given("sampling.count") or settings.points_file("sampling"):
+        samples = simulate_samples(small, "sampling")
+        runs = Runs.plain(samples["parameters"].values, samples["y"].values)
+        groups = groups_of(settings, runs.points)
+        own = goal(samples["time"].values, samples.sizes["output"])
+        return on_fixed_runs(
+            own, runs, np.arange(len(runs.y)) if groups is None else groups
+        ), samples
+
+    source, system, guide = source_of(settings, small), small.model.system, None
+    assert source is not None
+    if system and system.states <= FULL_MATRICES_UP_TO and settings.given("galerkin") is not False:
+        guide = NormGuide(system, settings.signals, settings.grid)
+    times, design = settings.grid.times, settings.given("sampling.design")
+    growth, runs = with_growing_runs(
+        goal(times, source.shape[1]), source, settings.given("sampling.seed"), design, guide
+    )
+    variables = {"parameters": runs.points, "y": runs.y, "weight": None if design else runs.weights}
+    samples = dataset({"time": times, "output": small.model.outputs}, variables)
+    return growth, with_parameters(samples, parameters)
