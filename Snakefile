@@ -21,7 +21,8 @@ result, at_each_point, once, figures = words.result, words.at_each_point, words.
 
 MODEL = "model", "variation"
 IN_TIME = "input", "time", "solver.time", "solver.rtol", "solver.atol"
-FITS = "frequency.nc", "omp.nc", "lasso.nc", "weighted.nc", "corrected.nc"
+AIMS = "accuracy", "galerkin", "validation.count"
+FITS = "sieve.nc", "frequency.nc", "omp.nc", "lasso.nc", "weighted.nc", "corrected.nc"
 
 # The directives that all rules share.
 words.share(
@@ -48,20 +49,68 @@ rule all:
         words.everything,
 
 
-rule grow_basis:
-    """An index set grown by norm, where the study asks for one in place of a degree."""
+rule reduce_model:
+    """For a large model under `accuracy`: a small one, on which the later rules run."""
     output:
-        at_each_point("basis.nc"),
+        at_each_point("reduced.nc"),
     params:
-        settings(*MODEL, "basis", "norms.kind"),
+        settings(*MODEL, "input", "time", "accuracy"),
     script:
-        "scripts/grow_basis.py"
+        "scripts/reduce_model.py"
+
+
+if plan.seeks_accuracy:
+
+    rule sieve_basis:
+        """A basis and its runs, grown together until their fit has the accuracy."""
+        input:
+            reduced=result("reduced.nc"),
+        output:
+            at_each_point("sieve.nc"),
+            at_each_point("basis.nc"),
+            at_each_point("samples.nc"),
+        params:
+            settings(*MODEL, *IN_TIME, *AIMS, "basis", "sampling", "selection.max_terms"),
+        script:
+            "scripts/sieve_basis.py"
+
+else:
+
+    rule grow_basis:
+        """An index set grown by norm, where the study asks for one in place of a degree."""
+        output:
+            at_each_point("basis.nc"),
+        params:
+            settings(*MODEL, "basis", "norms.kind"),
+        script:
+            "scripts/grow_basis.py"
+
+    rule simulate_samples:
+        """The runs of the true model that the methods fit."""
+        input:
+            chunks=result("chunks/samples-{chunk}.nc"),
+        output:
+            at_each_point("samples.nc"),
+        params:
+            settings(*MODEL, *IN_TIME, "sampling", section="sampling"),
+        script:
+            "scripts/simulate_samples.py"
+
+    rule simulate_samples_chunk:
+        """A part of those, where they are too many for one job."""
+        output:
+            at_each_point("chunks/samples-{chunk}.nc"),
+        params:
+            settings(*MODEL, *IN_TIME, "sampling", section="sampling"),
+        script:
+            "scripts/simulate_samples.py"
 
 
 rule integrate_galerkin:
     """The stochastic Galerkin system in time: coefficients, expected value, standard deviation."""
     input:
         basis=result("basis.nc"),
+        reduced=result("reduced.nc"),
     output:
         at_each_point("galerkin.nc"),
     params:
@@ -74,6 +123,7 @@ rule check_stability:
     """The spectral abscissa of the Galerkin system."""
     input:
         basis=result("basis.nc"),
+        reduced=result("reduced.nc"),
     output:
         at_each_point("stability.nc"),
     params:
@@ -86,34 +136,13 @@ rule compute_norms:
     """The Galerkin system in frequency: Hardy norms, their ranking and the error bounds."""
     input:
         basis=result("basis.nc"),
+        reduced=result("reduced.nc"),
     output:
         at_each_point("norms.nc"),
     params:
         settings(*MODEL, "basis", "norms", "solver.frequency"),
     script:
         "scripts/compute_norms.py"
-
-
-rule simulate_samples:
-    """The runs of the true model that the methods fit."""
-    input:
-        chunks=result("chunks/samples-{chunk}.nc"),
-    output:
-        at_each_point("samples.nc"),
-    params:
-        settings(*MODEL, *IN_TIME, "sampling", section="sampling"),
-    script:
-        "scripts/simulate_samples.py"
-
-
-rule simulate_samples_chunk:
-    """A part of those, where they are too many for one job."""
-    output:
-        at_each_point("chunks/samples-{chunk}.nc"),
-    params:
-        settings(*MODEL, *IN_TIME, "sampling", section="sampling"),
-    script:
-        "scripts/simulate_samples.py"
 
 
 rule simulate_holdout:
@@ -216,10 +245,11 @@ rule compare_methods:
         holdout=result("holdout.nc"),
         galerkin=result("galerkin.nc"),
         stability=result("stability.nc"),
+        reduced=result("reduced.nc"),
     output:
         at_each_point("comparison.nc"),
     params:
-        settings("selection.methods"),
+        settings("selection.methods", "accuracy"),
     script:
         "scripts/compare_methods.py"
 
@@ -232,7 +262,7 @@ rule build_surrogate:
     output:
         once("surrogate.nc"),
     params:
-        settings("selection.methods"),
+        settings("selection.methods", "accuracy"),
     script:
         "scripts/build_surrogate.py"
 
@@ -244,6 +274,8 @@ rule compute_statistics:
         comparison=result("comparison.nc"),
         samples=result("samples.nc"),
         holdout=result("holdout.nc"),
+        basis=result("basis.nc"),
+        reduced=result("reduced.nc"),
     output:
         once("statistics.nc"),
     params:
@@ -279,9 +311,9 @@ rule draw_model_figures:
 
 
 rule draw_selection_figures:
-    """Figures 5 to 8 of the paper, and the held-out error."""
+    """Figures 5 to 8 of the paper, the held-out error, and the sieve's rounds."""
     input:
-        results=result("comparison.nc"),
+        results=result("comparison.nc", *["basis.nc"] * plan.seeks_accuracy),
     output:
         [report(once(file), category="Selection") for file in figures("selection")],
     params:
@@ -349,10 +381,10 @@ rule check_claims:
 rule write_report:
     """One self-contained page, and the summary that the command line prints."""
     input:
-        results=result("surrogate.nc", "statistics.nc", "comparison.nc", "stability.nc"),
-        warned=result(
-            "basis.nc", "samples.nc", "holdout.nc", "galerkin.nc", "norms.nc", *FITS, "sweep.nc"
+        results=result(
+            "surrogate.nc", "statistics.nc", "comparison.nc", "stability.nc", "reduced.nc", "basis.nc"
         ),
+        warned=result("samples.nc", "holdout.nc", "galerkin.nc", "norms.nc", *FITS, "sweep.nc"),
         figures=result(
             *figures("model"), *figures("selection"), *figures("surrogate"), *figures("sweep")
         ),

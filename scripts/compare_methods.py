@@ -6,8 +6,8 @@ from chaosieve.workflow.job import Job, run
 
 def main(job: Job) -> None:
     samples, fits = job.load("samples"), job.by_name("fits")
-    holdout, galerkin, stability = map(job.optional, ("holdout", "galerkin", "stability"))
-    job.save(compare_methods(job.settings, samples, fits, holdout, galerkin, stability))
+    others = map(job.optional, ("holdout", "galerkin", "stability", "reduced"))
+    job.save(compare_methods(job.settings, samples, fits, *others))
 
 
 run(main)

@@ -6,8 +6,8 @@ from chaosieve.workflow.job import Job, run
 
 def main(job: Job) -> None:
     surrogate, comparison, samples = map(job.load, ("surrogate", "comparison", "samples"))
-    holdout = job.optional("holdout")
-    job.save(compute_statistics(job.settings, surrogate, comparison, samples, holdout))
+    others = map(job.optional, ("holdout", "basis", "reduced"))
+    job.save(compute_statistics(job.settings, surrogate, comparison, samples, *others))
 
 
 run(main)

@@ -6,20 +6,22 @@ from chaosieve.cli.console import heartbeat
 from chaosieve.cli.forecast import Forecast
 from chaosieve.cli.run import request_of
 from chaosieve.errors import InputError
-from chaosieve.study.preflight import require_runnable
+from chaosieve.study.preflight import makes, require_runnable
+from chaosieve.wording import percent
 from chaosieve.workflow.plan import Plan
 
 
 def execute(options: Namespace) -> int:
     with heartbeat():
-        plan = request_of(options).plan()
+        request = request_of(options)
+        plan = request.plan()
         for point, study in plan.sweep.studies.items():
             try:
                 require_runnable(study)
             except InputError as error:
                 where = f"at {plan.sweep.label(point)}: " if point else ""
                 raise InputError(f"{where}{error}") from None
-        expected = Forecast(plan, list(plan.jobs.values()))
+        expected = Forecast(request, list(plan.jobs.values()))
     rows = _description(plan) | {
         "memory": f"up to {expected.mem_mb} MB in the largest of {len(plan.jobs)} jobs",
         "time": f"about {expected}",
@@ -47,13 +49,26 @@ def _description(plan: Plan) -> dict[str, str]:
         "samples": f"{sizes.samples}, and {sizes.holdout} held out, at {sizes.times} times",
         "methods": f"{', '.join(settings['selection']['methods'])}; up to {sizes.terms} terms",
     }
+    if accuracy := settings["accuracy"]:
+        count = (
+            "as needed"
+            if "count" not in settings["sampling"] and not study.typed.points_file("sampling")
+            else sizes.samples
+        )
+        rows |= {
+            "basis": f"grown to a spread error of {percent(accuracy)}"
+            + ", on a reduced model" * makes(study, "reduced"),
+            "samples": f"{count}, and {sizes.holdout} held out, at {sizes.times} times",
+            "methods": ", ".join(settings["selection"]["methods"]),
+        }
     if (spectrum := require_runnable(study)) is None:
         rows["system"] = "none: the outputs come from a file"
     else:
         rows["system"] = f"{'DAE' if spectrum.is_dae else 'ODE'} with {sizes.states} states"
-        rows["Galerkin"] = (
-            f"dimension {up_to}{sizes.states * sizes.basis}" if study.has_galerkin else "left out"
+        size = (
+            "on the grown basis" if accuracy else f"dimension {up_to}{sizes.states * sizes.basis}"
         )
+        rows["Galerkin"] = size if study.has_galerkin else "left out"
         rows["stability"] = "stable at the nominal parameters"
         if len(spectrum.poles):
             rows["stability"] += (

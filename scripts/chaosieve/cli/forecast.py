@@ -3,18 +3,20 @@
 import os
 import signal
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from math import ceil
 
 from chaosieve.errors import ChaosieveError
+from chaosieve.progress import silence
 from chaosieve.sampling.designs import draw_points
 from chaosieve.sampling.simulation import Simulator
 from chaosieve.selection.registry import METHODS
-from chaosieve.selection.validation import silence
-from chaosieve.study.preflight import GALERKIN_RESULTS
+from chaosieve.study.preflight import GALERKIN_RESULTS, is_checked_by_its_jobs
 from chaosieve.study.study import Study
-from chaosieve.workflow.plan import Job, Plan
+from chaosieve.workflow.plan import Job
+from chaosieve.workflow.request import Request
 
 _LONG = 120.0
 _START = 3.0
@@ -29,13 +31,13 @@ _Saving = tuple[str, str, dict[Job, float]]  # the flags, their price, and the j
 class Forecast:
     """Sampling is timed on a few runs; the other jobs' costs follow from their sizes."""
 
-    def __init__(self, plan: Plan, jobs: Sequence[Job], cores: int | None = None) -> None:
+    def __init__(self, request: Request, jobs: Sequence[Job], cores: int | None = None) -> None:
+        self._request, plan = request, request.plan()
         self._study = study = plan.sweep.studies[plan.sweep.main]
-        self._cores = cores or _available_cores()
-        self._seconds = {job: job.cost.seconds for job in jobs}
-        sampled = [job for job in jobs if job.cost.runs]
-        if sampled and (measured := _seconds_for_a_run(study)):
-            self._seconds |= {job: job.cost.runs * measured for job in sampled}
+        self._cores, self._measured = cores or _available_cores(), None
+        if any(job.cost.runs for job in jobs) and not is_checked_by_its_jobs(study):
+            self._measured = _seconds_for_a_run(study)
+        self._seconds = self._seconds_of(jobs)
         self.mem_mb = max((job.cost.mem_mb for job in jobs), default=0)
         self.seconds = self._elapsed(self._seconds)
 
@@ -47,6 +49,28 @@ class Forecast:
         return self.seconds > _LONG
 
     def advice(self) -> str:
+        if self._study.typed.accuracy:
+            return "Its time grows with `validation.count` and `time.points`."
+        return f"{self._by_accuracy()} {self._by_settings()}".strip()
+
+    def _seconds_of(self, jobs: Iterable[Job]) -> dict[Job, float]:
+        return {job: job.cost.runs * (self._measured or 0) or job.cost.seconds for job in jobs}
+
+    def _by_accuracy(self) -> str:
+        """Keys that the user has set would still stand, so that study is planned in full."""
+        overrides = (*self._request.overrides, ("accuracy", "1%"))
+        with silence():
+            jobs = replace(self._request, overrides=overrides).plan().jobs.values()
+        if (seconds := self._elapsed(self._seconds_of(jobs))) >= _WORTH_SAYING * self.seconds:
+            return (
+                "With `accuracy: 1%` and no counts, methods or norms, chaosieve chooses its work."
+            )
+        return (
+            f"With `--set accuracy=1%` it takes about {duration(seconds)}, and chooses its own "
+            "basis and runs."
+        )
+
+    def _by_settings(self) -> str:
         """The settings that each save a good part of the time."""
         seconds, words, losses = self._seconds, [], []
         for saving in (self._without_galerkin, self._fewer_held_out):

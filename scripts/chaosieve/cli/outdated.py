@@ -18,16 +18,21 @@ def jobs_to_run(plan: Plan) -> list[Job]:
             newer = (own in pending or _is_newer(own, path) for own in job.upstream)
             current = path.exists() and not any(newer)
         else:
-            try:
-                current = verified_fingerprint(path) == job.fingerprint
-            except DamagedResultError:
-                logger.warning("%s is damaged; it will be computed again.", path)
-                path.unlink()
-                current = False
+            results = [Path(own) for own in job.outputs if own.endswith(".nc")]
+            current = {_fingerprint(own) for own in results} == {job.fingerprint}
         if not current:
             pending[job] = None
     needed = {own for job in pending for own in job.upstream}
     return [job for job in pending if "rows" not in job.details or job in needed]
+
+
+def _fingerprint(path: Path) -> str | None:
+    try:
+        return verified_fingerprint(path) if path.exists() else None
+    except DamagedResultError:
+        logger.warning("%s is damaged; it will be computed again.", path)
+        path.unlink()
+        return None
 
 
 def _is_newer(job: Job, path: Path) -> bool:

@@ -17,7 +17,12 @@ from chaosieve.cli.warm_start import warm_start
 from chaosieve.errors import ChaosieveError, InputError
 from chaosieve.project import ROOT
 from chaosieve.study.overrides import parse_assignment
-from chaosieve.study.preflight import can_do_without, loss_of, require_runnable
+from chaosieve.study.preflight import (
+    can_do_without,
+    is_checked_by_its_jobs,
+    loss_of,
+    require_runnable,
+)
 from chaosieve.workflow.folder import claim, require_owner
 from chaosieve.workflow.plan import Job, Plan
 from chaosieve.workflow.request import CONFIG_KEY, Request
@@ -54,11 +59,12 @@ def run_study(options: Namespace) -> Plan:
 def _run_study(request: Request, options: Namespace) -> Plan:
     plan = request.plan()
     require_owner(plan)
-    if not plan.sweep.axes:  # in a sweep, one bad point must not stop the others
+    # In a sweep, one bad point must not stop the others.
+    if not plan.sweep.axes and not is_checked_by_its_jobs(plan.sweep.studies[()]):
         require_runnable(plan.sweep.studies[()])
     claim(plan)
     pending = jobs_to_run(plan)  # this also removes damaged results
-    _announce_a_long_run(plan, pending, options)
+    _announce_a_long_run(request, pending, options)
     keep_going = options.keep_going or {"-k", "--keep-going"} & set(options.snakemake)
     while True:
         causes, failed_jobs = _attempt(request, options)
@@ -88,12 +94,12 @@ def _run_study(request: Request, options: Namespace) -> Plan:
     raise ChaosieveError("\nerror: ".join(causes))
 
 
-def _announce_a_long_run(plan: Plan, jobs: list[Job], options: Namespace) -> None:
-    if asked := [job for job in plan.jobs.values() if _is_asked_for(job, options)]:
+def _announce_a_long_run(request: Request, jobs: list[Job], options: Namespace) -> None:
+    if asked := [job for job in request.plan().jobs.values() if _is_asked_for(job, options)]:
         for job in asked:
             asked += [own for own in job.upstream if own not in asked]
         jobs = [job for job in jobs if job in asked]
-    expected = Forecast(plan, jobs, None if options.cores == "all" else int(options.cores))
+    expected = Forecast(request, jobs, None if options.cores == "all" else int(options.cores))
     if expected.is_long:
         print(f"This run will take about {expected}. {expected.advice()}", file=sys.stderr)
 

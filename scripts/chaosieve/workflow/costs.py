@@ -9,12 +9,20 @@ from chaosieve.errors import InputError
 from chaosieve.figures.catalogue import MOST_OUTPUTS
 from chaosieve.galerkin.effort import Effort
 from chaosieve.memory import INTERPRETER_MB
+from chaosieve.sampling.source import most_stored
+from chaosieve.sampling.work import dense_run, expected_run
 from chaosieve.selection.registry import METHODS
-from chaosieve.study.preflight import GALERKIN_RESULTS, require_runnable
+from chaosieve.sieve.endings import MOST_TERMS
+from chaosieve.sieve.regression import work_of_regression
+from chaosieve.study.preflight import GALERKIN_RESULTS, makes, require_runnable
 from chaosieve.study.study import Study
 from chaosieve.system.balancing import balanced
 
 _ROOM_FOR_FALLBACKS = 4e7  # values
+_REDUCED_GALERKIN_VALUES = 2.5e8
+_VALUES_FOR_A_STATE = 700
+_TRAINING_RUNS = 24
+_REDUCED_STATES = 70
 _SECONDS_IN_A_CHUNK = 30
 _MOST_CHUNKS = 100
 _SECONDS_WORTH_THREADS = 40
@@ -58,8 +66,10 @@ def cost_of(study: Study, outputs: list[str], rows: list[int] | None, has_inputs
         count = rows[1] - rows[0] if rows else sizes.runs(section)
         if has_inputs or study.typed.values_file(section):
             return Cost((3 if has_inputs else 20) * count * series, 1e-7 * count * series)
-        values = 2 * count * series + 600 * sizes.states + _ROOM_FOR_FALLBACKS
+        values = 2 * count * series + _VALUES_FOR_A_STATE * sizes.states + _ROOM_FOR_FALLBACKS
         return Cost(values, count * _seconds_for_a_run(study), runs=count)
+    if name in ("reduced", "sieve") or (name == "statistics" and study.typed.accuracy):
+        return _for_accuracy(study, name)
     if name in ("basis", "norms_refined", *GALERKIN_RESULTS):
         return _galerkin(study, name)
     if name in METHODS:
@@ -72,19 +82,35 @@ def cost_of(study: Study, outputs: list[str], rows: list[int] | None, has_inputs
     if name in ("comparison", "surrogate", "statistics"):
         values = 3 * series * (sizes.samples + sizes.holdout + sizes.basis) + 2e7
         each = 2e-10 * sizes.basis * (sizes.holdout + 4000) + 3e-8 * sizes.terms**2
-        return Cost(values, series * each, parallel=True)
+        return Cost(values, series * each, parallel=not study.typed.accuracy)
     values = 2 * (sizes.basis + 2 * sizes.parameters) * series + 1e7
     return Cost(values, 0.2 * len(outputs) * min(sizes.outputs, MOST_OUTPUTS))
 
 
 def _seconds_for_a_run(study: Study) -> float:
-    n, slow = study.sizes.states, study.typed.time_method != "auto"
-    return (
-        3e-9 * n**2 * (study.sizes.times + 6 * n) if n <= 100 else 0.015 + 7e-6 * n
-    ) + 0.4 * slow
+    return expected_run(study.sizes.states, study.sizes.times, study.typed.time_method)
+
+
+def _for_accuracy(study: Study, name: str) -> Cost:
+    """The runs and the terms are not known beforehand. Memory is that of the most there can be."""
+    sizes, run = study.sizes, _seconds_for_a_run(study)
+    model = _VALUES_FOR_A_STATE * sizes.states + _ROOM_FOR_FALLBACKS
+    if name == "reduced":
+        return Cost(2.2 * model, 2 + 1.5 * _TRAINING_RUNS * run)
+    series = sizes.times * sizes.outputs
+    if makes(study, "reduced"):
+        run = dense_run(_REDUCED_STATES, sizes.times)
+    stored = max(min(most_stored(series), 3 * max(MOST_TERMS, sizes.basis)), sizes.samples)
+    values = model + 1.5 * stored * series + 2 * min(stored / 3, max(MOST_TERMS, sizes.basis)) ** 2
+    if name == "statistics":
+        return Cost(values, 1)
+    fits = 3 * work_of_regression(sizes.samples, sizes.basis, series)
+    return Cost(values, sizes.samples * run + fits)
 
 
 def _galerkin(study: Study, name: str) -> Cost:
+    if makes(study, "reduced"):  # its size is not known yet
+        return Cost(_REDUCED_GALERKIN_VALUES, 60)
     try:
         poles = require_runnable(study)
     except InputError:  # the job will say so at once

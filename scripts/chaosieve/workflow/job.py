@@ -45,10 +45,12 @@ class Job:
     def by_name(self, name: str) -> "dict[str, Dataset]":
         return {path.stem: read_result(path) for path in self.paths(name)}
 
-    def save(self, result: "Dataset", **more_settings: Any) -> None:
-        logger.info("writing %s", self.outputs[0])
+    def save(self, *results: "Dataset", **more_settings: Any) -> None:
+        """In the order of the rule's outputs."""
         settings = {**self.settings.keys, **more_settings}
-        write_result(self.outputs[0], result, settings, self.warnings, self._given["fingerprint"])
+        for path, result in zip(self.outputs, results, strict=False):
+            logger.info("writing %s", path)
+            write_result(path, result, settings, self.warnings, self._given["fingerprint"])
 
 
 class _Log(logging.Handler):
@@ -110,7 +112,10 @@ def _explained(error: Exception, job: Job, log: Path) -> str:
     if isinstance(error, ChaosieveError):
         return str(error)
     if isinstance(error, MemoryError):
-        return "out of memory. Lower `basis.degree`, `sampling.count` or `time.points`."
+        return (
+            "out of memory. Lower `basis.degree`, `sampling.count` or `time.points`, or leave the "
+            "first two to `accuracy: 1%`."
+        )
     with suppress(OSError), log.open("a", encoding="utf-8") as file:
         traceback.print_exception(error, file=file)
     return f"unexpected {type(error).__name__}: {error}. This is a bug; {log} has the details."

@@ -68,6 +68,7 @@ class Plan:
         self.main = sweep.main if sweep.main in self.points else self.points[0]
         intact = not any((name, self.main) in lost for name in GALERKIN_RESULTS)
         self.is_the_papers = intact and is_the_papers(sweep.name, sweep.studies[self.main])
+        self.seeks_accuracy = bool(sweep.studies[self.main].typed.accuracy)
         self.rules: dict[str, Rule] = {}
         self._by_point: dict[tuple[str, Point], Job] = {}
         self._by_path: dict[str, Job] = {}
@@ -93,10 +94,11 @@ class Plan:
 
     def find(self, file: str, point: Point) -> list[Job]:
         """The jobs that write a rule's output: none if the study lacks it, many for chunks."""
-        rule, stem = self.rules[file], Path(file).stem
+        if (rule := self.rules.get(file)) is None:
+            return []
         point = point if rule.per_point else self.main
         if "{chunk}" not in file:
-            return [self._job(rule, point)] if self.has(stem, point) else []
+            return [self._job(rule, point)] if self.has(Path(file).stem, point) else []
         parts = enumerate(chunks(self.sweep.studies[point], rule.details["section"]))
         return [self._job(rule, point, i, rows=[own.start, own.stop]) for i, own in parts]
 

@@ -123,8 +123,8 @@ class Words:
 
     def _files(self, job: Job) -> list[str]:
         """The user's files that the job reads. Asked for as Snakemake adds the job to its graph."""
-        path = Path(job.outputs[0])
-        if path.suffix == ".nc" and path.exists() and stored_fingerprint(path) != job.fingerprint:
+        stored = (Path(name) for name in job.outputs if name.endswith(".nc"))
+        if any(path.exists() and stored_fingerprint(path) != job.fingerprint for path in stored):
             self._workflow.dag.forcefiles.add(job.outputs[0])  # --forcerun would make it a target
         # Snakemake would read brackets as wildcards; the fingerprint covers such a file too.
         files = map(str, job.study.files_named_in(job.settings))

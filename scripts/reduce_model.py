@@ -1,0 +1,11 @@
+"""One small model for all values of the parameters, from a few runs of the full one."""
+
+from chaosieve.stages.reduction import reduce_model
+from chaosieve.workflow.job import Job, run
+
+
+def main(job: Job) -> None:
+    job.save(reduce_model(job.settings))
+
+
+run(main)
