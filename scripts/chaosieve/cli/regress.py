@@ -26,7 +26,7 @@ def execute(options: Namespace) -> int:
         raise InputError(f"there is no reference {path}. Store one with --update.")
     plan = run_study(options)
     files = [Path(path) for path in plan.jobs if Path(path).parent == plan.folder]
-    run = snapshot(files)
+    run = snapshot(files, plan.seeks_accuracy)
     if options.update:
         write_result(path, run, sweep.studies[sweep.main].settings)
         print(f"Stored the reference {path}.")

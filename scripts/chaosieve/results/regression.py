@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray
 
+from chaosieve.polynomials.statistics import spread_of, time_weights
 from chaosieve.results.netcdf import read_result
 
 # Relative tolerances. The solvers are far more accurate than these; the room is for other BLAS
@@ -22,12 +23,17 @@ TOLERANCES = {
     "residual": 1e-5,
     "holdout_error": 1e-5,
     "overlap": 1e-2,
+    "accuracy_reached": 0.0,
 }
 TOLERANCE_WITH_TIES = 1e-2
 _EXACT_METHOD = "frequency"
-_AGAINST_THE_PEAK = ("expected_value", "standard_deviation", "overlap")
+_MOMENTS = ("expected_value", "standard_deviation")
+_AGAINST_THE_PEAK = (*_MOMENTS, "overlap")
 _ERRORS = ("error", "holdout_error", "galerkin_holdout_error")
 _SOURCES = ("galerkin.nc", "stability.nc", "norms.nc", "comparison.nc", "sweep.nc")
+# A near-tie can give a sieve another basis and other runs, so only its answer is compared.
+_WITH_ACCURACY = (*_MOMENTS, "accuracy_reached", "required_accuracy")
+_SOURCES_WITH_ACCURACY = ("statistics.nc", "comparison.nc", "sweep.nc")
 
 
 @dataclass(frozen=True)
@@ -44,9 +50,11 @@ class Difference:
         return not self.size <= self.tolerance
 
 
-def snapshot(files: list[Path]) -> xarray.Dataset:
+def snapshot(files: list[Path], seeks_accuracy: bool = False) -> xarray.Dataset:
     """The small part of a run's result files that a reference keeps."""
-    parts = [read_result(path, list(TOLERANCES)) for path in files if path.name in _SOURCES]
+    names = _WITH_ACCURACY if seeks_accuracy else list(TOLERANCES)
+    sources = _SOURCES_WITH_ACCURACY if seeks_accuracy else _SOURCES
+    parts = [read_result(path, names) for path in files if path.name in sources]
     return xarray.Dataset({name: part[name] for part in parts for name in part.data_vars})
 
 
@@ -64,6 +72,9 @@ def differences(
             rows.append(Difference(name, np.inf, tolerance, remark))
         elif not _same_axes(run[name], reference[name]):
             rows.append(Difference(name, np.inf, tolerance, "other shape or labels"))
+        elif name in _MOMENTS and "required_accuracy" in reference:
+            tolerance = tolerances.get(name, float(reference["required_accuracy"].min()))
+            rows.append(Difference(name, _share_of_spread(run[name], reference), tolerance))
         elif "method" not in run[name].dims:
             rows.append(Difference(name, _size(name, run[name], reference[name]), tolerance))
         else:
@@ -82,6 +93,13 @@ def _same_axes(one: xarray.DataArray, other: xarray.DataArray) -> bool:
     return one.sizes == other.sizes and all(
         np.array_equal(one[dimension].values, other[dimension].values) for dimension in one.dims
     )
+
+
+def _share_of_spread(moment: xarray.DataArray, reference: xarray.Dataset) -> float:
+    weights = time_weights(reference["time"].values)
+    mean, deviation = (reference[name].values for name in _MOMENTS)
+    gaps = np.sqrt(weights @ (moment - reference[moment.name]).values ** 2)
+    return float((gaps / spread_of(mean, deviation**2, weights)).max())
 
 
 def _size(name: str, run: xarray.DataArray, reference: xarray.DataArray) -> float:
