@@ -47,13 +47,16 @@ def moments_and_quantiles(y: Array, levels: Sequence[float] | Array) -> dict[str
     }
 
 
+def most_runs(source: Source) -> int:
+    most = min(max(_MOST_WORK / source.work, _SEQUENCES * _FIRST_LENGTH), _MOST_RUNS)
+    return _SEQUENCES * 2 ** int(np.log2(max(min(most, source.most_stored) / _SEQUENCES, 2)))
+
+
 def estimate(
     source: Source, parameters: Parameters, weights: Array, levels: Array, aims: Array, seed: int
 ) -> Estimates:
     """Doubles the runs until mean and deviation err by `aims` at most, or the work runs out."""
-    most = min(max(_MOST_WORK / source.work, _SEQUENCES * _FIRST_LENGTH), _MOST_RUNS)
-    most = min(most, source.most_stored) / _SEQUENCES
-    longest = 2 ** int(np.log2(max(most, 2)))
+    longest = most_runs(source) // _SEQUENCES
     twice = {f"{copy}{name}": law for copy in "ab" for name, law in parameters.items()}
     sequences = [
         draw_points(twice, longest, seed, "sobol", "statistics", i) for i in range(_SEQUENCES)

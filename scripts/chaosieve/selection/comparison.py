@@ -13,6 +13,7 @@ from chaosieve.selection.validation import Errors, expansion_misfit, mean_relati
 
 _RUNS_THAT_SHOW_A_SPREAD = 10
 _RESAMPLES = 1000
+_WIDEST_INTERVAL = 3.0  # resamples that lack one outlying run would give any bound at all
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,8 @@ class Runs:
         scatter = np.std(squares[draws] / top - spreads[draws] / bottom, axis=1) + 1e-12
         ratios = np.log(top / bottom)[:, 0]
         pivots = np.quantile((ratios - ratios[0]) / scatter, [0.975, 0.025])
-        return self.errors_of(expansion).spread * np.exp(np.minimum(-pivots * scatter[0] / 2, 20))
+        logarithms = np.minimum(-pivots * scatter[0] / 2, np.log(_WIDEST_INTERVAL))
+        return self.errors_of(expansion).spread * np.exp(logarithms)
 
 
 def measure(fit: Fit, problem: Problem, holdout: Runs | None) -> dict[str, Array]:

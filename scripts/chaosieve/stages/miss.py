@@ -76,16 +76,17 @@ def _cause_and_cure(
             f"The reduced model errs by {error} on fresh runs. For a better one, ask for "
             f"`accuracy: {percent(settings.accuracy / 3)}`"
         )
-    if not estimate > settings.accuracy:
+    given = settings.points_file("sampling")
+    fixed = given or settings.given("sampling.count")
+    if not (estimate > settings.accuracy or fixed):
         return (
             "The fresh runs show more error than cross-validation, which they may by chance if "
             "they are few. Raise `validation.count`"
         )
-    if ending == Ending.REACHED:  # by the whole fit, but not by its leading terms
-        ending = Ending.MAX_TERMS
+    if ending == Ending.REACHED:  # by the whole fit, but not by its leading terms or fresh runs
+        ending = Ending.MAX_TERMS if estimate > settings.accuracy else Ending.RUNS
     counts = {key: int(basis[f"round_{key}"][-1]) for key in ("terms", "runs")}
-    given = settings.points_file("sampling")
-    if ending == Ending.STALLED and (given or settings.given("sampling.count")):
+    if ending == Ending.STALLED and fixed:
         ending = Ending.RUNS
     exhausted = ending == Ending.DEGREE and not settings.degree
     if ending != Ending.STALLED and not exhausted and counts["terms"] < LARGEST_FIT:

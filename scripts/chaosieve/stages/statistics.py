@@ -13,7 +13,7 @@ from chaosieve.polynomials.statistics import time_weights
 from chaosieve.results.expansion import spread_errors
 from chaosieve.results.variables import dataset, names_of, parameters_of
 from chaosieve.sampling.conformity import is_fair_sample
-from chaosieve.sampling.estimates import estimate, moments_and_quantiles
+from chaosieve.sampling.estimates import estimate, moments_and_quantiles, most_runs
 from chaosieve.sampling.structure import distinct_rows
 from chaosieve.selection.problem import Problem
 from chaosieve.stages.advice import advice
@@ -98,12 +98,15 @@ def _take_new_runs(
     small = settings if np.any(unfaithful) else on_reduced(settings, reduced)
     if (source := source_of(settings, small)) is None:
         return None
-    aims = np.where(needy, min(settings.accuracy / 2, _FAITHFUL), np.inf)
-    weights, seed = time_weights(surrogate["time"].values), settings.given("sampling.seed") or 0
-    found = estimate(source, small.model.parameters, weights, levels, aims, seed)
     errors = np.fmax(
         spread_errors(surrogate, comparison), surrogate["estimated_spread_error"].values
     )
+    missed &= ~(errors < most_runs(source) ** -0.5)  # a near miss still beats the runs
+    if not (needy := missed | wrong_bands).any():
+        return "full"
+    aims = np.where(needy, min(settings.accuracy / 2, _FAITHFUL), np.inf)
+    weights, seed = time_weights(surrogate["time"].values), settings.given("sampling.seed") or 0
+    found = estimate(source, small.model.parameters, weights, levels, aims, seed)
     taken = wrong_bands | (missed & ~(errors < found.error))
     more = {"sampling_error": found.error, "runs": np.full(len(taken), found.runs)}
     for name, own in (found.values | more).items():
