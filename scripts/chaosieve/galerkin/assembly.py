@@ -5,12 +5,15 @@ from functools import cache
 
 from scipy import sparse
 
+from chaosieve import memory
 from chaosieve.arrays import Sparse
 from chaosieve.polynomials.basis import Basis
 from chaosieve.polynomials.projection import inner_products
 from chaosieve.system.expression import Monomial, independent_factors
 from chaosieve.system.linear import LinearSystem
 from chaosieve.system.parametric import ParametricMatrix, RandomSystem
+
+_BYTES_FOR_AN_ENTRY = 30
 
 
 def assemble(system: RandomSystem, basis: Basis) -> LinearSystem:
@@ -30,6 +33,14 @@ def assemble(system: RandomSystem, basis: Basis) -> LinearSystem:
         for monomial, term in matrix.terms.items():
             total += sparse.kron(term, products(monomial)[:, :columns], format="csr")
         return total
+
+    entries = (
+        term.nnz * products(monomial).nnz
+        for matrix in (system.E, system.A)
+        for monomial, term in matrix.terms.items()
+    )
+    if 4 * system.nominal.A.nnz > system.states**2:  # the plan cannot know a reduced model's size
+        memory.require(_BYTES_FOR_AN_ENTRY * sum(entries), "the Galerkin system's matrices")
 
     def expectation(matrix: ParametricMatrix) -> Sparse:
         return matrix.weighted([products(monomial)[0, 0] for monomial in matrix.terms])

@@ -60,7 +60,8 @@ class Projection:
         """Nested: `leading` gives the model of fewer directions."""
         right = directions / np.linalg.norm(directions, axis=1, keepdims=True)
         left = weighing(right)
-        lefts, rights = [left / np.abs(left).max()], [right]
+        storage = np.abs(left @ (self._matrices[0] @ right[0])).max() or np.abs(left).max()
+        lefts, rights = [left / storage], [right]
         if self.order == 2:
             lefts, rights = [right / self._rates, *lefts], [right, right * self._velocities]
         full, ports = self.system, [[np.eye(size)] for size in self.system.D.shape]
