@@ -11,6 +11,7 @@ BUNDLED = (
     "environment.yml",
     "scripts/*.py",
     "examples/*.yaml",
+    "examples/finite_elements.py",
     "examples/data/*",
 )
 

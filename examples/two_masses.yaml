@@ -3,4 +3,4 @@ name: two_masses
 model: two_masses_model.yaml
 input: {type: step, amplitude: 1}    # or sine, pulse, chirp, table
 time: {end: 30, points: 300}
-sampling: {count: 200}
+accuracy: 1%                         # of the output's standard deviation

@@ -10,7 +10,7 @@ from chaosieve.readers.text import suggestion
 from chaosieve.results.atomic import write_text
 
 _MODEL = re.compile(r"^model: (\S+)", re.MULTILINE)
-_DATA_FILE = re.compile(r"\bdata/[\w.]*\w")
+_DATA_FILE = re.compile(r"\bdata/[\w.]*\w|(?<=python )\w+\.py")
 
 
 def execute(options: Namespace) -> int:
