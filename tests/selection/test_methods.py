@@ -10,7 +10,7 @@ from chaosieve.selection import frequency, lasso, weighted
 from chaosieve.selection.comparison import Runs, degree_shares, measure, overlap
 from chaosieve.selection.paths import q_term_form, with_residual
 from chaosieve.selection.problem import UNUSED, Stop
-from chaosieve.selection.registry import METHODS, fit_function
+from chaosieve.selection.registry import METHODS, ON_A_GIVEN_BASIS, fit_function
 from chaosieve.selection.validation import cross_validate
 from helpers import assert_near, smooth_function, smooth_problem, tensor_rule
 
@@ -52,7 +52,7 @@ def test_least_squares_leaves_out_what_the_points_cannot_tell_apart(caplog):
     assert np.abs(fit.coefficients).max() < 10
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ON_A_GIVEN_BASIS)
 @pytest.mark.parametrize("samples", [20, 60, 200])
 def test_measures_match_their_definitions(method, samples):
     problem = with_projection(smooth_problem(samples))
@@ -82,7 +82,7 @@ def test_overlap_and_shares_on_a_worked_case():
     np.testing.assert_allclose(degree_shares(second, np.array([0, 1, 1, 2])), expected)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ON_A_GIVEN_BASIS)
 def test_cross_validation_tracks_the_held_out_error(method):
     ratios = []
     for seed in range(3):

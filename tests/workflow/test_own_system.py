@@ -11,7 +11,7 @@ import yaml
 
 from chaosieve.api import analyse, load_surrogate
 from chaosieve.cli.main import main
-from chaosieve.selection.registry import METHODS
+from chaosieve.selection.registry import ON_A_GIVEN_BASIS
 from helpers import OSCILLATOR, assert_near, run, write_study
 
 NAMES = ["<script>alert(1)</script> $\\bad{$", "=1+1; `touch made` $(touch made)"]
@@ -32,7 +32,7 @@ def folder(tmp_path_factory):
         basis={"adaptive": True, "max_size": 50},
         sampling={"count": 40, "design": "sobol"},
         norms={"kind": "hinf"},
-        selection={"max_terms": 12, "methods": list(METHODS)},
+        selection={"max_terms": 12, "methods": list(ON_A_GIVEN_BASIS)},
     )
     assert "Stored the reference" in run(folder, "regress", "study.yaml", "--update")
     return folder
