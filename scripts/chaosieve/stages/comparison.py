@@ -27,6 +27,7 @@ _ABOVE_THE_BEST_FIT = 10.0
 _OF_THE_TOP_DEGREE = 0.3
 _BEYOND_ANY_TRUNCATION = 4.0  # spreads
 _RUNS_OF_THE_REDUCED_MODEL = 100
+_ABOVE_CROSS_VALIDATION, _MANY_RUNS = 1.25, 1000
 
 
 def compare_methods(
@@ -157,8 +158,12 @@ def _verdict(
     if fresh:
         expansion = q_term_form(fit_of(results[choice.method], output), problem, choice.q)
         errors.append(fresh.errors_of(expansion).spread)
-        names = "surrogate_spread_error_lower", "surrogate_spread_error_upper"
-        verdict |= dict(zip(names, fresh.interval_of(expansion), strict=True))
+        lower, upper = fresh.interval_of(expansion)
+        verdict["surrogate_spread_error_lower"] = lower
+        # A few dozen plain runs can all miss the tails, which the sieve's own points reach.
+        verdict["surrogate_spread_error_upper"] = np.maximum(
+            upper, _ABOVE_CROSS_VALIDATION * np.nan_to_num(errors[0]) * (len(fresh.y) < _MANY_RUNS)
+        )
     return verdict | {"accuracy_reached": np.int8(np.fmax.reduce(errors) <= accuracy)}
 
 
