@@ -28,7 +28,7 @@ METHODS = {
     "weighted": Method("weighted regression", ("norms", "galerkin"), folds=25),
     "corrected": Method("corrected Galerkin solution", ("norms", "galerkin")),
     # It grows its own basis, so it is a stage and no module of this package.
-    "sieve": Method("least squares, grown basis"),
+    "sieve": Method("grown basis"),
 }
 ON_A_GIVEN_BASIS = tuple(name for name in METHODS if name != "sieve")
 
