@@ -28,8 +28,8 @@ bench: .venv/installed-bench
 bench-sampling: .venv/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/sampling.py
 
-bench-scale: .venv/installed
-	$(BIN)/python benchmarks/scale.py
+bench-scale: .venv/installed-bench
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/scale.py
 
 bench-accuracy: .venv/installed-bench
 	$(BIN)/python benchmarks/accuracy.py

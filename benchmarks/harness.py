@@ -1,4 +1,4 @@
-"""Timing, whole runs and tables, for all benchmarks."""
+"""Timing, whole runs, a plain time stepper and tables, for all benchmarks."""
 
 import os
 import platform
@@ -11,7 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from scipy import linalg
 from tabulate import tabulate
+
+from chaosieve.arrays import Array
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
@@ -57,6 +61,16 @@ def run_study(folder: Path, name: str, study: Path | None = None, **keys: object
                 float(done[2]),
             )
     return Run(seconds, results, jobs)
+
+
+def stepped(a: Array, b: Array, c: Array, u: Array, step: float) -> Array:
+    n = len(a)
+    exponential = linalg.expm(step * np.block([[a, b[:, None]], [np.zeros((1, n + 1))]]))
+    transition, gain = np.ascontiguousarray(exponential[:n, :n]), exponential[:n, n]
+    states = np.zeros((len(u) + 1, n))
+    for j, value in enumerate(u):
+        states[j + 1] = transition @ states[j] + gain * value
+    return states[1:] @ c.T
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

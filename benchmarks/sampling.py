@@ -10,7 +10,6 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from scipy import linalg
 from scipy.sparse.linalg import splu
 
 from chaosieve.arrays import Array
@@ -21,23 +20,13 @@ from chaosieve.solvers.transient import TimeSolver
 from chaosieve.study.sweep import load_sweep
 from chaosieve.system.balancing import balanced
 from chaosieve.system.linear import LinearSystem
-from harness import print_machine, print_table, timed
+from harness import print_machine, print_table, stepped, timed
 from scale import write_chain, write_plate
 
 RUNS = 20
 DENSE_UP_TO = 500
 AGREEMENT = 1e-5
 KRYLOV_SIZES = (20, 30, 40, 60, 80, 120, 160)
-
-
-def stepped(a: Array, b: Array, c: Array, u: Array, step: float) -> Array:
-    n = len(a)
-    exponential = linalg.expm(step * np.block([[a, b[:, None]], [np.zeros((1, n + 1))]]))
-    transition, gain = np.ascontiguousarray(exponential[:n, :n]), exponential[:n, n]
-    states = np.zeros((len(u) + 1, n))
-    for j, value in enumerate(u):
-        states[j + 1] = transition @ states[j] + gain * value
-    return states[1:] @ c.T
 
 
 def plain(system: LinearSystem, column: int, u: Array, grid: TimeGrid, size: int) -> Array:

@@ -1,6 +1,6 @@
 """Whole runs far past the paper's size, as multiples of the paper's run on the same machine.
 
-Arguments choose cases by name; without any, all run.
+Arguments choose cases by name; without any, all run but `million`.
 """
 
 import runpy
@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 
+import rivals
 from chaosieve.project import EXAMPLES
 from harness import Run, print_machine, print_table, run_study
 
@@ -61,7 +62,38 @@ def write_plate(folder: Path) -> Path:
     return Path(shutil.copy(EXAMPLES / "heat.yaml", folder))
 
 
+def write_elements(folder: Path, name: str, kind: str, fineness: int) -> Path:
+    """A model of examples/finite_elements.py, with nothing set but the accuracy."""
+    (place := folder / name).mkdir()
+    runpy.run_path(str(EXAMPLES / "finite_elements.py"))["write"](kind, fineness, place / "data")
+    shutil.copy(EXAMPLES / "blocks.yaml", study := place / "study.yaml")
+    shutil.copy(EXAMPLES / "blocks_model.yaml", place)
+    if kind == "beam":
+        model = shutil.copy(Path(__file__).with_name("beam_model.yaml"), place)
+        keys = {"input": {"type": "step", "amplitude": 1e4}, "time": {"end": 0.1}}
+        study.write_text(yaml.safe_dump({"model": str(model), **keys, "accuracy": ACCURACY}))
+    return study
+
+
+def elements(kind: str, fineness: int) -> Callable[[Path, str], Run]:
+    return lambda folder, name: run_study(
+        folder, name, write_elements(folder, name, kind, fineness)
+    )
+
+
+def to_accuracy(accuracy: float) -> Callable[[Path, str], Run]:
+    left_open = dict.fromkeys(["basis", "sampling", "norms", "selection", "validation"], "null")
+    return lambda folder, name: run_study(folder, name, accuracy=accuracy, **left_open)
+
+
+ACCURACY = 0.01
+ON_REQUEST = {"million": ("heat, 1,001,000 states, to 1%", elements("blocks", 1000))}
 CASES: dict[str, tuple[str, Callable[[Path, str], Run]]] = {
+    "paper1": ("the paper's model to 1%", to_accuracy(0.01)),
+    "paper01": ("the paper's model to 0.1%", to_accuracy(0.001)),
+    "small_blocks": ("heat, 10,100 states, 9 parameters, to 1%", elements("blocks", 100)),
+    "blocks": ("heat, 100,172 states, to 1%", elements("blocks", 316)),
+    "beam": ("beam, 51,000 unknowns, 6 parameters, to 1%", elements("beam", 50)),
     "degree5": (
         "degree 5, 2000 samples: 11,628 polynomials, 93,024 states",
         lambda folder, name: run_study(folder, name, basis__degree=5, sampling__count=2000),
@@ -115,10 +147,12 @@ def main(names: list[str]) -> None:
         paper = run_study(Path(scratch), "paper")
         rows = [cells("the paper", paper, paper)]
         for name in names or CASES:
-            title, case = CASES[name]
+            title, case = (CASES | ON_REQUEST)[name]
             run = case(Path(scratch), name)
             print(name, {job: own for job, own in run.jobs.items() if own[0] > 5}, file=sys.stderr)
             rows.append(cells(title, run, paper))
+            if name == "blocks":
+                rivals.compare(Path(scratch, name, "study.yaml"), run, ACCURACY)
     print_table(
         ["Study", "Time", "Of the paper's", "Largest job", "Of the paper's", "Slowest job"], rows
     )
