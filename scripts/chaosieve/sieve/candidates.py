@@ -6,6 +6,7 @@ from chaosieve import limits
 from chaosieve.arrays import Array, blocks
 from chaosieve.polynomials.basis import Basis, Vandermonde
 from chaosieve.polynomials.indices import index_keys, total_degree, total_degree_size
+from chaosieve.sieve.design import highest_degree
 from chaosieve.sieve.runs import Runs
 
 _FURTHEST_STEP = 8
@@ -26,7 +27,8 @@ def candidates(basis: Basis, shares: Array, count: int, degree: float) -> tuple[
     parameters = np.sqrt(np.maximum(shares @ (known > 0) / shares.sum(), _LEAST_PARAMETER))
     steps = np.arange(1, (_FURTHEST_STEP if width * len(known) < 1e5 else 2) + 1, dtype=known.dtype)
     promises = shares[:, None, None] * (_DECAY * parameters[:, None]) ** steps
-    promises *= known[:, :, None] + steps <= limits.DEGREE
+    highest = np.array([highest_degree(law) for law in basis.parameters.values()])
+    promises *= known[:, :, None] + steps <= highest[:, None]
     promises *= basis.degrees[:, None, None] + steps <= degree
     most = min(8 * (count + len(known)), int(np.count_nonzero(promises)))
     best = np.argsort(-promises, axis=None, kind="stable")[:most]
@@ -40,6 +42,7 @@ def candidates(basis: Basis, shares: Array, count: int, degree: float) -> tuple[
     while low < min(degree, limits.DEGREE) and total_degree_size(width, low + 1) <= _ALWAYS_TRIED:
         low += 1
     lowest = total_degree(width, low)
+    lowest = lowest[(lowest <= highest).all(axis=1)]
     lowest = lowest[_new_among(lowest, np.concatenate([known, found]))]
     least = np.full(len(lowest), promised.min(initial=1.0))
     return np.concatenate([found, lowest]), np.append(promised, least)

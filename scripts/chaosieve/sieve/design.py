@@ -11,12 +11,14 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtr
 
+from chaosieve import limits
 from chaosieve.arrays import Array, blocks
 from chaosieve.polynomials.basis import Basis, Vandermonde
 from chaosieve.polynomials.distributions import Distribution
 
-_FURTHEST_SCORE = 4.75  # one draw in a million lies beyond, where a model may not make sense
-_EDGES = ndtr(np.linspace(-_FURTHEST_SCORE, _FURTHEST_SCORE, 4001))
+_FURTHEST_SCORE = 7.0
+_FURTHEST_BEFORE_A_SIGN = 4.75  # one draw in a million lies beyond, where a model may make no sense
+_LEAST_MASS = 0.8
 _PLAIN_SHARE = 0.3
 
 
@@ -43,7 +45,7 @@ class InducedLaw:
             levels = generator.random(count)
             for degree in np.unique(degrees):
                 own, masses = degrees == degree, _cumulative_square(law, int(degree))
-                levels[own] = np.interp(levels[own] * masses[-1], masses, _EDGES)
+                levels[own] = np.interp(levels[own] * masses[-1], masses, _edges(law))
             columns.append(law.quantile(levels))
         return np.column_stack(columns)
 
@@ -58,12 +60,30 @@ class InducedLaw:
 
 
 @cache
+def highest_degree(law: Distribution) -> int:
+    """A higher one lives beyond the points, where no fit could hold it in check."""
+    beyond = (n for n in range(limits.DEGREE) if _cumulative_square(law, n + 1)[-1] < _LEAST_MASS)
+    return next(beyond, limits.DEGREE)
+
+
+@cache
+def _edges(law: Distribution) -> Array:
+    """The probability levels between which points are drawn."""
+    low, high = law.quantile(ndtr([-_FURTHEST_SCORE, _FURTHEST_SCORE]))
+    near_low, near_high = law.quantile(ndtr([-2.0, 2.0]))
+    changes_sign = low * high < 0 < near_low * near_high
+    reach = _FURTHEST_BEFORE_A_SIGN if changes_sign else _FURTHEST_SCORE
+    return ndtr(np.linspace(-reach, reach, 6001))
+
+
+@cache
 def _cumulative_square(law: Distribution, degree: int) -> Array:
-    """E[p^2] over the values below each of the probability levels `_EDGES`."""
+    """E[p^2] over the values below each of the `_edges`."""
     squares = law.polynomials(_cell_centres(law), degree)[-1] ** 2
-    return np.append(0.0, np.cumsum(squares * np.diff(_EDGES)))
+    return np.append(0.0, np.cumsum(squares * np.diff(_edges(law))))
 
 
 @cache
 def _cell_centres(law: Distribution) -> Array:
-    return law.standard(law.quantile((_EDGES[1:] + _EDGES[:-1]) / 2))
+    edges = _edges(law)
+    return law.standard(law.quantile((edges[1:] + edges[:-1]) / 2))

@@ -112,11 +112,14 @@ class Growth:
         self, fit: Regression, runs: Runs, active: list[int]
     ) -> tuple[Basis, str] | None:
         """With what chose its new polynomials; None if there are no more to try."""
-        known, shares = fit.basis.indices, fit.shares[:, active].sum(axis=1)
-        noise = fit.noise * np.sum(fit.errors[active] ** 2)
-        kept = (shares > _ABOVE_THE_NOISE * noise) | (fit.basis.degrees == 0)
+        # Each output has the same say, so that a hopeless one does not starve the others.
+        says = 1 / np.maximum(fit.errors, 1e-30) ** 2
+        known, shares = fit.basis.indices, fit.shares[:, active] @ says[active] / says[active].sum()
+        noise = np.outer(fit.noise, fit.errors[active] ** 2)
+        kept = (fit.shares[:, active] > _ABOVE_THE_NOISE * noise).any(axis=1)
+        kept |= fit.basis.degrees == 0
         size = self._next_size(len(known), active)
-        places = size - kept.sum()
+        places = max(size - kept.sum(), 1)
         count = _CANDIDATES_BY_RUNS * places + 200
         new, promises = candidates(fit.basis, shares, count, self.limits.degree)
         if not len(new):
@@ -125,7 +128,7 @@ class Growth:
             return Basis(
                 self.parameters, np.concatenate([known, new])[: self.limits.terms]
             ), "degree"
-        residuals = {output: fit.residual(runs, output) for output in active}
+        residuals = {i: fit.residual(runs, i) * np.sqrt(says[i]) for i in active}
         leading = new[: _CANDIDATES_BY_NORMS * places + 100]
         guide, scores = "norms", self._scores_by_norms(fit, leading, residuals, size)
         if scores is None:

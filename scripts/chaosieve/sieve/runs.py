@@ -14,6 +14,7 @@ from chaosieve.sieve.design import InducedLaw
 RUNS_FOR_A_TERM = 3.0
 _MOST_TESTS_ADDED = 400
 _MOST_LOST = 0.01
+_FIRST_RUNS, _WORK_OF_THE_FIRST_RUNS = 200, 2.0  # a few runs can fit a line and miss a jump
 _WORK_IN_A_BATCH = 0.15
 _FEWEST_IN_A_BATCH, _AMPLE_IN_A_BATCH = 32, 200
 
@@ -62,7 +63,8 @@ class GrowingRuns:
 
     def more_for(self, terms: int) -> int:
         tests = max(self._batch, min(self.count // 5, _MOST_TESTS_ADDED))
-        return max(int(RUNS_FOR_A_TERM * terms) - self.count, tests)
+        least = min(_FIRST_RUNS, int(_WORK_OF_THE_FIRST_RUNS / self._source.work))
+        return max(max(int(RUNS_FOR_A_TERM * terms), least) - self.count, tests)
 
     def __call__(self, basis: Basis) -> Runs:
         count, batch, old = self.more_for(len(basis)), len(self._points), self.count
