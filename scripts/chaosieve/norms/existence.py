@@ -7,14 +7,14 @@ import numpy as np
 
 from chaosieve.arrays import Array
 from chaosieve.errors import ModelError
-from chaosieve.solvers.factors import Factors, SingularMatrixError
+from chaosieve.solvers.conditioning import significant_sizes
+from chaosieve.solvers.factors import SingularMatrixError
 from chaosieve.solvers.poles import Spectrum
 from chaosieve.system.linear import LinearSystem
 from chaosieve.system.parametric import RandomSystem
 from chaosieve.wording import quoted
 
 _BEYOND_THE_POLES = np.array([1e3, 1e6, 1e9, 1e12])
-_ROUNDING = 1e-13
 
 
 def require_norm(system: RandomSystem, poles: Spectrum, kind: str, outputs: Sequence[str]) -> None:
@@ -48,23 +48,9 @@ def _degrees(system: LinearSystem, poles: Spectrum) -> Array:
     # A small polynomial part shows only far out; rounding hides everything further out still.
     for s in poles.fastest * _BEYOND_THE_POLES:
         try:
-            near, far = _significant_sizes(system, s), _significant_sizes(system, 10 * s)
+            near, far = significant_sizes(system, s), significant_sizes(system, 10 * s)
         except SingularMatrixError:
             break
         slopes = np.nan_to_num(np.round(np.log10(far / near)), nan=-1.0)
         degrees = np.maximum(degrees, slopes.max(axis=1))
     return degrees
-
-
-def _significant_sizes(system: LinearSystem, s: float) -> Array:
-    """|H(s)|, or NaN where rounding the entries of the matrices could make as much of a zero."""
-    pencil = s * system.E - system.A
-    solve = Factors(pencil)
-    states = solve(system.B)
-    states += solve(system.B - pencil @ states)
-    adjoint = np.abs(solve.transposed(system.C.T.toarray()))
-    noise = _ROUNDING * adjoint.T @ ((s * abs(system.E) + abs(system.A)) @ np.abs(states))
-    sizes = np.abs(system.C @ states + system.D)
-    # The residual covers what the factorisation itself lost.
-    noise += 10 * adjoint.T @ np.abs(system.B - pencil @ states)
-    return np.where(sizes > noise, sizes, np.nan)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
+from scipy import sparse
 
 from chaosieve.arrays import Array
 from chaosieve.errors import ModelError
@@ -155,11 +156,13 @@ class _Trainer:
         self, directions: Array, weighing: Weighing, points: Array
     ) -> Iterator[_Trial | None]:
         """Doubles the size until one passes, and then bisects. None stands for an unstable one."""
-        y, weights = np.array(self._outputs), time_weights(self._grid.times)
+        y, weights = np.array(self._outputs) * ~self._full.silent, time_weights(self._grid.times)
         spreads = np.array([spread(own, weights) for own in np.moveaxis(y, 2, 0)])
         noise = _SOLVER_NOISE * np.abs(y).max(axis=(0, 1))
         allowed = np.maximum(AIM * self._accuracy * spreads, noise)
         largest = self._project(directions, weighing)
+        heard = sparse.diags_array(1.0 * ~self._full.silent)
+        largest = replace(largest, C=largest.C.between(heard, sparse.eye_array(largest.states)))
         probes = draw_points(largest.parameters, _STABILITY_PROBES, 0, purpose="reduction")
         size, failed, passed = min(_FIRST_SIZE, len(directions)), 0, np.inf
         while failed < size < passed and passed > _SIZE_STEP * failed:

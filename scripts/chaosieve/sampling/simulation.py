@@ -11,7 +11,7 @@ from chaosieve.progress import tracked
 from chaosieve.sampling import work
 from chaosieve.signals import Signal, TimeGrid
 from chaosieve.solvers import dense
-from chaosieve.solvers.conditioning import rounding_error
+from chaosieve.solvers.conditioning import rounding_error, silent_outputs
 from chaosieve.solvers.deflation import DenseSystems, deflation_steps
 from chaosieve.solvers.nominal import describe_rightmost, stable_spectrum
 from chaosieve.solvers.poles import spectrum
@@ -47,6 +47,7 @@ class Simulator:
                 "soften parts that are all but rigid.",
                 percent(float(f"{lost:.0e}")),
             )
+        self.silent = silent_outputs(self._scaled, signals, grid)
         # The absolute tolerance of rk45 refers to the states as the user wrote them.
         self._system = system if solver.method == "rk45" else self._scaled
         self.integrator: Integrator | None = None
@@ -103,6 +104,7 @@ class Simulator:
                 pending = pending[~self._fill_batch(outputs[block], points[block])]
             for sample in pending:
                 outputs[sample], poles = self._single(points[sample])
+                outputs[sample][:, self.silent] = 0.0
                 if len(poles):
                     yield int(sample), self._describe_unstable(points[sample], poles)
                 elif not np.isfinite(outputs[sample]).all():
@@ -135,6 +137,7 @@ class Simulator:
                 return np.zeros(len(points), dtype=bool)
             if trusted.any():
                 outputs[:] = dense.dense_outputs(realisation, self._signals, grid)
+                outputs[:, :, self.silent] = 0.0
         return trusted & np.isfinite(outputs).all(axis=(1, 2))
 
     def _single(self, point: Array) -> tuple[Array, Array]:
