@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import sparse, stats
 
 import large_models
 from chaosieve.api import ChaosieveError, StudyWarning, analyse
@@ -25,10 +25,10 @@ LAG = {
 }
 
 
-def true_error(results, offset=0.0):
+def true_error(results):
     points = draw_points(results.surrogate.basis.parameters, 20_000, 123)
     a, b = points[:, :1], points[:, 1:2]
-    y = offset + b * (1 - np.exp(-a * TIMES)) / a
+    y = b * (1 - np.exp(-a * TIMES)) / a
     misfit = results.surrogate.predict(points)[..., 0] - y
     return np.sqrt(np.mean(misfit**2) / y.var(axis=0).mean())
 
@@ -76,7 +76,7 @@ def test_runs_out_of_phase_miss_and_still_give_right_statistics():
         return a * np.cos(w * t)
 
     model = {"parameters": {"w": stats.uniform(100, 100), "a": stats.uniform(0.5, 1)}}
-    with pytest.warns(StudyWarning, match="accuracy of 1% was missed.*out of phase") as caught:
+    with pytest.warns(StudyWarning, match="accuracy of 1% was missed.*out of phase.*from runs"):
         results = analyse(model | {"function": wave}, time=TIME, accuracy=0.01)
     best = results["statistics"].isel(output=0)
     first, second = ((np.sin(200 * t) - np.sin(100 * t)) / (100 * t) for t in (TIMES, 2 * TIMES))
@@ -85,7 +85,38 @@ def test_runs_out_of_phase_miss_and_still_give_right_statistics():
     assert (abs(best["expected_value"] - first) < 5 * best["expected_value_error"] + 1e-3).all()
     assert_near(best["standard_deviation"], np.sqrt(variances), 0.03)
     assert abs(best["sobol_total"][1].mean() - np.mean((1 + second) / 24 / variances)) < 0.02
-    assert "hold" in str(caught[0].message)
+
+
+def test_a_hopeless_output_does_not_spoil_another():
+    def both(a, b, unused, t):
+        return {"lag": b * (1 - np.exp(-a * t)) / a, "jump": t * (b > 1.2) + a}
+
+    with pytest.warns(StudyWarning, match="missed for 'jump' [^,]*\\. "):
+        results = analyse(
+            {"parameters": LAG["parameters"], "function": both}, time=TIME, accuracy=1e-3
+        )
+    assert true_error(results) < 1e-3
+
+
+def test_a_variance_that_lies_far_out_is_fitted():
+    model = {
+        "parameters": {"a": stats.lognorm(1.5), "b": uniform(1)},
+        "function": lambda a, b: a * b,
+    }
+    deviation = analyse(
+        model, accuracy=0.01, validation={"count": 0}
+    ).surrogate.standard_deviation()
+    assert deviation.item() == pytest.approx(np.sqrt(np.exp(4.5) * 301 / 300 - np.exp(2.25)), 3e-3)
+
+
+def test_an_output_that_is_zero_by_symmetry_does_not_vary():
+    n = 121
+    line = large_models.differences(n).T @ large_models.differences(n) + 1e-3 * sparse.eye_array(n)
+    sensors = np.array([np.eye(n)[50], np.eye(n)[50] - np.eye(n)[70]])
+    system = {"A": large_models.terms(k=-100 * line), "B": np.eye(n)[60], "C": sensors}
+    model = {"parameters": {"k": uniform(1)}, "system": system}
+    results = analyse(model, input=STEP, time=TIME, accuracy=0.01, validation={"count": 30})
+    assert "factor" in results["reduced"] and not results.surrogate.coefficients[..., 1].any()
 
 
 def test_a_large_model_is_fitted_on_its_reduction_and_checked_on_itself():

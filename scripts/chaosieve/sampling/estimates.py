@@ -78,11 +78,15 @@ def estimate(
         done, length = length, 2 * length
     values = moments_and_quantiles(y[:length].reshape(-1, *source.shape), levels)
     values |= {"expected_value_error": errors[0], "standard_deviation_error": errors[1]}
-    # The shares may take as much work again as half of the moments' budget.
-    wanted = max(_MOST_WORK / source.work / _SEQUENCES, length) / 2 / (len(parameters) + 1)
+    wanted = max(_MOST_WORK / 2 / source.work / _SEQUENCES, length) / (len(parameters) + 1)
     base = min(2 ** int(np.log2(np.clip(wanted, *_SOBOL_LENGTHS))), length)
     designs = first[:base], second[:base]
     values |= _sobol_indices(lambda points: _outputs(source, points), *designs, y[:base], weights)
+    # Their fewer runs can all miss a rare event, which then shows as variance that they lack.
+    seen = spread_of(means.mean(axis=0), y[:base].var(axis=(0, 1)), weights)
+    values["sobol_error"] = np.minimum(
+        np.hypot(values["sobol_error"], (1 - (seen / spreads) ** 2) / 2), 1
+    )
     return Estimates(values, error, length * _SEQUENCES)
 
 

@@ -7,14 +7,14 @@ from xarray import Dataset
 
 from chaosieve.polynomials.statistics import time_weights
 from chaosieve.results.expansion import spread_errors
-from chaosieve.sieve.endings import Ending
+from chaosieve.sieve.endings import Ending, slope
 from chaosieve.sieve.search import LARGEST_FIT
 from chaosieve.study.settings import Settings
 from chaosieve.wording import percent, with_errors
 
 logger = logging.getLogger(__name__)
 _SOLVER_NOISE = 1e-7  # of an output's size
-_ROOM_IN_ADVICE = 1.6
+_ROOM_IN_ADVICE, _BELIED_FROM = 2.0, 1.25
 _SHORTEST_ADVISED = 10  # time steps
 _LIMITS = {
     Ending.WORK: "More terms than {terms} would take long. Allow them with `basis.max_size: "
@@ -35,28 +35,31 @@ def warn_of_a_miss(
     if not len(missed := np.flatnonzero(comparison["accuracy_reached"].values == 0)):
         return
     assert settings.accuracy is not None
-    errors = np.fmax(
-        spread_errors(surrogate, comparison), surrogate["estimated_spread_error"].values
-    )
+    fresh, estimates = spread_errors(surrogate, comparison), surrogate["estimated_spread_error"]
+    errors = np.where(fresh > settings.accuracy, fresh, estimates)
     missed, outputs = missed[np.argsort(-errors[missed], kind="stable")], basis["output"].values
-    worst = (own.isel(output=missed[0]) for own in (surrogate, comparison, basis))
-    cure = _cause_and_cure(settings, *worst)
-    if (attained := _ROOM_IN_ADVICE * errors.max()) < 1:
+    # Where fresh runs belie cross-validation, a fit that stops sooner will be belied again.
+    is_foreseeable = bool((fresh[missed] < _BELIED_FROM * estimates[missed]).all())
+    worst = [own.isel(output=missed[0]) for own in (surrogate, comparison, basis)]
+    cure = _cause_and_cure(settings, worst[0], worst[1], worst[2], is_foreseeable)
+    if is_foreseeable and (attained := _ROOM_IN_ADVICE * errors[missed].max()) < 1:
         cure += f", or accept `accuracy: {percent(attained)}`"
-    by_runs = statistics["runs"].values[missed].all()
-    what = "bands and Sobol shares" if "sobol_error" in statistics else "and bands"
+    instead = (
+        "deviation, bands and Sobol shares"
+        if "sobol_error" in statistics
+        else "deviation and bands"
+    )
     logger.warning(
         "The accuracy of %s was missed for %s. %s.%s",
         percent(settings.accuracy),
         with_errors({outputs[i]: errors[i] for i in missed}),
         f"For '{outputs[missed[0]]}': {cure[0].lower()}{cure[1:]}" if len(missed) > 1 else cure,
-        f" The mean, deviation{',' * what.startswith('b')} {what} come from runs instead, and hold."
-        * bool(by_runs),
+        f" The mean, {instead} come from runs instead." * bool(statistics["runs"][missed].all()),
     )
 
 
 def _cause_and_cure(
-    settings: Settings, surrogate: Dataset, measured: Dataset, basis: Dataset
+    settings: Settings, surrogate: Dataset, measured: Dataset, basis: Dataset, is_foreseeable: bool
 ) -> str:
     """Of one output, without a full stop."""
     assert settings.accuracy is not None
@@ -79,15 +82,24 @@ def _cause_and_cure(
     given = settings.points_file("sampling")
     fixed = given or settings.given("sampling.count")
     if not (estimate > settings.accuracy or fixed):
+        if not measured.get("surrogate_spread_error_lower", 0) < settings.accuracy:
+            return (
+                "The fresh runs show what the fitted ones did not: a rare jump or a heavy tail, "
+                "which polynomials cannot follow. Narrow the distributions"
+            )
         return (
-            "The fresh runs show more error than cross-validation, which they may by chance if "
-            "they are few. Raise `validation.count`"
+            "The fresh runs show more error than cross-validation, which may be chance. Ask for "
+            f"`accuracy: {percent(settings.accuracy / 2)}` to have this one with room to spare"
         )
     if ending == Ending.REACHED:  # by the whole fit, but not by its leading terms or fresh runs
         ending = Ending.MAX_TERMS if estimate > settings.accuracy else Ending.RUNS
     counts = {key: int(basis[f"round_{key}"][-1]) for key in ("terms", "runs")}
     if ending == Ending.STALLED and fixed:
         ending = Ending.RUNS
+    history = basis["round_terms"].values, basis["round_spread_error"].values
+    hoped = estimate * (counts["terms"] / LARGEST_FIT) ** slope(*map(list, history))
+    if ending == Ending.WORK and hoped > settings.accuracy:
+        ending = Ending.STALLED
     exhausted = ending == Ending.DEGREE and not settings.degree
     if ending != Ending.STALLED and not exhausted and counts["terms"] < LARGEST_FIT:
         more = "Add runs" if given else "Raise or remove `sampling.count`"
@@ -96,6 +108,7 @@ def _cause_and_cure(
         f"Progress stalled at {counts['terms']} terms: the runs drift out of phase, jump or have "
         "heavy tails, which polynomials cannot follow."
     )
-    if len(times) > _SHORTEST_ADVISED and (end := basis["holds_until"]) >= times[_SHORTEST_ADVISED]:
+    end = basis["holds_until"] * is_foreseeable
+    if len(times) > _SHORTEST_ADVISED and end >= times[_SHORTEST_ADVISED]:
         return f"{cause} Up to `time.end: {float(end):.3g}` it holds. Shorten the run to that"
     return f"{cause} Narrow the distributions"

@@ -92,6 +92,8 @@ def _take_new_runs(
         wrong_bands[:] = [_band_fails(y[..., i], bands[..., i], share) for i in range(len(missed))]
     if not (needy := missed | wrong_bands).any():
         return "full"
+    if settings.model_is_a_function and settings.given("sampling.count"):
+        return None  # its user has limited the calls
     unfaithful = comparison.get("reduced_spread_error", 0) * needy > max(
         settings.accuracy, _FAITHFUL
     )
@@ -133,6 +135,8 @@ def _band_fails(y: Array, quantiles: Array, share: float) -> bool:
 
     Runs so near its edge that no figure would show the difference count either way.
     """
+    if not np.ptp(y, axis=0).any():
+        return False
     slack = max(_VISIBLE * y.std(axis=0).max(), 1e-7 * np.abs(y).max())
     most, least = (
         np.sum((y >= quantiles[0] - own) & (y <= quantiles[-1] + own), axis=0)

@@ -42,6 +42,17 @@ def collect_sweep(
             variables[str(name)][1][point] = variable.values
     if failed.any():
         logger.warning("%d of the sweep's points failed; their values are missing.", failed.sum())
+    missed = [point for point, own in results.items() if not np.all(own.get("accuracy_reached", 1))]
+    if missed:
+        where = (
+            f"{key}={values[i]}" for (key, values), i in zip(axes.items(), missed[0], strict=True)
+        )
+        logger.warning(
+            "The accuracy was missed at %d of the sweep's points, first at %s. Run that point on "
+            "its own to learn why; `accuracy_reached` in sweep.nc has them all.",
+            len(missed),
+            ", ".join(where),
+        )
     variables["failed"] = swept, failed, {"long_name": VARIABLES["failed"][1]}
     coordinates = {
         name: (name, list(values), {"long_name": key})

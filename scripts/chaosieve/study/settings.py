@@ -34,6 +34,11 @@ class Settings:
         return self._model or load_model(Path(self.keys["model"]), self.keys["variation"])
 
     @property
+    def model_is_a_function(self) -> bool:
+        """Without reading a model file."""
+        return bool(self._model and self._model.function)
+
+    @property
     def system(self) -> "RandomSystem":
         assert self.model.system is not None
         return self.model.system
