@@ -10,7 +10,7 @@ from chaosieve.figures.catalogue import MOST_OUTPUTS
 from chaosieve.galerkin.effort import Effort
 from chaosieve.memory import INTERPRETER_MB
 from chaosieve.sampling.source import most_stored
-from chaosieve.sampling.work import dense_run, expected_run
+from chaosieve.sampling.work import dense_run, expected_run, sparse_solve
 from chaosieve.selection.registry import METHODS
 from chaosieve.sieve.endings import MOST_TERMS
 from chaosieve.sieve.regression import work_of_regression
@@ -21,10 +21,11 @@ from chaosieve.system.balancing import balanced
 _ROOM_FOR_FALLBACKS = 4e7  # values
 _REDUCED_GALERKIN_VALUES = 2.5e8
 _VALUES_FOR_A_STATE = 700
-_TRAINING_RUNS = 24
+_TRAINING_RUNS, _TRAINING_SOLVES = 24, 80
 _REDUCED_STATES = 70
 _SECONDS_IN_A_CHUNK = 30
 _MOST_CHUNKS = 100
+_FEWEST_IN_A_CHUNK = 32  # finding a large model's poles takes each job as long as ten runs
 _SECONDS_WORTH_THREADS = 40
 
 
@@ -55,7 +56,7 @@ def chunks(study: Study, section: str) -> list[slice]:
     """The rows of each job, or nothing if one will do. The number of cores has no say in it."""
     count, design = study.sizes.runs(section), study.settings[section]
     jobs = min(max(1, int(count * _seconds_for_a_run(study) / _SECONDS_IN_A_CHUNK)), _MOST_CHUNKS)
-    size = design.get("chunk_size") or ceil(count / jobs)
+    size = design.get("chunk_size") or max(ceil(count / jobs), _FEWEST_IN_A_CHUNK)
     return [] if size >= count or "values" in design else blocks(count, size)
 
 
@@ -70,6 +71,8 @@ def cost_of(study: Study, outputs: list[str], rows: list[int] | None, has_inputs
         return Cost(values, count * _seconds_for_a_run(study), runs=count)
     if name in ("reduced", "sieve") or (name == "statistics" and study.typed.accuracy):
         return _for_accuracy(study, name)
+    if name in ("reduced_band", "response", "measures"):
+        return _for_an_answer(study, name)
     if name in ("basis", "norms_refined", *GALERKIN_RESULTS):
         return _galerkin(study, name)
     if name in METHODS:
@@ -106,6 +109,19 @@ def _for_accuracy(study: Study, name: str) -> Cost:
         return Cost(values, 1)
     fits = 3 * work_of_regression(sizes.samples, sizes.basis, series)
     return Cost(values, sizes.samples * run + fits)
+
+
+def _for_an_answer(study: Study, name: str) -> Cost:
+    """These choose their runs to fit a budget of work."""
+    sizes, solve = study.sizes, sparse_solve(study.sizes.states)
+    values = 2.2 * _VALUES_FOR_A_STATE * sizes.states + _ROOM_FOR_FALLBACKS
+    if name == "reduced_band":
+        return Cost(values, 1 + _TRAINING_SOLVES * solve)
+    if name == "response":
+        return Cost(values, 4)
+    runs = sizes.times * sizes.outputs * (sizes.samples + sizes.holdout + sizes.basis)
+    confirmations = 5 * len(study.settings["measures"]) * _seconds_for_a_run(study)
+    return Cost(values + 2 * runs, 10 + confirmations)
 
 
 def _galerkin(study: Study, name: str) -> Cost:
