@@ -33,7 +33,7 @@ def test_a_singular_pencil_is_named():
 @pytest.mark.parametrize("a", [[["k"]], [[0, 1], ["-k", 0]], [["-k", "k"], ["k", "-k"]]])
 def test_growing_undamped_and_drifting_systems_are_named(model_from, a):
     system = {"A": a, "B": [1] * len(a), "C": [1] * len(a)}
-    with pytest.raises(ModelError, match="system is unstable"):
+    with pytest.raises(ModelError, match="undamped mode" if len(a) > 1 else "is unstable"):
         stable_spectrum(
             balanced(model_from({"parameters": {"k": uniform(2.7)}, "system": system}).system)
         )
@@ -58,7 +58,7 @@ def test_a_fine_mesh_is_ill_conditioned_but_not_singular(nx, ny):
 
 @pytest.mark.parametrize(("nx", "ny"), [(10, 2), (100, 10)])
 def test_a_structure_without_supports_is_refused(nx, ny):
-    with pytest.raises(ModelError, match="system is unstable"):
+    with pytest.raises(ModelError, match="integrator or an undamped mode"):
         stable_spectrum(balanced(cantilever(nx, ny, clamped=False)))
 
 

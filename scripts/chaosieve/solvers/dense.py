@@ -9,8 +9,10 @@ from chaosieve.arrays import Array
 from chaosieve.signals import Signal, TimeGrid
 from chaosieve.solvers.deflation import DenseSystems, Step, deflated
 from chaosieve.solvers.exponential import Realisation, propagate
+from chaosieve.solvers.poles import Spectrum
 
 TOLERANCE = 1e-8
+UNSEEN_GROWTH = 1e-3  # over the run; where poles lie on the axis, rounding can make as much
 _EIGENVALUES_ARE_CHEAP_UP_TO = 40
 _MOST_SQUARINGS = 24
 
@@ -97,13 +99,15 @@ def dense_outputs(realisation: Realisation, signals: Sequence[Signal], grid: Tim
     return outputs
 
 
-def surely_stable(dynamics: Array, rate: float) -> Array:
-    """For each matrix, False if it may have an unstable eigenvalue. `rate` is a typical one's size.
+def surely_stable(dynamics: Array, poles: Spectrum, grid: TimeGrid) -> Array:
+    """For each matrix, False if it may have an unstable eigenvalue. `poles` are much like its own.
 
     The Cayley transform maps the left half-plane into the unit disc, so one of its powers with a
     norm below 1 proves stability, at a fraction of the cost of eigenvalues.
     """
-    n = dynamics.shape[1]
+    n, rate = dynamics.shape[1], np.sqrt(poles.slowest * poles.fastest) * grid.step
+    if poles.is_marginal:
+        dynamics = dynamics - UNSEEN_GROWTH / grid.points * np.eye(n)
     if n <= _EIGENVALUES_ARE_CHEAP_UP_TO:
         return np.linalg.eigvals(dynamics).real.max(axis=1, initial=-1.0) < 0
     power = 2 * rate * np.linalg.inv(rate * np.eye(n) - dynamics) - np.eye(n)

@@ -12,16 +12,28 @@ _BLURRED = (
 )
 
 
-@lru_cache(maxsize=2)
-def stable_spectrum(system: RandomSystem) -> Spectrum:
-    """The nominal spectrum of a balanced system, which must be asymptotically stable."""
+@lru_cache(maxsize=4)
+def nominal_spectrum(system: RandomSystem) -> Spectrum:
+    """Of a balanced system, which may have poles on the imaginary axis but none right of it."""
     result = spectrum(system.nominal)
     if (unstable := unstable_poles(result.poles)).size:
         blurred = result.index >= 3 and abs(unstable).min() > 1e3 * result.slowest
         raise ModelError(
             f"the system is unstable at its nominal parameters: {describe_rightmost(unstable)}. "
-            "Every pole must have a negative real part; check the signs in the matrices, and "
-            "that every mode is damped." + _BLURRED * bool(blurred)
+            "No pole may have a positive real part; check the signs in the matrices."
+            + _BLURRED
+            * bool(blurred)
+        )
+    return result
+
+
+def stable_spectrum(system: RandomSystem) -> Spectrum:
+    """The same for what needs every mode to decay."""
+    if (result := nominal_spectrum(system)).is_marginal:
+        raise ModelError(
+            f"the system has an integrator or an undamped mode: {describe_rightmost(result.poles)}"
+            ". It has no norms. Add damping, or remove `norms`, `basis.adaptive` and the "
+            "`selection.methods` that need them."
         )
     return result
 

@@ -16,6 +16,9 @@ from chaosieve.system.symmetry import is_symmetric, mirroring_factors, passive_s
 
 DENSE_UP_TO = 1000
 _ONE_SOLVE_RESOLVES = 1e6  # the ratio of the fastest pole to the slowest
+_ON_THE_AXIS, _RIGHT_OF_IT = 1e-12, 1e-8  # of a pole's size
+# Rounding splits the double pole of a rigid body by the root of itself, times the fastest pole.
+_BLUR_OF_ZERO = 2e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,7 @@ class Spectrum:
 
     `frontier` covers every scale. For a large system it holds estimates, each moved as far
     towards the imaginary axis as its uncertainty allows. `index` is 0 for an ODE.
+    `slowest` leaves out poles at zero.
     """
 
     poles: Array
@@ -36,6 +40,11 @@ class Spectrum:
     def is_dae(self) -> bool:
         return self.index > 0
 
+    @property
+    def is_marginal(self) -> bool:
+        """Whether a pole lies on the imaginary axis, as an integrator's or an undamped mode's."""
+        return bool((self.poles.real >= -_ON_THE_AXIS * np.abs(self.poles)).any())
+
 
 def spectrum(system: LinearSystem) -> Spectrum:
     if system.states > DENSE_UP_TO:
@@ -43,13 +52,18 @@ def spectrum(system: LinearSystem) -> Spectrum:
     poles, index = _dense_poles(system)
     if len(poles) and is_singular(system.A):
         poles[np.abs(poles).argmin()] = 0.0
-    sizes = np.abs(poles) if len(poles) else np.ones(1)
+        poles = _with_exact_zeros(poles, np.abs(poles).max())
+    sizes = np.abs(poles[poles != 0]) if poles.any() else np.ones(1)
     return Spectrum(poles, poles, sizes.min(), sizes.max(), index)
 
 
 def unstable_poles(poles: Array) -> Array:
-    """Those right of the imaginary axis or, to within rounding, on it."""
-    return poles[poles.real >= -1e-14 * np.abs(poles)]
+    """Those right of the imaginary axis by more than rounding."""
+    return poles[poles.real > _RIGHT_OF_IT * np.abs(poles)]
+
+
+def _with_exact_zeros(poles: Array, fastest: float) -> Array:
+    return np.where((np.abs(poles) < _BLUR_OF_ZERO * fastest) & (poles.real >= 0), 0j, poles)
 
 
 def all_poles(system: LinearSystem) -> Array:
@@ -73,7 +87,7 @@ def _without_false_alarms(poles: Array, system: LinearSystem) -> Array:
     """A close rank decision can leave an infinite pole behind, at any huge value; and a system
     far from normal has Ritz values with tiny residuals where it has no pole.
     """
-    for position in np.flatnonzero(poles.real > 0):
+    for position in np.flatnonzero(poles.real > _RIGHT_OF_IT * np.abs(poles)):
         poles[position] = _confirmed(system, poles[position])
     return poles[np.isfinite(poles)]
 
@@ -126,9 +140,12 @@ def _searched_spectrum(system: LinearSystem) -> Spectrum:
         index = _index(system, fastest)
     else:
         fastest = max(fastest, _spectral_radius(system))
-    if is_singular(system.A):
-        return Spectrum(np.zeros(1, dtype=complex), np.zeros(1, dtype=complex), 0.0, fastest, index)
-    estimates, errors = _poles_near(system, 0.0, 120)
+    beside_zero = 3 * _BLUR_OF_ZERO * fastest * is_singular(system.A)
+    estimates, errors = _poles_near(system, beside_zero, 120)
+    if beside_zero:
+        moving = np.abs(estimates) > _BLUR_OF_ZERO * fastest
+        estimates, errors = np.append(estimates[moving], -1e3 * beside_zero), errors[moving]
+        errors = np.append(errors, 1e3 * beside_zero)  # the search resolves no pole further out
     sure, slowest = errors <= 1e-8 * np.abs(estimates), float(np.abs(estimates).min())
     sure[np.abs(estimates).argmin()] |= not sure.any()
     found, frontier = [estimates[sure]], [(estimates + errors)[np.abs(estimates) <= 5 * slowest]]
@@ -143,8 +160,11 @@ def _searched_spectrum(system: LinearSystem) -> Spectrum:
         frontier.append((estimates + errors)[near])
     edge = np.concatenate(frontier)
     edge = np.minimum(edge.real, 0.0) + 1j * edge.imag
+    poles = np.concatenate(found)
+    if beside_zero:
+        poles = _with_exact_zeros(np.append(poles, 0.0), fastest)
     return Spectrum(
-        _without_false_alarms(np.concatenate(found), system),
+        _without_false_alarms(poles, system),
         edge,
         slowest,
         max(fastest, slowest),

@@ -197,8 +197,7 @@ class Integrator:
             raise ConvergenceError("The dense solver met a singular matrix") from None
         if not distance[0] <= tolerance:
             raise ConvergenceError(f"The dense solver's matrices err by {distance[0]:.0e}")
-        rate = np.sqrt(poles.slowest * poles.fastest) * self._grid.step
-        stable = system.mean is None and dense.surely_stable(realisation.F, rate)[0]
+        stable = system.mean is None and dense.surely_stable(realisation.F, poles, self._grid)[0]
         return Solution(dense.dense_outputs(realisation, self._signals, self._grid)[0], stable)
 
     def _by_series(self, shortest_window: float, system: LinearSystem) -> Solution:
