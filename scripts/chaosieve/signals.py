@@ -5,7 +5,7 @@ z = (u, h u', h^2 u'', ...) holds its derivatives in units of a step h.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,6 +41,23 @@ class Signal(ABC):
 
     knots: Array = np.empty(0)
     """Ascending times at which u or one of its derivatives jumps."""
+
+    held: float = 0.0
+    """A constant on top of u, which has acted for ever. Solvers leave its response to callers."""
+
+    @abstractmethod
+    def from_steady(self) -> "Signal":
+        """The same input, with its value before t = 0 `held`."""
+
+    @property
+    def first_change(self) -> float:
+        """The time up to which u stays at its value at 0."""
+        return 0.0
+
+    @property
+    def level_at_last(self) -> float | None:
+        """The constant at which u stays in the end, if it does."""
+        return None
 
     @abstractmethod
     def derivatives(self, times: Array, step: float, count: int) -> Array:
@@ -90,12 +107,22 @@ class Signal(ABC):
 
 @dataclass(frozen=True)
 class Sinusoid(Signal):
-    """amplitude * sin(phase + omega t + sweep t^2 / 2): a sine, or with `sweep` a chirp."""
+    """offset + amplitude sin(phase + omega t + sweep t^2 / 2): a sine, or with `sweep` a chirp."""
 
     omega: float
     amplitude: float = 1.0
     phase: float = 0.0
     sweep: float = 0.0
+    offset: float = 0.0
+    held: float = 0.0
+
+    def from_steady(self) -> Signal:
+        start = self.amplitude * float(np.sin(self.phase))
+        return replace(self, offset=-start, held=self.offset + start)
+
+    @property
+    def level_at_last(self) -> float | None:
+        return None if self.amplitude else self.offset
 
     def derivatives(self, times: Array, step: float, count: int) -> Array:
         speed = (self.omega + self.sweep * times) * step
@@ -103,21 +130,24 @@ class Sinusoid(Signal):
         rows = [np.zeros(len(times)), self.amplitude * np.exp(1j * angle)]
         for order in range(count - 1):
             rows.append(1j * (speed * rows[-1] + order * self.sweep * step**2 * rows[-2]))
+        rows[1] = rows[1] + 1j * self.offset
         return np.array(rows[1:]).imag
 
     @property
     def is_zero(self) -> bool:
-        return self.amplitude == 0
+        return self.amplitude == self.offset == 0
 
     def onsets(self, end: float) -> tuple[Array, Array, Array]:
-        changes = np.abs([self.amplitude * np.sin(self.phase), self.amplitude])
+        changes = np.abs([self.offset + self.amplitude * np.sin(self.phase), self.amplitude])
         return np.zeros(2), changes, np.array([0.0, 1 / max(self.rate(end), 1 / end)])
 
     def generator(self, step: float) -> Array:
         if self.sweep:
             # A chirp has no constant generator; on short steps its Taylor polynomial stands in.
             return np.eye(14, k=1)
-        return np.array([[0.0, 1.0], [-((self.omega * step) ** 2), 0.0]])
+        generator = np.eye(3 if self.offset else 2, k=1)
+        generator[-1, -2] = -((self.omega * step) ** 2)
+        return generator
 
     def rate(self, end: float) -> float:
         fastest = max(abs(self.omega), abs(self.omega + self.sweep * end))
@@ -130,12 +160,26 @@ class Sinusoid(Signal):
 class PiecewiseLinear(Signal):
     """Straight lines through points, constant outside them. A repeated time is a jump."""
 
-    def __init__(self, times: Array, values: Array) -> None:
-        self.knots = np.asarray(times, dtype=float)
+    def __init__(self, times: Array, values: Array, held: float = 0.0) -> None:
+        self.knots, self.held = np.asarray(times, dtype=float), held
         self._values = np.asarray(values, dtype=float)
         widths = np.diff(self.knots)
         inner = np.diff(self._values) / np.where(widths > 1e-200, widths, np.inf)
         self._slopes = np.concatenate([[0.0], inner, [0.0]])
+
+    def from_steady(self) -> Signal:
+        zero = np.zeros(1)
+        before = float(self._on_pieces(self.knots_before(zero), zero, 1.0, 1)[0, 0])
+        return PiecewiseLinear(self.knots, self._values - before, before)
+
+    @property
+    def first_change(self) -> float:
+        changes = np.flatnonzero(np.diff(self._values))
+        return max(float(self.knots[changes[0]]), 0.0) if len(changes) else 0.0
+
+    @property
+    def level_at_last(self) -> float | None:
+        return float(self._values[-1])
 
     @property
     def is_zero(self) -> bool:
@@ -162,6 +206,9 @@ class PiecewiseLinear(Signal):
         rows[0] = self._values[first] + self._slopes[piece] * elapsed
         rows[1] = self._slopes[piece] * step
         return rows[:count]
+
+
+UNIT_STEP = PiecewiseLinear(np.zeros(2), np.array([0.0, 1.0]))
 
 
 def smooth_steps(signal: Signal, edges: Array, longest: float) -> Array:

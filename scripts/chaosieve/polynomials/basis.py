@@ -13,6 +13,10 @@ from chaosieve.polynomials.indices import total_degree
 Parameters: TypeAlias = Mapping[str, Distribution]
 
 
+def nominal_point(parameters: Parameters) -> Array:
+    return np.array([law.nominal for law in parameters.values()])
+
+
 @dataclass(frozen=True, eq=False)
 class Basis:
     """`indices` has shape (basis, parameter) and starts with the constant polynomial."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from chaosieve.arrays import Array
 
+QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 _ROUNDING = 1e-11
 
 

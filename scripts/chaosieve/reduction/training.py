@@ -22,7 +22,8 @@ from chaosieve.sampling.designs import draw_points
 from chaosieve.sampling.simulation import FULL_MATRICES_UP_TO, Simulator
 from chaosieve.signals import Signal, TimeGrid
 from chaosieve.solvers.krylov import time_shift
-from chaosieve.solvers.nominal import stable_spectrum
+from chaosieve.solvers.nominal import nominal_spectrum
+from chaosieve.solvers.steady import held_levels, steady
 from chaosieve.solvers.transient import Integrator, TimeSolver
 from chaosieve.system.parametric import RandomSystem
 from chaosieve.wording import percent
@@ -112,7 +113,7 @@ class _Trainer:
     def trials(self) -> Iterator[_Trial | None]:
         """After each batch but the first, the smallest model that passes, or else the best."""
         system = self._project.system
-        poles = stable_spectrum(system)
+        poles = nominal_spectrum(system)
         integrator = self._full.integrator or Integrator(system.nominal, poles, *self._run)
         leading, used = self._project.size, [not signal.is_zero for signal in self._run[0]]
         rates = 0.3 / self._grid.step, poles.fastest
@@ -123,10 +124,11 @@ class _Trainer:
             rows = [directions]
             for point in tracked(points, f"runs {self.runs + 1} to {self.runs + size}"):
                 fixed = system.at(point)
+                at_rest, before = steady(fixed, held_levels(self._run[0]))
                 fixed = replace(fixed, B=fixed.B * used)
                 y, states = run_with_states(integrator, fixed, leading, self._most)
-                self._outputs.append(y)
-                rows.append(states)
+                self._outputs.append(y + before)
+                rows += [states, at_rest[None, :leading] / (np.linalg.norm(at_rest) or 1.0)]
             if len(directions):
                 yield self._best_on(directions, points, patient=batch < 3)
             if not self._project.is_symmetric:

@@ -7,12 +7,14 @@ import numpy as np
 from chaosieve.arrays import Array
 from chaosieve.polynomials.basis import Parameters
 
-STREAMS = {"samples": 0, "holdout": 1, "quantiles": 2, "reduction": 3, "statistics": 4}
+STREAMS = ("samples", "holdout", "quantiles", "reduction", "statistics", "response", "measures")
 """Each purpose has its own random stream, so that equal seeds never give shared points."""
 
 
 def generator_for(seed: int, purpose: str, batch: int | None = None) -> np.random.Generator:
-    return np.random.default_rng([seed, STREAMS[purpose], *([] if batch is None else [batch + 1])])
+    return np.random.default_rng(
+        [seed, STREAMS.index(purpose), *([] if batch is None else [batch + 1])]
+    )
 
 
 def draw_points(

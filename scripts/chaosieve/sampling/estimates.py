@@ -94,9 +94,9 @@ def _outputs(source: Source, points: Array) -> Array:
     """For points (sample, sequence, parameter). A rare run that gives nothing repeats another."""
     y, faults = source.run(points.reshape(-1, points.shape[-1]))
     lost = ~np.isfinite(y).all(axis=(1, 2))
-    if lost.sum() > max(2, _MOST_LOST * len(y)):
+    if lost.all() or (lost.sum() > max(2, _MOST_LOST * len(y)) and not source.lenient):
         raise ModelError(faults[int(lost.argmax())])
-    y[lost] = y[~lost][: lost.sum()]
+    y[lost] = y[np.resize(np.flatnonzero(~lost), lost.sum())]
     return y.reshape(*points.shape[:2], *y.shape[1:])
 
 

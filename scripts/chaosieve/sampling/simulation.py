@@ -13,8 +13,9 @@ from chaosieve.signals import Signal, TimeGrid
 from chaosieve.solvers import dense
 from chaosieve.solvers.conditioning import rounding_error, silent_outputs
 from chaosieve.solvers.deflation import DenseSystems, deflation_steps
-from chaosieve.solvers.nominal import describe_rightmost, stable_spectrum
+from chaosieve.solvers.nominal import describe_rightmost, nominal_spectrum
 from chaosieve.solvers.poles import spectrum
+from chaosieve.solvers.steady import held_levels, steady
 from chaosieve.solvers.transient import DENSE_IS_CHEAPEST_UP_TO, Integrator, TimeSolver, transient
 from chaosieve.system.balancing import balanced
 from chaosieve.system.linear import LinearSystem
@@ -24,7 +25,7 @@ from chaosieve.wording import percent
 logger = logging.getLogger(__name__)
 _ENTRIES_IN_CACHE = 250_000
 # Rounding can move a fast, nearly undamped pole this far to the right, relative to its size.
-_POLE_ACCURACY = 1e-6
+POLE_ACCURACY = 1e-6
 _ROUNDING_SHOWS = 1e-4
 _OVERFLOWS_AFTER = 500  # time constants
 _OVERFLOW = "a sample's output overflows. Narrow the ranges under `parameters`."
@@ -38,8 +39,8 @@ class Simulator:
         self, system: RandomSystem, signals: Sequence[Signal], grid: TimeGrid, solver: TimeSolver
     ) -> None:
         self._signals, self._grid, self._solver = signals, grid, solver
-        self._scaled = balanced(system)
-        self._spectrum = stable_spectrum(self._scaled)
+        self._scaled, self._held = balanced(system), held_levels(signals)
+        self._spectrum = nominal_spectrum(self._scaled)
         if (lost := rounding_error(self._scaled.nominal, self._spectrum, grid)) > _ROUNDING_SHOWS:
             logger.warning(
                 "The matrices are so ill-conditioned that rounding their entries may change an "
@@ -89,6 +90,12 @@ class Simulator:
         outputs = self._unknown(points)
         return outputs, dict(self._fill(outputs, points))
 
+    def stable_runs(self, points: Array) -> Array:
+        """The outputs, and NaN for a sample with a fault."""
+        outputs, faults = self.attempt(points)
+        outputs[list(faults)] = np.nan
+        return outputs
+
     def where_sure(self, points: Array) -> Array:
         """By the dense solver alone: NaN where a sample is unstable, or errs by over 1e-6."""
         outputs = self._unknown(points)
@@ -105,6 +112,8 @@ class Simulator:
             for sample in pending:
                 outputs[sample], poles = self._single(points[sample])
                 outputs[sample][:, self.silent] = 0.0
+                if self._held.any():
+                    outputs[sample] += steady(self._scaled.at(points[sample]), self._held)[1]
                 if len(poles):
                     yield int(sample), self._describe_unstable(points[sample], poles)
                 elif not np.isfinite(outputs[sample]).all():
@@ -127,17 +136,18 @@ class Simulator:
         e, a, b, c, d = (
             m.stacked(values) for m in (system.E, system.A, system.B, system.C, system.D)
         )
-        rate = np.sqrt(poles.slowest * poles.fastest) * grid.step
         with np.errstate(over="ignore", invalid="ignore"):
             try:
                 systems = DenseSystems(e, a, b[None], c, d[None])
                 realisation, distances = dense.dense_realisation(systems, self._steps, grid)
-                trusted = (distances <= tolerance) & dense.surely_stable(realisation.F, rate)
+                trusted = (distances <= tolerance) & dense.surely_stable(realisation.F, poles, grid)
+                before = (d - c @ np.linalg.solve(a, b)) @ self._held if self._held.any() else 0.0
             except np.linalg.LinAlgError:  # a matrix loses rank at one of these points
                 return np.zeros(len(points), dtype=bool)
             if trusted.any():
                 outputs[:] = dense.dense_outputs(realisation, self._signals, grid)
                 outputs[:, :, self.silent] = 0.0
+                np.moveaxis(outputs, 1, 0)[:] += before
         return trusted & np.isfinite(outputs).all(axis=(1, 2))
 
     def _single(self, point: Array) -> tuple[Array, Array]:
@@ -151,7 +161,7 @@ class Simulator:
             else:
                 same_sign = solution.sign == self.integrator.pilot_solution.sign
                 if solution.seems_stable and same_sign and not self._changes_signs(fixed):
-                    return solution.outputs, _clearly_unstable(solution.unstable)
+                    return solution.outputs, self._clearly_unstable(solution.unstable)
         try:
             poles = spectrum(self._scaled.at(point))
         except ModelError:
@@ -159,12 +169,16 @@ class Simulator:
                 f"a sample has a singular pencil, at {self._describe(point)}. Keep the parameters "
                 "away from values, such as zero, that remove an equation."
             ) from None
-        unstable = _clearly_unstable(poles.poles)
+        unstable = self._clearly_unstable(poles.poles)
         if (unstable.real * self._grid.end > _OVERFLOWS_AFTER).any():
             return np.array(np.inf), unstable
         if solution:
-            return solution.outputs, np.append(unstable, _clearly_unstable(solution.unstable))
+            return solution.outputs, np.append(unstable, self._clearly_unstable(solution.unstable))
         return transient(fixed, self._signals, self._grid, self._solver, poles), unstable
+
+    def _clearly_unstable(self, poles: Array) -> Array:
+        unseen = self._spectrum.is_marginal * dense.UNSEEN_GROWTH / self._grid.end
+        return poles[poles.real > np.maximum(POLE_ACCURACY * np.abs(poles), unseen)]
 
     def _changes_signs(self, fixed: LinearSystem) -> bool:
         """A mass or a damper that turns negative gives poles too fast for a Krylov model to see."""
@@ -187,10 +201,6 @@ def _suits_dense_batches(system: RandomSystem) -> bool:
     n = system.states
     is_full = n <= FULL_MATRICES_UP_TO and 4 * system.nominal.A.nnz > n**2
     return n <= DENSE_IS_CHEAPEST_UP_TO or is_full
-
-
-def _clearly_unstable(poles: Array) -> Array:
-    return poles[poles.real > _POLE_ACCURACY * np.abs(poles)]
 
 
 def simulate(

@@ -23,12 +23,22 @@ _REDUCED_FAILS = (
 class Source:
     """`run` maps points to outputs and to faults by sample, as `Simulator.attempt` does.
 
-    `work` is that of one run, and `shape` its (time, output).
+    `work` is that of one run, and `shape` its (time, output). If it is `lenient`, faults may be
+    as many as they like.
     """
 
     run: Callable[[Array], tuple[Array, dict[int, str]]]
     work: float
     shape: tuple[int, int]
+    lenient: bool = False
+
+    def dropping_faults(self) -> "Source":
+        def run(points: Array) -> tuple[Array, dict[int, str]]:
+            outputs, faults = self.run(points)
+            outputs[list(faults)] = np.nan
+            return outputs, faults
+
+        return Source(run, self.work, self.shape, lenient=True)
 
     @property
     def most_stored(self) -> int:

@@ -3,6 +3,8 @@
 They are counted from sizes and never timed, so that a rule that stops on them is reproducible.
 """
 
+from math import log2
+
 from chaosieve.solvers.transient import DENSE_IS_CHEAPEST_UP_TO
 
 _USUAL_KRYLOV_SIZE = 30
@@ -30,3 +32,21 @@ def expected_run(states: int, times: int, method: str) -> float:
     if states <= DENSE_IS_CHEAPEST_UP_TO:
         return dense_run(states, times)
     return krylov_run(states, times, _USUAL_KRYLOV_SIZE)
+
+
+def dense_solve(states: int) -> float:
+    """At one complex frequency."""
+    return 1e-6 + 2.5e-8 * states**2 + 1e-10 * states**3
+
+
+def sparse_solve(states: int) -> float:
+    return 6e-4 + 2e-6 * states**1.17
+
+
+def modal_response(states: int, frequencies: int) -> float:
+    return 1e-5 + 3e-7 * states**2 + 5e-9 * states**3 + 1.5e-8 * states * frequencies
+
+
+def affordable(budget: float, work: float, least: int, most: int) -> int:
+    """A power of two of runs, as Sobol points need."""
+    return 2 ** int(log2(min(max(budget / work, least), most)))

@@ -52,7 +52,7 @@ def significant_sizes(system: LinearSystem, s: float) -> Array:
 def silent_outputs(system: RandomSystem, signals: Sequence[Signal], grid: TimeGrid) -> Array:
     """Which outputs of a balanced system hold only rounding, as that of a symmetric bridge does."""
     silent = np.ones(system.C.shape[0], dtype=bool)
-    used = [not signal.is_zero for signal in signals]
+    used = [bool(signal.held) or not signal.is_zero for signal in signals]
     for point, s in zip(system.typical_points(2), (3 / grid.end, 1 / grid.step), strict=True):
         fixed = system.at(point)
         try:

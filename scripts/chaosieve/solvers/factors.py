@@ -94,6 +94,11 @@ class ShiftedFactors:
         positions = self.factors(rhs[self._half :] - self._velocity_block @ known)
         return np.concatenate([positions, known + (self._ratio * positions.T).T])
 
+    def adjoint(self, rhs: Array) -> Array:
+        """With the transpose, for one vector. Of a second-order system, just the forces' half."""
+        n = self._half
+        return self.factors.transposed(rhs[:n] + self._ratio * rhs[n:] if n else rhs)
+
 
 def is_singular(matrix: Sparse) -> bool:
     """Whether the rounding of its entries, each relative to itself, could make it singular.

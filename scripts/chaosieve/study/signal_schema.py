@@ -19,6 +19,7 @@ _TIME_NAMES = ("t", "time", "times", "seconds")
 class Input(Section):
     type: str
     amplitude: Real = 1.0
+    offset: Real = 0.0
 
     @abstractmethod
     def signal(self, end: float) -> Signal: ...
@@ -36,14 +37,16 @@ class Sine(Input):
         return self
 
     def signal(self, end: float) -> Signal:
-        return Sinusoid(self.omega or 2 * pi * (self.frequency or 0), self.amplitude, self.phase)
+        omega = self.omega or 2 * pi * (self.frequency or 0)
+        return Sinusoid(omega, self.amplitude, self.phase, offset=self.offset)
 
 
 class Step(Input):
     start: Real = Field(default=0.0, ge=0)
 
     def signal(self, end: float) -> Signal:
-        return PiecewiseLinear(np.array([self.start] * 2), np.array([0.0, self.amplitude]))
+        values = self.offset + np.array([0.0, self.amplitude])
+        return PiecewiseLinear(np.array([self.start] * 2), values)
 
 
 class Pulse(Step):
@@ -51,7 +54,7 @@ class Pulse(Step):
 
     def signal(self, end: float) -> Signal:
         times = np.repeat([self.start, self.start + self.width], 2)
-        return PiecewiseLinear(times, self.amplitude * np.array([0.0, 1.0, 1.0, 0.0]))
+        return PiecewiseLinear(times, self.offset + self.amplitude * np.array([0.0, 1.0, 1.0, 0.0]))
 
 
 class Chirp(Input):
@@ -60,7 +63,7 @@ class Chirp(Input):
 
     def signal(self, end: float) -> Signal:
         sweep = (self.omega_end - self.omega_start) / end
-        return Sinusoid(self.omega_start, self.amplitude, sweep=sweep)
+        return Sinusoid(self.omega_start, self.amplitude, sweep=sweep, offset=self.offset)
 
 
 class Tabulated(Input):
@@ -81,7 +84,7 @@ class Tabulated(Input):
                 f"{self.file}: the table covers the times {times[0]:g} to {times[-1]:g}, but the "
                 f"study runs from 0 to {end:g}. Add rows, or lower `time.end`."
             )
-        return PiecewiseLinear(times, self.amplitude * values)
+        return PiecewiseLinear(times, self.offset + self.amplitude * values)
 
     def _columns(self, names: list[str], width: int) -> tuple[int, int]:
         lowered = [name.lower() for name in names]
