@@ -46,7 +46,7 @@ class HardyNorms:
     """Checks once that the norms exist, then computes them on any basis."""
 
     def __init__(self, system: RandomSystem, outputs: Sequence[str], rule: NormRule) -> None:
-        self._system, self._rule = balanced(system), rule
+        self._system, self._rule = balanced(system).for_norms(), rule
         self._spectrum = stable_spectrum(self._system)
         require_norm(self._system, self._spectrum, rule.kind, outputs)
 

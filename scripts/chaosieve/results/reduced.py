@@ -16,7 +16,10 @@ _MATRICES = "EABCD"
 
 
 def reduced_dataset(
-    reduction: Reduction, full: RandomSystem, outputs: Sequence[str]
+    reduction: Reduction,
+    full: RandomSystem,
+    outputs: Sequence[str],
+    errors: str = "reduced_spread_error",
 ) -> xarray.Dataset:
     """Without matrices, but with the attribute `failure`, if there is no reduced model."""
     variables: dict[str, object] = {"full_states": full.states, "full_runs": reduction.runs}
@@ -24,12 +27,12 @@ def reduced_dataset(
         matrices = {name: getattr(reduction.system, name) for name in _MATRICES}
         monomials = dict.fromkeys(key for own in matrices.values() for key in own.terms)
         variables["factor"] = [str(Operation("*", key)) or "1" for key in monomials]
-        variables["reduced_spread_error"] = reduction.errors
+        variables[errors] = reduction.errors
         for name, own in matrices.items():
             zero = sparse.csr_array(own.shape)
             variables[name] = np.array([own.terms.get(key, zero).toarray() for key in monomials])
     result = with_parameters(dataset({"output": outputs}, variables), full.parameters)
-    return result.assign_attrs(failure=reduction.failure)
+    return result.assign_attrs(failure=reduction.failure, has_start=int(full.has_start))
 
 
 def system_of(result: xarray.Dataset) -> RandomSystem:
@@ -44,4 +47,5 @@ def system_of(result: xarray.Dataset) -> RandomSystem:
         )
         return ParametricMatrix.from_terms(stack.shape[1:], terms)
 
-    return RandomSystem(parameters, *(matrix(result[name].values) for name in _MATRICES))
+    e, a, b, c, d = (matrix(result[name].values) for name in _MATRICES)
+    return RandomSystem(parameters, e, a, b, c, d, bool(result.attrs["has_start"]))

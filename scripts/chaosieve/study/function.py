@@ -9,6 +9,7 @@ import numpy as np
 
 from chaosieve.arrays import Array
 from chaosieve.errors import InputError, ModelError
+from chaosieve.polynomials.basis import nominal_point
 from chaosieve.progress import tracked
 from chaosieve.study.model import Model, default_outputs
 from chaosieve.study.study_schema import Time
@@ -38,7 +39,7 @@ def with_function(model: Model, function: Any, time: Time | None) -> tuple[Model
     if not callable(function) or model.system:
         raise InputError("model: function: give a Python function, and no matrices beside it.")
     call = _caller(function, model, time)
-    first = call(np.array([law.nominal for law in model.parameters.values()]))
+    first = call(nominal_point(model.parameters))
     names = model.outputs or (tuple(first) if isinstance(first, Mapping) else ())
 
     def table(values: Any) -> Array:
@@ -94,7 +95,7 @@ def _arguments(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
 
 
 def _takes_times(function: Callable[..., Any], model: Model) -> str | None:
-    free = set(_arguments(function)) - {*model.parameters, *model.constants}
+    free = set(_arguments(function)) - {*model.parameters, *model.constants, *model.derived}
     return next((name for name in _TIME_NAMES if name in free), None)
 
 
@@ -109,7 +110,8 @@ def _caller(
     if times and time is None:
         raise InputError(f"analyse: time.end: the function takes `{times}`, so give `time`.")
     names = set(model.parameters)
-    free = [own for own in arguments.values() if own.name not in (*names, *model.constants, times)]
+    known = {*names, *model.constants, *model.derived, times}
+    free = [own for own in arguments.values() if own.name not in known]
     takes_any = any(own.kind == own.VAR_KEYWORD for own in free)
     required = [own for own in free if own.default is own.empty and own.kind != own.VAR_KEYWORD]
     by_name = not required and (names <= set(arguments) or takes_any)
@@ -119,15 +121,17 @@ def _caller(
             f"{', '.join(model.parameters)} by name, or one argument of another name for them all; "
             "and `t` for the times."
         )
-    constants = {key: x for key, x in model.constants.items() if takes_any or key in arguments}
 
     def unchecked(values: Array) -> Any:
         keywords: dict[str, Any] = {times: time.grid.times} if times and time else {}
-        named = dict(zip(model.parameters, values.tolist(), strict=True))
+        named: dict[str, Any] = dict(zip(model.parameters, values.tolist(), strict=True))
+        defined = {key: float(own.evaluate(named)) for key, own in model.derived.items()}
+        defined |= model.constants
+        constants = {key: x for key, x in defined.items() if takes_any or key in arguments}
         if by_name:
             return function(**named, **constants, **keywords)
         point = values.copy().view(Point)
-        point.named = {**named, **model.constants}
+        point.named = named | defined
         if required and times == next(iter(arguments)):
             return function(keywords[times], point, **constants)
         return function(point, **constants, **keywords)

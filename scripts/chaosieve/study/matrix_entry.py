@@ -14,31 +14,34 @@ from chaosieve.readers.matrix_file import as_floats, read_matrix
 from chaosieve.readers.text import resolve
 from chaosieve.study.model_schema import Term
 from chaosieve.study.schema import checked
-from chaosieve.system.expression import Monomial, expand
+from chaosieve.system.expression import Expression, Monomial, Number, expand
 from chaosieve.system.parametric import ParametricMatrix
-from chaosieve.system.parser import parse
+from chaosieve.system.parser import Definitions, parse
 
 
 class MatrixReader:
     """Reads the matrices of one model file, and lists the other `files` that they come from."""
 
-    def __init__(self, path: Path, parameters: Collection[str], constants: Mapping[str, float]):
+    def __init__(self, path: Path, parameters: Collection[str], constants: Definitions):
         self._path, self._parameters, self._constants = path, parameters, constants
         self.files: list[Path] = []
 
     def expression(self, value: Any, key: str) -> dict[Monomial, float]:
+        return self.parsed(value, key)[1]
+
+    def parsed(self, value: Any, key: str) -> tuple[Expression, dict[Monomial, float]]:
         if isinstance(value, bool) or not isinstance(value, int | float | str):
             raise self._error(key, f"expected a number or an expression; got {value!r:.60}")
         try:
             if isinstance(value, str):
-                terms = expand(parse(value, self._parameters, self._constants))
+                expression = parse(value, self._parameters, self._constants)
             else:
-                terms = {(): float(value)}
+                expression = Number(float(value))
         except ValueError as error:
             raise self._error(key, str(error)) from None
-        if not all(map(isfinite, terms.values())):
+        if not all(map(isfinite, (terms := expand(expression)).values())):
             raise self._error(key, f"'{value}' is NaN or infinite; give a finite number")
-        return terms
+        return expression, terms
 
     def matrix(self, entry: Any, key: str) -> ParametricMatrix:
         if isinstance(entry, Mapping):

@@ -3,22 +3,25 @@
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-from scipy import sparse
-
+from chaosieve import limits
 from chaosieve.arrays import Array
 from chaosieve.errors import InputError
 from chaosieve.polynomials.basis import Parameters
 from chaosieve.polynomials.distributions import Distribution
+from chaosieve.readers.text import suggestion
 from chaosieve.readers.yaml_file import read_mapping
 from chaosieve.study.matrix_entry import MatrixReader
-from chaosieve.study.model_schema import FirstOrder, Mechanical, ModelFile
+from chaosieve.study.model_schema import ModelFile
 from chaosieve.study.parameter_schema import Parameter
 from chaosieve.study.schema import checked
+from chaosieve.study.system_forms import Forms
+from chaosieve.system.expression import Expression
 from chaosieve.system.mechanical import MechanicalSystem
-from chaosieve.system.parametric import ParametricMatrix, RandomSystem
+from chaosieve.system.parametric import RandomSystem
 from chaosieve.system.parser import NAME
 
 logger = logging.getLogger(__name__)
@@ -34,8 +37,16 @@ class Model:
     system: RandomSystem | None = None
     mechanical: MechanicalSystem | None = None
     constants: Mapping[str, float] = field(default_factory=dict)
+    derived: Mapping[str, Expression] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
     function: Callable[[Array], Array] | None = None
     """A black box that can be run: from (sample, parameter) to (sample, time, output)."""
+
+    @property
+    def driven(self) -> Mapping[str, int]:
+        """The inputs of a frequency response: their columns, by name."""
+        count = self.system.inputs if self.system else 0
+        return {"u" if count == 1 else f"u{i + 1}": i for i in range(count)}
 
 
 def load_model(path: Path, variation: float | None = None) -> Model:
@@ -46,38 +57,65 @@ def load_model(path: Path, variation: float | None = None) -> Model:
 def model_of(keys: Mapping[str, Any], path: Path, variation: float | None) -> Model:
     """`path` stands for the model in messages, and the files that it names lie beside it."""
     document = checked(ModelFile, keys, str(path))
-    parameters, constants = _parameters(document, path, variation)
-    reader = MatrixReader(path, parameters, constants)
+    parameters = _random_parameters(document, path, variation)
+    constants, derived = _definitions(document, path, parameters)
+    reader = MatrixReader(path, parameters, {**constants, **derived})
     outputs = tuple(name.strip() for name in document.outputs or ())
     if len(set(outputs)) < len(outputs) or not all(outputs):
         raise InputError(f"{path}: outputs: give each output a name of its own.")
-    mechanical = None
+    forms, system, mechanical = Forms(reader, path, parameters), None, None
     if document.mechanical:
-        mechanical = MechanicalSystem(**_matrices(document.mechanical, reader, path))
-        system = mechanical.first_order(parameters)
+        system, mechanical = forms.mechanical(document.mechanical, len(outputs))
     elif document.system:
-        system = RandomSystem(parameters, **_matrices(document.system, reader, path))
-    else:
-        return Model(parameters, outputs, (path,), constants=constants)
-    count = system.C.shape[0]
-    if outputs and len(outputs) != count:
+        system = forms.first_order(document.system)
+    elif document.transfer_function:
+        system = forms.transfer_function(document.transfer_function)
+    if system and outputs and len(outputs) != system.C.shape[0]:
         raise InputError(
-            f"{path}: outputs: {len(outputs)} names for a system with {count} outputs. Give one "
-            "name for each row of the output matrix."
+            f"{path}: outputs: {len(outputs)} names for a system with {system.C.shape[0]} outputs. "
+            "Give one name for each row of the output matrix."
         )
+    outputs = outputs or (default_outputs(system.C.shape[0]) if system else ())
+    for name in document.units if outputs else ():
+        if name not in (*outputs, *document.parameters):
+            raise InputError(
+                f"{path}: units: there is no output or parameter '{name}'."
+                f"{suggestion(name, outputs)} The outputs are {', '.join(outputs)}."
+            )
     files = tuple(dict.fromkeys([path, *reader.files]))
-    return Model(parameters, outputs or default_outputs(count), files, system, mechanical)
+    return Model(parameters, outputs, files, system, mechanical, constants, derived, document.units)
 
 
 def default_outputs(count: int) -> tuple[str, ...]:
     return ("y",) if count == 1 else tuple(f"y{i + 1}" for i in range(count))
 
 
-def _parameters(
-    document: ModelFile, path: Path, variation: float | None
-) -> tuple[dict[str, Distribution], dict[str, float]]:
-    parameters: dict[str, Distribution] = {}
+def _definitions(
+    document: ModelFile, path: Path, parameters: Parameters
+) -> tuple[dict[str, float], dict[str, Expression]]:
+    """The constants, and what is derived from random parameters."""
     constants: dict[str, float] = {}
+    derived: dict[str, Expression] = {}
+    for name, entry in document.parameters.items():
+        if name in parameters:
+            continue
+        reader = MatrixReader(path, parameters, {**constants, **derived})
+        expression, terms = reader.parsed(entry, f"parameters.{name}")
+        if not expression.names:
+            constants[name] = terms[()]
+        elif len(text := str(expression)) > limits.EXPRESSION_LENGTH or (
+            max(accumulate((c == "(") - (c == ")") for c in text)) > limits.EXPRESSION_DEPTH
+        ):
+            raise InputError(
+                f"{path}: parameters.{name}: written out, it is too long or too deep. Simplify it."
+            )
+        else:
+            derived[name] = expression
+    return constants, derived
+
+
+def _random_parameters(document: ModelFile, path: Path, variation: float | None) -> Parameters:
+    parameters: dict[str, Distribution] = {}
     varied = False
     for name, entry in document.parameters.items():
         key = f"parameters.{name}"
@@ -87,7 +125,6 @@ def _parameters(
                 "letter. Rename it."
             )
         if not isinstance(entry, Parameter):
-            constants[name] = MatrixReader(path, (), constants).expression(entry, key)[()]
             continue
         if variation is not None and "variation" in entry.model_fields_set:
             entry, varied = entry.model_copy(update={"variation": variation}), True
@@ -102,38 +139,4 @@ def _parameters(
         )
     if variation is not None and not varied:
         logger.warning("The study's `variation` has no effect: no parameter in %s has one.", path)
-    return parameters, constants
-
-
-def _matrices(
-    section: FirstOrder | Mechanical, reader: MatrixReader, path: Path
-) -> dict[str, ParametricMatrix]:
-    first_order = isinstance(section, FirstOrder)
-    prefix = "system" if first_order else "mechanical"
-    main, source, sensor = ("A", "B", "C") if first_order else ("stiffness", "input", "output")
-    matrices = {
-        name: reader.matrix(entry, f"{prefix}.{name}")
-        for name, entry in section
-        if entry is not None
-    }
-    n = matrices[main].shape[0]
-    # A single row or column can be meant in one way only.
-    if matrices[source].shape == (1, n):
-        matrices[source] = matrices[source].transposed()
-    if matrices[sensor].shape == (n, 1):
-        matrices[sensor] = matrices[sensor].transposed()
-    inputs, outputs = matrices[source].shape[1], matrices[sensor].shape[0]
-    shapes = {source: (n, inputs), sensor: (outputs, n), "D": (outputs, inputs)}
-    if first_order:
-        matrices.setdefault("E", ParametricMatrix.constant(sparse.eye_array(n)))
-        if "D" not in matrices or not matrices["D"].terms:
-            matrices["D"] = ParametricMatrix(shapes["D"], {})
-    for name in sorted(matrices, key=lambda name: name != main):
-        found, expected = matrices[name].shape, shapes.get(name, (n, n))
-        if found != expected:
-            raise InputError(
-                f"{path}: {prefix}.{name}: its shape is {found[0]} x {found[1]}, but must be "
-                f"{expected[0]} x {expected[1]}, as {main} has {n} rows. Correct it, or add "
-                "`transpose: true` to its term."
-            )
-    return matrices
+    return parameters

@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from chaosieve import limits
 from chaosieve.study.parameter_schema import PARAMETERS, Parameter
-from chaosieve.study.schema import Integer, Section, one_of
+from chaosieve.study.schema import Integer, Section, as_list, one_of
+
+_FORMS = {"system", "mechanical", "transfer_function"}
 
 
 def _parameter_or_constant(value: Any) -> Any:
@@ -32,17 +34,27 @@ class Term(Section):
 class FirstOrder(Section):
     E: Any = None
     A: Any
-    B: Any
+    B: Any = None
     C: Any
     D: Any = None
+    initial_state: Any = None
 
 
 class Mechanical(Section):
     mass: Any
-    damping: Any
+    damping: Any = None
     stiffness: Any
-    input: Any
-    output: Any
+    input: Any = None
+    output: Any = None
+    output_velocity: Any = None
+    output_acceleration: Any = None
+    initial_position: Any = None
+    initial_velocity: Any = None
+
+
+class TransferFunction(Section):
+    numerator: Annotated[list[Any], BeforeValidator(as_list), Field(min_length=1)]
+    denominator: Annotated[list[Any], BeforeValidator(as_list), Field(min_length=1)]
 
 
 class ModelFile(Section):
@@ -51,10 +63,12 @@ class ModelFile(Section):
     ]
     system: FirstOrder | None = None
     mechanical: Mechanical | None = None
+    transfer_function: TransferFunction | None = None
     outputs: list[str] | None = None
+    units: dict[str, str] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _one_form(self) -> "ModelFile":
-        if self.system and self.mechanical:
-            raise ValueError("give either `system` or `mechanical`, not both")
+        if len(forms := sorted(self.model_fields_set & _FORMS)) > 1:
+            raise ValueError(f"give either `{forms[0]}` or `{forms[1]}`, not both")
         return self

@@ -38,6 +38,13 @@ def model_keys(model: Mapping[str, Any]) -> dict[str, Any]:
     for form in ("system", "mechanical"):
         if isinstance(keys.get(form), Mapping):
             keys[form] = {name: _entry(own, name, form) for name, own in keys[form].items()}
+    if _is_dynamic(ratio := keys.get("transfer_function")):
+        raise InputError(
+            "model: transfer_function: give `numerator` and `denominator` as lists of expressions; "
+            "an object's coefficients cannot hold parameters."
+        )
+    if ratio is not None:
+        keys["transfer_function"] = plain(ratio)
     if isinstance(keys.get("outputs"), str):
         keys["outputs"] = [keys["outputs"]]
     return keys

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from decimal import Decimal
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -15,9 +17,21 @@ def word(value: Any) -> Any:
     return re.sub(r"[ -]", "_", value.strip().lower()) if isinstance(value, str) else value
 
 
+def as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
 def _no_truth_value(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"should be a number, not {str(value).lower()}")
+    return value
+
+
+def share(value: Any) -> Any:
+    """`5%` as 0.05."""
+    if isinstance(value, str) and (match := re.fullmatch(r"\s*([-+.\deE]+)\s*%\s*", value)):
+        with suppress(ValueError):
+            return float(Decimal(str(float(match[1]))) / 100)
     return value
 
 

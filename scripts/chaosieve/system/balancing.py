@@ -16,13 +16,13 @@ _DAMPING = 0.2
 _FREE = 100.0
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
 def balanced(system: RandomSystem) -> RandomSystem:
     """An equivalent system with entries of like size. Powers of two keep it exact."""
     return system.scaled(*scales_of(system))
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
 def scales_of(system: RandomSystem) -> tuple[Array, Array]:
     """The factors on the equations and on the states that `balanced` applies."""
     return _scales(system.at(system.typical_points(1)[0]))

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from chaosieve.arrays import Array, Sparse
 from chaosieve.errors import ModelError
-from chaosieve.polynomials.basis import Parameters
+from chaosieve.polynomials.basis import Parameters, nominal_point
 from chaosieve.system.expression import Monomial, Operation
 from chaosieve.system.linear import LinearSystem
 
@@ -45,6 +45,26 @@ class ParametricMatrix:
 
     def __add__(self, other: "ParametricMatrix") -> "ParametricMatrix":
         return self.from_terms(self.shape, [*self.terms.items(), *other.terms.items()])
+
+    def __matmul__(self, other: "ParametricMatrix") -> "ParametricMatrix":
+        terms = (
+            (tuple(sorted((*first, *second), key=str)), left @ right)
+            for first, left in self.terms.items()
+            for second, right in other.terms.items()
+        )
+        return self.from_terms((self.shape[0], other.shape[1]), terms)
+
+    def placed(self, shape: tuple[int, int], row: int = 0, column: int = 0) -> "ParametricMatrix":
+        """As a block of a larger matrix of zeros."""
+        left = sparse.eye_array(shape[0], self.shape[0], k=-row)
+        return self.between(left, sparse.eye_array(self.shape[1], shape[1], k=column))
+
+    def beside(self, other: "ParametricMatrix") -> "ParametricMatrix":
+        shape = self.shape[0], self.shape[1] + other.shape[1]
+        return self.placed(shape) + other.placed(shape, 0, self.shape[1])
+
+    def __neg__(self) -> "ParametricMatrix":
+        return ParametricMatrix(self.shape, {key: -term for key, term in self.terms.items()})
 
     def weighted(self, weights: Sequence[float] | Array) -> Sparse:
         pattern, entries = self._shared_pattern
@@ -91,7 +111,10 @@ class ParametricMatrix:
 
 @dataclass(frozen=True, eq=False)
 class RandomSystem:
-    """E(p) x' = A(p) x + B(p) u, y = C(p) x + D(p) u with independent random parameters p."""
+    """E(p) x' = A(p) x + B(p) u, y = C(p) x + D(p) u with independent random parameters p.
+
+    If it `has_start`, x counts from an initial state, and the last input must be a unit step.
+    """
 
     parameters: Parameters
     E: ParametricMatrix
@@ -99,10 +122,32 @@ class RandomSystem:
     B: ParametricMatrix
     C: ParametricMatrix
     D: ParametricMatrix
+    has_start: bool = False
 
     @property
     def states(self) -> int:
         return self.A.shape[0]
+
+    @property
+    def inputs(self) -> int:
+        return self.B.shape[1] - self.has_start
+
+    def starting_at(self, state: ParametricMatrix) -> "RandomSystem":
+        """With x = `state` + z, the system in z starts from rest, as every solver needs."""
+        b, d = self.B.beside(self.A @ state), self.D.beside(self.C @ state)
+        return replace(self, B=b, D=d, has_start=True)
+
+    def with_inputs(self, columns: Sequence[int]) -> "RandomSystem":
+        right = sparse.eye_array(self.B.shape[1], format="csr")[:, list(columns)]
+        b, d = (m.between(sparse.eye_array(m.shape[0]), right) for m in (self.B, self.D))
+        return replace(self, B=b, D=d, has_start=False)
+
+    def for_norms(self) -> "RandomSystem":
+        """Its outputs count from their initial values, which are no feedthrough."""
+        if not self.has_start:
+            return self
+        inputs = sparse.diags_array([1.0] * self.inputs + [0.0])
+        return replace(self, D=self.D.between(sparse.eye_array(self.D.shape[0]), inputs))
 
     def named(self, points: Array) -> dict[str, Array]:
         return dict(zip(self.parameters, np.atleast_2d(points).T, strict=True))
@@ -116,9 +161,13 @@ class RandomSystem:
         values = self.named(point)
         return self.fixed(lambda matrix: matrix.weighted(matrix.weights(values)[0]))
 
+    @property
+    def nominal_point(self) -> Array:
+        return nominal_point(self.parameters)
+
     @cached_property
     def nominal(self) -> LinearSystem:
-        return self.at(np.array([law.nominal for law in self.parameters.values()]))
+        return self.at(self.nominal_point)
 
     def typical_points(self, count: int) -> Array:
         """Points near the centre but off it, where no entry vanishes by coincidence."""

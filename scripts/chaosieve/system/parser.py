@@ -13,9 +13,11 @@ _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
 _MINUS_ONE = Number(-1.0)
 
+Definitions = Mapping[str, float | Expression]
 
-def parse(text: str, parameters: Collection[str], constants: Mapping[str, float]) -> Expression:
-    """Parse `text`, with constants replaced by their values. Raises ValueError."""
+
+def parse(text: str, parameters: Collection[str], constants: Definitions) -> Expression:
+    """Parse `text`, with defined names replaced by what they stand for. Raises ValueError."""
     if len(text) > limits.EXPRESSION_LENGTH:
         raise ValueError(
             f"the expression is longer than {limits.EXPRESSION_LENGTH:,} characters; "
@@ -25,7 +27,7 @@ def parse(text: str, parameters: Collection[str], constants: Mapping[str, float]
 
 
 class _Parser:
-    def __init__(self, text: str, parameters: Collection[str], constants: Mapping[str, float]):
+    def __init__(self, text: str, parameters: Collection[str], constants: Definitions):
         self._quoted = repr(text if len(text) <= 60 else text[:57] + "...")
         self._tokens = _TOKEN.findall(text.replace("\N{MINUS SIGN}", "-"))[::-1]
         self._parameters = parameters
@@ -90,7 +92,8 @@ class _Parser:
         if name in self._parameters:
             return Name(name)
         if name in self._constants:
-            return Number(self._constants[name])
+            value = self._constants[name]
+            return value if isinstance(value, Expression) else Number(value)
         known = {other.lower(): other for other in [*self._constants, *self._parameters]}
         close = get_close_matches(name.lower(), known, n=1)
         hint = f"did you mean '{known[close[0]]}'? If not, " if close else ""
