@@ -1,0 +1,1 @@
+"""The frequency response of a model at many parameter points."""
