@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from chaosieve.selection.registry import METHODS
-from chaosieve.signals import Signal, TimeGrid
+from chaosieve.signals import UNIT_STEP, Signal, TimeGrid
 
 # A job imports what it uses and no more: for most, the imports take longer than the work.
 if TYPE_CHECKING:
     from chaosieve.solvers.transient import TimeSolver
     from chaosieve.study.model import Model
+    from chaosieve.study.question_schema import FrequencyResponse
     from chaosieve.study.study_schema import Sampling
     from chaosieve.system.parametric import RandomSystem
 
@@ -34,9 +35,10 @@ class Settings:
         return self._model or load_model(Path(self.keys["model"]), self.keys["variation"])
 
     @property
-    def model_is_a_function(self) -> bool:
-        """Without reading a model file."""
-        return bool(self._model and self._model.function)
+    def limits_calls(self) -> bool:
+        """Whether the model is a function, whose user has said how often to call it."""
+        is_function = bool(self._model and self._model.function)
+        return is_function and bool(self.accuracy and self.given("sampling.count"))
 
     @property
     def system(self) -> "RandomSystem":
@@ -51,7 +53,10 @@ class Settings:
     def signals(self) -> list[Signal]:
         from chaosieve.study.signal_schema import INPUTS
 
-        return [INPUTS[own["type"]](**own).signal(self.grid.end) for own in self.keys["input"]]
+        signals = [INPUTS[own["type"]](**own).signal(self.grid.end) for own in self.keys["input"]]
+        if self.keys["start"] == "steady":
+            return [signal.from_steady() for signal in signals]
+        return signals + [UNIT_STEP] * (self.keys["start"] == "given")
 
     @property
     def time_solver(self) -> "TimeSolver":
@@ -115,7 +120,23 @@ class Settings:
         """`section` is `sampling` or `validation`."""
         from chaosieve.study.study_schema import Sampling, Validation
 
-        return (Sampling if section == "sampling" else Validation)(**self.keys[section])
+        keys = {key: own for key, own in self.keys[section].items() if key != "failed"}
+        return (Sampling if section == "sampling" else Validation)(**keys)
+
+    @property
+    def seed(self) -> int:
+        return self.given("sampling.seed") or 0
+
+    @property
+    def band(self) -> "FrequencyResponse":
+        from chaosieve.study.question_schema import FrequencyResponse
+
+        return FrequencyResponse(**self.keys["frequency_response"])
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        """Of outputs and parameters by name, and of `time` and `frequency`."""
+        return self.keys["units"]
 
     def points_file(self, section: str) -> str | None:
         return self.keys[section].get("points")

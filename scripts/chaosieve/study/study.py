@@ -1,25 +1,48 @@
 """A study with its defaults filled in, checked against its model and its data."""
 
+import logging
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
+from math import isclose
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from chaosieve import limits
 from chaosieve.errors import InputError
 from chaosieve.polynomials.indices import total_degree_size
 from chaosieve.readers.text import require_file
 from chaosieve.selection.registry import METHODS
+from chaosieve.signals import Signal
 from chaosieve.study.accuracy import expected_basis, left_open, with_choices
 from chaosieve.study.given_samples import GivenSamples, load_given
 from chaosieve.study.model import Model, load_model
+from chaosieve.study.questions import is_in_time, question_settings, require_matrices
 from chaosieve.study.schema import checked
 from chaosieve.study.settings import DEFAULT_TERMS, Settings
-from chaosieve.study.signal_schema import Input
-from chaosieve.study.study_schema import Sampling, StudyFile, Time
+from chaosieve.study.signal_schema import Step
+from chaosieve.study.study_schema import (
+    BasisChoice,
+    Sampling,
+    Selection,
+    StudyFile,
+    Time,
+    Validation,
+)
 
+logger = logging.getLogger(__name__)
 _BY_ACCURACY = "`accuracy: 1%`, which grows a basis of its own."
+_NO_INPUT = Step(type="step", amplitude=0)
+_WITHOUT_TIME = {
+    "time": Time(end=1, points=1),
+    "accuracy": None,
+    "galerkin": False,
+    "basis": BasisChoice(degree=1),
+    "selection": Selection(),
+    "validation": Validation(count=0),
+}
 
 
 @dataclass(frozen=True)
@@ -82,13 +105,10 @@ class Files:
 
     def __init__(self) -> None:
         self.model = cache(load_model)
-        self._given, self._signal = cache(load_given), cache(lambda own, end: own.signal(end))
+        self._given, self.signal = cache(load_given), cache(lambda own, end: own.signal(end))
 
     def given(self, section: Sampling, model: Model) -> GivenSamples | None:
         return self._given(type(section)(points=section.points, values=section.values), model)
-
-    def check_signal(self, own: Input, end: float) -> None:
-        self._signal(own.model_copy(update={"amplitude": 1.0}), end)
 
 
 def resolve_study(
@@ -104,7 +124,14 @@ def resolve_study(
     for key, name in _data_files(study).items():
         require_file(Path(name), limits.DATA_BYTES, f"{source}: {key}")
     model = model or files.model(Path(study.model), study.variation)
-    _check_inputs(study, model, source, files)
+    require_matrices(study, model, source)
+    if not (in_time := is_in_time(study)):
+        study = study.model_copy(
+            update=_WITHOUT_TIME | {"sampling": Sampling(count=2, seed=study.sampling.seed)}
+        )
+    elif model.system and model.system.has_start and not study.input:
+        study = study.model_copy(update={"input": [_NO_INPUT] * model.system.inputs})
+    signals = _checked_signals(study, model, source, files) if in_time else []
     if study.accuracy:
         study, basis_size = with_choices(study, model), expected_basis(study, model)
     else:
@@ -144,6 +171,12 @@ def resolve_study(
     settings = _settings(study, time, sizes, methods)
     if study.accuracy:
         settings = left_open(settings, written)
+    outputs = values.outputs if values else model.outputs
+    span = values.times[0] if values and values.times is not None and not model.system else 0
+    span = span * (not isclose(span * time.points, time.end, rel_tol=1e-5))
+    settings |= question_settings(study, model, outputs, signals, (span, time.end), source)
+    if not in_time:
+        settings["time"] = None
     asks_for_norms = study.galerkin and (needs_norms or "norms" in study.model_fields_set)
     chosen = frozenset(
         f"{key}.{name}"
@@ -162,7 +195,7 @@ def _data_files(study: StudyFile) -> dict[str, str]:
     return {key: name for key, name in files.items() if name}
 
 
-def _check_inputs(study: StudyFile, model: Model, source: str, files: Files) -> None:
+def _checked_signals(study: StudyFile, model: Model, source: str, files: Files) -> list[Signal]:
     if model.system is None:
         if not (study.sampling.values or model.function):
             raise InputError(
@@ -170,8 +203,8 @@ def _check_inputs(study: StudyFile, model: Model, source: str, files: Files) -> 
                 "section. Add one, or give another simulator's data as `sampling: "
                 "{points: ..., values: ...}`."
             )
-        return
-    inputs = model.system.B.shape[1]
+        return []
+    inputs = model.system.inputs
     if not study.input:
         raise InputError(f"{source}: input: this key is required, as in input: {{type: step}}.")
     if study.time is None:
@@ -181,8 +214,14 @@ def _check_inputs(study: StudyFile, model: Model, source: str, files: Files) -> 
             f"{source}: input: the model has {inputs} inputs, but the study gives "
             f"{len(study.input)}. List one signal for each; `amplitude: 0` leaves one unused."
         )
-    for own in study.input:
-        files.check_signal(own, study.time.end)
+    signals = [files.signal(own, study.time.end) for own in study.input]
+    late = [own for own in signals if not own.is_zero and own.first_change >= study.time.end]
+    if late and not any(own(np.zeros(1)).any() for own in late):
+        logger.warning(
+            "%s: input: a signal starts only after `time.end`. Start it sooner, or run longer.",
+            source,
+        )
+    return signals
 
 
 def _basis_size(study: StudyFile, model: Model, source: str) -> int:
@@ -287,10 +326,14 @@ def _settings(study: StudyFile, time: Time, sizes: Sizes, methods: list[str]) ->
     def keys(section: Any, *names: str) -> dict[str, Any]:
         return section.model_dump(include=set(names) or None, exclude_none=True)
 
+    # With measures, an unstable run is a failure that they count.
+    drops = "drop" in (study.sampling.failed, study.validation.failed)
+    failed = {"failed": "drop" if drops else "count"} if drops or study.measures else {}
+
     def design(section: Any, count: int) -> dict[str, Any]:
         if section.points:
-            return keys(section, "points", "values", "chunk_size")
-        return keys(section, "seed", "design", "chunk_size") | {"count": count}
+            return keys(section, "points", "values", "chunk_size") | failed
+        return keys(section, "seed", "design", "chunk_size") | {"count": count} | failed
 
     norms = study.norms
     quadrature = norms.quadrature or (
@@ -304,7 +347,7 @@ def _settings(study: StudyFile, time: Time, sizes: Sizes, methods: list[str]) ->
         "model": study.model,
         "variation": study.variation,
         "input": [keys(own) | {"type": own.type.strip().lower()} for own in study.input],
-        "time": keys(time),
+        "time": keys(time, "end", "points"),
         "accuracy": study.accuracy,
         "galerkin": study.galerkin,
         "basis": keys(study.basis, *basis),

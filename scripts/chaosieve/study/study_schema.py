@@ -1,8 +1,5 @@
 """The keys of a study file, with their defaults."""
 
-import re
-from contextlib import suppress
-from decimal import Decimal
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -17,12 +14,19 @@ from chaosieve import limits
 from chaosieve.readers.text import suggestion
 from chaosieve.selection.registry import METHODS
 from chaosieve.signals import TimeGrid
-from chaosieve.study.schema import Integer, Keyword, Positive, Real, Section, one_of, word
+from chaosieve.study.question_schema import FrequencyResponse, MeasureKeys
+from chaosieve.study.schema import (
+    Integer,
+    Keyword,
+    Positive,
+    Real,
+    Section,
+    as_list,
+    one_of,
+    share,
+    word,
+)
 from chaosieve.study.signal_schema import INPUTS
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
 
 
 def _known_method(name: str) -> str:
@@ -36,13 +40,6 @@ def _design(value: Any) -> Any:
     return "lhs" if word(value) in ("latin", "latin_hypercube") else word(value)
 
 
-def _share(value: Any) -> Any:
-    if isinstance(value, str) and (match := re.fullmatch(r"\s*([-+.\deE]+)\s*%\s*", value)):
-        with suppress(ValueError):
-            return float(Decimal(str(float(match[1]))) / 100)
-    return value
-
-
 def _attainable(accuracy: float) -> float:
     if not limits.BEST_ACCURACY <= accuracy < 1:
         raise ValueError(
@@ -51,7 +48,7 @@ def _attainable(accuracy: float) -> float:
     return accuracy
 
 
-Accuracy = Annotated[Real, BeforeValidator(_share), AfterValidator(_attainable)]
+Accuracy = Annotated[Real, BeforeValidator(share), AfterValidator(_attainable)]
 Seed = Annotated[Integer, Field(ge=0)]
 MethodName = Annotated[str, Keyword, AfterValidator(_known_method)]
 
@@ -59,6 +56,7 @@ MethodName = Annotated[str, Keyword, AfterValidator(_known_method)]
 class Time(Section):
     end: Positive
     points: Integer = Field(default=1000, ge=1, le=limits.TIME_POINTS)
+    unit: str | None = None
 
     @property
     def grid(self) -> TimeGrid:
@@ -78,6 +76,7 @@ class Sampling(Section):
     design: Annotated[Literal["random", "lhs", "sobol"], BeforeValidator(_design)] = "random"
     points: str | None = None
     values: str | None = None
+    failed: Annotated[Literal["stop", "drop"], Keyword] = "stop"
     chunk_size: Annotated[Integer, Field(ge=1)] | None = None
 
     @model_validator(mode="after")
@@ -108,7 +107,7 @@ class NormChoice(Section):
 
 class Selection(Section):
     max_terms: Annotated[Integer, Field(ge=1, le=limits.TERMS)] | None = None
-    methods: Annotated[list[MethodName], BeforeValidator(_as_list), Field(min_length=1)] | None = (
+    methods: Annotated[list[MethodName], BeforeValidator(as_list), Field(min_length=1)] | None = (
         None
     )
     tolerance: Real = Field(default=0.0, ge=0, lt=1)
@@ -128,10 +127,15 @@ class StudyFile(Section):
     model: str
     variation: Positive | None = None
     input: Annotated[
-        list[Annotated[Any, PlainValidator(one_of("type", INPUTS))]], BeforeValidator(_as_list)
+        list[Annotated[Any, PlainValidator(one_of("type", INPUTS))]], BeforeValidator(as_list)
     ] = Field(default_factory=list)
     time: Time | None = None
+    start: Annotated[Literal["rest", "steady"], Keyword] = "rest"
     accuracy: Accuracy | None = None
+    frequency_response: FrequencyResponse | None = None
+    measures: dict[str, MeasureKeys] = Field(default_factory=dict)
+    measure_runs: Annotated[Integer, Field(ge=32, le=limits.SAMPLE_COUNT)] | None = None
+    min_yield: Annotated[Real, BeforeValidator(share), Field(gt=0, le=1)] | None = None
     galerkin: bool = True
     basis: BasisChoice = BasisChoice()
     sampling: Sampling = Sampling()

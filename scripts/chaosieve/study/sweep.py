@@ -69,10 +69,11 @@ def load_sweep(path: Path, overrides: Sequence[tuple[str, Any]] = ()) -> Sweep:
         for (key, values), position in zip(axes.items(), point, strict=True):
             own = with_value(own, key, values[position], where)
         studies[point] = with_existing_norm(resolve_study(own, where, files))
-    if len({study.typed.accuracy is None for study in studies.values()}) > 1:
-        raise InputError(
-            f"{source}: sweep.accuracy: give every point an accuracy, or run two studies."
-        )
+    for key in ("accuracy", "time", "frequency_response", "measures"):
+        if len({bool(study.settings[key]) for study in studies.values()}) > 1:
+            raise InputError(
+                f"{source}: sweep: only some points have `{key}`. Give it to all of them."
+            )
     main = tuple(_written_position(document, key, values, source) for key, values in axes.items())
     return Sweep(name, path, axes, studies, main)
 

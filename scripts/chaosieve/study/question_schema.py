@@ -1,0 +1,83 @@
+"""The keys that ask for a frequency response, and for measures with their limits."""
+
+from collections.abc import Mapping
+from math import pi
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from chaosieve import limits
+from chaosieve.measures.definitions import IN_FREQUENCY, IN_TIME
+from chaosieve.readers.text import suggestion
+from chaosieve.study.schema import Integer, Keyword, Positive, Real, Section, share, word
+
+_KINDS = (*IN_TIME, *IN_FREQUENCY)
+
+
+class FrequencyResponse(Section):
+    frequency_min: Positive | None = None
+    frequency_max: Positive | None = None
+    omega_min: Positive | None = None
+    omega_max: Positive | None = None
+    points: Integer = Field(default=200, ge=2, le=limits.FREQUENCY_POINTS)
+    count: Annotated[Integer, Field(ge=16, le=limits.SAMPLE_COUNT)] | None = None
+    unit: str | None = None
+
+    @model_validator(mode="after")
+    def _one_rising_band(self) -> "FrequencyResponse":
+        if (self.frequency_min and self.omega_min) or (self.frequency_max and self.omega_max):
+            raise ValueError(
+                "give each end as a frequency (cycles) or as omega (radians), not both"
+            )
+        low, high = self.omegas
+        if low and high and low >= high:
+            raise ValueError("the band's lower end must be below its upper one")
+        return self
+
+    @property
+    def omegas(self) -> tuple[float, float]:
+        """The ends; 0 for one that is not given."""
+        low, high = (2 * pi * (own or 0) for own in (self.frequency_min, self.frequency_max))
+        return self.omega_min or low, self.omega_max or high
+
+
+def _known_kind(name: str) -> str:
+    if name not in _KINDS:
+        hint = suggestion(name, _KINDS)
+        raise ValueError(f"unknown measure '{name}'.{hint} Choose from {', '.join(_KINDS)}")
+    return name
+
+
+class MeasureKeys(Section):
+    of: Annotated[str, Keyword, AfterValidator(_known_kind)]
+    output: str | None = None
+    input: str | None = None
+    at: Annotated[Real, Field(ge=0)] | None = None
+    band: Annotated[Real, BeforeValidator(share), Field(gt=0, lt=1)] | None = None
+    lower: Real | None = None
+    upper: Real | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _overshoot_is_in_percent(cls, data: Any) -> Any:
+        if isinstance(data, Mapping) and "overshoot" in map(word, data.values()):
+            return {
+                k: x.rstrip("% ") if isinstance(x, str) and word(k) != "output" else x
+                for k, x in data.items()
+            }
+        return data
+
+    @model_validator(mode="after")
+    def _keys_fit_the_kind(self) -> "MeasureKeys":
+        if (self.at is None) == (self.of in ("value", "gain")):
+            where = {"value": "its time", "gain": "its frequency in cycles"}.get(self.of)
+            raise ValueError(
+                f"add `at`, {where}" if where else f"`{self.of}` takes no `at`; remove it"
+            )
+        if self.band and self.of != "settling_time":
+            raise ValueError("only `settling_time` takes a `band`; remove it")
+        if self.input and self.of in IN_TIME:
+            raise ValueError("a measure in time is of all inputs together; remove `input`")
+        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
+            raise ValueError("`lower` must be below `upper`")
+        return self
