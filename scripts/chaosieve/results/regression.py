@@ -24,6 +24,11 @@ TOLERANCES = {
     "holdout_error": 1e-5,
     "overlap": 1e-2,
     "accuracy_reached": 0.0,
+    "gain_db": 1e-2,
+    "phase_deg": 0.1,
+    "failure_probability": 1e-3,
+    "joint_yield": 1e-3,
+    "measure_quantiles": 5e-3,
 }
 TOLERANCE_WITH_TIES = 1e-2
 _EXACT_METHOD = "frequency"
@@ -32,6 +37,7 @@ _AGAINST_THE_PEAK = (*_MOMENTS, "overlap")
 _ERRORS = ("error", "holdout_error", "galerkin_holdout_error")
 _SOURCES = ("galerkin.nc", "stability.nc", "norms.nc", "comparison.nc", "sweep.nc")
 # A near-tie can give a sieve another basis and other runs, so only its answer is compared.
+_ANSWERS = ("gain_db", "phase_deg", "failure_probability", "joint_yield")  # compared absolutely
 _WITH_ACCURACY = (*_MOMENTS, "accuracy_reached", "required_accuracy")
 _SOURCES_WITH_ACCURACY = ("statistics.nc", "comparison.nc", "sweep.nc")
 
@@ -55,6 +61,11 @@ def snapshot(files: list[Path], seeks_accuracy: bool = False) -> xarray.Dataset:
     names = _WITH_ACCURACY if seeks_accuracy else list(TOLERANCES)
     sources = _SOURCES_WITH_ACCURACY if seeks_accuracy else _SOURCES
     parts = [read_result(path, names) for path in files if path.name in sources]
+    # In measures.nc and sweep.nc, the usual names are those of measures.
+    parts = [own.drop_dims("measure", errors="ignore") for own in parts]
+    for path in (own for own in files if own.name in ("response.nc", "measures.nc", "sweep.nc")):
+        own = read_result(path, [*_ANSWERS, "quantiles"])
+        parts.append(own.rename({"quantiles": "measure_quantiles"}) if "quantiles" in own else own)
     return xarray.Dataset({name: part[name] for part in parts for name in part.data_vars})
 
 
@@ -108,9 +119,13 @@ def _size(name: str, run: xarray.DataArray, reference: xarray.DataArray) -> floa
         return np.inf
     size = abs(reference.where(np.isfinite(reference), 0.0))
     peak = size.max([dimension for dimension in size.dims if dimension != "output"])
-    if name in _AGAINST_THE_PEAK:
+    if name in _ANSWERS:
+        scale = xarray.ones_like(peak)
+    elif name == "measure_quantiles":  # over the width of the central 95%
+        scale = reference.max("quantile") - reference.min("quantile") + 1e-6 * size.max("quantile")
+    elif name in _AGAINST_THE_PEAK:
         scale = peak
     else:
         scale = size.clip(min=1e-3 if name in _ERRORS else 1e-4 * peak)
     gap = abs(run - reference).where((run != reference) & reference.notnull(), 0.0)
-    return float((gap / scale.clip(min=1e-290)).max())
+    return float((gap / scale.clip(min=1e-290)).fillna(0.0).max())

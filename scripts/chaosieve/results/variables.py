@@ -20,6 +20,9 @@ COORDINATES = {
     "degree": "total degree",
     "quantile": "probability level",
     "round": "round of growth",
+    "frequency": "frequency in cycles",
+    "input": "input",
+    "measure": "measure",
 }
 VARIABLES = {
     "parameters": ("sample parameter", "parameter values"),
@@ -67,9 +70,9 @@ VARIABLES = {
     "terms": ("output", "most polynomials in use at any one time"),
     "estimated_error": ("output", "cross-validated relative L2 error, time mean"),
     "estimated_spread_error": ("output", "cross-validated spread error"),
-    "source": ("output", "where the statistics come from: the surrogate, or runs"),
+    "source": ("output", "where the statistics come from"),
     "runs": ("output", "number of runs behind the statistics; 0 for the surrogate"),
-    "quantiles": ("quantile time output", "quantiles of the output"),
+    "quantiles": ("quantile time output", "quantiles"),
     "weight": ("sample", "share of the parameters' laws that the run stands for"),
     "factor": ("term", "function of the parameters that multiplies the term's matrices"),
     "E": ("term equation state", "matrix of the states' derivatives"),
@@ -95,7 +98,43 @@ VARIABLES = {
     "expected_value_error": ("time output", "standard error of the expected value"),
     "standard_deviation_error": ("time output", "standard error of the standard deviation"),
     "sampling_error": ("output", "the larger of those two over time, as a share of the spread"),
-    "sobol_error": ("parameter output", "standard error of the total Sobol share of the whole run"),
+    "sobol_error": ("parameter output", "how far a total Sobol share may be off"),
+    "gain_db": ("quantile frequency output input", "quantiles of the gain in dB"),
+    "phase_deg": ("quantile frequency output input", "quantiles of the phase in degrees"),
+    "gain_db_error": ("quantile frequency output input", "their sampling error in dB"),
+    "nominal_gain_db": ("frequency output input", "gain in dB at the nominal parameters"),
+    "nominal_phase_deg": ("frequency output input", "phase in degrees at the nominal parameters"),
+    "kind": ("measure", "what the measure is of"),
+    "unit": ("measure", "its unit, where known"),
+    "lower_limit": ("measure", "least value allowed"),
+    "upper_limit": ("measure", "greatest value allowed"),
+    "readings": ("sample measure", "value in each quasi-random run"),
+    "nominal": ("measure", "value at the nominal parameters"),
+    "mean": ("measure", "mean over the runs in which it exists"),
+    "source_error": ("measure", "root-mean-square error of the source's values"),
+    "missing_runs": ("measure", "stable runs in which the measure does not exist"),
+    "unstable_runs": ("", "runs that are unstable"),
+    **{
+        name + end: (dimensions, words + meaning)
+        for name, dimensions, meaning in (
+            ("failure_probability", "measure", "probability of breaking the limits"),
+            ("unstable_probability", "", "probability of an unstable run"),
+            ("joint_yield", "", "probability of keeping all limits"),
+        )
+        for end, words in (
+            ("", ""),
+            ("_lower", "95% lower bound: "),
+            ("_upper", "95% upper bound: "),
+        )
+    },
+    "lowest": ("measure", "lowest value that the search found"),
+    "highest": ("measure", "highest value that the search found"),
+    "lowest_at": ("parameter measure", "parameters of the lowest value"),
+    "highest_at": ("parameter measure", "parameters of the highest value"),
+    "confirmed": ("measure", "1 if the full model gave the lowest and the highest value"),
+    "search_lower": ("parameter", "lower end of the range that was searched"),
+    "search_upper": ("parameter", "upper end of the range that was searched"),
+    "band_error": ("output", "largest relative error of a reduced model's gain on unseen solves"),
     "failed": ("", "1 where the point of the sweep failed"),
 }
 

@@ -79,7 +79,8 @@ class GrowingRuns:
         y[:], faults = self._source.run(points)
         self._faults += [(1 / density[sample], text) for sample, text in faults.items()]
         if not (kept := np.isfinite(y).all(axis=(1, 2))).all():
-            if np.sum(1 / density[~kept]) > max(_MOST_LOST * count, 4):
+            too_many = np.sum(1 / density[~kept]) > max(_MOST_LOST * count, 4)
+            if kept.sum() < 2 or (too_many and not self._source.lenient):
                 raise ModelError(faults[int(np.where(kept, np.inf, density).argmin())])
             y[: kept.sum()], points, density = y[kept], points[kept], density[kept]
         # Each point is weighted as if it came from the mixture of all batches' laws.

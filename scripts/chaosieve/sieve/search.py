@@ -63,7 +63,12 @@ def with_growing_runs(
     result = growth()
     chance, fault = supply.faults
     if chance >= _WORTH_A_WARNING:
-        logger.warning("In about %s of all runs, %s", percent(float(f"{chance:.0e}")), fault)
+        logger.log(
+            logging.INFO if source.lenient else logging.WARNING,
+            "In about %s of all runs, %s",
+            percent(float(f"{chance:.0e}")),
+            fault,
+        )
     return growth, result
 
 

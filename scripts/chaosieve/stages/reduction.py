@@ -49,6 +49,7 @@ def source_of(settings: Settings, small: Settings) -> Source | None:
 
     if small is not settings:
         reduced = Simulator(model.system, settings.signals, grid, TimeSolver())
-        return reduced_source(reduced, full, shape)
-    simulator = full()
-    return Source(simulator.attempt, simulator.work, shape)
+        source = reduced_source(reduced, full, shape)
+    else:
+        source = Source((simulator := full()).attempt, simulator.work, shape)
+    return source.dropping_faults() if settings.given("sampling.failed") else source

@@ -1,12 +1,18 @@
 """Runs of the true model: those to fit, and those held out."""
 
+import logging
+
+import numpy as np
 from xarray import Dataset
 
+from chaosieve.errors import ModelError
 from chaosieve.results.variables import dataset, with_parameters
 from chaosieve.sampling.designs import draw_points
-from chaosieve.sampling.simulation import simulate
+from chaosieve.sampling.simulation import Simulator
 from chaosieve.study.given_samples import load_given
 from chaosieve.study.settings import Settings
+
+logger = logging.getLogger(__name__)
 
 
 def simulate_samples(settings: Settings, section: str, rows: slice = slice(None)) -> Dataset:
@@ -28,6 +34,22 @@ def simulate_samples(settings: Settings, section: str, rows: slice = slice(None)
         y = model.function(points)
     else:
         run = settings.signals, settings.grid, settings.time_solver
-        y = simulate(settings.system, points, *run, tolerate_unstable=held_out)
+        simulate = Simulator(settings.system, *run)
+        if failed := settings.given(f"{section}.failed"):
+            y, faults = simulate.attempt(points)
+            points, y = (np.delete(own, list(faults), axis=0) for own in (points, y))
+            _report_dropped([*faults.values()], len(y), quietly=failed == "count")
+        else:
+            y = simulate(points, tolerate_unstable=held_out)
     result = dataset({"time": times, "output": outputs}, {"parameters": points, "y": y})
     return with_parameters(result, model.parameters)
+
+
+def _report_dropped(faults: list[str], kept: int, quietly: bool) -> None:
+    if faults and kept < 2:
+        raise ModelError(f"nearly all runs fail: {faults[0]}")
+    if faults:
+        level = logging.INFO if quietly else logging.WARNING
+        logger.log(
+            level, "%d of %d runs are left out: %s", len(faults), len(faults) + kept, faults[0]
+        )

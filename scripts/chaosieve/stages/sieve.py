@@ -78,7 +78,9 @@ def _grown(settings: Settings, small: Settings, aims: np.ndarray) -> tuple[Growt
 
     source, system, guide = source_of(settings, small), small.model.system, None
     assert source is not None
-    if system and system.states <= FULL_MATRICES_UP_TO and settings.given("galerkin") is not False:
+    is_small = system and system.states <= FULL_MATRICES_UP_TO
+    is_held = any(signal.held for signal in settings.signals)  # which no norm sees
+    if system and is_small and not is_held and settings.given("galerkin") is not False:
         guide = NormGuide(system, settings.signals, settings.grid)
     times, design = settings.grid.times, settings.given("sampling.design")
     growth, runs = with_growing_runs(

@@ -1,5 +1,6 @@
 """The study's best mean, deviation and bands: the surrogate's, or those of the true runs."""
 
+import json
 import logging
 from collections.abc import Mapping, Sequence
 
@@ -53,7 +54,7 @@ def compute_statistics(
     coordinates["parameter"] = names_of(surrogate, "parameter")
     source = np.where(values["runs"] > 0, "runs", "surrogate")
     result = dataset(coordinates, values | {"source": source}).assign_attrs(
-        model_run=model_run or "full"
+        model_run=model_run or "full", axis_units=json.dumps(settings.units)
     )
     if settings.accuracy:
         assert basis is not None
@@ -92,8 +93,8 @@ def _take_new_runs(
         wrong_bands[:] = [_band_fails(y[..., i], bands[..., i], share) for i in range(len(missed))]
     if not (needy := missed | wrong_bands).any():
         return "full"
-    if settings.model_is_a_function and settings.given("sampling.count"):
-        return None  # its user has limited the calls
+    if settings.limits_calls:
+        return None
     unfaithful = comparison.get("reduced_spread_error", 0) * needy > max(
         settings.accuracy, _FAITHFUL
     )
@@ -107,7 +108,7 @@ def _take_new_runs(
     if not (needy := missed | wrong_bands).any():
         return "full"
     aims = np.where(needy, min(settings.accuracy / 2, _FAITHFUL), np.inf)
-    weights, seed = time_weights(surrogate["time"].values), settings.given("sampling.seed") or 0
+    weights, seed = time_weights(surrogate["time"].values), settings.seed
     found = estimate(source, small.model.parameters, weights, levels, aims, seed)
     taken = wrong_bands | (missed & ~(errors < found.error))
     more = {"sampling_error": found.error, "runs": np.full(len(taken), found.runs)}

@@ -6,6 +6,7 @@ import numpy as np
 import xarray
 
 from chaosieve.polynomials.basis import Basis
+from chaosieve.polynomials.statistics import QUANTILES
 from chaosieve.results.expansion import expansion_dataset, surrogate_of
 from chaosieve.results.fits import choice_among, estimate_of, fit_of
 from chaosieve.results.variables import basis_of, dataset, names_of
@@ -13,10 +14,18 @@ from chaosieve.selection.paths import q_term_form
 from chaosieve.stages.problems import problems_of
 from chaosieve.study.settings import Settings
 
-_QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
-
 
 def build_surrogate(
+    settings: Settings, samples: xarray.Dataset, fits: Mapping[str, xarray.Dataset]
+) -> xarray.Dataset:
+    result = best_fit(settings, samples, fits)
+    # The sampling error of 4000 random points would pass a usual accuracy.
+    count, design = (8192, "sobol") if settings.accuracy else (4000, "random")
+    quantiles = surrogate_of(result).quantiles(QUANTILES, count, design=design)
+    return result.assign(dataset({"quantile": QUANTILES}, {"quantiles": quantiles}).data_vars)
+
+
+def best_fit(
     settings: Settings, samples: xarray.Dataset, fits: Mapping[str, xarray.Dataset]
 ) -> xarray.Dataset:
     fits = {name: fits[name] for name in settings.methods}  # the first wins a tie
@@ -37,13 +46,10 @@ def build_surrogate(
     result = expansion_dataset(
         basis, coefficients[used], first["time"].values, names_of(first, "output")
     )
-    # The sampling error of 4000 random points would pass a usual accuracy.
-    count, design = (8192, "sobol") if settings.accuracy else (4000, "random")
     variables = {
         "chosen_method": methods,
         "terms": np.count_nonzero(coefficients, axis=0).max(axis=0),
         "estimated_error": relative,
         "estimated_spread_error": spread,
-        "quantiles": surrogate_of(result).quantiles(_QUANTILES, count, design=design),
     }
-    return result.assign(dataset({"quantile": _QUANTILES}, variables).data_vars)
+    return result.assign(dataset({}, variables).data_vars)

@@ -1,4 +1,4 @@
-"""The comparisons of a sweep's points, as one dataset."""
+"""The results of a sweep's points, as one dataset."""
 
 import logging
 import re
@@ -19,6 +19,12 @@ def dimension_name(key: str) -> str:
     return f"{name}_setting" if name in ("time", "basis") else name
 
 
+def of_one_point(parts: Sequence[xarray.Dataset]) -> xarray.Dataset:
+    """Its comparison, response and measures as one, without the runs."""
+    kept = (own.drop_vars(["readings", "kind", "unit", "source"], errors="ignore") for own in parts)
+    return xarray.merge(kept, join="outer", compat="no_conflicts", combine_attrs="drop_conflicts")
+
+
 def collect_sweep(
     axes: Mapping[str, Sequence[Any]], results: Mapping[tuple[int, ...], xarray.Dataset]
 ) -> xarray.Dataset:
@@ -27,7 +33,8 @@ def collect_sweep(
     # An outer join sorts labels; keep those of methods and outputs as the user listed them.
     listed = {
         name: list(dict.fromkeys(x for own in results.values() for x in own[name].values))
-        for name in ("method", "output")
+        for name in ("method", "output", "input", "measure")
+        if name in aligned[0].dims
     }
     swept = [dimension_name(key) for key in axes]
     shape = tuple(len(values) for values in axes.values())

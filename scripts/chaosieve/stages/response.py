@@ -1,0 +1,120 @@
+"""The bands of the frequency response, and the reduced model that a large system takes for them."""
+
+import json
+import logging
+
+import numpy as np
+from xarray import Dataset
+
+from chaosieve import limits
+from chaosieve.arrays import Array
+from chaosieve.errors import ModelError
+from chaosieve.frequency.bands import bands
+from chaosieve.frequency.transfer import Transfer, usual_band
+from chaosieve.polynomials.statistics import QUANTILES
+from chaosieve.reduction.band import FLOOR, reduce_on_band
+from chaosieve.results.reduced import reduced_dataset, system_of
+from chaosieve.results.variables import dataset
+from chaosieve.sampling.designs import draw_points
+from chaosieve.sampling.work import affordable
+from chaosieve.solvers.nominal import nominal_spectrum
+from chaosieve.solvers.poles import spectrum, unstable_poles
+from chaosieve.study.settings import Settings
+from chaosieve.system.balancing import balanced
+from chaosieve.wording import percent
+
+logger = logging.getLogger(__name__)
+_WORK, _FEWEST_RUNS, _MOST_RUNS = 8.0, 128, 32_768
+STORED_VALUES = 2e7
+
+
+def reduce_for_band(settings: Settings) -> Dataset:
+    model, omegas = settings.model, _omegas(settings)
+    reduction = reduce_on_band(settings.system, list(model.driven.values()), omegas)
+    result = reduced_dataset(reduction, settings.system, model.outputs, "band_error")
+    return result.assign_attrs(omega_min=omegas[0], omega_max=omegas[-1])
+
+
+def full_transfer(settings: Settings) -> Transfer:
+    return Transfer(settings.system, list(settings.model.driven.values()), _omegas(settings))
+
+
+def reduced_transfer(settings: Settings, reduced: Dataset | None) -> Transfer | None:
+    """None if there is no such model, or if it is unstable where the full one is not."""
+    if reduced is None or "factor" not in reduced:
+        return None
+    omegas = np.geomspace(
+        reduced.attrs["omega_min"], reduced.attrs["omega_max"], settings.band.points
+    )
+    system, columns = system_of(reduced), list(settings.model.driven.values())
+    own = spectrum(balanced(system).nominal)
+    transfer = Transfer(system, columns, omegas, own)
+    points = np.vstack([system.nominal_point, draw_points(system.parameters, 32, 0, "lhs")])
+    for point in points[transfer.unstable(points)][:2]:
+        if not len(unstable_poles(spectrum(balanced(settings.system).at(point)).poles)):
+            logger.info("The reduced model has false poles off the band; stability is not tested.")
+            transfer.knows_stability = False
+    return transfer
+
+
+def compute_response(settings: Settings, reduced: Dataset | None) -> Dataset:
+    model, small = settings.model, reduced_transfer(settings, reduced)
+    transfer = small or full_transfer(settings)
+    size = len(transfer.omegas) * len(model.outputs) * len(model.driven)
+    most = max(min(_MOST_RUNS, int(STORED_VALUES / size)), _FEWEST_RUNS)
+    count = settings.band.count or affordable(_WORK, transfer.work, _FEWEST_RUNS, most)
+    if count * size > limits.ARRAY_ENTRIES:
+        raise ModelError(
+            f"its frequency response would hold {count * size:,} values. Lower "
+            "`frequency_response.count` or `frequency_response.points`, or keep fewer outputs."
+        )
+    points = draw_points(model.parameters, count, settings.seed, "sobol", "response")
+    found = bands(transfer, points, QUANTILES)
+    if found.unstable and not settings.given("sampling.failed"):
+        logger.warning(
+            "%s of the runs are unstable, and are left out of the frequency response. Narrow the "
+            "distributions, or add `measures` to count them as failures.",
+            percent(found.unstable / count),
+        )
+    variables = {
+        "gain_db": found.gain,
+        "phase_deg": found.phase,
+        "gain_db_error": found.gain_error,
+        "nominal_gain_db": found.nominal_gain,
+        "nominal_phase_deg": found.nominal_phase,
+    }
+    notes = []
+    if reduced is not None:
+        untested = found.nominal_gain < found.nominal_gain.max(axis=0) + 20 * np.log10(FLOOR)
+        notes = [_note(reduced, bool(untested.any()))]
+        if small:
+            variables = {name: np.where(untested, np.nan, own) for name, own in variables.items()}
+    coordinates = {
+        "quantile": QUANTILES,
+        "frequency": transfer.omegas / (2 * np.pi),
+        "output": model.outputs,
+        "input": list(model.driven),
+    }
+    return dataset(coordinates, variables).assign_attrs(
+        runs=count - found.unstable,
+        model_run="reduced" if small else "full",
+        notes=json.dumps(notes),
+        axis_units=json.dumps(settings.units),
+    )
+
+
+def _omegas(settings: Settings) -> Array:
+    low, high = settings.band.omegas
+    if not (low and high):
+        usual = usual_band(nominal_spectrum(balanced(settings.system)))
+        low, high = low or min(usual[0], (high or np.inf) / 100), high or max(usual[1], 100 * low)
+    return np.geomspace(low, high, settings.band.points)
+
+
+def _note(reduced: Dataset, has_gaps: bool) -> str:
+    if failure := reduced.attrs["failure"]:
+        return f"The model cannot be reduced on the band: {failure}. The full one was solved."
+    return (
+        f"The frequency response is that of a model reduced to {reduced.sizes['state']} states. "
+        f"On unseen solves its gains err by up to {percent(float(reduced['band_error'].max()))}."
+    ) + f" Gains over {-20 * np.log10(FLOOR):.0f} dB below the peak are left out." * has_gaps
