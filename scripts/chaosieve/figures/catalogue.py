@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from chaosieve.selection.registry import ON_A_GIVEN_BASIS
 
 MOST_OUTPUTS = 6
-SWEEP_AXIS = "sweep_by_"
+MOST_MEASURES = 12
+SWEEP_AXIS, YIELD_AXIS = "sweep_by_", "yield_by_"
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ FIGURES = {
     ),
     "fig2_statistics": Entry(
         "surrogate",
-        (),
+        ("statistics",),
         "Expected value and standard deviation of the output. Unless the figure names another "
         "source, they are those of the Galerkin system.",
     ),
@@ -57,7 +58,7 @@ FIGURES = {
         "Share of the polynomials that both least squares and OMP select, as a mean over time.",
     ),
     "fig8_degree_shares": Entry(
-        "selection", (), "Share of each total degree among the selected polynomials."
+        "selection", ("comparison",), "Share of each total degree among the selected polynomials."
     ),
     "holdout_error": Entry(
         "selection",
@@ -73,16 +74,32 @@ FIGURES = {
     ),
     "sobol_indices": Entry(
         "surrogate",
-        (),
+        ("statistics",),
         "Which tolerances matter: each parameter's share of the variance over the "
         "whole run, and the leading total Sobol indices over time.",
     ),
     "quantile_bands": Entry(
-        "surrogate", (), "Median of the output, with the central 50% and 95% of its values."
+        "surrogate",
+        ("statistics",),
+        "Median of the output, with the central 50% and 95% of its values.",
+    ),
+    "bode": Entry(
+        "answer",
+        ("response",),
+        "Gain and phase: the nominal curve, in the central 50% and 95% of their values.",
+    ),
+    "histograms": Entry(
+        "answer",
+        ("measures",),
+        "Each measure's distribution, with its limits (dashed), its nominal value (dot), and the "
+        "lowest and highest that the search found (triangles), unless they lie far outside.",
+    ),
+    "measure_shares": Entry(
+        "answer", ("measures",), "The parts to blame: each measure's total Sobol indices."
     ),
     "sweep_errors": Entry(
         "sweep",
-        ("sweep",),
+        ("sweep", "comparison"),
         "Error against the number of terms: the median over seeds, in a band from the least to the "
         "greatest. Other swept keys are at the values given at the top of the report.",
     ),
@@ -93,8 +110,14 @@ _AXIS_CAPTION = (
 )
 
 
-def axis_figure(key: str) -> str:
-    return SWEEP_AXIS + re.sub(r"\W", "_", key)
+_YIELD_CAPTION = (
+    "The joint yield, and the chance of breaking each limit, against a swept key, with 95% "
+    "intervals. Other swept keys are held fixed."
+)
+
+
+def axis_figure(key: str, kind: str = SWEEP_AXIS) -> str:
+    return kind + re.sub(r"\W", "_", key)
 
 
 def is_seed(key: str) -> bool:
@@ -102,7 +125,7 @@ def is_seed(key: str) -> bool:
 
 
 def figure_files(
-    group: str, has: Callable[[str], bool], system: object, swept: Collection[str] = ()
+    groups: Collection[str], has: Callable[[str], bool], system: object, swept: Collection[str] = ()
 ) -> list[str]:
     """Of a study that `has` some results and methods. `system` is None for a black box."""
 
@@ -112,11 +135,17 @@ def figure_files(
         return system is not None if need == "system" else has(need)
 
     names = [
-        name for name, own in FIGURES.items() if own.group == group and all(map(met, own.needs))
+        name for name, own in FIGURES.items() if own.group in groups and all(map(met, own.needs))
     ]
-    names += [axis_figure(key) for key in swept if group == "sweep" and not is_seed(key)]
+    kinds = [
+        kind for kind, need in ((SWEEP_AXIS, "comparison"), (YIELD_AXIS, "measures")) if has(need)
+    ]
+    for key in swept if "sweep" in groups else ():
+        names += [axis_figure(key, kind) for kind in kinds if not is_seed(key)]
     return [f"figures/{name}.{suffix}" for name in names for suffix in ("png", "pdf")]
 
 
 def caption(name: str) -> str:
-    return FIGURES[name].caption if name in FIGURES else _AXIS_CAPTION
+    if name in FIGURES:
+        return FIGURES[name].caption
+    return _AXIS_CAPTION if name.startswith(SWEEP_AXIS) else _YIELD_CAPTION

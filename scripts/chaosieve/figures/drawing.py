@@ -5,11 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from matplotlib import rc_context
+from matplotlib import rc_context, rcParams
 from matplotlib.figure import Figure
 
-from chaosieve.figures import galerkin, selection, surrogate, sweep
-from chaosieve.figures.catalogue import SWEEP_AXIS
+from chaosieve.figures import answers, galerkin, selection, surrogate, sweep
+from chaosieve.figures.catalogue import SWEEP_AXIS, YIELD_AXIS
+from chaosieve.figures.fonts import families_for, names_in
 from chaosieve.figures.style import RC, own_axes
 from chaosieve.results.atomic import atomic
 
@@ -31,6 +32,9 @@ _DRAWERS: dict[str, tuple[Callable[[Any], Figure], str]] = {
     "fig8_degree_shares": (selection.degree_shares, "comparison"),
     "holdout_error": (selection.holdout_error, "comparison"),
     "quantile_bands": (surrogate.quantile_bands, "statistics"),
+    "bode": (answers.bode, "response"),
+    "histograms": (answers.histograms, "measures"),
+    "measure_shares": (answers.shares, "measures"),
     "sweep_errors": (sweep.errors, "sweep"),
 }
 
@@ -38,11 +42,16 @@ _DRAWERS: dict[str, tuple[Callable[[Any], Figure], str]] = {
 def _draw(name: str, sources: Mapping[str, Any]) -> Figure:
     if name.startswith(SWEEP_AXIS):
         return sweep.against_key(sources["sweep"], name)
+    if name.startswith(YIELD_AXIS):
+        return sweep.yield_against_key(sources["sweep"], name)
     if name == "fig2_statistics" and "galerkin" in sources:
         return surrogate.statistics(sources["galerkin"])
     if name == "sobol_indices":
         return surrogate.sobol_indices(
-            *(sources[key] for key in ("statistics", "surrogate", "comparison"))
+            sources["statistics"],
+            sources["surrogate"],
+            sources["comparison"],
+            smooth="galerkin" not in sources,
         )
     if name == "accuracy":
         return selection.accuracy(sources["comparison"], sources["basis"])
@@ -66,7 +75,9 @@ def draw_on(name: str, sources: Mapping[str, Any], axes: list[Any] | None) -> li
 
     token = own_axes.set(provide)
     try:
-        _draw(name, sources)
+        more = families_for(names_in(sources.values()))[0][1:]
+        with rc_context({"font.family": [*rcParams["font.family"], *more]}):
+            _draw(name, sources)
     finally:
         own_axes.reset(token)
     return used
@@ -74,8 +85,9 @@ def draw_on(name: str, sources: Mapping[str, Any], axes: list[Any] | None) -> li
 
 def save_figures(paths: Sequence[Path], sources: Mapping[str, Any]) -> None:
     """Each path names a figure by its stem, and a format by its suffix."""
+    style = RC | {"font.family": families_for(names_in(sources.values()))[0]}
     for name in dict.fromkeys(path.stem for path in paths):
-        with rc_context(RC):
+        with rc_context(style):
             _save(_draw(name, sources), [path for path in paths if path.stem == name])
 
 

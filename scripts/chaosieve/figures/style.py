@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import json
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any
@@ -37,6 +38,12 @@ def plain(text: object, length: int = 48) -> str:
     """A user's name as text: Matplotlib would read what stands between dollar signs as maths."""
     words = " ".join(str(text).split())
     return (words if len(words) <= length else words[: length - 1] + "…").replace("$", r"\$")
+
+
+def labelled(text: object, result: xarray.Dataset, of: object = None) -> str:
+    """With the unit of the output or axis `of`, which by default is `text` itself."""
+    unit = json.loads(result.attrs.get("axis_units", "{}")).get(text if of is None else of)
+    return plain(text, 32) + (f" [{plain(unit, 12)}]" if unit else "")
 
 
 def method_style(method: str) -> dict[str, Any]:

@@ -5,13 +5,16 @@ from typing import Any
 import numpy as np
 import xarray
 from matplotlib.figure import Figure
+from scipy.ndimage import gaussian_filter1d
 
-from chaosieve.figures.style import COLOURS, panels, plain
+from chaosieve.arrays import Array
+from chaosieve.figures.style import COLOURS, labelled, panels, plain
 from chaosieve.results.expansion import overall_shares, source_of_statistics, spread_errors
 from chaosieve.surrogate import LARGE_ERROR
 from chaosieve.wording import percent
 
 _MOST_BARS, _MOST_CURVES = 10, 4
+_READABLE_SWINGS = 8
 
 
 def statistics(result: xarray.Dataset) -> Figure:
@@ -19,13 +22,14 @@ def statistics(result: xarray.Dataset) -> Figure:
     for axes, own in rows:
         for axis, name in zip(axes, ("expected_value", "standard_deviation"), strict=True):
             axis.plot(own["time"], own[name], color=COLOURS[0], linewidth=1.0, marker=_dot(own))
-            axis.set(xlabel="time", ylabel=name.replace("_", " "))
+            label = labelled(name.replace("_", " "), own, own["output"].item())
+            axis.set(xlabel=labelled("time", own), ylabel=label)
         _name_source(axes[-1], own)
     return figure
 
 
 def sobol_indices(
-    result: xarray.Dataset, surrogate: xarray.Dataset, comparison: xarray.Dataset
+    result: xarray.Dataset, surrogate: xarray.Dataset, comparison: xarray.Dataset, smooth: bool
 ) -> Figure:
     figure, rows = panels(result, 2)
     for ((bars, curves), own), error in zip(
@@ -52,17 +56,33 @@ def sobol_indices(
         bars.set_xlabel("share of the variance")
         bars.legend(loc="lower right")
         varies = own["standard_deviation"] > 1e-8 * own["standard_deviation"].max()
+        indices = own["sobol_total"].values[order[:_MOST_CURVES]]
+        label = "total Sobol index"
+        if smooth and (width := _swing(indices)):
+            weights = own["standard_deviation"].values ** 2
+            indices = gaussian_filter1d(indices * weights, width) / (
+                gaussian_filter1d(weights, width) + 1e-300
+            )
+            label = "total index, smoothed"
         lines = [
-            curves.plot(
-                own["time"], own["sobol_total"][position].where(varies), color=colour, linewidth=0.9
-            )[0]
-            for position, colour in zip(order[:_MOST_CURVES], COLOURS, strict=False)
+            curves.plot(own["time"], np.where(varies, values, np.nan), color=colour, linewidth=0.9)[
+                0
+            ]
+            for values, colour in zip(indices, COLOURS, strict=False)
         ]
-        curves.set(xlabel="time", ylabel="total Sobol index", ylim=(0, 1.02))
+        curves.set(xlabel=labelled("time", own), ylabel=label, ylim=(0, 1.02))
         curves.legend(
             lines, names[: len(lines)], loc="upper left", bbox_to_anchor=(1, 1), handlelength=1
         )
     return figure
+
+
+def _swing(indices: Array) -> float:
+    """The usual time steps between the dips of indices that swing too often to read; else 0."""
+    from scipy.signal import find_peaks  # slow to import, and the paper's figures do without
+
+    dips = max((find_peaks(-own, prominence=0.05)[0] for own in indices), key=len)
+    return float(np.quantile(np.diff(dips), 0.75)) if len(dips) > _READABLE_SWINGS else 0.0
 
 
 def quantile_bands(result: xarray.Dataset) -> Figure:
@@ -77,7 +97,7 @@ def quantile_bands(result: xarray.Dataset) -> Figure:
                 axis.vlines(own["time"], *ends, color=COLOURS[0], alpha=alpha, linewidth=20)
         axis.plot(own["time"], median, "k-", linewidth=0.7, marker=_dot(own), label="median")
         _name_source(axis, own)
-        axis.set(xlabel="time", ylabel=plain(own["output"].item(), 32))
+        axis.set(xlabel=labelled("time", own), ylabel=labelled(own["output"].item(), own))
         axis.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 

@@ -7,8 +7,8 @@ import numpy as np
 import xarray
 from matplotlib.figure import Figure
 
-from chaosieve.figures.catalogue import axis_figure, is_seed
-from chaosieve.figures.style import logarithmic, method_style, over_terms, panels, plain
+from chaosieve.figures.catalogue import YIELD_AXIS, axis_figure, is_seed
+from chaosieve.figures.style import COLOURS, logarithmic, method_style, over_terms, panels, plain
 
 _LABELS = {
     "error": "distance from the Galerkin solution",
@@ -63,6 +63,30 @@ def against_key(sweep: xarray.Dataset, name: str) -> Figure:
         axis.set(xlabel=plain(_key(sweep, swept)), ylabel=f"least {_LABELS[measure]}")
         logarithmic(axis)
         axis.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def yield_against_key(sweep: xarray.Dataset, name: str) -> Figure:
+    dimensions = [*map(str, sweep["failed"].dims)]
+    swept = next(d for d in dimensions if axis_figure(_key(sweep, d), YIELD_AXIS) == name)
+    numeric, own = sweep[swept].dtype.kind in "iuf", _held_fixed(sweep, swept)
+    own = own.isel({d: 0 for d in dimensions if d != swept and d in own.dims})
+    own = own.sortby(swept) if numeric else own
+    x = own[swept].values if numeric else [plain(value, 18) for value in own[swept].values]
+    figure = Figure((7, 2.7), layout="tight")
+    whole, each = figure.subplots(1, 2)
+    curves = [(whole, own, "joint_yield", "")]
+    for i in range(min(own.sizes["measure"], len(COLOURS))):
+        curves.append((each, own.isel(measure=i), "failure_probability", own["measure"].values[i]))
+    for axis, part, variable, label in curves:
+        lower, value, upper = (100 * part[variable + end] for end in ("_lower", "", "_upper"))
+        colour = COLOURS[len(axis.lines)]
+        axis.plot(x, value, ".-", color=colour, label=plain(label, 16))
+        axis.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0)
+        axis.set_xlabel(plain(_key(sweep, swept)))
+    whole.set_ylabel("joint yield [%]")
+    each.set_ylabel("runs that fail [%]")
+    each.legend()
     return figure
 
 
