@@ -1,13 +1,20 @@
 """Numbers and names as messages show them."""
 
 from collections.abc import Iterable, Mapping
-from math import isfinite
+from math import floor, isfinite, log10
 
 _MOST_NAMED = 6
 
 
 def percent(fraction: float) -> str:
     return f"{float(f'{100 * fraction:.2g}'):g}%"
+
+
+def chance(probability: float) -> str:
+    """In percent, with two digits or more of its distance from the nearer of 0 and 1."""
+    nearer = min(probability, 1 - probability)
+    digits = max(1, -floor(log10(nearer)) - 1) if nearer > 0 else 0
+    return f"{round(100 * probability, digits):.10g}%"
 
 
 def quoted(names: Iterable[str]) -> str:

@@ -1,6 +1,7 @@
 """What `analyse` returns."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from html import escape
 from os import PathLike
 from pathlib import Path
@@ -12,13 +13,18 @@ from xarray import Dataset
 from chaosieve.errors import InputError
 from chaosieve.figures.catalogue import FIGURES, figure_files
 from chaosieve.readers.text import suggestion
-from chaosieve.report.findings import findings_of, notes_on, summary_text
+from chaosieve.report.findings import notes_on
+from chaosieve.report.summary import summary_text
 from chaosieve.results.expansion import surrogate_of
 from chaosieve.results.netcdf import save_result, stored_warnings
 from chaosieve.results.variables import names_of
 from chaosieve.selection.registry import METHODS
 from chaosieve.study.preflight import GALERKIN_RESULTS
 from chaosieve.study.study import Study
+from chaosieve.surrogate import Surrogate
+
+_RESULTS = ["samples", "holdout", "basis", "reduced", "comparison", "surrogate", "statistics"]
+_RESULTS += ["reduced_band", "response", "measures"]
 
 
 class Results(Mapping[str, Dataset]):
@@ -28,8 +34,13 @@ class Results(Mapping[str, Dataset]):
         self, datasets: Mapping[str, Dataset], study: Study, name: str, failures: Sequence[str]
     ) -> None:
         self._datasets, self._study, self._name, self._failures = datasets, study, name, failures
-        self.surrogate = surrogate_of(datasets["surrogate"])
         self.warnings = [*failures, *stored_warnings(*datasets.values())]
+
+    @cached_property
+    def surrogate(self) -> Surrogate:
+        if "surrogate" not in self:
+            raise InputError("a study without `time` has no surrogate. Add `input` and `time`.")
+        return surrogate_of(self["surrogate"])
 
     def __getitem__(self, name: str) -> Dataset:
         if name not in self._datasets:
@@ -43,9 +54,8 @@ class Results(Mapping[str, Dataset]):
         return len(self._datasets)
 
     def __repr__(self) -> str:
-        findings = findings_of(self["surrogate"], self["comparison"], self["statistics"])
         notes = [*self._study.notes, *notes_on(self)]
-        return summary_text(findings, notes, self.warnings, "").rstrip()
+        return summary_text(self, notes, self.warnings).rstrip()
 
     def _repr_html_(self) -> str:
         return f'<pre style="white-space: pre-wrap">{escape(repr(self))}</pre>'
@@ -56,20 +66,24 @@ class Results(Mapping[str, Dataset]):
         names = dict.fromkeys(Path(file).stem for file in self._figure_files())
         return [name for name in names if name != "fig1_configuration"]
 
-    def plot(self, name: str = "quantile_bands", ax: Any = None, output: str | None = None) -> Any:
+    def plot(self, name: str | None = None, ax: Any = None, output: str | None = None) -> Any:
         """Draw one output, by default the first, on `ax` or a new pyplot figure; give the axes.
 
         A figure with several panels takes a sequence of axes, and draws as many as there are.
         """
         from chaosieve.figures.drawing import draw_on
 
-        outputs = names_of(self["surrogate"], "output")
+        name = name or ("quantile_bands" if "surrogate" in self else "bode")
+        outputs = names_of(self["surrogate" if "surrogate" in self else "response"], "output")
         for given, known in ((name, self.figures), (output or outputs[0], outputs)):
             if not isinstance(given, str) or given not in known:
                 hint = suggestion(str(given), known)
                 raise InputError(f"there is no '{given}'.{hint} Choose from {', '.join(known)}.")
         chosen = {"output": [output or outputs[0]]}
-        sources = {key: own.sel(chosen) for key, own in self._drawn().items()}
+        sources = {
+            key: own.sel(chosen) if "output" in own.dims else own
+            for key, own in self._drawn().items()
+        }
         axes = draw_on(name, sources, None if ax is None else list(np.ravel(ax)))
         return axes[0] if len(axes) == 1 else axes
 
@@ -93,22 +107,20 @@ class Results(Mapping[str, Dataset]):
         return place / "report.html"
 
     def _drawn(self) -> dict[str, Dataset]:
-        names = ("norms", "comparison", "surrogate", "statistics")
+        names = ("norms", "comparison", "surrogate", "statistics", "response", "measures")
         return {
             name: self[name] for name in (*names, *["basis"] * ("sieve" in self)) if name in self
         }
 
     def _figure_files(self) -> list[str]:
-        groups, system = ("model", "selection", "surrogate"), self._study.model.system
-        return [file for own in groups for file in figure_files(own, self.__contains__, system)]
+        groups = "model", "selection", "surrogate", "answer"
+        return figure_files(groups, self.__contains__, self._study.model.system)
 
 
 def _remove_earlier_results(folder: Path) -> None:
-    """Those that not every study has, and which would otherwise pass for the new study's."""
-    if (folder / "surrogate.nc").exists():
-        files = [
-            f"{name}.nc" for name in ("reduced", "basis", "holdout", *GALERKIN_RESULTS, *METHODS)
-        ]
+    """They would otherwise pass for the new study's."""
+    if (folder / "summary.txt").exists() and (folder / "report.html").exists():
+        files = [f"{name}.nc" for name in (*_RESULTS, *GALERKIN_RESULTS, *METHODS)]
         files += [f"figures/{name}.{suffix}" for name in FIGURES for suffix in ("png", "pdf")]
         for file in files:
             (folder / file).unlink(missing_ok=True)

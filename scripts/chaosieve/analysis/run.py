@@ -16,8 +16,10 @@ from chaosieve.results.netcdf import stamped
 from chaosieve.stages.basis import grow_basis
 from chaosieve.stages.comparison import compare_methods
 from chaosieve.stages.galerkin import integrate_galerkin
+from chaosieve.stages.measures import evaluate_measures
 from chaosieve.stages.norms import compute_norms
 from chaosieve.stages.reduction import on_reduced, reduce_model
+from chaosieve.stages.response import compute_response, reduce_for_band
 from chaosieve.stages.samples import simulate_samples
 from chaosieve.stages.selection import select_basis
 from chaosieve.stages.sieve import sieve
@@ -73,7 +75,7 @@ def _stages(study: Study, done: Mapping[str, Dataset]) -> dict[str, Callable[[],
         )
 
     def fits() -> dict[str, Dataset]:
-        return {method: done[method] for method in settings.methods}
+        return {method: done[method] for method in settings.methods if method in done}
 
     small = cache(lambda: on_reduced(settings, get("reduced")))
     sieved = cache(lambda: sieve(settings, get("reduced")))
@@ -102,6 +104,11 @@ def _stages(study: Study, done: Mapping[str, Dataset]) -> dict[str, Callable[[],
             done["samples"],
             *map(get, ("holdout", "basis", "reduced")),
         ),
+        "reduced_band": lambda: reduce_for_band(settings),
+        "response": lambda: compute_response(settings, get("reduced_band")),
+        "measures": lambda: evaluate_measures(
+            settings, get("samples"), fits(), *map(get, ("holdout", "reduced", "reduced_band"))
+        ),
     }
 
 
@@ -115,7 +122,7 @@ def _resolved(model: Any, keys: Mapping[str, Any]) -> Study:
         built = model_of(model_keys, Path("model"), given.variation)
         if function is not None:
             built, time = with_function(built, function, given.time)
-            document["time"] = time.model_dump()
+            document["time"] = time.model_dump() | {"unit": given.time and given.time.unit}
     else:
         document, built = anchored(objects.plain({**keys, "model": model}), Path()), None
     study = preflight.with_existing_norm(resolve_study(document, _SOURCE, Files(), built))

@@ -1,5 +1,6 @@
 """The answer of a study for each output: method, terms, error, and what matters."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -62,9 +63,12 @@ def listed(shares: Sequence[tuple[str, float]]) -> str:
     return ", ".join(f"{name} ({share:.0%})" for name, share in shares) or "none"
 
 
-def findings_of(
-    surrogate: xarray.Dataset, comparison: xarray.Dataset, statistics: xarray.Dataset
-) -> list[Finding]:
+def findings_of(results: Mapping[str, xarray.Dataset]) -> list[Finding]:
+    if "surrogate" not in results:
+        return []
+    surrogate, comparison, statistics = (
+        results[name] for name in ("surrogate", "comparison", "statistics")
+    )
     findings = []
     for output, error in enumerate(spread_errors(surrogate, comparison)):
         own, measured = surrogate.isel(output=output), comparison.isel(output=output)
@@ -97,18 +101,18 @@ def findings_of(
                 verdict=verdict,
                 source=source,
                 doubt_in_shares=doubt,
-                parameters=_leading(
+                parameters=leading(
                     own["parameter"].values, overall_shares(best, "sobol_total").values
                 ),
-                polynomials=_leading(own["polynomial"].values[1:], energy / (energy.sum() or 1.0)),
+                polynomials=leading(own["polynomial"].values[1:], energy / (energy.sum() or 1.0)),
             )
         )
     return findings
 
 
 def notes_on(results: Mapping[str, xarray.Dataset]) -> list[str]:
-    """What a study with `accuracy` chose."""
-    notes = []
+    """What a study chose for itself."""
+    notes = json.loads(results["response"].attrs["notes"]) if "response" in results else []
     if (reduced := results.get("reduced")) is not None:
         if failure := reduced.attrs["failure"]:
             notes.append(f"The model cannot be reduced: {failure}. All runs are of the full one.")
@@ -131,10 +135,8 @@ def notes_on(results: Mapping[str, xarray.Dataset]) -> list[str]:
     return notes
 
 
-def summary_text(
-    findings: Sequence[Finding], notes: Sequence[str], warnings: Sequence[str], point: str
-) -> str:
-    lines = [f"At {point}:"] if point else []
+def finding_lines(findings: Sequence[Finding]) -> list[str]:
+    lines = []
     for finding in findings:
         lines.append(f"{finding.output}: spread error {finding.error}")
         if finding.verdict:
@@ -143,10 +145,9 @@ def summary_text(
         lines.append(f"  parameters that matter: {finding.shares}")
         if finding.source != "the surrogate":
             lines.append(f"  mean, deviation and bands: from {finding.source}")
-    lines += [f"note: {text}" for text in notes]
-    return "\n".join([*lines, *(f"warning: {text}" for text in warnings), ""])
+    return lines
 
 
-def _leading(names: np.ndarray, shares: np.ndarray) -> list[tuple[str, float]]:
+def leading(names: np.ndarray, shares: np.ndarray) -> list[tuple[str, float]]:
     order = np.argsort(-shares, kind="stable")[:_LISTED]
     return [(str(names[i]), float(shares[i])) for i in order if shares[i] >= _MATTERS_FROM]

@@ -15,8 +15,11 @@ import yaml
 from markupsafe import Markup, escape
 
 from chaosieve import __version__
-from chaosieve.figures.catalogue import FIGURES, MOST_OUTPUTS, caption
-from chaosieve.report.findings import findings_of, listed, notes_on, summary_text
+from chaosieve.figures.catalogue import FIGURES, MOST_OUTPUTS, YIELD_AXIS, caption
+from chaosieve.figures.fonts import families_for, names_in
+from chaosieve.report.findings import findings_of, listed, notes_on
+from chaosieve.report.summary import response_text, summary_text
+from chaosieve.report.verdicts import verdicts_of, worst_points, yield_text
 from chaosieve.results.atomic import write_text
 from chaosieve.results.netcdf import stored_warnings
 from chaosieve.selection.registry import METHODS
@@ -25,6 +28,17 @@ from chaosieve.wording import percent
 
 _LIBRARIES = ("numpy", "scipy", "xarray", "netCDF4", "matplotlib", "snakemake")
 _PIXELS_PER_CSS_PIXEL = 1.6
+_MOST_PARAMETERS = 16
+_OF_A_RUN_IN_TIME = ("basis", "sampling", "norms", "selection", "solver", "validation", "galerkin")
+_SECTIONS = {
+    "quantile_bands": "bands",
+    "bode": "bands",
+    "histograms": "histograms",
+    "measure_shares": "blame",
+    "sobol_indices": "blame",
+    "accuracy": "trust",
+    "holdout_error": "trust",
+}
 
 
 def write_report(
@@ -36,27 +50,42 @@ def write_report(
     notes: Sequence[str],
     failures: Sequence[str],
     point: str = "",
+    is_the_papers: bool = False,
 ) -> None:
     """Writes report.html and summary.txt. Of most `results` only the warnings are read."""
     warnings = [*failures, *stored_warnings(*results.values())]
-    comparison, notes = results["comparison"], [*notes, *notes_on(results)]
-    findings = findings_of(results["surrogate"], comparison, results["statistics"])
+    notes, measures = [*notes, *notes_on(results)], results.get("measures")
+    if lacking := families_for(names_in(results.values()))[1]:
+        warnings.append(
+            f"No installed font has the characters {lacking[:12]}, so the figures show boxes for "
+            "them. Install one, such as Noto, and delete the folder `figures`."
+        )
+    pictures = [_figure(path) for path in sorted(figures, key=_place) if path.suffix == ".png"]
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
     environment.filters.update(listed=listed, with_code=_with_code)
     template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
     given = {key: value for key, value in settings.items() if value or value is False}
+    unused = ("start",) * (settings["start"] != "steady") + _OF_A_RUN_IN_TIME * (
+        not settings["time"]
+    )
+    given = {key: value for key, value in given.items() if key not in unused}
     versions = {"chaosieve": __version__, "Python": platform.python_version()}
     page = template.render(
         name=name,
         point=point,
-        findings=findings,
+        findings=findings_of(results),
+        is_the_papers=is_the_papers,
+        verdicts=[] if measures is None else verdicts_of(measures),
+        joint_yield="" if measures is None else yield_text(measures),
+        worst_points=[] if measures is None else worst_points(measures, _MOST_PARAMETERS),
+        response=response_text(results["response"]) if "response" in results else "",
         notes=notes,
         warnings=warnings,
-        methods=_method_rows(comparison),
+        methods=_method_rows(results["comparison"]) if "comparison" in results else [],
         stability=results.get("stability"),
-        figures=[_figure(path) for path in sorted(figures, key=_place) if path.suffix == ".png"],
+        figures=pictures,
         most_outputs=MOST_OUTPUTS,
         settings=yaml.safe_dump(
             given, sort_keys=False, default_flow_style=None, allow_unicode=True
@@ -64,14 +93,14 @@ def write_report(
         versions=versions | {library: version(library) for library in _LIBRARIES},
     )
     write_text(folder / "report.html", page)
-    write_text(folder / "summary.txt", summary_text(findings, notes, warnings, point))
+    write_text(folder / "summary.txt", summary_text(results, notes, warnings, point))
 
 
 def _place(path: Path) -> int:
-    """Sweeps first, then what the surrogate says, then the paper's figures."""
+    """Sweeps and measures first, then what the surrogate says, then the paper's figures."""
     return (
         0
-        if path.stem not in FIGURES or path.stem.startswith("sweep")
+        if path.stem not in FIGURES or path.stem.startswith(("sweep", "measure"))
         else 1 + path.stem.startswith("fig")
     )
 
@@ -80,6 +109,9 @@ def _figure(path: Path) -> dict[str, Any]:
     data = path.read_bytes()
     return {
         "name": path.stem,
+        "section": "verdict"
+        if path.stem.startswith(YIELD_AXIS)
+        else _SECTIONS.get(path.stem, "method"),
         "caption": caption(path.stem),
         "data": base64.b64encode(data).decode(),
         "width": round(int.from_bytes(data[16:20], "big") / _PIXELS_PER_CSS_PIXEL),  # PNG's header

@@ -1,0 +1,117 @@
+"""What a study says of each measure and of the yield."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray
+
+from chaosieve.report.findings import leading, listed
+from chaosieve.wording import chance, percent
+
+_SOURCES = {"full": "the full model", "reduced": "the reduced model", "surrogate": "the surrogate"}
+_ROUGH_SHARES = 0.03
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """All as text. `limits` and `failures` are empty for a measure without limits."""
+
+    name: str
+    kind: str
+    limits: str
+    failures: str
+    is_broken: bool
+    nominal: str
+    central: str
+    blame: str
+    extremes: str
+    source: str
+
+
+def verdicts_of(measures: xarray.Dataset) -> list[Verdict]:
+    return [_verdict(measures.isel(measure=i)) for i in range(measures.sizes["measure"])]
+
+
+def yield_text(measures: xarray.Dataset) -> str:
+    """Empty if there are no limits and no run is unstable."""
+    limited = np.isfinite([measures["lower_limit"], measures["upper_limit"]]).any()
+    if not (limited or measures["unstable_runs"]):
+        return ""
+    lower, value, upper = (float(measures[f"joint_yield{end}"]) for end in ("_lower", "", "_upper"))
+    runs = int(measures["runs"])
+    if value == 1:
+        return f"above {chance(lower)}: none of {runs:,} runs failed"
+    if value == 0:
+        return f"below {chance(upper)}: all of {runs:,} runs failed"
+    return f"{chance(value)} (95% interval {chance(lower)} to {chance(upper)}, by {runs:,} runs)"
+
+
+def summary_lines(measures: xarray.Dataset) -> list[str]:
+    lines = [f"yield: {text}"] if (text := yield_text(measures)) else []
+    for own in verdicts_of(measures):
+        lines.append(f"{own.name} ({own.kind}): nominal {own.nominal}; 95% of runs {own.central}")
+        if own.limits:
+            lines.append(f"  must be {own.limits}: {own.failures}")
+        lines += [f"  worst case found: {own.extremes}", f"  parameters to blame: {own.blame}"]
+    return lines
+
+
+def worst_points(measures: xarray.Dataset, most: int) -> list[list[str]]:
+    """A table of the parameters that matter most: their range, and each extreme's values."""
+    order = np.argsort(-measures["sobol_total"].fillna(0).max("measure").values, kind="stable")
+    names = measures["measure"].values
+    rows = [["Parameter", "Searched", *(f"Lowest, highest {name}" for name in names)]]
+    for own in (measures.isel(parameter=i) for i in sorted(order[:most])):
+        pairs = zip(own["lowest_at"].values, own["highest_at"].values, strict=True)
+        searched = f"{float(own['search_lower']):.4g} to {float(own['search_upper']):.4g}"
+        cells = (f"{low:.4g}, {high:.4g}" if np.isfinite(low) else "" for low, high in pairs)
+        rows.append([own["parameter"].item(), searched, *cells])
+    return rows
+
+
+def _verdict(own: xarray.Dataset) -> Verdict:
+    unit, deviation = own["unit"].item(), float(own["standard_deviation"])
+    ratio = abs(float(own["mean"])) / deviation if deviation > 0 else 1.0
+    digits = int(np.clip(2.5 + np.log10(max(ratio, 1.0)), 3, 7))
+
+    def amount(*values: object) -> str:
+        numbers = np.array(values, dtype=float)
+        if np.isnan(numbers).any():
+            return "none"
+        text = " to ".join(f"{float(f'{x:.{digits}g}'):.{max(digits, 6)}g}" for x in numbers)
+        return text + (unit if unit in ("", "%") else f" {unit}")
+
+    lower, upper = float(own["lower_limit"]), float(own["upper_limit"])
+    ends = [
+        f"{word} {x:.10g}"
+        for word, x in (("at least", lower), ("at most", upper))
+        if np.isfinite(x)
+    ]
+    least, seen, most = (
+        float(own[f"failure_probability{end}"]) for end in ("_lower", "", "_upper")
+    )
+    failures = f"{chance(seen)} fail (95% interval {chance(least)} to {chance(most)})"
+    if not seen:
+        failures = f"no run fails; the chance is below {chance(most)}"
+    blame = listed(leading(own["parameter"].values, own["sobol_total"].values))
+    if (doubt := float(own["sobol_error"])) > _ROUGH_SHARES:
+        blame += f"; rough, to about {percent(min(doubt, 1.0))}"
+    source = _SOURCES[own["source"].item()]
+    if (error := float(own["source_error"])) > 1e-4 * deviation > 0:
+        source += f", which errs by {percent(min(error / deviation, 10.0))} of the deviation"
+    unconfirmed = "" if own["confirmed"] else ", not confirmed on the full model"
+    if own["unstable_runs"] or own["missing_runs"]:
+        unconfirmed += ", among the runs that have a value"
+    return Verdict(
+        name=own["measure"].item(),
+        kind=own["kind"].item().replace("_", " "),
+        limits=" and ".join(ends) + (unit if unit in ("", "%") else f" {unit}") * bool(ends),
+        failures=failures * bool(ends),
+        is_broken=seen > 0,
+        nominal=amount(own["nominal"]),
+        central=amount(own["quantiles"][0], own["quantiles"][-1]),
+        blame=blame,
+        extremes=amount(own["lowest"], own["highest"])
+        + unconfirmed * bool(own["lowest"].notnull()),
+        source=source,
+    )
