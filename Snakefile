@@ -20,8 +20,9 @@ words = Words(workflow, plan)
 result, at_each_point, once, figures = words.result, words.at_each_point, words.once, words.figures
 
 MODEL = "model", "variation"
-IN_TIME = "input", "time", "solver.time", "solver.rtol", "solver.atol"
+IN_TIME = "input", "time", "start", "solver.time", "solver.rtol", "solver.atol"
 AIMS = "accuracy", "galerkin", "validation.count"
+QUESTIONS = "measures", "measure_runs", "frequency_response", "units"
 FITS = "sieve.nc", "frequency.nc", "omp.nc", "lasso.nc", "weighted.nc", "corrected.nc"
 
 # The directives that all rules share.
@@ -54,7 +55,7 @@ rule reduce_model:
     output:
         at_each_point("reduced.nc"),
     params:
-        settings(*MODEL, "input", "time", "accuracy"),
+        settings(*MODEL, "input", "time", "start", "accuracy"),
     script:
         "scripts/reduce_model.py"
 
@@ -279,18 +280,59 @@ rule compute_statistics:
     output:
         once("statistics.nc"),
     params:
-        settings("validation"),
+        settings("validation", "units"),
     script:
         "scripts/compute_statistics.py"
 
 
+rule reduce_for_band:
+    """For a large model's frequency response: a small one that holds on the band."""
+    output:
+        at_each_point("reduced_band.nc"),
+    params:
+        settings(*MODEL, "frequency_response"),
+    script:
+        "scripts/reduce_for_band.py"
+
+
+rule compute_response:
+    """Bands of gain and phase, from quasi-random solves."""
+    input:
+        reduced=result("reduced_band.nc"),
+    output:
+        at_each_point("response.nc"),
+    params:
+        settings(*MODEL, "frequency_response", "sampling.seed", "sampling.failed", "units"),
+    script:
+        "scripts/compute_response.py"
+
+
+rule evaluate_measures:
+    """Distributions, yield, Sobol indices and worst cases. Those in time may use the fits."""
+    input:
+        samples=result(*["samples.nc"] * plan.measures_time),
+        fits=result(*FITS * plan.measures_time),
+        holdout=result(*["holdout.nc"] * plan.measures_time),
+        reduced=result(*["reduced.nc"] * plan.measures_time),
+        reduced_band=result("reduced_band.nc"),
+    output:
+        at_each_point("measures.nc"),
+    params:
+        settings(*MODEL, *QUESTIONS, "sampling.seed", "selection.methods", "accuracy"),
+    script:
+        "scripts/evaluate_measures.py"
+
+
 rule collect_sweep:
-    """The comparisons of all points of a sweep."""
+    """The results of all points of a sweep."""
     input:
         comparisons=result("comparison.nc", of_all_points=True),
+        responses=result("response.nc", of_all_points=True),
+        measures=result("measures.nc", of_all_points=True),
     output:
         once("sweep.nc"),
         once("sweep.csv"),
+        [once("sweep_measures.csv")] * plan.has("measures", plan.main),
     params:
         settings("*", axes=plan.sweep.coordinates, points=plan.points, main=plan.main),
     script:
@@ -336,8 +378,20 @@ rule draw_surrogate_figures:
         "scripts/draw_figures.py"
 
 
+rule draw_answer_figures:
+    """The Bode plot, and each measure's histogram and causes."""
+    input:
+        results=result("response.nc", "measures.nc"),
+    output:
+        [report(once(file), category="Answer") for file in figures("answer")],
+    params:
+        settings(),
+    script:
+        "scripts/draw_figures.py"
+
+
 rule draw_sweep_figures:
-    """Errors against each swept key."""
+    """Errors and yield against each swept key."""
     input:
         results=result("sweep.nc"),
     output:
@@ -381,13 +435,11 @@ rule check_claims:
 rule write_report:
     """One self-contained page, and the summary that the command line prints."""
     input:
-        results=result(
-            "surrogate.nc", "statistics.nc", "comparison.nc", "stability.nc", "reduced.nc", "basis.nc"
-        ),
+        results=result("surrogate.nc", "statistics.nc", "comparison.nc", "stability.nc"),
+        choices=result("reduced.nc", "basis.nc"),
+        answers=result("response.nc", "measures.nc"),
         warned=result("samples.nc", "holdout.nc", "galerkin.nc", "norms.nc", *FITS, "sweep.nc"),
-        figures=result(
-            *figures("model"), *figures("selection"), *figures("surrogate"), *figures("sweep")
-        ),
+        figures=result(*figures("model", "selection", "surrogate", "answer", "sweep")),
     output:
         report(once("report.html"), category="Report"),
         once("summary.txt"),
@@ -395,6 +447,7 @@ rule write_report:
         settings(
             "*",
             name=plan.sweep.name,
+            is_the_papers=plan.is_the_papers,
             point=plan.sweep.label(plan.main),
             notes=plan.sweep.studies[plan.main].notes,
             failures=list(dict.fromkeys(plan.lost.values())),

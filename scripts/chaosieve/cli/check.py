@@ -61,6 +61,12 @@ def _description(plan: Plan) -> dict[str, str]:
             "samples": f"{count}, and {sizes.holdout} held out, at {sizes.times} times",
             "methods": ", ".join(settings["selection"]["methods"]),
         }
+    if settings["time"] is None:
+        rows = {"model": rows["model"]}
+    if band := settings["frequency_response"]:
+        rows["response"] = f"{band['points']} frequencies, from {', '.join(study.model.driven)}"
+    if settings["measures"]:
+        rows["measures"] = ", ".join(settings["measures"])
     if (spectrum := require_runnable(study)) is None:
         rows["system"] = "none: the outputs come from a file"
     else:
@@ -70,6 +76,8 @@ def _description(plan: Plan) -> dict[str, str]:
         )
         rows["Galerkin"] = size if study.has_galerkin else "left out"
         rows["stability"] = "stable at the nominal parameters"
+        if spectrum.is_marginal:
+            rows["stability"] = "an integrator or an undamped mode at the nominal parameters"
         if len(spectrum.poles):
             rows["stability"] += (
                 f"; spectral abscissa {spectrum.poles.real.max():.4g}, poles of size "

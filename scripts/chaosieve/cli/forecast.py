@@ -49,6 +49,8 @@ class Forecast:
         return self.seconds > _LONG
 
     def advice(self) -> str:
+        if self._study.settings["time"] is None:
+            return "Its time grows with the width of `frequency_response`."
         if self._study.typed.accuracy:
             return "Its time grows with `validation.count` and `time.points`."
         return f"{self._by_accuracy()} {self._by_settings()}".strip()

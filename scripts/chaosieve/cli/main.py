@@ -18,7 +18,7 @@ _OVERVIEW = """examples:
   chaosieve init                write study.yaml and model.yaml to edit
   chaosieve run study.yaml      run them, and write a report
 
-exit codes: 0 success, 1 a failed run or a regression, 2 bad input, 130 interrupted"""
+exit codes: 0 success, 1 a failed run, regression or yield, 2 bad input, 130 interrupted"""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -16,6 +16,7 @@ from chaosieve.cli.outdated import jobs_to_run
 from chaosieve.cli.warm_start import warm_start
 from chaosieve.errors import ChaosieveError, InputError
 from chaosieve.project import ROOT
+from chaosieve.results.netcdf import read_result, stored_fingerprint
 from chaosieve.study.overrides import parse_assignment
 from chaosieve.study.preflight import (
     can_do_without,
@@ -23,6 +24,7 @@ from chaosieve.study.preflight import (
     loss_of,
     require_runnable,
 )
+from chaosieve.wording import chance
 from chaosieve.workflow.folder import claim, require_owner
 from chaosieve.workflow.plan import Job, Plan
 from chaosieve.workflow.request import CONFIG_KEY, Request
@@ -34,6 +36,7 @@ _INQUIRY = re.compile(
 )
 _OURS = re.compile(r"-[Csd]|--(config|configfiles?|snakefile|directory)(=.*)?")
 _TAIL = 15
+_SWEPT = ("comparison", "response", "measures")
 
 
 def request_of(options: Namespace) -> Request:
@@ -48,7 +51,25 @@ def execute(options: Namespace) -> int:
     if not jobs_to_run(plan):  # otherwise only some targets were asked for
         print((plan.folder / "summary.txt").read_text("utf-8"), end="")
         print(f"Report: {plan.folder / 'report.html'}")
-    return 0
+    return int(_misses_its_yield(plan))
+
+
+def _misses_its_yield(plan: Plan) -> bool:
+    missed = False
+    for point in plan.points:
+        least = plan.sweep.studies[point].settings["min_yield"]
+        for job in plan.find("measures.nc", point) if least else ():
+            if stored_fingerprint(path := Path(job.outputs[0])) != job.fingerprint:
+                continue  # it was not among the targets
+            if (reached := float(read_result(path, ["joint_yield"])["joint_yield"])) < least:
+                where = f"at {plan.sweep.label(point)}: " if point else ""
+                print(
+                    f"error: {where}the yield of {chance(reached)} is below `min_yield`, "
+                    f"{chance(least)}.",
+                    file=sys.stderr,
+                )
+                missed = True
+    return missed
 
 
 def run_study(options: Namespace) -> Plan:
@@ -84,7 +105,7 @@ def _run_study(request: Request, options: Namespace) -> Plan:
         request = replace(request, lost=(*request.lost, *sorted(lost)))
         plan = request.plan()
     if plan.sweep.axes and keep_going:
-        missing = (job for job in jobs_to_run(plan) if job.name == "comparison")
+        missing = (job for job in jobs_to_run(plan) if job.name in _SWEPT)
         failed = tuple(sorted(point for job in missing for point in job.points))
         rest = replace(request, failed=failed)
         if 0 < len(failed) < len(plan.points) and not _attempt(rest, options)[0]:

@@ -11,6 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from chaosieve.measures.definitions import IN_TIME
 from chaosieve.report.paper import is_the_papers
 from chaosieve.study.preflight import GALERKIN_RESULTS, makes
 from chaosieve.study.study import Study
@@ -69,6 +70,10 @@ class Plan:
         intact = not any((name, self.main) in lost for name in GALERKIN_RESULTS)
         self.is_the_papers = intact and is_the_papers(sweep.name, sweep.studies[self.main])
         self.seeks_accuracy = bool(sweep.studies[self.main].typed.accuracy)
+        measures = (
+            own for study in sweep.studies.values() for own in study.settings["measures"].values()
+        )
+        self.measures_time = any(own["of"] in IN_TIME for own in measures)
         self.rules: dict[str, Rule] = {}
         self._by_point: dict[tuple[str, Point], Job] = {}
         self._by_path: dict[str, Job] = {}
@@ -76,7 +81,7 @@ class Plan:
     def has(self, name: str, point: Point) -> bool:
         if name in ("claims", "norms_refined"):
             return self.is_the_papers and point == self.main
-        if name == "sweep":
+        if name in ("sweep", "sweep_measures"):
             return bool(self.sweep.axes)
         return (name, point) not in self.lost and makes(self.sweep.studies[point], name)
 

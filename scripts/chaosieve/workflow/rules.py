@@ -42,9 +42,9 @@ class Words:
     def once(self, name: str) -> str:
         return self._folder + name
 
-    def figures(self, group: str) -> list[str]:
+    def figures(self, *groups: str) -> list[str]:
         plan, system = self.plan, self.plan.sweep.studies[self.plan.main].model.system
-        return figure_files(group, lambda name: plan.has(name, plan.main), system, plan.sweep.axes)
+        return figure_files(groups, lambda name: plan.has(name, plan.main), system, plan.sweep.axes)
 
     def result(self, *names: str, of_all_points: bool = False) -> Callable[[Any], list[str]]:
         """An input: those of the named files that this study has."""

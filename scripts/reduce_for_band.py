@@ -1,0 +1,11 @@
+"""One small model for a band of frequencies, from a few solves of the full one."""
+
+from chaosieve.stages.response import reduce_for_band
+from chaosieve.workflow.job import Job, run
+
+
+def main(job: Job) -> None:
+    job.save(reduce_for_band(job.settings))
+
+
+run(main)
