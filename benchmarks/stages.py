@@ -1,6 +1,6 @@
 """Each stage of the paper's study beside its peers: same work, same process, same cores.
 
-Exits with 1 if an answer disagrees.
+Exits with 1 if an answer disagrees. An argument names another model for the frequency responses.
 """
 
 import logging
@@ -11,6 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+import control
 import numpy as np
 from pymor.core.logger import set_log_levels
 from pymor.models.iosys import LTIModel
@@ -20,6 +21,7 @@ from scipy.sparse.linalg import inv, splu
 from sklearn.linear_model import orthogonal_mp
 
 from chaosieve.arrays import Array, Sparse
+from chaosieve.frequency.transfer import Transfer
 from chaosieve.galerkin.assembly import assemble
 from chaosieve.galerkin.stability import stable_abscissa
 from chaosieve.norms.hardy import HardyNorms, NormRule
@@ -30,8 +32,11 @@ from chaosieve.sampling.simulation import simulate
 from chaosieve.selection import omp
 from chaosieve.selection.problem import Problem
 from chaosieve.signals import Sinusoid, TimeGrid
+from chaosieve.solvers.deflation import DenseSystems, deflation_steps
+from chaosieve.solvers.dense import dense_realisation
 from chaosieve.solvers.transient import TimeSolver, transient
 from chaosieve.study.model import load_model
+from chaosieve.system.balancing import balanced
 from harness import print_machine, print_table, run_study, timed
 
 SYSTEM = load_model(EXAMPLES / "mass_spring_damper.yaml").system
@@ -175,11 +180,34 @@ def abscissa() -> list[Row]:
     ]
 
 
+def responses() -> list[Row]:
+    """From the model to its gains; the peer is given each sample's ODE for nothing."""
+    system = load_model(
+        Path(sys.argv[1]) if sys.argv[1:] else EXAMPLES / "circuit_model.yaml"
+    ).system
+    points, omegas = draw_points(system.parameters, 10_000, 0), np.geomspace(60, 6e5, 200)
+    ours, values = timed(
+        lambda: np.concatenate(
+            [own.values for own in Transfer(system, [0], omegas).batches(points)]
+        ),
+        REPEATS,
+    )
+    fixed = [DenseSystems.of(balanced(system).at(point)) for point in points]
+    steps = deflation_steps(fixed[0].E[0], fixed[0].A[0])
+    odes = [dense_realisation(own, steps, TimeGrid(1, 1))[0] for own in fixed]
+    matrices = [(own.F[0], own.G[0], own.C[0], own.D[0, ..., 0]) for own in odes]
+    theirs, peer = timed(
+        lambda: [control.frequency_response(control.ss(*own), omegas).complex for own in matrices]
+    )
+    difference = np.abs(values[:, :, 0, 0] / peer - 1).max()
+    return [Row("10,000 frequency responses", ours, "python-control", theirs, difference, 1e-4)]
+
+
 def main() -> int:
     warnings.simplefilter("ignore", sparse.SparseEfficiencyWarning)
     logging.getLogger("chaosieve").setLevel(logging.ERROR)  # the paper's grid is known to be coarse
     print_machine()
-    groups = [stage() for stage in (samples, galerkin, norms, pursuit, abscissa)]
+    groups = [stage() for stage in (samples, galerkin, norms, pursuit, abscissa, responses)]
     with tempfile.TemporaryDirectory() as folder:
         runs = [run_study(Path(tempfile.mkdtemp(dir=folder)), "paper").seconds for _ in range(3)]
     peers = sum(group[0].theirs for group in groups[:4])

@@ -28,6 +28,16 @@ def uniform(mean, variation=0.1):
     return {"distribution": "uniform", "mean": mean, "variation": variation}
 
 
+def between(lower, upper):
+    return {"distribution": "uniform", "lower": lower, "upper": upper}
+
+
+def quick(**keys):
+    """For a study whose surrogate is not what is tested."""
+    counts = {"sampling": {"count": 100}, "validation": {"count": 20}}
+    return counts | {"galerkin": False, "basis": {"degree": 6}} | keys
+
+
 OSCILLATOR = {
     "parameters": {"m": uniform(2), "k": uniform(30), "d": uniform(1.5)},
     "system": {

@@ -11,11 +11,12 @@ import pytest
 import yaml
 
 from chaosieve.cli.main import _parser, main
+from chaosieve.measures.definitions import IN_FREQUENCY, IN_TIME
 from chaosieve.project import example_names
 from chaosieve.results.regression import TOLERANCES
 from chaosieve.results.variables import VARIABLES
 from chaosieve.selection.registry import METHODS
-from chaosieve.study import model_schema, study_schema
+from chaosieve.study import model_schema, question_schema, study_schema
 from chaosieve.study.parameter_schema import PARAMETERS
 from chaosieve.study.schema import Section
 from chaosieve.study.signal_schema import INPUTS
@@ -58,12 +59,14 @@ def test_every_example_is_complete_and_valid(example, tmp_path, monkeypatch, cap
     [
         (
             "study-file",
-            {*keys_of(*vars(study_schema).values(), *INPUTS.values()), *INPUTS, *METHODS},
+            {*keys_of(*vars(study_schema).values(), *INPUTS.values()), *INPUTS, *METHODS}
+            - keys_of(*vars(question_schema).values()),
         ),
         (
             "model-file",
             {*keys_of(*vars(model_schema).values(), *PARAMETERS.values()), *PARAMETERS, *FUNCTIONS},
         ),
+        ("measures", {*keys_of(*vars(question_schema).values()), *IN_TIME, *IN_FREQUENCY}),
         ("result-files", set(VARIABLES)),
         ("sweeps", set(TOLERANCES)),
     ],
@@ -101,7 +104,9 @@ def write_named_blocks(page, folder):
             (folder / named[1]).write_text(block)
 
 
-@pytest.mark.parametrize("page", ["study-file", "model-file", "sweeps"])
+@pytest.mark.parametrize(
+    "page", ["study-file", "model-file", "sweeps", "measures", "to-an-accuracy"]
+)
 def test_the_files_in_the_docs_are_valid(page, tmp_path):
     write_named_blocks(ROOT / "README.md", tmp_path)
     before = {path: path.read_text() for path in tmp_path.iterdir()}
