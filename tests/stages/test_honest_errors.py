@@ -14,7 +14,7 @@ from scipy.stats import qmc
 from chaosieve.api import analyse
 from chaosieve.polynomials.basis import Basis
 from chaosieve.polynomials.distributions import Uniform
-from chaosieve.report.findings import findings_of, summary_text
+from chaosieve.report.summary import summary_text
 from chaosieve.results.expansion import overall_shares, surrogate_of
 from chaosieve.results.variables import dataset
 from chaosieve.sampling.designs import draw_points
@@ -57,6 +57,12 @@ def true_error(surrogate, laws, function, times=ONE_TIME):
     return np.sqrt(np.mean((fit - y) ** 2, axis=0) @ weights / (y.var(axis=0) @ weights))
 
 
+def summary_of(results):
+    return summary_text(
+        dict(zip(("surrogate", "comparison", "statistics"), results, strict=True)), [], []
+    )
+
+
 def test_an_offset_hides_nothing_and_the_advice_works(caplog):
     points = draw_points(ANGLES, 300, 1)
     plain = study(ANGLES, ishigami, points)[0]
@@ -67,7 +73,7 @@ def test_an_offset_hides_nothing_and_the_advice_works(caplog):
     assert error == pytest.approx(true_error(plain, ANGLES, ishigami), rel=0.15)
     assert statistics["source"].item() == "runs"
     assert statistics["standard_deviation"].item() == pytest.approx(3.7208, rel=0.1)
-    summary = summary_text(findings_of(*results), [], [], "")
+    summary = summary_of(results)
     assert summary.startswith("y: spread error 7") and "rough" in summary
 
     degree = int(re.search(r"degree: (\d+)", caplog.text)[1])
@@ -133,7 +139,7 @@ def test_a_design_that_hides_the_error_gets_no_estimate(points, reason, caplog):
     assert reason in caplog.text and statistics["source"].item() == "surrogate"
     assert surrogate[["estimated_error", "estimated_spread_error"]].to_array().isnull().all()
     assert comparison["cv_error"].isnull().all()
-    assert "spread error unknown" in summary_text(findings_of(*results), [], [], "")
+    assert "spread error unknown" in summary_of(results)
 
 
 def test_a_grid_with_enough_levels_gets_a_fair_estimate(caplog):

@@ -92,7 +92,9 @@ def test_a_long_run_is_forecast_with_advice_that_works(tmp_path, capsys):
 
     text, memory = check()
     assert re.search(r"time +about \d+ min", text)
-    shorter, less = check(*shlex.split(re.search(r"`(.*)`", text)[1]))
+    by_accuracy, by_settings = re.findall(r"`(--set [^`]*)`", text)
+    assert re.search(r"time +about \d+ s", check(*shlex.split(by_accuracy))[0])
+    shorter, less = check(*shlex.split(by_settings))
     assert re.search(r"time +about \d+ s", shorter) and less < memory / 2
 
 

@@ -15,6 +15,7 @@ TOLERANCE = 1e-8
 UNSEEN_GROWTH = 1e-3  # over the run; where poles lie on the axis, rounding can make as much
 _EIGENVALUES_ARE_CHEAP_UP_TO = 40
 _MOST_SQUARINGS = 24
+_ONE_SHAKE_MAY_MISS = 10.0
 
 
 def dense_realisation(
@@ -66,7 +67,7 @@ def _doubt_in_feedthrough(
     sizes = np.abs(ours.C) @ np.abs(states) + np.abs(ours.D[..., 0])
     # An output that is a derivative of the input alone has no feedthrough to compare with.
     sizes += 1e-5 * np.abs(ours.D).sum(axis=3) + np.finfo(float).tiny
-    return (np.abs(other.D - ours.D)[..., 0] / sizes).max(axis=(1, 2))
+    return _ONE_SHAKE_MAY_MISS * (np.abs(other.D - ours.D)[..., 0] / sizes).max(axis=(1, 2))
 
 
 def _resonances(dynamics: Array, grid: TimeGrid) -> Array:

@@ -22,7 +22,7 @@ from chaosieve.study.model import Model, load_model
 from chaosieve.study.questions import is_in_time, question_settings, require_matrices
 from chaosieve.study.schema import checked
 from chaosieve.study.settings import DEFAULT_TERMS, Settings
-from chaosieve.study.signal_schema import Step
+from chaosieve.study.signal_schema import Input, Step
 from chaosieve.study.study_schema import (
     BasisChoice,
     Sampling,
@@ -105,7 +105,11 @@ class Files:
 
     def __init__(self) -> None:
         self.model = cache(load_model)
-        self._given, self.signal = cache(load_given), cache(lambda own, end: own.signal(end))
+        self._given, self._signal = cache(load_given), cache(lambda own, end: own.signal(end))
+
+    def shape(self, own: Input, end: float) -> Signal:
+        """The signal, with an amplitude of 1 or 0."""
+        return self._signal(own.model_copy(update={"amplitude": float(own.amplitude != 0)}), end)
 
     def given(self, section: Sampling, model: Model) -> GivenSamples | None:
         return self._given(type(section)(points=section.points, values=section.values), model)
@@ -214,7 +218,7 @@ def _checked_signals(study: StudyFile, model: Model, source: str, files: Files) 
             f"{source}: input: the model has {inputs} inputs, but the study gives "
             f"{len(study.input)}. List one signal for each; `amplitude: 0` leaves one unused."
         )
-    signals = [files.signal(own, study.time.end) for own in study.input]
+    signals = [files.shape(own, study.time.end) for own in study.input]
     late = [own for own in signals if not own.is_zero and own.first_change >= study.time.end]
     if late and not any(own(np.zeros(1)).any() for own in late):
         logger.warning(
