@@ -162,3 +162,74 @@ def test_a_smooth_peak_is_found_between_points_and_none_is_invented_at_a_kink(ce
 def test_a_measure_that_makes_no_sense_is_refused(keys, message):
     with pytest.raises(ChaosieveError, match=message):
         measured(SECOND_ORDER, {"m": keys}, input={"type": "sine", "omega": 1}, time={"end": 5})
+
+
+def test_a_run_that_passes_through_its_band_at_the_end_has_not_settled():
+    model = SECOND_ORDER | {"parameters": {"z": uniform(0.7, 1e-3), "w": 1}}
+    measures = {"calm": {"of": "settling_time"}, "over": {"of": "overshoot"}}
+    with pytest.warns(StudyWarning, match="do not settle"):
+        found = measured(
+            model, measures, input=STEP, time={"end": 3.4, "points": 50}, measure_runs=32
+        )
+    assert found["missing_runs"][0] == 32
+    assert found["nominal"][1] == pytest.approx(overshoot(0.7), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("form", "measure", "expected"),
+    [
+        (
+            {
+                "system": {
+                    "E": [[1, 0], [0, 0]],
+                    "A": [["-k", "k"], [1, -2]],
+                    "C": [0, 1],
+                    "initial_state": [2, 0],
+                }
+            },
+            {"of": "rise_time"},
+            2 * np.log(9),
+        ),
+        (
+            {"mechanical": {"mass": 9, "damping": "k", "input": 1, "output_velocity": 1}},
+            {"of": "rise_time"},
+            9 * np.log(9),
+        ),
+        (
+            {"mechanical": {"mass": 1, "damping": "k", "input": 1, "output_velocity": 1}},
+            {"of": "bandwidth"},
+            0.5 / np.pi,
+        ),
+        (
+            {"transfer_function": {"numerator": [1, 0], "denominator": [1, "k"]}},
+            {"of": "value", "at": 1},
+            1,
+        ),
+        (
+            {
+                "transfer_function": {
+                    "numerator": [1, 0, "k"],
+                    "denominator": [1e-3, 1.00001, "0.01 + 1e-3 * k", "k"],
+                }
+            },
+            {"of": "bandwidth"},
+            (np.hypot(0.005, 1) - 0.005) / 2 / np.pi,
+        ),
+    ],
+)
+def test_constraints_free_bodies_jumps_and_notches(form, measure, expected):
+    keys = {"input": STEP | {"start": 1}, "time": {"end": 30, "points": 100}, "measure_runs": 32}
+    if measure["of"] == "bandwidth":
+        keys = {"frequency_response": {"omega_min": 0.011, "omega_max": 1e5, "count": 16}}
+    model = {"parameters": {"k": uniform(1)}} | form
+    found = measured(model, {"m": measure}, **{"measure_runs": 32} | keys)
+    assert found["nominal"].item() == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_black_box_on_too_coarse_a_grid_says_so():
+    model = {"parameters": {"a": uniform(1.5)}, "function": lambda a, t: np.exp(-a * t)}
+    with pytest.warns(StudyWarning, match="'top' are rough"):
+        found = measured(
+            model, {"top": {"of": "max", "upper": 0.995}}, time={"end": 30, "points": 100}
+        )
+    assert found["failure_probability_upper"] == 1

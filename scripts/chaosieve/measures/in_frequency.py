@@ -1,6 +1,6 @@
 """The measures of a frequency response. The grid only brackets them; direct solves locate them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from chaosieve.measures.definitions import Gauge, Measure
 
 _HALF_POWER = 10 * np.log10(2)
 _LEAST_STATIC_GAIN = 60.0  # dB below the peak; a response with less is no low-pass
+_DOWN_TO_STATIC = 12.0
 _FLAT = 0.5  # dB for a factor of e
 _SHARPEST = 8  # resonances that are tried between the grid's nodes
 _SOLVES = {"gain": 1, "peak_gain": 20, "peak_frequency": 20, "bandwidth": 12}
@@ -89,23 +90,19 @@ class _Gains:
 
     @cached_property
     def _static(self) -> Array:
-        return self._at(np.full(len(self._samples), -np.inf), self._samples)
+        # Not at 0, where the pencil of a free body is singular.
+        return self._at(self._x[0] - _DOWN_TO_STATIC + 0.0 * self._samples, self._samples)
 
     @cached_property
     def _peak(self) -> tuple[Array, Array]:
         """Its place and its gain, within the band."""
-        x, samples, poles = self._x, self._samples, self._batch.poles
+        x = self._x
         place, top = x[self._grid.argmax(axis=1)], self._grid.max(axis=1)
         width = np.full(len(place), x[1] - x[0])
-        inside = (poles.imag > np.exp(x[0])) & (poles.imag < np.exp(x[-1]))
-        dampings = np.where(inside, np.abs(poles.real) / np.where(inside, poles.imag, 1), np.inf)
-        for mode in np.argsort(dampings, axis=1)[:, :_SHARPEST].T:
-            own = np.flatnonzero(dampings[samples, mode] < 2 * (x[1] - x[0]))
-            trial = np.log(poles[own, mode[own]].imag)
+        for own, trial, damping in self._resonances():
             better = (gains := self._at(trial, own)) > top[own]
             own = own[better]
-            place[own], top[own] = trial[better], gains[better]
-            width[own] = 2 * dampings[own, mode[own]] + 1e-12
+            place[own], top[own], width[own] = trial[better], gains[better], 2 * damping[better]
         bracket = np.maximum(place - width, x[0]), place, np.minimum(place + width, x[-1])
         own = np.flatnonzero((bracket[0] < place) & (place < bracket[2]))
         with np.errstate(all="ignore"):
@@ -119,6 +116,15 @@ class _Gains:
         place[own], top[own] = found.x[found.success], -found.f_x[found.success]
         return place, top
 
+    def _resonances(self) -> Iterator[tuple[Array, Array, Array]]:
+        """Samples with a pole that is too sharp for the grid, its place and its damping ratio."""
+        x, samples, poles = self._x, self._samples, self._batch.poles
+        inside = (poles.imag > np.exp(x[0])) & (poles.imag < np.exp(x[-1]))
+        dampings = np.where(inside, np.abs(poles.real) / np.where(inside, poles.imag, 1), np.inf)
+        for mode in np.argsort(dampings, axis=1)[:, :_SHARPEST].T:
+            if len(own := np.flatnonzero(dampings[samples, mode] < 2 * (x[1] - x[0]))):
+                yield own, np.log(poles[own, mode[own]].imag), dampings[own, mode[own]] + 1e-12
+
     def _edge(self, start: Array, reference: Array, direction: int) -> Array:
         """From `start`, the first frequency with half the power of `reference`; NaN if none."""
         x, grid, level = (
@@ -127,11 +133,19 @@ class _Gains:
             reference - _HALF_POWER,
         )
         beyond = (x > direction * start[:, None]) & (grid < level[:, None])
-        own, edges = np.flatnonzero(beyond.any(axis=1)), np.full(len(start), np.nan)
-        outer = beyond[own].argmax(axis=1)
+        outer = np.where(beyond.any(axis=1), x[beyond.argmax(axis=1)], np.inf)
+        for own, centre, damping in self._resonances():  # a narrow notch lies beside one
+            for trial in (centre + offset * damping for offset in (0, -1, 1, -3, 3)):
+                is_sooner = (direction * trial > direction * start[own]) & (
+                    direction * trial < outer[own]
+                )
+                is_sooner &= self._at(trial, own) < level[own]
+                outer[own[is_sooner]] = direction * trial[is_sooner]
+        own, edges = np.flatnonzero(np.isfinite(outer)), np.full(len(start), np.nan)
+        inner = x[np.maximum(np.searchsorted(x, outer[own]) - 1, 0)]
         found = find_root(
             lambda x, samples, level: self._at(direction * x, samples) - level,
-            (np.maximum(x[np.maximum(outer - 1, 0)], direction * start[own]), x[outer]),
+            (np.maximum(inner, direction * start[own]), outer[own]),
             args=(own, level[own]),
             tolerances={"xatol": 1e-9, "xrtol": 0.0, "fatol": 1e-8},
         )

@@ -11,6 +11,7 @@ from chaosieve.measures.definitions import Measure
 
 _RISE = 0.1, 0.9
 _NOISE = 1e-7  # of the curve's range
+_CALM_FROM = 0.75
 _SETTLED_BY = 0.9  # of the run, where only the last value shows the final one
 
 
@@ -49,20 +50,38 @@ class Transients:
                 return y[:, -1]
             case "value":
                 return curves.at(measure.at)
-        return self._of_a_step(measure, y)
+        return self._of_a_step(measure)
 
-    def _of_a_step(self, measure: Measure, y: Array) -> Array:
+    def restless(self, measures: Sequence[Measure]) -> Array:
+        """The runs that may yet overshoot further, or leave their band, after the end."""
+        rows, late = np.zeros(len(self.y), bool), int(_CALM_FROM * len(self.times))
+        for own in (own for own in measures if own.of in ("overshoot", "settling_time")):
+            with np.errstate(all="ignore"):
+                rest = self._rest(own)
+            swing = np.abs(rest[:, late:]).max(axis=1)
+            if own.of == "overshoot":
+                rows |= swing > np.maximum(rest[:, :late].max(axis=1), 1e-3)
+            else:
+                rows |= (swing > own.band / 2) & (np.abs(rest[:, -1]) <= own.band)
+        return rows
+
+    def _rest(self, measure: Measure) -> Array:
+        """The output on a scale on which its step goes from -1 to 0; NaN if it makes none."""
+        y = self.y[:, :, measure.output]
         before = y[:, 0] if self.before is None else self.before[:, measure.output]
         after = y[:, -1] if self.after is None else self.after[:, measure.output]
         change = np.where(
             np.abs(after - before) > _NOISE * np.ptp(y, axis=1), after - before, np.nan
         )
-        rest = Curves(self.times, (y - after[:, None]) / change[:, None])  # from -1 to 0
+        return (y - after[:, None]) / change[:, None]
+
+    def _of_a_step(self, measure: Measure) -> Array:
+        rest = Curves(self.times, self._rest(measure))
         if measure.of == "overshoot":
             return 100 * np.maximum(_without_noise(rest.highest(), rest.y), 0.0)
         if measure.of == "rise_time":
             return rest.first_reaching(_RISE[1] - 1) - rest.first_reaching(_RISE[0] - 1)
-        settled = rest.last_outside(measure.band) + 0 * change
+        settled = rest.last_outside(measure.band) + 0 * rest.y[:, 0]
         if self.after is None:
             settled[settled > self.times[0] + _SETTLED_BY * np.ptp(self.times)] = np.nan
         return np.maximum(settled - self.onset, 0.0)

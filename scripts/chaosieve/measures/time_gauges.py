@@ -25,7 +25,8 @@ from chaosieve.system.parametric import RandomSystem
 _VALUES_IN_A_BATCH = 2e6
 _WORK_FOR_A_VALUE = 8e-9
 _BEYOND_THE_POLES = 1e5
-_CONFIRMATIONS = 8
+_BESIDE_ZERO = 1e-5
+_CONFIRMATIONS, _FEW_TIMES = 8, 16
 
 
 class Runner:
@@ -44,30 +45,69 @@ class Runner:
         self._has_steps = any(own.of in OF_A_STEP for own in measures)
         self._confirmed = 0
 
-    def gauge(self, measures: Sequence[Measure], grid: TimeGrid) -> Gauge:
-        def transients(points: Array) -> Transients:
-            return self.completed(points, self._run(points, grid), grid)
+    def gauge(self, measures: Sequence[Measure], grid: TimeGrid, plain: bool = False) -> Gauge:
+        """A `plain` one takes only what the grid shows, as stored runs allow."""
+
+        def values(points: Array) -> tuple[Array, Array]:
+            runs = self.completed(points, self._run(points, grid), grid)
+            found = runs.values(measures)
+            if not plain:
+                self._look_beyond_the_end(found, runs.restless(measures), points, measures, grid)
+                self._look_at_edges(found, points, measures, grid)
+            return found, np.isnan(runs.y[:, -1, 0])
 
         series = grid.points * self._system.C.shape[0]
         each = self._simulator(grid).work + (1 + self._has_steps) * self._transfer.solve_work
-        return _gauge("reduced" if self._full else "full", measures, transients, series, each)
+        return _gauge("reduced" if self._full else "full", measures, values, series, each)
+
+    def _look_beyond_the_end(
+        self, found: Array, rows: Array, points: Array, measures: Sequence[Measure], grid: TimeGrid
+    ) -> None:
+        """A run that ends within its band may just be passing through."""
+        if rows.any():
+            longer = TimeGrid(2 * grid.end, 2 * grid.points)
+            runs = self.completed(points[rows], self._run(points[rows], longer), longer)
+            for column, own in enumerate(measures):
+                if own.of in ("overshoot", "settling_time"):
+                    later = runs.values([own])[:, 0]
+                    is_late = (own.of == "settling_time") & (later + runs.onset > grid.end)
+                    found[rows, column] = np.where(is_late, np.nan, later)
+
+    def _look_at_edges(
+        self, found: Array, points: Array, measures: Sequence[Measure], grid: TimeGrid
+    ) -> None:
+        """No cubic holds beside an edge of the input, so a run ends at that time."""
+        knots = np.concatenate([own.knots for own in self._signals])
+        for column, own in enumerate(measures):
+            if own.of == "value" and own.at and (np.abs(knots - own.at) < 2 * grid.step).any():
+                found[:, column] = self._run(points, TimeGrid(own.at, _FEW_TIMES))[
+                    :, -1, own.output
+                ]
 
     def completed(self, points: Array, y: Array, grid: TimeGrid) -> Transients:
         """With the values at t = 0, and the levels before and after a step."""
         system, poles, signals = self._system, self._transfer.spectrum, self._signals
         pencils, samples = self._transfer.pencils(points), np.arange(len(points))
         direct, held = system.D.stacked(system.named(points)), held_levels(signals)
-        settles = self._has_steps and not poles.is_marginal
-        static = pencils.at(samples, 0.0 * samples) if settles or held.any() else 0 * direct
-        before = static @ held + system.has_start * direct[:, :, -1]
-        now = np.array([signal(np.zeros(1))[0] for signal in signals])
-        first = static @ held + direct @ now
-        if poles.is_dae and now.any():  # its constraints pass an input on at once
+        static = 0 * direct
+        if self._has_steps or held.any():
+            slow = 0.0 * samples + (not poles.poles.all()) * _BESIDE_ZERO / grid.end
+            static = pencils.at(samples, slow)
+        levels = np.array([own.level_at_last or 0.0 for own in signals])
+        after, start = static @ (held + levels), static @ held
+        if self._has_steps and not poles.poles.all():  # an output that drifts has no final level
+            drift = pencils.at(samples, 2 * slow) @ (held + levels) - after
+            after = np.where(np.abs(drift) <= 1e-3 * np.ptp(y, axis=1), after - drift, np.nan)
+        if poles.is_dae:  # its constraints pass an input on at once
             s = _BEYOND_THE_POLES * max(poles.fastest, 1 / grid.step)
-            near, far = (pencils.at(samples, own + 0.0 * samples) @ now for own in (s, 2 * s))
-            impulsive = ~(np.abs(far - near) <= 1e-3 * (np.abs(near) + np.ptp(y, axis=1)))
-            first = np.where(impulsive, y[:, 0], static @ held + 2 * far - near)
-        after = static @ (held + [own.level_at_last or 0.0 for own in signals]) if settles else None
+            near, far = (pencils.at(samples, own + 0.0 * samples) for own in (s, 2 * s))
+            direct, impulses = 2 * far - near, far - near
+        else:
+            impulses = 0 * direct
+        before = start + system.has_start * direct[:, :, -1]
+        now = np.array([signal(np.zeros(1))[0] for signal in signals])
+        is_plain = np.abs(impulses @ now) <= 1e-3 * (np.abs(direct @ now) + np.ptp(y, axis=1))
+        first = np.where(is_plain, start + direct @ now, y[:, 0])
         onset = min((own.first_change for own in signals if not own.is_zero), default=0.0)
         y = np.concatenate([first[:, None] + 0 * y[:, :1], y], axis=1)
         return Transients(grid.edges, y, before, after, onset)
@@ -118,7 +158,11 @@ def data_gauge(
     each: float,
 ) -> Gauge:
     series = len(times) * (1 + max(own.output for own in measures))
-    return _gauge(source, measures, lambda points: from_data(times, run(points)), series, each)
+
+    def values(points: Array) -> tuple[Array, Array]:
+        return from_data(times, run(points)).values(measures), np.zeros(len(points), bool)
+
+    return _gauge(source, measures, values, series, each)
 
 
 def surrogate_gauge(surrogate: Surrogate, measures: Sequence[Measure]) -> Gauge:
@@ -137,15 +181,14 @@ def surrogate_gauge(surrogate: Surrogate, measures: Sequence[Measure]) -> Gauge:
 def _gauge(
     source: str,
     measures: Sequence[Measure],
-    transients: Callable[[Array], Transients],
+    of_a_batch: Callable[[Array], tuple[Array, Array]],
     series: int,
     each: float,
 ) -> Gauge:
     def read(points: Array) -> tuple[Array, Array]:
         values, unstable = np.empty((len(points), len(measures))), np.empty(len(points), bool)
         for rows in blocks(len(points), _VALUES_IN_A_BATCH / series):
-            own = transients(points[rows])
-            values[rows], unstable[rows] = own.values(measures), np.isnan(own.y[:, -1, 0])
+            values[rows], unstable[rows] = of_a_batch(points[rows])
         return values, unstable
 
     return Gauge(source, tuple(measures), read, each + _WORK_FOR_A_VALUE * series * len(measures))

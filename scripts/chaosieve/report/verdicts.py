@@ -100,6 +100,9 @@ def _verdict(own: xarray.Dataset) -> Verdict:
     if (error := float(own["source_error"])) > 1e-4 * deviation > 0:
         source += f", which errs by {percent(min(error / deviation, 10.0))} of the deviation"
     unconfirmed = "" if own["confirmed"] else ", not confirmed on the full model"
+    least_run, most_run = own["readings"].min(), own["readings"].max()
+    if max(own["lowest"] - least_run, most_run - own["highest"]) > 0.02 * deviation + 2 * error:
+        unconfirmed += f" (runs beyond the searched range give {amount(least_run, most_run)})"
     if own["unstable_runs"] or own["missing_runs"]:
         unconfirmed += ", among the runs that have a value"
     return Verdict(

@@ -8,7 +8,7 @@ import numpy as np
 from xarray import Dataset
 
 from chaosieve.measures.chances import WORK
-from chaosieve.measures.definitions import Gauge, Measure
+from chaosieve.measures.definitions import OF_A_STEP, Gauge, Measure
 from chaosieve.measures.fidelity import FAITHFUL, deviations, errors_against, resolving
 from chaosieve.measures.in_frequency import frequency_gauge
 from chaosieve.measures.time_gauges import Runner, data_gauge, from_data, surrogate_gauge
@@ -24,6 +24,7 @@ from chaosieve.surrogate import Surrogate
 
 _AMPLE_RUNS = 16_384
 _PILOTS, _FEWEST_PILOTS, _MOST_HELD_OUT = 32, 12, 500
+_FEWEST_TO_HALVE, _GAIN_OF_HALVING = 8, 4.0
 _ACCURACY_OF_A_REDUCTION = 0.01
 _Maker = Callable[[Sequence[Measure]], Gauge]
 
@@ -57,12 +58,19 @@ def for_a_black_box(
         on_own_runs = np.sqrt(squares / (len(y) * y.var(axis=0).sum(axis=0) + 1e-300))
         flattery = np.fmax(surrogate.estimated_spread_error / (on_own_runs + 1e-300), 1.0)
         errors *= flattery[[own.output for own in measures]]
+    blur = np.zeros(len(measures))
+    if len(times) >= _FEWEST_TO_HALVE:  # its times cannot be refined, but show what they are worth
+        halved = from_data(times[1::2], y[:, 1::2]).values(measures)
+        blur = np.quantile(np.nan_to_num(np.abs(halved - truth)), 0.8, axis=0) / _GAIN_OF_HALVING
+        blur *= [own.of != "final" for own in measures]
     can_call = settings.model.function and not settings.limits_calls
     return [
-        Choice(called, called, called, 0.0)
+        Choice(called, called, called, coarse)
         if can_call and error > _bearable(FUNCTION_CALL) * scale
-        else Choice(fitted, fitted, called if settings.model.function else None, error)
-        for error, scale in zip(errors, scales, strict=True)
+        else Choice(
+            fitted, fitted, called if settings.model.function else None, np.hypot(error, coarse)
+        )
+        for error, coarse, scale in zip(errors, blur, scales, strict=True)
     ]
 
 
@@ -99,19 +107,20 @@ def in_time(
         points = holdout["parameters"].values[rows]
         truth = full.completed(points, holdout["y"].values[rows], grid).values(measures)
     else:
-        truth = full.gauge(measures, grid).read(points := pilots[:_FEWEST_PILOTS])[0]
+        truth = full.gauge(measures, grid, plain=True).read(points := pilots[:_FEWEST_PILOTS])[0]
     scales = deviations(truth)
     if small:
-        errors = errors_against(truth, cheap.gauge(measures, grid).read(points)[0])
+        errors = errors_against(truth, cheap.gauge(measures, grid, plain=True).read(points)[0])
         for i in np.flatnonzero(errors <= _bearable(work) * scales):
             choices[i] = Choice(quick, quick, exact, float(np.hypot(errors[i], blur[i])))
     by_surrogate = partial(surrogate_gauge, surrogate)
     fitted = by_surrogate(measures)
-    # A polynomial knows nothing of instability, or of what lies between its times.
+    # A polynomial knows nothing of instability, or of what lies between and after its times.
     expected = settings.given("validation.count")
     all_stable = holdout is not None and is_held_out and holdout.sizes["sample"] == expected
     if all_stable and fine == grid and 3 * fitted.work < quick(measures).work > WORK / _AMPLE_RUNS:
         errors = errors_against(truth, fitted.read(points)[0])
+        errors[[own.of in OF_A_STEP for own in measures]] = np.inf
         for i in np.flatnonzero(errors <= FAITHFUL * scales):
             error = float(np.hypot(errors[i], blur[i]))
             choices[i] = Choice(by_surrogate, choices[i].search, exact, error)

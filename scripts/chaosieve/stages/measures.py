@@ -33,11 +33,11 @@ _DIMENSIONS = {
     "source": "measure",
     "runs": "",
 }
-_LONGER_RUN = "Raise `time.end`, if they would later."
+_LONGER_RUN = "Raise `time.end`, unless they drift or end where they began."
 _WHY_MISSING = {
     "settling_time": f"they do not settle. {_LONGER_RUN}",
     "rise_time": f"they do not rise to 90% of a final value. {_LONGER_RUN}",
-    "overshoot": "they end where they began, so nothing is overshot. Take `peak` instead.",
+    "overshoot": "they drift, or end where they began. Take `peak` instead.",
     "peak_frequency": "their gain peaks at an end of the band. Widen `frequency_response`.",
     "bandwidth": "their half-power point is not in the band. Widen `frequency_response`.",
 }
@@ -198,5 +198,7 @@ def _warn(result: Dataset) -> None:
                 "interval. %s",
                 name,
                 percent(min(float(own["source_error"] / own["standard_deviation"]), 10.0)),
-                "Give more runs, or a finer `accuracy`." if own["source"] == "surrogate" else cure,
+                "Give more times, more runs or a finer `accuracy`."
+                if own["source"] == "surrogate"
+                else cure,
             )

@@ -1,5 +1,6 @@
 """The keys that ask for a frequency response, and for measures with their limits."""
 
+import logging
 from collections.abc import Mapping
 from math import pi
 from typing import Annotated, Any
@@ -11,6 +12,7 @@ from chaosieve.measures.definitions import IN_FREQUENCY, IN_TIME
 from chaosieve.readers.text import suggestion
 from chaosieve.study.schema import Integer, Keyword, Positive, Real, Section, share, word
 
+logger = logging.getLogger(__name__)
 _KINDS = (*IN_TIME, *IN_FREQUENCY)
 
 
@@ -61,6 +63,11 @@ class MeasureKeys(Section):
     @classmethod
     def _overshoot_is_in_percent(cls, data: Any) -> Any:
         if isinstance(data, Mapping) and "overshoot" in map(word, data.values()):
+            if isinstance(limit := data.get("upper"), float) and 0 < limit < 1:
+                logger.warning(
+                    "An overshoot is in percent, so `upper: %g` means %g%%. Write that, or %g%%.",
+                    *(limit, limit, 100 * limit),
+                )
             return {
                 k: x.rstrip("% ") if isinstance(x, str) and word(k) != "output" else x
                 for k, x in data.items()

@@ -37,9 +37,10 @@ class Forms:
 
     def mechanical(self, section: Mechanical, names: int) -> tuple[RandomSystem, MechanicalSystem]:
         """`names` is how many outputs the model names."""
-        matrices = self._matrices(section, "mechanical", "stiffness", "input", _SENSORS)
+        main = "mass" if section.stiffness is None else "stiffness"
+        matrices = self._matrices(section, "mechanical", main, "input", _SENSORS)
         n = matrices["mass"].shape[0]
-        matrices.setdefault("damping", ParametricMatrix((n, n), {}))
+        matrices = dict.fromkeys(("damping", "stiffness"), ParametricMatrix((n, n), {})) | matrices
         given = {name: matrices[name] for name in _SENSORS if name in matrices}
         starts = [matrices.pop(name, ParametricMatrix((n, 1), {})) for name in _STARTS[1:]]
         mechanical = MechanicalSystem(**matrices | self._sensors(given, names))
