@@ -7,7 +7,7 @@ _MOST_NAMED = 6
 
 
 def percent(fraction: float) -> str:
-    return f"{float(f'{100 * fraction:.2g}'):g}%"
+    return f"{float(f'{round(100 * fraction, 9):.2g}'):g}%"
 
 
 def chance(probability: float) -> str:

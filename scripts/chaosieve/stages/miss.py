@@ -66,7 +66,8 @@ def _cause_and_cure(
     times, ending = surrogate["time"].values, Ending(basis["ending"].item())
     estimate, size = float(surrogate["estimated_spread_error"]), np.abs(surrogate["expected_value"])
     spread = np.sqrt(time_weights(times) @ surrogate["standard_deviation"].values ** 2)
-    if 0 < spread * settings.accuracy < _SOLVER_NOISE / 10 * size.max():
+    is_faint = 0 < spread * settings.accuracy < _SOLVER_NOISE / 10 * size.max()
+    if is_faint and estimate > settings.accuracy:
         return (
             f"It varies by only {float(spread / size.max()):.0e} of its size, so the rounding of "
             "the runs shows. Check that the parameters act on it"

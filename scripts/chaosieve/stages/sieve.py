@@ -24,7 +24,9 @@ def sieve(settings: Settings, reduced: Dataset | None) -> tuple[Dataset, Dataset
     """The content of sieve.nc, basis.nc and samples.nc."""
     assert settings.accuracy is not None
     small, fresh_runs = on_reduced(settings, reduced), settings.given("validation.count")
-    aim = aim_for(settings.accuracy, 1 if fresh_runs is None else fresh_runs)
+    aim = aim_for(
+        settings.accuracy, 1 if fresh_runs is None else fresh_runs, small.model.parameters
+    )
     model_errors = np.zeros(1)
     if reduced is not None and small is not settings:
         model_errors = reduced["reduced_spread_error"].values
