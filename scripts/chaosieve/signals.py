@@ -5,6 +5,7 @@ z = (u, h u', h^2 u'', ...) holds its derivatives in units of a step h.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -98,7 +99,8 @@ class Signal(ABC):
 
     def norm(self, grid: TimeGrid) -> float:
         """The L2 norm on [0, end], by the midpoint rule on steps that resolve the signal."""
-        edges = smooth_steps(self, grid.edges, 0.05 / max(self.rate(grid.end), 1 / grid.end))
+        longest = 0.05 / np.clip(self.rate(grid.end), 1 / grid.end, 1e5 / grid.end)
+        edges = smooth_steps(self, grid.edges, longest)
         return float(np.sqrt(self((edges[1:] + edges[:-1]) / 2) ** 2 @ np.diff(edges)))
 
     def __call__(self, times: Array) -> Array:
@@ -155,6 +157,79 @@ class Sinusoid(Signal):
 
     def longest_step(self, end: float) -> float:
         return 0.75 / self.rate(end) if self.sweep else np.inf
+
+
+class Exponentials(Signal):
+    """A sum of the real parts of size * exp(rate (t - start)), each from its start to its stop.
+
+    `pieces` are (start, stop, size, rate), with starts from 0 on. It is `level` before 0, and that
+    is added to all.
+    """
+
+    def __init__(
+        self,
+        level: float,
+        pieces: Sequence[tuple[float, float, complex, complex]],
+        held: float = 0.0,
+    ) -> None:
+        self._level, self._pieces, self.held = level, [own for own in pieces if own[2]], held
+        ends = np.unique([0.0, *(end for own in pieces for end in own[:2])])
+        self.knots = ends[np.isfinite(ends)]
+        self._rates = np.unique([0j, *(x for own in pieces for x in (own[3], np.conj(own[3])))])
+
+    def from_steady(self) -> Signal:
+        return Exponentials(0.0, self._pieces, self._level)
+
+    @property
+    def is_zero(self) -> bool:
+        return not (self._level or self._pieces)
+
+    @property
+    def first_change(self) -> float:
+        return min((own[0] for own in self._pieces), default=0.0)
+
+    @property
+    def level_at_last(self) -> float | None:
+        lasting = [own for own in self._pieces if np.isinf(own[1]) and own[3].real >= 0]
+        if any(own[3] for own in lasting):
+            return None
+        return self._level + sum(own[2].real for own in lasting)
+
+    def derivatives(self, times: Array, step: float, count: int) -> Array:
+        return self._sum(times, times * (1 + _ROUNDING), step, count)
+
+    def leaps(self, times: Array, step: float, count: int) -> Array:
+        left = self._sum(times, times * (1 - _ROUNDING), step, count)
+        return self.derivatives(times, step, count) - left
+
+    def generator(self, step: float) -> Array:
+        generator = np.eye(len(self._rates), k=1)
+        generator[-1] -= np.poly(self._rates * step).real[:0:-1]
+        return generator
+
+    def rate(self, end: float) -> float:
+        return float(np.abs(self._rates).max())
+
+    def onsets(self, end: float) -> tuple[Array, Array, Array]:
+        rows = [(0.0, abs(self._level), 0.0)]
+        for start, stop, size, rate in self._pieces:
+            rows += [
+                (own, abs(size), 1 / abs(rate)) for own in (start, stop) if rate and own <= end
+            ]
+        knots = self.knots[(self.knots > 0) & (self.knots <= end)]
+        rows += zip(knots, np.abs(self.leaps(knots, 1.0, 1)[0]), 0 * knots, strict=True)
+        times, changes, widths = np.array(rows).T
+        return times, changes, widths
+
+    def _sum(self, times: Array, sides: Array, step: float, count: int) -> Array:
+        """`sides` decide which pieces hold."""
+        rows = np.zeros((count, len(times)))
+        rows[:1] = self._level
+        for start, stop, size, rate in self._pieces:
+            holds = (sides >= start) & (sides < stop)
+            values = size * np.exp(rate * np.maximum(times[holds] - start, 0.0))
+            rows[:, holds] += (values * (rate * step) ** np.arange(count)[:, None]).real
+        return rows
 
 
 class PiecewiseLinear(Signal):
