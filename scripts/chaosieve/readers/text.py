@@ -47,7 +47,7 @@ def require_file(path: Path, most_bytes: int, named_by: str = "") -> None:
         )
 
 
-def read_text(path: Path, most_bytes: int) -> str:
+def read_text(path: Path, most_bytes: int, expect_8_bits: bool = False) -> str:
     """The text, with `\\n` line ends and no byte-order mark."""
     require_file(path, most_bytes)
     try:
@@ -61,7 +61,7 @@ def read_text(path: Path, most_bytes: int) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
-        if "\0" not in text:
+        if "\0" not in text and not expect_8_bits:
             logger.warning("%s is not UTF-8; it was read as Windows-1252.", path)
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as plain text in UTF-8.")
