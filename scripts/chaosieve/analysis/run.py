@@ -31,7 +31,7 @@ from chaosieve.study.function import with_function
 from chaosieve.study.model import model_of
 from chaosieve.study.overrides import anchored
 from chaosieve.study.schema import checked
-from chaosieve.study.study import Files, Study, resolve_study
+from chaosieve.study.study import Files, Study, resolve_study, without_analyses
 from chaosieve.study.study_schema import StudyFile
 
 _SOURCE = "analyse"
@@ -117,7 +117,10 @@ def _resolved(model: Any, keys: Mapping[str, Any]) -> Study:
         raise InputError(f"{_SOURCE}: sweep: call it in a loop, or use `chaosieve run`.")
     if isinstance(model, Mapping):
         document = anchored(objects.plain(keys), Path()) | {"model": "model"}
-        given, model_keys = checked(StudyFile, document, _SOURCE), objects.model_keys(model)
+        model_keys = objects.model_keys(model)
+        given = checked(
+            StudyFile, without_analyses(document) if "netlist" in model_keys else document, _SOURCE
+        )
         function = model_keys.pop("function", None)
         built = model_of(model_keys, Path("model"), given.variation)
         if function is not None:

@@ -6,6 +6,7 @@ from chaosieve.cli.console import heartbeat
 from chaosieve.cli.forecast import Forecast
 from chaosieve.cli.run import request_of
 from chaosieve.errors import InputError
+from chaosieve.netlist.listing import listing
 from chaosieve.study.preflight import makes, require_runnable
 from chaosieve.wording import percent
 from chaosieve.workflow.plan import Plan
@@ -29,6 +30,8 @@ def execute(options: Namespace) -> int:
     print(f"{plan.sweep.path} is valid. It writes to {plan.folder}.")
     for title, text in rows.items():
         print(f"  {title:<10} {text}")
+    if circuit := plan.sweep.studies[plan.sweep.main].model.circuit:
+        print("\n".join(listing(circuit)))
     for note in plan.sweep.studies[plan.sweep.main].notes:
         print(f"note: {note}")
     if expected.is_long:

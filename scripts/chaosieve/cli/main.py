@@ -108,7 +108,7 @@ def _parser() -> argparse.ArgumentParser:
             nargs="?",
             type=Path,
             default=PAPER_STUDY,
-            help="the study file (default: the paper's)",
+            help="a study file, or a netlist (default: the paper's)",
         )
         own.add_argument(
             "--set",
@@ -142,12 +142,13 @@ def _parser() -> argparse.ArgumentParser:
         "write an example's study.yaml and model.yaml to edit",
         "init",
         "init circuit --into filter",
+        "init my_filter.cir      (for a SPICE netlist)",
     )
     init.add_argument(
         "example",
         nargs="?",
         default="two_masses",
-        help=f"{', '.join(example_names())} (default: two_masses)",
+        help=f"{', '.join(example_names())} (default: two_masses); or a netlist",
     )
     init.add_argument("--into", type=Path, default=Path(), metavar="FOLDER", help="default: here")
 

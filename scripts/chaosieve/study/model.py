@@ -10,12 +10,15 @@ from typing import Any
 from chaosieve import limits
 from chaosieve.arrays import Array
 from chaosieve.errors import InputError
+from chaosieve.netlist.cards import is_netlist
+from chaosieve.netlist.circuit import Circuit
 from chaosieve.polynomials.basis import Parameters
 from chaosieve.polynomials.distributions import Distribution
 from chaosieve.readers.text import suggestion
 from chaosieve.readers.yaml_file import read_mapping
 from chaosieve.study.matrix_entry import MatrixReader
 from chaosieve.study.model_schema import ModelFile
+from chaosieve.study.netlists import circuit_of
 from chaosieve.study.parameter_schema import Parameter
 from chaosieve.study.schema import checked
 from chaosieve.study.system_forms import Forms
@@ -39,19 +42,26 @@ class Model:
     constants: Mapping[str, float] = field(default_factory=dict)
     derived: Mapping[str, Expression] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    circuit: Circuit | None = None
     function: Callable[[Array], Array] | None = None
     """A black box that can be run: from (sample, parameter) to (sample, time, output)."""
 
     @property
     def driven(self) -> Mapping[str, int]:
         """The inputs of a frequency response: their columns, by name."""
+        if self.circuit and (columns := self.circuit.columns):
+            for chosen in ([own.has_ac for own in columns], [own.is_signal for own in columns]):
+                if any(chosen):
+                    return {own.name: i for i, own in enumerate(columns) if chosen[i]}
+            return {columns[0].name: 0}
         count = self.system.inputs if self.system else 0
         return {"u" if count == 1 else f"u{i + 1}": i for i in range(count)}
 
 
 def load_model(path: Path, variation: float | None = None) -> Model:
     """`variation` replaces that of each parameter that has one."""
-    return model_of(read_mapping(path), path, variation)
+    keys = {"netlist": path.name} if is_netlist(path) else read_mapping(path)
+    return model_of(keys, path, variation)
 
 
 def model_of(keys: Mapping[str, Any], path: Path, variation: float | None) -> Model:
@@ -59,6 +69,12 @@ def model_of(keys: Mapping[str, Any], path: Path, variation: float | None) -> Mo
     document = checked(ModelFile, keys, str(path))
     parameters = _random_parameters(document, path, variation)
     constants, derived = _definitions(document, path, parameters)
+    if document.netlist:
+        circuit, units = circuit_of(document, path, parameters, {**constants, **derived}, variation)
+        own, files = circuit.system, tuple(dict.fromkeys([path, *circuit.flat.deck.files]))
+        return Model(
+            own.parameters, (*units,), files, own, units=units | document.units, circuit=circuit
+        )
     reader = MatrixReader(path, parameters, {**constants, **derived})
     outputs = tuple(name.strip() for name in document.outputs or ())
     if len(set(outputs)) < len(outputs) or not all(outputs):
@@ -132,11 +148,11 @@ def _random_parameters(document: ModelFile, path: Path, variation: float | None)
             parameters[name] = entry.law()
         except ValueError as error:
             raise InputError(f"{path}: {key}: {error}.") from None
-    if not parameters:
+    if not parameters and not document.netlist:
         raise InputError(
             f"{path}: parameters: none is random. Give at least one a distribution, as in "
             "k: {distribution: uniform, mean: 2, variation: 0.05}."
         )
-    if variation is not None and not varied:
+    if variation is not None and not varied and not document.tolerances:
         logger.warning("The study's `variation` has no effect: no parameter in %s has one.", path)
     return parameters

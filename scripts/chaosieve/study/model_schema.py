@@ -1,15 +1,16 @@
 """The keys of a model file."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from chaosieve import limits
 from chaosieve.study.parameter_schema import PARAMETERS, Parameter
-from chaosieve.study.schema import Integer, Section, as_list, one_of
+from chaosieve.study.schema import Integer, Keyword, Section, as_list, one_of
 
-_FORMS = {"system", "mechanical", "transfer_function"}
+_OF_A_NETLIST = {"tolerances", "dialect", "random_params"}
+_FORMS = {"system", "mechanical", "transfer_function", "netlist"}
 
 
 def _parameter_or_constant(value: Any) -> Any:
@@ -43,7 +44,7 @@ class FirstOrder(Section):
 class Mechanical(Section):
     mass: Any
     damping: Any = None
-    stiffness: Any
+    stiffness: Any = None
     input: Any = None
     output: Any = None
     output_velocity: Any = None
@@ -60,7 +61,11 @@ class TransferFunction(Section):
 class ModelFile(Section):
     parameters: dict[
         str, Annotated[Parameter | float | str, PlainValidator(_parameter_or_constant)]
-    ]
+    ] = Field(default_factory=dict)
+    netlist: str | None = None
+    tolerances: dict[str, Any] = Field(default_factory=dict)
+    dialect: Annotated[Literal["ngspice", "ltspice", "pspice", "xyce"], Keyword] | None = None
+    random_params: Annotated[Literal["shared", "per_use"], Keyword] | None = None
     system: FirstOrder | None = None
     mechanical: Mechanical | None = None
     transfer_function: TransferFunction | None = None
@@ -71,4 +76,6 @@ class ModelFile(Section):
     def _one_form(self) -> "ModelFile":
         if len(forms := sorted(self.model_fields_set & _FORMS)) > 1:
             raise ValueError(f"give either `{forms[0]}` or `{forms[1]}`, not both")
+        if not self.netlist and (keys := self.model_fields_set & _OF_A_NETLIST):
+            raise ValueError(f"`{min(keys)}` belongs to a `netlist`; add one, or remove it")
         return self

@@ -1,6 +1,7 @@
 """A study with its defaults filled in, checked against its model and its data."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
@@ -19,8 +20,9 @@ from chaosieve.signals import Signal
 from chaosieve.study.accuracy import expected_basis, left_open, with_choices
 from chaosieve.study.given_samples import GivenSamples, load_given
 from chaosieve.study.model import Model, load_model
+from chaosieve.study.netlists import with_circuits_keys
 from chaosieve.study.questions import is_in_time, question_settings, require_matrices
-from chaosieve.study.schema import checked
+from chaosieve.study.schema import checked, word
 from chaosieve.study.settings import DEFAULT_TERMS, Settings
 from chaosieve.study.signal_schema import Input, Step
 from chaosieve.study.study_schema import (
@@ -122,12 +124,15 @@ def resolve_study(
 
     A given `model` takes the place of the file that it names.
     """
-    study = written = checked(StudyFile, document, source)
+    study = checked(StudyFile, without_analyses(document), source)
     if model is None:
-        require_file(Path(study.model), limits.YAML_BYTES, f"{source}: model")
+        require_file(Path(study.model), limits.DATA_BYTES, f"{source}: model")
+        model = files.model(Path(study.model), study.variation)
+    if model.circuit:
+        document = with_circuits_keys(document, model.circuit, source)
+    study = written = checked(StudyFile, document, source)
     for key, name in _data_files(study).items():
         require_file(Path(name), limits.DATA_BYTES, f"{source}: {key}")
-    model = model or files.model(Path(study.model), study.variation)
     require_matrices(study, model, source)
     if not (in_time := is_in_time(study)):
         study = study.model_copy(
@@ -187,7 +192,15 @@ def resolve_study(
         for key in ("norms", "selection")
         for name in getattr(study, key).model_fields_set
     )
-    return Study(settings, model, sizes, asks_for_norms, chosen)
+    notes = model.circuit.flat.context.reading.notes if model.circuit else ()
+    return Study(settings, model, sizes, asks_for_norms, chosen, tuple(notes))
+
+
+def without_analyses(document: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys that can be checked before the model is read, as a netlist may complete the rest."""
+    return {
+        key: own for key, own in document.items() if word(key) not in ("time", "frequency_response")
+    }
 
 
 def _data_files(study: StudyFile) -> dict[str, str]:
@@ -218,7 +231,10 @@ def _checked_signals(study: StudyFile, model: Model, source: str, files: Files) 
             f"{source}: input: the model has {inputs} inputs, but the study gives "
             f"{len(study.input)}. List one signal for each; `amplitude: 0` leaves one unused."
         )
-    signals = [files.shape(own, study.time.end) for own in study.input]
+    try:
+        signals = [files.shape(own, study.time.end) for own in study.input]
+    except ValueError as error:
+        raise InputError(f"{source}: input: {error}.") from None
     late = [own for own in signals if not own.is_zero and own.first_change >= study.time.end]
     if late and not any(own(np.zeros(1)).any() for own in late):
         logger.warning(
@@ -324,6 +340,11 @@ def _methods(study: StudyFile, model: Model, source: str) -> list[str]:
     return methods
 
 
+def _signal_keys(signal: Input) -> dict[str, Any]:
+    keys = signal.model_dump(mode="json", exclude_defaults=True, exclude_none=True)
+    return keys | {"type": signal.type.strip().lower(), "amplitude": signal.amplitude}
+
+
 def _settings(study: StudyFile, time: Time, sizes: Sizes, methods: list[str]) -> dict[str, Any]:
     """Keys without effect are left out, so that changing one recomputes nothing."""
 
@@ -350,7 +371,7 @@ def _settings(study: StudyFile, time: Time, sizes: Sizes, methods: list[str]) ->
     return {
         "model": study.model,
         "variation": study.variation,
-        "input": [keys(own) | {"type": own.type.strip().lower()} for own in study.input],
+        "input": [_signal_keys(own) for own in study.input],
         "time": keys(time, "end", "points"),
         "accuracy": study.accuracy,
         "galerkin": study.galerkin,

@@ -12,6 +12,7 @@ from typing import Any
 
 from chaosieve import limits
 from chaosieve.errors import InputError
+from chaosieve.netlist.cards import is_netlist
 from chaosieve.readers.yaml_file import read_mapping
 from chaosieve.study.overrides import anchored, with_value
 from chaosieve.study.preflight import with_existing_norm
@@ -52,7 +53,7 @@ class Sweep:
 def load_sweep(path: Path, overrides: Sequence[tuple[str, Any]] = ()) -> Sweep:
     """Paths in the file are relative to it; those in `overrides` to the current folder."""
     source = str(path)
-    document = anchored(read_mapping(path), path.parent)
+    document = anchored(_study_keys(path), path.parent)
     for key, value in overrides:
         document = with_value(document, key, anchored(value, Path(), key), source)
     axes = _axes(_pop(document, "sweep") or {}, source)
@@ -79,7 +80,16 @@ def load_sweep(path: Path, overrides: Sequence[tuple[str, Any]] = ()) -> Sweep:
 
 
 def study_name(path: Path) -> str:
-    return _name(read_mapping(path), path)
+    return _name(_study_keys(path), path)
+
+
+def _study_keys(path: Path) -> dict[str, Any]:
+    if is_netlist(path):
+        return {
+            "name": re.sub(r"[^\w.-]+", "_", path.stem).strip(".-") or "circuit",
+            "model": path.name,
+        }
+    return read_mapping(path)
 
 
 def _text(value: Any) -> str:
