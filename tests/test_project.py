@@ -115,6 +115,11 @@ def test_the_files_in_the_docs_are_valid(page, tmp_path):
     assert main(["check", str(tmp_path / "study.yaml")]) == 0
 
 
+def test_the_readmes_netlist_is_valid(tmp_path):
+    (tmp_path / "divider.cir").write_text(code_blocks(ROOT / "README.md", "spice")[0])
+    assert main(["check", str(tmp_path / "divider.cir")]) == 0
+
+
 def test_the_readme_and_the_api_page_work_from_a_wheel(tmp_path, monkeypatch):
     run(ROOT, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, command=[sys.executable])
     site, folder = tmp_path / "site packages", tmp_path / "my study"

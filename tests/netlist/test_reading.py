@@ -1,0 +1,220 @@
+"""What a netlist means, by closed forms; and what is refused."""
+
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from chaosieve.cli.main import main
+from chaosieve.errors import InputError
+from chaosieve.netlist.syntax import number
+from chaosieve.polynomials.distributions import Normal, Uniform
+from circuits import nominal_gains, nominal_transient, random_circuit, study_of
+from helpers import assert_near
+
+RC = "title\nV1 in 0 AC 1 PULSE(1 3 0 1p)\nR1 in out 1k\nC1 out 0 1u\n.tran 1u 4m\n"
+OWN = {"tolerances": {}}
+
+
+def with_resistor(text, more=""):
+    return RC.replace("R1 in out 1k", text) + more
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("4k7", 4700),
+        ("4r7", 4.7),
+        ("1meg", 1e6),
+        ("1mohm", 1e-3),
+        ("1f", 1e-15),
+        ("1e3k", 1e6),
+        ("2mil", 50.8e-6),
+        (".5v", 0.5),
+    ],
+)
+def test_numbers(text, value):
+    assert number(text) == pytest.approx(value, rel=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "micro"),
+    [
+        ("utf-8", "\N{GREEK SMALL LETTER MU}"),
+        ("utf-8-sig", "\xb5"),
+        ("utf-16-le", "\xb5"),
+        ("utf-16", "U"),
+        ("cp1251", "\xb5"),
+    ],
+)
+def test_files_as_tools_save_them(tmp_path, encoding, micro, caplog):
+    text = RC.replace("1u\n.tran", f"\n* \xa7\n\n+ 1{micro}F ; note\n.TRAN").replace("\n", "\r\n")
+    times, y = nominal_transient(study_of(tmp_path, text.encode(encoding)))
+    assert_near(y[:, 0], 3 - 2 * np.exp(-1000 * times), 1e-7)
+    assert not caplog.records
+
+
+@pytest.mark.parametrize(
+    ("more", "start"),
+    [(".ic V(out)=-2", -2), ("C2 out 0 0 IC=5", 1), ("C2 out 0 0 IC=5\n.backanno", 5)],
+)
+def test_initial_conditions(tmp_path, more, start):
+    times, y = nominal_transient(study_of(tmp_path, RC + more))
+    assert_near(y[:, 0], 3 + (start - 3) * np.exp(-1000 * times), 1e-7)
+
+
+def test_parasitics_copies_and_currents(tmp_path):
+    text = (
+        "t\nV1 a 0 AC 2 Rser=5\nL1 a b 1m Cpar=1n\nC1 b 0 1u Rser=2 Lser=1u Rpar=1k m=2\nR1 b 0 50"
+    )
+    study = study_of(tmp_path, text, {"outputs": ["V(b)", "i(C1)", "v(a", "b)"]})
+    s = 2j * np.pi * (frequencies := np.geomspace(10, 1e7, 9))
+    coil, branch = 1 / (1 / (1e-3 + 1e-3 * s) + 1e-9 * s), 2 / (1e6 / s + 2 + 1e-6 * s) + 2e-3
+    current = 1 / (5 + coil + (load := 1 / (branch + 1 / 50)))
+    expected = np.array([current * load, current * load * branch, current * coil]).T
+    np.testing.assert_allclose(nominal_gains(study, frequencies), expected, rtol=1e-9)
+    assert any("milliohm" in note for note in study.notes)
+
+
+@pytest.mark.parametrize(
+    ("value", "law"),
+    [
+        ("{mc(1k, 0.1)}", Uniform(900, 1100)),
+        ("{1k*(1+flat(10%))}", Uniform(900, 1100)),
+        ("'unif(1k,.1)'", Uniform(900, 1100)),
+        ("{aunif(1k, 100)}", Uniform(900, 1100)),
+        ("{gauss(1k, 0.3, 3)}", Normal(1000, 100)),
+        ("{agauss(1k, 60, 3)}", Normal(1000, 20)),
+        ("{1k+gauss(20)}", Normal(1000, 20)),
+        (
+            "{tol(1k)}\n.func tol(x) if(run<0, x, mc(x,.1))\n.step param run -1 9 1",
+            Uniform(900, 1100),
+        ),
+        ("RM 500\n.model RM RES(R=2 DEV=10%)", Uniform(900, 1100)),
+        ("RM 1k\n.model RM RES R 1 DEV/GAUSS 2%", Normal(1000, 20)),
+        ("1k tol=10 pwr=0.1", Uniform(900, 1100)),
+    ],
+)
+def test_a_tolerance_becomes_its_parts_parameter(tmp_path, value, law):
+    model = study_of(tmp_path, with_resistor(f"R1 in out {value}"), OWN).model
+    [(name, found)] = model.parameters.items()
+    assert name == "R1" and type(found) is type(law)
+    np.testing.assert_allclose(
+        found.quantile(np.array([0.1, 0.7])), law.quantile(np.array([0.1, 0.7]))
+    )
+    assert np.isclose(-model.system.at(np.array([1250.0])).A[1, 1], 1 / 1250)
+
+
+@pytest.mark.parametrize(
+    ("value", "more", "model", "names"),
+    [
+        ("{a}", ".param a=agauss(1k,9,1)", {}, ["R1", "R2"]),
+        ("{b}", ".param a=agauss(1k,9,1) b={a}", {}, ["b"]),
+        ("{a}", ".param a=mc(1k,.1)", {}, ["a"]),
+        ("{a}", ".param a=mc(1k,.1)", {"random_params": "per_use"}, ["R1", "R2"]),
+        ("RM 1k", ".model RM RES(R=1 DEV=5% LOT=10%)", {}, ["R1", "RM_lot", "R2"]),
+        ("1k", "", {"tolerances": {"R": {"variation": "1%", "lot": "5%"}}}, ["R1", "R_lot", "R2"]),
+        ("1k", "", {"tolerances": {"r": 0.01, "r2": 0, "C*": "5%"}}, ["R1", "C1"]),
+        (
+            "{a}",
+            ".param a=1k",
+            {"parameters": {"A": {"distribution": "gamma", "shape": 9, "scale": 99}}},
+            ["A"],
+        ),
+    ],
+)
+def test_which_parts_share_a_parameter(tmp_path, value, more, model, names):
+    text = with_resistor(f"R1 in out {value}\nR2 out 0 {value}", more)
+    system = study_of(tmp_path, text, OWN | model).model.system
+    assert list(system.parameters) == names
+    if len(names) == 3:
+        assert np.isclose(-system.at(np.array([1010, 0.03, 980])).A[1, 1], 1 / 1040 + 1 / 1010)
+
+
+def test_many_sources_share_their_columns(tmp_path):
+    sources = "".join(f"I{i} 0 out PWL(0 {i}m 1p {2 * i}m)\n" for i in range(1, 21))
+    study = study_of(tmp_path, f"t\n{sources}R1 out 0 1k\nC1 out 0 1u\n.tran 4m")
+    times, y = nominal_transient(study)
+    assert_near(y[:, 0], 210 * (2 - np.exp(-1000 * times)), 1e-7)
+    assert study.model.system.inputs == 2
+
+
+def test_includes_and_library_sections(tmp_path):
+    (tmp_path / "Parts.LIB").write_text(
+        ".lib slow\n.param r=2k\n.endl\n.lib fast\n.param r=1\n.endl"
+    )
+    (tmp_path / "r.inc").write_text('.lib "C:\\far\\parts.lib" slow\nR1 in out {r}')
+    study = study_of(tmp_path, with_resistor(".include r.inc\n.lib absent.lib"))
+    assert study.model.parameters["R1"].nominal == 2000 and len(study.model.files) == 4
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ("D1 out 0 1N4148", "c.cir: line 6: D1: a diode .* small-signal"),
+        ("Q1 a b c NPN", "line 6: Q1: a transistor"),
+        ("X1 in out LM358\n.lib ti.lib", "line 6: X1: there is no subcircuit 'LM358'.*ti.lib"),
+        ("R2 out 0 RMOD 1k", "line 6: R2: .*'RMOD'.*`.model`"),
+        ("R2 a b 1k", "node 'a', 'b' is floating"),
+        ("C2 out mid 1n\nC3 mid 0 1n", "'mid' is floating, with no DC path"),
+        ("V2 in x 1\nV3 x 0 1", "'V1'.*'V3' form a loop|'V2'.*'V3' form a loop"),
+        ("L1 in 0 1m", "'V1', 'L1' form a loop of voltage sources and inductors"),
+        ("R2 out 0 1,5k", "needs one value"),
+        ("C2 out 0 1\xec", "is not a number"),
+        ("R2 out 0 {2^3} Rser=1", "`rser` is not read|exclusive-or"),
+        ("B1 a 0 V=V(out)*V(in)", "not linear"),
+        ("R2 out 0 {a}\n.param a=b b=a", "defined by itself"),
+        ("R2 out 0 {f(1)}\n.func f(x) {f(x)+f(x)}", "calls itself|too large"),
+        (".subckt s a\nX1 a s\n.ends\nX1 out s", "holds itself"),
+        (".include c.cir", "includes itself"),
+        (".include nowhere.inc", "cannot find the file nowhere.inc"),
+        ("R1 out 0 1", "line 3 has this name too"),
+    ],
+)
+def test_what_cannot_be_read_is_named(tmp_path, more, message):
+    with pytest.raises(InputError, match=message):
+        study_of(tmp_path, RC + more)
+
+
+def test_init_and_check_say_what_was_understood(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    control = ".options reltol=1e-4\n.control\nshell touch made\nalter r1 = unif(1k, .1)\n.endc"
+    (tmp_path / "my rc.cir").write_text(RC + control)
+    assert main(["check", "my rc.cir"]) == 2 and "seems to hold some" in capsys.readouterr().err
+    assert main(["init", "my rc.cir", "--into", "a"]) == main(["check", "a/study.yaml"]) == 0
+    said = " ".join(capsys.readouterr().out.split())
+    assert "C1 out 0 1e-06 uniform within 5%" in said and "line 6: .options" in said
+    assert "never run" in said and not (tmp_path / "made").exists()
+
+
+PIECES = [
+    *"(){}'=+-*/,;$.\n 0x\xb5",
+    "1e999",
+    "mc(",
+    "poly(2)",
+    ".ends",
+    "\n.model ",
+    " m=",
+    "\n.ic ",
+    "v(",
+    "uic",
+]
+
+
+@settings(max_examples=200)
+@given(
+    st.lists(
+        st.tuples(st.floats(0, 1), st.integers(0, 9), st.sampled_from(PIECES)),
+        min_size=1,
+        max_size=3,
+    )
+)
+def test_a_damaged_netlist_is_read_or_refused(tmp_path_factory, edits):
+    text = random_circuit(1) + "\n.tran 1u 1m\n.ac dec 5 10 1k\n.print ac v(n1)"
+    for place, length, piece in edits:
+        start = int(place * 7919) % len(text)
+        text = text[:start] + piece + text[start + length :]
+    with suppress(InputError):
+        assert study_of(tmp_path_factory.getbasetemp(), text).model.system.states
