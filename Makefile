@@ -24,6 +24,7 @@ update-reference: .venv/installed
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/stages.py
+	$(BIN)/python benchmarks/netlists.py
 
 bench-sampling: .venv/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/sampling.py

@@ -16,6 +16,7 @@ import yaml
 import rivals
 from chaosieve.project import EXAMPLES
 from harness import Run, print_machine, print_table, run_study
+from netlists import write_grid, write_ladder
 
 
 def write_chain(folder: Path, masses: int) -> Path:
@@ -94,6 +95,14 @@ CASES: dict[str, tuple[str, Callable[[Path, str], Run]]] = {
     "small_blocks": ("heat, 10,100 states, 9 parameters, to 1%", elements("blocks", 100)),
     "blocks": ("heat, 100,172 states, to 1%", elements("blocks", 316)),
     "beam": ("beam, 51,000 unknowns, 6 parameters, to 1%", elements("beam", 50)),
+    "grid": (
+        "RC grid, 10,000 nodes, 20 tolerances, to 1%",
+        lambda folder, name: run_study(folder, name, write_grid(folder)),
+    ),
+    "ladder": (
+        "RC ladder, 200 tolerances, to 1%",
+        lambda folder, name: run_study(folder, name, write_ladder(folder)),
+    ),
     "degree5": (
         "degree 5, 2000 samples: 11,628 polynomials, 93,024 states",
         lambda folder, name: run_study(folder, name, basis__degree=5, sampling__count=2000),

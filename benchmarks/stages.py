@@ -183,7 +183,7 @@ def abscissa() -> list[Row]:
 def responses() -> list[Row]:
     """From the model to its gains; the peer is given each sample's ODE for nothing."""
     system = load_model(
-        Path(sys.argv[1]) if sys.argv[1:] else EXAMPLES / "circuit_model.yaml"
+        Path(sys.argv[1]) if sys.argv[1:] else EXAMPLES / "lowpass_model.yaml"
     ).system
     points, omegas = draw_points(system.parameters, 10_000, 0), np.geomspace(60, 6e5, 200)
     ours, values = timed(
