@@ -157,7 +157,7 @@ def test_includes_and_library_sections(tmp_path):
         ("Q1 a b c NPN", "line 6: Q1: a transistor"),
         ("X1 in out LM358\n.lib ti.lib", "line 6: X1: there is no subcircuit 'LM358'.*ti.lib"),
         ("R2 out 0 RMOD 1k", "line 6: R2: .*'RMOD'.*`.model`"),
-        ("R2 a b 1k", "node 'a', 'b' is floating"),
+        ("R2 a b 1k", "nodes 'a', 'b' are floating"),
         ("C2 out mid 1n\nC3 mid 0 1n", "'mid' is floating, with no DC path"),
         ("V2 in x 1\nV3 x 0 1", "'V1'.*'V3' form a loop|'V2'.*'V3' form a loop"),
         ("L1 in 0 1m", "'V1', 'L1' form a loop of voltage sources and inductors"),
@@ -218,3 +218,47 @@ def test_a_damaged_netlist_is_read_or_refused(tmp_path_factory, edits):
         text = text[:start] + piece + text[start + length :]
     with suppress(InputError):
         assert study_of(tmp_path_factory.getbasetemp(), text).model.system.states
+
+
+FED = "title\nI1 0 out 1\nC1 out 0 1u\n.tran 1u 1m\n.print tran v(out)\n"
+
+
+@pytest.mark.parametrize(
+    ("more", "volts"),
+    [
+        ("R1 out 0 1 tc=.01\n.step temp 127 227 100", 2),
+        ("R1 out 0 1 tc1=.01\n.options tnom=0", 1.27),
+        ("R1 out 0 1 tc1=.01 dtemp=10\n.options temp=100 tnom=25", 1.85),
+        ("R1 out 0 2 tce=1\n.temp 37", 2 * 1.01**10),
+        ("R1 out 0 {1+temper/100}\n.temp 50", 1.5),
+        ("R1 out 0 1 x4\n.backanno", 0.25),
+        ("R1 out GND 1\nR2 GND 0 1", 1),
+        ("R1 out GND 1\nR2 GND 0 1\n.preprocess replaceground false", 2),
+        ("R1 out GROUND 1\n.preprocess replaceground true", 1),
+        ("R1 out GND 1\nR2 GND 0 1\n.ALIASES\nR_R1 R1(1=OUT 2=GND )\n.ENDALIASES", 2),
+        ('R1 out a 1\nV1 a 0 "" AC 1', 1),
+    ],
+)
+def test_operating_points(tmp_path, more, volts):
+    assert_near(nominal_transient(study_of(tmp_path, FED + more))[1][-1], [volts], 1e-9)
+
+
+@pytest.mark.parametrize("value", ["10*-2^2", "10+(-2)**3", "10+pwr(-2,3)"])
+def test_a_power_on_which_simulators_differ_is_refused(tmp_path, value):
+    with pytest.raises(InputError, match="simulators differ"):
+        study_of(tmp_path, FED + f"R1 out 0 {{{value}}}")
+
+
+def test_a_pulse_without_width_starts_again_each_period(tmp_path):
+    text = FED.replace("out 1\nC1 out 0 1u", "out PULSE(0 1 0 0.2m 1u 0 0.3005m)\nR1 out 0 1")
+    times, y = nominal_transient(study_of(tmp_path, text))
+    away = np.abs(times / 0.3005e-3 - np.round(times / 0.3005e-3)) > 1e-6
+    assert_near(y[away, 0], np.minimum(times % 0.3005e-3 / 2e-4, 1)[away], 1e-9)
+
+
+def test_the_amplifier_of_ltspice_needs_no_library(tmp_path):
+    text = "t\nV1 in 0 AC 1\nR1 in 0 1k\nXU1 out in out opamp Aol=1k GBW=1Meg\n.lib opamp.sub\n"
+    study = study_of(tmp_path, text + ".ac dec 5 1 10meg\n.save v(out)")
+    open_loop = 1000 / (1 + 1j * np.array([1, 1e6]) / 1000)
+    assert_near(nominal_gains(study, [1, 1e6])[:, 0], open_loop / (1 + open_loop), 1e-9)
+    assert list(study.model.parameters) == ["R1"]

@@ -13,6 +13,14 @@ _SUFFIXES = (".cir", ".net", ".sp", ".spi", ".spice", ".ckt", ".cki")
 # PSpice names nodes $N_0001, so a dollar sign starts a comment only before a space or a word.
 _COMMENT = re.compile(r";|(?:^|\s)//|(?:^|\s)\$(?![NGD]_)", re.IGNORECASE)
 _FILE = re.compile(r"""\s*(?:"([^"]+)"|'([^']+)'|(.*?))(?:\s+([\w-]+))?\s*""")
+# What LTspice's own library stands for: one pole, behind one ohm.
+_ONE_POLE_AMPLIFIER = (
+    ".subckt opamp minus plus out Aol=100k GBW=10meg",
+    "Ggain out 0 minus plus {Aol}",
+    "Rout out 0 1",
+    "Cpole out 0 {Aol/(2*pi*GBW)}",
+    ".ends",
+)
 
 
 @dataclass(frozen=True)
@@ -20,6 +28,7 @@ class Card:
     text: str
     path: Path
     line: int
+    is_built_in: bool = False
 
     @property
     def word(self) -> str:
@@ -79,6 +88,9 @@ def _read(
             target.append(card)
         elif card.word in (".control", ".endc"):
             target = deck.control if card.word == ".control" else deck.cards
+        elif card.word in (".aliases", ".endaliases"):  # PSpice's names for its viewer
+            deck.cards.append(card)
+            target = [] if card.word == ".aliases" else deck.cards
         elif card.word == ".end":
             target = target if within else deck.after_end
         elif target is deck.cards and card.word in (".include", ".inc", ".incl", ".lib"):
@@ -132,7 +144,10 @@ def _include(deck: Deck, card: Card, within: tuple[tuple[Path, str | None], ...]
     if (path := _found(name, card.path.parent)) is None:
         if card.word != ".lib":
             raise card.error(f"cannot find the file {name}. Put it beside the netlist.")
-        deck.absent.append(replace(card, text=f".lib {name}"))
+        if re.split(r"[\\/]", name.lower())[-1] == "opamp.sub":
+            deck.cards += [replace(card, text=own, is_built_in=True) for own in _ONE_POLE_AMPLIFIER]
+        else:
+            deck.absent.append(replace(card, text=f".lib {name}"))
     elif (path, section) in within:
         raise card.error(f"{path} includes itself. Remove this line.")
     elif len(within) >= limits.NETLIST_DEPTH:

@@ -144,9 +144,14 @@ def _require_sound_wiring(parts: Sequence[Part], flat: Flat) -> None:
         nodes, part = cut_off(parts, kinds)
         if part and ("G" in kinds or not sensed & set(nodes)):
             raise part.card.error(
-                f"the node {named(nodes)} is floating: nothing sets its voltage to the ground. "
-                "Check its spelling, or add a large resistor to node 0."
+                f"{_are_floating(nodes)}: nothing sets the voltage to the ground. "
+                "Check the spelling, or add a large resistor to node 0."
             )
+
+
+def _are_floating(nodes: Sequence[str]) -> str:
+    names = named(nodes)
+    return f"the nodes {names} are floating" if "', '" in names else f"the node {names} is floating"
 
 
 def _why_no_rest(parts: Sequence[Part], system: RandomSystem) -> str:
@@ -154,9 +159,7 @@ def _why_no_rest(parts: Sequence[Part], system: RandomSystem) -> str:
     if not (part or loop) or not is_singular(system.at(system.typical_points(1)[0]).A):
         return ""
     if part:
-        fault = (
-            f"{part.card.place}: the node {named(nodes)} is floating, with no DC path to the ground"
-        )
+        fault = f"{part.card.place}: {_are_floating(nodes)}, with no DC path to the ground"
         cure = "Add a large resistor to node 0"
     else:
         names = named(own.name for own in loop)

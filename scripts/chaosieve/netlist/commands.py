@@ -76,22 +76,28 @@ def _obey(card: Card, commands: Commands, scope: Scope) -> bool:
             (probes_in(key)[0], scope.constant(" ".join(own)), card) for key, own in named.items()
         ]
     elif word == ".temp" and card.rest:
-        commands.passives.temperature = scope.constant(
-            words(card.rest)[-1 if "=" in card.rest else 0]
-        )
+        _set_temperature(words(card.rest)[-1 if "=" in card.rest else 0], scope)
     elif word.startswith(".opt"):
         if law := re.search(r"(?i)\bdistribution\s*=?\s*(\w+)", card.rest):
             commands.passives.usual_law = law[1].lower()
         if temperature := re.search(r"(?i)\btemp\s*=\s*(\S+)", card.rest):
-            commands.passives.temperature = scope.constant(temperature[1])
+            _set_temperature(temperature[1], scope)
+        if nominal := re.search(r"(?i)\btnom\s*=\s*(\S+)", card.rest):
+            commands.passives.measured_at = scope.constant(nominal[1])
         if re.search(r"(?i)\b(rshunt|cshunt|gshunt)\b", card.rest):
             reading.note(f"{card.place}: shunts from `.options` are not added to the nodes.")
-        return bool(law or temperature)
+        return bool(law or temperature or nominal)
     else:
         if word == ".step":
             _step(card, scope)
         return False
     return True
+
+
+def _set_temperature(text: str, scope: Scope) -> None:
+    if "temp" in scope.context.stepped:
+        text = scope.definitions["temp"]
+    scope.context.temperature = scope.constant(text)
 
 
 def _transient(card: Card, scope: Scope) -> Transient:
@@ -137,6 +143,8 @@ def _step(card: Card, scope: Scope) -> None:
         return
     scope.context.stepped.add(name := fields[0].lower())
     value = scope.definitions.setdefault(name, fields[1])
+    if name == "temp":
+        _set_temperature(value, scope)
     scope.context.reading.note(
         f"{card.place}: `.step` is not run; where used, {fields[0]} is {value}."
     )

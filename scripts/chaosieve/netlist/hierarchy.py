@@ -13,6 +13,7 @@ from chaosieve.netlist.scope import Context, Scope
 from chaosieve.readers.text import suggestion
 
 _FUNCTION = re.compile(r"(\w+)\s*\(([^()]*)\)\s*=?\s*(.+)")
+_REPLACE_GROUND = [".preprocess", "replaceground", "true"]
 _PARAMETERS = (".param", ".params", ".global_param")
 
 
@@ -53,8 +54,10 @@ class Instance:
             if name == "gnd" and self.ports[name] != GROUND:
                 self.scope.context.reading.note("A port named `gnd` is what it is wired to.")
             return self.ports[name]
-        if name in (GROUND, "gnd"):
+        if name in self.scope.context.grounds:
             return GROUND
+        if name == "gnd":
+            self.scope.context.reading.assume("`GND` is a node like any other, and not node 0.")
         return name if name in self.shared or name.startswith("$g_") else self.local(name)
 
     def local(self, name: str) -> str:
@@ -84,6 +87,7 @@ def top_level(deck: Deck, context: Context) -> Instance:
             block.cards.append(card)
     if block.head:
         raise block.head.error("this subcircuit has no `.ends`. Add it.")
+    context.grounds = _grounds(deck, context.reading.dialect)
     shared = {x for card in deck.cards if card.word == ".global" for x in card.rest.lower().split()}
     return Instance(top, _defined(Scope(context), top), {}, frozenset(shared))
 
@@ -107,6 +111,13 @@ def elements(instance: Instance, deck: Deck) -> Iterator[tuple[Card, Instance]]:
 
 def is_definition(card: Card) -> bool:
     return card.word in (*_PARAMETERS, ".func", ".global")
+
+
+def _grounds(deck: Deck, dialect: str) -> tuple[str, ...]:
+    if any(own.text.lower().split() == _REPLACE_GROUND for own in deck.cards):
+        return GROUND, "gnd", "gnd!", "ground"
+    has_node_0 = any(GROUND in own.text.split()[1:3] for own in deck.cards if own.word[0] != ".")
+    return (GROUND,) if dialect in ("pspice", "xyce") and has_node_0 else (GROUND, "gnd")
 
 
 def _defined(scope: Scope, block: Block) -> Scope:

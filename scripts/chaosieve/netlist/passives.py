@@ -3,10 +3,13 @@
 import re
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from chaosieve.netlist.cards import Card
 from chaosieve.netlist.draws import Value, combined
 from chaosieve.netlist.fields import assignments, without_brackets, words
 from chaosieve.netlist.hierarchy import Instance, reading_card
+from chaosieve.netlist.scope import ROOM_TEMPERATURE
 from chaosieve.polynomials.distributions import Normal, Uniform
 
 _EXTRAS = {
@@ -14,18 +17,17 @@ _EXTRAS = {
     "C": {"m", "tol", "ic", "rser", "lser", "rpar", "cpar", "rlshunt"},
     "L": {"m", "tol", "ic", "rser", "rpar", "cpar"},
 }
-_OF_TEMPERATURE = {"tc", "tc1", "tc2", "temp", "tnom", "t_measured", "t_abs"}
+_OF_TEMPERATURE = {"tc", "tc1", "tc2", "tce", "temp", "dtemp", "tnom", "t_measured", "t_abs"}
 _WITHOUT_EFFECT = {"pwr", "v", "irms", "ipk", "mfg", "pn", "type", "noiseless", "noisy", "bv_max"}
 _MODELS = {"res": "R", "cap": "C", "ind": "L", "r": "R", "c": "C", "l": "L"}
 _TOLERANCE = re.compile(r"(dev|lot)(?:/(\d))?(?:/(\w+))?")
-_NOMINAL_TEMPERATURE = 27.0
 
 
 @dataclass
 class Passives:
     """`lots` holds the variable of each model or group that shares one, with its size."""
 
-    temperature: float = _NOMINAL_TEMPERATURE
+    measured_at: float = ROOM_TEMPERATURE
     usual_law: str = "uniform"
     lots: dict[object, tuple[Value, float]] = field(default_factory=dict)
 
@@ -38,6 +40,8 @@ class Passives:
         if "noiseless" in map(str.lower, [*fields, *(x for own in named.values() for x in own)]):
             fields, named = assignments(re.sub(r"(?i)\bnoiseless\b", "", text))
         fields += named.pop(kind.lower(), [])
+        if fields[1:] and re.fullmatch(r"[xX]\d+", fields[-1]):  # LTspice's count of copies
+            named["m"] = [fields.pop()[1:]]
         models = [own for own in fields if instance.model(own)]
         fields = [own for own in fields if own not in models[:1]]
         factor: Value = 1.0
@@ -55,9 +59,7 @@ class Passives:
         value = scope.value(fields[0]) if fields else 1.0
         for name in sorted(set(named) - _EXTRAS[kind] - _OF_TEMPERATURE):
             if name not in _WITHOUT_EFFECT and named[name] != ["0"]:
-                raise ValueError(
-                    f"`{name}` is not read, and may make it nonlinear. Give the part a plain value"
-                )
+                raise ValueError(f"`{name}` is not read. Give the part a plain value")
             reading.ignore(card, name)
         extras = {
             name: scope.value(" ".join(own).removesuffix("%" * (name == "tol")))
@@ -75,8 +77,11 @@ class Passives:
             if name in _OF_TEMPERATURE
         }
         first, second, *_ = *given.get("tc", given.get("tc1", [0.0])), *given.get("tc2", [0.0])
-        now = given.get("temp") or given.get("t_abs") or [self.temperature]
-        rise = now[0] - (given.get("tnom") or given.get("t_measured") or [_NOMINAL_TEMPERATURE])[0]
+        around = instance.scope.context.temperature + given.get("dtemp", [0.0])[0]
+        now = given.get("temp") or given.get("t_abs") or [around]
+        rise = now[0] - (given.get("tnom") or given.get("t_measured") or [self.measured_at])[0]
+        if per_cent := given.get("tce", [0.0])[0]:
+            return float(np.power(1.01, per_cent * rise))
         return 1 + rise * (first + rise * second)
 
     def _model(
@@ -92,7 +97,7 @@ class Passives:
             fields = [own for own in words(without_brackets(head[2])) if own != "="]
             if len(fields) % 2:
                 raise ValueError("each key of a model needs one value. Correct them")
-            main, deviations, named = True, [], {}
+            main, deviations, named = True, [], dict[str, list[str]]()
             factor: Value = 1.0
             for key, text in zip(fields[::2], fields[1::2], strict=True):
                 if tolerance := _TOLERANCE.fullmatch(key):
@@ -100,6 +105,10 @@ class Passives:
                         deviations.append((tolerance, text))
                     else:
                         scope.context.reading.ignore(card, f"{key} {text}")
+                        scope.context.reading.note(
+                            f"{card.place}: only the value's own tolerance is read, not that of "
+                            f"{[*named][-1].upper()}."
+                        )
                 elif main := _MODELS.get(key) == kind:
                     # ngspice's key is only a default for the value.
                     is_default = (

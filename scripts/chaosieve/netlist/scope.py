@@ -16,10 +16,11 @@ from chaosieve.readers.text import suggestion
 from chaosieve.system.expression import FUNCTIONS, Expression, Name
 
 RANDOM = ("mc", "flat", "gauss", "agauss", "unif", "aunif")
+ROOM_TEMPERATURE = 27.0
 _MOST_STEPS = 20_000  # for one value
 _OF_CONSTANTS: dict[str, Callable[..., Any]] = {
     **{name: getattr(math, name) for name in ("asin", "acos", "atan", "atan2", "sinh", "cosh")},
-    **{"floor": math.floor, "ceil": math.ceil, "int": math.trunc, "round": round},
+    **{"floor": math.floor, "ceil": math.ceil, "int": math.trunc, "round": round, "nint": round},
     **{"min": min, "max": max, "hypot": math.hypot, "limit": lambda *x: sorted(x)[1]},
     **{"sgn": lambda x: (x > 0) - (x < 0), "u": lambda x: x > 0, "pwr": lambda x, y: abs(x) ** y},
     **{"==": operator.eq, "!=": operator.ne, "<": operator.lt, ">": operator.gt},
@@ -40,6 +41,8 @@ class Context:
     used: set[str] = field(default_factory=set)
     random_uses: Counter[str] = field(default_factory=Counter)
     steps: int = 0
+    temperature: float = ROOM_TEMPERATURE
+    grounds: tuple[str, ...] = ("0", "gnd")
 
 
 class Scope:
@@ -93,6 +96,8 @@ class Scope:
                 "elsewhere. Write `**`, or set `dialect: ngspice` in the model file"
             )
         left, right = map(self._of, parts)
+        if kind in ("**", "^"):
+            _require_one_meaning(left, right)
         if kind in ("-", "/"):
             right = combined("*", -1.0, right) if kind == "-" else reciprocal(right)
         if joint := {"+": "+", "-": "+", "*": "*", "/": "*", "**": "^", "^": "^"}.get(kind):
@@ -109,6 +114,8 @@ class Scope:
                 return scope._own(name)
         if name == "pi":
             return math.pi
+        if name in ("temp", "temper"):
+            return context.temperature
         if name in ("time", "freq", "hertz", "s", "x"):
             raise ValueError(f"a value that depends on `{name}` is not read. Use fixed values")
         known = [own for scope in self._chain() for own in scope.definitions]
@@ -154,7 +161,7 @@ class Scope:
         return any(self._mentions(own, names, seen) for own in tree[1:] if isinstance(own, tuple))
 
     def _called(self, name: str, trees: Sequence[Tree]) -> Value:
-        if name == "if" and len(trees) == 3:
+        if name in ("if", "ternary_fcn") and len(trees) == 3:
             return self._chosen(*trees)
         values = [self._of(own) for own in trees]
         if (name, len(values)) in (("wc", 3), ("wc1", 4)):
@@ -208,6 +215,10 @@ class Scope:
             if is_decimal:
                 self.context.reading.assume("`log` has the base 10.")
             name = "log10" if is_decimal else name
+        if name in ("pow", "pwr") and len(values) == 2:
+            _require_one_meaning(*values)
+        if name in ("ddt", "idt", "sdt", "idtmod"):
+            raise ValueError(f"`{name}` is not read. Build it from a capacitor and a G source")
         name = {"ln": "log", "pow": "^"}.get(name, name)
         if (name in FUNCTIONS and len(values) == 1) or (name == "^" and len(values) == 2):
             return combined(name, *values)
@@ -223,3 +234,8 @@ class Scope:
             return float(_OF_CONSTANTS[name](*values))
         except (TypeError, ArithmeticError, IndexError):
             raise ValueError(f"`{name}` cannot take these arguments. Correct them") from None
+
+
+def _require_one_meaning(base: Value, exponent: Value) -> None:
+    if isinstance(base, float) and base < 0 and isinstance(exponent, float) and exponent % 2:
+        raise ValueError("simulators differ on the sign of a negative number's power. Use `abs`")

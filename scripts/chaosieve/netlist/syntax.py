@@ -76,6 +76,11 @@ class _Parser:
             return self._signed(depth, powers=True)
         tree = self._binary(level + 1, depth)
         while operator := self._take(*_LEVELS[level]):
+            if self.tokens[-1:] == ["-"] and self.tokens[-3:-2] in (["^"], ["**"]):
+                raise ValueError(
+                    f"simulators differ on the sign before the power in {self._text!r:.60}. Add "
+                    "brackets"
+                )
             tree = operator[0] if level < 2 else operator, tree, self._binary(level + 1, depth)
         return tree
 

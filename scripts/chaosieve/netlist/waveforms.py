@@ -11,7 +11,10 @@ from chaosieve.netlist.parts import Waveform
 from chaosieve.netlist.scope import Scope
 
 _SHAPES = ("sin", "sine", "pulse", "pwl", "exp")
-_UNREAD = ("sffm", "am", "trnoise", "trrandom", "pat", "wavefile", "file", "stimulus", "repeat")
+_UNREAD = (
+    *("sffm", "am", "trnoise", "trrandom", "pat"),
+    *("wavefile", "file", "stimulus", "repeat", "load"),
+)
 _KEYWORD = re.compile(rf"(dc|ac|distof\d|{'|'.join(_SHAPES + _UNREAD)})(\(.*)?", re.IGNORECASE)
 _INSTEAD = "Give the source a plain value, and the study a table under `input`"
 
@@ -29,7 +32,7 @@ def source_of(
     text: str, card: Card, scope: Scope, transient: Transient | None
 ) -> tuple[Waveform, dict[str, Value]]:
     """`text` follows the nodes. Also gives the parasitics."""
-    fields, named = assignments(re.sub(r"(?i)\b(dc|ac)\s*=", r"\1 ", text))
+    fields, named = assignments(re.sub(r"(?i)\b(dc|ac)\s*=", r"\1 ", text.replace('""', "")))
     groups: dict[str, list[str]] = {"dc": []}
     current = groups["dc"]
     # LTspice puts the keys anywhere, so what follows a key's value is a field again.
@@ -101,6 +104,9 @@ def _pulse(values: list[float], scope: Scope, transient: Transient | None) -> di
     if edge and transient and not (rise and (fall or is_endless)):
         reading.assume(f"A PULSE's edge of 0 takes {edge:g} s.")
     rise, fall = rise or edge, fall or edge
+    if period and (is_endless or not rise + width + fall) and reading.dialect != "ltspice":
+        reading.assume("A PULSE's width of 0 lasts until its period ends.")
+        width, is_endless = period, False
     if is_endless or not rise + width + fall:
         return {"type": "step", "start": start, "rise": rise}
     keys = {"start": start, "rise": rise, "fall": fall, "period": period, "cycles": int(cycles)}

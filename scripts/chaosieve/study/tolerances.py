@@ -28,7 +28,7 @@ def apply_tolerances(
         is_random = isinstance(part.value, Expression) or (
             part.waveform and any(isinstance(own, Expression) for own in values_of(part))
         )
-        if is_random and not (key and _is_a_name(key)):
+        if (is_random or part.card.is_built_in) and not (key and _is_a_name(key)):
             continue
         if key is None and not percent:
             continue
