@@ -5,10 +5,12 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11
+  - h5py>=3.12
   - jinja2>=3.1
   - matplotlib>=3.9
   - netcdf4>=1.7.2
   - numpy>=2.1
+  - openpyxl>=3.1
   - pydantic>=2.11
   - pygments>=2.17
   - pyyaml>=6.0.1

@@ -1,8 +1,10 @@
 """The one place where a user's file is found, measured and decoded."""
 
 import codecs
+import gzip
 import logging
 import os
+import zlib
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
@@ -51,9 +53,15 @@ def read_text(path: Path, most_bytes: int, expect_8_bits: bool = False) -> str:
     """The text, with `\\n` line ends and no byte-order mark."""
     require_file(path, most_bytes)
     try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+        with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
+            data = file.read(most_bytes + 1 if path.suffix.lower() == ".gz" else -1)
+    except (OSError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read ({cause}).") from None
+    if len(data) > most_bytes:
+        raise InputError(
+            f"{path} unpacks to over {most_bytes / 2**20:,.0f} MiB. Use a binary file."
+        )
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 0 in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
