@@ -1,137 +1,164 @@
-"""Tables of numbers, as spreadsheets and scripts in any locale save them."""
+"""A table's rows, and the numbers in its columns."""
 
-import csv
 import re
-from dataclasses import dataclass
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
-from chaosieve import limits
 from chaosieve.arrays import Array
 from chaosieve.errors import InputError
-from chaosieve.readers.text import read_text
+from chaosieve.quantities import quantity
+from chaosieve.readers.cells import (
+    MISSING,
+    NUMERIC,
+    split,
+    trimmed,
+)
 
-_NUMERIC = re.compile(r"[-+]?(?:[.,]?\d[\d.,]*(?:[ed][-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
-_MISSING = re.compile(r"NA|(?i:n/a|null|none)|#[A-Z/0]+[!?A]")
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_SPACED_DECIMAL_COMMAS = re.compile(r"[^\s,]+(?:,\d[^\s,]*)?(?: +[^\s,]+(?:,\d[^\s,]*)?)+")
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`headers` are the rows of text above the numbers: titles, names, units."""
+    """`names` is empty without a header. `rows` are lines of text, with their numbers in `lines`.
 
-    path: Path
-    headers: list[list[str]]
-    rows: list[list[str]]
-    lines: list[int]
+    `numeric` are the columns of numbers, and `sections` the rows at which LTspice starts a run.
+    """
 
-    @property
-    def width(self) -> int:
-        return len(self.rows[0])
+    source: str
+    delimiter: str | None
+    width: int
+    numeric: list[int]
+    rows: list[str]
+    lines: Sequence[int]
+    names: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
+    has_a_comment_for_names: bool = False
+    sections: Sequence[int] = ()
+    left_out: Sequence[int] = ()
 
-    @property
-    def names(self) -> list[str]:
-        """The first header row that labels the columns, allowing for an unnamed index."""
-        full = (row for row in self.headers if len(row) == self.width and all(row[1:]))
-        return next(full, [])
+    def cells(self, row: int) -> list[str]:
+        cells = split(self.rows[row], self.delimiter)
+        return cells + [""] * (self.width - len(cells))
 
-    def numbers(self, columns: list[int] | range | None = None, skip: int = 0) -> Array:
-        """The chosen columns, from row `skip` on."""
-        columns = range(self.width) if columns is None else columns
-        rows = zip(self.rows[skip:], self.lines[skip:], strict=True)
-        return np.array([[self.number(row[c], line, c) for c in columns] for row, line in rows])
+    def texts(self, column: int) -> list[str]:
+        if self.delimiter and not any('"' in own for own in self.rows):
+            padding = self.delimiter * column
+            return [
+                (own + padding).split(self.delimiter, column + 1)[column].strip(" '")
+                for own in self.rows
+            ]
+        return [self.cells(row)[column] for row in range(len(self.rows))]
 
-    def number(self, cell: str, line: int, column: int) -> float:
-        plain = cell.replace(",", ".") if self._decimal_comma else cell
-        try:
-            value = float(plain.replace("d", "e").replace("D", "e").replace("_", " "))
-        except ValueError:
-            value = np.nan
-        if not np.isfinite(value):
-            found = f"'{cell}' is not a finite number" if cell else "the cell is empty"
-            raise InputError(
-                f"{self.path}: line {line}, column {column + 1}: {found}. Give every cell a plain "
-                "number, with no unit or thousands separator."
-            )
-        return value
+    def under_first_row(self) -> "Table":
+        """With its first row as the header."""
+        return replace(
+            self, names=self.cells(0)[: self.width], rows=self.rows[1:], lines=self.lines[1:]
+        )
+
+    def title(self, column: int) -> str:
+        return (
+            f"'{self.names[column]}'"
+            if self.names and self.names[column]
+            else f"column {column + 1}"
+        )
+
+    def describe(self, used: Sequence[int]) -> str:
+        """Its rows, and what of it is ignored."""
+        others = (
+            [self.title(i) for i in range(self.width) if i not in set(used)][:8]
+            if len(used) < self.width
+            else []
+        )
+        text = f"{len(self.rows):,} rows, in lines {self.lines[0]} to {self.lines[-1]}"
+        ignored = [*others, *(f"line {own}" for own in self.left_out[:4])]
+        return text + f"; ignored: {', '.join(ignored)}" * bool(ignored)
+
+    def numbers(self, columns: Sequence[int], gaps: bool = False) -> Array:
+        """Shape (row, column). With `gaps`, a missing number is NaN and no error."""
+        values = self._quickly(list(columns))
+        if values is not None and (gaps or np.isfinite(values).all()):
+            return np.where(np.isfinite(values), values, np.nan)
+        rows = [self._full_row(row, max(columns), gaps) for row in range(len(self.rows))]
+        comma = self._has_decimal_commas([[row[i] for i in columns] for row in rows])
+        values = np.empty((len(rows), len(columns)))
+        for place, column in enumerate(columns):
+            cells = [row[column] for row in rows]
+            # Beside plain numbers, a letter is a prefix. On all of them it may be a unit.
+            has_plain = any(map(NUMERIC.fullmatch, cells))
+            for row, cell in enumerate(cells):
+                values[row, place] = number(cell.replace(",", ".") if comma else cell, has_plain)
+                if np.isnan(values[row, place]) and not (
+                    gaps and (not cell or MISSING.fullmatch(cell))
+                ):
+                    found = f"'{cell[:40]}' is not a finite number" if cell else "the cell is empty"
+                    raise InputError(
+                        f"{self.source}: line {self.lines[row]}, column {column + 1}: {found}. "
+                        "Give every cell a plain number, with no unit or thousands separator."
+                    )
+        return values
 
     @cached_property
-    def _decimal_comma(self) -> bool:
-        cells = [(c, line) for row, line in zip(self.rows, self.lines, strict=True) for c in row]
-        commas = [(c, line) for c, line in cells if "," in c and _NUMERIC.fullmatch(c)]
-        if commas:
-            cell, line = commas[0]
-            mixed = any("." in c and _NUMERIC.fullmatch(c) for c, _ in cells)
-            if mixed or all(_COULD_BE_THOUSANDS.fullmatch(c) for c, _ in commas):
-                raise InputError(
-                    f"{self.path}: line {line}: '{cell}' is ambiguous: the comma could mark "
-                    "decimals or thousands. Use decimal points and no thousands separator."
+    def _all_numbers(self) -> Array | None:
+        values = self._loaded(None)
+        return values if values is not None and values.shape[1] == self.width else None
+
+    def _quickly(self, columns: list[int]) -> Array | None:
+        if (whole := self._all_numbers) is not None:
+            return whole[:, columns]
+        if self.delimiter is None:
+            widths = {len(own.split()) for own in self.rows}
+        else:
+            widths = {own.count(self.delimiter) + 1 for own in self.rows}
+        ends = {own.rstrip()[-1:] for own in self.rows} if widths == {self.width + 1} else None
+        is_even = widths == {self.width} or ends == {self.delimiter}
+        return self._loaded(columns) if is_even else None
+
+    def _loaded(self, columns: list[int] | None) -> Array | None:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return np.loadtxt(
+                    self.rows, float, None, self.delimiter, usecols=columns, ndmin=2, quotechar='"'
                 )
+        except ValueError:
+            return None
+
+    def _full_row(self, row: int, last_needed: int, gaps: bool) -> list[str]:
+        cells = split(self.rows[row], self.delimiter)
+        needed = max([last_needed, *self.numeric]) + 1
+        has_failed = gaps and any(map(MISSING.fullmatch, cells[-1:]))
+        if (len(cells) < needed and not has_failed) or any(
+            map(NUMERIC.fullmatch, cells[self.width :])
+        ):
+            raise InputError(
+                f"{self.source}: line {self.lines[row]} has {len(trimmed(cells))} values, but the "
+                f"table has {self.width} columns. Fill every cell, remove notes among the rows, "
+                "and if commas separate the columns, write decimals with a point."
+            )
+        return cells + [""] * (self.width - len(cells))
+
+    def _has_decimal_commas(self, rows: list[list[str]]) -> bool:
+        cells = [
+            (own, row) for row, cells in enumerate(rows) for own in cells if NUMERIC.fullmatch(own)
+        ]
+        commas = [(own, row) for own, row in cells if "," in own]
+        could_be_thousands = all(_COULD_BE_THOUSANDS.fullmatch(own) for own, _ in commas)
+        if commas and (could_be_thousands or any("." in own for own, _ in cells)):
+            raise InputError(
+                f"{self.source}: line {self.lines[commas[0][1]]}: '{commas[0][0]}' is ambiguous: "
+                "the comma could mark decimals or thousands. Use decimal points and no "
+                "thousands separator."
+            )
         return bool(commas)
 
 
-def read_table(path: Path, single_column: bool = False) -> Table:
-    """`single_column` says that one column will do, so that `1,5` under one name is a number."""
-    text = read_text(path, limits.DATA_BYTES).replace("\N{MINUS SIGN}", "-")
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"|')]
-    content = [line for _, line in lines if not _is_comment(line)]
-    delimiter = _delimiter(content, single_column) if content else ","
-    headers: list[list[str]] = []
-    rows: list[list[str]] = []
-    numbers = []
-    for number, line in lines:
-        is_comment = _is_comment(line)
-        cells = _split(line.lstrip().lstrip("#%") if is_comment else line, delimiter)
-        numeric = sum(bool(_NUMERIC.fullmatch(cell) or _MISSING.fullmatch(cell)) for cell in cells)
-        if not is_comment and (rows or 2 * numeric >= max(sum(map(bool, cells)), 1)):
-            rows.append(cells)
-            numbers.append(number)
-        elif not rows:
-            headers.append(cells)
-    if not rows:
-        raise InputError(f"{path}: found no rows of numbers. Save the table as CSV.")
-    width = len(rows[0])
-    for cells, number in zip(rows, numbers, strict=True):
-        if len(cells) != width:
-            raise InputError(
-                f"{path}: line {number} has {len(cells)} values, but line {numbers[0]} has "
-                f"{width}. Fill every cell, remove notes and totals, and if commas separate the "
-                "columns, write decimals with a point."
-            )
-    return Table(path, headers, rows, numbers)
-
-
-def _is_comment(line: str) -> bool:
-    """A spreadsheet's `#N/A` is none: dropping its row would shift all the others."""
-    text = line.lstrip()
-    return text.startswith(("#", "%")) and not _MISSING.match(text)
-
-
-def _delimiter(lines: list[str], single_column: bool) -> str | None:
-    """Judged by a line of data; None stands for runs of spaces."""
-    line = lines[len(lines) // 2].strip()
-    if found := next((mark for mark in ";\t|" if mark in line), None):
-        return found
-    if single_column and "," not in lines[0] and all(text.count(",") <= 1 for text in lines):
-        names = [text for text in lines if not any(map(_NUMERIC.fullmatch, text.split(",")))]
-        if not any("," in text.strip(", ") for text in names):
-            return ";"
-    if "," in line and not _SPACED_DECIMAL_COMMAS.fullmatch(line):
-        return ","
-    return None if " " in line else ","
-
-
-def _split(line: str, delimiter: str | None) -> list[str]:
-    reader = csv.reader(
-        [line if delimiter else line.strip()], delimiter=delimiter or " ", skipinitialspace=True
-    )
+def number(cell: str, may_have_a_prefix: bool = False) -> float:
+    """NaN if it is none."""
     try:
-        cells = [cell.strip().strip("'") for cell in next(reader)]
-    except csv.Error:  # a cell far too long for a number or a name
-        cells = [line[:40]]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+        value = float(cell.replace("d", "e").replace("D", "e").replace("_", " "))
+    except ValueError:
+        value = (quantity(cell) if may_have_a_prefix and "%" not in cell else None) or np.nan
+    return value if np.isfinite(value) else np.nan
