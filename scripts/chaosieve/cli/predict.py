@@ -6,7 +6,7 @@ from argparse import Namespace
 
 from chaosieve import limits
 from chaosieve.errors import InputError
-from chaosieve.readers.sample_data import read_points
+from chaosieve.readers.points import read_points
 from chaosieve.results.expansion import load_surrogate
 from chaosieve.results.netcdf import write_result
 from chaosieve.results.tables import write_csv
@@ -22,7 +22,7 @@ def execute(options: Namespace) -> int:
     if out.resolve() in (options.surrogate.resolve(), options.points.resolve()):
         raise InputError(f"--out {out}: this would overwrite an input. Give another name.")
     surrogate = load_surrogate(options.surrogate)
-    points = read_points(options.points, surrogate.parameters)
+    points = read_points(options.points, surrogate.parameters).values
     if len(points) * surrogate.coefficients[0].size > limits.ARRAY_ENTRIES:
         raise InputError(
             f"{options.points}: the result would hold more than {limits.ARRAY_ENTRIES:,} values. "

@@ -12,13 +12,12 @@ from pydantic import Field, model_validator
 from chaosieve import limits
 from chaosieve.arrays import Array
 from chaosieve.errors import InputError
-from chaosieve.readers.table import read_table
-from chaosieve.readers.text import suggestion
+from chaosieve.readers.finding import Keys
+from chaosieve.readers.signal_file import read_signal
 from chaosieve.signals import Exponentials, PiecewiseLinear, Signal, Sinusoid
-from chaosieve.study.schema import Integer, Positive, Real, Section
+from chaosieve.study.schema import HeaderRow, Integer, Positive, Real, Section
 
 Duration = Annotated[Real, Field(ge=0)]
-_TIME_NAMES = ("t", "time", "times", "seconds")
 
 
 class Input(Section):
@@ -132,6 +131,10 @@ class Chirp(Input):
 class Tabulated(Input):
     file: str | None = None
     column: str | None = None
+    time_column: str | None = None
+    time_unit: str | None = None
+    sheet: str | None = None
+    header_row: HeaderRow = None
     times: tuple[Real, ...] = ()
     values: tuple[Real, ...] = ()
     period: Positive | None = None
@@ -146,7 +149,7 @@ class Tabulated(Input):
 
     def signal(self, end: float) -> Signal:
         times, values = (
-            self._read(end) if self.file else (np.array(self.times), np.array(self.values))
+            self._covering(end) if self.file else (np.array(self.times), np.array(self.values))
         )
         if self.period and end > times[-1]:
             first = times[-1] - self.period
@@ -161,39 +164,20 @@ class Tabulated(Input):
             )
         return PiecewiseLinear(times, self.offset + self.amplitude * values)
 
-    def _read(self, end: float) -> tuple[Array, Array]:
+    def read(self) -> tuple[Array, Array, str]:
+        """The file's times and values, and what was understood of it."""
         assert self.file is not None
-        table = read_table(Path(self.file))
-        time, value = self._columns(table.names, table.width)
-        times, values = table.numbers([time, value]).T
-        if (backwards := np.flatnonzero(np.diff(times) < 0)).size:
-            raise InputError(
-                f"{self.file}: line {table.lines[backwards[0] + 1]}: the time goes backwards. Sort "
-                "the rows by time, and head that column `time` if it is not the first."
-            )
+        keys = Keys(self.sheet, self.header_row)
+        return read_signal(Path(self.file), keys, self.column, self.time_column, self.time_unit)
+
+    def _covering(self, end: float) -> tuple[Array, Array]:
+        times, values, _ = self.read()
         if times[0] > 1e-9 * end or (times[-1] < (1 - 1e-6) * end and not self.period):
             raise InputError(
                 f"{self.file}: the table covers the times {times[0]:g} to {times[-1]:g}, but the "
                 f"study runs from 0 to {end:g}. Add rows, or lower `time.end`."
             )
         return times, values
-
-    def _columns(self, names: list[str], width: int) -> tuple[int, int]:
-        lowered = [name.lower() for name in names]
-        stems = [name.replace("[", "(").replace("_", "(").split("(")[0].strip() for name in lowered]
-        time = next((i for i, stem in enumerate(stems) if stem in _TIME_NAMES), 0)
-        if self.column is not None:
-            if self.column.lower() not in lowered:
-                hint = suggestion(self.column, names)
-                raise InputError(f"{self.file}: there is no column '{self.column}'.{hint}")
-            return time, lowered.index(self.column.lower())
-        others = [i for i in range(width) if i != time and (not names or names[i])]
-        if len(others) != 1:
-            raise InputError(
-                f"{self.file}: expected two columns, time and value, but found {width}. Name the "
-                "value's column with `input.column`."
-            )
-        return time, others[0]
 
 
 INPUTS: dict[str, type[Input]] = {
