@@ -10,7 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from chaosieve.errors import InputError
+from chaosieve.readers.finding import Keys
 from chaosieve.readers.matrix_file import as_floats, read_matrix
+from chaosieve.readers.matrix_request import Wanted
 from chaosieve.readers.text import resolve
 from chaosieve.study.model_schema import Term
 from chaosieve.study.schema import checked
@@ -25,6 +27,7 @@ class MatrixReader:
     def __init__(self, path: Path, parameters: Collection[str], constants: Definitions):
         self._path, self._parameters, self._constants = path, parameters, constants
         self.files: list[Path] = []
+        self.understood: list[str] = []
 
     def expression(self, value: Any, key: str) -> dict[Monomial, float]:
         return self.parsed(value, key)[1]
@@ -62,9 +65,14 @@ class MatrixReader:
         term = checked(Term, entry, str(self._path), key)
         if term.file is not None:
             self.files.append(path := resolve(term.file, self._path.parent))
-            matrix = ParametricMatrix.constant(
-                read_matrix(path, term.variable, f"{self._path}: {key}")
+            keys = Keys(term.sheet, term.header_row)
+            wanted = Wanted(key.split(".")[1], term.variable, term.symmetric, keys)
+            values = read_matrix(path, wanted, f"{self._path}: {key}")
+            self.understood.append(
+                f"{path} ({key}): {values.shape[0]} x {values.shape[1]}, {values.nnz:,} entries "
+                f"from {values.min():.4g} to {values.max():.4g}"
             )
+            matrix = ParametricMatrix.constant(values)
         elif term.identity:
             matrix = ParametricMatrix.constant(sparse.eye_array(term.identity))
         else:

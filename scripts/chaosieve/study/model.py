@@ -42,9 +42,13 @@ class Model:
     constants: Mapping[str, float] = field(default_factory=dict)
     derived: Mapping[str, Expression] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    understood: tuple[str, ...] = ()
     circuit: Circuit | None = None
-    function: Callable[[Array], Array] | None = None
-    """A black box that can be run: from (sample, parameter) to (sample, time, output)."""
+    function: Callable[..., Array] | None = None
+    """A black box that can be run: from (sample, parameter) to (sample, time, output).
+
+    With `lenient=True`, a run that fails is NaN and no error.
+    """
 
     @property
     def driven(self) -> Mapping[str, int]:
@@ -99,7 +103,17 @@ def model_of(keys: Mapping[str, Any], path: Path, variation: float | None) -> Mo
                 f"{suggestion(name, outputs)} The outputs are {', '.join(outputs)}."
             )
     files = tuple(dict.fromkeys([path, *reader.files]))
-    return Model(parameters, outputs, files, system, mechanical, constants, derived, document.units)
+    return Model(
+        parameters,
+        outputs,
+        files,
+        system,
+        mechanical,
+        constants,
+        derived,
+        document.units,
+        (*reader.understood,),
+    )
 
 
 def default_outputs(count: int) -> tuple[str, ...]:

@@ -7,7 +7,8 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from chaosieve import limits
 from chaosieve.study.parameter_schema import PARAMETERS, Parameter
-from chaosieve.study.schema import Integer, Keyword, Section, as_list, one_of
+from chaosieve.study.schema import HeaderRow, Integer, Keyword, Section, as_list, one_of
+from chaosieve.system.parser import require_no_product
 
 _OF_A_NETLIST = {"tolerances", "dialect", "random_params"}
 _FORMS = {"system", "mechanical", "transfer_function", "netlist"}
@@ -24,6 +25,9 @@ class Term(Section):
     identity: Annotated[Integer, Field(ge=1, le=limits.GALERKIN_DIMENSION)] | None = None
     factor: Any = 1
     transpose: bool = False
+    symmetric: bool | None = None
+    sheet: str | None = None
+    header_row: HeaderRow = None
 
     @model_validator(mode="after")
     def _one_source(self) -> "Term":
@@ -59,6 +63,20 @@ class TransferFunction(Section):
 
 
 class ModelFile(Section):
+    @model_validator(mode="before")
+    @classmethod
+    def _no_prefix_is_a_parameter(cls, data: Any) -> Any:
+        entries = data.get("parameters") if isinstance(data, Mapping) else None
+        for name, entry in entries.items() if isinstance(entries, Mapping) else ():
+            for text in entry.values() if isinstance(entry, Mapping) else [entry]:
+                try:
+                    require_no_product(
+                        text if isinstance(text, str) else "", set(entries or ()) - {name}
+                    )
+                except ValueError as error:
+                    raise ValueError(f"parameters.{name}: {error}") from None
+        return data
+
     parameters: dict[
         str, Annotated[Parameter | float | str, PlainValidator(_parameter_or_constant)]
     ] = Field(default_factory=dict)
@@ -69,7 +87,7 @@ class ModelFile(Section):
     system: FirstOrder | None = None
     mechanical: Mechanical | None = None
     transfer_function: TransferFunction | None = None
-    outputs: list[str] | None = None
+    outputs: Annotated[list[str], BeforeValidator(as_list)] | None = None
     units: dict[str, str] = Field(default_factory=dict)
 
     @model_validator(mode="after")
