@@ -11,7 +11,7 @@ from chaosieve.errors import InputError
 from chaosieve.readers.text import read_text
 
 _TAG = "tag:yaml.org,2002:"
-_TEXT_KEYS = ("name", "model", "netlist", "outputs", "file", "variable", "column")
+_TEXT_KEYS = ("name", "model", "netlist", "outputs", "file", "variable", "column", "sheet")
 
 
 class _Loader(yaml.SafeLoader):

@@ -45,8 +45,6 @@ def model_keys(model: Mapping[str, Any]) -> dict[str, Any]:
         )
     if ratio is not None:
         keys["transfer_function"] = plain(ratio)
-    if isinstance(keys.get("outputs"), str):
-        keys["outputs"] = [keys["outputs"]]
     return keys
 
 

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from math import pi
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from chaosieve import limits
 from chaosieve.measures.definitions import IN_FREQUENCY, IN_TIME
 from chaosieve.readers.text import suggestion
-from chaosieve.study.schema import Integer, Keyword, Positive, Real, Section, share, word
+from chaosieve.study.schema import Integer, Keyword, Positive, Real, Section, word
 
 logger = logging.getLogger(__name__)
 _KINDS = (*IN_TIME, *IN_FREQUENCY)
@@ -55,7 +55,7 @@ class MeasureKeys(Section):
     output: str | None = None
     input: str | None = None
     at: Annotated[Real, Field(ge=0)] | None = None
-    band: Annotated[Real, BeforeValidator(share), Field(gt=0, lt=1)] | None = None
+    band: Annotated[Real, Field(gt=0, lt=1)] | None = None
     lower: Real | None = None
     upper: Real | None = None
 

@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Callable, Mapping
-from contextlib import suppress
-from decimal import Decimal
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from chaosieve.errors import InputError
+from chaosieve.quantities import quantity
 from chaosieve.readers.text import suggestion
 
 
@@ -21,23 +20,22 @@ def as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
-def _no_truth_value(value: Any) -> Any:
+def _number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"should be a number, not {str(value).lower()}")
-    return value
+    return value if re.fullmatch(r"\s*\d+\s*", str(value)) else with_si_prefix(value)
 
 
-def share(value: Any) -> Any:
-    """`5%` as 0.05."""
-    if isinstance(value, str) and (match := re.fullmatch(r"\s*([-+.\deE]+)\s*%\s*", value)):
-        with suppress(ValueError):
-            return float(Decimal(str(float(match[1]))) / 100)
-    return value
+def with_si_prefix(value: Any) -> Any:
+    """`5%` as 0.05, and `4.7k` as 4700."""
+    number = quantity(value) if isinstance(value, str) else None
+    return value if number is None else number
 
 
-Real = Annotated[float, BeforeValidator(_no_truth_value)]
+Real = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[Real, Field(gt=0)]
-Integer = Annotated[int, BeforeValidator(_no_truth_value)]
+Integer = Annotated[int, BeforeValidator(_number)]
+HeaderRow = Annotated[Integer, Field(ge=0)] | None
 Keyword = BeforeValidator(word)
 
 
@@ -101,6 +99,10 @@ def checked(section: type[Checked], data: Any, source: str, key: str = "") -> Ch
             error["msg"].removeprefix("Input ").split(", unable")[0].replace("a valid ", "a ")
         )
         problem = f"{expected.replace('a integer', 'an integer')}; got {error['input']!r:.60}"
+        if error["type"] == "float_parsing" and re.match(
+            r"-?[\d.]+\s*[^\W\d]", str(error["input"])
+        ):
+            problem += ". Leave out its unit, or write a prefix as in 4.7k, 1M or 10u"
         if re.fullmatch(r"-?\d+,\d+", str(error["input"])):
             problem += ". Write decimals with a point, and no thousands separator"
     path = ".".join(str(part) for part in (key, *error["loc"]) if part != "")

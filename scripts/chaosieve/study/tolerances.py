@@ -13,7 +13,7 @@ from chaosieve.netlist.flat import Flat
 from chaosieve.polynomials.distributions import Distribution, Uniform
 from chaosieve.readers.text import suggestion
 from chaosieve.study.parameter_schema import PARAMETERS
-from chaosieve.study.schema import checked, share, word
+from chaosieve.study.schema import checked, with_si_prefix, word
 from chaosieve.system.expression import Expression
 
 
@@ -83,7 +83,9 @@ def _keys(entry: Any, where: str) -> dict[str, Any]:
 
 
 def _share(value: Any, where: str) -> float:
-    size = share(value.lstrip("\N{PLUS-MINUS SIGN}+/- ") if isinstance(value, str) else value)
+    size = with_si_prefix(
+        value.lstrip("\N{PLUS-MINUS SIGN}+/- ") if isinstance(value, str) else value
+    )
     if isinstance(size, bool) or not isinstance(size, int | float) or not 0 <= size < 1:
         raise InputError(
             f"{where}: {value!r:.40} is no tolerance. Give a share below 100%, as in 5% or 0.05."

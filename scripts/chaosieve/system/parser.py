@@ -6,11 +6,12 @@ from collections.abc import Collection, Mapping
 from difflib import get_close_matches
 
 from chaosieve import limits
+from chaosieve.quantities import quantity
 from chaosieve.system.expression import FUNCTIONS, Expression, Name, Number, Operation
 
 NAME = re.compile(r"[^\W\d]\w*")
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
+_TOKEN = re.compile(rf"{_NUMBER.pattern}(?:%|\w*)|{NAME.pattern}|\*\*|\S")
 _MINUS_ONE = Number(-1.0)
 
 Definitions = Mapping[str, float | Expression]
@@ -23,7 +24,22 @@ def parse(text: str, parameters: Collection[str], constants: Definitions) -> Exp
             f"the expression is longer than {limits.EXPRESSION_LENGTH:,} characters; "
             "split it into several terms"
         )
+    require_no_product(text, {*parameters, *constants})
+    if (value := quantity(text)) is not None:
+        return Number(value)
     return _Parser(text, parameters, {"pi": math.pi, **constants}).whole()
+
+
+def require_no_product(text: str, names: Collection[str]) -> None:
+    """Raises ValueError for `2k` where k is one of the `names`."""
+    match = re.fullmatch(rf"\s*([-+]?{_NUMBER.pattern})\s*({NAME.pattern})\s*", text)
+    if match and match[2] in names and not re.fullmatch(r"\s*[-+]?" + _NUMBER.pattern, text):
+        scaled = quantity(text)
+        other = "" if scaled is None else f", or {scaled:g} for the number"
+        raise ValueError(
+            f"'{text.strip()}' is ambiguous, as {match[2]} is a parameter; write "
+            f"{match[1]} * {match[2]} for the product{other}"
+        )
 
 
 class _Parser:
@@ -80,6 +96,11 @@ class _Parser:
             return self._until_bracket()
         if self._tokens and _NUMBER.fullmatch(self._tokens[-1]):
             return Number(float(self._tokens.pop()))
+        if self._tokens and _NUMBER.match(self._tokens[-1]):
+            require_no_product(self._tokens[-1], {*self._parameters, *self._constants})
+            if (value := quantity(self._tokens[-1])) is not None:
+                self._tokens.pop()
+                return Number(value)
         if not self._tokens or not NAME.fullmatch(self._tokens[-1]):
             raise self._unexpected()
         name = self._tokens.pop()
@@ -92,8 +113,8 @@ class _Parser:
         if name in self._parameters:
             return Name(name)
         if name in self._constants:
-            value = self._constants[name]
-            return value if isinstance(value, Expression) else Number(value)
+            constant = self._constants[name]
+            return constant if isinstance(constant, Expression) else Number(constant)
         known = {other.lower(): other for other in [*self._constants, *self._parameters]}
         close = get_close_matches(name.lower(), known, n=1)
         hint = f"did you mean '{known[close[0]]}'? If not, " if close else ""
