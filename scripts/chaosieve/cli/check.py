@@ -8,6 +8,7 @@ from chaosieve.cli.run import request_of
 from chaosieve.errors import InputError
 from chaosieve.netlist.listing import listing
 from chaosieve.study.preflight import makes, require_runnable
+from chaosieve.study.signal_schema import Tabulated
 from chaosieve.wording import percent
 from chaosieve.workflow.plan import Plan
 
@@ -30,9 +31,13 @@ def execute(options: Namespace) -> int:
     print(f"{plan.sweep.path} is valid. It writes to {plan.folder}.")
     for title, text in rows.items():
         print(f"  {title:<10} {text}")
-    if circuit := plan.sweep.studies[plan.sweep.main].model.circuit:
+    study = plan.sweep.studies[plan.sweep.main]
+    tables = [Tabulated(**own) for own in study.settings["input"] if "file" in own]
+    if files := [*study.understood, *(f"{own.file}: {own.read()[2]}" for own in tables)]:
+        print("\n  ".join(["Files, as understood:", *files]))
+    if circuit := study.model.circuit:
         print("\n".join(listing(circuit)))
-    for note in plan.sweep.studies[plan.sweep.main].notes:
+    for note in study.notes:
         print(f"note: {note}")
     if expected.is_long:
         print(expected.advice())

@@ -49,7 +49,8 @@ def for_a_black_box(
 
     def called(own: Sequence[Measure]) -> Gauge:
         assert settings.model.function is not None
-        return data_gauge("full", settings.model.function, times, own, FUNCTION_CALL)
+        call = partial(settings.model.function, lenient=settings.given("sampling.failed") == "drop")
+        return data_gauge("full", call, times, own, FUNCTION_CALL)
 
     truth = from_data(times, y).values(measures)
     errors, scales = errors_against(truth, fitted(measures).read(points)[0]), deviations(truth)

@@ -3,8 +3,10 @@
 import logging
 from pathlib import Path
 
+import numpy as np
 from xarray import Dataset
 
+from chaosieve.arrays import Array
 from chaosieve.reduction.training import reduce
 from chaosieve.results.reduced import reduced_dataset, system_of
 from chaosieve.results.variables import names_of
@@ -40,7 +42,13 @@ def source_of(settings: Settings, small: Settings) -> Source | None:
     model, grid = small.model, settings.grid
     shape = grid.points, len(model.outputs)
     if function := model.function:
-        return Source(lambda points: (function(points), {}), FUNCTION_CALL, shape)
+        lenient = settings.given("sampling.failed") == "drop"
+
+        def call(points: Array) -> tuple[Array, dict[int, str]]:
+            failed = np.isnan(y := function(points, lenient))[:, 0, 0]
+            return y, dict.fromkeys(np.flatnonzero(failed).tolist(), "the function returns NaN.")
+
+        return Source(call, FUNCTION_CALL, shape, lenient)
     if model.system is None:
         return None
 

@@ -8,8 +8,9 @@ from xarray import Dataset
 from chaosieve.errors import ModelError
 from chaosieve.results.variables import dataset, with_parameters
 from chaosieve.sampling.designs import draw_points
+from chaosieve.sampling.failures import surviving
 from chaosieve.sampling.simulation import Simulator
-from chaosieve.study.given_samples import load_given
+from chaosieve.study.given_samples import Clock, load_given
 from chaosieve.study.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -19,7 +20,7 @@ def simulate_samples(settings: Settings, section: str, rows: slice = slice(None)
     """`section` is `sampling` or `validation`. Values that a file gives are read, not computed."""
     model, design, held_out = settings.model, settings.design(section), section == "validation"
     times, outputs = settings.grid.times, model.outputs
-    if given := load_given(design, model):
+    if given := load_given(design, model, Clock(**settings.given(f"{section}.clock") or {})):
         points = given.points[rows]
     else:
         stream = "holdout" if held_out else "samples"
@@ -31,7 +32,9 @@ def simulate_samples(settings: Settings, section: str, rows: slice = slice(None)
         if model.system is None and given.values.times is not None:
             times = given.values.times
     elif model.function:
-        y = model.function(points)
+        y = model.function(points, lenient=design.failed == "drop")
+        kept = surviving(points, y, model.parameters, (), f"function, under `{section}`", True)
+        points, y = points[kept], y[kept]
     else:
         run = settings.signals, settings.grid, settings.time_solver
         simulate = Simulator(settings.system, *run)

@@ -70,14 +70,17 @@ def with_function(model: Model, function: Any, time: Time | None) -> tuple[Model
             "(time, output); or correct `time.points` and `outputs`."
         )
 
-    def run(points: Array) -> Array:
+    def run(points: Array, lenient: bool = False) -> Array:
         y = np.empty((len(points), *shape))
         for sample in tracked(range(len(points)), "samples"):
             values = table(call(points[sample]))
-            if values.shape != shape or not np.isfinite(values).all():
+            if lenient and not np.isfinite(values).all():
+                values = np.full(shape, np.nan)
+            elif values.shape != shape or not np.isfinite(values).all():
                 raise ModelError(
                     f"function: at {_where(model, points[sample])} it returns "
-                    "NaN, an infinity or another shape. Mend it, or narrow the distributions."
+                    "NaN, an infinity or another shape. Mend it, narrow the distributions, or set "
+                    "`sampling.failed: drop`."
                 )
             y[sample] = values
         return y

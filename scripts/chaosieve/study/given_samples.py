@@ -1,15 +1,20 @@
 """Samples that a study brings in files, matched to its model and its time grid."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from chaosieve.arrays import Array
 from chaosieve.errors import InputError
-from chaosieve.readers.sample_data import Values, read_points, read_values, require_support
+from chaosieve.readers.finding import Keys
+from chaosieve.readers.layouts import Need
+from chaosieve.readers.points import Points, read_points, require_support
+from chaosieve.readers.values import Values, read_values
 from chaosieve.sampling.conformity import objections
+from chaosieve.sampling.failures import surviving
+from chaosieve.signals import TimeGrid
 from chaosieve.study.model import Model, default_outputs
 from chaosieve.study.study_schema import Sampling, Time, Validation
 
@@ -17,21 +22,45 @@ logger = logging.getLogger(__name__)
 _TIME_ROUNDING = 1e-5
 
 
+@dataclass(frozen=True)
+class Clock:
+    """What a study says of its times before its values are read."""
+
+    end: float | None = None
+    points: int | None = None
+    unit: str | None = None
+
+    @classmethod
+    def of(cls, time: Time | None) -> "Clock":
+        if time is None:
+            return cls()
+        return cls(time.end, time.points if "points" in time.model_fields_set else None, time.unit)
+
+
 @dataclass(frozen=True, eq=False)
 class GivenSamples:
+    """Without the runs that failed. `understood` has a line for each file."""
+
     points: Array
     values: Values | None
+    understood: tuple[str, ...] = ()
 
     def fitted_time(self, time: Time | None, uniform: bool, source: str) -> Time:
         """The study's `time`, completed from the values. `uniform` demands exactly its grid."""
         assert self.values is not None
         times, count = self.values.times, self.values.y.shape[1]
         if time is None:
+            if self.values.scalars:
+                return Time(end=1.0, points=1)
             if times is None:
-                raise InputError(f"{source}: the file gives no times. Add `time.end` to the study.")
+                raise InputError(
+                    f"{source}: the file gives no times. Add `time.end` to the study; or for "
+                    "numbers without a time, head each column with its name."
+                )
             return Time.model_construct(end=float(times[-1]), points=count)
-        fitted = Time(end=time.end, points=count)
-        fits = count == time.points or "points" not in time.model_fields_set
+        fitted = Time(end=time.end, points=count, unit=time.unit)
+        has_zero = times is not None and times[0] == 0
+        fits = time.points in (count, count - has_zero) or "points" not in time.model_fields_set
         if times is not None:
             checked = slice(None) if uniform else slice(-1, None)
             fits &= np.allclose(times[checked], fitted.grid.times[checked], _TIME_ROUNDING, 0)
@@ -55,15 +84,51 @@ class GivenSamples:
         )
 
 
-def load_given(section: Sampling, model: Model) -> GivenSamples | None:
+def load_given(section: Sampling, model: Model, clock: Clock) -> GivenSamples | None:
     if section.points is None:
         return None
-    points = read_points(Path(section.points), list(model.parameters))
-    require_support(points, model.parameters, Path(section.points))
-    _test_laws(points, model, section)
+    keys = Keys(section.points_sheet, section.points_header_row, "points_")
+    points = read_points(Path(section.points), list(model.parameters), keys)
+    require_support(points.values, model.parameters, Path(section.points))
+    _test_laws(points.values, model, section)
+    understood = [f"{section.points}: {points.understood}"]
     if section.values is None:
-        return GivenSamples(points, None)
-    values = read_values(Path(section.values), len(points))
+        return GivenSamples(points.values, None, (*understood,))
+    values = _named(_values_of(section, points, model, clock), model, section)
+    understood.append(f"{section.values}: {values.understood}")
+    ids = points.ids.labels if points.ids and points.ids.named else ()
+    kept = surviving(
+        points.values, values.y, model.parameters, ids, section.values, section.failed == "drop"
+    )
+    if not kept.all():
+        values = replace(values, y=values.y[kept])
+    return GivenSamples(points.values[kept], values, (*understood,))
+
+
+def _values_of(section: Sampling, points: Points, model: Model, clock: Clock) -> Values:
+    assert section.values is not None
+    keys = Keys(section.sheet, section.header_row)
+    layout = section.layout, section.time_column, section.id_column
+    need = Need(
+        len(points.values), points.names, model.outputs, clock.end, clock.unit, *layout, keys
+    )
+    grid = TimeGrid(clock.end, clock.points).times if clock.end and clock.points else None
+    values = read_values(Path(section.values), points, need, grid)
+    if not model.system:
+        return values
+    # The model's own runs start one step after 0.
+    starts_at_zero = (
+        values.y.shape[1] - 1 == clock.points if values.times is None else values.times[0] == 0
+    )
+    if starts_at_zero and values.y.shape[1] > 1:
+        return replace(
+            values, y=values.y[:, 1:], times=None if values.times is None else values.times[1:]
+        )
+    return values
+
+
+def _named(values: Values, model: Model, section: Sampling) -> Values:
+    """With the model's outputs, in their order."""
     count = values.y.shape[2]
     outputs = model.outputs or values.outputs or default_outputs(count)
     found = [name.lower() for name in values.outputs]
@@ -76,7 +141,9 @@ def load_given(section: Sampling, model: Model) -> GivenSamples | None:
         )
     by_name = count > 1 and len(set(found)) == count
     order = [found.index(name) for name in wanted] if by_name else list(range(count))
-    return GivenSamples(points, Values(values.y[:, :, order], values.times, outputs))
+    return replace(
+        values, y=values.y if order == sorted(order) else values.y[:, :, order], outputs=outputs
+    )
 
 
 def _test_laws(points: Array, model: Model, section: Sampling) -> None:

@@ -120,7 +120,8 @@ class Settings:
         """`section` is `sampling` or `validation`."""
         from chaosieve.study.study_schema import Sampling, Validation
 
-        keys = {key: own for key, own in self.keys[section].items() if key != "failed"}
+        keys = {key: own for key, own in self.keys[section].items() if key != "clock"}
+        keys["failed"] = "drop" if keys.get("failed") == "drop" else "stop"
         return (Sampling if section == "sampling" else Validation)(**keys)
 
     @property

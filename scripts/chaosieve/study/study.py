@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cache
 from importlib.util import find_spec
 from math import isclose
@@ -18,7 +18,7 @@ from chaosieve.readers.text import require_file
 from chaosieve.selection.registry import METHODS
 from chaosieve.signals import Signal
 from chaosieve.study.accuracy import expected_basis, left_open, with_choices
-from chaosieve.study.given_samples import GivenSamples, load_given
+from chaosieve.study.given_samples import Clock, GivenSamples, load_given
 from chaosieve.study.model import Model, load_model
 from chaosieve.study.netlists import with_circuits_keys
 from chaosieve.study.questions import is_in_time, question_settings, require_matrices
@@ -26,6 +26,7 @@ from chaosieve.study.schema import checked, word
 from chaosieve.study.settings import DEFAULT_TERMS, Settings
 from chaosieve.study.signal_schema import Input, Step
 from chaosieve.study.study_schema import (
+    OF_FILES,
     BasisChoice,
     Sampling,
     Selection,
@@ -80,6 +81,7 @@ class Study:
     asks_for_norms: bool
     chosen: frozenset[str]
     notes: tuple[str, ...] = ()
+    understood: tuple[str, ...] = ()
 
     @property
     def typed(self) -> Settings:
@@ -113,8 +115,9 @@ class Files:
         """The signal, with an amplitude of 1 or 0."""
         return self._signal(own.model_copy(update={"amplitude": float(own.amplitude != 0)}), end)
 
-    def given(self, section: Sampling, model: Model) -> GivenSamples | None:
-        return self._given(type(section)(points=section.points, values=section.values), model)
+    def given(self, section: Sampling, model: Model, clock: Clock) -> GivenSamples | None:
+        keys = section.model_dump(include={*OF_FILES, "failed"})
+        return self._given(type(section)(**keys), model, clock)
 
 
 def resolve_study(
@@ -130,10 +133,11 @@ def resolve_study(
         model = files.model(Path(study.model), study.variation)
     if model.circuit:
         document = with_circuits_keys(document, model.circuit, source)
-    study = written = checked(StudyFile, document, source)
+    study = checked(StudyFile, document, source)
     for key, name in _data_files(study).items():
         require_file(Path(name), limits.DATA_BYTES, f"{source}: {key}")
     require_matrices(study, model, source)
+    study = written = _with_implied_keys(study, model)
     if not (in_time := is_in_time(study)):
         study = study.model_copy(
             update=_WITHOUT_TIME | {"sampling": Sampling(count=2, seed=study.sampling.seed)}
@@ -145,7 +149,10 @@ def resolve_study(
         study, basis_size = with_choices(study, model), expected_basis(study, model)
     else:
         basis_size = _basis_size(study, model, source)
-    given = {key: files.given(getattr(study, key), model) for key in ("sampling", "validation")}
+    clock = Clock.of(study.time)
+    given = {
+        key: files.given(getattr(study, key), model, clock) for key in ("sampling", "validation")
+    }
     time = _time(study, model, given, source)
     counts = {
         key: len(own.points) if own else getattr(study, key).count for key, own in given.items()
@@ -186,14 +193,36 @@ def resolve_study(
     settings |= question_settings(study, model, outputs, signals, (span, time.end), source)
     if not in_time:
         settings["time"] = None
+    for key in (key for key, own in given.items() if own and own.values):
+        settings[key]["clock"] = asdict(clock)
     asks_for_norms = study.galerkin and (needs_norms or "norms" in study.model_fields_set)
     chosen = frozenset(
         f"{key}.{name}"
         for key in ("norms", "selection")
         for name in getattr(study, key).model_fields_set
     )
+    understood = (
+        *model.understood,
+        *(line for own in given.values() if own for line in own.understood),
+    )
     notes = model.circuit.flat.context.reading.notes if model.circuit else ()
-    return Study(settings, model, sizes, asks_for_norms, chosen, tuple(notes))
+    return Study(settings, model, sizes, asks_for_norms, chosen, tuple(notes), understood)
+
+
+def _with_implied_keys(study: StudyFile, model: Model) -> StudyFile:
+    unit, update = study.time and study.time.unit, dict[str, Any]()
+    update["input"] = [
+        own.model_copy(update={"time_unit": own.time_unit or unit})
+        if getattr(own, "file", None)
+        else own
+        for own in study.input
+    ]
+    if "drop" in (study.sampling.failed, study.validation.failed):
+        update |= {
+            key: getattr(study, key).model_copy(update={"failed": "drop"})
+            for key in ("sampling", "validation")
+        }
+    return study.model_copy(update=update)
 
 
 def without_analyses(document: Mapping[str, Any]) -> dict[str, Any]:
@@ -218,7 +247,7 @@ def _checked_signals(study: StudyFile, model: Model, source: str, files: Files) 
             raise InputError(
                 f"{source}: sampling.values: {study.model} has no `system` or `mechanical` "
                 "section. Add one, or give another simulator's data as `sampling: "
-                "{points: ..., values: ...}`."
+                "{points: ..., values: ...}`. `chaosieve sample` writes the points."
             )
         return []
     inputs = model.system.inputs
@@ -352,12 +381,12 @@ def _settings(study: StudyFile, time: Time, sizes: Sizes, methods: list[str]) ->
         return section.model_dump(include=set(names) or None, exclude_none=True)
 
     # With measures, an unstable run is a failure that they count.
-    drops = "drop" in (study.sampling.failed, study.validation.failed)
+    drops = study.sampling.failed == "drop"
     failed = {"failed": "drop" if drops else "count"} if drops or study.measures else {}
 
     def design(section: Any, count: int) -> dict[str, Any]:
         if section.points:
-            return keys(section, "points", "values", "chunk_size") | failed
+            return keys(section, *OF_FILES, "chunk_size") | failed
         return keys(section, "seed", "design", "chunk_size") | {"count": count} | failed
 
     norms = study.norms

@@ -1,5 +1,7 @@
 """The keys of a study file, with their defaults."""
 
+import re
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -11,11 +13,13 @@ from pydantic import (
 )
 
 from chaosieve import limits
+from chaosieve.quantities import seconds_in
 from chaosieve.readers.text import suggestion
 from chaosieve.selection.registry import METHODS
 from chaosieve.signals import TimeGrid
 from chaosieve.study.question_schema import FrequencyResponse, MeasureKeys
 from chaosieve.study.schema import (
+    HeaderRow,
     Integer,
     Keyword,
     Positive,
@@ -23,7 +27,6 @@ from chaosieve.study.schema import (
     Section,
     as_list,
     one_of,
-    share,
     word,
 )
 from chaosieve.study.signal_schema import INPUTS
@@ -48,9 +51,13 @@ def _attainable(accuracy: float) -> float:
     return accuracy
 
 
-Accuracy = Annotated[Real, BeforeValidator(share), AfterValidator(_attainable)]
+Accuracy = Annotated[Real, AfterValidator(_attainable)]
 Seed = Annotated[Integer, Field(ge=0)]
 MethodName = Annotated[str, Keyword, AfterValidator(_known_method)]
+
+
+OF_FILES = ["points", "values", "layout", "time_column", "id_column", "sheet", "header_row"]
+OF_FILES += ["points_sheet", "points_header_row"]
 
 
 class Time(Section):
@@ -65,6 +72,8 @@ class Time(Section):
 
 class BasisChoice(Section):
     degree: Integer = Field(default=3, ge=1, le=limits.DEGREE)
+    hyperbolic: Real = Field(default=1.0, gt=0, le=1)
+    interactions: Annotated[Integer, Field(ge=1)] | None = None
     adaptive: bool = False
     max_size: Integer = Field(default=3000, ge=2, le=limits.BASIS_SIZE)
     tolerance: Positive = 1e-5
@@ -76,6 +85,13 @@ class Sampling(Section):
     design: Annotated[Literal["random", "lhs", "sobol"], BeforeValidator(_design)] = "random"
     points: str | None = None
     values: str | None = None
+    layout: Annotated[Literal["wide", "transposed", "long"], Keyword] | None = None
+    time_column: str | None = None
+    id_column: str | None = None
+    sheet: str | None = None
+    header_row: HeaderRow = None
+    points_sheet: str | None = None
+    points_header_row: HeaderRow = None
     failed: Annotated[Literal["stop", "drop"], Keyword] = "stop"
     chunk_size: Annotated[Integer, Field(ge=1)] | None = None
 
@@ -135,7 +151,7 @@ class StudyFile(Section):
     frequency_response: FrequencyResponse | None = None
     measures: dict[str, MeasureKeys] = Field(default_factory=dict)
     measure_runs: Annotated[Integer, Field(ge=32, le=limits.SAMPLE_COUNT)] | None = None
-    min_yield: Annotated[Real, BeforeValidator(share), Field(gt=0, le=1)] | None = None
+    min_yield: Annotated[Real, Field(gt=0, le=1)] | None = None
     galerkin: bool = True
     basis: BasisChoice = BasisChoice()
     sampling: Sampling = Sampling()
@@ -144,3 +160,15 @@ class StudyFile(Section):
     solver: Solver = Solver()
     validation: Validation = Validation()
     sweep: Any = None  # expanded before a study is checked
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_unit_of_time(cls, data: Any) -> Any:
+        time = data.get("time") if isinstance(data, Mapping) else None
+        if isinstance(time, Mapping) and seconds_in(str(time.get("unit", "s"))) != 1:
+            texts = str([data.get(key) for key in ("time", "input", "measures")])
+            if found := re.search(r"'[\d.]+ ?\ws'", texts):
+                raise ValueError(
+                    f"{found[0]} would be in seconds, but `time.unit` is not; write a plain number"
+                )
+        return data
