@@ -69,7 +69,7 @@ def test_variation_replaces_only_what_has_one(tmp_path):
         (with_system(B=[0, 1, 0]), "system.B: its shape is 3 x 1, but must be 2 x 1"),
         (with_system(A=[{"identity": 2}, {"identity": 3}]), "system.A.1: its shape"),
         (with_system(A={"file": "absent.mtx"}), "system.A: cannot find the file"),
-        (with_system(A={"file": "new.mat"}), r"v7\.3.*'-v7'"),
+        (with_system(A={"file": "new.mat"}), "new.mat is damaged"),
         (with_system(A={"file": "cut.npy"}), "damaged"),
         (with_system(A={"file": "huge.mtx"}), "above the limit"),
         (with_system(A={"file": "old.mat", "variable": "Stifness"}), "Did you mean 'stiffness'"),

@@ -1,7 +1,7 @@
 import pytest
 
 from chaosieve.errors import InputError
-from chaosieve.readers import table
+from chaosieve.readers import cells
 from chaosieve.study.overrides import parse_assignment
 from chaosieve.study.sweep import load_sweep
 from helpers import OSCILLATOR, ROOT, STUDY, write_study
@@ -130,8 +130,8 @@ def test_a_million_jobs_are_refused_at_once(tmp_path):
 def test_a_sweep_reads_each_table_once(tmp_path, monkeypatch):
     (tmp_path / "u.csv").write_text("t,u\n0,0\n4,1\n")
     (tmp_path / "p.csv").write_text("m,k,d\n1.9,29,1.4\n2,31,1.6\n2.1,28,1.5\n")
-    read, real = [], table.read_text
-    monkeypatch.setattr(table, "read_text", lambda path, n: read.append(path.name) or real(path, n))
+    read, real = [], cells.read_text
+    monkeypatch.setattr(cells, "read_text", lambda path, n: read.append(path.name) or real(path, n))
     keys = {"input": {"type": "table", "file": "u.csv"}, "sampling": {"points": "p.csv"}}
     sweep = {"input.amplitude": [1, 2, 3], "basis.degree": [1, 2]}
     assert len(load_sweep(write_study(tmp_path, **keys, sweep=sweep)).studies) == 6

@@ -4,8 +4,10 @@ import xarray
 
 from chaosieve.errors import InputError
 from chaosieve.polynomials.distributions import Uniform
-from chaosieve.readers.sample_data import read_points, read_values, require_support
+from chaosieve.readers.ids import Ids
+from chaosieve.readers.points import read_points, require_support
 from chaosieve.study.signal_schema import INPUTS
+from tables import signal_in, values_in
 
 
 @pytest.fixture
@@ -33,11 +35,14 @@ def saved(tmp_path):
     ],
 )
 def test_points_as_people_save_them(saved, text, encoding):
-    assert read_points(saved(text, encoding), ["m", "k"]).tolist() == [[1.5, 30], [2.25, 0.01]]
+    assert read_points(saved(text, encoding), ["m", "k"]).values.tolist() == [
+        [1.5, 30],
+        [2.25, 0.01],
+    ]
 
 
 def test_one_column_with_decimal_commas(saved):
-    assert read_points(saved("m\n1,5\n2\n2,25\n"), ["m"]).ravel().tolist() == [1.5, 2, 2.25]
+    assert read_points(saved("m\n1,5\n2\n2,25\n"), ["m"]).values.ravel().tolist() == [1.5, 2, 2.25]
 
 
 @pytest.mark.parametrize(
@@ -83,7 +88,7 @@ def test_the_support_allows_for_rounding_only(tmp_path):
     ],
 )
 def test_layouts_of_values(saved, text, times):
-    values = read_values(saved(text), 2)
+    values = values_in(saved(text), 2, end=1.5)
     assert values.y[..., 0].tolist() == [[1, 2, 3], [4, 5, 6]]
     assert (None if values.times is None else values.times.tolist()) == times
 
@@ -100,12 +105,12 @@ def test_several_outputs_in_csv_and_netcdf(saved, tmp_path):
         tmp_path / "y.nc",
         tmp_path / "long.csv",
     ):
-        values = read_values(path, 2)
+        values = values_in(path, 2)
         assert (values.y.tolist(), values.outputs) == (y.tolist(), ("a", "b"))
     with pytest.raises(InputError, match="header has 4 names"):
-        read_values(saved("a@1,a@2,b@1,b@2\n0,2,1,\n4,6,5,\n"), 2)
+        values_in(saved("a@1,a@2,b@1,b@2\n0,2,1,\n4,6,5,\n"), 2)
     with pytest.raises(InputError, match="2 samples, but the points file has 5"):
-        read_values(tmp_path / "y.nc", 5)
+        values_in(tmp_path / "y.nc", 5)
 
 
 def test_a_signal_table(saved):
@@ -121,3 +126,37 @@ def test_a_signal_table(saved):
     ):
         with pytest.raises(InputError, match=message):
             signal(text)
+
+
+def test_a_unit_of_time_is_converted_or_warned_of(saved, caplog):
+    path = saved("time [ms],u\n0,0\n500,1\n")
+    assert signal_in(path, unit="s")[0].tolist() == [0, 0.5]
+    assert not caplog.text
+    assert signal_in(path, unit=None)[0].tolist() == [0, 500]
+    assert "Set `time.unit`" in caplog.text
+
+
+def test_two_readings_are_named_and_a_key_settles_them(saved):
+    path = saved("t,time,u\n0,0,5\n1,2,6\n")
+    with pytest.raises(
+        InputError, match=r"'t' or 'time' may be the time. Name it with `time_column`"
+    ):
+        signal_in(path, "u")
+    assert signal_in(path, "u", "time").tolist() == [[0, 2], [5, 6]]
+
+
+def test_runs_are_matched_by_id_and_a_missing_one_has_failed(saved):
+    path, ids = saved("sample,0.5,1\nc,5,6\na,1,2\n"), Ids.of("abc")
+    np.testing.assert_equal(values_in(path, 3, ids).y[:, 0, 0], [1, np.nan, 5])
+    with pytest.raises(InputError, match="the id 'c' is not among"):
+        values_in(path, 2, Ids.of("ab"))
+
+
+def test_runs_with_times_of_their_own(saved):
+    random = np.random.default_rng(0)
+    grids = [np.sort([0, 2, *random.uniform(0, 2, 60 + run)]) for run in range(3)]
+    rows = [f"{run},{t},{np.sin(t + run)}" for run, own in enumerate(grids) for t in own]
+    values = values_in(saved("\n".join(["run,time,y", *rows])), 3)
+    assert values.times[-1] == 2
+    right = np.sin(values.times + np.arange(3)[:, None])
+    np.testing.assert_allclose(values.y[..., 0], right, atol=1e-3)

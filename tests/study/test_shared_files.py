@@ -1,0 +1,58 @@
+"""Each file of the shared cases reads as its clean twin, or is refused as ambiguous."""
+
+import csv
+
+import numpy as np
+import pytest
+
+from chaosieve.errors import InputError
+from chaosieve.readers.points import read_points
+from chaosieve.study.model import load_model
+from helpers import ROOT
+from tables import matrix_in, signal_in, values_in
+
+FOLDER = ROOT.parent / "shared" / "cases" / "files"
+INDEX = FOLDER / "index.csv"
+CASES = [*csv.reader(INDEX.read_text("utf-8").splitlines())][1:] if INDEX.exists() else []
+REFUSED = {
+    "matrix-expression-first-row": "takes no expressions",
+    "matrix-mtx-real-with-imag": "lines have 4 numbers",
+    "values-wide-header-missing-row": "header_row: 0",
+    "values-wide-noheader-extra-row": "header_row: 1",
+    "values-wide-noheader-extra-row-osc": "header_row: 1",
+    # These three hold no sheet.
+    **dict.fromkeys(("points-xlsx", "signal-xlsx", "values-wide-xlsx"), "no workbook"),
+}
+
+
+def meaning(path, kind, context):
+    given = path.stem == "given"
+    key = (given and context.partition(": ")[2]) or None
+    if kind == "matrix":
+        return [matrix_in(path, "A" * bool(key), variable=key)]
+    if kind == "signal":
+        return [signal_in(path, key, unit="h" if "hours" in path.parent.name and given else "s")]
+    if kind == "points":
+        return [read_points(path, (context.partition(" ")[2] or "m1,k1").split(",")).values]
+    if kind == "values":
+        values = values_in(path, int(context.split()[0]), end=1.5, unit="s")
+        return [values.y, [] if values.times is None else values.times]
+    model = load_model(path, None)
+    own = model.system.nominal
+    return [own.A.toarray(), own.E.toarray(), model.parameters["r"].support, model.outputs]
+
+
+# The twin of the PEER record is another signal.
+@pytest.mark.parametrize(("name", "context"), [own[:2] for own in CASES if "at2" not in own[0]])
+def test_a_shared_file(name, context):
+    given, clean = (next((FOLDER / name).glob(f"{stem}.*")) for stem in ("given", "clean"))
+    kind = name.split("-")[0]
+    if name in REFUSED:
+        with pytest.raises(InputError, match=REFUSED[name]):
+            meaning(given, kind, context)
+        return
+    for ours, right in zip(*(meaning(own, kind, context) for own in (given, clean)), strict=True):
+        if isinstance(right, tuple):
+            assert ours == right
+        else:
+            np.testing.assert_allclose(ours, right, 1e-12, strict=True)
