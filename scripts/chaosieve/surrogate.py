@@ -89,7 +89,7 @@ class Surrogate:
             )
         for (name, law), column in zip(self.basis.parameters.items(), values.T, strict=True):
             if not np.isfinite(law.standard(column)).all():
-                raise ValueError(f"{name} has values that a {law.kind} parameter cannot take")
+                raise ValueError(f"{name} has values that a {law.title} parameter cannot take")
             if count := law.outside(column).sum():
                 lower, upper = law.support
                 warnings.warn(

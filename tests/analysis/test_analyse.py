@@ -79,7 +79,6 @@ def test_a_frozen_distribution_keeps_its_moments(law):
         (OSCILLATOR, {"sweep": {"basis.degree": [1]}}, "in a loop"),
         ("nowhere.yaml", {}, "cannot find the file nowhere.yaml"),
         ({"parameters": {"a": stats.cauchy()}}, {}, "parameters.a: .*scipy.stats.cauchy"),
-        ({"parameters": {"a": stats.gamma(2, loc=1)}}, {}, "loc=0"),
         ({"system": signal.dlti(*DECAY)}, {}, "discrete time"),
         ({"system": signal.lti([1], [1, 1])}, {}, "state-space form"),
         ({"system": {"A": np.nan * ONE, "B": 1, "C": 1}}, {}, "system.A.*NaN"),

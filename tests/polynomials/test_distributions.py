@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from chaosieve.polynomials import distributions as laws
+from chaosieve.polynomials.families import from_description
 
 PAIRS = [
     (laws.Uniform(1, 3), stats.uniform(1, 2)),
@@ -26,7 +27,7 @@ def test_moments_and_quantiles_match_scipy(law, peer):
         assert weights @ law.physical(nodes) ** order == pytest.approx(peer.moment(order), rel=1e-9)
     levels = np.array([0.01, 0.4, 0.99])
     np.testing.assert_allclose(law.quantile(levels), peer.ppf(levels), rtol=1e-10)
-    assert laws.from_description(law.describe()) == law
+    assert from_description(law.describe()) == law
 
 
 @pytest.mark.parametrize(("law", "peer"), PAIRS)

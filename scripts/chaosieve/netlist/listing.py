@@ -67,4 +67,4 @@ def _law(name: str, law: Distribution, part: Part) -> str:
             if isinstance(law, Uniform)
             else f"normal, deviation {amount}"
         )
-    return f"{owner}{law.kind}"
+    return f"{owner}{law.title}"

@@ -22,10 +22,10 @@ class Distribution(ABC):
     def _location_and_scale(self) -> tuple[float, float]: ...
 
     @abstractmethod
-    def _standard_quantile(self, probability: Array) -> Array: ...
+    def quantile(self, probability: Array) -> Array: ...
 
     @abstractmethod
-    def _standard_cdf(self, standard: Array) -> Array: ...
+    def cdf(self, physical: Array) -> Array: ...
 
     @abstractmethod
     def recurrence(self, count: int) -> tuple[Array, Array]:
@@ -36,8 +36,17 @@ class Distribution(ABC):
         return getattr(self, "lower", -np.inf), getattr(self, "upper", np.inf)
 
     @property
+    def title(self) -> str:
+        return self.kind
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether polynomials in z are polynomials in the parameter itself."""
+        return True
+
+    @property
     def nominal(self) -> float:
-        """The mean; for a lognormal parameter, the median."""
+        """The mean; the median where z is not linear in the parameter."""
         return float(self.physical(self.recurrence(1)[0])[0])
 
     def physical(self, standard: Array) -> Array:
@@ -47,12 +56,6 @@ class Distribution(ABC):
     def standard(self, physical: Array) -> Array:
         location, scale = self._location_and_scale
         return (physical - location) / scale
-
-    def quantile(self, probability: Array) -> Array:
-        return self.physical(self._standard_quantile(probability))
-
-    def cdf(self, physical: Array) -> Array:
-        return self._standard_cdf(self.standard(np.clip(physical, *self.support)))
 
     def outside(self, values: Array) -> Array:
         """Which values lie outside the support by more than a file's rounding explains."""
@@ -80,8 +83,24 @@ class Distribution(ABC):
         return {"distribution": self.kind, **asdict(self)}
 
 
+class _Classical(Distribution):
+    """A law that is known in its standardised variable."""
+
+    @abstractmethod
+    def _standard_quantile(self, probability: Array) -> Array: ...
+
+    @abstractmethod
+    def _standard_cdf(self, standard: Array) -> Array: ...
+
+    def quantile(self, probability: Array) -> Array:
+        return self.physical(self._standard_quantile(probability))
+
+    def cdf(self, physical: Array) -> Array:
+        return self._standard_cdf(self.standard(np.clip(physical, *self.support)))
+
+
 @dataclass(frozen=True)
-class Uniform(Distribution):
+class Uniform(_Classical):
     """Legendre polynomials."""
 
     kind = "uniform"
@@ -132,7 +151,7 @@ class Beta(Uniform):
         return np.append((alpha - beta) / total, a), np.sqrt(np.append(variance, b2))
 
 
-class _Gaussian(Distribution):
+class _Gaussian(_Classical):
     """Hermite polynomials."""
 
     def _standard_quantile(self, probability: Array) -> Array:
@@ -176,6 +195,10 @@ class Lognormal(_Gaussian):
     def support(self) -> tuple[float, float]:
         return float(np.finfo(float).tiny), np.inf
 
+    @property
+    def is_linear(self) -> bool:
+        return False
+
     def physical(self, standard: Array) -> Array:
         return np.exp(super().physical(standard))
 
@@ -184,7 +207,7 @@ class Lognormal(_Gaussian):
 
 
 @dataclass(frozen=True)
-class Gamma(Distribution):
+class Gamma(_Classical):
     """Generalised Laguerre polynomials."""
 
     kind = "gamma"
@@ -240,24 +263,17 @@ class TruncatedNormal(Normal):
         edges = np.linspace(max(lower, mode - reach), min(upper, mode + reach), 25)
         unit_nodes, unit_weights = np.polynomial.legendre.leggauss(count + 24)
         nodes = (edges[:-1, None] + np.diff(edges)[:, None] * (unit_nodes + 1) / 2).ravel()
-        current = np.sqrt(np.tile(unit_weights, 24)) * np.exp((mode**2 - nodes**2) / 4)
-        current /= np.linalg.norm(current)
-        previous = np.zeros_like(current)
-        a, b = np.zeros(count), np.zeros(count)
-        for k in range(count):
-            a[k] = nodes @ current**2
-            following = (nodes - a[k]) * current - b[k - 1] * previous
-            b[k] = np.linalg.norm(following)
-            previous, current = current, following / b[k]
-        return a, b
+        roots = np.sqrt(np.tile(unit_weights, 24)) * np.exp((mode**2 - nodes**2) / 4)
+        return stieltjes(nodes, roots, count)
 
 
-FAMILIES: dict[str, type[Distribution]] = {
-    family.kind: family for family in (Uniform, Normal, Beta, Gamma, Lognormal, TruncatedNormal)
-}
-
-
-def from_description(description: dict[str, Any]) -> Distribution:
-    """The inverse of `Distribution.describe`."""
-    values = dict(description)
-    return FAMILIES[values.pop("distribution")](**values)
+def stieltjes(nodes: Array, roots: Array, count: int) -> tuple[Array, Array]:
+    """The recurrence of a law on these nodes, whose weights go as the squares of `roots`."""
+    previous, current = np.zeros_like(roots), roots / np.linalg.norm(roots)
+    a, b = np.zeros(count), np.zeros(count)
+    for k in range(count):
+        a[k] = nodes @ current**2
+        following = (nodes - a[k]) * current - b[k - 1] * previous
+        b[k] = np.linalg.norm(following)
+        previous, current = current, following / b[k]
+    return a, b

@@ -17,7 +17,7 @@ from chaosieve import limits
 from chaosieve.arrays import Array, Sparse, blocks
 from chaosieve.errors import ConvergenceError
 from chaosieve.polynomials.basis import Basis
-from chaosieve.polynomials.distributions import Distribution, Lognormal
+from chaosieve.polynomials.distributions import Distribution
 from chaosieve.polynomials.indices import index_keys
 
 logger = logging.getLogger(__name__)
@@ -92,8 +92,7 @@ def _distance(table: Array, other: Array) -> float:
 def _by_gauss_rules(function: Function, basis: Basis) -> tuple[Array, float]:
     """The best table, and its relative error."""
     best, best_error, previous = np.empty(0), np.inf, None
-    # A lognormal parameter is no polynomial in the variable of its own polynomials.
-    linear = not any(isinstance(law, Lognormal) for law in basis.parameters.values())
+    linear = all(law.is_linear for law in basis.parameters.values())
     degree = function.degree if linear else np.inf
     for extra in _EXTRA_NODES:
         counts = [int(top) + extra for top in basis.indices.max(axis=0)]

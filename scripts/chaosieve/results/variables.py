@@ -8,7 +8,7 @@ import numpy as np
 import xarray
 
 from chaosieve.polynomials.basis import Basis, Parameters
-from chaosieve.polynomials.distributions import from_description
+from chaosieve.polynomials.families import from_description
 from chaosieve.polynomials.indices import label
 
 COORDINATES = {
@@ -23,6 +23,7 @@ COORDINATES = {
     "frequency": "frequency in cycles",
     "input": "input",
     "measure": "measure",
+    "pair": "two parameters",
 }
 VARIABLES = {
     "parameters": ("sample parameter", "parameter values"),
@@ -34,6 +35,12 @@ VARIABLES = {
     "standard_deviation": ("time output", "standard deviation"),
     "sobol_first": ("parameter time output", "first-order Sobol index"),
     "sobol_total": ("parameter time output", "total Sobol index"),
+    **{
+        f"sobol_{kind}_{end}": ("parameter output", f"95% {end} bound of the {kind} Sobol share")
+        for kind in ("first", "total")
+        for end in ("lower", "upper")
+    },
+    "sobol_second": ("pair output", "second-order Sobol index, as a share of the whole run"),
     "last_gain": ("", "share of the norms that the last round of growth added"),
     "spectral_abscissa": ("", "largest real part of a pole of the Galerkin system"),
     "abscissa_uncertainty": ("", "how much larger the spectral abscissa may be"),
@@ -89,6 +96,7 @@ VARIABLES = {
     "round_spread_error": ("round output", "cross-validated spread error of the round's fit"),
     "ending": ("output", "why growth ended"),
     "holds_until": ("output", "latest end of the run at which the fit would meet its aim"),
+    "learning_rate": ("output", "power of the number of runs by which the error has been falling"),
     "aim": ("", "cross-validated spread error at which a form is good enough"),
     "required_accuracy": ("", "spread error that the study asks for"),
     "surrogate_terms": ("output", "number of polynomials of the chosen form"),

@@ -80,7 +80,7 @@ def _against_law(
         low, middle, high = law.quantile(np.array([0.025, 0.5, 0.975]))
     contrast = (
         f"its values run from {column.min():.4g} to {column.max():.4g} (median "
-        f"{np.median(column):.4g}), and 95% of its {law.kind} law from {low:.4g} to {high:.4g} "
+        f"{np.median(column):.4g}), and 95% of its {law.title} law from {low:.4g} to {high:.4g} "
         f"(median {middle:.4g})"
     )
     if law.kind == "lognormal":

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from chaosieve.errors import InputError
 from chaosieve.study.schema import word
+from chaosieve.study.scipy_laws import law_of
 
 _MATRICES = "ABCD"
 
@@ -32,7 +33,7 @@ def plain(value: Any, keep_arrays: bool = False) -> Any:
 def model_keys(model: Mapping[str, Any]) -> dict[str, Any]:
     keys = {word(key): value for key, value in plain(model, keep_arrays=True).items()}
     if isinstance(parameters := keys.get("parameters"), Mapping):
-        keys["parameters"] = {name: _law(own, name) for name, own in parameters.items()}
+        keys["parameters"] = {name: law_of(own, name) for name, own in parameters.items()}
     if terms := _state_space_terms(keys.get("system")):
         keys["system"] = dict.fromkeys(_MATRICES, terms)
     for form in ("system", "mechanical"):
@@ -95,32 +96,3 @@ def _matrix_of(system: Any, name: str, form: str) -> Any:
             f"model: {form}.{name}: the system is in discrete time. Give a continuous one."
         )
     return np.asarray(getattr(system, name.upper()))
-
-
-def _law(frozen: Any, name: str) -> Any:
-    """The keys of a frozen scipy.stats distribution. Anything else stays as it is."""
-    if not hasattr(frozen, "cdf"):
-        return frozen
-    if not hasattr(frozen, "kwds"):
-        raise InputError(f"model: parameters.{name}: give a frozen law, as in stats.norm(30, 0.6).")
-    shapes = (frozen.dist.shapes or "").replace(",", " ").split()
-    given = dict(zip([*shapes, "loc", "scale"], frozen.args, strict=False)) | frozen.kwds
-    values = {"loc": 0.0, "scale": 1.0} | plain(given)
-    kind, start, scale = frozen.dist.name, values["loc"], values["scale"]
-    ends = zip(("lower", "upper"), frozen.support(), strict=True)
-    bounds = {key: float(end) for key, end in ends if np.isfinite(end).all()}
-    if kind == "uniform":
-        return {"distribution": "uniform", "lower": start, "upper": start + scale}
-    if kind == "beta":
-        return {"distribution": "beta", "alpha": values["a"], "beta": values["b"], **bounds}
-    if kind in ("norm", "truncnorm"):
-        family = "truncated_normal" if bounds else "normal"
-        return {"distribution": family, "mean": start, "std": scale, **bounds}
-    if kind == "lognorm" and start == 0 and scale > 0:
-        return {"distribution": "lognormal", "mu": float(np.log(scale)), "sigma": values["s"]}
-    if kind in ("gamma", "expon") and start == 0:
-        return {"distribution": "gamma", "shape": values.get("a", 1.0), "scale": scale}
-    raise InputError(
-        f"model: parameters.{name}: there are no polynomials for this scipy.stats.{kind}. Use "
-        "uniform, norm, truncnorm or beta; or lognorm, gamma or expon with loc=0."
-    )

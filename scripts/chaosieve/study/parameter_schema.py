@@ -1,9 +1,13 @@
 """The ways to write a random parameter in a model file."""
 
 from abc import abstractmethod
-from math import inf, log, log1p, sqrt
+from math import exp, inf, lgamma, log, log1p, pi, sqrt
+from typing import Any
+
+import numpy as np
 
 from chaosieve.polynomials import distributions as laws
+from chaosieve.polynomials.general import General
 from chaosieve.study.schema import Positive, Real, Section
 
 
@@ -48,9 +52,7 @@ class _Bounded(_Centred):
         lower, upper = self.lower, self.upper
         if half_width is not None:
             lower, upper = self.mean - half_width, self.mean + half_width
-        if not lower < upper:
-            raise ValueError(f"lower ({lower:g}) must be below upper ({upper:g})")
-        return lower, upper
+        return _ordered(lower, upper)
 
 
 class Uniform(_Bounded):
@@ -111,6 +113,83 @@ class Lognormal(_Centred):
         return laws.Lognormal(log(self.mean) - variance / 2, sqrt(variance))
 
 
+class Loguniform(Parameter):
+    lower: Positive
+    upper: Positive
+
+    def law(self) -> laws.Distribution:
+        return General("loguniform", _ordered(self.lower, self.upper))
+
+
+class Triangular(_Bounded):
+    mode: Real = 0.0
+
+    def law(self) -> laws.Distribution:
+        form = self._given("lower mode upper", "lower upper", "mean variation", "mean std")
+        half_width = self._spread * (sqrt(6) if self.std else 1) if "mean" in form else None
+        lower, upper = self._interval(half_width)
+        peak = (self.mode - lower) / (upper - lower) if "mode" in form else 0.5
+        if not 0 <= peak <= 1:
+            raise ValueError(f"mode ({self.mode:g}) must lie between lower and upper")
+        return General("triang", (peak, lower, upper - lower))
+
+
+class Weibull(_Centred):
+    shape: Positive = 0.0
+    scale: Positive = 0.0
+    lower: Real = 0.0
+
+    def law(self) -> laws.Distribution:
+        from scipy.optimize import brentq
+
+        if "shape" in self._given("shape scale", "shape scale lower", "mean std", "mean variation"):
+            return General("weibull_min", (self.shape, self.lower, self.scale))
+        self._require_positive_mean()
+        if not 1e-4 <= (variation := self._spread / self.mean) <= 10:
+            raise ValueError("the deviation must lie between 1e-4 and 10 times the mean")
+        power = brentq(
+            lambda x: lgamma(1 + 2 * x) - 2 * lgamma(1 + x) - log1p(variation**2), 1e-5, 10
+        )
+        return General("weibull_min", (1 / power, 0.0, self.mean * exp(-lgamma(1 + power))))
+
+
+class Exponential(Parameter):
+    mean: Positive = 0.0
+    scale: Positive = 0.0
+    rate: Positive = 0.0
+    lower: Real = 0.0
+
+    def law(self) -> laws.Distribution:
+        self._given("mean", "rate", "scale", "rate lower", "scale lower")
+        return General("expon", (self.lower, self.mean or self.scale or 1 / self.rate))
+
+
+class Gumbel(_Centred):
+    location: Real = 0.0
+    scale: Positive = 0.0
+
+    def law(self) -> laws.Distribution:
+        if self._given("location scale", "mean std", "mean variation") == "location scale":
+            return General("gumbel_r", (self.location, self.scale))
+        scale = self._spread * sqrt(6) / pi
+        return General("gumbel_r", (self.mean - np.euler_gamma * scale, scale))
+
+
+class Ready(Parameter):
+    """A law that came as a Python object."""
+
+    built: Any
+
+    def law(self) -> laws.Distribution:
+        return self.built
+
+
+def _ordered(lower: float, upper: float) -> tuple[float, float]:
+    if not lower < upper:
+        raise ValueError(f"lower ({lower:g}) must be below upper ({upper:g})")
+    return lower, upper
+
+
 PARAMETERS: dict[str, type[Parameter]] = {
     "uniform": Uniform,
     "normal": Normal,
@@ -118,4 +197,9 @@ PARAMETERS: dict[str, type[Parameter]] = {
     "gamma": Gamma,
     "lognormal": Lognormal,
     "truncated_normal": TruncatedNormal,
+    "loguniform": Loguniform,
+    "triangular": Triangular,
+    "weibull": Weibull,
+    "exponential": Exponential,
+    "gumbel": Gumbel,
 }
