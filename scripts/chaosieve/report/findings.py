@@ -40,6 +40,8 @@ class Finding:
     doubt_in_shares: str
     parameters: list[tuple[str, float]]
     polynomials: list[tuple[str, float]]
+    pairs: list[tuple[str, float]]
+    share_bounds: str
 
     @property
     def error(self) -> str:
@@ -90,6 +92,7 @@ def findings_of(results: Mapping[str, xarray.Dataset]) -> list[Finding]:
             for end in ("lower", "upper")
         )
         energy = over_time(own["coefficients"][1:] ** 2).values
+        parameters = leading(own["parameter"].values, overall_shares(best, "sobol_total").values)
         findings.append(
             Finding(
                 output=str(own["output"].item()),
@@ -101,13 +104,30 @@ def findings_of(results: Mapping[str, xarray.Dataset]) -> list[Finding]:
                 verdict=verdict,
                 source=source,
                 doubt_in_shares=doubt,
-                parameters=leading(
-                    own["parameter"].values, overall_shares(best, "sobol_total").values
-                ),
+                parameters=parameters,
                 polynomials=leading(own["polynomial"].values[1:], energy / (energy.sum() or 1.0)),
+                pairs=[] if np.isfinite(sampling_error) else _pairs(own),
+                share_bounds="" if np.isfinite(sampling_error) else _bounds(own, parameters),
             )
         )
     return findings
+
+
+def _pairs(surrogate: xarray.Dataset) -> list[tuple[str, float]]:
+    if "sobol_second" not in surrogate:
+        return []
+    names = [str(own).replace(" ", " with ") for own in surrogate["pair"].values]
+    return leading(np.array(names), surrogate["sobol_second"].values)
+
+
+def _bounds(surrogate: xarray.Dataset, parameters: Sequence[tuple[str, float]]) -> str:
+    if np.isnan(surrogate.get("sobol_total_lower", np.nan)).all():
+        return ""
+    lower, upper = (surrogate[f"sobol_total_{end}"] for end in ("lower", "upper"))
+    return ", ".join(
+        f"{name} {float(lower.loc[name]):.1%} to {float(upper.loc[name]):.1%}"
+        for name, _ in parameters
+    )
 
 
 def notes_on(results: Mapping[str, xarray.Dataset]) -> list[str]:
@@ -143,6 +163,8 @@ def finding_lines(findings: Sequence[Finding]) -> list[str]:
             lines.append(f"  {finding.verdict}")
         lines.append(f"  best fit: {finding.fit}")
         lines.append(f"  parameters that matter: {finding.shares}")
+        if finding.pairs:
+            lines.append(f"  pairs that act together: {listed(finding.pairs)}")
         if finding.source != "the surrogate":
             lines.append(f"  mean, deviation and bands: from {finding.source}")
     return lines

@@ -6,13 +6,16 @@ import numpy as np
 import xarray
 
 from chaosieve.polynomials.basis import Basis
-from chaosieve.polynomials.statistics import QUANTILES
+from chaosieve.polynomials.statistics import QUANTILES, time_weights
 from chaosieve.results.expansion import expansion_dataset, surrogate_of
 from chaosieve.results.fits import choice_among, estimate_of, fit_of
 from chaosieve.results.variables import basis_of, dataset, names_of
 from chaosieve.selection.paths import q_term_form
+from chaosieve.selection.shares import intervals, leading_pairs
 from chaosieve.stages.problems import problems_of
 from chaosieve.study.settings import Settings
+
+_MOST_PAIRS = 20
 
 
 def build_surrogate(
@@ -22,7 +25,34 @@ def build_surrogate(
     # The sampling error of 4000 random points would pass a usual accuracy.
     count, design = (8192, "sobol") if settings.accuracy else (4000, "random")
     quantiles = surrogate_of(result).quantiles(QUANTILES, count, design=design)
-    return result.assign(dataset({"quantile": QUANTILES}, {"quantiles": quantiles}).data_vars)
+    result = result.assign(dataset({"quantile": QUANTILES}, {"quantiles": quantiles}).data_vars)
+    return result.assign(_shares(result, samples).data_vars)
+
+
+def _shares(surrogate: xarray.Dataset, samples: xarray.Dataset) -> xarray.Dataset:
+    basis, names = basis_of(surrogate), names_of(surrogate, "parameter")
+    roots, points = np.sqrt(time_weights(surrogate["time"].values)), samples["parameters"].values
+    coefficients = np.moveaxis(surrogate["coefficients"].values, 2, 0) * roots
+    weights = samples["weight"].values if "weight" in samples else np.ones(len(points))
+    bounds = np.stack(
+        [
+            intervals(
+                basis, coefficients[i], points, samples["y"].values[..., i] * roots, weights, error
+            )
+            for i, error in enumerate(surrogate["estimated_spread_error"].values)
+        ],
+        axis=-1,
+    )
+    variables = {
+        f"sobol_{kind}_{end}": bounds[i, j]
+        for i, kind in enumerate(("first", "total"))
+        for j, end in enumerate(("lower", "upper"))
+    }
+    pairs, shares = leading_pairs(basis.indices, np.sum(coefficients**2, axis=2).T, _MOST_PAIRS)
+    if not len(pairs):
+        return dataset({}, variables)
+    labels = [f"{names[i]} {names[j]}" for i, j in pairs]
+    return dataset({"pair": labels}, variables | {"sobol_second": shares})
 
 
 def best_fit(
