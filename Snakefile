@@ -60,10 +60,10 @@ rule reduce_model:
         "scripts/reduce_model.py"
 
 
-if plan.seeks_accuracy:
+if plan.is_sieved:
 
     rule sieve_basis:
-        """A basis and its runs, grown together until their fit has the accuracy."""
+        """A basis and its runs, grown together until their fit has the accuracy, or can gain no more."""
         input:
             reduced=result("reduced.nc"),
         output:

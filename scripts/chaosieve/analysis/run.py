@@ -79,7 +79,7 @@ def _stages(study: Study, done: Mapping[str, Dataset]) -> dict[str, Callable[[],
 
     small = cache(lambda: on_reduced(settings, get("reduced")))
     sieved = cache(lambda: sieve(settings, get("reduced")))
-    grows = bool(settings.accuracy)
+    grows = settings.is_sieved
     return {
         "reduced": lambda: reduce_model(settings),
         "sieve": lambda: sieved()[0],

@@ -9,7 +9,12 @@ from chaosieve import limits
 from chaosieve.arrays import Array
 from chaosieve.norms.ranking import ranking
 from chaosieve.polynomials.basis import Basis, Parameters
-from chaosieve.polynomials.indices import forward_neighbours, index_keys, sorted_by_degree
+from chaosieve.polynomials.indices import (
+    Truncation,
+    forward_neighbours,
+    index_keys,
+    sorted_by_degree,
+)
 
 logger = logging.getLogger(__name__)
 _GROWTH = 1.6
@@ -18,7 +23,11 @@ _TRIAL_SIZE = 2  # times the number of polynomials that a round keeps
 
 
 def grow_basis(
-    parameters: Parameters, norms_on: Callable[[Basis], Array], max_size: int, tolerance: float
+    parameters: Parameters,
+    norms_on: Callable[[Basis], Array],
+    max_size: int,
+    tolerance: float,
+    truncation: Truncation | None = None,
 ) -> tuple[Basis, float]:
     """Add the forward neighbours of the largest norms, keep the largest, and repeat.
 
@@ -28,7 +37,10 @@ def grow_basis(
     kept = Basis.of_degree(parameters, 1).indices
     parents, size = kept, min(max_size, 4 * len(kept))
     while True:
-        trial = Basis(parameters, _with_neighbours(kept, parents, _TRIAL_SIZE * size))
+        trial = Basis(
+            parameters,
+            _with_neighbours(kept, parents, _TRIAL_SIZE * size, truncation or Truncation()),
+        )
         norms = norms_on(trial)
         totals = np.linalg.norm(norms, axis=1, keepdims=True)
         shares = (norms / np.where(totals > 0, totals, 1.0)).max(axis=0)
@@ -52,11 +64,12 @@ def grow_basis(
         size = min(max_size, int(_GROWTH * len(kept)))
 
 
-def _with_neighbours(kept: Array, parents: Array, size: int) -> Array:
+def _with_neighbours(kept: Array, parents: Array, size: int, truncation: Truncation) -> Array:
     """`kept`, and the neighbours of as many leading parents as fill `size`."""
     for count in np.unique(np.geomspace(1, len(parents), 8).round().astype(int)):
         neighbours = forward_neighbours(parents[:count]).reshape(-1, kept.shape[1])
-        both = np.concatenate([kept, neighbours[neighbours.max(axis=1) <= limits.DEGREE]])
+        allowed = (neighbours.max(axis=1) <= limits.DEGREE) & truncation.admits(neighbours)
+        both = np.concatenate([kept, neighbours[allowed]])
         first = np.sort(np.unique(index_keys(both), return_index=True)[1])
         if len(first) >= size:
             break

@@ -1,7 +1,8 @@
 """Sets of multi-indices, as integer arrays of shape (basis, parameter)."""
 
-from collections.abc import Sequence
-from itertools import combinations_with_replacement
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations, combinations_with_replacement
 from math import comb
 
 import numpy as np
@@ -22,6 +23,55 @@ def total_degree(parameters: int, degree: int) -> Array:
         np.add.at(indices, (np.arange(len(factors))[:, None], factors), 1)
         levels.append(indices)
     return np.concatenate(levels)
+
+
+@dataclass(frozen=True)
+class Truncation:
+    """Degrees whose `hyperbolic` norm is at most `degree`, in at most `interactions` parameters."""
+
+    degree: float = np.inf
+    hyperbolic: float = 1.0
+    interactions: float = np.inf
+
+    def admits(self, indices: Array) -> Array:
+        powers = np.sum(indices.astype(float) ** self.hyperbolic, axis=-1)
+        return (powers <= self.budget) & (np.count_nonzero(indices, axis=-1) <= self.interactions)
+
+    def size(self, parameters: int, enough: float = np.inf) -> int:
+        """Counting may stop once it has passed `enough`."""
+        if self._is_total(parameters):
+            return total_degree_size(parameters, int(self.degree))
+        size = 1
+        for degrees in self._degrees(min(parameters, self.interactions), self.budget):
+            if (size := size + comb(parameters, len(degrees))) > enough:
+                break
+        return size
+
+    def indices(self, parameters: int) -> Array:
+        """In the order of `sorted_by_degree`."""
+        if self._is_total(parameters):
+            return total_degree(parameters, int(self.degree))
+        parts = [np.zeros((1, parameters), dtype=np.int16)]
+        for degrees in self._degrees(min(parameters, self.interactions), self.budget):
+            places = np.array([*combinations(range(parameters), len(degrees))])
+            parts.append(np.zeros((len(places), parameters), dtype=np.int16))
+            np.put_along_axis(parts[-1], places, np.array([degrees]), axis=1)
+        return sorted_by_degree(np.concatenate(parts))
+
+    @property
+    def budget(self) -> float:
+        return self.degree**self.hyperbolic * (1 + 1e-12)
+
+    def _is_total(self, parameters: int) -> bool:
+        return self.hyperbolic == 1 and self.interactions >= min(parameters, self.degree)
+
+    def _degrees(self, most: float, budget: float) -> Iterator[tuple[int, ...]]:
+        """Each sequence of up to `most` positive degrees that stays within the budget."""
+        for first in range(1, int(self.degree) + 1 if most else 0):
+            if (rest := budget - first**self.hyperbolic) < 0:
+                return
+            yield (first,)
+            yield from ((first, *others) for others in self._degrees(most - 1, rest))
 
 
 def sorted_by_degree(indices: Array) -> Array:

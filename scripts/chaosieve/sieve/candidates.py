@@ -5,7 +5,7 @@ import numpy as np
 from chaosieve import limits
 from chaosieve.arrays import Array, blocks
 from chaosieve.polynomials.basis import Basis, Vandermonde
-from chaosieve.polynomials.indices import index_keys, total_degree, total_degree_size
+from chaosieve.polynomials.indices import Truncation, index_keys, total_degree, total_degree_size
 from chaosieve.sieve.design import highest_degree
 from chaosieve.sieve.runs import Runs
 
@@ -16,8 +16,10 @@ _ALWAYS_TRIED = 150  # polynomials of the lowest degrees
 _TRUST_IN_PROMISES = 0.3
 
 
-def candidates(basis: Basis, shares: Array, count: int, degree: float) -> tuple[Array, Array]:
-    """About `count` new indices up to a total `degree`, and the share that each promises.
+def candidates(
+    basis: Basis, shares: Array, count: int, truncation: Truncation
+) -> tuple[Array, Array]:
+    """About `count` new indices within the `truncation`, and the share that each promises.
 
     That is the share of the variance of a polynomial that leads to it, times the root of that of
     the parameter in which it goes further.
@@ -29,7 +31,13 @@ def candidates(basis: Basis, shares: Array, count: int, degree: float) -> tuple[
     promises = shares[:, None, None] * (_DECAY * parameters[:, None]) ** steps
     highest = np.array([highest_degree(law) for law in basis.parameters.values()])
     promises *= known[:, :, None] + steps <= highest[:, None]
-    promises *= basis.degrees[:, None, None] + steps <= degree
+    power, is_absent = truncation.hyperbolic, known == 0
+    others = np.sum(known**power, axis=1, keepdims=True) - known**power
+    norms = others[:, :, None] + (known[:, :, None] + steps) ** power
+    promises *= norms <= truncation.budget
+    promises *= (np.sum(~is_absent, axis=1)[:, None] + is_absent <= truncation.interactions)[
+        ..., None
+    ]
     most = min(8 * (count + len(known)), int(np.count_nonzero(promises)))
     best = np.argsort(-promises, axis=None, kind="stable")[:most]
     parent, parameter, step = np.unravel_index(best, promises.shape)
@@ -39,10 +47,10 @@ def candidates(basis: Basis, shares: Array, count: int, degree: float) -> tuple[
     found, promised = found[chosen], promises.ravel()[best[chosen]]
     # A pure interaction has no polynomial that leads to it.
     low = 1
-    while low < min(degree, limits.DEGREE) and total_degree_size(width, low + 1) <= _ALWAYS_TRIED:
+    while low < limits.DEGREE and total_degree_size(width, low + 1) <= _ALWAYS_TRIED:
         low += 1
     lowest = total_degree(width, low)
-    lowest = lowest[(lowest <= highest).all(axis=1)]
+    lowest = lowest[(lowest <= highest).all(axis=1) & truncation.admits(lowest)]
     lowest = lowest[_new_among(lowest, np.concatenate([known, found]))]
     least = np.full(len(lowest), promised.min(initial=1.0))
     return np.concatenate([found, lowest]), np.append(promised, least)

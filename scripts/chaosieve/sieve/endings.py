@@ -1,10 +1,12 @@
 """When an output's basis has grown enough. The rules count terms and work, never seconds."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 import numpy as np
+
+from chaosieve.polynomials.indices import Truncation
 
 MOST_TERMS = 4000
 _PATIENT_UP_TO_WORK, _PATIENT_UP_TO_TERMS = 3.0, 150
@@ -29,11 +31,11 @@ class Ending(StrEnum):
 
 @dataclass(frozen=True)
 class Limits:
-    """The most `terms` of a fit, what sets that number, and the highest total `degree`."""
+    """The most `terms` of a fit, what sets that number, and which polynomials it may hold."""
 
     terms: int
     cause: Ending
-    degree: float = np.inf
+    truncation: Truncation = field(default_factory=Truncation)
 
 
 def slope(terms: Sequence[int], errors: Sequence[float]) -> float:

@@ -60,6 +60,7 @@ class Growth:
     rounds: list[Round] = field(default_factory=list)
     best: dict[int, Expansion] = field(default_factory=dict)
     endings: dict[int, Ending] = field(default_factory=dict)
+    learning_rates: Array | None = None
 
     def __call__(self) -> Runs:
         """Grows until each output has its ending, and gives all the runs."""
@@ -121,7 +122,7 @@ class Growth:
         size = self._next_size(len(known), active)
         places = max(size - kept.sum(), 1)
         count = _CANDIDATES_BY_RUNS * places + 200
-        new, promises = candidates(fit.basis, shares, count, self.limits.degree)
+        new, promises = candidates(fit.basis, shares, count, self.limits.truncation)
         if not len(new):
             return None
         if len(new) <= places:  # else the last ones would take turns for ever

@@ -1,12 +1,13 @@
 """The whole search: on runs that are added as needed, or on a fixed set of them."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from chaosieve.arrays import Array
 from chaosieve.polynomials.basis import Basis, Parameters, Vandermonde
+from chaosieve.polynomials.indices import Truncation
 from chaosieve.progress import silence, tracked
 from chaosieve.sampling.source import Source
 from chaosieve.selection.validation import fold_of_each
@@ -24,7 +25,7 @@ _ROUNDS_COST = 3.0  # times the last one's fit
 _SLACK_FOR_TRUNCATION = 0.85
 _SLACK_FOR_CHOICE = 0.3  # runs that chose a basis flatter it
 _FEWEST_RUNS_FOR_A_TERM = 2
-_FOLDS, _ENOUGH_TESTS = 10, 300
+_FOLDS, _FOLDS_OF_A_FEW, _ENOUGH_TESTS = 10, 3, 300
 _WORTH_A_WARNING = 1e-4
 
 
@@ -35,7 +36,7 @@ class Goal:
     parameters: Parameters
     time_weights: Array
     aims: Array
-    degree: int | None = None
+    truncation: Truncation = field(default_factory=Truncation)
     max_size: int | None = None
     max_terms: int | None = None
 
@@ -45,7 +46,7 @@ class Goal:
         if self.max_terms:  # the best terms of a larger fit do better than a fit of just those
             own = own | {Ending.MAX_TERMS: max(4 * self.max_terms, 2 * len(self.parameters) + 2)}
         cause = min(own, key=own.__getitem__)
-        return Limits(max(int(own[cause]), 1), cause, self.degree or np.inf)
+        return Limits(max(int(own[cause]), 1), cause, self.truncation)
 
 
 def with_growing_runs(
@@ -82,24 +83,36 @@ def on_fixed_runs(goal: Goal, runs: Runs, groups: Array) -> Growth:
         growth()
         return growth
 
-    whole, fold_of = grown(runs), fold_of_each(groups, _FOLDS)
-    squares, tests = np.zeros(runs.y.shape[1:]), 0
-    for fold in tracked(np.unique(fold_of), "cross-validation"):
-        unseen = fold_of == fold
+    def squared_misses(unseen: Array) -> Array:
+        """Of a growth without those runs, summed over them: shape (time, output)."""
         with silence():
             part = grown(Runs.plain(runs.points[~unseen], runs.y[~unseen]))
+        squares = np.empty(runs.y.shape[1:])
         for output, own in part.best.items():
             vandermonde = Vandermonde(Basis(goal.parameters, own.indices), runs.points[unseen])
             misses = vandermonde.times(own.coefficients) - runs.y[unseen, :, output]
-            squares[:, output] += np.sum(misses**2, axis=0)
-        if (tests := tests + int(unseen.sum())) >= _ENOUGH_TESTS:
-            break
+            squares[:, output] = np.sum(misses**2, axis=0)
+        return squares
+
+    def misfit_without(sets: Array) -> Array:
+        """`sets` (set, sample) are left out in turn, until enough runs have been tested."""
+        sets = sets[: np.searchsorted(np.cumsum(sets.sum(axis=1)), _ENOUGH_TESTS) + 1]
+        return sum(map(squared_misses, tracked(sets, "cross-validation"))) / sets.sum()
+
+    whole, fold_of = grown(runs), fold_of_each(groups, _FOLDS)
+    folds = fold_of == np.unique(fold_of)[:, None]
+    misfits = misfit_without(folds)
     for output, own in whole.best.items():
-        misfit = squares[:, output] / tests
-        error = float(np.sqrt(goal.time_weights @ misfit)) / own.spread
-        whole.best[output] = replace(own, misfit=misfit, error=error)
+        error = float(np.sqrt(goal.time_weights @ misfits[:, output])) / own.spread
+        whole.best[output] = replace(own, misfit=misfits[:, output], error=error)
         if error <= goal.aims[output]:
             whole.endings[output] = Ending.REACHED
         elif whole.endings[output] == Ending.REACHED:
             whole.endings[output] = Ending.RUNS
+    if len(folds) == _FOLDS and set(whole.endings.values()) != {Ending.REACHED}:
+        few = np.array(
+            [~np.roll(folds, i, axis=0)[:_FOLDS_OF_A_FEW].any(axis=0) for i in (0, 3, 6)]
+        )
+        before, now = (goal.time_weights @ own + 1e-300 for own in (misfit_without(few), misfits))
+        whole.learning_rates = np.log(before / now) / 2 / np.log((_FOLDS - 1) / _FOLDS_OF_A_FEW)
     return whole

@@ -11,5 +11,7 @@ from chaosieve.study.settings import Settings
 def grow_basis(settings: Settings) -> Dataset:
     model, rule = settings.model, NormRule(settings.norm_rule["kind"])
     norms = HardyNorms(settings.system, model.outputs, rule)
-    basis, gain = growth.grow_basis(model.parameters, norms.rough(), *settings.growth)
+    basis, gain = growth.grow_basis(
+        model.parameters, norms.rough(), *settings.growth, settings.truncation
+    )
     return with_basis(dataset({}, {"last_gain": gain}), basis)

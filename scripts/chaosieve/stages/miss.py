@@ -16,14 +16,15 @@ logger = logging.getLogger(__name__)
 _SOLVER_NOISE = 1e-7  # of an output's size
 _ROOM_IN_ADVICE, _BELIED_FROM = 2.0, 1.25
 _SHORTEST_ADVISED = 10  # time steps
+_SLOWEST_LEARNING, _FASTEST_LEARNING, _ROOM_IN_RUNS, _FURTHEST_FORECAST = 0.25, 3.0, 1.2, 100
 _LIMITS = {
     Ending.WORK: "More terms than {terms} would take long. Allow them with `basis.max_size: "
     f"{LARGEST_FIT}`",
     Ending.MEMORY: "More than {runs} runs would not fit in memory. Lower `time.points`, or keep "
     "fewer outputs",
     Ending.RUNS: "Its {runs} runs bear no more terms. {more_runs}",
-    Ending.DEGREE: "It has every polynomial up to its highest degree. Raise or remove "
-    "`basis.degree`",
+    Ending.DEGREE: "It has every polynomial that `basis` allows. Raise or remove `basis.degree`, "
+    "`hyperbolic` and `interactions`",
     Ending.MAX_SIZE: "It has the {terms} terms of `basis.max_size`. Raise or remove that key",
     Ending.MAX_TERMS: "It needs more terms than `selection.max_terms`. Raise or remove that key",
 }
@@ -58,6 +59,24 @@ def warn_of_a_miss(
     )
 
 
+def more_runs(settings: Settings, basis: Dataset, error: float, aim: float) -> str:
+    """For one output to get from its `error` to the `aim`, by the trend so far; no full stop."""
+    given, runs = settings.points_file("sampling"), int(basis["round_runs"][-1])
+    rate = min(float(basis.get("learning_rate", np.nan)), _FASTEST_LEARNING)
+    cure = "Add runs" if given else "Raise `sampling.count`"
+    if np.isnan(rate) or not error > aim:
+        return cure
+    if rate < _SLOWEST_LEARNING:
+        return (
+            "The error hardly falls with their number, so the output is noisy or jumps, or they "
+            f"are far too few. {cure} to about {4 * runs:,} to tell which"
+        )
+    more = float(f"{runs * (_ROOM_IN_RUNS * (error / aim) ** (1 / rate) - 1):.2g}")
+    if more > _FURTHEST_FORECAST * runs:
+        return f"By the trend so far, it would take over {_FURTHEST_FORECAST * runs:,} more. {cure}"
+    return f"By the trend so far, about {more:,.0f} more runs would do. {cure}"
+
+
 def _cause_and_cure(
     settings: Settings, surrogate: Dataset, measured: Dataset, basis: Dataset, is_foreseeable: bool
 ) -> str:
@@ -80,8 +99,8 @@ def _cause_and_cure(
             f"The reduced model errs by {error} on fresh runs. For a better one, ask for "
             f"`accuracy: {percent(settings.accuracy / 3)}`"
         )
-    given = settings.points_file("sampling")
-    fixed = given or settings.given("sampling.count")
+    fixed = settings.points_file("sampling") or settings.given("sampling.count")
+    fresh_error = float(measured.get("surrogate_spread_error", 0))
     if not (estimate > settings.accuracy or fixed):
         if not measured.get("surrogate_spread_error_lower", 0) < settings.accuracy:
             return (
@@ -101,9 +120,11 @@ def _cause_and_cure(
     hoped = estimate * (counts["terms"] / LARGEST_FIT) ** slope(*map(list, history))
     if ending == Ending.WORK and hoped > settings.accuracy:
         ending = Ending.STALLED
-    exhausted = ending == Ending.DEGREE and not settings.degree
+    exhausted = ending == Ending.DEGREE and not (
+        settings.degree or settings.given("basis.interactions")
+    )
     if ending != Ending.STALLED and not exhausted and counts["terms"] < LARGEST_FIT:
-        more = "Add runs" if given else "Raise or remove `sampling.count`"
+        more = more_runs(settings, basis, max(estimate, fresh_error), float(measured["aim"]))
         return _LIMITS[ending].format(**counts, more_runs=more)
     cause = (
         f"Progress stalled at {counts['terms']} terms: the runs drift out of phase, jump or have "

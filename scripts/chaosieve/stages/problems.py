@@ -15,8 +15,7 @@ from chaosieve.study.settings import Settings
 def basis_for(settings: Settings, parameters: Parameters, grown: Dataset | None) -> Basis:
     if grown is not None:
         return basis_of(grown)
-    assert settings.degree is not None
-    return Basis.of_degree(parameters, settings.degree)
+    return Basis(parameters, settings.truncation.indices(len(parameters)))
 
 
 def problems_of(

@@ -1,4 +1,4 @@
-"""The basis, the runs and the fit of a study with `accuracy`."""
+"""The basis, the runs and the fit of a study with `accuracy`, or that adapts without norms."""
 
 import numpy as np
 from xarray import Dataset
@@ -22,10 +22,9 @@ from chaosieve.study.settings import Settings
 
 def sieve(settings: Settings, reduced: Dataset | None) -> tuple[Dataset, Dataset, Dataset]:
     """The content of sieve.nc, basis.nc and samples.nc."""
-    assert settings.accuracy is not None
     small, fresh_runs = on_reduced(settings, reduced), settings.given("validation.count")
-    aim = aim_for(
-        settings.accuracy, 1 if fresh_runs is None else fresh_runs, small.model.parameters
+    aim = settings.given("basis.tolerance") or aim_for(
+        settings.accuracy or 0, 1 if fresh_runs is None else fresh_runs, small.model.parameters
     )
     model_errors = np.zeros(1)
     if reduced is not None and small is not settings:
@@ -55,6 +54,7 @@ def sieve(settings: Settings, reduced: Dataset | None) -> tuple[Dataset, Dataset
         "round_guide": [own.guide for own in growth.rounds],
         "round_spread_error": [own.errors for own in growth.rounds],
         "ending": [str(growth.endings[i]) for i in range(len(outputs))],
+        "learning_rate": growth.learning_rates,
         "holds_until": [holds_until(own, times, weights, aim) for own in expansions],
     }
     rounds = dataset({"round": 1 + np.arange(len(growth.rounds)), "output": outputs}, history)
@@ -66,8 +66,10 @@ def _grown(settings: Settings, small: Settings, aims: np.ndarray) -> tuple[Growt
     parameters = small.model.parameters
 
     def goal(times: np.ndarray, outputs: int) -> Goal:
-        limits = map(settings.given, ("basis.degree", "basis.max_size", "selection.max_terms"))
-        return Goal(parameters, time_weights(times), np.resize(aims, outputs), *limits)
+        limits = map(settings.given, ("basis.max_size", "selection.max_terms"))
+        return Goal(
+            parameters, time_weights(times), np.resize(aims, outputs), settings.truncation, *limits
+        )
 
     if settings.given("sampling.count") or settings.points_file("sampling"):
         samples = simulate_samples(small, "sampling")

@@ -18,7 +18,7 @@ from chaosieve.sampling.estimates import estimate, moments_and_quantiles, most_r
 from chaosieve.sampling.structure import distinct_rows
 from chaosieve.selection.problem import Problem
 from chaosieve.stages.advice import advice
-from chaosieve.stages.miss import warn_of_a_miss
+from chaosieve.stages.miss import more_runs, warn_of_a_miss
 from chaosieve.stages.reduction import on_reduced, source_of
 from chaosieve.study.settings import Settings
 from chaosieve.surrogate import LARGE_ERROR
@@ -60,7 +60,11 @@ def compute_statistics(
         assert basis is not None
         warn_of_a_miss(settings, surrogate, comparison, basis, result)
     elif (errors > LARGE_ERROR).any():
-        cure = _advice_for(int(np.nanargmax(errors)), np.nanmax(errors), sets, surrogate, settings)
+        worst, error = int(np.nanargmax(errors)), np.nanmax(errors)
+        if basis is not None and settings.is_sieved:
+            cure = f"{more_runs(settings, basis.isel(output=worst), error, LARGE_ERROR / 2)}."
+        else:
+            cure = _advice_for(worst, error, sets, surrogate, settings)
         _warn_of_poor_fits(outputs, errors, values["runs"], cure)
     return result
 

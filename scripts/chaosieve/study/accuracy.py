@@ -62,7 +62,7 @@ def left_open(settings: dict[str, Any], given: StudyFile) -> dict[str, Any]:
         del selection["max_terms"]
     galerkin = settings["galerkin"] or (None if given.galerkin else False)
     changed = {"sampling": sampling, "selection": selection, "galerkin": galerkin}
-    return settings | changed | {"basis": _basis_limits(given)}
+    return settings | changed | {"basis": _basis_limits(given) | given.basis.cuts}
 
 
 def _basis_limits(study: StudyFile) -> dict[str, int]:

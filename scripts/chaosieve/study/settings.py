@@ -10,6 +10,7 @@ from chaosieve.signals import UNIT_STEP, Signal, TimeGrid
 
 # A job imports what it uses and no more: for most, the imports take longer than the work.
 if TYPE_CHECKING:
+    from chaosieve.polynomials.indices import Truncation
     from chaosieve.solvers.transient import TimeSolver
     from chaosieve.study.model import Model
     from chaosieve.study.question_schema import FrequencyResponse
@@ -81,6 +82,18 @@ class Settings:
     def degree(self) -> int | None:
         """None for an adaptive basis; the highest that a sieve may reach."""
         return self.keys["basis"].get("degree")
+
+    @property
+    def truncation(self) -> "Truncation":
+        from chaosieve.polynomials.indices import Truncation
+
+        names = ("degree", "hyperbolic", "interactions")
+        return Truncation(**{key: own for key, own in self.keys["basis"].items() if key in names})
+
+    @property
+    def is_sieved(self) -> bool:
+        """Whether the basis grows by the errors of its fits."""
+        return "sieve" in self.methods
 
     @property
     def growth(self) -> tuple[int, float]:

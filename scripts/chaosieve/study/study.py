@@ -13,7 +13,6 @@ import numpy as np
 
 from chaosieve import limits
 from chaosieve.errors import InputError
-from chaosieve.polynomials.indices import total_degree_size
 from chaosieve.readers.text import require_file
 from chaosieve.selection.registry import METHODS
 from chaosieve.signals import Signal
@@ -149,6 +148,7 @@ def resolve_study(
         study, basis_size = with_choices(study, model), expected_basis(study, model)
     else:
         basis_size = _basis_size(study, model, source)
+    _require_a_degree_to_cut(study, source)
     clock = Clock.of(study.time)
     given = {
         key: files.given(getattr(study, key), model, clock) for key in ("sampling", "validation")
@@ -174,7 +174,7 @@ def resolve_study(
         holdout=counts["validation"],
         terms=study.selection.max_terms or min(DEFAULT_TERMS, basis_size, counts["sampling"]),
     )
-    _check_sizes(sizes, source, grows=bool(study.accuracy))
+    _check_sizes(sizes, source, grows=_is_sieved(study, model))
     for key, count in counts.items():
         size, least = getattr(study, key).chunk_size, -(-count // limits.CHUNKS)
         if size and size < least and not getattr(study, key).values:
@@ -187,6 +187,10 @@ def resolve_study(
     settings = _settings(study, time, sizes, methods)
     if study.accuracy:
         settings = left_open(settings, written)
+    elif _is_sieved(study, model):
+        settings["galerkin"] = False
+        if not study.selection.max_terms:
+            del settings["selection"]["max_terms"]
     outputs = values.outputs if values else model.outputs
     span = values.times[0] if values and values.times is not None and not model.system else 0
     span = span * (not isclose(span * time.points, time.end, rel_tol=1e-5))
@@ -273,21 +277,33 @@ def _checked_signals(study: StudyFile, model: Model, source: str, files: Files) 
     return signals
 
 
+def _is_sieved(study: StudyFile, model: Model) -> bool:
+    """Without norms, an adaptive basis grows by cross-validation."""
+    return bool(study.accuracy or (study.basis.adaptive and not (model.system and study.galerkin)))
+
+
+def _require_a_degree_to_cut(study: StudyFile, source: str) -> None:
+    basis = study.basis
+    is_open = basis.adaptive or (study.accuracy and "degree" not in basis.model_fields_set)
+    if is_open and basis.hyperbolic < 1:
+        raise InputError(
+            f"{source}: basis.hyperbolic: a basis that grows has no degree to cut. Remove this "
+            "key, or give `basis.degree` without `basis.adaptive`."
+        )
+
+
 def _basis_size(study: StudyFile, model: Model, source: str) -> int:
     basis, count = study.basis, len(model.parameters)
     states = model.system.states if model.system and study.galerkin else 0
     key = "basis.max_size" if basis.adaptive else "basis.degree"
-    size = basis.max_size if basis.adaptive else total_degree_size(count, basis.degree)
-    if basis.adaptive and not states:
-        lack = "`galerkin: true`" if model.system else "the system's matrices"
-        raise InputError(f"{source}: basis.adaptive: this needs {lack}. Give `basis.degree`.")
+    size = basis.max_size if basis.adaptive else basis.truncation.size(count, limits.BASIS_SIZE)
     if size <= count:
         raise InputError(f"{source}: {key}: raise it to at least {count + 1}, for degree 1.")
     if size > limits.BASIS_SIZE:
         raise InputError(
-            f"{source}: {key}: degree {basis.degree} in {count} parameters gives {size:,} "
-            f"polynomials, above the limit of {limits.BASIS_SIZE:,}. Lower it, or set "
-            f"{'`basis.adaptive: true`, or ' * bool(states)}{_BY_ACCURACY}"
+            f"{source}: {key}: degree {basis.degree} in {count} parameters gives "
+            f"{size:,}{' or more' * bool(basis.cuts)} polynomials, above the limit of "
+            f"{limits.BASIS_SIZE:,}. Lower it, or set `basis.adaptive: true`, or {_BY_ACCURACY}"
         )
     if (dimension := size * states) > limits.GALERKIN_DIMENSION:
         raise InputError(
@@ -345,8 +361,9 @@ def _check_sizes(sizes: Sizes, source: str, grows: bool) -> None:
 def _methods(study: StudyFile, model: Model, source: str) -> list[str]:
     default = ["frequency", "omp"] if model.system and study.galerkin else ["omp"]
     named = study.selection.methods or []
-    methods = list(dict.fromkeys(["sieve", *named] if study.accuracy else named or default))
-    if "sieve" in methods and not study.accuracy:
+    is_sieved = _is_sieved(study, model)
+    methods = list(dict.fromkeys(["sieve", *named] if is_sieved else named or default))
+    if "sieve" in methods and not is_sieved:
         raise InputError(
             f"{source}: selection.methods: 'sieve' needs an aim. Add one, as in `accuracy: 1%`."
         )
@@ -404,7 +421,7 @@ def _settings(study: StudyFile, time: Time, sizes: Sizes, methods: list[str]) ->
         "time": keys(time, "end", "points"),
         "accuracy": study.accuracy,
         "galerkin": study.galerkin,
-        "basis": keys(study.basis, *basis),
+        "basis": keys(study.basis, *basis) | study.basis.cuts,
         "sampling": design(study.sampling, sizes.samples),
         "norms": keys(norms, "kind", *rule) | {"quadrature": quadrature},
         "selection": keys(study.selection) | {"max_terms": sizes.terms, "methods": methods},

@@ -13,6 +13,7 @@ from pydantic import (
 )
 
 from chaosieve import limits
+from chaosieve.polynomials.indices import Truncation
 from chaosieve.quantities import seconds_in
 from chaosieve.readers.text import suggestion
 from chaosieve.selection.registry import METHODS
@@ -77,6 +78,15 @@ class BasisChoice(Section):
     adaptive: bool = False
     max_size: Integer = Field(default=3000, ge=2, le=limits.BASIS_SIZE)
     tolerance: Positive = 1e-5
+
+    @property
+    def truncation(self) -> Truncation:
+        return Truncation(self.degree, self.hyperbolic, self.interactions or self.degree)
+
+    @property
+    def cuts(self) -> dict[str, Any]:
+        """The keys that take polynomials out of a total degree, where they are set."""
+        return self.model_dump(include={"hyperbolic", "interactions"}, exclude_defaults=True)
 
 
 class Sampling(Section):

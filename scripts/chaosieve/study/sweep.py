@@ -51,11 +51,7 @@ class Sweep:
 
 
 def load_sweep(path: Path, overrides: Sequence[tuple[str, Any]] = ()) -> Sweep:
-    """Paths in the file are relative to it; those in `overrides` to the current folder."""
-    source = str(path)
-    document = anchored(_study_keys(path), path.parent)
-    for key, value in overrides:
-        document = with_value(document, key, anchored(value, Path(), key), source)
+    source, document = str(path), study_keys(path, overrides)
     axes = _axes(_pop(document, "sweep") or {}, source)
     name = _name(document, path)
     for key, _ in overrides:
@@ -75,15 +71,28 @@ def load_sweep(path: Path, overrides: Sequence[tuple[str, Any]] = ()) -> Sweep:
             raise InputError(
                 f"{source}: sweep: only some points have `{key}`. Give it to all of them."
             )
+    if len({study.typed.is_sieved for study in studies.values()}) > 1:
+        raise InputError(
+            f"{source}: sweep: only some points grow their basis by cross-validation. Give "
+            "`basis.adaptive` to all of them."
+        )
     main = tuple(_written_position(document, key, values, source) for key, values in axes.items())
     return Sweep(name, path, axes, studies, main)
 
 
+def study_keys(path: Path, overrides: Sequence[tuple[str, Any]]) -> dict[str, Any]:
+    """Paths in the file are relative to it; those in `overrides` to the current folder."""
+    document = anchored(_written_keys(path), path.parent)
+    for key, value in overrides:
+        document = with_value(document, key, anchored(value, Path(), key), str(path))
+    return document
+
+
 def study_name(path: Path) -> str:
-    return _name(_study_keys(path), path)
+    return _name(_written_keys(path), path)
 
 
-def _study_keys(path: Path) -> dict[str, Any]:
+def _written_keys(path: Path) -> dict[str, Any]:
     if is_netlist(path):
         return {
             "name": re.sub(r"[^\w.-]+", "_", path.stem).strip(".-") or "circuit",

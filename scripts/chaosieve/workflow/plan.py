@@ -70,6 +70,7 @@ class Plan:
         intact = not any((name, self.main) in lost for name in GALERKIN_RESULTS)
         self.is_the_papers = intact and is_the_papers(sweep.name, sweep.studies[self.main])
         self.seeks_accuracy = bool(sweep.studies[self.main].typed.accuracy)
+        self.is_sieved = sweep.studies[self.main].typed.is_sieved
         measures = (
             own for study in sweep.studies.values() for own in study.settings["measures"].values()
         )
