@@ -102,7 +102,19 @@ def _parser() -> argparse.ArgumentParser:
         "regress study.yaml --update",
         "regress study.yaml --tolerance norm=1e-4",
     )
-    for own in (run, check, regress):
+    sample = command(
+        "sample",
+        "write a design's points for another simulator, or extend them",
+        "sample study.yaml --out points.csv",
+        "sample study.yaml --out points.csv --count 256      (adds to those in the file)",
+    )
+    sample.add_argument("--out", type=Path, metavar="FILE", help="default: sampling.points")
+    sample.add_argument("--count", type=int, metavar="N", help="default: sampling.count")
+    sample.add_argument("--ids", action="store_true", help="add a column `sample`, from 1")
+    sample.add_argument(
+        "--validation", action="store_true", help="the points of `validation` instead"
+    )
+    for own in (run, check, regress, sample):
         own.add_argument(
             "study",
             nargs="?",
