@@ -36,6 +36,7 @@ from chaosieve.study.study_schema import (
 
 logger = logging.getLogger(__name__)
 _BY_ACCURACY = "`accuracy: 1%`, which grows a basis of its own."
+_AS_FAR_AS_THE_RUNS_GO = 1e-10
 _NO_INPUT = Step(type="step", amplitude=0)
 _WITHOUT_TIME = {
     "time": Time(end=1, points=1),
@@ -189,6 +190,10 @@ def resolve_study(
         settings = left_open(settings, written)
     elif _is_sieved(study, model):
         settings["galerkin"] = False
+        if "tolerance" not in study.basis.model_fields_set:
+            settings["basis"]["tolerance"] = _AS_FAR_AS_THE_RUNS_GO
+        if "max_size" not in study.basis.model_fields_set:
+            del settings["basis"]["max_size"]
         if not study.selection.max_terms:
             del settings["selection"]["max_terms"]
     outputs = values.outputs if values else model.outputs
