@@ -8,15 +8,13 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import openturns as ot
 import xarray
 
 from chaosieve.api import load_surrogate
-from chaosieve.arrays import Array
-from chaosieve.polynomials.distributions import Distribution
 from chaosieve.project import EXAMPLES, PAPER_STUDY
 from chaosieve.results.variables import parameters_of
 from harness import print_machine, print_table, run_study, timed
+from peer_chaos import sparse_lars
 
 SEEDS = [0, 1, 2, 3, 4]
 ALL_METHODS = "[frequency, omp, weighted, corrected]"
@@ -34,48 +32,6 @@ MODELS = {
 }
 
 
-def peer_law(law: Distribution) -> ot.Distribution:
-    """The law of the standardised variable, in which both sides build their polynomials."""
-    bounds = law.standard(np.array(law.support)).tolist()
-    if law.kind == "uniform":
-        return ot.Uniform(-1, 1)
-    if law.kind == "beta":
-        return ot.Beta(law.alpha, law.beta, -1, 1)
-    if law.kind == "gamma":
-        return ot.Gamma(law.shape, 1.0)
-    return ot.TruncatedNormal(0, 1, *bounds) if law.kind == "truncated_normal" else ot.Normal()
-
-
-def sparse_lars(samples: xarray.Dataset, fresh: xarray.Dataset, degree: int) -> Array:
-    """OpenTURNS' LARS chaos with corrected leave-one-out selection, evaluated at fresh points."""
-    laws = list(parameters_of(samples).values())
-    x, new = (
-        np.column_stack(
-            [
-                law.standard(column)
-                for law, column in zip(laws, own["parameters"].values.T, strict=True)
-            ]
-        )
-        for own in (samples, fresh)
-    )
-    marginals = [peer_law(law) for law in laws]
-    basis = ot.OrthogonalProductPolynomialFactory(marginals)
-    size = basis.getEnumerateFunction().getBasisSizeFromTotalDegree(degree)
-    selection = ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())
-    predictions = []
-    for y in samples["y"].values.T:
-        algorithm = ot.FunctionalChaosAlgorithm(
-            x,
-            y[:, None],
-            ot.JointDistribution(marginals),
-            ot.FixedStrategy(basis, size),
-            ot.LeastSquaresStrategy(selection),
-        )
-        algorithm.run()
-        predictions.append(np.ravel(algorithm.getResult().getMetaModel()(new)))
-    return np.column_stack(predictions)
-
-
 def compare_with_peer(fixed: Path, adaptive: Path) -> None:
     """On the samples of seed 0, for the first output, at ten evenly spaced times."""
     samples, fresh = (
@@ -84,7 +40,12 @@ def compare_with_peer(fixed: Path, adaptive: Path) -> None:
     count = samples.sizes["time"]
     times = np.arange(count // 20, count, count // 10)
     degree = int(xarray.load_dataset(fixed / "norms.nc")["multi_index"].max())
-    seconds, lars = timed(lambda: sparse_lars(samples.isel(time=times), fresh, degree))
+    x, y, new = (
+        samples["parameters"].values,
+        samples["y"].values[:, times],
+        fresh["parameters"].values,
+    )
+    seconds, lars = timed(lambda: sparse_lars(parameters_of(samples), x, y, new, degree))
     predictions = {f"OpenTURNS LARS, degree {degree} ({seconds:.1f} s for these ten times)": lars}
     for title, folder in (
         (f"surrogate, degree {degree}", fixed),
