@@ -25,6 +25,7 @@ update-reference: .venv/installed
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/stages.py
 	$(BIN)/python benchmarks/netlists.py
+	$(BIN)/python benchmarks/reading.py
 
 bench-sampling: .venv/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/sampling.py
