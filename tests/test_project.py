@@ -10,6 +10,7 @@ import zipfile
 import pytest
 import yaml
 
+from chaosieve.api import load_surrogate
 from chaosieve.cli.main import _parser, main
 from chaosieve.measures.definitions import IN_FREQUENCY, IN_TIME
 from chaosieve.project import example_names
@@ -140,3 +141,26 @@ def test_the_readme_and_the_api_page_work_from_a_wheel(tmp_path, monkeypatch):
         exec(block, names)
     assert names["y"][0, -1, 0] == pytest.approx(1 / 30 + 1 / 10, rel=0.05)  # the static deflection
     assert main(shlex.split(code_blocks(page, "sh")[0])[1:]) == 0
+
+
+def test_the_page_on_other_simulators_leads_to_a_report(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    write_named_blocks(page := ROOT / "docs" / "other-simulators.md", tmp_path)
+    lines = "".join(code_blocks(page, "sh")).splitlines()
+    sample, check, fit, extend = (shlex.split(own, comments=True)[1:] for own in lines)
+    assert main(sample) == 0
+    exec(code_blocks(page, "python")[0], names := {})
+    assert main(check) == 0
+    assert "64 runs of stress, deflection" in capsys.readouterr().out
+    output = run(tmp_path, *fit)
+    assert output.count("the accuracy of 1% is reached") == 2 and "warning" not in output
+
+    before = (tmp_path / "points.csv").read_text()
+    assert main(extend) == 0
+    assert (tmp_path / "points.csv").read_text().startswith(before)
+    exec(code_blocks(page, "python")[0], names)
+    points = {key: names[key][64:] for key in ("load", "length", "height", "modulus")}
+    misses = (
+        load_surrogate("results/study/surrogate.nc").predict(points)[:, 0] - names["table"][64:]
+    )
+    assert ((misses**2).mean(axis=0) < 0.01**2 * names["table"].var(axis=0)).all()
