@@ -6,6 +6,7 @@ import numpy as np
 
 from chaosieve.arrays import Array
 from chaosieve.polynomials.basis import Basis, Vandermonde
+from chaosieve.polynomials.indices import positions_in, sorted_by_degree
 from chaosieve.progress import silence, tracked
 from chaosieve.selection.validation import fold_of_each
 from chaosieve.sieve.endings import MOST_TERMS, Ending
@@ -18,6 +19,7 @@ _SLACK_FOR_CHOICE = 0.3  # runs that chose a basis flatter it
 _FEWEST_RUNS_FOR_A_TERM = 2
 _FOLDS, _FOLDS_OF_A_FEW, _ENOUGH_TESTS = 10, 3, 300
 _MOST_WORK_WITH_PRIORS = 40.0
+_STRAY = 1.5
 _NEGLIGIBLE = 0.01  # of the squared error
 
 
@@ -46,11 +48,13 @@ class _Trial:
             best, goal.parameters, *data, goal.time_weights, goal.truncation, goal.max_size
         )
 
-    def misses(self, output: int, has_prior: bool) -> Array:
+    def misses(self, fit: Expansion, output: int) -> Array:
         """On the other runs: shape (sample, time)."""
-        fit, unseen = self.fit(output, has_prior), ~self.seen
-        values = Vandermonde(Basis(self.goal.parameters, fit.indices), self.runs.points[unseen])
-        return values.times(fit.coefficients) - self.runs.y[unseen, :, output]
+        points, y = self.runs.points[~self.seen], self.runs.y[~self.seen, :, output]
+        return (
+            Vandermonde(Basis(self.goal.parameters, fit.indices), points).times(fit.coefficients)
+            - y
+        )
 
 
 def on_fixed_runs(goal: Goal, runs: Runs, groups: Array) -> Growth:
@@ -58,16 +62,15 @@ def on_fixed_runs(goal: Goal, runs: Runs, groups: Array) -> Growth:
     whole, fold_of = _Trial(goal, runs, np.ones(len(groups), bool)), fold_of_each(groups, _FOLDS)
     growth, folds = whole.growth, fold_of == np.unique(fold_of)[:, None]
     trials, outputs = _trials(goal, runs, ~folds), range(len(goal.aims))
-    fits = [_tested(growth.best[i], trials, i, has_prior=False) for i in outputs]
+    fits = [_tested(whole, trials, i, has_prior=False) for i in outputs]
     affordable = int(_MOST_WORK_WITH_PRIORS / (len(trials) + 1) / work_with_prior(len(groups)))
     missed = sorted(
         (i for i in outputs if fits[i].error > goal.aims[i]), key=lambda i: -fits[i].error
     )
     with_priors = set()
     for i in tracked(missed[:affordable], "fits with a prior"):
-        if (tested := _tested(fits[i], trials, i, has_prior=True)).error < fits[i].error:
-            fit = replace(whole.fit(i, has_prior=True), misfit=tested.misfit, error=tested.error)
-            fits[i] = _pruned(fit, goal.time_weights)
+        if (tested := _tested(whole, trials, i, has_prior=True)).error < fits[i].error:
+            fits[i] = tested
             with_priors.add(i)
     growth.best, errors = dict(enumerate(fits)), np.array([own.error for own in fits])
     if with_priors:
@@ -81,7 +84,8 @@ def on_fixed_runs(goal: Goal, runs: Runs, groups: Array) -> Growth:
     if len(folds) == _FOLDS and (errors > goal.aims).any():
         parts = folds[:-1].reshape(-1, _FOLDS_OF_A_FEW, len(groups)).any(axis=1)
         few = _trials(goal, runs, parts, enough=np.inf)
-        before = np.array([_tested(fits[i], few, i, i in with_priors).error for i in outputs])
+        misfits = [_misfit(few, [own.fit(i, i in with_priors) for own in few], i) for i in outputs]
+        before = np.sqrt(np.dot(misfits, goal.time_weights)) / [own.spread for own in fits]
         gains = np.log(before + 1e-300) - np.log(errors + 1e-300)
         growth.learning_rates = gains / np.log((_FOLDS - 1) / _FOLDS_OF_A_FEW)
     return growth
@@ -97,12 +101,32 @@ def _trials(goal: Goal, runs: Runs, seen: Array, enough: float = _ENOUGH_TESTS) 
     return trials
 
 
-def _tested(fit: Expansion, trials: list[_Trial], output: int, has_prior: bool) -> Expansion:
-    """With the errors that the trials show."""
-    squares = sum(np.sum(own.misses(output, has_prior) ** 2, axis=0) for own in trials)
-    misfit = squares / np.sum([~own.seen for own in trials])
-    error = float(np.sqrt(trials[0].goal.time_weights @ misfit)) / fit.spread
-    return replace(fit, misfit=misfit, error=error)
+def _tested(whole: _Trial, trials: list[_Trial], output: int, has_prior: bool) -> Expansion:
+    """The fit of all runs, with the errors that the trials show.
+
+    With few runs, one search can lose its way where the others do not. If the whole fit lies
+    further from the trials' than their error explains, their mean takes its place: that errs no
+    more than they do.
+    """
+    fits, weights = [own.fit(output, has_prior) for own in trials], whole.goal.time_weights
+    misfit, fit = _misfit(trials, fits, output), whole.fit(output, has_prior)
+    indices = sorted_by_degree(np.concatenate([own.indices for own in (fit, *fits)]))
+    mean, distance = np.zeros((len(indices), len(weights))), 0.0
+    for own in fits:
+        difference = np.zeros_like(mean)
+        difference[positions_in(indices, own.indices)] = own.coefficients
+        mean += difference / len(fits)
+        difference[positions_in(indices, fit.indices)] -= fit.coefficients
+        distance += np.sum(difference**2 @ weights) / len(fits)
+    if distance > _STRAY**2 * (weights @ misfit):
+        fit = replace(fit, indices=indices, coefficients=mean)
+    fit = replace(fit, misfit=misfit, error=float(np.sqrt(weights @ misfit)) / fit.spread)
+    return _pruned(fit, weights) if has_prior or fit.indices is indices else fit
+
+
+def _misfit(trials: list[_Trial], fits: list[Expansion], output: int) -> Array:
+    misses = [trial.misses(fit, output) for trial, fit in zip(trials, fits, strict=True)]
+    return np.mean(np.concatenate(misses) ** 2, axis=0)
 
 
 def _pruned(fit: Expansion, time_weights: Array) -> Expansion:
