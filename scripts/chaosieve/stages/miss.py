@@ -23,8 +23,8 @@ _LIMITS = {
     Ending.MEMORY: "More than {runs} runs would not fit in memory. Lower `time.points`, or keep "
     "fewer outputs",
     Ending.RUNS: "Its {runs} runs bear no more terms. {more_runs}",
-    Ending.DEGREE: "It has every polynomial that `basis` allows. Raise or remove `basis.degree`, "
-    "`hyperbolic` and `interactions`",
+    Ending.DEGREE: "It has every polynomial up to its highest degree. Raise or remove "
+    "`basis.degree`",
     Ending.MAX_SIZE: "It has the {terms} terms of `basis.max_size`. Raise or remove that key",
     Ending.MAX_TERMS: "It needs more terms than `selection.max_terms`. Raise or remove that key",
 }
@@ -57,6 +57,14 @@ def warn_of_a_miss(
         f"For '{outputs[missed[0]]}': {cure[0].lower()}{cure[1:]}" if len(missed) > 1 else cure,
         f" The mean, {instead} come from runs instead." * bool(statistics["runs"][missed].all()),
     )
+
+
+def without_cuts(settings: Settings) -> str:
+    """No other advice can work while a truncation keeps out what the output needs."""
+    keys = [
+        f"`basis.{own}`" for own in ("hyperbolic", "interactions") if settings.given(f"basis.{own}")
+    ]
+    return f"It may need mixed terms that are cut. Remove {' and '.join(keys)}." * bool(keys)
 
 
 def more_runs(settings: Settings, basis: Dataset, error: float, aim: float) -> str:
@@ -111,6 +119,8 @@ def _cause_and_cure(
             "The fresh runs show more error than cross-validation, which may be chance. Ask for "
             f"`accuracy: {percent(settings.accuracy / 2)}` to have this one with room to spare"
         )
+    if cure := without_cuts(settings):
+        return cure.rstrip(".")
     if ending == Ending.REACHED:  # by the whole fit, but not by its leading terms or fresh runs
         ending = Ending.MAX_TERMS if estimate > settings.accuracy else Ending.RUNS
     counts = {key: int(basis[f"round_{key}"][-1]) for key in ("terms", "runs")}
@@ -120,9 +130,7 @@ def _cause_and_cure(
     hoped = estimate * (counts["terms"] / LARGEST_FIT) ** slope(*map(list, history))
     if ending == Ending.WORK and hoped > settings.accuracy:
         ending = Ending.STALLED
-    exhausted = ending == Ending.DEGREE and not (
-        settings.degree or settings.given("basis.interactions")
-    )
+    exhausted = ending == Ending.DEGREE and not settings.degree
     if ending != Ending.STALLED and not exhausted and counts["terms"] < LARGEST_FIT:
         more = more_runs(settings, basis, max(estimate, fresh_error), float(measured["aim"]))
         return _LIMITS[ending].format(**counts, more_runs=more)

@@ -18,7 +18,7 @@ from chaosieve.sampling.estimates import estimate, moments_and_quantiles, most_r
 from chaosieve.sampling.structure import distinct_rows
 from chaosieve.selection.problem import Problem
 from chaosieve.stages.advice import advice
-from chaosieve.stages.miss import more_runs, warn_of_a_miss
+from chaosieve.stages.miss import more_runs, warn_of_a_miss, without_cuts
 from chaosieve.stages.reduction import on_reduced, source_of
 from chaosieve.study.settings import Settings
 from chaosieve.surrogate import LARGE_ERROR
@@ -65,7 +65,7 @@ def compute_statistics(
             cure = f"{more_runs(settings, basis.isel(output=worst), error, LARGE_ERROR / 2)}."
         else:
             cure = _advice_for(worst, error, sets, surrogate, settings)
-        _warn_of_poor_fits(outputs, errors, values["runs"], cure)
+        _warn_of_poor_fits(outputs, errors, values["runs"], without_cuts(settings) or cure)
     return result
 
 
