@@ -3,6 +3,8 @@
 from argparse import Namespace
 from pathlib import Path
 
+import numpy as np
+
 from chaosieve import limits
 from chaosieve.errors import InputError
 from chaosieve.readers.text import read_text, require_file
@@ -37,28 +39,31 @@ def execute(options: Namespace) -> int:
         "holdout" if options.validation else "samples",
     )
     points = draw_points(parameters, section.count, section.seed, design, stream)
+    old = read_text(out, limits.DATA_BYTES).split() if out.exists() else []
     lines = [",".join(parameters), *(",".join(map(repr, row)) for row in points.tolist())]
-    if options.ids:
+    if options.ids or (old and old[0] == f"sample,{lines[0]}"):
         lines = [f"{row or 'sample'},{line}" for row, line in enumerate(lines)]
-    old = _points_already_in(out, lines, design)
-    if old < len(points):
-        write_text(out, "\n".join([*lines, ""]))
-    news = f"; points {old + 1} to {len(points)} are new" if old < len(points) else "; none is new"
-    print(f"{out} holds {max(old, len(points))} points of a {design} design{news * bool(old)}.")
+    if not _start_alike(old, lines):  # runs may have been made at them
+        cause = "To extend it, keep the laws, `design` and `seed` as they were"
+        raise InputError(
+            f"{out} holds something other than the start of this design. "
+            f"{'A Latin hypercube cannot be extended' if design == 'lhs' else cause}. To start "
+            "anew, delete it or give another --out."
+        )
+    news = "; none is new"
+    if len(old) < len(lines):
+        write_text(out, "\n".join([*old, *lines[len(old) :], ""]))
+        news = f"; points {len(old)} to {len(points)} are new" * bool(old)
+    print(f"{out} holds {max(len(old), len(lines)) - 1} points of a {design} design{news}.")
     return 0
 
 
-def _points_already_in(path: Path, lines: list[str], design: str) -> int:
-    """Runs may have been made at them, so they are never replaced."""
-    old = read_text(path, limits.DATA_BYTES).split() if path.exists() else []
-    if old[: len(lines)] != lines[: len(old)]:
-        cause = (
-            "A Latin hypercube cannot be extended"
-            if design == "lhs"
-            else "To extend it, keep the laws, `design`, `seed` and --ids as they were"
-        )
-        raise InputError(
-            f"{path} holds something other than the start of this design. {cause}. To start anew, "
-            "delete it or give another --out."
-        )
-    return max(len(old) - 1, 0)
+def _start_alike(old: list[str], new: list[str]) -> bool:
+    """But for the rounding of a file that was saved again."""
+    if (count := min(len(old), len(new))) < 2 or old[0] != new[0]:
+        return old == new[: len(old)]
+    try:
+        before, now = (np.loadtxt(own[1:count], delimiter=",") for own in (old, new))
+    except ValueError:
+        return False
+    return before.shape == now.shape and np.allclose(before, now, 1e-5, 0)
