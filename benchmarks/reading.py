@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from scipy import io, sparse
 
-from chaosieve.readers.layouts import Need
 from chaosieve.readers.matrix_file import read_matrix
 from chaosieve.readers.matrix_request import Wanted
 from chaosieve.readers.points import Points
+from chaosieve.readers.runs import Need
 from chaosieve.readers.values import read_values
 from harness import print_machine, print_table, timed
 

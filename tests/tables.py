@@ -3,10 +3,10 @@
 import numpy as np
 
 from chaosieve.readers.finding import Keys
-from chaosieve.readers.layouts import Need
 from chaosieve.readers.matrix_file import read_matrix
 from chaosieve.readers.matrix_request import Wanted
 from chaosieve.readers.points import Points
+from chaosieve.readers.runs import Need
 from chaosieve.readers.signal_file import read_signal
 from chaosieve.readers.values import read_values
 

@@ -13,8 +13,9 @@ from chaosieve.readers import netcdf_data
 from chaosieve.readers.finding import read_table
 from chaosieve.readers.ids import rows_for
 from chaosieve.readers.labels import in_unit, is_id, is_time, timed
-from chaosieve.readers.layouts import Need, Runs, runs_of
+from chaosieve.readers.layouts import runs_of
 from chaosieve.readers.points import Points, columns_named
+from chaosieve.readers.runs import Need, Runs
 from chaosieve.readers.table import Table
 from chaosieve.wording import percent
 
@@ -180,6 +181,7 @@ def _by_parameters(runs: Runs, points: Points, rows: Array, source: str) -> Arra
         return rows
     ours = points.values[:, [list(points.names).index(name) for name in runs.points]]
     theirs, slack = np.column_stack([*runs.points.values()]), 1e-3 * np.abs(ours).max(axis=0)
+    slack = np.minimum(slack, np.ptp(ours, axis=0) / 20 + slack / 100) + np.finfo(float).tiny
     if (np.abs(theirs[rows] - ours) <= slack)[rows >= 0].all():
         return rows
     if len(theirs) == len(ours):
@@ -189,7 +191,7 @@ def _by_parameters(runs: Runs, points: Points, rows: Array, source: str) -> Arra
         if distances.max() <= 1 and len(set(nearest)) == len(nearest):
             logger.warning(
                 "%s: its runs are in another order than the points, and were matched by their "
-                "parameters. Give this file as `points` too.",
+                "parameters. Sort them alike, or give both files ids.",
                 source,
             )
             return nearest

@@ -9,8 +9,8 @@ import numpy as np
 from chaosieve.arrays import Array
 from chaosieve.errors import InputError
 from chaosieve.readers.finding import Keys
-from chaosieve.readers.layouts import Need
 from chaosieve.readers.points import Points, read_points, require_support
+from chaosieve.readers.runs import Need
 from chaosieve.readers.values import Values, read_values
 from chaosieve.sampling.conformity import objections
 from chaosieve.sampling.failures import surviving
@@ -115,6 +115,8 @@ def _values_of(section: Sampling, points: Points, model: Model, clock: Clock) ->
     grid = TimeGrid(clock.end, clock.points).times if clock.end and clock.points else None
     values = read_values(Path(section.values), points, need, grid)
     if not model.system:
+        if grid is not None and values.times is None and values.y.shape[1] == len(grid) + 1:
+            return replace(values, times=np.append(0.0, grid))
         return values
     # The model's own runs start one step after 0.
     starts_at_zero = (
