@@ -2,5 +2,4 @@
 name: black_box
 model: black_box_model.yaml
 sampling: {points: data/oscillator_points.csv, values: data/oscillator_values.csv}
-basis: {degree: 5}
-selection: {max_terms: 40}
+basis: {adaptive: true}

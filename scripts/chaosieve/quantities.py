@@ -12,11 +12,11 @@ _QUANTITY = re.compile(
 _SECONDS = {
     1e-12: "ps",
     1e-9: "ns",
-    1e-6: "us \N{GREEK SMALL LETTER MU}s usec microseconds",
-    1e-3: "ms msec millisecond milliseconds",
-    1.0: "s sec secs second seconds",
-    60.0: "min mins minute minutes",
-    3600.0: "h hr hrs hour hours",
+    1e-6: "us \N{GREEK SMALL LETTER MU}s usec micros microseconds mikrosekunden мкс",
+    1e-3: "ms msec millis millisecond milliseconds millisekunden millisecondes мс",
+    1.0: "s sec secs second seconds sek sekunden secondes \N{CYRILLIC SMALL LETTER ES} 秒",
+    60.0: "min mins minute minutes minuten",
+    3600.0: "h hr hrs hour hours stunden heures",
     86400.0: "d day days",
     31557600.0: "yr year years",
 }
@@ -41,5 +41,5 @@ def quantity(text: str) -> float | None:
 
 def seconds_in(unit: str) -> float | None:
     """None for what is no unit of time."""
-    name = unicodedata.normalize("NFKC", unit).strip("[]() .").lower()
+    name = unicodedata.normalize("NFKC", unit).strip("[](){} .").lower()
     return next((size for size, names in _SECONDS.items() if name in names.split()), None)

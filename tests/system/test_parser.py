@@ -31,7 +31,7 @@ def test_precedence_and_names(text, expected):
     [
         ("open('file')", "unknown function"),
         ("a.real", "unexpected '.'"),
-        ("2 a", "unexpected 'a'"),
+        ("2 a", r"write 2 \* a"),
         ("(a", "unexpected end"),
         ("1,5", "decimal point"),
         ("lamda", "did you mean 'lambda'"),

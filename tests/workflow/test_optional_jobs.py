@@ -42,9 +42,11 @@ def rod(states, parameters):
 def test_galerkin_false_plans_none_of_its_jobs(tmp_path):
     names = {job.name for job in jobs_of(tmp_path, galerkin=False)}
     assert not names & {"galerkin", "stability", "norms", "frequency"} and "report" in names
-    for keys in ({"selection": {"methods": ["frequency"]}}, {"basis": {"adaptive": True}}):
-        with pytest.raises(InputError, match="galerkin"):
-            load_sweep(write_study(tmp_path, galerkin=False, **keys))
+    assert "sieve" in {
+        job.name for job in jobs_of(tmp_path, galerkin=False, basis={"adaptive": True})
+    }
+    with pytest.raises(InputError, match="galerkin"):
+        load_sweep(write_study(tmp_path, galerkin=False, selection={"methods": ["frequency"]}))
 
 
 def test_a_failed_job_that_no_method_needs_does_not_cost_the_report(tmp_path):

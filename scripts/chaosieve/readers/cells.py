@@ -11,7 +11,7 @@ from chaosieve.readers.text import read_text, require_file, suggestion
 
 NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,]*(?:[ed][-+]?\d+)?", re.IGNORECASE)
 MISSING = re.compile(
-    r"NA|(?i:[-+]?(?:nan|inf|infinity)|n/a|null|none|fail(?:ed)?|error)|#[A-Z/0]+[!?A]"
+    r"NA|(?i:[-+]?(?:nan(?:\(\w*\))?|inf|infinity|1\.#\w+)|\*{3,}|n/a|null|none|fail(?:ed)?|error)|#[A-Z/0]+[!?A]"
 )
 _SPACED_DECIMAL_COMMAS = re.compile(r"[^\s,]+(?:,\d[^\s,]*)?(?: +[^\s,]+(?:,\d[^\s,]*)?)+")
 _NAME_AND_UNIT = re.compile(r""""[^"]*"|[^\s,]+(?:\s+(?:\[[^]]*\]|\([^)]*\)|/\s+[^\s,]+))?""")
@@ -118,6 +118,7 @@ def trimmed(cells: list[str]) -> list[str]:
 def as_header(line: str, delimiter: str | None, width: int) -> list[str]:
     """Its cells, if some way to split it gives `width`: a header need not share the delimiter."""
     text = line.lstrip(" ").lstrip("#%/") if is_comment(line) else line
+    text = re.sub(r'^\((".*")\)\s*$', r"\1", text)  # Fluent's
     ways = [
         trimmed(split(text, delimiter)) if delimiter else [],
         trimmed(split(text, ",")),

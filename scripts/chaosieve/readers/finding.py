@@ -150,7 +150,14 @@ class _Finder:
             top is not None and is_comment(self._text[top]),
             sections,
             left_out,
+            self._blanks(body[0] if top is None else top),
         )
+
+    def _blanks(self, first: int) -> list[int]:
+        gaps = np.flatnonzero(np.diff([*self._lines, len(self._text)]) > 1)
+        ends = [*self._lines[1:], len(self._text)] if len(gaps) else []
+        blanks = (n for i in gaps for n in range(self._lines[i] + 1, ends[i]) if n > first)
+        return [n + 1 for n in blanks if self._text[n].strip(" ") and "--" not in self._text[n]]
 
     def _cells(self, line: int) -> list[str]:
         return trimmed(split(self._text[line], self._delimiter))
@@ -244,16 +251,15 @@ class _Finder:
         )
 
     def _names(self, line: int) -> list[str]:
-        """Empty if they do not fit the rows. R writes no name over its row labels."""
+        """Empty if they do not fit the rows. R and pandas write no name over row labels."""
         text, width = self._text[line], self._width
         names = as_header(text, self._delimiter, width)
-        if (
-            len(names) == width - 1
-            and names
-            and self._text[self._content[-1]].lstrip()[:1] == '"'
-            and '"' in text
-        ):
-            return ["", *names]
+        if len(names) == width - 1 and names:
+            last = self._text[self._content[-1]].lstrip()
+            rows = sum(n > line for n in self._content) if not self._delimiter else 0
+            is_counted = last.split()[0] == str(rows - 1) and self._expects(names)
+            if is_counted or (last[:1] == '"' and '"' in text):
+                return ["", *names]
         if len(names) > width and self._delimiter:  # the last columns may be mostly empty
             longest = max(
                 len(split(self._text[n], self._delimiter))
@@ -291,17 +297,20 @@ class _Finder:
             is_short or not any(map(_is_numberlike, cells))
         )
 
-    def _without_breaks(self, body: list[int], top: int | None) -> tuple[list[int], list[int]]:
+    def _without_breaks(self, body: list[int], top: int | None) -> tuple[list[int], dict[int, str]]:
         """ngspice repeats its header on each page, and LTspice heads each run."""
         header = None if top is None else self._text[top]
+        if self._text.count(header or "\n") < 2 and _SECTION not in "".join(self._text):
+            return body, {}
         breaks = {n for n in body if self._text[n] == header or self._text[n].startswith(_SECTION)}
         if header and NUMERIC.search(header) and not any(map(str.isalpha, header)):
             breaks = set()
         if not breaks:
-            return body, []
+            return body, {}
         rows = [n for n in body if n not in breaks]
         starts = sorted(n for n in breaks if self._text[n] != header)
-        return rows, np.searchsorted(rows, starts).tolist()
+        places = np.searchsorted(rows, starts).tolist()
+        return rows, {row: self._text[n] for row, n in zip(places, starts, strict=True)}
 
     def _no_rows(self) -> InputError:
         return InputError(f"{self._source}: found no rows of numbers. Save the table as CSV.")

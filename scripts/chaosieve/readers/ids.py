@@ -9,10 +9,11 @@ import numpy as np
 
 from chaosieve.arrays import Array
 from chaosieve.errors import InputError
-from chaosieve.readers.labels import is_a_count, is_id, is_unnamed
+from chaosieve.readers.labels import is_a_count, is_id, is_unnamed, timed
 from chaosieve.readers.table import Table
 
 logger = logging.getLogger(__name__)
+_TOO_MANY_FOR_CHANCE = 6
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,17 @@ def id_columns(table: Table, taken: Collection[int]) -> list[int]:
     found = [
         i for i, own in enumerate(table.names) if i not in taken and is_id(own) and (own or i == 0)
     ]
+    if table.names and 0 not in (*found, *taken) and _numbers_the_rows(table):
+        found.append(0)
     return sorted(found, key=lambda i: is_unnamed(table.names[i]))
+
+
+def _numbers_the_rows(table: Table) -> bool:
+    """Whether the first column, whatever its name, gives each row its own of 1, 2, 3, ..."""
+    if len(table.rows) < _TOO_MANY_FOR_CHANCE or table.numeric[-1] == 0 or timed(table.names[0]):
+        return False
+    is_numbered = Ids.of(table.cells(row)[0] for row in range(_TOO_MANY_FOR_CHANCE)).numbers
+    return bool(is_numbered) and is_a_count(sorted(Ids.of(table.texts(0)).numbers or [2]))
 
 
 def ids_of(table: Table, taken: Collection[int]) -> tuple[Ids | None, list[int]]:
@@ -67,12 +78,19 @@ def rows_for(
                         "number",
                     )
                 return rows, "matched to the points by id"
+    numbers = runs and runs.numbers
+    if runs and runs.named and numbers and not (points and points.named) and count < samples:
+        firsts = [own for own in (0, 1) if own <= min(numbers) and max(numbers) < samples + own]
+        if len(firsts) == 1:
+            rows = np.full(samples, -1)
+            rows[np.subtract(numbers, firsts[0])] = np.arange(count)
+            return rows, "matched to the points by their numbers"
     if count != samples:
         raise InputError(
             f"{source}: it holds {count} samples, but the points file has {samples}. Give one for "
             "each point, or give both files a column `sample` of ids."
         )
-    numbers, order = runs and runs.numbers, np.arange(count)
+    order = np.arange(count)
     if points and runs and points.named and runs.named:
         ours, is_apart = points.numbers, not set(points.labels) & set(runs.labels)
         is_shifted = ours and numbers and len(set(np.subtract(ours, numbers))) == 1

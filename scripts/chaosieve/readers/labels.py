@@ -4,6 +4,7 @@ import logging
 import re
 import unicodedata
 from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 
@@ -13,13 +14,14 @@ from chaosieve.quantities import seconds_in
 
 logger = logging.getLogger(__name__)
 _TIME = re.compile(
-    r"t|(?i:times?|zeit|temps|tiempo|tempo|tijd|tid|elapsed( ?time)?|(sim\w*|total|step|"
-    r"rel\w*) ?time|time ?stamp)"
+    r"t|(?i:times?|zeit|temps|tiempo|tempo|tijd|tid|czas|время|时间|時間|elapsed( ?time)?|"
+    r"(sim\w*|total|step|rel\w*|flow|date)[ _/-]?time|time ?stamp)"
 )
 _ID = re.compile(
-    r"(?i)(sample|run|case|eval|sim|simulation|trial|design|point|job|realization|"
-    r"realisation)?[ _-]?(id|no\.?|nr\.?|number|index|#|name)?"
+    r"(?i)(sample|run|case|eval|sim|simulation|trial|design|(design ?)?point|job|reali[sz]ation|"
+    r"file|experiment|scenario)?[ _-]?(id|no\.?|nr\.?|number|index|#|name)?"
 )
+_CLOCK = re.compile(r"(?:(\d{4})[-/](\d\d)[-/](\d\d)[T ])?(\d+):(\d\d):(\d\d(?:[.,]\d+)?)Z?")
 _UNNAMED = re.compile(r"(?i)|unnamed: \d+|index|row|level_0")
 _UNIT = re.compile(
     r"[\[(].*[\])]|[-1%]|\S+/\S+|°\S*|[kMGmu\u03bcn]?(m|g|s|N|Pa|V|A|W|J|K|Hz|F|H|rad|deg|[Oo]hm|"
@@ -41,15 +43,15 @@ def normal(name: str) -> str:
 
 
 def name_and_unit(label: str) -> tuple[str, str]:
-    """Of `m [kg]`, `m (kg)`, `m / kg` and `time_ms`."""
-    if match := re.fullmatch(r"(.*?\S)\s*(?:[\[(]([^\[(]*)[\])]|/\s*(.+))", label := normal(label)):
+    """Of `m [kg]`, `m (kg)` and `m / kg`; for a time also of `time_ms`, `Time, ms` and `TimeMs`."""
+    label = re.sub(r"^P\d+ - ", "", normal(label))  # Ansys numbers its parameters
+    match = re.fullmatch(r"(.*?\S)\s*(?:[\[({]([^\[({]*)[\])}]|/\s*(.+))", label)
+    if match and not _TIME.fullmatch(label):
         return match[1], match[2] or match[3] or ""
-    match = re.fullmatch(r"(.+?)(?:[_ ]in)?[_ .]+(\w+)\.?", label)
-    return (
-        (match[1], match[2])
-        if match and seconds_in(match[2]) and _TIME.fullmatch(match[1])
-        else (label, "")
-    )
+    match = re.fullmatch(r"(.+?)(?:(?:[_ ]in)?[_ .,]+|(?=[A-Z]))([^\W_]+)[._]?", label)
+    if match and seconds_in(match[2]) and _TIME.fullmatch(match[1]):
+        return match[1], match[2]
+    return label, ""
 
 
 def is_time(label: str) -> bool:
@@ -79,16 +81,40 @@ def is_a_count(values: Array | Sequence[float]) -> bool:
 
 
 def time_unit(label: str, below: str = "") -> str:
-    """From a column's name, or the row of units `below` it."""
+    """From a column's name, or the row of units `below` it. It need not be one that is known."""
     name, unit = name_and_unit(label)
-    return next(
-        (own.strip("[]()") for own in (unit, below, name * (len(name) > 2)) if seconds_in(own)), ""
-    )
+    known = (own.strip("[]()") for own in (unit, below, name * (len(name) > 2)) if seconds_in(own))
+    return next(known, unit.strip("-1 ") and unit)
+
+
+def clock_times(cells: Sequence[str]) -> Array | None:
+    """The seconds from the first of `10:00:00.5` or `2024-01-31 10:00:00`; None for other cells."""
+    seconds, first_day = [], None
+    for cell in cells:
+        if not (match := _CLOCK.fullmatch(cell)):
+            return None
+        try:
+            day = date(*map(int, match.groups()[:3])).toordinal() if match[1] else 0
+        except ValueError:
+            return None
+        first_day = day if first_day is None else first_day
+        minutes = ((day - first_day) * 24 + int(match[4])) * 60 + int(match[5])
+        seconds.append(60 * minutes + float(match[6].replace(",", ".")))
+    return np.round(np.subtract(seconds, seconds[0]), 9)
 
 
 def in_unit(times: Array, found: str, wanted: str | None, source: str) -> Array:
     """`found` is the file's unit, if it names one, and `wanted` the study's."""
-    if (size := seconds_in(found)) is None or found == wanted:
+    if not found or found == wanted:
+        return times
+    if (size := seconds_in(found)) is None:
+        logger.warning(
+            "%s: its times are in '%s', which is no known unit, and are taken as they are. If that "
+            "is the model's unit, give it as `time.unit`; if not, head them with s, ms or the "
+            "like.",
+            source,
+            found,
+        )
         return times
     if wanted is None:
         if size != 1:

@@ -75,10 +75,26 @@ def _mat(path: Path, wanted: Wanted) -> Any:
     return (read_matrix_table if is_text else read_matlab)(path, wanted)
 
 
+def _text(path: Path, wanted: Wanted) -> Any:
+    """Ansys and others give every format such a suffix."""
+    with path.open("rb") as file:
+        start = file.read(1000)
+    if re.match(rb"(?i)\W*MatrixMarket", start):
+        return read_entries(path, wanted)
+    if re.match(rb".*\n[ \d]+\r?\n[RIP][SURZ]A ", start):
+        return read_harwell_boeing(path, wanted)
+    table = read_matrix_table(path, wanted)
+    is_a_list = (
+        wanted.is_square and table.shape[1] == 3 != len(table) and not (table[:, :2] % 1).any()
+    )
+    return read_entries(path, wanted) if is_a_list and not re.search(b"[a-cf-z]", start) else table
+
+
 _READERS = {
     ".mat": _mat,
     **dict.fromkeys((".mtx", ".mm"), read_entries),
     **dict.fromkeys((".rua", ".rsa", ".rb", ".hb"), read_harwell_boeing),
     **dict.fromkeys((".npy", ".npz"), _numpy),
-    **dict.fromkeys((".csv", ".tsv", ".txt", ".dat", ".xlsx"), read_matrix_table),
+    **dict.fromkeys((".txt", ".dat"), _text),
+    **dict.fromkeys((".csv", ".tsv", ".xlsx"), read_matrix_table),
 }

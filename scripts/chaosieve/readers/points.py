@@ -1,7 +1,7 @@
 """Parameter points from a table or from NetCDF."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from chaosieve.polynomials.basis import Parameters
 from chaosieve.readers import netcdf_data
 from chaosieve.readers.finding import Keys, read_table
 from chaosieve.readers.ids import Ids, ids_of
-from chaosieve.readers.labels import name_and_unit, normal
+from chaosieve.readers.labels import is_time, name_and_unit, normal
 from chaosieve.readers.table import Table
 from chaosieve.readers.text import suggestion
 
@@ -38,6 +38,12 @@ def read_points(path: Path, names: Sequence[str], keys: Keys | None = None) -> P
 
     def of_table(table: Table) -> Points:
         columns = _positions(table.source, names, table.names)
+        if any(is_time(own) for i, own in enumerate(table.names) if i not in columns):
+            # A long table of values repeats each point at each of its times.
+            first = np.sort(np.unique(table.numbers(columns), axis=0, return_index=True)[1])
+            if 2 * len(first) <= len(table.rows):
+                rows, lines = [table.rows[i] for i in first], [table.lines[i] for i in first]
+                table = replace(table, rows=rows, lines=lines)
         ids, used = ids_of(table, columns)
         return described(table.numbers(columns), ids, table.describe(columns + used))
 

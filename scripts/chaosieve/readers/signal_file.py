@@ -8,8 +8,17 @@ import numpy as np
 from chaosieve import limits
 from chaosieve.arrays import Array
 from chaosieve.errors import InputError
+from chaosieve.quantities import seconds_in
 from chaosieve.readers.finding import Keys, read_table
-from chaosieve.readers.labels import in_unit, is_a_count, is_id, is_time, name_and_unit, time_unit
+from chaosieve.readers.labels import (
+    clock_times,
+    in_unit,
+    is_a_count,
+    is_id,
+    is_time,
+    name_and_unit,
+    time_unit,
+)
 from chaosieve.readers.points import columns_named
 from chaosieve.readers.table import Table
 from chaosieve.readers.text import read_text, require_file, suggestion
@@ -26,13 +35,16 @@ def read_signal(
         value = None if column is None else column_of(table, column)
         time = _time_of(table, value) if time_column is None else column_of(table, time_column)
         value = _value_of(table, time) if value is None else value
-        times, values = table.numbers([time, value]).T
+        clock = None if time in table.numeric else clock_times(table.texts(time))
+        times = table.numbers([time])[:, 0] if clock is None else clock
+        values = table.numbers([value])[:, 0]
         if (backwards := np.flatnonzero(np.diff(times) < 0)).size:
             raise InputError(
                 f"{table.source}: line {table.lines[backwards[0] + 1]}: the time goes backwards. "
                 "Sort the rows by time, or name its column with `time_column`."
             )
         found = time_unit(table.names[time], table.units[time]) if table.names else ""
+        found = found if clock is None else "s"
         columns = f"{table.title(value)} over {table.title(time)}; {table.describe([time, value])}"
         return in_unit(times, found, unit, table.source), values, columns
 
@@ -72,7 +84,11 @@ def _time_of(table: Table, value: int | None) -> int:
     names = table.names or [""] * table.width
     named = [i for i in range(table.width) if i != value and is_time(names[i])]
     named = [i for i in named if i in free] or named
-    named = named or [i for i in free if table.names and time_unit(names[i], table.units[i])]
+    named = named or [
+        i for i in free if table.names and seconds_in(time_unit(names[i], table.units[i]))
+    ]
+    others = (i for i in range(table.width) if i not in table.numeric)
+    named = named or [i for i in others if re.search(r"\d:\d\d:\d\d", table.cells(0)[i])]
     if not named and free:
         values = table.numbers(free, gaps=True)
         rising = [
@@ -83,6 +99,13 @@ def _time_of(table: Table, value: int | None) -> int:
         # The first column is the time by custom, unless it cannot be, or another may be.
         named = [i for i in rising if i == free[0] or name_and_unit(names[i])[0] == "T"]
         named = named or (rising if table.names else []) or free[:1]
+        if named == free[:1] and is_a_count(values[:, 0]):
+            if (names[free[0]] and is_id(names[free[0]])) or "Sequence" in table.units:
+                raise InputError(
+                    f"{table.source}: {table.title(free[0])} counts the rows, and no column is the "
+                    "time. Add one; or if those counts are times, name them with `time_column`."
+                )
+            named = rising if len(table.numeric) > 2 and not names[free[0]] else named
     if len(named) != 1:
         problem = " or ".join(map(table.title, named[:2])) + " may be" if named else "no column is"
         raise InputError(f"{table.source}: {problem} the time. Name it with `time_column`.")
@@ -91,6 +114,8 @@ def _time_of(table: Table, value: int | None) -> int:
 
 def _value_of(table: Table, time: int) -> int:
     others = [i for i in _data_columns(table) if i != time]
+    if len(others) == 2 and others[0] == 0 and (not table.names or is_id(table.names[0])):
+        others = others[is_a_count(table.numbers(others[:1], gaps=True)[:, 0]) :]
     if len(others) != 1:
         found = ", ".join(map(table.title, others[:6])) or "none"
         raise InputError(

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -25,7 +25,8 @@ _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 class Table:
     """`names` is empty without a header. `rows` are lines of text, with their numbers in `lines`.
 
-    `numeric` are the columns of numbers, and `sections` the rows at which LTspice starts a run.
+    `numeric` are the columns of numbers, and `sections` the rows at which LTspice starts a run,
+    with its headings. `blanks` are the lines below the header that hold delimiters alone.
     """
 
     source: str
@@ -37,8 +38,9 @@ class Table:
     names: list[str] = field(default_factory=list)
     units: list[str] = field(default_factory=list)
     has_a_comment_for_names: bool = False
-    sections: Sequence[int] = ()
+    sections: Mapping[int, str] = field(default_factory=dict)
     left_out: Sequence[int] = ()
+    blanks: Sequence[int] = ()
 
     def cells(self, row: int) -> list[str]:
         cells = split(self.rows[row], self.delimiter)
@@ -92,7 +94,7 @@ class Table:
             for row, cell in enumerate(cells):
                 values[row, place] = number(cell.replace(",", ".") if comma else cell, has_plain)
                 if np.isnan(values[row, place]) and not (
-                    gaps and (not cell or MISSING.fullmatch(cell))
+                    gaps and (not cell.strip("-") or MISSING.fullmatch(cell))
                 ):
                     found = f"'{cell[:40]}' is not a finite number" if cell else "the cell is empty"
                     raise InputError(
