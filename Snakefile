@@ -355,7 +355,7 @@ rule draw_model_figures:
 rule draw_selection_figures:
     """Figures 5 to 8 of the paper, the held-out error, and the sieve's rounds."""
     input:
-        results=result("comparison.nc", *["basis.nc"] * plan.seeks_accuracy),
+        results=result("comparison.nc", *["basis.nc"] * plan.is_sieved),
     output:
         [report(once(file), category="Selection") for file in figures("selection")],
     params:

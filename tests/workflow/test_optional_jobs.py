@@ -108,3 +108,10 @@ def test_a_silent_console_is_told_that_work_goes_on(monkeypatch, capfd):
             time.sleep(0.01)
             heard += capfd.readouterr().err
     assert "still working after" in heard
+
+
+def test_a_black_box_grows_its_basis_and_regresses(tmp_path):
+    run(tmp_path, "init", "black_box")
+    assert "warning" not in run(tmp_path, "regress", "study.yaml", "--update")
+    assert (tmp_path / "results/black_box/figures/accuracy.png").exists()
+    assert "warning" not in run(tmp_path, "regress", "study.yaml")

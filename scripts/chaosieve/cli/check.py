@@ -69,6 +69,9 @@ def _description(plan: Plan) -> dict[str, str]:
             "samples": f"{count}, and {sizes.holdout} held out, at {sizes.times} times",
             "methods": ", ".join(settings["selection"]["methods"]),
         }
+    elif study.typed.is_sieved:
+        methods = ", ".join(settings["selection"]["methods"])
+        rows |= {"basis": "grown by cross-validation", "methods": methods}
     if settings["time"] is None:
         rows = {"model": rows["model"]}
     if band := settings["frequency_response"]:

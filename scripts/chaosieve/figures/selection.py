@@ -117,16 +117,13 @@ def accuracy(comparison: xarray.Dataset, basis: xarray.Dataset) -> Figure:
         )
         if "holdout_spread_error" in own:
             axis.plot(own["q"], forms["holdout_spread_error"], color=COLOURS[0], label="fresh runs")
+        if "surrogate_spread_error_lower" in own:
             ends = [own[f"surrogate_spread_error{end}"] for end in ("_lower", "", "_upper")]
             style = {"color": COLOURS[1], "marker": "o", "markevery": [1], "markersize": 4}
             axis.plot([own["surrogate_terms"]] * 3, ends, label="surrogate", **style)
-        axis.axhline(
-            own["required_accuracy"].item(),
-            color="black",
-            linestyle="--",
-            linewidth=0.8,
-            label="accuracy",
-        )
+        if "required_accuracy" in own:
+            line = {"color": "black", "linestyle": "--", "linewidth": 0.8}
+            axis.axhline(own["required_accuracy"].item(), label="accuracy", **line)
         axis.set(xscale="log", xlabel=TERMS, ylabel="spread error")
         axis.xaxis.set(major_formatter="{x:g}", minor_locator=NullLocator())
         logarithmic(axis)
