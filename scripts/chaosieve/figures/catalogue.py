@@ -76,7 +76,7 @@ FIGURES = {
         "surrogate",
         ("statistics",),
         "Which tolerances matter: each parameter's share of the variance over the "
-        "whole run, and the leading total Sobol indices over time.",
+        "whole run, and for a curve the leading total Sobol indices over time.",
     ),
     "quantile_bands": Entry(
         "surrogate",

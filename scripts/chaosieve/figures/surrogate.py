@@ -31,10 +31,9 @@ def statistics(result: xarray.Dataset) -> Figure:
 def sobol_indices(
     result: xarray.Dataset, surrogate: xarray.Dataset, comparison: xarray.Dataset, smooth: bool
 ) -> Figure:
-    figure, rows = panels(result, 2)
-    for ((bars, curves), own), error in zip(
-        rows, spread_errors(surrogate, comparison), strict=False
-    ):
+    figure, rows = panels(result, 1, width=5) if _dot(result) else panels(result, 2)
+    for (axes, own), error in zip(rows, spread_errors(surrogate, comparison), strict=False):
+        bars, curves = axes[0], axes[-1]
         doubts = np.asarray(own.get("sobol_error", np.nan * own["sobol_total"][:, 0]))
         if by_runs := np.isfinite(doubts).all():
             curves.set_title("from quasi-random runs", loc="right", color="#555555", fontsize=8)
@@ -51,10 +50,18 @@ def sobol_indices(
         bars.barh(places + 0.2, first[order], 0.4, color=COLOURS[5], label="first order")
         if by_runs:
             bars.errorbar(total[order], places - 0.2, None, 2 * doubts[order], "none", "black", 0.8)
+        elif smooth and "sobol_total_lower" in surrogate:
+            ends = (
+                surrogate[f"sobol_total_{end}"].sel(output=own["output"])
+                for end in ("lower", "upper")
+            )
+            bars.hlines(places - 0.2, *(end.values[order] for end in ends), "black", linewidth=0.8)
         bars.set_yticks(places, names)
         bars.invert_yaxis()
         bars.set_xlabel("share of the variance")
         bars.legend(loc="lower right")
+        if _dot(own):
+            continue
         varies = own["standard_deviation"] > 1e-8 * own["standard_deviation"].max()
         indices = own["sobol_total"].values[order[:_MOST_CURVES]]
         label = "total Sobol index"
@@ -98,6 +105,8 @@ def quantile_bands(result: xarray.Dataset) -> Figure:
         axis.plot(own["time"], median, "k-", linewidth=0.7, marker=_dot(own), label="median")
         _name_source(axis, own)
         axis.set(xlabel=labelled("time", own), ylabel=labelled(own["output"].item(), own))
+        if _dot(own):
+            axis.set(xlabel="", xticks=[])
         axis.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
