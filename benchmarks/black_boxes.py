@@ -124,7 +124,7 @@ def main(names: list[str]) -> None:
         for count in MODELS[name][1]:
             own, peer, degrees = np.array([errors(model, count, seed) for seed in SEEDS]).T
             means = np.exp(np.log([own, peer]).mean(axis=1))
-            ratio, won = f"{means[1] / means[0]:.2g}", f"{np.sum(own <= peer)} of {len(SEEDS)}"
+            ratio, won = f"{means[1] / means[0]:.1f}", f"{np.sum(own <= peer)} of {len(SEEDS)}"
             rows.append(
                 [
                     name,

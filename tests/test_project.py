@@ -79,8 +79,12 @@ def test_the_references_name_every_key(page, names):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_commands_in_the_docs_are_valid(page):
-    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists(), target
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / (name or page.name)
+        assert target.exists(), name
+        if anchor:
+            titles = re.findall(r"(?m)^#+ (.*)", target.read_text().lower())
+            assert anchor in [re.sub(r"[^\w -]", "", own).replace(" ", "-") for own in titles]
     for line in "".join(code_blocks(page, "sh")).splitlines():
         words = shlex.split(line.split(" -- ")[0], comments=True)
         if words[:1] == ["chaosieve"]:
