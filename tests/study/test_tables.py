@@ -128,6 +128,13 @@ def test_a_signal_table(saved):
             signal(text)
 
 
+@pytest.mark.parametrize("header", ["", "y1,y2\n"])
+def test_values_that_count_the_rows_by_chance_are_kept(saved, header):
+    rows = [[i, 2 * i] for i in range(1, 8)]
+    path = saved(header + "\n".join(f"{a},{b}" for a, b in rows))
+    assert values_in(path, 7, end=9).y[..., 0].tolist() == rows
+
+
 def test_a_unit_of_time_is_converted_or_warned_of(saved, caplog):
     path = saved("time [ms],u\n0,0\n500,1\n")
     assert signal_in(path, unit="s")[0].tolist() == [0, 0.5]

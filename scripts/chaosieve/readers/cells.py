@@ -15,6 +15,7 @@ MISSING = re.compile(
 )
 _SPACED_DECIMAL_COMMAS = re.compile(r"[^\s,]+(?:,\d[^\s,]*)?(?: +[^\s,]+(?:,\d[^\s,]*)?)+")
 _NAME_AND_UNIT = re.compile(r""""[^"]*"|[^\s,]+(?:\s+(?:\[[^]]*\]|\([^)]*\)|/\s+[^\s,]+))?""")
+_TWO_CELLS = re.compile(r"\..*,|,(?!\d{3}\.)[^,]*\.|,$")
 _WORKBOOKS = (".xlsx", ".xlsm")
 
 
@@ -82,7 +83,7 @@ def delimiter_of(lines: Sequence[str], single_column: bool) -> str | None:
         return found
     line = line.strip()
     has_one_cell = (
-        " " not in line and line.count(".") < 2 and all(own.count(",") < 2 for own in lines)
+        " " not in line and not _TWO_CELLS.search(line) and all(own.count(",") < 2 for own in lines)
     )
     if single_column and has_one_cell and "," not in lines[0]:
         names = [text for text in lines if not any(map(NUMERIC.fullmatch, text.split(",")))]

@@ -47,7 +47,11 @@ def id_columns(table: Table, taken: Collection[int]) -> list[int]:
 
 def _numbers_the_rows(table: Table) -> bool:
     """Whether the first column, whatever its name, gives each row its own of 1, 2, 3, ..."""
-    if len(table.rows) < _TOO_MANY_FOR_CHANCE or table.numeric[-1] == 0 or timed(table.names[0]):
+    if (
+        len(table.rows) < _TOO_MANY_FOR_CHANCE
+        or table.numeric[-1] == 0
+        or timed(table.names[0], loosely=True)
+    ):
         return False
     is_numbered = Ids.of(table.cells(row)[0] for row in range(_TOO_MANY_FOR_CHANCE)).numbers
     return bool(is_numbered) and is_a_count(sorted(Ids.of(table.texts(0)).numbers or [2]))

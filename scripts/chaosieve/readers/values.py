@@ -76,7 +76,7 @@ def read_values(path: Path, points: Points, need: Need, grid: Array | None = Non
 
     if netcdf_data.is_netcdf(path):
         return matched(_of_netcdf(path, need), str(path))
-    return read_table(path, need.keys, of_table, expects, single_column=True)
+    return read_table(path, need.keys, of_table, expects, single_column=need.end is None)
 
 
 def _has_more(table: Table, parameters: Sequence[str]) -> bool:

@@ -28,8 +28,8 @@ _NEARLY_A_NUMBER = re.compile(r"\(?[-+]?\d*\.\d+(?![\d.]).*")
 def _ids(table: Table, need: Need, taken: Sequence[int]) -> tuple[Ids | None, list[int]]:
     """And all columns that hold ids or an index."""
     columns = id_columns(table, taken)
-    if not table.names and len(table.numeric) > 1 and len(table.rows) > 3:
-        columns = [0] * (0 in table.numeric and is_a_count(table.numbers([0], gaps=True)[:, 0]))
+    if not table.names and len(table.rows) > 3 and need.id_column != "0" and _has_an_index(table):
+        columns = [0]
     if need.id_column in (None, "0"):
         return None if need.id_column else ids_of(table, taken)[0], columns
     labels = table.texts(column := column_of(table, need.id_column or ""))
@@ -38,6 +38,14 @@ def _ids(table: Table, need: Need, taken: Sequence[int]) -> tuple[Ids | None, li
             f"{table.source}: an id in {table.title(column)} occurs twice. Keep one run."
         )
     return Ids.of(labels), [column, *columns]
+
+
+def _has_an_index(table: Table) -> bool:
+    """A bare count beside numbers that are not whole."""
+    if 0 not in table.numeric or not table.cells(0)[0].isdecimal():
+        return False
+    numbers = table.numbers(table.numeric, gaps=True)
+    return is_a_count(numbers[:, 0]) and bool((numbers % 1 > 0).any())
 
 
 def of_wide(table: Table, need: Need, inputs: dict[str, int]) -> Runs:
