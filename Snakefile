@@ -22,7 +22,7 @@ result, at_each_point, once, figures = words.result, words.at_each_point, words.
 MODEL = "model", "variation"
 IN_TIME = "input", "time", "start", "solver.time", "solver.rtol", "solver.atol"
 AIMS = "accuracy", "galerkin", "validation.count"
-QUESTIONS = "measures", "measure_runs", "frequency_response", "units"
+QUESTIONS = "measures", "measure_runs", "min_yield", "units"
 FITS = "sieve.nc", "frequency.nc", "omp.nc", "lasso.nc", "weighted.nc", "corrected.nc"
 
 # The directives that all rules share.
@@ -308,13 +308,11 @@ rule compute_response:
 
 
 rule evaluate_measures:
-    """Distributions, yield, Sobol indices and worst cases. Those in time may use the fits."""
+    """Distributions, yield, Sobol indices and worst cases. A black box's take its fits."""
     input:
         samples=result(*["samples.nc"] * plan.measures_time),
         fits=result(*FITS * plan.measures_time),
         holdout=result(*["holdout.nc"] * plan.measures_time),
-        reduced=result(*["reduced.nc"] * plan.measures_time),
-        reduced_band=result("reduced_band.nc"),
     output:
         at_each_point("measures.nc"),
     params:

@@ -12,10 +12,10 @@ import yaml
 
 from chaosieve.api import load_surrogate
 from chaosieve.cli.main import _parser, main
-from chaosieve.measures.definitions import IN_FREQUENCY, IN_TIME
 from chaosieve.project import example_names
 from chaosieve.results.regression import TOLERANCES
 from chaosieve.results.variables import VARIABLES
+from chaosieve.runs.quantity import IN_FREQUENCY, IN_TIME
 from chaosieve.selection.registry import METHODS
 from chaosieve.study import model_schema, question_schema, study_schema
 from chaosieve.study.parameter_schema import PARAMETERS

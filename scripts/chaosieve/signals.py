@@ -14,6 +14,8 @@ from chaosieve.arrays import Array
 
 # A knot that misses a time by rounding alone counts as on it, in any unit of time.
 _ROUNDING = 1e-14
+# On a piece that `longest_step` allows, a chirp's Taylor series of this length is exact.
+_CHIRP_TERMS = 14
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,23 @@ class TimeGrid:
     @property
     def times(self) -> Array:
         return self.edges[1:]
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """A signal on stretches without a knot, at the time tau into one of length L:
+
+    u = sum_k polynomial[k] (tau / L)^k + Re sum_j amplitudes[j] exp(rates[j] tau).
+    The last axis of `polynomial` and of `amplitudes` runs over the pieces.
+    """
+
+    polynomial: Array
+    rates: Array
+    amplitudes: Array
+
+    @classmethod
+    def of_polynomial(cls, polynomial: Array) -> "Pieces":
+        return cls(polynomial, np.empty(0, complex), np.empty((0, polynomial.shape[1]), complex))
 
 
 class Signal(ABC):
@@ -60,8 +79,20 @@ class Signal(ABC):
         """The constant at which u stays in the end, if it does."""
         return None
 
+    def next_change(self, time: float) -> float | None:
+        """The first time from `time` on at which u is not constant; None if there is none."""
+        return None
+
+    def held_from(self, time: float) -> "Signal":
+        """The same input without the edges that begin at or after `time`."""
+        return self
+
     @abstractmethod
-    def derivatives(self, times: Array, step: float, count: int) -> Array:
+    def pieces(self, starts: Array, lengths: Array) -> Pieces:
+        """Its closed form on stretches that hold no knot and keep to `longest_step`."""
+
+    @abstractmethod
+    def derivatives(self, times: Array, step: float | Array, count: int) -> Array:
         """step^k u^(k)(t) for k < count, with shape (count, time)."""
 
     def generator(self, step: float) -> Array:
@@ -126,7 +157,16 @@ class Sinusoid(Signal):
     def level_at_last(self) -> float | None:
         return None if self.amplitude else self.offset
 
-    def derivatives(self, times: Array, step: float, count: int) -> Array:
+    def pieces(self, starts: Array, lengths: Array) -> Pieces:
+        if self.sweep:
+            factorials = np.cumprod([1.0, *range(1, _CHIRP_TERMS)])
+            series = self.derivatives(starts, lengths, _CHIRP_TERMS) / factorials[:, None]
+            return Pieces.of_polynomial(series)
+        amplitudes = -1j * self.amplitude * np.exp(1j * (self.phase + self.omega * starts))
+        offsets = np.full((1, len(starts)), self.offset)
+        return Pieces(offsets, np.array([1j * self.omega]), amplitudes[None])
+
+    def derivatives(self, times: Array, step: float | Array, count: int) -> Array:
         speed = (self.omega + self.sweep * times) * step
         angle = self.phase + (self.omega + self.sweep * times / 2) * times
         rows = [np.zeros(len(times)), self.amplitude * np.exp(1j * angle)]
@@ -146,7 +186,7 @@ class Sinusoid(Signal):
     def generator(self, step: float) -> Array:
         if self.sweep:
             # A chirp has no constant generator; on short steps its Taylor polynomial stands in.
-            return np.eye(14, k=1)
+            return np.eye(_CHIRP_TERMS, k=1)
         generator = np.eye(3 if self.offset else 2, k=1)
         generator[-1, -2] = -((self.omega * step) ** 2)
         return generator
@@ -195,7 +235,32 @@ class Exponentials(Signal):
             return None
         return self._level + sum(own[2].real for own in lasting)
 
-    def derivatives(self, times: Array, step: float, count: int) -> Array:
+    def next_change(self, time: float) -> float | None:
+        starts = [start for start, *_ in self._pieces if start >= time * (1 - _ROUNDING)]
+        return min(starts, default=None)
+
+    def held_from(self, time: float) -> Signal:
+        begun = [piece for piece in self._pieces if piece[0] < time * (1 - _ROUNDING)]
+        # A burst that has begun keeps the piece that takes over where it stops.
+        stops = {stop for _, stop, *_ in begun}
+        later = [piece for piece in self._pieces if piece[0] in stops and piece not in begun]
+        return Exponentials(self._level, begun + later, self.held)
+
+    def pieces(self, starts: Array, lengths: Array) -> Pieces:
+        rates = np.unique([rate for *_, rate in self._pieces if rate]).astype(complex)
+        levels = np.full((1, len(starts)), self._level, dtype=float)
+        amplitudes = np.zeros((len(rates), len(starts)), complex)
+        sides = starts * (1 + _ROUNDING)
+        for start, stop, size, rate in self._pieces:
+            holds = (sides >= start) & (sides < stop)
+            if rate:
+                elapsed = np.maximum(starts[holds] - start, 0.0)
+                amplitudes[np.searchsorted(rates, rate), holds] += size * np.exp(rate * elapsed)
+            else:
+                levels[0, holds] += size.real
+        return Pieces(levels, rates, amplitudes)
+
+    def derivatives(self, times: Array, step: float | Array, count: int) -> Array:
         return self._sum(times, times * (1 + _ROUNDING), step, count)
 
     def leaps(self, times: Array, step: float, count: int) -> Array:
@@ -221,7 +286,7 @@ class Exponentials(Signal):
         times, changes, widths = np.array(rows).T
         return times, changes, widths
 
-    def _sum(self, times: Array, sides: Array, step: float, count: int) -> Array:
+    def _sum(self, times: Array, sides: Array, step: float | Array, count: int) -> Array:
         """`sides` decide which pieces hold."""
         rows = np.zeros((count, len(times)))
         rows[:1] = self._level
@@ -260,7 +325,25 @@ class PiecewiseLinear(Signal):
     def is_zero(self) -> bool:
         return not self._values.any()
 
-    def derivatives(self, times: Array, step: float, count: int) -> Array:
+    def next_change(self, time: float) -> float | None:
+        starts, stops = self.knots[:-1], self.knots[1:]
+        is_ahead = (starts >= time * (1 - _ROUNDING)) | (stops > time * (1 + _ROUNDING))
+        edges = np.flatnonzero(is_ahead & (np.diff(self._values) != 0))
+        return max(float(starts[edges[0]]), time) if len(edges) else None
+
+    def held_from(self, time: float) -> Signal:
+        count = int(self.knots_before(np.array([time]))[0]) + 1
+        # An edge may have many points: it lasts while the signal goes on in its direction.
+        directions = np.sign(np.diff(self._values))
+        if 2 <= count <= len(directions) and directions[count - 2]:
+            count += int(np.cumprod(directions[count - 1 :] == directions[count - 2]).sum())
+        return PiecewiseLinear(self.knots[:count], self._values[:count], self.held)
+
+    def pieces(self, starts: Array, lengths: Array) -> Pieces:
+        polynomial = self.derivatives(starts, lengths, 2)
+        return Pieces.of_polynomial(polynomial if polynomial[1].any() else polynomial[:1])
+
+    def derivatives(self, times: Array, step: float | Array, count: int) -> Array:
         return self._on_pieces(self.knots_passed(times), times, step, count)
 
     def leaps(self, times: Array, step: float, count: int) -> Array:
@@ -274,7 +357,7 @@ class PiecewiseLinear(Signal):
         changes = np.concatenate([np.abs(self(np.zeros(1))), np.tile(changes[inside], 2)])
         return times, changes, np.append(0.0, np.tile((stops - starts)[inside], 2))
 
-    def _on_pieces(self, piece: Array, times: Array, step: float, count: int) -> Array:
+    def _on_pieces(self, piece: Array, times: Array, step: float | Array, count: int) -> Array:
         first, last = np.maximum(piece - 1, 0), np.minimum(piece, len(self.knots) - 1)
         elapsed = np.clip(times, self.knots[first], self.knots[last]) - self.knots[first]
         rows = np.zeros((max(count, 2), len(times)))

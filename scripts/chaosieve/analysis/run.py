@@ -106,9 +106,7 @@ def _stages(study: Study, done: Mapping[str, Dataset]) -> dict[str, Callable[[],
         ),
         "reduced_band": lambda: reduce_for_band(settings),
         "response": lambda: compute_response(settings, get("reduced_band")),
-        "measures": lambda: evaluate_measures(
-            settings, get("samples"), fits(), *map(get, ("holdout", "reduced", "reduced_band"))
-        ),
+        "measures": lambda: evaluate_measures(settings, get("samples"), fits(), get("holdout")),
     }
 
 

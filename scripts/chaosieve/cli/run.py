@@ -16,6 +16,7 @@ from chaosieve.cli.outdated import jobs_to_run
 from chaosieve.cli.warm_start import warm_start
 from chaosieve.errors import ChaosieveError, InputError
 from chaosieve.project import ROOT
+from chaosieve.report.verdicts import shortfall_text
 from chaosieve.results.netcdf import read_result, stored_fingerprint
 from chaosieve.study.overrides import parse_assignment
 from chaosieve.study.preflight import (
@@ -24,7 +25,6 @@ from chaosieve.study.preflight import (
     loss_of,
     require_runnable,
 )
-from chaosieve.wording import chance
 from chaosieve.workflow.folder import claim, require_owner
 from chaosieve.workflow.plan import Job, Plan
 from chaosieve.workflow.request import CONFIG_KEY, Request
@@ -36,6 +36,7 @@ _INQUIRY = re.compile(
 )
 _OURS = re.compile(r"-[Csd]|--(config|configfiles?|snakefile|directory)(=.*)?")
 _TAIL = 15
+_OF_THE_VERDICT = ("min_yield", "yield_verdict", "joint_yield", "provable_yield")
 _SWEPT = ("comparison", "response", "measures")
 
 
@@ -61,13 +62,9 @@ def _misses_its_yield(plan: Plan) -> bool:
         for job in plan.find("measures.nc", point) if least else ():
             if stored_fingerprint(path := Path(job.outputs[0])) != job.fingerprint:
                 continue  # it was not among the targets
-            if (reached := float(read_result(path, ["joint_yield"])["joint_yield"])) < least:
+            if shortfall := shortfall_text(read_result(path, _OF_THE_VERDICT)):
                 where = f"at {plan.sweep.label(point)}: " if point else ""
-                print(
-                    f"error: {where}the yield of {chance(reached)} is below `min_yield`, "
-                    f"{chance(least)}.",
-                    file=sys.stderr,
-                )
+                print(f"error: {where}{shortfall}", file=sys.stderr)
                 missed = True
     return missed
 

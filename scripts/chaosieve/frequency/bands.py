@@ -1,6 +1,6 @@
 """Quantiles of gain and phase over the parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,7 +30,13 @@ class Bands:
     unstable: int
 
 
-def bands(transfer: Transfer, points: Array, levels: Sequence[float]) -> Bands:
+def bands(
+    transfer: Transfer,
+    points: Array,
+    levels: Sequence[float],
+    unstable: Callable[[Array, Array], Array],
+) -> Bands:
+    """`unstable` says which points are, given those whose poles in `transfer` seem so."""
     nominal, turned = _nominal_curve(transfer)
     gains, phases = np.empty((2, *nominal.shape, len(points)), np.float32)
     stable, progress = np.empty(len(points), bool), Progress("frequency responses")
@@ -41,7 +47,7 @@ def bands(transfer: Transfer, points: Array, levels: Sequence[float]) -> Bands:
         ratios = np.moveaxis(np.where(nominal == 0, batch.values, batch.values * inverse), 0, -1)
         gains[..., batch.rows] = decibels(ratios)
         phases[..., batch.rows] = np.angle(ratios.astype(np.complex64))
-        stable[batch.rows] = ~batch.unstable
+        stable[batch.rows] = ~unstable(points[batch.rows], batch.unstable)
     if stable.sum() < _PARTS:
         raise ModelError("nearly all samples are unstable. Narrow the distributions.")
     if not stable.all():

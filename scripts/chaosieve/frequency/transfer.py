@@ -44,7 +44,6 @@ class Transfer:
         omegas: Array,
         poles: Spectrum | None = None,
     ) -> None:
-        self.knows_stability = True
         self.spectrum = poles or nominal_spectrum(balanced(system))
         self.system, self.omegas = balanced(system).with_inputs(columns), omegas
         self.is_dense = system.states <= FULL_MATRICES_UP_TO
@@ -83,18 +82,14 @@ class Transfer:
             values[samples, nodes] = pencils.at(samples, 1j * self.omegas[nodes])
             yield Batch(rows, pencils, values, poles, self._any_unstable(poles))
 
-    def unstable(self, points: Array) -> Array:
-        """For each point, whether it clearly is. A large model's are not looked at."""
-        return self._any_unstable(self._by_modes(points, None)[1])
-
     def _any_unstable(self, poles: Array) -> Array:
         known, sizes = self.spectrum, np.abs(poles)
         floor = known.is_marginal * POLE_ACCURACY * max(known.fastest, self._shift)
         finite = sizes < _FURTHEST_POLE * known.fastest
         growing = finite & (poles.real > np.maximum(POLE_ACCURACY * sizes, floor))
-        return np.asarray(growing.any(axis=1)) & self.knows_stability
+        return np.asarray(growing.any(axis=1))
 
-    def _by_modes(self, points: Array, pencils: Pencils | None) -> tuple[Array, Array]:
+    def _by_modes(self, points: Array, pencils: Pencils) -> tuple[Array, Array]:
         if self.is_dense:
             if not isinstance(pencils, DensePencils):
                 pencils = DensePencils(self.system, points)

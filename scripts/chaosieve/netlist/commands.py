@@ -107,9 +107,10 @@ def _transient(card: Card, scope: Scope) -> Transient:
     step, end, *more = [0.0, *times] if len(times) == 1 else times or [0.0, 0.0]
     if end <= 0 or step < 0:
         raise ValueError("it needs a positive end. Write it as in `.tran 1u 5m`")
-    if more and more[0]:
-        scope.context.reading.ignore(card, "its start, as outputs begin at 0")
-    return Transient(end, step, frozenset(flags))
+    start = more[0] if more else 0.0
+    if not 0 <= start < end:
+        scope.context.reading.ignore(card, "its start, which is not before its end")
+    return Transient(end, step, frozenset(flags), start)
 
 
 def _band(fields: Sequence[str], scope: Scope) -> dict[str, object]:

@@ -21,11 +21,12 @@ _INSTEAD = "Give the source a plain value, and the study a table under `input`"
 
 @dataclass(frozen=True)
 class Transient:
-    """What `.tran` says; a `step` of 0 is none."""
+    """What `.tran` says; a `step` of 0 is none. Measures are taken from `start` on."""
 
     end: float
     step: float = 0.0
     flags: frozenset[str] = frozenset()
+    start: float = 0.0
 
 
 def source_of(

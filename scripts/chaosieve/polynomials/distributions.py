@@ -36,6 +36,10 @@ class Distribution(ABC):
         return getattr(self, "lower", -np.inf), getattr(self, "upper", np.inf)
 
     @property
+    def open_ends(self) -> tuple[bool, bool]:
+        return open_ends_of(*self.support)
+
+    @property
     def title(self) -> str:
         return self.kind
 
@@ -265,6 +269,12 @@ class TruncatedNormal(Normal):
         nodes = (edges[:-1, None] + np.diff(edges)[:, None] * (unit_nodes + 1) / 2).ravel()
         roots = np.sqrt(np.tile(unit_weights, 24)) * np.exp((mode**2 - nodes**2) / 4)
         return stieltjes(nodes, roots, count)
+
+
+def open_ends_of(lower: float, upper: float) -> tuple[bool, bool]:
+    """Whether each end of this support is no bound. The zero of a half-line is none."""
+    is_half_line = np.isinf([lower, upper]).any() and min(abs(lower), abs(upper)) < 1e-300
+    return bool(np.isinf(lower) or is_half_line), bool(np.isinf(upper) or is_half_line)
 
 
 def stieltjes(nodes: Array, roots: Array, count: int) -> tuple[Array, Array]:

@@ -25,13 +25,19 @@ _COUNTS_SHARED = 32
 @dataclass(frozen=True)
 class General(Distribution):
     """`arguments` are SciPy's shapes, location and scale. `quantiles` take their place if given,
-    and stand at `TABULATED_SCORES`.
+    and stand at `TABULATED_SCORES`. Such a table ends, even where the law that it is of does not;
+    `open_tails` says where.
     """
 
     kind = "general"
     name: str
     arguments: tuple[float, ...] = ()
     quantiles: tuple[float, ...] = ()
+    open_tails: tuple[bool, bool] = (False, False)
+
+    @property
+    def open_ends(self) -> tuple[bool, bool]:
+        return self.open_tails if self.quantiles else super().open_ends
 
     @property
     def title(self) -> str:

@@ -13,10 +13,11 @@ import numpy as np
 from scipy import sparse
 
 from chaosieve.arrays import Array, Sparse, blocks
+from chaosieve.solvers.energy import EnergyForm
 from chaosieve.solvers.factors import Factors
 from chaosieve.system.balancing import balanced, scales_of
 from chaosieve.system.parametric import ParametricMatrix, RandomSystem
-from chaosieve.system.symmetry import is_symmetric, mirroring_factors, passive_signs
+from chaosieve.system.symmetry import is_symmetric
 
 _LEAST_STORAGE = 1e-9
 
@@ -32,38 +33,33 @@ class Projection:
         self.order = 2 if _keeps_second_order(self.system) else 1
         self.size = n = system.states // self.order
         typical = self.system.at(system.typical_points(1)[0])
-        self._matrices = [typical.E, -typical.A]
-        if self.order == 2:
-            self._rates = typical.E.diagonal()[:n]
-            self._velocities = self._rates / typical.A.diagonal(n)
-            scale = sparse.diags_array(self._velocities)
-            damping = typical.E[n:, :n] - typical.A[n:, n:] @ scale
-            self._matrices = [typical.E[n:, n:] @ scale, damping, -typical.A[n:, :n]]
-        ends, (equations, states) = [self._matrices[0], self._matrices[-1]], scales_of(system)
-        signs, as_written = passive_signs(*ends), states[:n] / equations[-n:]
-        self._factors = [signs * as_written]
-        mirroring = mirroring_factors(ends)
-        if mirroring is not None and np.ptp(np.log(mirroring / as_written)) > 1e-6:
-            self._factors.insert(0, signs * mirroring)
-        rows = sparse.diags_array(self._factors[0])
+        self.energy = EnergyForm(typical, self.order == 2)
+        self._matrices = self.energy.typical_matrices
+        equations, states = scales_of(system)
+        self.scalings = self.energy.scalings(states[:n] / equations[-n:])
+        rows = sparse.diags_array(self.scalings[0])
         self.is_symmetric = all(is_symmetric(rows @ own) for own in self._matrices)
 
     def weighings(self, shift: float) -> Iterator[Weighing]:
         """From the surest to the most general."""
-        yield from (partial(np.multiply, factors) for factors in self._factors)
+        yield from (partial(np.multiply, factors) for factors in self.scalings)
         # With the inverse pencil, neither the order of the equations nor their scale matters.
         pencil = sum(shift**power * own for power, own in enumerate(self._matrices[::-1]))
         solve = Factors(pencil, many=True)
         yield lambda directions: solve.transposed(directions.T).T
 
-    def __call__(self, directions: Array, weighing: Weighing) -> RandomSystem:
-        """Nested: `leading` gives the model of fewer directions."""
+    def bases(self, directions: Array, weighing: Weighing) -> tuple[list[Array], list[Array]]:
+        """The diagonal blocks of W and of V."""
         right = directions / np.linalg.norm(directions, axis=1, keepdims=True)
         left = weighing(right)
         storage = np.abs(left @ (self._matrices[0] @ right[0])).max() or np.abs(left).max()
-        lefts, rights = [left / storage], [right]
-        if self.order == 2:
-            lefts, rights = [right / self._rates, *lefts], [right, right * self._velocities]
+        if self.order == 1:
+            return [left / storage], [right]
+        return [right / self.energy.rates, left / storage], [right, right * self.energy.velocities]
+
+    def __call__(self, directions: Array, weighing: Weighing) -> RandomSystem:
+        """Nested: `leading` gives the model of fewer directions."""
+        lefts, rights = self.bases(directions, weighing)
         full, ports = self.system, [[np.eye(size)] for size in self.system.D.shape]
         reduced = replace(
             full,
@@ -114,22 +110,20 @@ def _with_exact_kinematics(system: RandomSystem) -> RandomSystem:
 def _projected(
     matrix: ParametricMatrix, lefts: list[Array], rights: list[Array]
 ) -> ParametricMatrix:
-    """`lefts` and `rights` are the blocks of a block-diagonal W and V."""
-    rows, columns = (
-        blocks(n, n // len(own)) for n, own in zip(matrix.shape, (lefts, rights), strict=True)
-    )
-
-    def project(term: Sparse) -> Array:
-        return np.block(
-            [
-                [_product(w, term[i, j], v) for j, v in zip(columns, rights, strict=True)]
-                for i, w in zip(rows, lefts, strict=True)
-            ]
-        )
-
     shape = sum(map(len, lefts)), sum(map(len, rights))
-    return ParametricMatrix.from_terms(
-        shape, ((k, project(own)) for k, own in matrix.terms.items())
+    terms = ((key, projected(term, lefts, rights)) for key, term in matrix.terms.items())
+    return ParametricMatrix.from_terms(shape, terms)
+
+
+def projected(matrix: Sparse, lefts: list[Array], rights: list[Array]) -> Array:
+    """W M V', where `lefts` and `rights` are the blocks of a block-diagonal W and V."""
+    rows = blocks(matrix.shape[0], matrix.shape[0] // len(lefts))
+    columns = blocks(matrix.shape[1], matrix.shape[1] // len(rights))
+    return np.block(
+        [
+            [_product(w, matrix[i, j], v) for j, v in zip(columns, rights, strict=True)]
+            for i, w in zip(rows, lefts, strict=True)
+        ]
     )
 
 

@@ -132,7 +132,8 @@ def _bounds(surrogate: xarray.Dataset, parameters: Sequence[tuple[str, float]]) 
 
 def notes_on(results: Mapping[str, xarray.Dataset]) -> list[str]:
     """What a study chose for itself."""
-    notes = json.loads(results["response"].attrs["notes"]) if "response" in results else []
+    noted = (results[name] for name in ("measures", "response") if name in results)
+    notes = [note for result in noted for note in json.loads(result.attrs.get("notes", "[]"))]
     if (reduced := results.get("reduced")) is not None:
         if failure := reduced.attrs["failure"]:
             notes.append(f"The model cannot be reduced: {failure}. All runs are of the full one.")

@@ -19,7 +19,7 @@ from chaosieve.figures.catalogue import FIGURES, MOST_OUTPUTS, YIELD_AXIS, capti
 from chaosieve.figures.fonts import families_for, names_in
 from chaosieve.report.findings import findings_of, listed, notes_on
 from chaosieve.report.summary import response_text, summary_text
-from chaosieve.report.verdicts import verdicts_of, worst_points, yield_text
+from chaosieve.report.verdicts import demand_text, verdicts_of, worst_points, yield_text
 from chaosieve.results.atomic import write_text
 from chaosieve.results.netcdf import stored_warnings
 from chaosieve.selection.registry import METHODS
@@ -79,6 +79,7 @@ def write_report(
         is_the_papers=is_the_papers,
         verdicts=[] if measures is None else verdicts_of(measures),
         joint_yield="" if measures is None else yield_text(measures),
+        demand="" if measures is None else demand_text(measures),
         worst_points=[] if measures is None else worst_points(measures, _MOST_PARAMETERS),
         response=response_text(results["response"]) if "response" in results else "",
         notes=notes,

@@ -10,6 +10,7 @@ from chaosieve.wording import chance, percent
 
 _SOURCES = {"full": "the full model", "reduced": "the reduced model", "surrogate": "the surrogate"}
 _ROUGH_SHARES = 0.03
+_VISIBLE = 0.02  # of a measure's deviation
 
 
 @dataclass(frozen=True)
@@ -33,21 +34,61 @@ def verdicts_of(measures: xarray.Dataset) -> list[Verdict]:
 
 
 def yield_text(measures: xarray.Dataset) -> str:
-    """Empty if there are no limits and no run is unstable."""
+    """Empty if there are no limits, and every run has a result."""
     limited = np.isfinite([measures["lower_limit"], measures["upper_limit"]]).any()
-    if not (limited or measures["unstable_runs"]):
+    if not (limited or measures["joint_yield"] < 1 or "yield_verdict" in measures):
         return ""
     lower, value, upper = (float(measures[f"joint_yield{end}"]) for end in ("_lower", "", "_upper"))
-    runs = int(measures["runs"])
+    runs = _runs_text(measures)
     if value == 1:
-        return f"above {chance(lower)}: none of {runs:,} runs failed"
+        return f"above {chance(lower)}: none of {runs} failed"
     if value == 0:
-        return f"below {chance(upper)}: all of {runs:,} runs failed"
-    return f"{chance(value)} (95% interval {chance(lower)} to {chance(upper)}, by {runs:,} runs)"
+        return f"below {chance(upper)}: all of {runs} failed"
+    return f"{chance(value)} (95% interval {chance(lower)} to {chance(upper)}, by {runs})"
+
+
+def demand_text(measures: xarray.Dataset) -> str:
+    """What became of `min_yield`; empty without one."""
+    if "yield_verdict" not in measures:
+        return ""
+    return f"the least yield of {chance(float(measures['min_yield']))} is {_verdict_word(measures)}"
+
+
+def shortfall_text(measures: xarray.Dataset) -> str:
+    """Why a study with `min_yield` fails a build; empty if it does not.
+
+    An undecided one does if its best estimate falls short, or if no outcome could have decided it.
+    """
+    least, reached = float(measures["min_yield"]), float(measures["joint_yield"])
+    if _verdict_word(measures) == "met":
+        return ""
+    if reached < least:
+        return f"the yield of {chance(reached)} is below `min_yield`, {chance(least)}."
+    if _verdict_word(measures) == "missed":
+        return "the worst case fails, so the yield is below `min_yield`, 100%."
+    if (provable := float(measures["provable_yield"])) < least:
+        return (
+            f"the runs are too few to show `min_yield`, {chance(least)}: they can show "
+            f"{chance(provable)} at most."
+        )
+    return ""
+
+
+def _verdict_word(measures: xarray.Dataset) -> str:
+    return str(measures["yield_verdict"].item())
+
+
+def _runs_text(measures: xarray.Dataset) -> str:
+    runs, source = f"{int(measures['runs']):,} runs", str(measures["source"].values[0])
+    if source == "full" or "true_runs" not in measures:
+        return runs
+    return f"{runs} of {_SOURCES[source]} and {int(measures['true_runs']):,} true ones"
 
 
 def summary_lines(measures: xarray.Dataset) -> list[str]:
     lines = [f"yield: {text}"] if (text := yield_text(measures)) else []
+    if text := demand_text(measures):
+        lines.append(f"  {text}")
     for own in verdicts_of(measures):
         lines.append(f"{own.name} ({own.kind}): nominal {own.nominal}; 95% of runs {own.central}")
         if own.limits:
@@ -78,6 +119,8 @@ def _verdict(own: xarray.Dataset) -> Verdict:
         numbers = np.array(values, dtype=float)
         if np.isnan(numbers).any():
             return "none"
+        if np.isinf(numbers).all() and np.ptp(np.sign(numbers)) == 0:
+            return "infinite" if numbers[0] > 0 else "minus infinity"
         text = " to ".join(f"{float(f'{x:.{digits}g}'):.{max(digits, 6)}g}" for x in numbers)
         return text + (unit if unit in ("", "%") else f" {unit}")
 
@@ -101,9 +144,11 @@ def _verdict(own: xarray.Dataset) -> Verdict:
         source += f", which errs by {percent(min(error / deviation, 10.0))} of the deviation"
     unconfirmed = "" if own["confirmed"] else ", not confirmed on the full model"
     least_run, most_run = own["readings"].min(), own["readings"].max()
-    if max(own["lowest"] - least_run, most_run - own["highest"]) > 0.02 * deviation + 2 * error:
+    slack = _VISIBLE * deviation + 2 * error
+    if own["lowest"] > least_run + slack or own["highest"] < most_run - slack:
         unconfirmed += f" (runs beyond the searched range give {amount(least_run, most_run)})"
-    if own["unstable_runs"] or own["missing_runs"]:
+    meets_instability = "unstable_at" in own and own["unstable_at"].notnull().any()
+    if own["unstable_runs"] or own["missing_runs"] or meets_instability:
         unconfirmed += ", among the runs that have a value"
     return Verdict(
         name=own["measure"].item(),

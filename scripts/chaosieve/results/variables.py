@@ -122,6 +122,12 @@ VARIABLES = {
     "source_error": ("measure", "root-mean-square error of the source's values"),
     "missing_runs": ("measure", "stable runs in which the measure does not exist"),
     "unstable_runs": ("", "runs that are unstable"),
+    "true_runs": ("", "runs of the true model behind the chances"),
+    "failed_runs": ("", "true runs that gave no result"),
+    "min_yield": ("", "yield that the study asks for"),
+    "yield_verdict": ("", "whether that yield is met, missed or undecided"),
+    "provable_yield": ("", "highest yield that the runs could show, if none failed"),
+    "unstable_at": ("parameter", "an unstable point that the search for worst cases met"),
     **{
         name + end: (dimensions, words + meaning)
         for name, dimensions, meaning in (

@@ -11,6 +11,7 @@ _USUAL_KRYLOV_SIZE = 30
 _STEPPING = 0.4
 FLOPS = 3e10  # of dense products, in a nominal second
 FUNCTION_CALL = 0.01
+MODAL_TERM = 1e-7  # one mode at one time, with what a search does with it
 
 
 def dense_run(states: int, times: int) -> float:
@@ -41,6 +42,16 @@ def dense_solve(states: int) -> float:
 
 def sparse_solve(states: int) -> float:
     return 6e-4 + 2e-6 * states**1.17
+
+
+def poles(states: int) -> float:
+    """All of them, of one sparse system, as dense eigenvalues."""
+    return 5e-3 + 2e-7 * states**2 + 5e-10 * states**3
+
+
+def modal_form(states: int, modes: int) -> float:
+    """With the solves that check it. `modes` are the states that its constraints leave."""
+    return 4e-6 + 4e-7 * modes**2 + 2e-9 * modes**3 + 3 * dense_solve(states)
 
 
 def modal_response(states: int, frequencies: int) -> float:

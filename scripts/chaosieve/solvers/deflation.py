@@ -48,6 +48,20 @@ class DenseSystems:
         e, a, c = (matrix.toarray()[None] for matrix in (system.E, system.A, system.C))
         return cls(e, a, system.B[None, None], c, system.D[None, None])
 
+    @classmethod
+    def joined(cls, batches: Sequence["DenseSystems"]) -> "DenseSystems":
+        sample_axes = {"E": 0, "A": 0, "B": 1, "C": 0, "D": 1}
+        return cls(
+            **{
+                name: np.concatenate([getattr(batch, name) for batch in batches], axis)
+                for name, axis in sample_axes.items()
+            }
+        )
+
+    def rows(self, samples: Array) -> "DenseSystems":
+        e, a, c = self.E[samples], self.A[samples], self.C[samples]
+        return DenseSystems(e, a, self.B[:, samples], c, self.D[:, samples])
+
 
 @dataclass(frozen=True, eq=False)
 class Step:

@@ -1,7 +1,7 @@
 """The poles of one system, and the index of a DAE."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, sparse
@@ -10,6 +10,7 @@ from chaosieve.arrays import Array
 from chaosieve.errors import ModelError
 from chaosieve.solvers.arnoldi import Arnoldi, Operator, norm
 from chaosieve.solvers.deflation import SINGULAR_PENCIL, DenseSystems, deflated, deflation_steps
+from chaosieve.solvers.energy import is_passive
 from chaosieve.solvers.factors import Factors, ShiftedFactors, SingularMatrixError, is_singular
 from chaosieve.system.linear import LinearSystem
 from chaosieve.system.symmetry import is_symmetric, mirroring_factors, passive_signs
@@ -47,8 +48,15 @@ class Spectrum:
 
 
 def spectrum(system: LinearSystem) -> Spectrum:
-    if system.states > DENSE_UP_TO:
-        return _searched_spectrum(system)
+    found = _searched_spectrum(system) if system.states > DENSE_UP_TO else _dense_spectrum(system)
+    if len(unstable_poles(found.poles)) and is_passive(system):  # so they are rounding
+        poles = np.minimum(found.poles.real, 0.0) + 1j * found.poles.imag
+        frontier = np.minimum(found.frontier.real, 0.0) + 1j * found.frontier.imag
+        return replace(found, poles=poles, frontier=frontier)
+    return found
+
+
+def _dense_spectrum(system: LinearSystem) -> Spectrum:
     poles, index = _dense_poles(system)
     if len(poles) and is_singular(system.A):
         poles[np.abs(poles).argmin()] = 0.0

@@ -2,6 +2,7 @@
 
 import json
 import logging
+from collections.abc import Callable
 
 import numpy as np
 from xarray import Dataset
@@ -13,12 +14,15 @@ from chaosieve.frequency.bands import bands
 from chaosieve.frequency.transfer import Transfer, usual_band
 from chaosieve.polynomials.statistics import QUANTILES
 from chaosieve.reduction.band import FLOOR, reduce_on_band
+from chaosieve.reduction.projection import Projection
 from chaosieve.results.reduced import reduced_dataset, system_of
 from chaosieve.results.variables import dataset
+from chaosieve.runs.screening import Screen
+from chaosieve.runs.stability import Stability
 from chaosieve.sampling.designs import draw_points
 from chaosieve.sampling.work import affordable
 from chaosieve.solvers.nominal import nominal_spectrum
-from chaosieve.solvers.poles import spectrum, unstable_poles
+from chaosieve.solvers.poles import spectrum
 from chaosieve.study.settings import Settings
 from chaosieve.system.balancing import balanced
 from chaosieve.wording import percent
@@ -35,41 +39,50 @@ def reduce_for_band(settings: Settings) -> Dataset:
     return result.assign_attrs(omega_min=omegas[0], omega_max=omegas[-1])
 
 
-def full_transfer(settings: Settings) -> Transfer:
+def _full_transfer(settings: Settings) -> Transfer:
     return Transfer(settings.system, list(settings.model.driven.values()), _omegas(settings))
 
 
-def reduced_transfer(settings: Settings, reduced: Dataset | None) -> Transfer | None:
-    """None if there is no such model, or if it is unstable where the full one is not."""
+def _reduced_transfer(settings: Settings, reduced: Dataset | None) -> Transfer | None:
+    """None if there is no such model."""
     if reduced is None or (system := system_of(reduced)) is None:
         return None
     omegas = np.geomspace(
         reduced.attrs["omega_min"], reduced.attrs["omega_max"], settings.band.points
     )
     columns = list(settings.model.driven.values())
-    own = spectrum(balanced(system).nominal)
-    transfer = Transfer(system, columns, omegas, own)
-    points = np.vstack([system.nominal_point, draw_points(system.parameters, 32, 0, "lhs")])
-    for point in points[transfer.unstable(points)][:2]:
-        if not len(unstable_poles(spectrum(balanced(settings.system).at(point)).poles)):
-            logger.info("The reduced model has false poles off the band; stability is not tested.")
-            transfer.knows_stability = False
-    return transfer
+    return Transfer(system, columns, omegas, spectrum(balanced(system).nominal))
+
+
+def _stability_test(
+    settings: Settings, has_own_poles: bool
+) -> tuple[Callable[[Array, Array], Array], float]:
+    """What `bands` takes, and its work for a run. The poles of a reduced model have no say."""
+    stability, parameters = Stability(Projection(settings.system)), settings.model.parameters
+    if not has_own_poles:
+        screen = Screen(stability, parameters, np.empty((0, len(parameters))))
+        return lambda points, _: screen.unstable(points), screen.work
+
+    def confirmed(points: Array, suspects: Array) -> Array:
+        return suspects & ~stability.passive(points) if suspects.any() else suspects
+
+    return confirmed, 0.0
 
 
 def compute_response(settings: Settings, reduced: Dataset | None) -> Dataset:
-    model, small = settings.model, reduced_transfer(settings, reduced)
-    transfer = small or full_transfer(settings)
+    model, small = settings.model, _reduced_transfer(settings, reduced)
+    transfer = small or _full_transfer(settings)
     size = len(transfer.omegas) * len(model.outputs) * len(model.driven)
     most = max(min(_MOST_RUNS, int(STORED_VALUES / size)), _FEWEST_RUNS)
-    count = settings.band.count or affordable(_WORK, transfer.work, _FEWEST_RUNS, most)
+    unstable, work = _stability_test(settings, has_own_poles=transfer.is_dense and not small)
+    count = settings.band.count or affordable(_WORK, max(transfer.work, work), _FEWEST_RUNS, most)
     if count * size > limits.ARRAY_ENTRIES:
         raise ModelError(
             f"its frequency response would hold {count * size:,} values. Lower "
             "`frequency_response.count` or `frequency_response.points`, or keep fewer outputs."
         )
     points = draw_points(model.parameters, count, settings.seed, "sobol", "response")
-    found = bands(transfer, points, QUANTILES)
+    found = bands(transfer, points, QUANTILES, unstable)
     if found.unstable and not settings.given("sampling.failed"):
         logger.warning(
             "%s of the runs are unstable, and are left out of the frequency response. Narrow the "

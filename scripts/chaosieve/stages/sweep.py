@@ -44,9 +44,11 @@ def collect_sweep(
         failed[point] = 0
         for name, variable in result.sel(listed).data_vars.items():
             if name not in variables:
-                blank = np.full(shape + variable.shape, np.nan)
+                is_text = variable.dtype.kind in "OU"
+                size = shape + variable.shape
+                blank = np.full(size, "", object) if is_text else np.full(size, np.nan)
                 variables[str(name)] = (*swept, *variable.dims), blank, variable.attrs
-            variables[str(name)][1][point] = variable.values
+            variables[str(name)][1][point] = variable.values[()]
     if failed.any():
         logger.warning("%d of the sweep's points failed; their values are missing.", failed.sum())
     missed = [point for point, own in results.items() if not np.all(own.get("accuracy_reached", 1))]

@@ -39,7 +39,7 @@ def with_function(model: Model, function: Any, time: Time | None) -> tuple[Model
     if not callable(function) or model.system:
         raise InputError("model: function: give a Python function, and no matrices beside it.")
     call = _caller(function, model, time)
-    first = call(nominal_point(model.parameters))
+    first = call(nominal_point(model.parameters), None)
     names = model.outputs or (tuple(first) if isinstance(first, Mapping) else ())
 
     def table(values: Any) -> Array:
@@ -70,13 +70,13 @@ def with_function(model: Model, function: Any, time: Time | None) -> tuple[Model
             "(time, output); or correct `time.points` and `outputs`."
         )
 
-    def run(points: Array, lenient: bool = False) -> Array:
-        y = np.empty((len(points), *shape))
+    def run(points: Array, lenient: bool = False, times: Array | None = None) -> Array:
+        y = np.empty((len(points), shape[0] if times is None else len(times), shape[1]))
         for sample in tracked(range(len(points)), "samples"):
-            values = table(call(points[sample]))
+            values = table(call(points[sample], times))
             if lenient and not np.isfinite(values).all():
-                values = np.full(shape, np.nan)
-            elif values.shape != shape or not np.isfinite(values).all():
+                values = np.full(y.shape[1:], np.nan)
+            elif values.shape != y.shape[1:] or not np.isfinite(values).all():
                 raise ModelError(
                     f"function: at {_where(model, points[sample])} it returns "
                     "NaN, an infinity or another shape. Mend it, narrow the distributions, or set "
@@ -87,7 +87,8 @@ def with_function(model: Model, function: Any, time: Time | None) -> tuple[Model
 
     outputs = tuple(map(str, names)) or default_outputs(shape[1])
     fitted = Time(end=time.end if time else 1.0, points=shape[0])
-    return replace(model, outputs=outputs, function=run), fitted
+    takes_times = bool(_takes_times(function, model))
+    return replace(model, outputs=outputs, function=run, takes_times=takes_times), fitted
 
 
 def _arguments(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
@@ -108,7 +109,8 @@ def _where(model: Model, values: Array) -> str:
 
 def _caller(
     function: Callable[..., Any], model: Model, time: Time | None
-) -> Callable[[Array], Any]:
+) -> Callable[[Array, Array | None], Any]:
+    """Calls the function at a point, and at other times than the study's if those are given."""
     arguments, times = _arguments(function), _takes_times(function, model)
     if times and time is None:
         raise InputError(f"analyse: time.end: the function takes `{times}`, so give `time`.")
@@ -125,8 +127,10 @@ def _caller(
             "and `t` for the times."
         )
 
-    def unchecked(values: Array) -> Any:
-        keywords: dict[str, Any] = {times: time.grid.times} if times and time else {}
+    def unchecked(values: Array, other_times: Array | None) -> Any:
+        keywords: dict[str, Any] = {}
+        if times and time:
+            keywords[times] = time.grid.times if other_times is None else other_times.copy()
         named: dict[str, Any] = dict(zip(model.parameters, values.tolist(), strict=True))
         defined = {key: float(own.evaluate(named)) for key, own in model.derived.items()}
         defined |= model.constants
@@ -139,9 +143,9 @@ def _caller(
             return function(keywords[times], point, **constants)
         return function(point, **constants, **keywords)
 
-    def call(values: Array) -> Any:
+    def call(values: Array, other_times: Array | None) -> Any:
         try:
-            result = unchecked(values)
+            result = unchecked(values, other_times)
         except Exception as error:  # the user's own, whose traceback they need
             error.add_note(f"The function was called at {_where(model, values)}.")
             raise

@@ -47,8 +47,10 @@ class Model:
     function: Callable[..., Array] | None = None
     """A black box that can be run: from (sample, parameter) to (sample, time, output).
 
-    With `lenient=True`, a run that fails is NaN and no error.
+    With `lenient=True`, a run that fails is NaN and no error. If it `takes_times`, it can be
+    asked for other `times` than the study's.
     """
+    takes_times: bool = False
 
     @property
     def driven(self) -> Mapping[str, int]:

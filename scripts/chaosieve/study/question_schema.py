@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from math import pi
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from chaosieve import limits
-from chaosieve.measures.definitions import IN_FREQUENCY, IN_TIME
 from chaosieve.readers.text import suggestion
+from chaosieve.runs.quantity import IN_FREQUENCY, IN_TIME
 from chaosieve.study.schema import Integer, Keyword, Positive, Real, Section, word
 
 logger = logging.getLogger(__name__)
@@ -55,6 +55,7 @@ class MeasureKeys(Section):
     output: str | None = None
     input: str | None = None
     at: Annotated[Real, Field(ge=0)] | None = None
+    between: tuple[Annotated[Real, Field(ge=0)], Positive] | None = None
     band: Annotated[Real, Field(gt=0, lt=1)] | None = None
     lower: Real | None = None
     upper: Real | None = None
@@ -74,6 +75,13 @@ class MeasureKeys(Section):
             }
         return data
 
+    @field_validator("between", mode="before")
+    @classmethod
+    def _two_ends(cls, ends: Any) -> Any:
+        if ends is not None and not (isinstance(ends, list | tuple) and len(ends) == 2):
+            raise ValueError("give its two ends, as in `between: [15m, 20m]`")
+        return ends
+
     @model_validator(mode="after")
     def _keys_fit_the_kind(self) -> "MeasureKeys":
         if (self.at is None) == (self.of in ("value", "gain")):
@@ -81,6 +89,10 @@ class MeasureKeys(Section):
             raise ValueError(
                 f"add `at`, {where}" if where else f"`{self.of}` takes no `at`; remove it"
             )
+        if self.between and self.of in ("value", "gain", "final"):
+            raise ValueError(f"`{self.of}` is taken at one point; remove `between`")
+        if self.between and self.between[0] >= self.between[1]:
+            raise ValueError("`between` must go from a lower to a higher value")
         if self.band and self.of != "settling_time":
             raise ValueError("only `settling_time` takes a `band`; remove it")
         if self.input and self.of in IN_TIME:

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from chaosieve.errors import InputError
-from chaosieve.measures.definitions import IN_FREQUENCY, IN_TIME, OF_A_STEP
 from chaosieve.readers.text import suggestion
+from chaosieve.runs.quantity import IN_FREQUENCY, IN_TIME, OF_A_STEP, OVER_A_WINDOW
 from chaosieve.signals import Signal
 from chaosieve.study.model import Model
-from chaosieve.study.question_schema import FrequencyResponse
+from chaosieve.study.question_schema import FrequencyResponse, MeasureKeys
 from chaosieve.study.study_schema import StudyFile
 
+_ROUNDING = 1e-9  # of the run's end
 _FREQUENCY_UNITS = {"s": "Hz", "ms": "kHz", "us": "MHz", "\N{MICRO SIGN}s": "MHz", "ns": "GHz"}
 
 
@@ -49,20 +50,10 @@ def question_settings(
         )
     if study.min_yield and not study.measures:
         raise InputError(f"{source}: min_yield: there is no yield without `measures`. Add some.")
-    measures = {}
-    for name, own in study.measures.items():
-        where = f"{source}: measures.{name}"
-        measures[name] = own.model_dump(exclude_none=True)
-        measures[name]["output"] = _one_of(own.output, outputs, where, "output")
-        if own.of in IN_FREQUENCY:
-            measures[name]["input"] = _one_of(own.input, list(model.driven), where, "input")
-        if own.of == "value" and not span[0] <= (own.at or 0) <= span[1] * (1 + 1e-9):
-            raise InputError(f"{where}.at: give a time from {span[0]:g} to {span[1]:g}.")
-        if own.of in OF_A_STEP and any(signal.level_at_last is None for signal in signals):
-            raise InputError(
-                f"{where}: `{own.of}` needs an input that ends at a constant, as a step does. "
-                "Change the input, or take `peak`."
-            )
+    measures = {
+        name: _measure_keys(keys, model, outputs, signals, span, f"{source}: measures.{name}")
+        for name, keys in study.measures.items()
+    }
     time_unit = study.time.unit if study.time else None
     frequency_unit = (band and band.unit) or _FREQUENCY_UNITS.get(time_unit or "")
     axes = {"time": time_unit, "frequency": band and frequency_unit}
@@ -74,6 +65,38 @@ def question_settings(
         "min_yield": study.min_yield,
         "units": {**model.units, **{key: unit for key, unit in axes.items() if unit}},
     }
+
+
+def _measure_keys(
+    measure: MeasureKeys,
+    model: Model,
+    outputs: Sequence[str],
+    signals: Sequence[Signal],
+    span: tuple[float, float],
+    where: str,
+) -> dict[str, Any]:
+    """One measure's keys, with its output, its input and its window filled in."""
+    keys = measure.model_dump(exclude_none=True, mode="json")
+    keys["output"] = _one_of(measure.output, outputs, where, "output")
+    if measure.of in IN_FREQUENCY:
+        return keys | {"input": _one_of(measure.input, list(model.driven), where, "input")}
+    first, last = span
+    latest = last * (1 + _ROUNDING)
+    if measure.at is not None and not first <= measure.at <= latest:
+        raise InputError(f"{where}.at: give a time from {first:g} to {last:g}.")
+    if measure.between and not (first <= measure.between[0] and measure.between[1] <= latest):
+        raise InputError(
+            f"{where}.between: give times from {first:g} to {last:g}, or raise `time.end`."
+        )
+    if measure.of in OF_A_STEP and any(signal.level_at_last is None for signal in signals):
+        raise InputError(
+            f"{where}: `{measure.of}` needs an input that ends at a constant, as a step does. "
+            "Change the input, or take `peak`."
+        )
+    transient = model.circuit.flat.commands.transient if model.circuit else None
+    if transient and 0 < transient.start < last and measure.of in OVER_A_WINDOW:
+        keys.setdefault("between", [transient.start, last])
+    return keys
 
 
 def _one_of(given: str | None, names: Sequence[str], where: str, key: str) -> str:

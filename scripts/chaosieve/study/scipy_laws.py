@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from chaosieve.errors import InputError
+from chaosieve.polynomials.distributions import open_ends_of
 from chaosieve.polynomials.general import TABULATED_SCORES, General, at_scores
 from chaosieve.study.parameter_schema import Ready
 
@@ -35,7 +36,8 @@ def _law(frozen: Any) -> Any:
     if not np.ptp(inverse(np.array([0.4321, 0.432101]))):
         raise ValueError("a discrete law has no polynomials. Run one study for each of its values")
     if hasattr(frozen, "icdf"):
-        return _general(type(frozen).__name__, SimpleNamespace(ppf=frozen.icdf, isf=frozen.iccdf))
+        as_frozen = SimpleNamespace(ppf=frozen.icdf, isf=frozen.iccdf, support=frozen.support)
+        return _general(type(frozen).__name__, as_frozen)
     kind, shapes = frozen.dist.name, (frozen.dist.shapes or "").replace(",", " ").split()
     is_scipys = type(getattr(stats, kind, None)) is type(frozen.dist)
     if not is_scipys:
@@ -81,5 +83,7 @@ def _general(kind: str, frozen: Any, arguments: tuple[float, ...] = ()) -> Ready
             f"this scipy.stats.{kind} has no variance, or one that no sample would show. Bound it "
             "with stats.truncate, or take its logarithm as the parameter"
         )
-    built = General(kind, arguments) if arguments else General(kind, (), (*quantiles.tolist(),))
-    return Ready(distribution=kind, built=built)
+    if arguments:
+        return Ready(distribution=kind, built=General(kind, arguments))
+    tails = open_ends_of(*map(float, frozen.support()))
+    return Ready(distribution=kind, built=General(kind, (), (*quantiles.tolist(),), tails))

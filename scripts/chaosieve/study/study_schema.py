@@ -160,7 +160,7 @@ class StudyFile(Section):
     accuracy: Accuracy | None = None
     frequency_response: FrequencyResponse | None = None
     measures: dict[str, MeasureKeys] = Field(default_factory=dict)
-    measure_runs: Annotated[Integer, Field(ge=32, le=limits.SAMPLE_COUNT)] | None = None
+    measure_runs: Annotated[Integer, Field(ge=32, le=limits.MEASURE_RUNS)] | None = None
     min_yield: Annotated[Real, Field(gt=0, le=1)] | None = None
     galerkin: bool = True
     basis: BasisChoice = BasisChoice()

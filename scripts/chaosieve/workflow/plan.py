@@ -11,8 +11,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from chaosieve.measures.definitions import IN_TIME
 from chaosieve.report.paper import is_the_papers
+from chaosieve.runs.quantity import IN_TIME
 from chaosieve.study.preflight import GALERKIN_RESULTS, makes
 from chaosieve.study.study import Study
 from chaosieve.study.sweep import Point, Sweep

@@ -8,8 +8,9 @@ import numpy as np
 
 from chaosieve.arrays import Array
 
-_ROUGHER = 4.0
-_BISECTIONS = 40
+_ROUGHER = 4.0  # how much smoother a cubic that leans to one side must be, to be preferred
+_BISECTIONS = 40  # of an interval, for a crossing
+_ON_A_POINT = 1e-6  # of a window: an end that is nearer to a point replaces it
 
 
 class Curves:
@@ -53,10 +54,17 @@ class Curves:
         found = np.where(outside.any(axis=1), found, self.times[0])
         return np.where(outside[:, -1], np.nan, found)
 
-    def root_mean_square(self) -> Array:
+    def mean(self) -> Array:
         if len(self.times) == 1:
-            return np.abs(self.y[:, 0])
-        return np.sqrt(np.trapezoid(self.y**2, self.times) / np.ptp(self.times))
+            return self.y[:, 0]
+        return np.trapezoid(self.y, self.times) / np.ptp(self.times)
+
+    def between(self, start: float, stop: float) -> "Curves":
+        """The part of the curves in this window, with a point on each of its ends."""
+        margin = _ON_A_POINT * (stop - start)
+        inside = (self.times > start + margin) & (self.times < stop - margin)
+        times = np.concatenate([[start], self.times[inside], [stop]])
+        return Curves(times, np.column_stack([self.at(start), self.y[:, inside], self.at(stop)]))
 
     def _crossings(self, j: Array, levels: Array) -> Array:
         cubics, share = self._cubics(j), np.zeros(len(j))

@@ -1,41 +1,44 @@
 """Total Sobol indices of measures: from a polynomial where one fits, and else from more runs."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from chaosieve.answers.measure import quantities_of
+from chaosieve.answers.sample import Sample
 from chaosieve.arrays import Array
-from chaosieve.measures.chances import WORK, Readings, read_all
-from chaosieve.measures.definitions import Gauge
 from chaosieve.polynomials.basis import Basis, Parameters, Vandermonde
 from chaosieve.progress import silence
+from chaosieve.runs.evaluator import evaluate_many
 from chaosieve.sampling.designs import draw_pairs
 from chaosieve.sampling.work import affordable
 from chaosieve.sieve.endings import Ending, Limits
 from chaosieve.sieve.growth import Growth
 from chaosieve.sieve.runs import Runs
 
-_AIM = 0.02  # spread error
-_GOOD_ENOUGH = 0.005  # of the variance
-_MOST_FITTED, _MOST_TERMS = 3072, 300
+_AIM = 0.02  # the spread error of a polynomial
+_GOOD_ENOUGH = 0.005  # of the variance that it may miss
+_MOST_FITTED = 3072  # runs
+_MOST_TERMS = 300
 _FEWEST_RUNS = 32
+_WORK = 5.0  # nominal seconds for Jansen's estimator
+_FEWEST_PAIRS = 8
+_MOST_PAIRS = 4096
 
 
-def total_indices(
-    gauges: Sequence[Gauge], readings: Readings, parameters: Parameters, seed: int
-) -> tuple[Array, Array]:
+def total_indices(sample: Sample) -> tuple[Array, Array]:
     """The indices (parameter, measure), and how far each measure's may be off."""
-    fits = [_by_polynomial(parameters, readings.points, own) for own in readings.values.T]
-    indices, errors = np.column_stack([own for own, _ in fits]), np.array([own for _, own in fits])
+    columns = sample.runs.values.T
+    fits = [_by_polynomial(sample.parameters, sample.points, values) for values in columns]
+    indices = np.column_stack([shares for shares, _ in fits])
+    errors = np.array([error for _, error in fits])
     if (errors > _GOOD_ENOUGH).any():
-        by_runs, scatter = _by_jansen(gauges, readings, parameters, seed)
-        better = scatter < errors
-        indices[:, better], errors[better] = by_runs[:, better], scatter[better]
+        by_runs, scatter = _by_jansen(sample)
+        is_better = scatter < errors
+        indices[:, is_better], errors[is_better] = by_runs[:, is_better], scatter[is_better]
     return indices, errors
 
 
 def _by_polynomial(parameters: Parameters, points: Array, values: Array) -> tuple[Array, float]:
-    """With the share of the variance that it misses on unseen runs."""
+    """One measure's indices, and the share of its variance that they miss on unseen runs."""
     exists = np.isfinite(values)
     points, values = points[exists], values[exists]
     if len(values) < _FEWEST_RUNS:
@@ -56,18 +59,16 @@ def _by_polynomial(parameters: Parameters, points: Array, values: Array) -> tupl
     return squares @ (fit.indices[1:] > 0) / variance, missed / variance + np.mean(~exists)
 
 
-def _by_jansen(
-    gauges: Sequence[Gauge], readings: Readings, parameters: Parameters, seed: int
-) -> tuple[Array, Array]:
-    """With twice the largest standard error."""
-    work = (len(parameters) + 1) * sum(own.work for own in gauges)
-    count = affordable(WORK / 2, work, 8, 4096)
-    first, second = draw_pairs(parameters, count, seed, "measures", 0)
-    mixed = [np.where(own, second, first) for own in np.eye(len(parameters), dtype=bool)]
-    values = read_all(gauges, readings.measures, np.concatenate([first, *mixed])).values
+def _by_jansen(sample: Sample) -> tuple[Array, Array]:
+    """The indices (parameter, measure), and twice each measure's largest standard error."""
+    parameters, evaluator = sample.parameters, sample.evaluator
+    count = affordable(_WORK, (len(parameters) + 1) * evaluator.work, _FEWEST_PAIRS, _MOST_PAIRS)
+    first, second = draw_pairs(parameters, count, sample.seed, "measures", 0)
+    mixed = [np.where(is_moved, second, first) for is_moved in np.eye(len(parameters), dtype=bool)]
+    points = np.concatenate([first, *mixed])
+    values = evaluate_many(evaluator, points, quantities_of(sample.measures)).values
     base, *others = np.ma.masked_invalid(values).reshape(-1, count, values.shape[1])
-    halves = (
-        (np.ma.stack(others) - base) ** 2 / 2 / np.ma.masked_invalid(readings.values).var(axis=0)
-    )
-    scatter = 2 * halves.std(axis=1).max(axis=0) / np.sqrt(count)
-    return np.minimum(halves.mean(axis=1).filled(np.nan), 1.0), scatter.filled(np.inf)
+    variances = np.ma.masked_invalid(sample.runs.values).var(axis=0)
+    shares = (np.ma.stack(others) - base) ** 2 / 2 / variances
+    scatter = 2 * shares.std(axis=1).max(axis=0) / np.sqrt(count)
+    return np.minimum(shares.mean(axis=1).filled(np.nan), 1.0), scatter.filled(np.inf)

@@ -1,0 +1,145 @@
+"""Cheaper evaluators than the true model, each tested on the very measures that it is used for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from chaosieve.answers.evidence import Evidence
+from chaosieve.answers.measure import Measure, quantities_of
+from chaosieve.arrays import Array
+from chaosieve.polynomials.basis import Parameters
+from chaosieve.runs.evaluator import Evaluator, deviations, evaluate_many
+from chaosieve.runs.reduced import Reducer
+from chaosieve.sampling.designs import draw_points
+
+FAITHFUL = 0.01  # of a measure's deviation
+_AIM = 0.002  # the same, for a root mean square under which single runs stay faithful
+_BEARABLE = 0.1  # and where the true model's own runs would be too few
+_BEARABLE_IN_A_FIT = 0.05  # whose error the interval covers, and the report states
+_DEAR = 0.02  # nominal seconds for a true run, from which they are too few
+_MIN_SPEEDUP = 2.0  # below this, a stand-in's error costs more than its runs save
+_WORK_OF_A_TEST = 3.0  # nominal seconds
+_FEWEST_TESTS = 12
+_MOST_TESTS = 32
+_FIRST_LESSONS = 6  # points from which a reduced model learns
+_LESSONS_IN_A_ROUND = 6
+_ROUNDS = 3  # of learning and testing
+
+
+@dataclass(frozen=True, eq=False)
+class StandIn:
+    """`tolerance` is the error, over a measure's deviation, on which it was accepted."""
+
+    evaluator: Evaluator
+    evidence: Evidence
+    tolerance: float
+
+
+class StandIns(Protocol):
+    """`lessons` are points at which a stand-in was built, and which cannot test it."""
+
+    lessons: Array
+
+    def best(self) -> StandIn | None:
+        """The cheapest that passes its test; None if the true model is the better choice."""
+
+    def refine(self, points: Array) -> bool:
+        """Learns from points at which the last one was wrong. False if it cannot."""
+
+
+class ReducedModels:
+    """Projections of a large model, which learn from any point that they are given."""
+
+    def __init__(
+        self, reducer: Reducer, truth: Evaluator, measures: Sequence[Measure], laws: Parameters
+    ) -> None:
+        self._reducer, self._truth, self._laws = reducer, truth, laws
+        self._quantities = quantities_of(measures)
+        self._batches, self._least_work = 0, 0.0
+        self.lessons = np.empty((0, len(laws)))
+        self._learn(self._fresh_points(_FIRST_LESSONS))
+
+    def best(self) -> StandIn | None:
+        count = int(np.clip(_WORK_OF_A_TEST / self._truth.work, _FEWEST_TESTS, _MOST_TESTS))
+        best, least_error = None, np.inf
+        for round_number in range(_ROUNDS):
+            found = self._tested(self._fresh_points(count))
+            if found is None:
+                break
+            evaluator, evidence = found
+            error = relative_errors(evidence).max()
+            has_stalled = error > least_error / 2
+            if error < least_error:
+                best, least_error = found, error
+            if error <= _AIM or has_stalled or round_number == _ROUNDS - 1:
+                break
+            self._learn(evidence.points[worst_first(evidence)[:_LESSONS_IN_A_ROUND]])
+        bearable = _BEARABLE if self._truth.work > _DEAR else 2 * _AIM
+        if best is None or least_error > bearable:
+            return None
+        evaluator, evidence = best
+        self._least_work = evaluator.work - self._reducer.screen.work
+        return StandIn(evaluator, evidence, max(FAITHFUL, 3 * least_error))
+
+    def refine(self, points: Array) -> bool:
+        self._least_work *= 1.5  # the model that was wrong would pass the same test again
+        self._learn(points[:_LESSONS_IN_A_ROUND])
+        return True
+
+    def _tested(self, points: Array) -> tuple[Evaluator, Evidence] | None:
+        """The smallest model that meets the aim at these points, or else the most accurate."""
+        true = evaluate_many(self._truth, points, self._quantities)
+        best, least_error = None, np.inf
+        is_too_small = False
+        for evaluator in self._reducer.candidates():
+            if _MIN_SPEEDUP * evaluator.work > self._truth.work:
+                continue
+            claimed = evaluate_many(evaluator, points, self._quantities)
+            evidence = Evidence(points, true, claimed, np.ones(len(points), bool))
+            error = relative_errors(evidence).max()
+            if best is None or error < least_error or (is_too_small and error <= _AIM):
+                best, least_error = (evaluator, evidence), error
+            is_too_small = evaluator.work - self._reducer.screen.work < self._least_work
+            if error <= _AIM and not is_too_small:
+                break
+        return best
+
+    def _learn(self, points: Array) -> None:
+        self._reducer.learn(points)
+        self.lessons = np.vstack([self.lessons, points])
+
+    def _fresh_points(self, count: int) -> Array:
+        self._batches += 1
+        return draw_points(self._laws, count, 0, "lhs", "reduction", 100 + self._batches)
+
+
+class Fit:
+    """A black box's surrogate. If the box `can_be_run`, a poor one gives way to it."""
+
+    def __init__(self, evaluator: Evaluator, evidence: Evidence, can_be_run: bool) -> None:
+        self._evaluator, self._evidence, self._can_be_run = evaluator, evidence, can_be_run
+        self.lessons = evidence.points[:0]
+
+    def best(self) -> StandIn | None:
+        if self._can_be_run and relative_errors(self._evidence).max() > _BEARABLE_IN_A_FIT:
+            return None
+        return StandIn(self._evaluator, self._evidence, 3 * _BEARABLE_IN_A_FIT)
+
+    def refine(self, points: Array) -> bool:
+        return False
+
+
+def relative_errors(evidence: Evidence) -> Array:
+    """Each measure's root-mean-square error, over its deviation."""
+    with np.errstate(over="ignore"):
+        return evidence.errors() / (deviations(evidence.true.values) + np.finfo(float).tiny)
+
+
+def worst_first(evidence: Evidence) -> Array:
+    """The rows, by the stand-in's largest error for the deviation of its measure."""
+    with np.errstate(over="ignore"):
+        shares = evidence.misses / (deviations(evidence.true.values) + np.finfo(float).tiny)
+    shares = np.where(evidence.disagreements, np.inf, np.nan_to_num(shares))
+    return np.argsort(-shares.max(axis=1), kind="stable")

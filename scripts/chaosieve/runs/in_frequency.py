@@ -1,0 +1,238 @@
+"""The quantities of a frequency response. The band that is plotted has no say in them."""
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+import numpy as np
+
+from chaosieve.arrays import Array
+from chaosieve.runs.quantity import Quantity
+from chaosieve.solvers.deflation import DenseSystems
+from chaosieve.solvers.gain_curve import DirectSolves, GainCurve, is_on_the_axis
+from chaosieve.solvers.modal import ModalForms, Scales
+from chaosieve.solvers.modal_response import Effort
+from chaosieve.solvers.zeros import transfer_zeros
+
+_HALF_POWER = 10 * np.log10(2)  # dB
+_PASSES_WITHIN = 10.0  # dB: an end of the band that lies further below the peak is a stop band
+_HIGHEST_RESONANCE = 100.0  # dB above a pass band
+_CANDIDATES_WITHIN = 3.0  # dB of the best node: room for twenty coinciding roots
+_FLAT = 1e-9  # dB: a peak that rises no more above an end of the band is that end
+_BEYOND_THE_ROOTS = 1e4  # a factor in frequency, after which a gain is its asymptote to 1e-8
+_FURTHEST_ZERO = 1e4  # a factor beyond the poles; further zeros may be those at 0 or infinity
+_STILL_SLOPING = 4.0  # dB for a factor of e: half of what one root gives
+_GROWS_NEARBY = 10.0  # dB, as the distance to a root on the axis shrinks tenfold: half of 20
+_ROUNDING = 1e-7  # dB; a smaller error is not reported
+_FLOORS = {"peak_gain": 0.1, "peak_frequency": 0.1, "bandwidth": 1e-6}  # of the highest gain
+
+
+class Shape(StrEnum):
+    """What a bandwidth is the bandwidth of."""
+
+    LOW_PASS = "low-pass"
+    HIGH_PASS = "high-pass"
+    BAND_PASS = "band-pass"
+    NOTCH = "notch"
+
+
+@dataclass(frozen=True, eq=False)
+class Transfers:
+    """A batch of transfer functions: as modal `forms`, as the `systems` that those are of, and by
+    `solves` of the model itself.
+    """
+
+    forms: ModalForms
+    systems: DenseSystems
+    solves: DirectSolves
+    scales: Scales
+
+    def rows(self, kept: Array) -> "Transfers":
+        solves = replace(self.solves, at=lambda samples, s: self.solves.at(kept[samples], s))
+        return Transfers(self.forms.rows(kept), self.systems.rows(kept), solves, self.scales)
+
+
+def read_over_a_band(
+    transfers: Transfers, quantity: Quantity, shape: Shape | None, effort: Effort
+) -> tuple[Array, Array]:
+    """Each sample's value, which is NaN where it has none, and its error."""
+    with np.errstate(all="ignore"):
+        response = _Response(transfers, quantity, effort)
+        if quantity.of == "bandwidth":
+            return response.bandwidth(shape or response.shape())
+        if quantity.of == "peak_frequency":
+            return response.peak_frequency()
+        if quantity.of == "ripple":
+            (top, errors), (bottom, more_errors) = response.extreme(1), response.extreme(-1)
+            values, errors = top - bottom, errors + more_errors
+        else:
+            values, errors = response.extreme(1 if quantity.of == "peak_gain" else -1)
+    return without_noise(values), np.where(errors > _ROUNDING, errors, 0.0)
+
+
+def shape_of(transfers: Transfers, quantity: Quantity) -> Shape:
+    """That of the first sample."""
+    with np.errstate(all="ignore"):
+        return _Response(transfers, quantity, Effort()).shape()
+
+
+def without_noise(decibels: Array) -> Array:
+    """The gains, with those that are 0 dB but for rounding at 0 dB exactly."""
+    return np.where(np.abs(decibels) < _ROUNDING, 0.0, decibels)
+
+
+class _Response:
+    """One input's gain to one output, over the quantity's band or else over all frequencies."""
+
+    def __init__(self, transfers: Transfers, quantity: Quantity, effort: Effort) -> None:
+        self._forms, self._port = transfers.forms, (quantity.output, quantity.input)
+        self._zeros = np.empty((len(self._forms.poles), 0), complex)
+        # No zero can hide a peak that is higher than all others, unless the band lies beside it.
+        if quantity.between or not quantity.of.startswith("peak"):
+            self._zeros = transfer_zeros(transfers.systems, *self._port, transfers.scales)
+            effort.terms += self._zeros.shape[1] ** 2 * (2 + self._zeros.shape[1] // 40)
+        self._whole_axis = self._ends_of_the_axis(transfers.scales)
+        ends = self._whole_axis.copy()
+        low, high = 2 * np.pi * np.array(quantity.between or (0.0, np.inf))
+        self._is_open = low == 0, high == np.inf
+        ends[0] = low or np.minimum(ends[0], high / _BEYOND_THE_ROOTS)
+        ends[1] = np.maximum(ends[1], low * _BEYOND_THE_ROOTS) if high == np.inf else high
+        floor = _FLOORS.get(quantity.of, 0.0)
+        self._ends = ends
+        self._curve = GainCurve(
+            self._forms, self._port, transfers.solves, self._zeros, ends, floor, effort
+        )
+
+    def extreme(self, sign: int) -> tuple[Array, Array]:
+        """The highest gain, or the lowest for a `sign` of -1, and its error; both in dB."""
+        curve = self._curve
+        nodes = self._best_nodes(sign)
+        values, errors = curve.exactly_at(curve.x[curve.samples, nodes])
+        is_infinite = np.isfinite(self._first_root_on_the_axis(sign))
+        for end in (0, 1):
+            if self._is_open[end]:
+                is_infinite |= sign * self._outward_slope(end) > _STILL_SLOPING
+        return np.where(is_infinite, sign * np.inf, values), errors
+
+    def peak_frequency(self) -> tuple[Array, Array]:
+        """In cycles; of several infinite peaks, the lowest."""
+        curve, nodes = self._curve, self._best_nodes(1)
+        tops = curve.levels[curve.samples, nodes]
+        is_inside = tops > curve.levels[:, [0, -1]].max(axis=1) + _FLAT
+        omegas = np.where(is_inside, np.exp(curve.x[curve.samples, nodes]), np.nan)
+        undamped = self._first_root_on_the_axis(1)
+        frequencies = np.where(np.isfinite(undamped), undamped, omegas) / (2 * np.pi)
+        return frequencies, self._frequency_errors(frequencies, tops)
+
+    def shape(self) -> Shape:
+        """That of the first sample, by its gains at the two ends of the band."""
+        curve, node = self._curve, self._best_nodes(1)[0]
+        first, last = (levels[0] for levels in self._end_levels())
+        top = curve.levels[0, node]
+        # Off the axis a resonance does not show, but the rise that zeros give a band-pass does.
+        off_axis = np.exp(curve.x[:1, node] + 1j * np.pi / 4)
+        plateau = np.clip(curve.at(curve.samples[:1], off_axis)[0], top - _HIGHEST_RESONANCE, top)
+        low_passes, high_passes = (level > plateau - _PASSES_WITHIN for level in (first, last))
+        if low_passes and last < first - _HALF_POWER:
+            return Shape.LOW_PASS
+        if high_passes and first < last - _HALF_POWER:
+            return Shape.HIGH_PASS
+        dip = min(first, last) - curve.levels[0].min()
+        if low_passes and high_passes and dip > _HALF_POWER:
+            return Shape.NOTCH
+        return Shape.BAND_PASS
+
+    def bandwidth(self, shape: Shape) -> tuple[Array, Array]:
+        """In cycles, with its error."""
+        curve = self._curve
+        first_nodes = np.zeros(len(curve.x), int)
+        last_nodes = first_nodes + curve.x.shape[1] - 1
+        if shape == Shape.BAND_PASS:
+            nodes = self._best_nodes(1)
+            reference = curve.levels[curve.samples, nodes]
+            widths = self._edge(nodes, reference, 1) - self._edge(nodes, reference, -1)
+            widths[np.isfinite(self._first_root_on_the_axis(1))] = 0.0
+            return widths, self._frequency_errors(widths, reference)
+        first, last = self._end_levels()
+        if shape == Shape.LOW_PASS:
+            widths, reference = self._edge(first_nodes, first, 1), first
+        elif shape == Shape.HIGH_PASS:
+            widths, reference = self._edge(last_nodes, last, -1), last
+        else:
+            widths = self._edge(last_nodes, last, -1) - self._edge(first_nodes, first, 1)
+            reference = np.minimum(first, last)
+        # A gain that grows without end has no pass band to take half of.
+        if shape == Shape.LOW_PASS and self._is_open[0]:
+            widths[self._outward_slope(0) > _STILL_SLOPING] = np.nan
+        if shape == Shape.HIGH_PASS and self._is_open[1]:
+            widths[self._outward_slope(1) > _STILL_SLOPING] = np.nan
+        return widths, self._frequency_errors(widths, reference)
+
+    def _edge(self, nodes: Array, reference: Array, direction: int) -> Array:
+        """From these nodes, the first frequency with half the power of `reference`; else NaN."""
+        level = reference - _HALF_POWER
+        # A dip may reach the level between two nodes that lie above it.
+        self._curve.locate_extrema(-1, -level - _CANDIDATES_WITHIN, -level)
+        return np.exp(self._curve.first_fall(nodes, level, direction)) / (2 * np.pi)
+
+    def _frequency_errors(self, frequencies: Array, levels: Array) -> Array:
+        """A gain changes by 3 dB over less than its own frequency."""
+        errors = self._curve.error_at(levels)
+        return np.where(errors > _ROUNDING, frequencies * errors / _HALF_POWER, 0.0)
+
+    def _best_nodes(self, sign: int) -> Array:
+        curve = self._curve
+        curve.locate_extrema(sign, (sign * curve.levels).max(axis=1) - _CANDIDATES_WITHIN)
+        return (sign * curve.levels).argmax(axis=1)
+
+    def _end_levels(self) -> list[Array]:
+        """The gain at each end of the band; or its asymptote there, if that is near."""
+        curve, levels = self._curve, []
+        for end in (0, 1):
+            at_the_end = curve.at(curve.samples, 1j * self._ends[end])
+            if not self._is_open[end]:
+                asymptote = curve.at(curve.samples, 1j * self._whole_axis[end])
+                is_near = np.abs(asymptote - at_the_end) < _HALF_POWER
+                at_the_end = np.where(is_near, asymptote, at_the_end)
+            levels.append(at_the_end)
+        return levels
+
+    def _outward_slope(self, end: int) -> Array:
+        """By how many dB the gain rises over the last factor of e before that end of the band."""
+        curve, s = self._curve, 1j * self._ends[end]
+        inwards = np.exp(1 - 2 * end)
+        return curve.at(curve.samples, s) - curve.at(curve.samples, s * inwards)
+
+    def _first_root_on_the_axis(self, sign: int) -> Array:
+        """The least omega in the band with an infinite gain, or none at all for a `sign` of -1.
+
+        Infinite if there is no such one. A root counts only if the output shows it.
+        """
+        if sign == 1:
+            roots = self._forms.poles
+            is_on_axis = self._forms.is_undamped & ~self._forms.is_at_zero
+            offsets = np.maximum(10 * self._forms.pole_errors, 1e-10 * np.abs(roots))
+        else:
+            roots, is_on_axis = self._zeros, is_on_the_axis(self._zeros)
+            offsets = 1e-8 * np.abs(roots)
+        is_in_band = (roots.imag >= self._ends[0, :, None]) & (roots.imag <= self._ends[1, :, None])
+        samples, columns = np.nonzero(is_on_axis & is_in_band)
+        omegas, offsets = roots[samples, columns].imag, offsets[samples, columns]
+        near, far = (self._curve.at(samples, 1j * omegas + k * offsets) for k in (1, 10))
+        shows = sign * (near - far) > _GROWS_NEARBY
+        first = np.full(len(roots), np.inf)
+        np.minimum.at(first, samples[shows], omegas[shows])
+        return first
+
+    def _ends_of_the_axis(self, scales: Scales) -> Array:
+        """The angular frequencies (2, sample) that stand for zero and for infinity."""
+        forms = self._forms
+        sizes = np.where(forms.is_at_zero, scales.slowest, np.abs(forms.poles))
+        slowest = sizes.min(axis=1, initial=scales.slowest)
+        fastest = sizes.max(axis=1, initial=scales.fastest)
+        zeros = np.abs(self._zeros)
+        if not forms.is_at_zero.any():  # beside such a pole, a solve would be rounding
+            is_near = zeros > slowest[:, None] / _FURTHEST_ZERO
+            slowest = np.minimum(slowest, zeros.min(axis=1, where=is_near, initial=np.inf))
+        is_near = zeros < fastest[:, None] * _FURTHEST_ZERO
+        fastest = np.maximum(fastest, zeros.max(axis=1, where=is_near, initial=0.0))
+        return np.array([slowest / _BEYOND_THE_ROOTS, fastest * _BEYOND_THE_ROOTS])

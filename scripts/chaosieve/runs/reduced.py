@@ -1,0 +1,96 @@
+"""Reduced models for some quantities: one projection of the full model for all its parameters.
+
+Its directions are those in which the states of local models move, on the scales of time and in the
+bands that those quantities look at.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from chaosieve.arrays import Array
+from chaosieve.reduction.snapshots import principal
+from chaosieve.runs.evaluator import Evaluation, Evaluator, Status
+from chaosieve.runs.large_system import demands_of, model_at
+from chaosieve.runs.quantity import Quantity
+from chaosieve.runs.screening import Screen
+from chaosieve.runs.system import DenseEvaluator, Subject
+from chaosieve.solvers.factors import ShiftedFactors, SingularMatrixError
+
+_MOST_STATES = 200
+_FIRST_SIZE = 4  # directions
+_SIZE_STEP = 1.4
+
+
+@dataclass(frozen=True, eq=False)
+class ReducedEvaluator:
+    """A reduced model's values, with the full model's stability."""
+
+    model: DenseEvaluator
+    screen: Screen
+    source: str = "reduced"
+
+    @property
+    def work(self) -> float:
+        return self.model.work + self.screen.work
+
+    def evaluate(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation:
+        unknown = np.full((len(points), len(quantities)), np.nan)
+        evaluation = Evaluation.of(unknown, unknown, np.full(len(points), Status.UNSTABLE))
+        if len(stable := np.flatnonzero(~self.screen.unstable(points))):
+            evaluation[stable] = self.model.evaluate(points[stable], quantities)
+        return evaluation
+
+
+class Reducer:
+    """Learns directions from the full model, and offers models on ever more of them."""
+
+    def __init__(self, subject: Subject, screen: Screen) -> None:
+        self._subject, self.screen = subject, screen
+        projection = subject.projection
+        self._most = min(_MOST_STATES, subject.system.states) // projection.order
+        self._directions = np.empty((0, projection.size))
+
+    def learn(self, points: Array) -> None:
+        """Adds what the states do at these points."""
+        unstable = self._subject.stability.unstable(points)
+        self.screen.tests_every_run |= bool(unstable.any())
+        for point in points[~unstable]:
+            try:
+                rows = [block / (np.linalg.norm(block) or 1.0) for block in self._snapshots(point)]
+            except SingularMatrixError:
+                continue
+            self._directions = principal(np.vstack([self._directions, *rows]), self._most)
+
+    def candidates(self) -> Iterator[Evaluator]:
+        """From the smallest to the largest."""
+        subject, count = self._subject, len(self._directions)
+        if not count:
+            return
+        steps = np.ceil(np.log(max(count / _FIRST_SIZE, 1)) / np.log(_SIZE_STEP))
+        sizes = np.unique(np.ceil(count / _SIZE_STEP ** np.arange(steps + 1)).astype(int))
+        weighings = list(subject.projection.weighings(subject.scales.slowest))
+        for size in sizes:
+            # Symmetry keeps the first weighing stable. Without it, only a trial tells.
+            for weighing in weighings[:1] if subject.projection.is_symmetric else weighings:
+                system = subject.projection(self._directions[:size], weighing)
+                yield ReducedEvaluator(DenseEvaluator(subject, system), self.screen)
+
+    def _snapshots(self, point: Array) -> Iterator[Array]:
+        subject = self._subject
+        for demand in dict.fromkeys(demands_of(subject, subject.quantities).values()):
+            yield model_at(subject, point, demand).snapshots()
+        for quantity in subject.quantities:
+            if quantity.of == "gain":
+                yield self._at_one_frequency(point, quantity)
+
+    def _at_one_frequency(self, point: Array, quantity: Quantity) -> Array:
+        """The states; and the adjoint's, with which a gain deep in a stop band keeps its digits."""
+        projection, system = self._subject.projection, self._subject.system.at(point)
+        solve = ShiftedFactors(system, 2j * np.pi * quantity.at)
+        states = solve(system.B[:, quantity.input] + 0j)[: projection.size]
+        adjoint = solve.adjoint(system.C[[quantity.output]].toarray()[0] + 0j)[-projection.size :]
+        rows = np.array([states, adjoint / projection.scalings[0]])
+        rows /= np.linalg.norm(rows, axis=1, keepdims=True) + np.finfo(float).tiny
+        return np.vstack([rows.real, rows.imag])

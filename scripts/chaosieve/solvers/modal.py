@@ -1,0 +1,261 @@
+"""The transfer functions of a batch of small systems, as sums over their modes.
+
+With K = (shift E - A)^-1 E, an eigenvalue k of K stands for the pole shift - 1 / k. A shift midway
+between the slowest pole and the fastest keeps the digits of both. Repeated poles have no
+eigenvectors to speak of, but a tiny random change of K parts them at little cost in accuracy
+(Davies, 2007). Every result is held against direct solves of the system as it was given.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from itertools import product
+
+import numpy as np
+
+from chaosieve.arrays import Array
+from chaosieve.errors import ModelError
+from chaosieve.solvers.deflation import DenseSystems, Step, deflated, deflation_steps
+
+_ROUNDING = float(np.finfo(float).eps)
+_TOLERANCE = 1e-9  # of the largest gain; a form that errs by more is tried another way
+_TOLERANCE_OF_A_PROJECTION = 1e-7  # which has larger errors of its own
+_AS_GOOD_AS_THE_PILOT = 10.0  # times its error, where no way reaches the tolerance
+_PERTURBATIONS = (0.0, 1e-14, 1e-12, 1e-10, 1e-8)  # of the norm of K
+_OFF_ROUND_NUMBERS = 0.8317  # a factor on each shift, so that no pole of a corner falls on it
+_DECADES_BETWEEN_PROBES = 3.0
+_RESOLVED_RANGE = 1e13  # of a pole over the shift; beyond it, k is rounding
+_PROJECTED_RANGE = 1e3  # of a pole over the full model's fastest; beyond it, a constraint
+_EIGENVALUE_ROUNDING = 30 * _ROUNDING  # of the norm of K, for a well conditioned eigenvalue
+_SPLIT_OF_A_DOUBLE_POLE = 1e-6  # of the norm of K: the root of that rounding, with room
+_MOST_CONDITION_OFF_THE_AXIS = 1e3  # repeated stable poles must not pass for marginal ones
+_NO_DERIVATIVE = 1e-11  # of the gain: a smaller term in s, at the shift, is rounding
+_CANCELLED = 1e-13  # of the states that an output sums: what a symmetric bridge leaves
+
+
+@dataclass(frozen=True)
+class Scales:
+    """What is known of the poles beforehand: the range of their sizes, without those at zero."""
+
+    slowest: float
+    fastest: float
+    is_marginal: bool
+
+    @property
+    def middle(self) -> float:
+        return _OFF_ROUND_NUMBERS * float(np.sqrt(self.slowest * self.fastest))
+
+    def spaced(self, decades: float) -> Array:
+        """Rates from the slowest to the fastest, at most this many decades apart."""
+        count = 1 + int(np.ceil(np.log10(self.fastest / self.slowest) / decades))
+        return np.geomspace(self.slowest, self.fastest, count)
+
+
+@dataclass(frozen=True, eq=False)
+class ModalForms:
+    """H(s) = sum_m residues[m] / (s - poles[m]) + sum_k direct[k] s^k, for each sample.
+
+    Shapes: poles and pole_errors (sample, mode), residues (sample, mode, output, input), direct
+    (sample, k, output, input). H errs by `relative_errors` of the summed sizes of its terms, plus
+    `absolute_errors`; both are (sample, output, input), and NaN where there is no form.
+    """
+
+    poles: Array
+    pole_errors: Array
+    residues: Array
+    direct: Array
+    relative_errors: Array
+    absolute_errors: Array
+    unstable: Array
+
+    @property
+    def failed(self) -> Array:
+        return np.asarray(~np.isfinite(self.relative_errors).all(axis=(1, 2)))
+
+    @property
+    def is_undamped(self) -> Array:
+        """For each pole, whether rounding cannot tell it from one on the imaginary axis."""
+        return self.poles.real >= -self.pole_errors
+
+    @property
+    def is_at_zero(self) -> Array:
+        return np.abs(self.poles) <= self.pole_errors
+
+    def rows(self, samples: Array | slice) -> "ModalForms":
+        return ModalForms(*(getattr(self, field.name)[samples] for field in fields(self)))
+
+    def at(self, s: Array) -> tuple[Array, Array]:
+        """H, and the summed sizes of its terms, as (sample, point, output, input).
+
+        `s` has shape (sample, point).
+        """
+        weights = 1 / (s[:, :, None] - self.poles[:, None])
+        powers = s[:, :, None] ** np.arange(self.direct.shape[1])
+        factors = np.concatenate([weights, powers], axis=2)
+        terms = np.concatenate([self.residues, self.direct], axis=1)
+        shape = *s.shape, *terms.shape[2:]
+        terms = terms.reshape(*terms.shape[:2], -1)
+        return (factors @ terms).reshape(shape), (np.abs(factors) @ np.abs(terms)).reshape(shape)
+
+
+class Diagonaliser:
+    """Gives the modal forms of systems that have the structure of `pilot`, a batch of one.
+
+    A projection of a larger model has no exact constraints to eliminate, only poles far beyond
+    those of that model. If `is_projection`, such poles count as instant.
+    """
+
+    def __init__(self, pilot: DenseSystems, scales: Scales, is_projection: bool = False) -> None:
+        self._scales = scales
+        self._instant_from = _RESOLVED_RANGE * scales.middle
+        self._steps: Sequence[Step] = ()
+        if is_projection:
+            self._instant_from = _PROJECTED_RANGE * scales.fastest
+        else:
+            self._steps = deflation_steps(pilot.E[0], pilot.A[0])
+        shifts = dict.fromkeys([scales.middle, _OFF_ROUND_NUMBERS * scales.slowest])
+        self._other_ways = list(product(shifts, _PERTURBATIONS))[1:]
+        self._tolerance = _TOLERANCE_OF_A_PROJECTION if is_projection else _TOLERANCE
+        self.attempts = 1
+        ode = self._as_ode(pilot)
+        self.modes = ode.E.shape[1]
+        self.pilot_forms, (plain_error,) = self._attempt(pilot, ode, scales.middle, 0.0)
+        if plain_error > self._tolerance and not self.pilot_forms.unstable[0]:
+            errors = {way: self._attempt(pilot, ode, *way)[1][0] for way in self._other_ways}
+            self._other_ways.sort(key=errors.__getitem__)
+            least = min(plain_error, *errors.values())
+            if np.isfinite(least):
+                self._tolerance = max(self._tolerance, _AS_GOOD_AS_THE_PILOT * least)
+            if plain_error > self._tolerance:
+                self.attempts = 2
+                self.pilot_forms = self(pilot)
+
+    def __call__(self, systems: DenseSystems) -> ModalForms:
+        ode = self._as_ode(systems)
+        best, errors = self._attempt(systems, ode, self._scales.middle, 0.0)
+        for way in self._other_ways:
+            rows = np.flatnonzero((errors > self._tolerance) & ~best.unstable)
+            if not len(rows):
+                break
+            forms, new_errors = self._attempt(systems.rows(rows), ode.rows(rows), *way)
+            is_better = new_errors < errors[rows]
+            errors[rows[is_better]] = new_errors[is_better]
+            # Only the unperturbed poles say whether a system is stable.
+            for name in (field.name for field in fields(best) if field.name != "unstable"):
+                getattr(best, name)[rows[is_better]] = getattr(forms, name)[is_better]
+        return best
+
+    def _as_ode(self, systems: DenseSystems) -> DenseSystems:
+        """The systems without their constraints; NaN for one whose constraints are singular."""
+        try:
+            return deflated(systems, self._steps)
+        except np.linalg.LinAlgError:
+            count = len(systems.E)
+        if count == 1:
+            if np.isnan(systems.A).all():
+                raise ModelError("the constraints of this DAE cannot be eliminated.") from None
+            return self._as_ode(replace(systems, E=systems.E * np.nan, A=systems.A * np.nan))
+        halves = (systems.rows(rows) for rows in np.array_split(np.arange(count), 2))
+        return DenseSystems.joined([self._as_ode(half) for half in halves])
+
+    def _attempt(
+        self, systems: DenseSystems, ode: DenseSystems, shift: float, perturbation: float
+    ) -> tuple[ModalForms, Array]:
+        """The forms by one way, and each sample's error as a share of its largest gain."""
+        with np.errstate(all="ignore"):
+            return self._checked(systems, self._decomposed(ode, shift, perturbation))
+
+    def _decomposed(self, ode: DenseSystems, shift: float, perturbation: float) -> ModalForms:
+        count, n = ode.E.shape[:2]
+        solved = solve_each(shift * ode.E - ode.A, np.concatenate([ode.E, *ode.B], axis=2))
+        is_solved = np.isfinite(solved).all(axis=(1, 2), keepdims=True)
+        inverted = np.where(is_solved, solved[:, :, :n], 0.0)
+        norms = np.abs(inverted).sum(axis=1).max(axis=1, initial=0.0)
+        if perturbation:
+            noise = np.random.default_rng(0).standard_normal((n, n)) / max(n, 1)
+            inverted = inverted + perturbation * norms[:, None, None] * noise
+        eigenvalues, right = (part.astype(complex) for part in np.linalg.eig(inverted))
+        left = solve_each(right, np.broadcast_to(np.eye(n), right.shape))
+
+        is_instant = np.abs(eigenvalues) * self._instant_from <= 1
+        distances = np.where(is_instant, 0.0, 1 / eigenvalues)
+        poles = np.where(is_instant, -shift, shift - distances)
+        pole_errors = self._eigenvalue_errors(left, perturbation) * norms[:, None]
+        pole_errors *= np.abs(distances) ** 2
+
+        # The gains at the shift, by derivative of the input: (sample, k, mode, output, input).
+        loads = (left @ solved[:, :, n:]).reshape(count, n, len(ode.B), ode.B.shape[3])
+        gains = (ode.C @ right).mT[:, None, :, :, None] * loads.transpose(0, 2, 1, 3)[:, :, :, None]
+        direct = np.moveaxis(ode.D, 0, 1) + np.einsum("skmoi,sm->skoi", gains, is_instant).real
+        gains *= distances[:, None, :, None, None]
+        # s / (s - p) = 1 + p / (s - p) moves each derivative from the modes to the direct terms.
+        residues = gains[:, -1]
+        for order in range(len(ode.B) - 2, -1, -1):
+            direct[:, order] += residues.sum(axis=1).real
+            residues = gains[:, order] + poles[:, :, None, None] * residues
+
+        is_right = poles.real > pole_errors
+        is_rounding = (poles.real > 0) & ~is_right & (np.abs(poles) > pole_errors)
+        # Where a system is proven stable all the same, its form must not grow.
+        poles.real = np.where(is_right, -poles.real, np.where(is_rounding, 0.0, poles.real))
+        unknown = np.zeros(direct[:, 0].shape)
+        return ModalForms(
+            poles, pole_errors, residues, direct, unknown, unknown.copy(), is_right.any(axis=1)
+        )
+
+    def _eigenvalue_errors(self, left: Array, perturbation: float) -> Array:
+        """How far each eigenvalue of K may be off, over the norm of K. Right vectors are units."""
+        conditions = np.nan_to_num(np.linalg.norm(left, axis=2), nan=np.inf)
+        if not self._scales.is_marginal:
+            return _EIGENVALUE_ROUNDING * np.minimum(conditions, _MOST_CONDITION_OFF_THE_AXIS)
+        most = max(_SPLIT_OF_A_DOUBLE_POLE, 3 * np.sqrt(perturbation))
+        return np.minimum(conditions * max(_EIGENVALUE_ROUNDING, 3 * perturbation), most)
+
+    def _checked(self, systems: DenseSystems, forms: ModalForms) -> tuple[ModalForms, Array]:
+        probes = self._probes(forms)
+        exact, summed = np.stack([_direct_solves(systems, s) for s in probes.T], axis=2)
+        sizes = np.abs(exact).max(axis=1)
+        is_silent = sizes <= _CANCELLED * summed.real.max(axis=1)
+        forms.residues[...] *= ~is_silent[:, None]
+        forms.direct[...] *= ~is_silent[:, None]
+        for order in range(1, forms.direct.shape[1]):
+            terms = forms.direct[:, order]
+            terms *= np.abs(terms) * self._scales.middle**order > _NO_DERIVATIVE * sizes
+        values, term_sizes = forms.at(probes)
+        misses = np.where(is_silent[:, None], 0.0, np.abs(values - exact))
+        tiny = np.finfo(float).tiny
+        relative = np.maximum((misses / (term_sizes + tiny)).max(axis=1), 4 * _ROUNDING)
+        errors = (np.maximum(misses, _ROUNDING * term_sizes).max(axis=1) / (sizes + tiny)).max(
+            axis=(1, 2)
+        )
+        return replace(forms, relative_errors=relative), np.nan_to_num(errors, nan=np.inf)
+
+    def _probes(self, forms: ModalForms) -> Array:
+        """Points s (sample, point) on every scale, and one beside the sharpest resonance."""
+        rates = self._scales.spaced(_DECADES_BETWEEN_PROBES) * _OFF_ROUND_NUMBERS * (1 + 1j)
+        probes = np.tile(rates, (len(forms.poles), 1))
+        if not forms.poles.size:
+            return probes
+        poles = np.nan_to_num(forms.poles, nan=-1.0)
+        widths = np.maximum(-poles.real, 1e3 * np.nan_to_num(forms.pole_errors))
+        widths = np.maximum(widths, 1e-3 * self._scales.slowest)
+        sharpest = np.arange(len(poles)), (poles.imag / widths).argmax(axis=1)
+        return np.column_stack([probes, widths[sharpest] + 1j * poles[sharpest].imag])
+
+
+def _direct_solves(systems: DenseSystems, s: Array) -> Array:
+    """H at one s for each sample, and the sizes that it sums: (2, sample, output, input)."""
+    states = solve_each(s[:, None, None] * systems.E - systems.A, systems.B[0])
+    summed = np.abs(systems.C) @ np.abs(states) + np.abs(systems.D[0])
+    return np.array([systems.C @ states + systems.D[0], summed])
+
+
+def solve_each(matrices: Array, right_sides: Array) -> Array:
+    """The solutions of a batch of linear systems; NaN for those that are singular."""
+    try:
+        return np.linalg.solve(matrices, right_sides)
+    except np.linalg.LinAlgError:
+        if len(matrices) == 1:
+            return np.full(right_sides.shape, np.nan, np.result_type(matrices, right_sides))
+    half = len(matrices) // 2
+    parts = slice(half), slice(half, None)
+    return np.concatenate([solve_each(matrices[part], right_sides[part]) for part in parts])

@@ -1,0 +1,177 @@
+"""What a user must know of a verdict: warnings to act on, and notes on how it was reached."""
+
+import logging
+
+import numpy as np
+
+from chaosieve import limits
+from chaosieve.answers.assessment import Assessment, Question
+from chaosieve.answers.chances import Verdict, runs_to_show
+from chaosieve.answers.sample import Sample
+from chaosieve.answers.stand_ins import FAITHFUL
+from chaosieve.polynomials.statistics import QUANTILES
+from chaosieve.runs.evaluator import Status, deviations
+from chaosieve.runs.in_frequency import Shape
+from chaosieve.stages.evaluators import Evaluators
+from chaosieve.wording import chance, first_few, percent
+
+logger = logging.getLogger(__name__)
+_ROUGH_IN_A_BLACK_BOX = 0.1  # of a measure's deviation; the report states any smaller error
+_RUNS_TO_HALVE_AN_INTERVAL = 4  # as a factor
+
+_NO_LEVELS = (
+    "their output drifts, or ends where it began. For one edge of a pulse, put that edge alone "
+    "in `between`; otherwise take `peak`."
+)
+_WHY_MISSING = {
+    "overshoot": _NO_LEVELS,
+    "rise_time": _NO_LEVELS,
+    "settling_time": f"they ring for ever, or {_NO_LEVELS}",
+    "peak_frequency": "their gain is highest at an end of the band. Take `peak_gain`, or put a "
+    "resonance in `between`.",
+    "bandwidth": "their gain has no pass band, or does not fall to half its power. Give the band "
+    "that matters as `between`, or take `gain` at a frequency.",
+    "gain": "a pole lies on that frequency. Move `at`.",
+    "ripple": "their gain is zero or infinite throughout. Check `output` and `input`.",
+}
+_NOT_SETTLED = "they do not settle within nine tenths of the run. Raise `time.end`."
+_AN_IMPULSE = "the output answers a jump of the input with an impulse. Give that edge a `rise`."
+_WHY_INFINITE = {
+    "peak_gain": "the model has an undamped mode or an integrator, or its gain grows without end. "
+    "Add damping, or leave those frequencies out with `between`.",
+    "min_gain": "the gain falls to zero. Leave those frequencies out with `between`.",
+    "ripple": "the gain falls to zero or has no bound. Leave those frequencies out with `between`.",
+}
+_SHAPES = {
+    Shape.LOW_PASS: "where the gain first falls to half the power of its low end",
+    Shape.HIGH_PASS: "its corner, at half the power of its high end",
+    Shape.BAND_PASS: "the width round its peak",
+    Shape.NOTCH: "the width of its stop band",
+}
+
+
+def warn_about(question: Question, assessment: Assessment, ways: Evaluators) -> None:
+    sample = assessment.sample
+    _warn_of_lost_runs(assessment)
+    for column in range(len(sample.measures)):
+        _warn_of_a_measure(sample, column, has_matrices=ways.subject is not None)
+    _warn_of_rough_values(sample, ways)
+    if assessment.verdict == Verdict.UNDECIDED:
+        _warn_of_no_verdict(question, assessment, ways)
+    elif sample.evidence is not None and not sample.evidence.is_random.any():
+        logger.warning(
+            "No run at a random point tests the surrogate, so the chances have no intervals to "
+            "speak of. Give such runs under `validation`; `chaosieve sample` writes the points."
+        )
+
+
+def notes_on(assessment: Assessment, ways: Evaluators) -> list[str]:
+    sample, notes = assessment.sample, list(dict.fromkeys(assessment.notes))
+    shapes = ways.subject.shapes if ways.subject else {}
+    for measure, values in zip(sample.measures, sample.runs.values.T, strict=True):
+        if shape := shapes.get(measure.quantity):
+            notes.append(f"'{measure.name}' is the bandwidth of a {shape}: {_SHAPES[shape]}.")
+        if 0 < (count := np.count_nonzero(~np.isnan(values))) < 1 / QUANTILES[0]:
+            notes.append(
+                f"'{measure.name}' has only {count} values, too few to resolve its outer "
+                "quantiles: those given are just its outermost runs."
+            )
+    if sample.evidence is not None and ways.screen and not ways.screen.tests_every_run:
+        notes.append(
+            f"The full model is stable at {ways.screen.tests} points, which include the extremes "
+            "of its parameters, and in every true run. Nothing proves it so between them."
+        )
+    return notes
+
+
+def _warn_of_lost_runs(assessment: Assessment) -> None:
+    sample, point = assessment.sample, assessment.worst_cases.unstable_point
+    if unstable := int(sample.runs.runs_that_are(Status.UNSTABLE).sum()):
+        logger.warning(
+            "%s of the runs are unstable (%d of %d), and count as failures. All other figures are "
+            "those of the stable runs. Narrow the distributions, or change the design.",
+            percent(unstable / len(sample)),
+            unstable,
+            len(sample),
+        )
+    elif not np.isnan(point).any():
+        where = [f"{name} = {x:.4g}" for name, x in zip(sample.parameters, point, strict=True)]
+        logger.warning(
+            "The model is unstable at %s, though in none of the %d runs. Narrow the distributions, "
+            "or change the design.",
+            first_few(where),
+            len(sample),
+        )
+    if sample.failed_runs:
+        logger.warning(
+            "%d of %d true runs gave no result, and count as failures. Make the model run there, "
+            "or narrow the distributions.",
+            sample.failed_runs,
+            sample.true_runs,
+        )
+
+
+def _warn_of_a_measure(sample: Sample, column: int, has_matrices: bool) -> None:
+    measure, kind = sample.measures[column], sample.measures[column].quantity.of
+    if missing := int(np.sum(sample.runs.status[:, column] == Status.MISSING)):
+        cause = _WHY_MISSING.get(kind, "the output overflows. Lower `time.end`.")
+        logger.warning(
+            "'%s' does not exist in %d of %d runs%s: %s",
+            measure.name,
+            missing,
+            len(sample),
+            ", which count as failures" if measure.limits else "",
+            _NOT_SETTLED if kind == "settling_time" and not has_matrices else cause,
+        )
+    if infinite := int(np.isinf(sample.runs.values[:, column]).sum()):
+        cause = _WHY_INFINITE.get(kind, _AN_IMPULSE)
+        logger.warning(
+            "'%s' is infinite in %d of %d runs: %s", measure.name, infinite, len(sample), cause
+        )
+
+
+def _warn_of_rough_values(sample: Sample, ways: Evaluators) -> None:
+    scales, source = deviations(sample.runs.values), sample.evaluator.source
+    if ways.subject is None:
+        bearable = _ROUGH_IN_A_BLACK_BOX
+        cure = "Give more runs, more times or a finer `accuracy`."
+        cure = cure if source == "surrogate" else "Raise `time.points`."
+    else:
+        bearable = FAITHFUL
+        cure = "Narrow it with `between`, or add damping to the modes that ring on."
+    for measure, error, scale in zip(sample.measures, sample.errors(), scales, strict=True):
+        if error > bearable * scale > 0:
+            logger.warning(
+                "The values of '%s' are rough: they may err by %s of its deviation, which widens "
+                "its interval. %s",
+                measure.name,
+                percent(min(error / scale, 10.0)),
+                cure,
+            )
+
+
+def _warn_of_no_verdict(question: Question, assessment: Assessment, ways: Evaluators) -> None:
+    least, joint = question.least_yield, assessment.chances.joint_yield
+    assert least is not None
+    if least == 1:
+        logger.warning(
+            "`min_yield: 100%` is undecided: it needs laws that all have bounds, and a worst case "
+            "that the true model confirms. Bound them, or ask for less."
+        )
+        return
+    sample = assessment.sample
+    counted = sample.true_runs if sample.evaluator.source == "surrogate" else len(sample)
+    if assessment.chances.provable_yield < least:
+        needed = runs_to_show(least)
+        cause = f"showing it takes {needed:,} true runs or more, even if none fails"
+    else:
+        needed = _RUNS_TO_HALVE_AN_INTERVAL * counted
+        cause = f"the yield lies between {chance(joint.lower)} and {chance(joint.upper)}"
+    if ways.truth is None:
+        cure = f"Give about {needed:,} runs at random points"
+    elif ways.spare_runs:
+        cure = f"Set `validation.count: {needed}`"
+    else:
+        cure = f"Set `measure_runs: {needed}`"
+    cure = f"{cure}, or ask for less" if needed <= limits.MEASURE_RUNS else "Ask for less"
+    logger.warning("`min_yield: %s` is undecided: %s. %s.", chance(least), cause, cure)
