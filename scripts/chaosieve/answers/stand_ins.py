@@ -18,7 +18,6 @@ FAITHFUL = 0.01  # of a measure's deviation
 _AIM = 0.002  # the same, for a root mean square under which single runs stay faithful
 _BEARABLE = 0.1  # and where the true model's own runs would be too few
 _BEARABLE_IN_A_FIT = 0.05  # whose error the interval covers, and the report states
-_DEAR = 0.02  # nominal seconds for a true run, from which they are too few
 _MIN_SPEEDUP = 2.0  # below this, a stand-in's error costs more than its runs save
 _WORK_OF_A_TEST = 3.0  # nominal seconds
 _FEWEST_TESTS = 12
@@ -50,12 +49,21 @@ class StandIns(Protocol):
 
 
 class ReducedModels:
-    """Projections of a large model, which learn from any point that they are given."""
+    """Projections of a large model, which learn from any point that they are given.
+
+    One that is not faithful serves only if the true model `is_dear`: its runs would be too few.
+    """
 
     def __init__(
-        self, reducer: Reducer, truth: Evaluator, measures: Sequence[Measure], laws: Parameters
+        self,
+        reducer: Reducer,
+        truth: Evaluator,
+        measures: Sequence[Measure],
+        laws: Parameters,
+        is_dear: bool,
     ) -> None:
         self._reducer, self._truth, self._laws = reducer, truth, laws
+        self._bearable = _BEARABLE if is_dear else 2 * _AIM
         self._quantities = quantities_of(measures)
         self._batches, self._least_work = 0, 0.0
         self.lessons = np.empty((0, len(laws)))
@@ -76,8 +84,7 @@ class ReducedModels:
             if error <= _AIM or has_stalled or round_number == _ROUNDS - 1:
                 break
             self._learn(evidence.points[worst_first(evidence)[:_LESSONS_IN_A_ROUND]])
-        bearable = _BEARABLE if self._truth.work > _DEAR else 2 * _AIM
-        if best is None or least_error > bearable:
+        if best is None or least_error > self._bearable:
             return None
         evaluator, evidence = best
         self._least_work = evaluator.work - self._reducer.screen.work

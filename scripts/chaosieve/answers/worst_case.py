@@ -27,9 +27,10 @@ _FEWEST_STEPS = 3
 _MOST_STEPS = 60
 _DIFFERENCE = 1e-4  # of a parameter's range, for a gradient
 _GAIN_OF_A_STEP = 1e-6  # of the measure's deviation, below which a descent ends
-_CLOUDS = 10  # of random steps, each half as wide as the last
+_MOST_CLOUDS = 12  # of random steps
 _CLOUD = 48  # points
 _WIDEST_CLOUD = 0.3  # of a parameter's range
+_NARROWEST_CLOUD = 1e-3
 _SUSPECTS = 2  # that are run again
 _NO_VALUE = 1e6  # deviations: what a point without a value counts as
 
@@ -132,13 +133,21 @@ class _Search:
         for start in starts[:count]:
             options = {"maxfun": steps, "maxls": 6, "ftol": _GAIN_OF_A_STEP}
             minimize(self._with_gradient, start, jac=True, bounds=[(0, 1)] * size, options=options)
-        # Random steps cross the kinks and leaps at which a gradient stops.
-        generator = np.random.default_rng(0)
-        for radius in _WIDEST_CLOUD * 0.5 ** np.arange(int(min(self._runs / _CLOUD, _CLOUDS))):
+        self._cross_kinks()
+        return low + self._best_place * (high - low)
+
+    def _cross_kinks(self) -> None:
+        """Takes random steps, which pass the kinks and leaps at which a gradient stops."""
+        generator, radius, size = np.random.default_rng(0), _WIDEST_CLOUD, len(self._best_place)
+        for _ in range(int(min(self._runs / _CLOUD, _MOST_CLOUDS))):
             moves = generator.standard_normal((_CLOUD, size))
             moves *= generator.random((_CLOUD, size)) < 2 / size
-            self._heights(np.clip(self._best_place + radius * moves, 0, 1))
-        return low + self._best_place * (high - low)
+            places = np.unique(np.clip(self._best_place + radius * moves, 0, 1), axis=0)
+            before = self._best_height
+            self._heights(places)
+            radius /= 1.5 if self._best_height < before - _GAIN_OF_A_STEP else 4
+            if radius < _NARROWEST_CLOUD:
+                return
 
     def _heights(self, places: Array) -> Array:
         """The values in deviations above the lowest run's. The best place so far is kept."""

@@ -15,7 +15,6 @@ from chaosieve.solvers.zeros import transfer_zeros
 
 _HALF_POWER = 10 * np.log10(2)  # dB
 _PASSES_WITHIN = 10.0  # dB: an end of the band that lies further below the peak is a stop band
-_HIGHEST_RESONANCE = 100.0  # dB above a pass band
 _CANDIDATES_WITHIN = 3.0  # dB of the best node: room for twenty coinciding roots
 _FLAT = 1e-9  # dB: a peak that rises no more above an end of the band is that end
 _BEYOND_THE_ROOTS = 1e4  # a factor in frequency, after which a gain is its asymptote to 1e-8
@@ -130,7 +129,7 @@ class _Response:
         top = curve.levels[0, node]
         # Off the axis a resonance does not show, but the rise that zeros give a band-pass does.
         off_axis = np.exp(curve.x[:1, node] + 1j * np.pi / 4)
-        plateau = np.clip(curve.at(curve.samples[:1], off_axis)[0], top - _HIGHEST_RESONANCE, top)
+        plateau = min(curve.at(curve.samples[:1], off_axis)[0], top)
         low_passes, high_passes = (level > plateau - _PASSES_WITHIN for level in (first, last))
         if low_passes and last < first - _HALF_POWER:
             return Shape.LOW_PASS

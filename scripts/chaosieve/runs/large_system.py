@@ -63,14 +63,15 @@ def _in_time(subject: Subject, quantities: Sequence[Quantity]) -> Demand:
     inputs = [column for column, x in enumerate(signals) if x.held or not x.is_zero] or [0]
     onsets = [signals[column].onsets(end) for column in inputs]
     steepest = min(widths[changes > 0].min(initial=np.inf) for _, changes, widths in onsets)
+    rates = tuple({signal.rate(end) for signal in signals} - {0.0})
     return Demand(
         low=decay,
-        high=max(scales.fastest, decay),
+        high=max(scales.fastest, decay, *rates),
         outputs=tuple(sorted({quantity.output for quantity in quantities})),
         inputs=tuple(inputs),
         decay=decay,
         edge_rate=2 / steepest if 0 < steepest < np.inf else np.inf,
-        input_rates=tuple({signal.rate(end) for signal in signals} - {0.0}),
+        input_rates=rates,
     )
 
 

@@ -48,7 +48,7 @@ class Simulator:
                 "soften parts that are all but rigid.",
                 percent(float(f"{lost:.0e}")),
             )
-        self.silent = silent_outputs(self._scaled, signals, grid)
+        self.silent = silent_outputs(self._scaled, self._spectrum, signals, grid)
         # The absolute tolerance of rk45 refers to the states as the user wrote them.
         self._system = system if solver.method == "rk45" else self._scaled
         self.integrator: Integrator | None = None

@@ -49,11 +49,15 @@ def significant_sizes(system: LinearSystem, s: float) -> Array:
     return np.where(sizes > noise, sizes, np.nan)
 
 
-def silent_outputs(system: RandomSystem, signals: Sequence[Signal], grid: TimeGrid) -> Array:
+def silent_outputs(
+    system: RandomSystem, poles: Spectrum, signals: Sequence[Signal], grid: TimeGrid
+) -> Array:
     """Which outputs of a balanced system hold only rounding, as that of a symmetric bridge does."""
     silent = np.ones(system.C.shape[0], dtype=bool)
     used = [bool(signal.held) or not signal.is_zero for signal in signals]
-    for point, s in zip(system.typical_points(2), (3 / grid.end, 1 / grid.step), strict=True):
+    # The run's own rates may lie deep in a stop band, which an edge of the input still passes.
+    rates = 3 / grid.end, 1 / grid.step, *np.geomspace(poles.slowest, poles.fastest, 3)
+    for point, s in zip(system.typical_points(len(rates)), rates, strict=True):
         fixed = system.at(point)
         try:
             states = ShiftedFactors(fixed, s, many=True)(fixed.B)

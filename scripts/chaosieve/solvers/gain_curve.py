@@ -176,7 +176,7 @@ def _decibels(sizes: Array) -> Array:
 
 def _nodes(roots: Array, is_undamped: Array, ends: Array, effort: Effort) -> tuple[Array, Array]:
     """The samples and the x of all nodes, sorted by both. `roots` may be filled up with NaN."""
-    is_upper = (roots.imag >= 0) & (roots != 0)
+    is_upper = (roots.imag >= 0) & (np.abs(roots) > 0)
     count = int(is_upper.sum(axis=1).max(initial=0))
     kept = np.arange(len(roots))[:, None], np.argsort(~is_upper, axis=1)[:, :count]
     with np.errstate(all="ignore"):

@@ -55,8 +55,9 @@ class ModalForms:
     """H(s) = sum_m residues[m] / (s - poles[m]) + sum_k direct[k] s^k, for each sample.
 
     Shapes: poles and pole_errors (sample, mode), residues (sample, mode, output, input), direct
-    (sample, k, output, input). H errs by `relative_errors` of the summed sizes of its terms, plus
-    `absolute_errors`; both are (sample, output, input), and NaN where there is no form.
+    (sample, k, output, input). Against its own system H errs by at most `relative_errors` of the
+    summed sizes of its terms, and by at most `misses`. `absolute_errors` are those of that system
+    against a larger one. All three are (sample, output, input), and NaN where there is no form.
     """
 
     poles: Array
@@ -64,6 +65,7 @@ class ModalForms:
     residues: Array
     direct: Array
     relative_errors: Array
+    misses: Array
     absolute_errors: Array
     unstable: Array
 
@@ -197,9 +199,10 @@ class Diagonaliser:
         is_rounding = (poles.real > 0) & ~is_right & (np.abs(poles) > pole_errors)
         # Where a system is proven stable all the same, its form must not grow.
         poles.real = np.where(is_right, -poles.real, np.where(is_rounding, 0.0, poles.real))
-        unknown = np.zeros(direct[:, 0].shape)
+        errors = np.zeros((3, *direct[:, 0].shape))
+        unstable = is_right.any(axis=1)
         return ModalForms(
-            poles, pole_errors, residues, direct, unknown, unknown.copy(), is_right.any(axis=1)
+            poles, pole_errors, residues, direct, errors[0], errors[1], errors[2], unstable
         )
 
     def _eigenvalue_errors(self, left: Array, perturbation: float) -> Array:
@@ -224,10 +227,9 @@ class Diagonaliser:
         misses = np.where(is_silent[:, None], 0.0, np.abs(values - exact))
         tiny = np.finfo(float).tiny
         relative = np.maximum((misses / (term_sizes + tiny)).max(axis=1), 4 * _ROUNDING)
-        errors = (np.maximum(misses, _ROUNDING * term_sizes).max(axis=1) / (sizes + tiny)).max(
-            axis=(1, 2)
-        )
-        return replace(forms, relative_errors=relative), np.nan_to_num(errors, nan=np.inf)
+        shares = np.maximum(misses, _ROUNDING * term_sizes).max(axis=1) / (sizes + tiny)
+        checked = replace(forms, relative_errors=relative, misses=misses.max(axis=1))
+        return checked, np.nan_to_num(shares.max(axis=(1, 2)), nan=np.inf)
 
     def _probes(self, forms: ModalForms) -> Array:
         """Points s (sample, point) on every scale, and one beside the sharpest resonance."""

@@ -105,9 +105,7 @@ def modal_response(
     amplitudes = np.concatenate([free, driven])
     term_sizes = np.abs(amplitudes).sum(axis=0) + np.abs(forced).sum(axis=(0, 1))
     term_sizes += np.abs(polynomial).sum(axis=0)
-    errors = forms.relative_errors[:, output][:, used].max(axis=1) * term_sizes.max(axis=1)
-    input_sizes = [_largest_size(pieces) for pieces in inputs]
-    errors = _ROOM_IN_ERRORS * errors + forms.absolute_errors[:, output][:, used] @ input_sizes
+    errors = _errors(forms, output, used, term_sizes.max(axis=1), inputs)
     effort.terms += exponents.size * (2 + len(forced) // 3)
 
     polynomial, amplitudes = _with_slow_modes_folded(polynomial, exponents, amplitudes)
@@ -243,6 +241,20 @@ def _impulses(direct: Array, signals: Sequence[Signal], starts: Array) -> Array:
         areas += direct[1:, column].T @ jumps
         areas[direct[2:, column].T @ jumps[:-1] != 0] = np.nan
     return areas
+
+
+def _errors(
+    forms: ModalForms, output: int, columns: list[int], term_sizes: Array, inputs: Sequence[Pieces]
+) -> Array:
+    """Each sample's error, by the better of the form's two bounds."""
+    relative, misses, absolute = (
+        errors[:, output][:, columns]
+        for errors in (forms.relative_errors, forms.misses, forms.absolute_errors)
+    )
+    input_sizes = [_largest_size(pieces) for pieces in inputs]
+    by_terms = relative.max(axis=1) * term_sizes
+    by_misses = misses @ input_sizes + 4 * np.finfo(float).eps * term_sizes
+    return _ROOM_IN_ERRORS * np.minimum(by_terms, by_misses) + absolute @ input_sizes
 
 
 def _largest_size(pieces: Pieces) -> float:

@@ -32,6 +32,7 @@ from chaosieve.surrogate import Surrogate
 
 _REDUCED_FROM = 60  # states; a smaller model has little to lose
 _RUNS_OF_A_SEARCH = 1000  # for the worst cases, on top of those of the verdict
+_ENOUGH_RUNS = 1024  # of the true model, to prefer them to a rough stand-in's
 _PILOTS = 32  # calls of a function, which test its times and its surrogate
 _SPARE_SHARE = 0.1  # of the calls that a user allows for the fit, to check the verdict with
 _FEWEST_SPARE = 4
@@ -67,7 +68,8 @@ def of_a_system(settings: Settings, measures: Sequence[Measure], suspects: Array
     if system.states <= _REDUCED_FROM or runs * truth.work <= WORK / 2:
         return Evaluators(measures, truth, None, subject)
     screen = Screen(subject.stability, system.parameters, suspects)
-    reduced = ReducedModels(Reducer(subject, screen), truth, measures, system.parameters)
+    is_dear = (settings.given("measure_runs") or _ENOUGH_RUNS) * truth.work > 2 * WORK
+    reduced = ReducedModels(Reducer(subject, screen), truth, measures, system.parameters, is_dear)
     return Evaluators(measures, truth, reduced, subject, screen)
 
 
