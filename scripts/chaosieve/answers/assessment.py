@@ -119,8 +119,10 @@ def _with_a_stand_in(
     near_limits, at_worst = Evidence.joined(shown), worst_cases.evidence
     is_wrong = ((near_limits.misses > allowed) | near_limits.disagreements).any(axis=1)
     is_refuted = is_wrong.sum() > _LEAPING * is_wrong.size or near_limits.disagreements.any()
-    # A worst case is the true model's value in any event; an error there hides a worse one.
-    is_refuted |= (worst_cases.misses > _ROOM_IN_A_TOLERANCE * allowed).any()
+    # A worst case is the true model's value in any event, but an error there may hide a worse one.
+    reaches = np.abs(worst_cases.values - worst_cases.values[0])
+    allowed = np.fmax(allowed, _ROOM_IN_A_TOLERANCE * stand_in.tolerance * reaches)
+    is_refuted |= (worst_cases.misses > allowed).any()
     is_refuted |= at_worst.disagreements.any()
     return result, Evidence.joined([near_limits, at_worst]) if is_refuted else None
 

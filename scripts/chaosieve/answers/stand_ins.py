@@ -67,9 +67,12 @@ class ReducedModels:
         self._quantities = quantities_of(measures)
         self._batches, self._least_work = 0, 0.0
         self.lessons = np.empty((0, len(laws)))
-        self._learn(self._fresh_points(_FIRST_LESSONS))
 
     def best(self) -> StandIn | None:
+        if _MIN_SPEEDUP * self._reducer.screen.work > self._truth.work:
+            return None
+        if not len(self.lessons):
+            self._learn(self._fresh_points(_FIRST_LESSONS))
         count = int(np.clip(_WORK_OF_A_TEST / self._truth.work, _FEWEST_TESTS, _MOST_TESTS))
         best, least_error = None, np.inf
         for round_number in range(_ROUNDS):
@@ -102,7 +105,7 @@ class ReducedModels:
         is_too_small = False
         for evaluator in self._reducer.candidates():
             if _MIN_SPEEDUP * evaluator.work > self._truth.work:
-                continue
+                break
             claimed = evaluate_many(evaluator, points, self._quantities)
             evidence = Evidence(points, true, claimed, np.ones(len(points), bool))
             error = relative_errors(evidence).max()

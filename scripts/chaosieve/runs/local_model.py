@@ -28,6 +28,8 @@ _MOST_STATES = 400
 _NEW = 1e-10  # of a vector, to count as a direction
 _COMPARED_IN_A_DECADE = 6
 _VECTORS_OF_A_FAILED_TEST = 3
+_LEAST_SHARE = 1e-4  # of the weightiest snapshot
+_LEAST_SHARE_OF_A_RUN = 0.01
 _SOLVES_IN_A_FACTORISATION = 20  # their ratio of work
 
 
@@ -267,12 +269,15 @@ class _Builder:
         s = self._compared_points(forms)
         sizes = self._weighted(np.abs(self._values(forms, s)), s, forms)
         shares = (sizes / (sizes.max(axis=0) + np.finfo(float).tiny)).max(axis=1)
+        if self._demand.decay:  # what is over soon counts for less, but may still hold the peak
+            lives = self._demand.decay / np.abs(s[:, None] - forms.poles[0]).min(axis=1)
+            shares *= np.clip(np.sqrt(lives), _LEAST_SHARE_OF_A_RUN, 1)[:, None]
         rows = []
         for point, share in zip(s, shares, strict=True):
             loads = systems.B[0, 0][:, self._demand.inputs]
             states = np.linalg.solve(point * systems.E[0] - systems.A[0], loads)[: len(directions)]
             lengths = np.linalg.norm(states, axis=0) + np.finfo(float).tiny
-            states *= (1.0 if self._demand.has_depth else share + 1e-3) / lengths
+            states *= (1.0 if self._demand.has_depth else share + _LEAST_SHARE) / lengths
             rows += [states.T.real, states.T.imag]
         singular, right = np.linalg.svd(np.vstack(rows), full_matrices=False)[1:]
         kept = singular > 1e-8 * singular[0]

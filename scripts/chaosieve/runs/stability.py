@@ -28,8 +28,8 @@ from chaosieve.system.parametric import ParametricMatrix
 from chaosieve.system.symmetry import is_symmetric
 
 _MOST_CORNERS = 256  # that are remembered, as each later point is compared with them all
-_SOLVES_FOR_A_TEST = 3  # the work of one of definiteness, with its assembly
-_SOLVES_FOR_A_SEARCH = 40  # and that of a search for the poles of a large model
+_WORK_OF_AN_ASSEMBLY = 1e-3  # nominal seconds, on top of a test's factorisation
+_SOLVES_FOR_A_SEARCH = 40  # the work of a search for the poles of a large model
 
 
 @dataclass(eq=False)
@@ -95,15 +95,15 @@ class Stability:
 
     def __init__(self, projection: Projection) -> None:
         self._projection, self._system = projection, projection.system
-        self._searches = 0
+        self._searched: dict[bytes, bool] = {}
+        self._work_of_searches = 0.0
 
     @property
     def spent(self) -> float:
-        n = self._system.states
         tests = sum(matrix.tests for matrix in self._matrices)
         tests += self._lenient_stiffness.tests if self._matrices else 0
-        search = work.poles(n) if n <= DENSE_UP_TO else _SOLVES_FOR_A_SEARCH * work.sparse_solve(n)
-        return tests * _SOLVES_FOR_A_TEST * work.sparse_solve(n) + self._searches * search
+        each = _WORK_OF_AN_ASSEMBLY + work.sparse_solve(self._system.states) / 2
+        return tests * each + self._work_of_searches
 
     def passive(self, points: Array) -> Array:
         """For each point, whether the signs of the terms' factors alone prove it stable."""
@@ -127,12 +127,18 @@ class Stability:
         return unstable
 
     def _has_unstable_pole(self, point: Array) -> bool:
-        self._searches += 1
-        try:
-            poles = spectrum(self._system.at(point)).poles
-        except ModelError:  # its equations have no solution, which the run itself will show
-            return False
-        return bool((poles.real > POLE_ACCURACY * np.abs(poles)).any())
+        if (key := point.tobytes()) not in self._searched:
+            try:
+                found = spectrum(self._system.at(point))
+            except ModelError:  # its equations have no solution, which the run itself will show
+                return False
+            poles, n = found.poles, self._system.states
+            self._searched[key] = bool((poles.real > POLE_ACCURACY * np.abs(poles)).any())
+            if n <= DENSE_UP_TO:
+                self._work_of_searches += (1 + 2 * found.index) * work.poles(n)
+            else:
+                self._work_of_searches += _SOLVES_FOR_A_SEARCH * work.sparse_solve(n)
+        return self._searched[key]
 
     @cached_property
     def _scaled(self) -> list[ParametricMatrix]:

@@ -134,7 +134,7 @@ class DenseEvaluator(SystemEvaluator):
         reading = work.MODAL_TERM * (self._effort.terms - before) / _PILOTS
         diagonalise = self._diagonalise
         return reading + diagonalise.attempts * work.modal_form(
-            self._system.states, diagonalise.modes
+            self._system.states, diagonalise.modes, diagonalise.is_symmetric
         )
 
     def evaluate(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation:

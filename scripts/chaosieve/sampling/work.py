@@ -49,9 +49,10 @@ def poles(states: int) -> float:
     return 5e-3 + 2e-7 * states**2 + 5e-10 * states**3
 
 
-def modal_form(states: int, modes: int) -> float:
+def modal_form(states: int, modes: int, is_symmetric: bool = False) -> float:
     """With the solves that check it. `modes` are the states that its constraints leave."""
-    return 4e-6 + 4e-7 * modes**2 + 2e-9 * modes**3 + 3 * dense_solve(states)
+    eigenvectors = 3e-7 * modes**2 + 1.5e-9 * modes**3
+    return 4e-6 + eigenvectors / (3 if is_symmetric else 1) + 3 * dense_solve(states)
 
 
 def modal_response(states: int, frequencies: int) -> float:

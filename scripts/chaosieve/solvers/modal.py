@@ -11,6 +11,7 @@ from dataclasses import dataclass, fields, replace
 from itertools import product
 
 import numpy as np
+from scipy import linalg
 
 from chaosieve.arrays import Array
 from chaosieve.errors import ModelError
@@ -28,6 +29,8 @@ _PROJECTED_RANGE = 1e3  # of a pole over the full model's fastest; beyond it, a 
 _EIGENVALUE_ROUNDING = 30 * _ROUNDING  # of the norm of K, for a well conditioned eigenvalue
 _SPLIT_OF_A_DOUBLE_POLE = 1e-6  # of the norm of K: the root of that rounding, with room
 _MOST_CONDITION_OFF_THE_AXIS = 1e3  # repeated stable poles must not pass for marginal ones
+_SYMMETRY_PAYS_FROM = 20  # modes
+_ASYMMETRY = 1e-13  # of a matrix's largest entry, that a projection's rounding leaves
 _NO_DERIVATIVE = 1e-11  # of the gain: a smaller term in s, at the shift, is rounding
 _CANCELLED = 1e-13  # of the states that an output sums: what a symmetric bridge leaves
 
@@ -120,6 +123,7 @@ class Diagonaliser:
         self.attempts = 1
         ode = self._as_ode(pilot)
         self.modes = ode.E.shape[1]
+        self.is_symmetric = self.modes >= _SYMMETRY_PAYS_FROM and _is_symmetric(ode)
         self.pilot_forms, (plain_error,) = self._attempt(pilot, ode, scales.middle, 0.0)
         if plain_error > self._tolerance and not self.pilot_forms.unstable[0]:
             errors = {way: self._attempt(pilot, ode, *way)[1][0] for way in self._other_ways}
@@ -133,6 +137,7 @@ class Diagonaliser:
 
     def __call__(self, systems: DenseSystems) -> ModalForms:
         ode = self._as_ode(systems)
+        self.is_symmetric = self.is_symmetric and _is_symmetric(ode)
         best, errors = self._attempt(systems, ode, self._scales.middle, 0.0)
         for way in self._other_ways:
             rows = np.flatnonzero((errors > self._tolerance) & ~best.unstable)
@@ -175,8 +180,8 @@ class Diagonaliser:
         if perturbation:
             noise = np.random.default_rng(0).standard_normal((n, n)) / max(n, 1)
             inverted = inverted + perturbation * norms[:, None, None] * noise
-        eigenvalues, right = (part.astype(complex) for part in np.linalg.eig(inverted))
-        left = solve_each(right, np.broadcast_to(np.eye(n), right.shape))
+        symmetric = self.is_symmetric and not perturbation and _symmetric_eigenvectors(ode, shift)
+        eigenvalues, right, left = symmetric or _eigenvectors(inverted)
 
         is_instant = np.abs(eigenvalues) * self._instant_from <= 1
         distances = np.where(is_instant, 0.0, 1 / eigenvalues)
@@ -188,7 +193,7 @@ class Diagonaliser:
         loads = (left @ solved[:, :, n:]).reshape(count, n, len(ode.B), ode.B.shape[3])
         gains = (ode.C @ right).mT[:, None, :, :, None] * loads.transpose(0, 2, 1, 3)[:, :, :, None]
         direct = np.moveaxis(ode.D, 0, 1) + np.einsum("skmoi,sm->skoi", gains, is_instant).real
-        gains *= distances[:, None, :, None, None]
+        gains = gains * distances[:, None, :, None, None]
         # s / (s - p) = 1 + p / (s - p) moves each derivative from the modes to the direct terms.
         residues = gains[:, -1]
         for order in range(len(ode.B) - 2, -1, -1):
@@ -242,6 +247,29 @@ class Diagonaliser:
         widths = np.maximum(widths, 1e-3 * self._scales.slowest)
         sharpest = np.arange(len(poles)), (poles.imag / widths).argmax(axis=1)
         return np.column_stack([probes, widths[sharpest] + 1j * poles[sharpest].imag])
+
+
+def _eigenvectors(matrices: Array) -> tuple[Array, Array, Array]:
+    """The eigenvalues, the right vectors as columns of unit length, and their inverse."""
+    eigenvalues, right = np.linalg.eig(matrices)
+    left = solve_each(right, np.broadcast_to(np.eye(right.shape[1]), right.shape))
+    return eigenvalues.astype(complex), right, left
+
+
+def _symmetric_eigenvectors(ode: DenseSystems, shift: float) -> tuple[Array, Array, Array] | None:
+    """The same of K, at a quarter of the cost; None unless each shift E - A is definite."""
+    pencils = shift * ode.E - ode.A
+    try:
+        pairs = [linalg.eigh(e, p, check_finite=False) for e, p in zip(ode.E, pencils, strict=True)]
+    except np.linalg.LinAlgError:
+        return None
+    eigenvalues, right = map(np.array, zip(*pairs, strict=True))
+    lengths = np.linalg.norm(right, axis=1, keepdims=True)
+    return eigenvalues.astype(complex), right / lengths, (right * lengths).mT @ pencils
+
+
+def _is_symmetric(ode: DenseSystems) -> bool:
+    return all(np.abs(m - m.mT).max() <= _ASYMMETRY * np.abs(m).max() for m in (ode.E, ode.A))
 
 
 def _direct_solves(systems: DenseSystems, s: Array) -> Array:

@@ -14,10 +14,22 @@ from chaosieve.arrays import Array
 from chaosieve.signals import Pieces, Signal
 from chaosieve.solvers.modal import ModalForms
 
-_SLOW = 0.75  # radians over a piece, up to which a mode goes into the polynomial
-_TAYLOR_TERMS = 16  # exact to rounding for such a mode
 _DETUNING = 1e-8  # radians over the run, between an input's rate and a pole that it falls on
 _ROOM_IN_ERRORS = 4.0  # over what the few direct solves of a modal form show
+
+
+@dataclass(frozen=True)
+class _Series:
+    """Modes that turn by at most `radians` over a piece have Taylor series of this many `terms`."""
+
+    radians: float
+    terms: int
+
+
+# Each is exact to rounding. A faster mode divides the input's k-th term by its k-th power, which
+# straight lines bear sooner than a chirp's long series does.
+_FOR_LINES = _Series(0.02, 9)
+_FOR_CURVES = _Series(0.75, 16)
 
 
 @dataclass
@@ -93,7 +105,8 @@ def modal_response(
     exponents = poles[:, :, None] * lengths
 
     forcing = _polynomial_forcing(residues, inputs, lengths)
-    forced = _forced_polynomials(exponents, forcing)
+    series = _FOR_LINES if len(forcing) <= 2 else _FOR_CURVES
+    forced = _forced_polynomials(exponents, forcing, series)
     driven_first, driven_last, rates, driven = _driven(poles, residues, direct, inputs, lengths)
     forced_first = forced[0] + driven_first
     decays = np.exp(exponents)
@@ -106,9 +119,9 @@ def modal_response(
     term_sizes = np.abs(amplitudes).sum(axis=0) + np.abs(forced).sum(axis=(0, 1))
     term_sizes += np.abs(polynomial).sum(axis=0)
     errors = _errors(forms, output, used, term_sizes.max(axis=1), inputs)
-    effort.terms += exponents.size * (2 + len(forced) // 3)
+    effort.terms += exponents.size * (1 + len(forced) // 4)
 
-    polynomial, amplitudes = _with_slow_modes_folded(polynomial, exponents, amplitudes)
+    polynomial, amplitudes = _with_slow_modes_folded(polynomial, exponents, amplitudes, series)
     exponents *= amplitudes != 0  # a growing input that has stopped must not overflow
     impulses = _impulses(direct, [signals[column] for column in used], starts)
     all_starts = np.broadcast_to(starts, lengths.shape)
@@ -142,11 +155,11 @@ def _polynomial_forcing(residues: Array, inputs: Sequence[Pieces], lengths: Arra
     return _sum_of(parts)
 
 
-def _forced_polynomials(exponents: Array, forcing: Array) -> Array:
+def _forced_polynomials(exponents: Array, forcing: Array, series: _Series) -> Array:
     """A polynomial that solves each mode's equation; that of a slow mode starts from zero."""
-    is_slow = np.abs(exponents) <= _SLOW
+    is_slow = np.abs(exponents) <= series.radians
     inverses = np.where(is_slow, 0.0, 1 / np.where(is_slow, 1.0, exponents))
-    terms = _TAYLOR_TERMS if is_slow.any() else len(forcing)
+    terms = series.terms if is_slow.any() else len(forcing)
     forced = np.zeros((terms, *exponents.shape), complex)
     higher: Array | float = 0.0
     for power in range(len(forcing) - 1, -1, -1):
@@ -215,17 +228,17 @@ def _direct_polynomials(direct: Array, inputs: Sequence[Pieces], lengths: Array)
 
 
 def _with_slow_modes_folded(
-    polynomial: Array, exponents: Array, amplitudes: Array
+    polynomial: Array, exponents: Array, amplitudes: Array, series: _Series
 ) -> tuple[Array, Array]:
-    is_slow = np.abs(exponents) <= _SLOW
+    is_slow = np.abs(exponents) <= series.radians
     if not is_slow.any():
         return polynomial, amplitudes
-    series, terms = np.empty((_TAYLOR_TERMS, *polynomial.shape[1:])), amplitudes * is_slow
-    for power in range(_TAYLOR_TERMS):
-        series[power] = terms.real.sum(axis=0)
+    folded, terms = np.empty((series.terms, *polynomial.shape[1:])), amplitudes * is_slow
+    for power in range(series.terms):
+        folded[power] = terms.real.sum(axis=0)
         terms *= exponents
         terms *= 1 / (power + 1)
-    return _sum_of([polynomial, series]), amplitudes * ~is_slow
+    return _sum_of([polynomial, folded]), amplitudes * ~is_slow
 
 
 def _impulses(direct: Array, signals: Sequence[Signal], starts: Array) -> Array:

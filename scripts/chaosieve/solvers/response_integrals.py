@@ -8,6 +8,7 @@ from chaosieve.solvers.modal_response import Response
 _TOLERANCE = 1e-9  # of the mean square
 _GAUSS_NODES = 16  # exact for the square of a piece's polynomial
 _RADIANS_FOR_GAUSS = 3.0  # from the middle of a span to its end
+_LOSES_DIGITS = 0.3  # the size of z below which exp(z) - 1 does
 _MOST_SPANS = 200_000
 _TERMS_IN_A_BLOCK = 1e6
 
@@ -48,12 +49,15 @@ def _closed_form(response: Response) -> tuple[Array, Array]:
             moments = (ends - power * moments) / exponents
         squares += 2 * coefficients * (amplitudes * moments).real.sum(axis=0)
 
-    for amplitude, exponent in zip(amplitudes, exponents, strict=True):
-        for others, rates in ((amplitudes, exponents), (amplitudes.conj(), exponents.conj())):
-            terms = amplitude * others * _mean_exponential(exponent + rates) / 2
+    for first in range(len(amplitudes)):
+        later = amplitudes[first:], exponents[first:], ends[first:]
+        for others, rates, other_ends in (later, [part.conj() for part in later]):
+            means = _mean_exponential(exponents[first] + rates, ends[first] * other_ends)
+            terms = amplitudes[first] * others * means
+            terms[0] /= 2  # each pair of two modes stands for both of its orders
             squares += terms.real.sum(axis=0)
             sizes += np.abs(terms).sum(axis=0)
-    response.effort.terms += len(amplitudes) * amplitudes.size
+    response.effort.terms += len(amplitudes) * amplitudes.size // 4
     return squares, sizes
 
 
@@ -99,7 +103,9 @@ def _resolving_spans(exponents: Array, amplitudes: Array) -> tuple[Array, Array,
     return pieces, middles, radii
 
 
-def _mean_exponential(exponents: Array) -> Array:
-    """Of exp(exponent x) for x from 0 to 1."""
-    is_zero = exponents == 0
-    return np.where(is_zero, 1.0, np.expm1(exponents) / np.where(is_zero, 1.0, exponents))
+def _mean_exponential(exponents: Array, ends: Array | None = None) -> Array:
+    """Of exp(exponent x) for x from 0 to 1. `ends` are its values at 1, where those are known."""
+    is_small = np.abs(exponents) < _LOSES_DIGITS
+    gains = (np.exp(exponents) if ends is None else ends) - 1
+    gains[is_small] = np.expm1(exponents[is_small])
+    return np.divide(gains, exponents, out=np.ones_like(gains), where=exponents != 0)

@@ -80,7 +80,7 @@ def highest(response: Response, known: Array | None = None) -> tuple[Array, Arra
     if known is not None:
         best = np.maximum(best, known)
     shortfalls = np.zeros(len(best))
-    spans = search.whole_pieces()
+    spans = search.pieces_reaching(best)
     while len(spans):
         top = spans.top
         np.maximum.at(best, spans.sample, np.maximum(spans.value, top - spans.below))
@@ -107,7 +107,7 @@ def first_reaching(response: Response, backwards: bool = False) -> tuple[Array, 
     tolerances = np.maximum(_TOLERANCE, search.noise)
     # Times count in the direction of the search, so that the least one is the answer.
     found, abandoned = np.full((2, len(tolerances)), np.inf)
-    spans = search.whole_pieces()
+    spans = search.pieces_reaching(np.zeros(len(found)))
     while len(spans):
         lengths = response.lengths[spans.sample, spans.piece]
         middles = direction * (response.starts[spans.sample, spans.piece] + spans.middle * lengths)
@@ -154,13 +154,24 @@ class _Search:
             for array in (response.polynomial, response.exponents, response.amplitudes)
         )
         self._counts = np.zeros(self._samples, int)
-        sizes = np.abs(response.amplitudes).sum(axis=0) + np.abs(response.polynomial).sum(axis=0)
-        self.noise = 8 * np.finfo(float).eps * sizes.max(axis=1)
+        self._sizes = np.abs(self._amplitudes)
+        sums = self._sizes.sum(axis=0) + np.abs(self._polynomial).sum(axis=0)
+        self.noise = 8 * np.finfo(float).eps * sums.reshape(self._samples, -1).max(axis=1)
 
-    def whole_pieces(self) -> _Spans:
-        sample, piece = np.divmod(np.arange(self._samples * self._pieces), self._pieces)
-        halves = np.full(len(sample), 0.5)
-        return self._bounded(sample, piece, halves, halves)
+    def pieces_reaching(self, levels: Array) -> _Spans:
+        """The whole pieces that a quick bound does not keep below their sample's level."""
+        exponents, amplitudes = self._exponents, self._amplitudes
+        turns = np.abs(exponents)
+        is_slow = turns <= 1
+        slopes = (amplitudes * exponents * is_slow).real.sum(axis=0) + self._polynomial[1:2].sum(0)
+        growths = np.exp(np.maximum(exponents.real, 0)) if (exponents.real > 0).any() else 1.0
+        bounds = (self._sizes * growths * np.where(is_slow, turns**2 / 2, 2.0)).sum(axis=0)
+        bounds += self._polynomial[0] + amplitudes.real.sum(axis=0) + np.maximum(slopes, 0)
+        bounds += np.abs(self._polynomial[2:]).sum(axis=0)
+        self._effort.terms += exponents.size // 4
+        kept = np.flatnonzero(bounds >= np.repeat(levels, self._pieces))
+        halves = np.full(len(kept), 0.5)
+        return self._bounded(kept // self._pieces, kept % self._pieces, halves, halves)
 
     def gives_up(self, spans: _Spans) -> Array:
         most = _MOST_SPANS + _MOST_SPANS_FOR_A_PIECE * self._pieces
@@ -203,8 +214,8 @@ class _Search:
 
         turns = exponents * radius
         is_resolved = np.abs(turns) <= 1
-        envelopes = np.abs(amplitudes) * np.exp(exponents.real * middle + np.abs(turns.real))
-        envelopes *= ~is_resolved
+        envelopes = np.exp(exponents.real * middle + np.abs(turns.real))
+        envelopes *= self._sizes.take(columns, axis=1) * ~is_resolved
         # A mode that does not oscillate keeps its sign.
         signs = np.where(exponents.imag == 0, amplitudes.real, 0.0)
         above = (envelopes * (signs >= 0)).sum(axis=0)
