@@ -28,6 +28,7 @@ COORDINATES = {
 VARIABLES = {
     "parameters": ("sample parameter", "parameter values"),
     "y": ("sample time output", "model output"),
+    "failed_parameters": ("failed_run parameter", "parameter values of the runs left out"),
     "multi_index": ("basis parameter", "degree of each polynomial in each parameter"),
     "polynomial": ("basis", "polynomial, by its parameters and their degrees"),
     "coefficients": ("basis time output", "coefficients in the orthonormal basis"),

@@ -24,17 +24,20 @@ class Runs:
     """Shapes: points (sample, parameter), y (sample, time, output), weights (sample).
 
     The last runs had no say in the choice of the basis. `test_weights` make those alone a fair
-    sample, as `weights` make all of them; each sums to 1.
+    sample, as `weights` make all of them; each sums to 1. `failed_points` are those of the runs
+    that were left out, if any.
     """
 
     points: Array
     y: Array
     weights: Array
     test_weights: Array
+    failed_points: Array | None = None
 
     @classmethod
     def plain(cls, points: Array, y: Array) -> "Runs":
-        return cls(points, y, *np.full((2, len(y)), 1 / len(y)))
+        weights = np.full(len(y), 1 / len(y))
+        return cls(points, y, weights, weights)
 
 
 class GrowingRuns:
@@ -47,6 +50,7 @@ class GrowingRuns:
         )
         self._laws: list[tuple[InducedLaw, int]] = []
         self._points: list[Array] = []
+        self._failed_points: list[Array] = []
         self._density = np.empty(0)
         self._y = np.empty((source.most_stored, *source.shape))  # costs memory once it is written
         self._faults: list[tuple[float, str]] = []
@@ -82,6 +86,7 @@ class GrowingRuns:
             too_many = np.sum(1 / density[~kept]) > max(_MOST_LOST * count, 4)
             if kept.sum() < 2 or (too_many and not self._source.lenient):
                 raise ModelError(faults[int(np.where(kept, np.inf, density).argmin())])
+            self._failed_points.append(points[~kept])
             y[: kept.sum()], points, density = y[kept], points[kept], density[kept]
         # Each point is weighted as if it came from the mixture of all batches' laws.
         if old:
@@ -90,5 +95,10 @@ class GrowingRuns:
         self._density = np.append(self._density, earlier + count * density)
         self._laws.append((law, count))
         self._points.append(points)
-        weights = (1 / own / np.sum(1 / own) for own in (self._density, density))
-        return Runs(np.concatenate(self._points), self._y[: self.count], *weights)
+        return Runs(
+            np.concatenate(self._points),
+            self._y[: self.count],
+            weights=1 / self._density / np.sum(1 / self._density),
+            test_weights=1 / density / np.sum(1 / density),
+            failed_points=np.concatenate(self._failed_points) if self._failed_points else None,
+        )

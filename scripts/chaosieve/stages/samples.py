@@ -1,10 +1,12 @@
 """Runs of the true model: those to fit, and those held out."""
 
 import logging
+from collections.abc import Sequence
 
 import numpy as np
-from xarray import Dataset
+from xarray import Dataset, concat
 
+from chaosieve.arrays import Array
 from chaosieve.errors import ModelError
 from chaosieve.results.variables import dataset, with_parameters
 from chaosieve.sampling.designs import draw_points
@@ -17,35 +19,52 @@ logger = logging.getLogger(__name__)
 
 
 def simulate_samples(settings: Settings, section: str, rows: slice = slice(None)) -> Dataset:
-    """`section` is `sampling` or `validation`. Values that a file gives are read, not computed."""
-    model, design, held_out = settings.model, settings.design(section), section == "validation"
+    """The runs of `sampling` or `validation`. Values that a file gives are read, not computed."""
+    model, design = settings.model, settings.design(section)
     times, outputs = settings.grid.times, model.outputs
-    if given := load_given(design, model, Clock(**settings.given(f"{section}.clock") or {})):
+    given = load_given(design, model, Clock(**settings.given(f"{section}.clock") or {}))
+    if given:
         points = given.points[rows]
     else:
-        stream = "holdout" if held_out else "samples"
-        points = draw_points(model.parameters, design.count, design.seed, design.design, stream)[
-            rows
-        ]
+        stream = "holdout" if section == "validation" else "samples"
+        points = draw_points(model.parameters, design.count, design.seed, design.design, stream)
+        points = points[rows]
     if given and given.values:
-        y, outputs = given.values.y, given.values.outputs
+        y, outputs, failed_points = given.values.y, given.values.outputs, given.failed_points
         if model.system is None and given.values.times is not None:
             times = given.values.times
-    elif model.function:
-        y = model.function(points, lenient=design.failed == "drop")
-        kept = surviving(points, y, model.parameters, (), f"function, under `{section}`", True)
-        points, y = points[kept], y[kept]
     else:
-        run = settings.signals, settings.grid, settings.time_solver
-        simulate = Simulator(settings.system, *run)
-        if failed := settings.given(f"{section}.failed"):
-            y, faults = simulate.attempt(points)
-            points, y = (np.delete(own, list(faults), axis=0) for own in (points, y))
-            _report_dropped([*faults.values()], len(y), quietly=failed == "count")
-        else:
-            y = simulate(points, tolerate_unstable=held_out)
-    result = dataset({"time": times, "output": outputs}, {"parameters": points, "y": y})
+        y, kept = _run(settings, section, points)
+        failed_points = None if kept.all() else points[~kept]
+        if failed_points is not None:
+            points, y = points[kept], y[kept]
+    variables = {"parameters": points, "y": y, "failed_parameters": failed_points}
+    result = dataset({"time": times, "output": outputs}, variables)
     return with_parameters(result, model.parameters)
+
+
+def join_chunks(chunks: Sequence[Dataset]) -> Dataset:
+    """One set of runs from its chunks, of which only some may have failed runs."""
+    kept = [chunk.drop_vars("failed_parameters", errors="ignore") for chunk in chunks]
+    joined = concat(kept, "sample", data_vars="all", coords="minimal", join="exact")
+    failed = [chunk["failed_parameters"] for chunk in chunks if "failed_parameters" in chunk]
+    return joined.assign(failed_parameters=concat(failed, "failed_run")) if failed else joined
+
+
+def _run(settings: Settings, section: str, points: Array) -> tuple[Array, Array]:
+    """The outputs at all points, and which of those runs are kept."""
+    model = settings.model
+    if model.function:
+        y = model.function(points, lenient=settings.design(section).failed == "drop")
+        return y, surviving(points, y, model.parameters, (), f"function, under `{section}`", True)
+    simulate = Simulator(settings.system, settings.signals, settings.grid, settings.time_solver)
+    kept = np.ones(len(points), dtype=bool)
+    if not (policy := settings.given(f"{section}.failed")):
+        return simulate(points, tolerate_unstable=section == "validation"), kept
+    y, faults = simulate.attempt(points)
+    kept[list(faults)] = False
+    _report_dropped([*faults.values()], int(kept.sum()), quietly=policy == "count")
+    return y, kept
 
 
 def _report_dropped(faults: list[str], kept: int, quietly: bool) -> None:

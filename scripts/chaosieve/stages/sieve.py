@@ -91,6 +91,11 @@ def _grown(settings: Settings, small: Settings, aims: np.ndarray) -> tuple[Growt
     growth, runs = with_growing_runs(
         goal(times, source.shape[1]), source, settings.given("sampling.seed"), design, guide
     )
-    variables = {"parameters": runs.points, "y": runs.y, "weight": None if design else runs.weights}
+    variables = {
+        "parameters": runs.points,
+        "y": runs.y,
+        "weight": None if design else runs.weights,
+        "failed_parameters": runs.failed_points,
+    }
     samples = dataset({"time": times, "output": small.model.outputs}, variables)
     return growth, with_parameters(samples, parameters)

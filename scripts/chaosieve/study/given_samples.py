@@ -39,11 +39,12 @@ class Clock:
 
 @dataclass(frozen=True, eq=False)
 class GivenSamples:
-    """Without the runs that failed. `understood` has a line for each file."""
+    """The runs that gave values, and the points of any others. `understood` has a line a file."""
 
     points: Array
     values: Values | None
     understood: tuple[str, ...] = ()
+    failed_points: Array | None = None
 
     def fitted_time(self, time: Time | None, uniform: bool, source: str) -> Time:
         """The study's `time`, completed from the values. `uniform` demands exactly its grid."""
@@ -100,9 +101,10 @@ def load_given(section: Sampling, model: Model, clock: Clock) -> GivenSamples | 
     kept = surviving(
         points.values, values.y, model.parameters, ids, section.values, section.failed == "drop"
     )
-    if not kept.all():
-        values = replace(values, y=values.y[kept])
-    return GivenSamples(points.values[kept], values, (*understood,))
+    if kept.all():
+        return GivenSamples(points.values, values, (*understood,))
+    values = replace(values, y=values.y[kept])
+    return GivenSamples(points.values[kept], values, (*understood,), points.values[~kept])
 
 
 def _values_of(section: Sampling, points: Points, model: Model, clock: Clock) -> Values:
