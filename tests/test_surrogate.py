@@ -9,7 +9,7 @@ from chaosieve.polynomials.statistics import sobol_indices
 from chaosieve.sampling.simulation import simulate
 from chaosieve.signals import Sinusoid, TimeGrid
 from chaosieve.solvers.transient import TimeSolver
-from chaosieve.surrogate import Choice, ExtrapolationWarning, Surrogate, choose
+from chaosieve.surrogate import Choice, ExtrapolationWarning, ResolutionWarning, Surrogate, choose
 from helpers import tensor_rule
 
 
@@ -68,6 +68,20 @@ def test_predictions_and_quantiles():
     for bad in ([[1, 2, 3]], {"a": 1}, [np.nan, 0]):
         with pytest.raises(ValueError, match=r"shape|lack|cannot take"):
             surrogate.predict(bad)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_quantile_beyond_its_count_is_warned_of_and_the_advice_works():
+    surrogate = surrogate_of(lambda a: a, {"a": Normal(0, 1)}, 1)
+    surrogate.quantiles([0.0005, 0.9995])
+    with pytest.warns(ResolutionWarning, match="20,000 evaluations.*0.999999.*count=10_000_000 "):
+        surrogate.quantiles([0.5, 1 - 1e-6])
+    quantile = surrogate.quantiles([1 - 1e-6], count=10_000_000).item()
+    assert 0.5e-6 < stats.norm.sf(quantile) < 2e-6
+    with pytest.warns(ResolutionWarning, match="no bound"):
+        surrogate.quantiles([0])
+    with pytest.raises(ValueError, match="between 0 and 1"):
+        surrogate.quantiles([95])
 
 
 def test_the_choice_prefers_few_terms_unless_more_are_clearly_better():

@@ -5,11 +5,12 @@ from chaosieve.analysis.results import Results
 from chaosieve.analysis.run import analyse
 from chaosieve.errors import ChaosieveError
 from chaosieve.results.expansion import load_surrogate
-from chaosieve.surrogate import ExtrapolationWarning, Surrogate
+from chaosieve.surrogate import ExtrapolationWarning, ResolutionWarning, Surrogate
 
 __all__ = [
     "ChaosieveError",
     "ExtrapolationWarning",
+    "ResolutionWarning",
     "Results",
     "StudyWarning",
     "Surrogate",

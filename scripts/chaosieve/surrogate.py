@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,10 +18,18 @@ LARGE_ERROR = 0.1
 
 _NEARLY_AS_GOOD = 1.02
 _ROUNDING = 1e-10
+# With this many evaluations beyond a quantile, the chance of passing it is known to about a third.
+_FEWEST_BEYOND = 10
+# Evaluations whose polynomials are held in memory at once.
+_POINTS_IN_A_BATCH = 100_000
 
 
 class ExtrapolationWarning(UserWarning):
     """Points lie outside the support of the parameters, where the estimated error does not hold."""
+
+
+class ResolutionWarning(UserWarning):
+    """A quantile lies further out than its number of evaluations can resolve."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +70,24 @@ class Surrogate:
     def quantiles(
         self, levels: Sequence[float], count: int = 20_000, seed: int = 0, design: str = "random"
     ) -> Array:
-        """Shape (level, time, output), from `count` seeded evaluations."""
+        """Shape (level, time, output), from `count` seeded evaluations.
+
+        A level with fewer than ten of them beyond it raises a ResolutionWarning.
+        """
+        _warn_if_unresolved(np.asarray(levels, dtype=float), count)
         points = draw_points(self.basis.parameters, count, seed, design, "quantiles")
-        vandermonde = Vandermonde(self.basis, points)
+
+        @lru_cache(maxsize=1)
+        def vandermonde(start: int, stop: int) -> Vandermonde:
+            return Vandermonde(self.basis, points[start:stop])
+
         parts = []
         for times in blocks(len(self.times), 1e7 / count / len(self.outputs)):
-            values = np.moveaxis(vandermonde.times(self.coefficients[:, times]), 0, -1).copy()
+            coefficients = self.coefficients[:, times]
+            values = np.empty((*coefficients.shape[1:], count))
+            for batch in blocks(count, _POINTS_IN_A_BATCH):
+                evaluations = vandermonde(batch.start, batch.stop).times(coefficients)
+                values[..., batch] = np.moveaxis(evaluations, 0, -1)
             values.sort()  # faster than the repeated partitions of `quantile` alone
             parts.append(np.quantile(values, levels, axis=-1, overwrite_input=True))
         return np.concatenate(parts, axis=1)
@@ -100,6 +121,27 @@ class Surrogate:
                     stacklevel=3,
                 )
         return values
+
+
+def _warn_if_unresolved(levels: Array, count: int) -> None:
+    tails = np.minimum(levels, 1 - levels).ravel()
+    if not (tails >= 0).all():
+        raise ValueError("the levels of quantiles lie between 0 and 1, such as 0.95")
+    rarest = tails.min(initial=0.5)
+    needed = float(f"{_FEWEST_BEYOND / rarest:.2g}") if rarest > 0 else np.inf
+    if count >= needed:
+        return
+    if rarest > 0:
+        cure = f"Give count={int(needed):_} or more."
+    else:
+        cure = "It gives their extreme, which is no bound. Ask for a level between 0 and 1."
+    level = levels.ravel()[tails.argmin()]
+    warnings.warn(
+        f"{count:,} evaluations cannot resolve the quantile at {level:.15g}: it may be passed far "
+        f"more often than that level says. {cure}",
+        ResolutionWarning,
+        stacklevel=3,
+    )
 
 
 @dataclass(frozen=True)
