@@ -82,6 +82,7 @@ VARIABLES = {
     "runs": ("output", "number of runs behind the statistics; 0 for the surrogate"),
     "quantiles": ("quantile time output", "quantiles"),
     "weight": ("sample", "share of the parameters' laws that the run stands for"),
+    "failed_weight": ("failed_run", "weight of a run left out, on the scale of those kept"),
     "factor": ("term", "function of the parameters that multiplies the term's matrices"),
     "E": ("term equation state", "matrix of the states' derivatives"),
     "A": ("term equation state", "matrix of the states"),

@@ -47,6 +47,12 @@ def moments_and_quantiles(y: Array, levels: Sequence[float] | Array) -> dict[str
     }
 
 
+def affordable_runs(source: Source) -> int:
+    """How many runs an estimate may take within its budget of work; 0 if that allows none."""
+    runs = most_runs(source)
+    return runs if runs * source.work <= _MOST_WORK else 0
+
+
 def most_runs(source: Source) -> int:
     most = min(max(_MOST_WORK / source.work, _SEQUENCES * _FIRST_LENGTH), _MOST_RUNS)
     return _SEQUENCES * 2 ** int(np.log2(max(min(most, source.most_stored) / _SEQUENCES, 2)))
@@ -60,41 +66,56 @@ def estimate(
     pairs = [draw_pairs(parameters, longest, seed, "statistics", i) for i in range(_SEQUENCES)]
     first, second = np.stack(pairs, axis=2)
     y, done, length = np.empty((longest, _SEQUENCES, *source.shape)), 0, min(_FIRST_LENGTH, longest)
+    is_kept = np.empty((longest, _SEQUENCES), dtype=bool)
     while True:
         for rows in tracked(blocks(length - done, 32), f"{length * _SEQUENCES} quasi-random runs"):
-            y[done:][rows] = _outputs(source, first[done:][rows])
-        means, deviations = (
-            np.array([moment(y[:length, i], axis=0) for i in range(_SEQUENCES)])
-            for moment in (np.mean, np.std)
-        )
+            y[done:][rows], is_kept[done:][rows] = _outputs(source, first[done:][rows])
+        means, deviations = _moments_by_sequence(y[:length], is_kept[:length])
         errors = _standard_error(means), _standard_error(deviations)
         spreads = spread_of(means.mean(axis=0), np.mean(deviations**2, axis=0), weights)
         error = np.sqrt(np.maximum(*(weights @ own**2 for own in errors))) / spreads
         if (error <= aims).all() or length == longest:
             break
         done, length = length, 2 * length
-    values = moments_and_quantiles(y[:length].reshape(-1, *source.shape), levels)
+    runs = y[:length].reshape(-1, *source.shape)
+    if not is_kept[:length].all():
+        runs = runs[is_kept[:length].ravel()]
+    values = moments_and_quantiles(runs, levels)
     values |= {"expected_value_error": errors[0], "standard_deviation_error": errors[1]}
     wanted = max(_MOST_WORK / 2 / source.work / _SEQUENCES, length) / (len(parameters) + 1)
     base = min(2 ** int(np.log2(np.clip(wanted, *_SOBOL_LENGTHS))), length)
     designs = first[:base], second[:base]
-    values |= _sobol_indices(lambda points: _outputs(source, points), *designs, y[:base], weights)
+    values |= _sobol_indices(
+        lambda points: _outputs(source, points)[0], *designs, y[:base], weights
+    )
     # Their fewer runs can all miss a rare event, which then shows as variance that they lack.
     seen = spread_of(means.mean(axis=0), y[:base].var(axis=(0, 1)), weights)
     values["sobol_error"] = np.minimum(
         np.hypot(values["sobol_error"], (1 - (seen / spreads) ** 2) / 2), 1
     )
-    return Estimates(values, error, length * _SEQUENCES)
+    return Estimates(values, error, len(runs))
 
 
-def _outputs(source: Source, points: Array) -> Array:
-    """For points (sample, sequence, parameter). A rare run that gives nothing repeats another."""
+def _moments_by_sequence(y: Array, is_kept: Array) -> tuple[Array, Array]:
+    """The mean and the deviation of each sequence's runs that gave values."""
+    # A sequence without any has only the runs that stand in for its own.
+    counted = is_kept | ~is_kept.any(axis=0)
+    means = [y[counted[:, i], i].mean(axis=0) for i in range(_SEQUENCES)]
+    deviations = [y[counted[:, i], i].std(axis=0) for i in range(_SEQUENCES)]
+    return np.array(means), np.array(deviations)
+
+
+def _outputs(source: Source, points: Array) -> tuple[Array, Array]:
+    """The outputs at points (sample, sequence, parameter), and which runs gave them.
+
+    A run that gives nothing repeats another, as the estimators of Sobol indices need every pair.
+    """
     y, faults = source.run(points.reshape(-1, points.shape[-1]))
     lost = ~np.isfinite(y).all(axis=(1, 2))
     if lost.all() or (lost.sum() > max(2, _MOST_LOST * len(y)) and not source.lenient):
         raise ModelError(faults[int(lost.argmax())])
     y[lost] = y[np.resize(np.flatnonzero(~lost), lost.sum())]
-    return y.reshape(*points.shape[:2], *y.shape[1:])
+    return y.reshape(*points.shape[:2], *y.shape[1:]), ~lost.reshape(points.shape[:2])
 
 
 def _standard_error(estimates: Array) -> Array:

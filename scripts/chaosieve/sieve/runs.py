@@ -25,7 +25,7 @@ class Runs:
 
     The last runs had no say in the choice of the basis. `test_weights` make those alone a fair
     sample, as `weights` make all of them; each sums to 1. `failed_points` are those of the runs
-    that were left out, if any.
+    that were left out, if any, and `failed_weights` theirs on the scale of `weights`.
     """
 
     points: Array
@@ -33,6 +33,7 @@ class Runs:
     weights: Array
     test_weights: Array
     failed_points: Array | None = None
+    failed_weights: Array | None = None
 
     @classmethod
     def plain(cls, points: Array, y: Array) -> "Runs":
@@ -95,10 +96,16 @@ class GrowingRuns:
         self._density = np.append(self._density, earlier + count * density)
         self._laws.append((law, count))
         self._points.append(points)
+        failed_points = failed_weights = None
+        if self._failed_points:
+            failed_points = np.concatenate(self._failed_points)
+            mixture = np.sum([size * law.density(failed_points) for law, size in self._laws], 0)
+            failed_weights = 1 / mixture / np.sum(1 / self._density)
         return Runs(
             np.concatenate(self._points),
             self._y[: self.count],
             weights=1 / self._density / np.sum(1 / self._density),
             test_weights=1 / density / np.sum(1 / density),
-            failed_points=np.concatenate(self._failed_points) if self._failed_points else None,
+            failed_points=failed_points,
+            failed_weights=failed_weights,
         )

@@ -96,6 +96,7 @@ def _grown(settings: Settings, small: Settings, aims: np.ndarray) -> tuple[Growt
         "y": runs.y,
         "weight": None if design else runs.weights,
         "failed_parameters": runs.failed_points,
+        "failed_weight": None if design else runs.failed_weights,
     }
     samples = dataset({"time": times, "output": small.model.outputs}, variables)
     return growth, with_parameters(samples, parameters)

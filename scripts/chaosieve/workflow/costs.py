@@ -84,6 +84,8 @@ def cost_of(study: Study, outputs: list[str], rows: list[int] | None, has_inputs
         return Cost(values, path * (sizes.times + 10 * min(sizes.times, 80)) * sizes.outputs, True)
     if name in ("comparison", "surrogate", "statistics"):
         values = 3 * series * (sizes.samples + sizes.holdout + sizes.basis) + 2e7
+        if name == "statistics" and study.typed.given("sampling.failed"):
+            values = max(values, _for_accuracy(study, name).values)  # it may run the model anew
         each = 2e-10 * sizes.basis * (sizes.holdout + 4000) + 3e-8 * sizes.terms**2
         return Cost(values, series * each, parallel=not study.typed.accuracy)
     values = 2 * (sizes.basis + 2 * sizes.parameters) * series + 1e7
