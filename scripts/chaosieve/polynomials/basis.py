@@ -17,6 +17,10 @@ def nominal_point(parameters: Parameters) -> Array:
     return np.array([law.nominal for law in parameters.values()])
 
 
+def is_bounded(parameters: Parameters) -> bool:
+    return bool(np.isfinite([law.support for law in parameters.values()]).all())
+
+
 @dataclass(frozen=True, eq=False)
 class Basis:
     """`indices` has shape (basis, parameter) and starts with the constant polynomial."""

@@ -67,6 +67,7 @@ VARIABLES = {
     "holdout_spread_error_all_terms": ("method output", "held-out spread error with all terms"),
     "cv_spread_error": ("method q output", "cross-validated spread error"),
     "cv_spread_error_all_terms": ("method output", "cross-validated spread error with all terms"),
+    "tail_error": ("output", "estimated spread error beyond the outermost fitted runs"),
     "cv_holds": ("", "0 if the design of the points keeps cross-validation from seeing the error"),
     "galerkin_spread_error": ("output", "spread error of the Galerkin solution on fresh runs"),
     "surrogate_spread_error": ("output", "spread error of the surrogate on fresh runs"),

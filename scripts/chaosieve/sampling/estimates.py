@@ -111,7 +111,7 @@ def _outputs(source: Source, points: Array) -> tuple[Array, Array]:
     A run that gives nothing repeats another, as the estimators of Sobol indices need every pair.
     """
     y, faults = source.run(points.reshape(-1, points.shape[-1]))
-    lost = ~np.isfinite(y).all(axis=(1, 2))
+    lost = ~np.asarray(np.isfinite(y).all(axis=(1, 2)))
     if lost.all() or (lost.sum() > max(2, _MOST_LOST * len(y)) and not source.lenient):
         raise ModelError(faults[int(lost.argmax())])
     y[lost] = y[np.resize(np.flatnonzero(~lost), lost.sum())]

@@ -21,6 +21,8 @@ _GRAM_UP_TO = 4000
 _GRAM_IS_ACCURATE_ABOVE = 1e-3  # length of a column's new direction
 _GRAM_RESOLVES_RESIDUALS_ABOVE = 1e-8
 _ENTRIES_IN_CACHE = 1.2e6
+# What a graded pursuit takes a correlation for, with each further degree.
+_DISCOUNT_BY_DEGREE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +71,20 @@ class _UnitColumns:
 
 
 def fit(problem: Problem) -> Fit:
+    return _fit(problem, np.ones(len(problem.basis)))
+
+
+def graded_fit(problem: Problem) -> Fit:
+    """The pursuit that prefers low degrees.
+
+    Where many terms matter alike and runs are few, none stands out, and one of the many polynomials
+    of a high degree does better by chance. The plain pursuit then never finds its way back.
+    """
+    return _fit(problem, _DISCOUNT_BY_DEGREE**problem.basis.degrees)
+
+
+def _fit(problem: Problem, preferences: Array) -> Fit:
+    """`preferences` (basis) multiply the correlations by which columns are chosen."""
     columns, terms = _UnitColumns(problem), problem.reachable_terms
     samples, size = len(problem.points), len(problem.basis)
     peaks = np.abs(problem.y).max(axis=0)
@@ -88,7 +104,8 @@ def fit(problem: Problem) -> Fit:
         gram, doubtful = columns.stored @ columns.stored.T, np.zeros(len(data), dtype=bool)
         for block in tracked(blocks(len(pending), max(4, _ENTRIES_IN_CACHE / terms / size)), "OMP"):
             times = pending[block]
-            record(times, paths := _pursue_on_gram(gram, columns.stored, data[times], terms))
+            paths = _pursue_on_gram(gram, columns.stored, data[times], terms, preferences)
+            record(times, paths)
             doubtful[times] = (paths.pivots.min(axis=1) <= _GRAM_IS_ACCURATE_ABOVE) | (
                 paths.residual[:, -1] < _GRAM_RESOLVES_RESIDUALS_ABOVE
             )
@@ -98,7 +115,7 @@ def fit(problem: Problem) -> Fit:
             )
     for block in tracked(blocks(len(pending), 4e7 / (terms * (samples + terms) + 3 * size)), "OMP"):
         times = pending[block]
-        record(times, _pursue_by_qr(columns, data[times], terms, problem.tolerance))
+        record(times, _pursue_by_qr(columns, data[times], terms, problem.tolerance, preferences))
 
     count = problem.max_terms
     return Fit(
@@ -110,20 +127,23 @@ def fit(problem: Problem) -> Fit:
     )
 
 
-def _best(correlations: Array, taken: Array) -> Array:
+def _best(correlations: Array, preferences: Array, taken: Array) -> Array:
     """The strongest column not yet taken. Ties go to the first, so rounding decides nothing."""
     scores = np.abs(correlations)
+    scores *= preferences
     scores[np.arange(len(scores))[:, None], taken] = -1.0
     return (scores >= (1 - _TIE) * scores.max(axis=1, keepdims=True)).argmax(axis=1)
 
 
-def _pursue_on_gram(gram: Array, columns: Array, data: Array, terms: int) -> _Paths:
+def _pursue_on_gram(
+    gram: Array, columns: Array, data: Array, terms: int, preferences: Array
+) -> _Paths:
     """Updates V' Q rather than Q, so a step costs q m operations in place of k m."""
     paths, times = _Paths.empty(len(data), terms), np.arange(len(data))
     correlations = data @ columns.T
     images = np.empty((len(data), terms, len(gram)))
     for step in range(terms):
-        paths.order[:, step] = chosen = _best(correlations, paths.order[:, :step])
+        paths.order[:, step] = chosen = _best(correlations, preferences, paths.order[:, :step])
         paths.triangle[:, :step, step] = known = images[times, :step, chosen]
         image = gram[chosen] - (known[:, None] @ images[:, :step])[:, 0]
         pivot = np.sqrt(np.maximum(image[times, chosen], (_GRAM_IS_ACCURATE_ABOVE / 2) ** 2))
@@ -141,11 +161,14 @@ def _pursue_on_gram(gram: Array, columns: Array, data: Array, terms: int) -> _Pa
     return paths
 
 
-def _pursue_by_qr(columns: _UnitColumns, data: Array, terms: int, tolerance: float) -> _Paths:
+def _pursue_by_qr(
+    columns: _UnitColumns, data: Array, terms: int, tolerance: float, preferences: Array
+) -> _Paths:
     paths, residual = _Paths.empty(len(data), terms), data.copy()
     directions = np.empty((len(data), terms, data.shape[1]))
     for step in range(terms):
-        paths.order[:, step] = chosen = _best(columns.correlations(residual), paths.order[:, :step])
+        correlations = columns.correlations(residual)
+        paths.order[:, step] = chosen = _best(correlations, preferences, paths.order[:, :step])
         vector, known = columns[chosen], directions[:, :step]
         for _ in range(2):
             weights = (known @ vector[:, :, None])[:, :, 0]

@@ -86,6 +86,11 @@ class Fit:
     stop: Array | None = None
     condition: Array | None = None
 
+    def at(self, times: Array) -> "Fit":
+        """Its forms at some of its times."""
+        expansion = None if self.expansion is None else self.expansion[:, times]
+        return Fit(self.order[times], self.coefficients[times], self.refitted, expansion=expansion)
+
 
 def padded(values: Array, length: int, fill: float | None = None) -> Array:
     """Lengthen the last axis with `fill`, or with its last entry."""

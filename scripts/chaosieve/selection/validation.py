@@ -1,6 +1,6 @@
 """Errors at points that a fit has not seen: fresh runs, or cross-validation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +24,24 @@ class Errors:
 
     relative: Array
     spread: Array
+
+
+@dataclass(frozen=True, eq=False)
+class ValidationTimes:
+    """The `times` that folds fit: `even` ones for relative errors, and those with `weights`."""
+
+    times: Array
+    even: Array
+    weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class FoldFit:
+    """A fit of the runs that are `seen`."""
+
+    fit: Fit
+    seen: Problem
+    unseen: Problem
 
 
 def significant(sizes: Array) -> Array:
@@ -63,18 +81,39 @@ def cross_validate(
     Each fold repeats the selection. Leaving samples out of the last least-squares fit alone
     would reward the method for having picked columns that suit those very samples.
     """
-    samples = len(problem.points)
+    rule = validation_times(problem)
+    return errors_of_folds(fold_fits(method, problem, rule, folds, groups), problem, rule)
+
+
+def validation_times(problem: Problem) -> ValidationTimes:
     sizes = np.linalg.norm(problem.y, axis=0)
     even = evenly(np.flatnonzero(significant(sizes) | (not sizes.any())), _EVEN_TIMES)
     weights = time_quadrature(problem, _WEIGHTY_TIMES, even)
-    times = np.union1d(even, np.flatnonzero(weights))
-    fold_of = fold_of_each(np.arange(samples) if groups is None else groups, folds)
-    squares = np.zeros((len(sizes), problem.max_terms + 1))
+    return ValidationTimes(np.union1d(even, np.flatnonzero(weights)), even, weights)
+
+
+def fold_fits(
+    method: Callable[[Problem], Fit],
+    problem: Problem,
+    rule: ValidationTimes,
+    folds: int,
+    groups: Array | None,
+) -> Iterator[FoldFit]:
+    fold_of = fold_of_each(np.arange(len(problem.points)) if groups is None else groups, folds)
     for fold in tracked(np.unique(fold_of), "cross-validation"):
-        train = problem.subset(np.flatnonzero(fold_of != fold), times)
-        test = problem.subset(np.flatnonzero(fold_of == fold), times)
+        seen = problem.subset(np.flatnonzero(fold_of != fold), rule.times)
+        unseen = problem.subset(np.flatnonzero(fold_of == fold), rule.times)
         with silence():
-            fit = method(train)
-        squares[times] += form_misfits(fit, train, test.vandermonde, test.y) ** 2
-    errors = np.sqrt(weights @ squares / samples) / spread(problem.y, problem.time_weights)
-    return Errors(mean_relative(np.sqrt(squares[even]), sizes[even]), errors)
+            fit = method(seen)
+        yield FoldFit(fit, seen, unseen)
+
+
+def errors_of_folds(folds: Iterable[FoldFit], problem: Problem, rule: ValidationTimes) -> Errors:
+    sizes = np.linalg.norm(problem.y, axis=0)
+    squares = np.zeros((len(sizes), problem.max_terms + 1))
+    for fold in folds:
+        misses = form_misfits(fold.fit, fold.seen, fold.unseen.vandermonde, fold.unseen.y)
+        squares[rule.times] += misses**2
+    scale = spread(problem.y, problem.time_weights)
+    errors = np.sqrt(rule.weights @ squares / len(problem.points)) / scale
+    return Errors(mean_relative(np.sqrt(squares[rule.even]), sizes[rule.even]), errors)

@@ -10,10 +10,12 @@ from chaosieve.polynomials.indices import positions_in, sorted_by_degree
 from chaosieve.progress import silence, tracked
 from chaosieve.selection.validation import fold_of_each
 from chaosieve.sieve.endings import MOST_TERMS, Ending
+from chaosieve.sieve.extrapolation import FitOnRuns, Fold
 from chaosieve.sieve.growth import Expansion, Growth, Round
 from chaosieve.sieve.prior import with_prior, work_with_prior
 from chaosieve.sieve.runs import Runs
 from chaosieve.sieve.search import Goal
+from chaosieve.sieve.taming import with_tails
 
 _SLACK_FOR_CHOICE = 0.3  # runs that chose a basis flatter it
 _FEWEST_RUNS_FOR_A_TERM = 2
@@ -56,26 +58,42 @@ class _Trial:
             - y
         )
 
+    def fold(self, fit: Expansion, output: int) -> Fold:
+        points, y, seen = self.runs.points, self.runs.y[:, :, output], self.seen
+        basis = Basis(self.goal.parameters, fit.indices)
+        on_runs = FitOnRuns(basis, fit.coefficients, points[seen], y[seen])
+        return Fold(on_runs, points[~seen], y[~seen])
+
+
+@dataclass(frozen=True, eq=False)
+class _Tested:
+    """`error_on_runs` is the error by cross-validation alone, of the fit before any taming."""
+
+    fit: Expansion
+    has_prior: bool
+    error_on_runs: float
+
 
 def on_fixed_runs(goal: Goal, runs: Runs, groups: Array) -> Growth:
     """`groups` are left out together."""
     whole, fold_of = _Trial(goal, runs, np.ones(len(groups), bool)), fold_of_each(groups, _FOLDS)
     growth, folds = whole.growth, fold_of == np.unique(fold_of)[:, None]
     trials, outputs = _trials(goal, runs, ~folds), range(len(goal.aims))
-    fits = [_tested(whole, trials, i, has_prior=False) for i in outputs]
+    tested = [_tested(whole, trials, i, has_prior=False) for i in outputs]
     affordable = int(_MOST_WORK_WITH_PRIORS / (len(trials) + 1) / work_with_prior(len(groups)))
-    missed = sorted(
-        (i for i in outputs if fits[i].error > goal.aims[i]), key=lambda i: -fits[i].error
-    )
-    with_priors = set()
+    missed = [i for i in outputs if tested[i].fit.error > goal.aims[i]]
+    missed.sort(key=lambda i: -tested[i].fit.error)
     for i in tracked(missed[:affordable], "fits with a prior"):
-        if (tested := _tested(whole, trials, i, has_prior=True)).error < fits[i].error:
-            fits[i] = tested
-            with_priors.add(i)
-    growth.best, errors = dict(enumerate(fits)), np.array([own.error for own in fits])
-    if with_priors:
-        terms = max(len(own.indices) for own in fits)
+        rival = _tested(whole, trials, i, has_prior=True)
+        if rival.fit.error < tested[i].fit.error:
+            tested[i] = rival
+    fits = [test.fit for test in tested]
+    growth.best, errors = dict(enumerate(fits)), np.array([fit.error for fit in fits])
+    terms = max(len(fit.indices) for fit in fits)
+    if any(test.has_prior for test in tested):
         growth.rounds.append(Round(terms, len(groups), "a learnt prior", errors))
+    if any(fit.is_tamed for fit in fits):
+        growth.rounds.append(Round(terms, len(groups), "taming its tails", errors))
     for i in outputs:
         if errors[i] <= goal.aims[i]:
             growth.endings[i] = Ending.REACHED
@@ -84,9 +102,12 @@ def on_fixed_runs(goal: Goal, runs: Runs, groups: Array) -> Growth:
     if len(folds) == _FOLDS and (errors > goal.aims).any():
         parts = folds[:-1].reshape(-1, _FOLDS_OF_A_FEW, len(groups)).any(axis=1)
         few = _trials(goal, runs, parts, enough=np.inf)
-        misfits = [_misfit(few, [own.fit(i, i in with_priors) for own in few], i) for i in outputs]
-        before = np.sqrt(np.dot(misfits, goal.time_weights)) / [own.spread for own in fits]
-        gains = np.log(before + 1e-300) - np.log(errors + 1e-300)
+        misfits = [
+            _misfit(few, [trial.fit(i, tested[i].has_prior) for trial in few], i) for i in outputs
+        ]
+        before = np.sqrt(np.dot(misfits, goal.time_weights)) / [fit.spread for fit in fits]
+        after = np.array([test.error_on_runs for test in tested])
+        gains = np.log(before + 1e-300) - np.log(after + 1e-300)
         growth.learning_rates = gains / np.log((_FOLDS - 1) / _FOLDS_OF_A_FEW)
     return growth
 
@@ -101,8 +122,8 @@ def _trials(goal: Goal, runs: Runs, seen: Array, enough: float = _ENOUGH_TESTS) 
     return trials
 
 
-def _tested(whole: _Trial, trials: list[_Trial], output: int, has_prior: bool) -> Expansion:
-    """The fit of all runs, with the errors that the trials show.
+def _tested(whole: _Trial, trials: list[_Trial], output: int, has_prior: bool) -> _Tested:
+    """The fit of all runs, with the errors that the trials show, on the runs and beyond.
 
     With few runs, one search can lose its way where the others do not. If the whole fit lies
     further from the trials' than their error explains, their mean takes its place: that errs no
@@ -121,7 +142,11 @@ def _tested(whole: _Trial, trials: list[_Trial], output: int, has_prior: bool) -
     if distance > _STRAY**2 * (weights @ misfit):
         fit = replace(fit, indices=indices, coefficients=mean)
     fit = replace(fit, misfit=misfit, error=float(np.sqrt(weights @ misfit)) / fit.spread)
-    return _pruned(fit, weights) if has_prior or fit.indices is indices else fit
+    if has_prior or fit.indices is indices:
+        fit = _pruned(fit, weights)
+    folds = [trial.fold(trial_fit, output) for trial, trial_fit in zip(trials, fits, strict=True)]
+    goal, points, y = whole.goal, whole.runs.points, whole.runs.y[:, :, output]
+    return _Tested(with_tails(fit, points, y, folds, goal, goal.aims[output]), has_prior, fit.error)
 
 
 def _misfit(trials: list[_Trial], fits: list[Expansion], output: int) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from chaosieve.arrays import Array
-from chaosieve.polynomials.basis import Basis, Parameters
+from chaosieve.polynomials.basis import Basis, Parameters, is_bounded
 from chaosieve.polynomials.indices import positions_in
 from chaosieve.selection.problem import UNUSED, Fit, padded
 from chaosieve.selection.validation import Errors, mean_relative
@@ -16,9 +16,8 @@ _CHANCE_IN_ONE_RUN = 4.5
 def aim_for(accuracy: float, fresh_runs: int, parameters: Parameters) -> float:
     """Below the accuracy by as much as a check on that many runs may err by chance."""
     share = 1 / (1 + _CHANCE_IN_ONE_RUN / np.sqrt(fresh_runs)) if fresh_runs else 1.0
-    is_bounded = np.isfinite([law.support for law in parameters.values()]).all()
     return accuracy * float(
-        np.clip(share, 0.5, _MOST_OF_THE_ACCURACY if is_bounded else _MOST_WITH_TAILS)
+        np.clip(share, 0.5, _MOST_OF_THE_ACCURACY if is_bounded(parameters) else _MOST_WITH_TAILS)
     )
 
 

@@ -27,13 +27,19 @@ _RESIDUALS_IN_A_SPECTRUM = 40
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
-    """One output's fit: coefficients (basis, time), and the squared error to expect (time)."""
+    """One output's fit: coefficients (basis, time), and the squared error to expect (time).
+
+    On fixed runs, `tail_error` is the spread error beyond them, and a fit that `is_tamed` is the
+    projection of one that was held to their range.
+    """
 
     indices: Array
     coefficients: Array
     misfit: Array
     spread: float
     error: float
+    tail_error: float = 0.0
+    is_tamed: bool = False
 
 
 @dataclass(frozen=True, eq=False)

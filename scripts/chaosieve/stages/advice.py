@@ -1,16 +1,26 @@
 """What to tell a user whose surrogate misses much of the spread."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from chaosieve.arrays import Array
+from chaosieve.polynomials.basis import Basis, is_bounded
 from chaosieve.sampling.structure import related_groups
+from chaosieve.selection import omp
 from chaosieve.selection.problem import Problem
+from chaosieve.selection.registry import METHODS
+from chaosieve.selection.times import time_quadrature
 from chaosieve.selection.trials import Trial, best_trial
+from chaosieve.sieve.given_basis import fit_with_tails
 from chaosieve.study.settings import Settings
 from chaosieve.surrogate import LARGE_ERROR
 from chaosieve.wording import percent
 
 _WORTH_A_RERUN = 0.7
 _SOLVER_NOISE = 1e-7
+# Times that stand for the whole run where a trial's tails are tested.
+_TIMES = 10
 
 
 def advice(runs: Problem, fitted: int, degree: int, error: float, settings: Settings) -> str:
@@ -27,6 +37,9 @@ def advice(runs: Problem, fitted: int, degree: int, error: float, settings: Sett
     given = settings.points_file("sampling")
     groups = related_groups(runs.points) if given else np.arange(len(runs.y))
     trial = best_trial(runs, groups, fitted, degree, LARGE_ERROR / 2)
+    has_tails = settings.has_black_box_runs or not is_bounded(runs.basis.parameters)
+    if trial and has_tails and trial.error <= _WORTH_A_RERUN * error:
+        trial = _with_tail_error(trial, runs, groups)
     if trial and trial.error <= _WORTH_A_RERUN * error and (keys := _keys(trial, fitted, settings)):
         return f"A trial on the same runs reached {percent(trial.error)}: set {', '.join(keys)}."
     more = "add runs" if given else "raise `sampling.count`"
@@ -38,6 +51,16 @@ def advice(runs: Problem, fitted: int, degree: int, error: float, settings: Sett
         f"phase or jump, which polynomials cannot follow. For a better surrogate, {more}, or "
         f"{shorter}."
     )
+
+
+def _with_tail_error(trial: Trial, runs: Problem, groups: Array) -> Trial:
+    """The trial with the error beyond its runs, if that is larger, as a rerun would state it."""
+    weights = time_quadrature(runs, _TIMES, np.empty(0, dtype=int))
+    basis = Basis.of_degree(runs.basis.parameters, trial.degree)
+    problem = replace(runs, basis=basis, max_terms=trial.terms, time_weights=weights)
+    problem = problem.subset(np.arange(trial.samples), np.flatnonzero(weights))
+    tested = fit_with_tails(omp.fit, problem, METHODS["omp"].folds, groups[: trial.samples])
+    return replace(trial, error=max(trial.error, min(tested.tail_error, tested.least_error)))
 
 
 def _keys(trial: Trial, fitted: int, settings: Settings) -> list[str]:

@@ -16,6 +16,7 @@ from chaosieve.sampling.source import Source
 from chaosieve.selection.comparison import Runs, measure, overlap
 from chaosieve.selection.paths import q_term_form
 from chaosieve.selection.problem import Problem, padded
+from chaosieve.sieve.extrapolation import FitOnRuns
 from chaosieve.stages.problems import problems_of
 from chaosieve.stages.reduction import on_reduced, source_of
 from chaosieve.study.settings import Settings
@@ -28,6 +29,8 @@ _OF_THE_TOP_DEGREE = 0.3
 _BEYOND_ANY_TRUNCATION = 4.0  # spreads
 _RUNS_OF_THE_REDUCED_MODEL = 100
 _ABOVE_CROSS_VALIDATION, _MANY_RUNS = 1.25, 1000
+# Fresh runs do not show the error beyond the outermost one.
+_RAISED_BY_TAILS = {"surrogate_spread_error", "surrogate_spread_error_upper"}
 
 
 def compare_methods(
@@ -53,6 +56,10 @@ def compare_methods(
         measured.append(_measure_output(fits, output, problem, fresh))
         if settings.accuracy:
             measured[-1] |= _verdict(settings.accuracy, fits, output, problem, fresh)
+        if holdout is not None:
+            untested = _untested_error(fits, output, problem, holdout)
+            for name in _RAISED_BY_TAILS & measured[-1].keys():
+                measured[-1][name] = np.maximum(measured[-1][name], untested)
         best = min(float(own["cv_spread_error"][:, output].min()) for own in fits.values())
         if stability is not None and witnesses_disagree(problem, best):
             doubted.append(outputs[output])
@@ -137,6 +144,24 @@ def _measure_output(
             measured["galerkin_holdout_error"] = errors.relative
             measured["galerkin_spread_error"] = errors.spread
     return measured
+
+
+def _untested_error(
+    results: Mapping[str, xarray.Dataset], output: int, problem: Problem, holdout: xarray.Dataset
+) -> float:
+    """The part of the surrogate's tail error that lies beyond the fresh runs too."""
+    choice = choice_among(results, output)
+    result = results[choice.method]
+    if "tail_error" not in result:
+        return 0.0
+    estimate = estimate_of(result, output).spread[choice.position]
+    tail_error = np.minimum(result["tail_error"].values[output], estimate)
+    if not tail_error > 0:  # also where the design allows no estimate
+        return 0.0
+    coefficients = q_term_form(fit_of(result, output), problem, choice.q)
+    fit = FitOnRuns.of_used_terms(problem.basis, coefficients, problem.points, problem.y)
+    points, y = holdout["parameters"].values, holdout["y"].values[:, :, output]
+    return float(tail_error) * fit.share_beyond(points, y, problem.time_weights)
 
 
 def _lengthened(values: Array, length: int) -> Array:

@@ -6,16 +6,23 @@ import xarray
 
 from chaosieve.arrays import Array
 from chaosieve.errors import ChaosieveError
+from chaosieve.polynomials.basis import is_bounded
 from chaosieve.results.fits import fit_dataset
-from chaosieve.results.variables import names_of, parameters_of, with_basis
+from chaosieve.results.variables import dataset, names_of, parameters_of, with_basis
 from chaosieve.sampling.structure import blind_spot, related_groups
+from chaosieve.selection.omp import graded_fit
 from chaosieve.selection.paths import with_residual
+from chaosieve.selection.problem import Problem
 from chaosieve.selection.registry import METHODS, fit_function
 from chaosieve.selection.validation import cross_validate
+from chaosieve.sieve.given_basis import TestedFit, fit_with_tails
 from chaosieve.stages.problems import basis_for, problems_of
 from chaosieve.study.settings import Settings
+from chaosieve.surrogate import LARGE_ERROR
 
 logger = logging.getLogger(__name__)
+# Of the plain pursuit's error. A smaller gain may be the chance of cross-validation.
+_WORTH_GRADING = 0.8
 
 
 def select_basis(
@@ -29,14 +36,38 @@ def select_basis(
     if "galerkin" not in settings.needs_of(name):
         galerkin = None
     basis = basis_for(settings, parameters_of(samples), grown)
-    method, groups = fit_function(name), groups_of(settings, samples["parameters"].values)
-    fits, estimates = [], []
-    for problem in problems_of(settings, samples, basis, norms, galerkin):
-        fits.append(with_residual(method(problem), problem))
-        estimates.append(cross_validate(method, problem, METHODS[name].folds, groups))
+    groups = groups_of(settings, samples["parameters"].values)
+    problems = problems_of(settings, samples, basis, norms, galerkin)
+    has_tails = settings.has_black_box_runs or not is_bounded(basis.parameters)
+    fits, estimates, tail_errors = [], [], None
+    # The other methods know the tails from the system's matrices.
+    if has_tails and not METHODS[name].needs:
+        may_grade = name == "omp" and settings.has_black_box_runs
+        tested = [fit_of_runs(name, problem, groups, may_grade) for problem in problems]
+        fits, estimates = [test.fit for test in tested], [test.errors for test in tested]
+        tail_errors = [test.tail_error for test in tested]
+    else:
+        method = fit_function(name)
+        for problem in problems:
+            fits.append(with_residual(method(problem), problem))
+            estimates.append(cross_validate(method, problem, METHODS[name].folds, groups))
     holds = estimates_hold(settings, samples, int(basis.indices.max()))
     times, outputs = samples["time"].values, names_of(samples, "output")
-    return with_basis(fit_dataset(fits, estimates, holds, times, outputs), basis)
+    result = fit_dataset(fits, estimates, holds, times, outputs)
+    return with_basis(result.assign(dataset({}, {"tail_error": tail_errors}).data_vars), basis)
+
+
+def fit_of_runs(name: str, problem: Problem, groups: Array | None, may_grade: bool) -> TestedFit:
+    """The method's fit; with `may_grade`, the graded pursuit's if that mends a poor one."""
+    folds = METHODS[name].folds
+    plain = fit_with_tails(fit_function(name), problem, folds, groups)
+    if not may_grade or plain.least_error <= LARGE_ERROR or problem.basis.degrees.max() < 2:
+        return plain
+    graded = fit_with_tails(graded_fit, problem, folds, groups)
+    if graded.least_error > _WORTH_GRADING * plain.least_error:
+        return plain
+    logger.info("The pursuit does better where it prefers low degrees, so it does that.")
+    return graded
 
 
 def groups_of(settings: Settings, points: Array) -> Array | None:

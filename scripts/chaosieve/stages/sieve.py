@@ -59,7 +59,8 @@ def sieve(settings: Settings, reduced: Dataset | None) -> tuple[Dataset, Dataset
         "holds_until": [holds_until(own, times, weights, aim) for own in expansions],
     }
     rounds = dataset({"round": 1 + np.arange(len(growth.rounds)), "output": outputs}, history)
-    fit = fit.assign(dataset({}, {"aim": aim}).data_vars)
+    tail_errors = [expansion.tail_error for expansion in expansions]
+    fit = fit.assign(dataset({}, {"aim": aim, "tail_error": tail_errors}).data_vars)
     return with_basis(fit, basis), with_basis(rounds, basis), samples
 
 

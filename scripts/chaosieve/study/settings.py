@@ -42,6 +42,11 @@ class Settings:
         return is_function and bool(self.accuracy and self.given("sampling.count"))
 
     @property
+    def has_black_box_runs(self) -> bool:
+        """Whether the fitted values come from a function or from a file."""
+        return bool((self._model and self._model.function) or self.values_file("sampling"))
+
+    @property
     def system(self) -> "RandomSystem":
         assert self.model.system is not None
         return self.model.system
