@@ -16,6 +16,12 @@ from chaosieve.sampling.designs import draw_points
 
 FRESH_RUNS = 2**16
 LARGEST_BASIS = 500
+FEWEST_RUNS = 50
+MOST_RUNS = 2000
+# Of the true moments, as a share of the deviation: so many fresh runs miss that much of a tail.
+REFERENCE_ERROR = 0.005
+# Errors below this are those of rounding, and of the fits' ridge.
+ROUNDING = 1e-7
 BOUNDED = (stats.uniform(1, 2), stats.beta(2, 5), stats.triang(0.3))
 UNBOUNDED = (
     stats.norm(1, 0.2),
@@ -65,8 +71,14 @@ class Outcome:
     true_error: float
     moment_error: float
 
+    @property
+    def is_understated(self) -> bool:
+        """Whether the fit or its moments err by over three times what is stated."""
+        limit = 3 * max(self.stated_error, ROUNDING)
+        return not (self.true_error <= limit and self.moment_error <= limit + REFERENCE_ERROR)
 
-def generate(seed: int, most_runs: int = 2000) -> Case:
+
+def generate(seed: int, most_runs: int = MOST_RUNS) -> Case:
     random = np.random.default_rng(seed)
     shape = str(random.choice(list(SHAPES)))
     is_bounded = bool(random.random() < 1 / 3)
@@ -85,7 +97,7 @@ def generate(seed: int, most_runs: int = 2000) -> Case:
         scores = (points - means) / deviations
         return profile(scores @ direction, steepness, shift) * (1 + gain * scores[..., -1])
 
-    runs = int(50 * (most_runs / 50) ** (random.random() ** 1.5))
+    runs = int(FEWEST_RUNS * (most_runs / FEWEST_RUNS) ** (random.random() ** 1.5))
     degree = int(random.choice([3, 3, 4, 6, 8]))
     while comb(width + degree, degree) > LARGEST_BASIS:
         degree -= 1

@@ -147,11 +147,14 @@ def notes_on(results: Mapping[str, xarray.Dataset]) -> list[str]:
             )
     if "sieve" in results:
         basis = results["basis"]
-        guides = [name for name in dict.fromkeys(basis["round_guide"].values) if name != "degree"]
+        steps = dict.fromkeys(basis["round_guide"].values)
+        guides = [name for name in steps if name not in ("degree", "taming")]
         notes.append(
             f"The basis grew by {' and '.join(guides) or 'degree'} to "
             f"{int(basis['round_terms'][-1])} polynomials, on {int(basis['round_runs'][-1])} runs."
         )
+        if "taming" in steps:
+            notes.append("A fit that strayed beyond the outermost runs was held to their range.")
     return notes
 
 

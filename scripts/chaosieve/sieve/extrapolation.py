@@ -25,6 +25,8 @@ _HELD_IS_BETTER = 0.9
 _POINTS = 2000
 # The largest terms of a fit, whose tails that quadrature reaches.
 _LEADING_TERMS = 100
+# In an exponential tail, so many span about twice the mean excess over the most extreme one.
+_EXTREME_RUNS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,11 +82,16 @@ class FitOnRuns:
     def squared_trend(self, time_weights: Array) -> Array:
         """The mean square of what the held fit misses if the output goes on as it ends.
 
-        Beyond the outermost run, it then changes as much as over the same distance before it.
+        Beyond the outermost run, it then changes as much as over the same distance before it. And it
+        passes the extreme values by as much as the few most extreme ones lie apart.
         """
         points, weights = self.quadrature(time_weights)
-        mirrored = 2 * self._inside(points) - points
-        return weights @ (self.held(mirrored) - self.held(points)) ** 2
+        inside, held = self._inside(points), self.held(points)
+        beyond_parameters = self.held(2 * inside - points) - held
+        ranked, count = np.sort(self.y, axis=0), min(_EXTREME_RUNS, len(self.y))
+        below, above = ranked[0] - ranked[count - 1], ranked[-1] - ranked[-count]
+        beyond_values = np.clip(self.free(inside) - held, below, above)
+        return weights @ (beyond_parameters**2 + beyond_values**2)
 
     def _inside(self, points: Array) -> Array:
         return np.clip(points, self.points.min(axis=0), self.points.max(axis=0))
@@ -126,14 +133,14 @@ def tails_of(fit: FitOnRuns, folds: Sequence[Fold], time_weights: Array) -> Tail
 
 
 def _unseen_disagreement(fit: FitOnRuns, folds: Sequence[Fold], time_weights: Array) -> float:
-    """The mean squared distance of the folds' fits from it, less the part that the runs show."""
-    at_runs, unseen = fit.free(fit.points), []
+    """The mean squared distance of the folds' fits from it, less that on their left-out runs."""
+    unseen = []
     for fold in folds:
         indices = sorted_by_degree(np.concatenate([fit.basis.indices, fold.fit.basis.indices]))
         difference = np.zeros((len(indices), len(time_weights)))
         difference[positions_in(indices, fit.basis.indices)] = fit.coefficients
         difference[positions_in(indices, fold.fit.basis.indices)] -= fold.fit.coefficients
-        seen = _mean_square([fold.fit.free(fit.points) - at_runs])
+        seen = _mean_square([fold.fit.free(fold.points) - fit.free(fold.points)])
         unseen.append(time_weights @ (np.sum(difference**2, axis=0) - seen))
     return max(float(np.mean(unseen)), 0.0)
 

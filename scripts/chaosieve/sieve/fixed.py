@@ -93,7 +93,7 @@ def on_fixed_runs(goal: Goal, runs: Runs, groups: Array) -> Growth:
     if any(test.has_prior for test in tested):
         growth.rounds.append(Round(terms, len(groups), "a learnt prior", errors))
     if any(fit.is_tamed for fit in fits):
-        growth.rounds.append(Round(terms, len(groups), "taming its tails", errors))
+        growth.rounds.append(Round(terms, len(groups), "taming", errors))
     for i in outputs:
         if errors[i] <= goal.aims[i]:
             growth.endings[i] = Ending.REACHED
