@@ -28,6 +28,7 @@ COORDINATES = {
 VARIABLES = {
     "parameters": ("sample parameter", "parameter values"),
     "y": ("sample time output", "model output"),
+    "failed_parameters": ("failed_run parameter", "parameter values of the runs left out"),
     "multi_index": ("basis parameter", "degree of each polynomial in each parameter"),
     "polynomial": ("basis", "polynomial, by its parameters and their degrees"),
     "coefficients": ("basis time output", "coefficients in the orthonormal basis"),
@@ -66,6 +67,7 @@ VARIABLES = {
     "holdout_spread_error_all_terms": ("method output", "held-out spread error with all terms"),
     "cv_spread_error": ("method q output", "cross-validated spread error"),
     "cv_spread_error_all_terms": ("method output", "cross-validated spread error with all terms"),
+    "tail_error": ("output", "estimated spread error beyond the outermost fitted runs"),
     "cv_holds": ("", "0 if the design of the points keeps cross-validation from seeing the error"),
     "galerkin_spread_error": ("output", "spread error of the Galerkin solution on fresh runs"),
     "surrogate_spread_error": ("output", "spread error of the surrogate on fresh runs"),
@@ -81,6 +83,7 @@ VARIABLES = {
     "runs": ("output", "number of runs behind the statistics; 0 for the surrogate"),
     "quantiles": ("quantile time output", "quantiles"),
     "weight": ("sample", "share of the parameters' laws that the run stands for"),
+    "failed_weight": ("failed_run", "weight of a run left out, on the scale of those kept"),
     "factor": ("term", "function of the parameters that multiplies the term's matrices"),
     "E": ("term equation state", "matrix of the states' derivatives"),
     "A": ("term equation state", "matrix of the states"),

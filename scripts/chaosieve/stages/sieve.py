@@ -59,7 +59,8 @@ def sieve(settings: Settings, reduced: Dataset | None) -> tuple[Dataset, Dataset
         "holds_until": [holds_until(own, times, weights, aim) for own in expansions],
     }
     rounds = dataset({"round": 1 + np.arange(len(growth.rounds)), "output": outputs}, history)
-    fit = fit.assign(dataset({}, {"aim": aim}).data_vars)
+    tail_errors = [expansion.tail_error for expansion in expansions]
+    fit = fit.assign(dataset({}, {"aim": aim, "tail_error": tail_errors}).data_vars)
     return with_basis(fit, basis), with_basis(rounds, basis), samples
 
 
@@ -91,6 +92,12 @@ def _grown(settings: Settings, small: Settings, aims: np.ndarray) -> tuple[Growt
     growth, runs = with_growing_runs(
         goal(times, source.shape[1]), source, settings.given("sampling.seed"), design, guide
     )
-    variables = {"parameters": runs.points, "y": runs.y, "weight": None if design else runs.weights}
+    variables = {
+        "parameters": runs.points,
+        "y": runs.y,
+        "weight": None if design else runs.weights,
+        "failed_parameters": runs.failed_points,
+        "failed_weight": None if design else runs.failed_weights,
+    }
     samples = dataset({"time": times, "output": small.model.outputs}, variables)
     return growth, with_parameters(samples, parameters)
