@@ -167,6 +167,8 @@ def input_of(keys, end, cutoff):
         return _exponential(keys, cutoff)
     times, values = _corners(keys, end)
     count = np.searchsorted(times, cutoff, side="right") + 1
+    while 2 <= count < len(times) and np.prod(np.diff(values[count - 2 : count + 1])) > 0:
+        count += 1  # the edge goes on in its direction
     return _polyline(times[:count], keys["offset"] + keys["amplitude"] * values[:count])
 
 

@@ -98,19 +98,17 @@ def test_a_band_pass_and_a_high_pass_far_sharper_than_the_grid(top, width):
     np.testing.assert_allclose(2 * np.pi * found["nominal"], [width, 50], rtol=1e-4)
 
 
-def test_unstable_and_unsettled_runs_are_counted():
+def test_unstable_runs_are_counted_and_slow_ones_followed():
     model = {
         "parameters": {"a": between(-0.1, 1.9)},
         "transfer_function": {"numerator": "a", "denominator": [1, "a"]},
     }
     keys = {"input": STEP, "time": {"end": 10, "points": 50}, "measure_runs": 2048}
-    with pytest.warns(StudyWarning) as caught:
+    with pytest.warns(StudyWarning, match="are unstable|surrogate|left out"):
         found = measured(model, {"calm": {"of": "settling_time", "upper": 5}}, **keys)
     assert found["unstable_probability"] == pytest.approx(0.05, abs=1e-3)
-    assert found["missing_runs"][0] / 2048 == pytest.approx(np.log(50) / 20, abs=1e-3)
+    assert found["missing_runs"][0] == 0 and found["readings"].max() > 1000
     assert found["failure_probability"][0] == pytest.approx(0.05 + np.log(50) / 10, abs=1e-3)
-    said = " ".join(str(own.message) for own in caught)
-    assert "are unstable" in said and "'calm' does not exist" in said
 
 
 def test_a_black_box_takes_its_surrogate_and_an_open_law_a_stated_range():
@@ -156,6 +154,10 @@ def test_a_smooth_peak_is_found_between_points_and_none_is_invented_at_a_kink(ce
         ({"of": "value", "at": 9}, r"measures.m.at: give a time from 0 to 5"),
         ({"of": "max", "output": "x"}, "measures.m.output: there is no 'x'"),
         ({"of": "max", "lower": 2, "upper": 1}, "below `upper`"),
+        ({"of": "max", "between": [1, 6]}, "measures.m.between: give times from 0 to 5"),
+        ({"of": "max", "between": [2, 1]}, "from a lower to a higher"),
+        ({"of": "max", "between": 2}, "give its two ends"),
+        ({"of": "final", "between": [1, 2]}, "remove `between`"),
         ({"of": "rise_time"}, "ends at a constant"),
     ],
 )
@@ -164,15 +166,12 @@ def test_a_measure_that_makes_no_sense_is_refused(keys, message):
         measured(SECOND_ORDER, {"m": keys}, input={"type": "sine", "omega": 1}, time={"end": 5})
 
 
-def test_a_run_that_passes_through_its_band_at_the_end_has_not_settled():
+def test_a_run_that_passes_through_its_band_at_the_end_settles_later():
     model = SECOND_ORDER | {"parameters": {"z": uniform(0.7, 1e-3), "w": 1}}
     measures = {"calm": {"of": "settling_time"}, "over": {"of": "overshoot"}}
-    with pytest.warns(StudyWarning, match="do not settle"):
-        found = measured(
-            model, measures, input=STEP, time={"end": 3.4, "points": 50}, measure_runs=32
-        )
-    assert found["missing_runs"][0] == 32
-    assert found["nominal"][1] == pytest.approx(overshoot(0.7), rel=1e-3)
+    found = measured(model, measures, input=STEP, time={"end": 3.4, "points": 50}, measure_runs=32)
+    info = control.step_info(control.tf(1, [1, 1.4, 1]), np.linspace(0, 10, 20_001))
+    np.testing.assert_allclose(found["nominal"], [info["SettlingTime"], overshoot(0.7)], rtol=2e-4)
 
 
 @pytest.mark.parametrize(
@@ -227,7 +226,8 @@ def test_constraints_free_bodies_jumps_and_notches(form, measure, expected):
 
 
 def test_a_black_box_on_too_coarse_a_grid_says_so():
-    model = {"parameters": {"a": uniform(1.5)}, "function": lambda a, t: np.exp(-a * t)}
+    times = np.linspace(0.3, 30, 100)
+    model = {"parameters": {"a": uniform(1.5)}, "function": lambda a: np.exp(-a * times)}
     with pytest.warns(StudyWarning, match="'top' are rough"):
         found = measured(
             model, {"top": {"of": "max", "upper": 0.995}}, time={"end": 30, "points": 100}

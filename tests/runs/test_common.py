@@ -1,0 +1,132 @@
+"""The checks that every evaluator must pass, on a rod whose temperature has a closed form."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from chaosieve.polynomials.basis import Basis, Vandermonde
+from chaosieve.polynomials.distributions import Uniform
+from chaosieve.runs.black_box import CurveEvaluator
+from chaosieve.runs.evaluator import Status, evaluate_many
+from chaosieve.runs.function import function_evaluator
+from chaosieve.runs.large_system import LargeEvaluator
+from chaosieve.runs.quantity import Quantity
+from chaosieve.runs.reduced import Reducer
+from chaosieve.runs.screening import Screen
+from chaosieve.runs.system import DenseEvaluator, Subject
+from chaosieve.sampling.designs import draw_points
+from chaosieve.signals import UNIT_STEP, TimeGrid
+from chaosieve.system.expression import Name
+from chaosieve.system.parametric import ParametricMatrix, RandomSystem
+
+CELLS = 70
+END = 2.0
+PARAMETERS = {"k": Uniform(800, 1200), "q": Uniform(-1, 1)}
+POINTS = draw_points(PARAMETERS, 6, 1)
+QUANTITIES = [
+    Quantity("final"),
+    Quantity("value", output=1, at=0.4321),
+    Quantity("max", between=(0.1, 0.9)),
+    Quantity("min", output=1, between=(0.25, 2.0)),
+    Quantity("mean", output=1),
+    Quantity("rms", output=1, between=(0.5, 1.5)),
+]
+WITH_MATRICES = ["dense", "large", "reduced"]
+
+
+def temperatures(points, times):
+    """Of x' = (k L + q) x + 1 in two cells, by its sine modes: shape (sample, time, output)."""
+    angles = np.pi * np.arange(1, CELLS + 1) / (CELLS + 1)
+    shapes = np.sqrt(2 / (CELLS + 1)) * np.sin(np.outer(np.arange(1, CELLS + 1), angles))
+    rates = (4 * points[:, :1] * np.sin(angles / 2) ** 2 - points[:, 1:])[:, None]
+    return -np.expm1(-rates * times[:, None]) / rates @ (shapes[[9, 34]] * shapes.sum(axis=0)).T
+
+
+def expected(points):
+    def average(function, start, stop):
+        nodes, weights = np.polynomial.legendre.leggauss(200)
+        y = temperatures(points, start + (stop - start) * (nodes + 1) / 2)[:, :, 1]
+        return function(y) @ weights / 2
+
+    y = temperatures(points, np.array([END, 0.4321, 0.9, 0.25]))
+    averages = average(np.positive, 0, END), np.sqrt(average(np.square, 0.5, 1.5))
+    return np.column_stack([y[:, 0, 0], y[:, 1, 1], y[:, 2, 0], y[:, 3, 1], *averages])
+
+
+def subject():
+    identity, constant = sparse.eye_array(CELLS, format="csr"), ParametricMatrix.constant
+    laplacian = sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=identity.shape)
+    terms = [((Name("k"),), laplacian), ((Name("q"),), identity)]
+    a = ParametricMatrix.from_terms(identity.shape, terms)
+    ports = constant(np.ones((CELLS, 1))), constant(identity[[9, 34]]), constant(np.zeros((2, 1)))
+    system = RandomSystem(PARAMETERS, constant(identity), a, *ports)
+    return Subject(system, [UNIT_STEP], END, QUANTITIES)
+
+
+def reduced():
+    rod = subject()
+    reducer = Reducer(rod, Screen(rod.stability, PARAMETERS, POINTS[:0]))
+    reducer.learn(draw_points(PARAMETERS, 4, 2))
+    return list(reducer.candidates())[-1]
+
+
+def surrogate():
+    times, basis = TimeGrid(END, 1000).times, Basis.of_degree(PARAMETERS, 8)
+    points = draw_points(PARAMETERS, 128, 3, "sobol")
+    y = temperatures(points, times).reshape(len(points), -1)
+    coefficients = np.linalg.lstsq(Vandermonde(basis, points).columns().T, y)[0].reshape(
+        -1, 1000, 2
+    )
+    return CurveEvaluator(
+        "surrogate", 1e-5, lambda points: Vandermonde(basis, points).times(coefficients), times
+    )
+
+
+def function():
+    def run_at(times):
+        return lambda points: temperatures(points, times)
+
+    times = TimeGrid(END, 5).times
+    return function_evaluator(run_at(times), times, run_at, POINTS, QUANTITIES)
+
+
+MAKERS = {
+    "dense": lambda: DenseEvaluator(subject()),
+    "large": lambda: LargeEvaluator(subject()),
+    "reduced": reduced,
+    "surrogate": surrogate,
+    "function": function,
+}
+
+
+@pytest.fixture(scope="module", params=MAKERS)
+def evaluator(request):
+    return MAKERS[request.param]()
+
+
+def test_it_gives_the_closed_form(evaluator):
+    found = evaluator.evaluate(POINTS, QUANTITIES)
+    np.testing.assert_allclose(found.values, expected(POINTS), rtol=2e-5)
+    assert (found.status == Status.FINE).all()
+    assert ((found.errors >= 0) & (found.errors < 1e-4 * found.values)).all()
+
+
+def test_a_value_depends_on_no_other_run_or_quantity(evaluator):
+    together = evaluator.evaluate(POINTS, QUANTITIES).values
+    alone = evaluator.evaluate(POINTS[[4]], QUANTITIES[3:1:-1]).values
+    np.testing.assert_allclose(alone[0], together[4, 3:1:-1], rtol=1e-6)
+
+
+def test_it_states_its_source_and_work_and_takes_no_points(evaluator):
+    assert evaluator.source in ("full", "reduced", "surrogate") and 0 < evaluator.work < 1
+    assert evaluate_many(evaluator, POINTS[:0], QUANTITIES).values.shape == (0, len(QUANTITIES))
+
+
+@pytest.mark.parametrize("kind", WITH_MATRICES)
+def test_an_unstable_run_has_no_values_and_spoils_no_other(kind):
+    critical = 4000 * np.sin(np.pi / 2 / (CELLS + 1)) ** 2
+    points = np.array([[1000, 0.999 * critical], [1000, 1.001 * critical], [1000, 0]])
+    found = MAKERS[kind]().evaluate(points, QUANTITIES)
+    assert found.runs_that_are(Status.UNSTABLE).tolist() == [False, True, False]
+    assert np.isnan(found.values[1]).all()
+    np.testing.assert_allclose(found.values[::2], expected(points[::2]), rtol=2e-5)
