@@ -31,7 +31,7 @@ def test_a_sweep_of_the_yield_needs_no_time_and_can_fail_a_build(tmp_path):
     assert xarray.load_dataset(folder / "sweep.nc")["joint_yield"].values == pytest.approx(
         expected, abs=3e-3
     )
-    assert len(pd.read_csv(folder / "sweep_measures.csv")) == 2
+    assert list(pd.read_csv(folder / "sweep_measures.csv")["yield_verdict"]) == ["met", "missed"]
     page = (folder / "report.html").read_text()
     places = [page.index(word) for word in ("Yield:", "bode.pdf", "histograms.pdf", "How far")]
     assert places == sorted(places)

@@ -36,7 +36,7 @@ _INQUIRY = re.compile(
 )
 _OURS = re.compile(r"-[Csd]|--(config|configfiles?|snakefile|directory)(=.*)?")
 _TAIL = 15
-_OF_THE_VERDICT = ("min_yield", "yield_verdict", "joint_yield", "provable_yield")
+_OF_THE_VERDICT = ("required_yield", "yield_verdict", "joint_yield", "provable_yield")
 _SWEPT = ("comparison", "response", "measures")
 
 

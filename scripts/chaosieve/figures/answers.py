@@ -60,7 +60,9 @@ def histograms(measures: xarray.Dataset) -> Figure:
         axis.set_yticks([])
         axis.spines["left"].set_visible(False)
         if not len(values):
-            axis.text(0.5, 0.5, "exists in no run", ha="center", transform=axis.transAxes)
+            text = "infinite" if np.isinf(own["readings"]).any() else "exists in no run"
+            axis.set_xticks([])
+            axis.text(0.5, 0.5, text, ha="center", transform=axis.transAxes)
             continue
         lower, upper = float(own["lower_limit"]), float(own["upper_limit"])
         # A few runs far out, as near instability, would squeeze the rest into one bar.

@@ -51,7 +51,7 @@ def demand_text(measures: xarray.Dataset) -> str:
     """What became of `min_yield`; empty without one."""
     if "yield_verdict" not in measures:
         return ""
-    return f"the least yield of {chance(float(measures['min_yield']))} is {_verdict_word(measures)}"
+    return f"the least yield of {chance(float(measures['required_yield']))} is {_verdict_word(measures)}"
 
 
 def shortfall_text(measures: xarray.Dataset) -> str:
@@ -59,7 +59,7 @@ def shortfall_text(measures: xarray.Dataset) -> str:
 
     An undecided one does if its best estimate falls short, or if no outcome could have decided it.
     """
-    least, reached = float(measures["min_yield"]), float(measures["joint_yield"])
+    least, reached = float(measures["required_yield"]), float(measures["joint_yield"])
     if _verdict_word(measures) == "met":
         return ""
     if reached < least:

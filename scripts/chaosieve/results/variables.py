@@ -127,7 +127,7 @@ VARIABLES = {
     "unstable_runs": ("", "runs that are unstable"),
     "true_runs": ("", "runs of the true model behind the chances"),
     "failed_runs": ("", "true runs that gave no result"),
-    "min_yield": ("", "yield that the study asks for"),
+    "required_yield": ("", "yield that the study asks for"),
     "yield_verdict": ("", "whether that yield is met, missed or undecided"),
     "provable_yield": ("", "highest yield that the runs could show, if none failed"),
     "unstable_at": ("parameter", "an unstable point that the search for worst cases met"),

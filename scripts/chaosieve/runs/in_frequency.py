@@ -16,6 +16,7 @@ from chaosieve.solvers.zeros import transfer_zeros
 _HALF_POWER = 10 * np.log10(2)  # dB
 _PASSES_WITHIN = 10.0  # dB: an end of the band that lies further below the peak is a stop band
 _CANDIDATES_WITHIN = 3.0  # dB of the best node: room for twenty coinciding roots
+_DEEPEST = 200.0  # dB below the peak, from which a gain may be rounding
 _FLAT = 1e-9  # dB: a peak that rises no more above an end of the band is that end
 _BEYOND_THE_ROOTS = 1e4  # a factor in frequency, after which a gain is its asymptote to 1e-8
 _FURTHEST_ZERO = 1e4  # a factor beyond the poles; further zeros may be those at 0 or infinity
@@ -107,9 +108,15 @@ class _Response:
         nodes = self._best_nodes(sign)
         values, errors = curve.exactly_at(curve.x[curve.samples, nodes])
         is_infinite = np.isfinite(self._first_root_on_the_axis(sign))
-        for end in (0, 1):
+        # Deep in a stop band, a gain that is only rounding can seem to rise.
+        has_integrator = self._forms.is_at_zero.any(axis=1)
+        differentiates = self._forms.direct[:, 1:, *self._port].any(axis=1)
+        for end, can_grow in enumerate([has_integrator, differentiates]):
             if self._is_open[end]:
-                is_infinite |= sign * self._outward_slope(end) > _STILL_SLOPING
+                goes_on = sign * self._outward_slope(end) > _STILL_SLOPING
+                is_best = sign * (curve.levels[:, -end] - values) > -_CANDIDATES_WITHIN
+                is_seen = curve.levels[:, -end] > values - _DEEPEST
+                is_infinite |= goes_on & (is_best | (can_grow & is_seen) | (sign < 0))
         return np.where(is_infinite, sign * np.inf, values), errors
 
     def peak_frequency(self) -> tuple[Array, Array]:

@@ -16,6 +16,7 @@ from chaosieve.solvers.response_search import first_reaching, highest
 _TERMS_IN_A_BATCH = 1e5  # samples times pieces times modes
 _INSTANT = 1e-12  # of the run: the length of a piece of which only the first value is read
 _ROUNDING = 1e-7  # of a response's size; a smaller error is not reported
+_TOUCHES_ZERO = 1e-5  # the same, for a value that is itself no more than that error
 _TIME_CONSTANTS = 60.0  # after which the slowest mode is gone, even among modes that cancel
 _LEAST_PERIODS = 10.0  # of the slowest undamped mode, for which a step is followed
 _LEAST_WAY = 10.0  # times the response's error; a step that moves an output less has no levels
@@ -62,11 +63,11 @@ class Transients:
         last = whole.first_values[:, -1]
         values, search_errors = _window_value(quantity.of, inside, last)
         sizes = _size(whole, np.abs(values))
-        is_rounding = whole.errors <= _ROUNDING * sizes
-        # A curve that only touches zero must not seem to vary about it.
-        values = np.where(is_rounding & (np.abs(values) <= whole.errors), 0.0, values)
         errors = whole.errors + search_errors
-        return values, np.where(errors <= _ROUNDING * sizes, 0.0, errors)
+        # A curve that only touches zero must not seem to vary about it.
+        is_zero = (np.abs(values) <= whole.errors) & (errors <= _TOUCHES_ZERO * sizes)
+        is_exact = is_zero | (errors <= _ROUNDING * sizes)
+        return np.where(is_zero, 0.0, values), np.where(is_exact, 0.0, errors)
 
     def _held_outputs(self, forms: ModalForms, output: int) -> Array:
         """The output under the inputs that have been held for ever."""

@@ -69,7 +69,7 @@ def evaluate_measures(
         "unit": [_unit(measure.quantity, outputs, settings.units) for measure in measures],
         "lower_limit": [measure.lower for measure in measures],
         "upper_limit": [measure.upper for measure in measures],
-        "min_yield": question.least_yield,
+        "required_yield": question.least_yield,
     }
     coordinates = {"measure": [measure.name for measure in measures], "quantile": QUANTILES}
     result = with_parameters(dataset(coordinates, variables, _DIMENSIONS), model.parameters)
