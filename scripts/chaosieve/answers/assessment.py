@@ -9,11 +9,11 @@ from chaosieve.answers.chances import Chances, Verdict, provable_yield
 from chaosieve.answers.evidence import Evidence
 from chaosieve.answers.measure import Measure, failures
 from chaosieve.answers.sample import Sample
-from chaosieve.answers.stand_ins import StandIn, StandIns, worst_first
+from chaosieve.answers.stand_ins import StandIn, StandIns
 from chaosieve.answers.worst_case import WorstCases, find_worst_cases
 from chaosieve.arrays import Array
 from chaosieve.polynomials.basis import Parameters
-from chaosieve.runs.evaluator import Evaluator, deviations
+from chaosieve.runs.evaluator import Evaluator
 from chaosieve.sampling.work import affordable
 
 WORK = 10.0  # nominal seconds for the first runs; twice that while failures are few
@@ -79,7 +79,7 @@ def assess(question: Question, truth: Evaluator | None, stand_ins: StandIns | No
             notes.append(f"The {name} could not decide `min_yield`, so the full model was run.")
             break
         wrong = f"True runs near a limit or at a worst case showed the {name} to be wrong there"
-        worst_points = refutation.points[worst_first(refutation)]
+        worst_points = refutation.worst_points(result.sample.deviations)
         if refinements < _REFINEMENTS and stand_ins.refine(worst_points):
             notes.append(f"{wrong}, so it was refined.")
         elif truth and can_fall_back and truth.work < _DEAR:
@@ -115,7 +115,7 @@ def _with_a_stand_in(
     result = _concluded(question, sample, worst_cases, notes)
     if worst_cases.evidence is None:
         return result, None
-    allowed = _ROOM_IN_A_TOLERANCE * stand_in.tolerance * deviations(sample.runs.values)
+    allowed = _ROOM_IN_A_TOLERANCE * stand_in.tolerance * sample.deviations
     near_limits, at_worst = Evidence.joined(shown), worst_cases.evidence
     is_wrong = ((near_limits.misses > allowed) | near_limits.disagreements).any(axis=1)
     is_refuted = is_wrong.sum() > _LEAPING * is_wrong.size or near_limits.disagreements.any()

@@ -47,6 +47,20 @@ class Evidence:
         """Where the two differ on whether there is a value. No stand-in foresees a failed run."""
         return (self.claimed.status != self.true.status) & (self.true.status != Status.FAILED)
 
+    def typical(self) -> "Evidence":
+        """That at the random points, if there are any."""
+        rows = self.is_random | ~self.is_random.any()
+        return Evidence(
+            self.points[rows], self.true[rows], self.claimed[rows], self.is_random[rows]
+        )
+
+    def worst_points(self, scales: Array) -> Array:
+        """The points, from that with the largest error for the scale of its measure."""
+        with np.errstate(over="ignore"):
+            shares = np.nan_to_num(self.misses / (scales + np.finfo(float).tiny))
+        shares[self.disagreements] = np.inf
+        return self.points[np.argsort(-shares.max(axis=1), kind="stable")]
+
     def errors(self) -> Array:
         """Each measure's root-mean-square error; infinite if its very existence is in dispute."""
         misses = self.misses

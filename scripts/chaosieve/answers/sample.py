@@ -9,7 +9,7 @@ from chaosieve.answers.evidence import Evidence
 from chaosieve.answers.measure import Measure, quantities_of
 from chaosieve.arrays import Array
 from chaosieve.polynomials.basis import Parameters
-from chaosieve.runs.evaluator import Evaluation, Evaluator, Status, evaluate_many
+from chaosieve.runs.evaluator import Evaluation, Evaluator, Status, deviations, evaluate_many
 from chaosieve.sampling.designs import draw_points
 
 
@@ -46,13 +46,16 @@ class Sample:
         runs = self.runs if self.evidence is None else self.evidence.true
         return int(runs.runs_that_are(Status.FAILED).sum())
 
+    @property
+    def deviations(self) -> Array:
+        return deviations(self.runs.values, quantities_of(self.measures))
+
     def errors(self) -> Array:
-        """Each measure's root-mean-square error, against the truth itself."""
-        true = self.runs if self.evidence is None else self.evidence.true
-        true_errors = np.sqrt(np.mean(true.errors**2, axis=0))
+        """Each measure's root-mean-square error in a run at random, against the truth itself."""
         if self.evidence is None:
-            return true_errors
-        return np.hypot(true_errors, self.evidence.errors())
+            return np.sqrt(np.mean(self.runs.errors**2, axis=0))
+        typical = self.evidence.typical()
+        return np.hypot(np.sqrt(np.mean(typical.true.errors**2, axis=0)), typical.errors())
 
     def grow_to(self, count: int) -> None:
         points = draw_points(self.parameters, count, self.seed, "sobol", "measures")

@@ -11,13 +11,14 @@ from chaosieve.answers.measure import Measure, quantities_of
 from chaosieve.arrays import Array
 from chaosieve.polynomials.basis import Parameters
 from chaosieve.runs.evaluator import Evaluator, deviations, evaluate_many
+from chaosieve.runs.quantity import Quantity
 from chaosieve.runs.reduced import Reducer
 from chaosieve.sampling.designs import draw_points
 
 FAITHFUL = 0.01  # of a measure's deviation
 _AIM = 0.002  # the same, for a root mean square under which single runs stay faithful
 _BEARABLE = 0.1  # and where the true model's own runs would be too few
-_BEARABLE_IN_A_FIT = 0.05  # whose error the interval covers, and the report states
+BEARABLE_IN_A_FIT = 0.05  # whose error the interval covers, and the report states
 _MIN_SPEEDUP = 2.0  # below this, a stand-in's error costs more than its runs save
 _WORK_OF_A_TEST = 3.0  # nominal seconds
 _FEWEST_TESTS = 12
@@ -80,13 +81,14 @@ class ReducedModels:
             if found is None:
                 break
             evaluator, evidence = found
-            error = relative_errors(evidence).max()
+            error = largest_error(evidence, self._quantities)
             has_stalled = error > least_error / 2
             if error < least_error:
                 best, least_error = found, error
             if error <= _AIM or has_stalled or round_number == _ROUNDS - 1:
                 break
-            self._learn(evidence.points[worst_first(evidence)[:_LESSONS_IN_A_ROUND]])
+            scales = deviations(evidence.true.values, self._quantities)
+            self._learn(evidence.worst_points(scales)[:_LESSONS_IN_A_ROUND])
         if best is None or least_error > self._bearable:
             return None
         evaluator, evidence = best
@@ -108,7 +110,7 @@ class ReducedModels:
                 break
             claimed = evaluate_many(evaluator, points, self._quantities)
             evidence = Evidence(points, true, claimed, np.ones(len(points), bool))
-            error = relative_errors(evidence).max()
+            error = largest_error(evidence, self._quantities)
             if best is None or error < least_error or (is_too_small and error <= _AIM):
                 best, least_error = (evaluator, evidence), error
             is_too_small = evaluator.work - self._reducer.screen.work < self._least_work
@@ -126,30 +128,21 @@ class ReducedModels:
 
 
 class Fit:
-    """A black box's surrogate. If the box `can_be_run`, a poor one gives way to it."""
+    """A black box's surrogate, which is what it is."""
 
-    def __init__(self, evaluator: Evaluator, evidence: Evidence, can_be_run: bool) -> None:
-        self._evaluator, self._evidence, self._can_be_run = evaluator, evidence, can_be_run
+    def __init__(self, evaluator: Evaluator, evidence: Evidence) -> None:
+        self._evaluator, self._evidence = evaluator, evidence
         self.lessons = evidence.points[:0]
 
     def best(self) -> StandIn | None:
-        if self._can_be_run and relative_errors(self._evidence).max() > _BEARABLE_IN_A_FIT:
-            return None
-        return StandIn(self._evaluator, self._evidence, 3 * _BEARABLE_IN_A_FIT)
+        return StandIn(self._evaluator, self._evidence, 3 * BEARABLE_IN_A_FIT)
 
     def refine(self, points: Array) -> bool:
         return False
 
 
-def relative_errors(evidence: Evidence) -> Array:
-    """Each measure's root-mean-square error, over its deviation."""
+def largest_error(evidence: Evidence, quantities: Sequence[Quantity]) -> float:
+    """The largest of the measures' root-mean-square errors, each over its deviation."""
+    scales = deviations(evidence.true.values, quantities) + np.finfo(float).tiny
     with np.errstate(over="ignore"):
-        return evidence.errors() / (deviations(evidence.true.values) + np.finfo(float).tiny)
-
-
-def worst_first(evidence: Evidence) -> Array:
-    """The rows, by the stand-in's largest error for the deviation of its measure."""
-    with np.errstate(over="ignore"):
-        shares = evidence.misses / (deviations(evidence.true.values) + np.finfo(float).tiny)
-    shares = np.where(evidence.disagreements, np.inf, np.nan_to_num(shares))
-    return np.argsort(-shares.max(axis=1), kind="stable")
+        return float((evidence.errors() / scales).max())

@@ -9,11 +9,12 @@ import numpy as np
 
 from chaosieve.arrays import Array, blocks
 from chaosieve.progress import silence, tracked
-from chaosieve.runs.quantity import Quantity
+from chaosieve.runs.quantity import IN_DECIBELS, Quantity
 
 _WORK_BETWEEN_REPORTS = 1.0  # nominal seconds
 _CONSTANT = 1e-7  # of its size: a quantity that varies less does so by rounding
 _SHARE_OF_A_CONSTANT = 1e-3
+_LEAST_DEVIATION = 1e-4  # in dB or in percent, which have no size to take a share of
 
 
 class Status(IntEnum):
@@ -98,15 +99,19 @@ def evaluate_many(
     return Evaluation.joined([Evaluation.of(nothing, nothing, np.empty(0, int)), *parts])
 
 
-def deviations(values: Array) -> Array:
-    """The scale of each column of values, against which its errors count.
+def deviations(values: Array, quantities: Sequence[Quantity]) -> Array:
+    """The scale of each quantity's values (sample, quantity), against which its errors count.
 
-    That is its standard deviation; for one that does not vary, a small share of its size.
+    That is their standard deviation; for one that does not vary, a small share of its size.
     """
-    scales = np.zeros(values.shape[1])
-    for column, numbers in enumerate(values.T):
-        if len(finite := numbers[np.isfinite(numbers)]):
-            size = np.abs(finite).max()
-            varies = finite.std() > _CONSTANT * size
-            scales[column] = finite.std() if varies else _SHARE_OF_A_CONSTANT * size
+    scales = np.zeros(len(quantities))
+    for column, quantity in enumerate(quantities):
+        finite = values[np.isfinite(values[:, column]), column]
+        deviation, size = (finite.std(), np.abs(finite).max()) if len(finite) else (0.0, 0.0)
+        if quantity.of in (*IN_DECIBELS, "overshoot"):
+            scales[column] = max(deviation, _LEAST_DEVIATION)
+        elif deviation > _CONSTANT * size:
+            scales[column] = deviation
+        else:
+            scales[column] = _SHARE_OF_A_CONSTANT * size
     return scales

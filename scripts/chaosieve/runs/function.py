@@ -44,7 +44,8 @@ def function_evaluator(
         finer = np.linspace(0, times[-1], steps + 1)[first:]
         evaluator = CurveEvaluator("full", FUNCTION_CALL, run_at(finer), finer)
         found = evaluator.evaluate(pilots, quantities)
-        is_resolved = np.median(found.errors, axis=0) <= _RESOLVED * deviations(found.values)
+        allowed = _RESOLVED * deviations(found.values, quantities)
+        is_resolved = np.median(found.errors, axis=0) <= allowed
         steps *= _REFINEMENT
         if is_resolved.all() or steps > _MOST_STEPS:
             return evaluator

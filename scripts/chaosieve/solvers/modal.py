@@ -29,6 +29,7 @@ _PROJECTED_RANGE = 1e3  # of a pole over the full model's fastest; beyond it, a 
 _EIGENVALUE_ROUNDING = 30 * _ROUNDING  # of the norm of K, for a well conditioned eigenvalue
 _SPLIT_OF_A_DOUBLE_POLE = 1e-6  # of the norm of K: the root of that rounding, with room
 _MOST_CONDITION_OFF_THE_AXIS = 1e3  # repeated stable poles must not pass for marginal ones
+_NO_DAMPING = 1e-11  # a damping ratio that is rounding in any model
 _SYMMETRY_PAYS_FROM = 20  # modes
 _ASYMMETRY = 1e-13  # of a matrix's largest entry, that a projection's rounding leaves
 _NO_DERIVATIVE = 1e-11  # of the gain: a smaller term in s, at the shift, is rounding
@@ -188,6 +189,9 @@ class Diagonaliser:
         poles = np.where(is_instant, -shift, shift - distances)
         pole_errors = self._eigenvalue_errors(left, perturbation) * norms[:, None]
         pole_errors *= np.abs(distances) ** 2
+        if not self._scales.is_marginal:  # that bound is too coarse to deny a pole its damping
+            least = np.minimum(pole_errors, _NO_DAMPING * np.abs(poles))
+            pole_errors = np.where(poles.real < 0, least, pole_errors)
 
         # The gains at the shift, by derivative of the input: (sample, k, mode, output, input).
         loads = (left @ solved[:, :, n:]).reshape(count, n, len(ode.B), ode.B.shape[3])

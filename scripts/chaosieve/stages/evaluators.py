@@ -10,7 +10,13 @@ from xarray import Dataset
 from chaosieve.answers.assessment import USUAL_RUNS, WORK
 from chaosieve.answers.evidence import Evidence
 from chaosieve.answers.measure import Measure, quantities_of
-from chaosieve.answers.stand_ins import Fit, ReducedModels, StandIns
+from chaosieve.answers.stand_ins import (
+    BEARABLE_IN_A_FIT,
+    Fit,
+    ReducedModels,
+    StandIns,
+    largest_error,
+)
 from chaosieve.arrays import Array
 from chaosieve.polynomials.basis import Vandermonde
 from chaosieve.polynomials.statistics import spread, time_weights
@@ -86,7 +92,7 @@ def of_a_black_box(
     if holdout is not None:
         evidence.append(_stored_evidence(settings, "validation", holdout, surrogate, measures))
     if model.function is None:
-        return Evaluators(measures, None, Fit(fitted, Evidence.joined(evidence), False))
+        return Evaluators(measures, None, Fit(fitted, Evidence.joined(evidence)))
 
     spare = None
     if settings.limits_calls:
@@ -99,12 +105,11 @@ def of_a_black_box(
     if len(truth.times) > len(surrogate.times):
         # The stored runs have only the study's times, and so share what the surrogate misses.
         true, claimed = (evaluate_many(x, pilots, quantities) for x in (truth, fitted))
-        on_finer_times = Evidence(pilots, true, claimed, np.ones(len(pilots), bool))
-        if not Fit(fitted, on_finer_times, True).best() and not spare:
-            return Evaluators(measures, truth, None)
-        evidence.append(on_finer_times)
-    stand_ins = Fit(fitted, Evidence.joined(evidence), can_be_run=not spare)
-    return Evaluators(measures, truth, stand_ins, spare_runs=spare)
+        evidence.append(Evidence(pilots, true, claimed, np.ones(len(pilots), bool)))
+    error = max(largest_error(part, quantities) for part in evidence)
+    if error > BEARABLE_IN_A_FIT and not spare:
+        return Evaluators(measures, truth, None)
+    return Evaluators(measures, truth, Fit(fitted, Evidence.joined(evidence)), spare_runs=spare)
 
 
 def failed_points(*results: Dataset | None) -> list[Array]:

@@ -10,7 +10,7 @@ from chaosieve.answers.chances import Verdict, runs_to_show
 from chaosieve.answers.sample import Sample
 from chaosieve.answers.stand_ins import FAITHFUL
 from chaosieve.polynomials.statistics import QUANTILES
-from chaosieve.runs.evaluator import Status, deviations
+from chaosieve.runs.evaluator import Status
 from chaosieve.runs.in_frequency import Shape
 from chaosieve.stages.evaluators import Evaluators
 from chaosieve.wording import chance, first_few, percent
@@ -131,7 +131,7 @@ def _warn_of_a_measure(sample: Sample, column: int, has_matrices: bool) -> None:
 
 
 def _warn_of_rough_values(sample: Sample, ways: Evaluators) -> None:
-    scales, source = deviations(sample.runs.values), sample.evaluator.source
+    scales, source = sample.deviations, sample.evaluator.source
     if ways.subject is None:
         bearable = _ROUGH_IN_A_BLACK_BOX
         cure = "Give more runs, more times or a finer `accuracy`."
