@@ -19,7 +19,7 @@ from helpers import between
 
 CASES = int(os.environ.get("FIT_CASES", "0"))
 # The rules for tails were chosen on the seeds below this one.
-FIRST_SEED = 1000
+FIRST_SEED = 2000
 QUICK_CASES = 16
 QUICK_RUNS = 150
 DRIVEN = {"drive": stats.gumbel_r(), "gain": stats.norm(1, 0.1), "bias": stats.uniform(0, 0.2)}

@@ -125,6 +125,11 @@ def tails_of(fit: FitOnRuns, folds: Sequence[Fold], time_weights: Array) -> Tail
     held_misfit = _mean_square([fold.fit.held(fold.points) - fold.y for fold in folds])
     excursion = fit.squared_excursion(time_weights)
     doubted = _ERROR_OVER_DISAGREEMENT**2 * _unseen_disagreement(fit, folds, time_weights)
+    if 0 < doubted < time_weights @ excursion:
+        # Folds also agree on a blow-up, if two runs lie at the edge or none there is left out.
+        # So the further an excursion outruns the trend of the runs, the less their word counts.
+        trend = max(time_weights @ fit.squared_trend(time_weights), doubted)
+        doubted *= max(time_weights @ excursion / trend, 1.0)
     is_belied = time_weights @ held_misfit < _HELD_IS_BETTER**2 * (time_weights @ free_misfit)
     if is_belied or doubted >= time_weights @ excursion:
         return Tails(excursion, held_misfit, 1.0)
