@@ -82,8 +82,8 @@ class FitOnRuns:
     def squared_trend(self, time_weights: Array) -> Array:
         """The mean square of what the held fit misses if the output goes on as it ends.
 
-        Beyond the outermost run, it then changes as much as over the same distance before it. And it
-        passes the extreme values by as much as the few most extreme ones lie apart.
+        Beyond the outermost run, it then changes as much as over the same distance before it.
+        And it passes the extreme values by as much as the few most extreme ones lie apart.
         """
         points, weights = self.quadrature(time_weights)
         inside, held = self._inside(points), self.held(points)

@@ -39,7 +39,7 @@ def advice(runs: Problem, fitted: int, degree: int, error: float, settings: Sett
     trial = best_trial(runs, groups, fitted, degree, LARGE_ERROR / 2)
     has_tails = settings.has_black_box_runs or not is_bounded(runs.basis.parameters)
     if trial and has_tails and trial.error <= _WORTH_A_RERUN * error:
-        trial = _with_tail_error(trial, runs, groups)
+        trial = _with_tail_error(trial, runs, groups, settings.max_terms)
     if trial and trial.error <= _WORTH_A_RERUN * error and (keys := _keys(trial, fitted, settings)):
         return f"A trial on the same runs reached {percent(trial.error)}: set {', '.join(keys)}."
     more = "add runs" if given else "raise `sampling.count`"
@@ -53,11 +53,12 @@ def advice(runs: Problem, fitted: int, degree: int, error: float, settings: Sett
     )
 
 
-def _with_tail_error(trial: Trial, runs: Problem, groups: Array) -> Trial:
+def _with_tail_error(trial: Trial, runs: Problem, groups: Array, max_terms: int) -> Trial:
     """The trial with the error beyond its runs, if that is larger, as a rerun would state it."""
     weights = time_quadrature(runs, _TIMES, np.empty(0, dtype=int))
     basis = Basis.of_degree(runs.basis.parameters, trial.degree)
-    problem = replace(runs, basis=basis, max_terms=trial.terms, time_weights=weights)
+    terms = min(max(trial.terms, max_terms), len(basis), trial.samples)
+    problem = replace(runs, basis=basis, max_terms=terms, time_weights=weights)
     problem = problem.subset(np.arange(trial.samples), np.flatnonzero(weights))
     tested = fit_with_tails(omp.fit, problem, METHODS["omp"].folds, groups[: trial.samples])
     return replace(trial, error=max(trial.error, min(tested.tail_error, tested.least_error)))
