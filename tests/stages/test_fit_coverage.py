@@ -106,5 +106,8 @@ def test_a_sum_of_many_equal_parts_is_found_on_few_runs(cubic_part, seed):
 def test_a_degree_is_advised_only_if_its_tails_bear_it_out(seed):
     first = fitted(DRIVEN, saturating, 200, seed, basis={"degree": 1})
     if advised := re.search(r"reached ([\d.]+)%.*degree: (\d+)", first.warnings[0]):
-        second = fitted(DRIVEN, saturating, 200, seed, basis={"degree": int(advised[2])})
+        keys = {"basis": {"degree": int(advised[2])}}
+        if terms := re.search(r"max_terms: (\d+)", first.warnings[0]):
+            keys["selection"] = {"max_terms": int(terms[1])}
+        second = fitted(DRIVEN, saturating, 200, seed, **keys)
         assert second.surrogate.estimated_spread_error < 2 * float(advised[1]) / 100

@@ -54,14 +54,14 @@ def advice(runs: Problem, fitted: int, degree: int, error: float, settings: Sett
 
 
 def _with_tail_error(trial: Trial, runs: Problem, groups: Array, max_terms: int) -> Trial:
-    """The trial with the error beyond its runs, if that is larger, as a rerun would state it."""
+    """The trial with the error that a rerun would state, tails included, if that is larger."""
     weights = time_quadrature(runs, _TIMES, np.empty(0, dtype=int))
     basis = Basis.of_degree(runs.basis.parameters, trial.degree)
     terms = min(max(trial.terms, max_terms), len(basis), trial.samples)
     problem = replace(runs, basis=basis, max_terms=terms, time_weights=weights)
     problem = problem.subset(np.arange(trial.samples), np.flatnonzero(weights))
     tested = fit_with_tails(omp.fit, problem, METHODS["omp"].folds, groups[: trial.samples])
-    return replace(trial, error=max(trial.error, min(tested.tail_error, tested.least_error)))
+    return replace(trial, error=max(trial.error, tested.least_error))
 
 
 def _keys(trial: Trial, fitted: int, settings: Settings) -> list[str]:
