@@ -12,7 +12,6 @@ from chaosieve.runs.function import function_evaluator
 from chaosieve.runs.large_system import LargeEvaluator
 from chaosieve.runs.quantity import Quantity
 from chaosieve.runs.reduced import Reducer
-from chaosieve.runs.screening import Screen
 from chaosieve.runs.system import DenseEvaluator, Subject
 from chaosieve.sampling.designs import draw_points
 from chaosieve.signals import UNIT_STEP, TimeGrid
@@ -64,8 +63,7 @@ def subject():
 
 
 def reduced():
-    rod = subject()
-    reducer = Reducer(rod, Screen(rod.stability, PARAMETERS, POINTS[:0]))
+    reducer = Reducer(subject())
     reducer.learn(draw_points(PARAMETERS, 4, 2))
     return list(reducer.candidates())[-1]
 

@@ -12,14 +12,14 @@ from chaosieve.arrays import Array
 from chaosieve.polynomials.basis import Parameters
 from chaosieve.runs.evaluator import Evaluator, deviations, evaluate_many
 from chaosieve.runs.quantity import Quantity
-from chaosieve.runs.reduced import Reducer
+from chaosieve.runs.reduced import ReducedEvaluator, Reducer
 from chaosieve.sampling.designs import draw_points
 
 FAITHFUL = 0.01  # of a measure's deviation
 _AIM = 0.002  # the same, for a root mean square under which single runs stay faithful
 _BEARABLE = 0.1  # and where the true model's own runs would be too few
 BEARABLE_IN_A_FIT = 0.05  # whose error the interval covers, and the report states
-_MIN_SPEEDUP = 2.0  # below this, a stand-in's error costs more than its runs save
+MIN_SPEEDUP = 1.5  # below this, a stand-in's error costs more than its runs save
 _WORK_OF_A_TEST = 3.0  # nominal seconds
 _FEWEST_TESTS = 12
 _MOST_TESTS = 32
@@ -68,12 +68,9 @@ class ReducedModels:
         self._quantities = quantities_of(measures)
         self._batches, self._least_work = 0, 0.0
         self.lessons = np.empty((0, len(laws)))
+        self._learn(self._fresh_points(_FIRST_LESSONS))
 
     def best(self) -> StandIn | None:
-        if _MIN_SPEEDUP * self._reducer.screen.work > self._truth.work:
-            return None
-        if not len(self.lessons):
-            self._learn(self._fresh_points(_FIRST_LESSONS))
         count = int(np.clip(_WORK_OF_A_TEST / self._truth.work, _FEWEST_TESTS, _MOST_TESTS))
         best, least_error = None, np.inf
         for round_number in range(_ROUNDS):
@@ -92,7 +89,7 @@ class ReducedModels:
         if best is None or least_error > self._bearable:
             return None
         evaluator, evidence = best
-        self._least_work = evaluator.work - self._reducer.screen.work
+        self._least_work = evaluator.model.work
         return StandIn(evaluator, evidence, max(FAITHFUL, 3 * least_error))
 
     def refine(self, points: Array) -> bool:
@@ -100,20 +97,20 @@ class ReducedModels:
         self._learn(points[:_LESSONS_IN_A_ROUND])
         return True
 
-    def _tested(self, points: Array) -> tuple[Evaluator, Evidence] | None:
+    def _tested(self, points: Array) -> tuple[ReducedEvaluator, Evidence] | None:
         """The smallest model that meets the aim at these points, or else the most accurate."""
         true = evaluate_many(self._truth, points, self._quantities)
         best, least_error = None, np.inf
         is_too_small = False
         for evaluator in self._reducer.candidates():
-            if _MIN_SPEEDUP * evaluator.work > self._truth.work:
+            if MIN_SPEEDUP * evaluator.work > self._truth.work:
                 break
             claimed = evaluate_many(evaluator, points, self._quantities)
             evidence = Evidence(points, true, claimed, np.ones(len(points), bool))
             error = largest_error(evidence, self._quantities)
             if best is None or error < least_error or (is_too_small and error <= _AIM):
                 best, least_error = (evaluator, evidence), error
-            is_too_small = evaluator.work - self._reducer.screen.work < self._least_work
+            is_too_small = evaluator.model.work < self._least_work
             if error <= _AIM and not is_too_small:
                 break
         return best

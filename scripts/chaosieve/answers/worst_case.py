@@ -1,6 +1,7 @@
 """A search for the parameters at which each measure is lowest and highest. It proves nothing."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.optimize import minimize
@@ -31,6 +32,8 @@ _MOST_CLOUDS = 12  # of random steps
 _CLOUD = 48  # points
 _WIDEST_CLOUD = 0.3  # of a parameter's range
 _NARROWEST_CLOUD = 1e-3
+_FEWEST_CORNERS = 8  # at which stability is tested
+_MOST_CORNERS = 4096
 _SUSPECTS = 2  # that are run again
 _NO_VALUE = 1e6  # deviations: what a point without a value counts as
 
@@ -69,7 +72,7 @@ def find_worst_cases(sample: Sample, truth: Evaluator | None, suspects: Array) -
     """
     measures, box = sample.measures, search_box(sample.parameters)
     points = np.tile(nominal_point(sample.parameters), (3, len(measures), 1))
-    lost_points = [suspects[:_SUSPECTS]]
+    lost_points = [suspects[:_SUSPECTS], _unstable_corner(sample, box)]
     for column in tracked(range(len(measures)), "worst cases"):
         known, measure = sample.runs.values[:, column], measures[column]
         for row, sign in ((1, 1), (2, -1)) if not np.isnan(known).all() else ():
@@ -104,6 +107,20 @@ def find_worst_cases(sample: Sample, truth: Evaluator | None, suspects: Array) -
         evidence=evidence,
         misses=misses,
     )
+
+
+def _unstable_corner(sample: Sample, box: Array) -> Array:
+    """One of the box's, or none: a mode that no measure shows can turn unstable there."""
+    size = box.shape[1]
+    count = int(np.clip(_WORK / sample.evaluator.work, _FEWEST_CORNERS, _MOST_CORNERS))
+    if 2**size <= count:
+        is_high = np.array(list(product([False, True], repeat=size)))
+    else:
+        is_high = np.random.default_rng(0).random((count, size)) < 0.5
+        is_high[:2] = [[False], [True]]
+    corners = np.where(is_high, box[1], box[0])
+    found = evaluate_many(sample.evaluator, corners, [sample.measures[0].quantity])
+    return corners[found.runs_that_are(Status.UNSTABLE)][:1]
 
 
 class _Search:

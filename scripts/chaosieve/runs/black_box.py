@@ -17,7 +17,10 @@ from chaosieve.runs.sampled_curves import Curves
 _VALUES_IN_A_BATCH = 2e6
 WORK_FOR_A_VALUE = 8e-9  # nominal seconds, for each quantity
 _NOISE = 1e-7  # of a curve's range
-_SETTLED_BY = 0.9  # of the run, as only the last value shows the final one
+_CALM = 0.02  # of a step's way; for a settling time, its own band
+_CALM_BY = 0.75  # of the run: one that ends on a crest has moved more than that since
+_STILL_TO_COME = 0.25  # of that band
+_SLOWEST_DECAY = 0.8  # from one tenth of the run to the next; noise can seem slower
 _FEWEST_TO_HALVE = 8  # times
 _GAIN_OF_HALVING = 4.0  # by which twice the times cut the error, at the least
 
@@ -60,6 +63,8 @@ def read_curves(
         changes = np.abs(_values(times[kept], y[:, kept], quantities) - values)
         errors = np.nan_to_num(changes) / _GAIN_OF_HALVING
         for column, quantity in enumerate(quantities):
+            if quantity.of in ("mean", "rms"):  # with a jump, their error only halves
+                errors[:, column] *= _GAIN_OF_HALVING
             if quantity.of == "value" and np.isclose(times, quantity.at, 1e-9, 0).any():
                 errors[:, column] = 0.0
     return Evaluation.of(values, errors, np.where(has_failed, Status.FAILED, Status.FINE))
@@ -109,12 +114,24 @@ def _of_a_step(curves: Curves, quantity: Quantity) -> Array:
     way = np.where(np.abs(way) > _NOISE * np.ptp(y, axis=1), way, np.nan)
     step = Curves(times, (y - y[:, -1:]) / way[:, None])  # from -1 to 0
     if quantity.of == "overshoot":
-        return 100 * np.maximum(_without_noise(step.highest(), step.y), 0.0)
-    if quantity.of == "rise_time":
-        return step.first_reaching(RISE_TO - 1) - step.first_reaching(RISE_FROM - 1)
-    settled = step.last_outside(quantity.band)
-    has_settled = ~np.isnan(way) & (settled <= times[0] + _SETTLED_BY * np.ptp(times))
-    return np.where(has_settled, settled - (times[0] if quantity.between else 0.0), np.nan)
+        values = 100 * np.maximum(_without_noise(step.highest(), step.y), 0.0)
+    elif quantity.of == "rise_time":
+        values = step.first_reaching(RISE_TO - 1) - step.first_reaching(RISE_FROM - 1)
+    else:
+        values = step.last_outside(quantity.band) - (times[0] if quantity.between else 0.0)
+    band = quantity.band if quantity.of == "settling_time" else _CALM
+    # The last value is the final level only if the curve has come to rest.
+    is_calm = step.last_outside(band) <= times[0] + _CALM_BY * np.ptp(times)
+    is_calm &= _still_to_come(step) <= _STILL_TO_COME * band
+    return np.where(is_calm, values, np.nan)
+
+
+def _still_to_come(step: Curves) -> Array:
+    """How far a step creeps on after its end, if it slows down as in its last two tenths."""
+    start, duration = step.times[0], np.ptp(step.times)
+    earlier, later = (step.at(start + share * duration) for share in (0.8, 0.9))
+    ratios = np.clip(np.nan_to_num(-later / (later - earlier)), 0, _SLOWEST_DECAY)
+    return np.abs(later) * ratios / (1 - ratios)
 
 
 def _without_noise(values: Array, y: Array) -> Array:

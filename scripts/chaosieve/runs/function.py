@@ -13,8 +13,8 @@ from chaosieve.sampling.work import FUNCTION_CALL
 Run = Callable[[Array], Array]
 """From points to outputs of shape (sample, time, output)."""
 
-_FEWEST_STEPS = 2048
-_MOST_STEPS = 131_072
+_FEWEST_STEPS = 2063  # a prime, so that no ripple of a round frequency vanishes on the steps
+_MOST_STEPS = 140_000
 _REFINEMENT = 4  # the factor on the steps, while they are too few
 _RESOLVED = 0.002  # of a quantity's deviation
 _SAME_CURVE = 1e-3  # of an output's range
@@ -55,7 +55,8 @@ def _follows_its_times(
     run: Run, times: Array, run_at: Callable[[Array], Run], point: Array, first: int
 ) -> bool:
     """Whether it gives the same curve at twice the times, counted from 0 or from the next one."""
-    doubled = np.linspace(0, times[-1], 2 * len(times) + 1)[first:]
+    halfway = (times + np.append(0.0, times[:-1])) / 2
+    doubled = np.append(0.0, np.column_stack([halfway, times]))[first:]
     usual = run(point)[0]
     try:
         with np.errstate(all="ignore"):

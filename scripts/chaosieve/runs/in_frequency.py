@@ -19,7 +19,7 @@ _CANDIDATES_WITHIN = 3.0  # dB of the best node: room for twenty coinciding root
 _DEEPEST = 200.0  # dB below the peak, from which a gain may be rounding
 _FLAT = 1e-9  # dB: a peak that rises no more above an end of the band is that end
 _BEYOND_THE_ROOTS = 1e4  # a factor in frequency, after which a gain is its asymptote to 1e-8
-_FURTHEST_ZERO = 1e4  # a factor beyond the poles; further zeros may be those at 0 or infinity
+_ABOVE_THE_NOISE = 100.0  # a factor over its error, from which a term of H counts
 _STILL_SLOPING = 4.0  # dB for a factor of e: half of what one root gives
 _GROWS_NEARBY = 10.0  # dB, as the distance to a root on the axis shrinks tenfold: half of 20
 _ROUNDING = 1e-7  # dB; a smaller error is not reported
@@ -85,17 +85,20 @@ class _Response:
 
     def __init__(self, transfers: Transfers, quantity: Quantity, effort: Effort) -> None:
         self._forms, self._port = transfers.forms, (quantity.output, quantity.input)
-        self._zeros = np.empty((len(self._forms.poles), 0), complex)
-        # No zero can hide a peak that is higher than all others, unless the band lies beside it.
-        if quantity.between or not quantity.of.startswith("peak"):
-            self._zeros = transfer_zeros(transfers.systems, *self._port, transfers.scales)
-            effort.terms += self._zeros.shape[1] ** 2 * (2 + self._zeros.shape[1] // 40)
         self._whole_axis = self._ends_of_the_axis(transfers.scales)
         ends = self._whole_axis.copy()
         low, high = 2 * np.pi * np.array(quantity.between or (0.0, np.inf))
         self._is_open = low == 0, high == np.inf
         ends[0] = low or np.minimum(ends[0], high / _BEYOND_THE_ROOTS)
         ends[1] = np.maximum(ends[1], low * _BEYOND_THE_ROOTS) if high == np.inf else high
+        self._zeros = np.empty((len(self._forms.poles), 0), complex)
+        # No zero can hide a peak that is higher than all others, unless the band lies beside it.
+        if quantity.between or not quantity.of.startswith("peak"):
+            least = low or _BEYOND_THE_ROOTS * np.median(ends[0])
+            most = high if high < np.inf else np.median(ends[1]) / _BEYOND_THE_ROOTS
+            scales = Scales(min(least, most), max(least, most))
+            self._zeros = transfer_zeros(transfers.systems, *self._port, scales)
+            effort.terms += self._zeros.shape[1] * len(self._forms.poles.T) * 3
         floor = _FLOORS.get(quantity.of, 0.0)
         self._ends = ends
         self._curve = GainCurve(
@@ -230,15 +233,33 @@ class _Response:
         return first
 
     def _ends_of_the_axis(self, scales: Scales) -> Array:
-        """The angular frequencies (2, sample) that stand for zero and for infinity."""
+        """The angular frequencies (2, sample) that stand for zero and for infinity.
+
+        They lie beyond every pole, and beyond where the leading term of H at that end takes over
+        from the others, which no zero does.
+        """
         forms = self._forms
-        sizes = np.where(forms.is_at_zero, scales.slowest, np.abs(forms.poles))
-        slowest = sizes.min(axis=1, initial=scales.slowest)
-        fastest = sizes.max(axis=1, initial=scales.fastest)
-        zeros = np.abs(self._zeros)
-        if not forms.is_at_zero.any():  # beside such a pole, a solve would be rounding
-            is_near = zeros > slowest[:, None] / _FURTHEST_ZERO
-            slowest = np.minimum(slowest, zeros.min(axis=1, where=is_near, initial=np.inf))
-        is_near = zeros < fastest[:, None] * _FURTHEST_ZERO
-        fastest = np.maximum(fastest, zeros.max(axis=1, where=is_near, initial=0.0))
+        residues, direct = forms.residues[:, :, *self._port], forms.direct[:, :, *self._port]
+        poles = np.where(forms.is_at_zero, scales.slowest, forms.poles)
+        slowest = np.abs(poles).min(axis=1, initial=scales.slowest)
+        fastest = np.abs(poles).max(axis=1, initial=scales.fastest)
+
+        lower_terms = np.abs(residues).sum(axis=1)  # all but the leading one, times s
+        for power, terms in enumerate(np.abs(direct).T):
+            takes_over = lower_terms / terms / fastest**power
+            fastest = np.fmax(fastest, np.where(terms > 0, takes_over, 0.0))
+            lower_terms = lower_terms + terms * fastest ** (power + 1)
+
+        # Near zero, H = integral / s + static + slope s.
+        gains = residues * ~forms.is_at_zero / poles
+        size = np.abs(gains).sum(axis=1) + np.abs(direct[:, 0])
+        noise = _ABOVE_THE_NOISE * forms.relative_errors[:, *self._port] * size
+        noise += forms.absolute_errors[:, *self._port]
+        static = np.abs(direct[:, 0] - gains.sum(axis=1))
+        slope = np.abs(gains / poles).sum(axis=1) + np.abs(direct[:, 1:2]).sum(axis=1)
+        integral = np.abs((residues * forms.is_at_zero).sum(axis=1))
+        by_integral = np.where(integral > noise * scales.middle, integral / size, np.inf)
+        # Beside a pole at zero that the output lacks, a solve so far down would be rounding.
+        has_static = (static > noise) & ~forms.is_at_zero.any(axis=1)
+        slowest = np.fmin(slowest, np.where(has_static, static / slope, by_integral))
         return np.array([slowest / _BEYOND_THE_ROOTS, fastest * _BEYOND_THE_ROOTS])

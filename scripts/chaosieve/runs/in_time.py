@@ -20,6 +20,9 @@ _TOUCHES_ZERO = 1e-5  # the same, for a value that is itself no more than that e
 _TIME_CONSTANTS = 60.0  # after which the slowest mode is gone, even among modes that cancel
 _LEAST_PERIODS = 10.0  # of the slowest undamped mode, for which a step is followed
 _LEAST_WAY = 10.0  # times the response's error; a step that moves an output less has no levels
+_NO_EFFECT = 1e-9  # of the strongest input's, on an output
+_SAME_MODE = 1e-10  # the relative distance of two undamped poles that never drift apart
+_ROUND_DIGITS = 4  # of a limit that a design is meant to reach exactly
 _DRIFT = 1e-6  # of the way: an output that an integrator moves by more has no final level
 
 
@@ -27,10 +30,18 @@ class Transients:
     """Reads quantities in time of a system under `signals`, in a run that lasts until `end`.
 
     If the system `has_start`, its last input is the unit step that sets its initial state.
+    `with_several_steps` collects the step's quantities whose window holds more than one.
     """
 
     def __init__(self, signals: Sequence[Signal], end: float, has_start: bool) -> None:
         self.signals, self.end, self._has_start = signals, end, has_start
+        # What these feed through, an initial state or an ambient value, is no part of a step.
+        self._constant_inputs = np.array(
+            [x(np.zeros(1))[0] if x.next_change(0.0) is None else 0.0 for x in signals]
+        )
+        if has_start and signals:
+            self._constant_inputs[-1] = 1.0
+        self.with_several_steps: set[Quantity] = set()
         self._held = np.array([signal.held for signal in signals])
 
     def read(self, forms: ModalForms, quantity: Quantity, effort: Effort) -> tuple[Array, Array]:
@@ -67,6 +78,7 @@ class Transients:
         # A curve that only touches zero must not seem to vary about it.
         is_zero = (np.abs(values) <= whole.errors) & (errors <= _TOUCHES_ZERO * sizes)
         is_exact = is_zero | (errors <= _ROUNDING * sizes)
+        values = np.where(is_exact, _round_if_near(values, errors), values)
         return np.where(is_zero, 0.0, values), np.where(is_exact, 0.0, errors)
 
     def _held_outputs(self, forms: ModalForms, output: int) -> Array:
@@ -79,10 +91,14 @@ class Transients:
         self, forms: ModalForms, quantity: Quantity, effort: Effort
     ) -> tuple[Array, Array]:
         start, stop = self.window(quantity)
-        onset = self._onset(start)
+        acting = self._acting_inputs(forms, quantity.output)
+        changes = [signal.next_change(start) for signal in acting]
+        onset = min((time for time in changes if time is not None), default=start)
         # A step that begins after the run has ended is still that run's step.
         cut = stop if onset < stop else onset * (1 + _INSTANT)
         signals = [signal.held_from(cut) for signal in self.signals]
+        if _has_a_later_edge(acting, onset, cut):
+            self.with_several_steps.add(quantity)
         response = _for_ever(forms, quantity.output, signals, onset, self.end, effort)
         after, swing, drift = _asymptote(response, forms)
         before = np.zeros(len(after))
@@ -91,8 +107,8 @@ class Transients:
             prelude = _for_ever(forms, quantity.output, earlier, onset, self.end, effort)
             before, _, earlier_drift = _asymptote(prelude, forms)
             drift = drift + earlier_drift
-        elif self._has_start:
-            before = forms.direct[:, 0, quantity.output, -1]
+        elif self._has_start or any(time is not None for time in changes):
+            before = forms.direct[:, 0, quantity.output] @ self._constant_inputs
         way = after - before
         has_levels = np.abs(way) > np.maximum(_LEAST_WAY * response.errors, drift / _DRIFT)
         # From here on the step goes from -1 to 0; one without levels stays at 0.
@@ -101,11 +117,40 @@ class Transients:
         values, errors = _step_value(quantity, step, swing * np.abs(factors))
         return np.where(has_levels, values, np.nan), errors
 
-    def _onset(self, start: float) -> float:
-        """The first change of an input from `start` on; 0 if the inputs only switch on."""
+    def _acting_inputs(self, forms: ModalForms, output: int) -> list[Signal]:
+        """Those that move the output, without the one that sets an initial state."""
         inputs = self.signals[:-1] if self._has_start else self.signals
-        changes = [signal.next_change(start) for signal in inputs]
-        return min((time for time in changes if time is not None), default=start)
+        rates = np.maximum(np.abs(forms.poles), 1 / self.end)[:, :, None]
+        gains = (np.abs(forms.residues[:, :, output]) / rates).sum(axis=(0, 1))
+        gains += np.abs(forms.direct[:, :, output]).sum(axis=(0, 1))
+        sizes = [np.abs(signal(np.append(signal.knots, self.end))).max() for signal in self.signals]
+        effects = gains * sizes
+        return [
+            x
+            for x, effect in zip(inputs, effects, strict=False)
+            if effect > _NO_EFFECT * effects.max()
+        ]
+
+
+def _has_a_later_edge(signals: Sequence[Signal], onset: float, cut: float) -> bool:
+    """Whether the inputs come to rest after the onset, and then step to other levels."""
+    firsts = [signal.held_from(onset + _INSTANT * cut) for signal in signals]
+    rests_from = max(
+        [
+            onset,
+            *(
+                first.knots.max(initial=0.0)
+                for first in firsts
+                if first.next_change(onset) is not None
+            ),
+        ]
+    )
+    for signal, first in zip(signals, firsts, strict=True):
+        later = signal.next_change(rests_from + _INSTANT * cut)
+        has_rested = later is not None and rests_from + 2 * _INSTANT * cut < later < cut
+        if has_rested and signal.held_from(cut).level_at_last != first.level_at_last:
+            return True
+    return False
 
 
 def _piece_starts(signals: Sequence[Signal], window: tuple[float, float]) -> Array:
@@ -144,6 +189,13 @@ def _highest(response: Response, known: Array) -> tuple[Array, Array]:
     return np.where(has_impulse | (known == np.inf), np.inf, values), errors
 
 
+def _round_if_near(values: Array, errors: Array) -> Array:
+    """The values, each as a round number if it is one but for its error."""
+    units = 10 ** (np.floor(np.log10(np.abs(values))) + 1 - _ROUND_DIGITS)
+    rounded = np.round(values / units) * units
+    return np.where(np.abs(rounded - values) <= errors, rounded, values)
+
+
 def _size(response: Response, known: Array) -> Array:
     """Each sample's peak; or less, if that already shows its error to be rounding."""
     sizes = np.fmax(np.abs(response.first_values).max(axis=1), known)
@@ -179,7 +231,11 @@ def _asymptote(response: Response, forms: ModalForms) -> tuple[Array, Array, Arr
     """The final level, the swing about it that never dies, and the drift over the last piece."""
     polynomial = response.polynomial[:, :, -1]
     lasts = response.exponents[:, :, -1].real > -_TIME_CONSTANTS / 2
-    swings = (np.abs(response.amplitudes[:, :, -1]) * lasts).sum(axis=0)
+    exponents, amplitudes = response.exponents[:, :, -1], response.amplitudes[:, :, -1] * lasts
+    swings = np.zeros(len(polynomial[0]))
+    for exponent in exponents if amplitudes.any() else ():
+        is_same = np.abs(exponents - exponent) <= _SAME_MODE * np.abs(exponent)
+        swings += np.abs((amplitudes * is_same).sum(axis=0)) / is_same.sum(axis=0)
     drifts = np.abs(polynomial[1:]).sum(axis=0) * forms.is_at_zero.any(axis=1)
     return polynomial[0], swings, drifts
 

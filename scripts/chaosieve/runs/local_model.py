@@ -54,7 +54,7 @@ class Demand:
     input_rates: tuple[float, ...] = ()
 
     def spaced(self, decades: float) -> Array:
-        return Scales(self.low, self.high, False).spaced(decades)
+        return Scales(self.low, self.high).spaced(decades)
 
     def weights(self, s: Array, poles: Array) -> Array:
         """What an error of H at each s counts for."""
@@ -159,7 +159,7 @@ class _Builder:
     def _tested(
         self, systems: DenseSystems, forms: ModalForms, doubted: complex, scale: Array
     ) -> LocalModel:
-        demand = self._demand
+        demand, directions = self._demand, self._directions.rows
         shifts = demand.spaced(_DECADES_BETWEEN_SHIFTS)
         omegas = [*np.sqrt(shifts[1:] * shifts[:-1]), *demand.input_rates]
         if not demand.decay:
@@ -174,7 +174,6 @@ class _Builder:
         absolute_errors = np.zeros_like(forms.absolute_errors)
         absolute_errors[0][self._ports] = np.maximum(errors, np.finfo(float).tiny)
         forms = replace(forms, absolute_errors=absolute_errors, unstable=np.zeros(1, bool))
-        directions = self._directions.rows
         return LocalModel(
             systems,
             forms,

@@ -11,10 +11,10 @@ import numpy as np
 
 from chaosieve.arrays import Array
 from chaosieve.reduction.snapshots import principal
-from chaosieve.runs.evaluator import Evaluation, Evaluator, Status
+from chaosieve.runs.evaluator import Evaluation, Status
 from chaosieve.runs.large_system import demands_of, model_at
 from chaosieve.runs.quantity import Quantity
-from chaosieve.runs.screening import Screen
+from chaosieve.runs.stability import Stability
 from chaosieve.runs.system import DenseEvaluator, Subject
 from chaosieve.solvers.factors import ShiftedFactors, SingularMatrixError
 
@@ -28,17 +28,17 @@ class ReducedEvaluator:
     """A reduced model's values, with the full model's stability."""
 
     model: DenseEvaluator
-    screen: Screen
+    stability: Stability
     source: str = "reduced"
 
     @property
     def work(self) -> float:
-        return self.model.work + self.screen.work
+        return self.model.work + self.stability.work
 
     def evaluate(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation:
         unknown = np.full((len(points), len(quantities)), np.nan)
         evaluation = Evaluation.of(unknown, unknown, np.full(len(points), Status.UNSTABLE))
-        if len(stable := np.flatnonzero(~self.screen.unstable(points))):
+        if len(stable := np.flatnonzero(~self.stability.unstable(points))):
             evaluation[stable] = self.model.evaluate(points[stable], quantities)
         return evaluation
 
@@ -46,8 +46,8 @@ class ReducedEvaluator:
 class Reducer:
     """Learns directions from the full model, and offers models on ever more of them."""
 
-    def __init__(self, subject: Subject, screen: Screen) -> None:
-        self._subject, self.screen = subject, screen
+    def __init__(self, subject: Subject) -> None:
+        self._subject = subject
         projection = subject.projection
         self._most = min(_MOST_STATES, subject.system.states) // projection.order
         self._directions = np.empty((0, projection.size))
@@ -55,7 +55,6 @@ class Reducer:
     def learn(self, points: Array) -> None:
         """Adds what the states do at these points."""
         unstable = self._subject.stability.unstable(points)
-        self.screen.tests_every_run |= bool(unstable.any())
         for point in points[~unstable]:
             try:
                 rows = [block / (np.linalg.norm(block) or 1.0) for block in self._snapshots(point)]
@@ -63,7 +62,7 @@ class Reducer:
                 continue
             self._directions = principal(np.vstack([self._directions, *rows]), self._most)
 
-    def candidates(self) -> Iterator[Evaluator]:
+    def candidates(self) -> Iterator[ReducedEvaluator]:
         """From the smallest to the largest."""
         subject, count = self._subject, len(self._directions)
         if not count:
@@ -75,7 +74,7 @@ class Reducer:
             # Symmetry keeps the first weighing stable. Without it, only a trial tells.
             for weighing in weighings[:1] if subject.projection.is_symmetric else weighings:
                 system = subject.projection(self._directions[:size], weighing)
-                yield ReducedEvaluator(DenseEvaluator(subject, system), self.screen)
+                yield ReducedEvaluator(DenseEvaluator(subject, system), subject.stability)
 
     def _snapshots(self, point: Array) -> Iterator[Array]:
         subject = self._subject

@@ -15,6 +15,7 @@ from chaosieve.arrays import Array, Sparse
 from chaosieve.errors import ModelError
 from chaosieve.reduction.projection import Projection
 from chaosieve.sampling import work
+from chaosieve.sampling.designs import draw_points
 from chaosieve.sampling.simulation import POLE_ACCURACY
 from chaosieve.solvers.energy import (
     CLEARLY,
@@ -23,10 +24,13 @@ from chaosieve.solvers.energy import (
     stores_symmetrically,
     symmetric_part,
 )
-from chaosieve.solvers.poles import DENSE_UP_TO, spectrum
+from chaosieve.solvers.poles import spectrum
 from chaosieve.system.parametric import ParametricMatrix
 from chaosieve.system.symmetry import is_symmetric
 
+ALL_POLES_UP_TO = 2000  # states; dense eigenvalues then take some seconds
+_MOST_PILOTS = 1024  # runs, on which the work of a test is counted
+_WORK_OF_THE_PILOTS = 0.1  # nominal seconds, after which no more are begun
 _MOST_CORNERS = 256  # that are remembered, as each later point is compared with them all
 _WORK_OF_AN_ASSEMBLY = 1e-3  # nominal seconds, on top of a test's factorisation
 _SOLVES_FOR_A_SEARCH = 40  # the work of a search for the poles of a large model
@@ -91,12 +95,16 @@ class _Definiteness:
 
 
 class Stability:
-    """The tests of one model. `spent` is their nominal work so far."""
+    """The tests of one model. `spent` is their nominal work so far.
+
+    It `is_certain` until a point has been called stable because a search found no pole.
+    """
 
     def __init__(self, projection: Projection) -> None:
         self._projection, self._system = projection, projection.system
         self._searched: dict[bytes, bool] = {}
         self._work_of_searches = 0.0
+        self.is_certain = True
 
     @property
     def spent(self) -> float:
@@ -104,6 +112,16 @@ class Stability:
         tests += self._lenient_stiffness.tests if self._matrices else 0
         each = _WORK_OF_AN_ASSEMBLY + work.sparse_solve(self._system.states) / 2
         return tests * each + self._work_of_searches
+
+    @cached_property
+    def work(self) -> float:
+        """That of one run's test, among many."""
+        points = draw_points(self._system.parameters, _MOST_PILOTS, 0, "sobol", "measures", 2)
+        before, tested = self.spent, 0
+        while tested < _MOST_PILOTS and self.spent - before < _WORK_OF_THE_PILOTS:
+            self.unstable(points[tested : 4 * tested + 1])
+            tested = min(4 * tested + 1, _MOST_PILOTS)
+        return (self.spent - before) / tested
 
     def passive(self, points: Array) -> Array:
         """For each point, whether the signs of the terms' factors alone prove it stable."""
@@ -129,14 +147,15 @@ class Stability:
     def _has_unstable_pole(self, point: Array) -> bool:
         if (key := point.tobytes()) not in self._searched:
             try:
-                found = spectrum(self._system.at(point))
+                found = spectrum(self._system.at(point), ALL_POLES_UP_TO)
             except ModelError:  # its equations have no solution, which the run itself will show
                 return False
             poles, n = found.poles, self._system.states
             self._searched[key] = bool((poles.real > POLE_ACCURACY * np.abs(poles)).any())
-            if n <= DENSE_UP_TO:
+            if n <= ALL_POLES_UP_TO:
                 self._work_of_searches += (1 + 2 * found.index) * work.poles(n)
             else:
+                self.is_certain &= self._searched[key]
                 self._work_of_searches += _SOLVES_FOR_A_SEARCH * work.sparse_solve(n)
         return self._searched[key]
 

@@ -18,7 +18,7 @@ from chaosieve.runs.in_time import Transients
 from chaosieve.runs.quantity import IN_TIME, Quantity
 from chaosieve.runs.stability import Stability
 from chaosieve.sampling import work
-from chaosieve.signals import PiecewiseLinear, Signal
+from chaosieve.signals import Signal
 from chaosieve.solvers.deflation import DenseSystems
 from chaosieve.solvers.gain_curve import DirectSolves
 from chaosieve.solvers.modal import Diagonaliser, Scales
@@ -29,7 +29,6 @@ from chaosieve.system.parametric import RandomSystem
 _ENTRIES_IN_A_BATCH = 4e5  # of each dense matrix, over all samples
 _MOST_IN_A_BATCH = 4096  # samples; the searches' arrays then stay in the cache
 _PILOTS = 4  # runs, on which the work of one is counted
-_NO_SIGNAL = PiecewiseLinear(np.zeros(1), np.zeros(1))
 
 
 class Subject:
@@ -51,11 +50,7 @@ class Subject:
         self.stability = Stability(self.projection)
         self.shapes: dict[Quantity, Shape] = {}
         self._end = end
-        # An input that reaches nothing must not be taken for the step.
-        matrices = [*system.B.terms.values(), *system.D.terms.values()]
-        reaches = sum((abs(term).sum(axis=0) for term in matrices), np.zeros(system.B.shape[1]))
-        acting = [x if reach else _NO_SIGNAL for x, reach in zip(signals, reaches, strict=False)]
-        self.transients = Transients(acting, end or 0.0, system.has_start)
+        self.transients = Transients(signals, end or 0.0, system.has_start)
 
     @property
     def system(self) -> RandomSystem:
@@ -66,7 +61,8 @@ class Subject:
     def scales(self) -> Scales:
         poles = nominal_spectrum(self.system)
         if poles.poles.any():
-            return Scales(poles.slowest, poles.fastest, poles.is_marginal)
+            horizon = 1 / self._end if self._end and poles.is_marginal else None
+            return Scales(poles.slowest, poles.fastest, poles.is_marginal, horizon)
         # Integrators and constraints have no rate of their own, so the question gives one.
         frequencies = [x for q in self.quantities for x in (q.at, *(q.between or ())) if x > 0]
         rate = 1 / self._end if self._end else 2 * np.pi * min(frequencies, default=1.0)

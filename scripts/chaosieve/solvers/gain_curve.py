@@ -16,6 +16,7 @@ from chaosieve.solvers.modal import ModalForms
 from chaosieve.solvers.modal_response import Effort
 
 _SPACING = 0.35  # of the distance to the nearest root: a node is within 0.15 dB of a peak
+_WIDEST = np.log(10)  # a decade, even where no root is known
 _SHARPEST = 1e-10  # the least damping ratio that nodes resolve
 _UNDAMPED_WIDTH = 1e-6  # that to which they approach a root on the axis
 _AT_NODES = 1e-3  # the relative error of a modal sum that a node can bear
@@ -197,7 +198,7 @@ def _nodes(roots: Array, is_undamped: Array, ends: Array, effort: Effort) -> tup
             squares += squared_angles.take(samples[rows], axis=1)
             squared_distances[rows] = squares.min(axis=0, initial=np.inf)
         effort.terms += len(samples) * (count + 20) // 40
-        is_wide = (2 * radii) ** 2 > _SPACING**2 * squared_distances
+        is_wide = (2 * radii) ** 2 > np.minimum(_SPACING**2 * squared_distances, _WIDEST**2)
         samples, middles, radii = samples[is_wide], middles[is_wide], radii[is_wide] / 2
         all_samples.append(samples)
         all_x.append(middles)

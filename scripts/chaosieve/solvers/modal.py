@@ -32,17 +32,24 @@ _MOST_CONDITION_OFF_THE_AXIS = 1e3  # repeated stable poles must not pass for ma
 _NO_DAMPING = 1e-11  # a damping ratio that is rounding in any model
 _SYMMETRY_PAYS_FROM = 20  # modes
 _ASYMMETRY = 1e-13  # of a matrix's largest entry, that a projection's rounding leaves
-_NO_DERIVATIVE = 1e-11  # of the gain: a smaller term in s, at the shift, is rounding
+_SHAKE = 4e-15  # of each entry: a little more than rounding
+_SURVIVES = 0.01  # the relative change of a term under that, if it is not itself rounding
+_NO_FEEDTHROUGH = 1e-9  # of the gain: what the instant modes of a projection leave of none
+_WIDEST_SPLIT = 0.03  # of the norm of K, by a perturbation
 _CANCELLED = 1e-13  # of the states that an output sums: what a symmetric bridge leaves
 
 
 @dataclass(frozen=True)
 class Scales:
-    """What is known of the poles beforehand: the range of their sizes, without those at zero."""
+    """What is known of the poles beforehand: the range of their sizes, without those at zero.
+
+    Poles on the axis act for as long as they are watched; `horizon` is the inverse of that time.
+    """
 
     slowest: float
     fastest: float
-    is_marginal: bool
+    is_marginal: bool = False
+    horizon: float | None = None
 
     @property
     def middle(self) -> float:
@@ -118,13 +125,16 @@ class Diagonaliser:
             self._instant_from = _PROJECTED_RANGE * scales.fastest
         else:
             self._steps = deflation_steps(pilot.E[0], pilot.A[0])
-        shifts = dict.fromkeys([scales.middle, _OFF_ROUND_NUMBERS * scales.slowest])
+        rates = scales.slowest, min(scales.slowest, scales.horizon or np.inf)
+        shifts = dict.fromkeys([scales.middle, *(_OFF_ROUND_NUMBERS * rate for rate in rates)])
         self._other_ways = list(product(shifts, _PERTURBATIONS))[1:]
         self._tolerance = _TOLERANCE_OF_A_PROJECTION if is_projection else _TOLERANCE
         self.attempts = 1
         ode = self._as_ode(pilot)
         self.modes = ode.E.shape[1]
         self.is_symmetric = self.modes >= _SYMMETRY_PAYS_FROM and _is_symmetric(ode)
+        self._is_projection = is_projection
+        self._has_direct = self._real_direct_terms(pilot, ode) if self._steps else np.True_
         self.pilot_forms, (plain_error,) = self._attempt(pilot, ode, scales.middle, 0.0)
         if plain_error > self._tolerance and not self.pilot_forms.unstable[0]:
             errors = {way: self._attempt(pilot, ode, *way)[1][0] for way in self._other_ways}
@@ -151,6 +161,18 @@ class Diagonaliser:
             for name in (field.name for field in fields(best) if field.name != "unstable"):
                 getattr(best, name)[rows[is_better]] = getattr(forms, name)[is_better]
         return best
+
+    def _real_direct_terms(self, pilot: DenseSystems, ode: DenseSystems) -> Array:
+        """Which a DAE has, as (k, output, input): those that survive a change of its last digits."""
+        generator = np.random.default_rng(0)
+        e, a = (m * (1 + _SHAKE * generator.standard_normal(m.shape)) for m in (pilot.E, pilot.A))
+        with np.errstate(all="ignore"):
+            usual, shaken = (
+                self._decomposed(system, self._scales.middle, 0.0).direct[0]
+                for system in (ode, self._as_ode(replace(pilot, E=e, A=a)))
+            )
+            # Modes that nearly repeat can spoil both; the direct solves then have the last word.
+            return ~(np.abs(shaken - usual) >= _SURVIVES * np.abs(usual))
 
     def _as_ode(self, systems: DenseSystems) -> DenseSystems:
         """The systems without their constraints; NaN for one whose constraints are singular."""
@@ -204,10 +226,13 @@ class Diagonaliser:
             direct[:, order] += residues.sum(axis=1).real
             residues = gains[:, order] + poles[:, :, None, None] * residues
 
+        # Ill-conditioned eigenvectors leave the residues of a pair far from conjugate.
+        partners = np.arange(n) + np.sign(eigenvalues.imag).astype(int)
+        residues = (residues + residues[np.arange(count)[:, None], partners].conj()) / 2
+
         is_right = poles.real > pole_errors
-        is_rounding = (poles.real > 0) & ~is_right & (np.abs(poles) > pole_errors)
         # Where a system is proven stable all the same, its form must not grow.
-        poles.real = np.where(is_right, -poles.real, np.where(is_rounding, 0.0, poles.real))
+        poles.real = np.where(is_right, -poles.real, poles.real)
         errors = np.zeros((3, *direct[:, 0].shape))
         unstable = is_right.any(axis=1)
         return ModalForms(
@@ -219,36 +244,39 @@ class Diagonaliser:
         conditions = np.nan_to_num(np.linalg.norm(left, axis=2), nan=np.inf)
         if not self._scales.is_marginal:
             return _EIGENVALUE_ROUNDING * np.minimum(conditions, _MOST_CONDITION_OFF_THE_AXIS)
-        most = max(_SPLIT_OF_A_DOUBLE_POLE, 3 * np.sqrt(perturbation))
+        most = _WIDEST_SPLIT if perturbation else _SPLIT_OF_A_DOUBLE_POLE
         return np.minimum(conditions * max(_EIGENVALUE_ROUNDING, 3 * perturbation), most)
 
     def _checked(self, systems: DenseSystems, forms: ModalForms) -> tuple[ModalForms, Array]:
         probes = self._probes(forms)
         exact, summed = np.stack([_direct_solves(systems, s) for s in probes.T], axis=2)
-        sizes = np.abs(exact).max(axis=1)
-        is_silent = sizes <= _CANCELLED * summed.real.max(axis=1)
+        sizes = np.abs(exact)
+        # The gain at the horizon can dwarf all others, so it is a scale only for itself.
+        sizes = np.maximum(sizes, sizes[:, bool(self._scales.horizon) :].max(axis=1, keepdims=True))
+        is_silent = (np.abs(exact) <= _CANCELLED * summed.real).all(axis=1)
         forms.residues[...] *= ~is_silent[:, None]
-        forms.direct[...] *= ~is_silent[:, None]
-        for order in range(1, forms.direct.shape[1]):
-            terms = forms.direct[:, order]
-            terms *= np.abs(terms) * self._scales.middle**order > _NO_DERIVATIVE * sizes
+        forms.direct[...] *= ~is_silent[:, None] & self._has_direct
+        if self._is_projection:
+            forms.direct[...] *= np.abs(forms.direct) > _NO_FEEDTHROUGH * sizes[:, -1:]
         values, term_sizes = forms.at(probes)
         misses = np.where(is_silent[:, None], 0.0, np.abs(values - exact))
         tiny = np.finfo(float).tiny
         relative = np.maximum((misses / (term_sizes + tiny)).max(axis=1), 4 * _ROUNDING)
-        shares = np.maximum(misses, _ROUNDING * term_sizes).max(axis=1) / (sizes + tiny)
+        shares = np.maximum(misses, _ROUNDING * term_sizes) / (sizes + tiny)
         checked = replace(forms, relative_errors=relative, misses=misses.max(axis=1))
-        return checked, np.nan_to_num(shares.max(axis=(1, 2)), nan=np.inf)
+        return checked, np.nan_to_num(shares.max(axis=(1, 2, 3)), nan=np.inf)
 
     def _probes(self, forms: ModalForms) -> Array:
-        """Points s (sample, point) on every scale, and one beside the sharpest resonance."""
-        rates = self._scales.spaced(_DECADES_BETWEEN_PROBES) * _OFF_ROUND_NUMBERS * (1 + 1j)
-        probes = np.tile(rates, (len(forms.poles), 1))
+        """Points s (sample, point): at the horizon, on every scale, and one beside the sharpest resonance."""
+        rates = self._scales.spaced(_DECADES_BETWEEN_PROBES)
+        if self._scales.horizon:
+            rates = np.append(self._scales.horizon, rates)
+        probes = np.tile(rates * _OFF_ROUND_NUMBERS * (1 + 1j), (len(forms.poles), 1))
         if not forms.poles.size:
             return probes
         poles = np.nan_to_num(forms.poles, nan=-1.0)
-        widths = np.maximum(-poles.real, 1e3 * np.nan_to_num(forms.pole_errors))
-        widths = np.maximum(widths, 1e-3 * self._scales.slowest)
+        widths = np.maximum(-poles.real, 10 * np.nan_to_num(forms.pole_errors))
+        widths = np.maximum(widths, self._scales.horizon or 1e-3 * self._scales.slowest)
         sharpest = np.arange(len(poles)), (poles.imag / widths).argmax(axis=1)
         return np.column_stack([probes, widths[sharpest] + 1j * poles[sharpest].imag])
 

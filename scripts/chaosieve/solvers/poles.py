@@ -20,6 +20,7 @@ _ONE_SOLVE_RESOLVES = 1e6  # the ratio of the fastest pole to the slowest
 _ON_THE_AXIS, _RIGHT_OF_IT = 1e-12, 1e-8  # of a pole's size
 # Rounding splits the double pole of a rigid body by the root of itself, times the fastest pole.
 _BLUR_OF_ZERO = 2e-7
+_BLUR_OF_ONE_ZERO = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +48,8 @@ class Spectrum:
         return bool((self.poles.real >= -_ON_THE_AXIS * np.abs(self.poles)).any())
 
 
-def spectrum(system: LinearSystem) -> Spectrum:
-    found = _searched_spectrum(system) if system.states > DENSE_UP_TO else _dense_spectrum(system)
+def spectrum(system: LinearSystem, dense_up_to: int = DENSE_UP_TO) -> Spectrum:
+    found = _searched_spectrum(system) if system.states > dense_up_to else _dense_spectrum(system)
     if len(unstable_poles(found.poles)) and is_passive(system):  # so they are rounding
         poles = np.minimum(found.poles.real, 0.0) + 1j * found.poles.imag
         frontier = np.minimum(found.frontier.real, 0.0) + 1j * found.frontier.imag
@@ -59,8 +60,9 @@ def spectrum(system: LinearSystem) -> Spectrum:
 def _dense_spectrum(system: LinearSystem) -> Spectrum:
     poles, index = _dense_poles(system)
     if len(poles) and is_singular(system.A):
-        poles[np.abs(poles).argmin()] = 0.0
+        nearest = np.abs(poles).argmin()
         poles = _with_exact_zeros(poles, np.abs(poles).max())
+        poles[nearest] = 0.0
     sizes = np.abs(poles[poles != 0]) if poles.any() else np.ones(1)
     return Spectrum(poles, poles, sizes.min(), sizes.max(), index)
 
@@ -71,7 +73,13 @@ def unstable_poles(poles: Array) -> Array:
 
 
 def _with_exact_zeros(poles: Array, fastest: float) -> Array:
-    return np.where((np.abs(poles) < _BLUR_OF_ZERO * fastest) & (poles.real >= 0), 0j, poles)
+    """With those at zero that rounding has moved: a little, or further and as opposite pairs."""
+    near = np.flatnonzero(np.abs(poles) < _BLUR_OF_ZERO * fastest)
+    small, sizes = poles[near], np.abs(poles[near])
+    has_opposite = (np.abs(small[:, None] + small) < 0.1 * sizes).any(axis=0)
+    cleaned = poles.copy()
+    cleaned[near[has_opposite | (small.real >= 0) | (sizes < _BLUR_OF_ONE_ZERO * fastest)]] = 0.0
+    return cleaned
 
 
 def all_poles(system: LinearSystem) -> Array:

@@ -11,7 +11,8 @@ _OFF_ROUND_NUMBERS = 0.9173  # a factor on each shift, so that no zero falls on 
 
 
 def transfer_zeros(systems: DenseSystems, output: int, column: int, scales: Scales) -> Array:
-    """Shape (sample, zero), filled up with NaN. Zeros at infinity may show as far ones.
+    """Shape (sample, zero), filled up with NaN. They are accurate within the `scales`;
+    those at infinity may show as far ones.
 
     With K = (shift E - A)^-1 E and x = (shift E - A)^-1 b, an eigenvalue k of
     K - x c K / H(shift) stands for the zero shift - 1 / k.

@@ -12,6 +12,7 @@ from chaosieve.answers.evidence import Evidence
 from chaosieve.answers.measure import Measure, quantities_of
 from chaosieve.answers.stand_ins import (
     BEARABLE_IN_A_FIT,
+    MIN_SPEEDUP,
     Fit,
     ReducedModels,
     StandIns,
@@ -27,7 +28,6 @@ from chaosieve.runs.function import function_evaluator
 from chaosieve.runs.large_system import full_evaluator
 from chaosieve.runs.quantity import IN_TIME
 from chaosieve.runs.reduced import Reducer
-from chaosieve.runs.screening import Screen
 from chaosieve.runs.system import Subject, with_outputs
 from chaosieve.sampling.conformity import is_fair_sample
 from chaosieve.sampling.designs import draw_points
@@ -49,20 +49,18 @@ _FLOPS_FOR_A_POLYNOMIAL = 300
 class Evaluators:
     """`measures` are the study's, with their outputs numbered as these evaluators number them.
 
-    A model with matrices has a `subject`, and a large one a `screen` of its stability.
-    `spare_runs` limits the calls of a function.
+    A model with matrices has a `subject`. `spare_runs` limits the calls of a function.
     """
 
     measures: Sequence[Measure]
     truth: Evaluator | None
     stand_ins: StandIns | None
     subject: Subject | None = None
-    screen: Screen | None = None
     spare_runs: int | None = None
 
 
-def of_a_system(settings: Settings, measures: Sequence[Measure], suspects: Array) -> Evaluators:
-    """`suspects` are points at which the study's other runs were unstable."""
+def of_a_system(settings: Settings, measures: Sequence[Measure]) -> Evaluators:
+    """The full model; and reduced ones, if it is large and its runs are dear."""
     system, quantities = with_outputs(settings.system, quantities_of(measures))
     measures = [replace(m, quantity=q) for m, q in zip(measures, quantities, strict=True)]
     if any(quantity.of in IN_TIME for quantity in quantities):
@@ -73,10 +71,11 @@ def of_a_system(settings: Settings, measures: Sequence[Measure], suspects: Array
     runs = (settings.given("measure_runs") or USUAL_RUNS) + _RUNS_OF_A_SEARCH
     if system.states <= _REDUCED_FROM or runs * truth.work <= WORK / 2:
         return Evaluators(measures, truth, None, subject)
-    screen = Screen(subject.stability, system.parameters, suspects)
+    if MIN_SPEEDUP * subject.stability.work > truth.work:
+        return Evaluators(measures, truth, None, subject)
     is_dear = (settings.given("measure_runs") or _ENOUGH_RUNS) * truth.work > 2 * WORK
-    reduced = ReducedModels(Reducer(subject, screen), truth, measures, system.parameters, is_dear)
-    return Evaluators(measures, truth, reduced, subject, screen)
+    reduced = ReducedModels(Reducer(subject), truth, measures, system.parameters, is_dear)
+    return Evaluators(measures, truth, reduced, subject)
 
 
 def of_a_black_box(

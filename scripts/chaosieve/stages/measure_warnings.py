@@ -12,11 +12,15 @@ from chaosieve.answers.stand_ins import FAITHFUL
 from chaosieve.polynomials.statistics import QUANTILES
 from chaosieve.runs.evaluator import Status
 from chaosieve.runs.in_frequency import Shape
+from chaosieve.runs.quantity import OF_A_STEP
+from chaosieve.runs.stability import ALL_POLES_UP_TO
+from chaosieve.runs.system import Subject
 from chaosieve.stages.evaluators import Evaluators
 from chaosieve.wording import chance, first_few, percent
 
 logger = logging.getLogger(__name__)
 _ROUGH_IN_A_BLACK_BOX = 0.1  # of a measure's deviation; the report states any smaller error
+_EXACT_ENOUGH = 1e-5  # of the size of a measure that does not vary
 _RUNS_TO_HALVE_AN_INTERVAL = 4  # as a factor
 
 _NO_LEVELS = (
@@ -34,7 +38,7 @@ _WHY_MISSING = {
     "gain": "a pole lies on that frequency. Move `at`.",
     "ripple": "their gain is zero or infinite throughout. Check `output` and `input`.",
 }
-_NOT_SETTLED = "they do not settle within nine tenths of the run. Raise `time.end`."
+_NOT_SETTLED = "they are still moving at the end, or end where they began. Raise `time.end`."
 _AN_IMPULSE = "the output answers a jump of the input with an impulse. Give that edge a `rise`."
 _WHY_INFINITE = {
     "peak_gain": "the model has an undamped mode or an integrator, or its gain grows without end. "
@@ -56,6 +60,8 @@ def warn_about(question: Question, assessment: Assessment, ways: Evaluators) -> 
     for column in range(len(sample.measures)):
         _warn_of_a_measure(sample, column, has_matrices=ways.subject is not None)
     _warn_of_rough_values(sample, ways)
+    if ways.subject:
+        _warn_of_the_system(sample, ways.subject)
     if assessment.verdict == Verdict.UNDECIDED:
         _warn_of_no_verdict(question, assessment, ways)
     elif sample.evidence is not None and not sample.evidence.is_random.any():
@@ -76,11 +82,6 @@ def notes_on(assessment: Assessment, ways: Evaluators) -> list[str]:
                 f"'{measure.name}' has only {count} values, too few to resolve its outer "
                 "quantiles: those given are just its outermost runs."
             )
-    if sample.evidence is not None and ways.screen and not ways.screen.tests_every_run:
-        notes.append(
-            f"The full model is stable at {ways.screen.tests} points, which include the extremes "
-            "of its parameters, and in every true run. Nothing proves it so between them."
-        )
     return notes
 
 
@@ -104,10 +105,9 @@ def _warn_of_lost_runs(assessment: Assessment) -> None:
         )
     if sample.failed_runs:
         logger.warning(
-            "%d of %d true runs gave no result, and count as failures. Make the model run there, "
+            "%d true runs gave no result, and count as failures. Make the model run there, "
             "or narrow the distributions.",
             sample.failed_runs,
-            sample.true_runs,
         )
 
 
@@ -121,12 +121,29 @@ def _warn_of_a_measure(sample: Sample, column: int, has_matrices: bool) -> None:
             missing,
             len(sample),
             ", which count as failures" if measure.limits else "",
-            _NOT_SETTLED if kind == "settling_time" and not has_matrices else cause,
+            _NOT_SETTLED if kind in OF_A_STEP and not has_matrices else cause,
         )
     if infinite := int(np.isinf(sample.runs.values[:, column]).sum()):
         cause = _WHY_INFINITE.get(kind, _AN_IMPULSE)
         logger.warning(
             "'%s' is infinite in %d of %d runs: %s", measure.name, infinite, len(sample), cause
+        )
+
+
+def _warn_of_the_system(sample: Sample, subject: Subject) -> None:
+    for measure, values in zip(sample.measures, sample.runs.values.T, strict=True):
+        if measure.quantity in subject.transients.with_several_steps and not np.isnan(values).all():
+            logger.warning(
+                "'%s' takes several steps of the input for one. Put the one that you mean alone in "
+                "`between`.",
+                measure.name,
+            )
+    if not subject.stability.is_certain:
+        logger.warning(
+            "The model's stability is not proven: its matrices are not definite, and with over "
+            "%s states its poles can only be searched for, which can miss a lightly damped mode "
+            "that flutters. Check that with an eigensolver, or use a coarser model.",
+            f"{ALL_POLES_UP_TO:,}",
         )
 
 
@@ -138,8 +155,12 @@ def _warn_of_rough_values(sample: Sample, ways: Evaluators) -> None:
         cure = cure if source == "surrogate" else "Raise `time.points`."
     else:
         bearable = FAITHFUL
-        cure = "Narrow it with `between`, or add damping to the modes that ring on."
-    for measure, error, scale in zip(sample.measures, sample.errors(), scales, strict=True):
+        cure = "If that matters, narrow `between` or `time.end`, or part poles that coincide."
+    sizes = np.abs(np.nan_to_num(sample.runs.values, posinf=0.0, neginf=0.0)).max(axis=0)
+    errors = sample.errors()
+    # A measure that varies by its error alone is a constant, which errs by a share of its size.
+    is_constant = (scales < 3 * errors) & (errors < _EXACT_ENOUGH * sizes)
+    for measure, error, scale in zip(sample.measures, errors * ~is_constant, scales, strict=True):
         if error > bearable * scale > 0:
             logger.warning(
                 "The values of '%s' are rough: they may err by %s of its deviation, which widens "
@@ -153,6 +174,8 @@ def _warn_of_rough_values(sample: Sample, ways: Evaluators) -> None:
 def _warn_of_no_verdict(question: Question, assessment: Assessment, ways: Evaluators) -> None:
     least, joint = question.least_yield, assessment.chances.joint_yield
     assert least is not None
+    if joint.lower >= least:  # its stability is in doubt, which has a warning of its own
+        return
     if least == 1:
         logger.warning(
             "`min_yield: 100%` is undecided: it needs laws that all have bounds, and a worst case "

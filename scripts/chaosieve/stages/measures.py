@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from xarray import Dataset
 
 from chaosieve.answers.assessment import Assessment, Question, assess
 from chaosieve.answers.blame import total_indices
-from chaosieve.answers.chances import Chances
+from chaosieve.answers.chances import Chances, Verdict
 from chaosieve.answers.measure import Measure
 from chaosieve.answers.sample import Sample
 from chaosieve.answers.worst_case import WorstCases
@@ -49,7 +50,7 @@ def evaluate_measures(
     no_points = np.empty((0, len(model.parameters)))
     suspects = np.vstack([no_points, *evaluators.failed_points(holdout, samples)])
     if model.system:
-        ways = evaluators.of_a_system(settings, measures, suspects)
+        ways = evaluators.of_a_system(settings, measures)
     else:
         assert samples is not None
         surrogate = surrogate_of(best_fit(settings, samples, fits))
@@ -64,6 +65,8 @@ def evaluate_measures(
         spare_runs=ways.spare_runs,
     )
     assessment = assess(question, ways.truth, ways.stand_ins)
+    if assessment.verdict == Verdict.MET and ways.subject and not ways.subject.stability.is_certain:
+        assessment = replace(assessment, verdict=Verdict.UNDECIDED)
     variables = _variables(assessment) | {
         "kind": [measure.quantity.of for measure in measures],
         "unit": [_unit(measure.quantity, outputs, settings.units) for measure in measures],

@@ -17,7 +17,6 @@ from chaosieve.reduction.band import FLOOR, reduce_on_band
 from chaosieve.reduction.projection import Projection
 from chaosieve.results.reduced import reduced_dataset, system_of
 from chaosieve.results.variables import dataset
-from chaosieve.runs.screening import Screen
 from chaosieve.runs.stability import Stability
 from chaosieve.sampling.designs import draw_points
 from chaosieve.sampling.work import affordable
@@ -30,6 +29,11 @@ from chaosieve.wording import percent
 logger = logging.getLogger(__name__)
 _WORK, _FEWEST_RUNS, _MOST_RUNS = 8.0, 128, 32_768
 STORED_VALUES = 2e7
+_CHEAP_TEST = 6e-4  # nominal seconds for the stability of one run
+_WORK_OF_A_SCREEN = 3.0  # for the tests that decide whether each run needs one
+_FEWEST_TESTS = 4
+_MOST_TESTS = 200
+_SCREENED = 1024  # points, of which the outermost and the first are tested
 
 
 def reduce_for_band(settings: Settings) -> Dataset:
@@ -58,15 +62,22 @@ def _stability_test(
     settings: Settings, has_own_poles: bool
 ) -> tuple[Callable[[Array, Array], Array], float]:
     """What `bands` takes, and its work for a run. The poles of a reduced model have no say."""
-    stability, parameters = Stability(Projection(settings.system)), settings.model.parameters
-    if not has_own_poles:
-        screen = Screen(stability, parameters, np.empty((0, len(parameters))))
-        return lambda points, _: screen.unstable(points), screen.work
+    stability = Stability(Projection(settings.system))
 
     def confirmed(points: Array, suspects: Array) -> Array:
         return suspects & ~stability.passive(points) if suspects.any() else suspects
 
-    return confirmed, 0.0
+    if has_own_poles:
+        return confirmed, 0.0
+    if stability.work > _CHEAP_TEST:
+        # No verdict rests on the bands, so a dear test of each run needs a reason.
+        tests = int(np.clip(_WORK_OF_A_SCREEN / stability.work, _FEWEST_TESTS, _MOST_TESTS))
+        points = draw_points(settings.model.parameters, _SCREENED, 0, "sobol", "response")
+        distances = np.linalg.norm((points - points.mean(axis=0)) / points.std(axis=0), axis=1)
+        outermost = np.argsort(-distances)[: tests // 2]
+        if not stability.unstable(points[np.append(outermost, range(tests // 2))]).any():
+            return lambda points, suspects: np.zeros_like(suspects), 0.0
+    return lambda points, _: stability.unstable(points), stability.work
 
 
 def compute_response(settings: Settings, reduced: Dataset | None) -> Dataset:
