@@ -1,40 +1,14 @@
 """Designs whose verdict a grid, a plotted band or a stand-in could get wrong."""
 
-import warnings
-
 import numpy as np
 import pytest
 from scipy import linalg, sparse, stats
+from scipy.signal import cheby1
 
-from chaosieve.api import StudyWarning, analyse
+from answers.studies import STEP, circuit, nominal, ratio, study
 from chaosieve.report.verdicts import shortfall_text
-from helpers import between, quick, uniform
+from helpers import between, uniform
 from large_models import terms
-
-STEP = {"type": "step"}
-
-
-def study(model, measures, **keys):
-    """The dataset of the measures, and the study's warnings and notes as one text."""
-    if "time" in keys and "accuracy" not in keys:
-        keys = quick(basis={"degree": 1}, **keys)
-    with warnings.catch_warnings(action="ignore", category=StudyWarning):
-        results = analyse(model, measures=measures, **{"measure_runs": 64} | keys)
-    return results["measures"], repr(results)
-
-
-def nominal(model, measure, **keys):
-    return study(model, {"m": measure}, **keys)[0]["nominal"].item()
-
-
-def ratio(numerator, denominator, **parameters):
-    transfer_function = {"numerator": numerator, "denominator": denominator}
-    return {"parameters": parameters, "transfer_function": transfer_function}
-
-
-def circuit(folder, *lines):
-    (folder / "c.cir").write_text("\n".join(["* a test", *lines, ""]))
-    return folder / "c.cir"
 
 
 def overshoot(z):
@@ -101,9 +75,7 @@ def test_every_resonance_is_a_candidate_whatever_is_plotted():
 
 
 def test_a_peak_five_decades_above_the_slowest_pole():
-    model = ratio([1, 0], [1e-5, "1 / q", 1e5], q=uniform(10))
-    model["transfer_function"]["numerator"] = [1, 1, 0]
-    model["transfer_function"]["denominator"] = [1e-5, "1 / q + 1e-5", "1e5 + 1 / q", 1e5]
+    model = ratio([1, 1, 0], [1e-5, "1 / q + 1e-5", "1e5 + 1 / q", 1e5], q=uniform(10))
     assert nominal(model, {"of": "peak_gain"}) == pytest.approx(20, abs=1e-6)
 
 
@@ -125,8 +97,6 @@ def test_the_asymptotes_say_what_a_pass_band_is(numerator, denominator, shape, o
 
 
 def test_the_ripple_of_a_chebyshev_filter():
-    from scipy.signal import cheby1
-
     numerator, denominator = cheby1(7, 0.5, 2 * np.pi, analog=True)
     model = ratio([f"g * {numerator[0]}"], denominator.tolist(), g=uniform(1))
     measures = {kind: {"of": kind, "between": [0, 0.99]} for kind in ("ripple", "min_gain")}

@@ -49,7 +49,14 @@ def sobol_indices(
         bars.barh(places - 0.2, total[order], 0.4, color=COLOURS[0], label="total")
         bars.barh(places + 0.2, first[order], 0.4, color=COLOURS[5], label="first order")
         if by_runs:
-            bars.errorbar(total[order], places - 0.2, None, 2 * doubts[order], "none", "black", 0.8)
+            bars.errorbar(
+                total[order],
+                places - 0.2,
+                xerr=2 * doubts[order],
+                fmt="none",
+                ecolor="black",
+                elinewidth=0.8,
+            )
         elif smooth and "sobol_total_lower" in surrogate:
             ends = (
                 surrogate[f"sobol_total_{end}"].sel(output=own["output"])

@@ -110,6 +110,11 @@ def _transient(card: Card, scope: Scope) -> Transient:
     start = more[0] if more else 0.0
     if not 0 <= start < end:
         scope.context.reading.ignore(card, "its start, which is not before its end")
+    elif start:
+        scope.context.reading.note(
+            f"{card.place}: `.tran` starts at {start:g} s. If the run lasts beyond that, `max`, "
+            "`min`, `peak`, `rms` and `mean` count from there, unless they have a `between`."
+        )
     return Transient(end, step, frozenset(flags), start)
 
 

@@ -51,7 +51,10 @@ def demand_text(measures: xarray.Dataset) -> str:
     """What became of `min_yield`; empty without one."""
     if "yield_verdict" not in measures:
         return ""
-    return f"the least yield of {chance(float(measures['required_yield']))} is {_verdict_word(measures)}"
+    least, verdict = float(measures["required_yield"]), _verdict_word(measures)
+    if least == 1 and verdict == "met":
+        verdict += ", as far as the search for the worst case shows"
+    return f"the least yield of {chance(least)} is {verdict}"
 
 
 def shortfall_text(measures: xarray.Dataset) -> str:

@@ -125,26 +125,15 @@ class Transients:
         gains += np.abs(forms.direct[:, :, output]).sum(axis=(0, 1))
         sizes = [np.abs(signal(np.append(signal.knots, self.end))).max() for signal in self.signals]
         effects = gains * sizes
-        return [
-            x
-            for x, effect in zip(inputs, effects, strict=False)
-            if effect > _NO_EFFECT * effects.max()
-        ]
+        acts = effects > _NO_EFFECT * effects.max()
+        return [signal for column, signal in enumerate(inputs) if acts[column]]
 
 
 def _has_a_later_edge(signals: Sequence[Signal], onset: float, cut: float) -> bool:
     """Whether the inputs come to rest after the onset, and then step to other levels."""
     firsts = [signal.held_from(onset + _INSTANT * cut) for signal in signals]
-    rests_from = max(
-        [
-            onset,
-            *(
-                first.knots.max(initial=0.0)
-                for first in firsts
-                if first.next_change(onset) is not None
-            ),
-        ]
-    )
+    moving = [first for first in firsts if first.next_change(onset) is not None]
+    rests_from = max([onset, *(first.knots.max() for first in moving)])
     for signal, first in zip(signals, firsts, strict=True):
         later = signal.next_change(rests_from + _INSTANT * cut)
         has_rested = later is not None and rests_from + 2 * _INSTANT * cut < later < cut

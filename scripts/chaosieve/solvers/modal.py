@@ -163,7 +163,7 @@ class Diagonaliser:
         return best
 
     def _real_direct_terms(self, pilot: DenseSystems, ode: DenseSystems) -> Array:
-        """Which a DAE has, as (k, output, input): those that survive a change of its last digits."""
+        """Which a DAE has, as (k, output, input): those that survive a shake of its entries."""
         generator = np.random.default_rng(0)
         e, a = (m * (1 + _SHAKE * generator.standard_normal(m.shape)) for m in (pilot.E, pilot.A))
         with np.errstate(all="ignore"):
@@ -267,7 +267,7 @@ class Diagonaliser:
         return checked, np.nan_to_num(shares.max(axis=(1, 2, 3)), nan=np.inf)
 
     def _probes(self, forms: ModalForms) -> Array:
-        """Points s (sample, point): at the horizon, on every scale, and one beside the sharpest resonance."""
+        """Points s (sample, point): the horizon, every scale, and the sharpest resonance."""
         rates = self._scales.spaced(_DECADES_BETWEEN_PROBES)
         if self._scales.horizon:
             rates = np.append(self._scales.horizon, rates)

@@ -40,6 +40,7 @@ _REDUCED_FROM = 60  # states; a smaller model has little to lose
 _RUNS_OF_A_SEARCH = 1000  # for the worst cases, on top of those of the verdict
 _ENOUGH_RUNS = 1024  # of the true model, to prefer them to a rough stand-in's
 _PILOTS = 32  # calls of a function, which test its times and its surrogate
+_BIASED = 2.0  # the ratio of the surrogate's errors on finer times and on the study's own
 _SPARE_SHARE = 0.1  # of the calls that a user allows for the fit, to check the verdict with
 _FEWEST_SPARE = 4
 _FLOPS_FOR_A_POLYNOMIAL = 300
@@ -104,7 +105,11 @@ def of_a_black_box(
     if len(truth.times) > len(surrogate.times):
         # The stored runs have only the study's times, and so share what the surrogate misses.
         true, claimed = (evaluate_many(x, pilots, quantities) for x in (truth, fitted))
-        evidence.append(Evidence(pilots, true, claimed, np.ones(len(pilots), bool)))
+        on_finer_times = Evidence(pilots, true, claimed, np.ones(len(pilots), bool))
+        is_biased = on_finer_times.errors() > _BIASED * Evidence.joined(evidence).errors()
+        for stored in evidence:
+            stored.true.errors[:] += is_biased * np.nan_to_num(on_finer_times.misses).max(axis=0)
+        evidence.append(on_finer_times)
     error = max(largest_error(part, quantities) for part in evidence)
     if error > BEARABLE_IN_A_FIT and not spare:
         return Evaluators(measures, truth, None)

@@ -7,6 +7,7 @@ import numpy as np
 from chaosieve import limits
 from chaosieve.answers.assessment import Assessment, Question
 from chaosieve.answers.chances import Verdict, runs_to_show
+from chaosieve.answers.measure import failures
 from chaosieve.answers.sample import Sample
 from chaosieve.answers.stand_ins import FAITHFUL
 from chaosieve.polynomials.statistics import QUANTILES
@@ -21,7 +22,7 @@ from chaosieve.wording import chance, first_few, percent
 logger = logging.getLogger(__name__)
 _ROUGH_IN_A_BLACK_BOX = 0.1  # of a measure's deviation; the report states any smaller error
 _EXACT_ENOUGH = 1e-5  # of the size of a measure that does not vary
-_RUNS_TO_HALVE_AN_INTERVAL = 4  # as a factor
+_ROOM_IN_ADVICE = 4.0  # a factor on the runs that would just decide a yield
 
 _NO_LEVELS = (
     "their output drifts, or ends where it began. For one edge of a pulse, put that edge alone "
@@ -123,7 +124,9 @@ def _warn_of_a_measure(sample: Sample, column: int, has_matrices: bool) -> None:
             ", which count as failures" if measure.limits else "",
             _NOT_SETTLED if kind in OF_A_STEP and not has_matrices else cause,
         )
-    if infinite := int(np.isinf(sample.runs.values[:, column]).sum()):
+    infinite = int(np.isinf(sample.runs.values[:, column]).sum())
+    is_a_notchs_depth = kind == "min_gain" and measure.limits == [measure.upper]
+    if infinite and not is_a_notchs_depth:
         cause = _WHY_INFINITE.get(kind, _AN_IMPULSE)
         logger.warning(
             "'%s' is infinite in %d of %d runs: %s", measure.name, infinite, len(sample), cause
@@ -152,7 +155,10 @@ def _warn_of_rough_values(sample: Sample, ways: Evaluators) -> None:
     if ways.subject is None:
         bearable = _ROUGH_IN_A_BLACK_BOX
         cure = "Give more runs, more times or a finer `accuracy`."
-        cure = cure if source == "surrogate" else "Raise `time.points`."
+        if source != "surrogate":
+            cure = "Raise `time.points`."
+        elif ways.spare_runs:
+            cure += " Without `sampling.count`, the function itself would give them."
     else:
         bearable = FAITHFUL
         cure = "If that matters, narrow `between` or `time.end`, or part poles that coincide."
@@ -160,6 +166,8 @@ def _warn_of_rough_values(sample: Sample, ways: Evaluators) -> None:
     errors = sample.errors()
     # A measure that varies by its error alone is a constant, which errs by a share of its size.
     is_constant = (scales < 3 * errors) & (errors < _EXACT_ENOUGH * sizes)
+    maybe, surely = (failures(sample.measures, sample.runs, sign * errors) for sign in (1, -1))
+    is_constant &= (maybe == surely).all(axis=0)
     for measure, error, scale in zip(sample.measures, errors * ~is_constant, scales, strict=True):
         if error > bearable * scale > 0:
             logger.warning(
@@ -188,7 +196,10 @@ def _warn_of_no_verdict(question: Question, assessment: Assessment, ways: Evalua
         needed = runs_to_show(least)
         cause = f"showing it takes {needed:,} true runs or more, even if none fails"
     else:
-        needed = _RUNS_TO_HALVE_AN_INTERVAL * counted
+        # An interval narrows as the root of the runs, and must come to lie clear of the demand.
+        gap = max(abs(joint.value - least), 1e-9)
+        factor = _ROOM_IN_ADVICE * max((joint.upper - joint.lower) / 2 / gap, 1.0) ** 2
+        needed = int(float(f"{factor * counted:.2g}"))
         cause = f"the yield lies between {chance(joint.lower)} and {chance(joint.upper)}"
     if ways.truth is None:
         cure = f"Give about {needed:,} runs at random points"

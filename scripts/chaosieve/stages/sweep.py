@@ -53,18 +53,30 @@ def collect_sweep(
         logger.warning("%d of the sweep's points failed; their values are missing.", failed.sum())
     missed = [point for point, own in results.items() if not np.all(own.get("accuracy_reached", 1))]
     if missed:
-        where = (
-            f"{key}={values[i]}" for (key, values), i in zip(axes.items(), missed[0], strict=True)
-        )
         logger.warning(
             "The accuracy was missed at %d of the sweep's points, first at %s. Run that point on "
             "its own to learn why; `accuracy_reached` in sweep.nc has them all.",
             len(missed),
-            ", ".join(where),
+            _label(axes, missed[0]),
         )
+    for verdict in ("missed", "undecided"):
+        points = [at for at, result in results.items() if result.get("yield_verdict") == verdict]
+        if points:
+            logger.warning(
+                "`min_yield` is %s at %d of the sweep's points, first at %s. Run that point on its "
+                "own to learn why; `yield_verdict` in sweep.nc has them all.",
+                verdict,
+                len(points),
+                _label(axes, points[0]),
+            )
     variables["failed"] = swept, failed, {"long_name": VARIABLES["failed"][1]}
     coordinates = {
         name: (name, list(values), {"long_name": key})
         for name, (key, values) in zip(swept, axes.items(), strict=True)
     }
     return xarray.Dataset(variables, {**aligned[0].sel(listed).coords, **coordinates})
+
+
+def _label(axes: Mapping[str, Sequence[Any]], point: tuple[int, ...]) -> str:
+    places = zip(axes.items(), point, strict=True)
+    return ", ".join(f"{key}={values[place]}" for (key, values), place in places)
