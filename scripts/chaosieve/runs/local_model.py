@@ -16,8 +16,9 @@ from chaosieve.arrays import Array
 from chaosieve.reduction.projection import Projection, Weighing, projected
 from chaosieve.sampling import work
 from chaosieve.solvers.deflation import DenseSystems
+from chaosieve.solvers.diagonaliser import Diagonaliser
 from chaosieve.solvers.factors import ShiftedFactors
-from chaosieve.solvers.modal import Diagonaliser, ModalForms, Scales
+from chaosieve.solvers.modal import ModalForms, Scales
 from chaosieve.system.linear import LinearSystem
 
 TOLERANCE = 1e-6  # of the gain that matters

@@ -20,8 +20,9 @@ from chaosieve.runs.stability import Stability
 from chaosieve.sampling import work
 from chaosieve.signals import Signal
 from chaosieve.solvers.deflation import DenseSystems
+from chaosieve.solvers.diagonaliser import Diagonaliser
 from chaosieve.solvers.gain_curve import DirectSolves
-from chaosieve.solvers.modal import Diagonaliser, Scales
+from chaosieve.solvers.modal import Scales
 from chaosieve.solvers.modal_response import Effort
 from chaosieve.solvers.nominal import nominal_spectrum
 from chaosieve.system.parametric import RandomSystem

@@ -4,10 +4,10 @@ import numpy as np
 
 from chaosieve.arrays import Array
 from chaosieve.solvers.deflation import DenseSystems
-from chaosieve.solvers.modal import Scales, solve_each
+from chaosieve.solvers.diagonaliser import solve_each
+from chaosieve.solvers.modal import OFF_ROUND_NUMBERS, Scales
 
 _DECADES_FOR_A_SHIFT = 4.0  # the range of sizes in which one shift finds the zeros well
-_OFF_ROUND_NUMBERS = 0.9173  # a factor on each shift, so that no zero falls on it
 
 
 def transfer_zeros(systems: DenseSystems, output: int, column: int, scales: Scales) -> Array:
@@ -19,7 +19,7 @@ def transfer_zeros(systems: DenseSystems, output: int, column: int, scales: Scal
     """
     edges = scales.spaced(_DECADES_FOR_A_SHIFT)
     edges = np.append(edges, edges[-1]) if len(edges) == 1 else edges
-    shifts = _OFF_ROUND_NUMBERS * np.sqrt(edges[1:] * edges[:-1])
+    shifts = OFF_ROUND_NUMBERS * np.sqrt(edges[1:] * edges[:-1])
     edges[[0, -1]] = 0.0, np.inf
     stored = np.flatnonzero(systems.E.any(axis=(0, 1)))
     sides = np.concatenate([systems.E[:, :, stored], systems.B[0][:, :, [column]]], axis=2)
