@@ -430,10 +430,14 @@ class StepResponse:
     def __init__(self, transfer, keys):
         end, steady = keys["time"]["end"], keys.get("start") == "steady"
         signal = input_of(keys["input"], end, cutoff=end * (1 - _SAME_TIME))
-        first = signal.before if signal.onset > 0 or steady else 0.0
-        change = signal.levels[-1] - first
+        at_rest = signal.onset == 0 and not steady
+        first = signal.before * (transfer.feedthrough if at_rest else transfer.static)
+        change = signal.levels[-1] - (0.0 if at_rest else signal.before)
         returns = abs(change) < 1e-12 * abs(keys["input"].get("amplitude", 1))
-        self.way = 0.0 if returns else transfer.static * change
+        is_fed_through = at_rest and first != 0
+        self.way = transfer.static * signal.levels[-1] - first
+        if returns and not is_fed_through:
+            self.way = 0.0
         if not self.way:
             return
         rates = np.append(transfer.modes[0], signal.rates[signal.sizes[-1] != 0])

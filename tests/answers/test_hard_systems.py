@@ -6,7 +6,7 @@ from scipy import linalg, sparse, stats
 
 from answers.studies import STEP, circuit, nominal, ratio, study
 from helpers import between, uniform
-from large_models import terms
+from large_models import differences, terms
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -125,3 +125,56 @@ def test_a_ripple_of_a_round_frequency_does_not_vanish_on_the_times():
     model = {"parameters": {"a": uniform(1)}, "function": lambda a, t: a * np.sin(2048 * np.pi * t)}
     found = nominal(model, {"of": "max"}, time={"end": 1, "points": 16})
     assert found == pytest.approx(1, abs=1e-3)
+
+
+def free_chain(count, drag, output):
+    links = differences(count).toarray()
+    mechanical = {"mass": np.diag(1.0 + np.arange(count)), "input": np.eye(count)[0]}
+    mechanical |= {"stiffness": terms(k=links.T @ links), "output": output}
+    mechanical["damping"] = [{"matrix": 50 * links.T @ links}, *terms(d=mechanical["mass"])]
+    return {"parameters": {"k": uniform(1e6), "d": drag}, "mechanical": mechanical}
+
+
+def test_a_free_bodys_position_has_an_infinite_peak_in_every_run():
+    found, _ = study(free_chain(2, 0, [0, 1]), {"m": {"of": "peak_gain"}})
+    assert (found["readings"] == np.inf).all()
+
+
+def test_a_slight_drag_that_the_output_lacks_leaves_its_step_alone():
+    model = free_chain(2, 1e-3, [1, -1])
+    found, _ = study(model, {"m": {"of": "overshoot"}}, input=STEP, time={"end": 0.1})
+    z = (75 + 1e-3) / 2 / np.sqrt(1.5e6)
+    assert found["nominal"] == pytest.approx(100 * np.exp(-np.pi * z / np.sqrt(1 - z**2)))
+    assert found["missing_runs"] == 0 and np.ptp(found["readings"].values) < 1
+
+
+def test_a_free_body_with_a_slight_negative_drag_is_unstable():
+    model = free_chain(2, between(-1e-4, 3e-4), [1, -1])
+    assert study(model, {"m": {"of": "gain", "at": 1}})[0]["unstable_runs"] == 16
+
+
+def test_a_small_error_that_is_left_at_the_end_is_not_rounded_away():
+    denominator = np.poly([-1] * 6)
+    numerator = denominator - np.eye(7)[6] * (1 - 1e-7)
+    model = ratio([f"g * {x}" for x in numerator], denominator.tolist(), g=uniform(1))
+    found, _ = study(model, {"m": {"of": "final", "upper": 1e-8}}, input=STEP, time={"end": 90})
+    assert found["joint_yield"] == 0
+
+
+def test_an_offset_that_is_fed_through_is_no_part_of_the_step():
+    model = ratio([1, "1 + a"], [1, "a"], a=uniform(1))
+    found = nominal(model, {"of": "settling_time"}, input=STEP | {"offset": 5}, time={"end": 9})
+    assert found == pytest.approx(np.log(6 / 7 / 0.02))
+
+
+@pytest.mark.parametrize(
+    ("rest", "is_missing"),
+    [(lambda t: 0.1 * np.exp(-t / 200), True), (lambda t: 0.003 * np.sin(7.3 * t), False)],
+)
+def test_a_black_box_may_ripple_at_its_end_but_not_creep(rest, is_missing):
+    def function(a, t):
+        return 1 - 0.9 * np.exp(-a * t) - rest(a * t)
+
+    model = {"parameters": {"a": uniform(1)}, "function": function}
+    found, _ = study(model, {"m": {"of": "settling_time"}}, time={"end": 20})
+    assert found["missing_runs"] == 64 * is_missing

@@ -6,6 +6,7 @@ first and the last value stand for the levels of a step, and the times at hand f
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,7 +21,9 @@ _NOISE = 1e-7  # of a curve's range
 _CALM = 0.02  # of a step's way; for a settling time, its own band
 _CALM_BY = 0.75  # of the run: one that ends on a crest has moved more than that since
 _STILL_TO_COME = 0.25  # of that band
-_SLOWEST_DECAY = 0.8  # from one tenth of the run to the next; noise can seem slower
+_PARTS_OF_A_TAIL = 6  # so many that noise or ringing hardly ever passes for creep
+_STEADY_DRIFT = 1.05  # the ratio of the moves in two such parts, if the curve does not slow down
+_SLOWEST_DECAY = 0.99  # the largest such ratio that is extrapolated
 _FEWEST_TO_HALVE = 8  # times
 _GAIN_OF_HALVING = 4.0  # by which twice the times cut the error, at the least
 
@@ -127,11 +130,15 @@ def _of_a_step(curves: Curves, quantity: Quantity) -> Array:
 
 
 def _still_to_come(step: Curves) -> Array:
-    """How far a step creeps on after its end, if it slows down as in its last two tenths."""
-    start, duration = step.times[0], np.ptp(step.times)
-    earlier, later = (step.at(start + share * duration) for share in (0.8, 0.9))
-    ratios = np.clip(np.nan_to_num(-later / (later - earlier)), 0, _SLOWEST_DECAY)
-    return np.abs(later) * ratios / (1 - ratios)
+    """How far a step will creep on, if in its second half it goes one way and ever more slowly."""
+    if len(step.times) < _FEWEST_TO_HALVE:
+        return np.zeros(len(step.y))
+    edges = np.linspace(step.times[[0, -1]].mean(), step.times[-1], _PARTS_OF_A_TAIL + 1)
+    moves = np.diff([step.between(*ends).mean() for ends in pairwise(edges)], axis=0)
+    ratios = moves[1:] / moves[:-1]
+    creeps = ((ratios > 0) & (ratios < _STEADY_DRIFT)).all(axis=0)
+    ratio = np.minimum(ratios[-1], _SLOWEST_DECAY)
+    return np.where(creeps, np.abs(moves[-1]) * ratio / (1 - ratio), 0.0)
 
 
 def _without_noise(values: Array, y: Array) -> Array:

@@ -20,6 +20,7 @@ _DEEPEST = 200.0  # dB below the peak, from which a gain may be rounding
 _FLAT = 1e-9  # dB: a peak that rises no more above an end of the band is that end
 _BEYOND_THE_ROOTS = 1e4  # a factor in frequency, after which a gain is its asymptote to 1e-8
 _ABOVE_THE_NOISE = 100.0  # a factor over its error, from which a term of H counts
+_BEYOND_A_SPLIT = 10.0  # a factor in frequency, after which a split pole has its full slope
 _STILL_SLOPING = 4.0  # dB for a factor of e: half of what one root gives
 _GROWS_NEARBY = 10.0  # dB, as the distance to a root on the axis shrinks tenfold: half of 20
 _ROUNDING = 1e-7  # dB; a smaller error is not reported
@@ -125,8 +126,9 @@ class _Response:
     def peak_frequency(self) -> tuple[Array, Array]:
         """In cycles; of several infinite peaks, the lowest."""
         curve, nodes = self._curve, self._best_nodes(1)
-        tops = curve.levels[curve.samples, nodes]
-        is_inside = tops > curve.levels[:, [0, -1]].max(axis=1) + _FLAT
+        places = curve.x[curve.samples, nodes], curve.x[:, 0], curve.x[:, -1]
+        tops, first, last = (curve.exactly_at(x)[0] for x in places)
+        is_inside = tops > np.maximum(first, last) + _FLAT
         omegas = np.where(is_inside, np.exp(curve.x[curve.samples, nodes]), np.nan)
         undamped = self._first_root_on_the_axis(1)
         frequencies = np.where(np.isfinite(undamped), undamped, omegas) / (2 * np.pi)
@@ -262,4 +264,9 @@ class _Response:
         # Beside a pole at zero that the output lacks, a solve so far down would be rounding.
         has_static = (static > noise) & ~forms.is_at_zero.any(axis=1)
         slowest = np.fmin(slowest, np.where(has_static, static / slope, by_integral))
-        return np.array([slowest / _BEYOND_THE_ROOTS, fastest * _BEYOND_THE_ROOTS])
+        # Rounding splits a multiple pole at zero, and below its parts the gain is flat.
+        splits = (np.abs(forms.poles) * forms.is_at_zero).max(axis=1, initial=0.0)
+        is_multiple = forms.is_at_zero.sum(axis=1) > 1
+        least = np.maximum(scales.slowest / _BEYOND_THE_ROOTS, _BEYOND_A_SPLIT * splits)
+        lowest = np.where(is_multiple, least, slowest / _BEYOND_THE_ROOTS)
+        return np.array([lowest, fastest * _BEYOND_THE_ROOTS])

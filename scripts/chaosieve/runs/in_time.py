@@ -16,13 +16,14 @@ from chaosieve.solvers.response_search import first_reaching, highest
 _TERMS_IN_A_BATCH = 1e5  # samples times pieces times modes
 _INSTANT = 1e-12  # of the run: the length of a piece of which only the first value is read
 _ROUNDING = 1e-7  # of a response's size; a smaller error is not reported
-_TOUCHES_ZERO = 1e-5  # the same, for a value that is itself no more than that error
+_MOST_ROUNDED = 1e-8  # of that size, by which a value may move to a round number
 _TIME_CONSTANTS = 60.0  # after which the slowest mode is gone, even among modes that cancel
 _LEAST_PERIODS = 10.0  # of the slowest undamped mode, for which a step is followed
 _LEAST_WAY = 10.0  # times the response's error; a step that moves an output less has no levels
 _NO_EFFECT = 1e-9  # of the strongest input's, on an output
 _SAME_MODE = 1e-10  # the relative distance of two undamped poles that never drift apart
 _ROUND_DIGITS = 4  # of a limit that a design is meant to reach exactly
+_ENDLESS = 1e6  # ways: so large a swing is that of a double undamped mode, which grows for ever
 _DRIFT = 1e-6  # of the way: an output that an integrator moves by more has no final level
 
 
@@ -35,12 +36,10 @@ class Transients:
 
     def __init__(self, signals: Sequence[Signal], end: float, has_start: bool) -> None:
         self.signals, self.end, self._has_start = signals, end, has_start
-        # What these feed through, an initial state or an ambient value, is no part of a step.
-        self._constant_inputs = np.array(
-            [x(np.zeros(1))[0] if x.next_change(0.0) is None else 0.0 for x in signals]
-        )
+        # What an offset or an initial state feeds through is no part of a step at t = 0.
+        self._first_inputs = np.array([signal.from_steady().held for signal in signals])
         if has_start and signals:
-            self._constant_inputs[-1] = 1.0
+            self._first_inputs[-1] = 1.0
         self.with_several_steps: set[Quantity] = set()
         self._held = np.array([signal.held for signal in signals])
 
@@ -75,11 +74,8 @@ class Transients:
         values, search_errors = _window_value(quantity.of, inside, last)
         sizes = _size(whole, np.abs(values))
         errors = whole.errors + search_errors
-        # A curve that only touches zero must not seem to vary about it.
-        is_zero = (np.abs(values) <= whole.errors) & (errors <= _TOUCHES_ZERO * sizes)
-        is_exact = is_zero | (errors <= _ROUNDING * sizes)
-        values = np.where(is_exact, _round_if_near(values, errors), values)
-        return np.where(is_zero, 0.0, values), np.where(is_exact, 0.0, errors)
+        values = _round_if_near(values, np.minimum(whole.errors, _MOST_ROUNDED * sizes))
+        return values, np.where(errors <= _ROUNDING * sizes, 0.0, errors)
 
     def _held_outputs(self, forms: ModalForms, output: int) -> Array:
         """The output under the inputs that have been held for ever."""
@@ -108,9 +104,10 @@ class Transients:
             before, _, earlier_drift = _asymptote(prelude, forms)
             drift = drift + earlier_drift
         elif self._has_start or any(time is not None for time in changes):
-            before = forms.direct[:, 0, quantity.output] @ self._constant_inputs
+            before = forms.direct[:, 0, quantity.output] @ self._first_inputs
         way = after - before
         has_levels = np.abs(way) > np.maximum(_LEAST_WAY * response.errors, drift / _DRIFT)
+        has_levels &= swing < _ENDLESS * np.abs(way)
         # From here on the step goes from -1 to 0; one without levels stays at 0.
         factors = np.where(has_levels, 1 / way, 0.0)
         step = replace(response.affine(factors, -after), starts=response.starts - onset)
@@ -130,16 +127,12 @@ class Transients:
 
 
 def _has_a_later_edge(signals: Sequence[Signal], onset: float, cut: float) -> bool:
-    """Whether the inputs come to rest after the onset, and then step to other levels."""
+    """Whether the inputs come to rest after the onset, and then change again."""
     firsts = [signal.held_from(onset + _INSTANT * cut) for signal in signals]
     moving = [first for first in firsts if first.next_change(onset) is not None]
     rests_from = max([onset, *(first.knots.max() for first in moving)])
-    for signal, first in zip(signals, firsts, strict=True):
-        later = signal.next_change(rests_from + _INSTANT * cut)
-        has_rested = later is not None and rests_from + 2 * _INSTANT * cut < later < cut
-        if has_rested and signal.held_from(cut).level_at_last != first.level_at_last:
-            return True
-    return False
+    changes = (signal.next_change(rests_from + _INSTANT * cut) for signal in signals)
+    return any(rests_from + 2 * _INSTANT * cut < (time or 0.0) < cut for time in changes)
 
 
 def _piece_starts(signals: Sequence[Signal], window: tuple[float, float]) -> Array:
@@ -179,9 +172,12 @@ def _highest(response: Response, known: Array) -> tuple[Array, Array]:
 
 
 def _round_if_near(values: Array, errors: Array) -> Array:
-    """The values, each as a round number if it is one but for its error."""
+    """The values, each as zero or a round number if it is one but for its error.
+
+    A curve that only touches its limit must not seem to vary about it.
+    """
     units = 10 ** (np.floor(np.log10(np.abs(values))) + 1 - _ROUND_DIGITS)
-    rounded = np.round(values / units) * units
+    rounded = np.where(np.abs(values) <= errors, 0.0, np.round(values / units) * units)
     return np.where(np.abs(rounded - values) <= errors, rounded, values)
 
 

@@ -36,6 +36,8 @@ _SHAKE = 4e-15  # of each entry: a little more than rounding
 _SURVIVES = 0.01  # the relative change of a term under that, if it is not itself rounding
 _NO_FEEDTHROUGH = 1e-9  # of the gain: what the instant modes of a projection leave of none
 _WIDEST_SPLIT = 0.03  # of the norm of K, by a perturbation
+_HIDDEN = 1e-12  # of its terms: a smaller sum is no view of a mode, and no load on it
+_ROUNDING_OF_A_SUM = 1e-11  # of the eigenvalues of a cluster, over the norm of K
 _CANCELLED = 1e-13  # of the states that an output sums: what a symmetric bridge leaves
 
 
@@ -145,8 +147,12 @@ class Diagonaliser:
             pole_errors = np.where(poles.real < 0, least, pole_errors)
 
         # The gains at the shift, by derivative of the input: (sample, k, mode, output, input).
-        loads = (left @ solved[:, :, n:]).reshape(count, n, len(ode.B), ode.B.shape[3])
-        gains = (ode.C @ right).mT[:, None, :, :, None] * loads.transpose(0, 2, 1, 3)[:, :, :, None]
+        views, loads = ode.C @ right, left @ solved[:, :, n:]
+        if self._scales.is_marginal:  # what rounding leaves of a hidden mode would drift for ever
+            views *= np.abs(views) > _HIDDEN * (np.abs(ode.C) @ np.abs(right))
+            loads *= np.abs(loads) > _HIDDEN * (np.abs(left) @ np.abs(solved[:, :, n:]))
+        loads = loads.reshape(count, n, len(ode.B), ode.B.shape[3]).transpose(0, 2, 1, 3)
+        gains = views.mT[:, None, :, :, None] * loads[:, :, :, None]
         direct = np.moveaxis(ode.D, 0, 1) + np.einsum("skmoi,sm->skoi", gains, is_instant).real
         gains = gains * distances[:, None, :, None, None]
         # s / (s - p) = 1 + p / (s - p) moves each derivative from the modes to the direct terms.
@@ -163,7 +169,10 @@ class Diagonaliser:
         # Where a system is proven stable all the same, its form must not grow.
         poles.real = np.where(is_right, -poles.real, poles.real)
         errors = np.zeros((3, *direct[:, 0].shape))
-        unstable = is_right.any(axis=1)
+        # Rounding blurs the poles of a free body, but not their sum.
+        growth = (poles.real * (np.abs(poles) <= pole_errors)).sum(axis=1)
+        grows = self._scales.is_marginal & (growth > _ROUNDING_OF_A_SUM * norms * shift**2)
+        unstable = is_right.any(axis=1) | grows
         return ModalForms(
             poles, pole_errors, residues, direct, errors[0], errors[1], errors[2], unstable
         )

@@ -161,20 +161,22 @@ def _warn_of_rough_values(sample: Sample, ways: Evaluators) -> None:
             cure += " Without `sampling.count`, the function itself would give them."
     else:
         bearable = FAITHFUL
-        cure = "If that matters, narrow `between` or `time.end`, or part poles that coincide."
+        cure = "Leave that much room at its limits."
     sizes = np.abs(np.nan_to_num(sample.runs.values, posinf=0.0, neginf=0.0)).max(axis=0)
     errors = sample.errors()
     # A measure that varies by its error alone is a constant, which errs by a share of its size.
     is_constant = (scales < 3 * errors) & (errors < _EXACT_ENOUGH * sizes)
     maybe, surely = (failures(sample.measures, sample.runs, sign * errors) for sign in (1, -1))
-    is_constant &= (maybe == surely).all(axis=0)
-    for measure, error, scale in zip(sample.measures, errors * ~is_constant, scales, strict=True):
-        if error > bearable * scale > 0:
+    in_doubt = (maybe != surely).any(axis=0)
+    errors = np.where(is_constant & ~in_doubt, 0.0, errors)
+    rows = zip(sample.measures, errors, scales, in_doubt, strict=True)
+    for measure, error, scale, is_in_doubt in rows:
+        if error > bearable * scale > 0 or (is_in_doubt and error > scale == 0):
             logger.warning(
                 "The values of '%s' are rough: they may err by %s of its deviation, which widens "
                 "its interval. %s",
                 measure.name,
-                percent(min(error / scale, 10.0)),
+                percent(error / max(scale, error / 10)),
                 cure,
             )
 
@@ -190,7 +192,19 @@ def _warn_of_no_verdict(question: Question, assessment: Assessment, ways: Evalua
             "that the true model confirms. Bound them, or ask for less."
         )
         return
-    sample = assessment.sample
+    sample, errors = assessment.sample, assessment.sample.errors()
+    fewest, most = (
+        1 - failures(sample.measures, sample.runs, sign * errors).any(axis=1).mean()
+        for sign in (1, -1)
+    )
+    is_blurred = fewest < least <= most and most - fewest > (joint.upper - joint.lower) / 2
+    if is_blurred and sample.evaluator.source != "surrogate":
+        logger.warning(
+            "`min_yield: %s` is undecided, as too many runs lie within their own error of a limit. "
+            "More runs would not help. Move that limit, or ask for less.",
+            chance(least),
+        )
+        return
     counted = sample.true_runs if sample.evaluator.source == "surrogate" else len(sample)
     if assessment.chances.provable_yield < least:
         needed = runs_to_show(least)
