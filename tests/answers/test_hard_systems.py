@@ -54,8 +54,12 @@ def test_a_zero_far_from_the_poles(tmp_path, window):
     assert nominal(path, {"of": "min_gain"} | window) == pytest.approx(-40, abs=1e-6)
 
 
-def test_a_slow_integrator_has_an_infinite_peak():
-    model = ratio([1, "a"], [1e-6, 1, 0], a=uniform(1 / 3600))
+@pytest.mark.parametrize(
+    ("numerator", "denominator"),
+    [([1, "a / 3600"], [1e-6, 1, 0]), ([1, 2, 1], ["1e-5 * a", 1, 0, 0])],
+)
+def test_a_slow_integrator_has_an_infinite_peak(numerator, denominator):
+    model = ratio(numerator, denominator, a=uniform(1))
     assert nominal(model, {"of": "peak_gain"}) == np.inf
 
 
@@ -169,7 +173,11 @@ def test_an_offset_that_is_fed_through_is_no_part_of_the_step():
 
 @pytest.mark.parametrize(
     ("rest", "is_missing"),
-    [(lambda t: 0.1 * np.exp(-t / 200), True), (lambda t: 0.003 * np.sin(7.3 * t), False)],
+    [
+        (lambda t: 0.1 * np.exp(-t / 200), True),
+        (lambda t: 0.2 * np.exp(-0.7 * t) - 0.1 * np.exp(-t / 100), True),
+        (lambda t: 0.003 * np.sin(7.3 * t), False),
+    ],
 )
 def test_a_black_box_may_ripple_at_its_end_but_not_creep(rest, is_missing):
     def function(a, t):

@@ -21,9 +21,9 @@ _NOISE = 1e-7  # of a curve's range
 _CALM = 0.02  # of a step's way; for a settling time, its own band
 _CALM_BY = 0.75  # of the run: one that ends on a crest has moved more than that since
 _STILL_TO_COME = 0.25  # of that band
-_PARTS_OF_A_TAIL = 6  # so many that noise or ringing hardly ever passes for creep
-_STEADY_DRIFT = 1.05  # the ratio of the moves in two such parts, if the curve does not slow down
-_SLOWEST_DECAY = 0.99  # the largest such ratio that is extrapolated
+_TAIL = 0.25  # of the run
+_PARTS_OF_A_TAIL = 4
+_SLOWEST_DECAY = 0.99  # from one such part to the next, that is extrapolated
 _FEWEST_TO_HALVE = 8  # times
 _GAIN_OF_HALVING = 4.0  # by which twice the times cut the error, at the least
 
@@ -130,14 +130,17 @@ def _of_a_step(curves: Curves, quantity: Quantity) -> Array:
 
 
 def _still_to_come(step: Curves) -> Array:
-    """How far a step will creep on, if in its second half it goes one way and ever more slowly."""
+    """How far a step will creep on, if its tail goes one way by more than it scatters."""
     if len(step.times) < _FEWEST_TO_HALVE:
         return np.zeros(len(step.y))
-    edges = np.linspace(step.times[[0, -1]].mean(), step.times[-1], _PARTS_OF_A_TAIL + 1)
+    end = step.times[-1]
+    edges = np.linspace(end - _TAIL * np.ptp(step.times), end, _PARTS_OF_A_TAIL + 1)
     moves = np.diff([step.between(*ends).mean() for ends in pairwise(edges)], axis=0)
-    ratios = moves[1:] / moves[:-1]
-    creeps = ((ratios > 0) & (ratios < _STEADY_DRIFT)).all(axis=0)
-    ratio = np.minimum(ratios[-1], _SLOWEST_DECAY)
+    tail = step.between(edges[0], end)
+    places = (tail.times - edges.mean()) / (edges[1] - edges[0])
+    scatter = (tail.y - moves.mean(axis=0)[:, None] * places).std(axis=1)
+    creeps = (moves * moves[-1] > 0).all(axis=0) & (np.abs(moves.mean(axis=0)) > scatter)
+    ratio = np.minimum((moves[-1] / moves[0]) ** (1 / (len(moves) - 1)), _SLOWEST_DECAY)
     return np.where(creeps, np.abs(moves[-1]) * ratio / (1 - ratio), 0.0)
 
 

@@ -113,14 +113,14 @@ class _Response:
         values, errors = curve.exactly_at(curve.x[curve.samples, nodes])
         is_infinite = np.isfinite(self._first_root_on_the_axis(sign))
         # Deep in a stop band, a gain that is only rounding can seem to rise.
-        has_integrator = self._forms.is_at_zero.any(axis=1)
+        residues = self._forms.residues[:, :, *self._port]
+        has_integrator = (residues * self._forms.is_at_zero).any(axis=1)
         differentiates = self._forms.direct[:, 1:, *self._port].any(axis=1)
         for end, can_grow in enumerate([has_integrator, differentiates]):
             if self._is_open[end]:
                 goes_on = sign * self._outward_slope(end) > _STILL_SLOPING
-                is_best = sign * (curve.levels[:, -end] - values) > -_CANDIDATES_WITHIN
                 is_seen = curve.levels[:, -end] > values - _DEEPEST
-                is_infinite |= goes_on & (is_best | (can_grow & is_seen) | (sign < 0))
+                is_infinite |= goes_on & ((can_grow & is_seen) | (sign < 0))
         return np.where(is_infinite, sign * np.inf, values), errors
 
     def peak_frequency(self) -> tuple[Array, Array]:
@@ -252,21 +252,27 @@ class _Response:
             fastest = np.fmax(fastest, np.where(terms > 0, takes_over, 0.0))
             lower_terms = lower_terms + terms * fastest ** (power + 1)
 
-        # Near zero, H = integral / s + static + slope s.
+        # Near zero, H = double_integral / s^2 + integral / s + static + slope s.
         gains = residues * ~forms.is_at_zero / poles
         size = np.abs(gains).sum(axis=1) + np.abs(direct[:, 0])
         noise = _ABOVE_THE_NOISE * forms.relative_errors[:, *self._port] * size
         noise += forms.absolute_errors[:, *self._port]
         static = np.abs(direct[:, 0] - gains.sum(axis=1))
         slope = np.abs(gains / poles).sum(axis=1) + np.abs(direct[:, 1:2]).sum(axis=1)
-        integral = np.abs((residues * forms.is_at_zero).sum(axis=1))
-        by_integral = np.where(integral > noise * scales.middle, integral / size, np.inf)
+        at_zero = residues * forms.is_at_zero
+        integral = np.abs(at_zero.sum(axis=1))
+        double_integral = np.abs((at_zero * forms.poles).sum(axis=1))
+        by_integral = np.fmin(
+            np.where(integral > noise * scales.middle, integral / size, np.inf),
+            np.where(
+                double_integral > noise * scales.middle**2, np.sqrt(double_integral / size), np.inf
+            ),
+        )
         # Beside a pole at zero that the output lacks, a solve so far down would be rounding.
         has_static = (static > noise) & ~forms.is_at_zero.any(axis=1)
         slowest = np.fmin(slowest, np.where(has_static, static / slope, by_integral))
         # Rounding splits a multiple pole at zero, and below its parts the gain is flat.
         splits = (np.abs(forms.poles) * forms.is_at_zero).max(axis=1, initial=0.0)
         is_multiple = forms.is_at_zero.sum(axis=1) > 1
-        least = np.maximum(scales.slowest / _BEYOND_THE_ROOTS, _BEYOND_A_SPLIT * splits)
-        lowest = np.where(is_multiple, least, slowest / _BEYOND_THE_ROOTS)
+        lowest = np.maximum(slowest / _BEYOND_THE_ROOTS, _BEYOND_A_SPLIT * splits * is_multiple)
         return np.array([lowest, fastest * _BEYOND_THE_ROOTS])

@@ -21,6 +21,7 @@ _SHARPEST = 1e-10  # the least damping ratio that nodes resolve
 _UNDAMPED_WIDTH = 1e-6  # that to which they approach a root on the axis
 _AT_NODES = 1e-3  # the relative error of a modal sum that a node can bear
 _BETWEEN_NODES = 1e-7  # and that a search can
+_BEYOND_A_BLUR = 1e3  # times the error of a pole at zero
 _TERMS_IN_CACHE = 40_000
 _DB_FOR_A_RATIO = 20 / np.log(10)
 
@@ -61,6 +62,11 @@ class GainCurve:
         self._relative_errors = forms.relative_errors[:, *port]
         self._absolute_errors = forms.absolute_errors[:, *port]
         self.samples = np.arange(len(forms.poles))
+        # Near poles at zero that the output lacks, a direct solve shows their rounding.
+        is_hidden = ~(forms.residues[:, :, *port] * forms.is_at_zero).any(axis=1)
+        blurs = (forms.pole_errors * forms.is_at_zero).max(axis=1, initial=0.0)
+        self._has_pole_at_zero = blurs > 0
+        self._solvable_from = _BEYOND_A_BLUR * blurs * is_hidden
 
         is_undamped = np.hstack([forms.is_undamped, is_on_the_axis(zeros)])
         roots = np.hstack([forms.poles, zeros])
@@ -87,8 +93,10 @@ class GainCurve:
     def exactly_at(self, x: Array) -> tuple[Array, Array]:
         """The gain of each sample at its x by a direct solve, and the error in dB of its curve."""
         s = 1j * np.exp(x)
-        sizes = self._solved(self.samples, s)
-        return _decibels(sizes), self.error_at(_decibels(sizes))
+        levels = _decibels(self._solved(self.samples, s))
+        # Beside a pole at zero either may be rounding, which only their difference shows.
+        gaps = np.abs(levels - _decibels(self._modal_sums(self.samples, s)[0]))
+        return levels, self.error_at(levels) + np.where(self._has_pole_at_zero, gaps, 0.0)
 
     def error_at(self, levels: Array) -> Array:
         """In dB, by how much each curve may be off where it has its level."""
@@ -162,8 +170,12 @@ class GainCurve:
         return sizes, 4 * self._relative_errors[samples] * summed + self._absolute_errors[samples]
 
     def _solved(self, samples: Array, s: Array) -> Array:
+        """|H| by direct solves, where those can tell."""
         self._effort.terms += len(samples) * self._solves.terms
-        return np.nan_to_num(np.abs(self._solves.at(samples, s)[:, *self._port]), nan=1e300)
+        sizes = np.nan_to_num(np.abs(self._solves.at(samples, s)[:, *self._port]), nan=1e300)
+        blurred = np.flatnonzero(np.abs(s) < self._solvable_from[samples])
+        sizes[blurred] = self._modal_sums(samples[blurred], s[blurred])[0]
+        return sizes
 
 
 def is_on_the_axis(zeros: Array) -> Array:
