@@ -40,7 +40,8 @@ _NO_VALUE = 1e6  # deviations: what a point without a value counts as
 
 @dataclass(frozen=True, eq=False)
 class WorstCases:
-    """`values` (3, measure) and `points` (3, measure, parameter): nominal, lowest and highest.
+    """`values` and their `errors` (3, measure), at `points` (3, measure, parameter): the nominal
+    ones, the lowest and the highest.
 
     `box` is what was searched, and `unstable_point` one in it that is unstable, or NaN. The true
     model gave the values that are `is_confirmed`. With a stand-in, that is also `evidence`, and
@@ -48,6 +49,7 @@ class WorstCases:
     """
 
     values: Array
+    errors: Array
     points: Array
     box: Array
     is_confirmed: Array
@@ -87,17 +89,18 @@ def find_worst_cases(sample: Sample, truth: Evaluator | None, suspects: Array) -
 
     all_points = np.vstack([points.reshape(-1, box.shape[1]), *lost_points])
     distinct, rows = np.unique(all_points, axis=0, return_inverse=True)
-    own_entries = rows[: 3 * len(measures)].reshape(3, -1), np.arange(len(measures))
+    entries = rows[: 3 * len(measures)].reshape(3, -1), np.arange(len(measures))
     found = evaluate_many(sample.evaluator, distinct, quantities_of(measures))
     evidence, misses = None, np.zeros(points.shape[:2])
     if truth is not None and sample.evidence is not None:
         evidence = sample.add_evidence(truth, distinct, found)
-        found, misses = evidence.true, evidence.misses[own_entries]
-    values = found.values[own_entries]
+        found, misses = evidence.true, evidence.misses[entries]
+    values = found.values[entries]
     points[np.isnan(values)] = np.nan
     unstable = np.vstack([distinct[found.runs_that_are(Status.UNSTABLE)], box[0] * np.nan])
     return WorstCases(
         values=values,
+        errors=found.errors[entries],
         points=points,
         box=box,
         is_confirmed=~np.isnan(values[1]) & ~np.isnan(values[2]) & (truth is not None),

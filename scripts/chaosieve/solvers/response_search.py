@@ -144,7 +144,7 @@ def _first_root(constant: Array, slope: Array, bend: Array) -> Array:
 
 
 class _Search:
-    """Bounds a response on spans, and counts how many each sample has had."""
+    """Bounds a response on spans, and counts those of each sample, as if each were halved."""
 
     def __init__(self, response: Response) -> None:
         self._effort = response.effort
@@ -187,6 +187,7 @@ class _Search:
             order = np.lexsort((*keys, spans.sample))
             ranks = np.arange(len(order)) - np.repeat(np.cumsum(counts) - counts, counts)
             spans, waiting = spans[order[ranks < at_once]], spans[order[ranks >= at_once]]
+        self._counts += 2 * np.bincount(spans.sample, minlength=self._samples)
         parts = min(max(_SPANS_IN_A_ROUND // len(spans), 2), _MOST_PARTS)
         parts = 1 << (parts.bit_length() - 1)
         offsets = (2 * np.arange(parts) + 1) / parts - 1
@@ -196,7 +197,6 @@ class _Search:
         return children if waiting is None else children + waiting
 
     def _bounded(self, sample: Array, piece: Array, middle: Array, radius: Array) -> _Spans:
-        self._counts += np.bincount(sample, minlength=self._samples)
         terms = len(self._exponents) + 2 + len(self._polynomial) // 5
         self._effort.terms += terms * len(sample)
         columns, known = sample * self._pieces + piece, np.empty((6, len(sample)))

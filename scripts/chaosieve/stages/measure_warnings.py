@@ -60,7 +60,7 @@ def warn_about(question: Question, assessment: Assessment, ways: Evaluators) -> 
     _warn_of_lost_runs(assessment)
     for column in range(len(sample.measures)):
         _warn_of_a_measure(sample, column, has_matrices=ways.subject is not None)
-    _warn_of_rough_values(sample, ways)
+    _warn_of_rough_values(assessment, ways)
     if ways.subject:
         _warn_of_the_system(sample, ways.subject)
     if assessment.verdict == Verdict.UNDECIDED:
@@ -150,7 +150,8 @@ def _warn_of_the_system(sample: Sample, subject: Subject) -> None:
         )
 
 
-def _warn_of_rough_values(sample: Sample, ways: Evaluators) -> None:
+def _warn_of_rough_values(assessment: Assessment, ways: Evaluators) -> None:
+    sample = assessment.sample
     scales, source = sample.deviations, sample.evaluator.source
     if ways.subject is None:
         bearable = _ROUGH_IN_A_BLACK_BOX
@@ -164,6 +165,8 @@ def _warn_of_rough_values(sample: Sample, ways: Evaluators) -> None:
         cure = "Leave that much room at its limits."
     sizes = np.abs(np.nan_to_num(sample.runs.values, posinf=0.0, neginf=0.0)).max(axis=0)
     errors = sample.errors()
+    if ways.subject:  # a search that gave up at the nominal point or at a worst case
+        errors = np.maximum(errors, assessment.worst_cases.errors.max(axis=0))
     # A measure that varies by its error alone is a constant, which errs by a share of its size.
     is_constant = (scales < 3 * errors) & (errors < _EXACT_ENOUGH * sizes)
     maybe, surely = (failures(sample.measures, sample.runs, sign * errors) for sign in (1, -1))
@@ -173,8 +176,8 @@ def _warn_of_rough_values(sample: Sample, ways: Evaluators) -> None:
     for measure, error, scale, is_in_doubt in rows:
         if error > bearable * scale > 0 or (is_in_doubt and error > scale == 0):
             logger.warning(
-                "The values of '%s' are rough: they may err by %s of its deviation, which widens "
-                "its interval. %s",
+                "The values of '%s' are rough: they may err by %s of its deviation. The interval "
+                "allows for that. %s",
                 measure.name,
                 percent(error / max(scale, error / 10)),
                 cure,
