@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from chaosieve.arrays import Array
+from chaosieve.errors import ModelError
 from chaosieve.frequency.pencils import DensePencils
 from chaosieve.progress import tracked
 from chaosieve.reduction.projection import Projection
@@ -19,6 +20,8 @@ from chaosieve.sampling.designs import draw_points, generator_for
 from chaosieve.sampling.simulation import FULL_MATRICES_UP_TO
 from chaosieve.solvers.factors import ShiftedFactors
 from chaosieve.solvers.nominal import nominal_spectrum
+from chaosieve.solvers.poles import spectrum
+from chaosieve.system.balancing import balanced
 from chaosieve.system.parametric import RandomSystem
 from chaosieve.wording import percent
 
@@ -61,10 +64,21 @@ def reduce_on_band(system: RandomSystem, columns: Sequence[int], omegas: Array) 
         logger.info("%d directions err by %s.", size, percent(errors.max()))
         if worst.max() <= _AIM or size == most:
             break
+    if model and not _has_poles(model):
+        return Reduction(None, np.full(len(worst), np.nan), solves, "its projection is singular")
     if model and worst.max() <= _BEARABLE:
         return Reduction(model, worst, solves)
     failure = f"with {project.order * size} states it still errs by {percent(min(worst.max(), 1))}"
     return Reduction(None, np.full(len(worst), np.nan), solves, failure)
+
+
+def _has_poles(model: RandomSystem) -> bool:
+    """Whether its pencil is regular, which the projection of a DAE need not be."""
+    try:
+        spectrum(balanced(model).nominal)
+    except ModelError:
+        return False
+    return True
 
 
 def _pairs(system: RandomSystem, omegas: Array) -> Iterator[tuple[Array, Array]]:
