@@ -8,7 +8,7 @@ import numpy as np
 from chaosieve.arrays import Array
 from chaosieve.runs.quantity import Quantity
 from chaosieve.solvers.deflation import DenseSystems
-from chaosieve.solvers.gain_curve import DirectSolves, GainCurve, is_on_the_axis
+from chaosieve.solvers.gain_curve import LEVEL_TOLERANCE, DirectSolves, GainCurve, is_on_the_axis
 from chaosieve.solvers.modal import ModalForms, Scales
 from chaosieve.solvers.modal_response import Effort
 from chaosieve.solvers.zeros import transfer_zeros
@@ -24,6 +24,7 @@ _BEYOND_A_SPLIT = 10.0  # a factor in frequency, after which a split pole has it
 _STILL_SLOPING = 4.0  # dB for a factor of e: half of what one root gives
 _GROWS_NEARBY = 10.0  # dB, as the distance to a root on the axis shrinks tenfold: half of 20
 _ROUNDING = 1e-7  # dB; a smaller error is not reported
+_SHARP_ENOUGH = 1e-5  # the same, as a share of a peak's frequency
 _FLOORS = {"peak_gain": 0.1, "peak_frequency": 0.1, "bandwidth": 1e-6}  # of the highest gain
 
 
@@ -132,7 +133,12 @@ class _Response:
         omegas = np.where(is_inside, np.exp(curve.x[curve.samples, nodes]), np.nan)
         undamped = self._first_root_on_the_axis(1)
         frequencies = np.where(np.isfinite(undamped), undamped, omegas) / (2 * np.pi)
-        return frequencies, self._frequency_errors(frequencies, tops)
+        # A top that is flat over decades has no place to speak of.
+        widths = curve.x[curve.samples, nodes] - curve.x[curve.samples, nodes - 1]
+        drops = curve.levels[curve.samples, nodes] - curve.levels[curve.samples, nodes - 1]
+        blurs = np.where(np.isfinite(undamped), 0.0, widths * np.sqrt(LEVEL_TOLERANCE / drops))
+        errors = np.where(blurs > _SHARP_ENOUGH, frequencies * blurs, 0.0)
+        return frequencies, errors + self._frequency_errors(frequencies, tops)
 
     def shape(self) -> Shape:
         """That of the first sample, by its gains at the two ends of the band."""

@@ -15,6 +15,7 @@ from chaosieve.arrays import Array, blocks
 from chaosieve.solvers.modal import ModalForms
 from chaosieve.solvers.modal_response import Effort
 
+LEVEL_TOLERANCE = 1e-11  # dB, to which a peak or a dip is located
 _SPACING = 0.35  # of the distance to the nearest root: a node is within 0.15 dB of a peak
 _WIDEST = np.log(10)  # a decade, even where no root is known
 _SHARPEST = 1e-10  # the least damping ratio that nodes resolve
@@ -113,7 +114,7 @@ class GainCurve:
         is_peak = (middle > left) & (middle >= right) & (self.x[:, 2:] > self.x[:, 1:-1])
         is_peak &= (middle > beyond[:, None]) & (middle < np.reshape(short_of, (-1, 1)))
         # Where the gain is flat to rounding, noise makes peaks that hold nothing.
-        is_peak &= 2 * middle - left - right > 1e-11
+        is_peak &= 2 * middle - left - right > LEVEL_TOLERANCE
         samples, nodes = np.nonzero(is_peak)
         if not len(samples):
             return
@@ -121,7 +122,7 @@ class GainCurve:
             lambda x, rows: -sign * self.at(rows.astype(int), 1j * np.exp(x)),
             tuple(self.x[samples, nodes + offset] for offset in range(3)),
             args=(samples,),
-            tolerances={"xatol": 1e-12, "xrtol": 0.0, "fatol": 1e-11, "frtol": 0.0},
+            tolerances={"xatol": 1e-12, "xrtol": 0.0, "fatol": LEVEL_TOLERANCE, "frtol": 0.0},
         )
         samples, nodes = samples[found.success], nodes[found.success] + 1
         self.x[samples, nodes] = found.x[found.success]
