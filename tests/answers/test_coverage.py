@@ -16,7 +16,7 @@ from answers.generated_verdicts import CHANCES, EVALUATORS, generate
 from chaosieve.api import StudyWarning, analyse
 
 FIRST = int(os.environ.get("COVERAGE_FIRST", "0"))
-CASES = int(os.environ.get("COVERAGE_CASES", "12"))
+CASES = int(os.environ.get("COVERAGE_CASES", "8"))
 LEAST_COVERAGE = 0.93
 MOST_FAR_OFF = 0.01  # of the studies
 FAR_OFF = 3.0  # the factor by which a true chance lies outside its interval

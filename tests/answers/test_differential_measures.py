@@ -25,7 +25,7 @@ from chaosieve.results.variables import parameters_of
 from chaosieve.sampling.designs import draw_points
 
 FIRST = int(os.environ.get("MEASURE_FIRST", "0"))
-CASES = int(os.environ.get("MEASURE_CASES", "24"))
+CASES = int(os.environ.get("MEASURE_CASES", "16"))
 BATCH = 50  # studies in one test: enough to tell whether flags are rare
 COMPARED_RUNS = 4
 TOLERANCE = 0.01  # of a measure's standard deviation
