@@ -70,11 +70,6 @@ class Signal(ABC):
         """The same input, with its value before t = 0 `held`."""
 
     @property
-    def first_change(self) -> float:
-        """The time up to which u stays at its value at 0."""
-        return 0.0
-
-    @property
     def level_at_last(self) -> float | None:
         """The constant at which u stays in the end, if it does."""
         return None
@@ -225,10 +220,6 @@ class Exponentials(Signal):
         return not (self._level or self._pieces)
 
     @property
-    def first_change(self) -> float:
-        return min((own[0] for own in self._pieces), default=0.0)
-
-    @property
     def level_at_last(self) -> float | None:
         lasting = [own for own in self._pieces if np.isinf(own[1]) and own[3].real >= 0]
         if any(own[3] for own in lasting):
@@ -311,11 +302,6 @@ class PiecewiseLinear(Signal):
         zero = np.zeros(1)
         before = float(self._on_pieces(self.knots_before(zero), zero, 1.0, 1)[0, 0])
         return PiecewiseLinear(self.knots, self._values - before, before)
-
-    @property
-    def first_change(self) -> float:
-        changes = np.flatnonzero(np.diff(self._values))
-        return max(float(self.knots[changes[0]]), 0.0) if len(changes) else 0.0
 
     @property
     def level_at_last(self) -> float | None:

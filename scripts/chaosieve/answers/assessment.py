@@ -19,17 +19,17 @@ from chaosieve.sampling.work import affordable
 WORK = 10.0  # nominal seconds for the first runs; twice that while failures are few
 _WORK_TO_DECIDE = 60.0  # while `min_yield` is undecided
 _WORK_TO_VERIFY = 2.5  # for the true runs near the limits
-USUAL_RUNS = 16_384
-_FEWEST_RUNS = 256
-_FEWEST_DEAR_RUNS = 64
+USUAL_RUNS = 16_384  # if none fails, they show a yield of 99.977%
+_FEWEST_RUNS = 256  # the same for 98.6%; taken even if they pass the budget
+_FEWEST_DEAR_RUNS = 64  # and for 94%, where 256 would take minutes
 _DEAR = 0.5  # nominal seconds for a run
-_MOST_RUNS = 131_072
+_MOST_RUNS = 131_072  # they give a chance of 0.1% to a sixth of itself
 _MOST_RUNS_TO_DECIDE = 2**22  # enough to show a yield of 99.9999%
 _MOST_STORED = 5e7  # numbers: the points and the values of all runs
 _AMPLE_FAILURES = 2500  # they give a chance to 4% of itself
-_FEWEST_VERIFIED = 8
-_MOST_VERIFIED = 256
-_REFINEMENTS = 2
+_FEWEST_VERIFIED = 8  # true runs near the limits: two on each side of two limits
+_MOST_VERIFIED = 256  # more would only repeat what these show of the margin
+_REFINEMENTS = 2  # each repeats all runs and searches, so a third rarely pays
 _ROOM_IN_A_TOLERANCE = 3.0  # for a single run at an extreme, over a typical one
 _LEAPING = 0.1  # of the runs: a settling time leaps where a swing just touches its band
 
@@ -72,7 +72,7 @@ def assess(question: Question, truth: Evaluator | None, stand_ins: StandIns | No
         if stand_ins is None or (stand_in := stand_ins.best()) is None:
             break
         result, refutation = _with_a_stand_in(question, truth, stand_ins, stand_in, notes)
-        name = "surrogate" if stand_in.evaluator.source == "surrogate" else "reduced model"
+        name = "surrogate" if result.sample.is_of_a_fit else "reduced model"
         if refutation is None:
             if not (truth and can_fall_back and _needs_true_runs(question, truth, result)):
                 return result
@@ -115,16 +115,25 @@ def _with_a_stand_in(
     result = _concluded(question, sample, worst_cases, notes)
     if worst_cases.evidence is None:
         return result, None
-    allowed = _ROOM_IN_A_TOLERANCE * stand_in.tolerance * sample.deviations
-    near_limits, at_worst = Evidence.joined(shown), worst_cases.evidence
-    is_wrong = ((near_limits.misses > allowed) | near_limits.disagreements).any(axis=1)
-    is_refuted = is_wrong.sum() > _LEAPING * is_wrong.size or near_limits.disagreements.any()
+    near_limits = Evidence.joined(shown)
+    picked = Evidence.joined([near_limits, worst_cases.evidence])
+    is_refuted = picked.disagreements.any() or _errs_too_much(
+        stand_in, sample.deviations, near_limits, worst_cases
+    )
+    return result, picked if is_refuted else None
+
+
+def _errs_too_much(
+    stand_in: StandIn, deviations: Array, near_limits: Evidence, worst_cases: WorstCases
+) -> bool:
+    """Whether the stand-in misses its tolerance in many runs near a limit, or at a worst case."""
+    share = _ROOM_IN_A_TOLERANCE * stand_in.tolerance
+    is_wrong = (near_limits.misses > share * deviations).any(axis=1)
+    if is_wrong.sum() > _LEAPING * is_wrong.size:
+        return True
     # A worst case is the true model's value in any event, but an error there may hide a worse one.
-    reaches = np.abs(worst_cases.values - worst_cases.values[0])
-    allowed = np.fmax(allowed, _ROOM_IN_A_TOLERANCE * stand_in.tolerance * reaches)
-    is_refuted |= (worst_cases.misses > allowed).any()
-    is_refuted |= at_worst.disagreements.any()
-    return result, Evidence.joined([near_limits, at_worst]) if is_refuted else None
+    from_nominal = np.abs(worst_cases.values - worst_cases.values[0])
+    return bool((worst_cases.misses > share * np.fmax(deviations, from_nominal)).any())
 
 
 def _growing(sample: Sample, question: Question) -> Iterator[None]:
@@ -142,7 +151,7 @@ def _growing(sample: Sample, question: Question) -> Iterator[None]:
             break
         sample.grow_to(2 * len(sample))
     yield
-    if sample.evaluator.source == "surrogate":  # more of its evaluations would show nothing
+    if sample.is_of_a_fit:  # more of its evaluations would show nothing
         return
     while len(sample) < _most_to_decide(question, work) and _is_open(question, sample.chances()):
         sample.grow_to(2 * len(sample))
@@ -162,7 +171,7 @@ def _is_open(question: Question, chances: Chances) -> bool:
 
 def _needs_true_runs(question: Question, truth: Evaluator, result: Assessment) -> bool:
     """Whether a surrogate has left a verdict open that the true model's own runs may decide."""
-    if result.sample.evaluator.source != "surrogate" or not _is_open(question, result.chances):
+    if not result.sample.is_of_a_fit or not _is_open(question, result.chances):
         return False
     assert question.least_yield is not None
     runs = question.runs or _most_to_decide(question, truth.work)

@@ -17,11 +17,11 @@ from chaosieve.sieve.runs import Runs
 _AIM = 0.02  # the spread error of a polynomial
 _GOOD_ENOUGH = 0.005  # of the variance that it may miss
 _MOST_FITTED = 3072  # runs
-_MOST_TERMS = 300
-_FEWEST_RUNS = 32
+_MOST_TERMS = 300  # beyond the linear ones; if they do not fit, Jansen's estimator serves
+_FEWEST_RUNS = 32  # with a value; a quarter of them must test the fit
 _WORK = 5.0  # nominal seconds for Jansen's estimator
-_FEWEST_PAIRS = 8
-_MOST_PAIRS = 4096
+_FEWEST_PAIRS = 8  # of designs; fewer show no scatter
+_MOST_PAIRS = 4096  # they give a share to a few percent
 
 
 def total_indices(sample: Sample) -> tuple[Array, Array]:

@@ -37,6 +37,11 @@ class Sample:
         return len(self.points)
 
     @property
+    def is_of_a_fit(self) -> bool:
+        """Whether a surrogate made the runs, whose evaluations prove nothing by their number."""
+        return self.evaluator.source == "surrogate"
+
+    @property
     def true_runs(self) -> int:
         return len(self) if self.evidence is None else len(self.evidence.points)
 
@@ -66,8 +71,9 @@ class Sample:
     def chances(self) -> Chances:
         if self.evidence is None:
             return of_true_runs(self.measures, self.runs)
-        is_fit = self.evaluator.source == "surrogate"
-        return of_a_stand_in(self.measures, self.runs, self._is_true, self.evidence, is_fit)
+        return of_a_stand_in(
+            self.measures, self.runs, self._is_true, self.evidence, self.is_of_a_fit
+        )
 
     def verify(self, truth: Evaluator, most: int, spared: Array) -> Evidence:
         """Replaces about `most` runs of the stand-in by true ones, and gives what those showed.

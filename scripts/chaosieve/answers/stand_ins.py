@@ -21,11 +21,14 @@ _BEARABLE = 0.1  # and where the true model's own runs would be too few
 BEARABLE_IN_A_FIT = 0.05  # whose error the interval covers, and the report states
 MIN_SPEEDUP = 1.5  # below this, a stand-in's error costs more than its runs save
 _WORK_OF_A_TEST = 3.0  # nominal seconds
-_FEWEST_TESTS = 12
-_MOST_TESTS = 32
+_FEWEST_TESTS = 12  # true runs; fewer give no deviation to hold the errors against
+_MOST_TESTS = 32  # they give a root mean square to an eighth of itself
 _FIRST_LESSONS = 6  # points from which a reduced model learns
-_LESSONS_IN_A_ROUND = 6
+_LESSONS_IN_A_ROUND = 6  # the points of a test with the largest errors
 _ROUNDS = 3  # of learning and testing
+_LARGEST_OVER_TYPICAL = 3.0  # a single run's error over the root mean square
+_WORK_OF_A_REFINED_MODEL = 1.5  # times the refuted one's, which would pass the same test again
+_FIRST_BATCH = 100  # of the random stream, beyond those that the study's other reductions draw
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +93,10 @@ class ReducedModels:
             return None
         evaluator, evidence = best
         self._least_work = evaluator.model.work
-        return StandIn(evaluator, evidence, max(FAITHFUL, 3 * least_error))
+        return StandIn(evaluator, evidence, max(FAITHFUL, _LARGEST_OVER_TYPICAL * least_error))
 
     def refine(self, points: Array) -> bool:
-        self._least_work *= 1.5  # the model that was wrong would pass the same test again
+        self._least_work *= _WORK_OF_A_REFINED_MODEL
         self._learn(points[:_LESSONS_IN_A_ROUND])
         return True
 
@@ -101,18 +104,18 @@ class ReducedModels:
         """The smallest model that meets the aim at these points, or else the most accurate."""
         true = evaluate_many(self._truth, points, self._quantities)
         best, least_error = None, np.inf
-        is_too_small = False
+        last_was_too_small = False
         for evaluator in self._reducer.candidates():
             if MIN_SPEEDUP * evaluator.work > self._truth.work:
                 break
             claimed = evaluate_many(evaluator, points, self._quantities)
             evidence = Evidence(points, true, claimed, np.ones(len(points), bool))
             error = largest_error(evidence, self._quantities)
-            if best is None or error < least_error or (is_too_small and error <= _AIM):
+            if best is None or error < least_error or (last_was_too_small and error <= _AIM):
                 best, least_error = (evaluator, evidence), error
-            is_too_small = evaluator.model.work < self._least_work
-            if error <= _AIM and not is_too_small:
+            if error <= _AIM and evaluator.model.work >= self._least_work:
                 break
+            last_was_too_small = evaluator.model.work < self._least_work
         return best
 
     def _learn(self, points: Array) -> None:
@@ -121,18 +124,18 @@ class ReducedModels:
 
     def _fresh_points(self, count: int) -> Array:
         self._batches += 1
-        return draw_points(self._laws, count, 0, "lhs", "reduction", 100 + self._batches)
+        return draw_points(self._laws, count, 0, "lhs", "reduction", _FIRST_BATCH + self._batches)
 
 
 class Fit:
-    """A black box's surrogate, which is what it is."""
+    """A black box's surrogate. It cannot be refined, as its runs are fixed by then."""
 
     def __init__(self, evaluator: Evaluator, evidence: Evidence) -> None:
         self._evaluator, self._evidence = evaluator, evidence
         self.lessons = evidence.points[:0]
 
     def best(self) -> StandIn | None:
-        return StandIn(self._evaluator, self._evidence, 3 * BEARABLE_IN_A_FIT)
+        return StandIn(self._evaluator, self._evidence, _LARGEST_OVER_TYPICAL * BEARABLE_IN_A_FIT)
 
     def refine(self, points: Array) -> bool:
         return False

@@ -18,22 +18,22 @@ from chaosieve.runs.quantity import Quantity
 
 _REACH = 3.0  # standard deviations of a normal law, at which an open end is cut
 _WORK = 1.5  # nominal seconds for one search
-_MOST_STARTS = 4
+_MOST_STARTS = 4  # of a descent, as a measure may have several local extremes
 _STEPS_FOR_A_START = 15  # that a search must afford to take another
 _APART = 0.25  # of a parameter's range, between two starts
 _CANDIDATES = 24  # of the most extreme runs, as starts
-_CORNERS = 64
-_RUNS_FOR_A_TREND = 4096
-_FEWEST_STEPS = 3
-_MOST_STEPS = 60
+_CORNERS = 64  # as starts: those nearest the first runs
+_RUNS_FOR_A_TREND = 4096  # ample for the signs of a linear fit
+_FEWEST_STEPS = 3  # of a descent, however dear a run is
+_MOST_STEPS = 60  # after which one on a smooth measure has long converged
 _DIFFERENCE = 1e-4  # of a parameter's range, for a gradient
 _GAIN_OF_A_STEP = 1e-6  # of the measure's deviation, below which a descent ends
 _MOST_CLOUDS = 12  # of random steps
 _CLOUD = 48  # points
 _WIDEST_CLOUD = 0.3  # of a parameter's range
-_NARROWEST_CLOUD = 1e-3
+_NARROWEST_CLOUD = 1e-3  # the same; below it the search ends
 _FEWEST_CORNERS = 8  # at which stability is tested
-_MOST_CORNERS = 4096
+_MOST_CORNERS = 4096  # all those of twelve parameters
 _SUSPECTS = 2  # that are run again
 _NO_VALUE = 1e6  # deviations: what a point without a value counts as
 

@@ -15,14 +15,14 @@ from chaosieve.runs.evaluator import Evaluation, Status
 from chaosieve.runs.quantity import RISE_FROM, RISE_TO, Quantity
 from chaosieve.runs.sampled_curves import Curves
 
-_VALUES_IN_A_BATCH = 2e6
+_VALUES_IN_A_BATCH = 2e6  # 16 MB of curves
 WORK_FOR_A_VALUE = 8e-9  # nominal seconds, for each quantity
 _NOISE = 1e-7  # of a curve's range
 _CALM = 0.02  # of a step's way; for a settling time, its own band
 _CALM_BY = 0.75  # of the run: one that ends on a crest has moved more than that since
 _STILL_TO_COME = 0.25  # of that band
 _TAIL = 0.25  # of the run
-_PARTS_OF_A_TAIL = 4
+_PARTS_OF_A_TAIL = 4  # their means give three moves, and so a trend and its decay
 _SLOWEST_DECAY = 0.99  # from one such part to the next, that is extrapolated
 _FEWEST_TO_HALVE = 8  # times
 _GAIN_OF_HALVING = 4.0  # by which twice the times cut the error, at the least

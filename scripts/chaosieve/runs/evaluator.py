@@ -13,7 +13,7 @@ from chaosieve.runs.quantity import IN_DECIBELS, Quantity
 
 _WORK_BETWEEN_REPORTS = 1.0  # nominal seconds
 _CONSTANT = 1e-7  # of its size: a quantity that varies less does so by rounding
-_SHARE_OF_A_CONSTANT = 1e-3
+_SHARE_OF_A_CONSTANT = 1e-3  # of its size, which stands for its deviation
 _LEAST_DEVIATION = 1e-4  # in dB or in percent, which have no size to take a share of
 
 

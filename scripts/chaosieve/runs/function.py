@@ -14,7 +14,7 @@ Run = Callable[[Array], Array]
 """From points to outputs of shape (sample, time, output)."""
 
 _FEWEST_STEPS = 2063  # a prime, so that no ripple of a round frequency vanishes on the steps
-_MOST_STEPS = 140_000
+_MOST_STEPS = 140_000  # allows three refinements
 _REFINEMENT = 4  # the factor on the steps, while they are too few
 _RESOLVED = 0.002  # of a quantity's deviation
 _SAME_CURVE = 1e-3  # of an output's range

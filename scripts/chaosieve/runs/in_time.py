@@ -12,6 +12,7 @@ from chaosieve.solvers.modal import ModalForms
 from chaosieve.solvers.modal_response import Effort, Response, modal_response
 from chaosieve.solvers.response_integrals import mean, mean_square
 from chaosieve.solvers.response_search import first_reaching, highest
+from chaosieve.solvers.steady import held_levels
 
 _TERMS_IN_A_BATCH = 1e5  # samples times pieces times modes
 _INSTANT = 1e-12  # of the run: the length of a piece of which only the first value is read
@@ -37,11 +38,11 @@ class Transients:
     def __init__(self, signals: Sequence[Signal], end: float, has_start: bool) -> None:
         self.signals, self.end, self._has_start = signals, end, has_start
         # What an offset or an initial state feeds through is no part of a step at t = 0.
-        self._first_inputs = np.array([signal.from_steady().held for signal in signals])
+        self._first_inputs = held_levels([signal.from_steady() for signal in signals])
         if has_start and signals:
             self._first_inputs[-1] = 1.0
         self.with_several_steps: set[Quantity] = set()
-        self._held = np.array([signal.held for signal in signals])
+        self._held = held_levels(signals)
 
     def read(self, forms: ModalForms, quantity: Quantity, effort: Effort) -> tuple[Array, Array]:
         """Each sample's value, which is NaN where it has none, and its error."""

@@ -22,15 +22,20 @@ from chaosieve.solvers.modal import ModalForms, Scales
 from chaosieve.system.linear import LinearSystem
 
 TOLERANCE = 1e-6  # of the gain that matters
-_DECADES_BETWEEN_SHIFTS = 2.0
+_DECADES_BETWEEN_SHIFTS = 2.0  # each shift costs a factorisation
 _FIRST_VECTORS = 4  # for each shift and input
 _GROWTH = 0.35  # of the space, in each round
-_MOST_STATES = 400
+_MOST_STATES = 400  # its dense eigenvalues, in every round, then outweigh the solves
 _NEW = 1e-10  # of a vector, to count as a direction
-_COMPARED_IN_A_DECADE = 6
-_VECTORS_OF_A_FAILED_TEST = 3
+_COMPARED_IN_A_DECADE = 6  # enough between resonances, which get points of their own
+_VECTORS_OF_A_FAILED_TEST = 3  # they make more of a factorisation that is paid for
 _LEAST_SHARE = 1e-4  # of the weightiest snapshot
-_LEAST_SHARE_OF_A_RUN = 0.01
+_LEAST_SHARE_OF_A_RUN = 0.01  # that a short-lived snapshot still counts for
+_NEGLIGIBLE = 1e-8  # of the snapshots' largest singular value
+_ROUNDING = 1e-14  # of the summed sizes of a modal sum's terms
+_NO_DAMPING = 1e-6  # a damping ratio
+_BESIDE_A_MODE = 1.001  # times its frequency
+_WORK_OF_A_ROUND = 3e-3  # nominal seconds, whatever the sizes
 _SOLVES_IN_A_FACTORISATION = 20  # their ratio of work
 
 
@@ -154,6 +159,7 @@ class _Builder:
             previous = forms
             if changes.max() <= TOLERANCE or is_last:
                 yield self._tested(systems, forms, s[changes.argmax()], scale)
+            # A failed test may have added directions to a space that had stopped growing.
             if is_last and len(self._directions.rows) in (size, self._capacity):
                 return
 
@@ -232,7 +238,7 @@ class _Builder:
             )
             forms = Diagonaliser(systems, self._scales, is_projection=True).pilot_forms
             size = systems.E.shape[1]
-            self._work += 3e-3 + work.modal_form(size, size)
+            self._work += _WORK_OF_A_ROUND + work.modal_form(size, size)
             self._work += 20 * system.states * size * (size + 50) / work.FLOPS
             is_sound = self._projection.is_symmetric or not forms.unstable[0]
             if is_sound or (other := next(self._weighings, None)) is None:
@@ -245,7 +251,8 @@ class _Builder:
         is_sharp = (poles.imag > -poles.real) & (poles.imag > demand.low)
         resonances = poles[is_sharp & (poles.imag < demand.high)]
         # Right on an undamped mode, any two models differ without bound.
-        omegas = resonances.imag * np.where(-resonances.real < 1e-6 * resonances.imag, 1.001, 1)
+        is_undamped = -resonances.real < _NO_DAMPING * resonances.imag
+        omegas = resonances.imag * np.where(is_undamped, _BESIDE_A_MODE, 1)
         grid = demand.spaced(1 / _COMPARED_IN_A_DECADE)
         return demand.decay + 1j * np.concatenate([grid, omegas, demand.input_rates])
 
@@ -262,7 +269,7 @@ class _Builder:
         scale = sizes.min(axis=0) if self._demand.has_depth else sizes.max(axis=0)
         # An output that an input hardly reaches cannot beat the rounding of the modal sum.
         term_sizes = self._weighted(forms.at(s[None])[1][0][:, *self._ports], s, forms)
-        return scale + 1e-14 / TOLERANCE * term_sizes.max(axis=0) + np.finfo(float).tiny
+        return scale + _ROUNDING / TOLERANCE * term_sizes.max(axis=0) + np.finfo(float).tiny
 
     def _snapshots(self, systems: DenseSystems, forms: ModalForms, directions: Array) -> Array:
         """The states at the compared points, each as long as the outputs there matter."""
@@ -280,5 +287,5 @@ class _Builder:
             states *= (1.0 if self._demand.has_depth else share + _LEAST_SHARE) / lengths
             rows += [states.T.real, states.T.imag]
         singular, right = np.linalg.svd(np.vstack(rows), full_matrices=False)[1:]
-        kept = singular > 1e-8 * singular[0]
+        kept = singular > _NEGLIGIBLE * singular[0]
         return singular[kept, None] * right[kept] @ directions if len(directions) else directions

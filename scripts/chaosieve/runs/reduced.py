@@ -18,9 +18,9 @@ from chaosieve.runs.stability import Stability
 from chaosieve.runs.system import DenseEvaluator, Subject
 from chaosieve.solvers.factors import ShiftedFactors, SingularMatrixError
 
-_MOST_STATES = 200
+_MOST_STATES = 200  # a run of a larger one is hardly cheaper than the full model's
 _FIRST_SIZE = 4  # directions
-_SIZE_STEP = 1.4
+_SIZE_STEP = 1.4  # from one candidate to the next, which nearly triples a run's work
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +69,11 @@ class Reducer:
             return
         steps = np.ceil(np.log(max(count / _FIRST_SIZE, 1)) / np.log(_SIZE_STEP))
         sizes = np.unique(np.ceil(count / _SIZE_STEP ** np.arange(steps + 1)).astype(int))
-        weighings = list(subject.projection.weighings(subject.scales.slowest))
+        offered = subject.projection.weighings(subject.scales.slowest)
+        # Symmetry keeps the first weighing stable. Without it, only a trial tells.
+        weighings = [next(offered)] if subject.projection.is_symmetric else list(offered)
         for size in sizes:
-            # Symmetry keeps the first weighing stable. Without it, only a trial tells.
-            for weighing in weighings[:1] if subject.projection.is_symmetric else weighings:
+            for weighing in weighings:
                 system = subject.projection(self._directions[:size], weighing)
                 yield ReducedEvaluator(DenseEvaluator(subject, system), subject.stability)
 

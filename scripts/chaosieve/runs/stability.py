@@ -80,9 +80,11 @@ class _Definiteness:
             weakest, strongest = strengths[rows].min(axis=0), strengths[rows].max(axis=0)
             if self._test(weakest * directions):
                 holds[rows] = True
-                self._proven += [weakest][: _MOST_CORNERS - len(self._proven)]
+                if len(self._proven) < _MOST_CORNERS:
+                    self._proven.append(weakest)
             elif (weakest == strongest).all() or not self._test(strongest * directions):
-                self._refuted += [strongest][: _MOST_CORNERS - len(self._refuted)]
+                if len(self._refuted) < _MOST_CORNERS:
+                    self._refuted.append(strongest)
             else:
                 sizes = np.maximum(np.abs(weakest), np.abs(strongest)) + np.finfo(float).tiny
                 widest = ((strongest - weakest) / sizes).argmax()

@@ -23,7 +23,7 @@ _UNDAMPED_WIDTH = 1e-6  # that to which they approach a root on the axis
 _AT_NODES = 1e-3  # the relative error of a modal sum that a node can bear
 _BETWEEN_NODES = 1e-7  # and that a search can
 _BEYOND_A_BLUR = 1e3  # times the error of a pole at zero
-_TERMS_IN_CACHE = 40_000
+_TERMS_IN_CACHE = 40_000  # complex numbers: 640 kB
 _DB_FOR_A_RATIO = 20 / np.log(10)
 
 

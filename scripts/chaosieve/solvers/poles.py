@@ -20,7 +20,7 @@ _ONE_SOLVE_RESOLVES = 1e6  # the ratio of the fastest pole to the slowest
 _ON_THE_AXIS, _RIGHT_OF_IT = 1e-12, 1e-8  # of a pole's size
 # Rounding splits the double pole of a rigid body by the root of itself, times the fastest pole.
 _BLUR_OF_ZERO = 2e-7
-_BLUR_OF_ONE_ZERO = 1e-14
+_BLUR_OF_ONE_ZERO = 1e-14  # a simple pole at zero moves only by rounding itself
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ _TOLERANCE = 1e-9  # of the mean square
 _GAUSS_NODES = 16  # exact for the square of a piece's polynomial
 _RADIANS_FOR_GAUSS = 3.0  # from the middle of a span to its end
 _LOSES_DIGITS = 0.3  # the size of z below which exp(z) - 1 does
-_MOST_SPANS = 200_000
-_TERMS_IN_A_BLOCK = 1e6
+_MOST_SPANS = 200_000  # of one sample; beyond them the closed form stands, with its error
+_TERMS_IN_A_BLOCK = 1e6  # complex numbers: 16 MB
 
 
 def mean(response: Response) -> Array:

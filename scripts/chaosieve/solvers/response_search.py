@@ -21,8 +21,8 @@ _SPANS_AT_ONCE = 24  # for each sample; the others wait, and most are then dropp
 _MOST_SPANS = 30_000  # for each sample, after which what is still open counts as its error
 _MOST_SPANS_FOR_A_PIECE = 100  # on top of those
 _SPANS_IN_A_ROUND = 512  # fewer take no less time, so few spans are cut into more parts
-_MOST_PARTS = 16
-_TERMS_IN_CACHE = 40_000
+_MOST_PARTS = 16  # into which one span is cut
+_TERMS_IN_CACHE = 40_000  # complex numbers: 640 kB
 _NARROWEST = 1e-15  # of a span's place in its piece
 
 

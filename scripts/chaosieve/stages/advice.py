@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from chaosieve.arrays import Array
-from chaosieve.polynomials.basis import Basis, is_bounded
+from chaosieve.polynomials.basis import Basis
 from chaosieve.sampling.structure import related_groups
 from chaosieve.selection import omp
 from chaosieve.selection.problem import Problem
@@ -37,7 +37,7 @@ def advice(runs: Problem, fitted: int, degree: int, error: float, settings: Sett
     given = settings.points_file("sampling")
     groups = related_groups(runs.points) if given else np.arange(len(runs.y))
     trial = best_trial(runs, groups, fitted, degree, LARGE_ERROR / 2)
-    has_tails = settings.has_black_box_runs or not is_bounded(runs.basis.parameters)
+    has_tails = settings.has_untested_tails(runs.basis.parameters)
     if trial and has_tails and trial.error <= _WORTH_A_RERUN * error:
         trial = _with_tail_error(trial, runs, groups, settings.max_terms)
     if trial and trial.error <= _WORTH_A_RERUN * error and (keys := _keys(trial, fitted, settings)):

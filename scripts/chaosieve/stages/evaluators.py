@@ -42,8 +42,8 @@ _ENOUGH_RUNS = 1024  # of the true model, to prefer them to a rough stand-in's
 _PILOTS = 32  # calls of a function, which test its times and its surrogate
 _BIASED = 2.0  # the ratio of the surrogate's errors on finer times and on the study's own
 _SPARE_SHARE = 0.1  # of the calls that a user allows for the fit, to check the verdict with
-_FEWEST_SPARE = 4
-_FLOPS_FOR_A_POLYNOMIAL = 300
+_FEWEST_SPARE = 4  # calls: two on each side of a limit
+_FLOPS_FOR_A_POLYNOMIAL = 300  # to evaluate one at one point
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,6 +22,7 @@ from chaosieve.wording import chance, first_few, percent
 logger = logging.getLogger(__name__)
 _ROUGH_IN_A_BLACK_BOX = 0.1  # of a measure's deviation; the report states any smaller error
 _EXACT_ENOUGH = 1e-5  # of the size of a measure that does not vary
+_NOISE_AT_MOST = 3.0  # times its error: a deviation that may be that error alone
 _ROOM_IN_ADVICE = 4.0  # a factor on the runs that would just decide a yield
 
 _NO_LEVELS = (
@@ -152,11 +153,11 @@ def _warn_of_the_system(sample: Sample, subject: Subject) -> None:
 
 def _warn_of_rough_values(assessment: Assessment, ways: Evaluators) -> None:
     sample = assessment.sample
-    scales, source = sample.deviations, sample.evaluator.source
+    scales = sample.deviations
     if ways.subject is None:
         bearable = _ROUGH_IN_A_BLACK_BOX
         cure = "Give more runs, more times or a finer `accuracy`."
-        if source != "surrogate":
+        if not sample.is_of_a_fit:
             cure = "Raise `time.points`."
         elif ways.spare_runs:
             cure += " Without `sampling.count`, the function itself would give them."
@@ -168,7 +169,7 @@ def _warn_of_rough_values(assessment: Assessment, ways: Evaluators) -> None:
     if ways.subject:  # a search that gave up at the nominal point or at a worst case
         errors = np.maximum(errors, assessment.worst_cases.errors.max(axis=0))
     # A measure that varies by its error alone is a constant, which errs by a share of its size.
-    is_constant = (scales < 3 * errors) & (errors < _EXACT_ENOUGH * sizes)
+    is_constant = (scales < _NOISE_AT_MOST * errors) & (errors < _EXACT_ENOUGH * sizes)
     maybe, surely = (failures(sample.measures, sample.runs, sign * errors) for sign in (1, -1))
     in_doubt = (maybe != surely).any(axis=0)
     errors = np.where(is_constant & ~in_doubt, 0.0, errors)
@@ -201,14 +202,14 @@ def _warn_of_no_verdict(question: Question, assessment: Assessment, ways: Evalua
         for sign in (1, -1)
     )
     is_blurred = fewest < least <= most and most - fewest > (joint.upper - joint.lower) / 2
-    if is_blurred and sample.evaluator.source != "surrogate":
+    if is_blurred and not sample.is_of_a_fit:
         logger.warning(
             "`min_yield: %s` is undecided, as too many runs lie within their own error of a limit. "
             "More runs would not help. Move that limit, or ask for less.",
             chance(least),
         )
         return
-    counted = sample.true_runs if sample.evaluator.source == "surrogate" else len(sample)
+    counted = sample.true_runs if sample.is_of_a_fit else len(sample)
     if assessment.chances.provable_yield < least:
         needed = runs_to_show(least)
         cause = f"showing it takes {needed:,} true runs or more, even if none fails"

@@ -31,8 +31,8 @@ _WORK, _FEWEST_RUNS, _MOST_RUNS = 8.0, 128, 32_768
 STORED_VALUES = 2e7
 _CHEAP_TEST = 6e-4  # nominal seconds for the stability of one run
 _WORK_OF_A_SCREEN = 3.0  # for the tests that decide whether each run needs one
-_FEWEST_TESTS = 4
-_MOST_TESTS = 200
+_FEWEST_TESTS = 4  # two outermost runs and two others, however dear
+_MOST_TESTS = 200  # a fifth of the points that are screened
 _SCREENED = 1024  # points, of which the outermost and the first are tested
 
 

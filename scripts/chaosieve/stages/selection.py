@@ -6,7 +6,6 @@ import xarray
 
 from chaosieve.arrays import Array
 from chaosieve.errors import ChaosieveError
-from chaosieve.polynomials.basis import is_bounded
 from chaosieve.results.fits import fit_dataset
 from chaosieve.results.variables import dataset, names_of, parameters_of, with_basis
 from chaosieve.sampling.structure import blind_spot, related_groups
@@ -38,7 +37,7 @@ def select_basis(
     basis = basis_for(settings, parameters_of(samples), grown)
     groups = groups_of(settings, samples["parameters"].values)
     problems = problems_of(settings, samples, basis, norms, galerkin)
-    has_tails = settings.has_black_box_runs or not is_bounded(basis.parameters)
+    has_tails = settings.has_untested_tails(basis.parameters)
     fits, estimates, tail_errors = [], [], None
     # The other methods know the tails from the system's matrices.
     if has_tails and not METHODS[name].needs:

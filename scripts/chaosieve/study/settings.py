@@ -10,6 +10,7 @@ from chaosieve.signals import UNIT_STEP, Signal, TimeGrid
 
 # A job imports what it uses and no more: for most, the imports take longer than the work.
 if TYPE_CHECKING:
+    from chaosieve.polynomials.basis import Parameters
     from chaosieve.polynomials.indices import Truncation
     from chaosieve.solvers.transient import TimeSolver
     from chaosieve.study.model import Model
@@ -45,6 +46,12 @@ class Settings:
     def has_black_box_runs(self) -> bool:
         """Whether the fitted values come from a function or from a file."""
         return bool((self._model and self._model.function) or self.values_file("sampling"))
+
+    def has_untested_tails(self, parameters: "Parameters") -> bool:
+        """Whether a fit's error must count what lies beyond its outermost runs."""
+        from chaosieve.polynomials.basis import is_bounded
+
+        return self.has_black_box_runs or not is_bounded(parameters)
 
     @property
     def system(self) -> "RandomSystem":

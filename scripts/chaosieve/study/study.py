@@ -273,7 +273,11 @@ def _checked_signals(study: StudyFile, model: Model, source: str, files: Files) 
         signals = [files.shape(own, study.time.end) for own in study.input]
     except ValueError as error:
         raise InputError(f"{source}: input: {error}.") from None
-    late = [own for own in signals if not own.is_zero and own.first_change >= study.time.end]
+    late = [
+        signal
+        for signal in signals
+        if not signal.is_zero and (signal.next_change(-np.inf) or 0.0) >= study.time.end
+    ]
     if late and not any(own(np.zeros(1)).any() for own in late):
         logger.warning(
             "%s: input: a signal starts only after `time.end`. Start it sooner, or run longer.",
