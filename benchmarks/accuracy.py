@@ -11,8 +11,8 @@ import numpy as np
 import xarray
 
 from chaosieve.api import load_surrogate
-from chaosieve.project import EXAMPLES, PAPER_STUDY
 from chaosieve.results.variables import parameters_of
+from chaosieve.support.project import EXAMPLES, PAPER_STUDY
 from harness import print_machine, print_table, run_study, timed
 from peer_chaos import sparse_lars
 

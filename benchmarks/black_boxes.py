@@ -12,15 +12,15 @@ from collections.abc import Callable
 import numpy as np
 
 from chaosieve.api import analyse
-from chaosieve.arrays import Array
-from chaosieve.polynomials.basis import Parameters
-from chaosieve.polynomials.distributions import Lognormal, Normal, Uniform
-from chaosieve.polynomials.indices import total_degree_size
-from chaosieve.project import PAPER_STUDY
-from chaosieve.sampling.designs import draw_points
-from chaosieve.sampling.simulation import simulate
-from chaosieve.signals import TimeGrid
+from chaosieve.model.laws.distributions import Lognormal, Normal, Uniform
+from chaosieve.model.polynomials.basis import Parameters
+from chaosieve.model.polynomials.indices import total_degree_size
+from chaosieve.model.signals import TimeGrid
+from chaosieve.runs.sampling.designs import draw_points
+from chaosieve.runs.sampling.simulation import simulate
 from chaosieve.study.sweep import load_sweep
+from chaosieve.support.arrays import Array
+from chaosieve.support.project import PAPER_STUDY
 from harness import print_machine, print_table
 from peer_chaos import sparse_lars
 

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import linalg
 from tabulate import tabulate
 
-from chaosieve.arrays import Array
+from chaosieve.support.arrays import Array
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:

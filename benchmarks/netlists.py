@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from chaosieve.api import analyse
-from chaosieve.project import EXAMPLES, ROOT
+from chaosieve.support.project import EXAMPLES, ROOT
 from harness import print_machine, print_table, timed
 
 RUNS = 10_000

@@ -3,9 +3,9 @@
 import numpy as np
 import openturns as ot
 
-from chaosieve.arrays import Array
-from chaosieve.polynomials.basis import Parameters
-from chaosieve.polynomials.distributions import Distribution
+from chaosieve.model.laws.distributions import Distribution
+from chaosieve.model.polynomials.basis import Parameters
+from chaosieve.support.arrays import Array
 
 
 def peer_law(law: Distribution) -> ot.Distribution:

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 from scipy import io, sparse
 
-from chaosieve.readers.matrix_file import read_matrix
-from chaosieve.readers.matrix_request import Wanted
-from chaosieve.readers.points import Points
-from chaosieve.readers.runs import Need
-from chaosieve.readers.values import read_values
+from chaosieve.files.matrices.matrix_file import read_matrix
+from chaosieve.files.matrices.matrix_request import Wanted
+from chaosieve.files.tables.points import Points
+from chaosieve.files.tables.runs import Need
+from chaosieve.files.tables.values import read_values
 from harness import print_machine, print_table, timed
 
 

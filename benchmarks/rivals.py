@@ -15,13 +15,13 @@ from scipy import linalg
 from scipy.sparse.linalg import splu
 
 from chaosieve.api import Surrogate, load_surrogate
-from chaosieve.arrays import Array
+from chaosieve.model.signals import TimeGrid
+from chaosieve.model.systems.linear import LinearSystem
+from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.results.netcdf import read_result
-from chaosieve.sampling.designs import draw_points
-from chaosieve.signals import TimeGrid
+from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.study.sweep import load_sweep
-from chaosieve.system.linear import LinearSystem
-from chaosieve.system.parametric import RandomSystem
+from chaosieve.support.arrays import Array
 from harness import Run, print_table, stepped, timed
 
 TIMED_RUNS = 4

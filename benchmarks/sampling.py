@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from chaosieve.arrays import Array
-from chaosieve.sampling.designs import draw_points
-from chaosieve.sampling.simulation import Simulator
-from chaosieve.signals import TimeGrid
-from chaosieve.solvers.transient import TimeSolver
+from chaosieve.model.signals import TimeGrid
+from chaosieve.model.systems.balancing import balanced
+from chaosieve.model.systems.linear import LinearSystem
+from chaosieve.runs.sampling.designs import draw_points
+from chaosieve.runs.sampling.simulation import Simulator
+from chaosieve.solvers.time.transient import TimeSolver
 from chaosieve.study.sweep import load_sweep
-from chaosieve.system.balancing import balanced
-from chaosieve.system.linear import LinearSystem
+from chaosieve.support.arrays import Array
 from harness import print_machine, print_table, stepped, timed
 from scale import write_chain, write_plate
 

@@ -14,8 +14,8 @@ import numpy as np
 import yaml
 
 import rivals
-from chaosieve.project import EXAMPLES
 from chaosieve.results.netcdf import read_result
+from chaosieve.support.project import EXAMPLES
 from harness import Run, print_machine, print_table, run_study
 from netlists import write_grid, write_ladder
 

@@ -20,23 +20,23 @@ from scipy.integrate import solve_ivp
 from scipy.sparse.linalg import inv, splu
 from sklearn.linear_model import orthogonal_mp
 
-from chaosieve.arrays import Array, Sparse
-from chaosieve.frequency.transfer import Transfer
-from chaosieve.galerkin.assembly import assemble
-from chaosieve.galerkin.stability import stable_abscissa
-from chaosieve.norms.hardy import HardyNorms, NormRule
-from chaosieve.polynomials.basis import Basis, Vandermonde
-from chaosieve.project import EXAMPLES
-from chaosieve.sampling.designs import draw_points
-from chaosieve.sampling.simulation import simulate
-from chaosieve.selection import omp
-from chaosieve.selection.problem import Problem
-from chaosieve.signals import Sinusoid, TimeGrid
-from chaosieve.solvers.deflation import DenseSystems, deflation_steps
-from chaosieve.solvers.dense import dense_realisation
-from chaosieve.solvers.transient import TimeSolver, transient
-from chaosieve.study.model import load_model
-from chaosieve.system.balancing import balanced
+from chaosieve.chaos.galerkin.assembly import assemble
+from chaosieve.chaos.galerkin.stability import stable_abscissa
+from chaosieve.chaos.norms.hardy import HardyNorms, NormRule
+from chaosieve.chaos.selection import omp
+from chaosieve.chaos.selection.problem import Problem
+from chaosieve.model.polynomials.basis import Basis, Vandermonde
+from chaosieve.model.signals import Sinusoid, TimeGrid
+from chaosieve.model.systems.balancing import balanced
+from chaosieve.runs.frequency.transfer import Transfer
+from chaosieve.runs.sampling.designs import draw_points
+from chaosieve.runs.sampling.simulation import simulate
+from chaosieve.solvers.poles.deflation import DenseSystems, deflation_steps
+from chaosieve.solvers.time.dense import dense_realisation
+from chaosieve.solvers.time.transient import TimeSolver, transient
+from chaosieve.study.model_file.model import load_model
+from chaosieve.support.arrays import Array, Sparse
+from chaosieve.support.project import EXAMPLES
 from harness import print_machine, print_table, run_study, timed
 
 SYSTEM = load_model(EXAMPLES / "mass_spring_damper.yaml").system

@@ -1,6 +1,6 @@
 """One group of figures, each as PNG and PDF."""
 
-from chaosieve.figures.drawing import save_figures
+from chaosieve.report.figures.drawing import save_figures
 from chaosieve.workflow.job import Job, run
 
 

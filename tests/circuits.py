@@ -7,7 +7,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from chaosieve.sampling.simulation import simulate
+from chaosieve.runs.sampling.simulation import simulate
 from chaosieve.study.sweep import load_sweep
 from helpers import write_yaml
 

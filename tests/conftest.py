@@ -6,7 +6,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import settings
 
-from chaosieve.study.model import load_model
+from chaosieve.study.model_file.model import load_model
 from helpers import EXAMPLES, OSCILLATOR, write_yaml
 
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)

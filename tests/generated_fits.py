@@ -10,9 +10,9 @@ import numpy as np
 from scipy import special, stats
 
 from chaosieve.api import analyse
-from chaosieve.arrays import Array
 from chaosieve.results.expansion import spread_errors
-from chaosieve.sampling.designs import draw_points
+from chaosieve.runs.sampling.designs import draw_points
+from chaosieve.support.arrays import Array
 
 FRESH_RUNS = 2**16
 LARGEST_BASIS = 500

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from chaosieve.signals import PiecewiseLinear, Signal, Sinusoid, TimeGrid
-from chaosieve.system.linear import LinearSystem
+from chaosieve.model.signals import PiecewiseLinear, Signal, Sinusoid, TimeGrid
+from chaosieve.model.systems.linear import LinearSystem
 from helpers import linear
 
 KINDS = ["wave", "rod", "stiff", "ringing", "hidden ringing", "index 1", "index 2", "index 3"]

@@ -9,13 +9,13 @@ import pytest
 import yaml
 from scipy import sparse
 
-from chaosieve.polynomials.basis import Basis
-from chaosieve.polynomials.distributions import Uniform
-from chaosieve.project import EXAMPLES, ROOT
-from chaosieve.sampling.designs import draw_points
-from chaosieve.selection.problem import Problem
-from chaosieve.system.linear import LinearSystem
-from chaosieve.system.parametric import ParametricMatrix, RandomSystem
+from chaosieve.chaos.selection.problem import Problem
+from chaosieve.model.laws.distributions import Uniform
+from chaosieve.model.polynomials.basis import Basis
+from chaosieve.model.systems.linear import LinearSystem
+from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.runs.sampling.designs import draw_points
+from chaosieve.support.project import EXAMPLES, ROOT
 from chaosieve.workflow.request import Request
 
 DATA = Path(__file__).parent / "data"

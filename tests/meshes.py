@@ -2,9 +2,9 @@
 
 from scipy import sparse
 
-from chaosieve.polynomials.distributions import Uniform
-from chaosieve.system.mechanical import MechanicalSystem
-from chaosieve.system.parametric import ParametricMatrix
+from chaosieve.model.laws.distributions import Uniform
+from chaosieve.model.systems.mechanical import MechanicalSystem
+from chaosieve.model.systems.parametric import ParametricMatrix
 from large_models import ELEMENTS
 
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from chaosieve.errors import ConvergenceError
-from chaosieve.solvers import dense
-from chaosieve.solvers.block_inverse import sparse_inverse
-from chaosieve.solvers.chebyshev import ChebyshevIntegrator
-from chaosieve.solvers.deflation import DenseSystems, deflation_steps
-from chaosieve.solvers.factors import ShiftedFactors
-from chaosieve.solvers.krylov import KrylovInput, time_shift
-from chaosieve.solvers.poles import spectrum
+from chaosieve.solvers.factors.block_inverse import sparse_inverse
+from chaosieve.solvers.factors.sparse_lu import ShiftedFactors
+from chaosieve.solvers.poles.deflation import DenseSystems, deflation_steps
+from chaosieve.solvers.poles.spectrum import spectrum
+from chaosieve.solvers.time import dense
+from chaosieve.solvers.time.chebyshev import ChebyshevIntegrator
+from chaosieve.solvers.time.krylov import KrylovInput, time_shift
+from chaosieve.support.errors import ConvergenceError
 
 
 @np.errstate(over="ignore", invalid="ignore")

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from chaosieve.readers.finding import Keys
-from chaosieve.readers.matrix_file import read_matrix
-from chaosieve.readers.matrix_request import Wanted
-from chaosieve.readers.points import Points
-from chaosieve.readers.runs import Need
-from chaosieve.readers.signal_file import read_signal
-from chaosieve.readers.values import read_values
+from chaosieve.files.matrices.matrix_file import read_matrix
+from chaosieve.files.matrices.matrix_request import Wanted
+from chaosieve.files.tables.finding import Keys
+from chaosieve.files.tables.points import Points
+from chaosieve.files.tables.runs import Need
+from chaosieve.files.tables.signal_file import read_signal
+from chaosieve.files.tables.values import read_values
 
 
 def values_in(path, samples, ids=None, **keys):

@@ -11,17 +11,18 @@ import pytest
 import yaml
 
 from chaosieve.api import load_surrogate
+from chaosieve.chaos.selection.registry import METHODS
 from chaosieve.cli.main import _parser, main
-from chaosieve.project import example_names
+from chaosieve.model.expressions.tree import FUNCTIONS
 from chaosieve.results.regression import TOLERANCES
 from chaosieve.results.variables import VARIABLES
-from chaosieve.runs.quantity import IN_FREQUENCY, IN_TIME
-from chaosieve.selection.registry import METHODS
-from chaosieve.study import model_schema, question_schema, study_schema
-from chaosieve.study.parameter_schema import PARAMETERS
+from chaosieve.runs.evaluators.quantity import IN_FREQUENCY, IN_TIME
+from chaosieve.study import question_schema, study_schema
+from chaosieve.study.model_file import model_schema
+from chaosieve.study.model_file.parameter_schema import PARAMETERS
 from chaosieve.study.schema import Section
 from chaosieve.study.signal_schema import INPUTS
-from chaosieve.system.expression import FUNCTIONS
+from chaosieve.support.project import example_names
 from helpers import ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -2,14 +2,20 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from chaosieve.galerkin.transient import galerkin_coefficients
-from chaosieve.polynomials.basis import Basis, Vandermonde
-from chaosieve.polynomials.distributions import Normal, Uniform
-from chaosieve.polynomials.statistics import sobol_indices
-from chaosieve.sampling.simulation import simulate
-from chaosieve.signals import Sinusoid, TimeGrid
-from chaosieve.solvers.transient import TimeSolver
-from chaosieve.surrogate import Choice, ExtrapolationWarning, ResolutionWarning, Surrogate, choose
+from chaosieve.chaos.galerkin.transient import galerkin_coefficients
+from chaosieve.chaos.surrogate import (
+    Choice,
+    ExtrapolationWarning,
+    ResolutionWarning,
+    Surrogate,
+    choose,
+)
+from chaosieve.model.laws.distributions import Normal, Uniform
+from chaosieve.model.polynomials.basis import Basis, Vandermonde
+from chaosieve.model.polynomials.statistics import sobol_indices
+from chaosieve.model.signals import Sinusoid, TimeGrid
+from chaosieve.runs.sampling.simulation import simulate
+from chaosieve.solvers.time.transient import TimeSolver
 from helpers import tensor_rule
 
 

@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from chaosieve.galerkin.stability import stable_abscissa
-from chaosieve.galerkin.transient import galerkin_coefficients
-from chaosieve.norms.hardy import HardyNorms, NormRule
-from chaosieve.polynomials.basis import Basis
-from chaosieve.sampling.designs import draw_points
-from chaosieve.sampling.simulation import simulate
-from chaosieve.selection.problem import Problem
-from chaosieve.selection.registry import fit_function
-from chaosieve.signals import PiecewiseLinear, TimeGrid
-from chaosieve.solvers.transient import TimeSolver
+from chaosieve.chaos.galerkin.stability import stable_abscissa
+from chaosieve.chaos.galerkin.transient import galerkin_coefficients
+from chaosieve.chaos.norms.hardy import HardyNorms, NormRule
+from chaosieve.chaos.selection.problem import Problem
+from chaosieve.chaos.selection.registry import fit_function
+from chaosieve.model.polynomials.basis import Basis
+from chaosieve.model.signals import PiecewiseLinear, TimeGrid
+from chaosieve.runs.sampling.designs import draw_points
+from chaosieve.runs.sampling.simulation import simulate
+from chaosieve.solvers.time.transient import TimeSolver
 from helpers import assert_near
 
 

@@ -1,11 +1,11 @@
 """The Python API: run a study, or load a surrogate and use it."""
 
-from chaosieve.analysis.messages import StudyWarning
-from chaosieve.analysis.results import Results
-from chaosieve.analysis.run import analyse
-from chaosieve.errors import ChaosieveError
+from chaosieve.chaos.surrogate import ExtrapolationWarning, ResolutionWarning, Surrogate
 from chaosieve.results.expansion import load_surrogate
-from chaosieve.surrogate import ExtrapolationWarning, ResolutionWarning, Surrogate
+from chaosieve.support.errors import ChaosieveError
+from chaosieve.workflow.one_call.analyse import analyse
+from chaosieve.workflow.one_call.messages import StudyWarning
+from chaosieve.workflow.one_call.results import Results
 
 __all__ = [
     "ChaosieveError",

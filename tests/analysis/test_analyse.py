@@ -10,8 +10,8 @@ import pytest
 from matplotlib.figure import Figure
 from scipy import signal, sparse, stats
 
-from chaosieve.analysis import messages
 from chaosieve.api import ChaosieveError, StudyWarning, analyse, load_surrogate
+from chaosieve.workflow.one_call import messages
 from helpers import OSCILLATOR, ROOT, STUDY, assert_near, run, uniform
 
 KEYS = {key: value for key, value in STUDY.items() if key != "model"}

@@ -22,7 +22,7 @@ from answers.dense_reference import Branch, Reference, Section, Transfer, Unreso
 from answers.generated_studies import RUNS, generate
 from chaosieve.api import ChaosieveError, StudyWarning, analyse
 from chaosieve.results.variables import parameters_of
-from chaosieve.sampling.designs import draw_points
+from chaosieve.runs.sampling.designs import draw_points
 
 FIRST = int(os.environ.get("MEASURE_FIRST", "0"))
 CASES = int(os.environ.get("MEASURE_CASES", "16"))

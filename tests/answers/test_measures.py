@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import large_models
 from chaosieve.api import ChaosieveError, StudyWarning, analyse
-from chaosieve.runs.sampled_curves import Curves
+from chaosieve.runs.evaluators.sampled_curves import Curves
 from helpers import between, quick, uniform
 
 pytestmark = pytest.mark.filterwarnings("error::chaosieve.api.StudyWarning")

@@ -7,10 +7,10 @@ import pytest
 
 import large_models
 from chaosieve.api import analyse
-from chaosieve.frequency.transfer import Transfer
-from chaosieve.reduction.band import reduce_on_band
-from chaosieve.sampling.designs import draw_points
-from chaosieve.study.model import model_of
+from chaosieve.runs.frequency.transfer import Transfer
+from chaosieve.runs.reduction.band import reduce_on_band
+from chaosieve.runs.sampling.designs import draw_points
+from chaosieve.study.model_file.model import model_of
 from chaosieve.study.objects import model_keys
 from helpers import between, uniform
 

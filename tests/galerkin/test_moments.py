@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from chaosieve.galerkin.transient import galerkin_coefficients
-from chaosieve.polynomials.basis import Basis
-from chaosieve.polynomials.statistics import variance
-from chaosieve.signals import PiecewiseLinear, Sinusoid, TimeGrid
-from chaosieve.solvers.transient import TimeSolver
+from chaosieve.chaos.galerkin.transient import galerkin_coefficients
+from chaosieve.model.polynomials.basis import Basis
+from chaosieve.model.polynomials.statistics import variance
+from chaosieve.model.signals import PiecewiseLinear, Sinusoid, TimeGrid
+from chaosieve.solvers.time.transient import TimeSolver
 from helpers import assert_near, tensor_rule, uniform
 
 STEP = PiecewiseLinear([0, 0], [0, 1])

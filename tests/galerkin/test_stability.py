@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from chaosieve.errors import ModelError
-from chaosieve.galerkin import abscissa
-from chaosieve.galerkin.assembly import assemble
-from chaosieve.galerkin.stability import stable_abscissa
-from chaosieve.polynomials.basis import Basis
-from chaosieve.solvers.arnoldi import Arnoldi
-from chaosieve.study.model import load_model
+from chaosieve.chaos.galerkin import abscissa
+from chaosieve.chaos.galerkin.assembly import assemble
+from chaosieve.chaos.galerkin.stability import stable_abscissa
+from chaosieve.model.polynomials.basis import Basis
+from chaosieve.solvers.factors.arnoldi import Arnoldi
+from chaosieve.study.model_file.model import load_model
+from chaosieve.support.errors import ModelError
 from helpers import EXAMPLES, uniform
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from chaosieve.api import analyse
-from chaosieve.errors import InputError
+from chaosieve.support.errors import InputError
 from circuits import (
     monte_carlo,
     needs_ngspice,

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from chaosieve.cli.main import main
-from chaosieve.errors import InputError
-from chaosieve.netlist.syntax import number
-from chaosieve.polynomials.distributions import Normal, Uniform
+from chaosieve.files.netlists.syntax import number
+from chaosieve.model.laws.distributions import Normal, Uniform
+from chaosieve.support.errors import InputError
 from circuits import nominal_gains, nominal_transient, random_circuit, study_of
 from helpers import assert_near
 

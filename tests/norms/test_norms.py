@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from scipy import io, linalg, optimize
 
-from chaosieve.errors import ModelError
-from chaosieve.galerkin.assembly import assemble
-from chaosieve.galerkin.transient import galerkin_coefficients
-from chaosieve.norms.growth import grow_basis
-from chaosieve.norms.hardy import HardyNorms, NormRule
-from chaosieve.norms.ranking import error_bounds, ranking
-from chaosieve.polynomials.basis import Basis
-from chaosieve.signals import Sinusoid, TimeGrid
-from chaosieve.solvers.transient import TimeSolver
+from chaosieve.chaos.galerkin.assembly import assemble
+from chaosieve.chaos.galerkin.transient import galerkin_coefficients
+from chaosieve.chaos.norms.growth import grow_basis
+from chaosieve.chaos.norms.hardy import HardyNorms, NormRule
+from chaosieve.chaos.norms.ranking import error_bounds, ranking
+from chaosieve.model.polynomials.basis import Basis
+from chaosieve.model.signals import Sinusoid, TimeGrid
+from chaosieve.solvers.time.transient import TimeSolver
+from chaosieve.support.errors import ModelError
 from helpers import OSCILLATOR, assert_near, reference, slicot, uniform
 
 

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from chaosieve.errors import ConvergenceError
-from chaosieve.polynomials.basis import Basis, Vandermonde
-from chaosieve.polynomials.distributions import Gamma, Lognormal, Normal, Uniform
-from chaosieve.polynomials.indices import label, sorted_by_degree, total_degree
-from chaosieve.polynomials.projection import inner_products
-from chaosieve.system.expression import expand, independent_factors
-from chaosieve.system.parser import parse
+from chaosieve.model.expressions.parser import parse
+from chaosieve.model.expressions.tree import expand, independent_factors
+from chaosieve.model.laws.distributions import Gamma, Lognormal, Normal, Uniform
+from chaosieve.model.polynomials.basis import Basis, Vandermonde
+from chaosieve.model.polynomials.indices import label, sorted_by_degree, total_degree
+from chaosieve.model.polynomials.projection import inner_products
+from chaosieve.support.errors import ConvergenceError
 from helpers import assert_near, tensor_rule
 
 MIXED = {"a": Uniform(1, 2), "b": Gamma(60, 0.1), "c": Lognormal(0, 0.2)}

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from chaosieve.polynomials import distributions as laws
-from chaosieve.polynomials.families import from_description
+from chaosieve.model.laws import distributions as laws
+from chaosieve.model.laws.families import from_description
 
 PAIRS = [
     (laws.Uniform(1, 3), stats.uniform(1, 2)),

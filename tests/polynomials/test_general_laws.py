@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 from chaosieve.api import analyse, load_surrogate
-from chaosieve.errors import InputError
-from chaosieve.polynomials.distributions import Gamma
-from chaosieve.polynomials.general import General
-from chaosieve.study.parameter_schema import PARAMETERS
-from chaosieve.study.scipy_laws import law_of
+from chaosieve.model.laws.distributions import Gamma
+from chaosieve.model.laws.general import General
+from chaosieve.study.model_file.parameter_schema import PARAMETERS
+from chaosieve.study.model_file.scipy_laws import law_of
+from chaosieve.support.errors import InputError
 from helpers import assert_near
 
 HISTOGRAM = stats.rv_histogram(([1, 4, 2], [1.0, 2, 3, 4]), density=False)

@@ -7,19 +7,19 @@ import pytest
 from scipy import linalg, sparse
 
 import large_models
-from chaosieve.galerkin.assembly import assemble
-from chaosieve.galerkin.factored import FactoredGalerkin
-from chaosieve.polynomials.basis import Basis
-from chaosieve.reduction.training import reduce
+from chaosieve.chaos.galerkin.assembly import assemble
+from chaosieve.chaos.galerkin.factored import FactoredGalerkin
+from chaosieve.model.polynomials.basis import Basis
+from chaosieve.model.signals import TimeGrid
+from chaosieve.model.systems.symmetry import is_symmetric, mirroring_factors
 from chaosieve.results.reduced import reduced_dataset, system_of
-from chaosieve.sampling.designs import draw_points
-from chaosieve.sampling.simulation import simulate
-from chaosieve.signals import TimeGrid
-from chaosieve.solvers.transient import TimeSolver
-from chaosieve.study.model import model_of
+from chaosieve.runs.reduction.training import reduce
+from chaosieve.runs.sampling.designs import draw_points
+from chaosieve.runs.sampling.simulation import simulate
+from chaosieve.solvers.time.transient import TimeSolver
+from chaosieve.study.model_file.model import model_of
 from chaosieve.study.objects import model_keys
 from chaosieve.study.signal_schema import INPUTS
-from chaosieve.system.symmetry import is_symmetric, mirroring_factors
 from helpers import assert_near, uniform
 
 CASES = {

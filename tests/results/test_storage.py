@@ -2,12 +2,12 @@ import netCDF4
 import numpy as np
 import pytest
 
-from chaosieve.errors import ChaosieveError, InputError
 from chaosieve.results.atomic import atomic
 from chaosieve.results.netcdf import read_result, verified_fingerprint, write_result
 from chaosieve.results.regression import differences
 from chaosieve.results.variables import dataset
 from chaosieve.stages.sweep import collect_sweep
+from chaosieve.support.errors import ChaosieveError, InputError
 
 
 def comparison(methods=("omp", "frequency"), terms=2, factor=1.0):

@@ -4,19 +4,19 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from chaosieve.polynomials.basis import Basis, Vandermonde
-from chaosieve.polynomials.distributions import Uniform
-from chaosieve.runs.black_box import CurveEvaluator
-from chaosieve.runs.evaluator import Status, evaluate_many
-from chaosieve.runs.function import function_evaluator
-from chaosieve.runs.large_system import LargeEvaluator
-from chaosieve.runs.quantity import Quantity
-from chaosieve.runs.reduced import Reducer
-from chaosieve.runs.system import DenseEvaluator, Subject
-from chaosieve.sampling.designs import draw_points
-from chaosieve.signals import UNIT_STEP, TimeGrid
-from chaosieve.system.expression import Name
-from chaosieve.system.parametric import ParametricMatrix, RandomSystem
+from chaosieve.model.expressions.tree import Name
+from chaosieve.model.laws.distributions import Uniform
+from chaosieve.model.polynomials.basis import Basis, Vandermonde
+from chaosieve.model.signals import UNIT_STEP, TimeGrid
+from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.runs.evaluators.black_box import CurveEvaluator
+from chaosieve.runs.evaluators.function import function_evaluator
+from chaosieve.runs.evaluators.interface import Status, evaluate_many
+from chaosieve.runs.evaluators.large_system import LargeEvaluator
+from chaosieve.runs.evaluators.quantity import Quantity
+from chaosieve.runs.evaluators.reduced import Reducer
+from chaosieve.runs.evaluators.system import DenseEvaluator, Subject
+from chaosieve.runs.sampling.designs import draw_points
 
 CELLS = 70
 END = 2.0

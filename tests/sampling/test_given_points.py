@@ -4,8 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from chaosieve.errors import InputError
-from chaosieve.polynomials.distributions import (
+from chaosieve.model.laws.distributions import (
     Beta,
     Gamma,
     Lognormal,
@@ -13,10 +12,11 @@ from chaosieve.polynomials.distributions import (
     TruncatedNormal,
     Uniform,
 )
-from chaosieve.sampling.conformity import is_fair_sample, objections
-from chaosieve.sampling.designs import draw_points
-from chaosieve.sampling.structure import blind_spot, related_groups
+from chaosieve.runs.sampling.conformity import is_fair_sample, objections
+from chaosieve.runs.sampling.designs import draw_points
+from chaosieve.runs.sampling.structure import blind_spot, related_groups
 from chaosieve.study.sweep import load_sweep
+from chaosieve.support.errors import InputError
 from helpers import tensor_rule, write_study
 
 LAWS = [

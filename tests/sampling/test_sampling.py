@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from chaosieve.errors import ModelError
-from chaosieve.polynomials.distributions import Gamma, Uniform
-from chaosieve.sampling.designs import draw_points
-from chaosieve.sampling.simulation import simulate
-from chaosieve.signals import PiecewiseLinear, Sinusoid, TimeGrid
-from chaosieve.solvers.transient import TimeSolver
-from chaosieve.study.model import load_model
+from chaosieve.model.laws.distributions import Gamma, Uniform
+from chaosieve.model.signals import PiecewiseLinear, Sinusoid, TimeGrid
+from chaosieve.runs.sampling.designs import draw_points
+from chaosieve.runs.sampling.simulation import simulate
+from chaosieve.solvers.time.transient import TimeSolver
+from chaosieve.study.model_file.model import load_model
+from chaosieve.support.errors import ModelError
 from helpers import EXAMPLES, assert_near, slicot, uniform
 
 PARAMETERS = {"a": Uniform(0, 1), "b": Gamma(2, 3)}

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from chaosieve.polynomials.basis import Vandermonde
-from chaosieve.sampling.designs import draw_points
-from chaosieve.selection import frequency, lasso, weighted
-from chaosieve.selection.comparison import Runs, degree_shares, measure, overlap
-from chaosieve.selection.paths import q_term_form, with_residual
-from chaosieve.selection.problem import UNUSED, Stop
-from chaosieve.selection.registry import METHODS, ON_A_GIVEN_BASIS, fit_function
-from chaosieve.selection.validation import cross_validate
+from chaosieve.chaos.selection import frequency, lasso, weighted
+from chaosieve.chaos.selection.comparison import Runs, degree_shares, measure, overlap
+from chaosieve.chaos.selection.paths import q_term_form, with_residual
+from chaosieve.chaos.selection.problem import UNUSED, Stop
+from chaosieve.chaos.selection.registry import METHODS, ON_A_GIVEN_BASIS, fit_function
+from chaosieve.chaos.selection.validation import cross_validate
+from chaosieve.model.polynomials.basis import Vandermonde
+from chaosieve.runs.sampling.designs import draw_points
 from helpers import assert_near, smooth_function, smooth_problem, tensor_rule
 
 

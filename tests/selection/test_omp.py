@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.linear_model import orthogonal_mp
 
-from chaosieve.selection import omp
-from chaosieve.selection.paths import q_term_form
-from chaosieve.selection.problem import UNUSED, Stop
+from chaosieve.chaos.selection import omp
+from chaosieve.chaos.selection.paths import q_term_form
+from chaosieve.chaos.selection.problem import UNUSED, Stop
 from helpers import assert_near, smooth_problem
 
 

@@ -8,12 +8,12 @@ from scipy import sparse, stats
 
 import large_models
 from chaosieve.api import ChaosieveError, StudyWarning, analyse
-from chaosieve.polynomials.basis import Basis, Vandermonde
-from chaosieve.polynomials.distributions import Normal, Uniform
-from chaosieve.sampling.designs import draw_points
-from chaosieve.selection.comparison import Runs
-from chaosieve.selection.problem import Problem
-from chaosieve.sieve.design import InducedLaw
+from chaosieve.chaos.selection.comparison import Runs
+from chaosieve.chaos.selection.problem import Problem
+from chaosieve.chaos.sieve.design import InducedLaw
+from chaosieve.model.laws.distributions import Normal, Uniform
+from chaosieve.model.polynomials.basis import Basis, Vandermonde
+from chaosieve.runs.sampling.designs import draw_points
 from helpers import assert_near, uniform
 
 pytestmark = pytest.mark.filterwarnings("error::chaosieve.api.StudyWarning")

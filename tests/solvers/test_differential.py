@@ -9,11 +9,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from chaosieve.errors import ModelError
-from chaosieve.sampling.simulation import simulate
-from chaosieve.solvers import poles, radau
-from chaosieve.solvers.transient import TimeSolver, transient
-from chaosieve.system.balancing import balanced
+from chaosieve.model.systems.balancing import balanced
+from chaosieve.runs.sampling.simulation import simulate
+from chaosieve.solvers.poles import spectrum as poles
+from chaosieve.solvers.time import radau
+from chaosieve.solvers.time.transient import TimeSolver, transient
+from chaosieve.support.errors import ModelError
 from generated_systems import generate
 from helpers import as_random
 from solver_paths import by_chebyshev_series, by_dense_solver, by_krylov_model

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse, stats
 
-from chaosieve.errors import ModelError
-from chaosieve.galerkin.transient import galerkin_coefficients
-from chaosieve.polynomials.basis import Basis
-from chaosieve.sampling.simulation import Simulator, simulate
-from chaosieve.signals import PiecewiseLinear, Sinusoid, TimeGrid
-from chaosieve.solvers.transient import TimeSolver, transient
-from chaosieve.system.balancing import balanced
-from chaosieve.system.linear import LinearSystem
+from chaosieve.chaos.galerkin.transient import galerkin_coefficients
+from chaosieve.model.polynomials.basis import Basis
+from chaosieve.model.signals import PiecewiseLinear, Sinusoid, TimeGrid
+from chaosieve.model.systems.balancing import balanced
+from chaosieve.model.systems.linear import LinearSystem
+from chaosieve.runs.sampling.simulation import Simulator, simulate
+from chaosieve.solvers.time.transient import TimeSolver, transient
+from chaosieve.support.errors import ModelError
 from helpers import as_random, assert_near, linear, uniform
 from solver_paths import by_krylov_model
 

@@ -9,17 +9,17 @@ import pytest
 from scipy import io, sparse
 
 from chaosieve.api import analyse
-from chaosieve.galerkin.assembly import assemble
-from chaosieve.polynomials.basis import Basis
-from chaosieve.signals import PiecewiseLinear, TimeGrid
-from chaosieve.solvers import krylov
-from chaosieve.solvers.factors import Factors
-from chaosieve.solvers.nominal import stable_spectrum
-from chaosieve.solvers.resolvent import Resolvent
-from chaosieve.solvers.transient import TimeSolver, transient
-from chaosieve.study.model import model_of
+from chaosieve.chaos.galerkin.assembly import assemble
+from chaosieve.model.polynomials.basis import Basis
+from chaosieve.model.signals import PiecewiseLinear, TimeGrid
+from chaosieve.model.systems.balancing import balanced
+from chaosieve.solvers.factors.sparse_lu import Factors
+from chaosieve.solvers.frequency.resolvent import Resolvent
+from chaosieve.solvers.poles.nominal import stable_spectrum
+from chaosieve.solvers.time import krylov
+from chaosieve.solvers.time.transient import TimeSolver, transient
+from chaosieve.study.model_file.model import model_of
 from chaosieve.study.objects import model_keys
-from chaosieve.system.balancing import balanced
 from helpers import assert_near, uniform
 
 STIFFNESS = [[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]]

@@ -4,12 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from chaosieve.errors import ModelError
-from chaosieve.solvers.factors import Factors, is_singular
-from chaosieve.solvers.nominal import stable_spectrum
-from chaosieve.solvers.poles import spectrum, unstable_poles
-from chaosieve.system.balancing import balanced
-from chaosieve.system.linear import LinearSystem
+from chaosieve.model.systems.balancing import balanced
+from chaosieve.model.systems.linear import LinearSystem
+from chaosieve.solvers.factors.sparse_lu import Factors, is_singular
+from chaosieve.solvers.poles.nominal import stable_spectrum
+from chaosieve.solvers.poles.spectrum import spectrum, unstable_poles
+from chaosieve.support.errors import ModelError
 from helpers import linear, uniform
 from meshes import cantilever, plate_matrices
 

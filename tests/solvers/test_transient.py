@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
-from chaosieve.errors import ModelError
-from chaosieve.signals import PiecewiseLinear, Sinusoid, TimeGrid
-from chaosieve.solvers.block_inverse import sparse_inverse
-from chaosieve.solvers.chebyshev import ChebyshevIntegrator
-from chaosieve.solvers.exponential import Realisation, propagate
-from chaosieve.solvers.transient import TimeSolver, transient
+from chaosieve.model.signals import PiecewiseLinear, Sinusoid, TimeGrid
+from chaosieve.solvers.factors.block_inverse import sparse_inverse
+from chaosieve.solvers.time.chebyshev import ChebyshevIntegrator
+from chaosieve.solvers.time.exponential import Realisation, propagate
+from chaosieve.solvers.time.transient import TimeSolver, transient
+from chaosieve.support.errors import ModelError
 from helpers import assert_near, linear
 from solver_paths import by_krylov_model
 
@@ -129,8 +129,8 @@ def test_a_diffusive_system_leaves_the_series_to_the_krylov_model(caplog):
 
 
 def test_a_krylov_model_that_cannot_converge_falls_back(monkeypatch, caplog):
-    monkeypatch.setattr("chaosieve.solvers.transient.LARGEST_SIZE", 40)
-    monkeypatch.setattr("chaosieve.solvers.transient.DENSE_IS_BEARABLE_UP_TO", 0)
+    monkeypatch.setattr("chaosieve.solvers.time.transient.LARGEST_SIZE", 40)
+    monkeypatch.setattr("chaosieve.solvers.time.transient.DENSE_IS_BEARABLE_UP_TO", 0)
     system = random_system(0, 120, 1e-4)
     coupled = linear(np.eye(120) + 0.01, system.A.toarray(), system.B, system.C.toarray())
     with caplog.at_level(logging.INFO):

@@ -9,8 +9,8 @@ import pytest
 
 from chaosieve.api import analyse
 from chaosieve.cli.main import main
-from chaosieve.errors import InputError
-from chaosieve.polynomials.indices import Truncation
+from chaosieve.model.polynomials.indices import Truncation
+from chaosieve.support.errors import InputError
 from helpers import assert_near, write_yaml
 
 LAW = {"distribution": "uniform", "lower": -np.pi, "upper": np.pi}

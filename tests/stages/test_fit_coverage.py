@@ -13,7 +13,7 @@ import pytest
 from scipy import stats
 
 from chaosieve.api import analyse
-from chaosieve.sampling.designs import draw_points
+from chaosieve.runs.sampling.designs import draw_points
 from generated_fits import MOST_RUNS, ROUNDING, generate, outcome_of
 from helpers import between
 

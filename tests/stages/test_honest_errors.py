@@ -12,13 +12,13 @@ import pytest
 from scipy.stats import qmc
 
 from chaosieve.api import analyse
-from chaosieve.polynomials.basis import Basis
-from chaosieve.polynomials.distributions import Uniform
+from chaosieve.chaos.selection.problem import Problem
+from chaosieve.model.laws.distributions import Uniform
+from chaosieve.model.polynomials.basis import Basis
 from chaosieve.report.summary import summary_text
 from chaosieve.results.expansion import overall_shares, surrogate_of
 from chaosieve.results.variables import dataset
-from chaosieve.sampling.designs import draw_points
-from chaosieve.selection.problem import Problem
+from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.stages.comparison import witnesses_disagree
 from helpers import tensor_rule
 

@@ -8,8 +8,8 @@ import pytest
 from openpyxl import Workbook
 from scipy import io, sparse
 
-from chaosieve.errors import InputError
-from chaosieve.readers.finding import Keys
+from chaosieve.files.tables.finding import Keys
+from chaosieve.support.errors import InputError
 from tables import matrix_in, signal_in
 
 K = np.array([[1500.0, -2, 0], [-2, 4, 0.5], [0, 0.5, 7]])

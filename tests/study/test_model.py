@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import io, sparse
 
-from chaosieve.errors import InputError
-from chaosieve.study.model import load_model
+from chaosieve.study.model_file.model import load_model
+from chaosieve.support.errors import InputError
 from helpers import OSCILLATOR, uniform, write_yaml
 
 MATRIX = np.array([[200, 0], [3, 100]])

@@ -5,9 +5,9 @@ import csv
 import numpy as np
 import pytest
 
-from chaosieve.errors import InputError
-from chaosieve.readers.points import read_points
-from chaosieve.study.model import load_model
+from chaosieve.files.tables.points import read_points
+from chaosieve.study.model_file.model import load_model
+from chaosieve.support.errors import InputError
 from helpers import ROOT
 from tables import matrix_in, signal_in, values_in
 

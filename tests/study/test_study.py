@@ -1,9 +1,9 @@
 import pytest
 
-from chaosieve.errors import InputError
-from chaosieve.readers import cells
+from chaosieve.files.tables import cells
 from chaosieve.study.overrides import parse_assignment
 from chaosieve.study.sweep import load_sweep
+from chaosieve.support.errors import InputError
 from helpers import OSCILLATOR, ROOT, STUDY, write_study
 
 MINIMAL = "model: model.yaml\ninput: {type: sine, omega: 1e-2}\ntime: {end: 010}\n"

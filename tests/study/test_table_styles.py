@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from openpyxl import Workbook
 
-from chaosieve.errors import InputError
-from chaosieve.readers.ids import Ids
-from chaosieve.readers.points import read_points
+from chaosieve.files.tables.ids import Ids
+from chaosieve.files.tables.points import read_points
+from chaosieve.support.errors import InputError
 from tables import matrix_in, signal_in, values_in
 
 STYLES = st.fixed_dictionaries(

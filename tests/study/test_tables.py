@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 import xarray
 
-from chaosieve.errors import InputError
-from chaosieve.polynomials.distributions import Uniform
-from chaosieve.readers.ids import Ids
-from chaosieve.readers.points import read_points, require_support
+from chaosieve.files.tables.ids import Ids
+from chaosieve.files.tables.points import read_points, require_support
+from chaosieve.model.laws.distributions import Uniform
 from chaosieve.study.signal_schema import INPUTS
+from chaosieve.support.errors import InputError
 from tables import signal_in, values_in
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from chaosieve.api import analyse
-from chaosieve.errors import InputError
-from chaosieve.readers.ids import Ids
-from chaosieve.readers.points import read_points
+from chaosieve.files.tables.ids import Ids
+from chaosieve.files.tables.points import read_points
+from chaosieve.support.errors import InputError
 from tables import matrix_in, signal_in, values_in
 
 SIGNAL = [[0, 0.5, 1], [4, 7, 5]]

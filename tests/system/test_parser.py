@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from chaosieve.system.expression import Operation, expand
-from chaosieve.system.parser import parse
+from chaosieve.model.expressions.parser import parse
+from chaosieve.model.expressions.tree import Operation, expand
 
 VALUES = {"a": np.array([1.5]), "b": np.array([0.25]), "lambda": np.array([3.0])}
 

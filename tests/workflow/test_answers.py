@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 import xarray
 
-from chaosieve.figures.fonts import families_for
+from chaosieve.report.figures.fonts import families_for
 from helpers import run, write_yaml
 
 LAG = {

@@ -11,9 +11,9 @@ import xarray
 
 from chaosieve.cli import console
 from chaosieve.cli.main import main
-from chaosieve.errors import InputError
-from chaosieve.project import ROOT
 from chaosieve.study.sweep import load_sweep
+from chaosieve.support.errors import InputError
+from chaosieve.support.project import ROOT
 from chaosieve.workflow.request import Request
 from helpers import OSCILLATOR, jobs_of, run, uniform, write_study
 

@@ -11,8 +11,8 @@ import xarray
 import yaml
 
 from chaosieve.api import analyse, load_surrogate
+from chaosieve.chaos.selection.registry import ON_A_GIVEN_BASIS
 from chaosieve.cli.main import main
-from chaosieve.selection.registry import ON_A_GIVEN_BASIS
 from helpers import OSCILLATOR, assert_near, run, write_study
 
 NAMES = ["<script>alert(1)</script> $\\bad{$", "=1+1; `touch made` $(touch made)"]

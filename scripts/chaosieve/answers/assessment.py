@@ -11,10 +11,10 @@ from chaosieve.answers.measure import Measure, failures
 from chaosieve.answers.sample import Sample
 from chaosieve.answers.stand_ins import StandIn, StandIns
 from chaosieve.answers.worst_case import WorstCases, find_worst_cases
-from chaosieve.arrays import Array
-from chaosieve.polynomials.basis import Parameters
-from chaosieve.runs.evaluator import Evaluator
-from chaosieve.sampling.work import affordable
+from chaosieve.model.polynomials.basis import Parameters
+from chaosieve.runs.evaluators.interface import Evaluator
+from chaosieve.runs.sampling.work import affordable
+from chaosieve.support.arrays import Array
 
 WORK = 10.0  # nominal seconds for the first runs; twice that while failures are few
 _WORK_TO_DECIDE = 60.0  # while `min_yield` is undecided

@@ -4,15 +4,15 @@ import numpy as np
 
 from chaosieve.answers.measure import quantities_of
 from chaosieve.answers.sample import Sample
-from chaosieve.arrays import Array
-from chaosieve.polynomials.basis import Basis, Parameters, Vandermonde
-from chaosieve.progress import silence
-from chaosieve.runs.evaluator import evaluate_many
-from chaosieve.sampling.designs import draw_pairs
-from chaosieve.sampling.work import affordable
-from chaosieve.sieve.endings import Ending, Limits
-from chaosieve.sieve.growth import Growth
-from chaosieve.sieve.runs import Runs
+from chaosieve.chaos.sieve.endings import Ending, Limits
+from chaosieve.chaos.sieve.growth import Growth
+from chaosieve.chaos.sieve.runs import Runs
+from chaosieve.model.polynomials.basis import Basis, Parameters, Vandermonde
+from chaosieve.runs.evaluators.interface import evaluate_many
+from chaosieve.runs.sampling.designs import draw_pairs
+from chaosieve.runs.sampling.work import affordable
+from chaosieve.support.arrays import Array
+from chaosieve.support.progress import silence
 
 _AIM = 0.02  # the spread error of a polynomial
 _GOOD_ENOUGH = 0.005  # of the variance that it may miss

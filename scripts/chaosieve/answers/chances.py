@@ -13,8 +13,8 @@ from scipy.special import betaincinv
 
 from chaosieve.answers.evidence import Evidence
 from chaosieve.answers.measure import Measure, failures
-from chaosieve.arrays import Array
-from chaosieve.runs.evaluator import Evaluation, Status
+from chaosieve.runs.evaluators.interface import Evaluation, Status
+from chaosieve.support.arrays import Array
 
 _TAIL = 0.025  # on each side of an interval
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from chaosieve.answers.measure import Measure
-from chaosieve.arrays import Array
-from chaosieve.runs.evaluator import Evaluation, Status
+from chaosieve.runs.evaluators.interface import Evaluation, Status
+from chaosieve.support.arrays import Array
 
 _NEAREST = 32  # true runs to a limit, whose errors set its margin
 _ROOM_IN_A_MARGIN = 1.5  # over the largest of those

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chaosieve.arrays import Array
-from chaosieve.runs.evaluator import Evaluation, Status
-from chaosieve.runs.quantity import Quantity
+from chaosieve.runs.evaluators.interface import Evaluation, Status
+from chaosieve.runs.evaluators.quantity import Quantity
+from chaosieve.support.arrays import Array
 
 _ROUNDING = 1e-12  # of a limit: a value that reaches it exactly must not fail by its last digits
 

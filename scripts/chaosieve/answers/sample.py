@@ -7,10 +7,16 @@ import numpy as np
 from chaosieve.answers.chances import Chances, of_a_stand_in, of_true_runs
 from chaosieve.answers.evidence import Evidence
 from chaosieve.answers.measure import Measure, quantities_of
-from chaosieve.arrays import Array
-from chaosieve.polynomials.basis import Parameters
-from chaosieve.runs.evaluator import Evaluation, Evaluator, Status, deviations, evaluate_many
-from chaosieve.sampling.designs import draw_points
+from chaosieve.model.polynomials.basis import Parameters
+from chaosieve.runs.evaluators.interface import (
+    Evaluation,
+    Evaluator,
+    Status,
+    deviations,
+    evaluate_many,
+)
+from chaosieve.runs.sampling.designs import draw_points
+from chaosieve.support.arrays import Array
 
 
 class Sample:

@@ -8,12 +8,12 @@ import numpy as np
 
 from chaosieve.answers.evidence import Evidence
 from chaosieve.answers.measure import Measure, quantities_of
-from chaosieve.arrays import Array
-from chaosieve.polynomials.basis import Parameters
-from chaosieve.runs.evaluator import Evaluator, deviations, evaluate_many
-from chaosieve.runs.quantity import Quantity
-from chaosieve.runs.reduced import ReducedEvaluator, Reducer
-from chaosieve.sampling.designs import draw_points
+from chaosieve.model.polynomials.basis import Parameters
+from chaosieve.runs.evaluators.interface import Evaluator, deviations, evaluate_many
+from chaosieve.runs.evaluators.quantity import Quantity
+from chaosieve.runs.evaluators.reduced import ReducedEvaluator, Reducer
+from chaosieve.runs.sampling.designs import draw_points
+from chaosieve.support.arrays import Array
 
 FAITHFUL = 0.01  # of a measure's deviation
 _AIM = 0.002  # the same, for a root mean square under which single runs stay faithful

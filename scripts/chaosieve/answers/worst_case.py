@@ -10,11 +10,11 @@ from scipy.special import ndtr
 from chaosieve.answers.evidence import Evidence
 from chaosieve.answers.measure import failures, quantities_of
 from chaosieve.answers.sample import Sample
-from chaosieve.arrays import Array
-from chaosieve.polynomials.basis import Parameters, nominal_point
-from chaosieve.progress import tracked
-from chaosieve.runs.evaluator import Evaluator, Status, evaluate_many
-from chaosieve.runs.quantity import Quantity
+from chaosieve.model.polynomials.basis import Parameters, nominal_point
+from chaosieve.runs.evaluators.interface import Evaluator, Status, evaluate_many
+from chaosieve.runs.evaluators.quantity import Quantity
+from chaosieve.support.arrays import Array
+from chaosieve.support.progress import tracked
 
 _REACH = 3.0  # standard deviations of a normal law, at which an open end is cut
 _WORK = 1.5  # nominal seconds for one search

@@ -5,11 +5,11 @@ from argparse import Namespace
 from chaosieve.cli.console import heartbeat
 from chaosieve.cli.forecast import Forecast
 from chaosieve.cli.run import request_of
-from chaosieve.errors import InputError
-from chaosieve.netlist.listing import listing
+from chaosieve.files.netlists.listing import listing
 from chaosieve.study.preflight import makes, require_runnable
 from chaosieve.study.signal_schema import Tabulated
-from chaosieve.wording import percent
+from chaosieve.support.errors import InputError
+from chaosieve.support.wording import percent
 from chaosieve.workflow.plan import Plan
 
 

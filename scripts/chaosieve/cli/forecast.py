@@ -8,13 +8,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from math import ceil
 
-from chaosieve.errors import ChaosieveError
-from chaosieve.progress import silence
-from chaosieve.sampling.designs import draw_points
-from chaosieve.sampling.simulation import Simulator
-from chaosieve.selection.registry import METHODS
+from chaosieve.chaos.selection.registry import METHODS
+from chaosieve.runs.sampling.designs import draw_points
+from chaosieve.runs.sampling.simulation import Simulator
 from chaosieve.study.preflight import GALERKIN_RESULTS, is_checked_by_its_jobs
 from chaosieve.study.study import Study
+from chaosieve.support.errors import ChaosieveError
+from chaosieve.support.progress import silence
 from chaosieve.workflow.plan import Job
 from chaosieve.workflow.request import Request
 

@@ -7,11 +7,11 @@ import shlex
 from argparse import Namespace
 from pathlib import Path
 
-from chaosieve.errors import InputError
-from chaosieve.netlist.cards import is_netlist
-from chaosieve.project import EXAMPLES, PAPER_STUDY, example_names
-from chaosieve.readers.text import suggestion
+from chaosieve.files.netlists.cards import is_netlist
+from chaosieve.files.text import suggestion
 from chaosieve.results.atomic import write_text
+from chaosieve.support.errors import InputError
+from chaosieve.support.project import EXAMPLES, PAPER_STUDY, example_names
 
 _MODEL = re.compile(r"^model: (\S+)", re.MULTILINE)
 _DATA_FILE = re.compile(r"\bdata/[\w.]*\w|(?<=python )\w+\.py")
@@ -57,9 +57,9 @@ def _of_an_example(name: str) -> dict[str, str]:
 
 
 def _for_a_netlist(path: Path, folder: Path) -> dict[str, str]:
-    from chaosieve.netlist.draws import Draws
-    from chaosieve.netlist.flat import flatten
-    from chaosieve.netlist.outputs import outputs_of
+    from chaosieve.files.netlists.draws import Draws
+    from chaosieve.files.netlists.flat import flatten
+    from chaosieve.files.netlists.outputs import outputs_of
     from chaosieve.study.sweep import study_name
 
     flat = flatten(path, None, None, Draws(), {})

@@ -10,8 +10,8 @@ from importlib import import_module
 from pathlib import Path
 
 from chaosieve import __version__
-from chaosieve.errors import ChaosieveError, InputError
-from chaosieve.project import PAPER_STUDY, example_names
+from chaosieve.support.errors import ChaosieveError, InputError
+from chaosieve.support.project import PAPER_STUDY, example_names
 
 _OVERVIEW = """examples:
   chaosieve run                 reproduce the paper in results/paper/

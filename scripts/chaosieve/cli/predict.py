@@ -4,13 +4,13 @@ import logging
 import warnings
 from argparse import Namespace
 
-from chaosieve import limits
-from chaosieve.errors import InputError
-from chaosieve.readers.points import read_points
+from chaosieve.files.tables.points import read_points
 from chaosieve.results.expansion import load_surrogate
 from chaosieve.results.netcdf import write_result
 from chaosieve.results.tables import write_csv
 from chaosieve.results.variables import dataset, with_parameters
+from chaosieve.support import limits
+from chaosieve.support.errors import InputError
 
 logger = logging.getLogger(__name__)
 

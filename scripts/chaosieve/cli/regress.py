@@ -6,10 +6,10 @@ from pathlib import Path
 from tabulate import tabulate
 
 from chaosieve.cli.run import request_of, run_study
-from chaosieve.errors import InputError
 from chaosieve.results.netcdf import read_result, write_result
 from chaosieve.results.regression import TOLERANCES, differences, snapshot
 from chaosieve.study.overrides import parse_assignment
+from chaosieve.support.errors import InputError
 from chaosieve.workflow.plan import RESULTS
 
 

@@ -14,8 +14,6 @@ from chaosieve.cli.console import JOB_LINE, captured, heartbeat
 from chaosieve.cli.forecast import Forecast
 from chaosieve.cli.outdated import jobs_to_run
 from chaosieve.cli.warm_start import warm_start
-from chaosieve.errors import ChaosieveError, InputError
-from chaosieve.project import ROOT
 from chaosieve.report.verdicts import shortfall_text
 from chaosieve.results.netcdf import read_result, stored_fingerprint
 from chaosieve.study.overrides import parse_assignment
@@ -25,6 +23,8 @@ from chaosieve.study.preflight import (
     loss_of,
     require_runnable,
 )
+from chaosieve.support.errors import ChaosieveError, InputError
+from chaosieve.support.project import ROOT
 from chaosieve.workflow.folder import claim, require_owner
 from chaosieve.workflow.plan import Job, Plan
 from chaosieve.workflow.request import CONFIG_KEY, Request

@@ -5,17 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
-from chaosieve import limits
-from chaosieve.errors import InputError
-from chaosieve.readers.text import read_text, require_file
+from chaosieve.files.text import read_text, require_file
 from chaosieve.results.atomic import write_text
-from chaosieve.sampling.designs import draw_points
-from chaosieve.study.model import load_model
+from chaosieve.runs.sampling.designs import draw_points
+from chaosieve.study.model_file.model import load_model
 from chaosieve.study.overrides import parse_assignment
 from chaosieve.study.schema import checked
 from chaosieve.study.study import without_analyses
 from chaosieve.study.study_schema import StudyFile
 from chaosieve.study.sweep import study_keys
+from chaosieve.support import limits
+from chaosieve.support.errors import InputError
 
 
 def execute(options: Namespace) -> int:

@@ -14,7 +14,12 @@ from multiprocessing import connection, forkserver, reduction
 from subprocess import CalledProcessError
 from typing import Any
 
-_IMPORTS = ["chaosieve.api", "chaosieve.figures.drawing", "chaosieve.workflow.job", "netCDF4"]
+_IMPORTS = [
+    "chaosieve.api",
+    "chaosieve.report.figures.drawing",
+    "chaosieve.workflow.job",
+    "netCDF4",
+]
 _IMPORTS += [
     "matplotlib.backends.backend_agg",
     "matplotlib.backends.backend_pdf",

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray
 
-from chaosieve.arrays import Array
-from chaosieve.figures.catalogue import is_seed
+from chaosieve.report.figures.catalogue import is_seed
+from chaosieve.support.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 import xarray
 
+from chaosieve.chaos.selection.registry import METHODS
+from chaosieve.chaos.surrogate import LARGE_ERROR
 from chaosieve.results.expansion import (
     over_time,
     overall_shares,
     source_of_statistics,
     spread_errors,
 )
-from chaosieve.selection.registry import METHODS
-from chaosieve.surrogate import LARGE_ERROR
-from chaosieve.wording import percent
+from chaosieve.support.wording import percent
 
 _LISTED = 5
 _MATTERS_FROM = 0.01

@@ -15,16 +15,16 @@ import yaml
 from markupsafe import Markup, escape
 
 from chaosieve import __version__
-from chaosieve.figures.catalogue import FIGURES, MOST_OUTPUTS, YIELD_AXIS, caption
-from chaosieve.figures.fonts import families_for, names_in
+from chaosieve.chaos.selection.registry import METHODS
+from chaosieve.chaos.surrogate import choose
+from chaosieve.report.figures.catalogue import FIGURES, MOST_OUTPUTS, YIELD_AXIS, caption
+from chaosieve.report.figures.fonts import families_for, names_in
 from chaosieve.report.findings import findings_of, listed, notes_on
 from chaosieve.report.summary import response_text, summary_text
 from chaosieve.report.verdicts import demand_text, verdicts_of, worst_points, yield_text
 from chaosieve.results.atomic import write_text
 from chaosieve.results.netcdf import stored_warnings
-from chaosieve.selection.registry import METHODS
-from chaosieve.surrogate import choose
-from chaosieve.wording import percent
+from chaosieve.support.wording import percent
 
 _LIBRARIES = ("numpy", "scipy", "xarray", "netCDF4", "matplotlib", "snakemake")
 _PIXELS_PER_CSS_PIXEL = 1.6

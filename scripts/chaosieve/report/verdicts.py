@@ -6,7 +6,7 @@ import numpy as np
 import xarray
 
 from chaosieve.report.findings import leading, listed
-from chaosieve.wording import chance, percent
+from chaosieve.support.wording import chance, percent
 
 _SOURCES = {"full": "the full model", "reduced": "the reduced model", "surrogate": "the surrogate"}
 _ROUGH_SHARES = 0.03

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from uuid import uuid4
 
-from chaosieve.errors import ChaosieveError
+from chaosieve.support.errors import ChaosieveError
 
 PARTIAL_FILES = ".*.partial"
 

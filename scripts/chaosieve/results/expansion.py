@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import xarray
 
-from chaosieve.arrays import Array
-from chaosieve.errors import InputError
-from chaosieve.polynomials.basis import Basis
-from chaosieve.polynomials.statistics import sobol_indices, time_weights, variance
+from chaosieve.chaos.surrogate import Surrogate
+from chaosieve.model.polynomials.basis import Basis
+from chaosieve.model.polynomials.statistics import sobol_indices, time_weights, variance
 from chaosieve.results.netcdf import read_result
 from chaosieve.results.variables import basis_of, dataset, names_of, with_basis
-from chaosieve.surrogate import Surrogate
+from chaosieve.support.arrays import Array
+from chaosieve.support.errors import InputError
 
 _ERRORS = ("estimated_error", "estimated_spread_error")
 

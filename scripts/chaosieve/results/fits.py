@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray
 
-from chaosieve.arrays import Array
+from chaosieve.chaos.selection.problem import Fit, Stop
+from chaosieve.chaos.selection.validation import Errors
+from chaosieve.chaos.surrogate import Choice, choose
 from chaosieve.results.variables import dataset
-from chaosieve.selection.problem import Fit, Stop
-from chaosieve.selection.validation import Errors
-from chaosieve.surrogate import Choice, choose
+from chaosieve.support.arrays import Array
 
 _DIMENSIONS = {
     "coefficients": "q time output",

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from chaosieve import __version__
-from chaosieve.errors import InputError
 from chaosieve.results.atomic import atomic
+from chaosieve.support.errors import InputError
 
 if TYPE_CHECKING:
     import xarray

@@ -6,11 +6,11 @@ import numpy as np
 import xarray
 from scipy import sparse
 
-from chaosieve.reduction.training import Reduction
+from chaosieve.model.expressions.parser import parse
+from chaosieve.model.expressions.tree import Operation, expand
+from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
 from chaosieve.results.variables import dataset, parameters_of, with_parameters
-from chaosieve.system.expression import Operation, expand
-from chaosieve.system.parametric import ParametricMatrix, RandomSystem
-from chaosieve.system.parser import parse
+from chaosieve.runs.reduction.training import Reduction
 
 _MATRICES = "EABCD"
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray
 
-from chaosieve.polynomials.statistics import spread_of, time_weights
+from chaosieve.model.polynomials.statistics import spread_of, time_weights
 from chaosieve.results.netcdf import read_result
 
 # Relative tolerances. The solvers are far more accurate than these; the room is for other BLAS

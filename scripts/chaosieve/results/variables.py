@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray
 
-from chaosieve.polynomials.basis import Basis, Parameters
-from chaosieve.polynomials.families import from_description
-from chaosieve.polynomials.indices import label
+from chaosieve.model.laws.families import from_description
+from chaosieve.model.polynomials.basis import Basis, Parameters
+from chaosieve.model.polynomials.indices import label
 
 COORDINATES = {
     "time": "time",

@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from chaosieve.arrays import Array
-from chaosieve.polynomials.basis import Basis
-from chaosieve.sampling.structure import related_groups
-from chaosieve.selection import omp
-from chaosieve.selection.problem import Problem
-from chaosieve.selection.registry import METHODS
-from chaosieve.selection.times import time_quadrature
-from chaosieve.selection.trials import Trial, best_trial
-from chaosieve.sieve.given_basis import fit_with_tails
+from chaosieve.chaos.selection import omp
+from chaosieve.chaos.selection.problem import Problem
+from chaosieve.chaos.selection.registry import METHODS
+from chaosieve.chaos.selection.times import time_quadrature
+from chaosieve.chaos.selection.trials import Trial, best_trial
+from chaosieve.chaos.sieve.given_basis import fit_with_tails
+from chaosieve.chaos.surrogate import LARGE_ERROR
+from chaosieve.model.polynomials.basis import Basis
+from chaosieve.runs.sampling.structure import related_groups
 from chaosieve.study.settings import Settings
-from chaosieve.surrogate import LARGE_ERROR
-from chaosieve.wording import percent
+from chaosieve.support.arrays import Array
+from chaosieve.support.wording import percent
 
 _WORTH_A_RERUN = 0.7
 _SOLVER_NOISE = 1e-7

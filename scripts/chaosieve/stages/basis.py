@@ -2,8 +2,8 @@
 
 from xarray import Dataset
 
-from chaosieve.norms import growth
-from chaosieve.norms.hardy import HardyNorms, NormRule
+from chaosieve.chaos.norms import growth
+from chaosieve.chaos.norms.hardy import HardyNorms, NormRule
 from chaosieve.results.variables import dataset, with_basis
 from chaosieve.study.settings import Settings
 

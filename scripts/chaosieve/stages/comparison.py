@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 import xarray
 
-from chaosieve.arrays import Array
-from chaosieve.polynomials.basis import Vandermonde
-from chaosieve.polynomials.statistics import spread, time_weights
+from chaosieve.chaos.selection.comparison import Runs, measure, overlap
+from chaosieve.chaos.selection.paths import q_term_form
+from chaosieve.chaos.selection.problem import Problem, padded
+from chaosieve.chaos.sieve.extrapolation import FitOnRuns
+from chaosieve.model.polynomials.basis import Vandermonde
+from chaosieve.model.polynomials.statistics import spread, time_weights
 from chaosieve.results.fits import choice_among, estimate_of, fit_of
 from chaosieve.results.variables import basis_of, dataset, names_of
-from chaosieve.sampling.source import Source
-from chaosieve.selection.comparison import Runs, measure, overlap
-from chaosieve.selection.paths import q_term_form
-from chaosieve.selection.problem import Problem, padded
-from chaosieve.sieve.extrapolation import FitOnRuns
+from chaosieve.runs.sampling.source import Source
 from chaosieve.stages.problems import problems_of
 from chaosieve.stages.reduction import on_reduced, source_of
 from chaosieve.study.settings import Settings
-from chaosieve.wording import quoted
+from chaosieve.support.arrays import Array
+from chaosieve.support.wording import quoted
 
 logger = logging.getLogger(__name__)
 _SOLVER_ACCURACY = 1e-5  # of an output's size

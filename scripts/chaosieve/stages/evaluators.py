@@ -18,23 +18,23 @@ from chaosieve.answers.stand_ins import (
     StandIns,
     largest_error,
 )
-from chaosieve.arrays import Array
-from chaosieve.polynomials.basis import Vandermonde
-from chaosieve.polynomials.statistics import spread, time_weights
-from chaosieve.progress import silence
-from chaosieve.runs.black_box import WORK_FOR_A_VALUE, CurveEvaluator, read_curves
-from chaosieve.runs.evaluator import Evaluator, evaluate_many
-from chaosieve.runs.function import function_evaluator
-from chaosieve.runs.large_system import full_evaluator
-from chaosieve.runs.quantity import IN_TIME
-from chaosieve.runs.reduced import Reducer
-from chaosieve.runs.system import Subject, with_outputs
-from chaosieve.sampling.conformity import is_fair_sample
-from chaosieve.sampling.designs import draw_points
-from chaosieve.sampling.structure import distinct_rows
-from chaosieve.sampling.work import FLOPS
+from chaosieve.chaos.surrogate import Surrogate
+from chaosieve.model.polynomials.basis import Vandermonde
+from chaosieve.model.polynomials.statistics import spread, time_weights
+from chaosieve.runs.evaluators.black_box import WORK_FOR_A_VALUE, CurveEvaluator, read_curves
+from chaosieve.runs.evaluators.function import function_evaluator
+from chaosieve.runs.evaluators.interface import Evaluator, evaluate_many
+from chaosieve.runs.evaluators.large_system import full_evaluator
+from chaosieve.runs.evaluators.quantity import IN_TIME
+from chaosieve.runs.evaluators.reduced import Reducer
+from chaosieve.runs.evaluators.system import Subject, with_outputs
+from chaosieve.runs.sampling.conformity import is_fair_sample
+from chaosieve.runs.sampling.designs import draw_points
+from chaosieve.runs.sampling.structure import distinct_rows
+from chaosieve.runs.sampling.work import FLOPS
 from chaosieve.study.settings import Settings
-from chaosieve.surrogate import Surrogate
+from chaosieve.support.arrays import Array
+from chaosieve.support.progress import silence
 
 _REDUCED_FROM = 60  # states; a smaller model has little to lose
 _RUNS_OF_A_SEARCH = 1000  # for the worst cases, on top of those of the verdict

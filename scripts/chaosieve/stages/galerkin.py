@@ -2,7 +2,7 @@
 
 from xarray import Dataset
 
-from chaosieve.galerkin.transient import galerkin_coefficients
+from chaosieve.chaos.galerkin.transient import galerkin_coefficients
 from chaosieve.results.expansion import expansion_dataset
 from chaosieve.stages.problems import basis_for
 from chaosieve.study.settings import Settings

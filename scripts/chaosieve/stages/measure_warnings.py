@@ -4,20 +4,20 @@ import logging
 
 import numpy as np
 
-from chaosieve import limits
 from chaosieve.answers.assessment import Assessment, Question
 from chaosieve.answers.chances import Verdict, runs_to_show
 from chaosieve.answers.measure import failures
 from chaosieve.answers.sample import Sample
 from chaosieve.answers.stand_ins import FAITHFUL
-from chaosieve.polynomials.statistics import QUANTILES
-from chaosieve.runs.evaluator import Status
-from chaosieve.runs.in_frequency import Shape
-from chaosieve.runs.quantity import OF_A_STEP
-from chaosieve.runs.stability import ALL_POLES_UP_TO
-from chaosieve.runs.system import Subject
+from chaosieve.model.polynomials.statistics import QUANTILES
+from chaosieve.runs.evaluators.in_frequency import Shape
+from chaosieve.runs.evaluators.interface import Status
+from chaosieve.runs.evaluators.quantity import OF_A_STEP
+from chaosieve.runs.evaluators.stability import ALL_POLES_UP_TO
+from chaosieve.runs.evaluators.system import Subject
 from chaosieve.stages.evaluators import Evaluators
-from chaosieve.wording import chance, first_few, percent
+from chaosieve.support import limits
+from chaosieve.support.wording import chance, first_few, percent
 
 logger = logging.getLogger(__name__)
 _ROUGH_IN_A_BLACK_BOX = 0.1  # of a measure's deviation; the report states any smaller error

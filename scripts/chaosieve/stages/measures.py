@@ -14,11 +14,11 @@ from chaosieve.answers.chances import Chances, Verdict
 from chaosieve.answers.measure import Measure
 from chaosieve.answers.sample import Sample
 from chaosieve.answers.worst_case import WorstCases
-from chaosieve.polynomials.statistics import QUANTILES
+from chaosieve.model.polynomials.statistics import QUANTILES
 from chaosieve.results.expansion import surrogate_of
 from chaosieve.results.variables import dataset, names_of, with_parameters
-from chaosieve.runs.evaluator import Status
-from chaosieve.runs.quantity import IN_DECIBELS, IN_TIME, Quantity
+from chaosieve.runs.evaluators.interface import Status
+from chaosieve.runs.evaluators.quantity import IN_DECIBELS, IN_TIME, Quantity
 from chaosieve.stages import evaluators
 from chaosieve.stages.measure_warnings import notes_on, warn_about
 from chaosieve.stages.surrogate import best_fit

@@ -5,12 +5,12 @@ import logging
 import numpy as np
 from xarray import Dataset
 
-from chaosieve.polynomials.statistics import time_weights
+from chaosieve.chaos.sieve.endings import Ending, slope
+from chaosieve.chaos.sieve.search import LARGEST_FIT
+from chaosieve.model.polynomials.statistics import time_weights
 from chaosieve.results.expansion import spread_errors
-from chaosieve.sieve.endings import Ending, slope
-from chaosieve.sieve.search import LARGEST_FIT
 from chaosieve.study.settings import Settings
-from chaosieve.wording import percent, with_errors
+from chaosieve.support.wording import percent, with_errors
 
 logger = logging.getLogger(__name__)
 _SOLVER_NOISE = 1e-7  # of an output's size

@@ -3,8 +3,8 @@
 import numpy as np
 from xarray import Dataset
 
-from chaosieve.norms.hardy import HardyNorms, NormRule
-from chaosieve.norms.ranking import error_bounds, ranking
+from chaosieve.chaos.norms.hardy import HardyNorms, NormRule
+from chaosieve.chaos.norms.ranking import error_bounds, ranking
 from chaosieve.results.variables import dataset, with_basis
 from chaosieve.stages.problems import basis_for
 from chaosieve.study.settings import Settings

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from xarray import Dataset
 
-from chaosieve.polynomials.basis import Basis, Parameters
-from chaosieve.polynomials.statistics import time_weights
+from chaosieve.chaos.selection.problem import Problem
+from chaosieve.model.polynomials.basis import Basis, Parameters
+from chaosieve.model.polynomials.statistics import time_weights
 from chaosieve.results.variables import basis_of
-from chaosieve.selection.problem import Problem
 from chaosieve.study.settings import Settings
 
 

@@ -6,16 +6,16 @@ from pathlib import Path
 import numpy as np
 from xarray import Dataset
 
-from chaosieve.arrays import Array
-from chaosieve.reduction.training import reduce
 from chaosieve.results.reduced import reduced_dataset, system_of
 from chaosieve.results.variables import names_of
-from chaosieve.sampling.simulation import Simulator
-from chaosieve.sampling.source import Source, reduced_source
-from chaosieve.sampling.work import FUNCTION_CALL
-from chaosieve.solvers.transient import TimeSolver
-from chaosieve.study.model import Model
+from chaosieve.runs.reduction.training import reduce
+from chaosieve.runs.sampling.simulation import Simulator
+from chaosieve.runs.sampling.source import Source, reduced_source
+from chaosieve.runs.sampling.work import FUNCTION_CALL
+from chaosieve.solvers.time.transient import TimeSolver
+from chaosieve.study.model_file.model import Model
 from chaosieve.study.settings import Settings
+from chaosieve.support.arrays import Array
 
 logger = logging.getLogger(__name__)
 

@@ -7,24 +7,24 @@ from collections.abc import Callable
 import numpy as np
 from xarray import Dataset
 
-from chaosieve import limits
-from chaosieve.arrays import Array
-from chaosieve.errors import ModelError
-from chaosieve.frequency.bands import bands
-from chaosieve.frequency.transfer import Transfer, usual_band
-from chaosieve.polynomials.statistics import QUANTILES
-from chaosieve.reduction.band import FLOOR, reduce_on_band
-from chaosieve.reduction.projection import Projection
+from chaosieve.model.polynomials.statistics import QUANTILES
+from chaosieve.model.systems.balancing import balanced
 from chaosieve.results.reduced import reduced_dataset, system_of
 from chaosieve.results.variables import dataset
-from chaosieve.runs.stability import Stability
-from chaosieve.sampling.designs import draw_points
-from chaosieve.sampling.work import affordable
-from chaosieve.solvers.nominal import nominal_spectrum
-from chaosieve.solvers.poles import spectrum
+from chaosieve.runs.evaluators.stability import Stability
+from chaosieve.runs.frequency.bands import bands
+from chaosieve.runs.frequency.transfer import Transfer, usual_band
+from chaosieve.runs.reduction.band import FLOOR, reduce_on_band
+from chaosieve.runs.reduction.projection import Projection
+from chaosieve.runs.sampling.designs import draw_points
+from chaosieve.runs.sampling.work import affordable
+from chaosieve.solvers.poles.nominal import nominal_spectrum
+from chaosieve.solvers.poles.spectrum import spectrum
 from chaosieve.study.settings import Settings
-from chaosieve.system.balancing import balanced
-from chaosieve.wording import percent
+from chaosieve.support import limits
+from chaosieve.support.arrays import Array
+from chaosieve.support.errors import ModelError
+from chaosieve.support.wording import percent
 
 logger = logging.getLogger(__name__)
 _WORK, _FEWEST_RUNS, _MOST_RUNS = 8.0, 128, 32_768

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 from xarray import Dataset, concat
 
-from chaosieve.arrays import Array
-from chaosieve.errors import ModelError
 from chaosieve.results.variables import dataset, with_parameters
-from chaosieve.sampling.designs import draw_points
-from chaosieve.sampling.failures import surviving
-from chaosieve.sampling.simulation import Simulator
+from chaosieve.runs.sampling.designs import draw_points
+from chaosieve.runs.sampling.failures import surviving
+from chaosieve.runs.sampling.simulation import Simulator
 from chaosieve.study.given_samples import Clock, load_given
 from chaosieve.study.settings import Settings
+from chaosieve.support.arrays import Array
+from chaosieve.support.errors import ModelError
 
 logger = logging.getLogger(__name__)
 

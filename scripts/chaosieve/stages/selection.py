@@ -4,20 +4,20 @@ import logging
 
 import xarray
 
-from chaosieve.arrays import Array
-from chaosieve.errors import ChaosieveError
+from chaosieve.chaos.selection.omp import graded_fit
+from chaosieve.chaos.selection.paths import with_residual
+from chaosieve.chaos.selection.problem import Problem
+from chaosieve.chaos.selection.registry import METHODS, fit_function
+from chaosieve.chaos.selection.validation import cross_validate
+from chaosieve.chaos.sieve.given_basis import TestedFit, fit_with_tails
+from chaosieve.chaos.surrogate import LARGE_ERROR
 from chaosieve.results.fits import fit_dataset
 from chaosieve.results.variables import dataset, names_of, parameters_of, with_basis
-from chaosieve.sampling.structure import blind_spot, related_groups
-from chaosieve.selection.omp import graded_fit
-from chaosieve.selection.paths import with_residual
-from chaosieve.selection.problem import Problem
-from chaosieve.selection.registry import METHODS, fit_function
-from chaosieve.selection.validation import cross_validate
-from chaosieve.sieve.given_basis import TestedFit, fit_with_tails
+from chaosieve.runs.sampling.structure import blind_spot, related_groups
 from chaosieve.stages.problems import basis_for, problems_of
 from chaosieve.study.settings import Settings
-from chaosieve.surrogate import LARGE_ERROR
+from chaosieve.support.arrays import Array
+from chaosieve.support.errors import ChaosieveError
 
 logger = logging.getLogger(__name__)
 # Of the plain pursuit's error. A smaller gain may be the chance of cross-validation.

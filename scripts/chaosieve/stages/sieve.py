@@ -3,18 +3,18 @@
 import numpy as np
 from xarray import Dataset
 
-from chaosieve.polynomials.basis import Basis
-from chaosieve.polynomials.indices import sorted_by_degree, with_ancestors
-from chaosieve.polynomials.statistics import time_weights
+from chaosieve.chaos.sieve.fixed import on_fixed_runs
+from chaosieve.chaos.sieve.forms import aim_for, forms_of, holds_until
+from chaosieve.chaos.sieve.growth import Growth
+from chaosieve.chaos.sieve.guide import NormGuide
+from chaosieve.chaos.sieve.runs import Runs
+from chaosieve.chaos.sieve.search import Goal, with_growing_runs
+from chaosieve.model.polynomials.basis import Basis
+from chaosieve.model.polynomials.indices import sorted_by_degree, with_ancestors
+from chaosieve.model.polynomials.statistics import time_weights
 from chaosieve.results.fits import fit_dataset
 from chaosieve.results.variables import dataset, names_of, with_basis, with_parameters
-from chaosieve.sampling.simulation import FULL_MATRICES_UP_TO
-from chaosieve.sieve.fixed import on_fixed_runs
-from chaosieve.sieve.forms import aim_for, forms_of, holds_until
-from chaosieve.sieve.growth import Growth
-from chaosieve.sieve.guide import NormGuide
-from chaosieve.sieve.runs import Runs
-from chaosieve.sieve.search import Goal, with_growing_runs
+from chaosieve.runs.sampling.simulation import FULL_MATRICES_UP_TO
 from chaosieve.stages.reduction import on_reduced, source_of
 from chaosieve.stages.samples import simulate_samples
 from chaosieve.stages.selection import estimates_hold, groups_of

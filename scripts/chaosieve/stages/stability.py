@@ -2,7 +2,7 @@
 
 from xarray import Dataset
 
-from chaosieve.galerkin.stability import stable_abscissa
+from chaosieve.chaos.galerkin.stability import stable_abscissa
 from chaosieve.results.variables import dataset
 from chaosieve.stages.problems import basis_for
 from chaosieve.study.settings import Settings

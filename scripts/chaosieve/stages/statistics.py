@@ -8,29 +8,29 @@ import numpy as np
 import xarray
 from scipy.special import bdtr, bdtrc
 
-from chaosieve.arrays import Array
-from chaosieve.polynomials.basis import Basis
-from chaosieve.polynomials.statistics import time_weights
+from chaosieve.chaos.selection.problem import Problem
+from chaosieve.chaos.surrogate import LARGE_ERROR
+from chaosieve.model.polynomials.basis import Basis
+from chaosieve.model.polynomials.statistics import time_weights
 from chaosieve.results.expansion import spread_errors
 from chaosieve.results.variables import dataset, names_of, parameters_of
-from chaosieve.sampling.conformity import is_fair_sample
-from chaosieve.sampling.estimates import (
+from chaosieve.runs.sampling.conformity import is_fair_sample
+from chaosieve.runs.sampling.estimates import (
     Estimates,
     affordable_runs,
     estimate,
     moments_and_quantiles,
     most_runs,
 )
-from chaosieve.sampling.source import Source
-from chaosieve.sampling.structure import distinct_rows
-from chaosieve.selection.problem import Problem
+from chaosieve.runs.sampling.source import Source
+from chaosieve.runs.sampling.structure import distinct_rows
 from chaosieve.stages.advice import advice
 from chaosieve.stages.miss import more_runs, warn_of_a_miss, without_cuts
 from chaosieve.stages.reduction import on_reduced, source_of
 from chaosieve.stages.survivors import bias_from_failures
 from chaosieve.study.settings import Settings
-from chaosieve.surrogate import LARGE_ERROR
-from chaosieve.wording import quoted, with_errors
+from chaosieve.support.arrays import Array
+from chaosieve.support.wording import quoted, with_errors
 
 logger = logging.getLogger(__name__)
 _STATISTICS = ("expected_value", "standard_deviation", "quantiles", "sobol_first", "sobol_total")

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import xarray
 
-from chaosieve.polynomials.basis import Basis
-from chaosieve.polynomials.statistics import QUANTILES, time_weights
+from chaosieve.chaos.selection.paths import q_term_form
+from chaosieve.chaos.selection.shares import intervals, leading_pairs
+from chaosieve.model.polynomials.basis import Basis
+from chaosieve.model.polynomials.statistics import QUANTILES, time_weights
 from chaosieve.results.expansion import expansion_dataset, surrogate_of
 from chaosieve.results.fits import choice_among, estimate_of, fit_of
 from chaosieve.results.variables import basis_of, dataset, names_of
-from chaosieve.selection.paths import q_term_form
-from chaosieve.selection.shares import intervals, leading_pairs
 from chaosieve.stages.problems import problems_of
 from chaosieve.study.settings import Settings
 

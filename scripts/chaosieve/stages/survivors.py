@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 from xarray import Dataset
 
-from chaosieve.arrays import Array
-from chaosieve.polynomials.basis import Vandermonde
-from chaosieve.polynomials.statistics import spread_of, time_weights
+from chaosieve.model.polynomials.basis import Vandermonde
+from chaosieve.model.polynomials.statistics import spread_of, time_weights
 from chaosieve.results.variables import basis_of
+from chaosieve.support.arrays import Array
 
 # Points that stand for the runs that were kept, which bounds the work and the memory.
 _MOST_POINTS = 2000

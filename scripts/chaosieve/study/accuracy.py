@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from chaosieve.polynomials.indices import total_degree_size
-from chaosieve.sampling.source import most_stored
-from chaosieve.sampling.work import FUNCTION_CALL, expected_run
-from chaosieve.selection.registry import METHODS
-from chaosieve.sieve.runs import RUNS_FOR_A_TERM
-from chaosieve.study.model import Model
+from chaosieve.chaos.selection.registry import METHODS
+from chaosieve.chaos.sieve.runs import RUNS_FOR_A_TERM
+from chaosieve.model.polynomials.indices import total_degree_size
+from chaosieve.runs.sampling.source import most_stored
+from chaosieve.runs.sampling.work import FUNCTION_CALL, expected_run
+from chaosieve.study.model_file.model import Model
 from chaosieve.study.study_schema import StudyFile
 
 _WORK_OF_THE_CHECK = 6.0

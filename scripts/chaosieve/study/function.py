@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from chaosieve.arrays import Array
-from chaosieve.errors import InputError, ModelError
-from chaosieve.polynomials.basis import nominal_point
-from chaosieve.progress import tracked
-from chaosieve.study.model import Model, default_outputs
+from chaosieve.model.polynomials.basis import nominal_point
+from chaosieve.study.model_file.model import Model, default_outputs
 from chaosieve.study.study_schema import Time
+from chaosieve.support.arrays import Array
+from chaosieve.support.errors import InputError, ModelError
+from chaosieve.support.progress import tracked
 
 _TIME_NAMES = ("t", "time", "times")
 

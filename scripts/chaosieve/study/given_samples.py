@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from chaosieve.arrays import Array
-from chaosieve.errors import InputError
-from chaosieve.readers.finding import Keys
-from chaosieve.readers.points import Points, read_points, require_support
-from chaosieve.readers.runs import Need
-from chaosieve.readers.values import Values, read_values
-from chaosieve.sampling.conformity import objections
-from chaosieve.sampling.failures import surviving
-from chaosieve.signals import TimeGrid
-from chaosieve.study.model import Model, default_outputs
+from chaosieve.files.tables.finding import Keys
+from chaosieve.files.tables.points import Points, read_points, require_support
+from chaosieve.files.tables.runs import Need
+from chaosieve.files.tables.values import Values, read_values
+from chaosieve.model.signals import TimeGrid
+from chaosieve.runs.sampling.conformity import objections
+from chaosieve.runs.sampling.failures import surviving
+from chaosieve.study.model_file.model import Model, default_outputs
 from chaosieve.study.study_schema import Sampling, Time, Validation
+from chaosieve.support.arrays import Array
+from chaosieve.support.errors import InputError
 
 logger = logging.getLogger(__name__)
 _TIME_ROUNDING = 1e-5

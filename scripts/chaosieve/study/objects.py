@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from chaosieve.errors import InputError
+from chaosieve.study.model_file.scipy_laws import law_of
 from chaosieve.study.schema import word
-from chaosieve.study.scipy_laws import law_of
+from chaosieve.support.errors import InputError
 
 _MATRICES = "ABCD"
 

@@ -4,10 +4,10 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
-from chaosieve.errors import InputError
-from chaosieve.readers.text import resolve
-from chaosieve.readers.yaml_file import parse_yaml
+from chaosieve.files.text import resolve
+from chaosieve.files.yaml_file import parse_yaml
 from chaosieve.study.schema import word
+from chaosieve.support.errors import InputError
 
 _FILE_KEYS = {
     ("model",),

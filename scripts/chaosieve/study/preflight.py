@@ -3,17 +3,17 @@
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
-from chaosieve.errors import InputError, ModelError
-from chaosieve.norms.existence import require_norm
-from chaosieve.selection.registry import METHODS
-from chaosieve.solvers.nominal import nominal_spectrum, stable_spectrum
-from chaosieve.solvers.poles import Spectrum
-from chaosieve.solvers.steady import NO_STEADY_STATE
-from chaosieve.solvers.transient import DENSE_IS_CHEAPEST_UP_TO
-from chaosieve.study.model import Model
+from chaosieve.chaos.norms.existence import require_norm
+from chaosieve.chaos.selection.registry import METHODS
+from chaosieve.model.systems.balancing import balanced
+from chaosieve.solvers.poles.nominal import nominal_spectrum, stable_spectrum
+from chaosieve.solvers.poles.spectrum import Spectrum
+from chaosieve.solvers.time.steady import NO_STEADY_STATE
+from chaosieve.solvers.time.transient import DENSE_IS_CHEAPEST_UP_TO
+from chaosieve.study.model_file.model import Model
 from chaosieve.study.study import Study
 from chaosieve.study.study_schema import NormChoice
-from chaosieve.system.balancing import balanced
+from chaosieve.support.errors import InputError, ModelError
 
 GALERKIN_RESULTS = ("galerkin", "stability", "norms")
 _IN_TIME = ("samples", "comparison", "surrogate", "statistics", *METHODS)

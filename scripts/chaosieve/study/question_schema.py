@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from chaosieve import limits
-from chaosieve.readers.text import suggestion
-from chaosieve.runs.quantity import IN_FREQUENCY, IN_TIME
+from chaosieve.files.text import suggestion
+from chaosieve.runs.evaluators.quantity import IN_FREQUENCY, IN_TIME
 from chaosieve.study.schema import Integer, Keyword, Positive, Real, Section, word
+from chaosieve.support import limits
 
 logger = logging.getLogger(__name__)
 _KINDS = (*IN_TIME, *IN_FREQUENCY)

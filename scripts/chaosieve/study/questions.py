@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from chaosieve.errors import InputError
-from chaosieve.readers.text import suggestion
-from chaosieve.runs.quantity import IN_FREQUENCY, IN_TIME, OF_A_STEP, OVER_A_WINDOW
-from chaosieve.signals import Signal
-from chaosieve.study.model import Model
+from chaosieve.files.text import suggestion
+from chaosieve.model.signals import Signal
+from chaosieve.runs.evaluators.quantity import IN_FREQUENCY, IN_TIME, OF_A_STEP, OVER_A_WINDOW
+from chaosieve.study.model_file.model import Model
 from chaosieve.study.question_schema import FrequencyResponse, MeasureKeys
 from chaosieve.study.study_schema import StudyFile
+from chaosieve.support.errors import InputError
 
 _ROUNDING = 1e-9  # of the run's end
 _FREQUENCY_UNITS = {"s": "Hz", "ms": "kHz", "us": "MHz", "\N{MICRO SIGN}s": "MHz", "ns": "GHz"}

@@ -6,9 +6,9 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from chaosieve.errors import InputError
-from chaosieve.quantities import quantity
-from chaosieve.readers.text import suggestion
+from chaosieve.files.text import suggestion
+from chaosieve.support.errors import InputError
+from chaosieve.support.quantities import quantity
 
 
 def word(value: Any) -> Any:

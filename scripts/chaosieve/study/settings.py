@@ -5,18 +5,18 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from chaosieve.selection.registry import METHODS
-from chaosieve.signals import UNIT_STEP, Signal, TimeGrid
+from chaosieve.chaos.selection.registry import METHODS
+from chaosieve.model.signals import UNIT_STEP, Signal, TimeGrid
 
 # A job imports what it uses and no more: for most, the imports take longer than the work.
 if TYPE_CHECKING:
-    from chaosieve.polynomials.basis import Parameters
-    from chaosieve.polynomials.indices import Truncation
-    from chaosieve.solvers.transient import TimeSolver
-    from chaosieve.study.model import Model
+    from chaosieve.model.polynomials.basis import Parameters
+    from chaosieve.model.polynomials.indices import Truncation
+    from chaosieve.model.systems.parametric import RandomSystem
+    from chaosieve.solvers.time.transient import TimeSolver
+    from chaosieve.study.model_file.model import Model
     from chaosieve.study.question_schema import FrequencyResponse
     from chaosieve.study.study_schema import Sampling
-    from chaosieve.system.parametric import RandomSystem
 
 DEFAULT_TERMS = 100
 
@@ -32,7 +32,7 @@ class Settings:
 
     @cached_property
     def model(self) -> "Model":
-        from chaosieve.study.model import load_model
+        from chaosieve.study.model_file.model import load_model
 
         return self._model or load_model(Path(self.keys["model"]), self.keys["variation"])
 
@@ -49,7 +49,7 @@ class Settings:
 
     def has_untested_tails(self, parameters: "Parameters") -> bool:
         """Whether a fit's error must count what lies beyond its outermost runs."""
-        from chaosieve.polynomials.basis import is_bounded
+        from chaosieve.model.polynomials.basis import is_bounded
 
         return self.has_black_box_runs or not is_bounded(parameters)
 
@@ -73,7 +73,7 @@ class Settings:
 
     @property
     def time_solver(self) -> "TimeSolver":
-        from chaosieve.solvers.transient import TimeSolver
+        from chaosieve.solvers.time.transient import TimeSolver
 
         tolerances = {key: own for key, own in self.keys["solver"].items() if key.endswith("tol")}
         return TimeSolver(self.time_method, **tolerances)
@@ -97,7 +97,7 @@ class Settings:
 
     @property
     def truncation(self) -> "Truncation":
-        from chaosieve.polynomials.indices import Truncation
+        from chaosieve.model.polynomials.indices import Truncation
 
         names = ("degree", "hyperbolic", "interactions")
         return Truncation(**{key: own for key, own in self.keys["basis"].items() if key in names})

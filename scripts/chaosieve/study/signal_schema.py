@@ -9,13 +9,13 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, model_validator
 
-from chaosieve import limits
-from chaosieve.arrays import Array
-from chaosieve.errors import InputError
-from chaosieve.readers.finding import Keys
-from chaosieve.readers.signal_file import read_signal
-from chaosieve.signals import Exponentials, PiecewiseLinear, Signal, Sinusoid
+from chaosieve.files.tables.finding import Keys
+from chaosieve.files.tables.signal_file import read_signal
+from chaosieve.model.signals import Exponentials, PiecewiseLinear, Signal, Sinusoid
 from chaosieve.study.schema import HeaderRow, Integer, Positive, Real, Section
+from chaosieve.support import limits
+from chaosieve.support.arrays import Array
+from chaosieve.support.errors import InputError
 
 Duration = Annotated[Real, Field(ge=0)]
 

@@ -11,15 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from chaosieve import limits
-from chaosieve.errors import InputError
-from chaosieve.readers.text import require_file
-from chaosieve.selection.registry import METHODS
-from chaosieve.signals import Signal
+from chaosieve.chaos.selection.registry import METHODS
+from chaosieve.files.text import require_file
+from chaosieve.model.signals import Signal
 from chaosieve.study.accuracy import expected_basis, left_open, with_choices
 from chaosieve.study.given_samples import Clock, GivenSamples, load_given
-from chaosieve.study.model import Model, load_model
-from chaosieve.study.netlists import with_circuits_keys
+from chaosieve.study.model_file.model import Model, load_model
+from chaosieve.study.model_file.netlists import with_circuits_keys
 from chaosieve.study.questions import is_in_time, question_settings, require_matrices
 from chaosieve.study.schema import checked, word
 from chaosieve.study.settings import DEFAULT_TERMS, Settings
@@ -33,6 +31,8 @@ from chaosieve.study.study_schema import (
     Time,
     Validation,
 )
+from chaosieve.support import limits
+from chaosieve.support.errors import InputError
 
 logger = logging.getLogger(__name__)
 _BY_ACCURACY = "`accuracy: 1%`, which grows a basis of its own."

@@ -12,12 +12,10 @@ from pydantic import (
     model_validator,
 )
 
-from chaosieve import limits
-from chaosieve.polynomials.indices import Truncation
-from chaosieve.quantities import seconds_in
-from chaosieve.readers.text import suggestion
-from chaosieve.selection.registry import METHODS
-from chaosieve.signals import TimeGrid
+from chaosieve.chaos.selection.registry import METHODS
+from chaosieve.files.text import suggestion
+from chaosieve.model.polynomials.indices import Truncation
+from chaosieve.model.signals import TimeGrid
 from chaosieve.study.question_schema import FrequencyResponse, MeasureKeys
 from chaosieve.study.schema import (
     HeaderRow,
@@ -31,6 +29,8 @@ from chaosieve.study.schema import (
     word,
 )
 from chaosieve.study.signal_schema import INPUTS
+from chaosieve.support import limits
+from chaosieve.support.quantities import seconds_in
 
 
 def _known_method(name: str) -> str:

@@ -10,14 +10,14 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from chaosieve import limits
-from chaosieve.errors import InputError
-from chaosieve.netlist.cards import is_netlist
-from chaosieve.readers.yaml_file import read_mapping
+from chaosieve.files.netlists.cards import is_netlist
+from chaosieve.files.yaml_file import read_mapping
 from chaosieve.study.overrides import anchored, with_value
 from chaosieve.study.preflight import with_existing_norm
 from chaosieve.study.schema import word
 from chaosieve.study.study import Files, Study, resolve_study
+from chaosieve.support import limits
+from chaosieve.support.errors import InputError
 
 Point = tuple[int, ...]
 _NAME = re.compile(r"\w(?:[\w .,+()-]{0,98}[\w)])?")

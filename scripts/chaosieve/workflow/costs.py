@@ -4,19 +4,19 @@ from dataclasses import dataclass
 from math import ceil
 from pathlib import Path
 
-from chaosieve.arrays import blocks
-from chaosieve.errors import InputError
-from chaosieve.figures.catalogue import MOST_OUTPUTS
-from chaosieve.galerkin.effort import Effort
-from chaosieve.memory import INTERPRETER_MB
-from chaosieve.sampling.source import most_stored
-from chaosieve.sampling.work import dense_run, expected_run, sparse_solve
-from chaosieve.selection.registry import METHODS
-from chaosieve.sieve.endings import MOST_TERMS
-from chaosieve.sieve.regression import work_of_regression
+from chaosieve.chaos.galerkin.effort import Effort
+from chaosieve.chaos.selection.registry import METHODS
+from chaosieve.chaos.sieve.endings import MOST_TERMS
+from chaosieve.chaos.sieve.regression import work_of_regression
+from chaosieve.model.systems.balancing import balanced
+from chaosieve.report.figures.catalogue import MOST_OUTPUTS
+from chaosieve.runs.sampling.source import most_stored
+from chaosieve.runs.sampling.work import dense_run, expected_run, sparse_solve
 from chaosieve.study.preflight import GALERKIN_RESULTS, makes, require_runnable
 from chaosieve.study.study import Study
-from chaosieve.system.balancing import balanced
+from chaosieve.support.arrays import blocks
+from chaosieve.support.errors import InputError
+from chaosieve.support.memory import INTERPRETER_MB
 
 _ROOM_FOR_FALLBACKS = 4e7  # values
 _REDUCED_GALERKIN_VALUES = 2.5e8

@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from chaosieve.project import PACKAGE, ROOT
+from chaosieve.support.project import PACKAGE, ROOT
 
 _IMPORT = re.compile(
     r"^\s*from (chaosieve[\w.]*) import \(?\s*([\w, \n]+?)\s*(?:\)|$)", re.MULTILINE

@@ -6,9 +6,9 @@ import logging
 import os
 from pathlib import Path
 
-from chaosieve.errors import ChaosieveError, InputError
 from chaosieve.results.atomic import PARTIAL_FILES, write_text
 from chaosieve.study.sweep import study_name
+from chaosieve.support.errors import ChaosieveError, InputError
 from chaosieve.workflow.plan import Plan
 
 logger = logging.getLogger(__name__)

@@ -12,10 +12,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from chaosieve import memory
-from chaosieve.errors import ChaosieveError, ModelError
 from chaosieve.results.netcdf import read_result, write_result
 from chaosieve.study.settings import Settings
+from chaosieve.support import memory
+from chaosieve.support.errors import ChaosieveError, ModelError
 
 if TYPE_CHECKING:
     from xarray import Dataset

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from chaosieve.report.paper import is_the_papers
-from chaosieve.runs.quantity import IN_TIME
+from chaosieve.runs.evaluators.quantity import IN_TIME
 from chaosieve.study.preflight import GALERKIN_RESULTS, makes
 from chaosieve.study.study import Study
 from chaosieve.study.sweep import Point, Sweep
@@ -116,7 +116,7 @@ class Plan:
         upstream = list(dict.fromkeys(job for find in rule.inputs for job in find(point)))
         own = _subset(study.settings, rule.keys)
         key = digest(names, own, details, [job.key for job in upstream])
-        code = code_digest(rule.script, f"chaosieve.selection.{Path(names[0]).stem}")
+        code = code_digest(rule.script, f"chaosieve.chaos.selection.{Path(names[0]).stem}")
         files = [file_digest(path) for path in study.files_named_in(own)]
         folder = f"points/{key}/" if point and rule.per_point else ""
         job = Job(

@@ -12,11 +12,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from chaosieve.errors import ChaosieveError, InputError
-from chaosieve.project import PAPER_STUDY, ROOT
-from chaosieve.readers.text import resolve
-from chaosieve.readers.yaml_file import parse_yaml
+from chaosieve.files.text import resolve
+from chaosieve.files.yaml_file import parse_yaml
 from chaosieve.study.sweep import Point, load_sweep
+from chaosieve.support.errors import ChaosieveError, InputError
+from chaosieve.support.project import PAPER_STUDY, ROOT
 from chaosieve.workflow.folder import claim, require_owner
 from chaosieve.workflow.plan import Plan
 

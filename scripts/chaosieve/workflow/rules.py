@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from chaosieve.figures.catalogue import figure_files
+from chaosieve.report.figures.catalogue import figure_files
 from chaosieve.results.netcdf import stored_fingerprint
 from chaosieve.study.sweep import Point
 from chaosieve.workflow.plan import Job, Plan, Rule

@@ -1,0 +1,1 @@
+"""Random linear systems: laws, polynomials, expressions, matrices and signals."""
