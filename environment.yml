@@ -15,7 +15,7 @@ dependencies:
   - pygments>=2.17
   - pyyaml>=6.0.1
   - scipy>=1.15
-  - snakemake>=9.14
+  - snakemake>=9.14,<10
   - tabulate>=0.9
   - tqdm>=4.66
   - xarray>=2025.1

@@ -10,6 +10,7 @@ BUNDLED = (
     "config.yaml",
     "environment.yml",
     "scripts/*.py",
+    "scripts/rules/*.smk",
     "examples/*.yaml",
     "examples/finite_elements.py",
     "examples/data/*",

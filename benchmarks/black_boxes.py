@@ -68,7 +68,7 @@ def wing_weight() -> Model:
 
 def paper() -> Model:
     """At five of its times."""
-    own = load_sweep(PAPER_STUDY).studies[()].typed
+    own = load_sweep(PAPER_STUDY).studies[()].settings
     grid = TimeGrid(own.grid.end, 5)
     return own.model.parameters, lambda x: simulate(
         own.system, x, own.signals, grid, own.time_solver

@@ -94,7 +94,7 @@ def pymor_reduction(system: RandomSystem, amplitude: float, grid: TimeGrid) -> t
 
 
 def compare(study: Path, ours: Run, accuracy: float) -> None:
-    settings = load_sweep(study).studies[()].typed
+    settings = load_sweep(study).studies[()].settings
     system, grid, cores = settings.system, settings.grid, os.cpu_count() or 1
     u, surrogate = settings.signals[0](grid.times), load_surrogate(ours.results / "surrogate.nc")
     fresh = read_result(ours.results / "holdout.nc").isel(sample=slice(TIMED_RUNS))

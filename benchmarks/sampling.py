@@ -55,8 +55,8 @@ def plain(system: LinearSystem, column: int, u: Array, grid: TimeGrid, size: int
 
 def compare(path: Path) -> tuple[list[str], bool]:
     study = load_sweep(path).studies[()]
-    system, signals = study.model.system, study.typed.signals
-    grid, points = TimeGrid(**study.settings["time"]), draw_points(system.parameters, RUNS, 0)
+    system, signals = study.model.system, study.settings.signals
+    grid, points = study.settings.grid, draw_points(system.parameters, RUNS, 0)
     inputs = [signal(grid.times - grid.step / 2) for signal in signals]
     simulate = Simulator(system, signals, grid, TimeSolver())
     ours, y = timed(lambda: simulate(points), 3)

@@ -6,9 +6,15 @@ from chaosieve.workflow.job import Job, run
 
 
 def main(job: Job) -> None:
-    results = map(job.load, ("comparison", "norms", "refined", "stability"))
-    input_norm = job.settings.signals[0].norm(job.settings.grid)
-    write_text(job.outputs[0], claims_page(Evidence(input_norm, *results), job.optional("sweep")))
+    settings = job.settings
+    evidence = Evidence(
+        settings.signals[0].norm(settings.grid),
+        job.load("comparison"),
+        job.load("norms"),
+        job.load("refined"),
+        job.load("stability"),
+    )
+    write_text(job.outputs[0], claims_page(evidence, job.optional("sweep")))
 
 
 run(main)

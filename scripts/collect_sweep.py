@@ -8,13 +8,13 @@ from chaosieve.workflow.job import Job, run
 
 def main(job: Job) -> None:
     axes = dict(job.details["axes"])
-    files = [
-        paths for name in ("comparisons", "responses", "measures") if (paths := job.paths(name))
+    # Each input has one file for each point, or none at all.
+    kinds = [
+        job.paths(name) for name in ("comparisons", "responses", "measures") if job.paths(name)
     ]
-    results = {
-        tuple(point): of_one_point([*map(read_result, paths)])
-        for point, *paths in zip(job.details["points"], *files, strict=True)
-    }
+    results = {}
+    for position, point in enumerate(job.details["points"]):
+        results[tuple(point)] = of_one_point([read_result(paths[position]) for paths in kinds])
     result = collect_sweep(axes, results)
     job.save(result.assign_attrs(main_point=job.details["main"]), sweep=axes)
     write_sweep_tables(job.outputs[1:], result)

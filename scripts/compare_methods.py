@@ -5,9 +5,16 @@ from chaosieve.workflow.job import Job, run
 
 
 def main(job: Job) -> None:
-    samples, fits = job.load("samples"), job.by_name("fits")
-    others = map(job.optional, ("holdout", "galerkin", "stability", "reduced"))
-    job.save(compare_methods(job.settings, samples, fits, *others))
+    comparison = compare_methods(
+        job.settings,
+        job.load("samples"),
+        job.by_name("fits"),
+        job.optional("holdout"),
+        job.optional("galerkin"),
+        job.optional("stability"),
+        job.optional("reduced"),
+    )
+    job.save(comparison)
 
 
 run(main)

@@ -1,4 +1,6 @@
-"""The Hardy norms, by the study's rule or by the one that the Snakefile gives."""
+"""The Hardy norms, by the study's quadrature or by the one in the rule's `settings(...)`."""
+
+from dataclasses import replace
 
 from chaosieve.stages.norms import compute_norms
 from chaosieve.stages.reduction import on_reduced
@@ -6,7 +8,7 @@ from chaosieve.workflow.job import Job, run
 
 
 def main(job: Job) -> None:
-    job.settings.keys["norms"].update(job.details)
+    job.settings.norms = replace(job.settings.norms, **job.details)
     settings = on_reduced(job.settings, job.optional("reduced"))
     job.save(compute_norms(settings, job.optional("basis")))
 

@@ -5,9 +5,16 @@ from chaosieve.workflow.job import Job, run
 
 
 def main(job: Job) -> None:
-    surrogate, comparison, samples = map(job.load, ("surrogate", "comparison", "samples"))
-    others = map(job.optional, ("holdout", "basis", "reduced"))
-    job.save(compute_statistics(job.settings, surrogate, comparison, samples, *others))
+    statistics = compute_statistics(
+        job.settings,
+        job.load("surrogate"),
+        job.load("comparison"),
+        job.load("samples"),
+        job.optional("holdout"),
+        job.optional("basis"),
+        job.optional("reduced"),
+    )
+    job.save(statistics)
 
 
 run(main)

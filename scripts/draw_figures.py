@@ -5,7 +5,7 @@ from chaosieve.workflow.job import Job, run
 
 
 def main(job: Job) -> None:
-    sources: dict[str, object] = dict(job.by_name("results"))
+    sources: dict[str, object] = dict(job.by_name("results", "rounds", "galerkin"))
     if any(path.stem == "fig1_configuration" for path in job.outputs):
         sources["model"] = job.settings.model
     save_figures(job.outputs, sources)

@@ -5,8 +5,10 @@ from chaosieve.workflow.job import Job, run
 
 
 def main(job: Job) -> None:
-    samples, fits = job.optional("samples"), job.by_name("fits")
-    job.save(evaluate_measures(job.settings, samples, fits, job.optional("holdout")))
+    measures = evaluate_measures(
+        job.settings, job.optional("samples"), job.by_name("fits"), job.optional("holdout")
+    )
+    job.save(measures)
 
 
 run(main)

@@ -5,9 +5,16 @@ from chaosieve.workflow.job import Job, run
 
 
 def main(job: Job) -> None:
-    grown, norms, galerkin = map(job.optional, ("basis", "norms", "galerkin"))
-    method, samples = job.outputs[0].stem, job.load("samples")
-    job.save(select_basis(job.settings, method, samples, grown, norms, galerkin))
+    method = job.outputs[0].stem
+    fit = select_basis(
+        job.settings,
+        method,
+        job.load("samples"),
+        job.optional("basis"),
+        job.optional("norms"),
+        job.optional("galerkin"),
+    )
+    job.save(fit)
 
 
 run(main)

@@ -6,12 +6,13 @@ from chaosieve.workflow.job import Job, run
 
 
 def main(job: Job) -> None:
-    if chunks := [read_result(path) for path in job.paths("chunks")]:
+    chunks = [read_result(path) for path in job.paths("chunks")]
+    if chunks:
         job.warnings += stored_warnings(*chunks)
         job.save(join_chunks(chunks))
-    else:
-        rows = slice(*job.details.get("rows", [None]))
-        job.save(simulate_samples(job.settings, job.details["section"], rows))
+        return
+    rows = slice(*job.details["rows"]) if "rows" in job.details else slice(None)
+    job.save(simulate_samples(job.settings, job.details["section"], rows))
 
 
 run(main)

@@ -6,10 +6,11 @@ from chaosieve.workflow.job import Job, run
 
 
 def main(job: Job) -> None:
+    # Of the large results only the warnings are needed, which are in their headers.
     headers = {path.stem: read_result(path, []) for path in job.paths("warned")}
-    results = headers | job.by_name("results") | job.by_name("choices") | job.by_name("answers")
+    results = headers | job.by_name("results", "choices", "answers")
     folder = job.outputs[0].parent
-    write_report(folder, results, job.paths("figures"), job.settings.keys, **job.details)
+    write_report(folder, results, job.paths("figures"), job.keys, **job.details)
 
 
 run(main)

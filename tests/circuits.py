@@ -22,7 +22,7 @@ def study_of(folder, text, model=None, **keys):
 
 
 def nominal_transient(study):
-    own, system = study.typed, study.model.system
+    own, system = study.settings, study.model.system
     y = simulate(system, system.nominal_point[None], own.signals, own.grid, own.time_solver)
     return own.grid.times, y[0]
 

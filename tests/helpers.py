@@ -69,10 +69,14 @@ def write_study(folder, model=OSCILLATOR, /, **keys):
     return write_yaml(folder / "study.yaml", STUDY | keys)
 
 
-def jobs_of(folder, model=OSCILLATOR, /, **keys):
+def plan_of(folder, model=OSCILLATOR, /, **keys):
     """The study gets a new name, as a process plans each file only once."""
     study = write_study(folder, model, **keys).replace(folder / f"{uuid4()}.yaml")
-    return list(Request(str(study)).plan().jobs.values())
+    return Request(str(study)).plan()
+
+
+def jobs_of(folder, model=OSCILLATOR, /, **keys):
+    return list(plan_of(folder, model, **keys).jobs.values())
 
 
 def reference(name):

@@ -10,7 +10,7 @@ MINIMAL = "model: model.yaml\ninput: {type: sine, omega: 1e-2}\ntime: {end: 010}
 
 
 def settings_of(path, *assignments):
-    return load_sweep(path, [*map(parse_assignment, assignments)]).studies[()].settings
+    return load_sweep(path, [*map(parse_assignment, assignments)]).studies[()].keys
 
 
 def test_defaults_do_not_come_from_the_paper(tmp_path):

@@ -144,14 +144,14 @@ def test_lint_finds_nothing_and_snakemake_can_report(project):
             set(),
         ),
         (
-            "scripts/chaosieve/selection/omp.py",
+            "scripts/chaosieve/chaos/selection/omp.py",
             "_TIE = ",
             "_TIE = 2 * ",
             {"select_by_pursuit", "compare_methods"},
             {"simulate_samples", "integrate_galerkin", "compute_norms"},
         ),
         (
-            "scripts/chaosieve/norms/trapezoid.py",
+            "scripts/chaosieve/chaos/norms/trapezoid.py",
             "_LEADING = ",
             "_LEADING = 2 * ",
             {"compute_norms"},

@@ -6,7 +6,8 @@ from chaosieve.cli.console import heartbeat
 from chaosieve.cli.forecast import Forecast
 from chaosieve.cli.run import request_of
 from chaosieve.files.netlists.listing import listing
-from chaosieve.study.preflight import makes, require_runnable
+from chaosieve.study.expected_results import has_result
+from chaosieve.study.preflight import require_runnable
 from chaosieve.study.signal_schema import Tabulated
 from chaosieve.support.errors import InputError
 from chaosieve.support.wording import percent
@@ -31,8 +32,8 @@ def execute(options: Namespace) -> int:
     print(f"{plan.sweep.path} is valid. It writes to {plan.folder}.")
     for title, text in rows.items():
         print(f"  {title:<10} {text}")
-    study = plan.sweep.studies[plan.sweep.main]
-    tables = [Tabulated(**own) for own in study.settings["input"] if "file" in own]
+    study = plan.sweep.main_study
+    tables = [own for own in study.settings.input if isinstance(own, Tabulated) and own.file]
     if files := [*study.understood, *(f"{own.file}: {own.read()[2]}" for own in tables)]:
         print("\n  ".join(["Files, as understood:", *files]))
     if circuit := study.model.circuit:
@@ -46,38 +47,38 @@ def execute(options: Namespace) -> int:
 
 def _description(plan: Plan) -> dict[str, str]:
     sweep = plan.sweep
-    study = sweep.studies[sweep.main]
+    study = sweep.main_study
     sizes, settings = study.sizes, study.settings
-    adaptive = settings["basis"].get("adaptive")
+    adaptive = settings.basis.adaptive
     up_to = "at most " if adaptive else ""
     rows = {
-        "model": f"{settings['model']}: {sizes.parameters} random parameters, {sizes.outputs} "
+        "model": f"{settings.model_file}: {sizes.parameters} random parameters, {sizes.outputs} "
         "output(s)",
         "basis": f"{up_to}{sizes.basis} polynomials",
         "samples": f"{sizes.samples}, and {sizes.holdout} held out, at {sizes.times} times",
-        "methods": f"{', '.join(settings['selection']['methods'])}; up to {sizes.terms} terms",
+        "methods": f"{', '.join(settings.selection.methods)}; up to {sizes.terms} terms",
     }
-    if accuracy := settings["accuracy"]:
+    if accuracy := settings.accuracy:
         count = (
             "as needed"
-            if "count" not in settings["sampling"] and not study.typed.points_file("sampling")
+            if settings.sampling.count is None and not settings.sampling.points
             else sizes.samples
         )
         rows |= {
             "basis": f"grown to a spread error of {percent(accuracy)}"
-            + ", on a reduced model" * makes(study, "reduced"),
+            + ", on a reduced model" * has_result(study, "reduced"),
             "samples": f"{count}, and {sizes.holdout} held out, at {sizes.times} times",
-            "methods": ", ".join(settings["selection"]["methods"]),
+            "methods": ", ".join(settings.selection.methods),
         }
-    elif study.typed.is_sieved:
-        methods = ", ".join(settings["selection"]["methods"])
+    elif study.settings.is_sieved:
+        methods = ", ".join(settings.selection.methods)
         rows |= {"basis": "grown by cross-validation", "methods": methods}
-    if settings["time"] is None:
+    if settings.time is None:
         rows = {"model": rows["model"]}
-    if band := settings["frequency_response"]:
-        rows["response"] = f"{band['points']} frequencies, from {', '.join(study.model.driven)}"
-    if settings["measures"]:
-        rows["measures"] = ", ".join(settings["measures"])
+    if band := settings.frequency_response:
+        rows["response"] = f"{band.points} frequencies, from {', '.join(study.model.driven)}"
+    if settings.measures:
+        rows["measures"] = ", ".join(settings.measures)
     if (spectrum := require_runnable(study)) is None:
         rows["system"] = "none: the outputs come from a file"
     else:

@@ -11,11 +11,12 @@ from math import ceil
 from chaosieve.chaos.selection.registry import METHODS
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.sampling.simulation import Simulator
-from chaosieve.study.preflight import GALERKIN_RESULTS, is_checked_by_its_jobs
+from chaosieve.study.expected_results import GALERKIN_RESULTS
+from chaosieve.study.preflight import is_checked_by_its_jobs
 from chaosieve.study.study import Study
 from chaosieve.support.errors import ChaosieveError
 from chaosieve.support.progress import silence
-from chaosieve.workflow.plan import Job
+from chaosieve.workflow.plan import PlannedJob
 from chaosieve.workflow.request import Request
 
 _LONG = 120.0
@@ -25,15 +26,17 @@ _PILOT_SECONDS, _PILOT_DEADLINE = 0.15, 4.0
 _WITH_GALERKIN = {"basis", *GALERKIN_RESULTS, *(name for name in METHODS if METHODS[name].needs)}
 _FEW_HELD_OUT = 200
 _WORTH_SAYING = 0.8  # of the time
-_Saving = tuple[str, str, dict[Job, float]]  # the flags, their price, and the jobs' seconds
+_Saving = tuple[str, str, dict[PlannedJob, float]]  # the flags, their price, and the jobs' seconds
 
 
 class Forecast:
     """Sampling is timed on a few runs; the other jobs' costs follow from their sizes."""
 
-    def __init__(self, request: Request, jobs: Sequence[Job], cores: int | None = None) -> None:
+    def __init__(
+        self, request: Request, jobs: Sequence[PlannedJob], cores: int | None = None
+    ) -> None:
         self._request, plan = request, request.plan()
-        self._study = study = plan.sweep.studies[plan.sweep.main]
+        self._study = study = plan.sweep.main_study
         self._cores, self._measured = cores or _available_cores(), None
         if any(job.cost.runs for job in jobs) and not is_checked_by_its_jobs(study):
             self._measured = _seconds_for_a_run(study)
@@ -49,13 +52,13 @@ class Forecast:
         return self.seconds > _LONG
 
     def advice(self) -> str:
-        if self._study.settings["time"] is None:
+        if self._study.settings.time is None:
             return "Its time grows with the width of `frequency_response`."
-        if self._study.typed.accuracy:
+        if self._study.settings.accuracy:
             return "Its time grows with `validation.count` and `time.points`."
         return f"{self._by_accuracy()} {self._by_settings()}".strip()
 
-    def _seconds_of(self, jobs: Iterable[Job]) -> dict[Job, float]:
+    def _seconds_of(self, jobs: Iterable[PlannedJob]) -> dict[PlannedJob, float]:
         return {job: job.cost.runs * (self._measured or 0) or job.cost.seconds for job in jobs}
 
     def _by_accuracy(self) -> str:
@@ -90,20 +93,20 @@ class Forecast:
             f"{' and '.join(losses)}."
         )
 
-    def _without_galerkin(self, seconds: dict[Job, float]) -> _Saving:
+    def _without_galerkin(self, seconds: dict[PlannedJob, float]) -> _Saving:
         settings, words = self._study.settings, ["--set galerkin=false"]
-        methods = settings["selection"]["methods"]
-        if "selection.methods" in self._study.chosen and any(
+        methods = settings.selection.methods
+        if "selection.methods" in self._study.explicit_keys and any(
             METHODS[name].needs for name in methods
         ):
             words.append("--set selection.methods=omp")
-        if settings["basis"].get("adaptive"):
+        if settings.basis.adaptive:
             words.append("--set basis.adaptive=false")
         kept = {job: own for job, own in seconds.items() if job.name not in _WITH_GALERKIN}
         return " ".join(words), "by fitting samples alone", kept
 
-    def _fewer_held_out(self, seconds: dict[Job, float]) -> _Saving:
-        count = self._study.settings["validation"].get("count", 0)
+    def _fewer_held_out(self, seconds: dict[PlannedJob, float]) -> _Saving:
+        count = self._study.settings.validation.count or 0
         share = min(1.0, _FEW_HELD_OUT / max(count, 1))
         kept = {
             job: own * (share if job.name.startswith("holdout") else 1)
@@ -111,9 +114,9 @@ class Forecast:
         }
         return f"--set validation.count={_FEW_HELD_OUT}", "with a less certain error", kept
 
-    def _elapsed(self, seconds: dict[Job, float]) -> float:
+    def _elapsed(self, seconds: dict[PlannedJob, float]) -> float:
         """The longest chain of jobs, or all work spread over the cores if that is longer."""
-        ends: dict[Job, float] = {}
+        ends: dict[PlannedJob, float] = {}
         for job, own in seconds.items():
             before = max((ends.get(other, 0.0) for other in job.upstream), default=0.0)
             ends[job] = before + own + _SECONDS_TO_START_A_JOB
@@ -134,7 +137,7 @@ def _available_cores() -> int:
 
 def _seconds_for_a_run(study: Study) -> float | None:
     """None if the pilot fails, which the sampling job will then explain."""
-    settings, system = study.typed, study.typed.system
+    settings, system = study.settings, study.settings.system
     seconds, count = None, 1
     try:
         with silence(), _deadline(_PILOT_DEADLINE), suppress(ChaosieveError):

@@ -4,14 +4,14 @@ import logging
 from pathlib import Path
 
 from chaosieve.results.netcdf import DamagedResultError, verified_fingerprint
-from chaosieve.workflow.plan import Job, Plan
+from chaosieve.workflow.plan import Plan, PlannedJob
 
 logger = logging.getLogger(__name__)
 
 
-def jobs_to_run(plan: Plan) -> list[Job]:
+def jobs_to_run(plan: Plan) -> list[PlannedJob]:
     """Those whose results are missing or of other settings. Damaged results are removed."""
-    pending: dict[Job, None] = {}
+    pending: dict[PlannedJob, None] = {}
     for name, job in plan.jobs.items():
         path = Path(name)
         if path.suffix != ".nc" or not path.exists():
@@ -23,7 +23,7 @@ def jobs_to_run(plan: Plan) -> list[Job]:
         if not current:
             pending[job] = None
     needed = {own for job in pending for own in job.upstream}
-    return [job for job in pending if "rows" not in job.details or job in needed]
+    return [job for job in pending if not job.is_chunk or job in needed]
 
 
 def _fingerprint(path: Path) -> str | None:
@@ -35,5 +35,5 @@ def _fingerprint(path: Path) -> str | None:
         return None
 
 
-def _is_newer(job: Job, path: Path) -> bool:
+def _is_newer(job: PlannedJob, path: Path) -> bool:
     return Path(job.outputs[0]).stat().st_mtime > path.stat().st_mtime

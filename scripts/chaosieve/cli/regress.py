@@ -26,9 +26,9 @@ def execute(options: Namespace) -> int:
         raise InputError(f"there is no reference {path}. Store one with --update.")
     plan = run_study(options)
     files = [Path(path) for path in plan.jobs if Path(path).parent == plan.folder]
-    run = snapshot(files, plan.seeks_accuracy)
+    run = snapshot(files, bool(plan.main_study.settings.accuracy))
     if options.update:
-        write_result(path, run, sweep.studies[sweep.main].settings)
+        write_result(path, run, sweep.main_study.keys)
         print(f"Stored the reference {path}.")
         return 0
     rows = differences(run, read_result(path), tolerances)

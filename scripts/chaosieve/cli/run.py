@@ -16,18 +16,14 @@ from chaosieve.cli.outdated import jobs_to_run
 from chaosieve.cli.warm_start import warm_start
 from chaosieve.report.verdicts import shortfall_text
 from chaosieve.results.netcdf import read_result, stored_fingerprint
+from chaosieve.study.expected_results import can_do_without, loss_warning
 from chaosieve.study.overrides import parse_assignment
-from chaosieve.study.preflight import (
-    can_do_without,
-    is_checked_by_its_jobs,
-    loss_of,
-    require_runnable,
-)
+from chaosieve.study.preflight import is_checked_by_its_jobs, require_runnable
 from chaosieve.support.errors import ChaosieveError, InputError
-from chaosieve.support.project import ROOT
-from chaosieve.workflow.folder import claim, require_owner
-from chaosieve.workflow.plan import Job, Plan
-from chaosieve.workflow.request import CONFIG_KEY, Request
+from chaosieve.workflow.folder import claim_folder, require_owner
+from chaosieve.workflow.plan import Plan, PlannedJob
+from chaosieve.workflow.request import CONFIG_KEY, SNAKEFILE, Request
+from chaosieve.workflow.snakemake_internals import NOTHING_TO_BE_DONE, run_command_line
 
 # With these Snakemake answers a question and runs nothing, so its output is the result.
 _INQUIRY = re.compile(
@@ -58,8 +54,8 @@ def execute(options: Namespace) -> int:
 def _misses_its_yield(plan: Plan) -> bool:
     missed = False
     for point in plan.points:
-        least = plan.sweep.studies[point].settings["min_yield"]
-        for job in plan.find("measures.nc", point) if least else ():
+        least = plan.sweep.studies[point].settings.min_yield
+        for job in plan.jobs_writing("measures.nc", point) if least else ():
             if stored_fingerprint(path := Path(job.outputs[0])) != job.fingerprint:
                 continue  # it was not among the targets
             if shortfall := shortfall_text(read_result(path, _OF_THE_VERDICT)):
@@ -80,7 +76,7 @@ def _run_study(request: Request, options: Namespace) -> Plan:
     # In a sweep, one bad point must not stop the others.
     if not plan.sweep.axes and not is_checked_by_its_jobs(plan.sweep.studies[()]):
         require_runnable(plan.sweep.studies[()])
-    claim(plan)
+    claim_folder(plan)
     pending = jobs_to_run(plan)  # this also removes damaged results
     _announce_a_long_run(request, pending, options)
     keep_going = options.keep_going or {"-k", "--keep-going"} & set(options.snakemake)
@@ -89,7 +85,7 @@ def _run_study(request: Request, options: Namespace) -> Plan:
         if not causes:
             return plan
         optional = {
-            job: loss_of(job.name, why)
+            job: loss_warning(job.name, why)
             for job, why in failed_jobs.items()
             if all(can_do_without(plan.sweep.studies[point], job.name) for point in job.points)
             and not _is_asked_for(job, options)
@@ -112,7 +108,7 @@ def _run_study(request: Request, options: Namespace) -> Plan:
     raise ChaosieveError("\nerror: ".join(causes))
 
 
-def _announce_a_long_run(request: Request, jobs: list[Job], options: Namespace) -> None:
+def _announce_a_long_run(request: Request, jobs: list[PlannedJob], options: Namespace) -> None:
     if asked := [job for job in request.plan().jobs.values() if _is_asked_for(job, options)]:
         for job in asked:
             asked += [own for own in job.upstream if own not in asked]
@@ -122,12 +118,12 @@ def _announce_a_long_run(request: Request, jobs: list[Job], options: Namespace) 
         print(f"This run will take about {expected}. {expected.advice()}", file=sys.stderr)
 
 
-def _is_asked_for(job: Job, options: Namespace) -> bool:
+def _is_asked_for(job: PlannedJob, options: Namespace) -> bool:
     named = {Path(word).resolve() for word in options.snakemake}
     return any(Path(path).resolve() in named for path in job.outputs)
 
 
-def _attempt(request: Request, options: Namespace) -> tuple[list[str], dict[Job, str]]:
+def _attempt(request: Request, options: Namespace) -> tuple[list[str], dict[PlannedJob, str]]:
     """Runs Snakemake. Gives the causes of its failure, if any, and the jobs that it lost."""
     plan, started = request.plan(), time.time()
     logs = plan.folder / "logs"
@@ -141,7 +137,7 @@ def _attempt(request: Request, options: Namespace) -> tuple[list[str], dict[Job,
             logs.mkdir(exist_ok=True)
             (logs / "snakemake.log").write_text("\n".join([*lines, ""]), encoding="utf-8")
     if succeeded:
-        if any(line.startswith("Nothing to be done") for line in lines):
+        if any(line.startswith(NOTHING_TO_BE_DONE) for line in lines):
             print("Nothing to be done: all results are up to date.", file=sys.stderr)
         return [], {}
     # A cluster's jobs speak only through their logs.
@@ -182,14 +178,12 @@ def _unexplained(lines: list[str]) -> str:
 
 
 def _snakemake(request: Request, options: Namespace) -> bool:
-    from snakemake.cli import main
-
     if ours := next(filter(_OURS.fullmatch, options.snakemake), None):
         raise InputError(f"{ours}: chaosieve sets this itself. Use the study argument and --set.")
     # The folder has a lock of its own, which a dead run cannot leave behind.
     arguments = [
         "--snakefile",
-        str(ROOT / "Snakefile"),
+        str(SNAKEFILE),
         "--config",
         f"{CONFIG_KEY}={request.encode()}",
     ]
@@ -208,11 +202,9 @@ def _snakemake(request: Request, options: Namespace) -> bool:
         raise KeyboardInterrupt
 
     signal.signal(signal.SIGINT, interrupt)
-    status: object = 0
-    try:
-        main(arguments + ["--keep-going"] * options.keep_going + options.snakemake)
-    except SystemExit as stop:
-        status = stop.code
+    succeeded = run_command_line(
+        arguments + ["--keep-going"] * options.keep_going + options.snakemake
+    )
     if interrupts:
         raise KeyboardInterrupt
-    return not status
+    return succeeded

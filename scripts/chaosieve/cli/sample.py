@@ -10,8 +10,8 @@ from chaosieve.results.atomic import write_text
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.study.model_file.model import load_model
 from chaosieve.study.overrides import parse_assignment
+from chaosieve.study.resolution.resolve import without_analyses
 from chaosieve.study.schema import checked
-from chaosieve.study.study import without_analyses
 from chaosieve.study.study_schema import StudyFile
 from chaosieve.study.sweep import study_keys
 from chaosieve.support import limits

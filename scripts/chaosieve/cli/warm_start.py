@@ -14,6 +14,8 @@ from multiprocessing import connection, forkserver, reduction
 from subprocess import CalledProcessError
 from typing import Any
 
+from chaosieve.workflow.snakemake_internals import SCRIPT_MODULE, plain_scripts_run_by
+
 _IMPORTS = [
     "chaosieve.api",
     "chaosieve.report.figures.drawing",
@@ -23,7 +25,7 @@ _IMPORTS = [
 _IMPORTS += [
     "matplotlib.backends.backend_agg",
     "matplotlib.backends.backend_pdf",
-    "snakemake.script",
+    SCRIPT_MODULE,
 ]
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # Starting a job also reads the exit codes of others, which two threads must not do at once.
@@ -33,32 +35,22 @@ _reaping = threading.Lock()
 @contextmanager
 def warm_start() -> Iterator[None]:
     """A job with several threads, or an environment of its own, starts as Snakemake does it."""
-    has_server = _start_server()
-    from snakemake.script import PythonScript
-
-    usual = PythonScript.execute_script
-
-    def execute(script: Any, path: str, edit: bool = False) -> None:
-        own_software = script.conda_env or script.container_img or script.env_modules
-        if not has_server or script.threads > 1 or own_software or script.shadow_dir:
-            usual(script, path, edit)
-            return
-        job = multiprocessing.get_context("forkserver").Process(
-            target=_run, args=(path, _Console())
-        )
-        with _reaping:
-            job.start()
-        connection.wait([job.sentinel])
-        with _reaping:
-            job.join()
-        if job.exitcode:
-            raise CalledProcessError(job.exitcode, path)
-
-    PythonScript.execute_script = execute
-    try:
+    if not _start_server():
         yield
-    finally:
-        PythonScript.execute_script = usual
+        return
+    with plain_scripts_run_by(_run_in_a_fork):
+        yield
+
+
+def _run_in_a_fork(path: str) -> None:
+    job = multiprocessing.get_context("forkserver").Process(target=_run, args=(path, _Console()))
+    with _reaping:
+        job.start()
+    connection.wait([job.sentinel])
+    with _reaping:
+        job.join()
+    if job.exitcode:
+        raise CalledProcessError(job.exitcode, path)
 
 
 def _start_server() -> bool:

@@ -34,12 +34,12 @@ def advice(runs: Problem, fitted: int, degree: int, error: float, settings: Sett
             f"It varies by only {variation:.0e} of its size, which may be the rounding of the "
             "runs. Check that the parameters act on it."
         )
-    given = settings.points_file("sampling")
+    given = settings.sampling.points
     groups = related_groups(runs.points) if given else np.arange(len(runs.y))
     trial = best_trial(runs, groups, fitted, degree, LARGE_ERROR / 2)
     has_tails = settings.has_untested_tails(runs.basis.parameters)
     if trial and has_tails and trial.error <= _WORTH_A_RERUN * error:
-        trial = _with_tail_error(trial, runs, groups, settings.max_terms)
+        trial = _with_tail_error(trial, runs, groups, settings.selection.terms)
     if trial and trial.error <= _WORTH_A_RERUN * error and (keys := _keys(trial, fitted, settings)):
         return f"A trial on the same runs reached {percent(trial.error)}: set {', '.join(keys)}."
     more = "add runs" if given else "raise `sampling.count`"
@@ -66,9 +66,9 @@ def _with_tail_error(trial: Trial, runs: Problem, groups: Array, max_terms: int)
 
 def _keys(trial: Trial, fitted: int, settings: Settings) -> list[str]:
     changes = {
-        f"basis: {{degree: {trial.degree}}}": trial.degree != settings.degree,
+        f"basis: {{degree: {trial.degree}}}": trial.degree != settings.basis.degree,
         f"sampling.count: {trial.samples}": trial.samples > fitted,
-        f"selection.max_terms: {trial.terms}": trial.terms > settings.max_terms,
-        "selection.methods: [omp]": "omp" not in settings.methods,
+        f"selection.max_terms: {trial.terms}": trial.terms > settings.selection.terms,
+        "selection.methods: [omp]": "omp" not in settings.selection.methods,
     }
     return [f"`{key}`" for key, changed in changes.items() if changed]

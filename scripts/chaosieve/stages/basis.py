@@ -9,9 +9,11 @@ from chaosieve.study.settings import Settings
 
 
 def grow_basis(settings: Settings) -> Dataset:
-    model, rule = settings.model, NormRule(settings.norm_rule["kind"])
+    model, limits = settings.model, settings.basis
+    assert limits.max_size is not None and limits.tolerance is not None
+    rule = NormRule(settings.norms.kind)
     norms = HardyNorms(settings.system, model.outputs, rule)
     basis, gain = growth.grow_basis(
-        model.parameters, norms.rough(), *settings.growth, settings.truncation
+        model.parameters, norms.rough(), limits.max_size, limits.tolerance, limits.truncation
     )
     return with_basis(dataset({}, {"last_gain": gain}), basis)

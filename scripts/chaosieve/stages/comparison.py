@@ -43,7 +43,7 @@ def compare_methods(
     reduced: xarray.Dataset | None = None,
 ) -> xarray.Dataset:
     """Without `stability` the projection may be unstable, so no solver is blamed for its errors."""
-    fits = {name: fits[name] for name in settings.methods}
+    fits = {name: fits[name] for name in settings.selection.methods}
     first = next(iter(fits.values()))
     problems = problems_of(settings, samples, basis_of(first), galerkin=galerkin)
     outputs = names_of(first, "output")
@@ -103,9 +103,9 @@ def witnesses_disagree(problem: Problem, best_fit: float) -> bool:
 
 
 def _cure_for_doubt(settings: Settings) -> str:
-    if settings.values_file("sampling"):
+    if settings.sampling.values:
         return "Check that `sampling.values` holds runs of this very model and input."
-    other = "direct" if settings.time_method == "auto" else "auto"
+    other = "direct" if settings.solver.time == "auto" else "auto"
     return (
         f"Run again with `solver.time: {other}`. If nothing changes, the samples miss a rare "
         "event: raise `sampling.count`."

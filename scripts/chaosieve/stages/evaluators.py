@@ -32,6 +32,7 @@ from chaosieve.runs.sampling.conformity import is_fair_sample
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.sampling.structure import distinct_rows
 from chaosieve.runs.sampling.work import FLOPS
+from chaosieve.study.sections import RunSet
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
 from chaosieve.support.progress import silence
@@ -69,12 +70,12 @@ def of_a_system(settings: Settings, measures: Sequence[Measure]) -> Evaluators:
     else:
         subject = Subject(system, [], None, quantities)
     truth = full_evaluator(subject)
-    runs = (settings.given("measure_runs") or USUAL_RUNS) + _RUNS_OF_A_SEARCH
+    runs = (settings.measure_runs or USUAL_RUNS) + _RUNS_OF_A_SEARCH
     if system.states <= _REDUCED_FROM or runs * truth.work <= WORK / 2:
         return Evaluators(measures, truth, None, subject)
     if MIN_SPEEDUP * subject.stability.work > truth.work:
         return Evaluators(measures, truth, None, subject)
-    is_dear = (settings.given("measure_runs") or _ENOUGH_RUNS) * truth.work > 2 * WORK
+    is_dear = (settings.measure_runs or _ENOUGH_RUNS) * truth.work > 2 * WORK
     reduced = ReducedModels(Reducer(subject), truth, measures, system.parameters, is_dear)
     return Evaluators(measures, truth, reduced, subject)
 
@@ -96,9 +97,10 @@ def of_a_black_box(
 
     spare = None
     if settings.limits_calls:
-        spare = max(int(_SPARE_SHARE * settings.given("sampling.count")), _FEWEST_SPARE)
+        assert settings.sampling.count is not None
+        spare = max(int(_SPARE_SHARE * settings.sampling.count), _FEWEST_SPARE)
     pilots = draw_points(model.parameters, min(spare or _PILOTS, _PILOTS), 0, "lhs", "measures", 1)
-    run = partial(model.function, lenient=settings.given("sampling.failed") == "drop")
+    run = partial(model.function, lenient=settings.sampling.failed == "drop")
     run_at = (lambda times: partial(run, times=times)) if model.takes_times else None
     with silence():
         truth = function_evaluator(run, surrogate.times, run_at, pilots, quantities)
@@ -135,7 +137,7 @@ def _surrogate_evaluator(surrogate: Surrogate, quantities: int) -> CurveEvaluato
 
 def _stored_evidence(
     settings: Settings,
-    section: str,
+    section: RunSet,
     runs: Dataset,
     surrogate: Surrogate,
     measures: Sequence[Measure],
@@ -146,7 +148,7 @@ def _stored_evidence(
         points = np.vstack([points, lost])
         y = np.concatenate([y, np.full((len(lost), *y.shape[1:]), np.nan)])
     is_random = "weight" not in runs
-    if settings.points_file(section):
+    if settings.runs(section).points:
         rows = distinct_rows(points)
         points, y = points[rows], y[rows]
         is_random = is_fair_sample(points, surrogate.basis.parameters)

@@ -22,6 +22,7 @@ from chaosieve.runs.evaluators.quantity import IN_DECIBELS, IN_TIME, Quantity
 from chaosieve.stages import evaluators
 from chaosieve.stages.measure_warnings import notes_on, warn_about
 from chaosieve.stages.surrogate import best_fit
+from chaosieve.study.sections import MeasureSettings
 from chaosieve.study.settings import Settings
 
 _DIMENSIONS = {
@@ -44,8 +45,7 @@ def evaluate_measures(
     model = settings.model
     outputs = model.outputs if samples is None else names_of(samples, "output")
     measures = [
-        _measure(name, keys, outputs, model.driven)
-        for name, keys in settings.keys["measures"].items()
+        _measure(name, keys, outputs, model.driven) for name, keys in settings.measures.items()
     ]
     no_points = np.empty((0, len(model.parameters)))
     suspects = np.vstack([no_points, *evaluators.failed_points(holdout, samples)])
@@ -60,8 +60,8 @@ def evaluate_measures(
         model.parameters,
         suspects,
         settings.seed,
-        runs=settings.given("measure_runs"),
-        least_yield=settings.given("min_yield"),
+        runs=settings.measure_runs,
+        least_yield=settings.min_yield,
         spare_runs=ways.spare_runs,
     )
     assessment = assess(question, ways.truth, ways.stand_ins)
@@ -81,16 +81,21 @@ def evaluate_measures(
 
 
 def _measure(
-    name: str, keys: Mapping[str, Any], outputs: Sequence[str], inputs: Mapping[str, int]
+    name: str, keys: MeasureSettings, outputs: Sequence[str], inputs: Mapping[str, int]
 ) -> Measure:
     quantity = Quantity(
-        keys["of"],
-        output=list(outputs).index(keys["output"]),
-        input=inputs[keys["input"]] if "input" in keys else 0,
-        between=tuple(keys["between"]) if "between" in keys else None,
-        **{key: keys[key] for key in ("at", "band") if key in keys},
+        keys.of,
+        output=list(outputs).index(keys.output),
+        input=0 if keys.input is None else inputs[keys.input],
+        between=(keys.between[0], keys.between[1]) if keys.between else None,
     )
-    return Measure(name, quantity, keys.get("lower", -np.inf), keys.get("upper", np.inf))
+    if keys.at is not None:
+        quantity = replace(quantity, at=keys.at)
+    if keys.band is not None:
+        quantity = replace(quantity, band=keys.band)
+    lower = -np.inf if keys.lower is None else keys.lower
+    upper = np.inf if keys.upper is None else keys.upper
+    return Measure(name, quantity, lower, upper)
 
 
 def _unit(quantity: Quantity, outputs: Sequence[str], units: Mapping[str, str]) -> str:

@@ -61,15 +61,17 @@ def warn_of_a_miss(
 
 def without_cuts(settings: Settings) -> str:
     """No other advice can work while a truncation keeps out what the output needs."""
-    keys = [
-        f"`basis.{own}`" for own in ("hyperbolic", "interactions") if settings.given(f"basis.{own}")
-    ]
+    keys = []
+    if settings.basis.hyperbolic < 1:
+        keys.append("`basis.hyperbolic`")
+    if settings.basis.interactions:
+        keys.append("`basis.interactions`")
     return f"It may need mixed terms that are cut. Remove {' and '.join(keys)}." * bool(keys)
 
 
 def more_runs(settings: Settings, basis: Dataset, error: float, aim: float) -> str:
     """For one output to get from its `error` to the `aim`, by the trend so far; no full stop."""
-    given, runs = settings.points_file("sampling"), int(basis["round_runs"][-1])
+    given, runs = settings.sampling.points, int(basis["round_runs"][-1])
     rate = min(float(basis.get("learning_rate", np.nan)), _FASTEST_LEARNING)
     cure = "Add runs" if given else "Raise `sampling.count`"
     if np.isnan(rate) or not error > aim:
@@ -107,7 +109,7 @@ def _cause_and_cure(
             f"The reduced model errs by {error} on fresh runs. For a better one, ask for "
             f"`accuracy: {percent(settings.accuracy / 3)}`"
         )
-    fixed = settings.points_file("sampling") or settings.given("sampling.count")
+    fixed = settings.sampling.points or settings.sampling.count
     fresh_error = float(measured.get("surrogate_spread_error", 0))
     if not (estimate > settings.accuracy or fixed):
         if not measured.get("surrogate_spread_error_lower", 0) < settings.accuracy:
@@ -130,7 +132,7 @@ def _cause_and_cure(
     hoped = estimate * (counts["terms"] / LARGEST_FIT) ** slope(*map(list, history))
     if ending == Ending.WORK and hoped > settings.accuracy:
         ending = Ending.STALLED
-    exhausted = ending == Ending.DEGREE and not settings.degree
+    exhausted = ending == Ending.DEGREE and not settings.basis.degree
     if ending != Ending.STALLED and not exhausted and counts["terms"] < LARGEST_FIT:
         more = more_runs(settings, basis, max(estimate, fresh_error), float(measured["aim"]))
         return _LIMITS[ending].format(**counts, more_runs=more)

@@ -11,10 +11,10 @@ from chaosieve.study.settings import Settings
 
 
 def compute_norms(settings: Settings, grown: Dataset | None) -> Dataset:
-    model, rule = settings.model, NormRule(**settings.norm_rule)
+    model, rule = settings.model, NormRule(**settings.norms.keys)
     basis, direct = (
         basis_for(settings, model.parameters, grown),
-        settings.frequency_method == "direct",
+        settings.solver.frequency == "direct",
     )
     norms = HardyNorms(settings.system, model.outputs, rule)(basis, direct)
     variables = {

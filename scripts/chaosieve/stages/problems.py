@@ -15,7 +15,7 @@ from chaosieve.study.settings import Settings
 def basis_for(settings: Settings, parameters: Parameters, grown: Dataset | None) -> Basis:
     if grown is not None:
         return basis_of(grown)
-    return Basis(parameters, settings.truncation.indices(len(parameters)))
+    return Basis(parameters, settings.basis.truncation.indices(len(parameters)))
 
 
 def problems_of(
@@ -35,9 +35,9 @@ def problems_of(
             basis,
             samples["parameters"].values,
             part(samples, "y", output),
-            settings.max_terms,
+            settings.selection.terms,
             norms=None if norms is None else part(norms, "norm", output),
             galerkin=None if galerkin is None else part(galerkin, "coefficients", output),
             time_weights=time_weights(samples["time"].values),
-            **settings.fit_options,  # type: ignore[arg-type]
+            **settings.selection.fit_options,
         )

@@ -32,9 +32,9 @@ def on_reduced(settings: Settings, reduced: Dataset | None) -> Settings:
     """With the reduced model in place of the study's, if there is one. The full one is not read."""
     if reduced is None or (system := system_of(reduced)) is None:
         return settings
-    files = (Path(settings.keys["model"]),)
+    files = (Path(settings.model_file),)
     model = Model(system.parameters, tuple(names_of(reduced, "output")), files, system)
-    return Settings(settings.keys, model)
+    return settings.with_model(model)
 
 
 def source_of(settings: Settings, small: Settings) -> Source | None:
@@ -42,7 +42,7 @@ def source_of(settings: Settings, small: Settings) -> Source | None:
     model, grid = small.model, settings.grid
     shape = grid.points, len(model.outputs)
     if function := model.function:
-        lenient = settings.given("sampling.failed") == "drop"
+        lenient = settings.sampling.failed == "drop"
 
         def call(points: Array) -> tuple[Array, dict[int, str]]:
             failed = np.isnan(y := function(points, lenient))[:, 0, 0]
@@ -60,4 +60,4 @@ def source_of(settings: Settings, small: Settings) -> Source | None:
         source = reduced_source(reduced, full, shape)
     else:
         source = Source((simulator := full()).attempt, simulator.work, shape)
-    return source.dropping_faults() if settings.given("sampling.failed") else source
+    return source.dropping_faults() if settings.sampling.goes_on_after_failures else source

@@ -94,7 +94,7 @@ def compute_response(settings: Settings, reduced: Dataset | None) -> Dataset:
         )
     points = draw_points(model.parameters, count, settings.seed, "sobol", "response")
     found = bands(transfer, points, QUANTILES, unstable)
-    if found.unstable and not settings.given("sampling.failed"):
+    if found.unstable and not settings.sampling.goes_on_after_failures:
         logger.warning(
             "%s of the runs are unstable, and are left out of the frequency response. Narrow the "
             "distributions, or add `measures` to count them as failures.",

@@ -10,7 +10,8 @@ from chaosieve.results.variables import dataset, with_parameters
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.sampling.failures import surviving
 from chaosieve.runs.sampling.simulation import Simulator
-from chaosieve.study.given_samples import Clock, load_given
+from chaosieve.study.given_samples import load_given
+from chaosieve.study.sections import RunSet
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ModelError
@@ -18,14 +19,15 @@ from chaosieve.support.errors import ModelError
 logger = logging.getLogger(__name__)
 
 
-def simulate_samples(settings: Settings, section: str, rows: slice = slice(None)) -> Dataset:
+def simulate_samples(settings: Settings, section: RunSet, rows: slice = slice(None)) -> Dataset:
     """The runs of `sampling` or `validation`. Values that a file gives are read, not computed."""
-    model, design = settings.model, settings.design(section)
+    model, design = settings.model, settings.runs(section)
     times, outputs = settings.grid.times, model.outputs
-    given = load_given(design, model, Clock(**settings.given(f"{section}.clock") or {}))
+    given = load_given(design, section, model)
     if given:
         points = given.points[rows]
     else:
+        assert design.count is not None and design.seed is not None and design.design is not None
         stream = "holdout" if section == "validation" else "samples"
         points = draw_points(model.parameters, design.count, design.seed, design.design, stream)
         points = points[rows]
@@ -51,15 +53,16 @@ def join_chunks(chunks: Sequence[Dataset]) -> Dataset:
     return joined.assign(failed_parameters=concat(failed, "failed_run")) if failed else joined
 
 
-def _run(settings: Settings, section: str, points: Array) -> tuple[Array, Array]:
+def _run(settings: Settings, section: RunSet, points: Array) -> tuple[Array, Array]:
     """The outputs at all points, and which of those runs are kept."""
     model = settings.model
     if model.function:
-        y = model.function(points, lenient=settings.design(section).failed == "drop")
+        y = model.function(points, lenient=settings.runs(section).failed == "drop")
         return y, surviving(points, y, model.parameters, (), f"function, under `{section}`", True)
     simulate = Simulator(settings.system, settings.signals, settings.grid, settings.time_solver)
     kept = np.ones(len(points), dtype=bool)
-    if not (policy := settings.given(f"{section}.failed")):
+    policy = settings.runs(section).failed
+    if policy == "stop":
         return simulate(points, tolerate_unstable=section == "validation"), kept
     y, faults = simulate.attempt(points)
     kept[list(faults)] = False

@@ -71,7 +71,7 @@ def fit_of_runs(name: str, problem: Problem, groups: Array | None, may_grade: bo
 
 def groups_of(settings: Settings, points: Array) -> Array | None:
     """None for points that we draw, which are never related."""
-    if not (points_file := settings.points_file("sampling")):
+    if not (points_file := settings.sampling.points):
         return None
     if not (groups := related_groups(points)).any():
         raise ChaosieveError(f"{points_file}: all its points are the same. Give different ones.")
@@ -80,7 +80,7 @@ def groups_of(settings: Settings, points: Array) -> Array | None:
 
 def estimates_hold(settings: Settings, samples: xarray.Dataset, degree: int) -> bool:
     """Warns if given points hide the error of a basis with this degree in a parameter."""
-    points_file, names = settings.points_file("sampling"), names_of(samples, "parameter")
+    points_file, names = settings.sampling.points, names_of(samples, "parameter")
     if reason := points_file and blind_spot(samples["parameters"].values, names, degree):
         logger.warning(
             "%s: cross-validation cannot estimate the error on these points: %s. Give runs at "

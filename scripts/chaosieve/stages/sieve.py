@@ -23,8 +23,8 @@ from chaosieve.study.settings import Settings
 
 def sieve(settings: Settings, reduced: Dataset | None) -> tuple[Dataset, Dataset, Dataset]:
     """The content of sieve.nc, basis.nc and samples.nc."""
-    small, fresh_runs = on_reduced(settings, reduced), settings.given("validation.count")
-    aim = settings.given("basis.tolerance") or aim_for(
+    small, fresh_runs = on_reduced(settings, reduced), settings.validation.count
+    aim = settings.basis.tolerance or aim_for(
         settings.accuracy or 0, 1 if fresh_runs is None else fresh_runs, small.model.parameters
     )
     model_errors = np.zeros(1)
@@ -37,10 +37,10 @@ def sieve(settings: Settings, reduced: Dataset | None) -> tuple[Dataset, Dataset
     times, outputs = samples["time"].values, names_of(samples, "output")
     expansions, weights = [growth.best[i] for i in range(len(outputs))], growth.time_weights
     # The Galerkin system reaches a polynomial through those of lower degree.
-    completed = with_ancestors if settings.given("galerkin") else sorted_by_degree
+    completed = with_ancestors if settings.galerkin else sorted_by_degree
     basis = Basis(growth.parameters, completed(np.concatenate([e.indices for e in expansions])))
     count = max(len(own.indices) for own in expansions)
-    count = min(count, settings.given("selection.max_terms") or count)
+    count = min(count, settings.selection.max_terms or count)
     fits, estimates = zip(
         *(
             forms_of(own, basis, weights, count, error)
@@ -68,12 +68,16 @@ def _grown(settings: Settings, small: Settings, aims: np.ndarray) -> tuple[Growt
     parameters = small.model.parameters
 
     def goal(times: np.ndarray, outputs: int) -> Goal:
-        limits = map(settings.given, ("basis.max_size", "selection.max_terms"))
+        limits = settings.basis.max_size, settings.selection.max_terms
         return Goal(
-            parameters, time_weights(times), np.resize(aims, outputs), settings.truncation, *limits
+            parameters,
+            time_weights(times),
+            np.resize(aims, outputs),
+            settings.basis.truncation,
+            *limits,
         )
 
-    if settings.given("sampling.count") or settings.points_file("sampling"):
+    if settings.sampling.count or settings.sampling.points:
         samples = simulate_samples(small, "sampling")
         runs = Runs.plain(samples["parameters"].values, samples["y"].values)
         groups = groups_of(settings, runs.points)
@@ -86,11 +90,11 @@ def _grown(settings: Settings, small: Settings, aims: np.ndarray) -> tuple[Growt
     assert source is not None
     is_small = system and system.states <= FULL_MATRICES_UP_TO
     is_held = any(signal.held for signal in settings.signals)  # which no norm sees
-    if system and is_small and not is_held and settings.given("galerkin") is not False:
+    if system and is_small and not is_held and settings.galerkin is not False:
         guide = NormGuide(system, settings.signals, settings.grid)
-    times, design = settings.grid.times, settings.given("sampling.design")
+    times, design = settings.grid.times, settings.sampling.design
     growth, runs = with_growing_runs(
-        goal(times, source.shape[1]), source, settings.given("sampling.seed"), design, guide
+        goal(times, source.shape[1]), source, settings.seed, design, guide
     )
     variables = {
         "parameters": runs.points,

@@ -28,6 +28,7 @@ from chaosieve.stages.advice import advice
 from chaosieve.stages.miss import more_runs, warn_of_a_miss, without_cuts
 from chaosieve.stages.reduction import on_reduced, source_of
 from chaosieve.stages.survivors import bias_from_failures
+from chaosieve.study.sections import RunSet
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
 from chaosieve.support.wording import quoted, with_errors
@@ -55,7 +56,9 @@ def compute_statistics(
     basis: xarray.Dataset | None = None,
     reduced: xarray.Dataset | None = None,
 ) -> xarray.Dataset:
-    sets = {"sampling": samples} | ({} if holdout is None else {"validation": holdout})
+    sets: dict[RunSet, xarray.Dataset] = {"sampling": samples}
+    if holdout is not None:
+        sets["validation"] = holdout
     errors, outputs = spread_errors(surrogate, comparison), names_of(surrogate, "output")
     values = {name: surrogate[name].values.copy() for name in _STATISTICS}
     values["runs"], levels = np.zeros(len(outputs), dtype=int), surrogate["quantile"].values
@@ -197,19 +200,19 @@ def _take(values: dict[str, Array], found: Estimates, outputs: Array) -> None:
         values[name] = np.where(outputs, value, values.get(name, np.nan))
 
 
-def _fair_runs(sets: Mapping[str, xarray.Dataset], settings: Settings) -> Array:
+def _fair_runs(sets: Mapping[RunSet, xarray.Dataset], settings: Settings) -> Array:
     """The outputs at all distinct points of those sets that follow the declared laws."""
     fair = [
         runs
         for key, runs in sets.items()
-        if not settings.points_file(key)
+        if not settings.runs(key).points
         or is_fair_sample(_points_tried(runs, settings), parameters_of(runs))
     ]
     if not fair:
         return np.empty(0)
     points = np.concatenate([runs["parameters"].values for runs in fair])
     y = np.concatenate([runs["y"].values for runs in fair])
-    return y[distinct_rows(points)] if any(map(settings.points_file, sets)) else y
+    return y[distinct_rows(points)] if any(settings.runs(key).points for key in sets) else y
 
 
 def _points_tried(runs: xarray.Dataset, settings: Settings) -> Array:
@@ -239,14 +242,14 @@ def _band_fails(y: Array, quantiles: Array, share: float) -> bool:
 def _advice_for(
     output: int,
     error: float,
-    sets: Mapping[str, xarray.Dataset],
+    sets: Mapping[RunSet, xarray.Dataset],
     surrogate: xarray.Dataset,
     settings: Settings,
 ) -> str:
     samples = sets["sampling"]
-    drawn = not any(settings.points_file(key) for key in sets)
+    drawn = not any(settings.runs(key).points for key in sets)
     pool = list(sets.values()) if drawn else [samples]
-    degree = settings.degree or int(surrogate["multi_index"].sum("parameter").max())
+    degree = settings.basis.degree or int(surrogate["multi_index"].sum("parameter").max())
     runs = Problem(
         Basis.of_degree(parameters_of(samples), 1),
         np.concatenate([own["parameters"].values for own in pool]),

@@ -58,7 +58,7 @@ def _shares(surrogate: xarray.Dataset, samples: xarray.Dataset) -> xarray.Datase
 def best_fit(
     settings: Settings, samples: xarray.Dataset, fits: Mapping[str, xarray.Dataset]
 ) -> xarray.Dataset:
-    fits = {name: fits[name] for name in settings.methods}  # the first wins a tie
+    fits = {name: fits[name] for name in settings.selection.methods}  # the first wins a tie
     first = next(iter(fits.values()))
     problems = problems_of(settings, samples, basis_of(first))
     methods, expansions, relative, spread = [], [], [], []

@@ -1,8 +1,8 @@
-"""A Python function as a black box."""
+"""A Python function as a black box: how it is called, and what its results mean."""
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,16 @@ from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError, ModelError
 from chaosieve.support.progress import tracked
 
+# An argument of one of these names gets the output times, unless the model defines that name.
 _TIME_NAMES = ("t", "time", "times")
 
 
 class Point(np.ndarray):
-    """One run's random parameters in the model's order. By name it has the constants too."""
+    """The argument of a function that takes all parameters in one.
+
+    It is the array of one run's random parameters, in the model's order. It is also a mapping by
+    name, which has the model's constants and derived values too.
+    """
 
     named: Mapping[str, float]
 
@@ -35,122 +40,177 @@ class Point(np.ndarray):
 
 
 def with_function(model: Model, function: Any, time: Time | None) -> tuple[Model, Time]:
-    """Runs the function once, at the nominal parameters, to learn its times and outputs."""
+    """The model with the function as its black box, and the times of that function's values.
+
+    The function is called once, at the nominal parameters, to learn its times and outputs. Without
+    a `time`, its values count as those at the one time 1.
+    """
     if not callable(function) or model.system:
         raise InputError("model: function: give a Python function, and no matrices beside it.")
-    call = _caller(function, model, time)
-    first = call(nominal_point(model.parameters), None)
-    names = model.outputs or (tuple(first) if isinstance(first, Mapping) else ())
+    caller = _Caller(function, model, time)
+    nominal = caller.call(nominal_point(model.parameters))
+    names = model.outputs or (tuple(nominal) if isinstance(nominal, Mapping) else ())
+    shape = _as_table(nominal, names, time).shape
+    _require_shape(shape, names, time, caller.takes_times)
+    times, outputs = shape
+    with_box = replace(
+        model,
+        outputs=tuple(map(str, names)) or default_outputs(outputs),
+        function=_BlackBox(caller, names, time, times, outputs),
+        takes_times=caller.takes_times,
+    )
+    return with_box, Time(end=time.end if time else 1.0, points=times)
 
-    def table(values: Any) -> Array:
-        """Shape (time, output)."""
-        if isinstance(values, Mapping):
-            if missing := [name for name in names if name not in values]:
-                raise InputError(
-                    f"model: function: it returns no '{missing[0]}'. Correct `outputs`."
+
+class _Caller:
+    """Calls a user's function in the way that its signature asks for.
+
+    It takes either each parameter by name, or one `Point` for them all. Either way it may also
+    name the times, and any of the model's constants and derived values.
+    """
+
+    def __init__(self, function: Callable[..., Any], model: Model, time: Time | None) -> None:
+        self._function = function
+        self._model = model
+        self._time = time
+        self._arguments = _arguments_of(function)
+
+        model_names = {*model.parameters, *model.constants, *model.derived}
+        others = {name: kind for name, kind in self._arguments.items() if name not in model_names}
+        self._time_name = next((name for name in _TIME_NAMES if name in others), None)
+        if self._time_name and time is None:
+            raise InputError(
+                f"analyse: time.end: the function takes `{self._time_name}`, so give `time`."
+            )
+
+        unknown = [argument for name, argument in others.items() if name != self._time_name]
+        self._takes_any_keyword = any(argument.kind == argument.VAR_KEYWORD for argument in unknown)
+        # If there is one such argument, it is the `Point`.
+        self._required = [
+            argument
+            for argument in unknown
+            if argument.default is argument.empty and argument.kind != argument.VAR_KEYWORD
+        ]
+        is_named = [name in self._arguments for name in model.parameters]
+        self._is_by_name = not self._required and (all(is_named) or self._takes_any_keyword)
+        if not self._is_by_name and (len(self._required) > 1 or any(is_named)):
+            raise InputError(
+                f"model: function: it takes {', '.join(self._arguments)}. Let it take all of "
+                f"{', '.join(model.parameters)} by name, or one argument of another name for them "
+                "all; and `t` for the times."
+            )
+
+    @property
+    def takes_times(self) -> bool:
+        """Whether the function can be asked at times of our choice."""
+        return self._time_name is not None
+
+    def describe(self, point: Array) -> str:
+        """The point as `k = 2, m = 1`."""
+        values = zip(self._model.parameters, point, strict=True)
+        return ", ".join(f"{name} = {value:g}" for name, value in values)
+
+    def call(self, point: Array, times: Array | None = None) -> Any:
+        """The function's result, at the study's times by default. Named columns become a dict."""
+        try:
+            result = self._call(point, times)
+        except Exception as error:  # from the user's code, whose traceback they need
+            error.add_note(f"The function was called at {self.describe(point)}.")
+            raise
+        labels: Any = result.keys() if hasattr(result, "keys") else ()  # a data frame has them too
+        has_names = len(labels) > 0 and all(isinstance(label, str) for label in labels)
+        return {label: result[label] for label in labels} if has_names else result
+
+    def _call(self, point: Array, times: Array | None) -> Any:
+        """The function's own result. It gets copies of the arrays, which it may change."""
+        model = self._model
+        timing: dict[str, Array] = {}
+        if self._time_name and self._time:
+            timing[self._time_name] = self._time.grid.times if times is None else times.copy()
+        parameters: dict[str, Any] = dict(zip(model.parameters, point.tolist(), strict=True))
+        defined = {name: float(value.evaluate(parameters)) for name, value in model.derived.items()}
+        defined |= model.constants
+        asked_for = {
+            name: value
+            for name, value in defined.items()
+            if self._takes_any_keyword or name in self._arguments
+        }
+        if self._is_by_name:
+            return self._function(**parameters, **asked_for, **timing)
+        whole = point.copy().view(Point)
+        whole.named = parameters | defined
+        if self._required and self._time_name == next(iter(self._arguments)):  # as in f(t, p)
+            return self._function(*timing.values(), whole, **asked_for)
+        return self._function(whole, **asked_for, **timing)
+
+
+@dataclass(frozen=True, eq=False)
+class _BlackBox:
+    """A `Model.function`: runs the user's function at many points."""
+
+    caller: _Caller
+    names: tuple[str, ...]  # of the outputs; empty if neither the model nor the function has any
+    time: Time | None
+    time_count: int
+    output_count: int
+
+    def __call__(self, points: Array, lenient: bool = False, times: Array | None = None) -> Array:
+        """Shape (sample, time, output). If `lenient`, a run that is not finite is all NaN."""
+        shape = (self.time_count if times is None else len(times), self.output_count)
+        y = np.empty((len(points), *shape))
+        for sample in tracked(range(len(points)), "samples"):
+            table = _as_table(self.caller.call(points[sample], times), self.names, self.time)
+            is_finite = np.isfinite(table).all()
+            if is_finite and table.shape == shape:
+                y[sample] = table
+            elif lenient and not is_finite:
+                y[sample] = np.nan
+            else:
+                raise ModelError(
+                    f"function: at {self.caller.describe(points[sample])} it returns NaN, an "
+                    "infinity or another shape. Mend it, narrow the distributions, or set "
+                    "`sampling.failed: drop`."
                 )
-            values = np.column_stack([values[name] for name in names])
-        y = np.ma.filled(1.0 * values, np.nan) if np.ma.isMA(values) else np.asarray(values)
-        if y.dtype.kind not in "biuf":
-            raise InputError(f"model: function: it must return real numbers, not {values!r:.60}.")
-        return y if y.ndim >= 2 else y.reshape((1, -1) if time is None and names else (-1, 1))
+        return y
 
-    shape = table(first).shape
+
+def _arguments_of(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(function).parameters
+    except ValueError:  # some built-in functions have no signature
+        return {}
+
+
+def _as_table(result: Any, names: tuple[str, ...], time: Time | None) -> Array:
+    """One call's result with shape (time, output), and NaN where it is masked."""
+    if isinstance(result, Mapping):
+        missing = [name for name in names if name not in result]
+        if missing:
+            raise InputError(f"model: function: it returns no '{missing[0]}'. Correct `outputs`.")
+        result = np.column_stack([result[name] for name in names])
+    # Only floats can be filled with NaN.
+    table = np.ma.filled(1.0 * result, np.nan) if np.ma.isMA(result) else np.asarray(result)
+    if table.dtype.kind not in "biuf":
+        raise InputError(f"model: function: it must return real numbers, not {result!r:.60}.")
+    if table.ndim >= 2:
+        return table
+    is_row_of_outputs = time is None and bool(names)
+    return table.reshape(1, -1) if is_row_of_outputs else table.reshape(-1, 1)
+
+
+def _require_shape(
+    shape: tuple[int, ...], names: tuple[str, ...], time: Time | None, takes_times: bool
+) -> None:
+    """Refuses a table whose (time, output) shape contradicts the study's times or outputs."""
     if time is None and shape[0] > 1:
         raise InputError(
             f"model: function: it returns {shape[0]} values. Give `time` if they are a curve, or "
             "name them under `outputs`."
         )
-    fixed = time and ("points" in time.model_fields_set or _takes_times(function, model))
-    expected = time.points if time and fixed else shape[0], len(names) or shape[1]
-    if shape != expected:
+    times = time.points if time and (time.sets("points") or takes_times) else shape[0]
+    if shape != (times, len(names) or shape[1]):
         raise InputError(
-            f"model: function: it returns the shape {shape}, but the study has {expected[0]} times "
+            f"model: function: it returns the shape {shape}, but the study has {times} times "
             f"and {len(names) or 'any number of'} output(s). Return a dict of curves, or an array "
             "(time, output); or correct `time.points` and `outputs`."
         )
-
-    def run(points: Array, lenient: bool = False, times: Array | None = None) -> Array:
-        y = np.empty((len(points), shape[0] if times is None else len(times), shape[1]))
-        for sample in tracked(range(len(points)), "samples"):
-            values = table(call(points[sample], times))
-            if lenient and not np.isfinite(values).all():
-                values = np.full(y.shape[1:], np.nan)
-            elif values.shape != y.shape[1:] or not np.isfinite(values).all():
-                raise ModelError(
-                    f"function: at {_where(model, points[sample])} it returns "
-                    "NaN, an infinity or another shape. Mend it, narrow the distributions, or set "
-                    "`sampling.failed: drop`."
-                )
-            y[sample] = values
-        return y
-
-    outputs = tuple(map(str, names)) or default_outputs(shape[1])
-    fitted = Time(end=time.end if time else 1.0, points=shape[0])
-    takes_times = bool(_takes_times(function, model))
-    return replace(model, outputs=outputs, function=run, takes_times=takes_times), fitted
-
-
-def _arguments(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
-    try:
-        return inspect.signature(function).parameters
-    except ValueError:  # some built-in functions have none
-        return {}
-
-
-def _takes_times(function: Callable[..., Any], model: Model) -> str | None:
-    free = set(_arguments(function)) - {*model.parameters, *model.constants, *model.derived}
-    return next((name for name in _TIME_NAMES if name in free), None)
-
-
-def _where(model: Model, values: Array) -> str:
-    return ", ".join(f"{name} = {x:g}" for name, x in zip(model.parameters, values, strict=True))
-
-
-def _caller(
-    function: Callable[..., Any], model: Model, time: Time | None
-) -> Callable[[Array, Array | None], Any]:
-    """Calls the function at a point, and at other times than the study's if those are given."""
-    arguments, times = _arguments(function), _takes_times(function, model)
-    if times and time is None:
-        raise InputError(f"analyse: time.end: the function takes `{times}`, so give `time`.")
-    names = set(model.parameters)
-    known = {*names, *model.constants, *model.derived, times}
-    free = [own for own in arguments.values() if own.name not in known]
-    takes_any = any(own.kind == own.VAR_KEYWORD for own in free)
-    required = [own for own in free if own.default is own.empty and own.kind != own.VAR_KEYWORD]
-    by_name = not required and (names <= set(arguments) or takes_any)
-    if not by_name and (len(required) > 1 or names & set(arguments)):
-        raise InputError(
-            f"model: function: it takes {', '.join(arguments)}. Let it take all of "
-            f"{', '.join(model.parameters)} by name, or one argument of another name for them all; "
-            "and `t` for the times."
-        )
-
-    def unchecked(values: Array, other_times: Array | None) -> Any:
-        keywords: dict[str, Any] = {}
-        if times and time:
-            keywords[times] = time.grid.times if other_times is None else other_times.copy()
-        named: dict[str, Any] = dict(zip(model.parameters, values.tolist(), strict=True))
-        defined = {key: float(own.evaluate(named)) for key, own in model.derived.items()}
-        defined |= model.constants
-        constants = {key: x for key, x in defined.items() if takes_any or key in arguments}
-        if by_name:
-            return function(**named, **constants, **keywords)
-        point = values.copy().view(Point)
-        point.named = named | defined
-        if required and times == next(iter(arguments)):
-            return function(keywords[times], point, **constants)
-        return function(point, **constants, **keywords)
-
-    def call(values: Array, other_times: Array | None) -> Any:
-        try:
-            result = unchecked(values, other_times)
-        except Exception as error:  # the user's own, whose traceback they need
-            error.add_note(f"The function was called at {_where(model, values)}.")
-            raise
-        labels: Any = getattr(result, "keys", tuple)()  # of a data frame or a series too
-        has_names = len(labels) and all(isinstance(label, str) for label in labels)
-        return {label: result[label] for label in labels} if has_names else result
-
-    return call

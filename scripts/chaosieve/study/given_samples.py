@@ -1,4 +1,4 @@
-"""Samples that a study brings in files, matched to its model and its time grid."""
+"""Runs that a study brings in files, matched to its model and its time grid."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -14,57 +14,46 @@ from chaosieve.model.signals import TimeGrid
 from chaosieve.runs.sampling.conformity import objections
 from chaosieve.runs.sampling.failures import surviving
 from chaosieve.study.model_file.model import Model, default_outputs
-from chaosieve.study.study_schema import Sampling, Time, Validation
+from chaosieve.study.sections import RunSet, RunSettings, WrittenTime
+from chaosieve.study.study_schema import Time
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
 
 logger = logging.getLogger(__name__)
-_TIME_ROUNDING = 1e-5
 
-
-@dataclass(frozen=True)
-class Clock:
-    """What a study says of its times before its values are read."""
-
-    end: float | None = None
-    points: int | None = None
-    unit: str | None = None
-
-    @classmethod
-    def of(cls, time: Time | None) -> "Clock":
-        if time is None:
-            return cls()
-        return cls(time.end, time.points if "points" in time.model_fields_set else None, time.unit)
+TIME_ROUNDING = 1e-5  # relative; a file often holds its times to six digits
 
 
 @dataclass(frozen=True, eq=False)
 class GivenSamples:
-    """The runs that gave values, and the points of any others. `understood` has a line a file."""
+    """The content of one section's `points` file and, if it names one, its `values` file."""
 
+    # Shape (sample, parameter), without the runs that failed.
     points: Array
     values: Values | None
+    # A line for each file, on how it was read.
     understood: tuple[str, ...] = ()
+    # The points of the runs whose values are missing; None if there are none.
     failed_points: Array | None = None
 
     def fitted_time(self, time: Time | None, uniform: bool, source: str) -> Time:
-        """The study's `time`, completed from the values. `uniform` demands exactly its grid."""
+        """The study's `time` with as many points as the values have; theirs, if it has none.
+
+        With `uniform`, all times of the values must lie on that grid, and otherwise only the last.
+        """
         assert self.values is not None
-        times, count = self.values.times, self.values.y.shape[1]
         if time is None:
-            if self.values.scalars:
-                return Time(end=1.0, points=1)
-            if times is None:
-                raise InputError(
-                    f"{source}: the file gives no times. Add `time.end` to the study; or for "
-                    "numbers without a time, head each column with its name."
-                )
-            return Time.model_construct(end=float(times[-1]), points=count)
+            return _time_of(self.values, source)
+        times = self.values.times
+        count = self.values.y.shape[1]
         fitted = Time(end=time.end, points=count, unit=time.unit)
-        has_zero = times is not None and times[0] == 0
-        fits = time.points in (count, count - has_zero) or "points" not in time.model_fields_set
+
+        # `time.points` may leave out a value at time 0.
+        after_zero = count - 1 if times is not None and times[0] == 0 else count
+        fits = not time.sets("points") or time.points in (count, after_zero)
         if times is not None:
-            checked = slice(None) if uniform else slice(-1, None)
-            fits &= np.allclose(times[checked], fitted.grid.times[checked], _TIME_ROUNDING, 0)
+            compared = slice(None) if uniform else slice(-1, None)
+            fits = fits and _are_same_times(times[compared], fitted.grid.times[compared])
         if not fits:
             span = "" if times is None else f" from {times[0]:g} to {times[-1]:g}"
             raise InputError(
@@ -74,94 +63,124 @@ class GivenSamples:
         return fitted
 
     def same_layout(self, other: "GivenSamples") -> bool:
-        assert self.values is not None and other.values is not None
-        one, two = self.values, other.values
-        if one.y.shape[1:] != two.y.shape[1:] or one.outputs != two.outputs:
+        """Whether the values of both have the same times and outputs."""
+        ours = self.values
+        theirs = other.values
+        assert ours is not None and theirs is not None
+        if ours.y.shape[1:] != theirs.y.shape[1:] or ours.outputs != theirs.outputs:
             return False
-        return (
-            one.times is None
-            or two.times is None
-            or np.allclose(one.times, two.times, _TIME_ROUNDING, 0)
+        if ours.times is None or theirs.times is None:
+            return True
+        return _are_same_times(ours.times, theirs.times)
+
+
+def _are_same_times(times: Array, expected: Array) -> bool:
+    return np.allclose(times, expected, rtol=TIME_ROUNDING, atol=0)
+
+
+def _time_of(values: Values, source: str) -> Time:
+    """The `time` of a study that gives none. Plain numbers count as values at the one time 1."""
+    if values.scalars:
+        return Time(end=1.0, points=1)
+    if values.times is None:
+        raise InputError(
+            f"{source}: the file gives no times. Add `time.end` to the study; or for "
+            "numbers without a time, head each column with its name."
         )
+    # A black box's times need not pass the checks of a study's own, such as a positive end.
+    return Time.model_construct(end=float(values.times[-1]), points=values.y.shape[1])
 
 
-def load_given(section: Sampling, model: Model, clock: Clock) -> GivenSamples | None:
-    if section.points is None:
+def load_given(runs: RunSettings, run_set: RunSet, model: Model) -> GivenSamples | None:
+    """The points and values in the files that `runs` names; None if its points are to be drawn."""
+    if runs.points is None:
         return None
-    keys = Keys(section.points_sheet, section.points_header_row, "points_")
-    points = read_points(Path(section.points), list(model.parameters), keys)
-    require_support(points.values, model.parameters, Path(section.points))
-    _test_laws(points.values, model, section)
-    understood = [f"{section.points}: {points.understood}"]
-    if section.values is None:
-        return GivenSamples(points.values, None, (*understood,))
-    values = _named(_values_of(section, points, model, clock), model, section)
-    understood.append(f"{section.values}: {values.understood}")
+    points_file = Path(runs.points)
+    table_keys = Keys(runs.points_sheet, runs.points_header_row, "points_")
+    points = read_points(points_file, list(model.parameters), table_keys)
+    require_support(points.values, model.parameters, points_file)
+    _check_against_laws(points.values, runs.points, run_set, model)
+    of_points = f"{runs.points}: {points.understood}"
+    if runs.values is None:
+        return GivenSamples(points.values, None, (of_points,))
+
+    values = _read_values(Path(runs.values), runs, points, model)
+    values = _with_model_outputs(values, model, runs.values)
+    understood = (of_points, f"{runs.values}: {values.understood}")
     ids = points.ids.labels if points.ids and points.ids.named else ()
-    kept = surviving(
-        points.values, values.y, model.parameters, ids, section.values, section.failed == "drop"
-    )
+    may_drop = runs.failed == "drop"
+    kept = surviving(points.values, values.y, model.parameters, ids, runs.values, may_drop)
     if kept.all():
-        return GivenSamples(points.values, values, (*understood,))
+        return GivenSamples(points.values, values, understood)
     values = replace(values, y=values.y[kept])
-    return GivenSamples(points.values[kept], values, (*understood,), points.values[~kept])
+    return GivenSamples(points.values[kept], values, understood, points.values[~kept])
 
 
-def _values_of(section: Sampling, points: Points, model: Model, clock: Clock) -> Values:
-    assert section.values is not None
-    keys = Keys(section.sheet, section.header_row)
-    layout = section.layout, section.time_column, section.id_column
+def _read_values(path: Path, runs: RunSettings, points: Points, model: Model) -> Values:
+    """The file's values in the order of the `points`. Only a black box keeps those at time 0."""
+    time = runs.clock or WrittenTime()
     need = Need(
-        len(points.values), points.names, model.outputs, clock.end, clock.unit, *layout, keys
+        len(points.values),
+        points.names,
+        model.outputs,
+        time.end,
+        time.unit,
+        runs.layout,
+        runs.time_column,
+        runs.id_column,
+        Keys(runs.sheet, runs.header_row),
     )
-    grid = TimeGrid(clock.end, clock.points).times if clock.end and clock.points else None
-    values = read_values(Path(section.values), points, need, grid)
+    grid = TimeGrid(time.end, time.points).times if time.end and time.points else None
+    values = read_values(path, points, need, grid)
+
+    # In a file without times, one value more than `time.points` is that at time 0.
+    count = values.y.shape[1]
+    starts_at_zero = count - 1 == time.points if values.times is None else values.times[0] == 0
     if not model.system:
-        if grid is not None and values.times is None and values.y.shape[1] == len(grid) + 1:
+        if starts_at_zero and values.times is None and grid is not None:
             return replace(values, times=np.append(0.0, grid))
         return values
     # The model's own runs start one step after 0.
-    starts_at_zero = (
-        values.y.shape[1] - 1 == clock.points if values.times is None else values.times[0] == 0
-    )
-    if starts_at_zero and values.y.shape[1] > 1:
-        return replace(
-            values, y=values.y[:, 1:], times=None if values.times is None else values.times[1:]
-        )
+    if starts_at_zero and count > 1:
+        later_times = None if values.times is None else values.times[1:]
+        return replace(values, y=values.y[:, 1:], times=later_times)
     return values
 
 
-def _named(values: Values, model: Model, section: Sampling) -> Values:
-    """With the model's outputs, in their order."""
+def _with_model_outputs(values: Values, model: Model, file: str) -> Values:
+    """The values with the model's names for their outputs, and in the model's order."""
     count = values.y.shape[2]
     outputs = model.outputs or values.outputs or default_outputs(count)
     found = [name.lower() for name in values.outputs]
     wanted = [name.lower() for name in outputs]
-    if len(outputs) != count or (count > 1 and found and sorted(found) != sorted(wanted)):
+    # A single output needs no name, and may have any.
+    names_differ = count > 1 and bool(found) and sorted(found) != sorted(wanted)
+    if len(outputs) != count or names_differ:
         raise InputError(
-            f"{section.values}: it holds {count} outputs "
+            f"{file}: it holds {count} outputs "
             f"({', '.join(values.outputs) or 'unnamed'}), but the model has {', '.join(outputs)}. "
             "Make them agree; in a CSV file, label the columns `output@time`."
         )
-    by_name = count > 1 and len(set(found)) == count
-    order = [found.index(name) for name in wanted] if by_name else list(range(count))
-    return replace(
-        values, y=values.y if order == sorted(order) else values.y[:, :, order], outputs=outputs
-    )
+    has_distinct_names = count > 1 and len(set(found)) == count
+    if has_distinct_names and found != wanted:
+        order = [found.index(name) for name in wanted]
+        values = replace(values, y=values.y[:, :, order])
+    return replace(values, outputs=outputs)
 
 
-def _test_laws(points: Array, model: Model, section: Sampling) -> None:
-    held_out = isinstance(section, Validation)
+def _check_against_laws(points: Array, file: str, run_set: RunSet, model: Model) -> None:
+    """Refuses, or warns of, points that cannot have been drawn from the model's laws."""
+    is_held_out = run_set == "validation"
     # Where the model can be run, fresh runs show what a fit on narrow points is worth.
-    refused = ("far",) if held_out or model.system or model.function else ("far", "narrow")
-    key = "validation" if held_out else "sampling"
+    may_be_narrow = is_held_out or model.system or model.function
+    refused_kinds = ("far",) if may_be_narrow else ("far", "narrow")
+    if is_held_out:
+        effect = "The held-out errors hold for these points, not for the declared laws."
+    else:
+        effect = "Means, bands and Sobol shares are for the declared laws, not for the points."
+    cure = f"Check the units, and make `parameters` in {model.files[0]} describe these points"
     for objection in objections(points, model.parameters):
-        problem = f"{section.points} ({key}.points): {objection.text}."
-        cure = f"Check the units, and make `parameters` in {model.files[0]} describe these points"
-        if objection.kind in refused:
+        problem = f"{file} ({run_set}.points): {objection.text}."
+        if objection.kind in refused_kinds:
             raise InputError(f"{problem} {cure}.")
-        if held_out:
-            effect = "The held-out errors hold for these points, not for the declared laws."
-        else:
-            effect = "Means, bands and Sobol shares are for the declared laws, not for the points."
         logger.warning("%s %s %s, or draw new ones.", problem, effect, cure)

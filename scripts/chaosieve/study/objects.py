@@ -1,4 +1,4 @@
-"""Python objects, as the values that a model or study file would hold."""
+"""The Python objects given to `analyse`, as the values that a model or study file would hold."""
 
 import os
 from collections.abc import Mapping
@@ -11,82 +11,101 @@ from chaosieve.study.model_file.scipy_laws import law_of
 from chaosieve.study.schema import word
 from chaosieve.support.errors import InputError
 
-_MATRICES = "ABCD"
+_STATE_SPACE_MATRICES = "ABCD"
+_NUMERIC_KINDS = "biufc"  # NumPy's codes for booleans, integers, floats and complex numbers
 
 
-def plain(value: Any, keep_arrays: bool = False) -> Any:
-    """With lists, text and Python's numbers in place of tuples, paths and NumPy's types."""
+def as_yaml_data(value: Any, keep_arrays: bool = False) -> Any:
+    """The value with lists, text and Python's numbers for tuples, paths, NumPy's and pandas' types.
+
+    With `keep_arrays`, arrays of numbers stay arrays, since a matrix may be large.
+    """
     if isinstance(value, Mapping):
-        return {key: plain(item, keep_arrays) for key, item in value.items()}
+        return {key: as_yaml_data(member, keep_arrays) for key, member in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item, keep_arrays) for item in value]
+        return [as_yaml_data(member, keep_arrays) for member in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, np.generic | np.ndarray) or hasattr(value, "to_numpy"):
         array = np.asarray(value)
-        return (
-            array if keep_arrays and array.ndim and array.dtype.kind in "biufc" else array.tolist()
-        )
+        is_numeric_array = array.ndim > 0 and array.dtype.kind in _NUMERIC_KINDS
+        return array if keep_arrays and is_numeric_array else array.tolist()
     return value
 
 
 def model_keys(model: Mapping[str, Any]) -> dict[str, Any]:
-    keys = {word(key): value for key, value in plain(model, keep_arrays=True).items()}
-    if isinstance(parameters := keys.get("parameters"), Mapping):
-        keys["parameters"] = {name: law_of(own, name) for name, own in parameters.items()}
-    if terms := _state_space_terms(keys.get("system")):
-        keys["system"] = dict.fromkeys(_MATRICES, terms)
+    """The keys of a model file, for a mapping that may hold laws, matrices and system objects."""
+    keys = {word(key): value for key, value in as_yaml_data(model, keep_arrays=True).items()}
+    parameters = keys.get("parameters")
+    if isinstance(parameters, Mapping):
+        keys["parameters"] = {name: law_of(law, name) for name, law in parameters.items()}
+
+    # A sum of state-space objects is a sum in each of their four matrices.
+    terms = _state_space_terms(keys.get("system"))
+    if terms:
+        keys["system"] = dict.fromkeys(_STATE_SPACE_MATRICES, terms)
     for form in ("system", "mechanical"):
         if isinstance(keys.get(form), Mapping):
-            keys[form] = {name: _entry(own, name, form) for name, own in keys[form].items()}
-    if _is_dynamic(ratio := keys.get("transfer_function")):
+            keys[form] = {
+                name: _matrix_entry(entry, name, form) for name, entry in keys[form].items()
+            }
+
+    transfer_function = keys.get("transfer_function")
+    if _is_system_object(transfer_function):
         raise InputError(
             "model: transfer_function: give `numerator` and `denominator` as lists of expressions; "
             "an object's coefficients cannot hold parameters."
         )
-    if ratio is not None:
-        keys["transfer_function"] = plain(ratio)
+    if transfer_function is not None:
+        keys["transfer_function"] = as_yaml_data(transfer_function)
     return keys
 
 
-def _is_dynamic(value: Any) -> bool:
-    """python-control's and SciPy's systems, known by their attributes alone."""
+def _is_system_object(value: Any) -> bool:
+    """Whether it is a system of python-control or SciPy, which are known by their attributes."""
     return hasattr(value, "dt") and (hasattr(value, "A") or hasattr(value, "poles"))
 
 
 def _state_space_terms(system: Any) -> list[Any]:
+    """The terms of a `system` that is one system object or a sum of them; else none."""
     terms = system if isinstance(system, list) else [system]
-    inner = (own.get("matrix") if isinstance(own, Mapping) else own for own in terms)
-    dynamic = [*map(_is_dynamic, inner)]
-    if any(dynamic) and not all(dynamic):
+    contents = [term.get("matrix") if isinstance(term, Mapping) else term for term in terms]
+    is_object = [_is_system_object(content) for content in contents]
+    if not any(is_object):
+        return []
+    if not all(is_object):
         raise InputError(
             "model: system: each term here must be a state-space object. To change one matrix, "
             "give the keys A, B, C and D, each with its own terms."
         )
-    return terms if any(dynamic) else []
+    return terms
 
 
-def _entry(entry: Any, name: str, form: str) -> Any:
-    if _is_dynamic(entry):
+def _matrix_entry(entry: Any, name: str, form: str) -> Any:
+    """What stands under the key `form.name`, such as `system.A`, as a model file would hold it."""
+    if _is_system_object(entry):
         return _matrix_of(entry, name, form)
     if isinstance(entry, Mapping):
-        return {k: _entry(own, name, form) if k == "matrix" else own for k, own in entry.items()}
+        if "matrix" not in entry:
+            return entry
+        return {**entry, "matrix": _matrix_entry(entry["matrix"], name, form)}
     if not isinstance(entry, list):
         return entry
-    items = [_entry(item, name, form) for item in entry]
     # In a list, a whole matrix is a term of a sum, and a vector is a row.
-    is_sum = any(isinstance(x, Mapping) or sparse.issparse(x) or _rank(x) == 2 for x in items)
-    if is_sum:
-        return [item if isinstance(item, Mapping) else {"matrix": item} for item in items]
-    return plain(items)
+    members = [_matrix_entry(member, name, form) for member in entry]
+    if any(_is_term(member) for member in members):
+        return [term if isinstance(term, Mapping) else {"matrix": term} for term in members]
+    return as_yaml_data(members)
 
 
-def _rank(value: Any) -> int:
-    return value.ndim if isinstance(value, np.ndarray) else 0
+def _is_term(member: Any) -> bool:
+    is_dense_matrix = isinstance(member, np.ndarray) and member.ndim == 2
+    return isinstance(member, Mapping) or sparse.issparse(member) or is_dense_matrix
 
 
 def _matrix_of(system: Any, name: str, form: str) -> Any:
-    if name.upper() not in _MATRICES or not hasattr(system, "A"):
+    """The matrix of that name in a continuous state-space object."""
+    if name.upper() not in _STATE_SPACE_MATRICES or not hasattr(system, "A"):
         raise InputError(
             f"model: {form}.{name}: only A, B, C and D can come from a system, and it must be in "
             "state-space form. Convert it with `.to_ss()` or `control.ss`."

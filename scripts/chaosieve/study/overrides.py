@@ -1,4 +1,4 @@
-"""Changing a study's keys by dotted paths, for `--set` and for sweeps."""
+"""Changing a study file's content by dotted keys, for `--set` and for sweeps; and its paths."""
 
 from copy import deepcopy
 from pathlib import Path
@@ -9,14 +9,19 @@ from chaosieve.files.yaml_file import parse_yaml
 from chaosieve.study.schema import word
 from chaosieve.support.errors import InputError
 
+# The keys whose values name files.
 _FILE_KEYS = {
     ("model",),
     ("input", "file"),
-    *((section, key) for section in ("sampling", "validation") for key in ("points", "values")),
+    ("sampling", "points"),
+    ("sampling", "values"),
+    ("validation", "points"),
+    ("validation", "values"),
 }
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
+    """The dotted key and the value of `key.path=value`, whose value is read as YAML."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {text}: write KEY.PATH=VALUE, as in --set sampling.seed=1.")
@@ -24,37 +29,52 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 
 
 def with_value(document: dict[str, Any], key: str, value: Any, source: str) -> dict[str, Any]:
-    """A copy with `key` set. A number in the path picks one of several inputs, from 0."""
+    """A copy of the document with the dotted `key` set, and any missing section made.
+
+    A number in the path picks one of several inputs, from 0. With one input, `input.omega` and
+    `input.0.omega` both work, whether or not it stands in a list.
+    """
+    # The keys under `sweep` are dotted themselves.
     parts = key.split(".", 1) if word(key).startswith("sweep.") else key.split(".")
-    node: Any = (result := deepcopy(document))
+    changed = deepcopy(document)
+    node: Any = changed
     for depth, part in enumerate(parts, 1):
+        is_last = depth == len(parts)
         if isinstance(node, list) and len(node) == 1 and not part.isdigit():
             node = node[0]
-        place: int | str
-        if isinstance(node, list) and part.isdigit() and int(part) < len(node):
-            place = int(part)
-        elif isinstance(node, dict):
-            if part == "0" and depth < len(parts):  # the only input need not stand in a list
-                continue
-            place = next((name for name in node if word(name) == word(part)), part)
-            if node.get(place) is None:
-                node[place] = {}
-        else:
-            raise InputError(
-                f"{source}: {key}: there is no '{part}' to set. For one of several inputs, give "
-                "its position from 0, as in input.0.omega."
-            )
-        if depth == len(parts):
+        if isinstance(node, dict) and part == "0" and not is_last:
+            continue
+        place = _place_in(node, part, f"{source}: {key}")
+        if is_last:
             node[place] = value
+        elif isinstance(node, dict) and node.get(place) is None:
+            node[place] = {}
         node = node[place]
-    return result
+    return changed
 
 
-def anchored(value: Any, folder: Path, key: str = "") -> Any:
-    """`value`, found under `key`, with the file names in it resolved from `folder`."""
+def _place_in(node: Any, part: str, where: str) -> int | str:
+    """The index in a list, or the key in a mapping as the user spelt it, that `part` means."""
+    if isinstance(node, list) and part.isdigit() and int(part) < len(node):
+        return int(part)
+    if isinstance(node, dict):
+        return next((name for name in node if word(name) == word(part)), part)
+    raise InputError(
+        f"{where}: there is no '{part}' to set. For one of several inputs, give its position from "
+        "0, as in input.0.omega."
+    )
+
+
+def with_resolved_paths(value: Any, folder: Path, key: str = "") -> Any:
+    """`value`, which stands under the dotted `key`, with its file names resolved from `folder`."""
     if isinstance(value, dict):
-        return {name: anchored(item, folder, f"{key}.{name}") for name, item in value.items()}
+        return {
+            name: with_resolved_paths(member, folder, f"{key}.{name}")
+            for name, member in value.items()
+        }
     if isinstance(value, list):
-        return [anchored(item, folder, key) for item in value]
-    parts = tuple(p for p in word(key).split(".") if p not in ("", "sweep") and not p.isdigit())
-    return str(resolve(value, folder)) if isinstance(value, str) and parts in _FILE_KEYS else value
+        return [with_resolved_paths(member, folder, key) for member in value]
+    # `sweep.input.0.file` names a file as `input.file` does.
+    parts = [part for part in word(key).split(".") if part and part != "sweep"]
+    names_a_file = tuple(part for part in parts if not part.isdigit()) in _FILE_KEYS
+    return str(resolve(value, folder)) if names_a_file and isinstance(value, str) else value

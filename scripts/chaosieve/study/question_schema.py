@@ -1,4 +1,7 @@
-"""The keys that ask for a frequency response, and for measures with their limits."""
+"""The keys that ask for a frequency response, and for measures with their limits.
+
+docs/measures.md explains each.
+"""
 
 import logging
 from collections.abc import Mapping
@@ -13,10 +16,19 @@ from chaosieve.study.schema import Integer, Keyword, Positive, Real, Section, wo
 from chaosieve.support import limits
 
 logger = logging.getLogger(__name__)
+
 _KINDS = (*IN_TIME, *IN_FREQUENCY)
+# The kinds of measure that are taken at one point, and what their key `at` means.
+_MEANING_OF_AT = {"value": "its time", "gain": "its frequency in cycles"}
 
 
 class FrequencyResponse(Section):
+    """`frequency_response`: a band with `points` frequencies, solved for `count` runs.
+
+    Each end is given in cycles (`frequency_`) or in radians (`omega_`) per unit of time, or comes
+    from the poles. `unit` only labels the axis.
+    """
+
     frequency_min: Positive | None = None
     frequency_max: Positive | None = None
     omega_min: Positive | None = None
@@ -38,9 +50,10 @@ class FrequencyResponse(Section):
 
     @property
     def omegas(self) -> tuple[float, float]:
-        """The ends; 0 for one that is not given."""
-        low, high = (2 * pi * (own or 0) for own in (self.frequency_min, self.frequency_max))
-        return self.omega_min or low, self.omega_max or high
+        """The lower and the upper end in radians per unit of time; 0 for one that is not given."""
+        low = self.omega_min or 2 * pi * (self.frequency_min or 0)
+        high = self.omega_max or 2 * pi * (self.frequency_max or 0)
+        return low, high
 
 
 def _known_kind(name: str) -> str:
@@ -51,6 +64,12 @@ def _known_kind(name: str) -> str:
 
 
 class MeasureKeys(Section):
+    """One of `measures`: a number of the kind `of`, read off an `output`, and its limits.
+
+    `at` is a time or a frequency, and `between` a window of either. `band` is the share of a step
+    within which the output has settled. A run passes if its value lies from `lower` to `upper`.
+    """
+
     of: Annotated[str, Keyword, AfterValidator(_known_kind)]
     output: str | None = None
     input: str | None = None
@@ -63,17 +82,21 @@ class MeasureKeys(Section):
     @model_validator(mode="before")
     @classmethod
     def _overshoot_is_in_percent(cls, data: Any) -> Any:
-        if isinstance(data, Mapping) and "overshoot" in map(word, data.values()):
-            if isinstance(limit := data.get("upper"), float) and 0 < limit < 1:
-                logger.warning(
-                    "An overshoot is in percent, so `upper: %g` means %g%%. Write that, or %g%%.",
-                    *(limit, limit, 100 * limit),
-                )
-            return {
-                k: x.rstrip("% ") if isinstance(x, str) and word(k) != "output" else x
-                for k, x in data.items()
-            }
-        return data
+        """Reads `upper: 5%` of an overshoot as 5, where any other key would read it as 0.05."""
+        if not isinstance(data, Mapping) or "overshoot" not in map(word, data.values()):
+            return data
+        limit = data.get("upper")
+        if isinstance(limit, float) and 0 < limit < 1:
+            logger.warning(
+                "An overshoot is in percent, so `upper: %g` means %g%%. Write that, or %g%%.",
+                limit,
+                limit,
+                100 * limit,
+            )
+        return {
+            key: value.rstrip("% ") if isinstance(value, str) and word(key) != "output" else value
+            for key, value in data.items()
+        }
 
     @field_validator("between", mode="before")
     @classmethod
@@ -84,11 +107,10 @@ class MeasureKeys(Section):
 
     @model_validator(mode="after")
     def _keys_fit_the_kind(self) -> "MeasureKeys":
-        if (self.at is None) == (self.of in ("value", "gain")):
-            where = {"value": "its time", "gain": "its frequency in cycles"}.get(self.of)
-            raise ValueError(
-                f"add `at`, {where}" if where else f"`{self.of}` takes no `at`; remove it"
-            )
+        if self.of in _MEANING_OF_AT and self.at is None:
+            raise ValueError(f"add `at`, {_MEANING_OF_AT[self.of]}")
+        if self.of not in _MEANING_OF_AT and self.at is not None:
+            raise ValueError(f"`{self.of}` takes no `at`; remove it")
         if self.between and self.of in ("value", "gain", "final"):
             raise ValueError(f"`{self.of}` is taken at one point; remove `between`")
         if self.between and self.between[0] >= self.between[1]:

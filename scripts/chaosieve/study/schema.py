@@ -1,35 +1,48 @@
-"""What the schemas of the study and model files share: strict keys and plain messages."""
+"""What the schemas of the study and model files share: strict keys and plain messages.
+
+A schema is a pydantic model. Its validators raise ValueError with a cure and no full stop, and
+`checked` turns the first of those into the one message that the user sees.
+"""
 
 import re
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import ErrorDetails
 
 from chaosieve.files.text import suggestion
 from chaosieve.support.errors import InputError
 from chaosieve.support.quantities import quantity
 
+_DIGITS_ONLY = re.compile(r"\s*\d+\s*")  # 500
+_NUMBER_THEN_LETTER = re.compile(r"-?[\d.]+\s*[^\W\d]")  # the start of `5 kg`
+_NUMBER_WITH_COMMA = re.compile(r"-?\d+,\d+")  # 0,5 or 1,000
+
 
 def word(value: Any) -> Any:
-    """A keyword in any letter case, with spaces or hyphens for underscores."""
+    """A key or keyword in its normal form, `max_terms` for `Max-Terms`. Only text is changed."""
     return re.sub(r"[ -]", "_", value.strip().lower()) if isinstance(value, str) else value
 
 
 def as_list(value: Any) -> Any:
+    """A list as it is, and any other value as a list of one."""
     return value if isinstance(value, list) else [value]
 
 
-def _number(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError(f"should be a number, not {str(value).lower()}")
-    return value if re.fullmatch(r"\s*\d+\s*", str(value)) else with_si_prefix(value)
-
-
 def with_si_prefix(value: Any) -> Any:
-    """`5%` as 0.05, and `4.7k` as 4700."""
+    """The number for a text such as `5%` (0.05) or `4.7k` (4700); any other value as it is."""
     number = quantity(value) if isinstance(value, str) else None
     return value if number is None else number
+
+
+def _number(value: Any) -> Any:
+    """A value that pydantic can take as a number, which a boolean would otherwise pass for."""
+    if isinstance(value, bool):
+        raise ValueError(f"should be a number, not {str(value).lower()}")
+    if _DIGITS_ONLY.fullmatch(str(value)):  # a long integer would lose digits as a float
+        return value
+    return with_si_prefix(value)
 
 
 Real = Annotated[float, BeforeValidator(_number)]
@@ -40,38 +53,45 @@ Keyword = BeforeValidator(word)
 
 
 class Section(BaseModel):
+    """A mapping in a user's file. Keys may have any case; one without a value counts as absent."""
+
     model_config = ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True, frozen=True)
+
+    def sets(self, key: str) -> bool:
+        """Whether the key was given, even with its default value."""
+        assert key in type(self).model_fields, key
+        return key in self.model_fields_set
 
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
+        """The data under the fields' own names; refuses a key that is unknown or given twice."""
+        known = ", ".join(cls.model_fields)
         if not isinstance(data, Mapping):
-            raise ValueError(
-                f"should hold the keys {', '.join(cls.model_fields)}; got {data!r:.60}"
-            )
-        fields = {name.lower(): name for name in cls.model_fields}
-        cleaned: dict[str, Any] = {}
+            raise ValueError(f"should hold the keys {known}; got {data!r:.60}")
+        field_names = {name.lower(): name for name in cls.model_fields}
+        renamed: dict[str, Any] = {}
         for key, value in data.items():
-            if (name := fields.get(word(str(key)))) is None:
+            name = field_names.get(word(str(key)))
+            if name is None:
                 hint = suggestion(str(key), cls.model_fields)
+                # YAML reads {end: 2,5} as `end: 2` and a key 5 without a value.
                 if isinstance(key, int) and value is None:
                     hint = " Write decimals with a point, not a comma."
-                raise ValueError(
-                    f"unknown key '{key}'.{hint} The keys are {', '.join(cls.model_fields)}"
-                )
-            if name in cleaned:
+                raise ValueError(f"unknown key '{key}'.{hint} The keys are {known}")
+            if name in renamed:
                 raise ValueError(f"the key '{name}' is given twice; keep one")
-            cleaned[name] = value
-        return {name: value for name, value in cleaned.items() if value is not None}
+            renamed[name] = value
+        return {name: value for name, value in renamed.items() if value is not None}
 
 
-Checked = TypeVar("Checked", bound=Section)
+SectionT = TypeVar("SectionT", bound=Section)
 
 
-def one_of(key: str, kinds: Mapping[str, type[Checked]]) -> Callable[[Any], Checked]:
-    """A validator that picks the section's class by the value under `key`."""
+def one_of(key: str, kinds: Mapping[str, type[SectionT]]) -> Callable[[Any], SectionT]:
+    """A validator that picks the section's class from `kinds` by the value under `key`."""
 
-    def validate(data: Any) -> Checked:
+    def validate(data: Any) -> SectionT:
         items = data.items() if isinstance(data, Mapping) else ()
         kind = next((word(value) for name, value in items if word(name) == key), None)
         if kind is None:
@@ -84,26 +104,33 @@ def one_of(key: str, kinds: Mapping[str, type[Checked]]) -> Callable[[Any], Chec
     return validate
 
 
-def checked(section: type[Checked], data: Any, source: str, key: str = "") -> Checked:
-    """Validate, turning the first problem into `source: key.path: what to do`."""
+def checked(section: type[SectionT], data: Any, source: str, key: str = "") -> SectionT:
+    """The data as that section, or an InputError that reads `source: key.path: what to do.`
+
+    `key` is the dotted path of the data in their file.
+    """
     try:
         return section.model_validate(data)
     except ValidationError as failure:
         error = failure.errors()[0]
-    if error["type"] == "value_error":
-        problem = str(error["ctx"]["error"])
-    elif error["type"] == "missing":
-        problem = "this key is required; add it"
-    else:
-        expected = (
-            error["msg"].removeprefix("Input ").split(", unable")[0].replace("a valid ", "a ")
-        )
-        problem = f"{expected.replace('a integer', 'an integer')}; got {error['input']!r:.60}"
-        if error["type"] == "float_parsing" and re.match(
-            r"-?[\d.]+\s*[^\W\d]", str(error["input"])
-        ):
-            problem += ". Leave out its unit, or write a prefix as in 4.7k, 1M or 10u"
-        if re.fullmatch(r"-?\d+,\d+", str(error["input"])):
-            problem += ". Write decimals with a point, and no thousands separator"
     path = ".".join(str(part) for part in (key, *error["loc"]) if part != "")
-    raise InputError(": ".join(filter(None, [source, path, problem])) + ".")
+    parts = [part for part in (source, path, _plain_problem(error)) if part]
+    raise InputError(": ".join(parts) + ".")
+
+
+def _plain_problem(error: ErrorDetails) -> str:
+    """One of pydantic's errors in plain words, with a cure for the usual slips in numbers."""
+    if error["type"] == "value_error":  # from one of our validators
+        return str(error["ctx"]["error"])
+    if error["type"] == "missing":
+        return "this key is required; add it"
+    # From "Input should be a valid integer, unable to parse ..." to "should be an integer".
+    expected = error["msg"].removeprefix("Input ").split(", unable")[0]
+    expected = expected.replace("a valid ", "a ").replace("a integer", "an integer")
+    problem = f"{expected}; got {error['input']!r:.60}"
+    written = str(error["input"])
+    if error["type"] == "float_parsing" and _NUMBER_THEN_LETTER.match(written):
+        problem += ". Leave out its unit, or write a prefix as in 4.7k, 1M or 10u"
+    if _NUMBER_WITH_COMMA.fullmatch(written):
+        problem += ". Write decimals with a point, and no thousands separator"
+    return problem

@@ -1,171 +1,232 @@
-"""A study's keys, as the objects that the stages work with."""
+"""All that a stage knows of its study: the typed keys, and the objects that they describe."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from copy import copy
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from chaosieve.chaos.selection.registry import METHODS
+from chaosieve.model.polynomials.basis import Parameters, is_bounded
 from chaosieve.model.signals import UNIT_STEP, Signal, TimeGrid
+from chaosieve.study.question_schema import FrequencyResponse
+from chaosieve.study.sections import (
+    BasisSettings,
+    MeasureSettings,
+    NormSettings,
+    RunSet,
+    RunSettings,
+    SelectionSettings,
+    SettingsSection,
+    SolverSettings,
+    UndeclaredKeyError,
+)
+from chaosieve.study.signal_schema import INPUTS, Input
 
 # A job imports what it uses and no more: for most, the imports take longer than the work.
 if TYPE_CHECKING:
-    from chaosieve.model.polynomials.basis import Parameters
-    from chaosieve.model.polynomials.indices import Truncation
     from chaosieve.model.systems.parametric import RandomSystem
     from chaosieve.solvers.time.transient import TimeSolver
     from chaosieve.study.model_file.model import Model
-    from chaosieve.study.question_schema import FrequencyResponse
-    from chaosieve.study.study_schema import Sampling
-
-DEFAULT_TERMS = 100
 
 
+@dataclass(eq=False, repr=False)
 class Settings:
-    """`keys` has the form of a study file, with the defaults filled in.
+    """A study's keys with their defaults filled in. docs/study-file.md says what each means.
 
-    A job gets only the keys that its rule, or one before it, names. Any other raises KeyError.
+    Between processes and in result files they travel as plain data: see `keys` and `from_keys`.
+    In a Snakemake job, a key that no rule up to its own declares raises `UndeclaredKeyError`.
     """
 
-    def __init__(self, keys: Mapping[str, Any], model: "Model | None" = None) -> None:
-        self.keys, self._model = keys, model
+    model_file: str  # the key `model`
+    variation: float | None
+    input: list[Input]
+    time: TimeGrid | None  # None if the study asks about frequencies alone
+    accuracy: float | None
+    galerkin: bool | None  # None: there are no Galerkin jobs, but its norms may guide the sieve
+    basis: BasisSettings
+    sampling: RunSettings
+    norms: NormSettings
+    selection: SelectionSettings
+    solver: SolverSettings
+    validation: RunSettings
+    start: Literal["rest", "steady", "given"]  # `given`: the model file has an initial state
+    frequency_response: FrequencyResponse | None
+    measures: dict[str, MeasureSettings]
+    measure_runs: int | None
+    min_yield: float | None
+    units: dict[str, str]  # of outputs and parameters by name, and of `time` and `frequency`
+    loaded_model: "Model | None" = None  # no key; a job reads `model_file` only if it must
 
-    @cached_property
+    @classmethod
+    def from_keys(cls, keys: Mapping[str, Any], declared: Collection[str]) -> "Settings":
+        """A job's settings, which hold just the `declared` keys, such as `sampling.seed`."""
+        settings = object.__new__(cls)
+        for name, key in _KEY_OF_FIELD.items():
+            inner = {dotted.split(".")[1] for dotted in declared if dotted.startswith(f"{key}.")}
+            if key in declared:
+                setattr(settings, name, _typed(key, keys[key], None))
+            elif inner:
+                setattr(settings, name, _typed(key, keys.get(key, {}), inner))
+        return settings
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        """The keys that have an effect, as plain data in the form of a study file."""
+        keys = {}
+        for name, key in _KEY_OF_FIELD.items():
+            with suppress(UndeclaredKeyError):
+                keys[key] = _plain(getattr(self, name))
+        return keys
+
+    if not TYPE_CHECKING:  # mypy would take any misspelt key for valid
+
+        def __getattr__(self, name: str) -> Any:
+            if name in _KEY_OF_FIELD:
+                raise UndeclaredKeyError(self, name)
+            raise AttributeError(name)
+
+    @property
     def model(self) -> "Model":
-        from chaosieve.study.model_file.model import load_model
+        """The model, which is read from its file on first use."""
+        if self.loaded_model is None:
+            from chaosieve.study.model_file.model import load_model
 
-        return self._model or load_model(Path(self.keys["model"]), self.keys["variation"])
+            self.loaded_model = load_model(Path(self.model_file), self.variation)
+        return self.loaded_model
 
-    @property
-    def limits_calls(self) -> bool:
-        """Whether the model is a function, whose user has said how often to call it."""
-        is_function = bool(self._model and self._model.function)
-        return is_function and bool(self.accuracy and self.given("sampling.count"))
-
-    @property
-    def has_black_box_runs(self) -> bool:
-        """Whether the fitted values come from a function or from a file."""
-        return bool((self._model and self._model.function) or self.values_file("sampling"))
-
-    def has_untested_tails(self, parameters: "Parameters") -> bool:
-        """Whether a fit's error must count what lies beyond its outermost runs."""
-        from chaosieve.model.polynomials.basis import is_bounded
-
-        return self.has_black_box_runs or not is_bounded(parameters)
+    def with_model(self, model: "Model") -> "Settings":
+        """The same keys with another model, such as a reduced one."""
+        settings = copy(self)
+        settings.loaded_model = model
+        return settings
 
     @property
     def system(self) -> "RandomSystem":
+        """The matrices of a model that has them."""
         assert self.model.system is not None
         return self.model.system
 
     @property
     def grid(self) -> TimeGrid:
-        return TimeGrid(**self.keys["time"])
+        """The output times of a study that has them."""
+        assert self.time is not None
+        return self.time
 
     @cached_property
     def signals(self) -> list[Signal]:
-        from chaosieve.study.signal_schema import INPUTS
-
-        signals = [INPUTS[own["type"]](**own).signal(self.grid.end) for own in self.keys["input"]]
-        if self.keys["start"] == "steady":
+        """One signal for each column of B. An initial state is a last column, under a unit step."""
+        signals = [keys.signal(self.grid.end) for keys in self.input]
+        if self.start == "steady":
             return [signal.from_steady() for signal in signals]
-        return signals + [UNIT_STEP] * (self.keys["start"] == "given")
+        if self.start == "given":
+            return [*signals, UNIT_STEP]
+        return signals
 
     @property
     def time_solver(self) -> "TimeSolver":
+        """The solver that `solver.time` names, with its tolerances."""
         from chaosieve.solvers.time.transient import TimeSolver
 
-        tolerances = {key: own for key, own in self.keys["solver"].items() if key.endswith("tol")}
-        return TimeSolver(self.time_method, **tolerances)
+        if self.solver.rtol is None or self.solver.atol is None:
+            return TimeSolver(self.solver.time)
+        return TimeSolver(self.solver.time, self.solver.rtol, self.solver.atol)
 
     @property
-    def time_method(self) -> str:
-        return self.keys["solver"]["time"]
-
-    @property
-    def frequency_method(self) -> str:
-        return self.keys["solver"]["frequency"]
-
-    @property
-    def norm_rule(self) -> Mapping[str, Any]:
-        return self.keys["norms"]
-
-    @property
-    def degree(self) -> int | None:
-        """None for an adaptive basis; the highest that a sieve may reach."""
-        return self.keys["basis"].get("degree")
-
-    @property
-    def truncation(self) -> "Truncation":
-        from chaosieve.model.polynomials.indices import Truncation
-
-        names = ("degree", "hyperbolic", "interactions")
-        return Truncation(**{key: own for key, own in self.keys["basis"].items() if key in names})
-
-    @property
-    def is_sieved(self) -> bool:
-        """Whether the basis grows by the errors of its fits."""
-        return "sieve" in self.methods
-
-    @property
-    def growth(self) -> tuple[int, float]:
-        """The largest size of an adaptive basis, and its tolerance."""
-        return self.keys["basis"]["max_size"], self.keys["basis"]["tolerance"]
-
-    @property
-    def methods(self) -> list[str]:
-        return self.keys["selection"]["methods"]
-
-    @property
-    def max_terms(self) -> int:
-        return self.keys["selection"].get("max_terms", DEFAULT_TERMS)
-
-    @property
-    def accuracy(self) -> float | None:
-        return self.keys["accuracy"]
-
-    def given(self, key: str) -> Any:
-        """The value under a dotted key, or None where `accuracy` leaves it to the sieve."""
-        section, _, name = key.partition(".")
-        return self.keys.get(section, {}).get(name) if name else self.keys[section]
-
-    @property
-    def fit_options(self) -> dict[str, float]:
-        """Those of a `Problem` that this job's method reads."""
-        given, units = self.keys["selection"], {"tolerance": 1.0, "memory_mb": 1e6}
-        return {key.removesuffix("_mb"): given[key] * units[key] for key in units if key in given}
-
-    def needs_of(self, method: str) -> tuple[str, ...]:
-        """The results that a method reads besides the samples."""
-        if method == "weighted" and self.keys["selection"]["weights"] == "norms":
-            return ("norms",)
-        return METHODS[method].needs
-
-    def design(self, section: str) -> "Sampling":
-        """`section` is `sampling` or `validation`."""
-        from chaosieve.study.study_schema import Sampling, Validation
-
-        keys = {key: own for key, own in self.keys[section].items() if key != "clock"}
-        keys["failed"] = "drop" if keys.get("failed") == "drop" else "stop"
-        return (Sampling if section == "sampling" else Validation)(**keys)
+    def band(self) -> FrequencyResponse:
+        """The `frequency_response` of a study that has one."""
+        assert self.frequency_response is not None
+        return self.frequency_response
 
     @property
     def seed(self) -> int:
-        return self.given("sampling.seed") or 0
+        """The seed of all further draws; 0 if the fitted points come from a file."""
+        return self.sampling.seed or 0
+
+    def runs(self, run_set: RunSet) -> RunSettings:
+        """The section of that name."""
+        return self.sampling if run_set == "sampling" else self.validation
 
     @property
-    def band(self) -> "FrequencyResponse":
-        from chaosieve.study.question_schema import FrequencyResponse
+    def is_sieved(self) -> bool:
+        """Whether the basis grows by the errors of its fits, and not by norms or to a degree."""
+        return "sieve" in self.selection.methods
 
-        return FrequencyResponse(**self.keys["frequency_response"])
+    def needs_of(self, method: str) -> tuple[str, ...]:
+        """The results that a selection method reads besides the samples."""
+        if method == "weighted" and self.selection.weights == "norms":
+            return ("norms",)
+        return METHODS[method].needs
 
     @property
-    def units(self) -> Mapping[str, str]:
-        """Of outputs and parameters by name, and of `time` and `frequency`."""
-        return self.keys["units"]
+    def limits_calls(self) -> bool:
+        """Whether the model is a function, whose user has said how often to call it."""
+        return self._is_a_function and bool(self.accuracy and self.sampling.count)
 
-    def points_file(self, section: str) -> str | None:
-        return self.keys[section].get("points")
+    @property
+    def has_black_box_runs(self) -> bool:
+        """Whether the fitted values come from a function or from a file."""
+        return self._is_a_function or bool(self.sampling.values)
 
-    def values_file(self, section: str) -> str | None:
-        return self.keys[section].get("values")
+    def has_untested_tails(self, parameters: Parameters) -> bool:
+        """Whether a fit's error must count what lies beyond its outermost runs."""
+        return self.has_black_box_runs or not is_bounded(parameters)
+
+    @property
+    def _is_a_function(self) -> bool:
+        # No file can hold a function, so there is no need to load the model.
+        return self.loaded_model is not None and self.loaded_model.function is not None
+
+
+_KEY_OF_FIELD = {
+    field.name: "model" if field.name == "model_file" else field.name
+    for field in fields(Settings)
+    if field.name != "loaded_model"
+}
+STUDY_KEYS = tuple(_KEY_OF_FIELD.values())
+
+_SECTIONS: dict[str, type[SettingsSection]] = {
+    "basis": BasisSettings,
+    "sampling": RunSettings,
+    "norms": NormSettings,
+    "selection": SelectionSettings,
+    "solver": SolverSettings,
+    "validation": RunSettings,
+}
+
+
+def _plain(value: Any) -> Any:
+    """A field of `Settings` as the data that JSON can hold."""
+    if isinstance(value, SettingsSection):
+        return value.keys
+    if isinstance(value, Input):
+        keys = value.model_dump(mode="json", exclude_defaults=True, exclude_none=True)
+        return keys | {"type": value.type.strip().lower(), "amplitude": value.amplitude}
+    if isinstance(value, FrequencyResponse):
+        return value.model_dump(exclude_none=True, exclude={"unit"})  # that is in `units`
+    if isinstance(value, TimeGrid):
+        return {"end": value.end, "points": value.points}
+    if isinstance(value, list):
+        return [_plain(member) for member in value]
+    if isinstance(value, dict):
+        return {name: _plain(member) for name, member in value.items()}
+    return value
+
+
+def _typed(key: str, value: Any, declared: Collection[str] | None) -> Any:
+    """The inverse of `_plain`. Of a section, only the `declared` fields are kept, or all."""
+    if value is None:
+        return None
+    if key in _SECTIONS:
+        return _SECTIONS[key].from_keys(value, declared)
+    if key == "input":
+        return [INPUTS[keys["type"]](**keys) for keys in value]
+    if key == "frequency_response":
+        return FrequencyResponse(**value)
+    if key == "time":
+        return TimeGrid(**value)
+    if key == "measures":
+        return {name: MeasureSettings.from_keys(keys) for name, keys in value.items()}
+    return value

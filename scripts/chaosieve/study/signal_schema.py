@@ -1,4 +1,4 @@
-"""The input signals of a study file."""
+"""The keys of each `type` of input in a study file, and the `Signal` that they describe."""
 
 from abc import abstractmethod
 from cmath import exp
@@ -19,17 +19,29 @@ from chaosieve.support.errors import InputError
 
 Duration = Annotated[Real, Field(ge=0)]
 
+# Shares of the run by which a table may start after 0, or stop before the end, from its rounding.
+_LATE_START = 1e-9
+_EARLY_STOP = 1e-6
+
 
 class Input(Section):
+    """One of a study's inputs: `offset` plus `amplitude` times the shape that its `type` names."""
+
     type: str
     amplitude: Real = 1.0
     offset: Real = 0.0
 
     @abstractmethod
-    def signal(self, end: float) -> Signal: ...
+    def signal(self, end: float) -> Signal:
+        """The signal, valid up to time `end`. Raises ValueError if it would have too many knots."""
 
 
 class Sine(Input):
+    """exp(-decay t) sin(omega t + phase), where t counts from `start`.
+
+    It holds its first value before `start`, and its last one after that many `cycles`.
+    """
+
     omega: Positive | None = None
     frequency: Positive | None = None
     phase: Real = 0.0
@@ -47,15 +59,22 @@ class Sine(Input):
         omega = self.omega or 2 * pi * (self.frequency or 0)
         if not (self.start or self.decay or self.cycles):
             return Sinusoid(omega, self.amplitude, self.phase, offset=self.offset)
-        size, rate = -1j * self.amplitude * exp(1j * self.phase), complex(-self.decay, omega)
+        # The wave is the real part of size * exp(rate t).
+        size = -1j * self.amplitude * exp(1j * self.phase)
+        rate = complex(-self.decay, omega)
         stop = self.start + 2 * pi * self.cycles / omega if self.cycles else inf
-        pieces = [(self.start, stop, size, rate), (self.start, inf, -size.real, 0j)]
+        # The first value is part of the level, so a constant piece takes it off from `start` on.
+        first_value = size.real
+        pieces = [(self.start, stop, size, rate), (self.start, inf, -first_value, 0j)]
         if self.cycles:
-            pieces.append((stop, inf, (size * exp(rate * (stop - self.start))).real, 0j))
-        return Exponentials(self.offset + size.real, pieces)
+            last_value = (size * exp(rate * (stop - self.start))).real
+            pieces.append((stop, inf, last_value, 0j))
+        return Exponentials(self.offset + first_value, pieces)
 
 
 class Step(Input):
+    """0 until `start`, and then 1, after a ramp that lasts `rise`."""
+
     start: Duration = 0.0
     rise: Duration = 0.0
 
@@ -65,6 +84,8 @@ class Step(Input):
 
 
 class Pulse(Step):
+    """A step that stays at 1 for `width` and returns within `fall`; once, or in each `period`."""
+
     width: Duration
     fall: Duration = 0.0
     period: Positive | None = None
@@ -72,7 +93,7 @@ class Pulse(Step):
 
     @model_validator(mode="after")
     def _lasts(self) -> "Pulse":
-        if not self.rise + self.width + self.fall:
+        if self.rise + self.width + self.fall == 0:
             raise ValueError("width should be greater than 0")
         return self
 
@@ -80,18 +101,24 @@ class Pulse(Step):
         times = self.start + np.cumsum([0.0, self.rise, self.width, self.fall])
         values = np.array([0.0, 1.0, 1.0, 0.0])
         if self.period:
-            stop = self.start + self.period  # which cuts a longer pulse short
-            if stop < times[-1]:
-                last = np.interp(stop, times, values) if stop > times[2] or self.rise else 1.0
-                times, values = (
-                    np.append(times[times < stop], [stop] * 2),
-                    np.append(values[times < stop], [last, 0.0]),
-                )
-            times, values = _repeated(times, values, self.period, end, self.cycles)
+            if self.start + self.period < times[-1]:
+                times, values = self._cut_short(times, values, self.start + self.period)
+            times, values = _repeat(times, values, self.period, end, self.cycles)
         return PiecewiseLinear(times, self.offset + self.amplitude * values)
+
+    def _cut_short(self, times: Array, values: Array, stop: float) -> tuple[Array, Array]:
+        """The corners of a pulse that is longer than its period: at `stop` it jumps back to 0."""
+        end_of_top = times[2]
+        # Without a rise two corners share a time, where interpolation is not defined.
+        is_on_top = stop <= end_of_top and not self.rise
+        last_value = 1.0 if is_on_top else np.interp(stop, times, values)
+        kept = times < stop
+        return np.append(times[kept], [stop, stop]), np.append(values[kept], [last_value, 0.0])
 
 
 class Exponential(Input):
+    """1 - exp(-t / rise) from `start` on; `width` later, a return with the time constant `fall`."""
+
     start: Duration = 0.0
     rise: Positive
     width: Duration | None = None
@@ -101,25 +128,16 @@ class Exponential(Input):
         edges = [(self.start, self.amplitude, self.rise)]
         if self.width is not None:
             edges.append((self.start + self.width, -self.amplitude, self.fall or self.rise))
-        pieces = [
-            (start, inf, complex(sign * size), complex(rate))
-            for start, size, constant in edges
-            for sign, rate in ((1, 0), (-1, -1 / constant))
-        ]
+        pieces = []
+        for start, height, time_constant in edges:
+            pieces.append((start, inf, complex(height), 0j))
+            pieces.append((start, inf, complex(-height), complex(-1 / time_constant)))
         return Exponentials(self.offset, pieces)
 
 
-def _repeated(
-    times: Array, values: Array, period: float, end: float, most: int | None = None
-) -> tuple[Array, Array]:
-    count = min(max((end - times[0]) / period + 1, 1), most or inf)
-    if count * len(times) > limits.KNOTS:
-        raise ValueError(f"it repeats {count:,.0f} times in the run. Lower `time.end`")
-    repeated = (times + period * np.arange(int(count))[:, None]).ravel()
-    return np.maximum.accumulate(repeated), np.tile(values, int(count))
-
-
 class Chirp(Input):
+    """A sine whose frequency moves linearly from `omega_start` to `omega_end` over the run."""
+
     omega_start: Real = Field(ge=0)
     omega_end: Real = Field(ge=0)
 
@@ -129,6 +147,11 @@ class Chirp(Input):
 
 
 class Tabulated(Input):
+    """Straight lines through the points of a `file`, or through `times` and `values`.
+
+    With a `period`, the table's last stretch of that length repeats until the run ends.
+    """
+
     file: str | None = None
     column: str | None = None
     time_column: str | None = None
@@ -148,36 +171,58 @@ class Tabulated(Input):
         return self
 
     def signal(self, end: float) -> Signal:
-        times, values = (
-            self._covering(end) if self.file else (np.array(self.times), np.array(self.values))
-        )
+        if self.file:
+            times, values, _ = self.read()
+            self._require_whole_run(times, end)
+        else:
+            times = np.array(self.times)
+            values = np.array(self.values)
         if self.period and end > times[-1]:
-            first = times[-1] - self.period
-            cycle = (
-                np.append(first, times[times > first]),
-                np.append(np.interp(first, times, values), values[times > first]),
-            )
-            more = _repeated(cycle[0] + self.period, cycle[1], self.period, end)
-            times, values = (
-                np.maximum.accumulate(np.append(times, more[0])),
-                np.append(values, more[1]),
-            )
+            times, values = _continue_periodically(times, values, self.period, end)
         return PiecewiseLinear(times, self.offset + self.amplitude * values)
 
     def read(self) -> tuple[Array, Array, str]:
-        """The file's times and values, and what was understood of it."""
+        """The file's times and values, and a line on how it was read."""
         assert self.file is not None
         keys = Keys(self.sheet, self.header_row)
         return read_signal(Path(self.file), keys, self.column, self.time_column, self.time_unit)
 
-    def _covering(self, end: float) -> tuple[Array, Array]:
-        times, values, _ = self.read()
-        if times[0] > 1e-9 * end or (times[-1] < (1 - 1e-6) * end and not self.period):
+    def _require_whole_run(self, times: Array, end: float) -> None:
+        starts_late = times[0] > _LATE_START * end
+        stops_early = times[-1] < (1 - _EARLY_STOP) * end and not self.period
+        if starts_late or stops_early:
             raise InputError(
                 f"{self.file}: the table covers the times {times[0]:g} to {times[-1]:g}, but the "
                 f"study runs from 0 to {end:g}. Add rows, or lower `time.end`."
             )
-        return times, values
+
+
+def _continue_periodically(
+    times: Array, values: Array, period: float, end: float
+) -> tuple[Array, Array]:
+    """The knots and values of a table, followed by copies of its last `period` up to `end`."""
+    cycle_start = times[-1] - period
+    in_cycle = times > cycle_start
+    cycle_times = np.append(cycle_start, times[in_cycle])
+    cycle_values = np.append(np.interp(cycle_start, times, values), values[in_cycle])
+    later_times, later_values = _repeat(cycle_times + period, cycle_values, period, end)
+    return _in_order(np.append(times, later_times)), np.append(values, later_values)
+
+
+def _repeat(
+    times: Array, values: Array, period: float, end: float, most: int | None = None
+) -> tuple[Array, Array]:
+    """The knots and values of all copies of one cycle that start by `end`: one to `most`."""
+    count = min(max((end - times[0]) / period + 1, 1), most or inf)
+    if count * len(times) > limits.KNOTS:
+        raise ValueError(f"it repeats {count:,.0f} times in the run. Lower `time.end`")
+    shifts = period * np.arange(int(count))
+    return _in_order((times + shifts[:, None]).ravel()), np.tile(values, int(count))
+
+
+def _in_order(times: Array) -> Array:
+    """The times, none before the one ahead of it: rounding may swap those where two cycles meet."""
+    return np.maximum.accumulate(times)
 
 
 INPUTS: dict[str, type[Input]] = {

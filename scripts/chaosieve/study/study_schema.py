@@ -1,4 +1,7 @@
-"""The keys of a study file, with their defaults."""
+"""The keys of a study file, with their types and defaults. docs/study-file.md explains each.
+
+These classes hold what the user wrote. `resolution/` turns them into the `Settings` of the stages.
+"""
 
 import re
 from collections.abc import Mapping
@@ -28,9 +31,13 @@ from chaosieve.study.schema import (
     one_of,
     word,
 )
-from chaosieve.study.signal_schema import INPUTS
+from chaosieve.study.sections import RunSet
+from chaosieve.study.signal_schema import INPUTS, Input
 from chaosieve.support import limits
 from chaosieve.support.quantities import seconds_in
+
+# A quoted time with a prefix of seconds, such as '5ms' or '2 us', in the text of a section.
+_TIME_IN_SECONDS = re.compile(r"'[\d.]+ ?\ws'")
 
 
 def _known_method(name: str) -> str:
@@ -40,11 +47,11 @@ def _known_method(name: str) -> str:
     return name
 
 
-def _design(value: Any) -> Any:
+def _design_name(value: Any) -> Any:
     return "lhs" if word(value) in ("latin", "latin_hypercube") else word(value)
 
 
-def _attainable(accuracy: float) -> float:
+def _accuracy_in_range(accuracy: float) -> float:
     if not limits.BEST_ACCURACY <= accuracy < 1:
         raise ValueError(
             f"give a share of the spread from {limits.BEST_ACCURACY:g} to below 1, as in 1% or 0.01"
@@ -52,26 +59,33 @@ def _attainable(accuracy: float) -> float:
     return accuracy
 
 
-Accuracy = Annotated[Real, AfterValidator(_attainable)]
+Accuracy = Annotated[Real, AfterValidator(_accuracy_in_range)]
 Seed = Annotated[Integer, Field(ge=0)]
 MethodName = Annotated[str, Keyword, AfterValidator(_known_method)]
-
-
-OF_FILES = ["points", "values", "layout", "time_column", "id_column", "sheet", "header_row"]
-OF_FILES += ["points_sheet", "points_header_row"]
+MethodNames = Annotated[list[MethodName], BeforeValidator(as_list), Field(min_length=1)]
+InputOfAnyType = Annotated[Input, PlainValidator(one_of("type", INPUTS))]
 
 
 class Time(Section):
+    """`time`: outputs are taken at `points` equal steps, of which the last is at `end`."""
+
     end: Positive
     points: Integer = Field(default=1000, ge=1, le=limits.TIME_POINTS)
     unit: str | None = None
 
     @property
     def grid(self) -> TimeGrid:
+        """Those output times."""
         return TimeGrid(self.end, self.points)
 
 
 class BasisChoice(Section):
+    """`basis`: all polynomials up to a `degree`, or an `adaptive` set.
+
+    `hyperbolic` and `interactions` cut mixed terms out. `max_size` and `tolerance` end the growth
+    of an adaptive set.
+    """
+
     degree: Integer = Field(default=3, ge=1, le=limits.DEGREE)
     hyperbolic: Real = Field(default=1.0, gt=0, le=1)
     interactions: Annotated[Integer, Field(ge=1)] | None = None
@@ -81,18 +95,17 @@ class BasisChoice(Section):
 
     @property
     def truncation(self) -> Truncation:
+        """The multi-indices of a basis that is not adaptive."""
         return Truncation(self.degree, self.hyperbolic, self.interactions or self.degree)
-
-    @property
-    def cuts(self) -> dict[str, Any]:
-        """The keys that take polynomials out of a total degree, where they are set."""
-        return self.model_dump(include={"hyperbolic", "interactions"}, exclude_defaults=True)
 
 
 class Sampling(Section):
+    """`sampling`: the runs that are fitted. Their points are drawn, or come from a file."""
+
     count: Integer = Field(default=500, ge=2, le=limits.SAMPLE_COUNT)
     seed: Seed = 0
-    design: Annotated[Literal["random", "lhs", "sobol"], BeforeValidator(_design)] = "random"
+    design: Annotated[Literal["random", "lhs", "sobol"], BeforeValidator(_design_name)] = "random"
+    # Files of points and of their values, and the keys that say how to read those.
     points: str | None = None
     values: str | None = None
     layout: Annotated[Literal["wide", "transposed", "long"], Keyword] | None = None
@@ -102,6 +115,7 @@ class Sampling(Section):
     header_row: HeaderRow = None
     points_sheet: str | None = None
     points_header_row: HeaderRow = None
+    # What a run that fails does to the study, and the most runs of one job.
     failed: Annotated[Literal["stop", "drop"], Keyword] = "stop"
     chunk_size: Annotated[Integer, Field(ge=1)] | None = None
 
@@ -113,10 +127,18 @@ class Sampling(Section):
 
 
 class Validation(Sampling):
+    """`validation`: the runs that no fit sees. There may be none."""
+
     count: Integer = Field(default=2000, ge=0, le=limits.SAMPLE_COUNT)
 
 
 class NormChoice(Section):
+    """`norms`: the Hardy norm and its quadrature.
+
+    The band and `points` are those of the `trapezoid` rule; `tolerance` is the relative error of
+    the `adaptive` one.
+    """
+
     kind: Annotated[Literal["h2", "hinf"], Keyword] = "h2"
     quadrature: Annotated[Literal["adaptive", "trapezoid"], Keyword] | None = None
     omega_min: Positive | None = None
@@ -132,16 +154,22 @@ class NormChoice(Section):
 
 
 class Selection(Section):
+    """`selection`: the methods that choose polynomials, and their options.
+
+    `tolerance` is a relative residual at which a search stops. `weights` are those of the method
+    `weighted`, and `memory_mb` bounds the matrices that `omp` stores.
+    """
+
     max_terms: Annotated[Integer, Field(ge=1, le=limits.TERMS)] | None = None
-    methods: Annotated[list[MethodName], BeforeValidator(as_list), Field(min_length=1)] | None = (
-        None
-    )
+    methods: MethodNames | None = None
     tolerance: Real = Field(default=0.0, ge=0, lt=1)
     weights: Annotated[Literal["transient", "norms"], Keyword] = "transient"
     memory_mb: Positive = 400.0
 
 
 class Solver(Section):
+    """`solver`: the solvers in time and in frequency, and the tolerances of `rk45`."""
+
     time: Annotated[Literal["auto", "rk45", "direct"], Keyword] = "auto"
     frequency: Annotated[Literal["auto", "direct"], Keyword] = "auto"
     rtol: Real = Field(default=1e-6, ge=1e-13, lt=1)
@@ -149,12 +177,12 @@ class Solver(Section):
 
 
 class StudyFile(Section):
+    """A whole study file."""
+
     name: str | None = None
     model: str
     variation: Positive | None = None
-    input: Annotated[
-        list[Annotated[Any, PlainValidator(one_of("type", INPUTS))]], BeforeValidator(as_list)
-    ] = Field(default_factory=list)
+    input: Annotated[list[InputOfAnyType], BeforeValidator(as_list)] = Field(default_factory=list)
     time: Time | None = None
     start: Annotated[Literal["rest", "steady"], Keyword] = "rest"
     accuracy: Accuracy | None = None
@@ -171,14 +199,22 @@ class StudyFile(Section):
     validation: Validation = Validation()
     sweep: Any = None  # expanded before a study is checked
 
+    @property
+    def run_sets(self) -> dict[RunSet, Sampling]:
+        """The sections `sampling` and `validation`, by their keys."""
+        return {"sampling": self.sampling, "validation": self.validation}
+
     @model_validator(mode="before")
     @classmethod
     def _one_unit_of_time(cls, data: Any) -> Any:
+        """Refuses `5ms`, which is read as 0.005, if the study's unit of time is not the second."""
         time = data.get("time") if isinstance(data, Mapping) else None
-        if isinstance(time, Mapping) and seconds_in(str(time.get("unit", "s"))) != 1:
-            texts = str([data.get(key) for key in ("time", "input", "measures")])
-            if found := re.search(r"'[\d.]+ ?\ws'", texts):
-                raise ValueError(
-                    f"{found[0]} would be in seconds, but `time.unit` is not; write a plain number"
-                )
+        if not isinstance(time, Mapping) or seconds_in(str(time.get("unit", "s"))) == 1:
+            return data
+        sections_with_times = [data.get(key) for key in ("time", "input", "measures")]
+        found = _TIME_IN_SECONDS.search(str(sections_with_times))
+        if found:
+            raise ValueError(
+                f"{found[0]} would be in seconds, but `time.unit` is not; write a plain number"
+            )
         return data

@@ -1,4 +1,9 @@
-"""Estimates of what each job needs, from the problem's size. The constants are measured."""
+"""Estimates of each job's time and memory, from the study's sizes alone.
+
+They give Snakemake its resources, the command line its forecast, and a large set of runs its
+chunks. Memory is counted in values, which are floats of 8 bytes, and is meant as an upper bound.
+Time is in nominal seconds, those of one usual core. The constants are fitted to measured jobs.
+"""
 
 from dataclasses import dataclass
 from math import ceil
@@ -12,138 +17,238 @@ from chaosieve.model.systems.balancing import balanced
 from chaosieve.report.figures.catalogue import MOST_OUTPUTS
 from chaosieve.runs.sampling.source import most_stored
 from chaosieve.runs.sampling.work import dense_run, expected_run, sparse_solve
-from chaosieve.study.preflight import GALERKIN_RESULTS, makes, require_runnable
-from chaosieve.study.study import Study
+from chaosieve.study.expected_results import GALERKIN_RESULTS, has_result
+from chaosieve.study.preflight import require_runnable
+from chaosieve.study.sections import RunSet
+from chaosieve.study.study import Sizes, Study
 from chaosieve.support.arrays import blocks
 from chaosieve.support.errors import InputError
 from chaosieve.support.memory import INTERPRETER_MB
 
-_ROOM_FOR_FALLBACKS = 4e7  # values
-_REDUCED_GALERKIN_VALUES = 2.5e8
-_VALUES_FOR_A_STATE = 700
-_TRAINING_RUNS, _TRAINING_SOLVES = 24, 80
-_REDUCED_STATES = 70
-_SECONDS_IN_A_CHUNK = 30
-_MOST_CHUNKS = 100
+# What a job asks of the scheduler.
+_MB_FOR_A_VALUE = 8e-6
+_THREADS = 4  # for a long job in dense linear algebra
+_SECONDS_WORTH_THREADS = 40  # a shorter job gains less than other jobs lose by waiting
+_LEAST_MINUTES = 5  # for starting up on a busy node
+_RUNTIME_MARGIN = 10  # a factor, for a fallback solver on a slow node
+
+# Chunks of a set of runs.
+_SECONDS_IN_A_CHUNK = 30  # long beside the start of a job
+_MOST_CHUNKS = 100  # unless the user gives `chunk_size`
 _FEWEST_IN_A_CHUNK = 32  # finding a large model's poles takes each job as long as ten runs
-_SECONDS_WORTH_THREADS = 40
+
+# Jobs that run the model.
+_VALUES_FOR_A_STATE = 700  # its share of the sparse factors and of a Krylov basis
+_ROOM_FOR_FALLBACKS = 4e7  # values, for a dense or direct solver if the first one fails
+_COPIES_TO_JOIN_CHUNKS = 3  # of the runs' values
+_COPIES_TO_READ_A_FILE = 20  # likewise: as text, a number takes many times its 8 bytes
+_SECONDS_TO_READ_A_VALUE = 1e-7
+
+# Reduced models.
+_MODELS_IN_A_REDUCTION = 2.2  # its memory over that of a run: the snapshots are held too
+_TRAINING_RUNS = 36  # the time of a reduction, in runs of the full model
+_TRAINING_SOLVES = 80  # that for a band of frequencies, in solves of the full model
+_REDUCED_STATES = 70  # a usual size
+_REDUCED_GALERKIN_VALUES = 2.5e8  # for a Galerkin job on a reduced model, whose size is not known
+_REDUCED_GALERKIN_SECONDS = 60  # likewise
+
+# The sieve.
+_RUNS_FOR_A_TERM = 3  # about the most that it stores
+_COPIES_OF_STORED_RUNS = 1.5  # while more are added
+_FULL_FITS = 3  # its rounds together cost about this many fits of the final size
+
+# Fits on a given basis, and their use.
+_COPIES_IN_A_FIT = 3  # of the runs and the coefficients
+_WORKSPACE = 2e7  # values, for the blocks in which polynomials are evaluated
+_SECONDS_FOR_A_PRODUCT = 5e-11  # for each sample, candidate polynomial and term of a path
+_SECONDS_FOR_A_SEARCHED_PAIR = 4e-8  # for each pair of terms, in a method that searches for them
+_SECONDS_FOR_A_RANKED_PAIR = 1e-8  # and in one that is given their order
+_FOLDS = 10  # of cross-validation
+_TIMES_IN_A_FOLD = 80  # about the most at which a fold is fitted
+_SECONDS_TO_EVALUATE_A_TERM = 2e-10  # at one point and time
+_POINTS_FOR_QUANTILES = 4000
+_SECONDS_FOR_A_COMPARED_PAIR = 3e-8  # for each pair of terms, in the errors of all shorter fits
+
+# Jobs that choose their runs to fit a budget of work.
+_SECONDS_FOR_BANDS = 4
+_SECONDS_FOR_MEASURES = 10
+_CONFIRMING_RUNS = 5  # of the full model for each measure, such as those at its worst cases
+
+# Figures and the report.
+_VALUES_FOR_DRAWING = 1e7  # what Matplotlib holds
+_SECONDS_FOR_A_FIGURE = 0.2  # for each file and output
 
 
 @dataclass(frozen=True)
 class Cost:
-    """`values` counts the floats held at once. `parallel` work is dense linear algebra."""
+    """What one job needs."""
 
-    values: float = 0.0
+    values: float = 0.0  # floats held at once
     seconds: float = 0.0
-    parallel: bool = False
-    runs: int = 0
+    parallel: bool = False  # whether its work is dense linear algebra, which threads can share
+    runs: int = 0  # of the model, if its time is that of those runs, which a forecast can measure
 
     @property
     def threads(self) -> int:
-        return 4 if self.parallel and self.seconds > _SECONDS_WORTH_THREADS else 1
+        """The threads to ask for."""
+        return _THREADS if self.parallel and self.seconds > _SECONDS_WORTH_THREADS else 1
 
     @property
     def mem_mb(self) -> int:
-        return INTERPRETER_MB + ceil(8e-6 * self.values)
+        """The memory to ask for, with the interpreter's."""
+        return INTERPRETER_MB + ceil(_MB_FOR_A_VALUE * self.values)
 
     @property
     def runtime(self) -> int:
-        """Minutes, with room for a fallback solver on a slow node."""
-        return 5 + ceil(10 * self.seconds / 60)
+        """The minutes to ask a cluster for."""
+        return _LEAST_MINUTES + ceil(_RUNTIME_MARGIN * self.seconds / 60)
 
 
-def chunks(study: Study, section: str) -> list[slice]:
-    """The rows of each job, or nothing if one will do. The number of cores has no say in it."""
-    count, design = study.sizes.runs(section), study.settings[section]
-    jobs = min(max(1, int(count * _seconds_for_a_run(study) / _SECONDS_IN_A_CHUNK)), _MOST_CHUNKS)
-    size = design.get("chunk_size") or max(ceil(count / jobs), _FEWEST_IN_A_CHUNK)
-    return [] if size >= count or "values" in design else blocks(count, size)
+def chunks(study: Study, run_set: RunSet) -> list[slice]:
+    """The rows of each job for a set of runs; none if one job will do.
+
+    The number of cores has no say in it, so that a study has the same files on every machine.
+    """
+    runs = study.settings.runs(run_set)
+    count = study.sizes.runs(run_set)
+    jobs = int(count * _seconds_for_a_run(study) / _SECONDS_IN_A_CHUNK)
+    jobs = min(max(1, jobs), _MOST_CHUNKS)
+    size = runs.chunk_size or max(ceil(count / jobs), _FEWEST_IN_A_CHUNK)
+    return [] if size >= count or runs.values else blocks(count, size)
 
 
 def cost_of(study: Study, outputs: list[str], rows: list[int] | None, has_inputs: bool) -> Cost:
-    name, sizes = Path(outputs[0]).stem.partition("-")[0], study.sizes
-    series = sizes.times * sizes.outputs
-    if section := {"samples": "sampling", "holdout": "validation"}.get(name):
-        count = rows[1] - rows[0] if rows else sizes.runs(section)
-        if has_inputs or study.typed.values_file(section):
-            return Cost((3 if has_inputs else 20) * count * series, 1e-7 * count * series)
-        values = 2 * count * series + _VALUES_FOR_A_STATE * sizes.states + _ROOM_FOR_FALLBACKS
-        return Cost(values, count * _seconds_for_a_run(study), runs=count)
-    if name in ("reduced", "sieve") or (name == "statistics" and study.typed.accuracy):
-        return _for_accuracy(study, name)
+    """The cost of the job with these `outputs`. A chunk has its first and its end row in `rows`."""
+    name = Path(outputs[0]).stem.partition("-")[0]  # `samples` also for `samples-3`
+    if name in ("samples", "holdout"):
+        run_set: RunSet = "sampling" if name == "samples" else "validation"
+        count = rows[1] - rows[0] if rows else study.sizes.runs(run_set)
+        return _cost_of_runs(study, run_set, count, joins_chunks=has_inputs)
+    if name == "reduced":
+        seconds = 2 + _TRAINING_RUNS * _seconds_for_a_run(study)
+        return Cost(_MODELS_IN_A_REDUCTION * _values_for_runs(study.sizes), seconds)
+    if name == "sieve":
+        return _cost_of_the_sieve(study)
+    if name == "statistics" and study.settings.accuracy:
+        return Cost(_values_for_the_sieve(study.sizes), seconds=1)  # it may run the model anew
     if name in ("reduced_band", "response", "measures"):
-        return _for_an_answer(study, name)
+        return _cost_of_an_answer(study, name)
     if name in ("basis", "norms_refined", *GALERKIN_RESULTS):
-        return _galerkin(study, name)
+        return _cost_on_the_galerkin_system(study, name)
     if name in METHODS:
-        searches, budget = not METHODS[name].needs, study.settings["selection"]["memory_mb"]
-        matrix = min(sizes.basis * (sizes.samples + sizes.basis), budget * 1e6 / 4)
-        values = matrix + 3 * series * (sizes.samples + sizes.basis + sizes.terms) + 2e7
-        work = sizes.samples * (sizes.basis if searches else sizes.terms) * sizes.terms
-        path = 5e-11 * work + (4e-8 if searches else 1e-8) * sizes.terms**2
-        return Cost(values, path * (sizes.times + 10 * min(sizes.times, 80)) * sizes.outputs, True)
+        return _cost_of_a_fit(study, name)
     if name in ("comparison", "surrogate", "statistics"):
-        values = 3 * series * (sizes.samples + sizes.holdout + sizes.basis) + 2e7
-        if name == "statistics" and study.typed.given("sampling.failed"):
-            values = max(values, _for_accuracy(study, name).values)  # it may run the model anew
-        each = 2e-10 * sizes.basis * (sizes.holdout + 4000) + 3e-8 * sizes.terms**2
-        return Cost(values, series * each, parallel=not study.typed.accuracy)
-    values = 2 * (sizes.basis + 2 * sizes.parameters) * series + 1e7
-    return Cost(values, 0.2 * len(outputs) * min(sizes.outputs, MOST_OUTPUTS))
+        return _cost_of_using_fits(study, name)
+    return _cost_of_drawing(study.sizes, len(outputs))
 
 
 def _seconds_for_a_run(study: Study) -> float:
-    return expected_run(study.sizes.states, study.sizes.times, study.typed.time_method)
+    return expected_run(study.sizes.states, study.sizes.times, study.settings.solver.time)
 
 
-def _for_accuracy(study: Study, name: str) -> Cost:
-    """The runs and the terms are not known beforehand. Memory is that of the most there can be."""
-    sizes, run = study.sizes, _seconds_for_a_run(study)
-    model = _VALUES_FOR_A_STATE * sizes.states + _ROOM_FOR_FALLBACKS
-    if name == "reduced":
-        return Cost(2.2 * model, 2 + 1.5 * _TRAINING_RUNS * run)
-    series = sizes.times * sizes.outputs
-    if makes(study, "reduced"):
+def _values_for_runs(sizes: Sizes) -> float:
+    """The memory of the solvers, without that of their results."""
+    return _VALUES_FOR_A_STATE * sizes.states + _ROOM_FOR_FALLBACKS
+
+
+def _cost_of_runs(study: Study, run_set: RunSet, count: int, joins_chunks: bool) -> Cost:
+    """The cost of `count` runs, which are computed, read from a file, or joined from chunks."""
+    values = count * study.sizes.run_values
+    if joins_chunks or study.settings.runs(run_set).values:
+        copies = _COPIES_TO_JOIN_CHUNKS if joins_chunks else _COPIES_TO_READ_A_FILE
+        return Cost(copies * values, _SECONDS_TO_READ_A_VALUE * values)
+    seconds = count * _seconds_for_a_run(study)
+    return Cost(2 * values + _values_for_runs(study.sizes), seconds, runs=count)
+
+
+def _values_for_the_sieve(sizes: Sizes) -> float:
+    """The memory for the most runs and terms that there can be, as neither is known beforehand."""
+    most_terms = max(MOST_TERMS, sizes.basis)
+    runs = min(most_stored(sizes.run_values), _RUNS_FOR_A_TERM * most_terms)
+    runs = max(runs, sizes.samples)
+    terms = min(runs / _RUNS_FOR_A_TERM, most_terms)
+    normal_equations = 2 * terms**2  # the matrix and its factor
+    of_runs = _COPIES_OF_STORED_RUNS * runs * sizes.run_values
+    return _values_for_runs(sizes) + of_runs + normal_equations
+
+
+def _cost_of_the_sieve(study: Study) -> Cost:
+    sizes = study.sizes
+    if has_result(study, "reduced"):
         run = dense_run(_REDUCED_STATES, sizes.times)
-    stored = max(min(most_stored(series), 3 * max(MOST_TERMS, sizes.basis)), sizes.samples)
-    values = model + 1.5 * stored * series + 2 * min(stored / 3, max(MOST_TERMS, sizes.basis)) ** 2
-    if name == "statistics":
-        return Cost(values, 1)
-    fits = 3 * work_of_regression(sizes.samples, sizes.basis, series)
-    return Cost(values, sizes.samples * run + fits)
+    else:
+        run = _seconds_for_a_run(study)
+    fits = _FULL_FITS * work_of_regression(sizes.samples, sizes.basis, sizes.run_values)
+    return Cost(_values_for_the_sieve(sizes), sizes.samples * run + fits)
 
 
-def _for_an_answer(study: Study, name: str) -> Cost:
-    """These choose their runs to fit a budget of work."""
-    sizes, solve = study.sizes, sparse_solve(study.sizes.states)
-    values = 2.2 * _VALUES_FOR_A_STATE * sizes.states + _ROOM_FOR_FALLBACKS
+def _cost_of_an_answer(study: Study, name: str) -> Cost:
+    """The cost of `reduced_band`, `response` or `measures`."""
+    sizes = study.sizes
+    values = _MODELS_IN_A_REDUCTION * _VALUES_FOR_A_STATE * sizes.states + _ROOM_FOR_FALLBACKS
     if name == "reduced_band":
-        return Cost(values, 1 + _TRAINING_SOLVES * solve)
+        return Cost(values, 1 + _TRAINING_SOLVES * sparse_solve(sizes.states))
     if name == "response":
-        return Cost(values, 4)
-    runs = sizes.times * sizes.outputs * (sizes.samples + sizes.holdout + sizes.basis)
-    confirmations = 5 * len(study.settings["measures"]) * _seconds_for_a_run(study)
-    return Cost(values + 2 * runs, 10 + confirmations)
+        return Cost(values, _SECONDS_FOR_BANDS)
+    inputs = sizes.run_values * (sizes.samples + sizes.holdout + sizes.basis)
+    confirmations = _CONFIRMING_RUNS * len(study.settings.measures) * _seconds_for_a_run(study)
+    return Cost(values + 2 * inputs, _SECONDS_FOR_MEASURES + confirmations)
 
 
-def _galerkin(study: Study, name: str) -> Cost:
-    if makes(study, "reduced"):  # its size is not known yet
-        return Cost(_REDUCED_GALERKIN_VALUES, 60)
+def _cost_on_the_galerkin_system(study: Study, name: str) -> Cost:
+    """The cost of its transient or its stability; for any other `name`, that of its norms."""
+    if has_result(study, "reduced"):
+        return Cost(_REDUCED_GALERKIN_VALUES, _REDUCED_GALERKIN_SECONDS)
     try:
         poles = require_runnable(study)
     except InputError:  # the job will say so at once
         return Cost()
     assert poles is not None
-    sizes, effort = study.sizes, Effort(balanced(study.typed.system), poles, study.sizes.basis)
+    settings = study.settings
+    effort = Effort(balanced(settings.system), poles, study.sizes.basis)
     if name == "galerkin":
-        values, seconds = effort.transient(
-            sum(bool(x["amplitude"]) for x in study.settings["input"])
-        )
-        values += 4 * sizes.basis * sizes.times * sizes.outputs
+        active_inputs = [signal for signal in settings.input if signal.amplitude]
+        values, seconds = effort.transient(len(active_inputs))
+        values += 4 * study.sizes.basis * study.sizes.run_values  # coefficients and statistics
     elif name == "stability":
         values, seconds = effort.abscissa()
-    else:
-        values, seconds = effort.norms(
-            study.typed.norm_rule.get("points") if name == "norms" else 0
-        )
+    else:  # only norms.nc takes the study's own grid
+        values, seconds = effort.norms(settings.norms.points if name == "norms" else 0)
     return Cost(max(values, _ROOM_FOR_FALLBACKS), seconds)
+
+
+def _cost_of_a_fit(study: Study, method: str) -> Cost:
+    """The cost of a path of fits with 1 to `terms` terms at each time, and its cross-validation."""
+    sizes = study.sizes
+    # The Vandermonde and the Gram matrix, each of which is stored only within `memory_mb`.
+    budget = 2 * study.settings.selection.memory_mb / _MB_FOR_A_VALUE
+    matrices = min(sizes.basis * (sizes.samples + sizes.basis), budget)
+    curves = _COPIES_IN_A_FIT * sizes.run_values * (sizes.samples + sizes.basis + sizes.terms)
+
+    searches = not METHODS[method].needs  # otherwise the Galerkin system ranks the polynomials
+    candidates = sizes.basis if searches else sizes.terms
+    for_a_pair = _SECONDS_FOR_A_SEARCHED_PAIR if searches else _SECONDS_FOR_A_RANKED_PAIR
+    products = sizes.samples * candidates * sizes.terms
+    one_path = _SECONDS_FOR_A_PRODUCT * products + for_a_pair * sizes.terms**2
+    paths = sizes.times + _FOLDS * min(sizes.times, _TIMES_IN_A_FOLD)
+    return Cost(matrices + curves + _WORKSPACE, one_path * paths * sizes.outputs, parallel=True)
+
+
+def _cost_of_using_fits(study: Study, name: str) -> Cost:
+    """The cost of `comparison`, `surrogate` or `statistics`, which evaluate fits at many points."""
+    sizes = study.sizes
+    rows = sizes.samples + sizes.holdout + sizes.basis
+    values = _COPIES_IN_A_FIT * sizes.run_values * rows + _WORKSPACE
+    if name == "statistics" and study.settings.sampling.goes_on_after_failures:
+        values = max(values, _values_for_the_sieve(sizes))  # it may run the model anew
+    points = sizes.holdout + _POINTS_FOR_QUANTILES
+    at_one_time = _SECONDS_TO_EVALUATE_A_TERM * sizes.basis * points
+    at_one_time += _SECONDS_FOR_A_COMPARED_PAIR * sizes.terms**2
+    return Cost(values, sizes.run_values * at_one_time, parallel=not study.settings.accuracy)
+
+
+def _cost_of_drawing(sizes: Sizes, files: int) -> Cost:
+    """The cost of figures, and of any other job that only reads results."""
+    curves = sizes.basis + 2 * sizes.parameters  # the coefficients, and two kinds of Sobol index
+    values = 2 * curves * sizes.run_values + _VALUES_FOR_DRAWING
+    return Cost(values, _SECONDS_FOR_A_FIGURE * files * min(sizes.outputs, MOST_OUTPUTS))

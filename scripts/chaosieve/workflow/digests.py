@@ -8,47 +8,62 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from chaosieve.support.project import PACKAGE, ROOT
+from chaosieve.support.project import PACKAGE
 
+_DIGEST_LENGTH = 16  # hexadecimal digits: short enough for a folder's name, and 64 bits
+
+# The module and the names of `from chaosieve.a import b, c`, also indented or in parentheses. The
+# package imports itself in no other way, and parsing every file would slow each start.
 _IMPORT = re.compile(
     r"^\s*from (chaosieve[\w.]*) import \(?\s*([\w, \n]+?)\s*(?:\)|$)", re.MULTILINE
 )
 
 
 def digest(*values: Any) -> str:
-    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
+    """A short hash of values that JSON can hold. The order of a mapping's keys has no say."""
+    text = json.dumps(values, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:_DIGEST_LENGTH]
 
 
 @cache
 def file_digest(path: Path) -> str:
+    """A hash of the file's content."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @cache
-def code_digest(script: str, module: str) -> str:
-    """Of a script, a `module` that it may load by name, and all that these import from here."""
+def code_digest(script: Path, module: str) -> str:
+    """A hash of a script and of all the package's source that it imports, directly or not.
+
+    `module` counts as imported if it exists. So does the HTML template beside a source file.
+    """
     reached: set[Path] = set()
-    pending = [ROOT / script, *_sources([module])]
+    pending = [script, *_source_files([module])]
     while pending:
-        if (path := pending.pop()) not in reached:
+        path = pending.pop()
+        if path not in reached:
             reached.add(path)
-            pending += _imports(path)
+            pending += _imported_files(path)
     templates = [path.with_suffix(".html") for path in reached]
     return digest(sorted(file_digest(path) for path in [*reached, *templates] if path.is_file()))
 
 
 @cache
-def _imports(path: Path) -> list[Path]:
+def _imported_files(path: Path) -> list[Path]:
+    """The package's source files that this file imports."""
     modules = []
     for package, names in _IMPORT.findall(path.read_text(encoding="utf-8")):
-        modules += [package, *(f"{package}.{name.strip()}" for name in names.split(","))]
-    return _sources(modules)
+        modules.append(package)
+        # An imported name may be a module too.
+        modules += [f"{package}.{name.split(' as ')[0].strip()}" for name in names.split(",")]
+    return _source_files(modules)
 
 
-def _sources(modules: Iterable[str]) -> list[Path]:
-    places = [PACKAGE.joinpath(*module.split(".")[1:]) for module in modules]
-    candidates = [
-        path for place in places for path in (place.with_suffix(".py"), place / "__init__.py")
-    ]
+def _source_files(modules: Iterable[str]) -> list[Path]:
+    """The files of those dotted names that are modules or packages of chaosieve."""
+    candidates = []
+    for module in modules:
+        place = PACKAGE.joinpath(*module.split(".")[1:])
+        candidates += [place.with_suffix(".py"), place / "__init__.py"]
     return [path for path in candidates if path.is_file()]

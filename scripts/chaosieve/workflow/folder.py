@@ -12,17 +12,51 @@ from chaosieve.support.errors import ChaosieveError, InputError
 from chaosieve.workflow.plan import Plan
 
 logger = logging.getLogger(__name__)
-_held: dict[Path, int] = {}
+
+_LOCK_FILE = ".lock"
+_OWNER_FILE = ".study"  # holds the path of the study file whose results these are
+_READ_AND_WRITE_FOR_ALL = 0o666  # before the umask, so that colleagues can share a folder
+
+_claimed: set[Path] = set()
 
 
-def claim(plan: Plan) -> None:
-    """Lock the folder until this process ends. The system frees the lock of a dead run."""
+def claim_folder(plan: Plan) -> None:
+    """Locks the study's folder until this process ends, and clears what a killed run has left."""
     folder = plan.folder
-    if folder.resolve() in _held:
+    if folder.resolve() in _claimed:
         return
+    _lock(folder)
+    _claimed.add(folder.resolve())
+    _record_owner(plan)
+    for leftover in folder.rglob(PARTIAL_FILES):
+        leftover.unlink(missing_ok=True)
+
+
+def require_owner(plan: Plan) -> None:
+    """Refuses to overwrite the results of another study file that has the same name.
+
+    A study file that was moved, renamed inside, or copied unchanged is no such other one.
+    """
+    record = plan.folder / _OWNER_FILE
+    if not record.is_file():
+        return
+    owner = Path(record.read_text(encoding="utf-8", errors="replace"))
+    try:
+        is_taken = study_name(owner) == plan.sweep.name and not owner.samefile(plan.sweep.path)
+    except (InputError, OSError):
+        is_taken = False
+    if is_taken and owner.read_bytes() != plan.sweep.path.read_bytes():
+        raise InputError(
+            f"{plan.sweep.path}: name: {plan.folder} holds the results of {owner}. Give this "
+            "study a `name` of its own, or delete that folder."
+        )
+
+
+def _lock(folder: Path) -> None:
+    """Takes the folder's lock and never closes it. The system frees it when the process dies."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(folder / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
+        descriptor = os.open(folder / _LOCK_FILE, os.O_RDWR | os.O_CREAT, _READ_AND_WRITE_FOR_ALL)
     except OSError as error:
         raise ChaosieveError(
             f"cannot write to {folder} ({error.strerror}). Free some disk space, or run in a "
@@ -37,30 +71,10 @@ def claim(plan: Plan) -> None:
                 "another `name`."
             ) from None
         logger.warning("This file system has no locks; do not run %s twice at once.", folder)
-    _held[folder.resolve()] = descriptor
-    _record_owner(plan)
-    for leftover in folder.rglob(PARTIAL_FILES):
-        leftover.unlink(missing_ok=True)
-
-
-def require_owner(plan: Plan) -> None:
-    """Refuse to overwrite the results of another study file that has the same name."""
-    record = plan.folder / ".study"
-    if not record.is_file():
-        return
-    owner = Path(record.read_text(encoding="utf-8", errors="replace"))
-    try:
-        taken = study_name(owner) == plan.sweep.name and not owner.samefile(plan.sweep.path)
-    except (InputError, OSError):
-        taken = False
-    if taken and owner.read_bytes() != plan.sweep.path.read_bytes():
-        raise InputError(
-            f"{plan.sweep.path}: name: {plan.folder} holds the results of {owner}. Give this "
-            "study a `name` of its own, or delete that folder."
-        )
 
 
 def _record_owner(plan: Plan) -> None:
-    record, owner = plan.folder / ".study", str(plan.sweep.path)
+    record = plan.folder / _OWNER_FILE
+    owner = str(plan.sweep.path)
     if not record.is_file() or record.read_bytes() != owner.encode():
         write_text(record, owner)

@@ -1,4 +1,4 @@
-"""What every rule's script runs inside: its log, its files, and its one error message."""
+"""What every rule's script runs inside: its settings, its files, its log and one error message."""
 
 import logging
 import os
@@ -22,44 +22,95 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger("chaosieve")
 
+_STANDARD_ERROR = 2  # the file descriptor
+_INTERRUPTED = 128 + signal.SIGINT  # the exit code that shells give to Ctrl-C
+_BYTES_IN_A_MB = 1e6
+
 
 class Job:
-    """`settings` are the study's keys that the rule names; `details` are what else it gives."""
+    """A running job, as its script sees it. Inputs go by the names that its rule gives them.
+
+    `settings` are the study's keys that the rule, or one before it, names in `settings(...)`, and
+    `details` are the keywords there. `warnings` gathers what is logged, to be stored with results.
+    """
 
     def __init__(self, snakemake: Any) -> None:
-        self._given, self._inputs = snakemake.params.job, dict(snakemake.input.items())
-        self.settings = Settings(self._given["settings"])
-        self.details: dict[str, Any] = self._given["details"]
+        params = snakemake.params.job
+        self.settings = Settings.from_keys(params["settings"], params["declared"])
+        self.details: dict[str, Any] = params["details"]
         self.outputs = [Path(name) for name in snakemake.output]
         self.warnings: list[str] = []
+        self._fingerprint = params["fingerprint"]
+        self._inputs = dict(snakemake.input.items())
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        """The settings as plain data in alphabetical order, as results store them."""
+        return dict(sorted(self.settings.keys.items()))
 
     def paths(self, name: str) -> list[Path]:
+        """The files of an input; none if the study lacks them or the rule has no such input."""
         return [Path(path) for path in self._inputs.get(name, [])]
 
     def load(self, name: str) -> "Dataset":
+        """The one result file of an input."""
         return read_result(self.paths(name)[0])
 
     def optional(self, name: str) -> "Dataset | None":
+        """The one result file of an input, or None if the study has none."""
         return self.load(name) if self.paths(name) else None
 
-    def by_name(self, name: str) -> "dict[str, Dataset]":
-        return {path.stem: read_result(path) for path in self.paths(name)}
+    def by_name(self, *names: str) -> "dict[str, Dataset]":
+        """All result files of these inputs, by their stems."""
+        return {path.stem: read_result(path) for name in names for path in self.paths(name)}
 
     def save(self, *results: "Dataset", **more_settings: Any) -> None:
-        """In the order of the rule's outputs."""
-        settings = {**self.settings.keys, **more_settings}
+        """Writes the results to the rule's first outputs, with the settings and the warnings."""
+        settings = self.keys | more_settings
         for path, result in zip(self.outputs, results, strict=False):
             logger.info("writing %s", path)
-            write_result(path, result, settings, self.warnings, self._given["fingerprint"])
+            write_result(path, result, settings, self.warnings, self._fingerprint)
 
 
-class _Log(logging.Handler):
-    """Plain lines in the job's log, and the same with the job's name on standard error."""
+def run(main: Callable[[Job], None]) -> None:
+    """Calls a script's `main` with the job that Snakemake has put into the script's globals.
+
+    Any exception ends the process with one line of error and the exit code 1.
+    """
+    snakemake = main.__globals__["snakemake"]
+    started = time.monotonic()
+    job = Job(snakemake)
+    log = Path(snakemake.log[0])
+    point = snakemake.params.get("point", "")  # such as `sampling.seed=1`, in a sweep
+
+    logger.addHandler(_JobLog(log, f"{log.stem} {point}".strip(), job.warnings))
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    logger.info("started")
+    memory.allowance.set(_BYTES_IN_A_MB * (snakemake.resources.mem_mb - memory.INTERPRETER_MB))
+    # An exception inside xarray's file lock would deadlock; the next run clears partial files.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, lambda *_: os._exit(_INTERRUPTED))
+    try:
+        main(job)
+    except Exception as error:
+        logger.error("%s%s", f"at {point}: " if point else "", _error_message(error, job, log))
+        sys.exit(1)
+    logger.info("done in %.1f s, %.0f MiB", time.monotonic() - started, _peak_mib())
+
+
+class _JobLog(logging.Handler):
+    """Writes each record to the job's log, and as `[title] message` to standard error.
+
+    `cli/console.py` reads the latter. Each new warning is also added to the list `warnings`.
+    """
 
     def __init__(self, path: Path, title: str, warnings: list[str]) -> None:
         super().__init__()
-        self._path, self._title, self._warnings = path, title, warnings
-        with suppress(OSError):
+        self._path = path
+        self._title = title
+        self._warnings = warnings
+        with suppress(OSError):  # a full disk is to be reported by the job, and not by its log
             path.write_text("")
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -71,44 +122,28 @@ class _Log(logging.Handler):
         with suppress(OSError), self._path.open("a", encoding="utf-8") as file:
             file.write(f"{time.strftime('%H:%M:%S')} {message}\n")
         try:
-            os.write(2, f"[{self._title}] {message}\n".encode(errors="replace"))
+            os.write(_STANDARD_ERROR, f"[{self._title}] {message}\n".encode(errors="replace"))
         except BrokenPipeError:  # the run was killed; a new one may own the folder by now
             os._exit(1)
         except OSError:
             pass
 
 
-def run(main: Callable[[Job], None]) -> None:
-    """Call a script's `main` with the job that Snakemake has put into the script's globals."""
-    snakemake = main.__globals__["snakemake"]
-    job, log, started = Job(snakemake), Path(snakemake.log[0]), time.monotonic()
-    point = snakemake.params.get("point", "")
-    logger.addHandler(_Log(log, f"{log.stem} {point}".strip(), job.warnings))
-    logger.setLevel(logging.INFO)
-    logger.propagate = False
-    logger.info("started")
-    memory.allowance.set(1e6 * (snakemake.resources.mem_mb - memory.INTERPRETER_MB))
-    # An exception inside xarray's file lock would deadlock; the next run clears partial files.
-    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, lambda *_: os._exit(130))
-    try:
-        main(job)
-    except Exception as error:
-        logger.error("%s%s", f"at {point}: " if point else "", _explained(error, job, log))
-        sys.exit(1)
-    logger.info("done in %.1f s, %.0f MiB", time.monotonic() - started, _peak_mib())
-
-
 def _peak_mib() -> float:
+    """The most memory that this process has held, in MiB."""
     # On Linux, getrusage would count the parent's memory from before the job began.
-    if (status := Path("/proc/self/status")).exists():
-        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 2**10
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    status = Path("/proc/self/status")
+    if status.exists():
+        kibibytes = int(status.read_text().split("VmHWM:")[1].split()[0])
+        return kibibytes / 2**10
+    peak_bytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # as macOS counts it
+    return peak_bytes / 2**20
 
 
-def _explained(error: Exception, job: Job, log: Path) -> str:
+def _error_message(error: Exception, job: Job, log: Path) -> str:
+    """What the user is told of an exception. The traceback of a bug goes to the `log`."""
     if isinstance(error, ModelError):
-        return f"{job.settings.keys['model']}: {error}"
+        return f"{job.settings.model_file}: {error}"
     if isinstance(error, ChaosieveError):
         return str(error)
     if isinstance(error, MemoryError):

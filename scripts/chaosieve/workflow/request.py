@@ -1,15 +1,13 @@
-"""Which study a Snakemake process is to run."""
+"""Which study a Snakemake process is to run, and the plan that all its readers share."""
 
 import base64
 import json
-import shlex
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import chdir, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from chaosieve.files.text import resolve
@@ -17,88 +15,106 @@ from chaosieve.files.yaml_file import parse_yaml
 from chaosieve.study.sweep import Point, load_sweep
 from chaosieve.support.errors import ChaosieveError, InputError
 from chaosieve.support.project import PAPER_STUDY, ROOT
-from chaosieve.workflow.folder import claim, require_owner
+from chaosieve.workflow.folder import claim_folder, require_owner
 from chaosieve.workflow.plan import Plan
+from chaosieve.workflow.snakemake_internals import (
+    command_line_config,
+    quote_interpreter,
+    read_snakefile,
+)
 
+SNAKEFILE = ROOT / "Snakefile"
 CONFIG_KEY = "chaosieve_request"
+"""The key of Snakemake's `--config` under which the command line passes an encoded `Request`."""
+
+_BAD_INPUT = 2  # the exit code, as from the command line
 
 
 @dataclass(frozen=True)
 class Request:
-    """It travels as one plain word, which survives the command lines of cluster jobs."""
+    """A study file, and all else that its plan depends on."""
 
     study: str
+    # Dotted keys with the values that replace the file's.
     overrides: tuple[tuple[str, Any], ...] = ()
+    # The points of a sweep to leave out.
     failed: tuple[Point, ...] = ()
+    # The results to go without: each one's name, its point, and the warning that says why.
     lost: tuple[tuple[str, Point, str], ...] = ()
 
     def encode(self) -> str:
-        return "r" + base64.b32encode(json.dumps(vars(self)).encode()).decode().replace("=", "_")
+        """The request as one plain word, which survives the command lines of cluster jobs.
+
+        The leading letter keeps Snakemake from reading it as a number.
+        """
+        letters = base64.b32encode(json.dumps(vars(self)).encode()).decode()
+        return "r" + letters.replace("=", "_")
 
     def plan(self) -> Plan:
-        """With the Snakefile's rules, which Snakemake reads for it."""
-        from snakemake import api
-
-        if not (plan := _plan(self.encode())).rules:
-            # Snakemake makes a folder of its own wherever it reads a Snakefile.
-            with TemporaryDirectory() as scratch, chdir(scratch), api.SnakemakeApi() as snakemake:
-                config = api.ConfigSettings(config={CONFIG_KEY: self.encode()})
-                snakefile = ROOT / "Snakefile"
-                _ = snakemake.workflow(
-                    api.ResourceSettings(), config, snakefile=snakefile
-                )._workflow
+        """The plan, with the Snakefile's rules in it."""
+        encoded = self.encode()
+        plan = _plan_of(encoded)
+        if not plan.rules:
+            # The Snakefile calls `plan_for`, gets this very plan from the cache, and adds to it.
+            read_snakefile(SNAKEFILE, {CONFIG_KEY: encoded})
         return plan
 
 
 @cache
-def _plan(encoded: str) -> Plan:
+def _plan_of(encoded: str) -> Plan:
+    """The one plan of this process for an encoded request."""
     request = json.loads(base64.b32decode(encoded[1:].replace("_", "=")))
     sweep = load_sweep(resolve(request["study"], Path()), request["overrides"])
-    lost = {(name, tuple(point)): why for name, point, why in request["lost"]}
-    return Plan(sweep, [tuple(point) for point in request["failed"]], lost)
+    failed = [tuple(point) for point in request["failed"]]
+    lost = {(name, tuple(point)): warning for name, point, warning in request["lost"]}
+    return Plan(sweep, failed, lost)
 
 
 def plan_for(workflow: Any) -> Plan:
-    """The plan for Snakemake's `workflow`. A study file replaces config.yaml; it is not merged."""
-    # Snakemake puts the interpreter's path into shell commands without quotes.
-    if Path(sys.executable).exists():
-        sys.executable = shlex.quote(sys.executable)
-    given = dict(workflow.config_settings.config or {})
-    files = workflow.config_settings.configfiles or [PAPER_STUDY]
+    """The plan for Snakemake's `workflow`, as its command line asks for it.
+
+    Under plain `snakemake`, the study is `--configfile`, which replaces config.yaml and is not
+    merged with it, and `--config` overrides its keys.
+    """
+    quote_interpreter()
+    config, study_files = command_line_config(workflow)
     with _exit_on_error():
-        if len(files) > 1:
+        if len(study_files) > 1:
             raise InputError("--configfile: give one study file; studies are not merged.")
-        return _plan(
-            given.get(CONFIG_KEY) or Request(str(files[0]), (*_flattened(given),)).encode()
-        )
+        if config.get(CONFIG_KEY):
+            return _plan_of(config[CONFIG_KEY])
+        study_file = study_files[0] if study_files else PAPER_STUDY
+        return _plan_of(Request(str(study_file), tuple(_dotted_keys(config))).encode())
 
 
-def start(plan: Plan) -> None:
-    """Take the study's folder before the first job."""
+def take_folder(plan: Plan) -> None:
+    """Takes the study's folder for this process, or ends the process with one message."""
     with _exit_on_error():
         require_owner(plan)
-        claim(plan)
+        claim_folder(plan)
 
 
 @contextmanager
 def _exit_on_error() -> Iterator[None]:
-    """Snakemake would print any exception, even its own kind, with lines of a traceback."""
+    """Ends the process on an error of ours. Snakemake would print it with a traceback."""
     try:
         yield
     except ChaosieveError as error:
         print(f"error: {error}", file=sys.stderr, flush=True)
-        sys.exit(2)
+        sys.exit(_BAD_INPUT)
 
 
-def _flattened(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    def typed(value: Any) -> Any:
-        """Snakemake leaves the values inside `--config key={...}` as text."""
-        if isinstance(value, list):
-            return [typed(item) for item in value]
-        return parse_yaml(value, "--config") if isinstance(value, str) else value
-
+def _dotted_keys(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each innermost key of a nested `--config` as a dotted one, with its value."""
     for key, value in config.items():
         if isinstance(value, Mapping):
-            yield from _flattened(value, f"{prefix}{key}.")
+            yield from _dotted_keys(value, f"{prefix}{key}.")
         else:
-            yield prefix + key, typed(value)
+            yield prefix + key, _parse_texts(value)
+
+
+def _parse_texts(value: Any) -> Any:
+    """The value with its texts read as YAML: inside `key={...}`, Snakemake leaves even numbers."""
+    if isinstance(value, list):
+        return [_parse_texts(member) for member in value]
+    return parse_yaml(value, "--config") if isinstance(value, str) else value

@@ -24,13 +24,13 @@ SHARED = ROOT.parent / "shared" / "netlists"
 
 def compare(folder, study, text, uic=""):
     signals = " ".join(study.model.outputs)
-    if band := study.settings["frequency_response"]:
+    if band := study.keys["frequency_response"]:
         sweep = f"ac dec 5 {band['frequency_min']} {band['frequency_max']}"
         table = ngspice(folder, text, f"{sweep}\nwrdata out {signals}")
         gains = table[:, 1::2] + 1j * table[:, 2::2]
         size = float(re.search(r"(?i) ac (\d+)", text)[1])
         np.testing.assert_allclose(size * nominal_gains(study, table[:, 0]), gains, 1e-6, 1e-14)
-    if study.settings["time"]:
+    if study.keys["time"]:
         times, y = nominal_transient(study)
         step = times[-1] / 20_000
         table = ngspice(

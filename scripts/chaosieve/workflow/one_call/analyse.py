@@ -1,14 +1,15 @@
-"""The stages, one after another. The Snakefile connects the same functions."""
+"""`analyse`: a study's stages, one after another. The Snakefile connects the same functions."""
 
 import warnings
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from xarray import Dataset
 
+from chaosieve.chaos.selection.registry import METHODS
 from chaosieve.results.netcdf import stamped
 from chaosieve.stages.basis import grow_basis
 from chaosieve.stages.comparison import compare_methods
@@ -23,78 +24,97 @@ from chaosieve.stages.sieve import sieve
 from chaosieve.stages.stability import check_stability
 from chaosieve.stages.statistics import compute_statistics
 from chaosieve.stages.surrogate import build_surrogate
-from chaosieve.study import objects, preflight
+from chaosieve.study.expected_results import can_do_without, has_result, loss_warning
 from chaosieve.study.function import with_function
-from chaosieve.study.model_file.model import model_of
-from chaosieve.study.overrides import anchored
+from chaosieve.study.model_file.model import Model, model_of
+from chaosieve.study.objects import as_yaml_data, model_keys
+from chaosieve.study.overrides import with_resolved_paths
+from chaosieve.study.preflight import require_runnable, with_existing_norm
+from chaosieve.study.resolution.file_cache import FileCache
+from chaosieve.study.resolution.resolve import resolve_study, without_analyses
 from chaosieve.study.schema import checked
-from chaosieve.study.study import Files, Study, resolve_study, without_analyses
+from chaosieve.study.settings import Settings
+from chaosieve.study.study import Study
 from chaosieve.study.study_schema import StudyFile
 from chaosieve.support.errors import InputError, ModelError
 from chaosieve.workflow.one_call.messages import Messages, StudyWarning
 from chaosieve.workflow.one_call.results import Results
 
-_SOURCE = "analyse"
+# What messages name in place of a study file and of a model file.
+_STUDY_SOURCE = "analyse"
+_MODEL_SOURCE = "model"
 
 
 def analyse(model: str | PathLike[str] | Mapping[str, Any], **keys: Any) -> Results:
-    """Run a study. The keywords are the keys of a study file.
+    """The results of a study, whose keys are given as keywords.
 
     `model` is the path of a model file, or a mapping with its keys, which may hold NumPy and SciPy
     matrices, state-space objects, frozen scipy.stats distributions, or a `function`.
 
     Raises ChaosieveError for bad input, and issues each of the study's warnings as a StudyWarning.
     """
-    done: dict[str, Dataset] = {}
-    failures: list[str] = []
     with Messages() as messages:
-        study = _resolved(model, keys)
-        early, stages = messages.taken(), _stages(study, done)
-        for name in messages.progress([name for name in stages if preflight.makes(study, name)]):
-            try:
-                done[name] = stamped(stages[name](), study.settings, early + messages.taken())
-                early = []
-            except ModelError as error:
-                cause = f"{study.settings['model']}: {error}"
-                if not preflight.can_do_without(study, name):
-                    raise ModelError(cause) from None
-                failures.append(preflight.loss_of(name, cause))
-                messages.taken()
-    results = Results(done, study, str(keys.get("name", "study")), failures)
+        study = _resolve(model, keys)
+        done, losses = _run_stages(study, messages)
+    results = Results(done, study, str(keys.get("name", "study")), losses)
     for text in results.warnings:
         warnings.warn(text, StudyWarning, stacklevel=2)
     return results
 
 
-def _stages(study: Study, done: Mapping[str, Dataset]) -> dict[str, Callable[[], Dataset]]:
-    settings, get = study.typed, done.get
+def stage_table(
+    settings: Settings, done: Mapping[str, Dataset]
+) -> dict[str, Callable[[], Dataset]]:
+    """For each result, in an order in which they can run, the call that makes it from those `done`.
 
-    def fit(method: str) -> Callable[[], Dataset]:
-        return lambda: select_basis(
-            settings, method, done["samples"], get("basis"), get("norms"), get("galerkin")
+    Each reads what its rule in the Snakefile reads; `tests/workflow/one_call/` holds it to that.
+    """
+
+    def fit(method: str) -> Dataset:
+        needed = {name: done.get(name) for name in METHODS[method].needs}
+        samples = done["samples"]
+        return select_basis(
+            settings,
+            method,
+            samples,
+            done.get("basis"),
+            needed.get("norms"),
+            needed.get("galerkin"),
         )
 
     def fits() -> dict[str, Dataset]:
-        return {method: done[method] for method in settings.methods if method in done}
+        return {method: done[method] for method in settings.selection.methods if method in done}
 
-    small = cache(lambda: on_reduced(settings, get("reduced")))
-    sieved = cache(lambda: sieve(settings, get("reduced")))
-    grows = settings.is_sieved
+    @cache
+    def small() -> Settings:
+        return on_reduced(settings, done.get("reduced"))
+
+    @cache
+    def sieved() -> dict[str, Dataset]:
+        results = sieve(settings, done.get("reduced"))
+        return dict(zip(("sieve", "basis", "samples"), results, strict=True))
+
+    is_sieved = settings.is_sieved
     return {
         "reduced": lambda: reduce_model(settings),
-        "sieve": lambda: sieved()[0],
-        "samples": lambda: sieved()[2] if grows else simulate_samples(settings, "sampling"),
+        "sieve": lambda: sieved()["sieve"],
+        "samples": lambda: (
+            sieved()["samples"] if is_sieved else simulate_samples(settings, "sampling")
+        ),
         "holdout": lambda: simulate_samples(settings, "validation"),
-        "basis": lambda: sieved()[1] if grows else grow_basis(settings),
-        "galerkin": lambda: integrate_galerkin(small(), get("basis")),
-        "stability": lambda: check_stability(small(), get("basis")),
-        "norms": lambda: compute_norms(small(), get("basis")),
-        **{method: fit(method) for method in settings.methods if method != "sieve"},
+        "basis": lambda: sieved()["basis"] if is_sieved else grow_basis(settings),
+        "galerkin": lambda: integrate_galerkin(small(), done.get("basis")),
+        "stability": lambda: check_stability(small(), done.get("basis")),
+        "norms": lambda: compute_norms(small(), done.get("basis")),
+        **{name: partial(fit, name) for name in settings.selection.methods if name != "sieve"},
         "comparison": lambda: compare_methods(
             settings,
             done["samples"],
             fits(),
-            *map(get, ("holdout", "galerkin", "stability", "reduced")),
+            done.get("holdout"),
+            done.get("galerkin"),
+            done.get("stability"),
+            done.get("reduced"),
         ),
         "surrogate": lambda: build_surrogate(settings, done["samples"], fits()),
         "statistics": lambda: compute_statistics(
@@ -102,30 +122,65 @@ def _stages(study: Study, done: Mapping[str, Dataset]) -> dict[str, Callable[[],
             done["surrogate"],
             done["comparison"],
             done["samples"],
-            *map(get, ("holdout", "basis", "reduced")),
+            done.get("holdout"),
+            done.get("basis"),
+            done.get("reduced"),
         ),
         "reduced_band": lambda: reduce_for_band(settings),
-        "response": lambda: compute_response(settings, get("reduced_band")),
-        "measures": lambda: evaluate_measures(settings, get("samples"), fits(), get("holdout")),
+        "response": lambda: compute_response(settings, done.get("reduced_band")),
+        "measures": lambda: evaluate_measures(
+            settings, done.get("samples"), fits(), done.get("holdout")
+        ),
     }
 
 
-def _resolved(model: Any, keys: Mapping[str, Any]) -> Study:
+def _run_stages(study: Study, messages: Messages) -> tuple[dict[str, Dataset], list[str]]:
+    """The results by name, and a warning for each that failed and that the study can do without."""
+    done: dict[str, Dataset] = {}
+    losses: list[str] = []
+    stages = stage_table(study.settings, done)
+    of_resolving = messages.take_warnings()  # they are stored with the first result
+    for name in messages.with_progress_bar([name for name in stages if has_result(study, name)]):
+        try:
+            result = stages[name]()
+        except ModelError as error:
+            cause = f"{study.settings.model_file}: {error}"
+            if not can_do_without(study, name):
+                raise ModelError(cause) from None
+            losses.append(loss_warning(name, cause))
+            messages.take_warnings()  # of a result that does not exist
+        else:
+            done[name] = stamped(result, study.keys, of_resolving + messages.take_warnings())
+            of_resolving = []
+    return done, losses
+
+
+def _resolve(model: Any, keys: Mapping[str, Any]) -> Study:
+    """The study that `analyse` was given, checked as far as it can be before any stage."""
     if keys.get("sweep"):
-        raise InputError(f"{_SOURCE}: sweep: call it in a loop, or use `chaosieve run`.")
+        raise InputError(f"{_STUDY_SOURCE}: sweep: call it in a loop, or use `chaosieve run`.")
+    built: Model | None = None
     if isinstance(model, Mapping):
-        document = anchored(objects.plain(keys), Path()) | {"model": "model"}
-        model_keys = objects.model_keys(model)
-        given = checked(
-            StudyFile, without_analyses(document) if "netlist" in model_keys else document, _SOURCE
-        )
-        function = model_keys.pop("function", None)
-        built = model_of(model_keys, Path("model"), given.variation)
-        if function is not None:
-            built, time = with_function(built, function, given.time)
-            document["time"] = time.model_dump() | {"unit": given.time and given.time.unit}
+        document = with_resolved_paths(as_yaml_data(keys), Path()) | {"model": _MODEL_SOURCE}
+        built, document = _build_model(model, document)
     else:
-        document, built = anchored(objects.plain({**keys, "model": model}), Path()), None
-    study = preflight.with_existing_norm(resolve_study(document, _SOURCE, Files(), built))
-    preflight.require_runnable(study)
+        document = with_resolved_paths(as_yaml_data({**keys, "model": model}), Path())
+    study = with_existing_norm(resolve_study(document, _STUDY_SOURCE, FileCache(), built))
+    require_runnable(study)
     return study
+
+
+def _build_model(
+    mapping: Mapping[str, Any], document: dict[str, Any]
+) -> tuple[Model, dict[str, Any]]:
+    """The model of a mapping, and the study's keys with the `time` of a function's values."""
+    keys = model_keys(mapping)
+    checkable = without_analyses(document) if "netlist" in keys else document
+    study = checked(StudyFile, checkable, _STUDY_SOURCE)
+    function = keys.pop("function", None)
+    model = model_of(keys, Path(_MODEL_SOURCE), study.variation)
+    if function is None:
+        return model, document
+    model, time = with_function(model, function, study.time)
+    unit = study.time.unit if study.time else None
+    return model, document | {"time": time.model_dump() | {"unit": unit}}

@@ -19,25 +19,48 @@ from chaosieve.report.summary import summary_text
 from chaosieve.results.expansion import surrogate_of
 from chaosieve.results.netcdf import save_result, stored_warnings
 from chaosieve.results.variables import names_of
-from chaosieve.study.preflight import GALERKIN_RESULTS
+from chaosieve.study.expected_results import GALERKIN_RESULTS
 from chaosieve.study.study import Study
 from chaosieve.support.errors import InputError
 
-_RESULTS = ["samples", "holdout", "basis", "reduced", "comparison", "surrogate", "statistics"]
-_RESULTS += ["reduced_band", "response", "measures"]
+# The stems of all result files that `save` may write.
+_RESULTS = (
+    "samples",
+    "holdout",
+    "basis",
+    "reduced",
+    *GALERKIN_RESULTS,
+    *METHODS,
+    "comparison",
+    "surrogate",
+    "statistics",
+    "reduced_band",
+    "response",
+    "measures",
+)
+# Those of them that figures show. So does the basis, where the sieve's rounds are in it.
+_DRAWN_RESULTS = ("norms", "comparison", "surrogate", "statistics", "response", "measures")
+_FIGURE_GROUPS = ("model", "selection", "surrogate", "answer")
 
 
 class Results(Mapping[str, Dataset]):
-    """The dataset of each result file, by its stem. Printed, it is the study's summary."""
+    """The dataset of each result file, by its stem. Printed, it is the study's summary.
+
+    `warnings` lists what the user should act on, from the `losses` of whole results on.
+    """
 
     def __init__(
-        self, datasets: Mapping[str, Dataset], study: Study, name: str, failures: Sequence[str]
+        self, datasets: Mapping[str, Dataset], study: Study, name: str, losses: Sequence[str]
     ) -> None:
-        self._datasets, self._study, self._name, self._failures = datasets, study, name, failures
-        self.warnings = [*failures, *stored_warnings(*datasets.values())]
+        self._datasets = datasets
+        self._study = study
+        self._name = name
+        self._losses = losses
+        self.warnings = [*losses, *stored_warnings(*datasets.values())]
 
     @cached_property
     def surrogate(self) -> Surrogate:
+        """The best fit, which predicts the outputs at any parameters."""
         if "surrogate" not in self:
             raise InputError("a study without `time` has no surrogate. Add `input` and `time`.")
         return surrogate_of(self["surrogate"])
@@ -64,63 +87,70 @@ class Results(Mapping[str, Dataset]):
     def figures(self) -> list[str]:
         """The names that `plot` takes."""
         names = dict.fromkeys(Path(file).stem for file in self._figure_files())
+        # That one is a drawing of the model, which only `save` makes.
         return [name for name in names if name != "fig1_configuration"]
 
     def plot(self, name: str | None = None, ax: Any = None, output: str | None = None) -> Any:
-        """Draw one output, by default the first, on `ax` or a new pyplot figure; give the axes.
+        """The axes on which the figure `name` has been drawn: `ax`, or a new pyplot figure's.
 
-        A figure with several panels takes a sequence of axes, and draws as many as there are.
+        It shows one `output`, by default the first. A figure with several panels takes a sequence
+        of axes, and draws as many panels as there are axes.
         """
         from chaosieve.report.figures.drawing import draw_on
 
-        name = name or ("quantile_bands" if "surrogate" in self else "bode")
-        outputs = names_of(self["surrogate" if "surrogate" in self else "response"], "output")
-        for given, known in ((name, self.figures), (output or outputs[0], outputs)):
-            if not isinstance(given, str) or given not in known:
-                hint = suggestion(str(given), known)
-                raise InputError(f"there is no '{given}'.{hint} Choose from {', '.join(known)}.")
-        chosen = {"output": [output or outputs[0]]}
+        in_time = "surrogate" in self
+        outputs = names_of(self["surrogate" if in_time else "response"], "output")
+        name = name or ("quantile_bands" if in_time else "bode")
+        output = output or outputs[0]
+        _require_known(name, self.figures)
+        _require_known(output, outputs)
         sources = {
-            key: own.sel(chosen) if "output" in own.dims else own
-            for key, own in self._drawn().items()
+            stem: result.sel(output=[output]) if "output" in result.dims else result
+            for stem, result in self._drawn_results().items()
         }
         axes = draw_on(name, sources, None if ax is None else list(np.ravel(ax)))
         return axes[0] if len(axes) == 1 else axes
 
     def save(self, folder: str | PathLike[str]) -> Path:
-        """Write the result files, figures and report of a run, and return the report's path.
+        """The path of the report, which is written to `folder` with the result files and figures.
 
         They replace those of a study that was saved there before.
         """
         from chaosieve.report.figures.drawing import save_figures
         from chaosieve.report.page import write_report
 
-        place, study = Path(folder).expanduser(), self._study
+        place = Path(folder).expanduser()
         if place.is_file():
             raise InputError(f"{place} is a file. Give a folder to save the results in.")
+        study = self._study
         figures = [place / file for file in self._figure_files()]
         _remove_earlier_results(place)
         for name, result in self.items():
             save_result(place / f"{name}.nc", result)
-        save_figures(figures, {**self._drawn(), "model": study.model})
-        write_report(place, self, figures, study.settings, self._name, study.notes, self._failures)
+        save_figures(figures, {**self._drawn_results(), "model": study.model})
+        write_report(place, self, figures, study.keys, self._name, study.notes, self._losses)
         return place / "report.html"
 
-    def _drawn(self) -> dict[str, Dataset]:
-        names = ("norms", "comparison", "surrogate", "statistics", "response", "measures")
-        return {
-            name: self[name] for name in (*names, *["basis"] * ("sieve" in self)) if name in self
-        }
+    def _drawn_results(self) -> dict[str, Dataset]:
+        names = (*_DRAWN_RESULTS, "basis") if "sieve" in self else _DRAWN_RESULTS
+        return {name: self[name] for name in names if name in self}
 
     def _figure_files(self) -> list[str]:
-        groups = "model", "selection", "surrogate", "answer"
-        return figure_files(groups, self.__contains__, self._study.model.system)
+        return figure_files(_FIGURE_GROUPS, self.__contains__, self._study.model.system)
+
+
+def _require_known(given: object, known: Sequence[str]) -> None:
+    if not isinstance(given, str) or given not in known:
+        hint = suggestion(str(given), known)
+        raise InputError(f"there is no '{given}'.{hint} Choose from {', '.join(known)}.")
 
 
 def _remove_earlier_results(folder: Path) -> None:
-    """They would otherwise pass for the new study's."""
-    if (folder / "summary.txt").exists() and (folder / "report.html").exists():
-        files = [f"{name}.nc" for name in (*_RESULTS, *GALERKIN_RESULTS, *METHODS)]
-        files += [f"figures/{name}.{suffix}" for name in FIGURES for suffix in ("png", "pdf")]
-        for file in files:
-            (folder / file).unlink(missing_ok=True)
+    """Deletes the files of a study that was saved here, which would pass for the new one's."""
+    holds_a_study = (folder / "summary.txt").exists() and (folder / "report.html").exists()
+    if not holds_a_study:
+        return
+    files = [f"{name}.nc" for name in _RESULTS]
+    files += [f"figures/{name}.{suffix}" for name in FIGURES for suffix in ("png", "pdf")]
+    for file in files:
+        (folder / file).unlink(missing_ok=True)

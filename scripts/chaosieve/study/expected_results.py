@@ -1,0 +1,55 @@
+"""Which result files a study has, and which of them it can do without.
+
+A result is named by the stem of its file: `norms` for norms.nc. Snakemake's rules and `analyse`
+both ask here, so they run the same stages.
+"""
+
+from chaosieve.chaos.selection.registry import METHODS
+from chaosieve.solvers.time.transient import DENSE_IS_CHEAPEST_UP_TO
+from chaosieve.study.preflight import has_norm, is_marginal
+from chaosieve.study.study import Study
+
+GALERKIN_RESULTS = ("galerkin", "stability", "norms")
+_OF_EVERY_TRANSIENT = ("samples", "comparison", "surrogate", "statistics")
+
+
+def has_result(study: Study, result: str) -> bool:
+    """Whether the study has that result. One that is not named here, every study has."""
+    settings = study.settings
+    is_large = study.sizes.states > DENSE_IS_CHEAPEST_UP_TO
+    match result:
+        case "holdout":
+            return study.sizes.holdout > 0
+        case "basis":  # a fixed degree needs no file
+            return settings.basis.degree is None or bool(settings.accuracy)
+        case "reduced":
+            return is_large and bool(settings.accuracy) and not settings.sampling.values
+        case "galerkin":
+            return study.has_galerkin
+        case "stability":
+            return study.has_galerkin and not is_marginal(study.model)
+        case "norms":  # where they exist, they are computed even if nothing needs them
+            return study.has_galerkin and (
+                study.asks_for_norms or has_norm(study.model, settings.norms.kind)
+            )
+        case "response":
+            return settings.frequency_response is not None
+        case "reduced_band":
+            return is_large and settings.frequency_response is not None
+        case "measures":
+            return bool(settings.measures)
+    if result in METHODS:
+        return settings.time is not None and result in settings.selection.methods
+    if result in _OF_EVERY_TRANSIENT:
+        return settings.time is not None
+    return True
+
+
+def can_do_without(study: Study, result: str) -> bool:
+    """Whether the study goes on if the job for that result fails."""
+    return result in GALERKIN_RESULTS and not study.needs(result)
+
+
+def loss_warning(result: str, cause: str) -> str:
+    """The warning of a study that went on without that result."""
+    return f"There is no {result}.nc, which no chosen method needs: {cause}"

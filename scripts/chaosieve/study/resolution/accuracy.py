@@ -1,0 +1,110 @@
+"""What is settled beforehand, and what is left open, where the sieve grows the basis.
+
+The sieve (`chaos/sieve/`) chooses its own polynomials, runs and terms. A key that the user has set
+stands, and limits that choice.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from chaosieve.chaos.selection.registry import METHODS
+from chaosieve.chaos.sieve.runs import RUNS_FOR_A_TERM
+from chaosieve.model.polynomials.indices import total_degree_size
+from chaosieve.runs.sampling.source import most_stored
+from chaosieve.runs.sampling.work import FUNCTION_CALL, expected_run
+from chaosieve.study.model_file.model import Model
+from chaosieve.study.sections import BasisSettings, RunSettings
+from chaosieve.study.settings import Settings
+from chaosieve.study.study_schema import BasisChoice, StudyFile
+
+_HOLDOUT_WORK = 6.0  # nominal seconds for the held-out runs, unless the user gives their count
+_FEWEST_HOLDOUT_RUNS = 32  # however dear they are: fewer say little about the error
+_USUAL_BASIS_SIZE = 800  # polynomials that estimates of time and memory expect the sieve to keep
+_USUAL_DEGREE = 12  # with few parameters, those estimates expect all polynomials up to this one
+_UNREACHABLE_ERROR = 1e-10  # a spread error; the basis then grows as far as its runs allow
+
+
+def with_expected_counts(study: StudyFile, model: Model) -> StudyFile:
+    """A study with `accuracy`, with its counts of runs, and `galerkin` only if that is asked for.
+
+    The count of held-out runs is final. That of the fitted runs is a guess, for estimates of time
+    and memory, which `with_open_choices` takes out again.
+    """
+    times = study.time.points if study.time else 1
+    storable_runs = most_stored(times * max(len(model.outputs), 1))
+    changes: dict[str, object] = {"galerkin": study.galerkin and _asks_for_galerkin(study)}
+    if not study.sampling.sets("count"):
+        expected = int(RUNS_FOR_A_TERM * expected_basis_size(study, model))
+        count = max(min(expected, storable_runs), 2)
+        changes["sampling"] = study.sampling.model_copy(update={"count": count})
+    if not study.validation.sets("count"):
+        run_work = FUNCTION_CALL
+        if model.system:
+            run_work = expected_run(model.system.states, times, study.solver.time)
+        most = max(min(study.validation.count, storable_runs // 2), 2)
+        count = int(np.clip(_HOLDOUT_WORK / run_work, _FEWEST_HOLDOUT_RUNS, most))
+        changes["validation"] = study.validation.model_copy(update={"count": count})
+    return study.model_copy(update=changes)
+
+
+def _asks_for_galerkin(study: StudyFile) -> bool:
+    is_needed = any(METHODS[name].needs for name in study.selection.methods or ())
+    return is_needed or study.sets("norms") or study.sets("galerkin")
+
+
+def expected_basis_size(study: StudyFile, model: Model) -> int:
+    """A guess at the polynomials that the sieve will keep, for estimates of time and memory."""
+    limits = _growth_limits(study.basis)
+    complete = total_degree_size(len(model.parameters), limits.degree or _USUAL_DEGREE)
+    return min(limits.max_size or _USUAL_BASIS_SIZE, complete)
+
+
+def with_open_choices(settings: Settings, written: StudyFile) -> Settings:
+    """The settings of a sieved study, with None for each key that the sieve is to choose.
+
+    `written` holds the keys as the user gave them.
+    """
+    selection = replace(settings.selection, max_terms=written.selection.max_terms)
+    if not settings.accuracy:  # an adaptive basis without norms, on the study's own runs
+        basis = settings.basis
+        if not written.basis.sets("tolerance"):
+            basis = replace(basis, tolerance=_UNREACHABLE_ERROR)
+        if not written.basis.sets("max_size"):
+            basis = replace(basis, max_size=None)
+        return replace(settings, galerkin=False, basis=basis, selection=selection)
+    # Without Galerkin jobs its norms may still guide the sieve, unless the user forbids that.
+    may_only_guide = written.galerkin and not settings.galerkin
+    return replace(
+        settings,
+        galerkin=None if may_only_guide else settings.galerkin,
+        basis=_growth_limits(written.basis),
+        sampling=_open_sampling(settings, written),
+        selection=selection,
+    )
+
+
+def _open_sampling(settings: Settings, written: StudyFile) -> RunSettings:
+    """`sampling` under `accuracy`. With no `design`, the sieve draws weighted points."""
+    sampling = settings.sampling
+    if sampling.points:
+        return sampling
+    has_count = written.sampling.sets("count")
+    if not has_count:
+        sampling = replace(sampling, count=None)
+    if written.sampling.sets("design"):
+        return sampling
+    # The other methods take no weights, so their points must follow the laws.
+    shares_its_runs = settings.galerkin or len(settings.selection.methods) > 1
+    return replace(sampling, design="sobol" if has_count or shares_its_runs else None)
+
+
+def _growth_limits(basis: BasisChoice) -> BasisSettings:
+    """The limits that the user has set. `adaptive: false` asks for the default degree."""
+    has_degree = not basis.adaptive and (basis.sets("degree") or basis.sets("adaptive"))
+    return BasisSettings(
+        degree=basis.degree if has_degree else None,
+        max_size=basis.max_size if basis.sets("max_size") else None,
+        hyperbolic=basis.hyperbolic,
+        interactions=basis.interactions,
+    )

@@ -1,0 +1,41 @@
+"""Typed settings, their plain form, and what a job may read of them."""
+
+import json
+
+import pytest
+
+from chaosieve.study.sections import UndeclaredKeyError
+from chaosieve.study.settings import STUDY_KEYS, Settings
+from chaosieve.study.sweep import load_sweep
+from chaosieve.support.project import example_names
+from helpers import EXAMPLES, ROOT, jobs_of
+
+
+@pytest.mark.parametrize("example", [name for name in example_names() if name != "blocks"])
+def test_settings_survive_their_plain_form(example):
+    path = ROOT / "config.yaml" if example == "paper" else EXAMPLES / f"{example}.yaml"
+    settings = load_sweep(path).main_study.settings
+    again = Settings.from_keys(json.loads(json.dumps(settings.keys)), STUDY_KEYS)
+    assert again.keys == settings.keys
+    for section in ("input", "time", "basis", "sampling", "norms", "selection", "measures"):
+        assert getattr(again, section) == getattr(settings, section)
+
+
+def test_a_job_reads_only_the_keys_that_its_rules_declare(tmp_path):
+    jobs = {job.name: job for job in jobs_of(tmp_path, frequency_response={}, sampling={"seed": 4})}
+
+    def settings_of(name):
+        return Settings.from_keys(jobs[name].params["settings"], jobs[name].params["declared"])
+
+    response = settings_of("response")
+    assert (response.sampling.seed, response.sampling.failed) == (4, "stop")
+    with pytest.raises(UndeclaredKeyError, match="count"):
+        _ = response.sampling.count
+    with pytest.raises(UndeclaredKeyError, match="basis"):
+        _ = response.basis
+    assert response.keys["sampling"] == {"seed": 4}
+
+    pursuit = settings_of("omp")
+    assert pursuit.sampling.count == 500  # from the rule before it
+    assert set(pursuit.selection.fit_options) == {"tolerance", "memory"}
+    assert settings_of("frequency").selection.fit_options == {}
