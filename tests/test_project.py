@@ -12,7 +12,8 @@ import yaml
 
 from chaosieve.api import load_surrogate
 from chaosieve.chaos.selection.registry import METHODS
-from chaosieve.cli.main import _parser, main
+from chaosieve.cli.arguments import parse_arguments
+from chaosieve.cli.main import main
 from chaosieve.model.expressions.tree import FUNCTIONS
 from chaosieve.results.regression import TOLERANCES
 from chaosieve.results.variables import VARIABLES
@@ -89,7 +90,7 @@ def test_links_and_commands_in_the_docs_are_valid(page):
     for line in "".join(code_blocks(page, "sh")).splitlines():
         words = shlex.split(line.split(" -- ")[0], comments=True)
         if words[:1] == ["chaosieve"]:
-            assert _parser().parse_args(words[1:]).command == words[1]
+            assert parse_arguments(words[1:]).command == words[1]
         if words[:1] == ["make"] and len(words) > 1:
             assert f"\n{words[1]}:" in (ROOT / "Makefile").read_text()
 

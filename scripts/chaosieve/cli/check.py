@@ -6,97 +6,130 @@ from chaosieve.cli.console import heartbeat
 from chaosieve.cli.forecast import Forecast
 from chaosieve.cli.run import request_of
 from chaosieve.files.netlists.listing import listing
+from chaosieve.solvers.poles.spectrum import Spectrum
 from chaosieve.study.expected_results import has_result
 from chaosieve.study.preflight import require_runnable
 from chaosieve.study.signal_schema import Tabulated
+from chaosieve.study.study import Study
+from chaosieve.study.sweep import Sweep
 from chaosieve.support.errors import InputError
 from chaosieve.support.wording import percent
-from chaosieve.workflow.plan import Plan
 
 
 def execute(options: Namespace) -> int:
+    """0, after printing the description. A study that is not valid raises InputError."""
     with heartbeat():
         request = request_of(options)
         plan = request.plan()
-        for point, study in plan.sweep.studies.items():
-            try:
-                require_runnable(study)
-            except InputError as error:
-                where = f"at {plan.sweep.label(point)}: " if point else ""
-                raise InputError(f"{where}{error}") from None
-        expected = Forecast(request, list(plan.jobs.values()))
-    rows = _description(plan) | {
-        "memory": f"up to {expected.mem_mb} MB in the largest of {len(plan.jobs)} jobs",
-        "time": f"about {expected}",
-    }
+        _require_all_runnable(plan.sweep)
+        forecast = Forecast(request, list(plan.jobs.values()))
+    rows = _description(plan.sweep)
+    rows["memory"] = f"up to {forecast.mem_mb} MB in the largest of {len(plan.jobs)} jobs"
+    rows["time"] = f"about {forecast}"
     print(f"{plan.sweep.path} is valid. It writes to {plan.folder}.")
     for title, text in rows.items():
         print(f"  {title:<10} {text}")
+
     study = plan.sweep.main_study
-    tables = [own for own in study.settings.input if isinstance(own, Tabulated) and own.file]
-    if files := [*study.understood, *(f"{own.file}: {own.read()[2]}" for own in tables)]:
+    files = _files_as_understood(study)
+    if files:
         print("\n  ".join(["Files, as understood:", *files]))
-    if circuit := study.model.circuit:
-        print("\n".join(listing(circuit)))
+    if study.model.circuit:
+        print("\n".join(listing(study.model.circuit)))
     for note in study.notes:
         print(f"note: {note}")
-    if expected.is_long:
-        print(expected.advice())
+    if forecast.is_long:
+        print(forecast.advice())
     return 0
 
 
-def _description(plan: Plan) -> dict[str, str]:
-    sweep = plan.sweep
+def _require_all_runnable(sweep: Sweep) -> None:
+    for point, study in sweep.studies.items():
+        try:
+            require_runnable(study)
+        except InputError as error:
+            where = f"at {sweep.label(point)}: " if point else ""
+            raise InputError(f"{where}{error}") from None
+
+
+def _files_as_understood(study: Study) -> list[str]:
+    """A line for each data file, on how it was read."""
+    lines = list(study.understood)
+    for signal in study.settings.input:
+        if isinstance(signal, Tabulated) and signal.file:
+            _, _, understood = signal.read()
+            lines.append(f"{signal.file}: {understood}")
+    return lines
+
+
+def _description(sweep: Sweep) -> dict[str, str]:
+    """The rows that describe the sweep's main study, by their titles."""
     study = sweep.main_study
-    sizes, settings = study.sizes, study.settings
-    adaptive = settings.basis.adaptive
-    up_to = "at most " if adaptive else ""
+    settings = study.settings
     rows = {
-        "model": f"{settings.model_file}: {sizes.parameters} random parameters, {sizes.outputs} "
-        "output(s)",
-        "basis": f"{up_to}{sizes.basis} polynomials",
-        "samples": f"{sizes.samples}, and {sizes.holdout} held out, at {sizes.times} times",
-        "methods": f"{', '.join(settings.selection.methods)}; up to {sizes.terms} terms",
+        "model": f"{settings.model_file}: {study.sizes.parameters} random parameters, "
+        f"{study.sizes.outputs} output(s)"
     }
-    if accuracy := settings.accuracy:
-        count = (
-            "as needed"
-            if settings.sampling.count is None and not settings.sampling.points
-            else sizes.samples
-        )
-        rows |= {
-            "basis": f"grown to a spread error of {percent(accuracy)}"
-            + ", on a reduced model" * has_result(study, "reduced"),
-            "samples": f"{count}, and {sizes.holdout} held out, at {sizes.times} times",
-            "methods": ", ".join(settings.selection.methods),
-        }
-    elif study.settings.is_sieved:
-        methods = ", ".join(settings.selection.methods)
-        rows |= {"basis": "grown by cross-validation", "methods": methods}
-    if settings.time is None:
-        rows = {"model": rows["model"]}
-    if band := settings.frequency_response:
-        rows["response"] = f"{band.points} frequencies, from {', '.join(study.model.driven)}"
+    if settings.time is not None:
+        rows |= _fit_rows(study)
+    if settings.frequency_response:
+        inputs = ", ".join(study.model.driven)
+        rows["response"] = f"{settings.frequency_response.points} frequencies, from {inputs}"
     if settings.measures:
         rows["measures"] = ", ".join(settings.measures)
-    if (spectrum := require_runnable(study)) is None:
+    spectrum = require_runnable(study)
+    if spectrum is None:
         rows["system"] = "none: the outputs come from a file"
     else:
-        rows["system"] = f"{'DAE' if spectrum.is_dae else 'ODE'} with {sizes.states} states"
-        size = (
-            "on the grown basis" if accuracy else f"dimension {up_to}{sizes.states * sizes.basis}"
-        )
-        rows["Galerkin"] = size if study.has_galerkin else "left out"
-        rows["stability"] = "stable at the nominal parameters"
-        if spectrum.is_marginal:
-            rows["stability"] = "an integrator or an undamped mode at the nominal parameters"
-        if len(spectrum.poles):
-            rows["stability"] += (
-                f"; spectral abscissa {spectrum.poles.real.max():.4g}, poles of size "
-                f"{spectrum.slowest:.3g} to {spectrum.fastest:.3g}"
-            )
+        rows["system"] = f"{'DAE' if spectrum.is_dae else 'ODE'} with {study.sizes.states} states"
+        rows["Galerkin"] = _galerkin_size(study)
+        rows["stability"] = _stability(spectrum)
     if sweep.axes:
-        rows["sweep"] = (
-            f"{len(sweep.studies)} points; the lines above are for {sweep.label(sweep.main)}"
-        )
+        main = sweep.label(sweep.main)
+        rows["sweep"] = f"{len(sweep.studies)} points; the lines above are for {main}"
     return rows
+
+
+def _fit_rows(study: Study) -> dict[str, str]:
+    """The rows on the basis, the runs and the methods of a study in time."""
+    settings = study.settings
+    sizes = study.sizes
+    methods = ", ".join(settings.selection.methods)
+    if settings.accuracy:
+        basis = f"grown to a spread error of {percent(settings.accuracy)}"
+        if has_result(study, "reduced"):
+            basis += ", on a reduced model"
+    elif settings.is_sieved:
+        basis = "grown by cross-validation"
+    else:
+        basis = f"{_bounded(sizes.basis, study)} polynomials"
+        methods += f"; up to {sizes.terms} terms"
+    has_fixed_runs = settings.sampling.count or settings.sampling.points
+    count = sizes.samples if has_fixed_runs else "as needed"
+    samples = f"{count}, and {sizes.holdout} held out, at {sizes.times} times"
+    return {"basis": basis, "samples": samples, "methods": methods}
+
+
+def _galerkin_size(study: Study) -> str:
+    if not study.has_galerkin:
+        return "left out"
+    if study.settings.accuracy:
+        return "on the grown basis"
+    return f"dimension {_bounded(study.sizes.states * study.sizes.basis, study)}"
+
+
+def _bounded(size: int, study: Study) -> str:
+    """A size that depends on the basis, with `at most` before it if that is adaptive."""
+    return f"at most {size}" if study.settings.basis.adaptive else str(size)
+
+
+def _stability(spectrum: Spectrum) -> str:
+    text = "stable at the nominal parameters"
+    if spectrum.is_marginal:
+        text = "an integrator or an undamped mode at the nominal parameters"
+    if len(spectrum.poles):
+        text += (
+            f"; spectral abscissa {spectrum.poles.real.max():.4g}, poles of size "
+            f"{spectrum.slowest:.3g} to {spectrum.fastest:.3g}"
+        )
+    return text

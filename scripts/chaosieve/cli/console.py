@@ -1,4 +1,4 @@
-"""Runs Snakemake with its output captured, and shows a calm line for each job instead."""
+"""What the user sees while Snakemake runs: a calm line for each job, in place of all its output."""
 
 import os
 import re
@@ -10,89 +10,115 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 JOB_LINE = re.compile(r"\[(?P<job>[a-z_]+(?:-\d+)?(?: .*?)?)\] (?P<message>.*)")
-_LONGEST_SILENCE = 20.0
+"""What `workflow/job.py` writes: `[omp] started`, or `[samples-3 basis.degree=2] samples: 40%`."""
+
+# File descriptors.
+_STANDARD_OUTPUT = 1
+_STANDARD_ERROR = 2
+
+_CLEAR_LINE = "\r\x1b[K"  # on a terminal: back to the start of the line, and erase it
+_LONGEST_SILENCE = 20.0  # seconds, after which a user may think that the run hangs
+_WAIT_FOR_CHILDREN = 2.0  # seconds; one that lingers would keep the pipe open for ever
+_WAKING_INTERVAL = 0.05  # seconds between calls on the heartbeat's thread to end
+
+# The latest message of each running job.
 _running: dict[str, str] = {}
-_spoke = threading.Event()
+# Set whenever a lasting line is printed, which starts the silence anew.
+_has_printed = threading.Event()
 
 
 @contextmanager
 def heartbeat() -> Iterator[None]:
-    """Says what is going on whenever a console that cannot redraw a line has been silent."""
-    terminal, started, done = os.dup(2), time.monotonic(), threading.Event()
+    """Within it, a line says what is going on after each long silence.
+
+    A terminal gets none, since it shows the running jobs on a line that is redrawn.
+    """
+    console = os.dup(_STANDARD_ERROR)  # stays the user's while `captured_output` redirects
+    started = time.monotonic()
+    is_done = threading.Event()
 
     def beat() -> None:
         while True:
-            spoke = _spoke.wait(_LONGEST_SILENCE)
-            _spoke.clear()
-            if done.is_set():
+            was_silent = not _has_printed.wait(_LONGEST_SILENCE)
+            _has_printed.clear()
+            if is_done.is_set():
                 return
-            if not spoke:
+            if was_silent:
                 line = f"  still working after {time.monotonic() - started:.0f} s. {_status()}"
-                with suppress(OSError):
-                    os.write(terminal, f"{line.rstrip()}\n".encode())
+                _write(console, f"{line.rstrip()}\n")
 
     thread = threading.Thread(target=beat, daemon=True)
-    if not os.isatty(terminal):
+    if not os.isatty(console):
         thread.start()
     try:
         yield
     finally:
-        done.set()
+        is_done.set()
         while thread.is_alive():
-            _spoke.set()
-            thread.join(0.05)
-        os.close(terminal)
-
-
-def _status() -> str:
-    return " | ".join(f"{name}: {state}" for name, state in list(_running.items()))
+            _has_printed.set()
+            thread.join(_WAKING_INTERVAL)
+        os.close(console)
 
 
 @contextmanager
-def captured() -> Iterator[list[str]]:
-    """Collects the lines that this process and its children write, until the block ends."""
+def captured_output() -> Iterator[list[str]]:
+    """A list that gathers the lines which this process and its children write within the block.
+
+    Only the progress of jobs reaches the user.
+    """
     lines: list[str] = []
-    streams = sys.stdout, sys.stderr
-    for stream in streams:
+    streams = {_STANDARD_OUTPUT: sys.stdout, _STANDARD_ERROR: sys.stderr}
+    for stream in streams.values():
         stream.flush()
-    saved = os.dup(1), os.dup(2)
+    originals = {descriptor: os.dup(descriptor) for descriptor in streams}
     source, sink = os.pipe()
-    reader = threading.Thread(target=_relay, args=(source, os.dup(2), lines), daemon=True)
+    console = os.dup(_STANDARD_ERROR)
+    reader = threading.Thread(target=_relay, args=(source, console, lines), daemon=True)
     reader.start()
-    for descriptor in (1, 2):
+    for descriptor in streams:
         os.dup2(sink, descriptor)
     os.close(sink)
     try:
         yield lines
     finally:
-        for descriptor, (stream, original) in enumerate(zip(streams, saved, strict=True), 1):
+        for descriptor, stream in streams.items():
             stream.flush()
-            os.dup2(original, descriptor)
-            os.close(original)
-        reader.join(timeout=2)  # a child that lingers would keep the pipe open
+            os.dup2(originals[descriptor], descriptor)
+            os.close(originals[descriptor])
+        reader.join(_WAIT_FOR_CHILDREN)
 
 
-def _relay(source: int, terminal: int, lines: list[str]) -> None:
-    interactive = os.isatty(terminal)
-    clear = "\r\x1b[K" if interactive else ""
+def _relay(source: int, console: int, lines: list[str]) -> None:
+    """Adds each line of the pipe `source` to `lines`, and shows jobs' progress on the `console`."""
+    is_terminal = os.isatty(console)
+    clear = _CLEAR_LINE if is_terminal else ""
     _running.clear()
-
-    def show(text: str) -> None:
-        with suppress(OSError):
-            os.write(terminal, text.encode())
-
     with open(source, encoding="utf-8", errors="replace") as stream:
         for line in stream:
             lines.append(line.rstrip("\n"))
-            if not (match := JOB_LINE.fullmatch(lines[-1])):
+            match = JOB_LINE.fullmatch(lines[-1])
+            if not match:
                 continue
             job, message = match.groups()
             _running[job] = message
-            if message.startswith(("done in", "error:")):
+            has_failed = message.startswith("error:")  # the run ends with all causes
+            if has_failed or message.startswith("done in"):
                 del _running[job]
-                _spoke.set()
-                show(f"{clear}  {job}: {'failed' if message.startswith('error:') else message}\n")
-            if interactive:
-                show(clear + f"  {_status()}"[: shutil.get_terminal_size().columns - 1])
-    show(clear)
-    os.close(terminal)
+                _has_printed.set()
+                _write(console, f"{clear}  {job}: {'failed' if has_failed else message}\n")
+            if is_terminal:
+                width = shutil.get_terminal_size().columns - 1  # a wrapped line cannot be erased
+                _write(console, clear + f"  {_status()}"[:width])
+    _write(console, clear)
+    os.close(console)
+
+
+def _status() -> str:
+    """The running jobs and their latest messages, on one line."""
+    running = list(_running.items())  # a copy, as another thread changes it
+    return " | ".join(f"{job}: {message}" for job, message in running)
+
+
+def _write(console: int, text: str) -> None:
+    with suppress(OSError):  # a closed console must not stop the run
+        os.write(console, text.encode())

@@ -5,150 +5,192 @@ import signal
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import ceil
+from typing import TypeAlias
 
 from chaosieve.chaos.selection.registry import METHODS
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.sampling.simulation import Simulator
 from chaosieve.study.expected_results import GALERKIN_RESULTS
 from chaosieve.study.preflight import is_checked_by_its_jobs
-from chaosieve.study.study import Study
+from chaosieve.study.settings import Settings
 from chaosieve.support.errors import ChaosieveError
 from chaosieve.support.progress import silence
 from chaosieve.workflow.plan import PlannedJob
 from chaosieve.workflow.request import Request
 
-_LONG = 120.0
-_START = 3.0
+_JobSeconds: TypeAlias = dict[PlannedJob, float]
+
+_LONG_RUN = 120.0  # seconds, above which a run is announced and gets advice
+_SECONDS_TO_START = 3.0  # for Snakemake and the plan
 _SECONDS_TO_START_A_JOB = 0.5
-_PILOT_SECONDS, _PILOT_DEADLINE = 0.15, 4.0
-_WITH_GALERKIN = {"basis", *GALERKIN_RESULTS, *(name for name in METHODS if METHODS[name].needs)}
-_FEW_HELD_OUT = 200
-_WORTH_SAYING = 0.8  # of the time
-_Saving = tuple[str, str, dict[PlannedJob, float]]  # the flags, their price, and the jobs' seconds
+_WORTH_ADVISING = 0.8  # a change is advised if it leaves less than this share of the time
+_FEW_HELD_OUT = 200  # the `validation.count` that is advised; it still gives a useful error
+
+# The pilot times batches of runs, each larger than the last, until one is long enough to trust.
+_PILOT_SECONDS = 0.15
+_PILOT_GROWTH = 3
+_LARGEST_PILOT = 1000  # runs
+_PILOT_DEADLINE = 4.0  # seconds for all batches together
+
+# The jobs that `galerkin: false` removes.
+_NEED_GALERKIN = {"basis", *GALERKIN_RESULTS, *(name for name in METHODS if METHODS[name].needs)}
+
+
+@dataclass(frozen=True)
+class _Saving:
+    """A change of settings that shortens a run."""
+
+    flags: str
+    drawback: str  # a phrase that ends the advice
+    seconds: _JobSeconds  # of the jobs that are left
 
 
 class Forecast:
-    """Sampling is timed on a few runs; the other jobs' costs follow from their sizes."""
+    """The expected `seconds` and the peak `mem_mb` of some jobs. As text: `3 min on 2 cores`.
+
+    Runs of the model are timed by a pilot; the other jobs' costs follow from their sizes.
+    """
 
     def __init__(
         self, request: Request, jobs: Sequence[PlannedJob], cores: int | None = None
     ) -> None:
-        self._request, plan = request, request.plan()
-        self._study = study = plan.sweep.main_study
-        self._cores, self._measured = cores or _available_cores(), None
-        if any(job.cost.runs for job in jobs) and not is_checked_by_its_jobs(study):
-            self._measured = _seconds_for_a_run(study)
-        self._seconds = self._seconds_of(jobs)
+        self._request = request
+        self._study = request.plan().sweep.main_study
+        self._cores = cores or _available_cores()
+        self._seconds_for_a_run = None
+        if any(job.cost.runs for job in jobs) and not is_checked_by_its_jobs(self._study):
+            self._seconds_for_a_run = _time_a_run(self._study.settings)
+        self._job_seconds = self._seconds_of(jobs)
         self.mem_mb = max((job.cost.mem_mb for job in jobs), default=0)
-        self.seconds = self._elapsed(self._seconds)
+        self.seconds = self._wall_time(self._job_seconds)
 
     def __str__(self) -> str:
-        return f"{duration(self.seconds)} on {self._cores} core{'s' * (self._cores > 1)}"
+        cores = "1 core" if self._cores == 1 else f"{self._cores} cores"
+        return f"{_duration(self.seconds)} on {cores}"
 
     @property
     def is_long(self) -> bool:
-        return self.seconds > _LONG
+        """Whether the user should be told before the run starts."""
+        return self.seconds > _LONG_RUN
 
     def advice(self) -> str:
-        if self._study.settings.time is None:
+        """A sentence or two on the settings that would shorten the run."""
+        settings = self._study.settings
+        if settings.time is None:
             return "Its time grows with the width of `frequency_response`."
-        if self._study.settings.accuracy:
+        if settings.accuracy:
             return "Its time grows with `validation.count` and `time.points`."
-        return f"{self._by_accuracy()} {self._by_settings()}".strip()
+        return f"{self._advice_on_accuracy()} {self._advice_on_other_keys()}"
 
-    def _seconds_of(self, jobs: Iterable[PlannedJob]) -> dict[PlannedJob, float]:
-        return {job: job.cost.runs * (self._measured or 0) or job.cost.seconds for job in jobs}
+    def _seconds_of(self, jobs: Iterable[PlannedJob]) -> _JobSeconds:
+        """Each job's seconds: from the pilot if it runs the model, and else from its cost."""
+        measured = self._seconds_for_a_run
+        return {
+            job: job.cost.runs * measured if job.cost.runs and measured else job.cost.seconds
+            for job in jobs
+        }
 
-    def _by_accuracy(self) -> str:
-        """Keys that the user has set would still stand, so that study is planned in full."""
+    def _wall_time(self, seconds: _JobSeconds) -> float:
+        """The longest chain of jobs, or all work spread over the cores if that is longer."""
+        ends: _JobSeconds = {}
+        for job, duration in seconds.items():  # each comes after those that it needs
+            start = max((ends.get(earlier, 0.0) for earlier in job.upstream), default=0.0)
+            ends[job] = start + duration + _SECONDS_TO_START_A_JOB
+        work = sum(seconds.values()) + _SECONDS_TO_START_A_JOB * len(seconds)
+        return _SECONDS_TO_START + max([work / self._cores, *ends.values()])
+
+    def _advice_on_accuracy(self) -> str:
+        """What `accuracy: 1%` would save. That study is planned anew, as the user's keys stand."""
         overrides = (*self._request.overrides, ("accuracy", "1%"))
         with silence():
             jobs = replace(self._request, overrides=overrides).plan().jobs.values()
-        if (seconds := self._elapsed(self._seconds_of(jobs))) >= _WORTH_SAYING * self.seconds:
+        seconds = self._wall_time(self._seconds_of(jobs))
+        if seconds >= _WORTH_ADVISING * self.seconds:
             return (
                 "With `accuracy: 1%` and no counts, methods or norms, chaosieve chooses its work."
             )
         return (
-            f"With `--set accuracy=1%` it takes about {duration(seconds)}, and chooses its own "
+            f"With `--set accuracy=1%` it takes about {_duration(seconds)}, and chooses its own "
             "basis and runs."
         )
 
-    def _by_settings(self) -> str:
-        """The settings that each save a good part of the time."""
-        seconds, words, losses = self._seconds, [], []
-        for saving in (self._without_galerkin, self._fewer_held_out):
-            word, loss, trial = saving(seconds)
-            if self._elapsed(trial) < _WORTH_SAYING * self._elapsed(seconds):
-                seconds = trial
-                words.append(word)
-                losses.append(loss)
-            if self._elapsed(seconds) <= _LONG:
+    def _advice_on_other_keys(self) -> str:
+        """The changes that each save a good part of the time, until the run is no longer long."""
+        seconds = self._job_seconds
+        advised = []
+        for propose in (self._without_galerkin, self._fewer_held_out):
+            saving = propose(seconds)
+            if self._wall_time(saving.seconds) < _WORTH_ADVISING * self._wall_time(seconds):
+                seconds = saving.seconds
+                advised.append(saving)
+            if self._wall_time(seconds) <= _LONG_RUN:
                 break
-        if not words:
+        if not advised:
             return "Its time grows with `sampling.count`, `basis.degree` and `time.points`."
-        return (
-            f"With `{' '.join(words)}` it takes about {duration(self._elapsed(seconds))}, "
-            f"{' and '.join(losses)}."
-        )
+        flags = " ".join(saving.flags for saving in advised)
+        drawbacks = " and ".join(saving.drawback for saving in advised)
+        return f"With `{flags}` it takes about {_duration(self._wall_time(seconds))}, {drawbacks}."
 
-    def _without_galerkin(self, seconds: dict[PlannedJob, float]) -> _Saving:
-        settings, words = self._study.settings, ["--set galerkin=false"]
-        methods = settings.selection.methods
-        if "selection.methods" in self._study.explicit_keys and any(
-            METHODS[name].needs for name in methods
-        ):
-            words.append("--set selection.methods=omp")
+    def _without_galerkin(self, seconds: _JobSeconds) -> _Saving:
+        """`galerkin: false`, with the other keys that must change for it to work."""
+        settings = self._study.settings
+        flags = ["--set galerkin=false"]
+        a_method_needs_it = any(METHODS[name].needs for name in settings.selection.methods)
+        if a_method_needs_it and "selection.methods" in self._study.explicit_keys:
+            flags.append("--set selection.methods=omp")
         if settings.basis.adaptive:
-            words.append("--set basis.adaptive=false")
-        kept = {job: own for job, own in seconds.items() if job.name not in _WITH_GALERKIN}
-        return " ".join(words), "by fitting samples alone", kept
+            flags.append("--set basis.adaptive=false")
+        left = {job: seconds[job] for job in seconds if job.name not in _NEED_GALERKIN}
+        return _Saving(" ".join(flags), "by fitting samples alone", left)
 
-    def _fewer_held_out(self, seconds: dict[PlannedJob, float]) -> _Saving:
-        count = self._study.settings.validation.count or 0
-        share = min(1.0, _FEW_HELD_OUT / max(count, 1))
-        kept = {
-            job: own * (share if job.name.startswith("holdout") else 1)
-            for job, own in seconds.items()
+    def _fewer_held_out(self, seconds: _JobSeconds) -> _Saving:
+        count = self._study.settings.validation.count or 1
+        share = min(1.0, _FEW_HELD_OUT / count)
+        left = {
+            job: share * duration if job.name.startswith("holdout") else duration
+            for job, duration in seconds.items()
         }
-        return f"--set validation.count={_FEW_HELD_OUT}", "with a less certain error", kept
-
-    def _elapsed(self, seconds: dict[PlannedJob, float]) -> float:
-        """The longest chain of jobs, or all work spread over the cores if that is longer."""
-        ends: dict[PlannedJob, float] = {}
-        for job, own in seconds.items():
-            before = max((ends.get(other, 0.0) for other in job.upstream), default=0.0)
-            ends[job] = before + own + _SECONDS_TO_START_A_JOB
-        work = sum(seconds.values()) + _SECONDS_TO_START_A_JOB * len(seconds)
-        return _START + max([work / self._cores, *ends.values()])
+        return _Saving(f"--set validation.count={_FEW_HELD_OUT}", "with a less certain error", left)
 
 
-def duration(seconds: float) -> str:
-    for unit, size, below in (("s", 1, 100), ("min", 60, 6000)):
-        if seconds < below:
-            return f"{ceil(seconds / size)} {unit}"
-    return f"{seconds / 3600:.1f} h"
+def _duration(seconds: float) -> str:
+    """The time in seconds or minutes if that takes at most two digits, and else in hours."""
+    minutes = seconds / 60
+    if seconds < 100:
+        return f"{ceil(seconds)} s"
+    if minutes < 100:
+        return f"{ceil(minutes)} min"
+    return f"{minutes / 60:.1f} h"
 
 
 def _available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):  # which knows what a container or a cluster allows
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
-def _seconds_for_a_run(study: Study) -> float | None:
-    """None if the pilot fails, which the sampling job will then explain."""
-    settings, system = study.settings, study.settings.system
-    seconds, count = None, 1
+def _time_a_run(settings: Settings) -> float | None:
+    """The measured seconds of one run; None if it fails, which the sampling job will explain.
+
+    If not even one run ends by the deadline, this is the deadline.
+    """
+    system = settings.system
+    seconds = None
+    count = 1
     try:
         with silence(), _deadline(_PILOT_DEADLINE), suppress(ChaosieveError):
             simulate = Simulator(system, settings.signals, settings.grid, settings.time_solver)
-            while count <= 1000 and (seconds or 0) * count < _PILOT_SECONDS:
-                points, started = draw_points(system.parameters, count, 0), time.process_time()
-                clock = time.perf_counter()
+            while count <= _LARGEST_PILOT and (seconds or 0) * count < _PILOT_SECONDS:
+                points = draw_points(system.parameters, count, 0)
+                cpu_start = time.process_time()
+                wall_start = time.perf_counter()
                 simulate(points, tolerate_unstable=True)
-                # Other programs can stretch the one, and BLAS threads the other.
-                seconds = min(time.perf_counter() - clock, time.process_time() - started) / count
-                count *= 3
+                # Other programs can stretch the wall time, and BLAS threads the CPU time.
+                wall = time.perf_counter() - wall_start
+                seconds = min(wall, time.process_time() - cpu_start) / count
+                count *= _PILOT_GROWTH
     except TimeoutError:
         return seconds or _PILOT_DEADLINE
     return seconds
@@ -156,6 +198,8 @@ def _seconds_for_a_run(study: Study) -> float | None:
 
 @contextmanager
 def _deadline(seconds: float) -> Iterator[None]:
+    """Raises TimeoutError within the block once it has taken that long."""
+
     def expire(*_: object) -> None:
         raise TimeoutError
 

@@ -1,4 +1,4 @@
-"""`chaosieve init`: study.yaml and model.yaml, from an example or for a netlist."""
+"""`chaosieve init`: study.yaml and model.yaml to edit, from an example or for a netlist."""
 
 import json
 import os
@@ -13,8 +13,10 @@ from chaosieve.results.atomic import write_text
 from chaosieve.support.errors import InputError
 from chaosieve.support.project import EXAMPLES, PAPER_STUDY, example_names
 
-_MODEL = re.compile(r"^model: (\S+)", re.MULTILINE)
-_DATA_FILE = re.compile(r"\bdata/[\w.]*\w|(?<=python )\w+\.py")
+_MODEL_LINE = re.compile(r"^model: (\S+)", re.MULTILINE)
+# The further files that an example names: `data/plate.mtx`, or the script in `python mesh.py`.
+_FURTHER_FILE = re.compile(r"\bdata/[\w.]*\w|(?<=python )\w+\.py")
+# Of common parts, by their letter in a netlist.
 _USUAL_TOLERANCES = {"R": "1%", "C": "5%", "L": "10%"}
 
 _STUDY_OF_A_NETLIST = """# The netlist says what to run. Keys here take its place.
@@ -24,62 +26,82 @@ accuracy: 1%
 # measures:
 #   top: {{of: {kind}, output: {output}, upper: 1}}
 """
+_MODEL_OF_A_NETLIST = """netlist: {netlist}
+# By kind or by name; a kind applies to the parts without a tolerance in the netlist.
+{tolerances}
+outputs: {outputs}
+"""
 
 
 def execute(options: Namespace) -> int:
-    name, known = options.example, example_names()
+    """0, after writing the files. None is written if one of them exists."""
+    name = options.example
+    known = example_names()
     if is_netlist(Path(name)):
-        files = _for_a_netlist(Path(name), options.into)
+        files = _files_for_a_netlist(Path(name), options.into)
     elif name in known:
-        files = _of_an_example(name)
+        files = _files_of_an_example(name)
     else:
         raise InputError(
             f"there is no example '{name}'.{suggestion(name, known)} Choose from "
             f"{', '.join(known)}, or name a netlist that ends in .cir, .net or .sp."
         )
     paths = [options.into / file for file in files]
-    if taken := next((path for path in paths if path.exists()), None):
-        raise InputError(f"{taken} exists already. Move it, or choose a folder with --into.")
+    for path in paths:
+        if path.exists():
+            raise InputError(f"{path} exists already. Move it, or choose a folder with --into.")
     for path, text in zip(paths, files.values(), strict=True):
         write_text(path, text)
     print(f"Wrote {', '.join(map(str, paths))}.\nNext: chaosieve run {shlex.quote(str(paths[0]))}")
     return 0
 
 
-def _of_an_example(name: str) -> dict[str, str]:
+def _files_of_an_example(name: str) -> dict[str, str]:
+    """The text of each file by its name, the study first."""
     source = PAPER_STUDY if name == "paper" else EXAMPLES / f"{name}.yaml"
     study = source.read_text("utf-8")
-    model = (source.parent / _MODEL.findall(study)[0]).read_text("utf-8")
-    files = {"study.yaml": _MODEL.sub("model: model.yaml", study), "model.yaml": model}
-    return files | {
-        data: (EXAMPLES / data).read_text("utf-8") for data in _DATA_FILE.findall(study + model)
-    }
+    model = (source.parent / _MODEL_LINE.findall(study)[0]).read_text("utf-8")
+    files = {"study.yaml": _MODEL_LINE.sub("model: model.yaml", study), "model.yaml": model}
+    for file in _FURTHER_FILE.findall(study + model):
+        files[file] = (EXAMPLES / file).read_text("utf-8")
+    return files
 
 
-def _for_a_netlist(path: Path, folder: Path) -> dict[str, str]:
+def _files_for_a_netlist(path: Path, folder: Path) -> dict[str, str]:
+    """The text of a study and a model file in `folder`. It says so if it assumes tolerances."""
+    # These take a second to import, which copying an example need not wait for.
     from chaosieve.files.netlists.draws import Draws
     from chaosieve.files.netlists.flat import flatten
     from chaosieve.files.netlists.outputs import outputs_of
     from chaosieve.study.sweep import study_name
 
     flat = flatten(path, None, None, Draws(), {})
-    outputs, kinds = [*outputs_of(flat, (), "")], {part.kind for part in flat.parts.values()}
-    usual = ", ".join(f"{kind}: {own}" for kind, own in _USUAL_TOLERANCES.items() if kind in kinds)
-    has_own = flat.context.draws.laws or any("tol" in own.extras for own in flat.parts.values())
-    if not has_own:
-        print(f"{path} has no tolerances, so model.yaml starts with {usual}. Put in yours.")
-    model = [
-        f"netlist: {_quoted(os.path.relpath(path, folder))}",
-        "# By kind or by name; a kind applies to the parts without a tolerance in the netlist.",
-        f"{'# ' * bool(has_own)}tolerances: {{{usual}}}",
-        f"outputs: {_quoted(outputs)}\n",
-    ]
-    kind = "max" if flat.commands.transient else "peak_gain"
-    study = _STUDY_OF_A_NETLIST.format(
-        name=_quoted(study_name(path)), kind=kind, output=_quoted(outputs[0])
+    outputs = list(outputs_of(flat, (), ""))
+    parts = flat.parts.values()
+    kinds = {part.kind for part in parts}
+    usual = ", ".join(
+        f"{kind}: {tolerance}" for kind, tolerance in _USUAL_TOLERANCES.items() if kind in kinds
     )
-    return {"study.yaml": study, "model.yaml": "\n".join(model)}
+    tolerances = f"tolerances: {{{usual}}}"
+    has_tolerances = flat.context.draws.laws or any("tol" in part.extras for part in parts)
+    if has_tolerances:
+        tolerances = f"# {tolerances}"
+    else:
+        print(f"{path} has no tolerances, so model.yaml starts with {usual}. Put in yours.")
+
+    model = _MODEL_OF_A_NETLIST.format(
+        netlist=_as_yaml(os.path.relpath(path, folder)),
+        tolerances=tolerances,
+        outputs=_as_yaml(outputs),
+    )
+    study = _STUDY_OF_A_NETLIST.format(
+        name=_as_yaml(study_name(path)),
+        kind="max" if flat.commands.transient else "peak_gain",
+        output=_as_yaml(outputs[0]),
+    )
+    return {"study.yaml": study, "model.yaml": model}
 
 
-def _quoted(value: object) -> str:
+def _as_yaml(value: object) -> str:
+    """A text or a list on one line, quoted. JSON is valid YAML."""
     return json.dumps(value, ensure_ascii=False)

@@ -1,6 +1,7 @@
-"""Which results a run has yet to make."""
+"""Which jobs a run has yet to do, as far as their files show."""
 
 import logging
+from collections.abc import Collection
 from pathlib import Path
 
 from chaosieve.results.netcdf import DamagedResultError, verified_fingerprint
@@ -10,23 +11,33 @@ logger = logging.getLogger(__name__)
 
 
 def jobs_to_run(plan: Plan) -> list[PlannedJob]:
-    """Those whose results are missing or of other settings. Damaged results are removed."""
-    pending: dict[PlannedJob, None] = {}
-    for name, job in plan.jobs.items():
-        path = Path(name)
-        if path.suffix != ".nc" or not path.exists():
-            newer = (own in pending or _is_newer(own, path) for own in job.upstream)
-            current = path.exists() and not any(newer)
-        else:
-            results = [Path(own) for own in job.outputs if own.endswith(".nc")]
-            current = {_fingerprint(own) for own in results} == {job.fingerprint}
-        if not current:
+    """The jobs whose files are missing or outdated, each after those that it needs.
+
+    It reads every result's checksums, and deletes a damaged file so that Snakemake makes it again.
+    """
+    pending: dict[PlannedJob, None] = {}  # a set that keeps its order
+    for job in plan.jobs.values():
+        if not _is_up_to_date(job, pending):
             pending[job] = None
-    needed = {own for job in pending for own in job.upstream}
+    # A chunk may be missing once it has been joined.
+    needed = {earlier for job in pending for earlier in job.upstream}
     return [job for job in pending if not job.is_chunk or job in needed]
 
 
-def _fingerprint(path: Path) -> str | None:
+def _is_up_to_date(job: PlannedJob, pending: Collection[PlannedJob]) -> bool:
+    """Whether the job need not run, given the earlier jobs that are `pending`."""
+    first = Path(job.outputs[0])
+    if not first.exists():
+        return False
+    if first.suffix == ".nc":
+        results = [Path(name) for name in job.outputs if name.endswith(".nc")]
+        return {_sound_fingerprint(path) for path in results} == {job.fingerprint}
+    # A figure or a page holds no fingerprint, so its age decides.
+    return not any(earlier in pending or _is_newer(earlier, first) for earlier in job.upstream)
+
+
+def _sound_fingerprint(path: Path) -> str | None:
+    """A result's fingerprint; None if the file is missing, or was damaged and is now deleted."""
     try:
         return verified_fingerprint(path) if path.exists() else None
     except DamagedResultError:

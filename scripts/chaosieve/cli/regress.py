@@ -1,6 +1,7 @@
 """`chaosieve regress`: run a study, then compare it with its reference or store it as one."""
 
 from argparse import Namespace
+from collections.abc import Sequence
 from pathlib import Path
 
 from tabulate import tabulate
@@ -12,26 +13,27 @@ from chaosieve.study.overrides import parse_assignment
 from chaosieve.support.errors import InputError
 from chaosieve.workflow.plan import RESULTS
 
+_COLUMNS = ["variable", "relative difference", "tolerance", ""]
+
 
 def execute(options: Namespace) -> int:
-    tolerances = dict(map(parse_assignment, options.tolerance))
-    for name, value in tolerances.items():
-        if name not in TOLERANCES or not isinstance(value, int | float) or not value >= 0:
-            raise InputError(
-                f"--tolerance {name}: give a number from 0 up for one of {', '.join(TOLERANCES)}."
-            )
+    """1 if a variable differs from the reference by more than its tolerance, and else 0."""
+    tolerances = _given_tolerances(options.tolerance)
     sweep = request_of(options).plan().sweep
-    path = options.reference or RESULTS / "reference" / f"{sweep.name}.nc"
-    if not options.update and not path.is_file():
-        raise InputError(f"there is no reference {path}. Store one with --update.")
+    reference = options.reference or RESULTS / "reference" / f"{sweep.name}.nc"
+    if not options.update and not reference.is_file():
+        raise InputError(f"there is no reference {reference}. Store one with --update.")
+
     plan = run_study(options)
+    # The files of chunks, figures and a sweep's points lie in folders of their own.
     files = [Path(path) for path in plan.jobs if Path(path).parent == plan.folder]
     run = snapshot(files, bool(plan.main_study.settings.accuracy))
     if options.update:
-        write_result(path, run, sweep.main_study.keys)
-        print(f"Stored the reference {path}.")
+        write_result(reference, run, sweep.main_study.keys)
+        print(f"Stored the reference {reference}.")
         return 0
-    rows = differences(run, read_result(path), tolerances)
+
+    rows = differences(run, read_result(reference), tolerances)
     table = [
         [
             row.variable,
@@ -41,14 +43,25 @@ def execute(options: Namespace) -> int:
         ]
         for row in rows
     ]
+    print(tabulate(table, _COLUMNS, disable_numparse=True))
+    drifted = [row for row in rows if row.drifted]
+    if not drifted:
+        print(f"The run matches {reference}.")
+        return 0
     print(
-        tabulate(table, ["variable", "relative difference", "tolerance", ""], disable_numparse=True)
+        f"{len(drifted)} of {len(rows)} variables differ from {reference}. If that is intended, "
+        "add --update."
     )
-    if drifted := sum(row.drifted for row in rows):
-        print(
-            f"{drifted} of {len(rows)} variables differ from {path}. If that is intended, add "
-            "--update."
-        )
-    else:
-        print(f"The run matches {path}.")
-    return int(drifted > 0)
+    return 1
+
+
+def _given_tolerances(assignments: Sequence[str]) -> dict[str, float]:
+    """The relative tolerances of `--tolerance`, by variable."""
+    tolerances = dict(parse_assignment(text) for text in assignments)
+    for name, value in tolerances.items():
+        is_valid = name in TOLERANCES and isinstance(value, int | float) and value >= 0
+        if not is_valid:
+            raise InputError(
+                f"--tolerance {name}: give a number from 0 up for one of {', '.join(TOLERANCES)}."
+            )
+    return tolerances

@@ -1,4 +1,8 @@
-"""`chaosieve sample`: a design's points, for another simulator to run."""
+"""`chaosieve sample`: a design's points as a CSV file, for another simulator to run.
+
+The points are those that the study would draw itself. A file that holds the start of the design is
+extended, and any other is never overwritten, since runs may have been made at its points.
+"""
 
 from argparse import Namespace
 from pathlib import Path
@@ -12,58 +16,85 @@ from chaosieve.study.model_file.model import load_model
 from chaosieve.study.overrides import parse_assignment
 from chaosieve.study.resolution.resolve import without_analyses
 from chaosieve.study.schema import checked
+from chaosieve.study.sections import RunSet
 from chaosieve.study.study_schema import StudyFile
 from chaosieve.study.sweep import study_keys
 from chaosieve.support import limits
 from chaosieve.support.errors import InputError
 
+_RESAVED_ROUNDING = 1e-5  # relative; a spreadsheet may have kept only six digits of each point
+
 
 def execute(options: Namespace) -> int:
-    key = "validation" if options.validation else "sampling"
-    overrides = [*map(parse_assignment, options.set)]
-    overrides += [(f"{key}.count", options.count)] * (options.count is not None)
-    document = without_analyses(study_keys(options.study, overrides))
-    study = checked(StudyFile, document, str(options.study))
+    """0, after writing or extending the file."""
+    run_set: RunSet = "validation" if options.validation else "sampling"
+    study = _written_study(options, run_set)
+    section = study.run_sets[run_set]
     require_file(Path(study.model), limits.DATA_BYTES, f"{options.study}: model")
-    parameters, section = (
-        load_model(Path(study.model), study.variation).parameters,
-        getattr(study, key),
-    )
-    if not (out := options.out or section.points):
-        raise InputError(f"{options.study}: {key}.points names no file. Add it, or give --out.")
-    if (out := Path(out)).suffix.lower() != ".csv":
-        raise InputError(f"{out}: the points are written as CSV. End the name with .csv.")
-    is_open = study.accuracy and key == "sampling" and "design" not in section.model_fields_set
-    design, stream = (
-        "sobol" if is_open else section.design,
-        "holdout" if options.validation else "samples",
-    )
+    parameters = load_model(Path(study.model), study.variation).parameters
+    out = _output_file(options.out or section.points, f"{options.study}: {run_set}.points")
+
+    # Under `accuracy` more runs may be needed, and a Sobol sequence can be extended.
+    prefers_sobol = study.accuracy and run_set == "sampling" and not section.sets("design")
+    design = "sobol" if prefers_sobol else section.design
+    stream = "holdout" if options.validation else "samples"
     points = draw_points(parameters, section.count, section.seed, design, stream)
-    old = read_text(out, limits.DATA_BYTES).split() if out.exists() else []
+
     lines = [",".join(parameters), *(",".join(map(repr, row)) for row in points.tolist())]
-    if options.ids or (old and old[0] == f"sample,{lines[0]}"):
-        lines = [f"{row or 'sample'},{line}" for row, line in enumerate(lines)]
-    if not _start_alike(old, lines):  # runs may have been made at them
-        cause = "To extend it, keep the laws, `design` and `seed` as they were"
-        raise InputError(
-            f"{out} holds something other than the start of this design. "
-            f"{'A Latin hypercube cannot be extended' if design == 'lhs' else cause}. To start "
-            "anew, delete it or give another --out."
-        )
-    news = "; none is new"
-    if len(old) < len(lines):
-        write_text(out, "\n".join([*old, *lines[len(old) :], ""]))
-        news = f"; points {len(old)} to {len(points)} are new" * bool(old)
-    print(f"{out} holds {max(len(old), len(lines)) - 1} points of a {design} design{news}.")
+    old_lines = read_text(out, limits.DATA_BYTES).split() if out.exists() else []
+    has_ids = old_lines[:1] == [f"sample,{lines[0]}"]
+    if options.ids or has_ids:
+        ids = ["sample", *range(1, len(lines))]
+        lines = [f"{label},{line}" for label, line in zip(ids, lines, strict=True)]
+    _extend(out, old_lines, lines, design)
     return 0
 
 
-def _start_alike(old: list[str], new: list[str]) -> bool:
-    """But for the rounding of a file that was saved again."""
-    if (count := min(len(old), len(new))) < 2 or old[0] != new[0]:
-        return old == new[: len(old)]
+def _written_study(options: Namespace, run_set: RunSet) -> StudyFile:
+    """The study's keys. It is not resolved, since its files of points and values may not exist."""
+    overrides = [parse_assignment(text) for text in options.set]
+    if options.count is not None:
+        overrides.append((f"{run_set}.count", options.count))
+    document = without_analyses(study_keys(options.study, overrides))
+    return checked(StudyFile, document, str(options.study))
+
+
+def _output_file(name: Path | str | None, key: str) -> Path:
+    if not name:
+        raise InputError(f"{key} names no file. Add it, or give --out.")
+    path = Path(name)
+    if path.suffix.lower() != ".csv":
+        raise InputError(f"{path}: the points are written as CSV. End the name with .csv.")
+    return path
+
+
+def _extend(out: Path, old_lines: list[str], lines: list[str], design: str) -> None:
+    """Adds to the file those of the design's `lines` that follow its own, and says so."""
+    if not _start_alike(old_lines, lines):
+        cure = "To extend it, keep the laws, `design` and `seed` as they were"
+        if design == "lhs":
+            cure = "A Latin hypercube cannot be extended"
+        raise InputError(
+            f"{out} holds something other than the start of this design. {cure}. To start "
+            "anew, delete it or give another --out."
+        )
+    news = "; none is new"
+    if len(old_lines) < len(lines):
+        write_text(out, "\n".join([*old_lines, *lines[len(old_lines) :], ""]))
+        news = f"; points {len(old_lines)} to {len(lines) - 1} are new" if old_lines else ""
+    count = max(len(old_lines), len(lines)) - 1
+    print(f"{out} holds {count} points of a {design} design{news}.")
+
+
+def _start_alike(old_lines: list[str], new_lines: list[str]) -> bool:
+    """Whether the two have the same header and, as far as both go, the same points."""
+    shared = min(len(old_lines), len(new_lines))
+    has_points = shared > 1
+    if not has_points or old_lines[0] != new_lines[0]:
+        return old_lines == new_lines[: len(old_lines)]
     try:
-        before, now = (np.loadtxt(own[1:count], delimiter=",") for own in (old, new))
+        old = np.loadtxt(old_lines[1:shared], delimiter=",")
+        new = np.loadtxt(new_lines[1:shared], delimiter=",")
     except ValueError:
         return False
-    return before.shape == now.shape and np.allclose(before, now, 1e-5, 0)
+    return old.shape == new.shape and np.allclose(old, new, rtol=_RESAVED_ROUNDING, atol=0)

@@ -1,4 +1,4 @@
-"""Starts local jobs as forks of one process that has done their imports.
+"""Starts local jobs as forks of one server process that has done their imports.
 
 In a small study the imports take longer than the work. Each job is still a process of its own.
 """
@@ -16,25 +16,34 @@ from typing import Any
 
 from chaosieve.workflow.snakemake_internals import SCRIPT_MODULE, plain_scripts_run_by
 
-_IMPORTS = [
+# What the server imports. `chaosieve.api` brings all stages with it.
+_PRELOADED = [
     "chaosieve.api",
     "chaosieve.report.figures.drawing",
     "chaosieve.workflow.job",
     "netCDF4",
-]
-_IMPORTS += [
     "matplotlib.backends.backend_agg",
     "matplotlib.backends.backend_pdf",
     SCRIPT_MODULE,
 ]
-_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# A BLAS library reads one of these as it is imported, so every fork has the server's one thread.
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+# File descriptors.
+_STANDARD_OUTPUT = 1
+_STANDARD_ERROR = 2
+
 # Starting a job also reads the exit codes of others, which two threads must not do at once.
-_reaping = threading.Lock()
+_exit_code_lock = threading.Lock()
 
 
 @contextmanager
 def warm_start() -> Iterator[None]:
-    """A job with several threads, or an environment of its own, starts as Snakemake does it."""
+    """Within it, Snakemake's plain local jobs are forked. Any other starts as it always does."""
     if not _start_server():
         yield
         return
@@ -42,45 +51,51 @@ def warm_start() -> Iterator[None]:
         yield
 
 
-def _run_in_a_fork(path: str) -> None:
-    job = multiprocessing.get_context("forkserver").Process(target=_run, args=(path, _Console()))
-    with _reaping:
-        job.start()
-    connection.wait([job.sentinel])
-    with _reaping:
-        job.join()
-    if job.exitcode:
-        raise CalledProcessError(job.exitcode, path)
-
-
 def _start_server() -> bool:
+    """Whether the server has been started. It does its imports while this process goes on."""
     if sys.platform != "linux":  # elsewhere, system libraries do not survive a fork
         return False
-    before = os.environ.copy()
-    os.environ.update(dict.fromkeys(_THREADS, "1"))
+    environment = os.environ.copy()
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     try:
-        forkserver.set_forkserver_preload(_IMPORTS)
+        forkserver.set_forkserver_preload(_PRELOADED)
         forkserver.ensure_running()
     except OSError:  # there is no place for its socket
         return False
     finally:
         os.environ.clear()
-        os.environ.update(before)
+        os.environ.update(environment)
     return True
 
 
-class _Console:
-    """Arrives in the job as this process's present standard error."""
+def _run_in_a_fork(script: str) -> None:
+    """Runs the script in a new fork of the server, and raises CalledProcessError if it fails."""
+    context = multiprocessing.get_context("forkserver")
+    job = context.Process(target=_run_script, args=(script, _OurStandardError()))
+    with _exit_code_lock:
+        job.start()
+    connection.wait([job.sentinel])  # without the lock, so that other jobs can start
+    with _exit_code_lock:
+        job.join()
+    if job.exitcode:
+        raise CalledProcessError(job.exitcode, script)
+
+
+class _OurStandardError:
+    """An argument that, as the job unpickles it, sends the job's output to our standard error.
+
+    A fork would otherwise write to the server's, which was opened before any output was captured.
+    """
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _attach, (reduction.DupFd(2),)
+        return _redirect_output, (reduction.DupFd(_STANDARD_ERROR),)
 
 
-def _attach(descriptor: Any) -> None:
-    own = descriptor.detach()
-    for stream in (1, 2):
-        os.dup2(own, stream)
+def _redirect_output(received: Any) -> None:
+    descriptor = received.detach()
+    os.dup2(descriptor, _STANDARD_OUTPUT)
+    os.dup2(descriptor, _STANDARD_ERROR)
 
 
-def _run(path: str, _console: None) -> None:
-    runpy.run_path(path, run_name="__main__")
+def _run_script(script: str, _redirected: None) -> None:
+    runpy.run_path(script, run_name="__main__")
