@@ -1,4 +1,4 @@
-"""Array types and the one helper that every blocked loop shares."""
+"""The types of arrays, and slices for loops that work on an array block by block."""
 
 from typing import Any, TypeAlias
 
@@ -9,6 +9,10 @@ Sparse: TypeAlias = Any  # scipy.sparse ships no type information
 
 
 def blocks(count: int, size: float) -> list[slice]:
-    """Slices of at most `size` items, and at least one, that cover `range(count)`."""
+    """Consecutive slices that cover `range(count)`, each of at most `size` items.
+
+    `size` is usually a memory budget divided by the cost of one item, so it need not be whole.
+    It is rounded down, but never below 1.
+    """
     step = max(1, int(size))
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]

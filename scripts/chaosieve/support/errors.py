@@ -10,7 +10,10 @@ class InputError(ChaosieveError):
 
 
 class ModelError(ChaosieveError):
-    """The model cannot be analysed as asked. Whoever knows its file adds the name."""
+    """The model cannot be analysed as asked.
+
+    The numerical code that raises it knows of no files, so a caller adds the model file's name.
+    """
 
 
 class ConvergenceError(ModelError):

@@ -9,24 +9,28 @@ from typing import TypeVar
 Item = TypeVar("Item")
 
 logger = logging.getLogger(__name__)
+
+# Keeps a log short. The first line waits as long, so a quick task logs nothing.
 _SECONDS_BETWEEN_LINES = 2.0
 
 
 class Progress:
-    """Logs how far a task is, but stays silent about tasks that end quickly."""
+    """A reporter that logs how far one task is, at most once in `_SECONDS_BETWEEN_LINES`."""
 
     def __init__(self, task: str) -> None:
         self._task = task
-        self._last_line = time.monotonic()
+        self._last_line_time = time.monotonic()
 
     def report(self, state: str) -> None:
+        """Log "task: state", unless the start or the previous line is too recent."""
         now = time.monotonic()
-        if now - self._last_line >= _SECONDS_BETWEEN_LINES:
-            self._last_line = now
+        if now - self._last_line_time >= _SECONDS_BETWEEN_LINES:
+            self._last_line_time = now
             logger.info("%s: %s", self._task, state)
 
 
 def tracked(items: Collection[Item], task: str) -> Iterator[Item]:
+    """Yield the items, and report the percentage that is done as the progress of `task`."""
     progress = Progress(task)
     for done, item in enumerate(items):
         progress.report(f"{100 * done // len(items)}%")
@@ -35,7 +39,12 @@ def tracked(items: Collection[Item], task: str) -> Iterator[Item]:
 
 @contextmanager
 def silence() -> Iterator[None]:
-    """What is said about a fold or a trial is not about the user's result."""
+    """Drop all warnings and lesser log records within a `with` block.
+
+    This is for auxiliary fits, such as the folds of a cross-validation, whose warnings a user
+    would take to be about the result. Leaving any such block turns logging on again, so they
+    do not nest.
+    """
     logging.disable(logging.WARNING)
     try:
         yield

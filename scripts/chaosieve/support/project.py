@@ -2,14 +2,18 @@
 
 from pathlib import Path
 
-PACKAGE = Path(__file__).resolve().parents[1]
-# A wheel carries them inside the package; in a clone they stand around it.
+PACKAGE = Path(__file__).resolve().parents[1]  # the folder of the package `chaosieve`
+# The folder of the Snakefile. A wheel carries it inside the package, as `bundle`; in a clone it is
+# the repository's root, and the package is its scripts/chaosieve.
 ROOT = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parents[1]
 EXAMPLES = ROOT / "examples"
-PAPER_STUDY = ROOT / "config.yaml"
+PAPER_STUDY = ROOT / "config.yaml"  # the study that reproduces Jakeman and Pulch's paper
 
 
 def example_names() -> list[str]:
-    """The studies among the examples; the other YAML files there are their models."""
+    """The names of the example studies: "paper" for `PAPER_STUDY`, then those in `EXAMPLES`.
+
+    A study is known by its key `model`. The other YAML files there are the studies' models.
+    """
     studies = (path for path in EXAMPLES.glob("*.yaml") if "\nmodel:" in path.read_text("utf-8"))
     return ["paper", *sorted(path.stem for path in studies)]

@@ -1,35 +1,46 @@
-"""Numbers and names as messages show them."""
+"""Numbers and lists of names, formatted for messages."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from math import floor, isfinite, log10
 
-_MOST_NAMED = 6
+_MAX_LISTED = 6  # names in one message, so that it stays short with hundreds of outputs
+_PERCENT_DECIMALS = 9  # finer digits of a percentage are taken to be rounding error
 
 
 def percent(fraction: float) -> str:
-    return f"{float(f'{round(100 * fraction, 9):.2g}'):g}%"
+    """A fraction in percent, to two significant digits: "1.2%" for 0.01234."""
+    two_digits = f"{round(100 * fraction, _PERCENT_DECIMALS):.2g}"
+    # Formatting once more turns 1.2e+02 into 120.
+    return f"{float(two_digits):g}%"
 
 
 def chance(probability: float) -> str:
-    """In percent, with two digits or more of its distance from the nearer of 0 and 1."""
-    nearer = min(probability, 1 - probability)
-    digits = max(1, -floor(log10(nearer)) - 1) if nearer > 0 else 0
-    return f"{round(100 * probability, digits):.10g}%"
+    """A probability in percent, with enough decimals to tell it from 0% and from 100%.
+
+    Its distance from the nearer of the two keeps at least two significant digits: "99.987%" for
+    0.999871.
+    """
+    distance = min(probability, 1 - probability)
+    decimals = max(1, -floor(log10(distance)) - 1) if distance > 0 else 0
+    return f"{round(100 * probability, decimals):.10g}%"
 
 
 def quoted(names: Iterable[str]) -> str:
+    """The names in single quotes, joined by commas."""
     return ", ".join(f"'{name}'" for name in names)
 
 
 def with_errors(errors: Mapping[str, float]) -> str:
-    """The first few names, each with its error."""
-    named = [
+    """The first few names, each with its relative error: "'tip' (1.2%), 'base' (unknown)"."""
+    texts = [
         f"'{name}' ({percent(error) if isfinite(error) else 'unknown'})"
         for name, error in errors.items()
     ]
-    return first_few(named)
+    return first_few(texts)
 
 
 def first_few(texts: Sequence[str]) -> str:
-    more = len(texts) - _MOST_NAMED
-    return ", ".join(texts[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
+    """The first `_MAX_LISTED` texts joined by commas, and then how many more there are."""
+    listed = ", ".join(texts[:_MAX_LISTED])
+    omitted = len(texts) - _MAX_LISTED
+    return f"{listed} and {omitted} more" if omitted > 0 else listed
