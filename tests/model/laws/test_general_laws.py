@@ -31,7 +31,7 @@ def test_polynomials_are_orthonormal_under_the_true_law(name):
     frozen, law = LAWS[name], law_of(LAWS[name], name).law()
     low, high = frozen.ppf(1e-13), frozen.isf(1e-13)
     edges = np.unique([low, *frozen.ppf(stats.norm.cdf(np.linspace(-7, 7, 281))), high])
-    edges = np.unique([*edges, *(own for own in (1.4, 2, 3) if low < own < high)])
+    edges = np.unique([*edges, *(kink for kink in (1.4, 2, 3) if low < kink < high)])
     nodes, weights = np.polynomial.legendre.leggauss(6)
     x = (edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2).ravel()
     masses = np.outer(np.diff(edges), weights / 2).ravel() * frozen.pdf(x)

@@ -1,4 +1,9 @@
-"""Arithmetic expressions in the parameters, as trees that NumPy evaluates."""
+"""Arithmetic expressions in the random parameters, as trees that NumPy evaluates.
+
+A tree is made of `Number`, `Name` and `Operation` nodes. It is immutable and compares by value,
+so it can be a key of a dict. `expand` writes it as a weighted sum of monomials. A monomial here
+is a product of any expressions, such as sqrt(k) * m^-1, and not only of powers.
+"""
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
@@ -24,25 +29,34 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "tanh": np.tanh,
     "abs": np.abs,
 }
-_MOST_EXPANDED_TERMS = 256
+_BINARY_OPERATORS: dict[str, Callable[[Any, Any], Any]] = {"+": add, "*": mul, "^": np.power}
+
+# Multiplying out a product of sums gives exponentially many terms, and each becomes a matrix.
+_MAX_EXPANDED_TERMS = 256
 
 
 class Expression(ABC):
+    """A scalar function of the parameters. Its `str` is a text that the parser reads back."""
+
     @property
     @abstractmethod
-    def names(self) -> frozenset[str]: ...
+    def names(self) -> frozenset[str]:
+        """The parameters that it holds; none for a constant."""
 
     @abstractmethod
-    def evaluate(self, values: Mapping[str, Array]) -> Array: ...
+    def evaluate(self, values: Mapping[str, Array]) -> Array:
+        """Its values, given an array for each parameter. The arrays are broadcast together."""
 
     @property
     def degree(self) -> float:
-        """A bound on the total degree; infinite unless this is a polynomial."""
-        return float(bool(self.names))
+        """A bound on the total degree in the parameters; infinite unless this is a polynomial."""
+        return 1.0 if self.names else 0.0  # right for a leaf; `Operation` overrides it
 
 
 @dataclass(frozen=True)
 class Number(Expression):
+    """A constant."""
+
     value: float
 
     @property
@@ -58,6 +72,8 @@ class Number(Expression):
 
 @dataclass(frozen=True)
 class Name(Expression):
+    """One random parameter."""
+
     name: str
 
     @property
@@ -73,7 +89,7 @@ class Name(Expression):
 
 @dataclass(frozen=True)
 class Operation(Expression):
-    """`+` or `*` of any number of operands, `^` of two, or a function of one."""
+    """`+` or `*` of any number of operands, `^` of two, or one of `FUNCTIONS` of one."""
 
     operator: str
     operands: tuple[Expression, ...]
@@ -88,54 +104,65 @@ class Operation(Expression):
 
     def evaluate(self, values: Mapping[str, Array]) -> Array:
         operands = [operand.evaluate(values) for operand in self.operands]
-        with np.errstate(all="ignore"):  # callers name what is not finite
+        with np.errstate(all="ignore"):  # callers report values that are not finite
             if self.operator in FUNCTIONS:
                 return FUNCTIONS[self.operator](*operands)
-            combine: Any = {"+": add, "*": mul, "^": np.power}[self.operator]
-            return reduce(combine, operands)
+            return reduce(_BINARY_OPERATORS[self.operator], operands)
 
     @property
     def degree(self) -> float:
         if not self.names:
             return 0.0
         degrees = [operand.degree for operand in self.operands]
-        if self.operator in ("+", "*"):
-            return max(degrees) if self.operator == "+" else sum(degrees)
-        if self.operator == "^" and not degrees[1]:
-            power = float(self.operands[1].evaluate({}))
-            if power > 0 and power.is_integer():
-                return power * degrees[0]
+        if self.operator == "+":
+            return max(degrees)
+        if self.operator == "*":
+            return sum(degrees)
+        if self.operator == "^":
+            base_degree, exponent_degree = degrees
+            if exponent_degree == 0:
+                power = float(self.operands[1].evaluate({}))
+                if power > 0 and power.is_integer():
+                    return power * base_degree
         return np.inf
 
     def __str__(self) -> str:
         if self.operator in FUNCTIONS:
             return f"{self.operator}({self.operands[0]})"
-        parts = [f"({x})" if _is(x, "+", "*", "^") else str(x) for x in self.operands]
-        if self.operator == "^" and parts[0].startswith("-"):
-            parts[0] = f"({parts[0]})"
-        return ("^" if self.operator == "^" else f" {self.operator} ").join(parts)
+        texts = [
+            f"({operand})" if _has_operator(operand, "+", "*", "^") else str(operand)
+            for operand in self.operands
+        ]
+        if self.operator != "^":
+            return f" {self.operator} ".join(texts)
+        if texts[0].startswith("-"):  # -2^a would be read as -(2^a)
+            texts[0] = f"({texts[0]})"
+        return "^".join(texts)
 
 
 Monomial: TypeAlias = tuple[Expression, ...]
-"""A product of expressions; the empty one is 1."""
+"""The factors of a product of expressions; the empty one is 1."""
 
 
 def expand(expression: Expression) -> dict[Monomial, float]:
-    """Write an expression as a sum of products of factors with few parameters each.
+    """The expression as a sum of monomials: the constant weight of each.
 
-    `k1 + 2 / (r * c)` gives the monomials (k1,) and (c^-1, r^-1), so that its projection
-    needs one-dimensional quadrature only.
+    Products are multiplied out, and a whole power of a product is taken factor by factor, so that
+    each factor holds few parameters. `k + 2 / (r * c)` gives {(k,): 1, (c^-1, r^-1): 2}, whose
+    expectations need only one-dimensional quadrature. Anything else, such as sqrt(k * m) or
+    (a + b)^2, stays one factor.
     """
     if not expression.names:
         return {(): float(expression.evaluate({}))}
     if isinstance(expression, Operation):
+        operands = expression.operands
         if expression.operator == "+":
-            return _collect([pair for x in expression.operands for pair in expand(x).items()])
+            return _collect([term for operand in operands for term in expand(operand).items()])
         if expression.operator == "*":
-            return _expand_product(expression.operands)
-        if expression.operator == "^" and not expression.operands[1].names:
-            base, exponent = expression.operands
-            if _is(base, "*") and float(exponent.evaluate({})).is_integer():
+            return _expand_product(operands)
+        if expression.operator == "^":
+            base, exponent = operands
+            if _has_operator(base, "*") and _is_whole_number(exponent):
                 assert isinstance(base, Operation)
                 powers = (Operation("^", (factor, exponent)) for factor in base.operands)
                 return expand(Operation("*", tuple(powers)))
@@ -143,7 +170,10 @@ def expand(expression: Expression) -> dict[Monomial, float]:
 
 
 def independent_factors(monomial: Monomial) -> list[Expression]:
-    """Regroup a product into factors of which no two share a parameter."""
+    """The monomial's factors, multiplied together in groups so that no two share a parameter.
+
+    The groups are independent random variables, so their expectations can be taken one by one.
+    """
     groups: list[Expression] = []
     for factor in monomial:
         linked = [group for group in groups if group.names & factor.names]
@@ -152,21 +182,30 @@ def independent_factors(monomial: Monomial) -> list[Expression]:
     return groups
 
 
-def _is(expression: Expression, *operators: str) -> bool:
+def _has_operator(expression: Expression, *operators: str) -> bool:
     return isinstance(expression, Operation) and expression.operator in operators
 
 
-def _collect(pairs: list[tuple[Monomial, float]]) -> dict[Monomial, float]:
-    total: dict[Monomial, float] = defaultdict(float)
-    for monomial, weight in pairs:
-        total[tuple(sorted(monomial, key=str))] += weight
-    return dict(total)
+def _is_whole_number(expression: Expression) -> bool:
+    return not expression.names and float(expression.evaluate({})).is_integer()
+
+
+def _collect(terms: list[tuple[Monomial, float]]) -> dict[Monomial, float]:
+    """The summed weight of each monomial. Its factors are sorted, so that a * b meets b * a."""
+    weights: dict[Monomial, float] = defaultdict(float)
+    for monomial, weight in terms:
+        weights[tuple(sorted(monomial, key=str))] += weight
+    return dict(weights)
 
 
 def _expand_product(operands: tuple[Expression, ...]) -> dict[Monomial, float]:
-    """Where that would give too many terms, only the longest sum is multiplied out."""
+    """The product of the operands, multiplied out.
+
+    Where that would give more than `_MAX_EXPANDED_TERMS`, only the longest sum is multiplied out,
+    and each other sum stays one factor.
+    """
     sums = [expand(operand) for operand in operands]
-    if prod(map(len, sums)) > _MOST_EXPANDED_TERMS:
+    if prod(map(len, sums)) > _MAX_EXPANDED_TERMS:
         longest = max(sums, key=len)
         sums = [
             terms if terms is longest or len(terms) == 1 else {(operand,): 1.0}
@@ -174,5 +213,9 @@ def _expand_product(operands: tuple[Expression, ...]) -> dict[Monomial, float]:
         ]
     product: list[tuple[Monomial, float]] = [((), 1.0)]
     for terms in sums:
-        product = [(a + b, v * w) for a, v in product for b, w in terms.items()]
+        product = [
+            ((*left, *right), left_weight * right_weight)
+            for left, left_weight in product
+            for right, right_weight in terms.items()
+        ]
     return _collect(product)

@@ -1,7 +1,11 @@
-"""Distributions of single parameters, each with its orthonormal polynomials.
+"""Laws (distributions) of single parameters, each with its orthonormal polynomials.
 
-The polynomials are functions of a standardised variable z, and follow
-b[k+1] p[k+1] = (z - a[k]) p[k] - b[k] p[k-1] with p[0] = 1.
+A parameter has a physical value x, in the user's units, and a standardised value z, such as
+(x - mean) / std. The polynomials are functions of z, and follow the three-term recurrence
+
+    b[k] p[k+1] = (z - a[k]) p[k] - b[k-1] p[k-1],   with p[0] = 1 and p[-1] = 0.
+
+SciPy is imported only where it is called, as it is slow to load.
 """
 
 from abc import ABC, abstractmethod
@@ -10,65 +14,92 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from chaosieve.model.laws.stieltjes import stieltjes_recurrence
 from chaosieve.support.arrays import Array
+
+# How far rounding to a file's few digits may move a value, as a share of that value.
+_FILE_ROUNDING = 1e-6
+# The most that is put down to rounding, as a share of the support's width, which may be narrow.
+_MAX_SLACK = 1e-3
+# An end of a support below this counts as zero. The lognormal's is the least normal float.
+_NEARLY_ZERO = 1e-300
+
+# Standard deviations by which a truncated normal law's quadrature goes beyond the zeros of its
+# polynomials, so that the density has made the rest negligible.
+_TAIL_MARGIN = 12
+# Panels of that quadrature, so that the density is close to a polynomial on each.
+_PANELS = 24
+# Gauss nodes in each panel for the density, beyond those that the polynomials' products need.
+_EXTRA_NODES = 24
 
 
 @dataclass(frozen=True)
 class Distribution(ABC):
+    """The law of one parameter. `kind` and the fields of a subclass are keys in result files."""
+
     kind: ClassVar[str]
 
     @property
     @abstractmethod
-    def _location_and_scale(self) -> tuple[float, float]: ...
+    def _location_and_scale(self) -> tuple[float, float]:
+        """The constants of x = location + scale * z."""
 
     @abstractmethod
-    def quantile(self, probability: Array) -> Array: ...
+    def quantile(self, probability: Array) -> Array:
+        """The physical values below which the parameter lies with these probabilities."""
 
     @abstractmethod
-    def cdf(self, physical: Array) -> Array: ...
+    def cdf(self, physical: Array) -> Array:
+        """The probabilities that the parameter lies below these physical values."""
 
     @abstractmethod
     def recurrence(self, count: int) -> tuple[Array, Array]:
-        """a[0..count-1] and b[1..count]."""
+        """The first `count` coefficients a and b of the polynomials' recurrence."""
 
     @property
     def support(self) -> tuple[float, float]:
+        """The lowest and highest physical value: the fields `lower` and `upper`, or infinite."""
         return getattr(self, "lower", -np.inf), getattr(self, "upper", np.inf)
 
     @property
     def open_ends(self) -> tuple[bool, bool]:
+        """Whether the lower and the upper end are tails, and not bounds; see `open_ends_of`."""
         return open_ends_of(*self.support)
 
     @property
     def title(self) -> str:
+        """The law's name in messages."""
         return self.kind
 
     @property
     def is_linear(self) -> bool:
-        """Whether polynomials in z are polynomials in the parameter itself."""
+        """Whether z is linear in x, so that polynomials in z are polynomials in x."""
         return True
 
     @property
     def nominal(self) -> float:
-        """The mean; the median where z is not linear in the parameter."""
-        return float(self.physical(self.recurrence(1)[0])[0])
+        """The physical value at the mean of z: the mean if the law `is_linear`, else the median."""
+        a, _ = self.recurrence(1)  # a[0] is the mean of z
+        return float(self.physical(a)[0])
 
     def physical(self, standard: Array) -> Array:
+        """The physical values x of standardised values z."""
         location, scale = self._location_and_scale
         return location + scale * standard
 
     def standard(self, physical: Array) -> Array:
+        """The standardised values z of physical values x."""
         location, scale = self._location_and_scale
         return (physical - location) / scale
 
     def outside(self, values: Array) -> Array:
-        """Which values lie outside the support by more than a file's rounding explains."""
+        """Which physical values lie outside the support by more than a file's rounding explains."""
         lower, upper = self.support
-        slack = np.minimum(1e-6 * np.abs(values), 1e-3 * (upper - lower))
+        slack = np.minimum(_FILE_ROUNDING * np.abs(values), _MAX_SLACK * (upper - lower))
         return (values < lower - slack) | (values > upper + slack)
 
     def polynomials(self, standard: Array, degree: int) -> Array:
-        """p[0..degree] at standardised points, with shape (degree + 1, point)."""
+        """The values of p[0..degree] at standardised points, with shape (degree + 1, point)."""
         a, b = self.recurrence(degree + 1)
         values = np.ones((degree + 1, len(standard)))
         for k in range(degree):
@@ -77,18 +108,23 @@ class Distribution(ABC):
         return values
 
     def gauss_rule(self, count: int) -> tuple[Array, Array]:
-        """Standardised nodes, and weights that sum to one."""
+        """The law's Gauss rule: `count` standardised nodes, and weights that sum to one.
+
+        The nodes are the eigenvalues of the Jacobi matrix, as in Golub and Welsch's method.
+        """
         a, b = self.recurrence(count)
         nodes = np.linalg.eigvalsh(np.diag(a) + np.diag(b[:-1], -1))
         # Unlike squared eigenvector entries, Christoffel's formula keeps tiny weights accurate.
-        return nodes, 1 / np.sum(self.polynomials(nodes, count - 1) ** 2, axis=0)
+        weights = 1 / np.sum(self.polynomials(nodes, count - 1) ** 2, axis=0)
+        return nodes, weights
 
     def describe(self) -> dict[str, Any]:
+        """The law's kind and fields, as a result file stores them."""
         return {"distribution": self.kind, **asdict(self)}
 
 
 class _Classical(Distribution):
-    """A law that is known in its standardised variable."""
+    """A law whose quantiles and distribution function are given in terms of z."""
 
     @abstractmethod
     def _standard_quantile(self, probability: Array) -> Array: ...
@@ -105,7 +141,7 @@ class _Classical(Distribution):
 
 @dataclass(frozen=True)
 class Uniform(_Classical):
-    """Legendre polynomials."""
+    """The uniform law on [lower, upper], with Legendre polynomials in z on [-1, 1]."""
 
     kind = "uniform"
     lower: float
@@ -122,13 +158,17 @@ class Uniform(_Classical):
         return np.clip((standard + 1) / 2, 0, 1)
 
     def recurrence(self, count: int) -> tuple[Array, Array]:
+        """Legendre's coefficients: a = 0 and b = k / sqrt(4 k^2 - 1) for k = 1..count."""
         k = np.arange(1.0, count + 1)
         return np.zeros(count), k / np.sqrt(4 * k**2 - 1)
 
 
 @dataclass(frozen=True)
 class Beta(Uniform):
-    """Jacobi polynomials; the density goes as (x - lower)^(alpha-1) (upper - x)^(beta-1)."""
+    """The beta law on [lower, upper], with Jacobi polynomials in z on [-1, 1].
+
+    Its density is proportional to (x - lower)^(alpha - 1) (upper - x)^(beta - 1).
+    """
 
     kind = "beta"
     alpha: float
@@ -145,18 +185,27 @@ class Beta(Uniform):
         return betainc(self.alpha, self.beta, super()._standard_cdf(standard))
 
     def recurrence(self, count: int) -> tuple[Array, Array]:
-        alpha, beta, total = self.alpha, self.beta, self.alpha + self.beta
-        # The first terms stand apart because the general ones can be 0/0 there.
+        """Jacobi's coefficients. With t = alpha + beta and s = 2 k + t, they are
+
+        a[k] = (alpha - beta) (t - 2) / ((s - 2) s),
+        b[k]^2 = 4 (k + 1) (k + alpha) (k + beta) (k + t - 1) / (s^2 (s^2 - 1)).
+
+        At k = 0 these can be 0/0, so their limits are used: the mean and the variance of z.
+        """
+        alpha = self.alpha
+        beta = self.beta
+        t = alpha + beta
         k = np.arange(1.0, count)
-        a = (alpha - beta) * (total - 2) / ((2 * k + total - 2) * (2 * k + total))
-        s = 2 * k + total
-        b2 = 4 * (k + 1) * (k + alpha) * (k + beta) * (k + total - 1) / (s**2 * (s**2 - 1))
-        variance = 4 * alpha * beta / (total**2 * (total + 1))
-        return np.append((alpha - beta) / total, a), np.sqrt(np.append(variance, b2))
+        s = 2 * k + t
+        a = (alpha - beta) * (t - 2) / ((s - 2) * s)
+        b_squared = 4 * (k + 1) * (k + alpha) * (k + beta) * (k + t - 1) / (s**2 * (s**2 - 1))
+        mean = (alpha - beta) / t
+        variance = 4 * alpha * beta / (t**2 * (t + 1))
+        return np.append(mean, a), np.sqrt(np.append(variance, b_squared))
 
 
 class _Gaussian(_Classical):
-    """Hermite polynomials."""
+    """A law whose z is standard normal, with Hermite polynomials."""
 
     def _standard_quantile(self, probability: Array) -> Array:
         from scipy.special import ndtri
@@ -174,6 +223,8 @@ class _Gaussian(_Classical):
 
 @dataclass(frozen=True)
 class Normal(_Gaussian):
+    """The normal law, with Hermite polynomials in z = (x - mean) / std."""
+
     kind = "normal"
     mean: float
     std: float
@@ -185,7 +236,10 @@ class Normal(_Gaussian):
 
 @dataclass(frozen=True)
 class Lognormal(_Gaussian):
-    """Hermite polynomials in log x; polynomials in x itself would not be complete."""
+    """The lognormal law, with Hermite polynomials in z = (log x - mu) / sigma.
+
+    Polynomials in x itself would not be complete. An x that is not positive has z = NaN.
+    """
 
     kind = "lognormal"
     mu: float
@@ -193,10 +247,11 @@ class Lognormal(_Gaussian):
 
     @property
     def _location_and_scale(self) -> tuple[float, float]:
-        return self.mu, self.sigma
+        return self.mu, self.sigma  # of log x
 
     @property
     def support(self) -> tuple[float, float]:
+        # Just above zero, so that a value clipped to the support has a logarithm.
         return float(np.finfo(float).tiny), np.inf
 
     @property
@@ -212,7 +267,7 @@ class Lognormal(_Gaussian):
 
 @dataclass(frozen=True)
 class Gamma(_Classical):
-    """Generalised Laguerre polynomials."""
+    """The gamma law, with generalised Laguerre polynomials in z = x / scale."""
 
     kind = "gamma"
     shape: float
@@ -249,41 +304,43 @@ class TruncatedNormal(Normal):
     lower: float = -np.inf
     upper: float = np.inf
 
+    @property
+    def _standard_support(self) -> Array:
+        return self.standard(np.array(self.support))
+
     def _standard_quantile(self, probability: Array) -> Array:
         from scipy.stats import truncnorm
 
-        return truncnorm.ppf(probability, *self.standard(np.array(self.support)))
+        return truncnorm.ppf(probability, *self._standard_support)
 
     def _standard_cdf(self, standard: Array) -> Array:
         from scipy.stats import truncnorm
 
-        return truncnorm.cdf(standard, *self.standard(np.array(self.support)))
+        return truncnorm.cdf(standard, *self._standard_support)
 
     def recurrence(self, count: int) -> tuple[Array, Array]:
-        """Stieltjes' procedure on a composite Gauss rule, as there is no closed form."""
-        lower, upper = self.standard(np.array(self.support))
+        """The coefficients by Stieltjes' procedure on a composite Gauss-Legendre rule.
+
+        There is no closed form. The root of the density is taken relative to that at its mode,
+        as exp((mode^2 - z^2) / 4), so that it does not underflow on an interval far in a tail.
+        """
+        lower, upper = self._standard_support
         mode = np.clip(0.0, lower, upper)
-        reach = 12 + 2 * np.sqrt(count)
-        edges = np.linspace(max(lower, mode - reach), min(upper, mode + reach), 25)
-        unit_nodes, unit_weights = np.polynomial.legendre.leggauss(count + 24)
+        # The zeros of Hermite's polynomial of degree n lie within 2 sqrt(n) of zero.
+        reach = _TAIL_MARGIN + 2 * np.sqrt(count)
+        edges = np.linspace(max(lower, mode - reach), min(upper, mode + reach), _PANELS + 1)
+        unit_nodes, unit_weights = np.polynomial.legendre.leggauss(count + _EXTRA_NODES)
         nodes = (edges[:-1, None] + np.diff(edges)[:, None] * (unit_nodes + 1) / 2).ravel()
-        roots = np.sqrt(np.tile(unit_weights, 24)) * np.exp((mode**2 - nodes**2) / 4)
-        return stieltjes(nodes, roots, count)
+        root_weights = np.sqrt(np.tile(unit_weights, _PANELS)) * np.exp((mode**2 - nodes**2) / 4)
+        return stieltjes_recurrence(nodes, root_weights, count)
 
 
 def open_ends_of(lower: float, upper: float) -> tuple[bool, bool]:
-    """Whether each end of this support is no bound. The zero of a half-line is none."""
-    is_half_line = np.isinf([lower, upper]).any() and min(abs(lower), abs(upper)) < 1e-300
+    """Whether the lower and the upper end of this support are open: tails, and not bounds.
+
+    An infinite end is open. So is the zero of a half-line, as in a gamma or lognormal law: it only
+    fixes the parameter's sign, and is no tolerance at which to look for a worst case.
+    """
+    is_unbounded = np.isinf([lower, upper]).any()
+    is_half_line = is_unbounded and min(abs(lower), abs(upper)) < _NEARLY_ZERO
     return bool(np.isinf(lower) or is_half_line), bool(np.isinf(upper) or is_half_line)
-
-
-def stieltjes(nodes: Array, roots: Array, count: int) -> tuple[Array, Array]:
-    """The recurrence of a law on these nodes, whose weights go as the squares of `roots`."""
-    previous, current = np.zeros_like(roots), roots / np.linalg.norm(roots)
-    a, b = np.zeros(count), np.zeros(count)
-    for k in range(count):
-        a[k] = nodes @ current**2
-        following = (nodes - a[k]) * current - b[k - 1] * previous
-        b[k] = np.linalg.norm(following)
-        previous, current = current, following / b[k]
-    return a, b

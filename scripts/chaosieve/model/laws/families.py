@@ -1,4 +1,4 @@
-"""Every family of laws, by the name under which result files store it."""
+"""Every family of laws (probability distributions), by the name that result files give it."""
 
 from typing import Any
 
@@ -20,6 +20,11 @@ FAMILIES: dict[str, type[Distribution]] = {
 
 
 def from_description(description: dict[str, Any]) -> Distribution:
-    """The inverse of `Distribution.describe`, also after a passage through JSON."""
-    values = {key: tuple(own) if isinstance(own, list) else own for key, own in description.items()}
-    return FAMILIES[str(values.pop("distribution"))](**values)
+    """The law whose `Distribution.describe` gave this, also after a passage through JSON."""
+    # JSON turns tuples into lists, but a law must be hashable.
+    fields = {
+        key: tuple(value) if isinstance(value, list) else value
+        for key, value in description.items()
+    }
+    family = FAMILIES[str(fields.pop("distribution"))]
+    return family(**fields)

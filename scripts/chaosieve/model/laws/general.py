@@ -1,32 +1,66 @@
-"""Any continuous law of scipy.stats, or one given by its quantiles, with polynomials of its own.
+"""Any continuous law of scipy.stats, or one given by its quantiles, with orthonormal polynomials.
 
-They are polynomials in the parameter where its tails fall at least exponentially. Heavier tails
-would leave those incomplete (Ernst, Mugler, Starkloff and Ullmann, 2012), so such a law takes
-Hermite polynomials in its normal score. A log-uniform law takes Legendre's in the logarithm.
+The polynomials are functions of a standardised value z of the parameter x. The normal score of x
+is ndtri(cdf(x)), which is standard normal under any law. There are three cases:
+
+- If the tails fall at least exponentially, z is linear in x, and the polynomials are computed by
+  Stieltjes' procedure.
+- Under heavier tails polynomials in x need not be complete (Ernst, Mugler, Starkloff and Ullmann,
+  2012). Then z is the normal score, and the polynomials are Hermite's.
+- For a log-uniform law z is linear in log x, and the polynomials are Legendre's.
 """
 
 import warnings
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from math import ceil
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from chaosieve.model.laws.distributions import Distribution, Normal, Uniform, stieltjes
+from chaosieve.model.laws.distributions import Distribution, Normal, Uniform
+from chaosieve.model.laws.stieltjes import stieltjes_recurrence
+from chaosieve.model.laws.tabulated import MAX_TABULATED_SCORE, TabulatedLaw, quantiles_at_scores
 from chaosieve.support.arrays import Array
 
-TABULATED_SCORES = np.linspace(-7.0, 7.0, 701)
-_FURTHEST_SCORE, _PANELS = 37.0, 1480  # beyond it, probabilities underflow
-_EXPONENTIAL_GROWTH = 4.6  # of a quantile, as its score doubles; it tends to 4
-_COUNTS_SHARED = 32
+_MAX_SCORE = 37.0  # where the quadrature ends; a little further out, probabilities underflow
+_PANELS = 1480  # of the quadrature: each is 0.05 wide in the score, to resolve kinks of a density
+_NODES_PER_PANEL = 8  # Gauss nodes, exact to degree 15 on a panel
+
+# Scores that are doubled to test the tails. The double of the first is still within a table of
+# quantiles; the second is nearer to the asymptote, but SciPy may fail there.
+_TAIL_TEST_SCORES = (3.5, 15.0)
+# An exponential tail's quantile goes as the score squared, so its distance from the median grows
+# by a factor that tends to 4 as the score doubles. The excess over 4 allows for finite scores.
+_MAX_EXPONENTIAL_GROWTH = 4.6
+
+# A far quantile is trusted if the probability beyond it is right to this relative error.
+_ROUND_TRIP_TOLERANCE = 0.1
+
+# Recurrences are computed to a multiple of this length, so that similar requests share one.
+_RECURRENCE_LENGTH_STEP = 32
+_CACHED_RECURRENCES = 1024  # pairs of a law and a length; each takes little memory
+
+
+class _ScoreRule(NamedTuple):
+    """A quadrature rule for a law, with ascending nodes."""
+
+    scores: Array  # the nodes as normal scores
+    values: Array  # the nodes as values of the parameter
+    root_weights: Array  # the square roots of the weights, up to a common factor
 
 
 @dataclass(frozen=True)
 class General(Distribution):
-    """`arguments` are SciPy's shapes, location and scale. `quantiles` take their place if given,
-    and stand at `TABULATED_SCORES`. Such a table ends, even where the law that it is of does not;
-    `open_tails` says where.
+    """A law that is known by its name in scipy.stats, or by a table of its quantiles.
+
+    Attributes:
+        name: The name in scipy.stats; for a table, only a title.
+        arguments: SciPy's shapes, location and scale, in this order.
+        quantiles: If given, the values at `tabulated.TABULATED_SCORES`; they replace `arguments`.
+        open_tails: For a table, whether the law goes on below and above it. The table's own
+            `support` is always finite.
     """
 
     kind = "general"
@@ -45,134 +79,122 @@ class General(Distribution):
 
     @cached_property
     def support(self) -> tuple[float, float]:
-        lower, upper = map(float, self._law.support())
+        lower, upper = map(float, self._frozen.support())
         return lower, upper
 
     @cached_property
     def is_linear(self) -> bool:
-        if np.isfinite(self.support).all() and not self.quantiles:
+        """Whether z is linear in x: true unless the law is log-uniform or has a heavy tail."""
+        is_bounded = np.isfinite(self.support).all() and not self.quantiles
+        if is_bounded:
             return not self._is_loguniform
-        scores = np.array([[3.5, 15.0], [7.0, 30.0]])
-        with np.errstate(all="ignore"):
-            near, far = (
-                self._at(np.hstack([own, -own])) - self._location_and_scale[0] for own in scores
-            )
-            growth = far / near
-        return not (growth[np.isfinite(growth)] > _EXPONENTIAL_GROWTH).any()
+        return not self._has_heavy_tail()
 
     def physical(self, standard: Array) -> Array:
         if self._is_loguniform:
-            return np.exp(self._of_logarithm.physical(standard))
+            return np.exp(self._law_of_logarithm.physical(standard))
         if self.is_linear:
             return super().physical(standard)
-        scores, values, _ = self._grid
-        exact = self._at(np.asarray(standard))
-        return np.where(np.isfinite(exact), exact, np.interp(standard, scores, values))
+        # Here z is the normal score. Where SciPy fails, the rule's nodes are interpolated.
+        rule = self._score_rule
+        exact = self._values_at_scores(np.asarray(standard))
+        return np.where(np.isfinite(exact), exact, np.interp(standard, rule.scores, rule.values))
 
     def standard(self, physical: Array) -> Array:
         if self._is_loguniform:
-            return self._of_logarithm.standard(np.log(np.where(physical > 0, physical, np.nan)))
+            logarithms = np.log(np.where(physical > 0, physical, np.nan))
+            return self._law_of_logarithm.standard(logarithms)
         if self.is_linear:
             return super().standard(physical)
-        below, above = self._law.cdf(physical), self._law.sf(physical)
+        # Here z is the normal score. The smaller of the two probabilities has more digits.
+        below = self._frozen.cdf(physical)
+        above = self._frozen.sf(physical)
         scores = np.where(below < above, ndtri(below), -ndtri(above))
-        return np.where(np.isinf(scores), np.sign(scores) * TABULATED_SCORES[-1], scores)
+        return np.where(np.isinf(scores), np.sign(scores) * MAX_TABULATED_SCORE, scores)
 
     def quantile(self, probability: Array) -> Array:
-        return self._law.ppf(probability)
+        return self._frozen.ppf(probability)
 
     def cdf(self, physical: Array) -> Array:
-        return self._law.cdf(physical)
+        return self._frozen.cdf(physical)
 
     def recurrence(self, count: int) -> tuple[Array, Array]:
         if not self.is_linear:
-            return (self._of_logarithm if self._is_loguniform else Normal(0, 1)).recurrence(count)
-        a, b = _recurrence(self, -(-count // _COUNTS_SHARED) * _COUNTS_SHARED)
+            classical = self._law_of_logarithm if self._is_loguniform else Normal(0, 1)
+            return classical.recurrence(count)
+        length = ceil(count / _RECURRENCE_LENGTH_STEP) * _RECURRENCE_LENGTH_STEP
+        a, b = _computed_recurrence(self, length)
         return a[:count], b[:count]
 
     @property
     def _is_loguniform(self) -> bool:
-        return self.name == "loguniform" and not self.quantiles and not any(self.arguments[2:3])
+        """Whether log x is uniform. A location, SciPy's third argument, would spoil that."""
+        is_shifted = any(self.arguments[2:3])
+        return self.name == "loguniform" and not self.quantiles and not is_shifted
 
     @property
-    def _of_logarithm(self) -> Uniform:
+    def _law_of_logarithm(self) -> Uniform:
         return Uniform(*np.log(self.support))
 
     @cached_property
-    def _law(self) -> Any:
+    def _frozen(self) -> Any:
+        """The frozen law of scipy.stats, or the table's stand-in for one."""
         from scipy import stats
 
         if self.quantiles:
-            return _Tabulated(np.array(self.quantiles))
+            return TabulatedLaw(np.array(self.quantiles))
         return getattr(stats, self.name)(*self.arguments)
 
     @cached_property
     def _location_and_scale(self) -> tuple[float, float]:
-        low, middle, high = self._at(np.array([-1.0, 0.0, 1.0]))
-        return middle, (high - low) / 2
+        """The median, and half the distance between the values at the scores -1 and 1."""
+        low, median, high = self._values_at_scores(np.array([-1.0, 0.0, 1.0]))
+        return median, (high - low) / 2
 
-    def _at(self, scores: Array) -> Array:
-        """NaN far out, where SciPy's inverse does not lead back."""
-        values = at_scores(self._law, scores)
-        if (far := np.abs(scores) > TABULATED_SCORES[-1]).any():
+    def _has_heavy_tail(self) -> bool:
+        """Whether the quantiles of either tail grow faster than an exponential law's."""
+        scores = np.array(_TAIL_TEST_SCORES)
+        scores = np.hstack([scores, -scores])
+        with np.errstate(all="ignore"):
+            median, _ = self._location_and_scale
+            near = self._values_at_scores(scores) - median
+            far = self._values_at_scores(2 * scores) - median
+            growth = far / near
+        return bool((growth[np.isfinite(growth)] > _MAX_EXPONENTIAL_GROWTH).any())
+
+    def _values_at_scores(self, scores: Array) -> Array:
+        """The parameter's values at normal scores; NaN far out, where they cannot be trusted.
+
+        A far value is trusted if the probability beyond it is about that which was asked for.
+        """
+        values = quantiles_at_scores(self._frozen, scores)
+        is_far = np.abs(scores) > MAX_TABULATED_SCORE
+        if is_far.any():
+            far_values = values[is_far]
             with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-                back = np.minimum(self._law.cdf(values[far]), self._law.sf(values[far]))
-            holds = np.isclose(back, ndtr(-np.abs(scores[far])), 0.1, 0)
-            values[far] = np.where(holds, values[far], np.nan)
+                tails = np.minimum(self._frozen.cdf(far_values), self._frozen.sf(far_values))
+            asked = ndtr(-np.abs(scores[is_far]))
+            is_trusted = np.isclose(tails, asked, rtol=_ROUND_TRIP_TOLERANCE, atol=0)
+            values[is_far] = np.where(is_trusted, far_values, np.nan)
         return values
 
     @cached_property
-    def _grid(self) -> tuple[Array, Array, Array]:
-        """A composite Gauss rule in the normal score: scores, values and roots of the weights."""
-        nodes, weights = np.polynomial.legendre.leggauss(8)
-        unit = (np.arange(_PANELS)[:, None] + (nodes + 1) / 2).ravel() / _PANELS
-        scores = _FURTHEST_SCORE * (2 * unit - 1)
-        values, roots = self._at(scores), np.sqrt(np.tile(weights, _PANELS))
-        known = np.isfinite(values)
-        return scores[known], values[known], (roots * np.exp(-(scores**2) / 4))[known]
+    def _score_rule(self) -> _ScoreRule:
+        """A composite Gauss-Legendre rule in the normal score s, less the nodes with no value.
+
+        The density of s is proportional to exp(-s^2 / 2), and so its root to exp(-s^2 / 4).
+        """
+        nodes, weights = np.polynomial.legendre.leggauss(_NODES_PER_PANEL)
+        unit_nodes = (np.arange(_PANELS)[:, None] + (nodes + 1) / 2).ravel() / _PANELS
+        scores = _MAX_SCORE * (2 * unit_nodes - 1)
+        values = self._values_at_scores(scores)
+        root_weights = np.sqrt(np.tile(weights, _PANELS)) * np.exp(-(scores**2) / 4)
+        is_known = np.isfinite(values)
+        return _ScoreRule(scores[is_known], values[is_known], root_weights[is_known])
 
 
-def at_scores(law: Any, scores: Array) -> Array:
-    """The quantiles of a frozen law at normal scores. Far out, they may not be finite."""
-    values, upper = np.empty(np.shape(scores)), scores > 0
-    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        for side, inverse in ((upper, law.isf), (~upper, law.ppf)):
-            levels = ndtr(-np.abs(scores[side]))
-            try:
-                values[side] = inverse(levels)
-            except (ArithmeticError, RuntimeError, ValueError):  # some inverses give up far out
-                values[side] = inverse(np.where(levels > 1e-15, levels, np.nan))
-    return values
-
-
-@lru_cache(maxsize=1024)
-def _recurrence(law: General, count: int) -> tuple[Array, Array]:
-    _, values, roots = law._grid
-    return stieltjes(law.standard(values), roots, count)
-
-
-class _Tabulated:
-    """What is used here of a frozen law, by monotone cubics between its quantiles."""
-
-    def __init__(self, quantiles: Array) -> None:
-        from scipy.interpolate import PchipInterpolator
-
-        distinct, first = np.unique(quantiles, return_index=True)
-        self._ends = distinct[[0, -1]]
-        self._value = PchipInterpolator(TABULATED_SCORES, quantiles)
-        self._score = PchipInterpolator(distinct, TABULATED_SCORES[first])
-
-    def support(self) -> Array:
-        return self._ends
-
-    def ppf(self, probability: Array) -> Array:
-        return self._value(np.clip(ndtri(probability), *TABULATED_SCORES[[0, -1]]))
-
-    def isf(self, probability: Array) -> Array:
-        return self._value(np.clip(-ndtri(probability), *TABULATED_SCORES[[0, -1]]))
-
-    def cdf(self, values: Array) -> Array:
-        return ndtr(self._score(np.clip(values, *self._ends)))
-
-    def sf(self, values: Array) -> Array:
-        return ndtr(-self._score(np.clip(values, *self._ends)))
+@lru_cache(maxsize=_CACHED_RECURRENCES)
+def _computed_recurrence(law: General, count: int) -> tuple[Array, Array]:
+    """The recurrence of a law whose z is linear in x. Equal laws share it through the cache."""
+    rule = law._score_rule
+    return stieltjes_recurrence(law.standard(rule.values), rule.root_weights, count)

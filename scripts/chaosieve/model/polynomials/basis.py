@@ -1,4 +1,9 @@
-"""Orthonormal product polynomials in independent parameters."""
+"""Orthonormal product polynomials in independent parameters, and their values at points.
+
+Each parameter's law has its own orthonormal polynomials p[0] = 1, p[1], ... A multi-index
+(k1, k2, ...) gives a degree for each parameter, and stands for the product p[k1] p[k2] ...
+As the parameters are independent, these products are orthonormal too.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,25 +16,40 @@ from chaosieve.model.polynomials.indices import total_degree
 from chaosieve.support.arrays import Array, blocks
 
 Parameters: TypeAlias = Mapping[str, Distribution]
+"""The law of each random parameter, by name, in the order of the columns of points and indices."""
+
+_ENTRIES_PER_BLOCK = 4e6  # of a Vandermonde matrix that are formed at once: 32 MB
 
 
 def nominal_point(parameters: Parameters) -> Array:
+    """The nominal value of each parameter: its mean, or for some laws its median."""
     return np.array([law.nominal for law in parameters.values()])
 
 
 def is_bounded(parameters: Parameters) -> bool:
+    """Whether every parameter's support is finite.
+
+    This differs from having no `open_ends` only for a law that is kept as a table of quantiles.
+    Its support ends with the table, and so is finite even where the law has a tail.
+    """
     return bool(np.isfinite([law.support for law in parameters.values()]).all())
 
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """`indices` has shape (basis, parameter) and starts with the constant polynomial."""
+    """A list of orthonormal product polynomials.
+
+    Attributes:
+        parameters: The laws under which they are orthonormal.
+        indices: Their multi-indices, with shape (basis, parameter). The constant comes first.
+    """
 
     parameters: Parameters
     indices: Array
 
     @classmethod
     def of_degree(cls, parameters: Parameters, degree: int) -> "Basis":
+        """The basis of all polynomials up to this total degree."""
         return cls(parameters, total_degree(len(parameters), degree))
 
     def __len__(self) -> int:
@@ -37,38 +57,54 @@ class Basis:
 
     @property
     def degrees(self) -> Array:
+        """The total degree of each polynomial."""
         return self.indices.sum(axis=1)
 
 
 class Vandermonde:
-    """The basis at points of shape (sample, parameter), evaluated a few columns at a time."""
+    """The matrix V whose entry (j, i) is polynomial i of a basis at point j.
+
+    The points are physical values of shape (sample, parameter). V can be too large to store, so
+    only the univariate polynomials are, and columns are multiplied together on request.
+    """
 
     def __init__(self, basis: Basis, points: Array) -> None:
-        tops = basis.indices.max(axis=0).astype(int)
+        max_degrees = basis.indices.max(axis=0).astype(int)
+        laws = basis.parameters.values()
+        # Shape (row, sample): p[0..max_degree] of the first parameter, then of the second, ...
         self._univariate = np.concatenate(
             [
-                law.polynomials(law.standard(values), top)
-                for law, values, top in zip(basis.parameters.values(), points.T, tops, strict=True)
+                law.polynomials(law.standard(values), max_degree)
+                for law, values, max_degree in zip(laws, points.T, max_degrees, strict=True)
             ]
         )
-        # A polynomial has few factors other than 1. List just those; row 0 of the table is 1.
-        rows = np.where(basis.indices > 0, basis.indices + np.cumsum(tops + 1) - tops - 1, 0)
-        most_factors = max(1, np.count_nonzero(rows, axis=1).max())
-        self._factors = np.sort(rows, axis=1)[:, -most_factors:]
+        row_counts = max_degrees + 1
+        first_rows = np.cumsum(row_counts) - row_counts
+        # A polynomial has few factors other than 1. List just their rows, padded with row 0,
+        # which is all ones.
+        rows = np.where(basis.indices > 0, basis.indices + first_rows, 0)
+        max_factors = max(1, np.count_nonzero(rows, axis=1).max())
+        self._factor_rows = np.sort(rows, axis=1)[:, -max_factors:]
 
     def columns(self, which: Array | slice = slice(None)) -> Array:
-        """The chosen polynomials, one in each row: shape (*which.shape, sample)."""
-        factors = self._factors[which]
-        values = self._univariate[factors[..., 0]]
-        for position in range(1, factors.shape[-1]):
-            values *= self._univariate[factors[..., position]]
+        """The chosen columns of V, transposed: shape (*which.shape, sample).
+
+        `which` holds positions in the basis, and is all of them by default.
+        """
+        factor_rows = self._factor_rows[which]
+        values = self._univariate[factor_rows[..., 0]]
+        for position in range(1, factor_rows.shape[-1]):
+            values *= self._univariate[factor_rows[..., position]]
         return values
 
     def times(self, coefficients: Array) -> Array:
-        """V @ coefficients for coefficients of shape (basis, ...), skipping rows of zeros."""
-        samples = self._univariate.shape[1]
+        """V @ coefficients: the values (sample, ...) of expansions with coefficients (basis, ...).
+
+        Polynomials whose coefficients are all zero are not evaluated.
+        """
+        sample_count = self._univariate.shape[1]
         used = np.flatnonzero(coefficients.reshape(len(coefficients), -1).any(axis=1))
-        values = np.zeros((samples, *coefficients.shape[1:]))
-        for block in blocks(len(used), 4e6 / max(samples, 1)):
+        values = np.zeros((sample_count, *coefficients.shape[1:]))
+        for block in blocks(len(used), _ENTRIES_PER_BLOCK / max(sample_count, 1)):
             values += np.tensordot(self.columns(used[block]), coefficients[used[block]], (0, 0))
         return values

@@ -1,30 +1,52 @@
-"""Statistics of runs, and of coefficients of shape (basis, ...) in an orthonormal basis."""
+"""Statistics of a polynomial chaos expansion, and of runs of a model.
+
+An expansion's coefficients have the shape (basis, ...). The basis is orthonormal and starts with
+the constant, so the first coefficient is the mean. An output's spread is its standard deviation,
+averaged over time as a root mean square; errors of a fit are given as shares of it.
+"""
 
 import numpy as np
 
 from chaosieve.support.arrays import Array
 
+# The probabilities at which results give quantiles: the median, and the central 50% and 95%.
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
-_ROUNDING = 1e-11
+
+# A variance up to this share of the squared mean (a deviation of 1e-13 of it) is only rounding.
+_ROUNDING_VARIANCE = 1e-26
+# The least spread, as a share of the output's mean. It keeps errors that are divided by the spread
+# small for an output that varies by rounding alone.
+_MIN_RELATIVE_SPREAD = 1e-11
 
 
 def variance(coefficients: Array) -> Array:
+    """The variance of an expansion: the sum of the squares of all coefficients but the first."""
     return np.einsum("i...,i...->...", coefficients[1:], coefficients[1:])
 
 
 def sobol_indices(indices: Array, coefficients: Array) -> tuple[Array, Array]:
-    """First-order and total indices, each (parameter, ...); zero where nothing varies."""
-    involved = (indices > 0).T
-    alone = involved & (involved.sum(axis=0) == 1)
+    """The first-order and the total Sobol indices, each of shape (parameter, ...).
+
+    They are the shares of the variance from the polynomials that hold only that parameter, and from
+    all that hold it. Both are zero where nothing varies beyond rounding. `indices` are the
+    multi-indices of the basis, with shape (basis, parameter).
+    """
+    holds = (indices > 0).T
+    holds_alone = holds & (holds.sum(axis=0) == 1)
     squares = coefficients**2
-    whole = variance(coefficients)
-    # A variance that is only the rounding of the mean has no shares worth the name.
-    whole = np.where(whole > 1e-26 * squares[0], whole, np.inf)
-    return np.tensordot(alone, squares, 1) / whole, np.tensordot(involved, squares, 1) / whole
+    variances = variance(coefficients)
+    divisors = np.where(variances > _ROUNDING_VARIANCE * squares[0], variances, np.inf)
+    first_order = np.tensordot(holds_alone, squares, 1) / divisors
+    total = np.tensordot(holds, squares, 1) / divisors
+    return first_order, total
 
 
 def time_weights(times: Array) -> Array:
-    """The share of the run that each time stands for: equal on a uniform grid."""
+    """Weights for an average over ascending times. They sum to 1, and are equal on a uniform grid.
+
+    Each time stands for half the gap on either side. The first and the last get the smallest gap
+    as their outer one.
+    """
     if len(times) < 2:
         return np.ones(len(times))
     gaps = np.diff(times)
@@ -33,14 +55,15 @@ def time_weights(times: Array) -> Array:
 
 
 def spread(y: Array, weights: Array) -> float:
-    """The root of the variance of runs (sample, time), averaged over time with these weights.
-
-    An output that varies by rounding alone gets a small share of its size, so errors stay finite.
-    """
+    """The spread of one output's runs (sample, time), with these weights for the times."""
     return float(spread_of(np.mean(y, axis=0), np.var(y, axis=0), weights))
 
 
 def spread_of(mean: Array, variances: Array, weights: Array) -> Array:
-    """The same from moments of shape (time, ...)."""
-    spreads = np.sqrt(weights @ (variances + (_ROUNDING * mean) ** 2))
+    """The spreads of outputs whose means and variances have the shape (time, ...).
+
+    A spread is the root of the variance's weighted average over time. It is safe to divide by: it
+    is at least `_MIN_RELATIVE_SPREAD` of the mean's size, and 1 for an output that is always zero.
+    """
+    spreads = np.sqrt(weights @ (variances + (_MIN_RELATIVE_SPREAD * mean) ** 2))
     return np.where(spreads > 0, spreads, 1.0)

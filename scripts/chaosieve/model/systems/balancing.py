@@ -1,6 +1,12 @@
-"""Scaling that takes a model's units out of its matrices before any tolerance meets them."""
+"""Scaling of a system's equations and states, so that tolerances do not depend on its units.
+
+In E x' = A x + B u, y = C x + D u, entries in farads and in ohms can differ by many decades.
+Balancing multiplies each equation (a row of E, A and B) and each state's column (of E, A and C)
+by a factor, so that the entries are of like size. The map from u to y stays the same.
+"""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,60 +16,117 @@ from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.support.arrays import Array, Sparse
 
-# Without damping, factors would pile up along a one-way chain of states until the far end
-# vanished from every norm.
+# The Tikhonov damping of the fitted exponents. Without it, factors would pile up along a one-way
+# chain of states until the far end vanished from every norm.
 _DAMPING = 0.2
-_FREE = 100.0
+# The exponent of a whole matrix is this many times its unknown, which leaves it nearly undamped:
+# the units of time, input and output may be of any size.
+_MATRIX_EXPONENT_GAIN = 100.0
+_MATRIX_COUNT = 4  # E, A, B and C; no scaling of equations or states reaches D
+
+_FIT_TOLERANCE = 1e-9  # the relative residual at which conjugate gradients stop
+# Bounds the work on a large system. An unfinished fit will do, since any scaling is exact.
+_MAX_FIT_ITERATIONS = 300
+_SINKHORN_SWEEPS = 3  # few, as the factors are rounded to powers of two anyway
+
+_CACHED_SYSTEMS = 4  # many callers balance the same few systems, and each may be large
 
 
-@lru_cache(maxsize=4)
+class _Factors(NamedTuple):
+    """The fitted factors from which the sweeps start. They find the equations' factors anew."""
+
+    states: Array  # a factor for each column of E, A and C
+    whole_e: float  # a factor for all of E; its ratio to the next is a unit of time
+    whole_a: float  # a factor for all of A
+
+
+@lru_cache(maxsize=_CACHED_SYSTEMS)
 def balanced(system: RandomSystem) -> RandomSystem:
-    """An equivalent system with entries of like size. Powers of two keep it exact."""
+    """An equivalent system whose entries are of like size."""
     return system.scaled(*scales_of(system))
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=_CACHED_SYSTEMS)
 def scales_of(system: RandomSystem) -> tuple[Array, Array]:
-    """The factors on the equations and on the states that `balanced` applies."""
-    return _scales(system.at(system.typical_points(1)[0]))
+    """The factors on the equations and on the states' columns that `balanced` applies.
+
+    They are powers of two, so applying them causes no rounding. They come from the matrices at one
+    typical point of the parameters: by Ward's least-squares fit of the entries' logarithms, and
+    then a few Sinkhorn sweeps, which bring the row and column sums of |E| + |A| towards 1.
+    """
+    typical = system.at(system.typical_points(1)[0])
+    e, a, b, c = _entry_magnitudes(typical)
+    fit = _fit_factors(e, a, b, c)
+    # The fit gives negligible entries as much weight as large ones; the sweeps undo that.
+    pencil = (fit.whole_e * e + fit.whole_a * a).tocsr()
+    columns = fit.states
+    for _ in range(_SINKHORN_SWEEPS):
+        rows = _reciprocal_or_one(pencil @ columns)
+        columns = _reciprocal_or_one(pencil.T @ rows)
+    return _nearest_power_of_two(rows * fit.whole_a), _nearest_power_of_two(columns)
 
 
-def _scales(system: LinearSystem) -> tuple[Array, Array]:
-    """Ward's least-squares fit of the entries' logarithms, then a few Sinkhorn sweeps."""
-    n = system.states
-    e, a, b, c = (sparse.coo_array(abs(m)) for m in (system.E, system.A, system.B, system.C))
-    equations, logarithms = [], []
-    # Unknowns: a factor for each equation and state, and a nearly undamped one for each matrix.
-    for position, matrix in enumerate((e, a, b, c)):
+def _entry_magnitudes(system: LinearSystem) -> list[Sparse]:
+    """|E|, |A|, |B| and |C| as COO matrices without stored zeros, which have no logarithm."""
+    matrices = (system.E, system.A, system.B, system.C)
+    magnitudes = [sparse.coo_array(abs(matrix)) for matrix in matrices]
+    for matrix in magnitudes:
         matrix.eliminate_zeros()
-        entries = np.arange(matrix.nnz)
-        parts = [(np.full(matrix.nnz, 2 * n + position), _FREE)]
+    return magnitudes
+
+
+def _fit_factors(e: Sparse, a: Sparse, b: Sparse, c: Sparse) -> _Factors:
+    """The factors that bring the entries' logarithms nearest to zero, by damped least squares.
+
+    An entry m_ij of the matrix M asks for r_i + s_j + g w_M = -log2 m_ij, where g is
+    `_MATRIX_EXPONENT_GAIN`. The unknowns are, in this order, the exponents r of the n equations,
+    s of the n states, and w of the four matrices. B's columns have no s, and C's rows no r.
+    """
+    n = a.shape[0]
+    design_blocks = []
+    logarithms = []
+    for position, matrix in enumerate((e, a, b, c)):
+        shape = (matrix.nnz, 2 * n + _MATRIX_COUNT)
+        block = _one_per_row(np.full(matrix.nnz, 2 * n + position), _MATRIX_EXPONENT_GAIN, shape)
         if matrix is not c:
-            parts.append((matrix.row, 1.0))
+            block = block + _one_per_row(matrix.row, 1.0, shape)
         if matrix is not b:
-            parts.append((matrix.col + n, 1.0))
-        shape = (matrix.nnz, 2 * n + 4)
-        equations.append(
-            sum(sparse.csr_array((np.full(matrix.nnz, w), (entries, at)), shape) for at, w in parts)
-        )
+            block = block + _one_per_row(matrix.col + n, 1.0, shape)
+        design_blocks.append(block)
         logarithms.append(np.log2(matrix.data))
-    exponents = _damped_fit(sparse.vstack(equations).tocsr(), -np.concatenate(logarithms))
-    rows, columns = 2 ** exponents[:n], 2 ** exponents[n : 2 * n]
-    weight_e, weight_a = 2 ** (_FREE * exponents[2 * n : 2 * n + 2])
-    # The fit gives negligible entries as much say as large ones; the sweeps undo that.
-    pencil = (weight_e * e + weight_a * a).tocsr()
-    for _ in range(3):
-        rows = _reciprocal(pencil @ columns)
-        columns = _reciprocal(pencil.T @ rows)
-    return 2 ** np.round(np.log2(rows * weight_a)), 2 ** np.round(np.log2(columns))
+    unknowns = _damped_least_squares(
+        sparse.vstack(design_blocks).tocsr(), -np.concatenate(logarithms)
+    )
+    whole_e, whole_a = 2 ** (_MATRIX_EXPONENT_GAIN * unknowns[2 * n : 2 * n + 2])
+    return _Factors(2 ** unknowns[n : 2 * n], whole_e, whole_a)
 
 
-def _damped_fit(matrix: Sparse, values: Array) -> Array:
-    """By the normal equations, which are far fewer. The result is rounded to whole numbers."""
+def _one_per_row(columns: Array, value: float, shape: tuple[int, int]) -> Sparse:
+    """The sparse matrix with `value` in column `columns[i]` of each row i."""
+    count = len(columns)
+    return sparse.csr_array((np.full(count, value), (np.arange(count), columns)), shape)
+
+
+def _damped_least_squares(matrix: Sparse, values: Array) -> Array:
+    """The x with the least |matrix x - values|^2 + `_DAMPING`^2 |x|^2.
+
+    It is found by conjugate gradients on the normal equations, which are far fewer than the rows
+    of `matrix`, scaled to a unit diagonal.
+    """
     normal = (matrix.T @ matrix + _DAMPING**2 * sparse.eye_array(matrix.shape[1])).tocsr()
     scale = sparse.diags_array(normal.diagonal() ** -0.5)
-    return scale @ cg(scale @ normal @ scale, scale @ (values @ matrix), rtol=1e-9, maxiter=300)[0]
+    solution, _ = cg(
+        scale @ normal @ scale,
+        scale @ (values @ matrix),
+        rtol=_FIT_TOLERANCE,
+        maxiter=_MAX_FIT_ITERATIONS,
+    )
+    return scale @ solution
 
 
-def _reciprocal(sums: Array) -> Array:
+def _reciprocal_or_one(sums: Array) -> Array:
     return 1 / np.where(sums > 0, sums, 1.0)
+
+
+def _nearest_power_of_two(factors: Array) -> Array:
+    return 2 ** np.round(np.log2(factors))

@@ -1,7 +1,8 @@
-"""A linear system with fixed matrices."""
+"""A linear system with fixed matrices, and the equilibration of a matrix."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,10 +12,14 @@ from chaosieve.support.arrays import Array, Sparse
 
 @dataclass(frozen=True, eq=False)
 class LinearSystem:
-    """E x' = A x + B u, y = C x + D u, x(0) = 0. E, A and C are sparse; B and D are dense.
+    """The descriptor system E x' = A x + B u, y = C x + D u with x(0) = 0.
 
-    For a Galerkin system, `mean` is the small system of expected matrices. State i of `mean`
-    and polynomial j make state i * len(basis) + j.
+    E, A and C are sparse, B and D are dense, and E may be singular.
+
+    It is either a model at one point of its parameters, or the model's Galerkin system, whose
+    states and outputs are the coefficients of the model's in a basis of m polynomials. The
+    coefficient of polynomial j in state i then has the number i * m + j, and likewise for outputs.
+    Only a Galerkin system has a `mean`: the small system of the model's expected matrices.
     """
 
     E: Sparse
@@ -26,43 +31,60 @@ class LinearSystem:
 
     @property
     def states(self) -> int:
+        """The length of x."""
         return int(self.A.shape[0])
 
     @property
     def outputs(self) -> int:
+        """The length of y."""
         return int(self.C.shape[0])
 
     @property
     def polynomials(self) -> int:
-        """The size of a Galerkin system's basis; 1 for any other system."""
+        """The size m of a Galerkin system's basis; 1 for any other system."""
         return self.states // self.mean.states if self.mean else 1
 
     def grouped(self, values: Array) -> Array:
-        """The peak of values (..., output) for each output of the model, over all polynomials."""
-        return (
-            np.abs(values)
-            .reshape(-1, self.outputs // self.polynomials, self.polynomials)
-            .max(axis=(0, 2))
-        )
+        """The largest magnitude of values (..., output) for each output of the model.
+
+        The peak is over all leading axes, and in a Galerkin system over all polynomials too.
+        """
+        model_outputs = self.outputs // self.polynomials
+        return np.abs(values).reshape(-1, model_outputs, self.polynomials).max(axis=(0, 2))
 
     @cached_property
     def is_second_order(self) -> bool:
-        """Whether the first half of the equations say that z' = v, up to scaling."""
-        n, odd = divmod(self.states, 2)
-        return not odd and all(
-            matrix.indptr[n] == n and matrix.diagonal(offset)[:n].all()
-            for matrix, offset in ((self.E.tocsr(), 0), (self.A.tocsr(), n))
-        )
+        """Whether x = (z, v), and the first half of the equations say z' = v up to scaling."""
+        if self.states % 2:
+            return False
+        half = self.states // 2
+        e = self.E.tocsr()
+        a = self.A.tocsr()
+        return _top_rows_are_diagonal(e, half, 0) and _top_rows_are_diagonal(a, half, half)
 
 
-def equilibrated(matrix: Sparse) -> tuple[Sparse, Array, Array]:
-    """diag(r) M diag(c), in which each row and column that is not zero peaks at 1; r; c."""
+def _top_rows_are_diagonal(matrix: Sparse, rows: int, offset: int) -> bool:
+    """Whether each row i < `rows` of a CSR matrix has just one entry, in column i + `offset`."""
+    stored_entries = matrix.indptr[rows]
+    return bool(stored_entries == rows and matrix.diagonal(offset)[:rows].all())
 
-    def inverse_peaks(scaled: Sparse, axis: int) -> Array:
-        peaks = abs(scaled).max(axis=axis).toarray().ravel()
-        return 1 / np.where(peaks > 0, peaks, 1.0)
 
-    rows = inverse_peaks(matrix, 1)
-    matrix = sparse.diags_array(rows) @ matrix
-    columns = inverse_peaks(matrix, 0)
-    return matrix @ sparse.diags_array(columns), rows, columns
+class Equilibration(NamedTuple):
+    """A matrix M after scaling, with the factors that were used."""
+
+    matrix: Sparse  # diag(row_factors) M diag(column_factors)
+    row_factors: Array
+    column_factors: Array
+
+
+def equilibrated(matrix: Sparse) -> Equilibration:
+    """The matrix scaled by rows, then by columns, so that each peaks at 1 unless it is zero."""
+    row_factors = _reciprocal_peaks(matrix, axis=1)
+    matrix = sparse.diags_array(row_factors) @ matrix
+    column_factors = _reciprocal_peaks(matrix, axis=0)
+    return Equilibration(matrix @ sparse.diags_array(column_factors), row_factors, column_factors)
+
+
+def _reciprocal_peaks(matrix: Sparse, axis: int) -> Array:
+    peaks = abs(matrix).max(axis=axis).toarray().ravel()
+    return 1 / np.where(peaks > 0, peaks, 1.0)

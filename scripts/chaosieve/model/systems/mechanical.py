@@ -1,4 +1,4 @@
-"""Second-order systems M z'' + D z' + K z = F u, y = L z + L1 z' + L2 z''."""
+"""Second-order systems, and their conversion to the first-order form that the solvers take."""
 
 from dataclasses import dataclass, replace
 
@@ -13,6 +13,11 @@ from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
 
 @dataclass(frozen=True, eq=False)
 class MechanicalSystem:
+    """The system M z'' + G z' + K z = F u, y = L z + L1 z' + L2 z'' in the positions z.
+
+    The fields are M, G, K, F, L, L1 and L2, in this order. None stands for zero.
+    """
+
     mass: ParametricMatrix
     damping: ParametricMatrix
     stiffness: ParametricMatrix
@@ -22,12 +27,34 @@ class MechanicalSystem:
     output_acceleration: ParametricMatrix | None = None
 
     def first_order(self, parameters: Parameters) -> RandomSystem:
-        """The form with states (z, z'). The masses stay in E, as the paper projects it."""
+        """The same system as E x' = A x + B u, y = C x + D u, with the states x = (z, z').
+
+        Accelerations in y are expressed by the forces where M is easy to invert. Otherwise they
+        become further states, after z and z'.
+        """
+        system = self._first_order_without_accelerations(parameters)
+        if self.output_acceleration is None:
+            return system
+        size = self.input.shape[0]
+        force_sensors = self._times_inverse_mass(self.output_acceleration)
+        if force_sensors is None:
+            rate_sensors = self.output_acceleration.placed(system.C.shape, column=size)
+            return _with_rate_outputs(system, rate_sensors)
+        # L2 z'' = L2 M^-1 (M z''), and the forces M z'' are the lower half of A x + B u.
+        force_sensors = force_sensors.placed(system.C.shape, column=size)
+        return replace(system, C=system.C + force_sensors @ system.A, D=force_sensors @ system.B)
+
+    def _first_order_without_accelerations(self, parameters: Parameters) -> RandomSystem:
+        """The system with E = [I 0; 0 M], A = [0 I; -K -G], B = [0; F], C = [L L1] and D = 0.
+
+        The masses stay in E, since that is the form which Jakeman and Pulch's paper projects.
+        """
         size, inputs = self.input.shape
         outputs = self.output.shape[0]
+        # These pick z and z' out of x. Transposed, they put rows into the upper and lower half.
         position = sparse.eye_array(size, 2 * size, format="csr")
         velocity = sparse.eye_array(size, 2 * size, k=size, format="csr")
-        system = RandomSystem(
+        return RandomSystem(
             parameters,
             E=ParametricMatrix.constant(position.T @ position)
             + self.mass.between(velocity.T, velocity),
@@ -35,41 +62,44 @@ class MechanicalSystem:
             + self.stiffness.between(-velocity.T, position)
             + self.damping.between(-velocity.T, velocity),
             B=self.input.between(velocity.T, sparse.eye_array(inputs)),
-            C=self.output.beside(self.output_velocity or ParametricMatrix(self.output.shape, {})),
-            D=ParametricMatrix((outputs, inputs), {}),
+            C=self.output.beside(self.output_velocity or ParametricMatrix.zeros(self.output.shape)),
+            D=ParametricMatrix.zeros((outputs, inputs)),
         )
-        if not (sensors := self.output_acceleration):
-            return system
-        if (of_forces := self._over_mass(sensors)) is None:
-            return _with_rates(system, sensors.placed(system.C.shape, 0, size))
-        of_forces = of_forces.placed(system.C.shape, 0, size)
-        return replace(system, C=system.C + of_forces @ system.A, D=of_forces @ system.B)
 
-    def _over_mass(self, rows: ParametricMatrix) -> ParametricMatrix | None:
-        """`rows` times the inverse mass, if that is one factor times a regular matrix."""
+    def _times_inverse_mass(self, rows: ParametricMatrix) -> ParametricMatrix | None:
+        """`rows` @ M^-1 if M is one scalar function times a regular constant matrix, else None."""
         if len(self.mass.terms) != 1:
             return None
-        [(monomial, mass)] = self.mass.terms.items()
+        [(mass_monomial, mass_matrix)] = self.mass.terms.items()
         try:
-            solve = splu(mass.T.tocsc()).solve
-        except RuntimeError:
+            solve_transposed = splu(mass_matrix.T.tocsc()).solve
+        except RuntimeError:  # it is singular
             return None
-        inverse = tuple(Operation("^", (factor, Number(-1.0))) for factor in monomial)
-        terms = (((*key, *inverse), solve(own.T.toarray()).T) for key, own in rows.terms.items())
+        reciprocals = tuple(Operation("^", (factor, Number(-1.0))) for factor in mass_monomial)
+        terms = (
+            ((*monomial, *reciprocals), solve_transposed(matrix.T.toarray()).T)
+            for monomial, matrix in rows.terms.items()
+        )
         return ParametricMatrix.from_terms(rows.shape, terms)
 
 
-def _with_rates(system: RandomSystem, sensors: ParametricMatrix) -> RandomSystem:
-    """Adds `sensors` x' to the outputs, by one more state w and equation `sensors` x' = w each."""
-    used = np.unique([row for term in sensors.terms.values() for row in term.nonzero()[0]])
-    pick = sparse.eye_array(sensors.shape[0], format="csr")[used.astype(int)]
-    n, size = system.states, system.states + len(used)
-    rates = sensors.between(pick, sparse.eye_array(n)).placed((size, size), n)
-    added = ParametricMatrix.constant(sparse.diags_array(1.0 * (np.arange(size) >= n)))
+def _with_rate_outputs(system: RandomSystem, sensors: ParametricMatrix) -> RandomSystem:
+    """The system with `sensors` @ x' added to its outputs.
+
+    Each row s of `sensors` that is not zero gets a new state w, with the equation s x' = w. That w
+    is added to the row's output.
+    """
+    used_rows = np.unique([row for matrix in sensors.terms.values() for row in matrix.nonzero()[0]])
+    pick_rows = sparse.eye_array(sensors.shape[0], format="csr")[used_rows.astype(int)]
+    old_states = system.states
+    states = old_states + len(used_rows)
+    shape = states, states
+    used_sensors = sensors.between(pick_rows, sparse.eye_array(old_states))
+    new_diagonal = np.where(np.arange(states) >= old_states, 1.0, 0.0)
     return replace(
         system,
-        E=system.E.placed((size, size)) + rates,
-        A=system.A.placed((size, size)) + added,
-        B=system.B.placed((size, system.B.shape[1])),
-        C=system.C.beside(ParametricMatrix.constant(pick.T)),
+        E=system.E.placed(shape) + used_sensors.placed(shape, row=old_states),
+        A=system.A.placed(shape) + ParametricMatrix.constant(sparse.diags_array(new_diagonal)),
+        B=system.B.placed((states, system.B.shape[1])),
+        C=system.C.beside(ParametricMatrix.constant(pick_rows.T)),
     )

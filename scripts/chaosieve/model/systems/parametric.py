@@ -1,4 +1,9 @@
-"""Systems whose matrices depend on random parameters."""
+"""Matrices and linear systems that depend on random parameters p.
+
+Each matrix is a sum of terms f_k(p) M_k. The M_k are constant and sparse. Each f_k is a monomial:
+a product of expressions in p, given as the tuple of its factors. The value of f_k at a point is
+called the term's weight. All objects here are immutable; methods return new ones.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,10 +18,20 @@ from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.support.arrays import Array, Sparse
 from chaosieve.support.errors import ModelError
 
+# With more than this share of its entries filled, a matrix gains little from sparse methods.
+_FULL_DENSITY = 0.25
+# Typical points lie between these quantiles of each law, well away from its tails.
+_TYPICAL_PROBABILITIES = (0.2, 0.8)
+
 
 @dataclass(frozen=True, eq=False)
 class ParametricMatrix:
-    """The sum over `terms` of a scalar function of the parameters times a sparse matrix."""
+    """A matrix sum_k f_k(p) M_k.
+
+    Attributes:
+        shape: The numbers of rows and columns.
+        terms: The CSR matrix M_k for each monomial f_k. The constant part has the key ().
+    """
 
     shape: tuple[int, int]
     terms: Mapping[Monomial, Sparse]
@@ -25,69 +40,88 @@ class ParametricMatrix:
     def from_terms(
         cls, shape: tuple[int, int], terms: Iterable[tuple[Monomial, Sparse]]
     ) -> "ParametricMatrix":
+        """The sum of pairs (f_k, M_k). Terms with equal f_k are merged, and zero ones dropped."""
         merged: dict[Monomial, Sparse] = {}
         for monomial, term in terms:
             matrix = sparse.csr_array(term, dtype=float)
             merged[monomial] = merged[monomial] + matrix if monomial in merged else matrix
-        return cls(shape, {key: term for key, term in merged.items() if term.count_nonzero()})
+        nonzero = {monomial: term for monomial, term in merged.items() if term.count_nonzero()}
+        return cls(shape, nonzero)
 
     @classmethod
     def constant(cls, matrix: Sparse) -> "ParametricMatrix":
+        """A dense or sparse matrix as one that depends on no parameter."""
         return cls.from_terms(matrix.shape, [((), matrix)])
 
-    def between(self, left: Sparse, right: Sparse) -> "ParametricMatrix":
-        """left @ self @ right for constant matrices."""
-        terms = ((monomial, left @ term @ right) for monomial, term in self.terms.items())
-        return self.from_terms((left.shape[0], right.shape[1]), terms)
-
-    def transposed(self) -> "ParametricMatrix":
-        return self.from_terms(self.shape[::-1], ((key, m.T) for key, m in self.terms.items()))
+    @classmethod
+    def zeros(cls, shape: tuple[int, int]) -> "ParametricMatrix":
+        """The zero matrix, which has no terms."""
+        return cls(shape, {})
 
     def __add__(self, other: "ParametricMatrix") -> "ParametricMatrix":
         return self.from_terms(self.shape, [*self.terms.items(), *other.terms.items()])
 
+    def __neg__(self) -> "ParametricMatrix":
+        terms = {monomial: -term for monomial, term in self.terms.items()}
+        return ParametricMatrix(self.shape, terms)
+
     def __matmul__(self, other: "ParametricMatrix") -> "ParametricMatrix":
+        # The factors are sorted so that the terms of f g and of g f merge.
         terms = (
-            (tuple(sorted((*first, *second), key=str)), left @ right)
-            for first, left in self.terms.items()
-            for second, right in other.terms.items()
+            (tuple(sorted((*left_monomial, *right_monomial), key=str)), left @ right)
+            for left_monomial, left in self.terms.items()
+            for right_monomial, right in other.terms.items()
         )
         return self.from_terms((self.shape[0], other.shape[1]), terms)
 
+    def between(self, left: Sparse, right: Sparse) -> "ParametricMatrix":
+        """The product left @ self @ right with two constant matrices."""
+        terms = ((monomial, left @ term @ right) for monomial, term in self.terms.items())
+        return self.from_terms((left.shape[0], right.shape[1]), terms)
+
+    def transposed(self) -> "ParametricMatrix":
+        """The matrix sum_k f_k(p) M_k^T."""
+        terms = ((monomial, term.T) for monomial, term in self.terms.items())
+        return self.from_terms(self.shape[::-1], terms)
+
     def placed(self, shape: tuple[int, int], row: int = 0, column: int = 0) -> "ParametricMatrix":
-        """As a block of a larger matrix of zeros."""
+        """A larger matrix of zeros, with this one as the block that starts at (row, column)."""
         left = sparse.eye_array(shape[0], self.shape[0], k=-row)
-        return self.between(left, sparse.eye_array(self.shape[1], shape[1], k=column))
+        right = sparse.eye_array(self.shape[1], shape[1], k=column)
+        return self.between(left, right)
 
     def beside(self, other: "ParametricMatrix") -> "ParametricMatrix":
+        """The block matrix [self, other]."""
         shape = self.shape[0], self.shape[1] + other.shape[1]
-        return self.placed(shape) + other.placed(shape, 0, self.shape[1])
-
-    def __neg__(self) -> "ParametricMatrix":
-        return ParametricMatrix(self.shape, {key: -term for key, term in self.terms.items()})
-
-    def weighted(self, weights: Sequence[float] | Array) -> Sparse:
-        pattern, entries = self._shared_pattern
-        parts = entries @ np.asarray(weights), pattern.indices.copy(), pattern.indptr.copy()
-        return sparse.csr_array(parts, self.shape)
+        return self.placed(shape) + other.placed(shape, column=self.shape[1])
 
     def weights(self, values: Mapping[str, Array]) -> Array:
-        """Each term's factor at each point: shape (point, term)."""
-        weights = np.ones((len(next(iter(values.values()))), len(self.terms)))
+        """The weight f_k(p) of each term at each point: shape (point, term).
+
+        `values` has each parameter's value at every point. Raises ModelError for a weight that is
+        not finite.
+        """
+        point_count = len(next(iter(values.values())))
+        weights = np.ones((point_count, len(self.terms)))
         for column, monomial in zip(weights.T, self.terms, strict=True):
             if monomial:
                 product = Operation("*", monomial)
                 column[:] = product.evaluate(values)
-                if (failed := np.flatnonzero(~np.isfinite(column))).size:
-                    at = ", ".join(f"{n} = {values[n][failed[0]]:g}" for n in sorted(product.names))
-                    raise ModelError(
-                        f"'{product!s:.200}' is not finite at {at}. Change the expression, or the "
-                        "distributions under `parameters` so that such values cannot occur."
-                    )
+                _require_finite(column, product, values)
         return weights
 
+    def weighted(self, weights: Sequence[float] | Array) -> Sparse:
+        """The CSR matrix sum_k w_k M_k, given one weight w_k for each term.
+
+        It stores the same entries whatever the weights are, also those that come out as zero.
+        """
+        pattern, entries = self._shared_pattern
+        data = entries @ np.asarray(weights)
+        # Copies, as SciPy changes index arrays in place and the pattern is cached.
+        return sparse.csr_array((data, pattern.indices.copy(), pattern.indptr.copy()), self.shape)
+
     def stacked(self, values: Mapping[str, Array]) -> Array:
-        """Dense matrices of shape (point, rows, columns)."""
+        """The matrix at each point of `values`, as a dense array of shape (point, row, column)."""
         weights = self.weights(values)
         pattern, entries = self._shared_pattern
         matrices = np.zeros((len(weights), *self.shape))
@@ -96,24 +130,47 @@ class ParametricMatrix:
 
     @cached_property
     def _shared_pattern(self) -> tuple[Sparse, Sparse]:
-        """Ones wherever a term has an entry, and those entries with shape (entry, term)."""
+        """A matrix with a 1 wherever any term has an entry, and the terms' values at those places.
+
+        The values have the shape (place, term), with places in row-major order. So one product
+        with the weights sums all the terms.
+        """
+        # The empty term in front, numbered -1, gives a zero matrix something to concatenate.
         terms = [sparse.coo_array(self.shape), *(term.tocoo() for term in self.terms.values())]
-        flat = np.concatenate([t.row.astype(np.int64) * self.shape[1] + t.col for t in terms])
-        places, entry = np.unique(flat, return_inverse=True)
-        owner = np.repeat(np.arange(-1, len(self.terms)), [term.nnz for term in terms])
+        term_of_entry = np.repeat(np.arange(-1, len(self.terms)), [term.nnz for term in terms])
+        width = self.shape[1]
+        flat_places = np.concatenate(
+            [term.row.astype(np.int64) * width + term.col for term in terms]
+        )
+        places, place_of_entry = np.unique(flat_places, return_inverse=True)
+        rows, columns = (numbers.astype(np.int32) for numbers in np.divmod(places, width))
+        pattern = sparse.csr_array((np.ones(len(places)), (rows, columns)), self.shape)
         values = np.concatenate([term.data for term in terms])
-        rows, columns = (own.astype(np.int32) for own in np.divmod(places, self.shape[1]))
-        return (
-            sparse.csr_array((np.ones(len(places)), (rows, columns)), self.shape),
-            sparse.csr_array((values, (entry, owner)), (len(places), len(self.terms))),
+        entries = sparse.csr_array(
+            (values, (place_of_entry, term_of_entry)), (len(places), len(self.terms))
+        )
+        return pattern, entries
+
+
+def _require_finite(weights: Array, product: Operation, values: Mapping[str, Array]) -> None:
+    """Raise ModelError, naming the first such point, if a value of `product` is not finite."""
+    failed = np.flatnonzero(~np.isfinite(weights))
+    if failed.size:
+        point = ", ".join(f"{name} = {values[name][failed[0]]:g}" for name in sorted(product.names))
+        raise ModelError(
+            f"'{product!s:.200}' is not finite at {point}. Change the expression, or the "
+            "distributions under `parameters` so that such values cannot occur."
         )
 
 
 @dataclass(frozen=True, eq=False)
 class RandomSystem:
-    """E(p) x' = A(p) x + B(p) u, y = C(p) x + D(p) u with independent random parameters p.
+    """E(p) x' = A(p) x + B(p) u, y = C(p) x + D(p) u with x(0) = 0 and independent random p.
 
-    If it `has_start`, x counts from an initial state, and the last input must be a unit step.
+    Attributes:
+        parameters: The law of each parameter. A point lists their values in this order.
+        has_start: Whether the model starts from a state other than zero. Then x is the change from
+            that state, and B and D have an extra last column, whose input must be a unit step.
     """
 
     parameters: Parameters
@@ -126,66 +183,96 @@ class RandomSystem:
 
     @property
     def states(self) -> int:
+        """The length of x."""
         return self.A.shape[0]
 
     @property
     def inputs(self) -> int:
-        return self.B.shape[1] - self.has_start
+        """The number of the model's inputs, without the one that stands for an initial state."""
+        columns = self.B.shape[1]
+        return columns - 1 if self.has_start else columns
 
     @property
     def has_full_matrices(self) -> bool:
-        """As a reduced model has."""
-        return bool(4 * self.nominal.A.nnz > self.states**2)
+        """Whether A is better treated as dense, as that of a reduced model is."""
+        return bool(self.nominal.A.nnz > _FULL_DENSITY * self.states**2)
 
     def starting_at(self, state: ParametricMatrix) -> "RandomSystem":
-        """With x = `state` + z, the system in z starts from rest, as every solver needs."""
-        b, d = self.B.beside(self.A @ state), self.D.beside(self.C @ state)
+        """The system that starts from the column `state`, x0, written as one that starts from rest.
+
+        Every solver needs that form. With x = x0 + z, the new states z see the constant terms A x0
+        and C x0, which become last columns of B and D.
+        """
+        b = self.B.beside(self.A @ state)
+        d = self.D.beside(self.C @ state)
         return replace(self, B=b, D=d, has_start=True)
 
     def with_inputs(self, columns: Sequence[int]) -> "RandomSystem":
-        right = sparse.eye_array(self.B.shape[1], format="csr")[:, list(columns)]
-        b, d = (m.between(sparse.eye_array(m.shape[0]), right) for m in (self.B, self.D))
+        """The system with only these columns of B and D, none of which counts as a start."""
+        pick_columns = sparse.eye_array(self.B.shape[1], format="csr")[:, list(columns)]
+        b = self.B.between(sparse.eye_array(self.B.shape[0]), pick_columns)
+        d = self.D.between(sparse.eye_array(self.D.shape[0]), pick_columns)
         return replace(self, B=b, D=d, has_start=False)
 
     def for_norms(self) -> "RandomSystem":
-        """Its outputs count from their initial values, which are no feedthrough."""
+        """The system whose outputs are y - C x0, their change from the initial state's share.
+
+        The column C x0 of D is set to zero. It is no true feedthrough, but would make the H2 norm
+        infinite like one.
+        """
         if not self.has_start:
             return self
-        inputs = sparse.diags_array([1.0] * self.inputs + [0.0])
-        return replace(self, D=self.D.between(sparse.eye_array(self.D.shape[0]), inputs))
+        drop_start = sparse.diags_array([1.0] * self.inputs + [0.0])
+        return replace(self, D=self.D.between(sparse.eye_array(self.D.shape[0]), drop_start))
 
     def named(self, points: Array) -> dict[str, Array]:
+        """Each parameter's values, by name, at one point or at points (sample, parameter)."""
         return dict(zip(self.parameters, np.atleast_2d(points).T, strict=True))
 
     def fixed(self, evaluate: Callable[[ParametricMatrix], Sparse]) -> LinearSystem:
-        """The system whose every matrix is `evaluate` of this one's."""
+        """The deterministic system made by applying `evaluate` to each of the five matrices."""
         e, a, b, c, d = map(evaluate, (self.E, self.A, self.B, self.C, self.D))
         return LinearSystem(e, a, b.toarray(), c, d.toarray())
 
     def at(self, point: Array) -> LinearSystem:
+        """The deterministic system at one point of the parameters."""
         values = self.named(point)
         return self.fixed(lambda matrix: matrix.weighted(matrix.weights(values)[0]))
 
     @property
     def nominal_point(self) -> Array:
+        """The nominal value of each parameter: its mean, or for some laws its median."""
         return nominal_point(self.parameters)
 
     @cached_property
     def nominal(self) -> LinearSystem:
+        """The deterministic system at the nominal point."""
         return self.at(self.nominal_point)
 
     def typical_points(self, count: int) -> Array:
-        """Points near the centre but off it, where no entry vanishes by coincidence."""
-        levels = np.random.default_rng(0).uniform(0.2, 0.8, (len(self.parameters), count))
-        laws = zip(self.parameters.values(), levels, strict=True)
-        return np.array([law.quantile(level) for law, level in laws]).T
+        """Points (count, parameter) near the centre of the laws, drawn with a fixed seed.
+
+        They show the system's generic structure. At the nominal point an entry such as k1 - k2 can
+        vanish by coincidence.
+        """
+        shape = len(self.parameters), count
+        probabilities = np.random.default_rng(0).uniform(*_TYPICAL_PROBABILITIES, shape)
+        laws = self.parameters.values()
+        values = [law.quantile(row) for law, row in zip(laws, probabilities, strict=True)]
+        return np.array(values).T
 
     def scaled(self, equations: Array, states: Array) -> "RandomSystem":
-        """The same input-output map, with equations and states multiplied by constants."""
+        """The system with a factor on each equation's row and on each state's column.
+
+        The map from inputs to outputs stays the same.
+        """
         return self.transformed(sparse.diags_array(equations), sparse.diags_array(states))
 
     def transformed(self, left: Sparse, right: Sparse) -> "RandomSystem":
-        """With the equations multiplied by `left`, and x = `right` times the new states."""
+        """The system with its equations multiplied by `left`, and x = `right` @ the new states.
+
+        With rectangular matrices, this is a Petrov-Galerkin projection onto fewer states.
+        """
         return replace(
             self,
             E=self.E.between(left, right),

@@ -1,4 +1,9 @@
-"""Symmetry that a model has, whatever constants its equations were multiplied by."""
+"""Symmetry that a model has, whatever constants its equations were multiplied by.
+
+Structures and passive circuits have symmetric or skew couplings, from which solvers can prove
+stability and find poles cheaply. Scaling the equations, which are the matrices' rows, hides that.
+The functions here recover the sizes and the signs of such row factors.
+"""
 
 from collections.abc import Sequence
 
@@ -8,51 +13,91 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from chaosieve.support.arrays import Array, Sparse
 
-_ROUNDING = 1e-9  # of a row's largest entry
-_WEAK = 1e-4  # below this, an entry may be what is left of a sum that cancels
-_WIDEST_RATIO = 200.0  # a natural logarithm
+# Asymmetry up to this share of a row's largest entry is put down to rounding.
+_SYMMETRY_TOLERANCE = 1e-9
+# Below this share of its row's largest, an entry may be what is left of a sum that cancels, and
+# is too inexact to take a ratio from.
+_MIN_RELIABLE_ENTRY = 1e-4
+# The natural logarithm of the widest ratio between two factors. It keeps them far from overflow.
+_MAX_LOG_RATIO = 200.0
 
 
 def mirroring_factors(matrices: Sequence[Sparse]) -> Array | None:
-    """Positive d with |d_i m_ij| = |d_j m_ji| in each matrix, if there is one.
+    """Positive row factors d with |d_i m_ij| = |d_j m_ji| in every matrix; None if none is found.
 
-    The ratios along a spanning tree fix d, and all other entries then test it.
+    The ratios along a spanning tree of the matrices' graph fix d, and all other entries test it.
     """
-    sizes = [abs(sparse.csr_array(matrix)) for matrix in matrices]
-    total = sum(own / (own.max() or 1.0) for own in sizes)
-    assert not isinstance(total, int)
-    peaks = np.maximum(total.max(axis=1).toarray(), np.finfo(float).tiny)
-    strong = sparse.diags_array(1 / peaks) @ total > _WEAK
-    n, links = total.shape[0], sparse.csr_array(strong.multiply(strong.T))
-    # An extra node, joined to each connected part, lets one search reach them all.
-    roots = np.unique(connected_components(links, directed=False)[1], return_index=True)[1]
-    hub = sparse.csr_array((np.ones(len(roots)), (0 * roots, roots)), (1, n))
-    graph = sparse.block_array([[links, hub.T], [hub, None]], format="csr")
-    parents = np.append(breadth_first_order(graph, n)[1][:n], n)
-    inner, logarithms = np.flatnonzero(parents < n), np.zeros(n + 1)
-    if len(inner):
-        logarithms[inner] = np.log(total[parents[inner], inner] / total[inner, parents[inner]])
-    while (parents < n).any():
-        logarithms, parents = logarithms + logarithms[parents], parents[parents]
-    if np.ptp(logarithms) > _WIDEST_RATIO:
+    magnitudes = [abs(sparse.csr_array(matrix)) for matrix in matrices]
+    # A d that suits each matrix suits any weighted sum, which holds the couplings of them all.
+    total = sum(magnitude / (magnitude.max() or 1.0) for magnitude in magnitudes)
+    logarithms = _log_factors_along_tree(total, _spanning_tree(total))
+    if np.ptp(logarithms) > _MAX_LOG_RATIO:
         return None
-    factors = np.exp(logarithms[:n])
-    return factors if all(is_symmetric(sparse.diags_array(factors) @ m) for m in sizes) else None
+    factors = np.exp(logarithms[:-1])
+    if all(is_symmetric(sparse.diags_array(factors) @ magnitude) for magnitude in magnitudes):
+        return factors
+    return None
+
+
+def _spanning_tree(magnitudes: Sparse) -> Array:
+    """The parent of each node in a breadth-first tree of the graph of an n x n matrix.
+
+    Nodes i and j are linked if both m_ij and m_ji are reliable. The root is an extra node n, which
+    is its own parent. It is linked to one node of each connected part, so one search reaches all.
+    """
+    n = magnitudes.shape[0]
+    row_peaks = np.maximum(magnitudes.max(axis=1).toarray(), np.finfo(float).tiny)
+    is_reliable = sparse.diags_array(1 / row_peaks) @ magnitudes > _MIN_RELIABLE_ENTRY
+    links = sparse.csr_array(is_reliable.multiply(is_reliable.T))
+    _, part_of_node = connected_components(links, directed=False)
+    _, first_nodes = np.unique(part_of_node, return_index=True)
+    root_links = sparse.csr_array(
+        (np.ones(len(first_nodes)), (np.zeros_like(first_nodes), first_nodes)), (1, n)
+    )
+    graph = sparse.block_array([[links, root_links.T], [root_links, None]], format="csr")
+    _, parents = breadth_first_order(graph, n)
+    return np.append(parents[:n], n)
+
+
+def _log_factors_along_tree(magnitudes: Sparse, parents: Array) -> Array:
+    """log d for each node of the tree, from d_i / d_p = m_pi / m_ip for a node i with parent p.
+
+    It is 0 for the root, which is last, and for the root's children.
+    """
+    root = magnitudes.shape[0]
+    logarithms = np.zeros(root + 1)
+    nodes = np.flatnonzero(parents < root)
+    if len(nodes):
+        ratios = magnitudes[parents[nodes], nodes] / magnitudes[nodes, parents[nodes]]
+        logarithms[nodes] = np.log(ratios)
+    # Sum along each path to the root by pointer jumping: every pass doubles the length covered.
+    ancestors = parents
+    while (ancestors < root).any():
+        logarithms = logarithms + logarithms[ancestors]
+        ancestors = ancestors[ancestors]
+    return logarithms
 
 
 def is_symmetric(matrix: Sparse) -> bool:
-    gaps, sizes = (abs(own).max(axis=1).toarray() for own in (matrix - matrix.T, matrix))
-    return bool((gaps <= _ROUNDING * sizes).all())
+    """Whether the matrix equals its transpose, up to rounding in each row's largest entry."""
+    asymmetries = abs(matrix - matrix.T).max(axis=1).toarray()
+    row_peaks = abs(matrix).max(axis=1).toarray()
+    return bool((asymmetries <= _SYMMETRY_TOLERANCE * row_peaks).all())
 
 
 def passive_signs(storage: Sparse, loss: Sparse) -> Array:
-    """A sign for each equation of `storage` x' + `loss` x = 0 that makes both diagonals positive.
+    """A sign for each equation of `storage` x' + `loss` x = 0, as a passive system would have it.
 
-    An equation with neither, such as a voltage source's, gets the one that makes its couplings
-    skew, as those of a passive circuit are.
+    The sign makes the equation's diagonal entry in `storage` positive, or if that is zero, the one
+    in `loss`. An equation with neither, such as a voltage source's, gets the sign that makes most
+    of its couplings to the equations with a sign skew, as those of a passive circuit are. Any
+    equation that is left gets +1.
     """
     signs = np.sign(np.where(storage.diagonal() != 0, storage.diagonal(), loss.diagonal()))
-    mirrored = sparse.csr_array(loss.multiply(loss.T)).sign()
-    while (found := -np.sign(mirrored @ signs) * (signs == 0)).any():
-        signs += found
-    return np.where(signs == 0, 1.0, signs)
+    # +1 where loss_ij and loss_ji have like signs, so that equations i and j need opposite ones.
+    like_signs = sparse.csr_array(loss.multiply(loss.T)).sign()
+    while True:
+        new_signs = np.where(signs == 0, -np.sign(like_signs @ signs), 0)
+        if not new_signs.any():
+            return np.where(signs == 0, 1.0, signs)
+        signs += new_signs

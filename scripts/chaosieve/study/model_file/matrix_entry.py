@@ -1,4 +1,13 @@
-"""One matrix of a model file: rows of expressions, a term, or a sum of terms."""
+"""Reading the expressions and the matrices of a model file.
+
+A matrix is written in one of three ways:
+
+    [[0, 1], [-k / m, 0]]             rows of numbers and expressions
+    {file: K.mtx, factor: -k}         a term: a matrix times an expression
+    [{identity: 2}, {file: K.mtx}]    a list of terms and other matrices, which are summed
+
+Throughout, `key` is the place in the model file that a message names, such as "system.A".
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
@@ -17,99 +26,136 @@ from chaosieve.model.expressions.parser import Definitions, parse
 from chaosieve.model.expressions.tree import Expression, Monomial, Number, expand
 from chaosieve.model.systems.parametric import ParametricMatrix
 from chaosieve.study.model_file.model_schema import Term
-from chaosieve.study.schema import checked
+from chaosieve.study.schema import as_list, checked
+from chaosieve.support.arrays import Sparse
 from chaosieve.support.errors import InputError
 
 
 class MatrixReader:
-    """Reads the matrices of one model file, and lists the other `files` that they come from."""
+    """A reader for the expressions and matrices of the model file at `path`.
 
-    def __init__(self, path: Path, parameters: Collection[str], constants: Definitions):
-        self._path, self._parameters, self._constants = path, parameters, constants
+    Expressions may hold the random `parameters` and the names in `definitions`. Whatever is wrong
+    raises InputError.
+
+    Attributes:
+        files: The data files from which matrices have been read.
+        file_summaries: A line on each such matrix, by which a user can check how it was read.
+    """
+
+    def __init__(self, path: Path, parameters: Collection[str], definitions: Definitions):
+        self._path = path
+        self._parameters = parameters
+        self._definitions = definitions
         self.files: list[Path] = []
-        self.understood: list[str] = []
+        self.file_summaries: list[str] = []
 
-    def expression(self, value: Any, key: str) -> dict[Monomial, float]:
-        return self.parsed(value, key)[1]
-
-    def parsed(self, value: Any, key: str) -> tuple[Expression, dict[Monomial, float]]:
+    def read_expression(self, value: Any, key: str) -> tuple[Expression, dict[Monomial, float]]:
+        """The tree of a number or an expression, and its expansion: each monomial's weight."""
         if isinstance(value, bool) or not isinstance(value, int | float | str):
             raise self._error(key, f"expected a number or an expression; got {value!r:.60}")
         try:
             if isinstance(value, str):
-                expression = parse(value, self._parameters, self._constants)
+                expression = parse(value, self._parameters, self._definitions)
             else:
                 expression = Number(float(value))
         except ValueError as error:
             raise self._error(key, str(error)) from None
-        if not all(map(isfinite, (terms := expand(expression)).values())):
+        expansion = expand(expression)
+        if not all(map(isfinite, expansion.values())):
             raise self._error(key, f"'{value}' is NaN or infinite; give a finite number")
-        return expression, terms
+        return expression, expansion
 
-    def matrix(self, entry: Any, key: str) -> ParametricMatrix:
+    def read_expansion(self, value: Any, key: str) -> dict[Monomial, float]:
+        """A number or an expression as a sum of monomials: the weight of each."""
+        _, expansion = self.read_expression(value, key)
+        return expansion
+
+    def read(self, entry: Any, key: str) -> ParametricMatrix:
+        """The matrix that `entry` gives as rows, as a term, or as a list to be summed."""
         if isinstance(entry, Mapping):
-            return self._term(entry, key)
-        if not (isinstance(entry, list) and any(isinstance(item, Mapping) for item in entry)):
-            return self._rows(entry, key)
-        first, *others = (self.matrix(item, f"{key}.{i}") for i, item in enumerate(entry))
-        for position, term in enumerate(others, 1):
-            if term.shape != first.shape:
+            return self._read_term(entry, key)
+        if isinstance(entry, list) and any(isinstance(summand, Mapping) for summand in entry):
+            return self._read_sum(entry, key)
+        return self._read_rows(entry, key)
+
+    def _read_sum(self, summands: list[Any], key: str) -> ParametricMatrix:
+        """The sum of matrices, which must have one shape."""
+        first, *others = (
+            self.read(summand, f"{key}.{position}") for position, summand in enumerate(summands)
+        )
+        for position, matrix in enumerate(others, 1):
+            if matrix.shape != first.shape:
                 raise self._error(
                     f"{key}.{position}",
-                    f"its shape {term.shape} differs from the first term's {first.shape}; terms "
+                    f"its shape {matrix.shape} differs from the first term's {first.shape}; terms "
                     "that are summed must have one shape",
                 )
         return sum(others, first)
 
-    def _term(self, entry: Mapping[str, Any], key: str) -> ParametricMatrix:
+    def _read_term(self, entry: Mapping[str, Any], key: str) -> ParametricMatrix:
+        """A file's matrix, an identity or rows; times the term's factor, and maybe transposed."""
         term = checked(Term, entry, str(self._path), key)
         if term.file is not None:
-            self.files.append(path := resolve(term.file, self._path.parent))
-            keys = Keys(term.sheet, term.header_row)
-            wanted = Wanted(key.split(".")[1], term.variable, term.symmetric, keys)
-            values = read_matrix(path, wanted, f"{self._path}: {key}")
-            self.understood.append(
-                f"{path} ({key}): {values.shape[0]} x {values.shape[1]}, {values.nnz:,} entries "
-                f"from {values.min():.4g} to {values.max():.4g}"
-            )
-            matrix = ParametricMatrix.constant(values)
+            matrix = ParametricMatrix.constant(self._read_file(term.file, term, key))
         elif term.identity:
             matrix = ParametricMatrix.constant(sparse.eye_array(term.identity))
         else:
-            matrix = self._rows(term.matrix, f"{key}.matrix")
-        scaled = [
-            ((*factor, *own), weight * values)
-            for factor, weight in self.expression(term.factor, f"{key}.factor").items()
-            for own, values in matrix.terms.items()
+            matrix = self._read_rows(term.matrix, f"{key}.matrix")
+        factor = self.read_expansion(term.factor, f"{key}.factor")
+        products = [
+            ((*factor_monomial, *matrix_monomial), weight * values)
+            for factor_monomial, weight in factor.items()
+            for matrix_monomial, values in matrix.terms.items()
         ]
-        result = ParametricMatrix.from_terms(matrix.shape, scaled)
-        return result.transposed() if term.transpose else result
+        product = ParametricMatrix.from_terms(matrix.shape, products)
+        return product.transposed() if term.transpose else product
 
-    def _rows(self, entry: Any, key: str) -> ParametricMatrix:
+    def _read_file(self, file_name: str, term: Term, key: str) -> Sparse:
+        """The matrix in a term's data file, which is added to `files` and `file_summaries`."""
+        path = resolve(file_name, self._path.parent)
+        self.files.append(path)
+        matrix_name = key.split(".")[1]  # the A of "system.A.0"
+        table_keys = Keys(term.sheet, term.header_row)
+        request = Wanted(matrix_name, term.variable, term.symmetric, table_keys)
+        values = read_matrix(path, request, f"{self._path}: {key}")
+        self.file_summaries.append(
+            f"{path} ({key}): {values.shape[0]} x {values.shape[1]}, {values.nnz:,} entries "
+            f"from {values.min():.4g} to {values.max():.4g}"
+        )
+        return values
+
+    def _read_rows(self, entry: Any, key: str) -> ParametricMatrix:
+        """A matrix from an array, or from rows of numbers and expressions.
+
+        A flat list is a column, and a lone value a 1 x 1 matrix.
+        """
         if sparse.issparse(entry) or isinstance(entry, np.ndarray):
             return ParametricMatrix.constant(as_floats(entry, f"{self._path}: {key}"))
-        items = entry if isinstance(entry, list) else [entry]
-        rows = [item if isinstance(item, list) else [item] for item in items]
+        rows = [as_list(row) for row in as_list(entry)]
         if not rows or not rows[0]:
             raise self._error(key, "the matrix is empty; write its rows, as in [[1, 0], [0, 1]]")
-        shape = len(rows), len(rows[0])
-        entries: dict[Monomial, list[tuple[float, int, int]]] = defaultdict(list)
+        width = len(rows[0])
+        # Each monomial's constant matrix, as triplets (weight, row, column).
+        triplets: dict[Monomial, list[tuple[float, int, int]]] = defaultdict(list)
         for i, row in enumerate(rows):
-            if len(row) != shape[1]:
+            if len(row) != width:
                 raise self._error(
                     key,
-                    f"row {i + 1} has {len(row)} entries, but row 1 has {shape[1]}; make them "
+                    f"row {i + 1} has {len(row)} entries, but row 1 has {width}; make them "
                     "equal, and write decimals with a point",
                 )
             for j, value in enumerate(row):
                 place = f"{key}, row {i + 1}, column {j + 1}"
-                for monomial, weight in self.expression(value, place).items():
-                    entries[monomial].append((weight, i, j))
-        terms = []
-        for monomial, triples in entries.items():
-            weights, *positions = zip(*triples, strict=True)
-            terms.append((monomial, sparse.csr_array((weights, tuple(positions)), shape)))
+                for monomial, weight in self.read_expansion(value, place).items():
+                    triplets[monomial].append((weight, i, j))
+        shape = len(rows), width
+        terms = [(monomial, _from_triplets(triplets[monomial], shape)) for monomial in triplets]
         return ParametricMatrix.from_terms(shape, terms)
 
     def _error(self, key: str, problem: str) -> InputError:
         return InputError(f"{self._path}: {key}: {problem}.")
+
+
+def _from_triplets(triplets: list[tuple[float, int, int]], shape: tuple[int, int]) -> Sparse:
+    weights, rows, columns = zip(*triplets, strict=True)
+    return sparse.csr_array((weights, (rows, columns)), shape)

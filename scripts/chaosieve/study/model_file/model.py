@@ -1,9 +1,12 @@
-"""From a model file to a random linear system."""
+"""From a model file to a `Model`: random parameters, and the system that depends on them.
+
+The file gives the system by matrices, or by a SPICE netlist. One that gives neither describes a
+black box, which is known only by a Python function or by the data of another simulator.
+"""
 
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +14,7 @@ from chaosieve.files.netlists.cards import is_netlist
 from chaosieve.files.netlists.circuit import Circuit
 from chaosieve.files.text import suggestion
 from chaosieve.files.yaml_file import read_mapping
-from chaosieve.model.expressions.parser import NAME
+from chaosieve.model.expressions.parser import NAME, Definitions
 from chaosieve.model.expressions.tree import Expression
 from chaosieve.model.laws.distributions import Distribution
 from chaosieve.model.polynomials.basis import Parameters
@@ -19,9 +22,9 @@ from chaosieve.model.systems.mechanical import MechanicalSystem
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.study.model_file.matrix_entry import MatrixReader
 from chaosieve.study.model_file.model_schema import ModelFile
-from chaosieve.study.model_file.netlists import circuit_of
+from chaosieve.study.model_file.netlist_model import read_circuit
 from chaosieve.study.model_file.parameter_schema import Parameter
-from chaosieve.study.model_file.system_forms import Forms
+from chaosieve.study.model_file.system_forms import SystemReader
 from chaosieve.study.schema import checked
 from chaosieve.support import limits
 from chaosieve.support.arrays import Array
@@ -32,7 +35,23 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`system` is None for a black box, whose `outputs` may be empty: its data name them."""
+    """All that a model file says, checked and ready for use.
+
+    Attributes:
+        parameters: The law of each random parameter.
+        outputs: The outputs' names. A black box may have none here, as its data name them.
+        files: The model file, and every file that was read for it.
+        system: The system in first-order form; None for a black box.
+        mechanical: The second-order form too, if the file gives the system so.
+        constants: The entries under `parameters` that are plain numbers.
+        derived: The entries under `parameters` that are expressions in the random ones.
+        units: Labels for figures, by the name of an output or a parameter.
+        understood: A line on each matrix from a data file, which tells the user how it was read.
+        circuit: The netlist's parts, sources and analyses, if the model is one.
+        function: A black box that can be run, from points (sample, parameter) to values
+            (sample, time, output). With `lenient=True`, a run that fails is NaN and no error.
+        takes_times: Whether `function` can be asked for other `times` than the study's.
+    """
 
     parameters: Parameters
     outputs: tuple[str, ...]
@@ -45,110 +64,131 @@ class Model:
     understood: tuple[str, ...] = ()
     circuit: Circuit | None = None
     function: Callable[..., Array] | None = None
-    """A black box that can be run: from (sample, parameter) to (sample, time, output).
-
-    With `lenient=True`, a run that fails is NaN and no error. If it `takes_times`, it can be
-    asked for other `times` than the study's.
-    """
     takes_times: bool = False
 
     @property
     def driven(self) -> Mapping[str, int]:
-        """The inputs of a frequency response: their columns, by name."""
-        if self.circuit and (columns := self.circuit.columns):
-            for chosen in ([own.has_ac for own in columns], [own.is_signal for own in columns]):
-                if any(chosen):
-                    return {own.name: i for i, own in enumerate(columns) if chosen[i]}
-            return {columns[0].name: 0}
+        """The inputs from which a frequency response is taken: each one's column of B, by name.
+
+        For a circuit they are the sources with an AC value; failing that, those with a waveform;
+        failing that, the first. For matrices they are all inputs, named u or u1, u2, ...
+        """
+        if self.circuit and self.circuit.columns:
+            sources = self.circuit.columns
+            with_ac = {source.name: i for i, source in enumerate(sources) if source.has_ac}
+            signals = {source.name: i for i, source in enumerate(sources) if source.is_signal}
+            return with_ac or signals or {sources[0].name: 0}
         count = self.system.inputs if self.system else 0
         return {"u" if count == 1 else f"u{i + 1}": i for i in range(count)}
 
 
 def load_model(path: Path, variation: float | None = None) -> Model:
-    """`variation` replaces that of each parameter that has one."""
+    """The model in a YAML model file, or in a bare netlist. See `model_of` for `variation`."""
     keys = {"netlist": path.name} if is_netlist(path) else read_mapping(path)
     return model_of(keys, path, variation)
 
 
 def model_of(keys: Mapping[str, Any], path: Path, variation: float | None) -> Model:
-    """`path` stands for the model in messages, and the files that it names lie beside it."""
+    """The model that the keys of a model file describe. Raises InputError.
+
+    `path` stands for the model in messages, and the files that it names lie beside it.
+    `variation`, a study's relative tolerance, replaces that of each parameter that has one.
+    """
     document = checked(ModelFile, keys, str(path))
     parameters = _random_parameters(document, path, variation)
-    constants, derived = _definitions(document, path, parameters)
+    constants, derived = _constants_and_derived(document, path, parameters)
+    definitions: Definitions = {**constants, **derived}
     if document.netlist:
-        circuit, units = circuit_of(document, path, parameters, {**constants, **derived}, variation)
-        own, files = circuit.system, tuple(dict.fromkeys([path, *circuit.flat.deck.files]))
-        return Model(
-            own.parameters, (*units,), files, own, units=units | document.units, circuit=circuit
-        )
-    reader = MatrixReader(path, parameters, {**constants, **derived})
-    outputs = tuple(name.strip() for name in document.outputs or ())
-    if len(set(outputs)) < len(outputs) or not all(outputs):
-        raise InputError(f"{path}: outputs: give each output a name of its own.")
-    forms, system, mechanical = Forms(reader, path, parameters), None, None
+        return _netlist_model(document, path, parameters, definitions, variation)
+
+    outputs = _given_outputs(document, path)
+    matrix_reader = MatrixReader(path, parameters, definitions)
+    system_reader = SystemReader(matrix_reader, path, parameters)
+    system = None
+    mechanical = None
     if document.mechanical:
-        system, mechanical = forms.mechanical(document.mechanical, len(outputs))
+        system, mechanical = system_reader.read_mechanical(document.mechanical, len(outputs))
     elif document.system:
-        system = forms.first_order(document.system)
+        system = system_reader.read_first_order(document.system)
     elif document.transfer_function:
-        system = forms.transfer_function(document.transfer_function)
-    if system and outputs and len(outputs) != system.C.shape[0]:
+        system = system_reader.read_transfer_function(document.transfer_function)
+    if system:
+        outputs = _outputs_of_system(system, outputs, path)
+    if outputs:
+        _require_known_unit_keys(document, outputs, path)
+    return Model(
+        parameters,
+        outputs,
+        files=tuple(dict.fromkeys([path, *matrix_reader.files])),
+        system=system,
+        mechanical=mechanical,
+        constants=constants,
+        derived=derived,
+        units=document.units,
+        understood=tuple(matrix_reader.file_summaries),
+    )
+
+
+def default_outputs(count: int) -> tuple[str, ...]:
+    """The names of outputs that the user has not named: y, or y1, y2, ..."""
+    return ("y",) if count == 1 else tuple(f"y{i + 1}" for i in range(count))
+
+
+def _netlist_model(
+    document: ModelFile,
+    path: Path,
+    parameters: Parameters,
+    definitions: Definitions,
+    variation: float | None,
+) -> Model:
+    """The model of a netlist. Its parameters are the circuit's, which include its tolerances."""
+    circuit, output_units = read_circuit(document, path, parameters, definitions, variation)
+    return Model(
+        circuit.system.parameters,
+        outputs=tuple(output_units),
+        files=tuple(dict.fromkeys([path, *circuit.flat.deck.files])),
+        system=circuit.system,
+        units=output_units | document.units,
+        circuit=circuit,
+    )
+
+
+def _given_outputs(document: ModelFile, path: Path) -> tuple[str, ...]:
+    """The names under `outputs`, if any. They must be distinct, and none blank."""
+    names = tuple(name.strip() for name in document.outputs or ())
+    if len(set(names)) < len(names) or not all(names):
+        raise InputError(f"{path}: outputs: give each output a name of its own.")
+    return names
+
+
+def _outputs_of_system(system: RandomSystem, given: tuple[str, ...], path: Path) -> tuple[str, ...]:
+    """A name for each row of C: the given ones, or the defaults if none is given."""
+    count = system.C.shape[0]
+    if given and len(given) != count:
         raise InputError(
-            f"{path}: outputs: {len(outputs)} names for a system with {system.C.shape[0]} outputs. "
+            f"{path}: outputs: {len(given)} names for a system with {count} outputs. "
             "Give one name for each row of the output matrix."
         )
-    outputs = outputs or (default_outputs(system.C.shape[0]) if system else ())
-    for name in document.units if outputs else ():
+    return given or default_outputs(count)
+
+
+def _require_known_unit_keys(document: ModelFile, outputs: tuple[str, ...], path: Path) -> None:
+    """Raise InputError if `units` names something that is neither an output nor a parameter."""
+    for name in document.units:
         if name not in (*outputs, *document.parameters):
             raise InputError(
                 f"{path}: units: there is no output or parameter '{name}'."
                 f"{suggestion(name, outputs)} The outputs are {', '.join(outputs)}."
             )
-    files = tuple(dict.fromkeys([path, *reader.files]))
-    return Model(
-        parameters,
-        outputs,
-        files,
-        system,
-        mechanical,
-        constants,
-        derived,
-        document.units,
-        (*reader.understood,),
-    )
-
-
-def default_outputs(count: int) -> tuple[str, ...]:
-    return ("y",) if count == 1 else tuple(f"y{i + 1}" for i in range(count))
-
-
-def _definitions(
-    document: ModelFile, path: Path, parameters: Parameters
-) -> tuple[dict[str, float], dict[str, Expression]]:
-    """The constants, and what is derived from random parameters."""
-    constants: dict[str, float] = {}
-    derived: dict[str, Expression] = {}
-    for name, entry in document.parameters.items():
-        if name in parameters:
-            continue
-        reader = MatrixReader(path, parameters, {**constants, **derived})
-        expression, terms = reader.parsed(entry, f"parameters.{name}")
-        if not expression.names:
-            constants[name] = terms[()]
-        elif len(text := str(expression)) > limits.EXPRESSION_LENGTH or (
-            max(accumulate((c == "(") - (c == ")") for c in text)) > limits.EXPRESSION_DEPTH
-        ):
-            raise InputError(
-                f"{path}: parameters.{name}: written out, it is too long or too deep. Simplify it."
-            )
-        else:
-            derived[name] = expression
-    return constants, derived
 
 
 def _random_parameters(document: ModelFile, path: Path, variation: float | None) -> Parameters:
+    """The laws of the entries under `parameters` that have a distribution.
+
+    The names of all entries are checked on the way.
+    """
     parameters: dict[str, Distribution] = {}
-    varied = False
+    variation_is_used = False
     for name, entry in document.parameters.items():
         key = f"parameters.{name}"
         if not NAME.fullmatch(name):
@@ -159,7 +199,8 @@ def _random_parameters(document: ModelFile, path: Path, variation: float | None)
         if not isinstance(entry, Parameter):
             continue
         if variation is not None and "variation" in entry.model_fields_set:
-            entry, varied = entry.model_copy(update={"variation": variation}), True
+            entry = entry.model_copy(update={"variation": variation})
+            variation_is_used = True
         try:
             parameters[name] = entry.law()
         except ValueError as error:
@@ -169,6 +210,46 @@ def _random_parameters(document: ModelFile, path: Path, variation: float | None)
             f"{path}: parameters: none is random. Give at least one a distribution, as in "
             "k: {distribution: uniform, mean: 2, variation: 0.05}."
         )
-    if variation is not None and not varied and not document.tolerances:
+    if variation is not None and not variation_is_used and not document.tolerances:
         logger.warning("The study's `variation` has no effect: no parameter in %s has one.", path)
     return parameters
+
+
+def _constants_and_derived(
+    document: ModelFile, path: Path, parameters: Parameters
+) -> tuple[dict[str, float], dict[str, Expression]]:
+    """The other entries under `parameters`: numbers, and expressions in the random parameters.
+
+    Each may use the entries above it, which are written out in its tree.
+    """
+    constants: dict[str, float] = {}
+    derived: dict[str, Expression] = {}
+    for name, entry in document.parameters.items():
+        if name in parameters:
+            continue
+        reader = MatrixReader(path, parameters, {**constants, **derived})
+        expression, expansion = reader.read_expression(entry, f"parameters.{name}")
+        if not expression.names:
+            constants[name] = expansion[()]
+            continue
+        # The parser limits each text, but a chain of definitions can multiply their sizes.
+        text = str(expression)
+        if len(text) > limits.EXPRESSION_LENGTH or _bracket_depth(text) > limits.EXPRESSION_DEPTH:
+            raise InputError(
+                f"{path}: parameters.{name}: written out, it is too long or too deep. Simplify it."
+            )
+        derived[name] = expression
+    return constants, derived
+
+
+def _bracket_depth(text: str) -> int:
+    """The most round brackets that are open at once."""
+    depth = 0
+    deepest = 0
+    for character in text:
+        if character == "(":
+            depth += 1
+            deepest = max(deepest, depth)
+        elif character == ")":
+            depth -= 1
+    return deepest

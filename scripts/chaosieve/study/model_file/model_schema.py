@@ -1,24 +1,43 @@
-"""The keys of a model file."""
+"""The keys of a model file, as pydantic classes whose fields are the keys.
+
+Matrices and expressions have the type Any here. They are checked when they are read, once the
+names of the parameters are known.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from chaosieve.model.expressions.parser import require_no_product
+from chaosieve.model.expressions.parser import reject_implicit_product
 from chaosieve.study.model_file.parameter_schema import PARAMETERS, Parameter
 from chaosieve.study.schema import HeaderRow, Integer, Keyword, Section, as_list, one_of
 from chaosieve.support import limits
 
-_OF_A_NETLIST = {"tolerances", "dialect", "random_params"}
-_FORMS = {"system", "mechanical", "transfer_function", "netlist"}
+_NETLIST_ONLY_KEYS = {"tolerances", "dialect", "random_params"}
+_SYSTEM_FORMS = {"system", "mechanical", "transfer_function", "netlist"}
 
 
-def _parameter_or_constant(value: Any) -> Any:
+def _validate_parameter(value: Any) -> Any:
+    """A mapping as the `Parameter` that its `distribution` names; any other value as it is."""
     return one_of("distribution", PARAMETERS)(value) if isinstance(value, Mapping) else value
 
 
 class Term(Section):
+    """One term of a matrix: `factor` times the matrix from `file`, `matrix` or `identity`.
+
+    Attributes:
+        file: A data file, relative to the model file.
+        variable: Which array to take from a file that holds several.
+        matrix: Rows of numbers and expressions.
+        identity: The size of an identity matrix.
+        factor: A number or an expression.
+        transpose: Whether to transpose the term.
+        symmetric: Whether a file's triangle stands for a symmetric matrix, if it does not say.
+        sheet: Which sheet of a workbook to read.
+        header_row: The number of a table's header line, or 0 for none.
+    """
+
     file: str | None = None
     variable: str | None = None
     matrix: Any = None
@@ -30,13 +49,18 @@ class Term(Section):
     header_row: HeaderRow = None
 
     @model_validator(mode="after")
-    def _one_source(self) -> "Term":
+    def _require_one_source(self) -> "Term":
         if len(self.model_fields_set & {"file", "matrix", "identity"}) != 1:
             raise ValueError("a term needs exactly one of file, matrix and identity")
         return self
 
 
 class FirstOrder(Section):
+    """The section `system`: E x' = A x + B u, y = C x + D u, with x(0) = `initial_state`.
+
+    If left out, E is the identity and the rest is zero. One of B and `initial_state` is needed.
+    """
+
     E: Any = None
     A: Any
     B: Any = None
@@ -46,6 +70,14 @@ class FirstOrder(Section):
 
 
 class Mechanical(Section):
+    """The section `mechanical`: a second-order system in the positions z.
+
+        mass z'' + damping z' + stiffness z = input u
+        y = output z + output_velocity z' + output_acceleration z''
+
+    What is left out is zero.
+    """
+
     mass: Any
     damping: Any = None
     stiffness: Any = None
@@ -58,27 +90,30 @@ class Mechanical(Section):
 
 
 class TransferFunction(Section):
+    """The section `transfer_function`: two polynomials' coefficients, the highest power first."""
+
     numerator: Annotated[list[Any], BeforeValidator(as_list), Field(min_length=1)]
     denominator: Annotated[list[Any], BeforeValidator(as_list), Field(min_length=1)]
 
 
 class ModelFile(Section):
-    @model_validator(mode="before")
-    @classmethod
-    def _no_prefix_is_a_parameter(cls, data: Any) -> Any:
-        entries = data.get("parameters") if isinstance(data, Mapping) else None
-        for name, entry in entries.items() if isinstance(entries, Mapping) else ():
-            for text in entry.values() if isinstance(entry, Mapping) else [entry]:
-                try:
-                    require_no_product(
-                        text if isinstance(text, str) else "", set(entries or ()) - {name}
-                    )
-                except ValueError as error:
-                    raise ValueError(f"parameters.{name}: {error}") from None
-        return data
+    """A whole model file. It gives the system in one form, or in none for a black box.
+
+    Attributes:
+        parameters: By name, a distribution, a constant, or an expression in other entries.
+        netlist: The system as a SPICE file.
+        tolerances: Those of the netlist's parts, by name, by pattern or by kind.
+        dialect: The simulator for which the netlist was written; inferred if left out.
+        random_params: Whether a random `.param` is drawn once, or anew at each use.
+        system: The system in first-order form.
+        mechanical: The system in second-order form.
+        transfer_function: The system as a ratio of polynomials.
+        outputs: The outputs' names; for a netlist, probes such as v(out).
+        units: Labels for figures, by the name of an output or a parameter.
+    """
 
     parameters: dict[
-        str, Annotated[Parameter | float | str, PlainValidator(_parameter_or_constant)]
+        str, Annotated[Parameter | float | str, PlainValidator(_validate_parameter)]
     ] = Field(default_factory=dict)
     netlist: str | None = None
     tolerances: dict[str, Any] = Field(default_factory=dict)
@@ -90,10 +125,33 @@ class ModelFile(Section):
     outputs: Annotated[list[str], BeforeValidator(as_list)] | None = None
     units: dict[str, str] = Field(default_factory=dict)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _reject_ambiguous_prefixes(cls, data: Any) -> Any:
+        """Refuse a value such as `mean: 2k` where k is another parameter.
+
+        This must see the raw text, before the fields' validators read it as 2000.
+        """
+        parameters = data.get("parameters") if isinstance(data, Mapping) else None
+        if not isinstance(parameters, Mapping):
+            return data
+        for name, entry in parameters.items():
+            values = entry.values() if isinstance(entry, Mapping) else [entry]
+            texts = [value for value in values if isinstance(value, str)]
+            for text in texts:
+                try:
+                    reject_implicit_product(text, set(parameters) - {name})
+                except ValueError as error:
+                    raise ValueError(f"parameters.{name}: {error}") from None
+        return data
+
     @model_validator(mode="after")
-    def _one_form(self) -> "ModelFile":
-        if len(forms := sorted(self.model_fields_set & _FORMS)) > 1:
+    def _require_one_form(self) -> "ModelFile":
+        """Refuse a second form of the system, and a netlist's keys without a netlist."""
+        forms = sorted(self.model_fields_set & _SYSTEM_FORMS)
+        if len(forms) > 1:
             raise ValueError(f"give either `{forms[0]}` or `{forms[1]}`, not both")
-        if not self.netlist and (keys := self.model_fields_set & _OF_A_NETLIST):
-            raise ValueError(f"`{min(keys)}` belongs to a `netlist`; add one, or remove it")
+        netlist_keys = self.model_fields_set & _NETLIST_ONLY_KEYS
+        if netlist_keys and not self.netlist:
+            raise ValueError(f"`{min(netlist_keys)}` belongs to a `netlist`; add one, or remove it")
         return self

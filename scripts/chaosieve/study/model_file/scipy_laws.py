@@ -1,4 +1,13 @@
-"""A distribution of scipy.stats as a model's parameter."""
+"""A distribution of scipy.stats, given through the Python API, as a model's parameter.
+
+SciPy has two kinds of object. A frozen law, such as `stats.norm(30, 0.6)`, has `ppf`, `dist` and
+`kwds`. A random variable of its newer interface, such as `stats.Normal()`, has `icdf`.
+
+A classical law becomes the keys that a model file would have for it. Any other becomes a `General`
+law. A result file must be able to hold that, so it is kept as its name and arguments if SciPy can
+rebuild and invert it from those, and otherwise as a table of its quantiles. The table is indexed
+by the normal score: the standard normal value that has the same probability below it.
+"""
 
 from types import SimpleNamespace
 from typing import Any
@@ -6,84 +15,136 @@ from typing import Any
 import numpy as np
 
 from chaosieve.model.laws.distributions import open_ends_of
-from chaosieve.model.laws.general import TABULATED_SCORES, General, at_scores
-from chaosieve.study.model_file.parameter_schema import Ready
+from chaosieve.model.laws.general import General
+from chaosieve.model.laws.tabulated import TABULATED_SCORES, quantiles_at_scores
+from chaosieve.study.model_file.parameter_schema import Prebuilt
+from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
 
-_MOST_IN_THE_TAILS = 0.01  # of the variance, beyond a normal score of 6
+# Two close probabilities, at no round value where a discrete law is likely to step. A law whose
+# quantiles at both are equal is taken to be discrete.
+_CLOSE_PROBABILITIES = (0.4321, 0.432101)
+
+_FAR_TAIL_SCORE = 6  # about one draw in 1e9 lies beyond this normal score on each side
+# The share of the variance that may lie out there, where no sample would show it.
+_MAX_FAR_TAIL_SHARE = 0.01
 
 
-def law_of(frozen: Any, name: str) -> Any:
-    """The keys of a classical law, or a general one. What is no distribution stays as it is."""
-    if not hasattr(frozen, "cdf"):
-        return frozen
+def law_of(value: Any, name: str) -> Any:
+    """What stands under `parameters` for `value`: a mapping of keys, or a `Prebuilt` law.
+
+    A value that is no distribution is returned as it is. Raises InputError, with the parameter's
+    `name`, for a distribution that cannot be used.
+    """
+    if not hasattr(value, "cdf"):
+        return value
     try:
-        return _law(frozen)
+        return _translate(value)
     except ValueError as error:
         raise InputError(f"model: parameters.{name}: {error}.") from None
 
 
-def _law(frozen: Any) -> Any:
+def _translate(law: Any) -> dict[str, Any] | Prebuilt:
+    """The keys or the general law for either kind of SciPy's objects. Raises ValueError."""
     from scipy import stats
 
-    if isinstance(frozen, stats.rv_histogram):
-        frozen = frozen()
-    if not hasattr(frozen, "kwds") and not hasattr(frozen, "icdf"):
+    if isinstance(law, stats.rv_histogram):
+        law = law()  # it needs no arguments, so users do not freeze it
+    _require_one_continuous_law(law)
+    if hasattr(law, "icdf"):
+        as_frozen = SimpleNamespace(ppf=law.icdf, isf=law.iccdf, support=law.support)
+        return _general_law(type(law).__name__, as_frozen)
+    return _translate_frozen(law)
+
+
+def _require_one_continuous_law(law: Any) -> None:
+    """Raise ValueError unless `law` is one continuous law with valid arguments."""
+    if not hasattr(law, "kwds") and not hasattr(law, "icdf"):
         raise ValueError("give a frozen law, as in stats.norm(30, 0.6)")
-    if np.ndim(middle := frozen.median()) or np.isnan(middle):
+    median = law.median()
+    if np.ndim(median) or np.isnan(median):
         raise ValueError("SciPy rejects this law's arguments, or they are arrays. Correct them")
-    inverse = frozen.icdf if hasattr(frozen, "icdf") else frozen.ppf
-    if not np.ptp(inverse(np.array([0.4321, 0.432101]))):
+    quantile = law.icdf if hasattr(law, "icdf") else law.ppf
+    if np.ptp(quantile(np.array(_CLOSE_PROBABILITIES))) == 0:
         raise ValueError("a discrete law has no polynomials. Run one study for each of its values")
-    if hasattr(frozen, "icdf"):
-        as_frozen = SimpleNamespace(ppf=frozen.icdf, isf=frozen.iccdf, support=frozen.support)
-        return _general(type(frozen).__name__, as_frozen)
-    kind, shapes = frozen.dist.name, (frozen.dist.shapes or "").replace(",", " ").split()
-    is_scipys = type(getattr(stats, kind, None)) is type(frozen.dist)
-    if not is_scipys:
-        return _general(kind, frozen)
-    names = [*shapes, "loc", "scale"]
-    given = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
-    values = {key: float(given[key]) for key in names}
-    if keys := _classical(kind, values, frozen.support()):
+
+
+def _translate_frozen(frozen: Any) -> dict[str, Any] | Prebuilt:
+    """The keys of a frozen law if it is classical, and otherwise a general law."""
+    from scipy import stats
+
+    kind = frozen.dist.name
+    is_in_scipy = type(getattr(stats, kind, None)) is type(frozen.dist)
+    if not is_in_scipy:
+        return _general_law(kind, frozen)
+    arguments = _arguments_by_name(frozen)
+    keys = _classical_keys(kind, arguments, frozen.support())
+    if keys:
         return keys
+    if kind == "reciprocal":  # SciPy's other name for it
+        kind = "loguniform"
+    # Without an inverse of its own, SciPy searches for each quantile. A table is far faster.
     is_inverted_by_search = frozen.dist._ppf.__func__ is stats.rv_continuous._ppf
-    arguments = () if is_inverted_by_search else (*values.values(),)
-    return _general("loguniform" if kind == "reciprocal" else kind, frozen, arguments)
+    if is_inverted_by_search:
+        return _general_law(kind, frozen)
+    return _general_law(kind, frozen, tuple(arguments.values()))
 
 
-def _classical(kind: str, values: dict[str, float], support: Any) -> dict[str, Any] | None:
-    start, scale = values["loc"], values["scale"]
+def _arguments_by_name(frozen: Any) -> dict[str, float]:
+    """A frozen law's shapes, `loc` and `scale`, in this order, however they were passed."""
+    shape_names = (frozen.dist.shapes or "").replace(",", " ").split()
+    names = [*shape_names, "loc", "scale"]
+    positional = dict(zip(names, frozen.args, strict=False))
+    given = {"loc": 0, "scale": 1} | positional | frozen.kwds
+    return {name: float(given[name]) for name in names}
+
+
+def _classical_keys(kind: str, arguments: dict[str, float], support: Any) -> dict[str, Any] | None:
+    """A model file's keys for SciPy's law `kind`; None if no classical family covers it."""
+    location = arguments["loc"]
+    scale = arguments["scale"]
     ends = zip(("lower", "upper"), support, strict=True)
     bounds = {key: float(end) for key, end in ends if np.isfinite(end)}
     if kind == "uniform":
-        return {"distribution": "uniform", "lower": start, "upper": start + scale}
+        return {"distribution": "uniform", "lower": location, "upper": location + scale}
     if kind == "beta":
-        return {"distribution": "beta", "alpha": values["a"], "beta": values["b"], **bounds}
+        return {"distribution": "beta", "alpha": arguments["a"], "beta": arguments["b"], **bounds}
     if kind in ("norm", "truncnorm"):
         family = "truncated_normal" if bounds else "normal"
-        return {"distribution": family, "mean": start, "std": scale, **bounds}
-    if kind == "lognorm" and start == 0:
-        return {"distribution": "lognormal", "mu": float(np.log(scale)), "sigma": values["s"]}
-    if kind in ("gamma", "expon") and start == 0:
-        return {"distribution": "gamma", "shape": values.get("a", 1.0), "scale": scale}
+        return {"distribution": family, "mean": location, "std": scale, **bounds}
+    if kind == "lognorm" and location == 0:
+        return {"distribution": "lognormal", "mu": float(np.log(scale)), "sigma": arguments["s"]}
+    if kind in ("gamma", "expon") and location == 0:
+        return {"distribution": "gamma", "shape": arguments.get("a", 1.0), "scale": scale}
     return None
 
 
-def _general(kind: str, frozen: Any, arguments: tuple[float, ...] = ()) -> Ready:
-    """Without `arguments` it is kept as its quantiles, so that a result file can hold it."""
-    quantiles = at_scores(frozen, TABULATED_SCORES)
-    known = np.isfinite(quantiles)
-    quantiles = np.maximum.accumulate(
-        np.interp(TABULATED_SCORES, TABULATED_SCORES[known], quantiles[known])
-    )
-    parts = (quantiles - np.median(quantiles)) ** 2 * np.exp(-(TABULATED_SCORES**2) / 2)
-    if not parts[np.abs(TABULATED_SCORES) > 6].sum() <= _MOST_IN_THE_TAILS * parts.sum():
+def _general_law(kind: str, frozen: Any, arguments: tuple[float, ...] = ()) -> Prebuilt:
+    """The law by SciPy's name and `arguments`, or without these as a table of its quantiles."""
+    quantiles = _tabulate_quantiles(frozen)
+    _require_variance(kind, quantiles)
+    if arguments:
+        law = General(kind, arguments)
+    else:
+        open_tails = open_ends_of(*map(float, frozen.support()))
+        law = General(kind, quantiles=tuple(quantiles.tolist()), open_tails=open_tails)
+    return Prebuilt(distribution=kind, built=law)
+
+
+def _tabulate_quantiles(frozen: Any) -> Array:
+    """The quantiles at `TABULATED_SCORES`, made finite and non-decreasing where SciPy's are not."""
+    quantiles = quantiles_at_scores(frozen, TABULATED_SCORES)
+    is_known = np.isfinite(quantiles)
+    filled = np.interp(TABULATED_SCORES, TABULATED_SCORES[is_known], quantiles[is_known])
+    return np.maximum.accumulate(filled)
+
+
+def _require_variance(kind: str, quantiles: Array) -> None:
+    """Raise ValueError if the far tails hold too much of the mean square about the median."""
+    contributions = (quantiles - np.median(quantiles)) ** 2 * np.exp(-(TABULATED_SCORES**2) / 2)
+    in_far_tails = contributions[np.abs(TABULATED_SCORES) > _FAR_TAIL_SCORE].sum()
+    if not in_far_tails <= _MAX_FAR_TAIL_SHARE * contributions.sum():  # NaN is refused too
         raise ValueError(
             f"this scipy.stats.{kind} has no variance, or one that no sample would show. Bound it "
             "with stats.truncate, or take its logarithm as the parameter"
         )
-    if arguments:
-        return Ready(distribution=kind, built=General(kind, arguments))
-    tails = open_ends_of(*map(float, frozen.support()))
-    return Ready(distribution=kind, built=General(kind, (), (*quantiles.tolist(),), tails))

@@ -1,4 +1,8 @@
-"""From the sections of a model file that hold matrices to a random linear system."""
+"""From a model file's section `system`, `mechanical` or `transfer_function` to a random system.
+
+All three forms end as E x' = A x + B u, y = C x + D u. A sensor matrix is one that maps states to
+outputs: C, or the three output matrices of the mechanical form.
+"""
 
 import logging
 from collections.abc import Mapping
@@ -16,118 +20,216 @@ from chaosieve.study.model_file.model_schema import FirstOrder, Mechanical, Tran
 from chaosieve.support.errors import InputError
 
 logger = logging.getLogger(__name__)
-_SENSORS = ("output", "output_velocity", "output_acceleration")
-_STARTS = ("initial_state", "initial_position", "initial_velocity")
+
+_MECHANICAL_SENSORS = ("output", "output_velocity", "output_acceleration")
+_INITIAL_VALUES = ("initial_state", "initial_position", "initial_velocity")
 
 
-class Forms:
+class SystemReader:
+    """A reader for the section that gives the system in the model file at `path`.
+
+    It fills in the matrices that are left out, and raises InputError if shapes do not fit.
+    """
+
     def __init__(self, reader: MatrixReader, path: Path, parameters: Parameters) -> None:
-        self._reader, self._path, self._parameters = reader, path, parameters
+        self._reader = reader
+        self._path = path
+        self._parameters = parameters
 
-    def first_order(self, section: FirstOrder, key: str = "system") -> RandomSystem:
-        matrices = self._matrices(section, key, "A", "B", ("C",))
-        shape = matrices["C"].shape[0], matrices["B"].shape[1]
+    def read_first_order(self, section: FirstOrder, key: str = "system") -> RandomSystem:
+        """The system of E, A, B, C, D and an initial state. Messages call the section `key`."""
+        matrices = self._read_matrices(section, key, size_name="A", input_name="B", sensors=("C",))
         matrices.setdefault("E", ParametricMatrix.constant(sparse.eye_array(*matrices["A"].shape)))
-        if "D" not in matrices or not matrices["D"].terms:
-            matrices["D"] = ParametricMatrix(shape, {})
-        self._require_shape(matrices["D"], shape, f"{key}.D", "B and C say")
+        feedthrough_shape = matrices["C"].shape[0], matrices["B"].shape[1]
+        if "D" not in matrices or not matrices["D"].terms:  # `D: 0` suits any shape
+            matrices["D"] = ParametricMatrix.zeros(feedthrough_shape)
+        self._require_shape(matrices["D"], feedthrough_shape, f"{key}.D", "B and C say")
         start = matrices.pop("initial_state", None)
         system = RandomSystem(self._parameters, has_start=False, **matrices)
         return system.starting_at(start) if start and start.terms else system
 
-    def mechanical(self, section: Mechanical, names: int) -> tuple[RandomSystem, MechanicalSystem]:
-        """`names` is how many outputs the model names."""
-        main = "mass" if section.stiffness is None else "stiffness"
-        matrices = self._matrices(section, "mechanical", main, "input", _SENSORS)
-        n = matrices["mass"].shape[0]
-        matrices = dict.fromkeys(("damping", "stiffness"), ParametricMatrix((n, n), {})) | matrices
-        given = {name: matrices[name] for name in _SENSORS if name in matrices}
-        starts = [matrices.pop(name, ParametricMatrix((n, 1), {})) for name in _STARTS[1:]]
-        mechanical = MechanicalSystem(**matrices | self._sensors(given, names))
-        system = mechanical.first_order(self._parameters)
-        shape = system.states, 1
-        start = starts[0].placed(shape) + starts[1].placed(shape, n)
-        return system.starting_at(start) if start.terms else system, mechanical
+    def read_mechanical(
+        self, section: Mechanical, output_name_count: int
+    ) -> tuple[RandomSystem, MechanicalSystem]:
+        """The system in first-order form with its initial state, and in second-order form.
 
-    def transfer_function(self, section: TransferFunction) -> RandomSystem:
-        """In companion form. The leading coefficient stays in E, so nothing is divided by it."""
-        top, bottom = (self._coefficients(*own) for own in section)
-        if not top or len(bottom) < max(len(top), 2):
+        `output_name_count` is the number of names under `outputs`, or 0 if there are none.
+        """
+        matrices = self._read_matrices(
+            section,
+            "mechanical",
+            size_name="mass" if section.stiffness is None else "stiffness",
+            input_name="input",
+            sensors=_MECHANICAL_SENSORS,
+        )
+        n = matrices["mass"].shape[0]
+        matrices.setdefault("damping", ParametricMatrix.zeros((n, n)))
+        matrices.setdefault("stiffness", ParametricMatrix.zeros((n, n)))
+        position = matrices.pop("initial_position", ParametricMatrix.zeros((n, 1)))
+        velocity = matrices.pop("initial_velocity", ParametricMatrix.zeros((n, 1)))
+        sensors = {name: matrices[name] for name in _MECHANICAL_SENSORS if name in matrices}
+        matrices.update(self._align_sensors(sensors, n, output_name_count))
+        mechanical = MechanicalSystem(**matrices)
+        system = mechanical.first_order(self._parameters)
+        state_shape = system.states, 1
+        start = position.placed(state_shape) + velocity.placed(state_shape, row=n)
+        if start.terms:
+            system = system.starting_at(start)
+        return system, mechanical
+
+    def read_transfer_function(self, section: TransferFunction) -> RandomSystem:
+        """A system with this transfer function, which must be proper and not constant."""
+        numerator = self._read_coefficients(section.numerator, "numerator")
+        denominator = self._read_coefficients(section.denominator, "denominator")
+        if not numerator or len(denominator) < max(len(numerator), 2):
             raise InputError(
                 f"{self._path}: transfer_function: the numerator must not be 0, and the "
                 "denominator's degree must be at least 1 and at least the numerator's. List the "
                 "highest power first."
             )
-        n, lead = len(bottom) - 1, bottom.pop()
-        direct = f"{top.pop()} / {lead}" if len(top) > n else None
-        top += ["0"] * (n - len(top))
-        e, a = (np.eye(n, k=k).astype(object).tolist() for k in (0, 1))
-        e[-1][-1], a[-1] = lead, [f"-{own}" for own in bottom]
-        c = [f"{b} - {direct} * {x}" for b, x in zip(top, bottom, strict=True)] if direct else top
-        form = FirstOrder(E=e, A=a, B=[[0]] * (n - 1) + [[1]], C=[c], D=direct)
-        return self.first_order(form, "transfer_function")
+        return self.read_first_order(_companion_form(numerator, denominator), "transfer_function")
 
-    def _coefficients(self, name: str, entries: list[Any]) -> list[str]:
-        """In brackets, from the lowest power to the highest that is not 0."""
-        terms = [self._reader.expression(own, f"transfer_function.{name}") for own in entries]
-        first = next((i for i, own in enumerate(terms) if any(own.values())), len(terms))
-        return [f"({own})" for own in entries[first:][::-1]]
+    def _read_coefficients(self, coefficients: list[Any], name: str) -> list[str]:
+        """A polynomial's coefficients as texts in brackets, reordered from the lowest power up.
 
-    def _matrices(
-        self, section: Any, key: str, main: str, source: str, sensors: tuple[str, ...]
+        Zeros at the highest powers are dropped, so the zero polynomial has none.
+        """
+        key = f"transfer_function.{name}"
+        expansions = [self._reader.read_expansion(coefficient, key) for coefficient in coefficients]
+        nonzero = [i for i, expansion in enumerate(expansions) if any(expansion.values())]
+        if not nonzero:
+            return []
+        return [f"({coefficient})" for coefficient in reversed(coefficients[nonzero[0] :])]
+
+    def _read_matrices(
+        self,
+        section: FirstOrder | Mechanical,
+        key: str,
+        size_name: str,
+        input_name: str,
+        sensors: tuple[str, ...],
     ) -> dict[str, ParametricMatrix]:
+        """The section's matrices by name, with the shapes of all but D checked.
+
+        The matrix `size_name` sets the size n by its rows. The input matrix `input_name` may be
+        left out if there is an initial value, and is then zero. One of the `sensors` is required.
+        """
         matrices = {
-            name: self._reader.matrix(entry, f"{key}.{name}")
+            name: self._reader.read(entry, f"{key}.{name}")
             for name, entry in section
             if entry is not None
         }
-        n = matrices[main].shape[0]
-        for names in ({source, *_STARTS}, set(sensors)):
-            if not names & set(matrices):
-                first = source if source in names else sensors[0]
-                raise InputError(f"{self._path}: {key}.{first}: this key is required; add it.")
-        matrices.setdefault(source, ParametricMatrix((n, 1), {}))
-        for name in sorted(set(matrices) - {"D"}, key=lambda name: (name != main, name)):
-            own = matrices[name]
-            if name in _STARTS and own.shape == (1, 1):  # one value for all states
-                own = own.between(np.ones((n, 1)), np.ones((1, 1)))
-            # A single row or column can be meant in one way only.
-            if own.shape == ((n, 1) if name in sensors else (1, n)):
-                own = own.transposed()
-            rows = own.shape[0] if name in sensors else n
-            columns = own.shape[1] if name == source else 1 if name in _STARTS else n
-            self._require_shape(own, (rows, columns), f"{key}.{name}", f"{main} has {n} rows")
-            matrices[name] = own
+        n = matrices[size_name].shape[0]
+        self._require_one_of((input_name, *_INITIAL_VALUES), matrices, key)
+        self._require_one_of(sensors, matrices, key)
+        matrices.setdefault(input_name, ParametricMatrix.zeros((n, 1)))
+        # The matrix that sets the size is checked first, so that no other is blamed for its fault.
+        for name in [size_name, *sorted(set(matrices) - {size_name, "D"})]:
+            matrix = matrices[name]
+            if name in sensors:
+                matrix = _transpose_if_shaped(matrix, (n, 1))
+                shape = matrix.shape[0], n
+            elif name == input_name:
+                matrix = _transpose_if_shaped(matrix, (1, n))
+                shape = n, matrix.shape[1]
+            elif name in _INITIAL_VALUES:
+                if matrix.shape == (1, 1):  # one value for all states
+                    matrix = matrix.between(np.ones((n, 1)), np.ones((1, 1)))
+                matrix = _transpose_if_shaped(matrix, (1, n))
+                shape = n, 1
+            else:
+                matrix = _transpose_if_shaped(matrix, (1, n))
+                shape = n, n
+            self._require_shape(matrix, shape, f"{key}.{name}", f"{size_name} has {n} rows")
+            matrices[name] = matrix
         return matrices
 
-    def _require_shape(
-        self, matrix: ParametricMatrix, shape: tuple[int, int], key: str, why: str
+    def _require_one_of(
+        self, names: tuple[str, ...], matrices: Mapping[str, ParametricMatrix], key: str
     ) -> None:
+        """Raise InputError, asking for the first of `names`, unless one of them is given."""
+        if not any(name in matrices for name in names):
+            raise InputError(f"{self._path}: {key}.{names[0]}: this key is required; add it.")
+
+    def _require_shape(
+        self, matrix: ParametricMatrix, shape: tuple[int, int], key: str, reason: str
+    ) -> None:
+        """Raise InputError unless the matrix has this shape, for which `reason` is given."""
         if matrix.shape != shape:
             raise InputError(
                 f"{self._path}: {key}: its shape is {matrix.shape[0]} x {matrix.shape[1]}, but "
-                f"must be {shape[0]} x {shape[1]}, as {why}. Correct it, or add `transpose: true` "
-                "to its term."
+                f"must be {shape[0]} x {shape[1]}, as {reason}. Correct it, or add "
+                "`transpose: true` to its term."
             )
 
-    def _sensors(
-        self, given: Mapping[str, ParametricMatrix], names: int
+    def _align_sensors(
+        self, sensors: Mapping[str, ParametricMatrix], n: int, output_name_count: int
     ) -> dict[str, ParametricMatrix]:
-        """Summed row by row; or one below the other, if their sizes or the names say so."""
-        counts, n = [own.shape[0] for own in given.values()], next(iter(given.values())).shape[1]
-        stacked = len(set(counts)) > 1 or names == sum(counts)
-        shape, starts = (sum(counts) if stacked else counts[0], n), np.cumsum([0, *counts])
-        rows = [{*m.weighted(np.ones(len(m.terms))).nonzero()[0]} for m in given.values()]
-        if not stacked and not names and sum(map(len, rows)) > len(set().union(*rows)):
+        """The mechanical sensor matrices, padded with zeros to one shape (output, n).
+
+        The outputs are their sum. Usually they share their rows. But each row is an output of its
+        own if the matrices differ in height, or if the model names as many outputs as they have
+        rows together. The result always has the key "output".
+        """
+        heights = [matrix.shape[0] for matrix in sensors.values()]
+        rows_are_separate = len(set(heights)) > 1 or output_name_count == sum(heights)
+        if not rows_are_separate and not output_name_count:
+            self._warn_if_rows_are_summed(sensors, heights)
+        shape = (sum(heights) if rows_are_separate else heights[0], n)
+        aligned = {"output": ParametricMatrix.zeros(shape)}
+        first_row = 0
+        for name, matrix in sensors.items():
+            aligned[name] = matrix.placed(shape, row=first_row)
+            if rows_are_separate:
+                first_row += matrix.shape[0]
+        return aligned
+
+    def _warn_if_rows_are_summed(
+        self, sensors: Mapping[str, ParametricMatrix], heights: list[int]
+    ) -> None:
+        """Warn if two sensor matrices fill the same row, as the user may not mean their sum."""
+        filled_rows = [row for matrix in sensors.values() for row in _filled_rows(matrix)]
+        if len(filled_rows) > len(set(filled_rows)):
             logger.warning(
                 "%s: mechanical: %s are summed into %d output(s). Give that many names under "
                 "`outputs` if you mean it, or %d to have each on its own.",
                 self._path,
-                " and ".join(given),
-                counts[0],
-                sum(counts),
+                " and ".join(sensors),
+                heights[0],
+                sum(heights),
             )
-        return {"output": ParametricMatrix(shape, {})} | {
-            name: own.placed(shape, int(start) * stacked)
-            for (name, own), start in zip(given.items(), starts, strict=False)
-        }
+
+
+def _companion_form(numerator: list[str], denominator: list[str]) -> FirstOrder:
+    """The controllable companion form of sum_k b_k s^k / sum_k a_k s^k, as texts of expressions.
+
+    The arguments are the b_k and a_0..a_n, from the lowest power up. The states are a variable and
+    its first n - 1 derivatives. The leading coefficient a_n stays in E, so that A is not divided by
+    it. Only if there is a b_n does a quotient arise: D = b_n / a_n, and C_k = b_k - D a_k.
+    """
+    *lower_coefficients, leading = denominator
+    n = len(lower_coefficients)
+    e: list[list[Any]] = np.eye(n).tolist()
+    e[-1][-1] = leading
+    a: list[list[Any]] = np.eye(n, k=1).tolist()
+    a[-1] = [f"-{a_k}" for a_k in lower_coefficients]
+    b = [[0]] * (n - 1) + [[1]]
+    if len(numerator) > n:
+        d = f"{numerator[n]} / {leading}"
+        pairs = zip(numerator[:n], lower_coefficients, strict=True)
+        c = [f"{b_k} - {d} * {a_k}" for b_k, a_k in pairs]
+    else:
+        d = None
+        c = numerator + ["0"] * (n - len(numerator))
+    return FirstOrder(E=e, A=a, B=b, C=[c], D=d)
+
+
+def _transpose_if_shaped(matrix: ParametricMatrix, shape: tuple[int, int]) -> ParametricMatrix:
+    """The matrix, transposed if it has this shape. A vector may be written as a row or a column."""
+    return matrix.transposed() if matrix.shape == shape else matrix
+
+
+def _filled_rows(matrix: ParametricMatrix) -> set[int]:
+    """The rows in which the sum of the terms' constant matrices is not zero."""
+    rows, _ = matrix.weighted(np.ones(len(matrix.terms))).nonzero()
+    return set(rows)

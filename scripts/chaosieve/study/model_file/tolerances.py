@@ -1,4 +1,10 @@
-"""The tolerances that a model file gives a netlist's parts, by kind or by name."""
+"""The tolerances that a model file gives a netlist's parts.
+
+A key under `tolerances` is a kind (one letter, such as R), a pattern (X*.C1) or a part's name (R3).
+Its entry is a share such as 5%, which is the half width of a uniform law about the part's value,
+or the keys of a distribution. Among these, `lot` is the half width of a further uniform deviation
+that all the key's parts have in common, as parts from one production lot do.
+"""
 
 import re
 from collections.abc import Mapping
@@ -7,8 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from chaosieve.files.netlists.circuit import values_of
-from chaosieve.files.netlists.draws import Value, combined
+from chaosieve.files.netlists.draws import Draws, Value, combined
 from chaosieve.files.netlists.flat import Flat
+from chaosieve.files.netlists.parts import Part
 from chaosieve.files.text import suggestion
 from chaosieve.model.expressions.tree import Expression
 from chaosieve.model.laws.distributions import Distribution, Uniform
@@ -16,92 +23,144 @@ from chaosieve.study.model_file.parameter_schema import PARAMETERS
 from chaosieve.study.schema import checked, with_si_prefix, word
 from chaosieve.support.errors import InputError
 
+# These kinds may be listed even if the netlist has no such part.
+_PASSIVE_KINDS = ("R", "L", "C")
+
 
 def apply_tolerances(
-    flat: Flat, tolerances: Mapping[str, Any], path: Path, variation: float | None
+    netlist: Flat, tolerances: Mapping[str, Any], path: Path, variation: float | None
 ) -> None:
-    """A name replaces the netlist's own tolerance; a kind or a pattern only fills in."""
-    draws, lots = flat.context.draws, dict[str, Value]()
-    owners = _owners(flat, tolerances, path)
-    for part in flat.parts.values():
-        percent, key = part.extras.pop("tol", None), owners.get(part.key)
-        is_random = isinstance(part.value, Expression) or (
-            part.waveform and any(isinstance(own, Expression) for own in values_of(part))
-        )
-        if (is_random or part.card.is_built_in) and not (key and _is_a_name(key)):
+    """Make the values of the netlist's parts random, in place, by the model file at `path`.
+
+    A part that is already random, or belongs to a built-in subcircuit, is changed only by a key
+    that is its name. A part that no key covers takes the `tol=` on its line, if it has one.
+    `variation`, if given, replaces each relative tolerance applied here that is not zero.
+    """
+    variables = netlist.context.draws
+    key_of_part = _match_keys_to_parts(netlist, tolerances, path)
+    lot_deviations: dict[str, Value] = {}
+    for part in netlist.parts.values():
+        inline_percent = part.extras.pop("tol", None)
+        key = key_of_part.get(part.key)
+        is_named = key is not None and _is_part_name(key)
+        if not is_named and (_is_random(part) or part.card.is_built_in):
             continue
-        if key is None and not percent:
-            continue
-        if key is None:
-            flat.context.reading.note(
+        if key is not None:
+            where = f"{path}: tolerances.{key}"
+            law_keys = _as_law_keys(tolerances[key], where)
+            lot = _read_share(law_keys.pop("lot", 0), where)
+            nominal = _randomise_value(part, law_keys, variation, variables, where)
+            if lot:
+                if key not in lot_deviations:
+                    lot_deviations[key] = variables.add(Uniform(-lot, lot), f"{key}_lot")
+                part.value = combined("+", part.value, combined("*", nominal, lot_deviations[key]))
+        elif inline_percent:
+            netlist.context.reading.note(
                 "`tol=` on a part is taken as a uniform tolerance in percent."
             )
-        entry = tolerances[key] if key else draws.nominal(percent or 0.0) / 100
-        where = f"{path}: tolerances.{key}" if key else f"{part.card.place}: tol"
-        keys = _keys(entry, where)
-        lot, nominal = _share(keys.pop("lot", 0), where), draws.nominal(part.value)
-        if variation is not None and keys.get("variation"):
-            keys["variation"] = variation
-        if wave := part.waveform:
-            wave.low, wave.swing = draws.nominal(wave.low), draws.nominal(wave.swing)
-        law = _law(keys, nominal, where) if nominal else None
-        part.value = draws.add(law, part.name) if law else nominal
-        if lot and key:
-            lots[key] = lots.get(key) or draws.add(Uniform(-lot, lot), f"{key}_lot")
-            part.value = combined("+", part.value, combined("*", nominal, lots[key]))
+            where = f"{part.card.place}: tol"
+            law_keys = _as_law_keys(variables.nominal(inline_percent) / 100, where)
+            _randomise_value(part, law_keys, variation, variables, where)
 
 
-def _owners(flat: Flat, tolerances: Mapping[str, Any], path: Path) -> dict[str, str]:
-    """Each part's key: its name before a pattern, and that before its kind."""
-    owners: dict[str, str] = {}
-    for key in sorted(tolerances, key=lambda own: (len(own) > 1, _is_a_name(own))):
+def _is_random(part: Part) -> bool:
+    """Whether the part's value is random; for a source, whether any of its values is."""
+    values = values_of(part) if part.waveform else [part.value]
+    return any(isinstance(value, Expression) for value in values)
+
+
+def _randomise_value(
+    part: Part, law_keys: dict[str, Any], variation: float | None, variables: Draws, where: str
+) -> float:
+    """Replace the part's value by a new random variable about its nominal value, and return that.
+
+    The part becomes exact instead if the tolerance or the nominal value is zero. `where` begins
+    the messages.
+    """
+    nominal = variables.nominal(part.value)
+    if variation is not None and law_keys.get("variation"):
+        law_keys = law_keys | {"variation": variation}
+    waveform = part.waveform
+    if waveform:
+        # A source's value scales its whole signal, and replaces any tolerances of its levels.
+        waveform.low = variables.nominal(waveform.low)
+        waveform.swing = variables.nominal(waveform.swing)
+    law = _law_about(nominal, law_keys, where) if nominal else None
+    part.value = variables.add(law, part.name) if law else nominal
+    return nominal
+
+
+def _match_keys_to_parts(
+    netlist: Flat, tolerances: Mapping[str, Any], path: Path
+) -> dict[str, str]:
+    """The key of `tolerances` that applies to each part that has one, by the part's own key.
+
+    A name outranks a pattern, and that a kind. Letter case is ignored, and `:`, `_` and `.` in a
+    key all match the separator in X1.R1.
+    """
+    key_of_part: dict[str, str] = {}
+    parts = netlist.parts.values()
+    # Kinds, then patterns, then names, so that each overwrites the ones before.
+    for key in sorted(tolerances, key=lambda key: (len(key) > 1, _is_part_name(key))):
         pattern = re.sub(r"[:_]", ".", key.lower())
-        found = [
+        matches = [
             part
-            for part in flat.parts.values()
+            for part in parts
             if part.kind == key.upper() or fnmatchcase(part.key.replace("_", "."), pattern)
         ]
-        if not found and key.upper() not in ("R", "L", "C"):
-            names = [part.name for part in flat.parts.values()]
+        if not matches and key.upper() not in _PASSIVE_KINDS:
+            names = [part.name for part in parts]
             raise InputError(
-                f"{path}: tolerances.{key}: {flat.deck.files[0]} has no such part."
+                f"{path}: tolerances.{key}: {netlist.deck.files[0]} has no such part."
                 f"{suggestion(key, names)} One in a subcircuit is named as in X1.R1."
             )
-        owners |= {part.key: key for part in found}
-    return owners
+        key_of_part |= {part.key: key for part in matches}
+    return key_of_part
 
 
-def _is_a_name(key: str) -> bool:
-    return len(key) > 1 and not set(key) & set("*?")
+def _is_part_name(key: str) -> bool:
+    """Whether the key is neither a kind's single letter nor a pattern."""
+    return len(key) > 1 and "*" not in key and "?" not in key
 
 
-def _keys(entry: Any, where: str) -> dict[str, Any]:
+def _as_law_keys(entry: Any, where: str) -> dict[str, Any]:
+    """An entry under `tolerances` as a new mapping of keys. A lone share is its `variation`."""
     if not isinstance(entry, Mapping):
-        return {"variation": _share(entry, where)}
-    keys = {word(str(key)): own for key, own in entry.items()}
-    return keys | ({"variation": _share(keys["variation"], where)} if "variation" in keys else {})
+        return {"variation": _read_share(entry, where)}
+    law_keys = {word(str(key)): value for key, value in entry.items()}
+    if "variation" in law_keys:
+        law_keys["variation"] = _read_share(law_keys["variation"], where)
+    return law_keys
 
 
-def _share(value: Any, where: str) -> float:
-    size = with_si_prefix(
-        value.lstrip("\N{PLUS-MINUS SIGN}+/- ") if isinstance(value, str) else value
-    )
-    if isinstance(size, bool) or not isinstance(size, int | float) or not 0 <= size < 1:
+def _read_share(value: Any, where: str) -> float:
+    """A relative tolerance in [0, 1), from 0.05, "5%" or "+/-5%". Raises InputError."""
+    unsigned = value.lstrip("\N{PLUS-MINUS SIGN}+/- ") if isinstance(value, str) else value
+    share = with_si_prefix(unsigned)
+    is_number = isinstance(share, int | float) and not isinstance(share, bool)
+    if not (is_number and 0 <= share < 1):
         raise InputError(
             f"{where}: {value!r:.40} is no tolerance. Give a share below 100%, as in 5% or 0.05."
         )
-    return float(size)
+    return float(share)
 
 
-def _law(keys: dict[str, Any], nominal: float, where: str) -> Distribution | None:
+def _law_about(nominal: float, law_keys: Mapping[str, Any], where: str) -> Distribution | None:
+    """The law that the keys describe; None if they ask for no deviation at all.
+
+    It is uniform unless they say otherwise. With `variation` or `std`, the mean is `nominal` unless
+    they give another.
+    """
+    keys = dict(law_keys)
     kind = word(keys.setdefault("distribution", "uniform"))
     if kind not in PARAMETERS:
         raise InputError(
             f"{where}: unknown distribution '{kind}'. Choose from {', '.join(PARAMETERS)}."
         )
-    if set(keys) <= {"distribution", "variation"} and not keys.get("variation"):
+    has_other_keys = bool(set(keys) - {"distribution", "variation"})
+    if not has_other_keys and not keys.get("variation"):
         return None
-    if set(keys) & {"variation", "std"}:
+    if "variation" in keys or "std" in keys:
         keys.setdefault("mean", nominal)
     try:
         return checked(PARAMETERS[kind], keys, where).law()

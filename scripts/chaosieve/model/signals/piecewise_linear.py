@@ -1,0 +1,108 @@
+"""Input signals made of straight lines: steps, ramps, pulses and tables of values.
+
+The n knots of such a signal cut time into n + 1 segments. Segment i ends at knot i, so the number
+of knots that a time has passed is the number of its segment. The first and the last are level.
+"""
+
+import numpy as np
+
+from chaosieve.model.signals.interface import Onsets, Pieces, Signal, just_after, just_before
+from chaosieve.support.arrays import Array
+
+# A segment no longer than this is a jump and gets the slope 0, where the true one could overflow.
+_MAX_JUMP_WIDTH = 1e-200
+
+
+class PiecewiseLinear(Signal):
+    """Straight lines through the points (times, values), and constant outside them.
+
+    The times ascend, and a repeated one is a jump. `steady_level` is a further constant that has
+    acted for ever, as `Signal` describes it.
+    """
+
+    def __init__(self, times: Array, values: Array, steady_level: float = 0.0) -> None:
+        self.knots = np.asarray(times, dtype=float)
+        self.held = steady_level
+        self._values = np.asarray(values, dtype=float)
+        widths = np.diff(self.knots)
+        inner_slopes = np.diff(self._values) / np.where(widths > _MAX_JUMP_WIDTH, widths, np.inf)
+        self._slopes = np.concatenate([[0.0], inner_slopes, [0.0]])
+
+    def from_steady(self) -> Signal:
+        zero = np.zeros(1)
+        level_before = float(self._derivatives_on(self.knots_before(zero), zero, 1.0, 1)[0, 0])
+        return PiecewiseLinear(self.knots, self._values - level_before, level_before)
+
+    @property
+    def is_zero(self) -> bool:
+        return not self._values.any()
+
+    @property
+    def level_at_last(self) -> float | None:
+        return float(self._values[-1])
+
+    def next_change(self, time: float) -> float | None:
+        starts = self.knots[:-1]
+        stops = self.knots[1:]
+        # The first test finds a jump at `time`, and the second a ramp that is under way.
+        is_ahead = (starts >= just_before(time)) | (stops > just_after(time))
+        changing = np.flatnonzero(is_ahead & (np.diff(self._values) != 0))
+        return max(float(starts[changing[0]]), time) if len(changing) else None
+
+    def held_from(self, time: float) -> Signal:
+        """The same input up to `time`, and level once the edge that is then under way has ended.
+
+        An edge may have many points: it lasts while the signal goes on in its direction.
+        """
+        last_kept = int(self.knots_before(np.array([time]))[0])  # the first knot from `time` on
+        directions = np.sign(np.diff(self._values))  # from each knot to the next
+        if 0 < last_kept < len(directions):
+            direction = directions[last_kept - 1]
+            if direction:
+                goes_on = np.logical_and.accumulate(directions[last_kept:] == direction)
+                last_kept += int(np.count_nonzero(goes_on))
+        kept = slice(last_kept + 1)
+        return PiecewiseLinear(self.knots[kept], self._values[kept], self.held)
+
+    def pieces(self, starts: Array, lengths: Array) -> Pieces:
+        """Polynomials of degree 1, or of degree 0 if all the pieces are level."""
+        polynomial = self.derivatives(starts, lengths, 2)
+        has_slope = polynomial[1].any()
+        return Pieces.of_polynomial(polynomial if has_slope else polynomial[:1])
+
+    def derivatives(self, times: Array, step: float | Array, count: int) -> Array:
+        return self._derivatives_on(self.knots_passed(times), times, step, count)
+
+    def leaps(self, times: Array, step: float, count: int) -> Array:
+        from_left = self._derivatives_on(self.knots_before(times), times, step, count)
+        return self.derivatives(times, step, count) - from_left
+
+    def onsets(self, end: float) -> Onsets:
+        """The jump to u(0), and both ends of each segment on which u changes during the run."""
+        starts = self.knots[:-1]
+        stops = self.knots[1:]
+        changes = np.abs(np.diff(self._values))
+        acts = (stops > 0) & (starts <= end) & (changes > 0)
+        first_jump = np.abs(self(np.zeros(1)))
+        return Onsets(
+            times=np.clip([0.0, *starts[acts], *stops[acts]], 0, end),
+            changes=np.concatenate([first_jump, np.tile(changes[acts], 2)]),
+            widths=np.append(0.0, np.tile((stops - starts)[acts], 2)),
+        )
+
+    def _derivatives_on(
+        self, segments: Array, times: Array, step: float | Array, count: int
+    ) -> Array:
+        """The scaled derivatives (count, time), taking each time to lie on the given segment."""
+        left_knots = np.maximum(segments - 1, 0)
+        right_knots = np.minimum(segments, len(self.knots) - 1)
+        starts = self.knots[left_knots]
+        elapsed = np.clip(times, starts, self.knots[right_knots]) - starts
+        rows = np.zeros((max(count, 2), len(times)))
+        rows[0] = self._values[left_knots] + self._slopes[segments] * elapsed
+        rows[1] = self._slopes[segments] * step
+        return rows[:count]
+
+
+# The jump from 0 to 1 at t = 0.
+UNIT_STEP = PiecewiseLinear(np.zeros(2), np.array([0.0, 1.0]))
