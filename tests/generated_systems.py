@@ -42,16 +42,16 @@ def decades(rng, low, high, size=None):
 
 def from_poles(rng, poles):
     """Blocks of unit static gain, seen by two outputs."""
-    blocks, loads, views, residues = [], [], [], []
+    blocks, loads, readouts, residues = [], [], [], []
     for pole in poles:
-        view = rng.standard_normal((2, 2 if pole.imag else 1))
+        readout = rng.standard_normal((2, 2 if pole.imag else 1))
         turn = [[pole.real, -pole.imag], [pole.imag, pole.real]]
         blocks.append(turn if pole.imag else [[pole.real]])
-        loads += [abs(pole), 0][: view.shape[1]]
-        views.append(view)
-        residues.append(abs(pole) * (view @ [1, -1j][: view.shape[1]]))
+        loads += [abs(pole), 0][: readout.shape[1]]
+        readouts.append(readout)
+        residues.append(abs(pole) * (readout @ [1, -1j][: readout.shape[1]]))
     a = linalg.block_diag(*blocks)
-    ports = np.array(loads)[:, None], np.hstack(views)
+    ports = np.array(loads)[:, None], np.hstack(readouts)
     return Modes(np.eye(len(a)), a, *ports, poles, np.transpose(residues), np.zeros((2, 3)))
 
 
@@ -77,9 +77,11 @@ def chain(rng, n, second_order):
 
 def constraints(rng, index):
     """N x' = x - e_1 u with a shift N gives x = (u, u', u'', ...)."""
-    view = rng.standard_normal((2, index)) * (rng.random((2, index)) < 0.8)
-    matrices = np.eye(index, k=-1), np.eye(index), -np.eye(index)[:, :1], view
-    return Modes(*matrices, np.empty(0), np.empty((2, 0)), np.pad(view, [(0, 0), (0, 3 - index)]))
+    readout = rng.standard_normal((2, index)) * (rng.random((2, index)) < 0.8)
+    matrices = np.eye(index, k=-1), np.eye(index), -np.eye(index)[:, :1], readout
+    return Modes(
+        *matrices, np.empty(0), np.empty((2, 0)), np.pad(readout, [(0, 0), (0, 3 - index)])
+    )
 
 
 def joined(one, other):

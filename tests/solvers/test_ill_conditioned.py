@@ -30,9 +30,9 @@ MASS = [[156, 22, 54, -13], [22, 4, 13, -3], [54, 13, 156, -22], [-13, -3, -22, 
 def galerkin(model_from, tmp_path):
     elements = 80  # over a length of 1
     k, m = np.zeros((2, 2 * elements + 2, 2 * elements + 2))
-    for own in (slice(2 * i, 2 * i + 4) for i in range(elements)):
-        k[own, own] += np.array(STIFFNESS) * elements**3
-        m[own, own] += np.array(MASS) / 420 / elements
+    for nodes in (slice(2 * i, 2 * i + 4) for i in range(elements)):
+        k[nodes, nodes] += np.array(STIFFNESS) * elements**3
+        m[nodes, nodes] += np.array(MASS) / 420 / elements
     matrices = {"K": sparse.csc_array(k[2:, 2:]), "M": sparse.csc_array(m[2:, 2:])}
     io.savemat(tmp_path / "beam.mat", matrices)
     tip = [0] * (2 * elements - 2) + [1, 0]
@@ -71,8 +71,8 @@ def fine_beam(elements, damping):
     starts = 2 * np.arange(elements)[:, None]
     places = (starts + rows).ravel(), (starts + columns).ravel()
     k, m = (
-        sparse.csr_array((np.tile(np.ravel(own), elements) * factor, places))[2:, 2:]
-        for own, factor in ((STIFFNESS, elements**3), (MASS, 1 / 420 / elements))
+        sparse.csr_array((np.tile(np.ravel(element), elements) * factor, places))[2:, 2:]
+        for element, factor in ((STIFFNESS, elements**3), (MASS, 1 / 420 / elements))
     )
     tip = np.eye(1, 2 * elements, 2 * elements - 2)
     mechanical = {"mass": m, "damping": 3 * m + damping * k, "input": tip, "output": tip}

@@ -73,7 +73,7 @@ def test_singularity_depends_on_neither_scales_nor_order(seed, clamped):
 @given(st.integers(0, 1000))
 def test_the_sign_of_a_determinant(seed):
     matrix = np.random.default_rng(seed).standard_normal((7, 7)) * (1 - np.eye(7))
-    assert Factors(sparse.csr_array(matrix)).sign == np.sign(np.linalg.det(matrix))
+    assert Factors(sparse.csr_array(matrix)).determinant_sign == np.sign(np.linalg.det(matrix))
 
 
 def test_poles_twenty_decades_apart_are_all_found():

@@ -129,7 +129,7 @@ def test_a_diffusive_system_leaves_the_series_to_the_krylov_model(caplog):
 
 
 def test_a_krylov_model_that_cannot_converge_falls_back(monkeypatch, caplog):
-    monkeypatch.setattr("chaosieve.solvers.time.transient.LARGEST_SIZE", 40)
+    monkeypatch.setattr("chaosieve.solvers.time.transient._MAX_KRYLOV_SIZE", 40)
     monkeypatch.setattr("chaosieve.solvers.time.transient.DENSE_IS_BEARABLE_UP_TO", 0)
     system = random_system(0, 120, 1e-4)
     coupled = linear(np.eye(120) + 0.01, system.A.toarray(), system.B, system.C.toarray())

@@ -1,4 +1,8 @@
-"""Restarted GMRES. SciPy's orthogonalises in a Python loop, which costs more than our products."""
+"""Restarted GMRES for (I + N) x = b, the form that a preconditioned system takes.
+
+N, the "deviation", is what the preconditioner leaves of the matrix beside the identity. SciPy's
+GMRES is not used because it orthogonalises in a Python loop, which costs more than our products.
+"""
 
 import numpy as np
 
@@ -6,50 +10,63 @@ from chaosieve.solvers.factors.arnoldi import Arnoldi, Operator, norm
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ConvergenceError
 
+# Vectors in one cycle. More converge in fewer steps, but each is orthogonalised against them all.
 _RESTART = 150
-_MOST_ROUNDING = 1e-8
+# Of |x|: the largest residual that is accepted where rounding stops all progress.
+_MAX_ROUNDING_RESIDUAL = 1e-8
 
 
 def gmres(deviation: Operator, rhs: Array, tolerance: float, cycles: int) -> Array:
-    """Solve x + deviation(x) = rhs until the true residual is below tolerance * (|rhs| + |x|).
+    """The x with x + deviation(x) = rhs, to a true residual of tolerance * (|rhs| + |x|).
+
+    Raises ConvergenceError if that takes more than `cycles` cycles.
 
     If two cycles in a row meet their target and the true residual does not, what is left is the
     rounding of `deviation`, as in a finely meshed beam. LU would lose the same digits, so up to
-    1e-8 |x| of it is accepted.
+    `_MAX_ROUNDING_RESIDUAL` of it is accepted.
     """
-    solution, residual, met_before = np.zeros_like(rhs), rhs, False
+    solution = np.zeros_like(rhs)
     if not rhs.any():
         return solution
+    residual = rhs
+    previous_met_target = False
     for _ in range(cycles):
-        correction, met = _cycle(deviation, residual, tolerance * norm(rhs))
+        correction, met_target = _cycle(deviation, residual, tolerance * norm(rhs))
         solution = solution + correction
         residual = rhs - solution - deviation(solution)
         if norm(residual) <= tolerance * (norm(rhs) + norm(solution)):
             return solution
-        if met and met_before and norm(residual) <= _MOST_ROUNDING * norm(solution):
+        only_rounding_is_left = met_target and previous_met_target
+        if only_rounding_is_left and norm(residual) <= _MAX_ROUNDING_RESIDUAL * norm(solution):
             return solution
-        met_before = met
+        previous_met_target = met_target
     raise ConvergenceError(f"GMRES stalled at a residual of {norm(residual) / norm(rhs):.0e}")
 
 
 def _cycle(deviation: Operator, rhs: Array, target: float) -> tuple[Array, bool]:
-    """A solution, and whether its residual in exact arithmetic is below `target`."""
+    """The best x in one Krylov space, and whether its residual meets `target` but for rounding.
+
+    With Arnoldi's Hessenberg matrix H of N, the least residual is |rhs| / |v|, where v is the left
+    null vector of I + H with v[0] = 1. Each step adds one entry to v, so the least-squares problem
+    itself is solved only once, at the end.
+    """
     arnoldi = Arnoldi(deviation, rhs, _RESTART)
-    length = norm(rhs)
-    # The least residual is |rhs| / |v| for the left null vector v of I + H with v[0] = 1.
-    null = np.ones(arnoldi.capacity + 1, dtype=rhs.dtype)
+    rhs_norm = norm(rhs)
+    null_vector = np.ones(arnoldi.capacity + 1, dtype=rhs.dtype)
     for k in range(arnoldi.capacity):
         arnoldi.grow(k + 1)
         if arnoldi.invariant:
             break
         column = arnoldi.hessenberg[:, k]
-        null[k + 1] = -(null[: k + 1] @ column[: k + 1] + null[k]) / column[k + 1]
-        if length <= target * norm(null[: k + 2]):
+        known_terms = null_vector[: k + 1] @ column[: k + 1] + null_vector[k]
+        null_vector[k + 1] = -known_terms / column[k + 1]
+        if rhs_norm <= target * norm(null_vector[: k + 2]):
             break
     size = arnoldi.size
-    met = arnoldi.invariant or length <= target * norm(null[: size + 1])
+    met_target = arnoldi.invariant or rhs_norm <= target * norm(null_vector[: size + 1])
     q, r = np.linalg.qr(arnoldi.hessenberg[: size + 1, :size] + np.eye(size + 1, size))
     try:
-        return np.linalg.solve(r, length * q[0].conj()) @ arnoldi.vectors[:size], met
+        coordinates = np.linalg.solve(r, rhs_norm * q[0].conj())
     except np.linalg.LinAlgError:
         raise ConvergenceError("GMRES met a singular matrix") from None
+    return coordinates @ arnoldi.vectors[:size], met_target

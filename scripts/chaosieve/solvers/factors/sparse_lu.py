@@ -1,4 +1,4 @@
-"""Sparse LU factors, and whether a matrix has any."""
+"""Sparse LU factors by SuperLU, and a test of whether a matrix is singular but for rounding."""
 
 from typing import Any
 
@@ -11,9 +11,15 @@ from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.support.arrays import Array, Sparse
 from chaosieve.support.errors import ModelError
 
-_PIVOT = 0.01  # of its column's largest entry
-_ROUNDING = 4e-15
-_SWEEPS = 40
+# A diagonal entry stays the pivot while it is this share of its column's largest entry. A larger
+# share would be more stable, but fill in more.
+_PIVOT_THRESHOLD = 0.01
+# The relative error that an entry may have from the few operations that assembled it.
+_ENTRY_ROUNDING = 4e-15
+# Sweeps over the rows and columns. They need only even out the scales, not converge.
+_SINKHORN_SWEEPS = 40
+# Near a singular matrix one direction dominates the inverse, so the power method needs few steps.
+_POWER_STEPS = 2
 
 
 class SingularMatrixError(ModelError):
@@ -21,21 +27,27 @@ class SingularMatrixError(ModelError):
 
 
 class Factors:
-    """Called with one right-hand side, or a column of them each, it solves.
+    """The LU factors of a sparse matrix M. Raises SingularMatrixError if it has none.
 
-    SuperLU solves one vector faster with transposed factors, but not `many` at once.
+    Set `many` if right-hand sides will come many at a time. It changes only the speed: SuperLU
+    solves for one vector faster with the factors of the transpose, but not for many at once.
     """
 
     def __init__(self, matrix: Sparse, many: bool = False) -> None:
         matrix = sparse.csc_array(matrix if many else matrix.T)
-        self._modes = "NT" if many else "TN"
+        # SuperLU's flags: "N" solves with the matrix that it factorised, "T" with its transpose.
+        self._plain_flag = "N" if many else "T"
+        self._transposed_flag = "T" if many else "N"
         # The symmetric ordering fills in least, unless pivots leave the diagonal: then it can be
         # a hundred times slower than the one that allows for them.
-        peaks = abs(matrix).max(axis=0).toarray().ravel()
-        symmetric = bool((abs(matrix.diagonal()) >= _PIVOT * peaks).all())
-        ordering = "MMD_AT_PLUS_A" if symmetric else "COLAMD"
+        column_peaks = abs(matrix).max(axis=0).toarray().ravel()
+        has_strong_diagonal = bool(
+            (abs(matrix.diagonal()) >= _PIVOT_THRESHOLD * column_peaks).all()
+        )
+        ordering = "MMD_AT_PLUS_A" if has_strong_diagonal else "COLAMD"
+        options = {"SymmetricMode": has_strong_diagonal}
         try:
-            self._lu: Any = splu(matrix, ordering, _PIVOT, options={"SymmetricMode": symmetric})
+            self._lu: Any = splu(matrix, ordering, _PIVOT_THRESHOLD, options=options)
         except RuntimeError:
             raise SingularMatrixError(
                 "sE - A is singular at a frequency where it must not be: the system has a pole on "
@@ -44,42 +56,60 @@ class Factors:
             ) from None
 
     def __call__(self, rhs: Array) -> Array:
-        return self._lu.solve(rhs, self._modes[0])
+        """M^-1 rhs, for one vector or for a matrix with a right-hand side in each column."""
+        return self._lu.solve(rhs, self._plain_flag)
 
     def transposed(self, rhs: Array) -> Array:
-        return self._lu.solve(rhs, self._modes[1])
+        """The solution of M^T x = rhs. A complex M is not conjugated."""
+        return self._lu.solve(rhs, self._transposed_flag)
 
     @property
     def entries(self) -> int:
+        """The number of nonzeros in L and U together."""
         return int(self._lu.nnz)
 
     @property
-    def has_positive_pivots(self) -> bool:
-        """All on the diagonal. For a symmetric matrix, that proves it positive definite."""
-        return bool((self._lu.perm_r == self._lu.perm_c).all() and self._lu.U.diagonal().min() > 0)
+    def proves_definite(self) -> bool:
+        """Whether the pivots prove that M, which must be symmetric, is positive definite."""
+        return has_positive_diagonal_pivots(self._lu)
 
     @property
-    def sign(self) -> int:
-        """Of a real matrix's determinant."""
-        flips = np.count_nonzero(self._lu.U.diagonal() < 0)
-        if (moved := np.flatnonzero(self._lu.perm_r != self._lu.perm_c)).size:
-            n = self._lu.shape[0]
-            links = self._lu.perm_r[moved], self._lu.perm_c[moved]
+    def determinant_sign(self) -> int:
+        """The sign of det M, for a real M: 1 or -1."""
+        lu = self._lu
+        sign_changes = np.count_nonzero(lu.U.diagonal() < 0)
+        moved = np.flatnonzero(lu.perm_r != lu.perm_c)
+        if moved.size:
+            # A permutation of n items that has c cycles is a product of n - c swaps.
+            n = lu.shape[0]
+            links = lu.perm_r[moved], lu.perm_c[moved]
             graph = sparse.coo_array((np.ones(len(moved)), links), (n, n))
-            flips += n - connected_components(graph, directed=False)[0]
-        return -1 if flips % 2 else 1
+            cycles = connected_components(graph, directed=False)[0]
+            sign_changes += n - cycles
+        return -1 if sign_changes % 2 else 1
+
+
+def has_positive_diagonal_pivots(lu: Any) -> bool:
+    """Whether all pivots of a result of SciPy's `splu` lie on the diagonal and are positive.
+
+    That proves a symmetric matrix positive definite, by Sylvester's law of inertia.
+    """
+    return bool((lu.perm_r == lu.perm_c).all() and lu.U.diagonal().min() > 0)
 
 
 class ShiftedFactors:
-    """Solves with sE - A. For a complex s, right-hand sides must be complex.
+    """A solver for (sE - A) x = b at one s. For a complex s, b must be complex too.
 
-    Of a second-order system only s^2 M + s D + K is factorised, which has half the size and
-    keeps its pivots on the diagonal.
+    In a second-order system x holds the positions z and then the velocities v, and the first half
+    of the equations is diagonal: v = b[:n] / coupling + ratio z. Substituting that leaves
+    s^2 M + s D + K, of mass, damping and stiffness, which has half the size and keeps its pivots on
+    the diagonal. `factors` are those of that matrix, or else of sE - A; `many` is as in `Factors`.
     """
 
     def __init__(self, system: LinearSystem, s: complex, many: bool = False) -> None:
         pencil = s * system.E - system.A
-        self._half = n = system.states // 2 if system.is_second_order else 0
+        n = system.states // 2 if system.is_second_order else 0
+        self._position_count = n
         if n:
             self._coupling = pencil.diagonal(n)
             self._ratio = -pencil.diagonal()[:n] / self._coupling
@@ -88,55 +118,86 @@ class ShiftedFactors:
         self.factors = Factors(pencil, many)
 
     def __call__(self, rhs: Array) -> Array:
-        if not self._half:
+        """(sE - A)^-1 rhs, for one vector or a matrix of columns."""
+        n = self._position_count
+        if not n:
             return self.factors(rhs)
-        known = (rhs[: self._half].T / self._coupling).T
-        positions = self.factors(rhs[self._half :] - self._velocity_block @ known)
-        return np.concatenate([positions, known + (self._ratio * positions.T).T])
+        velocity_offsets = (rhs[:n].T / self._coupling).T
+        positions = self.factors(rhs[n:] - self._velocity_block @ velocity_offsets)
+        velocities = velocity_offsets + (self._ratio * positions.T).T
+        return np.concatenate([positions, velocities])
 
     def adjoint(self, rhs: Array) -> Array:
-        """With the transpose, for one vector. Of a second-order system, just the forces' half."""
-        n = self._half
-        return self.factors.transposed(rhs[:n] + self._ratio * rhs[n:] if n else rhs)
+        """The solution of (sE - A)^T x = rhs, for one vector.
+
+        Of a second-order system it gives only the second half, which weighs the force equations.
+        """
+        n = self._position_count
+        if not n:
+            return self.factors.transposed(rhs)
+        return self.factors.transposed(rhs[:n] + self._ratio * rhs[n:])
 
 
 def is_singular(matrix: Sparse) -> bool:
-    """Whether the rounding of its entries, each relative to itself, could make it singular.
+    """Whether the rounding of its entries, each relative to itself, could make a matrix singular.
 
-    That distance is about 1 / rho(|M^-1| |M|) (Rump, 1999). Unlike the condition number it does
-    not depend on the scales of rows and columns, in which a fine mesh is ill-conditioned.
+    That distance is about 1 / rho(|M^-1| |M|), with the spectral radius rho (Rump, 1999). Unlike
+    the condition number it does not depend on the scales of rows and columns, in which a fine mesh
+    is ill-conditioned.
     """
     matrix = sparse.csr_array(matrix, copy=True)
     matrix.eliminate_zeros()
     if not _has_full_structural_rank(matrix):
         return True
-    # Sinkhorn's sweeps keep the pivoting, and so the factors' own rounding, out of the answer.
-    sizes, columns = abs(matrix), np.ones(matrix.shape[0])
-    for _ in range(_SWEEPS):
-        rows = 1 / (sizes @ columns)
-        columns = 1 / (rows @ sizes)
-    matrix = sparse.diags_array(rows) @ matrix @ sparse.diags_array(columns)
+    # Even scales keep the pivoting, and so the rounding of the factors, out of the answer.
+    matrix = _sinkhorn_scaling(matrix)
     try:
         factors = Factors(matrix)
     except SingularMatrixError:
         return True
-    sizes, probes = abs(matrix), np.random.default_rng(0).standard_normal((2, matrix.shape[0]))
+
+    # The power method on |M^-1| |M|, from both sides. Each vector takes the signs of the other:
+    # where M^-1 is nearly of rank one, a solve then adds up sizes as |M^-1| would.
+    sizes = abs(matrix)
+    starts = np.random.default_rng(0).standard_normal((2, matrix.shape[0]))
     with np.errstate(all="ignore"):
-        right, left = factors(probes[0]), factors.transposed(probes[1])
-        for _ in range(2):
+        right = factors(starts[0])
+        left = factors.transposed(starts[1])
+        for _ in range(_POWER_STEPS):
             right = factors(np.copysign(sizes @ np.abs(right), left))
             right /= np.abs(right).max()
             before = np.abs(left) @ sizes @ np.abs(right)
             left = factors.transposed(np.copysign(np.abs(left) @ sizes, right))
-        return not _ROUNDING * (np.abs(left) @ sizes @ np.abs(right)) < before
+        after = np.abs(left) @ sizes @ np.abs(right)
+        # rho is about after / before. The negation makes an overflow to NaN count as singular.
+        return not _ENTRY_ROUNDING * after < before
+
+
+def _sinkhorn_scaling(matrix: Sparse) -> Sparse:
+    """The matrix, scaled so that the sizes in each row and in each column sum to about 1."""
+    sizes = abs(matrix)
+    column_scale = np.ones(matrix.shape[0])
+    for _ in range(_SINKHORN_SWEEPS):
+        row_scale = 1 / (sizes @ column_scale)
+        column_scale = 1 / (row_scale @ sizes)
+    return sparse.diags_array(row_scale) @ matrix @ sparse.diags_array(column_scale)
 
 
 def _has_full_structural_rank(matrix: Sparse) -> bool:
-    """By Dinic's maximum flow; SciPy's `structural_rank` can take hours on a mesh."""
+    """Whether some permutation of the rows leaves no zero on the diagonal.
+
+    That is so if a flow of n passes from a source to the rows, along the entries to the columns,
+    and on to a sink. Dinic's method finds it; SciPy's `structural_rank` can take hours on a mesh.
+    """
     if matrix.diagonal().all():
         return True
-    n, (rows, columns) = matrix.shape[0], matrix.nonzero()
-    tails = np.concatenate([np.full(n, 2 * n), rows, n + np.arange(n)], dtype=np.int32)
-    heads = np.concatenate([np.arange(n), n + columns, np.full(n, 2 * n + 1)], dtype=np.int32)
-    graph = sparse.csr_array((np.ones(len(tails), np.int32), (tails, heads)), (2 * n + 2,) * 2)
-    return bool(maximum_flow(graph, 2 * n, 2 * n + 1, method="dinic").flow_value == n)
+    n = matrix.shape[0]
+    rows, columns = matrix.nonzero()
+    # The first n nodes are the rows, and the next n the columns.
+    source = 2 * n
+    sink = 2 * n + 1
+    tails = np.concatenate([np.full(n, source), rows, n + np.arange(n)], dtype=np.int32)
+    heads = np.concatenate([np.arange(n), n + columns, np.full(n, sink)], dtype=np.int32)
+    capacities = np.ones(len(tails), np.int32)
+    graph = sparse.csr_array((capacities, (tails, heads)), (sink + 1, sink + 1))
+    return bool(maximum_flow(graph, source, sink, method="dinic").flow_value == n)

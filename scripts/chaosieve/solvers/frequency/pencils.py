@@ -1,4 +1,8 @@
-"""The transfer functions of a batch of samples, by a direct solve at each frequency."""
+"""The transfer functions of a batch of samples, by a direct solve at each frequency.
+
+A sample is the system at one point of its parameters. Its pencil is sE - A, and its transfer
+function H(s) = C (sE - A)^-1 B + D.
+"""
 
 from contextlib import suppress
 
@@ -8,42 +12,58 @@ from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.solvers.factors.sparse_lu import ShiftedFactors, SingularMatrixError
 from chaosieve.support.arrays import Array, blocks
 
+# Entries of the pencils that are solved in one call, few enough to stay in the processor's cache.
 _ENTRIES_IN_CACHE = 2e5
 
 
 class DensePencils:
+    """The samples of a small system at `points` (sample, parameter), as dense matrices.
+
+    `e`, `a`, `b`, `c` and `d` hold E, A, B, C and D, each with the sample as its first axis.
+    """
+
     def __init__(self, system: RandomSystem, points: Array) -> None:
-        values, matrices = system.named(points), (system.E, system.A, system.B, system.C, system.D)
-        self.e, self.a, self.b, self.c, self.d = (own.stacked(values) for own in matrices)
+        parameters = system.named(points)
+        self.e = system.E.stacked(parameters)
+        self.a = system.A.stacked(parameters)
+        self.b = system.B.stacked(parameters)
+        self.c = system.C.stacked(parameters)
+        self.d = system.D.stacked(parameters)
 
     def at(self, samples: Array, s: Array) -> Array:
-        """For pairs of a sample and an s: shape (pair, output, input). NaN at a pole."""
+        """H of sample `samples[i]` at `s[i]`, with shape (pair, output, input). NaN at a pole."""
         values = np.full((len(samples), *self.d.shape[1:]), np.nan, np.result_type(s, float))
         for block in blocks(len(samples), _ENTRIES_IN_CACHE / self.e[0].size):
-            own = samples[block]
+            chosen = samples[block]
             try:
                 states = np.linalg.solve(
-                    s[block, None, None] * self.e[own] - self.a[own], self.b[own]
+                    s[block, None, None] * self.e[chosen] - self.a[chosen], self.b[chosen]
                 )
-                values[block] = self.c[own] @ states + self.d[own]
+                values[block] = self.c[chosen] @ states + self.d[chosen]
             except np.linalg.LinAlgError:
-                for pair in range(block.start, block.stop) if len(own) > 1 else ():
-                    values[pair] = self.at(samples[[pair]], s[[pair]])[0]
+                # One singular pencil fails its whole block, so each pair is tried alone.
+                if len(chosen) > 1:
+                    for pair in range(block.start, block.stop):
+                        values[pair] = self.at(samples[[pair]], s[[pair]])[0]
         return values
 
 
 class SparsePencils:
+    """The samples of a large system at `points`, each assembled and factorised on demand."""
+
     def __init__(self, system: RandomSystem, points: Array) -> None:
-        self._system, self._points = system, points
+        self._system = system
+        self._points = points
 
     def at(self, samples: Array, s: Array) -> Array:
+        """H of sample `samples[i]` at `s[i]`, with shape (pair, output, input). NaN at a pole."""
         values = np.full((len(samples), *self._system.D.shape), np.nan, np.result_type(s, float))
         for sample in np.unique(samples):
-            fixed = self._system.at(self._points[sample])
+            system = self._system.at(self._points[sample])
             for pair in np.flatnonzero(samples == sample):
                 with suppress(SingularMatrixError):
-                    solve = ShiftedFactors(fixed, s[pair], many=True)
-                    values[pair] = fixed.C @ solve(fixed.B.astype(values.dtype)) + fixed.D
+                    solve = ShiftedFactors(system, s[pair], many=True)
+                    values[pair] = system.C @ solve(system.B.astype(values.dtype)) + system.D
         return values
 
 

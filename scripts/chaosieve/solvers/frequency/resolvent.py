@@ -1,7 +1,12 @@
-"""Solves with sE - A: by sparse LU, or by GMRES preconditioned with the mean system."""
+"""Solves with sE - A: by LU factors, or by GMRES preconditioned with the mean system.
+
+A Galerkin system has one copy of each of a model's states for each polynomial of a basis. Its
+`mean` is the small system of the model's expected matrices. While the parameters vary little, the
+Galerkin system is close to uncoupled copies of that mean system, which makes a good preconditioner.
+"""
 
 import logging
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -17,101 +22,143 @@ from chaosieve.support.arrays import Array, Sparse
 from chaosieve.support.errors import ConvergenceError
 
 logger = logging.getLogger(__name__)
-_LU_IS_FASTER_UP_TO = 200
-LU_IS_AFFORDABLE_UP_TO = 20_000
+
+_LU_IS_FASTER_UP_TO = 200  # states of a Galerkin system; larger ones try GMRES first
+LU_IS_AFFORDABLE_UP_TO = 20_000  # states; for more, LU is a last resort
+_GMRES_TOLERANCE = 1e-13  # the default relative residual: nearly as small as that of LU
+_CYCLES_BEFORE_CHEAP_LU = 2  # of GMRES, which gives up early where LU is affordable
+_CYCLES_BEFORE_DEAR_LU = 30  # and late where it is not
+# States of a mean system, up to which a product with its dense inverse replaces a sparse solve.
 _DENSE_MEAN_UP_TO = 150
-
-
-def factor_bytes(system: LinearSystem, s: complex) -> float:
-    """An estimate for the LU factors of a Galerkin system, from those of its mean system.
-
-    Each of their entries becomes a block, which fills in within the band of the basis's couplings.
-    """
-    assert system.mean is not None
-    size, entries = system.polynomials, ShiftedFactors(system.mean, s).factors.entries
-    pencil = (abs(system.E) + abs(system.A)).tocoo()
-    couplings = sparse.csr_array((pencil.data, (pencil.row % size, pencil.col % size)), (size,) * 2)
-    order = reverse_cuthill_mckee(couplings)
-    rows, columns = couplings[order][:, order].nonzero()
-    band = min(size, (2 * np.abs(rows - columns).max() + 1) * system.mean.states)
-    return float((20 if isinstance(s, complex) else 12) * entries * size * band)
+_REAL_ENTRY_BYTES = 12  # of a sparse factor: 8 for the value and 4 for its index
+_COMPLEX_ENTRY_BYTES = 20  # 16 for the value and 4 for its index
 
 
 def require_room_for_factors(system: LinearSystem, s: complex, what: str, count: int = 1) -> None:
+    """Raises an error that names `what` unless `count` LU factorisations of sE - A fit in memory.
+
+    Only a large Galerkin system is checked.
+    """
     if system.mean is not None and system.states > _LU_IS_FASTER_UP_TO:
-        memory.require(count * factor_bytes(system, s), f"{what} of the Galerkin system")
+        memory.require(count * _factor_bytes(system, s), f"{what} of the Galerkin system")
+
+
+def _factor_bytes(system: LinearSystem, s: complex) -> float:
+    """An estimate of the memory for a Galerkin system's LU factors, from those of its mean system.
+
+    Each entry of the latter becomes a block with a row and a column for each polynomial. That
+    block fills in within a band, which follows from how the polynomials are coupled.
+    """
+    assert system.mean is not None
+    size = system.polynomials
+    mean_entries = ShiftedFactors(system.mean, s).factors.entries
+    pattern = (abs(system.E) + abs(system.A)).tocoo()
+    polynomial_pairs = pattern.row % size, pattern.col % size
+    couplings = sparse.csr_array((pattern.data, polynomial_pairs), (size, size))
+    order = reverse_cuthill_mckee(couplings)
+    rows, columns = couplings[order][:, order].nonzero()
+    coupling_band = 2 * np.abs(rows - columns).max() + 1
+    # Each state that is eliminated can widen the band by that much.
+    filled_band = min(size, coupling_band * system.mean.states)
+    entry_bytes = _COMPLEX_ENTRY_BYTES if isinstance(s, complex) else _REAL_ENTRY_BYTES
+    return float(entry_bytes * mean_entries * size * filled_band)
 
 
 class Resolvent:
-    """`at(s)` gives the map from b to (sE - A)^-1 b. For a complex s, b must be complex."""
+    """The inverse (sE - A)^-1 of one system, for any s.
+
+    A large Galerkin system is solved by GMRES to the relative `tolerance`, and a small one at a
+    complex s by dense LU. All else is solved by sparse LU, and with `direct` everything is.
+    """
 
     def __init__(
-        self, system: LinearSystem, direct: bool = False, tolerance: float = 1e-13
+        self, system: LinearSystem, direct: bool = False, tolerance: float = _GMRES_TOLERANCE
     ) -> None:
         self._system = system
         self._tolerance = tolerance
-        self._mean = None if direct or system.states <= _LU_IS_FASTER_UP_TO else system.mean
-        self._is_small = bool(system.mean) and not direct and self._mean is None
+        may_choose = system.mean is not None and not direct
+        self._uses_gmres = may_choose and system.states > _LU_IS_FASTER_UP_TO
+        self._uses_dense_lu = may_choose and not self._uses_gmres
         self._fallbacks = 0
 
     def at(self, s: complex) -> Operator:
-        system = self._system
-        if self._is_small and isinstance(s, complex):
-            e, a = self._dense
+        """The map from b to (sE - A)^-1 b. For a complex s, b must be complex too."""
+        if self._uses_gmres:
+            return self._gmres_solver(s)
+        if self._uses_dense_lu and isinstance(s, complex):
+            e, a = self._dense_matrices
             return partial(lu_solve, lu_factor(s * e - a, check_finite=False), check_finite=False)
-        exact = cache(lambda: ShiftedFactors(system, s))
-        if self._mean is None:
-            return exact()
+        return ShiftedFactors(self._system, s)
+
+    def splitting(self, s: complex) -> tuple[Operator, Operator]:
+        """The maps P^-1 and P^-1 (sE - A) - I, for a system that is solved by GMRES.
+
+        The preconditioner P is sE - A of the mean system, once for each polynomial.
+        """
+        assert self._uses_gmres
+        precondition = self._preconditioner(s)
+        e, a, pattern = self._deviations
+        deviation = sparse.csr_array((s * e - a, pattern.indices, pattern.indptr), pattern.shape)
+        return precondition, lambda x: precondition(deviation @ x)
+
+    def _gmres_solver(self, s: complex) -> Operator:
+        """A solver that uses GMRES until that first fails, and sparse LU from then on."""
+        system = self._system
         precondition, deviation = self.splitting(s)
-        cycles = 2 if system.states <= LU_IS_AFFORDABLE_UP_TO else 30
+        lu_is_affordable = system.states <= LU_IS_AFFORDABLE_UP_TO
+        cycles = _CYCLES_BEFORE_CHEAP_LU if lu_is_affordable else _CYCLES_BEFORE_DEAR_LU
+        factors: ShiftedFactors | None = None
 
         def solve(rhs: Array) -> Array:
-            if not exact.cache_info().currsize:
+            nonlocal factors
+            if factors is None:
                 try:
                     return gmres(deviation, precondition(rhs), self._tolerance, cycles)
                 except ConvergenceError as error:
                     require_room_for_factors(system, s, f"{error}, and an LU decomposition")
                     self._log_fallback(error, s)
-            return exact()(rhs)
+                factors = ShiftedFactors(system, s)
+            return factors(rhs)
 
         return solve
 
-    def splitting(self, s: complex) -> tuple[Operator, Operator]:
-        """P^-1 and P^-1 (sE - A) - I, where P is sE - A of the mean system in every block."""
-        assert self._mean is not None
-        precondition = self._mean_solve(self._mean, s)
-        e, a, pattern = self._deviations
-        rest = sparse.csr_array((s * e - a, pattern.indices, pattern.indptr), pattern.shape)
-        return precondition, lambda x: precondition(rest @ x)
-
     def _log_fallback(self, error: ConvergenceError, s: complex) -> None:
+        """Logs the 1st, 2nd, 4th, 8th, ... fallback, so that a sweep does not flood the log."""
         self._fallbacks += 1
-        if self._fallbacks & (self._fallbacks - 1) == 0:  # the 1st, 2nd, 4th, ...
+        if self._fallbacks.bit_count() == 1:
             where = f"s = {s:.4g} (case {self._fallbacks})"
             logger.info("%s at %s; falling back to the direct solver.", error, where)
 
-    def _mean_solve(self, mean: LinearSystem, s: complex) -> Operator:
+    def _preconditioner(self, s: complex) -> Operator:
+        """P^-1: it solves the mean system, with one right-hand side for each polynomial."""
+        mean = self._system.mean
+        assert mean is not None
         if mean.states <= _DENSE_MEAN_UP_TO:
-            e, a = self._dense
+            e, a = self._dense_matrices
             solve: Operator = np.linalg.inv(s * e - a).__matmul__
         else:
             solve = ShiftedFactors(mean, s, many=True)
         return lambda x: solve(x.reshape(mean.states, -1)).ravel()
 
     @cached_property
-    def _dense(self) -> tuple[Array, Array]:
-        """E and A of the system that is factorised."""
-        system = self._mean or self._system
+    def _dense_matrices(self) -> tuple[Array, Array]:
+        """E and A of the system that is factorised: under GMRES, that is the mean system."""
+        system = self._system.mean if self._uses_gmres else self._system
+        assert system is not None
         return system.E.toarray(), system.A.toarray()
 
     @cached_property
     def _deviations(self) -> tuple[Array, Array, Sparse]:
-        """What E and A hold beyond the mean system, on one shared sparsity pattern."""
-        system, mean = self._system, self._mean
-        assert mean is not None
+        """The entries of E and of A less those of the mean system, and a pattern that both share.
+
+        With one pattern, s E - A is formed at each s by arithmetic on two plain arrays.
+        """
+        system = self._system
+        assert system.mean is not None
         identity = sparse.eye_array(system.polynomials)
+        # As the real and imaginary parts of one matrix, the two get the union of their patterns.
         both = sparse.csr_array(
-            (system.E - sparse.kron(mean.E, identity, format="csr"))
-            + 1j * (system.A - sparse.kron(mean.A, identity, format="csr"))
+            (system.E - sparse.kron(system.mean.E, identity, format="csr"))
+            + 1j * (system.A - sparse.kron(system.mean.A, identity, format="csr"))
         )
         return both.data.real.copy(), both.data.imag.copy(), both

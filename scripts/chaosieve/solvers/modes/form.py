@@ -1,4 +1,7 @@
-"""The transfer functions of a batch of systems as sums over their modes, and their scales."""
+"""Modal forms: the transfer functions of a batch of systems, as sums over their modes.
+
+A "sample" is one system of the batch: a model at one point of its parameters.
+"""
 
 from dataclasses import dataclass, fields
 
@@ -6,14 +9,18 @@ import numpy as np
 
 from chaosieve.support.arrays import Array
 
-OFF_ROUND_NUMBERS = 0.8317  # a factor on each shift, so that no pole of a corner falls on it
+# An arbitrary factor near 1 on each s at which sE - A is solved. Round parameter values, as at the
+# corners of their ranges, give round poles, and none of those must fall on such an s.
+OFF_ROUND_NUMBERS = 0.8317
 
 
 @dataclass(frozen=True)
 class Scales:
-    """What is known of the poles beforehand: the range of their sizes, without those at zero.
+    """What is known of a system's poles before its modal form is computed.
 
-    Poles on the axis act for as long as they are watched; `horizon` is the inverse of that time.
+    `slowest` and `fastest` span their sizes, without those at zero. `is_marginal` says that some
+    lie on the imaginary axis. Those act for as long as they are watched, and `horizon`, if given,
+    is the inverse of that time.
     """
 
     slowest: float
@@ -23,10 +30,11 @@ class Scales:
 
     @property
     def middle(self) -> float:
+        """A rate near the geometric mean of the slowest and the fastest, but not a round one."""
         return OFF_ROUND_NUMBERS * float(np.sqrt(self.slowest * self.fastest))
 
     def spaced(self, decades: float) -> Array:
-        """Rates from the slowest to the fastest, at most this many decades apart."""
+        """Rates from the slowest to the fastest, in equal ratios of at most this many decades."""
         count = 1 + int(np.ceil(np.log10(self.fastest / self.slowest) / decades))
         return np.geomspace(self.slowest, self.fastest, count)
 
@@ -35,10 +43,14 @@ class Scales:
 class ModalForms:
     """H(s) = sum_m residues[m] / (s - poles[m]) + sum_k direct[k] s^k, for each sample.
 
-    Shapes: poles and pole_errors (sample, mode), residues (sample, mode, output, input), direct
-    (sample, k, output, input). Against its own system H errs by at most `relative_errors` of the
-    summed sizes of its terms, and by at most `misses`. `absolute_errors` are those of that system
-    against a larger one. All three are (sample, output, input), and NaN where there is no form.
+    - `poles` (sample, mode), and `pole_errors`: how far rounding may have moved each.
+    - `residues` (sample, mode, output, input) and `direct` (sample, k, output, input).
+    - `relative_errors` and `misses`: the error of H against direct solves of its system, as a share
+      of the summed sizes of its terms, and in absolute size.
+    - `absolute_errors`: if that system is a projection of a larger one, its error against that one.
+      All three errors have shape (sample, output, input), and are NaN where there is no form.
+    - `unstable` (sample): whether a pole was found right of the imaginary axis. In `poles`, such a
+      pole is mirrored to the left.
     """
 
     poles: Array
@@ -52,6 +64,7 @@ class ModalForms:
 
     @property
     def failed(self) -> Array:
+        """For each sample, whether no form could be found."""
         return np.asarray(~np.isfinite(self.relative_errors).all(axis=(1, 2)))
 
     @property
@@ -61,20 +74,24 @@ class ModalForms:
 
     @property
     def is_at_zero(self) -> Array:
+        """For each pole, whether rounding cannot tell it from zero."""
         return np.abs(self.poles) <= self.pole_errors
 
     def rows(self, samples: Array | slice) -> "ModalForms":
+        """The forms of these samples only."""
         return ModalForms(*(getattr(self, field.name)[samples] for field in fields(self)))
 
     def at(self, s: Array) -> tuple[Array, Array]:
-        """H, and the summed sizes of its terms, as (sample, point, output, input).
+        """H, and the summed sizes of its terms, both as (sample, point, output, input).
 
         `s` has shape (sample, point).
         """
-        weights = 1 / (s[:, :, None] - self.poles[:, None])
+        fractions = 1 / (s[:, :, None] - self.poles[:, None])
         powers = s[:, :, None] ** np.arange(self.direct.shape[1])
-        factors = np.concatenate([weights, powers], axis=2)
-        terms = np.concatenate([self.residues, self.direct], axis=1)
-        shape = *s.shape, *terms.shape[2:]
-        terms = terms.reshape(*terms.shape[:2], -1)
-        return (factors @ terms).reshape(shape), (np.abs(factors) @ np.abs(terms)).reshape(shape)
+        functions = np.concatenate([fractions, powers], axis=2)
+        coefficients = np.concatenate([self.residues, self.direct], axis=1)
+        shape = *s.shape, *coefficients.shape[2:]
+        coefficients = coefficients.reshape(*coefficients.shape[:2], -1)
+        values = functions @ coefficients
+        term_sizes = np.abs(functions) @ np.abs(coefficients)
+        return values.reshape(shape), term_sizes.reshape(shape)

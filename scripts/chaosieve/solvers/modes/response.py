@@ -1,8 +1,9 @@
 """One output over time in closed form, from a modal form and the inputs.
 
-Between the knots of the inputs, an output is a polynomial plus exponentials. A mode that hardly
-moves on such a piece goes into the polynomial, by its Taylor series. Nothing is then divided by a
-small pole, so integrators and steep edges need no care of their own.
+The knots of the inputs, where they or their derivatives jump, cut time into "pieces". On each, an
+output is a polynomial plus exponentials. A mode that hardly moves over a piece goes into the
+polynomial, by its Taylor series. Nothing is then divided by a small pole, so integrators and steep
+edges need no care of their own. All samples of a batch of systems are handled at once.
 """
 
 from collections.abc import Sequence
@@ -12,29 +13,32 @@ import numpy as np
 
 from chaosieve.model.signals import Pieces, Signal
 from chaosieve.solvers.modes.form import ModalForms
+from chaosieve.solvers.modes.mode_equations import (
+    TaylorRule,
+    exponential_parts,
+    forced_polynomials,
+    polynomial_forcing,
+    starting_states,
+    sum_of_polynomials,
+    taylor_rule,
+)
 from chaosieve.support.arrays import Array
 
-_DETUNING = 1e-8  # radians over the run, between an input's rate and a pole that it falls on
-_ROOM_IN_ERRORS = 4.0  # over what the few direct solves of a modal form show
-
-
-@dataclass(frozen=True)
-class _Series:
-    """Modes that turn by at most `radians` over a piece have Taylor series of this many `terms`."""
-
-    radians: float
-    terms: int
-
-
-# Each is exact to rounding. A faster mode divides the input's k-th term by its k-th power, which
-# straight lines bear sooner than a chirp's long series does.
-_FOR_LINES = _Series(0.02, 9)
-_FOR_CURVES = _Series(0.75, 16)
+# Radians over the run, by which a pole is moved off an input's rate that it falls on. At about the
+# root of the rounding, the change to the response balances the digits that cancel.
+_DETUNING = 1e-8
+_ERROR_MARGIN = 4.0  # a factor on a modal form's errors, which only a few direct solves have shown
+_SUM_ROUNDING = 4 * np.finfo(float).eps  # of the summed sizes of the terms of a response
+_JUMP_ROUNDING = 1e-12  # of an input's largest value: a smaller jump counts as none
+_POWERS_PER_TERM = 4  # of a mode's polynomial, that count as one term of `Effort`
 
 
 @dataclass
 class Effort:
-    """A count of the terms that have been evaluated, from which a run's work is known."""
+    """A running count of arithmetic, from which a run's work is estimated without a clock.
+
+    One of its `terms` is about the work of evaluating one mode at one time.
+    """
 
     terms: int = 0
 
@@ -43,10 +47,11 @@ class Effort:
 class Response:
     """y = sum_k polynomial[k] x^k + Re sum_m amplitudes[m] exp(exponents[m] x) on each piece.
 
-    x runs from 0 to 1 over a piece. The last two axes of those arrays are (sample, piece), as are
-    those of `starts`, `lengths` and `impulses`. The last are the areas of the impulses with which
-    a DAE answers a jump at the start of a piece; they are NaN where one has both signs.
-    `errors` (sample) bound the error of y.
+    x runs from 0 to 1 over a piece, which begins at the time `starts` and lasts for `lengths`.
+    `impulses` are the areas of the impulses with which a DAE answers a jump at the start of a
+    piece; they are NaN where one has both signs. The last two axes of all these arrays are
+    (sample, piece). `errors` (sample) bound the error of y. Whatever evaluates the response adds
+    its work to `effort`.
     """
 
     starts: Array
@@ -60,15 +65,23 @@ class Response:
 
     @property
     def first_values(self) -> Array:
-        """At the start of each piece: shape (sample, piece)."""
+        """y at the start of each piece, with shape (sample, piece)."""
         return self.polynomial[0] + self.amplitudes.real.sum(axis=0)
 
     def on(self, pieces: slice) -> "Response":
-        names = "starts", "lengths", "polynomial", "exponents", "amplitudes", "impulses"
-        return replace(self, **{name: getattr(self, name)[..., pieces] for name in names})
+        """The response on these pieces only."""
+        return replace(
+            self,
+            starts=self.starts[..., pieces],
+            lengths=self.lengths[..., pieces],
+            polynomial=self.polynomial[..., pieces],
+            exponents=self.exponents[..., pieces],
+            amplitudes=self.amplitudes[..., pieces],
+            impulses=self.impulses[..., pieces],
+        )
 
     def affine(self, factors: Array | float, offsets: Array | float = 0.0) -> "Response":
-        """factors (y + offsets), with one of each for each sample or for all."""
+        """The response factors * (y + offsets). Each is one number, or one for each sample."""
         factors = np.reshape(factors, (-1, 1))
         polynomial = self.polynomial.copy()
         polynomial[0] += np.reshape(offsets, (-1, 1))
@@ -91,134 +104,83 @@ def modal_response(
 ) -> Response:
     """The response from rest, on pieces that begin at `starts`: 0, and every knot after it.
 
-    The last piece has a length for each sample. Over it the inputs must not ramp, unless it is
-    too short to matter.
+    The last piece lasts for `last_lengths`, which may differ between samples. Over it the inputs
+    must not ramp, unless it is too short to matter.
     """
     lengths = np.empty((len(forms.poles), len(starts)))
     lengths[:, :-1] = np.diff(starts)
     lengths[:, -1] = last_lengths
-    used = [column for column, signal in enumerate(signals) if not signal.is_zero] or [0]
-    inputs = [signals[column].pieces(starts, lengths[0]) for column in used]
-    poles, residues = _upper_modes(forms.poles, forms.residues[:, :, output][:, :, used])
-    direct = np.moveaxis(forms.direct[:, :, output][:, :, used], 0, -1)
-    poles = _detuned(poles, inputs, _DETUNING / lengths.sum(axis=1))
+    # If all inputs are zero, one is kept, so that the arrays have their usual axes.
+    columns = [column for column, signal in enumerate(signals) if not signal.is_zero] or [0]
+    inputs = [signals[column].pieces(starts, lengths[0]) for column in columns]
+    poles, residues = _one_mode_per_pair(forms.poles, forms.residues[:, :, output][:, :, columns])
+    direct = np.moveaxis(forms.direct[:, :, output][:, :, columns], 0, -1)  # (k, input, sample)
+    poles = _move_off_resonance(poles, inputs, _DETUNING / lengths.sum(axis=1))
     exponents = poles[:, :, None] * lengths
 
-    forcing = _polynomial_forcing(residues, inputs, lengths)
-    series = _FOR_LINES if len(forcing) <= 2 else _FOR_CURVES
-    forced = _forced_polynomials(exponents, forcing, series)
-    driven_first, driven_last, rates, driven = _driven(poles, residues, direct, inputs, lengths)
-    forced_first = forced[0] + driven_first
+    # Each mode is a particular solution for its piece, plus the free motion that joins the pieces.
+    forcing = polynomial_forcing(residues, inputs, lengths)
+    rule = taylor_rule(forcing)
+    forced = forced_polynomials(exponents, forcing, rule)
+    driven = exponential_parts(poles, residues, direct, inputs, lengths)
+    particular_at_starts = forced[0] + driven.at_starts
     decays = np.exp(exponents)
-    states = _first_states(decays, forced.sum(axis=0) + driven_last - decays * forced_first)
-    free = states - forced_first
+    states = starting_states(
+        decays, forced.sum(axis=0) + driven.at_ends - decays * particular_at_starts
+    )
+    free_amplitudes = states - particular_at_starts
 
-    polynomial = _sum_of([forced.real.sum(axis=1), *_direct_polynomials(direct, inputs, lengths)])
-    exponents = np.concatenate([exponents, rates[:, None, None] * lengths])
-    amplitudes = np.concatenate([free, driven])
+    polynomial = sum_of_polynomials(
+        [forced.real.sum(axis=1), *_direct_polynomials(direct, inputs, lengths)]
+    )
+    exponents = np.concatenate([exponents, driven.rates[:, None, None] * lengths])
+    amplitudes = np.concatenate([free_amplitudes, driven.amplitudes])
     term_sizes = np.abs(amplitudes).sum(axis=0) + np.abs(forced).sum(axis=(0, 1))
     term_sizes += np.abs(polynomial).sum(axis=0)
-    errors = _errors(forms, output, used, term_sizes.max(axis=1), inputs)
-    effort.terms += exponents.size * (1 + len(forced) // 4)
+    errors = _error_bounds(forms, output, columns, term_sizes.max(axis=1), inputs)
+    effort.terms += exponents.size * (1 + len(forced) // _POWERS_PER_TERM)
 
-    polynomial, amplitudes = _with_slow_modes_folded(polynomial, exponents, amplitudes, series)
+    polynomial, amplitudes = _fold_slow_modes(polynomial, exponents, amplitudes, rule)
     exponents *= amplitudes != 0  # a growing input that has stopped must not overflow
-    impulses = _impulses(direct, [signals[column] for column in used], starts)
-    all_starts = np.broadcast_to(starts, lengths.shape)
     return Response(
-        all_starts, lengths, polynomial, exponents, amplitudes, impulses, errors, effort
+        starts=np.broadcast_to(starts, lengths.shape),
+        lengths=lengths,
+        polynomial=polynomial,
+        exponents=exponents,
+        amplitudes=amplitudes,
+        impulses=_impulse_areas(direct, [signals[column] for column in columns], starts),
+        errors=errors,
+        effort=effort,
     )
 
 
-def _upper_modes(poles: Array, residues: Array) -> tuple[Array, Array]:
-    """Poles (mode, sample) and residues (input, mode, sample), with one mode for each pair."""
-    weights = 1 + np.sign(poles.imag)
+def _one_mode_per_pair(poles: Array, residues: Array) -> tuple[Array, Array]:
+    """Poles (mode, sample) and residues (input, mode, sample), without the lower of each pair.
+
+    Only the real part of the sum is taken, so the upper pole stands for both, with twice its
+    residue. A sample with fewer such modes than another is filled up with residues of zero.
+    """
+    weights = 1 + np.sign(poles.imag)  # 2 above the real axis, 1 on it and 0 below
     count = int(np.count_nonzero(weights, axis=1).max(initial=0))
     kept = np.arange(len(poles))[:, None], np.argsort(weights == 0, axis=1)[:, :count]
     return poles[kept].T, (residues * weights[:, :, None])[kept].T
 
 
-def _detuned(poles: Array, inputs: Sequence[Pieces], least_distances: Array) -> Array:
-    """At exact resonance the two exponentials would be one; this far apart they stand for it."""
+def _move_off_resonance(poles: Array, inputs: Sequence[Pieces], least_distances: Array) -> Array:
+    """The poles, with any that is nearer than its sample's least distance to an input's rate moved.
+
+    Exact resonance gives t exp(rate t), which the closed form lacks. The difference of two close
+    exponentials stands for it.
+    """
     for rate in np.concatenate([pieces.rates for pieces in inputs]):
-        upper = complex(rate.real, abs(rate.imag))
-        poles = np.where(np.abs(poles - upper) < least_distances, upper - least_distances, poles)
+        upper_rate = complex(rate.real, abs(rate.imag))
+        is_resonant = np.abs(poles - upper_rate) < least_distances
+        poles = np.where(is_resonant, upper_rate - least_distances, poles)
     return poles
 
 
-def _polynomial_forcing(residues: Array, inputs: Sequence[Pieces], lengths: Array) -> Array:
-    """f in dz/dx = exponent z + f(x), by powers of x: shape (power, mode, sample, piece)."""
-    parts = [
-        pieces.polynomial[:, None, None] * (gains[:, :, None] * lengths)
-        for gains, pieces in zip(residues, inputs, strict=True)
-    ]
-    return _sum_of(parts)
-
-
-def _forced_polynomials(exponents: Array, forcing: Array, series: _Series) -> Array:
-    """A polynomial that solves each mode's equation; that of a slow mode starts from zero."""
-    is_slow = np.abs(exponents) <= series.radians
-    inverses = np.where(is_slow, 0.0, 1 / np.where(is_slow, 1.0, exponents))
-    terms = series.terms if is_slow.any() else len(forcing)
-    forced = np.zeros((terms, *exponents.shape), complex)
-    higher: Array | float = 0.0
-    for power in range(len(forcing) - 1, -1, -1):
-        forced[power] = higher = ((power + 1) * higher - forcing[power]) * inverses
-    if is_slow.any():
-        slow_exponents, lower = exponents * is_slow, np.zeros(exponents.shape, complex)
-        for power in range(1, terms):
-            lower *= slow_exponents
-            if power <= len(forcing):
-                lower += forcing[power - 1] * is_slow
-            lower *= 1 / power
-            forced[power] += lower
-    return forced
-
-
-def _driven(
-    poles: Array, residues: Array, direct: Array, inputs: Sequence[Pieces], lengths: Array
-) -> tuple[Array, Array, Array, Array]:
-    """What follows the inputs' own exponentials.
-
-    That is each mode's part at the start and at the end of each piece; then those rates, and the
-    output's amplitudes at them (rate, sample, piece).
-    """
-    first, last = np.zeros((2, *poles.shape, lengths.shape[1]), complex)
-    rates, driven = [], [np.empty((0, *lengths.shape), complex)]
-    for column, pieces in enumerate(inputs):
-        for rate, amplitudes in zip(pieces.rates, pieces.amplitudes, strict=True):
-            # A real signal is half of exp(rate t), and half of its conjugate.
-            with_it = residues[column] / (rate - poles) / 2
-            against_it = residues[column] / (rate.conjugate() - poles) / 2
-            growths = np.exp(rate * lengths * (amplitudes != 0))
-            for total, phasors in ((first, amplitudes), (last, amplitudes * growths)):
-                total += with_it[:, :, None] * phasors + against_it[:, :, None] * phasors.conj()
-            gains = (with_it + against_it.conj()).sum(axis=0)
-            gains = gains + rate ** np.arange(len(direct)) @ direct[:, column]
-            rates.append(rate)
-            driven.append((gains[:, None] * amplitudes)[None])
-    return first, last, np.array(rates, complex), np.concatenate(driven)
-
-
-def _first_states(decays: Array, added: Array) -> Array:
-    """z at the start of each piece, where z[j + 1] = decays[j] z[j] + added[j] from z[0] = 0.
-
-    Pairs of pieces are joined, so that the depth is the logarithm of their number.
-    """
-    count, states = decays.shape[-1], np.zeros_like(added)
-    if count == 1:
-        return states
-    even, odd = np.s_[..., 0 : count - 1 : 2], np.s_[..., 1:count:2]
-    closing = [(0, 0), (0, 0), (0, count % 2)]
-    pair_decays = np.pad(decays[odd] * decays[even], closing)
-    pair_added = np.pad(decays[odd] * added[even] + added[odd], closing)
-    states[..., ::2] = _first_states(pair_decays, pair_added)
-    states[odd] = decays[even] * states[even] + added[even]
-    return states
-
-
 def _direct_polynomials(direct: Array, inputs: Sequence[Pieces], lengths: Array) -> list[Array]:
-    """The feedthrough of each input and of its derivatives: each (power, sample, piece)."""
+    """The feedthrough of each input's polynomial and of its derivatives: (power, sample, piece)."""
     parts = []
     for column, pieces in enumerate(inputs):
         for order in range(min(len(direct), len(pieces.polynomial))):
@@ -227,57 +189,59 @@ def _direct_polynomials(direct: Array, inputs: Sequence[Pieces], lengths: Array)
     return parts
 
 
-def _with_slow_modes_folded(
-    polynomial: Array, exponents: Array, amplitudes: Array, series: _Series
+def _fold_slow_modes(
+    polynomial: Array, exponents: Array, amplitudes: Array, rule: TaylorRule
 ) -> tuple[Array, Array]:
-    is_slow = np.abs(exponents) <= series.radians
+    """The polynomial with the slow modes' Taylor series added, and the amplitudes without them."""
+    is_slow = rule.is_slow(exponents)
     if not is_slow.any():
         return polynomial, amplitudes
-    folded, terms = np.empty((series.terms, *polynomial.shape[1:])), amplitudes * is_slow
-    for power in range(series.terms):
-        folded[power] = terms.real.sum(axis=0)
+    series = np.empty((rule.terms, *polynomial.shape[1:]))
+    terms = amplitudes * is_slow
+    for power in range(rule.terms):
+        series[power] = terms.real.sum(axis=0)
         terms *= exponents
         terms *= 1 / (power + 1)
-    return _sum_of([polynomial, folded]), amplitudes * ~is_slow
+    return sum_of_polynomials([polynomial, series]), amplitudes * ~is_slow
 
 
-def _impulses(direct: Array, signals: Sequence[Signal], starts: Array) -> Array:
-    """Their areas (sample, piece): a term in s^k meets a jump of the derivative k - 1."""
+def _impulse_areas(direct: Array, signals: Sequence[Signal], starts: Array) -> Array:
+    """The area of the output's impulse at the start of each piece, with shape (sample, piece).
+
+    A direct term in s^k turns a jump of the input's derivative k - 1 into an impulse. It turns one
+    of derivative k - 2 into the derivative of an impulse, which has both signs and gives NaN.
+    """
     areas = np.zeros((direct.shape[2], len(starts)))
     if not direct[1:].any():
         return areas
     for column, signal in enumerate(signals):
-        jumps = signal.leaps(starts, 1.0, len(direct) - 1)
-        jumps[:, 0] = signal.derivatives(starts[:1], 1.0, len(jumps))[:, 0]
+        jumps = signal.leaps(starts, 1.0, len(direct) - 1)  # (derivative, piece)
+        jumps[:, 0] = signal.derivatives(starts[:1], 1.0, len(jumps))[:, 0]  # from rest
         # The two sides of a mere kink differ by rounding.
-        jumps[0] *= np.abs(jumps[0]) > 1e-12 * np.abs(signal(starts)).max()
+        jumps[0] *= np.abs(jumps[0]) > _JUMP_ROUNDING * np.abs(signal(starts)).max()
         areas += direct[1:, column].T @ jumps
         areas[direct[2:, column].T @ jumps[:-1] != 0] = np.nan
     return areas
 
 
-def _errors(
+def _error_bounds(
     forms: ModalForms, output: int, columns: list[int], term_sizes: Array, inputs: Sequence[Pieces]
 ) -> Array:
-    """Each sample's error, by the better of the form's two bounds."""
-    relative, misses, absolute = (
-        errors[:, output][:, columns]
-        for errors in (forms.relative_errors, forms.misses, forms.absolute_errors)
-    )
-    input_sizes = [_largest_size(pieces) for pieces in inputs]
-    by_terms = relative.max(axis=1) * term_sizes
-    by_misses = misses @ input_sizes + 4 * np.finfo(float).eps * term_sizes
-    return _ROOM_IN_ERRORS * np.minimum(by_terms, by_misses) + absolute @ input_sizes
+    """A bound on the error of each sample's response, whose terms sum to `term_sizes` in size.
+
+    The form's error is known both relative to its terms and for a unit input, and the smaller bound
+    counts. The error of a projected system against the full one comes on top.
+    """
+    relative_errors = forms.relative_errors[:, output][:, columns]
+    gain_errors = forms.misses[:, output][:, columns]
+    projection_errors = forms.absolute_errors[:, output][:, columns]
+    input_sizes = [_size_bound(pieces) for pieces in inputs]
+    by_terms = relative_errors.max(axis=1) * term_sizes
+    by_gains = gain_errors @ input_sizes + _SUM_ROUNDING * term_sizes
+    return _ERROR_MARGIN * np.minimum(by_terms, by_gains) + projection_errors @ input_sizes
 
 
-def _largest_size(pieces: Pieces) -> float:
+def _size_bound(pieces: Pieces) -> float:
+    """The summed sizes of an input's terms, on the piece where they are largest."""
     sizes = np.abs(pieces.polynomial).sum(axis=0) + np.abs(pieces.amplitudes).sum(axis=0)
     return float(sizes.max())
-
-
-def _sum_of(polynomials: Sequence[Array]) -> Array:
-    """Of polynomials of any degrees, whose first axis runs over the powers."""
-    total = max(polynomials, key=len) * 0
-    for polynomial in polynomials:
-        total[: len(polynomial)] += polynomial
-    return total

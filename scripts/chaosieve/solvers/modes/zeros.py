@@ -1,38 +1,50 @@
-"""The zeros of one transfer function in each of a batch of small systems."""
+"""The zeros of one transfer function H(s) = c (sE - A)^-1 b + d in each of a batch of systems.
+
+With K = (shift E - A)^-1 E and x = (shift E - A)^-1 b, an eigenvalue k of K - x c K / H(shift)
+stands for the zero shift - 1 / k. That is accurate only for zeros of about the shift's size, so the
+range of sizes is cut into parts, each with a shift of its own.
+"""
 
 import numpy as np
 
-from chaosieve.solvers.modes.diagonaliser import solve_each
+from chaosieve.solvers.factors.dense_batch import solve_each
 from chaosieve.solvers.modes.form import OFF_ROUND_NUMBERS, Scales
 from chaosieve.solvers.poles.deflation import DenseSystems
 from chaosieve.support.arrays import Array
 
 _DECADES_FOR_A_SHIFT = 4.0  # the range of sizes in which one shift finds the zeros well
+_OVERLAP = 2  # a factor by which each part is widened, so that a zero on an edge is not lost
 
 
 def transfer_zeros(systems: DenseSystems, output: int, column: int, scales: Scales) -> Array:
-    """Shape (sample, zero), filled up with NaN. They are accurate within the `scales`;
-    those at infinity may show as far ones.
+    """The zeros from the input `column` to `output`, as (sample, zero), filled up with NaN.
 
-    With K = (shift E - A)^-1 E and x = (shift E - A)^-1 b, an eigenvalue k of
-    K - x c K / H(shift) stands for the zero shift - 1 / k.
+    They are accurate within the `scales`. Those at infinity may show as far ones, and one where two
+    parts of the range overlap comes twice.
     """
     edges = scales.spaced(_DECADES_FOR_A_SHIFT)
-    edges = np.append(edges, edges[-1]) if len(edges) == 1 else edges
+    if len(edges) == 1:
+        edges = np.repeat(edges, 2)
     shifts = OFF_ROUND_NUMBERS * np.sqrt(edges[1:] * edges[:-1])
-    edges[[0, -1]] = 0.0, np.inf
-    stored = np.flatnonzero(systems.E.any(axis=(0, 1)))
-    sides = np.concatenate([systems.E[:, :, stored], systems.B[0][:, :, [column]]], axis=2)
+    # The first and the last shift also answer for all that lies beyond the scales.
+    edges[0] = 0.0
+    edges[-1] = np.inf
+    # A column of zeros in E is one in K, and gives only a zero at infinity.
+    with_storage = np.flatnonzero(systems.E.any(axis=(0, 1)))
+    right_sides = np.concatenate(
+        [systems.E[:, :, with_storage], systems.B[0][:, :, [column]]], axis=2
+    )
     found = []
-    for shift, least, most in zip(shifts, edges, edges[1:], strict=False):
+    for shift, low, high in zip(shifts, edges[:-1], edges[1:], strict=True):
         with np.errstate(all="ignore"):
-            solved = solve_each(shift * systems.E - systems.A, sides)
-            seen = systems.C[:, [output]] @ solved
-            gains = seen[:, :, -1:] + systems.D[0][:, output, column, None, None]
-            inverted = solved[:, stored, :-1] - solved[:, stored, -1:] @ seen[:, :, :-1] / gains
-            inverted[~np.isfinite(inverted).all(axis=(1, 2))] = 0.0
-            zeros = shift - 1 / np.linalg.eigvals(inverted).astype(complex)
-            # The ranges overlap, so that a zero on an edge is not lost to both.
-            is_its_own = (np.abs(zeros) >= least / 2) & (np.abs(zeros) < 2 * most)
-        found.append(np.where(is_its_own, zeros, np.nan))
+            solved = solve_each(shift * systems.E - systems.A, right_sides)  # [K, x]
+            observed = systems.C[:, [output]] @ solved  # [c K, c x]
+            at_shift = observed[:, :, -1:] + systems.D[0][:, output, column, None, None]
+            correction = solved[:, with_storage, -1:] @ observed[:, :, :-1] / at_shift
+            matrices = solved[:, with_storage, :-1] - correction
+            # A sample with a pole or a zero exactly at the shift gets no zeros from it.
+            matrices[~np.isfinite(matrices).all(axis=(1, 2))] = 0.0
+            zeros = shift - 1 / np.linalg.eigvals(matrices).astype(complex)
+            is_in_part = (np.abs(zeros) >= low / _OVERLAP) & (np.abs(zeros) < _OVERLAP * high)
+        found.append(np.where(is_in_part, zeros, np.nan))
     return np.hstack(found)

@@ -1,4 +1,11 @@
-"""How much of an output is lost before any solver starts, by rounding the matrices' entries."""
+"""How much of an output is lost before any solver starts, by rounding the matrices' entries.
+
+The transfer function is H(s) = C x + D, with the states x = (sE - A)^-1 B. To first order, a
+change dP of the pencil P = sE - A changes it by -z^T dP x, with the adjoint states z = P^-T C^T.
+If each entry errs by a share e of itself, that is at most e |z|^T (s |E| + |A|) |x|.
+
+A balanced system is one whose equations and states were rescaled so that units do not matter.
+"""
 
 from collections.abc import Sequence
 
@@ -11,62 +18,86 @@ from chaosieve.solvers.factors.sparse_lu import Factors, ShiftedFactors, Singula
 from chaosieve.solvers.poles.spectrum import Spectrum
 from chaosieve.support.arrays import Array
 
-_COHERENT_ROUNDING = 3e-17
-_NOISE, _SILENT = 1e-13, 1e-10
+# The share e for an estimate: a typical rounding error, not the largest that can occur.
+_TYPICAL_ROUNDING = 3e-17
+# The share e for a bound: far above one rounding, so that a gain beyond it is surely not zero.
+_GENEROUS_ROUNDING = 1e-13
+# A factor of safety on the error that the residual of a solve shows.
+_RESIDUAL_SAFETY = 10
+# Every state counts as at least this share of the largest, so that an output which happens to be
+# near zero does not seem to have a huge relative error.
+_STATE_FLOOR = 1e-3
+# Only an output below this share of what the largest state could give it may be mere rounding.
+_SILENT_BELOW = 1e-10
 
 
 def rounding_error(system: LinearSystem, poles: Spectrum, grid: TimeGrid) -> float:
-    """An estimate for the worst output of a balanced system, relative to its size.
+    """An estimate of the relative error that rounding gives the worst output of a balanced system.
 
     In a finely meshed beam the entries of a row cancel to all but a few digits, and every element
-    rounds alike. No residual shows this: the rounded system is solved exactly. To first order an
-    output changes by adjoint' dA x, and a ringing one by that share of each radian that it turns.
+    rounds alike. No residual shows this: the rounded system is solved exactly. The relative change
+    of H is taken at s = 1 / (the run's length). If the slowest mode rings, its frequency changes
+    by a like share, so the error adds up over each radian that it turns while it lasts.
     """
     s = 1 / grid.end
     try:
         solve = Factors(s * system.E - system.A)
     except SingularMatrixError:
         return 0.0
-    states, adjoint = np.abs(solve(system.B)), np.abs(solve.transposed(system.C.T.toarray()))
-    change = adjoint.T @ ((s * abs(system.E) + abs(system.A)) @ states)
-    sizes = abs(system.C) @ (states + 1e-3 * states.max(axis=0)) + np.abs(system.D)
-    slowest = poles.poles[np.argsort(np.abs(poles.poles))[:1]]
+    state_sizes = np.abs(solve(system.B))
+    adjoint_sizes = np.abs(solve.transposed(system.C.T.toarray()))
+    sensitivities = adjoint_sizes.T @ ((s * abs(system.E) + abs(system.A)) @ state_sizes)
+    floors = _STATE_FLOOR * state_sizes.max(axis=0)
+    output_sizes = abs(system.C) @ (state_sizes + floors) + np.abs(system.D)
+    condition = (sensitivities / (output_sizes + np.finfo(float).tiny)).max()
+    slowest = poles.poles[np.argsort(np.abs(poles.poles))[:1]]  # empty if there is no pole
     radians = (np.abs(slowest.imag) / np.maximum(-slowest.real, s)).max(initial=1.0)
-    return float(_COHERENT_ROUNDING * radians * (change / (sizes + np.finfo(float).tiny)).max())
+    return float(_TYPICAL_ROUNDING * radians * condition)
 
 
 def significant_sizes(system: LinearSystem, s: float) -> Array:
-    """|H(s)|, or NaN where rounding the entries of the matrices could make as much of a zero."""
+    """|H(s)| as (output, input), with NaN where rounding alone could give as much from a zero."""
     pencil = s * system.E - system.A
     solve = Factors(pencil)
     states = solve(system.B)
-    states += solve(system.B - pencil @ states)
-    adjoint = np.abs(solve.transposed(system.C.T.toarray()))
-    noise = _NOISE * adjoint.T @ ((s * abs(system.E) + abs(system.A)) @ np.abs(states))
-    sizes = np.abs(system.C @ states + system.D)
+    states += solve(system.B - pencil @ states)  # one step of iterative refinement
+    adjoint_sizes = np.abs(solve.transposed(system.C.T.toarray()))
+    equation_sizes = (s * abs(system.E) + abs(system.A)) @ np.abs(states)
+    noise = _GENEROUS_ROUNDING * adjoint_sizes.T @ equation_sizes
     # The residual covers what the factorisation itself lost.
-    noise += 10 * adjoint.T @ np.abs(system.B - pencil @ states)
-    return np.where(sizes > noise, sizes, np.nan)
+    noise += _RESIDUAL_SAFETY * adjoint_sizes.T @ np.abs(system.B - pencil @ states)
+    gains = np.abs(system.C @ states + system.D)
+    return np.where(gains > noise, gains, np.nan)
 
 
 def silent_outputs(
     system: RandomSystem, poles: Spectrum, signals: Sequence[Signal], grid: TimeGrid
 ) -> Array:
-    """Which outputs of a balanced system hold only rounding, as that of a symmetric bridge does."""
-    silent = np.ones(system.C.shape[0], dtype=bool)
-    used = [bool(signal.held) or not signal.is_zero for signal in signals]
-    # The run's own rates may lie deep in a stop band, which an edge of the input still passes.
-    rates = 3 / grid.end, 1 / grid.step, *np.geomspace(poles.slowest, poles.fastest, 3)
+    """For each output of a balanced system, whether it holds only rounding.
+
+    That of a symmetric bridge does. An output is silent if its gain from every input in use is
+    both tiny and within rounding of zero, at several pairs of a real s and a parameter point.
+    """
+    is_silent = np.ones(system.C.shape[0], dtype=bool)
+    is_used = [bool(signal.held) or not signal.is_zero for signal in signals]
+    rates_of_run = 3 / grid.end, 1 / grid.step
+    # Those may lie deep in a stop band, which an edge of the input still passes.
+    rates = *rates_of_run, *np.geomspace(poles.slowest, poles.fastest, 3)
     for point, s in zip(system.typical_points(len(rates)), rates, strict=True):
-        fixed = system.at(point)
+        sample = system.at(point)
         try:
-            states = ShiftedFactors(fixed, s, many=True)(fixed.B)
-            reach = np.outer(abs(fixed.C).sum(axis=1), np.abs(states).max(axis=0))
-            # A fine mesh can be as uncertain, but is not as small.
-            silent &= (np.abs(fixed.C @ states + fixed.D) <= _SILENT * reach)[:, used].all(axis=1)
-            if not silent.any():
+            # The output of a fine mesh can be as uncertain as a silent one, but is not as small.
+            is_silent &= _has_tiny_gain(sample, s)[:, is_used].all(axis=1)
+            if not is_silent.any():
                 break
-            silent &= np.isnan(significant_sizes(fixed, s)[:, used]).all(axis=1)
+            is_silent &= np.isnan(significant_sizes(sample, s)[:, is_used]).all(axis=1)
         except SingularMatrixError:
-            silent[:] = False
-    return silent
+            is_silent[:] = False
+    return is_silent
+
+
+def _has_tiny_gain(system: LinearSystem, s: float) -> Array:
+    """For each (output, input), whether H(s) is tiny beside the states that the input moves."""
+    states = ShiftedFactors(system, s, many=True)(system.B)
+    largest_possible = np.outer(abs(system.C).sum(axis=1), np.abs(states).max(axis=0))
+    return np.abs(system.C @ states + system.D) <= _SILENT_BELOW * largest_possible

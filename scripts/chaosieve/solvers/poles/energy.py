@@ -1,8 +1,10 @@
 """The matrices whose definiteness proves a system stable, because it can only lose energy.
 
-If E is symmetric, and E and -A - A' are positive semidefinite, no pole lies right of the axis. The
-same holds for a second-order system whose mass and stiffness are symmetric, if they and the
-damping are semidefinite. Both depend on how the equations are scaled, which `EnergyForm` finds.
+In E x' = A x, if E is symmetric, and E and -A - A^T are positive semidefinite, no pole lies right
+of the imaginary axis. The same holds for a second-order system whose mass and stiffness are
+symmetric, if they and the damping are semidefinite. The "energy matrices" are [E, -A] in the first
+case and [mass, damping, stiffness] in the second: the one at index 1 loses energy, and the others
+store it. Both tests depend on how the equations are scaled, which `EnergyForm` finds.
 """
 
 import numpy as np
@@ -11,84 +13,111 @@ from scipy.sparse.linalg import splu
 
 from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.model.systems.symmetry import is_symmetric, mirroring_factors, passive_signs
+from chaosieve.solvers.factors.sparse_lu import has_positive_diagonal_pivots
 from chaosieve.support.arrays import Array, Sparse
 
-_CANCELLED = 1e-11  # of two mirrored entries: what rounding leaves of the sum of a skew pair
-ROUNDING = 1e-14  # of a row's entries, by which a singular matrix may seem indefinite
-CLEARLY = 1e-11  # the same, where a matrix is to be called indefinite
+# Values for the `slack` of `is_semidefinite`, as shares of the summed sizes in a row.
+ROUNDING = 1e-14  # by which rounding may make a singular matrix seem indefinite
+CLEARLY = 1e-11  # far beyond rounding: for calling a matrix indefinite, or strictly definite
+# Of the sizes of two mirrored entries: what rounding may leave of the sum of a skew pair.
+_SKEW_ROUNDING = 1e-11
+# Two scalings whose ratio varies by less than this share over the equations count as the same.
+_SAME_SCALING = 1e-6
 
 
 class EnergyForm:
-    """Maps E and A, or terms of them, to the storage and loss matrices of a system like `typical`.
+    """How to read the energy matrices from systems that have the structure of `typical`.
 
-    `factors` scale the equations; those of the forces, if the system is taken as of second order.
+    `typical_matrices` are those of `typical` itself. `signs` holds a sign for each of their rows
+    that makes the diagonals positive. `mirroring` holds a positive factor for each row that makes
+    the first and the last matrix symmetric in the sizes of their entries, or is None if none does.
+
+    The first half of a second-order system reads `rates` z' = a v, for positions z, the other
+    states v and a diagonal a. So v = `velocities` z'. Only such a form has these two attributes.
     """
 
     def __init__(self, typical: LinearSystem, is_second_order: bool) -> None:
-        self._half = n = typical.states // 2 if is_second_order else 0
+        n = typical.states // 2 if is_second_order else 0
+        self._position_count = n
         if is_second_order:
             self.rates = typical.E.diagonal()[:n]
             self.velocities = self.rates / typical.A.diagonal(n)
         self.typical_matrices = self.matrices(typical.E, typical.A)
-        ends = [self.typical_matrices[0], self.typical_matrices[-1]]
-        self.signs = passive_signs(*ends)
-        self.mirroring = mirroring_factors(ends)
+        first_and_last = [self.typical_matrices[0], self.typical_matrices[-1]]
+        self.signs = passive_signs(*first_and_last)
+        self.mirroring = mirroring_factors(first_and_last)
 
     def matrices(self, e: Sparse, a: Sparse) -> list[Sparse]:
-        """E and -A; or the mass, the damping and the stiffness."""
-        if not (n := self._half):
+        """The energy matrices of E and A, or of one term of each, with their rows not scaled."""
+        n = self._position_count
+        if not n:
             return [e, -a]
-        scale = sparse.diags_array(self.velocities)
-        return [e[n:, n:] @ scale, e[n:, :n] - a[n:, n:] @ scale, -a[n:, :n]]
+        to_velocities = sparse.diags_array(self.velocities)
+        mass = e[n:, n:] @ to_velocities
+        damping = e[n:, :n] - a[n:, n:] @ to_velocities
+        stiffness = -a[n:, :n]
+        return [mass, damping, stiffness]
 
     def scalings(self, as_written: Array) -> list[Array]:
-        """Factors on the equations that may show the energy, the likeliest first."""
-        factors = [self.signs * as_written]
-        if self.mirroring is not None and np.ptp(np.log(self.mirroring / as_written)) > 1e-6:
-            factors.insert(0, self.signs * self.mirroring)
-        return factors
+        """One or two sets of row factors that may make the matrices definite, the likelier first.
+
+        `as_written` are the factors that undo any balancing, and so restore the user's equations.
+        """
+        candidates = [self.signs * as_written]
+        if self.mirroring is not None:
+            differs = np.ptp(np.log(self.mirroring / as_written)) > _SAME_SCALING
+            if differs:
+                candidates.insert(0, self.signs * self.mirroring)
+        return candidates
 
 
 def stores_symmetrically(matrices: list[Sparse]) -> bool:
-    """Whether all but the second of these, the one that loses energy, are symmetric."""
+    """Whether those of the energy matrices that store energy, all but the second, are symmetric."""
     return all(is_symmetric(matrix) for matrix in (matrices[0], *matrices[2:]))
 
 
 def symmetric_part(matrix: Sparse) -> Sparse:
+    """(M + M^T) / 2, without the entries that cancel but for rounding."""
     doubled = sparse.csr_array(matrix + matrix.T)
-    is_left = abs(doubled) > _CANCELLED * (abs(matrix) + abs(matrix.T))
-    return sparse.csr_array(doubled.multiply(is_left)) / 2
+    is_significant = abs(doubled) > _SKEW_ROUNDING * (abs(matrix) + abs(matrix.T))
+    return sparse.csr_array(doubled.multiply(is_significant)) / 2
 
 
 def is_semidefinite(matrix: Sparse, slack: float = ROUNDING) -> bool:
-    """Whether a symmetric matrix has no eigenvalue below zero by more than `slack` of its rows.
+    """Whether a symmetric matrix is positive semidefinite, up to `slack`.
 
-    A negative slack asks for a matrix that is definite where it has entries.
+    Each diagonal entry is first raised by `slack` times the summed sizes of its row. So a negative
+    slack asks for a matrix that is strictly definite, apart from its rows of zeros.
     """
-    sums, diagonal = abs(matrix).sum(axis=1), matrix.diagonal()
-    if (diagonal[sums > 0] <= 0).any():
+    row_sums = abs(matrix).sum(axis=1)
+    diagonal = matrix.diagonal()
+    if (diagonal[row_sums > 0] <= 0).any():
         return False
-    if (2 * diagonal >= sums * (1 - slack)).all():  # by Gershgorin's circles
+    is_diagonally_dominant = (2 * diagonal >= row_sums * (1 - slack)).all()
+    if is_diagonally_dominant:  # Gershgorin's circles then hold no negative number
         return True
-    used = np.flatnonzero(sums > 0)
-    scale = sparse.diags_array(diagonal[used] ** -0.5)
-    scaled = scale @ (matrix if len(used) == len(sums) else matrix[used][:, used]) @ scale
+
+    used = np.flatnonzero(row_sums > 0)
+    if len(used) < len(row_sums):
+        matrix = matrix[used][:, used]
+    to_unit_diagonal = sparse.diags_array(diagonal[used] ** -0.5)
+    scaled = to_unit_diagonal @ matrix @ to_unit_diagonal
     shifted = sparse.csc_array(scaled + sparse.diags_array(slack * abs(scaled).sum(axis=1)))
     try:
         # With all pivots on the diagonal, their signs are those of the eigenvalues (Sylvester).
-        factors = splu(shifted, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        lu = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
     except RuntimeError:
         return False
-    return bool((factors.perm_r == factors.perm_c).all() and factors.U.diagonal().min() > 0)
+    return has_positive_diagonal_pivots(lu)
 
 
 def is_passive(system: LinearSystem) -> bool:
-    """Whether its matrices prove that it has no pole right of the imaginary axis."""
+    """Whether the energy matrices prove that a system has no pole right of the imaginary axis."""
     form = EnergyForm(system, system.is_second_order)
     if form.mirroring is None:
         return False
-    rows = sparse.diags_array(form.signs * form.mirroring)
-    matrices = [rows @ matrix for matrix in form.typical_matrices]
+    row_scaling = sparse.diags_array(form.signs * form.mirroring)
+    matrices = [row_scaling @ matrix for matrix in form.typical_matrices]
     return stores_symmetrically(matrices) and all(
         is_semidefinite(symmetric_part(matrix)) for matrix in matrices
     )

@@ -1,4 +1,7 @@
-"""Checks on the system at its nominal parameters, which every stage relies on."""
+"""The poles of a model at its nominal parameters, with the checks that every stage relies on.
+
+The model must be balanced: its equations and states rescaled so that units do not matter.
+"""
 
 from functools import lru_cache
 
@@ -7,38 +10,50 @@ from chaosieve.solvers.poles.spectrum import Spectrum, spectrum, unstable_poles
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ModelError
 
-_BLURRED = (
-    " In a DAE of index 3 or more, so fast a pole can be rounding: eliminate the constraints."
-)
+# Many stages ask for the same few spectra; a small cache does not keep old models alive.
+_CACHED_SPECTRA = 4
+# Times the slowest pole. In a DAE of index 3 or more, an unstable pole beyond that may be an
+# infinite one that rounding has moved, and the error says so.
+_SUSPICIOUSLY_FAST = 1e3
+# Of a pole's size: a smaller imaginary part is rounding, and is not shown.
+_NEGLIGIBLE_IMAGINARY_PART = 1e-9
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=_CACHED_SPECTRA)
 def nominal_spectrum(system: RandomSystem) -> Spectrum:
-    """Of a balanced system, which may have poles on the imaginary axis but none right of it."""
-    result = spectrum(system.nominal)
-    if (unstable := unstable_poles(result.poles)).size:
-        blurred = result.index >= 3 and abs(unstable).min() > 1e3 * result.slowest
-        raise ModelError(
-            f"the system is unstable at its nominal parameters: {describe_rightmost(unstable)}. "
-            "No pole may have a positive real part; check the signs in the matrices."
-            + _BLURRED
-            * bool(blurred)
+    """The nominal poles. Raises ModelError if one lies right of the imaginary axis."""
+    nominal = spectrum(system.nominal)
+    unstable = unstable_poles(nominal.poles)
+    if not unstable.size:
+        return nominal
+    message = (
+        f"the system is unstable at its nominal parameters: {describe_rightmost(unstable)}. "
+        "No pole may have a positive real part; check the signs in the matrices."
+    )
+    if nominal.index >= 3 and abs(unstable).min() > _SUSPICIOUSLY_FAST * nominal.slowest:
+        message += (
+            " In a DAE of index 3 or more, so fast a pole can be rounding: eliminate the "
+            "constraints."
         )
-    return result
+    raise ModelError(message)
 
 
 def stable_spectrum(system: RandomSystem) -> Spectrum:
-    """The same for what needs every mode to decay."""
-    if (result := nominal_spectrum(system)).is_marginal:
+    """The nominal poles, for what needs every mode to decay. One on the axis is an error too."""
+    nominal = nominal_spectrum(system)
+    if nominal.is_marginal:
         raise ModelError(
-            f"the system has an integrator or an undamped mode: {describe_rightmost(result.poles)}"
+            f"the system has an integrator or an undamped mode: {describe_rightmost(nominal.poles)}"
             ". It has no norms. Add damping, or remove `norms`, `basis.adaptive` and the "
             "`selection.methods` that need them."
         )
-    return result
+    return nominal
 
 
 def describe_rightmost(poles: Array) -> str:
+    """A clause for a message that names the pole, or the pair, with the largest real part."""
     pole = poles[poles.real.argmax()]
-    pair = f" ± {abs(pole.imag):.4g}i" if abs(pole.imag) > 1e-9 * abs(pole) else ""
-    return f"it has a pole at {pole.real:.4g}{pair}"
+    clause = f"it has a pole at {pole.real:.4g}"
+    if abs(pole.imag) > _NEGLIGIBLE_IMAGINARY_PART * abs(pole):
+        clause += f" ± {abs(pole.imag):.4g}i"
+    return clause

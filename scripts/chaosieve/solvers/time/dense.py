@@ -1,4 +1,9 @@
-"""The transients of a batch of small systems, from their dense matrices."""
+"""The dense solver: the transients of a batch of small systems, from their dense matrices.
+
+`dense_realisation` turns each E x' = A x + B u into an explicit ODE x' = F x + G u, and measures
+what that has cost in accuracy. `dense_outputs` steps those ODEs by the matrix exponential. Their
+time is measured in output steps, so a rate s of a system is s * step in its ODE.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,93 +11,58 @@ from dataclasses import replace
 import numpy as np
 
 from chaosieve.model.signals import Signal, TimeGrid
-from chaosieve.solvers.poles.deflation import DenseSystems, Step, deflated
+from chaosieve.solvers.poles.deflation import DeflationStep, DenseSystems, deflated
 from chaosieve.solvers.poles.spectrum import Spectrum
 from chaosieve.solvers.time.exponential import Realisation, propagate
 from chaosieve.support.arrays import Array
 
-TOLERANCE = 1e-8
-UNSEEN_GROWTH = 1e-3  # over the run; where poles lie on the axis, rounding can make as much
-_EIGENVALUES_ARE_CHEAP_UP_TO = 40
-_MOST_SQUARINGS = 24
-_ONE_SHAKE_MAY_MISS = 10.0
+TOLERANCE = 1e-8  # the relative error of a realisation, up to which callers accept it
+# The relative growth over the whole run that does not count as unstable. Where poles lie on the
+# imaginary axis, rounding can make as much.
+UNSEEN_GROWTH = 1e-3
+
+_SLOW_PROBE = 3  # over the run's length: the real s at which the slow modes are tested
+_HIGH_INDEX = 3  # from this many elimination steps on, poles and feedthrough are tested too
+_RESONANCE_PROBES = 3  # the poles that are tested then; each costs two dense solves
+# Of the largest state or direct term: the least size that an error is compared with, so that an
+# output near zero does not fail by rounding.
+_SIZE_FLOOR = 1e-5
+_PERTURBATION = 4e-16  # of each entry of E: about its rounding
+_PERTURBATION_SAFETY = 10.0  # a factor, since one random perturbation may show less than the worst
+
+_EIGENVALUES_ARE_CHEAP_UP_TO = 40  # states; for more, stability is proven by matrix powers
+_MAX_SQUARINGS = 24  # of the Cayley transform; what is unproven by then is left to the caller
 
 
 def dense_realisation(
-    systems: DenseSystems, steps: Sequence[Step], grid: TimeGrid
+    systems: DenseSystems, steps: Sequence[DeflationStep], grid: TimeGrid
 ) -> tuple[Realisation, Array]:
-    """The systems as ODEs, and each one's relative distance from its own transfer function.
+    """The systems as explicit ODEs, and each ODE's relative error against its system.
 
-    Inverting a nearly singular E can cost the slow modes their digits, which that distance shows.
-    Raises LinAlgError if the `steps` do not fit a system.
+    `steps` eliminate the constraints of a DAE; LinAlgError is raised if they do not fit a system.
+    Inverting a nearly singular E can cost the slow modes their digits. The error shows that, as
+    the largest difference between the two transfer functions at a few probes s.
     """
-    realisation, lumped = _realised(systems, steps, grid)
-    dynamics = realisation.F
-    rates = [3 / grid.end, 1 / grid.step] if steps else [] if lumped else [3 / grid.end]
-    probes = [np.full(len(dynamics), s) for s in rates]
-    if len(steps) >= 3:
-        probes += list(_resonances(dynamics, grid).T)
-    distances = [_distance(systems, realisation, s[:, None, None], grid.step) for s in probes]
-    if len(steps) >= 3:
-        distances.append(_doubt_in_feedthrough(systems, steps, grid, realisation))
-    return realisation, np.max([np.zeros(len(dynamics)), *distances], axis=0)
-
-
-def _realised(
-    systems: DenseSystems, steps: Sequence[Step], grid: TimeGrid
-) -> tuple[Realisation, bool]:
-    """The ODE, and whether its E was diagonal."""
-    ode = deflated(systems, steps)
-    n, diagonal = ode.E.shape[1], np.diagonal(ode.E, axis1=1, axis2=2)[:, :, None]
-    lumped = diagonal.all() and np.count_nonzero(ode.E) == diagonal.size
-    both = grid.step * np.concatenate([ode.A, *ode.B], axis=2)
-    solved = both / diagonal if lumped else np.linalg.solve(ode.E, both)
-    dynamics, gains = solved[:, :, :n], np.split(solved[:, :, n:], len(ode.B), axis=2)
-    direct = [own / grid.step**order for order, own in enumerate(ode.D)]
-    # s (s - F)^-1 = I + (s - F)^-1 F moves each derivative of u from the states to the outputs.
-    gain = gains[-1] / grid.step ** len(steps)
-    for order in range(len(steps) - 1, -1, -1):
-        direct[order] = direct[order] + ode.C @ gain
-        gain = gains[order] / grid.step**order + dynamics @ gain
-    return Realisation(dynamics, gain, ode.C, np.stack(direct, axis=-1)), bool(lumped)
-
-
-def _doubt_in_feedthrough(
-    systems: DenseSystems, steps: Sequence[Step], grid: TimeGrid, ours: Realisation
-) -> Array:
-    """The value just after a jump hides behind u' and u'' at every frequency, so E is shaken."""
-    noise = 1 + 4e-16 * np.random.default_rng(0).standard_normal(systems.E.shape[1:])
-    other = _realised(replace(systems, E=systems.E * noise), steps, grid)[0]
-    states = np.linalg.solve(3 / grid.points * np.eye(ours.F.shape[1]) - ours.F, ours.G)
-    sizes = np.abs(ours.C) @ np.abs(states) + np.abs(ours.D[..., 0])
-    # An output that is a derivative of the input alone has no feedthrough to compare with.
-    sizes += 1e-5 * np.abs(ours.D).sum(axis=3) + np.finfo(float).tiny
-    return _ONE_SHAKE_MAY_MISS * (np.abs(other.D - ours.D)[..., 0] / sizes).max(axis=(1, 2))
-
-
-def _resonances(dynamics: Array, grid: TimeGrid) -> Array:
-    """Points beside the poles that turn furthest while they ring, with shape (batch, point).
-
-    Repeated elimination moves poles. There the transfer function errs by as much as their phase.
-    """
-    poles = np.linalg.eigvals(dynamics) / grid.step
-    turns = poles.imag / np.maximum(-poles.real, 1 / grid.end)
-    return 1 / grid.end + 1j * np.take_along_axis(poles, np.argsort(-turns)[:, :3], axis=1).imag
-
-
-def _distance(systems: DenseSystems, realisation: Realisation, s: Array, step: float) -> Array:
-    states = np.linalg.solve(s * systems.E - systems.A, systems.B[0])
-    pencil = s * step * np.eye(realisation.F.shape[1]) - realisation.F
-    powers = (s * step) ** np.arange(realisation.D.shape[3])
-    direct = np.sum(realisation.D * powers[:, None], axis=3)
-    ours = realisation.C @ np.linalg.solve(pencil, realisation.G) + direct
-    sizes = np.abs(states) + 1e-5 * np.abs(states).max(axis=1, keepdims=True)
-    scale = np.abs(systems.C) @ sizes + np.abs(systems.D[0]) + np.finfo(float).tiny
-    return (np.abs(systems.C @ states + systems.D[0] - ours) / scale).max(axis=(1, 2))
+    realisation, has_diagonal_e = _explicit_ode(systems, steps, grid)
+    batch = len(realisation.F)
+    if steps:
+        rates = [_SLOW_PROBE / grid.end, 1 / grid.step]
+    elif has_diagonal_e:
+        rates = []  # dividing by a diagonal loses nothing
+    else:
+        rates = [_SLOW_PROBE / grid.end]
+    probes = [np.full(batch, rate) for rate in rates]
+    has_high_index = len(steps) >= _HIGH_INDEX
+    if has_high_index:
+        probes += list(_resonance_probes(realisation.F, grid).T)
+    errors = [_transfer_error(systems, realisation, s[:, None, None], grid.step) for s in probes]
+    if has_high_index:
+        errors.append(_feedthrough_error(systems, steps, grid, realisation))
+    return realisation, np.max([np.zeros(batch), *errors], axis=0)
 
 
 def dense_outputs(realisation: Realisation, signals: Sequence[Signal], grid: TimeGrid) -> Array:
-    """Shape (batch, time, output)."""
+    """The outputs from rest under one signal for each input, as (batch, time, output)."""
     outputs = np.zeros((len(realisation.F), grid.points, realisation.C.shape[1]))
     for column, signal in enumerate(signals):
         if not signal.is_zero:
@@ -101,19 +71,100 @@ def dense_outputs(realisation: Realisation, signals: Sequence[Signal], grid: Tim
 
 
 def surely_stable(dynamics: Array, poles: Spectrum, grid: TimeGrid) -> Array:
-    """For each matrix, False if it may have an unstable eigenvalue. `poles` are much like its own.
+    """For each matrix F of a realisation, True if it is proven stable; False if it may not be.
 
-    The Cayley transform maps the left half-plane into the unit disc, so one of its powers with a
-    norm below 1 proves stability, at a fraction of the cost of eigenvalues.
+    `poles` are those of a similar system. If one of them lies on the imaginary axis, a growth of
+    `UNSEEN_GROWTH` is allowed.
+
+    The Cayley transform (r I + F) (r I - F)^-1 maps the left half-plane into the unit disc. So one
+    of its powers with a norm below 1 proves stability, at a fraction of the cost of eigenvalues.
     """
-    n, rate = dynamics.shape[1], np.sqrt(poles.slowest * poles.fastest) * grid.step
+    n = dynamics.shape[1]
     if poles.is_marginal:
         dynamics = dynamics - UNSEEN_GROWTH / grid.points * np.eye(n)
     if n <= _EIGENVALUES_ARE_CHEAP_UP_TO:
         return np.linalg.eigvals(dynamics).real.max(axis=1, initial=-1.0) < 0
+    # With this r, the slowest and the fastest pole land equally far inside the disc.
+    rate = np.sqrt(poles.slowest * poles.fastest) * grid.step
     power = 2 * rate * np.linalg.inv(rate * np.eye(n) - dynamics) - np.eye(n)
-    for _ in range(_MOST_SQUARINGS):
-        if (proven := np.abs(power).sum(axis=1).max(axis=1) < 1).all():
+    for _ in range(_MAX_SQUARINGS):
+        is_proven = np.abs(power).sum(axis=1).max(axis=1) < 1
+        if is_proven.all():
             break
         power = power @ power
-    return proven
+    return is_proven
+
+
+def _explicit_ode(
+    systems: DenseSystems, steps: Sequence[DeflationStep], grid: TimeGrid
+) -> tuple[Realisation, bool]:
+    """The realisation, and whether every E was diagonal once the constraints were eliminated."""
+    ode = deflated(systems, steps)
+    n = ode.E.shape[1]
+    diagonal = np.diagonal(ode.E, axis1=1, axis2=2)[:, :, None]
+    is_diagonal = bool(diagonal.all() and np.count_nonzero(ode.E) == diagonal.size)
+    right_sides = grid.step * np.concatenate([ode.A, *ode.B], axis=2)
+    solved = right_sides / diagonal if is_diagonal else np.linalg.solve(ode.E, right_sides)
+    dynamics = solved[:, :, :n]
+    # Each elimination step has added one derivative of u, with a gain and a direct term.
+    gains = np.split(solved[:, :, n:], len(ode.B), axis=2)
+    direct = [term / grid.step**order for order, term in enumerate(ode.D)]
+
+    # s (s - F)^-1 = I + (s - F)^-1 F moves each derivative of u from the states to the outputs.
+    gain = gains[-1] / grid.step ** len(steps)
+    for order in reversed(range(len(steps))):
+        direct[order] = direct[order] + ode.C @ gain
+        gain = gains[order] / grid.step**order + dynamics @ gain
+    return Realisation(dynamics, gain, ode.C, np.stack(direct, axis=-1)), is_diagonal
+
+
+def _transfer_error(
+    systems: DenseSystems, realisation: Realisation, s: Array, step: float
+) -> Array:
+    """For each system, the largest relative error of the realisation's transfer function.
+
+    `s` has shape (batch, 1, 1). The error is relative to the sizes of the terms in C x + D.
+    """
+    states = np.linalg.solve(s * systems.E - systems.A, systems.B[0])
+    exact = systems.C @ states + systems.D[0]
+
+    pencil = s * step * np.eye(realisation.F.shape[1]) - realisation.F
+    powers = (s * step) ** np.arange(realisation.D.shape[3])
+    direct = np.sum(realisation.D * powers[:, None], axis=3)
+    realised = realisation.C @ np.linalg.solve(pencil, realisation.G) + direct
+
+    state_sizes = np.abs(states) + _SIZE_FLOOR * np.abs(states).max(axis=1, keepdims=True)
+    scale = np.abs(systems.C) @ state_sizes + np.abs(systems.D[0]) + np.finfo(float).tiny
+    return (np.abs(exact - realised) / scale).max(axis=(1, 2))
+
+
+def _resonance_probes(dynamics: Array, grid: TimeGrid) -> Array:
+    """Points s beside the poles that turn furthest while they ring, with shape (batch, point).
+
+    Repeated elimination moves poles. At these points the transfer function errs by as much as the
+    phase of those modes does in the run.
+    """
+    poles = np.linalg.eigvals(dynamics) / grid.step
+    radians = poles.imag / np.maximum(-poles.real, 1 / grid.end)
+    chosen = np.argsort(-radians)[:, :_RESONANCE_PROBES]
+    return 1 / grid.end + 1j * np.take_along_axis(poles, chosen, axis=1).imag
+
+
+def _feedthrough_error(
+    systems: DenseSystems, steps: Sequence[DeflationStep], grid: TimeGrid, realisation: Realisation
+) -> Array:
+    """For each system, the relative error of the term in u itself, as perturbing E shows it.
+
+    That term sets the value just after a jump of the input. No probe can test it, since the terms
+    in u' and u'' hide it at every frequency.
+    """
+    noise = 1 + _PERTURBATION * np.random.default_rng(0).standard_normal(systems.E.shape[1:])
+    perturbed, _ = _explicit_ode(replace(systems, E=systems.E * noise), steps, grid)
+    changes = np.abs(perturbed.D - realisation.D)[..., 0]
+
+    pencil = _SLOW_PROBE / grid.points * np.eye(realisation.F.shape[1]) - realisation.F
+    states = np.linalg.solve(pencil, realisation.G)
+    sizes = np.abs(realisation.C) @ np.abs(states) + np.abs(realisation.D[..., 0])
+    # An output that is a derivative of the input alone has no feedthrough to compare with.
+    sizes += _SIZE_FLOOR * np.abs(realisation.D).sum(axis=3) + np.finfo(float).tiny
+    return _PERTURBATION_SAFETY * (changes / sizes).max(axis=(1, 2))

@@ -1,7 +1,14 @@
-"""The direct solver in time: Radau IIA with sparse LU, for any ODE or DAE up to index 2."""
+"""The direct solver in time: Radau IIA with sparse LU, for any ODE or DAE up to index 2.
+
+The steps end on every output time, and on every knot: a time at which an input or one of its
+derivatives jumps. The whole run is repeated with halved steps until two runs agree. Diagonalising
+the Butcher matrix splits the equations of a step into one complex solve with sE - A for each pair
+of stages.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,51 +17,74 @@ from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.solvers.factors.arnoldi import Operator
 from chaosieve.solvers.frequency.resolvent import Resolvent, require_room_for_factors
 from chaosieve.solvers.poles.spectrum import Spectrum
-from chaosieve.solvers.time.jumps import direct_part
-from chaosieve.solvers.time.ringing import ringing
+from chaosieve.solvers.time.jumps import JUST_BEFORE, direct_part
+from chaosieve.solvers.time.ringing import find_ringing
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ConvergenceError
 from chaosieve.support.progress import tracked
 
 _STAGES = 6  # order 11; an even count makes all eigenvalues conjugate pairs
-_TOLERANCE = 1e-8
-_MOST_HALVINGS = 10
-_RADIANS_IN_A_STEP = 3.0
-_STORED_STEPS = 3  # lengths whose factors are kept
+_TOLERANCE = 1e-8  # of each output's peak, to which two runs must agree
+_STATE_ROUNDING = 1e-14  # of the largest state: no output can agree better than that allows
+_MOST_HALVINGS = 10  # each doubles the work of a run
+_RADIANS_IN_A_STEP = 3.0  # an oscillation that turns no further in a step counts as resolved
+_CACHED_LENGTHS = 3  # the step lengths whose LU factors are kept, at a cost in memory
+_SHORTEST_STEP = 1e-13  # of the time at its end; a shorter step is rounding
+# The gain of a band is probed at this share of its frequency right of the imaginary axis: there
+# any mode of the band shows, and no sharp resonance inflates it.
+_PROBE_OFFSET = 0.3
+_MODE_MATTERS_FROM = 30  # times the allowed error: the size from which steps must resolve a band
+
+
+class _Tableau(NamedTuple):
+    """Radau IIA, in the eigenvectors of the inverse of its Butcher matrix."""
+
+    nodes: Array  # the times of the stages, as fractions of a step; the last is 1
+    eigenvalues: Array  # one of each conjugate pair
+    from_stages: Array  # (pair, stage): maps values at the stages to the eigenvectors
+    end_weights: Array  # of each pair in the last stage, doubled to stand for its conjugate too
 
 
 def radau_transient(
     system: LinearSystem, spectrum: Spectrum, signals: Sequence[Signal], grid: TimeGrid
 ) -> Array:
-    """Outputs of shape (time, output).
+    """The outputs from rest, with shape (time, output). Raises ConvergenceError.
 
-    The step is halved until each output settles to 1e-8, and no mode that matters is so fast that
-    both steps damp it away.
+    The steps are halved until each output settles to `_TOLERANCE`, and no mode that matters is so
+    fast that both of the runs compared damp it away.
     """
+    factorisations = _CACHED_LENGTHS * _STAGES // 2
     what = "the direct solver's LU decompositions"
-    require_room_for_factors(system, 1j / grid.step, what, _STORED_STEPS * _STAGES // 2)
+    require_room_for_factors(system, 1j / grid.step, what, factorisations)
     active = {column: signal for column, signal in enumerate(signals) if not signal.is_zero}
-    longest = min(
-        grid.step, _RADIANS_IN_A_STEP / max(1 / grid.end, *(s.rate(grid.end) for s in signals))
-    )
+    fastest_input = max(1 / grid.end, *(signal.rate(grid.end) for signal in signals))
+    longest_step = min(grid.step, _RADIANS_IN_A_STEP / fastest_input)
     edges = grid.edges
     for signal in active.values():
-        edges = smooth_steps(signal, edges, longest)
-    reach = system.grouped(abs(system.C).sum(axis=1))
-    previous, fewest = _integrate(system, signals, grid, edges)[0], None
+        edges = smooth_steps(signal, edges, longest_step)
+
+    readout_norms = system.grouped(abs(system.C).sum(axis=1))
+    previous, _ = _integrate(system, signals, grid, edges)
+    needed_halvings = None  # dear to find, so only once two runs agree
     for halvings in range(1, _MOST_HALVINGS + 1):
         edges = np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
         current, largest_state = _integrate(system, signals, grid, edges)
         if not np.isfinite(current).all():
             break
-        allowed = _TOLERANCE * system.grouped(current) + 1e-14 * reach * largest_state
+        rounding = _STATE_ROUNDING * readout_norms * largest_state
+        allowed = _TOLERANCE * system.grouped(current) + rounding
         if (system.grouped(current - previous) <= allowed).all():
-            if fewest is None:
-                fewest = _halvings_for_ringing(system, spectrum, active, grid, longest, allowed)
-            if halvings >= fewest:
+            if needed_halvings is None:
+                needed_halvings = _halvings_for_ringing(
+                    system, spectrum, active, grid, longest_step, allowed
+                )
+            if halvings >= needed_halvings:
                 peaks = np.abs(current).max(axis=0)
-                parts = (direct_part(system, spectrum, *own, grid, peaks) for own in active.items())
-                return sum(parts, current)
+                direct_parts = (
+                    direct_part(system, spectrum, column, signal, grid, peaks)
+                    for column, signal in active.items()
+                )
+                return sum(direct_parts, current)
         previous = current
     raise ConvergenceError(
         "the transient does not settle as the time step shrinks. The system may be unstable; "
@@ -67,70 +97,90 @@ def _halvings_for_ringing(
     spectrum: Spectrum,
     signals: Mapping[int, Signal],
     grid: TimeGrid,
-    longest: float,
+    longest_step: float,
     allowed: Array,
 ) -> float:
-    """Until the steps resolve each band where the gain is large enough for a mode to matter."""
-    resolvent, fewest = Resolvent(system), 0.0
+    """How often `longest_step` must be halved to resolve each band of ringing that matters.
+
+    A band matters if the gain there, times what is left of its modes at an output time, is well
+    above the `allowed` error of some output. `signals` are keyed by their column of B.
+    """
+    resolvent = Resolvent(system)
+    needed = 0.0
     for column, signal in signals.items():
-        bands = ringing(spectrum, signal, grid)
-        needs = np.log2(bands.frequencies * np.minimum(bands.delays, longest) / _RADIANS_IN_A_STEP)
-        for band in np.argsort(-needs):
-            if needs[band] <= fewest:
+        ringing = find_ringing(spectrum, signal, grid)
+        radians_in_a_step = ringing.frequencies * np.minimum(ringing.delays, longest_step)
+        halvings = np.log2(radians_in_a_step / _RADIANS_IN_A_STEP)
+        for band in np.argsort(-halvings):
+            if halvings[band] <= needed:
                 break
-            omega = bands.frequencies[band]
-            gain = system.C @ resolvent.at((0.3 + 1j) * omega)(system.B[:, column] + 0j)
-            if (system.grouped(gain) * bands.strengths[band] > 30 * allowed).any():
-                fewest = needs[band]
-                if fewest > _MOST_HALVINGS:
+            omega = ringing.frequencies[band]
+            probe = (_PROBE_OFFSET + 1j) * omega
+            gains = system.C @ resolvent.at(probe)(system.B[:, column] + 0j)
+            amplitudes = system.grouped(gains) * ringing.strengths[band]
+            if (amplitudes > _MODE_MATTERS_FROM * allowed).any():
+                needed = halvings[band]
+                if needed > _MOST_HALVINGS:
                     raise ConvergenceError(
                         f"the system rings at about {omega:.2g} radians per unit of time, far too "
                         "fast for the direct solver's steps. Damp that mode, smooth the input, or "
                         "lower `time.end`; with few states, `solver.time: auto` is exact."
                     )
-    return fewest
+    return needed
 
 
-def _decoupled_tableau() -> tuple[Array, Array, Array, Array]:
-    """Nodes; one eigenvalue of each pair of the inverse Butcher matrix; maps to and from them."""
-    series = np.zeros(_STAGES + 1)
-    series[-2:] = -1, 1
-    nodes = (np.polynomial.legendre.legroots(series) + 1) / 2
+def _decoupled_tableau() -> _Tableau:
+    """The method of `_STAGES` stages, from its definition by collocation."""
+    # The nodes are the roots of P_s - P_(s-1), of Legendre polynomials, moved to [0, 1].
+    legendre_series = np.zeros(_STAGES + 1)
+    legendre_series[-2:] = -1, 1
+    nodes = (np.polynomial.legendre.legroots(legendre_series) + 1) / 2
+    # The inverse Butcher matrix maps the values at the nodes of a polynomial through 0 to slopes.
     powers = np.arange(1, _STAGES + 1)
-    derivative = powers * nodes[:, None] ** (powers - 1) @ np.linalg.inv(nodes[:, None] ** powers)
-    values, vectors = np.linalg.eig(derivative)
-    upper = values.imag > 0
-    return nodes, values[upper], np.linalg.inv(vectors)[upper], 2 * vectors[-1, upper]
+    monomial_slopes = powers * nodes[:, None] ** (powers - 1)
+    inverse_butcher = monomial_slopes @ np.linalg.inv(nodes[:, None] ** powers)
+    eigenvalues, vectors = np.linalg.eig(inverse_butcher)
+    is_upper = eigenvalues.imag > 0
+    return _Tableau(
+        nodes, eigenvalues[is_upper], np.linalg.inv(vectors)[is_upper], 2 * vectors[-1, is_upper]
+    )
 
 
 def _integrate(
     system: LinearSystem, signals: Sequence[Signal], grid: TimeGrid, edges: Array
 ) -> tuple[Array, float]:
-    """The limits from the left of C x, and the largest state."""
-    nodes, values, to_modes, to_end = _decoupled_tableau()
+    """C x just before each output time, by steps between `edges`; and the largest state there."""
+    tableau = _decoupled_tableau()
     resolvent = Resolvent(system, direct=True)
 
-    @lru_cache(maxsize=_STORED_STEPS)
-    def solvers(length: float) -> list[Operator]:
-        return [resolvent.at(value / length) for value in values]
+    @lru_cache(maxsize=_CACHED_LENGTHS)
+    def solvers_for(length: float) -> list[Operator]:
+        """One solver for each pair of eigenvalues, for steps of this length."""
+        return [resolvent.at(eigenvalue / length) for eigenvalue in tableau.eigenvalues]
 
     lengths = np.diff(edges)
     # The last stage must see the input from the left of a knot.
     stage_times = np.minimum(
-        edges[:-1, None] + lengths[:, None] * nodes, edges[1:, None] * (1 - 3e-14)
+        edges[:-1, None] + lengths[:, None] * tableau.nodes, edges[1:, None] * JUST_BEFORE
     )
-    inputs = np.array([s(stage_times.ravel()).reshape(stage_times.shape) for s in signals])
-    is_output = np.isin(edges[1:], grid.times)
-    state, outputs, largest = np.zeros(system.states), [], 0.0
+    inputs = np.array(
+        [signal(stage_times.ravel()).reshape(stage_times.shape) for signal in signals]
+    )
+    ends_on_output = np.isin(edges[1:], grid.times)
+    state = np.zeros(system.states)
+    outputs = []
+    largest_state = 0.0
     for step in tracked(range(len(lengths)), f"{len(lengths)} implicit steps"):
         # A knot that misses an output time by rounding leaves a step too short to take.
-        if lengths[step] > 1e-13 * edges[step + 1]:
-            forcing = system.B @ (inputs[:, step] @ to_modes.T)
-            forcing += np.outer(system.A @ state, to_modes.sum(axis=1))
-            length = float(f"{lengths[step]:.10e}")  # equal steps share their factors
-            for solve, weight, column in zip(solvers(length), to_end, forcing.T, strict=True):
-                state = state + (weight * solve(column)).real
-        if is_output[step]:
+        if lengths[step] > _SHORTEST_STEP * edges[step + 1]:
+            # A x + B u at the stages, with one column for each pair of eigenvalues.
+            forcing = system.B @ (inputs[:, step] @ tableau.from_stages.T)
+            forcing += np.outer(system.A @ state, tableau.from_stages.sum(axis=1))
+            # Rounded, so that equal steps share their factors.
+            solvers = solvers_for(float(f"{lengths[step]:.10e}"))
+            for solve, weight, rhs in zip(solvers, tableau.end_weights, forcing.T, strict=True):
+                state = state + (weight * solve(rhs)).real
+        if ends_on_output[step]:
             outputs.append(system.C @ state)
-            largest = max(largest, np.abs(state).max())
-    return np.array(outputs), largest
+            largest_state = max(largest_state, np.abs(state).max())
+    return np.array(outputs), largest_state

@@ -1,6 +1,10 @@
-"""The paper's own time solver: an explicit Runge-Kutta method of order 4(5)."""
+"""The time solver that the paper used: SciPy's explicit Runge-Kutta method of order 4(5).
+
+It suits only ODEs that are not stiff, and runs only when the user asks for it.
+"""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -9,11 +13,13 @@ from chaosieve.model.signals import Signal, TimeGrid, smooth_steps
 from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.solvers.factors.sparse_lu import Factors, is_singular
 from chaosieve.solvers.poles.spectrum import Spectrum
+from chaosieve.solvers.time.jumps import JUST_BEFORE
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ConvergenceError, ModelError
 
-_DENSE_UP_TO = 100
-_MOST_RADIANS = 3e6  # a step spans about three of the fastest pole
+_DENSE_UP_TO = 100  # states, up to which a product with the dense E^-1 A replaces a sparse solve
+_RADIANS_IN_A_STEP = 3  # of the fastest pole: about the longest step that stays stable
+_MAX_STEPS = 1e6  # for one run; a system that needs more is refused as stiff
 
 
 def rk45_transient(
@@ -24,40 +30,54 @@ def rk45_transient(
     rtol: float,
     atol: float,
 ) -> Array:
-    """Outputs of shape (time, output). `atol` is in the units of the model's states."""
-    from scipy.integrate import RK45
+    """The outputs from rest, with shape (time, output).
 
-    if is_singular(system.E):
-        raise ModelError("E is singular, and rk45 cannot integrate a DAE. Set `solver.time: auto`.")
-    if (radians := np.abs(spectrum.frontier).max() * grid.end) > _MOST_RADIANS:
-        raise ModelError(
-            f"the system is stiff: rk45 would take over {radians / 3:.0e} steps for each run. Set "
-            "`solver.time: auto`."
-        )
+    `rtol` and `atol` bound the error of each step; `atol` is in the units of the model's states.
+    """
+    from scipy.integrate import RK45  # slow to import, and seldom needed
+
+    _require_nonstiff_ode(system, spectrum, grid)
     solve = Factors(system.E)
     gains = solve(system.B)
     dynamics = solve(system.A.toarray()) if system.states <= _DENSE_UP_TO else None
-    edges, times = grid.edges[[0, -1]], grid.times
+
+    def slope(latest: float, time: float, state: Array) -> Array:
+        """x' = E^-1 (A x + B u), with the inputs read no later than `latest`."""
+        unforced = solve(system.A @ state) if dynamics is None else dynamics @ state
+        input_time = np.array([min(time, latest)])
+        return unforced + gains @ [signal(input_time)[0] for signal in signals]
+
+    # Restarting at each jump or kink of an input keeps the steps from leaping over a short pulse.
+    restarts = grid.edges[[0, -1]]
     for signal in signals:
-        edges = smooth_steps(signal, edges, np.inf)
+        restarts = smooth_steps(signal, restarts, np.inf)
+    times = grid.times
     outputs = np.array([signal(times) for signal in signals]).T @ system.D.T
-    state, done = np.zeros(system.states), 0
-    # Restarting at each knot keeps the step control from leaping over a short pulse.
-    for start, stop in pairwise(edges):
-
-        def slope(time: float, x: Array, last: float = stop * (1 - 3e-14)) -> Array:
-            free = solve(system.A @ x) if dynamics is None else dynamics @ x
-            now = np.array([min(time, last)])
-            return free + gains @ [signal(now)[0] for signal in signals]
-
-        stepper = RK45(slope, start, state, stop, rtol=rtol, atol=atol)
+    state = np.zeros(system.states)
+    done = 0  # output times
+    for start, stop in pairwise(restarts):
+        stepper = RK45(partial(slope, stop * JUST_BEFORE), start, state, stop, rtol=rtol, atol=atol)
         while stepper.status == "running":
             message = stepper.step()
             if stepper.status == "failed":
                 raise ConvergenceError(f"rk45 failed ({message}). Set `solver.time: auto`.")
             reached = int(np.searchsorted(times, stepper.t, side="right"))
             if reached > done:
-                outputs[done:reached] += (system.C @ stepper.dense_output()(times[done:reached])).T
+                states = stepper.dense_output()(times[done:reached])
+                outputs[done:reached] += (system.C @ states).T
                 done = reached
         state = stepper.y
     return outputs
+
+
+def _require_nonstiff_ode(system: LinearSystem, spectrum: Spectrum, grid: TimeGrid) -> None:
+    """Raises ModelError for a DAE, and for an ODE whose fastest pole needs too many steps."""
+    if is_singular(system.E):
+        raise ModelError("E is singular, and rk45 cannot integrate a DAE. Set `solver.time: auto`.")
+    radians = np.abs(spectrum.frontier).max() * grid.end
+    if radians > _RADIANS_IN_A_STEP * _MAX_STEPS:
+        steps = radians / _RADIANS_IN_A_STEP
+        raise ModelError(
+            f"the system is stiff: rk45 would take over {steps:.0e} steps for each run. Set "
+            "`solver.time: auto`."
+        )

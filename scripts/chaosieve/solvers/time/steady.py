@@ -1,4 +1,7 @@
-"""The state in which a system rests under inputs that have been held for ever."""
+"""The state in which a system rests under inputs that have been held for ever.
+
+The time solvers start from zero. For a run that starts in a steady state, callers add this one.
+"""
 
 from collections.abc import Sequence
 
@@ -18,15 +21,20 @@ NO_STEADY_STATE = (
 
 
 def held_levels(signals: Sequence[Signal]) -> Array:
+    """For each input, the constant level that has acted on the system for ever; often 0."""
     return np.array([signal.held for signal in signals])
 
 
 def steady(system: LinearSystem, levels: Array) -> tuple[Array, Array]:
-    """The states and the outputs."""
+    """The states x = -A^-1 B u and the outputs C x + D u under the constant inputs u = `levels`.
+
+    Raises ModelError if A is singular, unless all levels are zero.
+    """
     if not levels.any():
         return np.zeros(system.states), np.zeros(system.outputs)
     try:
-        states = Resolvent(system).at(0.0)(system.B @ levels)
+        solve = Resolvent(system).at(0.0)
+        states = solve(system.B @ levels)
     except SingularMatrixError:
         raise ModelError(NO_STEADY_STATE) from None
     return states, system.C @ states + system.D @ levels

@@ -1,9 +1,21 @@
-"""Chooses the time solver by its cost, and falls back when it does not converge."""
+"""The outputs of a linear system over time, by the cheapest solver that converges.
+
+A "path" is one solver with its settings. The paths are tried in the order of their expected cost:
+
+- the dense solver: a matrix exponential; exact for any stiffness, at a cost of order n^3;
+- a Krylov model: shift-and-invert Arnoldi, for large stiff systems and for DAEs;
+- the Chebyshev series of the exponential, for large ODEs that are not stiff;
+- the direct solver: implicit Radau steps with sparse LU, as the last fallback.
+
+The explicit rk45 runs only on request. A system is either a sample, that is a model at one point of
+its parameters, or the much larger Galerkin system of a model, which alone has a `mean`.
+"""
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,11 +24,11 @@ from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.solvers.factors.block_inverse import sparse_inverse
 from chaosieve.solvers.factors.sparse_lu import ShiftedFactors, SingularMatrixError
 from chaosieve.solvers.frequency.resolvent import Resolvent
-from chaosieve.solvers.poles.deflation import DenseSystems, Step, deflation_steps
+from chaosieve.solvers.poles.deflation import DeflationStep, DenseSystems, deflation_steps
 from chaosieve.solvers.poles.spectrum import DENSE_UP_TO, Spectrum, spectrum
 from chaosieve.solvers.time import dense
-from chaosieve.solvers.time.chebyshev import ChebyshevIntegrator
-from chaosieve.solvers.time.krylov import LARGEST_SIZE, KrylovInput, time_shift
+from chaosieve.solvers.time.chebyshev import SHORTEST_WINDOW, ChebyshevIntegrator
+from chaosieve.solvers.time.krylov import KrylovInput, time_shift
 from chaosieve.solvers.time.radau import radau_transient
 from chaosieve.solvers.time.runge_kutta import rk45_transient
 from chaosieve.support import memory
@@ -24,21 +36,33 @@ from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ConvergenceError, ModelError
 
 logger = logging.getLogger(__name__)
-DENSE_IS_CHEAPEST_UP_TO = 100
-_DENSE_BEATS_GMRES_UP_TO = 300
-DENSE_IS_BEARABLE_UP_TO = 2500
-DENSE_MATRICES = 14  # held at once
+
+DENSE_IS_CHEAPEST_UP_TO = 100  # states of a sample
+_DENSE_BEATS_GMRES_UP_TO = 300  # states of a Galerkin system, whose Krylov model is dearer
+DENSE_IS_BEARABLE_UP_TO = 2500  # states; up to here the dense solver serves as a fallback
+DENSE_MATRICES = 14  # of n by n floats, that the dense solver holds at once
+# The relative error of the dense solver's matrices that is accepted once other paths have failed.
 _DENSE_LAST_RESORT = 1e-6
-# The Chebyshev series takes one to three products for each radian of the fastest pole.
-_RADIANS_WHERE_THE_SERIES_WINS = 2e4
-_RADIANS_WHERE_THE_SERIES_IS_BEARABLE = 3e5
-# Strong damping forces short windows, at ten times that cost, and suits a Krylov model well.
-_WINDOW_WHERE_THE_SERIES_WINS = 20.0
+
+_MAX_KRYLOV_SIZE = 1200  # vectors; the work on the model itself grows as the cube of their number
+_HIGHER_SHIFT_DIVISOR = 3  # a second shift lies this factor below the fastest ringing
+_MIN_SHIFT_RATIO = 5  # to the first shift; a nearer one would give much the same model
+
+# The Chebyshev series takes one to three products for each radian that the fastest pole turns.
+_SERIES_WINS_UP_TO = 2e4  # radians, up to which it is tried early
+_SERIES_IS_BEARABLE_UP_TO = 3e5  # radians, up to which it is tried before the direct solver
+_DENSE_WORK_PER_RADIAN = 1e4  # the dense solver is taken to cost as much as n^3 / this radians
+# Radians: the shortest window of an early try. Strong damping forces shorter windows, at ten times
+# the cost, and suits a Krylov model well.
+_SHORTEST_CHEAP_WINDOW = 20.0
 
 
 @dataclass(frozen=True)
 class TimeSolver:
-    """`auto`, `direct` or `rk45`; the tolerances are those of `rk45`."""
+    """The user's choice of solver: `method` is `auto`, `direct` or `rk45`.
+
+    `rtol` and `atol` are the relative and absolute tolerances of `rk45`; the others ignore them.
+    """
 
     method: str = "auto"
     rtol: float = 1e-6
@@ -47,11 +71,12 @@ class TimeSolver:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`outputs` has shape (time, output). The rest is what the solver saw of the stability.
+    """The `outputs`, with shape (time, output), and what the solver saw on the way.
 
-    `seems_stable` is False where it did not look. `sign` is that of det(sE - A) at an s > 0 that
-    the path fixes, or 0; it flips when a real pole passes s. A Krylov model also gives the
-    `Response.factors` of each input's states.
+    `seems_stable` says that the solver looked for unstable poles, and found none beyond those in
+    `unstable`; it is False where it did not look. `sign` is that of det(sE - A) at an s > 0 that
+    the path fixes, or 0 if unknown; it flips when a real pole passes s. A Krylov model also gives
+    `factors`: for each input, two matrices whose product is a multiple of the states (time, state).
     """
 
     outputs: Array
@@ -61,13 +86,18 @@ class Solution:
     factors: Sequence[tuple[Array, Array]] = ()
 
 
-Path = Callable[[LinearSystem], Solution]
+class _Path(NamedTuple):
+    """One solver with its settings, and its name in messages."""
+
+    name: str
+    solve: Callable[[LinearSystem], Solution]
 
 
 class Integrator:
-    """Solves `pilot`, whose poles are `poles`, and then other systems of its structure.
+    """A solver for many systems of one structure, tuned on a first one, the `pilot`.
 
-    Those start with the path and the sizes that the pilot needed, so no result depends on which
+    The constructor solves the pilot, whose poles are `poles`, and keeps `pilot_solution`. Later
+    systems start with the path and the sizes that the pilot needed, so no result depends on which
     others were solved before it.
     """
 
@@ -79,139 +109,185 @@ class Integrator:
         grid: TimeGrid,
         solver: TimeSolver,
     ) -> None:
-        self._spectrum, self._signals, self._grid, self._solver = poles, signals, grid, solver
-        self._inputs = [
+        self._pilot = pilot
+        self._spectrum = poles
+        self._signals = signals
+        self._grid = grid
+        self._solver = solver
+        self._krylov_inputs = [
             KrylovInput(poles, column, signal, grid)
             for column, signal in enumerate(signals)
             if not signal.is_zero
         ]
-        self._pilot, self._steps = pilot, list[Step]()
-        self._paths = list(self._paths_by_cost(pilot))
-        self.pilot_solution, first = self._solve(pilot, self._paths)
-        del self._paths[:first]
+        self._deflation_steps: list[DeflationStep] = []
+        paths = list(self._paths_by_cost(pilot))
+        self.pilot_solution, self._path = self._first_solution(pilot, paths)
 
     @property
     def path(self) -> str:
-        return self._paths[0][0]
-
-    @property
-    def krylov_size(self) -> int:
-        return max((own.first_size for own in self._inputs), default=0)
+        """The name of the path that solved the pilot, such as "dense solver"."""
+        return self._path.name
 
     def __call__(self, system: LinearSystem) -> Solution:
-        """By the pilot's path alone: a system that fails on it has poles of its own."""
-        return self._solve(system, self._paths[:1])[0]
+        """The solution by the pilot's path. Raises ModelError if that fails.
 
-    def _solve(self, system: LinearSystem, paths: list[tuple[str, Path]]) -> tuple[Solution, int]:
-        for position, (name, path) in enumerate(paths):
+        There is no fallback, since a system that fails has poles unlike the pilot's.
+        """
+        solution, _ = self._first_solution(system, [self._path])
+        return solution
+
+    def _first_solution(self, system: LinearSystem, paths: list[_Path]) -> tuple[Solution, _Path]:
+        """The first finite solution that one of the paths gives, and that path."""
+        for position, path in enumerate(paths):
             try:
                 with np.errstate(over="ignore", invalid="ignore"):
-                    solution = path(system)
+                    solution = path.solve(system)
                 if np.isfinite(solution.outputs).all():
-                    return solution, position
-                failure: ModelError = ConvergenceError(f"The solution of the {name} overflowed")
+                    return solution, path
+                failure: ModelError = ConvergenceError(
+                    f"The solution of the {path.name} overflowed"
+                )
             except (ConvergenceError, SingularMatrixError) as error:
                 failure = error
             if position + 1 < len(paths):
-                logger.info("%s; falling back to the %s.", failure, paths[position + 1][0])
+                logger.info("%s; falling back to the %s.", failure, paths[position + 1].name)
         if self._spectrum.index > 2:
             raise ConvergenceError(
-                f"this is a DAE of index 3 or more, and the {name} cannot solve it "
+                f"this is a DAE of index 3 or more, and the {paths[-1].name} cannot solve it "
                 "reliably. Eliminate its constraints, or replace them by stiff springs; with few "
                 "states, `solver.time: auto` does that itself."
             )
         raise failure
 
-    def _paths_by_cost(self, system: LinearSystem) -> Iterator[tuple[str, Path]]:
+    def _paths_by_cost(self, system: LinearSystem) -> Iterator[_Path]:
+        """The paths that the user's choice allows, the cheapest first."""
         if self._solver.method == "rk45":
-            yield "rk45 solver", self._by_rk45
+            yield _Path("rk45 solver", self._by_rk45)
             return
         if self._solver.method == "auto":
             yield from self._fast_paths(system)
-        yield "direct solver", self._by_radau
+        yield _Path("direct solver", self._by_radau)
 
-    def _fast_paths(self, system: LinearSystem) -> Iterator[tuple[str, Path]]:
-        n, radians = system.states, self._radians(system)
-        has_room = n <= DENSE_IS_BEARABLE_UP_TO and memory.fits(8 * DENSE_MATRICES * n**2)
-        series_wins = radians <= min(_RADIANS_WHERE_THE_SERIES_WINS, n**3 / 1e4)
-        series = "Chebyshev series", partial(self._by_series, _WINDOW_WHERE_THE_SERIES_WINS)
-        exponential = "dense solver", partial(self._by_exponential, dense.TOLERANCE)
+    def _fast_paths(self, system: LinearSystem) -> Iterator[_Path]:
+        """The paths that come before the direct solver, the cheapest first."""
+        n = system.states
+        radians = self._series_radians(system)
+        dense_bytes = np.dtype(float).itemsize * DENSE_MATRICES * n**2
+        dense_fits = n <= DENSE_IS_BEARABLE_UP_TO and memory.fits(dense_bytes)
         if n <= (_DENSE_BEATS_GMRES_UP_TO if system.mean else DENSE_IS_CHEAPEST_UP_TO):
-            yield exponential
+            yield self._dense_path(dense.TOLERANCE)
             yield from self._krylov_paths(n)
         else:
-            # Each vector of a Galerkin system's Krylov model takes a whole GMRES solve.
-            if series_wins and system.mean is not None:
-                yield series
-            # A model of half the size costs as much as the dense solver.
-            first, *more = self._krylov_paths(
-                min(n // 2, LARGEST_SIZE) if has_room else LARGEST_SIZE
-            )
-            yield from [first, *more[: not has_room]]
-            # A sample's stability then needs its poles, which cost a small one more than the rest.
-            if series_wins and system.mean is None and n > DENSE_UP_TO:
-                yield series
-            if has_room:
-                yield exponential
-                yield from more
-        if radians <= _RADIANS_WHERE_THE_SERIES_IS_BEARABLE:
-            yield "Chebyshev series", partial(self._by_series, 2.0)
-        if has_room:
-            yield "dense solver", partial(self._by_exponential, _DENSE_LAST_RESORT)
+            yield from self._paths_for_many_states(system, radians, dense_fits)
+        if radians <= _SERIES_IS_BEARABLE_UP_TO:
+            yield self._series_path(SHORTEST_WINDOW)
+        if dense_fits:
+            yield self._dense_path(_DENSE_LAST_RESORT)
 
-    def _krylov_paths(self, capacity: int) -> Iterator[tuple[str, Path]]:
+    def _paths_for_many_states(
+        self, system: LinearSystem, radians: float, dense_fits: bool
+    ) -> Iterator[_Path]:
+        """The first choices for a system too large to start with the dense solver."""
+        n = system.states
+        is_galerkin = system.mean is not None
+        series_is_cheap = radians <= min(_SERIES_WINS_UP_TO, n**3 / _DENSE_WORK_PER_RADIAN)
+        # Each vector of a Galerkin system's Krylov model takes a whole GMRES solve.
+        if series_is_cheap and is_galerkin:
+            yield self._series_path(_SHORTEST_CHEAP_WINDOW)
+
+        # A Krylov model of half the system's size costs as much as the dense solver.
+        capacity = min(n // 2, _MAX_KRYLOV_SIZE) if dense_fits else _MAX_KRYLOV_SIZE
+        usual_krylov, *with_higher_shift = self._krylov_paths(capacity)
+        yield usual_krylov
+        if not dense_fits:
+            yield from with_higher_shift
+
+        # The series says nothing of stability, so a sample then needs its poles. Where those are
+        # dense eigenvalues, they cost more than the series saves.
+        if series_is_cheap and not is_galerkin and n > DENSE_UP_TO:
+            yield self._series_path(_SHORTEST_CHEAP_WINDOW)
+        if dense_fits:
+            yield self._dense_path(dense.TOLERANCE)
+            yield from with_higher_shift
+
+    def _dense_path(self, tolerance: float) -> _Path:
+        return _Path("dense solver", partial(self._by_exponential, tolerance))
+
+    def _series_path(self, shortest_window: float) -> _Path:
+        return _Path("Chebyshev series", partial(self._by_series, shortest_window))
+
+    def _krylov_paths(self, capacity: int) -> Iterator[_Path]:
+        """Models of up to `capacity` vectors: at the usual shift, and maybe at a higher one."""
         shift = time_shift(self._grid)
-        yield "Krylov model", partial(self._by_krylov, shift, capacity)
-        # Modes far above the shift crowd into one point, where rounding blurs them.
-        if (
-            higher := max((own.ringing.fastest for own in self._inputs), default=0) / 3
-        ) > 5 * shift:
-            yield "Krylov model with a higher shift", partial(self._by_krylov, higher, capacity)
+        yield _Path("Krylov model", partial(self._by_krylov, shift, capacity))
+        # Inverted, modes far above the shift crowd into one point, where rounding mixes them up.
+        fastest_ringing = max(
+            (krylov_input.ringing.fastest for krylov_input in self._krylov_inputs), default=0
+        )
+        higher_shift = fastest_ringing / _HIGHER_SHIFT_DIVISOR
+        if higher_shift > _MIN_SHIFT_RATIO * shift:
+            solve = partial(self._by_krylov, higher_shift, capacity)
+            yield _Path("Krylov model with a higher shift", solve)
 
-    def _radians(self, system: LinearSystem) -> float:
-        """How far the fastest pole turns in the run, where the Chebyshev series applies."""
-        if self._spectrum.is_dae or (inverse := sparse_inverse(system.E)) is None:
+    def _series_radians(self, system: LinearSystem) -> float:
+        """How far the fastest pole or input turns in the run; infinite if the series cannot run."""
+        if self._spectrum.is_dae:
             return np.inf
-        rates = (signal.rate(self._grid.end) for signal in self._signals)
-        return self._grid.end * max(ChebyshevIntegrator(system, inverse).spectral_radius, *rates)
+        inverse_of_e = sparse_inverse(system.E)
+        if inverse_of_e is None:
+            return np.inf
+        fastest_pole = ChebyshevIntegrator(system, inverse_of_e).spectral_radius
+        input_rates = (signal.rate(self._grid.end) for signal in self._signals)
+        return self._grid.end * max(fastest_pole, *input_rates)
 
     def _by_krylov(self, shift: float, capacity: int, system: LinearSystem) -> Solution:
+        """The sum of the responses to the inputs, each from a Krylov model of its own."""
         solve = Resolvent(system).at(shift)
-        pilot = system is self._pilot
-        responses = [own.response(system, solve, shift, capacity, pilot) for own in self._inputs]
+        is_pilot = system is self._pilot
+        responses = [
+            krylov_input.response(system, solve, shift, capacity, is_pilot)
+            for krylov_input in self._krylov_inputs
+        ]
+        at_rest = np.zeros((self._grid.points, system.outputs))
         return Solution(
-            sum((own.outputs for own in responses), np.zeros((self._grid.points, system.outputs))),
+            outputs=sum((response.outputs for response in responses), at_rest),
             seems_stable=True,
-            unstable=np.concatenate([np.empty(0), *(own.unstable for own in responses)]),
-            sign=solve.factors.sign if isinstance(solve, ShiftedFactors) else 0,
-            factors=[own.factors for own in responses if own.factors],
+            unstable=np.concatenate([np.empty(0), *(response.unstable for response in responses)]),
+            sign=solve.factors.determinant_sign if isinstance(solve, ShiftedFactors) else 0,
+            factors=[response.state_factors for response in responses if response.state_factors],
         )
 
     def _by_exponential(self, tolerance: float, system: LinearSystem) -> Solution:
-        systems, poles = DenseSystems.of(system), self._spectrum
-        if system is self._pilot and poles.is_dae:
-            self._steps = deflation_steps(systems.E[0], systems.A[0])
+        """The dense solver's solution, if its ODE matches the system to `tolerance`."""
+        batch = DenseSystems.of(system)
+        if system is self._pilot and self._spectrum.is_dae:
+            self._deflation_steps = deflation_steps(batch.E[0], batch.A[0])
         try:
-            realisation, distance = dense.dense_realisation(systems, self._steps, self._grid)
+            realisation, errors = dense.dense_realisation(batch, self._deflation_steps, self._grid)
         except np.linalg.LinAlgError:
             raise ConvergenceError("The dense solver met a singular matrix") from None
-        if not distance[0] <= tolerance:
-            raise ConvergenceError(f"The dense solver's matrices err by {distance[0]:.0e}")
-        stable = system.mean is None and dense.surely_stable(realisation.F, poles, self._grid)[0]
-        return Solution(dense.dense_outputs(realisation, self._signals, self._grid)[0], stable)
+        if not errors[0] <= tolerance:  # NaN fails too
+            raise ConvergenceError(f"The dense solver's matrices err by {errors[0]:.0e}")
+        is_sample = system.mean is None
+        is_stable = is_sample and dense.surely_stable(realisation.F, self._spectrum, self._grid)[0]
+        outputs = dense.dense_outputs(realisation, self._signals, self._grid)[0]
+        return Solution(outputs, seems_stable=is_stable)
 
     def _by_series(self, shortest_window: float, system: LinearSystem) -> Solution:
-        if (inverse := sparse_inverse(system.E)) is None:
+        inverse_of_e = sparse_inverse(system.E)
+        if inverse_of_e is None:
             raise ConvergenceError("E is too ill-conditioned for the Chebyshev series")
-        series = ChebyshevIntegrator(system, inverse)
+        series = ChebyshevIntegrator(system, inverse_of_e)
         return Solution(series.transient(self._signals, self._grid, shortest_window))
 
     def _by_radau(self, system: LinearSystem) -> Solution:
         return Solution(radau_transient(system, self._spectrum, self._signals, self._grid))
 
     def _by_rk45(self, system: LinearSystem) -> Solution:
-        run = self._signals, self._grid, self._solver.rtol, self._solver.atol
-        return Solution(rk45_transient(system, self._spectrum, *run))
+        outputs = rk45_transient(
+            system, self._spectrum, self._signals, self._grid, self._solver.rtol, self._solver.atol
+        )
+        return Solution(outputs)
 
 
 def transient(
@@ -221,6 +297,10 @@ def transient(
     solver: TimeSolver,
     poles: Spectrum | None = None,
 ) -> Array:
-    """Outputs of shape (time, output). `poles` are the system's own, or much like them."""
+    """The outputs (time, output) of one system that starts from rest, with a signal for each input.
+
+    `poles` are the system's, or much like them. By default they are computed; for a Galerkin
+    system, from its mean system.
+    """
     poles = poles or spectrum(system.mean or system)
     return Integrator(system, poles, signals, grid, solver).pilot_solution.outputs

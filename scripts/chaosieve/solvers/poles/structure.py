@@ -1,0 +1,95 @@
+"""What the pencil sE - A of a sparse system shows without any eigenvalue being computed.
+
+That is whether it is regular, how fast its poles can be, whether they are all real, and the index
+of a differential-algebraic system (DAE), in which E is singular.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+from scipy import sparse
+
+from chaosieve.model.systems.linear import LinearSystem
+from chaosieve.model.systems.symmetry import is_symmetric, mirroring_factors, passive_signs
+from chaosieve.solvers.factors.arnoldi import norm
+from chaosieve.solvers.factors.power_method import random_vector, spectral_radius
+from chaosieve.solvers.factors.sparse_lu import Factors, SingularMatrixError, is_singular
+from chaosieve.solvers.poles.deflation import SINGULAR_PENCIL
+from chaosieve.support.arrays import Array
+from chaosieve.support.errors import ModelError
+
+# Factors on the median, least and greatest rate of a row, which give the values of s that test a
+# pencil. They are arbitrary, but not round, so that they hardly fall on a pole.
+_TEST_RATE_FACTORS = (0.618, 0.377, 2.718)
+_ROW_RATE_MARGIN = 10  # a factor, since the rates of the rows only hint at the fastest pole
+_POWER_MARGIN = 2  # a factor, since a few steps of the power method may fall short of it
+_POWER_ITERATIONS = 12  # enough for an order of magnitude
+_POWER_AVERAGED = 4  # the last of those, by which the start has faded
+# Values of s over the bound on the poles, a decade apart, at which the resolvent is measured.
+_INDEX_PROBES = (0.1, 1, 10, 100)
+
+
+def require_regular_pencil(system: LinearSystem) -> None:
+    """Raises ModelError if sE - A is singular at three unrelated values of s, and so at all."""
+    rates = np.quantile(_row_rates(system), [0.5, 0, 1]) * _TEST_RATE_FACTORS
+    if all(is_singular(rate * system.E - system.A) for rate in rates):
+        raise ModelError(SINGULAR_PENCIL)
+
+
+def fastest_rate_and_index(system: LinearSystem) -> tuple[float, int]:
+    """A generous estimate of the size of the fastest finite pole; and the index, 0 for an ODE."""
+    fastest = _ROW_RATE_MARGIN * float(_row_rates(system).max())
+    if is_singular(system.E):
+        require_regular_pencil(system)
+        return fastest, _dae_index(system, fastest)
+    # The rows do not show the fast poles of a nearly singular E, but the power method does.
+    solve = Factors(system.E)
+    start = random_vector(system.states)
+    radius = spectral_radius(
+        lambda x: solve(system.A @ x), start, _POWER_ITERATIONS, _POWER_AVERAGED
+    )
+    return max(fastest, _POWER_MARGIN * radius), 0
+
+
+def is_diffusive(system: LinearSystem) -> bool:
+    """Whether scaling the rows makes E and -A symmetric positive definite, as in heat conduction.
+
+    Every pole is then real and negative.
+    """
+    if system.is_second_order:
+        return False
+    factors = mirroring_factors([system.E, system.A])
+    if factors is None:
+        return False
+    row_scaling = sparse.diags_array(factors * passive_signs(system.E, -system.A))
+    return all(
+        is_symmetric(matrix) and Factors(matrix).proves_definite
+        for matrix in (row_scaling @ system.E, -row_scaling @ system.A)
+    )
+
+
+def _row_rates(system: LinearSystem) -> Array:
+    """For each differential equation, the size of its row of A over that of its row of E."""
+    e_sizes = abs(system.E).sum(axis=1)
+    a_sizes = abs(system.A).sum(axis=1)
+    has_rate = (e_sizes > 0) & (a_sizes > 0)
+    return a_sizes[has_rate] / e_sizes[has_rate] if has_rate.any() else np.ones(1)
+
+
+def _dae_index(system: LinearSystem, fastest: float) -> int:
+    """The index of a DAE: beyond its finite poles, (sE - A)^-1 grows as s^(index - 1).
+
+    Raises ModelError if rounding cuts that growth short, which happens from index 3 on.
+    """
+    sizes = []
+    with suppress(SingularMatrixError):
+        for s in fastest * np.array(_INDEX_PROBES):
+            sizes.append(norm(Factors(s * system.E - system.A)(random_vector(system.states))))
+    index_by_decade = 1 + np.round(np.diff(np.log10(sizes)))
+    became_singular = len(sizes) < len(_INDEX_PROBES)
+    if became_singular or (index_by_decade.max() >= 3 and index_by_decade[-1] < 3):
+        raise ModelError(
+            "this is a DAE of index 3 or more, whose constraints cannot be told from rounding. "
+            "Eliminate them, or replace them by stiff springs."
+        )
+    return max(1, int(index_by_decade[-1]))
