@@ -38,8 +38,8 @@ class Arnoldi:
 
     After k = `size` steps, the rows V of `vectors` and H = `hessenberg` satisfy Arnoldi's relation
     K V[:k].T = V[:k+1].T H[:k+1, :k]. `capacity` is the most steps that can be taken: as many as
-    were asked for, unless the dimension or the memory allows fewer. `invariant` says that K maps
-    the span of V[:k] into itself; then the process has ended, and V[k] is not set.
+    were asked for, unless the dimension or the memory allows fewer. `invariant` says that K
+    maps the span of V[:k] into itself; then the process has ended, and V[k] is not set.
     """
 
     def __init__(self, operator: Operator, start: Array, capacity: int) -> None:

@@ -15,10 +15,9 @@ LEAST_DAMPING = 1e-10  # the least damping ratio that nodes resolve
 _UNDAMPED_ANGLE = 1e-6  # stands in for the angle of a root on the axis, to keep nodes off it
 _SPACING = 0.35  # of the distance to the nearest root: a node is within 0.15 dB of a peak
 _WIDEST_GAP = np.log(10)  # in x: a decade, even where no root is known
-# A node just inside each end shows whether the gain still rises there. Its distance in x is this
-# share of half the band, but no more than that share of the next constant.
-_INSET_SHARE = 1e-4
-_INSET_RADIUS = 1e-2  # so the node lies within a millionth of the end's frequency
+# A node just inside each end of the band shows whether the gain still rises there.
+_INSET_SHARE = 1e-4  # its distance from the end, as a share of the band's radius in x
+_INSET_RADIUS = 1e-2  # a wider band counts as this radius, which keeps that distance within 1e-6
 _PAIRS_IN_CACHE = 40_000  # of a root and an interval, that are compared at once
 
 # Weights for the count of work in an `Effort`.

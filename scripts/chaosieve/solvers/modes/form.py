@@ -45,10 +45,11 @@ class ModalForms:
 
     - `poles` (sample, mode), and `pole_errors`: how far rounding may have moved each.
     - `residues` (sample, mode, output, input) and `direct` (sample, k, output, input).
-    - `relative_errors` and `misses`: the error of H against direct solves of its system, as a share
-      of the summed sizes of its terms, and in absolute size.
+    - `relative_errors`: the largest error of H against direct solves of its system, as a share of
+      the summed sizes of its terms. `misses`: the same in absolute size.
+      Both are NaN where there is no form.
     - `absolute_errors`: if that system is a projection of a larger one, its error against that one.
-      All three errors have shape (sample, output, input), and are NaN where there is no form.
+      All three errors have shape (sample, output, input).
     - `unstable` (sample): whether a pole was found right of the imaginary axis. In `poles`, such a
       pole is mirrored to the left.
     """

@@ -27,7 +27,7 @@ _SPANS_AT_ONCE = 24
 _MAX_SPANS = 30_000  # for each sample, after which what is still open counts as its error
 _MAX_SPANS_FOR_A_PIECE = 100  # on top of those
 _SPANS_IN_A_ROUND = 512  # fewer take no less time, so few spans are cut into more parts
-_MAX_PARTS = 16  # into which one span is cut; more would mostly be dropped at once
+_MAX_PARTS = 16  # into which one span is cut; it trades fewer rounds for needless spans
 _TERMS_IN_CACHE = 40_000  # complex numbers: 640 kB
 
 # Weights for the count of work in a response's `effort`, where one mode on one span is one term.

@@ -32,8 +32,9 @@ class EnergyForm:
     that makes the diagonals positive. `mirroring` holds a positive factor for each row that makes
     the first and the last matrix symmetric in the sizes of their entries, or is None if none does.
 
-    The first half of a second-order system reads `rates` z' = a v, for positions z, the other
-    states v and a diagonal a. So v = `velocities` z'. Only such a form has these two attributes.
+    The first half of a second-order system reads e z' = a v, for positions z, the other states v,
+    and diagonal e and a. Only such a form has `rates`, which is e,
+    and `velocities`, which is e / a and turns z' into v.
     """
 
     def __init__(self, typical: LinearSystem, is_second_order: bool) -> None:

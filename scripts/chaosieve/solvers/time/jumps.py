@@ -54,6 +54,7 @@ def direct_part(
     # The terms in s^4 and s^-4 are negligible, unless rounding or a missed pole spoils them all.
     errors = np.abs(coefficients[_POLYNOMIAL_TERMS]) * np.abs(input_jumps).sum(axis=0).max()
     sizes = np.maximum(peaks, np.abs(jumps).max(axis=0))
+    # `grouped` takes each output's peak over the polynomials of a Galerkin system.
     allowed = _TOLERANCE * system.grouped(sizes) + _ROUNDING * sizes.max()
     if (system.grouped(errors) > allowed).any():
         raise ConvergenceError(

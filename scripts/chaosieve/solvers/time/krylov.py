@@ -28,7 +28,9 @@ from chaosieve.support.progress import Progress
 
 logger = logging.getLogger(__name__)
 
-_SHIFT_FACTOR = 9  # the usual shift, over the geometric mean of 1 / step and 1 / (the run's length)
+# The usual shift, over the geometric mean of 1 / step and 1 / (the run's length). A model resolves
+# the poles near its shift first, so this trades the slow modes against the fast ones.
+_SHIFT_FACTOR = 9
 
 _TOLERANCE = 1e-8  # of each output's peak, for what the residual can add to it
 _LAST_RESORT = 3e-7  # the same, once the basis cannot grow or the error falls too slowly
@@ -140,7 +142,8 @@ class KrylovInput:
     ) -> tuple[Array, _Model]:
         """C x for |b| = 1 from the first model that passes all tests, and that model."""
         progress = Progress("Krylov model")
-        # The most by which a unit vector of states can move each output.
+        # The most by which a unit vector of states can move each output. `grouped` takes the peak
+        # for each output, over time and over the polynomials of a Galerkin system.
         readout_norms = system.grouped(np.sqrt(system.C.power(2).sum(axis=1)))
         size = self.first_size
         previous_error = np.inf
@@ -162,20 +165,19 @@ class KrylovInput:
             is_stalling = size >= _DEAR_FROM and not error < previous_error / _GOOD_PROGRESS
             allowed = _LAST_RESORT if cannot_grow or is_stalling else _TOLERANCE
             if error <= allowed and self._growth_is_genuine(arnoldi, shift, model.poles):
-                changes = (
-                    weight
-                    * system.grouped(self._run_model(other, shift).states @ readout - outputs)
-                    for other, weight in self._perturbations(model, shift, is_pilot)
-                )
-                if all((change <= _LAST_RESORT * scale).all() for change in changes):
-                    break
+                for hessenberg, weight in self._perturbations(model, shift, is_pilot):
+                    change = system.grouped(
+                        self._run_model(hessenberg, shift).states @ readout - outputs
+                    )
+                    if not (weight * change <= _LAST_RESORT * scale).all():
+                        break
+                else:  # no perturbation shows in the outputs
+                    _log_if_above_tolerance(error)
+                    return outputs, model
             if cannot_grow:
                 raise ConvergenceError(f"The Krylov model did not converge with {size} vectors")
             previous_error = error
             size = int(size * _SIZE_GROWTH)
-        if error > _TOLERANCE:
-            logger.info("The Krylov model ends at a residual of %.0e of the output's peak.", error)
-        return outputs, model
 
     def _run_model(self, hessenberg: Array, shift: float) -> _Model:
         """The model with this Hessenberg matrix, solved over the grid by the matrix exponential."""
@@ -257,6 +259,11 @@ class KrylovInput:
         reaches_an_output = poles.real * self.ringing.shortest_delay > -_DEAD_AFTER
         sensitivity = (distances**2 * lifetimes * reaches_an_output).max(initial=0.0)
         return bool(sensitivity > _MAX_AMPLIFICATION * distances.min(initial=np.inf))
+
+
+def _log_if_above_tolerance(error: float) -> None:
+    if error > _TOLERANCE:
+        logger.info("The Krylov model ends at a residual of %.0e of the output's peak.", error)
 
 
 def _with_residual_output(reduced: Realisation, shift: float) -> Realisation:

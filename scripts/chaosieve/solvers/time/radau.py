@@ -63,6 +63,7 @@ def radau_transient(
     for signal in active.values():
         edges = smooth_steps(signal, edges, longest_step)
 
+    # `grouped` takes each output's peak, over time and over the polynomials of a Galerkin system.
     readout_norms = system.grouped(abs(system.C).sum(axis=1))
     previous, _ = _integrate(system, signals, grid, edges)
     needed_halvings = None  # dear to find, so only once two runs agree

@@ -74,9 +74,11 @@ class Solution:
     """The `outputs`, with shape (time, output), and what the solver saw on the way.
 
     `seems_stable` says that the solver looked for unstable poles, and found none beyond those in
-    `unstable`; it is False where it did not look. `sign` is that of det(sE - A) at an s > 0 that
-    the path fixes, or 0 if unknown; it flips when a real pole passes s. A Krylov model also gives
-    `factors`: for each input, two matrices whose product is a multiple of the states (time, state).
+    `unstable`; it is False where it did not look.
+
+    `sign` is the sign of det(sE - A) at an s > 0 that the path fixes, or 0 if
+    unknown; it flips when a real pole passes s. A Krylov model also gives `factors`:
+    for each input, two matrices whose product is a multiple of the states (time, state).
     """
 
     outputs: Array
