@@ -1,4 +1,4 @@
-"""Netlists for the tests: seeded random ones, large ones, and ngspice as their judge."""
+"""Netlists for the tests: seeded random ones, large ones, and ngspice as their reference."""
 
 import re
 import shutil
@@ -22,26 +22,27 @@ def study_of(folder, text, model=None, **keys):
 
 
 def nominal_transient(study):
-    own, system = study.settings, study.model.system
-    y = simulate(system, system.nominal_point[None], own.signals, own.grid, own.time_solver)
-    return own.grid.times, y[0]
+    settings, system = study.settings, study.model.system
+    y = simulate(system, system.nominal_point[None], settings.signals, settings.grid, settings.time_solver)
+    return settings.grid.times, y[0]
 
 
 def nominal_gains(study, frequencies):
     """From the first AC source, with shape (frequency, output)."""
-    own, column = study.model.system.nominal, next(iter(study.model.driven.values()))
-    pencils = 2j * np.pi * np.reshape(frequencies, (-1, 1, 1)) * own.E.toarray() - own.A.toarray()
-    return np.linalg.solve(pencils, own.B[:, [column]])[..., 0] @ own.C.toarray().T
+    system, column = study.model.system.nominal, next(iter(study.model.driven.values()))
+    s = 2j * np.pi * np.reshape(frequencies, (-1, 1, 1))
+    pencils = s * system.E.toarray() - system.A.toarray()
+    return np.linalg.solve(pencils, system.B[:, [column]])[..., 0] @ system.C.toarray().T
 
 
 def ngspice(folder, text, script):
     """The table that `script` writes to the file `out`."""
     options = ".options reltol=1e-8 abstol=1e-15 vntol=1e-12 chgtol=1e-20 trtol=1"
     control = f".control\nset wr_singlescale\nset numdgt=12\n{script}\nquit\n.endc\n.end\n"
-    (folder / "judge.cir").write_text(f"{text}\n{options}\n{control}")
+    (folder / "reference.cir").write_text(f"{text}\n{options}\n{control}")
     (folder / "out").unlink(missing_ok=True)
     done = subprocess.run(
-        ["ngspice", "-b", "judge.cir"], cwd=folder, capture_output=True, text=True
+        ["ngspice", "-b", "reference.cir"], cwd=folder, capture_output=True, text=True
     )
     assert (folder / "out").exists(), done.stdout + done.stderr
     return np.loadtxt(folder / "out", ndmin=2)

@@ -68,10 +68,10 @@ def test_what_scipy_writes(tmp_path, seed):
     matrix = sparse.random_array((9, 9), density=0.4, rng=seed, format="csc")
     io.hb_write(tmp_path / "a.rua", matrix)
     np.testing.assert_allclose(matrix_in(tmp_path / "a.rua"), matrix.toarray(), 1e-14)
-    for own in (matrix, matrix + matrix.T, matrix - matrix.T, matrix[:, :4]):
-        for form in (own, own.toarray()):
+    for variant in (matrix, matrix + matrix.T, matrix - matrix.T, matrix[:, :4]):
+        for form in (variant, variant.toarray()):
             io.mmwrite(tmp_path / "a.mtx", form)
-            np.testing.assert_allclose(matrix_in(tmp_path / "a.mtx"), own.toarray(), 1e-14)
+            np.testing.assert_allclose(matrix_in(tmp_path / "a.mtx"), variant.toarray(), 1e-14)
 
 
 def version_5(path, cells):
@@ -83,13 +83,17 @@ def version_5(path, cells):
 def version_73(path, cells):
     """As MathWorks lays it out: arrays transposed, cells by reference, sparse ones by column."""
     with h5py.File(path, "w", userblock_size=512) as file:
-        dense, thin = (
+        dense, csc = (
             file.create_dataset("#refs#/a", data=cells[0].T),
             file.create_group("#refs#/b"),
         )
-        dense.attrs["MATLAB_class"], thin.attrs["MATLAB_sparse"] = np.bytes_("double"), 3
-        thin["data"], thin["ir"], thin["jc"] = cells[1].data, cells[1].indices, cells[1].indptr
-        file.create_dataset("sys/A", data=[[dense.ref], [thin.ref]], dtype=h5py.ref_dtype)
+        dense.attrs["MATLAB_class"], csc.attrs["MATLAB_sparse"] = np.bytes_("double"), 3
+        csc["data"], csc["ir"], csc["jc"] = (
+            cells[1].data,
+            cells[1].indices,
+            cells[1].indptr,
+        )
+        file.create_dataset("sys/A", data=[[dense.ref], [csc.ref]], dtype=h5py.ref_dtype)
         file["sys/n"] = [[3.0]]
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file")

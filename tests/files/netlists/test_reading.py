@@ -8,14 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from chaosieve.cli.main import main
-from chaosieve.files.netlists.syntax import number
+from chaosieve.files.netlists.syntax import parse_number
 from chaosieve.model.laws.distributions import Normal, Uniform
 from chaosieve.support.errors import InputError
 from circuits import nominal_gains, nominal_transient, random_circuit, study_of
 from helpers import assert_near
 
 RC = "title\nV1 in 0 AC 1 PULSE(1 3 0 1p)\nR1 in out 1k\nC1 out 0 1u\n.tran 1u 4m\n"
-OWN = {"tolerances": {}}
+NO_ADDED_TOLERANCES = {"tolerances": {}}
 
 
 def with_resistor(text, more=""):
@@ -36,7 +36,7 @@ def with_resistor(text, more=""):
     ],
 )
 def test_numbers(text, value):
-    assert number(text) == pytest.approx(value, rel=1e-15)
+    assert parse_number(text) == pytest.approx(value, rel=1e-15)
 
 
 @pytest.mark.parametrize(
@@ -98,7 +98,7 @@ def test_parasitics_copies_and_currents(tmp_path):
     ],
 )
 def test_a_tolerance_becomes_its_parts_parameter(tmp_path, value, law):
-    model = study_of(tmp_path, with_resistor(f"R1 in out {value}"), OWN).model
+    model = study_of(tmp_path, with_resistor(f"R1 in out {value}"), NO_ADDED_TOLERANCES).model
     [(name, found)] = model.parameters.items()
     assert name == "R1" and type(found) is type(law)
     np.testing.assert_allclose(
@@ -127,7 +127,7 @@ def test_a_tolerance_becomes_its_parts_parameter(tmp_path, value, law):
 )
 def test_which_parts_share_a_parameter(tmp_path, value, more, model, names):
     text = with_resistor(f"R1 in out {value}\nR2 out 0 {value}", more)
-    system = study_of(tmp_path, text, OWN | model).model.system
+    system = study_of(tmp_path, text, NO_ADDED_TOLERANCES | model).model.system
     assert list(system.parameters) == names
     if len(names) == 3:
         assert np.isclose(-system.at(np.array([1010, 0.03, 980])).A[1, 1], 1 / 1040 + 1 / 1010)

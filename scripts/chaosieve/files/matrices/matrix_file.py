@@ -1,4 +1,4 @@
-"""A matrix from a file of any kind, by its suffix."""
+"""Reading a matrix from a file in any known format, which its suffix and its first bytes tell."""
 
 import re
 import zipfile
@@ -8,24 +8,43 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from chaosieve.files.matrices.matlab import read_matlab
-from chaosieve.files.matrices.matrix_request import Wanted, chosen, require_size
+from chaosieve.files.matrices.matlab import HEADER_BYTES, read_matlab
+from chaosieve.files.matrices.matrix_request import (
+    BYTES_PER_ENTRY,
+    Wanted,
+    choose_variable,
+    require_size,
+)
 from chaosieve.files.matrices.matrix_table import read_matrix_table
-from chaosieve.files.matrices.matrix_text import read_entries, read_harwell_boeing
+from chaosieve.files.matrices.matrix_text import read_entry_list, read_harwell_boeing
 from chaosieve.files.text import require_file
 from chaosieve.support import limits
-from chaosieve.support.arrays import Sparse
+from chaosieve.support.arrays import Array, Sparse
 from chaosieve.support.errors import InputError
+
+# Bytes from which a text's format is told. Harwell-Boeing has its type after two lines of 80.
+_TEXT_START_BYTES = 1000
+# Nothing but numbers: `1.0e+00, -2.5`.
+_ONLY_NUMBERS = re.compile(rb"[-+.\deE\s,]+")
+# The start of Matrix Market's banner: `%%MatrixMarket`.
+_MATRIX_MARKET_START = re.compile(rb"(?i)\W*MatrixMarket")
+# A title, a line of counts such as `4 1 1 2 0`, and a line that starts with a type such as `RSA `.
+_HARWELL_BOEING_START = re.compile(rb".*\n[ \d]+\r?\n[RIP][SURZ]A ")
+# A small letter that marks no exponent, as `d` and `e` do: the `r` of a header `row`.
+_LETTER_OF_A_WORD = re.compile(rb"[a-cf-z]")
 
 
 def read_matrix(path: Path, wanted: Wanted, named_by: str) -> Sparse:
-    """A sparse float matrix; a one-dimensional array becomes a column."""
+    """The matrix in a file, sparse and of floats. A one-dimensional array becomes a column.
+
+    Any failure is an InputError that starts with `named_by`, the file and key that name `path`.
+    """
     require_file(path, limits.DATA_BYTES, named_by)
-    reader = _READERS.get(Path(path.name.lower().removesuffix(".gz")).suffix)
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if suffix not in _READERS:
+        raise InputError(f"{named_by}: {path}: unknown file type; use {', '.join(_READERS)}.")
     try:
-        if reader is None:
-            raise InputError(f"{path}: unknown file type; use {', '.join(_READERS)}.")
-        return as_floats(reader(path, wanted), path)
+        return as_floats(_READERS[suffix](path, wanted), path)
     except InputError as error:
         raise InputError(f"{named_by}: {error}") from None
     except Exception as error:  # the libraries' parsers raise almost anything on damaged files
@@ -34,67 +53,85 @@ def read_matrix(path: Path, wanted: Wanted, named_by: str) -> Sparse:
         ) from None
 
 
-def as_floats(matrix: Any, path: Path | str) -> Sparse:
+def as_floats(matrix: Any, source: Path | str) -> Sparse:
+    """A dense or sparse array as a CSR matrix of finite floats; a vector becomes a column.
+
+    Complex entries pass only if all are real. `source` is for the messages.
+    """
     if matrix.dtype.kind == "c" and not abs(matrix.imag).sum():
         matrix = matrix.real
-    if matrix.dtype.kind not in "biuf" or matrix.ndim > 2:
+    is_real = matrix.dtype.kind in "biuf"  # boolean, integer, unsigned or float
+    if not is_real or matrix.ndim > 2:
         raise InputError(
-            f"{path}: expected a matrix of real numbers, but found {matrix.dtype} values of shape "
-            f"{matrix.shape}."
+            f"{source}: expected a matrix of real numbers, but found {matrix.dtype} values of "
+            f"shape {matrix.shape}."
         )
     if matrix.ndim < 2:
         matrix = matrix.reshape(-1, 1)
-    require_size(path, matrix.shape, 0)
+    require_size(source, matrix.shape)
     # Convert first: negating or summing uint8 and int16 would wrap around.
     matrix = sparse.csr_array(matrix.astype(float))
     if not np.isfinite(matrix.data).all():
-        raise InputError(f"{path}: the matrix holds NaN or infinite entries. Replace them.")
+        raise InputError(f"{source}: the matrix holds NaN or infinite entries. Replace them.")
     return matrix
 
 
-def _numpy(path: Path, wanted: Wanted) -> Any:
+def _read_numpy(path: Path, wanted: Wanted) -> Any:
+    """The array in a `.npy` file, or one of the arrays or the sparse matrix in a `.npz` file."""
     if not zipfile.is_zipfile(path):
         return np.load(path, mmap_mode="r", allow_pickle=False)
     with zipfile.ZipFile(path) as archive:
-        require_size(path, (), sum(member.file_size for member in archive.infolist()) // 8)
+        unpacked_bytes = sum(member.file_size for member in archive.infolist())
+    require_size(path, (), unpacked_bytes // BYTES_PER_ENTRY)
     with np.load(path, allow_pickle=False) as arrays:
-        if {"format", "shape", "data"} <= set(arrays.files):
+        is_scipy_sparse = {"format", "shape", "data"} <= set(arrays.files)
+        if is_scipy_sparse:
             return sparse.load_npz(path)
-        return arrays[chosen(path, wanted.variable, arrays.files)]
+        return arrays[choose_variable(path, wanted.variable, arrays.files)]
 
 
-def _mat(path: Path, wanted: Wanted) -> Any:
-    """MATLAB's `save -ascii` writes a table under the same suffix."""
-    with path.open("rb") as file:
-        start = file.read(128)
+def _read_mat(path: Path, wanted: Wanted) -> Any:
+    """The matrix in a `.mat` file, which is binary, or a table if `save -ascii` wrote it."""
+    start = _first_bytes(path, HEADER_BYTES)
     if start.startswith(b"# Created by Octave"):
         raise InputError(
             f"{path} is in Octave's text format. Save it with: save('-v7', '{path.name}')"
         )
-    is_text = re.fullmatch(rb"[-+.\deE\s,]+", start)
-    return (read_matrix_table if is_text else read_matlab)(path, wanted)
+    if _ONLY_NUMBERS.fullmatch(start):
+        return read_matrix_table(path, wanted)
+    return read_matlab(path, wanted)
 
 
-def _text(path: Path, wanted: Wanted) -> Any:
-    """Ansys and others give every format such a suffix."""
-    with path.open("rb") as file:
-        start = file.read(1000)
-    if re.match(rb"(?i)\W*MatrixMarket", start):
-        return read_entries(path, wanted)
-    if re.match(rb".*\n[ \d]+\r?\n[RIP][SURZ]A ", start):
+def _read_any_text(path: Path, wanted: Wanted) -> Any:
+    """The matrix in a `.txt` or `.dat` file. Ansys and others give every format such a suffix."""
+    start = _first_bytes(path, _TEXT_START_BYTES)
+    if _MATRIX_MARKET_START.match(start):
+        return read_entry_list(path, wanted)
+    if _HARWELL_BOEING_START.match(start):
         return read_harwell_boeing(path, wanted)
     table = read_matrix_table(path, wanted)
-    is_a_list = (
-        wanted.is_square and table.shape[1] == 3 != len(table) and not (table[:, :2] % 1).any()
-    )
-    return read_entries(path, wanted) if is_a_list and not re.search(b"[a-cf-z]", start) else table
+    if wanted.is_square and _looks_like_triplets(table) and not _LETTER_OF_A_WORD.search(start):
+        return read_entry_list(path, wanted)
+    return table
 
 
+def _looks_like_triplets(table: Array) -> bool:
+    """Whether the table is not square, and each of its rows could be (row, column, value)."""
+    rows, columns = table.shape
+    return columns == 3 and rows != columns and not (table[:, :2] % 1).any()
+
+
+def _first_bytes(path: Path, count: int) -> bytes:
+    with path.open("rb") as file:
+        return file.read(count)
+
+
+# The reader for each suffix. It returns a dense or sparse array of any type of number.
 _READERS = {
-    ".mat": _mat,
-    **dict.fromkeys((".mtx", ".mm"), read_entries),
+    ".mat": _read_mat,
+    **dict.fromkeys((".mtx", ".mm"), read_entry_list),
     **dict.fromkeys((".rua", ".rsa", ".rb", ".hb"), read_harwell_boeing),
-    **dict.fromkeys((".npy", ".npz"), _numpy),
-    **dict.fromkeys((".txt", ".dat"), _text),
+    **dict.fromkeys((".npy", ".npz"), _read_numpy),
+    **dict.fromkeys((".txt", ".dat"), _read_any_text),
     **dict.fromkeys((".csv", ".tsv", ".xlsx"), read_matrix_table),
 }

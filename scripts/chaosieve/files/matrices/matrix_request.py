@@ -9,10 +9,22 @@ from chaosieve.files.text import suggestion
 from chaosieve.support import limits
 from chaosieve.support.errors import InputError
 
+# The size of one stored number, a double.
+BYTES_PER_ENTRY = 8
+# Bytes in a mebibyte.
+_MIB = 2**20
+
 
 @dataclass(frozen=True)
 class Wanted:
-    """`role` is the model's key, such as A or mass. The rest are a term's keys."""
+    """What the model file says about a matrix that it takes from a file.
+
+    Attributes:
+        role: The model's key under which the file is named, such as `A` or `mass`.
+        variable: Which array to take from a file that holds several.
+        symmetric: Whether a list of one triangle is half of a symmetric matrix; None if not said.
+        keys: The sheet and the header's line, if the file is a table.
+    """
 
     role: str = ""
     variable: str | None = None
@@ -21,26 +33,32 @@ class Wanted:
 
     @property
     def is_square(self) -> bool:
+        """Whether a matrix in this role must be square."""
         return self.role in ("E", "A", "mass", "damping", "stiffness")
 
 
-def require_size(path: Path | str, shape: Sequence[int], stored: int) -> None:
-    if max(shape, default=0) > limits.GALERKIN_DIMENSION or 8 * stored > limits.DATA_BYTES:
+def require_size(path: Path | str, shape: Sequence[int], stored_entries: int = 0) -> None:
+    """Refuse a matrix whose longest side, or whose stored entries, are above the limits.
+
+    Readers call it with the sizes that a file declares, before they allocate the matrix.
+    """
+    is_too_long = max(shape, default=0) > limits.GALERKIN_DIMENSION
+    if is_too_long or BYTES_PER_ENTRY * stored_entries > limits.DATA_BYTES:
         raise InputError(
             f"{path}: a matrix of shape {tuple(shape)} is above the limit of "
-            f"{limits.GALERKIN_DIMENSION:,} rows or {limits.DATA_BYTES // 2**20} MiB. Store it as "
+            f"{limits.GALERKIN_DIMENSION:,} rows or {limits.DATA_BYTES // _MIB} MiB. Store it as "
             "a sparse matrix, or reduce the model."
         )
 
 
-def chosen(path: Path, variable: str | None, available: Sequence[str]) -> str:
+def choose_variable(path: Path, variable: str | None, available: Sequence[str]) -> str:
+    """The name of the array to read: `variable`, or if that is None, the file's only one."""
     if variable is None and len(available) == 1:
         return available[0]
-    if variable is None or variable not in available:
-        problem = (
-            f"has no variable '{variable}'.{suggestion(variable, available)}"
-            if variable
-            else "needs a `variable`."
-        )
-        raise InputError(f"{path} {problem} It holds {', '.join(available) or 'nothing'}.")
-    return variable
+    if variable is not None and variable in available:
+        return variable
+    if variable:
+        problem = f"has no variable '{variable}'.{suggestion(variable, available)}"
+    else:
+        problem = "needs a `variable`."
+    raise InputError(f"{path} {problem} It holds {', '.join(available) or 'nothing'}.")

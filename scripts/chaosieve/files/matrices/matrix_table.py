@@ -1,4 +1,9 @@
-"""A matrix written out as a table, perhaps with labels on its rows and columns."""
+"""A matrix written out as a table, perhaps with labels on its rows and columns.
+
+`read_table` finds the table in a text file or a workbook, and takes a first row of words as its
+header. What is left to decide here is whether a first row of numbers is a header too, and whether
+the first column holds labels.
+"""
 
 from pathlib import Path
 
@@ -10,56 +15,90 @@ from chaosieve.files.tables.table import Table
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
 
+# Rows that are searched for a number like `1.0`, which bounds the work on a long table.
+_SEARCHED_ROWS = 200
+
 
 def read_matrix_table(path: Path, wanted: Wanted) -> Array:
-    return read_table(path, wanted.keys, lambda table: _matrix(table, wanted))
+    """The dense matrix in a table, without the labels of its rows and columns."""
+    return read_table(path, wanted.keys, lambda table: _matrix_in(table, wanted))
 
 
-def _matrix(table: Table, wanted: Wanted) -> Array:
-    may_be_titled = not table.names or (wanted.is_square and not is_id(table.names[0]))
-    if may_be_titled and wanted.keys.header_row is None and _has_pandas_header(table, wanted):
+def _matrix_in(table: Table, wanted: Wanted) -> Array:
+    """The numbers of one table, without its header and its leading columns of labels or gaps."""
+    must_guess_header = wanted.keys.header_row is None
+    # Words above a square matrix may be a title, with the header proper below them.
+    may_lack_header = not table.names or (wanted.is_square and not is_id(table.names[0]))
+    if must_guess_header and may_lack_header and _first_row_numbers_columns(table, wanted):
         table = table.under_first_row()
-    labels, first = table.names[1:], int(table.width > 1 and 0 not in table.numeric)
-    if table.names and not table.has_a_comment_for_names:
-        first = first or int(table.width > 1 and is_id(table.names[0]))
-        numbers = [own for own in table.names[first:] if NUMERIC.fullmatch(own)]
-        is_numbered = len(numbers) == table.width - first
-        if numbers and not is_numbered and wanted.keys.header_row is None:
-            raise InputError(
-                f"{table.source}: its first row holds names and numbers. A file takes no "
-                "expressions: write those rows in the model file, or name a header with "
-                "`header_row`."
-            )
-    if first and labels and sorted(rows := table.texts(0)) == sorted(labels) and rows != labels:
+
+    has_header = bool(table.names) and not table.has_a_comment_for_names
+    has_row_labels = table.width > 1 and (
+        0 not in table.numeric or (has_header and is_id(table.names[0]))
+    )
+    if has_header and must_guess_header:
+        _refuse_mixed_header(table, table.names[1:] if has_row_labels else table.names)
+    if has_row_labels and table.names:
+        _require_same_order(table)
+    elif has_row_labels:
+        # Texts such as `-k/m` are entries and no labels, and are refused as no numbers.
+        has_row_labels = all(map(_is_label, table.texts(0)))
+
+    first_column = 1 if has_row_labels else 0
+    while first_column < table.numeric[0] and not any(table.texts(first_column)):
+        first_column += 1
+    return table.numbers(range(first_column, table.width))
+
+
+def _refuse_mixed_header(table: Table, column_labels: list[str]) -> None:
+    """Refuse labels of which only some are numbers: they are likely a row such as `0, -k/m`."""
+    is_number = [bool(NUMERIC.fullmatch(label)) for label in column_labels]
+    if any(is_number) and not all(is_number):
+        raise InputError(
+            f"{table.source}: its first row holds names and numbers. A file takes no "
+            "expressions: write those rows in the model file, or name a header with "
+            "`header_row`."
+        )
+
+
+def _require_same_order(table: Table) -> None:
+    """Refuse a table whose rows have the labels of its columns, but in another order."""
+    column_labels = table.names[1:]
+    row_labels = table.texts(0)
+    if sorted(row_labels) == sorted(column_labels) and row_labels != column_labels:
         raise InputError(
             f"{table.source}: its rows and its columns are in different orders. Sort them alike."
         )
-    if (
-        first
-        and not table.names
-        and not all(own.replace("_", "").replace(" ", "").isalnum() for own in table.texts(0))
-    ):
-        first = 0  # expressions, which are no labels
-    while first < table.numeric[0] and not any(table.texts(first)):
-        first += 1
-    return table.numbers(range(first, table.width))
 
 
-def _has_pandas_header(table: Table, wanted: Wanted) -> bool:
-    """A first row of 0, 1, 2, ... may be the columns' numbers."""
-    rows, width = len(table.rows), table.width
-    if rows == 1 or table.cells(0)[:width] != [str(i) for i in range(width)]:
+def _is_label(text: str) -> bool:
+    """Whether the text is of letters and digits, perhaps with underscores and spaces."""
+    return text.replace("_", "").replace(" ", "").isalnum()
+
+
+def _first_row_numbers_columns(table: Table, wanted: Wanted) -> bool:
+    """Whether the first row is the header 0, 1, 2, ... that pandas writes, and no matrix row.
+
+    The signs of a header are that the rest is square, and that the rest has whole numbers written
+    as `1.0` where the first row has `1`. A case that they leave open raises InputError.
+    """
+    rows = len(table.rows)
+    width = table.width
+    if rows == 1 or table.cells(0)[:width] != [str(column) for column in range(width)]:
         return False
+    rest_is_square = rows == width + 1
     if wanted.is_square:
-        return rows == width + 1
-    by_pandas = any(
-        cell.endswith(".0") for row in range(1, min(rows, 200)) for cell in table.cells(row)
-    )
-    if width < 3 and not by_pandas:
-        return False
-    if by_pandas if width > 2 else rows != width:
-        return True
-    if rows == width + 1:
+        return rest_is_square
+
+    searched_rows = range(1, min(rows, _SEARCHED_ROWS))
+    rest_has_floats = any(cell.endswith(".0") for row in searched_rows for cell in table.cells(row))
+    if width <= 2:
+        # `0` and `0, 1` are common rows of a matrix, so they need more evidence.
+        if not rest_has_floats:
+            return False
+        if rows != width:
+            return True
+    elif rest_has_floats or rest_is_square:
         return True
     raise InputError(
         f"{table.source}: line {table.lines[0]} may be a row of the matrix, or the numbers of its "

@@ -1,7 +1,12 @@
-"""A netlist's logical lines, with its includes read and its comments gone."""
+"""A netlist's text as a deck of cards.
+
+In SPICE's words, a card is one statement: a line without its comment, joined with the lines that
+continue it by a leading `+`. The deck is all the cards, with those of included files in place.
+"""
 
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -10,10 +15,18 @@ from chaosieve.support import limits
 from chaosieve.support.errors import InputError
 
 _SUFFIXES = (".cir", ".net", ".sp", ".spi", ".spice", ".ckt", ".cki")
-# PSpice names nodes $N_0001, so a dollar sign starts a comment only before a space or a word.
-_COMMENT = re.compile(r";|(?:^|\s)//|(?:^|\s)\$(?![NGD]_)", re.IGNORECASE)
-_FILE = re.compile(r"""\s*(?:"([^"]+)"|'([^']+)'|(.*?))(?:\s+([\w-]+))?\s*""")
-# What LTspice's own library stands for: one pole, behind one ohm.
+_INCLUDE_COMMANDS = (".include", ".inc", ".incl", ".lib")
+# Each file counts as this many lines more, so that the limit on lines also stops a flood of small
+# includes.
+_EXTRA_LINES_PER_FILE = 100
+# The start of a comment, as in `1k ; note`, `1k // note` or `1k $ note`. PSpice's node names, such
+# as `$N_0001`, are none.
+_COMMENT_START = re.compile(r";|(?:^|\s)//|(?:^|\s)\$(?![NGD]_)", re.IGNORECASE)
+# A file in double quotes, single quotes or none, and perhaps a section: `"my parts.lib" slow`.
+_FILE_AND_SECTION = re.compile(r"""\s*(?:"([^"]+)"|'([^']+)'|(.*?))(?:\s+([\w-]+))?\s*""")
+# Either separator in a path such as `C:\lib/opamp.sub`.
+_PATH_SEPARATOR = re.compile(r"[\\/]")
+# Stands in for LTspice's library `opamp.sub`: an amplifier with one pole and an output of one ohm.
 _ONE_POLE_AMPLIFIER = (
     ".subckt opamp minus plus out Aol=100k GBW=10meg",
     "Ggain out 0 minus plus {Aol}",
@@ -22,149 +35,230 @@ _ONE_POLE_AMPLIFIER = (
     ".ends",
 )
 
+_IncludeChain = tuple[tuple[Path, str | None], ...]
+"""The files that are being read, outermost first, each with its library section or None."""
+
 
 @dataclass(frozen=True)
 class Card:
+    """One statement, with the file and the number of the line on which it starts.
+
+    A card that `is_built_in` is not the user's but part of the stand-in for `opamp.sub`. It has the
+    place of the `.lib` line that asked for it.
+    """
+
     text: str
     path: Path
     line: int
     is_built_in: bool = False
 
     @property
-    def word(self) -> str:
-        """The first, in lower case."""
+    def first_word(self) -> str:
+        """The dot command or the element's name, in lower case."""
         return self.text.split(None, 1)[0].lower()
 
     @property
     def rest(self) -> str:
+        """The text after the first word."""
         return self.text[len(self.text.split(None, 1)[0]) :].strip()
 
     @property
+    def is_command(self) -> bool:
+        """Whether it is a dot command such as `.tran`, and so no element."""
+        return self.text[0] == "."
+
+    @property
     def place(self) -> str:
+        """The file and the line, as a message starts with them."""
         return f"{self.path}: line {self.line}"
 
     def error(self, problem: str) -> InputError:
+        """An error that points to this card, for the caller to raise."""
         return InputError(f"{self.place}: {problem}")
 
 
 @dataclass
 class Deck:
-    """`control` holds the lines of `.control` blocks, and `absent` the libraries not found."""
+    """All the cards of a netlist and of the files that it includes.
+
+    Attributes:
+        title: The netlist's first line, which SPICE never reads as a statement.
+        cards: The elements and dot commands.
+        control: The cards inside ngspice's `.control` blocks.
+        after_end: The cards that follow `.end`.
+        missing_libraries: A card `.lib name` for each library that was not found.
+        files: The files that were read, the netlist itself first.
+        counted_lines: What counts towards the limit on a netlist's length.
+    """
 
     title: str = ""
     cards: list[Card] = field(default_factory=list)
     control: list[Card] = field(default_factory=list)
     after_end: list[Card] = field(default_factory=list)
-    absent: list[Card] = field(default_factory=list)
+    missing_libraries: list[Card] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
-    lines: int = 0
+    counted_lines: int = 0
+
+
+@contextmanager
+def errors_at(card: Card, name: str = "") -> Iterator[None]:
+    """Turn a ValueError in the block into an InputError with the card's place and a part's `name`.
+
+    It adds the final full stop, so the messages of such ValueErrors have none.
+    """
+    try:
+        yield
+    except ValueError as error:
+        prefix = f"{name}: " if name else ""
+        raise card.error(f"{prefix}{error}.") from None
 
 
 def is_netlist(path: Path) -> bool:
+    """Whether the file has one of the suffixes that simulators give netlists."""
     return path.suffix.lower() in _SUFFIXES
 
 
 def read_deck(path: Path) -> Deck:
+    """The cards of the netlist at `path`, with its includes and libraries read."""
     deck = Deck()
-    _read(deck, path, None, ())
+    _read_file(deck, path, section=None, includers=())
     return deck
 
 
-def _read(
-    deck: Deck, path: Path, section: str | None, within: tuple[tuple[Path, str | None], ...]
-) -> None:
+def _read_file(deck: Deck, path: Path, section: str | None, includers: _IncludeChain) -> None:
+    """Sort the cards of a file, or of one `section` of a library, into the lists of `deck`."""
     lines = read_text(path, limits.DATA_BYTES, expect_8_bits=True).split("\n")
     deck.files.append(path)
-    deck.lines += len(lines) + 100  # so that many small includes count too
-    if deck.lines > limits.NETLIST_LINES:
+    deck.counted_lines += len(lines) + _EXTRA_LINES_PER_FILE
+    if deck.counted_lines > limits.NETLIST_LINES:
         raise InputError(
             f"{path}: the netlist has over {limits.NETLIST_LINES:,} lines. Shorten it."
         )
-    if not within:
-        deck.title, lines[0] = lines[0].strip(), ""
-    cards, target = _of_section([*_joined(lines, path)], section, path), deck.cards
-    for card in cards:
-        if target is deck.after_end:
-            target.append(card)
-        elif card.word in (".control", ".endc"):
-            target = deck.control if card.word == ".control" else deck.cards
-        elif card.word in (".aliases", ".endaliases"):  # PSpice's names for its viewer
+    is_main_file = not includers
+    if is_main_file:
+        deck.title = lines[0].strip()
+        lines[0] = ""
+
+    destination = deck.cards
+    for card in _cards_of_section(list(_cards_in(lines, path)), section, path):
+        word = card.first_word
+        if destination is deck.after_end:
+            destination.append(card)
+        elif word in (".control", ".endc"):
+            destination = deck.control if word == ".control" else deck.cards
+        elif word in (".aliases", ".endaliases"):
+            # What lies between these two only names things for PSpice's viewer, and is dropped.
             deck.cards.append(card)
-            target = [] if card.word == ".aliases" else deck.cards
-        elif card.word == ".end":
-            target = target if within else deck.after_end
-        elif target is deck.cards and card.word in (".include", ".inc", ".incl", ".lib"):
-            _include(deck, card, (*within, (path, section)))
+            destination = [] if word == ".aliases" else deck.cards
+        elif word == ".end":
+            if is_main_file:
+                destination = deck.after_end
+        elif destination is deck.cards and word in _INCLUDE_COMMANDS:
+            _include(deck, card, (*includers, (path, section)))
         else:
-            target.append(card)
+            destination.append(card)
 
 
-def _joined(lines: list[str], path: Path) -> Iterator[Card]:
-    parts: list[str] = []
-    first = 0
+def _cards_in(lines: list[str], path: Path) -> Iterator[Card]:
+    """The statements in a file's lines. A `+` continues one even across comments and gaps."""
+    pieces: list[str] = []
+    first_line = 0
     for number, line in enumerate(lines, 1):
-        text = _COMMENT.split(line, 1)[0].strip()
+        text = _COMMENT_START.split(line, 1)[0].strip()
         if not text or text[0] in "*#":
             continue
         if text[0] != "+":
-            if parts:
-                yield Card(" ".join(parts), path, first)
-            parts, first = [text], number
-        elif parts:
-            parts.append(text[1:])
-    if parts:
-        yield Card(" ".join(parts), path, first)
+            if pieces:
+                yield Card(" ".join(pieces), path, first_line)
+            pieces = [text]
+            first_line = number
+        elif pieces:
+            pieces.append(text[1:])
+    if pieces:
+        yield Card(" ".join(pieces), path, first_line)
 
 
-def _of_section(cards: list[Card], section: str | None, path: Path) -> list[Card]:
-    """Those from `.lib section` to `.endl`; for None, those outside all sections."""
-    sections: dict[str | None, list[Card]] = {None: []}
+def _cards_of_section(cards: list[Card], section: str | None, path: Path) -> list[Card]:
+    """The cards between `.lib section` and `.endl`; for None, those outside all sections.
+
+    `.lib name` may also include a file, so it counts as a heading only once an `.endl` follows.
+    """
+    outside: list[Card] = []
+    sections: dict[str | None, list[Card]] = {None: outside}
     for card in cards:
-        outside = sections[None]
-        if card.word != ".endl":
+        if card.first_word != ".endl":
             outside.append(card)
             continue
-        heads = [
-            i for i, own in enumerate(outside) if own.word == ".lib" and own.rest.isidentifier()
+        headings = [
+            position
+            for position, earlier in enumerate(outside)
+            if earlier.first_word == ".lib" and earlier.rest.isidentifier()
         ]
-        if heads:
-            sections[outside[heads[-1]].rest.lower()] = outside[heads[-1] + 1 :]
-            del outside[heads[-1] :]
+        if headings:
+            start = headings[-1]
+            sections[outside[start].rest.lower()] = outside[start + 1 :]
+            del outside[start:]
     if section not in sections:
         raise InputError(f"{path}: it has no section `.lib {section}`. Correct the name.")
     return sections[section]
 
 
-def _include(deck: Deck, card: Card, within: tuple[tuple[Path, str | None], ...]) -> None:
-    match = _FILE.fullmatch(card.rest)
-    assert match is not None
-    name, section = match[1] or match[2] or match[3], match[4] and match[4].lower()
-    if card.word != ".lib" or _found(card.rest, card.path.parent):
-        name, section = match[1] or match[2] or card.rest, None
-    if (path := _found(name, card.path.parent)) is None:
-        if card.word != ".lib":
+def _include(deck: Deck, card: Card, includers: _IncludeChain) -> None:
+    """Read the file of an `.include` or `.lib` card into `deck`.
+
+    A missing library is no error yet, since the circuit may need nothing from it.
+    """
+    is_library = card.first_word == ".lib"
+    name, section = _file_and_section(card)
+    path = _find_file(name, card.path.parent)
+    if path is None:
+        if not is_library:
             raise card.error(f"cannot find the file {name}. Put it beside the netlist.")
-        if re.split(r"[\\/]", name.lower())[-1] == "opamp.sub":
-            deck.cards += [replace(card, text=own, is_built_in=True) for own in _ONE_POLE_AMPLIFIER]
+        if _PATH_SEPARATOR.split(name.lower())[-1] == "opamp.sub":
+            deck.cards += [
+                replace(card, text=text, is_built_in=True) for text in _ONE_POLE_AMPLIFIER
+            ]
         else:
-            deck.absent.append(replace(card, text=f".lib {name}"))
-    elif (path, section) in within:
+            deck.missing_libraries.append(replace(card, text=f".lib {name}"))
+        return
+    if (path, section) in includers:
         raise card.error(f"{path} includes itself. Remove this line.")
-    elif len(within) >= limits.NETLIST_DEPTH:
+    if len(includers) >= limits.NETLIST_DEPTH:
         raise card.error(f"includes are nested over {limits.NETLIST_DEPTH} deep. Flatten them.")
-    elif card.word != ".lib" or section or path not in deck.files:
-        _read(deck, path, section, within)
+    is_repeated_library = is_library and not section and path in deck.files
+    if not is_repeated_library:
+        _read_file(deck, path, section, includers)
 
 
-def _found(name: str, folder: Path) -> Path | None:
-    """A path from another machine counts by its last part, in any letter case."""
+def _file_and_section(card: Card) -> tuple[str, str | None]:
+    """The file that an `.include` or `.lib` card names, and the section in lower case, if any.
+
+    A name without quotes may hold spaces, so the last word of a `.lib` card is a section only if
+    the whole text is no file's name.
+    """
+    match = _FILE_AND_SECTION.fullmatch(card.rest)
+    assert match is not None
+    double_quoted, single_quoted, unquoted, section = match.groups()
+    quoted = double_quoted or single_quoted
+    if card.first_word != ".lib" or _find_file(card.rest, card.path.parent):
+        return quoted or card.rest, None
+    return quoted or unquoted, section.lower() if section else None
+
+
+def _find_file(name: str, folder: Path) -> Path | None:
+    """The file that `name` means in a netlist that lies in `folder`, or None.
+
+    The path may come from another machine. So its last part is also sought in any letter case,
+    first where the path leads and then in `folder`.
+    """
     try:
-        if (path := resolve(name, folder)).is_file():
+        path = resolve(name, folder)
+        if path.is_file():
             return path
-        places = [own for own in (path.parent, folder) if own.is_dir()]
-        alike = (own for place in places for own in sorted(place.iterdir()))
-        return next(
-            (own for own in alike if own.name.lower() == path.name.lower() and own.is_file()), None
-        )
+        for directory in [place for place in (path.parent, folder) if place.is_dir()]:
+            for candidate in sorted(directory.iterdir()):
+                if candidate.name.lower() == path.name.lower() and candidate.is_file():
+                    return candidate
     except (OSError, ValueError):
         return None
+    return None

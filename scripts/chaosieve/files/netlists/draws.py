@@ -1,4 +1,8 @@
-"""The random variables of a netlist, and arithmetic on values that may hold them."""
+"""The random variables of a netlist, and arithmetic on values that may hold them.
+
+A draw is one independent random variable. Each evaluation of a tolerance such as `mc(1k, 0.1)`
+makes a new one; no random number is generated here.
+"""
 
 from dataclasses import dataclass, field
 
@@ -8,80 +12,119 @@ from chaosieve.model.expressions.tree import Expression, Name, Number, Operation
 from chaosieve.model.laws.distributions import Distribution, Normal, Uniform
 
 Value = float | Expression
+"""A fixed number, or an expression in random variables."""
+
+# The operand that changes nothing in a sum or in a product.
+_IDENTITY = {"+": 0.0, "*": 1.0}
 
 
-def expression(value: Value) -> Expression:
+def as_expression(value: Value) -> Expression:
+    """The value as an expression, even if it is a fixed number."""
     return value if isinstance(value, Expression) else Number(value)
 
 
-def combined(operator: str, *values: Value) -> Value:
-    """By `+`, `*`, `^` or a function. Constants are worked out."""
-    if operator == "*" and any(own == 0 for own in values):
+def combined(operator: str, *operands: Value) -> Value:
+    """The result of `+`, `*`, `^` or a function such as `sqrt`; a float if it holds no variable.
+
+    Terms of 0 and factors of 1 are dropped, and a factor of 0 gives 0.
+    """
+    if operator == "*" and any(operand == 0 for operand in operands):
         return 0.0
-    if operator in ("+", "*"):
-        values = tuple(own for own in values if own != float(operator == "*")) or values[:1]
-        if len(values) == 1:
-            return values[0]
-    result = Operation(operator, tuple(map(expression, values)))
+    if operator in _IDENTITY:
+        effective = tuple(operand for operand in operands if operand != _IDENTITY[operator])
+        operands = effective or operands[:1]
+        if len(operands) == 1:
+            return operands[0]
+    result = Operation(operator, tuple(map(as_expression, operands)))
     return result if result.names else float(result.evaluate({}))
 
 
+def difference(left: Value, right: Value) -> Value:
+    """left - right."""
+    return combined("+", left, combined("*", -1.0, right))
+
+
 def reciprocal(value: Value) -> Value:
+    """1 / value."""
     return combined("^", value, -1.0)
+
+
+def renamed(value: Value, names: dict[str, str]) -> Expression:
+    """The value as an expression in which each variable has the new name that `names` gives it."""
+    if isinstance(value, Operation):
+        operands = tuple(renamed(operand, names) for operand in value.operands)
+        return Operation(value.operator, operands)
+    return Name(names[value.name]) if isinstance(value, Name) else as_expression(value)
 
 
 @dataclass
 class Draws:
-    """Each variable has a key `#n`, and a title once something has claimed it."""
+    """The independent random variables made so far, by their keys `#0`, `#1`, ...
+
+    Attributes:
+        laws: Each variable's distribution.
+        titles: The name of the part or `.param` to which a variable belongs. A variable has none
+            until `claim` or `add` gives it one.
+    """
 
     laws: dict[str, Distribution] = field(default_factory=dict)
     titles: dict[str, str] = field(default_factory=dict)
 
     def add(self, law: Distribution, title: str = "") -> Expression:
-        self.laws[key := f"#{len(self.laws)}"] = law
+        """A new variable with the distribution `law`."""
+        key = f"#{len(self.laws)}"
+        self.laws[key] = law
         if title:
             self.titles[key] = title
         return Name(key)
 
-    def deviation(self, is_normal: bool, size: Value) -> Value:
-        """`size` times a standard normal variable, or one that is uniform within 1 of zero."""
+    def add_deviation(self, size: Value, *, is_normal: bool) -> Value:
+        """`size` times a new variable, which is standard normal or else uniform on [-1, 1]."""
         if size == 0:
             return 0.0
-        return combined("*", size, self.add(Normal(0.0, 1.0) if is_normal else Uniform(-1.0, 1.0)))
+        law = Normal(0.0, 1.0) if is_normal else Uniform(-1.0, 1.0)
+        return combined("*", size, self.add(law))
 
     def nominal(self, value: Value) -> float:
-        own = expression(value)
-        return float(own.evaluate({key: np.array(self.laws[key].nominal) for key in own.names}))
+        """The number that `value` is when each variable has its nominal value."""
+        expression = as_expression(value)
+        point = {key: np.array(self.laws[key].nominal) for key in expression.names}
+        return float(expression.evaluate(point))
 
-    def claimed(self, value: Value, title: str) -> Value:
-        """Names the variables that are new in `value`.
+    def claim(self, value: Value, title: str) -> Value:
+        """The value to use in place of `value`, whose untitled variables get the `title`.
 
-        One that enters by a constant factor is rescaled to stand for the value itself, so that a
-        resistor's parameter is in ohms.
+        If there is just one such variable, it is rescaled where possible to stand for the value
+        itself, so that a resistor's parameter is in ohms.
         """
-        new = [key for key in self.variables_in(value) if key not in self.titles]
-        self.titles |= dict.fromkeys(new, title)
-        if len(new) != 1:
+        keys = as_expression(value).names & self.laws.keys()
+        oldest_first = sorted(keys, key=lambda key: int(key.removeprefix("#")))
+        untitled = [key for key in oldest_first if key not in self.titles]
+        self.titles |= dict.fromkeys(untitled, title)
+        if len(untitled) != 1:
             return value
-        terms, variable, centre = expand(expression(value)), Name(new[0]), self.nominal(value)
+        return self._absorb_scale(value, untitled[0])
+
+    def _absorb_scale(self, value: Value, key: str) -> Value:
+        """`value` in terms of the variable `key`, whose law is moved and scaled to the value's.
+
+        With z from `add_deviation`, slope * z + rest becomes x + (rest - centre), where centre is
+        the nominal value and x = centre + |slope| z takes the place of z. The sign of the slope
+        does not matter, as z is symmetric. Nothing changes if z also occurs in the rest, or if the
+        slope is lost in rounding beside the centre.
+        """
+        variable = Name(key)
+        terms = expand(as_expression(value))
+        centre = self.nominal(value)
         slope = abs(terms.pop((variable,), 0.0))
-        is_elsewhere = any(new[0] in factor.names for monomial in terms for factor in monomial)
-        if is_elsewhere or not centre - slope < centre + slope:
+        occurs_in_rest = any(key in factor.names for monomial in terms for factor in monomial)
+        has_spread = centre - slope < centre + slope
+        if occurs_in_rest or not has_spread:
             return value
-        is_normal = isinstance(self.laws[new[0]], Normal)
-        self.laws[new[0]] = (
-            Normal(centre, slope) if is_normal else Uniform(centre - slope, centre + slope)
-        )
+        if isinstance(self.laws[key], Normal):
+            self.laws[key] = Normal(centre, slope)
+        else:
+            self.laws[key] = Uniform(centre - slope, centre + slope)
         terms[()] = terms.get((), 0.0) - centre
-        return combined("+", variable, *(combined("*", size, *key) for key, size in terms.items()))
-
-    def variables_in(self, value: Value) -> list[str]:
-        """In the order of their making."""
-        keys = expression(value).names & self.laws.keys()
-        return sorted(keys, key=lambda key: int(key[1:]))
-
-
-def renamed(value: Value, names: dict[str, str]) -> Expression:
-    if isinstance(value, Operation):
-        return Operation(value.operator, tuple(renamed(own, names) for own in value.operands))
-    return Name(names[value.name]) if isinstance(value, Name) else expression(value)
+        rest = (combined("*", weight, *monomial) for monomial, weight in terms.items())
+        return combined("+", variable, *rest)

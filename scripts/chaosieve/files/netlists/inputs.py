@@ -1,4 +1,8 @@
-"""A circuit's independent sources as the columns of B, and as a study's `input`."""
+"""A circuit's independent sources as the inputs u of E x' = A x + B u.
+
+Each input is a fixed signal with a column of B. Whatever is random about a source goes into that
+column, so one source may need several inputs.
+"""
 
 import json
 from collections.abc import Sequence
@@ -9,13 +13,28 @@ from chaosieve.files.netlists.draws import Value, combined
 from chaosieve.files.netlists.parts import Part
 from chaosieve.model.expressions.tree import Expression
 
-_MOST_KEPT_APART = 12
-_CONSTANT = {"type": "step", "amplitude": 0.0}
+# Up to this many inputs keep their sources' names and signals. More are merged, to save solves.
+_MAX_SEPARATE_INPUTS = 12
+# Significant digits of a normalised table, so that rounding does not tell equal shapes apart.
+_SHAPE_DIGITS = 12
+# The signal that is always 0.
+_ZERO = {"type": "step", "amplitude": 0.0}
+# The signal that is always 1, also before t = 0.
+_ONE = _ZERO | {"offset": 1.0}
 
 
 @dataclass(frozen=True)
 class Column:
-    """`signal` has a study's keys. It drives each of `sources` with a factor."""
+    """One input of the system, and so one column of B.
+
+    Attributes:
+        name: What results call it; mostly its source's name.
+        signal: Its course in time, as the keys of one signal under a study's `input`.
+        sources: The sources that it drives, each with the factor on the signal.
+        has_ac: Whether its source has an AC value, which makes it a frequency response's input.
+        is_signal: Whether it is the whole of one source with a waveform or an AC value, unlike a
+            supply. Signals that a study gives replace those of such inputs.
+    """
 
     name: str
     signal: dict[str, Any]
@@ -24,46 +43,79 @@ class Column:
     is_signal: bool = False
 
 
-def columns_of(parts: Sequence[Part]) -> list[Column]:
-    """A source of 0 V is an ammeter, and none, unless there is no other."""
-    columns, sources = list[Column](), [own for own in parts if own.waveform]
-    for part in sources:
-        wave = part.waveform
-        assert wave is not None
-        shape, whole = wave.shape or _CONSTANT, [(part, part.value)]
-        if isinstance(wave.low, Expression) or isinstance(wave.swing, Expression):
-            level, swing = (
-                [(part, combined("*", part.value, own))] for own in (wave.low, wave.swing)
-            )
-            columns.append(Column(f"{part.name} level", _CONSTANT | {"offset": 1.0}, level))
-            columns += [Column(f"{part.name} swing", shape, swing)] * bool(wave.shape)
-            columns += [Column(part.name, _CONSTANT, whole, True)] * wave.has_ac
-        elif wave.low or wave.swing or wave.has_ac:
-            signal = shape | {"amplitude": wave.swing, "offset": wave.low}
-            columns.append(
-                Column(part.name, signal, whole, wave.has_ac, wave.has_ac or bool(wave.shape))
-            )
-    if len(columns) > _MOST_KEPT_APART:
-        return _merged(columns)
-    return columns or [Column(own.name, _CONSTANT, [(own, own.value)]) for own in sources[:1]]
+def input_columns(parts: Sequence[Part]) -> list[Column]:
+    """The inputs for the independent sources among `parts`.
+
+    A source that is always 0, such as an ammeter, gets none. If all are, the first gets one.
+    """
+    sources = [part for part in parts if part.waveform]
+    columns = [column for source in sources for column in _columns_of_source(source)]
+    if len(columns) > _MAX_SEPARATE_INPUTS:
+        return _merge_equal_shapes(columns)
+    if sources and not columns:
+        first = sources[0]
+        return [Column(first.name, _ZERO, [(first, first.value)])]
+    return columns
 
 
-def _merged(columns: Sequence[Column]) -> list[Column]:
-    """Sources whose signals differ only in their levels share a column, and so a solve."""
-    groups: dict[str, Column] = {}
-    for column in (own for own in columns if not own.has_ac):
-        shape = {"amplitude": 1.0, "offset": 0.0} | column.signal
-        swing, low = shape.pop("amplitude"), shape.pop("offset")
-        if values := shape.get("values"):
-            size = max((own - values[0] for own in values), key=abs) or 1.0
-            shape["values"] = [float(f"{(own - values[0]) / size:.12g}") for own in values]
-            swing, low = swing * size, low + swing * values[0]
-        for signal, factor in ((shape, swing), (_CONSTANT | {"offset": 1.0}, low)):
-            if factor:
-                group = groups.setdefault(
-                    json.dumps(signal), Column(f"like {column.name}", signal, [])
-                )
-                group.sources.extend(
-                    (part, combined("*", own, factor)) for part, own in column.sources
-                )
-    return [*(own for own in columns if own.has_ac), *groups.values()]
+def _columns_of_source(source: Part) -> list[Column]:
+    """The inputs for the source's signal, value * (level + swing * shape).
+
+    If the level or the swing is random, each has an input, and an AC value has a third.
+    """
+    waveform = source.waveform
+    assert waveform is not None
+    whole_source = [(source, source.value)]
+    if isinstance(waveform.low, Expression) or isinstance(waveform.swing, Expression):
+        level = combined("*", source.value, waveform.low)
+        columns = [Column(f"{source.name} level", dict(_ONE), [(source, level)])]
+        if waveform.shape:
+            swing = combined("*", source.value, waveform.swing)
+            columns.append(Column(f"{source.name} swing", waveform.shape, [(source, swing)]))
+        if waveform.has_ac:
+            columns.append(Column(source.name, _ZERO, whole_source, has_ac=True))
+        return columns
+    if not (waveform.low or waveform.swing or waveform.has_ac):
+        return []
+    signal = (waveform.shape or _ZERO) | {"amplitude": waveform.swing, "offset": waveform.low}
+    is_signal = waveform.has_ac or bool(waveform.shape)
+    return [Column(source.name, signal, whole_source, waveform.has_ac, is_signal)]
+
+
+def _merge_equal_shapes(columns: Sequence[Column]) -> list[Column]:
+    """Fewer inputs with the same effect: one for each distinct shape, and one for all offsets.
+
+    Those with an AC value stay as they are, and come first.
+    """
+    merged: dict[str, Column] = {}
+    for column in columns:
+        if column.has_ac:
+            continue
+        for signal, factor in _shape_and_offset(column.signal):
+            if not factor:
+                continue
+            shared = merged.setdefault(
+                json.dumps(signal), Column(f"like {column.name}", signal, [])
+            )
+            shared.sources.extend(
+                (source, combined("*", weight, factor)) for source, weight in column.sources
+            )
+    return [*(column for column in columns if column.has_ac), *merged.values()]
+
+
+def _shape_and_offset(signal: dict[str, Any]) -> list[tuple[dict[str, Any], float]]:
+    """The signal as a sum of two with their factors: a shape of size 1, and the constant 1.
+
+    A table's values are shifted to start at 0, and scaled so that the farthest from there is 1.
+    """
+    shape = dict(signal)
+    amplitude = shape.pop("amplitude", 1.0)
+    offset = shape.pop("offset", 0.0)
+    values = shape.get("values")
+    if values:
+        changes = [value - values[0] for value in values]
+        size = max(changes, key=abs) or 1.0
+        shape["values"] = [float(f"{change / size:.{_SHAPE_DIGITS}g}") for change in changes]
+        offset = offset + amplitude * values[0]
+        amplitude = amplitude * size
+    return [(shape, amplitude), (dict(_ONE), offset)]

@@ -1,70 +1,103 @@
-"""A circuit as it was understood, line by line."""
+"""What `chaosieve check` prints of a netlist: each part as understood, and each line ignored."""
 
 from collections.abc import Iterator
 
-from chaosieve.files.netlists.circuit import Circuit, values_of
-from chaosieve.files.netlists.dialects import TITLES
-from chaosieve.files.netlists.draws import expression
-from chaosieve.files.netlists.parts import Part
+from chaosieve.files.netlists.circuit import Circuit
+from chaosieve.files.netlists.dialects import SIMULATOR_NAMES, Reading
+from chaosieve.files.netlists.draws import Draws
+from chaosieve.files.netlists.parts import Part, Waveform, variables_of
 from chaosieve.model.laws.distributions import Distribution, Normal, Uniform
 
-_MOST_FIXED = 200
+# Parts without a tolerance that are listed. A large circuit's would bury those with one.
+_MAX_FIXED_PARTS = 200
+# Characters of an ignored statement that are shown.
+_QUOTED_LENGTH = 70
+# A nominal value below this share of the spread counts as 0, of which no percentage can be given.
+_NEGLIGIBLE_NOMINAL = 1e-9
 
 
 def listing(circuit: Circuit) -> Iterator[str]:
-    """Of a large circuit, the parts without a tolerance are cut short."""
-    reading, fixed = circuit.flat.context.reading, 0
-    yield f"Parts, read as {TITLES[reading.dialect]} would:"
+    """The lines of the list: name, nodes, nominal value and tolerances, then what was ignored."""
+    reading = circuit.flat.context.reading
+    yield f"Parts, read as {SIMULATOR_NAMES[reading.dialect]} would:"
+    fixed_count = 0
     for part in circuit.flat.parts.values():
-        keys = {key for own in values_of(part) for key in expression(own).names}
-        fixed += not keys
-        if keys or fixed <= _MOST_FIXED:
-            laws = (
-                _law(name, circuit.system.parameters[name], part)
-                for key, name in circuit.names.items()
-                if key in keys
-            )
-            cells = part.name, " ".join(part.nodes), _value(part, circuit), "; ".join(laws)
-            yield "  {:<10} {:<18} {:<12} {}".format(*cells).rstrip()
-    if fixed > _MOST_FIXED:
-        yield f"  and {fixed - _MOST_FIXED:,} more without a tolerance"
+        variables = variables_of(part)
+        if not variables:
+            fixed_count += 1
+        if variables or fixed_count <= _MAX_FIXED_PARTS:
+            yield _part_line(part, variables, circuit)
+    if fixed_count > _MAX_FIXED_PARTS:
+        yield f"  and {fixed_count - _MAX_FIXED_PARTS:,} more without a tolerance"
+    yield from _ignored_lines(reading)
+
+
+def _part_line(part: Part, variables: set[str], circuit: Circuit) -> str:
+    """The row of a part that depends on the random variables with the keys `variables`."""
+    nodes = " ".join(part.nodes)
+    value = _describe_value(part, circuit.flat.context.draws)
+    tolerances = "; ".join(
+        _describe_parameter(name, circuit.system.parameters[name], part)
+        for key, name in circuit.parameter_names.items()
+        if key in variables
+    )
+    return f"  {part.name:<10} {nodes:<18} {value:<12} {tolerances}".rstrip()
+
+
+def _ignored_lines(reading: Reading) -> Iterator[str]:
+    """A heading and each statement that is ignored, wholly or in pieces, by file and line."""
     if reading.ignored:
         yield "Ignored:"
-    for card, part_of_it in sorted(
-        reading.ignored.items(), key=lambda own: (own[0].path, own[0].line)
-    ):
-        yield f"  {card.place}: {card.text[:70]}" + f"  (only: {part_of_it})" * bool(part_of_it)
+    for card in sorted(reading.ignored, key=lambda card: (card.path, card.line)):
+        line = f"  {card.place}: {card.text[:_QUOTED_LENGTH]}"
+        pieces = reading.ignored[card]
+        yield f"{line}  (only: {pieces})" if pieces else line
 
 
-def _value(part: Part, circuit: Circuit) -> str:
-    nominal = circuit.flat.context.draws.nominal
-    texts = [f"{nominal(part.value):g}"]
-    if wave := part.waveform:
-        shape = ", ".join(
-            f"{key} {own:g}" for key, own in wave.shape.items() if isinstance(own, float)
+def _describe_value(part: Part, draws: Draws) -> str:
+    """A part's nominal values, as in `1e-06 rser=2` or `10 times (+1 v(a) -1 v(b))`."""
+    if part.waveform:
+        texts = [_describe_waveform(part.waveform, draws)]
+    else:
+        texts = [f"{draws.nominal(part.value):g}"]
+    if part.controls:
+        terms = " ".join(
+            f"{draws.nominal(weight):+g} {kind}({name})"
+            for (kind, name), weight in part.controls.items()
         )
-        texts = [f"{nominal(wave.low):g}"]
-        texts += [
-            f"+ {nominal(wave.swing):g} {wave.shape.get('type')}" + f" ({shape})" * bool(shape)
-        ] * bool(wave.shape)
-        texts += ["AC"] * wave.has_ac
-    if terms := [f"{nominal(x):+g} {kind}({name})" for (kind, name), x in part.controls.items()]:
-        texts.append(f"times ({' '.join(terms)})")
-    return " ".join([*texts, *(f"{key}={nominal(own):g}" for key, own in part.extras.items())])
+        texts.append(f"times ({terms})")
+    texts += [f"{key}={draws.nominal(value):g}" for key, value in part.extras.items()]
+    return " ".join(texts)
 
 
-def _law(name: str, law: Distribution, part: Part) -> str:
-    owner = "" if name == part.name else f"{name}: "
-    if isinstance(law, Uniform | Normal):
-        size = (law.upper - law.lower) / 2 if isinstance(law, Uniform) else law.std
-        amount = (
-            f"{100 * size / abs(law.nominal):.4g}%"
-            if abs(law.nominal) > 1e-9 * size
-            else f"{size:g}"
-        )
-        return owner + (
-            f"uniform within {amount}"
-            if isinstance(law, Uniform)
-            else f"normal, deviation {amount}"
-        )
-    return f"{owner}{law.title}"
+def _describe_waveform(waveform: Waveform, draws: Draws) -> str:
+    """A source's nominal signal, as in `0 + 1 sine (frequency 1000) AC`."""
+    text = f"{draws.nominal(waveform.low):g}"
+    if waveform.shape:
+        text += f" + {draws.nominal(waveform.swing):g} {waveform.shape.get('type')}"
+    numbers = [
+        f"{key} {value:g}" for key, value in waveform.shape.items() if isinstance(value, float)
+    ]
+    if numbers:
+        text += f" ({', '.join(numbers)})"
+    if waveform.has_ac:
+        text += " AC"
+    return text
+
+
+def _describe_parameter(name: str, law: Distribution, part: Part) -> str:
+    """A parameter's distribution, as in `uniform within 5%`, after its name if not the part's."""
+    label = "" if name == part.name else f"{name}: "
+    if isinstance(law, Uniform):
+        half_width = (law.upper - law.lower) / 2
+        return f"{label}uniform within {_describe_spread(half_width, law.nominal)}"
+    if isinstance(law, Normal):
+        return f"{label}normal, deviation {_describe_spread(law.std, law.nominal)}"
+    return f"{label}{law.title}"
+
+
+def _describe_spread(spread: float, nominal: float) -> str:
+    """The spread in percent of the nominal value, or as it is if that is about 0."""
+    if abs(nominal) > _NEGLIGIBLE_NOMINAL * spread:
+        return f"{100 * spread / abs(nominal):.4g}%"
+    return f"{spread:g}"

@@ -1,4 +1,7 @@
-"""Which voltages and currents are the outputs."""
+"""Which voltages and currents of a netlist are the outputs.
+
+A probe names one of them: ("v", node), ("v", node, node) or ("i", part).
+"""
 
 import re
 from collections.abc import Sequence
@@ -9,63 +12,99 @@ from chaosieve.files.netlists.parts import GROUND
 from chaosieve.files.text import suggestion
 from chaosieve.support.errors import InputError
 
-_MOST_BY_DEFAULT = 6
+# If nothing names the outputs, at most this many nodes are taken, to keep the report short.
+_MAX_DEFAULT_OUTPUTS = 6
+# A number, or a schematic editor's name for a node: `12`, `n001`, `nc_01`, `$n_0001`, `p001`,
+# `net-_r1-pad2_`.
 _AUTOMATIC_NAME = re.compile(r"\d+|n\d+|n[cp]_\d+|\$n_\d+|net-.*|p\d+")
+# An output in the model file: `v(out)`, `V(a,b)`, `i(R1)`.
+_SIGNAL = re.compile(r"(?i)[vi]\(.*\)")
 
 
-def outputs_of(flat: Flat, given: Sequence[str], source: str) -> dict[str, Probe]:
-    """By name: those `given` in the file `source`, those that the netlist shows, or some nodes."""
-    wired = (own for own in flat.parts.values() if own.kind != "K")
-    nodes = list(dict.fromkeys([GROUND, *(node for part in wired for node in part.nodes)]))
-    outputs, reading = {}, flat.context.reading
-    for name in given:
-        if not re.fullmatch(r"(?i)[vi]\(.*\)", name) or len(probes := probes_in(name)) != 1:
-            raise InputError(
-                f"{source}: outputs: '{name}' is no signal. Write v(node), i(part), or in quotes "
-                '"v(a,b)".'
-            )
-        try:
-            outputs[name] = resolved(probes[0], nodes, flat)
-        except ValueError as error:
-            raise InputError(f"{source}: outputs: {error}.") from None
-    for probe, card in () if given else flat.commands.shown:
-        try:
-            outputs[f"{probe[0]}({','.join(probe[1:])})"] = resolved(probe, nodes, flat)
-        except ValueError as error:
-            reading.note(f"{card.place}: an output is left out, as {str(error).split('. ')[0]}.")
-    if outputs:
-        return outputs
-    pinned = {
-        n
-        for own in flat.parts.values()
-        if own.kind == "V" and GROUND in own.nodes
-        for n in own.nodes
-    }
-    free = [own for own in nodes[1:] if own not in pinned] or nodes[1:]
-    free = [own for own in free if "." not in own] or free
-    named = [own for own in free if not _AUTOMATIC_NAME.fullmatch(own)]
-    chosen = ([own for own in free if "out" in own] or named or free)[-_MOST_BY_DEFAULT:]
-    outputs = {f"v({own})": ("v", own) for own in chosen}
-    reading.note(
-        f"The netlist shows no signal, so the outputs are {', '.join(outputs)}. The model file's "
-        "`outputs` names others."
-    )
-    return outputs
+def outputs_of(flat: Flat, requested: Sequence[str], model_file: str) -> dict[str, Probe]:
+    """The outputs' probes, by the outputs' names.
+
+    They are those `requested` in the model file, or else those of the netlist's `.print` and its
+    like, or else the voltages of a few nodes. `model_file` is for the messages.
+    """
+    wired_parts = (part for part in flat.parts.values() if part.kind != "K")
+    nodes = list(dict.fromkeys([GROUND, *(node for part in wired_parts for node in part.nodes)]))
+    if requested:
+        return {name: _requested_probe(name, nodes, flat, model_file) for name in requested}
+    return _shown_outputs(nodes, flat) or _default_outputs(nodes, flat)
 
 
-def resolved(probe: Probe, nodes: Sequence[str], flat: Flat) -> Probe:
-    """With the names that the circuit has. Raises ValueError."""
+def resolve_probe(probe: Probe, nodes: Sequence[str], flat: Flat) -> Probe:
+    """The probe with the names that the circuit has for its nodes or part. Raises ValueError."""
     kind, *names = probe
-    known = nodes if kind == "v" else [key for key, own in flat.parts.items() if own.kind != "K"]
-    if not 0 < len(names) <= 1 + (kind == "v"):
+    most_names = 2 if kind == "v" else 1
+    if not 1 <= len(names) <= most_names:
         raise ValueError("a voltage takes one node or two, and a current one part. Correct it")
+    known = nodes if kind == "v" else [key for key, part in flat.parts.items() if part.kind != "K"]
     found = []
     for name in names:
-        forms = name, name.replace(":", "."), f"/{name}", GROUND if name == "gnd" else name
-        if (match := next((own for own in forms if own in known), None)) is None:
+        # Some simulators write `x1:r1` for `x1.r1`, and KiCad puts a slash before its labels.
+        spellings = [name, name.replace(":", "."), f"/{name}"]
+        if name == "gnd":
+            spellings.append(GROUND)
+        match = next((spelling for spelling in spellings if spelling in known), None)
+        if match is None:
             what = "node" if kind == "v" else "part"
             raise ValueError(
                 f"there is no {what} '{name}'.{suggestion(name, known)} Correct the name"
             )
         found.append(match)
     return kind, *found
+
+
+def _requested_probe(name: str, nodes: Sequence[str], flat: Flat, model_file: str) -> Probe:
+    """The probe for one of the model file's `outputs`."""
+    probes = probes_in(name) if _SIGNAL.fullmatch(name) else []
+    if len(probes) != 1:
+        raise InputError(
+            f"{model_file}: outputs: '{name}' is no signal. Write v(node), i(part), or in quotes "
+            '"v(a,b)".'
+        )
+    try:
+        return resolve_probe(probes[0], nodes, flat)
+    except ValueError as error:
+        raise InputError(f"{model_file}: outputs: {error}.") from None
+
+
+def _shown_outputs(nodes: Sequence[str], flat: Flat) -> dict[str, Probe]:
+    """The signals that the netlist's commands show. One that does not exist only earns a note."""
+    outputs = {}
+    for probe, card in flat.commands.shown:
+        kind, *names = probe
+        try:
+            outputs[f"{kind}({','.join(names)})"] = resolve_probe(probe, nodes, flat)
+        except ValueError as error:
+            first_sentence = str(error).split(". ")[0]
+            flat.context.reading.note(f"{card.place}: an output is left out, as {first_sentence}.")
+    return outputs
+
+
+def _default_outputs(nodes: Sequence[str], flat: Flat) -> dict[str, Probe]:
+    """The voltages of the last few among the nodes that are most likely of interest.
+
+    Each preference holds only if it leaves a node: not set by a grounded voltage source, outside
+    all subcircuits, and with `out` in its name or else named by the user.
+    """
+    set_by_source = {
+        node
+        for part in flat.parts.values()
+        if part.kind == "V" and GROUND in part.nodes
+        for node in part.nodes
+    }
+    candidates = [node for node in nodes if node != GROUND]
+    candidates = [node for node in candidates if node not in set_by_source] or candidates
+    candidates = [node for node in candidates if "." not in node] or candidates
+    called_out = [node for node in candidates if "out" in node]
+    named_by_user = [node for node in candidates if not _AUTOMATIC_NAME.fullmatch(node)]
+    chosen = (called_out or named_by_user or candidates)[-_MAX_DEFAULT_OUTPUTS:]
+    outputs: dict[str, Probe] = {f"v({node})": ("v", node) for node in chosen}
+    flat.context.reading.note(
+        f"The netlist shows no signal, so the outputs are {', '.join(outputs)}. The model file's "
+        "`outputs` names others."
+    )
+    return outputs

@@ -1,4 +1,12 @@
-"""Parts with their parasitics and their copies in parallel, as plain parts."""
+"""Writing out parasitics, copies in parallel and ammeters as ideal parts.
+
+Kinds are SPICE's letters. An added part or node is named after its owner, as in `c1#rser`. Between
+the two nodes of a part with all of LTspice's parasitics lie
+
+    the part -- Lser (with RLshunt across it) -- Rser,
+
+and Rpar and Cpar lie across that whole chain.
+"""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
@@ -7,49 +15,71 @@ from chaosieve.files.netlists.dialects import Reading
 from chaosieve.files.netlists.draws import Value, combined, reciprocal
 from chaosieve.files.netlists.parts import Part
 
+# In ohms: what ngspice puts for a resistance of 0, and LTspice for an inductor's missing `Rser`.
 _MILLIOHM = 1e-3
 
 
-def plain_parts(parts: Sequence[Part], metered: Collection[str], reading: Reading) -> list[Part]:
-    """A `metered` part that has no current among the states gets a source of 0 V in series."""
-    coupled = {coil for part in parts if part.kind == "K" for coil in part.nodes}
-    plain: list[Part] = []
+def ideal_parts(parts: Sequence[Part], metered: Collection[str], reading: Reading) -> list[Part]:
+    """The same circuit in parts that have no parasitics and no copies.
+
+    `metered` names the parts whose currents are needed. Nodal analysis has only those of voltage
+    sources and inductors among its states, so any other gets a source of 0 V in series.
+    """
+    coupled = {inductor for part in parts if part.kind == "K" for inductor in part.nodes}
+    ideal: list[Part] = []
     for part in parts:
         if part.kind == "R" and part.value == 0:
             reading.note("A resistance of 0 is taken as a milliohm, as ngspice takes it.")
             part = replace(part, value=_MILLIOHM)
-        bare = part.kind == "L" and "rser" not in part.extras and part.key not in coupled
-        if bare and reading.dialect == "ltspice":
-            reading.assume("An inductor without `Rser` or a coupling has a milliohm in series.")
+        is_bare_inductor = (
+            part.kind == "L" and "rser" not in part.extras and part.key not in coupled
+        )
+        if is_bare_inductor and reading.dialect == "ltspice":
+            reading.note_assumption(
+                "An inductor without `Rser` or a coupling has a milliohm in series."
+            )
             part = replace(part, extras=part.extras | {"rser": _MILLIOHM})
         if part.key in metered and part.kind in "RCIFG":
-            first, inner = part.nodes[0], f"{part.key}#meter"
-            plain.append(Part(inner, "V", (first, inner), 1.0, part.card))
-            part = replace(part, nodes=(inner, part.nodes[1]))
-        plain += _expanded(part) if part.extras else [part]
-    return plain
+            first, second = part.nodes
+            meter = f"{part.key}#meter"  # names both the source and the node behind it
+            ideal.append(Part(meter, "V", (first, meter), 1.0, part.card))
+            part = replace(part, nodes=(meter, second))
+        ideal += _with_parasitics(part) if part.extras else [part]
+    return ideal
 
 
-def _expanded(part: Part) -> Iterator[Part]:
-    copies, (first, last) = part.extras.get("m", 1.0), part.nodes
+def _with_parasitics(part: Part) -> Iterator[Part]:
+    """The parasitics that are not 0, and then the part itself, all scaled for its `m` copies."""
+    copies = part.extras.get("m", 1.0)
+    present = {key for key, value in part.extras.items() if value != 0}
 
-    def scaled(kind: str, value: Value) -> Value:
-        return combined(
-            "*", value, reciprocal(copies) if kind in "RL" else 1.0 if kind == "V" else copies
-        )
+    def parasitic(key: str, kind: str, *nodes: str) -> Part:
+        """The part of this `kind` that stands for the parasitic `key`."""
+        value = _value_of_copies(kind, part.extras[key], copies)
+        return Part(f"{part.name}#{key}", kind, nodes, value, part.card)
 
-    def added(name: str, kind: str, *nodes: str) -> Part:
-        return Part(f"{part.name}#{name}", kind, nodes, scaled(kind, part.extras[name]), part.card)
-
-    given, end = {name for name, own in part.extras.items() if own != 0}, last
-    for name, kind in (("rser", "R"), ("lser", "L")):
-        if name in given:
-            inner = f"{part.key}#{name}"
-            yield added(name, kind, inner, end)
-            if name == "lser" and "rlshunt" in given:
-                yield added("rlshunt", "R", inner, end)
+    # The chain is built from the second node backwards; `end` is where the rest of it must end.
+    first, second = part.nodes
+    end = second
+    for key, kind in (("rser", "R"), ("lser", "L")):
+        if key in present:
+            inner = f"{part.key}#{key}"
+            yield parasitic(key, kind, inner, end)
+            if key == "lser" and "rlshunt" in present:
+                yield parasitic("rlshunt", "R", inner, end)
             end = inner
-    yield from (
-        added(name, name[0].upper(), first, last) for name in ("rpar", "cpar") if name in given
-    )
-    yield replace(part, nodes=(first, end), value=scaled(part.kind, part.value))
+    for key, kind in (("rpar", "R"), ("cpar", "C")):
+        if key in present:
+            yield parasitic(key, kind, first, second)
+    yield replace(part, nodes=(first, end), value=_value_of_copies(part.kind, part.value, copies))
+
+
+def _value_of_copies(kind: str, value: Value, copies: Value) -> Value:
+    """The value of one part that acts as `copies` equal parts in parallel."""
+    if kind in "RL":
+        factor = reciprocal(copies)
+    elif kind == "V":
+        factor = 1.0
+    else:  # a capacitance or a current
+        factor = copies
+    return combined("*", value, factor)

@@ -1,64 +1,108 @@
-"""The parameters and functions of a netlist or of one subcircuit's instance, and their values."""
+"""Evaluating a netlist's expressions, with the `.param`s and `.func`s that are in scope.
+
+The result is a float, or an expression if it depends on a tolerance or on a voltage or current. A
+tolerance becomes a random variable. A probe such as `V(a,b)` becomes a name `@ v a b`, which only
+a controlled source accepts. What cannot be evaluated raises ValueError.
+"""
 
 import math
-import operator
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 from chaosieve.files.netlists.dialects import Reading
-from chaosieve.files.netlists.draws import Draws, Value, combined, reciprocal
-from chaosieve.files.netlists.syntax import Tree, number, tree_of
+from chaosieve.files.netlists.draws import Draws, Value, combined, difference, reciprocal
+from chaosieve.files.netlists.functions import (
+    RANDOM_FUNCTIONS,
+    WORST_CASE_ARGUMENTS,
+    call_mathematical,
+    call_random,
+    call_worst_case,
+    require_unambiguous_power,
+)
+from chaosieve.files.netlists.syntax import Tree, parse_expression, parse_number
 from chaosieve.files.text import suggestion
-from chaosieve.model.expressions.tree import FUNCTIONS, Expression, Name
+from chaosieve.model.expressions.tree import Expression, Name
 from chaosieve.support import limits
 
-RANDOM = ("mc", "flat", "gauss", "agauss", "unif", "aunif")
-ROOM_TEMPERATURE = 27.0
-_MOST_STEPS = 20_000  # for one value
-_OF_CONSTANTS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(math, name) for name in ("asin", "acos", "atan", "atan2", "sinh", "cosh")},
-    **{"floor": math.floor, "ceil": math.ceil, "int": math.trunc, "round": round, "nint": round},
-    **{"min": min, "max": max, "hypot": math.hypot, "limit": lambda *x: sorted(x)[1]},
-    **{"sgn": lambda x: (x > 0) - (x < 0), "u": lambda x: x > 0, "pwr": lambda x, y: abs(x) ** y},
-    **{"==": operator.eq, "!=": operator.ne, "<": operator.lt, ">": operator.gt},
-    **{"<=": operator.le, ">=": operator.ge},
-}
+# SPICE's default for both the circuit and the measuring of its parts, in degrees Celsius.
+DEFAULT_TEMPERATURE = 27.0
+# The first word of a probe's name. No random variable's name starts with it.
+PROBE_MARK = "@"
+# Nodes of trees that one value may visit. Functions that call each other twice need exponentially
+# many.
+_MAX_VISITED_NODES = 20_000
+# In LTspice a number is true above this; in the other dialects, unless it is 0.
+_LTSPICE_TRUE_ABOVE = 0.5
+# A number with the scale `x`: `2.2x`.
+_SCALED_BY_X = re.compile(r"[\d.]+x")
+
+
+class Function(NamedTuple):
+    """A function that the netlist defines: its arguments' names, and the text of its value."""
+
+    arguments: list[str]
+    body: str
 
 
 @dataclass
 class Context:
-    """What all scopes share. `given` values replace the top level's parameters of their names."""
+    """What all the scopes of one netlist share. Parameters are named in lower case.
+
+    Attributes:
+        reading: The dialect, and the notes for the user.
+        draws: The random variables.
+        draws_per_use: Whether a random `.param` makes a new variable each time that it is used.
+        overrides: The model file's values, which replace the top level's parameters.
+        stepped: The parameters that a `.step` command sweeps.
+        used: The names of the overrides that have been used.
+        random_uses: How often each random `.param` has been used; 0 for other parameters.
+        visited_nodes: The work spent on the value that is being evaluated.
+        temperature: The circuit's temperature in degrees Celsius.
+        grounds: The node names that mean the ground.
+    """
 
     reading: Reading
     draws: Draws
-    per_use: bool
-    given: Mapping[str, Value]
+    draws_per_use: bool
+    overrides: Mapping[str, Value]
     stepped: set[str] = field(default_factory=set)
     used: set[str] = field(default_factory=set)
     random_uses: Counter[str] = field(default_factory=Counter)
-    steps: int = 0
-    temperature: float = ROOM_TEMPERATURE
+    visited_nodes: int = 0
+    temperature: float = DEFAULT_TEMPERATURE
     grounds: tuple[str, ...] = ("0", "gnd")
 
 
 class Scope:
-    """A parameter may be used before its definition, and the last of two definitions holds."""
+    """The parameters and functions of the top level, of a subcircuit's instance, or of a call.
+
+    A parameter is evaluated at its first use, so it may be used before its definition, and the last
+    of two definitions holds.
+
+    Attributes:
+        parent: The scope in which other names are sought; None at the top level.
+        prefix: What stands before the names of an instance's parts, such as `X1.X2.`.
+        definitions: The text of each parameter.
+        values: The parameters that have been evaluated, and the arguments that were passed in.
+    """
 
     def __init__(self, context: Context, parent: "Scope | None" = None, prefix: str = "") -> None:
-        self.context, self.parent, self.prefix = context, parent, prefix
+        self.context = context
+        self.parent = parent
+        self.prefix = prefix
         self.definitions: dict[str, str] = {}
-        self.functions: dict[str, tuple[list[str], str]] = {}
+        self.functions: dict[str, Function] = {}
         self.values: dict[str, Value] = {}
-        self._open: list[str] = []
+        self._being_evaluated: list[str] = []
 
     def value(self, text: str) -> Value:
-        """Raises ValueError."""
-        self.context.steps = 0
+        """The value of a number or an expression. Its tolerances add new random variables."""
+        self.context.visited_nodes = 0
         try:
-            value = self._of(tree_of(text))
+            value = self._evaluate(parse_expression(text))
         except RecursionError:
             raise ValueError(f"{text!r:.60} is nested too deeply, or calls itself") from None
         if isinstance(value, float) and not math.isfinite(value):
@@ -66,184 +110,176 @@ class Scope:
         return value
 
     def constant(self, text: str) -> float:
-        if isinstance(value := self.value(text), Expression):
+        """The value of `text`, which must be a fixed number."""
+        value = self.value(text)
+        if isinstance(value, Expression):
             raise ValueError(f"{text!r:.60} must be a fixed number here. Remove its tolerance")
         return value
 
-    def _chain(self) -> list["Scope"]:
-        return [self, *(self.parent._chain() if self.parent else [])]
+    def _visible_scopes(self) -> list["Scope"]:
+        """This scope and its ancestors, innermost first."""
+        outer = self.parent._visible_scopes() if self.parent else []
+        return [self, *outer]
 
-    def _of(self, tree: Tree) -> Value:
-        self.context.steps += 1
-        if self.context.steps > _MOST_STEPS:
+    def _evaluate(self, tree: Tree) -> Value:
+        """The value of a parsed expression, whose first member is its kind or its operator."""
+        self.context.visited_nodes += 1
+        if self.context.visited_nodes > _MAX_VISITED_NODES:
             raise ValueError("its expression grows too large when written out. Simplify it")
-        kind, *parts = tree
+        kind, *members = tree
         reading = self.context.reading
         if kind == "number":
-            if re.fullmatch(r"[\d.]+x", parts[0]):
-                reading.assume("The scale `x` is a million only in Xyce.")
-            return number(parts[0], reading.dialect == "xyce")
+            if _SCALED_BY_X.fullmatch(members[0]):
+                reading.note_assumption("The scale `x` is a million only in Xyce.")
+            return parse_number(members[0], x_is_mega=reading.dialect == "xyce")
         if kind == "name":
-            return self._named(parts[0])
+            return self._look_up(members[0])
         if kind == "probe":
-            return Name(" ".join(["@", *parts]))
+            return Name(" ".join([PROBE_MARK, *members]))
         if kind == "call":
-            return self._called(parts[0], parts[1:])
+            return self._call(members[0], members[1:])
         if kind == "^" and reading.dialect == "ltspice":
             raise ValueError(
                 "`^` is exclusive-or in LTspice, whose netlist this seems to be, and a power "
                 "elsewhere. Write `**`, or set `dialect: ngspice` in the model file"
             )
-        left, right = map(self._of, parts)
-        if kind in ("&", "|"):
-            return float((all if kind == "&" else any)(map(self._is_true, (left, right))))
-        if kind in ("**", "^"):
-            _require_one_meaning(left, right)
-        if kind in ("-", "/"):
-            right = combined("*", -1.0, right) if kind == "-" else reciprocal(right)
-        if joint := {"+": "+", "-": "+", "*": "*", "/": "*", "**": "^", "^": "^"}.get(kind):
-            return combined(joint, left, right)
-        return self._built_in(kind, [left, right])
+        left, right = map(self._evaluate, members)
+        return self._apply_operator(kind, left, right)
 
-    def _named(self, name: str) -> Value:
+    def _apply_operator(self, operator: str, left: Value, right: Value) -> Value:
+        """The result of a binary operator. Logic and comparisons give 1 or 0."""
+        if operator in ("+", "*"):
+            return combined(operator, left, right)
+        if operator == "-":
+            return difference(left, right)
+        if operator == "/":
+            return combined("*", left, reciprocal(right))
+        if operator in ("**", "^"):
+            require_unambiguous_power(left, right)
+            return combined("^", left, right)
+        if operator == "&":
+            return float(self._is_true(left) and self._is_true(right))
+        if operator == "|":
+            return float(self._is_true(left) or self._is_true(right))
+        return call_mathematical(operator, [left, right], self.context.reading)
+
+    def _look_up(self, name: str) -> Value:
+        """The value of a name in the innermost scope that has it, or else its built-in value."""
         context = self.context
-        for scope in self._chain():
-            if scope.parent is None and name in context.given:
+        for scope in self._visible_scopes():
+            if scope.parent is None and name in context.overrides:
                 context.used.add(name)
-                return context.given[name]
+                return context.overrides[name]
             if name in scope.definitions or name in scope.values:
-                return scope._own(name)
+                return scope._parameter_value(name)
         if name == "pi":
             return math.pi
         if name in ("temp", "temper"):
             return context.temperature
         if name in ("time", "freq", "hertz", "s", "x"):
             raise ValueError(f"a value that depends on `{name}` is not read. Use fixed values")
-        known = [own for scope in self._chain() for own in scope.definitions]
+        known = [defined for scope in self._visible_scopes() for defined in scope.definitions]
         raise ValueError(
             f"'{name}' is neither a number, a parameter nor a model.{suggestion(name, known)} "
             "Define it by `.param` or `.model`"
         )
 
-    def _own(self, name: str) -> Value:
+    def _parameter_value(self, name: str) -> Value:
+        """The value of a parameter of this very scope. It is kept, unless it is drawn per use.
+
+        A parameter counts as random only if its definition calls a random function, and not if it
+        merely names a random parameter. So `.param b={a}` fixes one draw of `a`, as in ngspice.
+        """
+        context = self.context
         is_random = name in self.definitions and self._mentions(
-            tree_of(self.definitions[name]), RANDOM
+            parse_expression(self.definitions[name]), RANDOM_FUNCTIONS
         )
-        self.context.random_uses[self.prefix + name] += is_random
+        context.random_uses[self.prefix + name] += 1 if is_random else 0
         if name in self.values:
             return self.values[name]
-        if name in self._open:
-            if self.parent:  # as in `params: r={r}`
-                return self.parent._named(name)
+        if name in self._being_evaluated:
+            if self.parent:  # as in `params: r={r}`, which means the outer r
+                return self.parent._look_up(name)
             raise ValueError(f"the parameter '{name}' is defined by itself. Break that circle")
-        self._open.append(name)
+
+        self._being_evaluated.append(name)
         try:
-            value = self._of(tree_of(self.definitions[name]))
+            value = self._evaluate(parse_expression(self.definitions[name]))
         finally:
-            self._open.pop()
-        if is_random and self.context.per_use:
+            self._being_evaluated.pop()
+        if is_random and context.draws_per_use:
             return value
         if isinstance(value, Expression) and len(str(value)) > limits.EXPRESSION_LENGTH:
             raise ValueError(f"the parameter '{name}' grows too large when written out")
-        self.values[name] = self.context.draws.claimed(value, self.prefix + name)
+        self.values[name] = context.draws.claim(value, self.prefix + name)
         return self.values[name]
 
-    def _function(self, name: str) -> tuple[list[str], str] | None:
-        return next((own.functions[name] for own in self._chain() if name in own.functions), None)
+    def _find_function(self, name: str) -> Function | None:
+        for scope in self._visible_scopes():
+            if name in scope.functions:
+                return scope.functions[name]
+        return None
 
-    def _mentions(self, tree: Tree, names: Sequence[str], seen: set[str] | None = None) -> bool:
-        """Itself, or through the functions that it calls."""
-        seen = set() if seen is None else seen
-        if tree[0] in ("name", "call") and tree[1] in names:
+    def _mentions(self, tree: Tree, names: Sequence[str], entered: set[str] | None = None) -> bool:
+        """Whether the tree, or the body of a function that it calls, uses or calls one of `names`.
+
+        `entered` holds the functions that have been looked into, so that recursive ones end.
+        """
+        if entered is None:
+            entered = set()
+        kind = tree[0]
+        if kind in ("name", "call") and tree[1] in names:
             return True
-        if tree[0] == "call" and tree[1] not in seen and (function := self._function(tree[1])):
-            seen.add(tree[1])
-            tree = (*tree, tree_of(function[1]))
-        return any(self._mentions(own, names, seen) for own in tree[1:] if isinstance(own, tuple))
+        branches = [member for member in tree[1:] if isinstance(member, tuple)]
+        if kind == "call" and tree[1] not in entered:
+            function = self._find_function(tree[1])
+            if function:
+                entered.add(tree[1])
+                branches.append(parse_expression(function.body))
+        return any(self._mentions(branch, names, entered) for branch in branches)
 
-    def _called(self, name: str, trees: Sequence[Tree]) -> Value:
-        if name in ("if", "ternary_fcn") and len(trees) == 3:
-            return self._chosen(*trees)
-        values = [self._of(own) for own in trees]
-        if (name, len(values)) in (("wc", 3), ("wc1", 4)):
-            self.context.reading.note(f"Values by `{name}` are uniform between its two corners.")
-            if name == "wc":
-                return self._drawn("mc", values[:2])
-            half = combined("*", 0.5, combined("+", values[2], combined("*", -1.0, values[1])))
-            return self._drawn("aunif", [combined("+", values[1], half), half])
-        if function := self._function(name):
-            if len(function[0]) != len(values):
-                raise ValueError(f"`{name}` takes {len(function[0])} argument(s). Correct the call")
-            inner = Scope(self.context, self, self.prefix)
-            inner.values = dict(zip(function[0], values, strict=True))
-            return inner._of(tree_of(function[1]))
-        return self._drawn(name, values) if name in RANDOM else self._built_in(name, values)
+    def _call(self, name: str, argument_trees: Sequence[Tree]) -> Value:
+        """The value of a call. The netlist's functions hide all others but `if`, `wc` and `wc1`."""
+        context = self.context
+        if name in ("if", "ternary_fcn") and len(argument_trees) == 3:
+            return self._choose_branch(*argument_trees)
+        arguments = [self._evaluate(tree) for tree in argument_trees]
+        if WORST_CASE_ARGUMENTS.get(name) == len(arguments):
+            return call_worst_case(name, arguments, context.draws, context.reading)
+        function = self._find_function(name)
+        if function:
+            expected = len(function.arguments)
+            if expected != len(arguments):
+                raise ValueError(f"`{name}` takes {expected} argument(s). Correct the call")
+            inner = Scope(context, self, self.prefix)
+            inner.values = dict(zip(function.arguments, arguments, strict=True))
+            return inner._evaluate(parse_expression(function.body))
+        if name in RANDOM_FUNCTIONS:
+            return call_random(name, arguments, context.draws, context.reading)
+        return call_mathematical(name, arguments, context.reading)
 
-    def _chosen(self, condition: Tree, yes: Tree, no: Tree) -> Value:
-        """A run counter that switches between the nominal value and a draw takes the draw."""
-        random = [own for own in (yes, no) if self._mentions(own, RANDOM)]
+    def _choose_branch(self, condition: Tree, if_true: Tree, if_false: Tree) -> Value:
+        """The value of the branch that `condition` selects; the other is not evaluated.
+
+        Monte Carlo netlists write `if(run<0, x, mc(x, r))` to make one run the nominal one. So if
+        only one branch is random and the condition uses `run` or a stepped parameter, that branch
+        is taken.
+        """
+        random = [tree for tree in (if_true, if_false) if self._mentions(tree, RANDOM_FUNCTIONS)]
         if len(random) == 1 and self._mentions(condition, [*self.context.stepped, "run"]):
             self.context.reading.note("Where a run's number chooses, the random value is taken.")
-            return self._of(random[0])
-        return self._of(yes if self._is_true(self._of(condition)) else no)
+            return self._evaluate(random[0])
+        holds = self._is_true(self._evaluate(condition))
+        return self._evaluate(if_true if holds else if_false)
 
     def _is_true(self, value: Value) -> bool:
+        """Whether a fixed number counts as true in the netlist's dialect."""
         if isinstance(value, Expression):
             raise ValueError("a condition on a tolerance or on a signal is not read. Remove it")
         reading = self.context.reading
-        is_true = value > 0.5 if reading.dialect == "ltspice" else value != 0
-        if value and value <= 0.5:
-            reading.assume(f"A condition of {value:g} is {'true' if is_true else 'false'}.")
+        is_true = value > _LTSPICE_TRUE_ABOVE if reading.dialect == "ltspice" else value != 0
+        dialects_differ = value != 0 and value <= _LTSPICE_TRUE_ABOVE
+        if dialects_differ:
+            verdict = "true" if is_true else "false"
+            reading.note_assumption(f"A condition of {value:g} is {verdict}.")
         return is_true
-
-    def _drawn(self, name: str, values: list[Value]) -> Value:
-        deviation, count = self.context.draws.deviation, len(values)
-        if count == 1 and name in ("flat", "gauss"):
-            if name == "gauss" and self.context.reading.dialect != "ltspice":
-                raise ValueError(
-                    "`gauss` with one argument has the mean 0 in LTspice, and 1 in others. Write "
-                    "`agauss(mean, deviation, 1)`, or set `dialect: ltspice` in the model file"
-                )
-            if name == "gauss":
-                self.context.reading.assume("`gauss(x)` has the mean 0 and the deviation x.")
-            return deviation(name == "gauss", values[0])
-        is_normal = name.endswith("gauss")
-        if name == "flat" or count not in (2, 2 + is_normal):
-            raise ValueError(f"`{name}` with {count} argument(s) is not read. Remove or add one")
-        if is_normal and count == 2:
-            self.context.reading.note(f"`{name}` without its third argument takes one sigma.")
-        size = combined("*", values[1], *map(reciprocal, values[2:]))
-        if name.startswith("a"):
-            return combined("+", values[0], deviation(is_normal, size))
-        return combined("*", values[0], combined("+", 1.0, deviation(is_normal, size)))
-
-    def _built_in(self, name: str, values: list[Value]) -> Value:
-        if name == "log":
-            is_decimal = self.context.reading.dialect == "xyce"
-            if is_decimal:
-                self.context.reading.assume("`log` has the base 10.")
-            name = "log10" if is_decimal else name
-        if name in ("pow", "pwr") and len(values) == 2:
-            _require_one_meaning(*values)
-        if name in ("ddt", "idt", "sdt", "idtmod"):
-            raise ValueError(f"`{name}` is not read. Build it from a capacitor and a G source")
-        name = {"ln": "log", "pow": "^"}.get(name, name)
-        if (name in FUNCTIONS and len(values) == 1) or (name == "^" and len(values) == 2):
-            return combined(name, *values)
-        if name == "limit" and len(values) == 2:
-            raise ValueError("`limit` draws one of two values, which no law here does. Use `aunif`")
-        if name not in _OF_CONSTANTS:
-            raise ValueError(
-                f"there is no function `{name}` of {len(values)} argument(s). Define it"
-            )
-        if any(isinstance(own, Expression) for own in values):
-            raise ValueError(f"`{name}` of a tolerance or of a signal is not read. Remove it")
-        try:
-            return float(_OF_CONSTANTS[name](*values))
-        except (TypeError, ArithmeticError, IndexError):
-            raise ValueError(f"`{name}` cannot take these arguments. Correct them") from None
-
-
-def _require_one_meaning(base: Value, exponent: Value) -> None:
-    if isinstance(base, float) and base < 0 and isinstance(exponent, float) and exponent % 2:
-        raise ValueError("simulators differ on the sign of a negative number's power. Use `abs`")

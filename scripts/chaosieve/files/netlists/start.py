@@ -1,86 +1,223 @@
-"""Initial conditions: given outright under `uic`, or held while the operating point is found."""
+"""A circuit's initial conditions, built into its system E x' = A x + B u.
+
+Conditions come from `.ic` commands and from the `IC=` of capacitors and inductors. If `.tran` has
+the flag `uic` ("use initial conditions"), they give the initial state outright. Otherwise they are
+held while the DC operating point is found, and released at t = 0. Solvers start from x = 0, so the
+systems returned here count their states from the initial one.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import lsqr
 
 from chaosieve.files.netlists.cards import Card
-from chaosieve.files.netlists.nodal import Nodal, Pattern
+from chaosieve.files.netlists.flat import Flat
+from chaosieve.files.netlists.nodal import NodalEquations, Pattern, Stamp, unit_pattern
+from chaosieve.files.netlists.outputs import resolve_probe
+from chaosieve.files.netlists.parts import GROUND, Part
 from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
 from chaosieve.solvers.factors.sparse_lu import Factors, is_singular
 from chaosieve.support.arrays import Array
 
-Condition = tuple[Pattern, float, Card]
+# LSQR needs at most one iteration for each state in exact arithmetic; the rest allows for rounding.
+_LSQR_ITERATIONS_PER_STATE = 20
+# A misfit above this share of the largest initial value is a contradiction, and not rounding.
+_MISFIT_TOLERANCE = 1e-9
+# Two operating points count as the same if their charges and fluxes agree to this relative error.
+_SAME_POINT_TOLERANCE = 1e-12
 
 
-def from_conditions(
+class Condition(NamedTuple):
+    """The demand of the statement `card` that `pattern` . x = `value` at t = 0.
+
+    The pattern is a sparse vector that picks a voltage or a current from the states x.
+    """
+
+    pattern: Pattern
+    value: float
+    card: Card
+
+
+def conditions_of_commands(flat: Flat, equations: NodalEquations) -> list[Condition]:
+    """The conditions of the netlist's `.ic` commands."""
+    nodes = [GROUND, *(name for kind, name in equations.states if kind == "v")]
+    conditions = []
+    for written_probe, value, card in flat.commands.initial_values:
+        try:
+            kind, *names = resolve_probe(written_probe, nodes, flat)
+        except ValueError as error:
+            raise card.error(f".ic: {error}.") from None
+        if kind == "i" and flat.parts[names[0]].kind != "L":
+            raise card.error(".ic: only an inductor has an initial current. Remove it.")
+        conditions.append(Condition(equations.signal(kind, *names), value, card))
+    return conditions
+
+
+def conditions_of_parts(equations: NodalEquations) -> dict[str, Condition]:
+    """The condition of each capacitor or inductor with an `IC`, by its name in lower case."""
+    conditions = {}
+    for part in equations.parts.values():
+        if "ic" not in part.extras:
+            continue
+        value = part.extras["ic"]
+        if not isinstance(value, float):
+            raise part.card.error(
+                f"{part.name}: `IC` must be a fixed number. Remove its tolerance."
+            )
+        conditions[part.key] = Condition(_stored_signal(part, equations), value, part.card)
+    return conditions
+
+
+def start_from_conditions(
     system: RandomSystem,
-    nodal: Nodal,
-    of_nodes: Sequence[Condition],
+    equations: NodalEquations,
+    of_commands: Sequence[Condition],
     of_parts: dict[str, Condition],
 ) -> RandomSystem:
-    """A capacitor or an inductor starts at its own IC, or else at what `.ic` gives its nodes."""
+    """The system that starts as under `uic`.
+
+    A capacitor or an inductor starts at its `IC`, or else at what `.ic` gives it, or else at 0.
+    """
     state = np.zeros(system.states)
-    for pattern, value, _ in of_nodes:
-        for position, sign in pattern[:1]:
-            state[position] = sign * value + sum(state[i] for i, _ in pattern[1:])
+    for pattern, value, _ in of_commands:
+        if not pattern:  # a condition on the ground
+            continue
+        # V(a,b)=value sets a, from the voltage that b has so far.
+        (position, sign), *reference = pattern
+        state[position] = sign * value + sum(state[other] for other, _ in reference)
     if of_parts:
-        stores = [own for own in nodal.parts.values() if own.kind in "CL"]
-        patterns = [
-            nodal.across(*own.nodes) if own.kind == "C" else nodal.through(own.key)
-            for own in stores
-        ]
-        rows = nodal.matrix(
-            (([(i, 1.0)], own, 1.0) for i, own in enumerate(patterns)), (len(stores), system.states)
-        ).weighted([1.0])
-        values = rows @ state
-        for i, own in enumerate(stores):
-            values[i] = of_parts[own.key][1] if own.key in of_parts else values[i]
-        state = lsqr(rows, values, atol=0, btol=0, conlim=0, iter_lim=20 * len(state))[0]
-        if np.abs(rows @ state - values).max() > 1e-9 * np.abs(values).max():
-            raise next(iter(of_parts.values()))[2].error(
-                "the initial voltages round a loop of capacitors do not sum to zero. Give each of "
-                "them an `IC` that does."
-            )
-    return system.starting_at(ParametricMatrix.constant(state[:, None])) if state.any() else system
+        state = _fit_state_to_parts(state, equations, of_parts)
+    if not state.any():
+        return system
+    return system.starting_at(ParametricMatrix.constant(state[:, None]))
 
 
-def from_held_point(
-    system: RandomSystem, nodal: Nodal, conditions: Sequence[Condition], levels: Array
+def start_from_operating_point(
+    system: RandomSystem,
+    equations: NodalEquations,
+    conditions: Sequence[Condition],
+    input_levels: Array,
 ) -> RandomSystem:
-    """The operating point w under the inputs' `levels`, with a source that holds each condition."""
-    n, size = system.states, system.states + len(conditions)
-    holds = nodal.matrix(
-        (([(n + i, 1.0)], own[0], 1.0) for i, own in enumerate(conditions)), (size, size)
-    )
-    held = system.A.placed((size, size)) + holds + -holds.transposed()
-    values = np.append(np.zeros(n), [-own[1] for own in conditions])[:, None]
-    load = (system.B @ ParametricMatrix.constant(levels[:, None])).placed((size, 1))
-    load += ParametricMatrix.constant(values)
+    """The system that starts at the operating point in which the `conditions` are held.
+
+    `input_levels` are the inputs before t = 0. The point is found for two sets of parameters. If
+    the charges and fluxes are the same for both, it is taken as fixed; otherwise its equations join
+    the system.
+    """
+    matrix, load = _held_equations(system, equations, conditions, input_levels)
+    points = system.typical_points(2)
     states = []
-    for point in system.typical_points(2):
-        a, b = (m.weighted(m.weights(system.named(point))[0]) for m in (held, load))
-        if is_singular(a):
-            raise conditions[0][2].error(
+    for point in points:
+        parameters = system.named(point)
+        matrix_at_point = matrix.weighted(matrix.weights(parameters)[0])
+        load_at_point = load.weighted(load.weights(parameters)[0])
+        if is_singular(matrix_at_point):
+            raise conditions[0].card.error(
                 "with its initial conditions the circuit has no operating point: one holds what a "
                 "source sets, or a node floats. Remove that condition, or add `uic` to `.tran`."
             )
-        states.append(Factors(a)(-b.toarray())[:n])
-    storage = system.at(point).E
-    if (
-        np.abs(storage @ (states[0] - states[1])) <= 1e-12 * abs(storage) @ np.abs(states[0])
-    ).all():
+        solution = Factors(matrix_at_point)(-load_at_point.toarray())
+        states.append(solution[: system.states])
+
+    # Only E x carries over from before t = 0; the other states follow from it at once.
+    storage = system.at(points[-1]).E
+    change = np.abs(storage @ (states[0] - states[1]))
+    rounding = _SAME_POINT_TOLERANCE * abs(storage) @ np.abs(states[0])
+    if (change <= rounding).all():
         return system.starting_at(ParametricMatrix.constant(states[0]))
-    # It moves with the parameters, so w joins the states, and the others count from it.
-    whole, (outputs, inputs) = (n + size, n + size), system.D.shape
+    return _with_operating_point_as_states(system, matrix, load)
+
+
+def _stored_signal(part: Part, equations: NodalEquations) -> Pattern:
+    """The pattern of a capacitor's voltage or of an inductor's current."""
+    return equations.voltage(*part.nodes) if part.kind == "C" else equations.current(part.key)
+
+
+def _fit_state_to_parts(
+    state: Array, equations: NodalEquations, of_parts: dict[str, Condition]
+) -> Array:
+    """The least state in which each C and L has its `IC`, or else the value it has in `state`."""
+    storing_parts = [part for part in equations.parts.values() if part.kind in "CL"]
+    stamps = (
+        Stamp(unit_pattern(row), _stored_signal(part, equations), 1.0)
+        for row, part in enumerate(storing_parts)
+    )
+    # The matrix is constant, so its only term has the weight 1.
+    selection = equations.assemble(stamps, (len(storing_parts), len(state))).weighted([1.0])
+    targets = selection @ state
+    for row, part in enumerate(storing_parts):
+        if part.key in of_parts:
+            targets[row] = of_parts[part.key].value
+
+    # Tolerances of 0 make LSQR go on to the precision of the floats.
+    most_iterations = _LSQR_ITERATIONS_PER_STATE * len(state)
+    fitted = lsqr(selection, targets, atol=0, btol=0, conlim=0, iter_lim=most_iterations)[0]
+    misfit = np.abs(selection @ fitted - targets).max()
+    if misfit > _MISFIT_TOLERANCE * np.abs(targets).max():
+        first_condition = next(iter(of_parts.values()))
+        raise first_condition.card.error(
+            "the initial voltages round a loop of capacitors do not sum to zero. Give each of "
+            "them an `IC` that does."
+        )
+    return fitted
+
+
+def _held_equations(
+    system: RandomSystem,
+    equations: NodalEquations,
+    conditions: Sequence[Condition],
+    input_levels: Array,
+) -> tuple[ParametricMatrix, ParametricMatrix]:
+    """The matrix H and the column f of the held operating point's equations, H w + f = 0.
+
+    With the conditions P x = c and the input levels u, an ideal source holds each condition:
+
+        H = [A  -P^T]      f = [B u]      w = [x                          ]
+            [P   0  ]          [-c ]          [what each source must supply]
+    """
+    states = system.states
+    size = states + len(conditions)
+    stamps = (
+        Stamp(unit_pattern(states + i), condition.pattern, 1.0)
+        for i, condition in enumerate(conditions)
+    )
+    constraints = equations.assemble(stamps, (size, size))
+    matrix = system.A.placed((size, size)) + constraints + -constraints.transposed()
+    held_values = np.append(np.zeros(states), [-condition.value for condition in conditions])
+    load = (system.B @ ParametricMatrix.constant(input_levels[:, None])).placed((size, 1))
+    load += ParametricMatrix.constant(held_values[:, None])
+    return matrix, load
+
+
+def _with_operating_point_as_states(
+    system: RandomSystem, matrix: ParametricMatrix, load: ParametricMatrix
+) -> RandomSystem:
+    """The system with an operating point w that depends on the parameters as further states.
+
+    With H the `matrix`, f the `load`, x0 the first entries of w, and x = x0 + z, it is
+
+        E z' = A z + A x0 + B u,    0 = H w + f s,    y = C z + C x0 + D u,
+
+    where s is a new last input, the unit step that `has_start` asks for.
+    """
+    states = system.states
+    total = states + matrix.shape[0]
+    outputs, inputs = system.D.shape
+    square = total, total
+    b_shape = total, inputs + 1
     return replace(
         system,
-        E=system.E.placed(whole),
-        A=system.A.placed(whole) + system.A.placed(whole, 0, n) + held.placed(whole, n, n),
-        B=system.B.placed((n + size, inputs + 1)) + load.placed((n + size, inputs + 1), n, inputs),
-        C=system.C.beside(system.C).placed((outputs, n + size)),
+        E=system.E.placed(square),
+        A=(
+            system.A.placed(square)
+            + system.A.placed(square, 0, states)
+            + matrix.placed(square, states, states)
+        ),
+        B=system.B.placed(b_shape) + load.placed(b_shape, states, inputs),
+        C=system.C.beside(system.C).placed((outputs, total)),
         D=system.D.placed((outputs, inputs + 1)),
         has_start=True,
     )
