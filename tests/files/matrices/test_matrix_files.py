@@ -88,11 +88,7 @@ def version_73(path, cells):
             file.create_group("#refs#/b"),
         )
         dense.attrs["MATLAB_class"], csc.attrs["MATLAB_sparse"] = np.bytes_("double"), 3
-        csc["data"], csc["ir"], csc["jc"] = (
-            cells[1].data,
-            cells[1].indices,
-            cells[1].indptr,
-        )
+        csc["data"], csc["ir"], csc["jc"] = cells[1].data, cells[1].indices, cells[1].indptr
         file.create_dataset("sys/A", data=[[dense.ref], [csc.ref]], dtype=h5py.ref_dtype)
         file["sys/n"] = [[3.0]]
     with path.open("r+b") as file:

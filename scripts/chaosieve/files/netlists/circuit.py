@@ -45,8 +45,8 @@ class Circuit:
         columns: The inputs, one for each column of B.
         starts_steady: Whether a transient should start from the steady state. It is False if the
             netlist has `uic` or initial conditions, since `system` then has its start.
-        no_rest: The error to show if a steady start is asked for and the wiring allows no
-            operating point. Otherwise it is empty.
+        steady_start_error: If the wiring allows no operating point, the error to show when a
+            steady start is asked for. Otherwise it is empty.
     """
 
     flat: Flat

@@ -22,7 +22,7 @@ class Waveform:
     """An independent source's signal: a constant level plus `swing` times a shape in time.
 
     Attributes:
-        low: The constant level: the DC value, a sine's offset, or a pulse's first value.
+        level: The constant part: the DC value, a sine's offset, or a pulse's first value.
         swing: A sine's amplitude, or a pulse's second value less its first.
         shape: The keys of a study's `input` that describe the shape; empty for a constant source.
         has_ac: Whether the source has an AC value, which makes it a frequency response's input.

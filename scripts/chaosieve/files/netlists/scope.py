@@ -57,7 +57,7 @@ class Context:
         draws_per_use: Whether a random `.param` makes a new variable each time that it is used.
         overrides: The model file's values, which replace the top level's parameters.
         stepped: The parameters that a `.step` command sweeps.
-        used: The names of the overrides that have been used.
+        used_overrides: The names of the overrides that have been used.
         random_uses: How often each random `.param` has been used; 0 for other parameters.
         visited_nodes: The work spent on the value that is being evaluated.
         temperature: The circuit's temperature in degrees Celsius.
