@@ -15,7 +15,7 @@ def terms(**matrices):
     return [{"matrix": matrix, "factor": factor} for factor, matrix in matrices.items()]
 
 
-def unit(n, *places):
+def unit_rows(n, *places):
     return sparse.eye_array(n, format="csr")[list(places)]
 
 
@@ -52,15 +52,15 @@ def convection(n=14, peclet=40):
     diffusion = n**2 * (sparse.kron(line, identity) + sparse.kron(identity, line)) / peclet
     profile = sparse.diags_array(np.sin(np.pi * (np.arange(n) + 0.5) / n))
     flow = n * sparse.kron(identity - sparse.eye_array(n, k=-1), profile)
-    inlet = n * sparse.kron(unit(n, 0).T, profile.diagonal()[:, None])
-    heater = n**2 * unit(n**2, n**2 // 2 + 2).T
+    inlet = n * sparse.kron(unit_rows(n, 0).T, profile.diagonal()[:, None])
+    heater = n**2 * unit_rows(n**2, n**2 // 2 + 2).T
     system = {
         "A": terms(k=-diffusion, v=-flow),
         "B": [
             {"matrix": sparse.hstack([inlet, 0 * heater]), "factor": "v"},
             {"matrix": sparse.hstack([0 * inlet, heater])},
         ],
-        "C": unit(n**2, n**2 - n // 2, n**2 - 1),
+        "C": unit_rows(n**2, n**2 - n // 2, n**2 - 1),
     }
     model = {"parameters": {"k": uniform(1, 0.3), "v": uniform(1, 0.2)}, "system": system}
     return model, [STEP, {"type": "sine", "omega": 3, "amplitude": 0.1}], 3
@@ -72,8 +72,8 @@ def ladder(n=60):
     The states are the 2n + 1 node voltages, the n coil currents and the source's current.
     """
     nodes, links = 2 * n + 1, differences(2 * n + 1).tocsr()
-    resistors, coils = links[0::2], sparse.vstack([links[1::2], unit(nodes, 0)])
-    load = unit(nodes, nodes - 1)
+    resistors, coils = links[0::2], sparse.vstack([links[1::2], unit_rows(nodes, 0)])
+    load = unit_rows(nodes, nodes - 1)
 
     def padded(matrix):
         return sparse.block_diag([matrix, sparse.csr_array((n + 1, n + 1))])
@@ -87,14 +87,14 @@ def ladder(n=60):
             {"matrix": padded(-1e-4 * load.T @ load)},
             {"matrix": sparse.block_array([[None, -coils.T], [coils, None]])},
         ],
-        "B": -unit(nodes + n + 1, nodes + n).T,
-        "C": unit(nodes + n + 1, nodes - 1, nodes + n),
+        "B": -unit_rows(nodes + n + 1, nodes + n).T,
+        "C": unit_rows(nodes + n + 1, nodes - 1, nodes + n),
     }
     parameters = {"r": uniform(100), "c": uniform(1e-9), "l": uniform(1e-5)}
     return {"parameters": parameters, "system": system}, [STEP], 1e-7 * n**2
 
 
-def disguised(case, seed=0):
+def in_other_units(case, seed=0):
     """The same system with its equations shuffled, and these and its states in other units."""
     model, *rest = case
     n, rng = model["system"]["C"].shape[1], np.random.default_rng(seed)
@@ -102,9 +102,9 @@ def disguised(case, seed=0):
     left = left.tocsr()[rng.permutation(n)]
     right = sparse.diags_array(10 ** rng.uniform(-3, 3, n))
     system = {}
-    for name, entry in ({"E": sparse.eye_array(n)} | model["system"]).items():
+    for name, given in ({"E": sparse.eye_array(n)} | model["system"]).items():
         system[name] = []
-        for term in entry if isinstance(entry, list) else [{"matrix": entry}]:
+        for term in given if isinstance(given, list) else [{"matrix": given}]:
             matrix = term["matrix"] if name == "C" else left @ term["matrix"]
             system[name].append(term | {"matrix": matrix if name == "B" else matrix @ right})
     return model | {"system": system}, *rest

@@ -15,7 +15,8 @@ from chaosieve.runs.evaluators.interface import Status, evaluate_many
 from chaosieve.runs.evaluators.large_system import LargeEvaluator
 from chaosieve.runs.evaluators.quantity import Quantity
 from chaosieve.runs.evaluators.reduced import Reducer
-from chaosieve.runs.evaluators.system import DenseEvaluator, Subject
+from chaosieve.runs.evaluators.subject import Subject
+from chaosieve.runs.evaluators.system import DenseEvaluator
 from chaosieve.runs.sampling.designs import draw_points
 
 CELLS = 70

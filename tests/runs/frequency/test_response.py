@@ -27,14 +27,14 @@ def response(parameters, top, bottom, **band):
     return results["response"].isel(output=0, input=0)
 
 
-def solved(system, points, omegas):
+def solve_directly(system, points, omegas):
     return np.array(
         [
             [
-                own.C @ np.linalg.solve((s * own.E - own.A).toarray(), own.B) + own.D
+                fixed.C @ np.linalg.solve((s * fixed.E - fixed.A).toarray(), fixed.B) + fixed.D
                 for s in 1j * omegas
             ]
-            for own in map(system.at, points)
+            for fixed in map(system.at, points)
         ]
     )
 
@@ -43,7 +43,7 @@ def test_the_bands_of_a_resonance():
     laws = {"z": between(0.01, 0.05), "w": between(0.9, 1.1)}
     found = response(laws, "w^2", [1, "2*z*w", "w^2"], points=41)
     cells = (np.arange(400) + 0.5) / 400
-    z, w = (own.reshape(-1, 1) for own in np.meshgrid(0.01 + 0.04 * cells, 0.9 + 0.2 * cells))
+    z, w = (axis.reshape(-1, 1) for axis in np.meshgrid(0.01 + 0.04 * cells, 0.9 + 0.2 * cells))
     ratio = 2 * np.pi * found["frequency"].values / w
     inverse = 1 - ratio**2 + 2j * z * ratio
     gains, phases = -20 * np.log10(abs(inverse)), -np.angle(inverse, deg=True)
@@ -77,6 +77,6 @@ def test_a_model_reduced_on_a_band_holds_there(case, band):
     omegas, points = np.geomspace(*band, 25), draw_points(full.parameters, 2, 5)
     small = reduce_on_band(full, range(full.inputs), omegas).system
     assert small.states < 0.7 * full.states
-    exact = solved(full, points, omegas)
+    exact = solve_directly(full, points, omegas)
     values = next(Transfer(small, range(full.inputs), omegas).batches(points)).values
     assert (abs(values - exact) < 2e-3 * (abs(exact) + 1e-6 * abs(exact).max(axis=(0, 1)))).all()

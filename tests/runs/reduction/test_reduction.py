@@ -27,23 +27,24 @@ CASES = {
     "beam": large_models.beam,
     "convection": large_models.convection,
     "circuit": lambda: large_models.ladder(40),
-    "heat in other units and order": lambda: large_models.disguised(large_models.heat(12)),
+    "heat in other units and order": lambda: large_models.in_other_units(large_models.heat(12)),
 }
 
 
-def built(case):
+def system_and_run(case):
     model, inputs, end = case
     system = model_of(model_keys(model), Path("model"), None).system
-    return system, [INPUTS[own["type"]](**own).signal(end) for own in inputs], TimeGrid(end, 100)
+    signals = [INPUTS[keys["type"]](**keys).signal(end) for keys in inputs]
+    return system, signals, TimeGrid(end, 100)
 
 
 @pytest.mark.parametrize("kind", CASES)
 def test_a_stored_reduced_model_is_small_stable_and_faithful(kind):
-    full, *run = built(CASES[kind]())
+    full, *run = system_and_run(CASES[kind]())
     outputs = [f"y{i}" for i in range(full.C.shape[0])]
     small = system_of(reduced_dataset(reduce(full, *run, 0.01), full, outputs))
     points = draw_points(full.parameters, 12, 7)
-    exact, y = (simulate(own, points, *run, TimeSolver()) for own in (full, small))
+    exact, y = (simulate(system, points, *run, TimeSolver()) for system in (full, small))
     errors = np.sqrt(np.mean((y - exact) ** 2, axis=(0, 1)) / exact.var(axis=0).mean(axis=0))
     assert errors.max() < 0.004 and small.states < full.states / 2
     for fixed in map(small.at, points):
@@ -64,7 +65,7 @@ def test_a_model_whose_every_mode_counts_is_not_reduced():
         "output": np.ones(n),
     }
     model = {"parameters": {"k": uniform(1, 0.01)}, "mechanical": mechanical}
-    reduction = reduce(*built((model, [large_models.STEP], 11)), 0.01)
+    reduction = reduce(*system_and_run((model, [large_models.STEP], 11)), 0.01)
     assert reduction.system is None and "still errs" in reduction.failure
 
 

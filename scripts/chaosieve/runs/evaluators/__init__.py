@@ -1,5 +1,12 @@
-"""Ways to run a model at parameter points. Start at `evaluator.py`, the interface of them all.
+"""Evaluators: ways to run a model at parameter points and read numbers off each run.
 
-`system.py` runs a model with matrices, full or reduced, and `black_box.py` a function or a
-surrogate. What they read off a run is a `Quantity`.
+Start at `quantity.py`, the numbers that can be asked for, and `interface.py`, what all evaluators
+offer. There are two families:
+
+- A model with matrices is described by a `subject.py`. `system.py` evaluates a small one,
+  `large_system.py` a large one by way of `local_model.py` and `demands.py`, and `reduced.py` its
+  reduced models. They read their runs with `in_time.py` and `in_frequency.py`, and test them with
+  `stability.py`.
+- A model that is known only by its outputs is evaluated by `black_box.py`, with
+  `sampled_curves.py`. `function.py` chooses the times for a Python function.
 """

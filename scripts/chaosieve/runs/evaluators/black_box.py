@@ -1,7 +1,8 @@
-"""The evaluators of a model that is known only by its outputs at some times.
+"""The evaluator of a model that is known only by its outputs at some times.
 
-They are a Python function, or the surrogate of one or of another simulator. Without poles, the
-first and the last value stand for the levels of a step, and the times at hand for all others.
+That is a Python function, or the surrogate of one or of another simulator. Values between the
+times are interpolated. There are no poles to tell where a step ends, so the first and the last
+value stand for its two levels, and their difference for its height.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,24 +16,34 @@ from chaosieve.runs.evaluators.quantity import RISE_FROM, RISE_TO, Quantity
 from chaosieve.runs.evaluators.sampled_curves import Curves
 from chaosieve.support.arrays import Array, blocks
 
+WORK_FOR_A_VALUE = 8e-9  # nominal seconds to read one quantity, for each value of a curve
 _VALUES_IN_A_BATCH = 2e6  # 16 MB of curves
-WORK_FOR_A_VALUE = 8e-9  # nominal seconds, for each quantity
-_NOISE = 1e-7  # of a curve's range
-_CALM = 0.02  # of a step's way; for a settling time, its own band
-_CALM_BY = 0.75  # of the run: one that ends on a crest has moved more than that since
-_STILL_TO_COME = 0.25  # of that band
-_TAIL = 0.25  # of the run
+_NOISE = 1e-7  # of a curve's range or height; a smaller step or extreme counts as 0
+
+_FEWEST_FOR_A_CUBIC = 4  # times, from which the value at t = 0 is extrapolated
+_STEP_TOLERANCE = 1e-5  # relative; allows for times that were rounded in a file
+_SAME_TIME = 1e-9  # the relative distance within which a time lies on the grid
+_FEWEST_FOR_ERRORS = 8  # times; every second one of them still gives a cubic
+_ERROR_CUT_BY_DOUBLING = 4.0  # by which twice the times cut the error, at second order
+
+# The last value is a step's final level only if the curve has come to rest. It must be within a
+# band of that value early enough, and its tail must show little drift still to come.
+_REST_BAND = 0.02  # of the step's height; a settling time uses its own band instead
+_AT_REST_BY = 0.75  # of the window; a curve that merely ends on a crest has moved since then
+_MOST_DRIFT = 0.25  # of that band
+_TAIL = 0.25  # the share of the window from which the drift is extrapolated
 _PARTS_OF_A_TAIL = 4  # their means give three moves, and so a trend and its decay
-_SLOWEST_DECAY = 0.99  # from one such part to the next, that is extrapolated
-_FEWEST_TO_HALVE = 8  # times
-_GAIN_OF_HALVING = 4.0  # by which twice the times cut the error, at the least
+_FEWEST_FOR_A_DRIFT = 8  # times; with fewer, the tail holds too little to show one
+_SLOWEST_DECAY = 0.99  # the ratio of successive moves is capped at this, so that their sum exists
 
 
 @dataclass(frozen=True, eq=False)
 class CurveEvaluator:
-    """`run` maps points to outputs (sample, time, output) at `times`, with NaN for a failed run.
+    """An evaluator that reads quantities off sampled curves.
 
-    The errors of a true model are those of its times. A surrogate's are left to its tests.
+    `run` maps points to outputs (sample, time, output) at `times`, with NaN for a failed run, and
+    takes `work` nominal seconds for each. If the `source` is `full`, the errors are those of the
+    grid of times. A `surrogate` reports none, as its errors are found by tests against true runs.
     """
 
     source: str
@@ -41,10 +52,12 @@ class CurveEvaluator:
     times: Array
 
     def evaluate(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation:
-        series = len(self.times) * (1 + max(quantity.output for quantity in quantities))
+        """The quantities at points (sample, parameter), from batches of a bounded size."""
+        values_in_a_run = len(self.times) * (1 + max(quantity.output for quantity in quantities))
+        with_errors = self.source == "full"
         parts = [
-            read_curves(self.times, self.run(points[rows]), quantities, self.source == "full")
-            for rows in blocks(len(points), _VALUES_IN_A_BATCH / series)
+            read_curves(self.times, self.run(points[rows]), quantities, with_errors)
+            for rows in blocks(len(points), _VALUES_IN_A_BATCH / values_in_a_run)
         ]
         return Evaluation.joined(parts)
 
@@ -52,52 +65,72 @@ class CurveEvaluator:
 def read_curves(
     times: Array, y: Array, quantities: Sequence[Quantity], with_errors: bool = True
 ) -> Evaluation:
-    """The quantities of outputs (sample, time, output), with what every second time shows of
-    their errors.
+    """The quantities of the outputs `y` (sample, time, output). A run with any NaN has failed.
+
+    The errors are those of the grid; they are 0 without `with_errors`, or with too few times.
     """
     has_failed = np.asarray(np.isnan(y).any(axis=(1, 2)))
-    y = np.where(has_failed[:, None, None], 0.0, y) if has_failed.any() else y
-    values = _values(times, y, quantities)
-    errors = np.zeros_like(values)
-    if with_errors and len(times) >= _FEWEST_TO_HALVE:
-        kept = np.arange(len(times) - 1, -1, -2)[::-1]
-        if not _starts_one_step_late(times):
-            kept = np.union1d(0, kept)
-        changes = np.abs(_values(times[kept], y[:, kept], quantities) - values)
-        errors = np.nan_to_num(changes) / _GAIN_OF_HALVING
-        for column, quantity in enumerate(quantities):
-            if quantity.of in ("mean", "rms"):  # with a jump, their error only halves
-                errors[:, column] *= _GAIN_OF_HALVING
-            if quantity.of == "value" and np.isclose(times, quantity.at, 1e-9, 0).any():
-                errors[:, column] = 0.0
-    return Evaluation.of(values, errors, np.where(has_failed, Status.FAILED, Status.FINE))
+    if has_failed.any():
+        y = np.where(has_failed[:, None, None], 0.0, y)
+    values = _read_quantities(times, y, quantities)
+    if with_errors and len(times) >= _FEWEST_FOR_ERRORS:
+        errors = _grid_errors(times, y, quantities, values)
+    else:
+        errors = np.zeros_like(values)
+    return Evaluation.from_values(values, errors, np.where(has_failed, Status.FAILED, Status.FINE))
+
+
+def _grid_errors(times: Array, y: Array, quantities: Sequence[Quantity], values: Array) -> Array:
+    """The errors of the `values`, from how they change when every second time is left out."""
+    kept = np.arange(len(times) - 1, -1, -2)[::-1]  # with the last time
+    if not _starts_one_step_late(times):
+        kept = np.union1d(0, kept)
+    changes = np.abs(_read_quantities(times[kept], y[:, kept], quantities) - values)
+    errors = np.nan_to_num(changes) / _ERROR_CUT_BY_DOUBLING
+    for column, quantity in enumerate(quantities):
+        if quantity.of in ("mean", "rms"):
+            # Over a jump their error only halves, so the whole change counts.
+            errors[:, column] *= _ERROR_CUT_BY_DOUBLING
+        if quantity.of == "value" and np.isclose(times, quantity.at, _SAME_TIME, atol=0).any():
+            errors[:, column] = 0.0
+    return errors
 
 
 def _starts_one_step_late(times: Array) -> bool:
-    """Whether the first time is up to one step after 0, as on a study's own grid."""
-    return len(times) >= 4 and bool(0 < times[0] <= (times[1] - times[0]) * (1 + 1e-5))
+    """Whether the first time is up to one step after 0, as on a study's own grid.
+
+    The value at t = 0 is then extrapolated, which takes enough times for a cubic.
+    """
+    if len(times) < _FEWEST_FOR_A_CUBIC:
+        return False
+    return bool(0 < times[0] <= (times[1] - times[0]) * (1 + _STEP_TOLERANCE))
 
 
-def _values(times: Array, y: Array, quantities: Sequence[Quantity]) -> Array:
-    """Shape (sample, quantity)."""
-    curves = {}
+def _read_quantities(times: Array, y: Array, quantities: Sequence[Quantity]) -> Array:
+    """The values (sample, quantity), with NaN where a run lacks one."""
+    curves_by_output = {}
     for output in {quantity.output for quantity in quantities}:
-        curves[output] = given = Curves(times, y[:, :, output])
+        curves = Curves(times, y[:, :, output])
         if _starts_one_step_late(times):
-            curves[output] = Curves(np.append(0, times), np.column_stack([given.at(0.0), given.y]))
+            curves = Curves(np.append(0, times), np.column_stack([curves.at(0.0), curves.y]))
+        curves_by_output[output] = curves
     with np.errstate(all="ignore"):
-        return np.column_stack([_value(curves[q.output], q) for q in quantities])
+        return np.column_stack(
+            [_read_quantity(curves_by_output[quantity.output], quantity) for quantity in quantities]
+        )
 
 
-def _value(curves: Curves, quantity: Quantity) -> Array:
+def _read_quantity(curves: Curves, quantity: Quantity) -> Array:
+    """Each sample's value of one quantity, from the `curves` of its output."""
     if quantity.between and len(curves.times) > 1:
         curves = curves.between(*quantity.between)
-    times, y = curves.times, curves.y
+    times = curves.times
+    y = curves.y
     match quantity.of:
         case "max":
-            return _without_noise(curves.highest(), y)
+            return _snap_to_zero(curves.highest(), y)
         case "min":
-            return _without_noise(-Curves(times, -y).highest(), y)
+            return _snap_to_zero(-Curves(times, -y).highest(), y)
         case "peak":
             return np.maximum(curves.highest(), Curves(times, -y).highest())
         case "rms":
@@ -108,42 +141,57 @@ def _value(curves: Curves, quantity: Quantity) -> Array:
             return y[:, -1]
         case "value":
             return curves.at(quantity.at)
-    return _of_a_step(curves, quantity)
+    return _read_step(curves, quantity)
 
 
-def _of_a_step(curves: Curves, quantity: Quantity) -> Array:
-    times, y = curves.times, curves.y
-    way = y[:, -1] - y[:, 0]
-    way = np.where(np.abs(way) > _NOISE * np.ptp(y, axis=1), way, np.nan)
-    step = Curves(times, (y - y[:, -1:]) / way[:, None])  # from -1 to 0
+def _read_step(curves: Curves, quantity: Quantity) -> Array:
+    """The overshoot in percent, the rise time or the settling time of each curve.
+
+    NaN where a curve ends at the level at which it starts, or has not come to rest.
+    """
+    times = curves.times
+    y = curves.y
+    heights = y[:, -1] - y[:, 0]
+    heights = np.where(np.abs(heights) > _NOISE * np.ptp(y, axis=1), heights, np.nan)
+    step = Curves(times, (y - y[:, -1:]) / heights[:, None])  # goes from -1 to 0
     if quantity.of == "overshoot":
-        values = 100 * np.maximum(_without_noise(step.highest(), step.y), 0.0)
+        values = 100 * np.maximum(_snap_to_zero(step.highest(), step.y), 0.0)
     elif quantity.of == "rise_time":
         values = step.first_reaching(RISE_TO - 1) - step.first_reaching(RISE_FROM - 1)
     else:
-        values = step.last_outside(quantity.band) - (times[0] if quantity.between else 0.0)
-    band = quantity.band if quantity.of == "settling_time" else _CALM
-    # The last value is the final level only if the curve has come to rest.
-    is_calm = step.last_outside(band) <= times[0] + _CALM_BY * np.ptp(times)
-    is_calm &= _still_to_come(step) <= _STILL_TO_COME * band
-    return np.where(is_calm, values, np.nan)
+        onset = times[0] if quantity.between else 0.0
+        values = step.last_outside(quantity.band) - onset
+    band = quantity.band if quantity.of == "settling_time" else _REST_BAND
+    settles_early = step.last_outside(band) <= times[0] + _AT_REST_BY * np.ptp(times)
+    drifts_little = _remaining_drift(step) <= _MOST_DRIFT * band
+    return np.where(settles_early & drifts_little, values, np.nan)
 
 
-def _still_to_come(step: Curves) -> Array:
-    """How far a step will creep on, if its tail goes one way by more than it scatters."""
-    if len(step.times) < _FEWEST_TO_HALVE:
+def _remaining_drift(step: Curves) -> Array:
+    """How far each curve will still move after its end, if its tail shows a trend; else 0.
+
+    The moves are the differences between the means of successive parts of the tail. They are a
+    trend if all go one way, and by more than the curve scatters about that line. The moves to come
+    are then summed as a geometric series.
+    """
+    if len(step.times) < _FEWEST_FOR_A_DRIFT:
         return np.zeros(len(step.y))
     end = step.times[-1]
     edges = np.linspace(end - _TAIL * np.ptp(step.times), end, _PARTS_OF_A_TAIL + 1)
     moves = np.diff([step.between(*ends).mean() for ends in pairwise(edges)], axis=0)
+    mean_move = moves.mean(axis=0)
     tail = step.between(edges[0], end)
-    places = (tail.times - edges.mean()) / (edges[1] - edges[0])
-    scatter = (tail.y - moves.mean(axis=0)[:, None] * places).std(axis=1)
-    creeps = (moves * moves[-1] > 0).all(axis=0) & (np.abs(moves.mean(axis=0)) > scatter)
+    positions = (tail.times - edges.mean()) / (edges[1] - edges[0])  # in parts, from the middle
+    scatter = (tail.y - mean_move[:, None] * positions).std(axis=1)
+    goes_one_way = (moves * moves[-1] > 0).all(axis=0)
+    has_a_trend = goes_one_way & (np.abs(mean_move) > scatter)
     ratio = np.minimum((moves[-1] / moves[0]) ** (1 / (len(moves) - 1)), _SLOWEST_DECAY)
-    return np.where(creeps, np.abs(moves[-1]) * ratio / (1 - ratio), 0.0)
+    return np.where(has_a_trend, np.abs(moves[-1]) * ratio / (1 - ratio), 0.0)
 
 
-def _without_noise(values: Array, y: Array) -> Array:
-    """A curve that only touches zero must not seem to vary about it."""
-    return np.where(np.abs(values) < _NOISE * np.abs(y[:, -1] - y[:, 0]), 0.0, values)
+def _snap_to_zero(extremes: Array, y: Array) -> Array:
+    """The `extremes` of the curves `y`, as 0 where they are noise beside the change over the curve.
+
+    A curve that only touches zero must not seem to vary about it.
+    """
+    return np.where(np.abs(extremes) < _NOISE * np.abs(y[:, -1] - y[:, 0]), 0.0, extremes)

@@ -1,4 +1,8 @@
-"""The evaluator of a Python function. One that takes its times is asked at times of our choice."""
+"""The evaluator of a model that is a Python function.
+
+A study's own times may be too coarse for a peak or a crossing. So a function that takes its times
+as an argument is asked at finer ones.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -11,13 +15,14 @@ from chaosieve.runs.sampling.work import FUNCTION_CALL
 from chaosieve.support.arrays import Array
 
 Run = Callable[[Array], Array]
-"""From points to outputs of shape (sample, time, output)."""
+"""A map from points (sample, parameter) to outputs (sample, time, output)."""
 
 _FEWEST_STEPS = 2063  # a prime, so that no ripple of a round frequency vanishes on the steps
 _MOST_STEPS = 140_000  # allows three refinements
 _REFINEMENT = 4  # the factor on the steps, while they are too few
-_RESOLVED = 0.002  # of a quantity's deviation
-_SAME_CURVE = 1e-3  # of an output's range
+_RESOLVED = 0.002  # of a quantity's deviation: the median error at which the steps are enough
+_SAME_CURVE = 1e-3  # of an output's range, by which other times may change its values
+_ROUNDING = 1e-9  # of an output's size; the same for an output that is constant
 
 
 def function_evaluator(
@@ -27,41 +32,48 @@ def function_evaluator(
     pilots: Array,
     quantities: Sequence[Quantity],
 ) -> CurveEvaluator:
-    """`run` gives the outputs at the study's `times`, and `run_at` at any others, if it can.
+    """An evaluator on times that resolve the quantities, or else on the study's `times`.
 
-    The times are always even, as many solvers need. They are refined until they resolve the
-    quantities at the points `pilots`.
+    `run` gives the outputs at the study's times. `run_at` makes a `Run` for any other times, and is
+    None if the function takes none. The new times are always even, as many solvers need. They are
+    refined, up to a limit, until the quantities' errors are small at the points `pilots`.
     """
-    plain = CurveEvaluator("full", FUNCTION_CALL, run, times)
+    on_given_times = CurveEvaluator("full", FUNCTION_CALL, run, times)
     if run_at is None:
-        return plain
-    # A function may have no value at t = 0.
-    first = next((i for i in (0, 1) if _follows_its_times(run, times, run_at, pilots[:1], i)), None)
-    if first is None:
-        return plain
+        return on_given_times
+    if _accepts_other_times(run, times, run_at, pilots[:1], first=0):
+        first = 0
+    elif _accepts_other_times(run, times, run_at, pilots[:1], first=1):
+        first = 1  # it has no proper value at t = 0
+    else:
+        return on_given_times
     steps = max(_FEWEST_STEPS, len(times))
     while True:
         finer = np.linspace(0, times[-1], steps + 1)[first:]
         evaluator = CurveEvaluator("full", FUNCTION_CALL, run_at(finer), finer)
-        found = evaluator.evaluate(pilots, quantities)
-        allowed = _RESOLVED * deviations(found.values, quantities)
-        is_resolved = np.median(found.errors, axis=0) <= allowed
+        evaluation = evaluator.evaluate(pilots, quantities)
+        allowed = _RESOLVED * deviations(evaluation.values, quantities)
+        is_resolved = np.median(evaluation.errors, axis=0) <= allowed
         steps *= _REFINEMENT
         if is_resolved.all() or steps > _MOST_STEPS:
             return evaluator
 
 
-def _follows_its_times(
+def _accepts_other_times(
     run: Run, times: Array, run_at: Callable[[Array], Run], point: Array, first: int
 ) -> bool:
-    """Whether it gives the same curve at twice the times, counted from 0 or from the next one."""
+    """Whether the function keeps its values at the study's `times`, when asked at twice as many.
+
+    Those start with t = 0 if `first` is 0, and without it if `first` is 1. `point` is one row.
+    """
     halfway = (times + np.append(0.0, times[:-1])) / 2
     doubled = np.append(0.0, np.column_stack([halfway, times]))[first:]
-    usual = run(point)[0]
+    expected = run(point)[0]
     try:
         with np.errstate(all="ignore"):
-            other = run_at(doubled)(point)[0]
-    except Exception:  # it was written for the study's own times, and need not take any others
+            on_doubled = run_at(doubled)(point)[0]
+    except Exception:  # it was written for the study's times, and need not take any others
         return False
-    allowed = _SAME_CURVE * np.ptp(usual, axis=0) + 1e-9 * np.abs(usual).max(axis=0)
-    return bool((np.abs(other[2 - first :: 2] - usual) <= allowed).all())
+    on_given = on_doubled[2 - first :: 2]
+    allowed = _SAME_CURVE * np.ptp(expected, axis=0) + _ROUNDING * np.abs(expected).max(axis=0)
+    return bool((np.abs(on_given - expected) <= allowed).all())

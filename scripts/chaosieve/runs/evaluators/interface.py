@@ -1,4 +1,4 @@
-"""The one interface through which a model is run, and what comes back."""
+"""The interface of all evaluators, which run a model and read quantities off its runs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,27 +11,28 @@ from chaosieve.runs.evaluators.quantity import IN_DECIBELS, Quantity
 from chaosieve.support.arrays import Array, blocks
 from chaosieve.support.progress import silence, tracked
 
-_WORK_BETWEEN_REPORTS = 1.0  # nominal seconds
-_CONSTANT = 1e-7  # of its size: a quantity that varies less does so by rounding
-_SHARE_OF_A_CONSTANT = 1e-3  # of its size, which stands for its deviation
-_LEAST_DEVIATION = 1e-4  # in dB or in percent, which have no size to take a share of
+_WORK_BETWEEN_REPORTS = 1.0  # nominal seconds of runs, after which progress may be logged
+_ROUNDING = 1e-7  # of its size: a quantity that varies less counts as constant
+_SCALE_OF_A_CONSTANT = 1e-3  # of its size, which stands for the deviation that it lacks
+_LEAST_DEVIATION = 1e-4  # in dB or in percent, where 0 is a usual value and size means nothing
 
 
 class Status(IntEnum):
-    """`FAILED` is a run that gave no result; `MISSING` a sound one that lacks the quantity."""
+    """What became of one quantity in one run. A higher status overrides a lower one."""
 
     FINE = 0
-    MISSING = 1
-    FAILED = 2
-    UNSTABLE = 3
+    MISSING = 1  # the run is sound but lacks the quantity, as a drifting output lacks an overshoot
+    FAILED = 2  # the run gave no result
+    UNSTABLE = 3  # the model is unstable at this point
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """Three arrays of shape (sample, quantity).
+    """The quantities of some runs, as three arrays of shape (sample, quantity).
 
-    A value is NaN unless its status is `FINE`, and may be infinite. `errors` say how far it may be
-    from that of the model that ran; they are 0 where only rounding separates the two.
+    A value is NaN unless its `status` is `FINE`, and may be infinite. `errors` say how far it may
+    be from the exact value of the model that ran; they are 0 where only rounding separates the two.
+    Its length and its indices are those of the runs.
     """
 
     values: Array
@@ -39,17 +40,21 @@ class Evaluation:
     status: Array
 
     @classmethod
-    def of(cls, values: Array, errors: Array, lost: Array) -> "Evaluation":
-        """From values that are NaN where missing. `lost` has each run's status as a whole."""
-        status = np.maximum(np.isnan(values) * Status.MISSING, lost[:, None]).astype(np.int8)
+    def from_values(cls, values: Array, errors: Array, run_status: Array) -> "Evaluation":
+        """An evaluation of `values` that are NaN where missing, given each whole run's status.
+
+        The error of a value that is not finite becomes 0, and an error that is NaN infinite.
+        """
+        value_status = np.where(np.isnan(values), Status.MISSING, Status.FINE)
+        status = np.maximum(value_status, run_status[:, None]).astype(np.int8)
         is_fine = status == Status.FINE
         errors = np.where(is_fine & np.isfinite(values), errors, 0.0)
-        return cls(
-            np.where(is_fine, values, np.nan), np.where(np.isnan(errors), np.inf, errors), status
-        )
+        errors = np.where(np.isnan(errors), np.inf, errors)
+        return cls(np.where(is_fine, values, np.nan), errors, status)
 
     @classmethod
     def joined(cls, parts: Sequence["Evaluation"]) -> "Evaluation":
+        """The runs of all `parts`, one after the other."""
         return cls(
             np.concatenate([part.values for part in parts]),
             np.concatenate([part.errors for part in parts]),
@@ -73,7 +78,7 @@ class Evaluation:
 
 
 class Evaluator(Protocol):
-    """The full model, a reduced one, a surrogate or a function."""
+    """Anything that gives quantities at parameter points: the true model or a stand-in for it."""
 
     @property
     def source(self) -> str:
@@ -81,7 +86,7 @@ class Evaluator(Protocol):
 
     @property
     def work(self) -> float:
-        """The nominal seconds of one run."""
+        """The cost of one run in nominal seconds, which are counted from sizes and not timed."""
 
     def evaluate(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation:
         """Values, their errors and their status, at points of shape (sample, parameter)."""
@@ -90,28 +95,33 @@ class Evaluator(Protocol):
 def evaluate_many(
     evaluator: Evaluator, points: Array, quantities: Sequence[Quantity]
 ) -> Evaluation:
-    """The same as `evaluate`, with progress lines in place of what single runs have to say."""
-    parts = []
+    """What `evaluator.evaluate` gives, for any number of points, even none.
+
+    It logs its progress, and suppresses the log lines and warnings of single runs.
+    """
+    no_runs = np.empty((0, len(quantities)))
+    parts = [Evaluation.from_values(no_runs, no_runs, np.empty(0, int))]
     for rows in tracked(blocks(len(points), _WORK_BETWEEN_REPORTS / evaluator.work), "runs"):
         with silence():
             parts.append(evaluator.evaluate(points[rows], quantities))
-    nothing = np.empty((0, len(quantities)))
-    return Evaluation.joined([Evaluation.of(nothing, nothing, np.empty(0, int)), *parts])
+    return Evaluation.joined(parts)
 
 
 def deviations(values: Array, quantities: Sequence[Quantity]) -> Array:
-    """The scale of each quantity's values (sample, quantity), against which its errors count.
+    """For each quantity, the scale against which its errors count, from values (sample, quantity).
 
-    That is their standard deviation; for one that does not vary, a small share of its size.
+    That is the standard deviation of its finite values. A quantity that does not vary gets a small
+    share of its size instead, or a fixed floor if it is in dB or in percent.
     """
     scales = np.zeros(len(quantities))
     for column, quantity in enumerate(quantities):
         finite = values[np.isfinite(values[:, column]), column]
-        deviation, size = (finite.std(), np.abs(finite).max()) if len(finite) else (0.0, 0.0)
+        deviation = finite.std() if len(finite) else 0.0
+        size = np.abs(finite).max(initial=0.0)
         if quantity.of in (*IN_DECIBELS, "overshoot"):
             scales[column] = max(deviation, _LEAST_DEVIATION)
-        elif deviation > _CONSTANT * size:
+        elif deviation > _ROUNDING * size:
             scales[column] = deviation
         else:
-            scales[column] = _SHARE_OF_A_CONSTANT * size
+            scales[column] = _SCALE_OF_A_CONSTANT * size
     return scales

@@ -1,7 +1,9 @@
-"""What can be read off a run."""
+"""The numbers that can be read off one run of a model, such as its peak or its bandwidth."""
 
 from dataclasses import dataclass
 
+# The kinds of quantity, in groups. `peak` is the largest absolute value, and `ripple` the highest
+# gain less the lowest.
 OVER_A_WINDOW = ("max", "min", "peak", "rms", "mean")
 OF_A_STEP = ("overshoot", "rise_time", "settling_time")
 IN_TIME = (*OVER_A_WINDOW, "final", "value", *OF_A_STEP)
@@ -9,21 +11,20 @@ OVER_A_BAND = ("peak_gain", "peak_frequency", "min_gain", "ripple", "bandwidth")
 IN_FREQUENCY = ("gain", *OVER_A_BAND)
 IN_DECIBELS = ("gain", "peak_gain", "min_gain", "ripple")
 
-RISE_FROM = 0.1  # of a step's way
-RISE_TO = 0.9
+RISE_FROM = 0.1  # the share of a step's height at which its rise time starts
+RISE_TO = 0.9  # the share at which it ends
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """A number that each run has. `of` is one of the kinds above.
+    """A number that each run has. Its times are in the model's unit, and frequencies in cycles.
 
-    `output` is a row of C and `input` a column of B. `at` and `between` are times, or frequencies
-    in cycles. `band` is the share of its way within which a step has settled.
+    A step's height is the output's level after the step less that before it.
     """
 
-    of: str
-    output: int = 0
-    input: int = 0
-    at: float = 0.0
-    between: tuple[float, float] | None = None
-    band: float = 0.02
+    of: str  # one of the kinds above
+    output: int = 0  # a row of C
+    input: int = 0  # a column of B, for a quantity in frequency
+    at: float = 0.0  # the time of a `value`, or the frequency of a `gain`
+    between: tuple[float, float] | None = None  # a window or a band; None for the whole run or axis
+    band: float = 0.02  # the share of its height within which a step has settled

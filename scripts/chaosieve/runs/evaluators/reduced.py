@@ -1,7 +1,8 @@
 """Reduced models for some quantities: one projection of the full model for all its parameters.
 
-Its directions are those in which the states of local models move, on the scales of time and in the
-bands that those quantities look at.
+Its directions are the principal ones among the states of local models, which are small models of
+single samples. These are accurate on the scales of time and in the bands that the quantities look
+at. The models offered here are untested; callers compare them with true runs.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,23 +10,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from chaosieve.runs.evaluators.demands import demands_of
 from chaosieve.runs.evaluators.interface import Evaluation, Status
-from chaosieve.runs.evaluators.large_system import demands_of, model_at
+from chaosieve.runs.evaluators.local_model import local_model
 from chaosieve.runs.evaluators.quantity import Quantity
 from chaosieve.runs.evaluators.stability import Stability
-from chaosieve.runs.evaluators.system import DenseEvaluator, Subject
-from chaosieve.runs.reduction.snapshots import principal
+from chaosieve.runs.evaluators.subject import Subject
+from chaosieve.runs.evaluators.system import DenseEvaluator
+from chaosieve.runs.reduction.snapshots import principal_directions, with_unit_norm
 from chaosieve.solvers.factors.sparse_lu import ShiftedFactors, SingularMatrixError
 from chaosieve.support.arrays import Array
 
 _MOST_STATES = 200  # a run of a larger one is hardly cheaper than the full model's
-_FIRST_SIZE = 4  # directions
+_FIRST_SIZE = 4  # directions; the smallest candidate has no more
 _SIZE_STEP = 1.4  # from one candidate to the next, which nearly triples a run's work
 
 
 @dataclass(frozen=True, eq=False)
 class ReducedEvaluator:
-    """A reduced model's values, with the full model's stability."""
+    """An evaluator with the values of a reduced `model`, and the `stability` of the full one.
+
+    A projection can drop an unstable mode, so its own poles cannot show that a run is stable.
+    """
 
     model: DenseEvaluator
     stability: Stability
@@ -33,61 +39,73 @@ class ReducedEvaluator:
 
     @property
     def work(self) -> float:
+        """The nominal seconds of one run, with its test of stability."""
         return self.model.work + self.stability.work
 
     def evaluate(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation:
-        unknown = np.full((len(points), len(quantities)), np.nan)
-        evaluation = Evaluation.of(unknown, unknown, np.full(len(points), Status.UNSTABLE))
-        if len(stable := np.flatnonzero(~self.stability.unstable(points))):
+        """The quantities at points (sample, parameter). Only the stable ones are run."""
+        blank = np.full((len(points), len(quantities)), np.nan)
+        evaluation = Evaluation.from_values(blank, blank, np.full(len(points), Status.UNSTABLE))
+        stable = np.flatnonzero(~self.stability.unstable(points))
+        if len(stable):
             evaluation[stable] = self.model.evaluate(points[stable], quantities)
         return evaluation
 
 
 class Reducer:
-    """Learns directions from the full model, and offers models on ever more of them."""
+    """Learns directions from the full model, and offers reduced models on ever more of them."""
 
     def __init__(self, subject: Subject) -> None:
         self._subject = subject
         projection = subject.projection
-        self._most = min(_MOST_STATES, subject.system.states) // projection.order
+        self._most_directions = min(_MOST_STATES, subject.system.states) // projection.order
         self._directions = np.empty((0, projection.size))
 
     def learn(self, points: Array) -> None:
-        """Adds what the states do at these points."""
-        unstable = self._subject.stability.unstable(points)
-        for point in points[~unstable]:
+        """Merges the states at these points into the directions, unless unstable or singular."""
+        is_unstable = self._subject.stability.unstable(points)
+        for point in points[~is_unstable]:
             try:
-                rows = [block / (np.linalg.norm(block) or 1.0) for block in self._snapshots(point)]
+                snapshots = [with_unit_norm(rows) for rows in self._snapshots(point)]
             except SingularMatrixError:
                 continue
-            self._directions = principal(np.vstack([self._directions, *rows]), self._most)
+            self._directions = principal_directions(
+                np.vstack([self._directions, *snapshots]), self._most_directions
+            )
 
     def candidates(self) -> Iterator[ReducedEvaluator]:
-        """From the smallest to the largest."""
-        subject, count = self._subject, len(self._directions)
+        """Models on the leading directions, in sizes that rise geometrically to all of them."""
+        subject = self._subject
+        count = len(self._directions)
         if not count:
             return
         steps = np.ceil(np.log(max(count / _FIRST_SIZE, 1)) / np.log(_SIZE_STEP))
         sizes = np.unique(np.ceil(count / _SIZE_STEP ** np.arange(steps + 1)).astype(int))
-        offered = subject.projection.weighings(subject.scales.slowest)
-        # Symmetry keeps the first weighing stable. Without it, only a trial tells.
-        weighings = [next(offered)] if subject.projection.is_symmetric else list(offered)
+        all_rules = subject.projection.test_basis_rules(subject.scales.slowest)
+        # With symmetry the first test basis keeps a model stable. Without it, only a trial tells.
+        rules = [next(all_rules)] if subject.projection.is_symmetric else list(all_rules)
         for size in sizes:
-            for weighing in weighings:
-                system = subject.projection(self._directions[:size], weighing)
+            for rule in rules:
+                system = subject.projection(self._directions[:size], rule)
                 yield ReducedEvaluator(DenseEvaluator(subject, system), subject.stability)
 
     def _snapshots(self, point: Array) -> Iterator[Array]:
+        """Rows of states at this point: a block for each distinct demand, and for each `gain`."""
         subject = self._subject
         for demand in dict.fromkeys(demands_of(subject, subject.quantities).values()):
-            yield model_at(subject, point, demand).snapshots()
+            yield local_model(subject, point, demand).snapshots()
         for quantity in subject.quantities:
             if quantity.of == "gain":
-                yield self._at_one_frequency(point, quantity)
+                yield self._snapshots_for_a_gain(point, quantity)
 
-    def _at_one_frequency(self, point: Array, quantity: Quantity) -> Array:
-        """The states; and the adjoint's, with which a gain deep in a stop band keeps its digits."""
-        projection, system = self._subject.projection, self._subject.system.at(point)
+    def _snapshots_for_a_gain(self, point: Array, quantity: Quantity) -> Array:
+        """The real and imaginary parts of the states and of the adjoint's, at one frequency.
+
+        With the adjoint's, a gain deep in a stop band keeps its digits. They are divided by the
+        scaling of the equations, so that they lie in the span of the test basis.
+        """
+        projection = self._subject.projection
+        system = self._subject.system.at(point)
         solve = ShiftedFactors(system, 2j * np.pi * quantity.at)
         states = solve(system.B[:, quantity.input] + 0j)[: projection.size]
         adjoint = solve.adjoint(system.C[[quantity.output]].toarray()[0] + 0j)[-projection.size :]

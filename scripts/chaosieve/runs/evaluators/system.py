@@ -1,126 +1,100 @@
-"""The evaluators of a model with matrices. Each run becomes a modal form, which is then read."""
+"""The base of all evaluators of a model with matrices, and the evaluator of a small one.
+
+Each run is turned into a modal form: its transfer function as a sum over its poles. Quantities in
+time and in frequency are then read off that sum, without a grid. Work is in nominal seconds, which
+are counted from sizes and from the terms of such sums that are evaluated.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from chaosieve.model.signals import Signal
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.runs.evaluators.in_frequency import (
     Shape,
     Transfers,
+    read_bandwidth,
     read_over_a_band,
     shape_of,
-    without_noise,
+    snap_to_zero_db,
 )
-from chaosieve.runs.evaluators.in_time import Transients
 from chaosieve.runs.evaluators.interface import Evaluation, Status
 from chaosieve.runs.evaluators.quantity import IN_TIME, Quantity
-from chaosieve.runs.evaluators.stability import Stability
-from chaosieve.runs.frequency.transfer import decibels
-from chaosieve.runs.reduction.projection import Projection
+from chaosieve.runs.evaluators.subject import Subject as Subject  # FORWARD
+from chaosieve.runs.evaluators.subject import with_outputs as with_outputs  # FORWARD
+from chaosieve.runs.frequency.transfer import power_in_decibels
 from chaosieve.runs.sampling import work
 from chaosieve.solvers.frequency.gain_curve import DirectSolves
 from chaosieve.solvers.frequency.pencils import DensePencils
 from chaosieve.solvers.modes.diagonaliser import Diagonaliser
-from chaosieve.solvers.modes.form import Scales
+from chaosieve.solvers.modes.form import ModalForms
 from chaosieve.solvers.modes.response import Effort
 from chaosieve.solvers.poles.deflation import DenseSystems
-from chaosieve.solvers.poles.nominal import nominal_spectrum
 from chaosieve.support.arrays import Array, blocks
 
-_ENTRIES_IN_A_BATCH = 4e5  # of each dense matrix, over all samples
+_ENTRIES_IN_A_BATCH = 4e5  # of each dense matrix, over all samples: 3.2 MB
 _MOST_IN_A_BATCH = 4096  # samples; the searches' arrays then stay in the cache
-_PILOTS = 4  # runs, on which the work of one is counted
-
-
-class Subject:
-    """A full model under its inputs, with what all its evaluators share.
-
-    `quantities` are those that will be asked for. `end` is that of the run; a study that has none
-    has no `signals` either.
-    """
-
-    def __init__(
-        self,
-        system: RandomSystem,
-        signals: Sequence[Signal],
-        end: float | None,
-        quantities: Sequence[Quantity],
-    ) -> None:
-        self.quantities = quantities
-        self.projection = Projection(system)
-        self.stability = Stability(self.projection)
-        self.shapes: dict[Quantity, Shape] = {}
-        self._end = end
-        self.transients = Transients(signals, end or 0.0, system.has_start)
-
-    @property
-    def system(self) -> RandomSystem:
-        """The full model, balanced."""
-        return self.projection.system
-
-    @cached_property
-    def scales(self) -> Scales:
-        poles = nominal_spectrum(self.system)
-        if poles.poles.any():
-            horizon = 1 / self._end if self._end and poles.is_marginal else None
-            return Scales(poles.slowest, poles.fastest, poles.is_marginal, horizon)
-        # Integrators and constraints have no rate of their own, so the question gives one.
-        frequencies = [x for q in self.quantities for x in (q.at, *(q.between or ())) if x > 0]
-        rate = 1 / self._end if self._end else 2 * np.pi * min(frequencies, default=1.0)
-        return Scales(rate, rate, poles.is_marginal)
+_PILOTS = 4  # runs at typical points, on which the work of one is counted
 
 
 class SystemEvaluator(ABC):
-    """Reads quantities off the runs that a subclass makes."""
+    """An evaluator that reads quantities off the transfer functions that its subclass computes."""
 
     source = "full"
 
     def __init__(self, subject: Subject) -> None:
-        self._subject, self._effort = subject, Effort()
+        self._subject = subject
+        self._effort = Effort()
 
     @property
     @abstractmethod
-    def work(self) -> float: ...
+    def work(self) -> float:
+        """The nominal seconds of one run, with all the subject's quantities."""
 
     @abstractmethod
-    def evaluate(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation: ...
+    def evaluate(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation:
+        """Values, their errors and their status, at points of shape (sample, parameter)."""
+
+    @abstractmethod
+    def _nominal_transfers(self, quantity: Quantity) -> Transfers:
+        """The nominal model as a batch of one, accurate in the band of this quantity."""
 
     def _read(self, transfers: Transfers, quantity: Quantity) -> tuple[Array, Array]:
-        """The values and the errors of stable runs."""
+        """The value and the error of one quantity, for each of these stable runs."""
         if quantity.of in IN_TIME:
             return self._subject.transients.read(transfers.forms, quantity, self._effort)
         if quantity.of == "gain":
-            return self._gains(transfers.solves, len(transfers.forms.poles), quantity)
-        shape = self._shape(quantity) if quantity.of == "bandwidth" else None
-        return read_over_a_band(transfers, quantity, shape, self._effort)
+            return self._read_gain(transfers.solves, len(transfers.forms.poles), quantity)
+        if quantity.of == "bandwidth":
+            return read_bandwidth(transfers, quantity, self._nominal_shape(quantity), self._effort)
+        return read_over_a_band(transfers, quantity, self._effort)
 
-    def _gains(self, solves: DirectSolves, count: int, quantity: Quantity) -> tuple[Array, Array]:
+    def _read_gain(
+        self, solves: DirectSolves, count: int, quantity: Quantity
+    ) -> tuple[Array, Array]:
+        """The gain in dB of `count` runs at one frequency, by direct solves, and errors of 0."""
         s = np.full(count, 2j * np.pi * quantity.at)
         gains = solves.at(np.arange(count), s)[:, quantity.output, quantity.input]
         self._effort.terms += count * solves.terms
-        return without_noise(decibels(gains)), np.zeros(count)
+        return snap_to_zero_db(power_in_decibels(gains)), np.zeros(count)
 
-    def _shape(self, quantity: Quantity) -> Shape:
-        """The nominal response decides for all runs; the first evaluator to ask, for all."""
+    def _nominal_shape(self, quantity: Quantity) -> Shape:
+        """The kind of filter that the nominal model is, which defines the bandwidth of all runs.
+
+        The first evaluator to need it decides for all others of the subject.
+        """
         shapes = self._subject.shapes
         if quantity not in shapes:
             shapes[quantity] = shape_of(self._nominal_transfers(quantity), quantity)
         return shapes[quantity]
 
-    @abstractmethod
-    def _nominal_transfers(self, quantity: Quantity) -> Transfers: ...
-
 
 class DenseEvaluator(SystemEvaluator):
-    """Runs batches of a small system: the full one, or else a `reduced` one.
+    """Evaluates a small system in batches, by dense eigendecompositions.
 
-    A reduced model knows nothing of the full one's stability, so where it is unstable it fails.
+    That is the subject's full model, or else the `reduced` one that is given.
     """
 
     def __init__(self, subject: Subject, reduced: RandomSystem | None = None) -> None:
@@ -128,45 +102,59 @@ class DenseEvaluator(SystemEvaluator):
         self.source = "reduced" if reduced else "full"
         self._system = reduced or subject.system
         pilot = _dense_systems(DensePencils(self._system, self._system.typical_points(1)))
-        self._diagonalise = Diagonaliser(pilot, subject.scales, is_projection=bool(reduced))
+        self._diagonaliser = Diagonaliser(pilot, subject.scales, is_projection=bool(reduced))
 
     @cached_property
     def work(self) -> float:
-        before = self._effort.terms
+        terms_before = self._effort.terms
         self.evaluate(self._system.typical_points(_PILOTS), self._subject.quantities)
-        reading = work.MODAL_TERM * (self._effort.terms - before) / _PILOTS
-        diagonalise = self._diagonalise
-        return reading + diagonalise.attempts * work.modal_form(
-            self._system.states, diagonalise.modes, diagonalise.is_symmetric
+        reading = work.MODAL_TERM * (self._effort.terms - terms_before) / _PILOTS
+        diagonaliser = self._diagonaliser
+        attempt = work.modal_form(
+            self._system.states, diagonaliser.modes, diagonaliser.is_symmetric
         )
+        return reading + diagonaliser.attempts * attempt
 
     def evaluate(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation:
         size = min(_ENTRIES_IN_A_BATCH / self._system.states**2, _MOST_IN_A_BATCH)
-        parts = [self._of_a_batch(points[rows], quantities) for rows in blocks(len(points), size)]
-        return Evaluation.joined(parts)
+        return Evaluation.joined(
+            [self._evaluate_batch(points[rows], quantities) for rows in blocks(len(points), size)]
+        )
 
-    def _of_a_batch(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation:
+    def _evaluate_batch(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation:
+        """The evaluation of points whose dense matrices are all held at once."""
         transfers = self._transfers(points)
-        status = np.where(transfers.forms.failed, Status.FAILED, Status.FINE)
-        suspects = np.flatnonzero(transfers.forms.unstable)
+        status = self._run_status(points, transfers.forms)
+        values, errors = np.full((2, len(points), len(quantities)), np.nan)
+        fine = np.flatnonzero(status == Status.FINE)
+        if len(fine):
+            transfers = transfers.rows(fine)
+            for column, quantity in enumerate(quantities):
+                values[fine, column], errors[fine, column] = self._read(transfers, quantity)
+        return Evaluation.from_values(values, errors, status)
+
+    def _run_status(self, points: Array, forms: ModalForms) -> Array:
+        """The status of each run as a whole.
+
+        An unstable reduced model proves nothing about the full one, so its run counts as failed.
+        A full model that is provably passive only seems unstable, by rounding.
+        """
+        status = np.where(forms.failed, Status.FAILED, Status.FINE)
+        suspects = np.flatnonzero(forms.unstable)
         if self.source == "reduced":
             status[suspects] = Status.FAILED
         elif len(suspects):
             is_passive = self._subject.stability.passive(points[suspects])
             status[suspects[~is_passive]] = Status.UNSTABLE
-        values, errors = np.full((2, len(points), len(quantities)), np.nan)
-        if len(fine := np.flatnonzero(status == Status.FINE)):
-            transfers = transfers.rows(fine)
-            for column, quantity in enumerate(quantities):
-                values[fine, column], errors[fine, column] = self._read(transfers, quantity)
-        return Evaluation.of(values, errors, status)
+        return status
 
     def _transfers(self, points: Array) -> Transfers:
+        """The transfer functions at the points, with no limit on their direct solves."""
         pencils = DensePencils(self._system, points)
         systems = _dense_systems(pencils)
-        terms = int(work.dense_solve(self._system.states) / work.MODAL_TERM)
-        solves = DirectSolves(pencils.at, np.inf, terms)
-        return Transfers(self._diagonalise(systems), systems, solves, self._subject.scales)
+        terms_for_a_solve = int(work.dense_solve(self._system.states) / work.MODAL_TERM)
+        solves = DirectSolves(pencils.at, np.inf, terms_for_a_solve)
+        return Transfers(self._diagonaliser(systems), systems, solves, self._subject.scales)
 
     def _nominal_transfers(self, quantity: Quantity) -> Transfers:
         return self._transfers(self._system.nominal_point[None])
@@ -174,14 +162,3 @@ class DenseEvaluator(SystemEvaluator):
 
 def _dense_systems(pencils: DensePencils) -> DenseSystems:
     return DenseSystems(pencils.e, pencils.a, pencils.b[None], pencils.c, pencils.d[None])
-
-
-def with_outputs(
-    system: RandomSystem, quantities: Sequence[Quantity]
-) -> tuple[RandomSystem, list[Quantity]]:
-    """The system with just the outputs that the quantities are of, and these renumbered for it."""
-    used = sorted({quantity.output for quantity in quantities})
-    rows = sparse.eye_array(system.C.shape[0], format="csr")[used]
-    c, d = (m.between(rows, sparse.eye_array(m.shape[1])) for m in (system.C, system.D))
-    renumbered = [replace(quantity, output=used.index(quantity.output)) for quantity in quantities]
-    return replace(system, C=c, D=d), renumbered

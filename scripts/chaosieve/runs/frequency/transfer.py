@@ -1,4 +1,14 @@
-"""A model's transfer function on a band, by the cheapest way that its direct solves confirm."""
+"""A model's transfer function H(s) = C (sE - A)^-1 B + D on a band, at many parameter points.
+
+A direct solve costs one factorisation for each sample and frequency. For a small model, one
+eigendecomposition of a sample gives H at all frequencies as a sum over its modes. That sum can lose
+digits, as in a deep stop band, so it is used only where direct solves confirm it:
+
+- Pilots, a few typical samples, are solved directly on the whole band. Where their sums fail, all
+  samples are solved directly.
+- The probe is the worst of the other frequencies. Each sample is solved directly there too, and on
+  the whole band if its sum fails that test.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -17,25 +27,36 @@ from chaosieve.solvers.poles.nominal import nominal_spectrum
 from chaosieve.solvers.poles.spectrum import Spectrum
 from chaosieve.support.arrays import Array, blocks
 
-_TOLERANCE = 1e-5  # of each gain
-_PILOTS, _PILOTS_MARGIN = 3, 30.0
-_FURTHEST_POLE = 1e3  # times the fastest nominal one
-_ENTRIES_IN_A_BATCH = 1e6
+NEARLY_ZERO = 1e-300  # stands for 0 in a divisor or a logarithm
+_TOLERANCE = 1e-5  # the relative error that each value of H may have
+_PILOTS = 3  # samples; each costs a direct solve at every frequency
+_PILOT_MARGIN = 30.0  # by which the pilots must beat the tolerance, as other samples may do worse
+_FLOOR_FOR_A_ZERO = 1e-9  # of the largest gain at a frequency; the scale of an error of H = 0
+_FURTHEST_POLE = 1e3  # times the fastest nominal pole; one beyond is taken for an infinite one
+_ENTRIES_IN_A_BATCH = 1e6  # 16 MB of complex numbers
+_BEYOND_THE_POLES = 30  # the factor by which the usual band reaches past the poles on each side
+_HIGHEST_OVER_SLOWEST = 1e4  # the usual band ends at most four decades above the slowest pole
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """`values` has shape (sample, frequency, output, input); a large model has no `poles`."""
+    """The `values` of H (sample, frequency, output, input) for some `rows` of the points.
+
+    `seems_unstable` (sample) marks those with a computed pole right of the axis. It is False
+    where no poles were computed, as for a large model.
+    """
 
     rows: slice
-    pencils: Pencils
     values: Array
-    poles: Array
-    unstable: Array
+    seems_unstable: Array
 
 
 class Transfer:
-    """From the inputs `columns`, at the angular frequencies `omegas`."""
+    """The transfer function from the inputs `columns`, at the rising angular frequencies `omegas`.
+
+    `spectrum` holds the nominal `poles`, which are computed unless they are given. `system` is
+    balanced, and has only those inputs. If it `is_dense`, it is small enough for sums over modes.
+    """
 
     def __init__(
         self,
@@ -45,87 +66,123 @@ class Transfer:
         poles: Spectrum | None = None,
     ) -> None:
         self.spectrum = poles or nominal_spectrum(balanced(system))
-        self.system, self.omegas = balanced(system).with_inputs(columns), omegas
+        self.system = balanced(system).with_inputs(columns)
+        self.omegas = omegas
         self.is_dense = system.states <= FULL_MATRICES_UP_TO
-        self._shift = float(np.sqrt(omegas[0] * omegas[-1]))
-
-    def pencils(self, points: Array) -> Pencils:
-        n = self.system.states
-        is_cheaper = self.is_dense and work.dense_solve(n) < 2 * work.sparse_solve(n)
-        return (DensePencils if is_cheaper else SparsePencils)(self.system, points)
-
-    @property
-    def solve_work(self) -> float:
-        n = self.system.states
-        return min(work.dense_solve(n), 2 * work.sparse_solve(n))
+        self._middle_omega = float(np.sqrt(omegas[0] * omegas[-1]))
 
     @property
     def work(self) -> float:
-        """Of one sample on the band."""
+        """The nominal seconds of one sample on the whole band."""
+        states = self.system.states
+        one_solve = min(work.dense_solve(states), work.complex_sparse_solve(states))
         if not self.is_dense:
-            return len(self.omegas) * self.solve_work
-        by_modes = work.modal_response(self.system.states, len(self.omegas))
-        return by_modes + sum(map(len, self._direct_and_probes)) * self.solve_work
+            return len(self.omegas) * one_solve
+        untrusted, probe = self._untrusted_and_probe
+        by_modes = work.modal_response(states, len(self.omegas))
+        return by_modes + (len(untrusted) + len(probe)) * one_solve
+
+    def pencils(self, points: Array) -> Pencils:
+        """The direct solver for the samples at these points: dense or sparse, as is cheaper."""
+        states = self.system.states
+        if self.is_dense and work.dense_solve(states) < work.complex_sparse_solve(states):
+            return DensePencils(self.system, points)
+        return SparsePencils(self.system, points)
 
     def batches(self, points: Array) -> Iterator[Batch]:
-        each = self.system.states**2 + len(self.omegas) * self.system.D.shape[0]
-        for rows in blocks(len(points), _ENTRIES_IN_A_BATCH / each):
+        """H at the points (sample, parameter), in batches of a bounded size."""
+        entries_of_a_sample = self.system.states**2 + len(self.omegas) * self.system.D.shape[0]
+        for rows in blocks(len(points), _ENTRIES_IN_A_BATCH / entries_of_a_sample):
             pencils = self.pencils(points[rows])
-            values, poles = self._by_modes(points[rows], pencils)
-            unknown = np.asarray(np.isnan(values).any(axis=(2, 3)))
-            if self.is_dense:
-                direct, probes = self._direct_and_probes
-                exact = self._direct(pencils, len(values), probes)
-                unknown[~(_errors(values[:, probes], exact) <= _TOLERANCE).all(axis=1)] = True
-                unknown[:, direct] = True
-            samples, nodes = np.nonzero(unknown)
-            values[samples, nodes] = pencils.at(samples, 1j * self.omegas[nodes])
-            yield Batch(rows, pencils, values, poles, self._any_unstable(poles))
+            values, poles = self._sum_modes(points[rows], pencils)
+            samples, frequencies = np.nonzero(self._needs_a_solve(values, pencils))
+            values[samples, frequencies] = pencils.at(samples, 1j * self.omegas[frequencies])
+            yield Batch(rows, values, self._has_unstable_pole(poles))
 
-    def _any_unstable(self, poles: Array) -> Array:
-        known, sizes = self.spectrum, np.abs(poles)
-        floor = known.is_marginal * POLE_ACCURACY * max(known.fastest, self._shift)
-        finite = sizes < _FURTHEST_POLE * known.fastest
-        growing = finite & (poles.real > np.maximum(POLE_ACCURACY * sizes, floor))
-        return np.asarray(growing.any(axis=1))
+    def _sum_modes(self, points: Array, pencils: Pencils) -> tuple[Array, Array]:
+        """H as sums over modes, and the poles (sample, mode).
 
-    def _by_modes(self, points: Array, pencils: Pencils) -> tuple[Array, Array]:
+        For a large model, or if the eigendecomposition fails, H is NaN and there are no poles.
+        """
         if self.is_dense:
             if not isinstance(pencils, DensePencils):
                 pencils = DensePencils(self.system, points)
             with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-                modes = Modes(pencils, self._shift)
+                modes = Modes(pencils, self._middle_omega)
                 return modes.at(1j * self.omegas), modes.poles
         shape = len(points), len(self.omegas), *self.system.D.shape
         return np.full(shape, np.nan, complex), np.empty((len(points), 0), complex)
 
-    def _direct(self, pencils: Pencils, count: int, nodes: Array) -> Array:
-        samples, s = np.repeat(np.arange(count), len(nodes)), np.tile(self.omegas[nodes], count)
-        return pencils.at(samples, 1j * s).reshape(count, len(nodes), *self.system.D.shape)
+    def _needs_a_solve(self, sums: Array, pencils: Pencils) -> Array:
+        """For each sample and frequency, whether the sum over modes is missing or untrusted."""
+        needs_a_solve = np.asarray(np.isnan(sums).any(axis=(2, 3)))
+        if self.is_dense:
+            untrusted, probe = self._untrusted_and_probe
+            exact = self._solve_directly(pencils, len(sums), probe)
+            passes_the_probe = (_relative_errors(sums[:, probe], exact) <= _TOLERANCE).all(axis=1)
+            needs_a_solve[~passes_the_probe] = True
+            needs_a_solve[:, untrusted] = True
+        return needs_a_solve
+
+    def _solve_directly(self, pencils: Pencils, count: int, frequencies: Array) -> Array:
+        """H of all `count` samples of the `pencils`, at these positions in `omegas`."""
+        samples = np.repeat(np.arange(count), len(frequencies))
+        omegas = np.tile(self.omegas[frequencies], count)
+        values = pencils.at(samples, 1j * omegas)
+        return values.reshape(count, len(frequencies), *self.system.D.shape)
 
     @cached_property
-    def _direct_and_probes(self) -> tuple[Array, Array]:
-        """The frequencies at which the modes fail; and the worst other, which tests each sample."""
-        pencils = self.pencils(points := self.system.typical_points(_PILOTS))
-        exact = self._direct(pencils, _PILOTS, np.arange(len(self.omegas)))
-        errors = _errors(self._by_modes(points, pencils)[0], exact).max(axis=0)
-        trusted = errors <= _TOLERANCE / _PILOTS_MARGIN
-        others = np.flatnonzero(trusted)
-        return np.flatnonzero(~trusted), others[np.argsort(-errors[others])[:1]]
+    def _untrusted_and_probe(self) -> tuple[Array, Array]:
+        """The positions in `omegas` at which the pilots' sums fail, and that of the probe.
+
+        The second array is empty if they fail everywhere.
+        """
+        points = self.system.typical_points(_PILOTS)
+        pencils = self.pencils(points)
+        exact = self._solve_directly(pencils, _PILOTS, np.arange(len(self.omegas)))
+        errors = _relative_errors(self._sum_modes(points, pencils)[0], exact).max(axis=0)
+        is_trusted = errors <= _TOLERANCE / _PILOT_MARGIN
+        trusted = np.flatnonzero(is_trusted)
+        return np.flatnonzero(~is_trusted), trusted[np.argsort(-errors[trusted])[:1]]
+
+    def _has_unstable_pole(self, poles: Array) -> Array:
+        """For each sample, whether a finite pole is further right of the axis than by rounding."""
+        nominal = self.spectrum
+        sizes = np.abs(poles)
+        least_rate = 0.0
+        if nominal.is_marginal:  # rounding moves a pole at zero by a share of the largest rate
+            least_rate = POLE_ACCURACY * max(nominal.fastest, self._middle_omega)
+        is_finite = sizes < _FURTHEST_POLE * nominal.fastest
+        grows = poles.real > np.maximum(POLE_ACCURACY * sizes, least_rate)
+        return np.asarray((is_finite & grows).any(axis=1))
 
 
-def _errors(values: Array, exact: Array) -> Array:
-    """An output that an input does not reach has only rounding, on which no two solves agree."""
+def _relative_errors(values: Array, exact: Array) -> Array:
+    """The largest relative error over the outputs and inputs, for each sample and frequency.
+
+    Where an input does not reach an output, the exact H is 0 and the other holds only rounding.
+    That error counts against a small share of the largest gain instead.
+    """
     sizes = np.abs(exact)
-    floor = 1e-9 * sizes.max(axis=(2, 3), keepdims=True, initial=0.0) * (sizes == 0) + 1e-300
+    largest = sizes.max(axis=(2, 3), keepdims=True, initial=0.0)
+    floors = np.where(sizes == 0, _FLOOR_FOR_A_ZERO * largest, 0.0) + NEARLY_ZERO
     with np.errstate(over="ignore", invalid="ignore"):
-        return (np.abs(values - exact) / (sizes + floor)).max(axis=(2, 3), initial=0.0)
+        return (np.abs(values - exact) / (sizes + floors)).max(axis=(2, 3), initial=0.0)
 
 
 def usual_band(poles: Spectrum) -> tuple[float, float]:
-    """Round the slow poles: the fast ones of a mesh mean nothing."""
-    return poles.slowest / 30, min(30 * poles.fastest, 1e4 * poles.slowest)
+    """The lowest and the highest angular frequency of a band that the user has left open.
+
+    It stays near the slow poles, as the fast ones of a mesh have no physical meaning.
+    """
+    low = poles.slowest / _BEYOND_THE_POLES
+    high = min(_BEYOND_THE_POLES * poles.fastest, _HIGHEST_OVER_SLOWEST * poles.slowest)
+    return low, high
 
 
-def decibels(values: Array) -> Array:
-    return 10 * np.log10(np.maximum(values.real**2 + values.imag**2, 1e-300))
+def power_in_decibels(values: Array) -> Array:
+    """The gain 10 log10 |H|^2 of complex values H.
+
+    The floor applies to the squared size, so H = 0 gives -3000 dB.
+    """
+    return 10 * np.log10(np.maximum(values.real**2 + values.imag**2, NEARLY_ZERO))

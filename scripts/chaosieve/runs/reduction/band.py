@@ -1,8 +1,9 @@
-"""A reduced model for a band of frequencies.
+"""A reduced model whose transfer function H holds on a band of frequencies, at all parameters.
 
-Each round solves the full model at new pairs of a parameter point and a frequency. These first test
-the model so far, and those that it fails then join it, with the adjoint's solutions:
-the error is the product of the two errors, which keeps a deep stop band right.
+Each round solves the full model at new pairs of a parameter point and a frequency. These solves
+first test the model so far. Where it fails, their states join its directions, and so do those of
+the adjoint system. The error of H is then the product of the errors of the two, which keeps even a
+deep stop band right.
 """
 
 import logging
@@ -12,10 +13,10 @@ import numpy as np
 
 from chaosieve.model.systems.balancing import balanced
 from chaosieve.model.systems.parametric import RandomSystem
-from chaosieve.runs.reduction.projection import Projection
+from chaosieve.runs.reduction.orthogonalisation import new_direction
+from chaosieve.runs.reduction.projection import Projection, most_reduced_states
 from chaosieve.runs.reduction.training import Reduction
 from chaosieve.runs.sampling.designs import draw_points, generator_for
-from chaosieve.runs.sampling.simulation import FULL_MATRICES_UP_TO
 from chaosieve.solvers.factors.sparse_lu import ShiftedFactors
 from chaosieve.solvers.frequency.pencils import DensePencils
 from chaosieve.solvers.poles.nominal import nominal_spectrum
@@ -26,54 +27,118 @@ from chaosieve.support.progress import tracked
 from chaosieve.support.wording import percent
 
 logger = logging.getLogger(__name__)
-_AIM, _BEARABLE = 3e-4, 3e-3  # of each gain
-FLOOR = 1e-6  # of an output's largest gain; no smaller one is tested
-_PAIRS, _MOST_ROUNDS, _TESTS = 6, 40, 4
-_UNREACHED = 1e-10  # of the largest gain of all
-_NEW = 1e-9  # of a solution, to count as a direction
+
+_AIM = 3e-4  # the relative error of H at which the rounds stop
+_ACCEPTABLE = 3e-3  # the relative error up to which a model that misses the aim is still used
+_LEARN_ABOVE = _AIM / 3  # a solve with more error gives directions; the margin is for new pairs
+_ROUNDS_THAT_COUNT = 4  # the latest rounds, all of which a model must pass
+_MOST_ROUNDS = 40  # bounds the solves where the error does not fall
+
+# An error counts against the gain |H| plus these floors.
+FLOOR = 1e-6  # of the peak gain from that input to that output; smaller gains are not tested
+_FLOOR_OF_ALL = 1e-10  # of the largest peak, for an output that an input does not reach
+_NEARLY_ZERO = 1e-300  # if all gains are 0
+
+_NEW_SHARE = 1e-9  # of a solution that must lie outside the directions, to give a new one
+_SPREAD_PAIRS = 6  # in a round, one in each equal part of the logarithmic band
+_RESONANT_PAIRS = 3  # in a round, at most
+_SHARPNESS = 10  # Im p / |Re p| of a pole p, above which it counts as a resonance
+_BESIDE_A_POLE = 1e-4  # the relative distance of a pair from a resonance, which may be undamped
 
 
 def reduce_on_band(system: RandomSystem, columns: Sequence[int], omegas: Array) -> Reduction:
-    """`errors` are the largest relative ones on the last rounds."""
-    project = Projection(system)
-    full, weighing = project.system.with_inputs(columns), next(project.weighings(omegas[0]))
-    most = int(min(FULL_MATRICES_UP_TO, 0.75 * system.states) / project.order)
-    directions, weights = np.empty((0, project.size)), weighing(np.ones(project.size))
-    peaks, history, solves = np.zeros(full.D.shape), list[Array](), 0
-    for points, s in _pairs(project.system, omegas):
-        model, found = None, np.full((len(s), *peaks.shape), np.nan)
-        if len(directions):
-            model = project(directions, weighing)
-            found = DensePencils(model.with_inputs(columns), points).at(np.arange(len(s)), s)
-        errors, size = np.empty(found.shape), len(directions)
-        for pair in tracked(range(len(s)), "solves"):
-            solve = ShiftedFactors(fixed := full.at(points[pair]), s[pair], many=True)
-            exact = fixed.C @ (states := solve(fixed.B + 0j)) + fixed.D
-            peaks = np.maximum(peaks, np.abs(exact))
-            scale = np.abs(exact) + FLOOR * peaks + _UNREACHED * peaks.max() + 1e-300
-            errors[pair] = np.nan_to_num(np.abs(found[pair] - exact) / scale, nan=1.0)
-            if errors[pair].max() > _AIM / 3:
-                output, column = np.unravel_index(errors[pair].argmax(), peaks.shape)
-                adjoint = solve.adjoint(fixed.C[[output]].toarray()[0] + 0j)
-                rows = np.array(
-                    [states[: project.size, column], adjoint[-project.size :] / weights]
-                )
-                directions = _extended(directions, np.vstack([rows.real, rows.imag]))[:most]
-        history.append(errors.max(axis=(0, 2)))
-        worst, solves = np.max(history[-_TESTS:], axis=0), solves + len(s)
+    """A reduced model for the inputs `columns`, from the first to the last of the `omegas`.
+
+    Its `errors` are each output's largest relative error in the latest rounds. If no model is
+    accurate enough, the result says why.
+    """
+    trainer = _BandTrainer(system, columns, omegas[0])
+    errors_by_round = []
+    solves = 0
+    for points, s in _rounds_of_pairs(trainer.projection.system, omegas):
+        size = len(trainer.directions)
+        model = trainer.model()
+        errors = trainer.test_and_learn(model, points, s)
+        solves += len(s)
+        errors_by_round.append(errors.max(axis=(0, 2)))
+        worst = np.max(errors_by_round[-_ROUNDS_THAT_COUNT:], axis=0)
         logger.info("%d directions err by %s.", size, percent(errors.max()))
-        if worst.max() <= _AIM or size == most:
+        if worst.max() <= _AIM or size == trainer.most_directions:
             break
-    if model and not _has_poles(model):
-        return Reduction(None, np.full(len(worst), np.nan), solves, "its projection is singular")
-    if model and worst.max() <= _BEARABLE:
+    if model and not _has_a_regular_pencil(model):
+        failure = "its projection is singular"
+    elif model and worst.max() <= _ACCEPTABLE:
         return Reduction(model, worst, solves)
-    failure = f"with {project.order * size} states it still errs by {percent(min(worst.max(), 1))}"
+    else:
+        states = trainer.projection.order * size
+        failure = f"with {states} states it still errs by {percent(min(worst.max(), 1))}"
     return Reduction(None, np.full(len(worst), np.nan), solves, failure)
 
 
-def _has_poles(model: RandomSystem) -> bool:
-    """Whether its pencil is regular, which the projection of a DAE need not be."""
+class _BandTrainer:
+    """Holds the orthonormal `directions` so far, and adds to them where a model fails a test."""
+
+    def __init__(self, system: RandomSystem, columns: Sequence[int], lowest_omega: float) -> None:
+        self.projection = Projection(system)
+        self.most_directions = int(most_reduced_states(system) / self.projection.order)
+        self.directions = np.empty((0, self.projection.size))
+        self._columns = columns
+        self._full = self.projection.system.with_inputs(columns)
+        # The first rule: the test basis is the directions times the first scaling.
+        self._rule = next(self.projection.test_basis_rules(lowest_omega))
+        self._peaks = np.zeros(self._full.D.shape)  # the largest gains (output, input) so far
+
+    def model(self) -> RandomSystem | None:
+        """The reduced model on the directions so far; None while there are none."""
+        return self.projection(self.directions, self._rule) if len(self.directions) else None
+
+    def test_and_learn(self, model: RandomSystem | None, points: Array, s: Array) -> Array:
+        """The relative errors (pair, output, input) of the `model` at pairs of a point and an s.
+
+        They are 1 where it gives no value. A pair with a large error adds directions, for its
+        worst output and input.
+        """
+        if model:
+            reduced = DensePencils(model.with_inputs(self._columns), points)
+            predicted = reduced.at(np.arange(len(s)), s)
+        else:
+            predicted = np.full((len(s), *self._peaks.shape), np.nan)
+        errors = np.empty(predicted.shape)
+        for pair in tracked(range(len(s)), "solves"):
+            sample = self._full.at(points[pair])
+            solve = ShiftedFactors(sample, s[pair], many=True)
+            states = solve(sample.B + 0j)
+            exact = sample.C @ states + sample.D
+            self._peaks = np.maximum(self._peaks, np.abs(exact))
+            errors[pair] = self._relative_errors(predicted[pair], exact)
+            if errors[pair].max() > _LEARN_ABOVE:
+                output, column = np.unravel_index(errors[pair].argmax(), exact.shape)
+                adjoint = solve.adjoint(sample.C[[output]].toarray()[0] + 0j)
+                self._add_directions(states[:, column], adjoint)
+        return errors
+
+    def _relative_errors(self, predicted: Array, exact: Array) -> Array:
+        peaks = self._peaks
+        scales = np.abs(exact) + FLOOR * peaks + _FLOOR_OF_ALL * peaks.max() + _NEARLY_ZERO
+        return np.nan_to_num(np.abs(predicted - exact) / scales, nan=1.0)
+
+    def _add_directions(self, states: Array, adjoint: Array) -> None:
+        """Adds the real and the imaginary parts of two complex solutions, while there is room.
+
+        Of a second-order system, the positions and the adjoint's force equations are taken. The
+        adjoint is divided by the scaling, so that it lies in the span of the test basis.
+        """
+        length = self.projection.size
+        solutions = np.array([states[:length], adjoint[-length:] / self.projection.scalings[0]])
+        for vector in np.vstack([solutions.real, solutions.imag]):
+            direction = new_direction(self.directions, vector, _NEW_SHARE)
+            if direction is not None:
+                self.directions = np.vstack([self.directions, direction])
+        self.directions = self.directions[: self.most_directions]
+
+
+def _has_a_regular_pencil(model: RandomSystem) -> bool:
+    """Whether the nominal sE - A is invertible at some s. That of a projected DAE need not be."""
     try:
         spectrum(balanced(model).nominal)
     except ModelError:
@@ -81,26 +146,25 @@ def _has_poles(model: RandomSystem) -> bool:
     return True
 
 
-def _pairs(system: RandomSystem, omegas: Array) -> Iterator[tuple[Array, Array]]:
-    """Spread over the band. A third lie on resonances, which a model can lack and not show."""
+def _rounds_of_pairs(system: RandomSystem, omegas: Array) -> Iterator[tuple[Array, Array]]:
+    """For each round, parameter points (pair, parameter) and as many values s = i omega.
+
+    The frequencies are spread at random over the band, with one on its lower and its upper end in
+    turn. A few more lie at nominal resonances, as a model may lack one and show no error elsewhere.
+    """
+    low = omegas[0]
+    high = omegas[-1]
     poles = nominal_spectrum(system).frontier
-    sharp = np.unique(poles.imag[poles.imag > 10 * np.abs(poles.real)])
-    sharp = sharp[(sharp > omegas[0]) & (sharp < omegas[-1])]
+    resonances = np.unique(poles.imag[poles.imag > _SHARPNESS * np.abs(poles.real)])
+    resonances = resonances[(resonances > low) & (resonances < high)]
     for batch in range(_MOST_ROUNDS):
         generator = generator_for(0, "response", batch)
-        levels = (np.arange(_PAIRS) + generator.random(_PAIRS)) / _PAIRS
-        levels[[0, -1][batch % 2]] = batch % 2
-        chosen = omegas[0] * (omegas[-1] / omegas[0]) ** levels
-        resonant = generator.permutation(sharp)[: _PAIRS // 2] * (1 + 1e-4)
-        chosen = np.append(chosen, resonant)
+        positions = (np.arange(_SPREAD_PAIRS) + generator.random(_SPREAD_PAIRS)) / _SPREAD_PAIRS
+        if batch % 2 == 0:
+            positions[0] = 0.0
+        else:
+            positions[-1] = 1.0
+        over_the_band = low * (high / low) ** positions
+        resonant = generator.permutation(resonances)[:_RESONANT_PAIRS] * (1 + _BESIDE_A_POLE)
+        chosen = np.append(over_the_band, resonant)
         yield draw_points(system.parameters, len(chosen), 0, "lhs", "reduction", batch), 1j * chosen
-
-
-def _extended(directions: Array, rows: Array) -> Array:
-    for row in rows:
-        size = np.linalg.norm(row)
-        for _ in range(2):
-            row = row - (directions @ row) @ directions
-        if (rest := np.linalg.norm(row)) > _NEW * size:
-            directions = np.vstack([directions, row / rest])
-    return directions

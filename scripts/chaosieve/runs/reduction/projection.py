@@ -1,8 +1,15 @@
-"""The model on a few directions of its states: each term M becomes W M V'.
+"""The Petrov-Galerkin projection of a model E x' = A x + B u, y = C x + D u on a few directions.
 
-V holds the directions. W weighs the equations, and decides whether the result is stable. With
-W = V on symmetric or passive matrices it is, at every value of the parameters. Of a second-order
-system, M, D and K are each projected in that way.
+The rows of V are the directions, so that x = V' z, where a prime on a matrix transposes it. The
+rows of the test basis W combine the equations. Each term M of E and A becomes W M V', so the
+reduced model depends on the parameters just as the full one does.
+
+W decides whether the result is stable. If W is V, with the equations scaled so that the matrices
+are symmetric or passive, it is stable wherever the full model is.
+
+A second-order system has positions and then velocities as its states, and kinematic and then force
+equations. Its directions span the positions alone and serve the velocities too, so that its mass,
+damping and stiffness are each projected in that way. The storage matrix is E, or else the mass.
 """
 
 from collections.abc import Callable, Iterator
@@ -15,119 +22,162 @@ from scipy import sparse
 from chaosieve.model.systems.balancing import balanced, scales_of
 from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
 from chaosieve.model.systems.symmetry import is_symmetric
+from chaosieve.runs.sampling.simulation import FULL_MATRICES_UP_TO
 from chaosieve.solvers.factors.sparse_lu import Factors
 from chaosieve.solvers.poles.energy import EnergyForm
 from chaosieve.support.arrays import Array, Sparse, blocks
 
-_LEAST_STORAGE = 1e-9
+_LEAST_STORAGE = 1e-9  # of the largest eigenvalue of a reduced E; the sign of less is not trusted
+_MOST_KEPT_SHARE = 0.75  # of the full model's states; a larger reduced model would save little
 
-Weighing = Callable[[Array], Array]
-"""From V to W, both with a row for each direction."""
+TestBasisRule = Callable[[Array], Array]
+"""A map from V to the test basis W. Both have a row for each direction."""
 
 
 class Projection:
-    """Directions span `size` states of the balanced `system`: all, or its positions."""
+    """Projects one model on any directions.
+
+    `system` is the balanced model. `order` is 2 if its second-order form is kept, and else 1; a
+    reduced model has that many states for each direction. `size` is the length of a direction.
+    `energy` gives its storage and loss matrices. `scalings` are candidates for the factors on the
+    equations, the likeliest first; it `is_symmetric` if the first makes those matrices so.
+    """
 
     def __init__(self, system: RandomSystem) -> None:
         self.system = balanced(system)
-        self.order = 2 if _keeps_second_order(self.system) else 1
-        self.size = n = system.states // self.order
+        self.order = 2 if _is_always_second_order(self.system) else 1
+        self.size = system.states // self.order
         typical = self.system.at(system.typical_points(1)[0])
         self.energy = EnergyForm(typical, self.order == 2)
-        self._matrices = self.energy.typical_matrices
-        equations, states = scales_of(system)
-        self.scalings = self.energy.scalings(states[:n] / equations[-n:])
-        rows = sparse.diags_array(self.scalings[0])
-        self.is_symmetric = all(is_symmetric(rows @ own) for own in self._matrices)
+        self._matrices = self.energy.typical_matrices  # E and -A; or mass, damping and stiffness
+        equation_scales, state_scales = scales_of(system)
+        # These factors give back any symmetry that the matrices had before they were balanced.
+        as_written = state_scales[: self.size] / equation_scales[-self.size :]
+        self.scalings = self.energy.scalings(as_written)
+        scaling = sparse.diags_array(self.scalings[0])
+        self.is_symmetric = all(is_symmetric(scaling @ matrix) for matrix in self._matrices)
 
-    def weighings(self, shift: float) -> Iterator[Weighing]:
-        """From the surest to the most general."""
+    def test_basis_rules(self, shift: float) -> Iterator[TestBasisRule]:
+        """The ways to get W, from the likeliest to keep stability to the most general.
+
+        First come V times each of the `scalings`. The last is W = V (sE - A)^-1 at s = `shift`,
+        for which neither the order of the equations nor their scale matters. Its factorisation is
+        made only when it is asked for.
+        """
         yield from (partial(np.multiply, factors) for factors in self.scalings)
-        # With the inverse pencil, neither the order of the equations nor their scale matters.
-        pencil = sum(shift**power * own for power, own in enumerate(self._matrices[::-1]))
-        solve = Factors(pencil, many=True)
-        yield lambda directions: solve.transposed(directions.T).T
+        pencil = sum(shift**power * matrix for power, matrix in enumerate(self._matrices[::-1]))
+        factors = Factors(pencil, many=True)
+        yield lambda directions: factors.transposed(directions.T).T
 
-    def bases(self, directions: Array, weighing: Weighing) -> tuple[list[Array], list[Array]]:
-        """The diagonal blocks of W and of V."""
+    def basis_blocks(
+        self, directions: Array, rule: TestBasisRule
+    ) -> tuple[list[Array], list[Array]]:
+        """The diagonal blocks of W and of V: one each, or two for a second-order system."""
         right = directions / np.linalg.norm(directions, axis=1, keepdims=True)
-        left = weighing(right)
-        storage = np.abs(left @ (self._matrices[0] @ right[0])).max() or np.abs(left).max()
+        left = rule(right)
+        # W is scaled so that the first column of the reduced storage matrix is of size 1.
+        scale = np.abs(left @ (self._matrices[0] @ right[0])).max() or np.abs(left).max()
         if self.order == 1:
-            return [left / storage], [right]
-        return [right / self.energy.rates, left / storage], [right, right * self.energy.velocities]
+            return [left / scale], [right]
+        # These factors undo the balancing of the kinematic equations and of the velocities.
+        return [right / self.energy.rates, left / scale], [right, right * self.energy.velocities]
 
-    def __call__(self, directions: Array, weighing: Weighing) -> RandomSystem:
-        """Nested: `leading` gives the model of fewer directions."""
-        lefts, rights = self.bases(directions, weighing)
-        full, ports = self.system, [[np.eye(size)] for size in self.system.D.shape]
+    def __call__(self, directions: Array, rule: TestBasisRule) -> RandomSystem:
+        """The reduced model on these `directions`, which are orthogonal rows of any length."""
+        lefts, rights = self.basis_blocks(directions, rule)
+        full = self.system
+        outputs, inputs = full.D.shape
         reduced = replace(
             full,
-            E=_projected(full.E, lefts, rights),
-            A=_projected(full.A, lefts, rights),
-            B=_projected(full.B, lefts, ports[1]),
-            C=_projected(full.C, ports[0], rights),
+            E=_project_terms(full.E, lefts, rights),
+            A=_project_terms(full.A, lefts, rights),
+            B=_project_terms(full.B, lefts, [np.eye(inputs)]),
+            C=_project_terms(full.C, [np.eye(outputs)], rights),
         )
         return reduced if self.order == 1 else _with_exact_kinematics(reduced)
 
-    def leading(self, reduced: RandomSystem, count: int) -> RandomSystem:
+    def truncate(self, reduced: RandomSystem, count: int) -> RandomSystem:
+        """The model on the first `count` directions of `reduced`, cut out of its matrices."""
         first = sparse.eye_array(count, reduced.states // self.order)
-        kept = sparse.block_diag([first] * self.order, format="csr")
-        model = reduced.transformed(kept, kept.T)
-        return _with_parasitics(model) if self.order == 1 else model
+        selection = sparse.block_diag([first] * self.order, format="csr")
+        model = reduced.transformed(selection, selection.T)
+        return _with_least_storage(model) if self.order == 1 else model
 
 
-def _keeps_second_order(system: RandomSystem) -> bool:
-    """Whether the first half of the equations say z' = v, whatever the parameters and inputs."""
-    half, typical = system.states // 2, system.at(system.typical_points(1)[0])
-    varying = [term for own in (system.E, system.A) for key, term in own.terms.items() if key]
+def most_reduced_states(system: RandomSystem) -> float:
+    """The size up to which a reduced model saves work, and can be solved with dense matrices."""
+    return min(FULL_MATRICES_UP_TO, _MOST_KEPT_SHARE * system.states)
+
+
+def _is_always_second_order(system: RandomSystem) -> bool:
+    """Whether the first half of the equations are kinematic, and free of parameters and inputs."""
+    half = system.states // 2
+    typical = system.at(system.typical_points(1)[0])
+    varying_terms = [
+        term for matrix in (system.E, system.A) for factors, term in matrix.terms.items() if factors
+    ]
     return typical.is_second_order and not any(
-        term[:half].nnz for term in (*varying, *system.B.terms.values())
+        term[:half].nnz for term in (*varying_terms, *system.B.terms.values())
     )
 
 
-def _with_parasitics(system: RandomSystem) -> RandomSystem:
-    """A projected DAE has directions whose storage is mere rounding, of either sign."""
+def _with_least_storage(system: RandomSystem) -> RandomSystem:
+    """The system with a little storage added where a symmetric E has next to none.
+
+    The projection of a DAE has eigenvalues of E that are mere rounding, and a negative one would
+    give a fast unstable pole. The addition acts like a parasitic capacitance.
+    """
     if not is_symmetric(system.nominal.E):
         return system
     values, vectors = np.linalg.eigh(system.nominal.E.toarray())
-    lack = np.where(np.abs(values) < _LEAST_STORAGE * values[-1], _LEAST_STORAGE * values[-1], 0)
-    return replace(system, E=system.E + ParametricMatrix.constant(vectors * lack @ vectors.T))
+    least = _LEAST_STORAGE * values[-1]
+    added = np.where(np.abs(values) < least, least, 0)
+    return replace(system, E=system.E + ParametricMatrix.constant((vectors * added) @ vectors.T))
 
 
 def _with_exact_kinematics(system: RandomSystem) -> RandomSystem:
-    """V V' z' = V V' v becomes z' = v."""
+    """The system with dz/dt = v in place of its projected kinematics V V' dz/dt = V V' v."""
     n = system.states // 2
-    lower = sparse.diags_array(np.repeat([0.0, 1.0], n))
-    e, a = (own.between(lower, sparse.eye_array(2 * n)) for own in (system.E, system.A))
+    force_rows = sparse.diags_array(np.repeat([0.0, 1.0], n))
+    kinematic_rows = sparse.diags_array(np.repeat([1.0, 0.0], n))
+    e = system.E.between(force_rows, sparse.eye_array(2 * n))
+    a = system.A.between(force_rows, sparse.eye_array(2 * n))
     return replace(
         system,
-        E=e + ParametricMatrix.constant(sparse.diags_array(np.repeat([1.0, 0.0], n))),
+        E=e + ParametricMatrix.constant(kinematic_rows),
         A=a + ParametricMatrix.constant(sparse.eye_array(2 * n, k=n)),
     )
 
 
-def _projected(
+def _project_terms(
     matrix: ParametricMatrix, lefts: list[Array], rights: list[Array]
 ) -> ParametricMatrix:
+    """The matrix with `project_matrix` applied to each of its terms."""
     shape = sum(map(len, lefts)), sum(map(len, rights))
-    terms = ((key, projected(term, lefts, rights)) for key, term in matrix.terms.items())
+    terms = ((key, project_matrix(term, lefts, rights)) for key, term in matrix.terms.items())
     return ParametricMatrix.from_terms(shape, terms)
 
 
-def projected(matrix: Sparse, lefts: list[Array], rights: list[Array]) -> Array:
-    """W M V', where `lefts` and `rights` are the blocks of a block-diagonal W and V."""
-    rows = blocks(matrix.shape[0], matrix.shape[0] // len(lefts))
-    columns = blocks(matrix.shape[1], matrix.shape[1] // len(rights))
+def project_matrix(matrix: Sparse, lefts: list[Array], rights: list[Array]) -> Array:
+    """W M V', where `lefts` and `rights` are the equally wide diagonal blocks of W and of V."""
+    row_blocks = blocks(matrix.shape[0], matrix.shape[0] // len(lefts))
+    column_blocks = blocks(matrix.shape[1], matrix.shape[1] // len(rights))
     return np.block(
         [
-            [_product(w, matrix[i, j], v) for j, v in zip(columns, rights, strict=True)]
-            for i, w in zip(rows, lefts, strict=True)
+            [
+                _project_block(left, matrix[rows, columns], right)
+                for columns, right in zip(column_blocks, rights, strict=True)
+            ]
+            for rows, left in zip(row_blocks, lefts, strict=True)
         ]
     )
 
 
-def _product(left: Array, matrix: Sparse, right: Array) -> Array:
-    """A term often acts on one region of the mesh, so only its own rows and columns are used."""
-    rows, columns = np.flatnonzero(np.diff(matrix.indptr)), np.unique(matrix.indices)
+def _project_block(left: Array, matrix: Sparse, right: Array) -> Array:
+    """left M right', for M in CSR format.
+
+    A term often acts on one region of the mesh, so only rows and columns with entries are used.
+    """
+    rows = np.flatnonzero(np.diff(matrix.indptr))
+    columns = np.unique(matrix.indices)
     return left[:, rows] @ (matrix[rows][:, columns] @ right.T[columns])

@@ -1,4 +1,8 @@
-"""The directions in which the full model's states move: a proper orthogonal decomposition."""
+"""The directions in which the full model's states move: a proper orthogonal decomposition (POD).
+
+A snapshot is a row that holds the first `length` states at one time or one rate. Those are all the
+states, or the positions of a second-order system. The longer a row, the more it counts.
+"""
 
 from dataclasses import replace
 
@@ -11,50 +15,76 @@ from chaosieve.solvers.time.transient import Integrator
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ConvergenceError
 
-_MOST_STORED_STATES = 3e7
-_MOST_RATES = 8
-_FAST_WEIGHT = 0.03
+_MOST_STORED_VALUES = 3e7  # states times output times: 240 MB
+_RATES_IN_A_DECADE = 2  # at which fast responses are taken
+_MOST_RATES = 8  # each costs a factorisation
+_FAST_WEIGHT = 0.03  # the length of a fast response, where a run's snapshots have a norm of 1
 _NEGLIGIBLE = 3e-8  # of the largest singular value; a Gram matrix resolves no less
 
 
-def run_with_states(
-    integrator: Integrator, system: LinearSystem, leading: int, most: int
+def run_with_snapshots(
+    integrator: Integrator, system: LinearSystem, length: int, most: int
 ) -> tuple[Array, Array]:
-    """The outputs, and `principal` rows of the first `leading` states. All inputs count alike."""
-    n = system.states
+    """One run's outputs (time, output), and at `most` that many principal directions of its states.
+
+    A Krylov solver gives the states of each input apart, and these then count alike. Any other
+    solver must store all states as outputs; if they are too many, a ConvergenceError is raised.
+    """
+    times = len(integrator.pilot_solution.outputs)
     if integrator.pilot_solution.factors:
         solution = integrator(system)
         outputs = solution.outputs
+        # The states are Z V. With Z = Q R, the few rows R V have the same principal directions.
         parts = [
-            np.linalg.qr(z, mode="r") @ vectors[:, :leading] for z, vectors in solution.factors
+            np.linalg.qr(coordinates, mode="r") @ vectors[:, :length]
+            for coordinates, vectors in solution.factors
         ]
-    elif n * len(integrator.pilot_solution.outputs) <= _MOST_STORED_STATES:
-        readout = sparse.vstack([system.C, sparse.eye_array(leading, n)], format="csr")
-        both = integrator(replace(system, C=readout, D=np.pad(system.D, [(0, leading), (0, 0)])))
-        outputs, *parts = np.hsplit(both.outputs, [system.outputs])
+    elif system.states * times <= _MOST_STORED_VALUES:
+        with_states = replace(
+            system,
+            C=sparse.vstack([system.C, sparse.eye_array(length, system.states)], format="csr"),
+            D=np.pad(system.D, [(0, length), (0, 0)]),
+        )
+        outputs, states = np.hsplit(integrator(with_states).outputs, [system.outputs])
+        parts = [states]
     else:
         raise ConvergenceError("too many of its modes ring")
-    rows = np.vstack([part / (np.linalg.norm(part) or 1.0) for part in parts])
-    return outputs.copy(), principal(rows, most)
+    snapshots = np.vstack([with_unit_norm(part) for part in parts])
+    # The copy frees the states, of which the outputs may be a view.
+    return outputs.copy(), principal_directions(snapshots, most)
 
 
-def fast_responses(system: LinearSystem, leading: int, slowest: float, fastest: float) -> Array:
-    """Rows for what an input starts at these rates, and which has died away at any output time.
+def fast_snapshots(system: LinearSystem, length: int, slowest: float, fastest: float) -> Array:
+    """Snapshots (sE - A)^-1 B at real rates s from `slowest` to `fastest`, if that is faster.
 
-    A symmetric model does without them. In a circuit, their lack leaves false slow modes.
+    They stand for what an input starts and what has died away by the first output time. A
+    symmetric model does without them. In a circuit, their lack leaves false slow modes.
     """
-    count = min(_MOST_RATES, int(np.ceil(2 * np.log10(fastest / slowest))))
-    rows = [np.empty((0, leading))]
+    count = min(_MOST_RATES, int(np.ceil(_RATES_IN_A_DECADE * np.log10(fastest / slowest))))
+    rows = [np.empty((0, length))]
     for rate in np.geomspace(slowest, fastest, max(count, 0)):
-        states = ShiftedFactors(system, rate, many=True)(system.B)[:leading].T
-        rows += [_FAST_WEIGHT * own[None] / np.linalg.norm(own) for own in states if own.any()]
+        responses = ShiftedFactors(system, rate, many=True)(system.B)[:length].T
+        for response in responses:
+            if response.any():
+                rows.append(_FAST_WEIGHT * response[None] / np.linalg.norm(response))
     return np.vstack(rows)
 
 
-def principal(rows: Array, most: int) -> Array:
-    """The leading right singular vectors as rows, each as long as its singular value."""
-    tall = len(rows) > rows.shape[1]
-    squares, vectors = np.linalg.eigh(rows.T @ rows if tall else rows @ rows.T)
+def with_unit_norm(snapshots: Array) -> Array:
+    """The snapshots divided by their Frobenius norm, unless that is 0."""
+    return snapshots / (np.linalg.norm(snapshots) or 1.0)
+
+
+def principal_directions(snapshots: Array, most: int) -> Array:
+    """At `most` that many leading right singular vectors, as rows scaled by their singular values.
+
+    So they can stand for the `snapshots` when more are added. They come from the eigenvectors of
+    the smaller of the two Gram matrices.
+    """
+    is_tall = len(snapshots) > snapshots.shape[1]
+    gram = snapshots.T @ snapshots if is_tall else snapshots @ snapshots.T
+    squares, vectors = np.linalg.eigh(gram)
+    del gram
     kept = np.flatnonzero(squares > _NEGLIGIBLE**2 * squares[-1])[::-1][:most]
     leading = np.ascontiguousarray(vectors[:, kept].T)
-    return np.sqrt(squares[kept, None]) * leading if tall else leading @ rows
+    return np.sqrt(squares[kept, None]) * leading if is_tall else leading @ snapshots

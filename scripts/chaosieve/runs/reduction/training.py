@@ -1,24 +1,33 @@
-"""Grows a reduced model until it matches runs of the full one that it has not seen.
+"""A reduced model for a transient, grown until it matches full runs that it has not seen.
 
-Each batch of runs first tests the model of the batches before it, and then joins them.
+The full model runs in batches. Each batch first tests models on the directions that the batches
+before it gave, and then adds its snapshots to those directions by a proper orthogonal
+decomposition. A model passes if each output's error is a small share of the study's accuracy.
+
+An output's spread is the root of its variance over the parameters, averaged over time. Its spread
+error is the root mean square of its error, as a share of that spread. The accuracy is one too.
 """
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import count
 
 import numpy as np
 from scipy import sparse
 
 from chaosieve.model.polynomials.statistics import spread, time_weights
 from chaosieve.model.signals import Signal, TimeGrid
+from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.model.systems.parametric import RandomSystem
-from chaosieve.runs.reduction.projection import Projection, Weighing
-from chaosieve.runs.reduction.snapshots import fast_responses, principal, run_with_states
+from chaosieve.runs.reduction.projection import Projection, TestBasisRule, most_reduced_states
+from chaosieve.runs.reduction.snapshots import (
+    fast_snapshots,
+    principal_directions,
+    run_with_snapshots,
+)
 from chaosieve.runs.sampling import work
 from chaosieve.runs.sampling.designs import draw_points
-from chaosieve.runs.sampling.simulation import FULL_MATRICES_UP_TO, Simulator
+from chaosieve.runs.sampling.simulation import Simulator
 from chaosieve.solvers.poles.nominal import nominal_spectrum
 from chaosieve.solvers.time.krylov import time_shift
 from chaosieve.solvers.time.steady import held_levels, steady
@@ -29,19 +38,36 @@ from chaosieve.support.progress import silence, tracked
 from chaosieve.support.wording import percent
 
 logger = logging.getLogger(__name__)
-AIM, BEARABLE = 0.1, 0.4  # shares of the accuracy
-_SOLVER_NOISE = 5e-8  # of an output's peak
-_WORK_IN_A_BATCH = 0.8
-_FEWEST_IN_A_BATCH, _MOST_IN_A_BATCH = 4, 12
-_MOST_BATCHES = 14
-_FIRST_SIZE = 4
-_SIZE_STEP = 1.15
-_STABILITY_PROBES = 24
+
+_AIM = 0.1  # the share of the accuracy within which a model passes; the rest is for the surrogate
+_ACCEPTABLE = 0.4  # the share within which the best model is still used, if none passes
+_ACCEPTABLE_RATIO = _ACCEPTABLE / _AIM  # the same, as a trial's `error_ratio`
+_SOLVER_NOISE = 5e-8  # of an output's peak; the full runs are no better, so no less is asked
+
+_WORK_IN_A_BATCH = 0.8  # nominal seconds of full runs, which set the size of the first batches
+_FEWEST_IN_A_BATCH = 4  # runs, however dear: fewer would be a weak test
+_MOST_IN_A_BATCH = 12  # runs, however cheap; only the growth below gives more
+_RUNS_FOR_A_NEW_ONE = 3  # a later batch adds at least a third to the runs so far
+_MOST_BATCHES = 14  # bounds the work where the error keeps falling slowly
+_EARLY_BATCHES = 3  # in which a large error is put down to too few runs, not to the test basis
+_LEAST_PROGRESS = 1.5  # the factor by which two batches must cut the error, for training to go on
+
+_MOST_WORK_SHARE = 0.6  # of a full run's work, that a run of the reduced model may take
+_SHRINKAGE = 0.95  # the factor by which the largest size is cut until it meets that share
+_FIRST_SIZE = 4  # directions of the first model that is tried; the size then doubles
+_SIZE_RESOLUTION = 1.15  # the ratio of a passing size to a failing one at which bisection stops
+_STABILITY_PROBES = 24  # random points at which a model without symmetry must also be stable
+_SLOWEST_FAST_RATE = 0.3  # over the time step; the output times resolve slower responses
 
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """`errors` are spread errors on unseen runs. Without a `system`, `failure` says why."""
+    """A reduced `system`; or None, and a phrase that gives the reason for the `failure`.
+
+    `errors` (output) are those on tests that it had not seen, and NaN without a system: spread
+    errors for a transient, and relative errors of the transfer function for a band. `runs` counts
+    the runs or the solves of the full model that were spent.
+    """
 
     system: RandomSystem | None
     errors: Array
@@ -51,143 +77,197 @@ class Reduction:
 
 @dataclass(frozen=True, eq=False)
 class _Trial:
+    """A stable reduced model, with its test on the latest batch."""
+
     system: RandomSystem
-    errors: Array
-    miss: float  # the worst error, as a multiple of what is asked
+    errors: Array  # spread errors (output)
+    error_ratio: float  # the worst output's error over what is allowed for it; up to 1 passes
 
 
 def reduce(
     system: RandomSystem, signals: Sequence[Signal], grid: TimeGrid, accuracy: float
 ) -> Reduction:
-    trainer, trials = _Trainer(system, signals, grid, accuracy), list[_Trial | None]()
+    """The smallest model found that passes for these inputs and times; else an acceptable one.
+
+    If there is neither, or a full run fails, the result says why.
+    """
+    trainer = _Trainer(system, signals, grid, accuracy)
+    trials = []
+    error_ratios = []
     failure = "no projection of it was stable"
     try:
         for trial in trainer.trials():
-            trials.append(trial)
-            if _is_final([own.miss if own else np.inf for own in trials]):
+            if trial:
+                trials.append(trial)
+            error_ratios.append(trial.error_ratio if trial else np.inf)
+            if error_ratios[-1] <= 1 or _has_stalled(error_ratios):
                 break
     except ModelError as error:
         failure = str(error).rstrip(".")
-    best = min(filter(None, trials), key=_rank, default=None)
-    if best and best.miss <= BEARABLE / AIM:
+    best = _best_of(trials)
+    if best and best.error_ratio <= _ACCEPTABLE_RATIO:
         return Reduction(best.system, best.errors, trainer.runs)
     if best:
         failure = f"with {best.system.states} states it still errs by {percent(best.errors.max())}"
     return Reduction(None, np.full(system.C.shape[0], np.nan), trainer.runs, failure)
 
 
-def _is_final(misses: Sequence[float]) -> bool:
-    stalled = len(misses) > 3 and not min(misses[-2:]) < min(misses[:-2]) / 1.5
-    return misses[-1] <= 1 or stalled
+def _has_stalled(error_ratios: Sequence[float]) -> bool:
+    """Whether the last two batches did not clearly improve on the two or more before them."""
+    earlier = error_ratios[:-2]
+    latest = error_ratios[-2:]
+    return len(earlier) >= 2 and min(latest) >= min(earlier) / _LEAST_PROGRESS
 
 
-def _rank(trial: _Trial) -> tuple[float, int]:
-    return max(trial.miss, 1.0), trial.system.states
+def _best_of(trials: Sequence[_Trial]) -> _Trial | None:
+    """The smallest model that passes, or else the most accurate one."""
+    return min(
+        trials, key=lambda trial: (max(trial.error_ratio, 1.0), trial.system.states), default=None
+    )
 
 
 class _Trainer:
+    """Runs the full model batch by batch, and tests reduced models against each new batch."""
+
     def __init__(
-        self,
-        system: RandomSystem,
-        signals: Sequence[Signal],
-        grid: TimeGrid,
-        accuracy: float,
+        self, system: RandomSystem, signals: Sequence[Signal], grid: TimeGrid, accuracy: float
     ) -> None:
-        self._run, self._accuracy = (signals, grid, TimeSolver()), accuracy
-        self._grid, self._project = grid, Projection(system)
-        self._full = Simulator(system, *self._run)
-        states = min(FULL_MATRICES_UP_TO, 0.75 * system.states)
-        while work.dense_run(int(states), grid.points) > 0.6 * self._full.work:
-            states *= 0.95
-        self._most = max(1, int(states / self._project.order))
-        size = _WORK_IN_A_BATCH / self._full.work
-        self._batch = int(np.clip(size, _FEWEST_IN_A_BATCH, _MOST_IN_A_BATCH))
-        self._outputs: list[Array] = []
-        self._untried = self._project.weighings(time_shift(grid))
-        self._weighings = [next(self._untried)]
+        self._signals = signals
+        self._grid = grid
+        self._accuracy = accuracy
+        self._projection = Projection(system)
+        self._full = Simulator(system, signals, grid, TimeSolver())
+        most_states = most_reduced_states(system)
+        while work.dense_run(int(most_states), grid.points) > _MOST_WORK_SHARE * self._full.work:
+            most_states *= _SHRINKAGE
+        self._most_directions = max(1, int(most_states / self._projection.order))
+        affordable = _WORK_IN_A_BATCH / self._full.work
+        self._first_batch_size = int(np.clip(affordable, _FEWEST_IN_A_BATCH, _MOST_IN_A_BATCH))
+        self._full_outputs: list[Array] = []  # (time, output), for each run so far
+        self._untried_rules = self._projection.test_basis_rules(time_shift(grid))
+        self._tried_rules: list[TestBasisRule] = []
 
     @property
     def runs(self) -> int:
-        return len(self._outputs)
+        """How many runs of the full model have been made."""
+        return len(self._full_outputs)
 
     def trials(self) -> Iterator[_Trial | None]:
-        """After each batch but the first, the smallest model that passes, or else the best."""
-        system = self._project.system
+        """The best model after each batch but the first; None where no model was stable."""
+        system = self._projection.system
+        length = self._projection.size
         poles = nominal_spectrum(system)
-        integrator = self._full.integrator or Integrator(system.nominal, poles, *self._run)
-        leading, used = self._project.size, [not signal.is_zero for signal in self._run[0]]
-        rates = 0.3 / self._grid.step, poles.fastest
-        directions = np.empty((0, leading))
+        integrator = self._full.integrator or Integrator(
+            system.nominal, poles, self._signals, self._grid, TimeSolver()
+        )
+        slowest_fast_rate = _SLOWEST_FAST_RATE / self._grid.step
+        directions = np.empty((0, length))
         for batch in range(_MOST_BATCHES):
-            size = max(self._batch, self.runs // 3)
-            points = draw_points(system.parameters, size, 0, "lhs", "reduction", batch)
-            rows = [directions]
-            for point in tracked(points, f"runs {self.runs + 1} to {self.runs + size}"):
-                fixed = system.at(point)
-                at_rest, before = steady(fixed, held_levels(self._run[0]))
-                fixed = replace(fixed, B=fixed.B * used)
-                y, states = run_with_states(integrator, fixed, leading, self._most)
-                self._outputs.append(y + before)
-                rows += [states, at_rest[None, :leading] / (np.linalg.norm(at_rest) or 1.0)]
+            count = max(self._first_batch_size, self.runs // _RUNS_FOR_A_NEW_ONE)
+            points = draw_points(system.parameters, count, 0, "lhs", "reduction", batch)
+            snapshots = [directions]
+            for point in tracked(points, f"runs {self.runs + 1} to {self.runs + count}"):
+                sample = system.at(point)
+                snapshots += self._run_full_model(integrator, sample)
             if len(directions):
-                yield self._best_on(directions, points, patient=batch < 3)
-            if not self._project.is_symmetric:
-                rows.append(fast_responses(fixed, leading, *rates))
-            directions = principal(np.vstack(rows), self._most)
+                yield self._best_trial(directions, points, is_early=batch < _EARLY_BATCHES)
+            if not self._projection.is_symmetric:
+                last_sample = self._without_idle_inputs(sample)
+                snapshots.append(
+                    fast_snapshots(last_sample, length, slowest_fast_rate, poles.fastest)
+                )
+            directions = principal_directions(np.vstack(snapshots), self._most_directions)
 
-    def _best_on(self, directions: Array, points: Array, patient: bool) -> _Trial | None:
-        """Another weighing is tried if one gives unstable models, or has had runs enough."""
+    def _run_full_model(self, integrator: Integrator, sample: LinearSystem) -> list[Array]:
+        """The snapshots of one run's transient and of its steady start. Its outputs are stored."""
+        length = self._projection.size
+        steady_states, steady_outputs = steady(sample, held_levels(self._signals))
+        outputs, snapshots = run_with_snapshots(
+            integrator, self._without_idle_inputs(sample), length, self._most_directions
+        )
+        self._full_outputs.append(outputs + steady_outputs)
+        return [snapshots, steady_states[None, :length] / (np.linalg.norm(steady_states) or 1.0)]
+
+    def _without_idle_inputs(self, sample: LinearSystem) -> LinearSystem:
+        """The sample with zeros in the columns of B whose signal is zero."""
+        return replace(sample, B=sample.B * [not signal.is_zero for signal in self._signals])
+
+    def _best_trial(self, directions: Array, points: Array, is_early: bool) -> _Trial | None:
+        """The best model on some leading `directions`, by the latest runs, which were at `points`.
+
+        While no model passes, the next rule for the test basis is tried. If it `is_early`, that is
+        done only if the last rule gave an unstable model.
+        """
         trials: list[_Trial] = []
-        for position in count():
-            if position == len(self._weighings):
-                if (weighing := next(self._untried, None)) is None:
-                    break
-                self._weighings.append(weighing)
-            found = list(self._by_size(directions, self._weighings[position], points))
-            trials += filter(None, found)
-            if (all(found) and patient) or any(trial.miss <= 1 for trial in trials):
+        for rule in self._rules():
+            of_this_rule = list(self._search_sizes(directions, rule, points))
+            trials += [trial for trial in of_this_rule if trial]
+            were_all_stable = all(of_this_rule)
+            if (is_early and were_all_stable) or any(trial.error_ratio <= 1 for trial in trials):
                 break
-        if best := min(trials, key=_rank, default=None):
-            errors = percent(best.errors.max())
-            logger.info(
-                "After %d runs, %d states err by %s.", self.runs, best.system.states, errors
-            )
+        best = _best_of(trials)
+        if best:
+            error = percent(best.errors.max())
+            logger.info("After %d runs, %d states err by %s.", self.runs, best.system.states, error)
         return best
 
-    def _by_size(
-        self, directions: Array, weighing: Weighing, points: Array
-    ) -> Iterator[_Trial | None]:
-        """Doubles the size until one passes, and then bisects. None stands for an unstable one."""
-        y, weights = np.array(self._outputs) * ~self._full.silent, time_weights(self._grid.times)
-        spreads = np.array([spread(own, weights) for own in np.moveaxis(y, 2, 0)])
-        noise = _SOLVER_NOISE * np.abs(y).max(axis=(0, 1))
-        allowed = np.maximum(AIM * self._accuracy * spreads, noise)
-        largest = self._project(directions, weighing)
-        heard = sparse.diags_array(1.0 * ~self._full.silent)
-        largest = replace(largest, C=largest.C.between(heard, sparse.eye_array(largest.states)))
-        probes = draw_points(largest.parameters, _STABILITY_PROBES, 0, purpose="reduction")
-        size, failed, passed = min(_FIRST_SIZE, len(directions)), 0, np.inf
-        while failed < size < passed and passed > _SIZE_STEP * failed:
-            model = self._project.leading(largest, size)
-            simulate = self._simulator_of(model)
-            misfits = simulate(points) - y[-len(points) :]
-            errors = np.sqrt(weights @ np.mean(misfits**2, axis=0))
-            miss = float((errors / allowed).max())
-            # Symmetry keeps a model stable wherever the full one is.
-            doubtful = miss <= BEARABLE / AIM and not self._project.is_symmetric
-            if doubtful and np.isnan(simulate(probes)).any():
-                miss = np.nan
-            yield None if np.isnan(miss) else _Trial(model, errors / spreads, miss)
-            failed, passed = (failed, size) if miss <= 1 else (size, passed)
-            size = (
-                min(2 * failed, len(directions))
-                if np.isinf(passed)
-                else (failed + int(passed)) // 2
-            )
+    def _rules(self) -> Iterator[TestBasisRule]:
+        """All rules for the test basis. Each is made once, when first needed, as one is dear."""
+        yield from self._tried_rules
+        for rule in self._untried_rules:
+            self._tried_rules.append(rule)
+            yield rule
 
-    def _simulator_of(self, model: RandomSystem) -> Callable[[Array], Array]:
+    def _search_sizes(
+        self, directions: Array, rule: TestBasisRule, points: Array
+    ) -> Iterator[_Trial | None]:
+        """The trial of each size in a search for the least that passes; None for an unstable one.
+
+        The size doubles until a model passes, and is then bisected.
+        """
+        y = np.array(self._full_outputs) * ~self._full.silent
+        weights = time_weights(self._grid.times)
+        spreads = np.array([spread(runs, weights) for runs in np.moveaxis(y, 2, 0)])
+        noise = _SOLVER_NOISE * np.abs(y).max(axis=(0, 1))
+        allowed = np.maximum(_AIM * self._accuracy * spreads, noise)
+        largest = self._without_silent_outputs(self._projection(directions, rule))
+        probes = draw_points(largest.parameters, _STABILITY_PROBES, 0, purpose="reduction")
+
+        size = min(_FIRST_SIZE, len(directions))
+        failing_size = 0
+        passing_size = np.inf
+        while failing_size < size < passing_size and passing_size > _SIZE_RESOLUTION * failing_size:
+            model = self._projection.truncate(largest, size)
+            run = self._runner_of(model)
+            misfits = run(points) - y[-len(points) :]
+            errors = np.sqrt(weights @ np.mean(misfits**2, axis=0))
+            ratio = float((errors / allowed).max())  # NaN if a run was unstable
+            # Symmetry keeps a model stable wherever the full one is.
+            needs_probes = ratio <= _ACCEPTABLE_RATIO and not self._projection.is_symmetric
+            if needs_probes and np.isnan(run(probes)).any():
+                ratio = np.nan
+            yield None if np.isnan(ratio) else _Trial(model, errors / spreads, ratio)
+            if ratio <= 1:
+                passing_size = size
+            else:
+                failing_size = size
+            if np.isinf(passing_size):
+                size = min(2 * failing_size, len(directions))
+            else:
+                size = (failing_size + int(passing_size)) // 2
+
+    def _without_silent_outputs(self, model: RandomSystem) -> RandomSystem:
+        """The model with zeros in the rows of C for which the full model gives only rounding."""
+        active_outputs = sparse.diags_array(np.where(self._full.silent, 0.0, 1.0))
+        return replace(model, C=model.C.between(active_outputs, sparse.eye_array(model.states)))
+
+    def _runner_of(self, model: RandomSystem) -> Callable[[Array], Array]:
+        """A map from points to the model's outputs, with NaN for a run that cannot be trusted.
+
+        It gives a single NaN if not even the nominal model can be solved.
+        """
         try:
             with silence():
-                return Simulator(model, *self._run).where_sure
+                return Simulator(model, self._signals, self._grid, TimeSolver()).trusted_dense_runs
         except ModelError:
             return lambda _: np.array(np.nan)

@@ -1,10 +1,13 @@
-"""Statistics from quasi-random runs, with their sampling errors.
+"""The mean, deviation, quantiles and Sobol indices of a model's outputs, from quasi-random runs.
 
-The runs are several Sobol sequences, each scrambled on its own. Their estimates are independent, so
-their scatter shows the error, which no formula gives for one sequence.
+The points are several Sobol sequences, each scrambled separately. Their estimates are independent,
+so their scatter shows the sampling error, which no formula gives for a single sequence.
+
+The length is the number of points in each sequence. An output's spread is the root of its variance
+averaged over time, and `weights` (time) are those of that average.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,126 +20,202 @@ from chaosieve.support.arrays import Array, blocks
 from chaosieve.support.errors import ModelError
 from chaosieve.support.progress import tracked
 
-_SEQUENCES = 8
-_FIRST_LENGTH = 128
-_MOST_WORK = 12.0
-_MOST_RUNS = 32_768
-_SOBOL_LENGTHS = 4, 128  # the least and the most
-_MOST_LOST = 0.01
+_SEQUENCES = 8  # more would show the error better, but each would be shorter and less even
+_FIRST_LENGTH = 128  # at which the error is first looked at; allowed whatever its work
+_LENGTH_OF_A_BLOCK = 32  # points of each sequence that run together, between progress reports
+_MOST_WORK = 12.0  # nominal seconds for the moments; the Sobol indices get about half as much
+_MOST_RUNS = 32_768  # for the moments, however cheap a run is
+_LEAST_LENGTH_FOR_INDICES = 4  # however dear a run is
+_MOST_LENGTH_FOR_INDICES = 128  # however cheap, as each parameter takes that many more runs
+_MOST_LOST_SHARE = 0.01  # of a block's runs that may give no values; two always may
+_VALUES_IN_A_BLOCK = 2e6  # 16 MB; bounds the copies that deviations and quantiles make
+_VARIANCE_OF_ROUNDING = 1e-26  # of an output's square: a deviation of 1e-13 of its size
 
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """`values` are named as in statistics.nc. `error` (output) is a share of the spread."""
+    """Statistics from this many `runs`, not counting the further runs for the Sobol indices.
+
+    `values` are named as in statistics.nc. `error` (output) is the larger of the standard errors
+    of the mean and of the deviation, averaged over time, as a share of the output's spread.
+    """
 
     values: dict[str, Array]
     error: Array
     runs: int
 
 
+@dataclass(frozen=True, eq=False)
+class _Moments:
+    """What the sequences say of the mean and the deviation; all but the last two (time, output)."""
+
+    mean: Array
+    mean_error: Array  # a standard error
+    deviation_error: Array  # a standard error
+    spreads: Array  # (output)
+    relative_error: Array  # (output), as `Estimates.error`
+
+
 def moments_and_quantiles(y: Array, levels: Sequence[float] | Array) -> dict[str, Array]:
-    """Of runs with shape (sample, time, ...)."""
-    parts = [y[:, own] for own in blocks(y.shape[1], 2e6 / y[:, 0].size)]
+    """The mean, the deviation and the quantiles at `levels` of the runs `y` (sample, time, ...).
+
+    The quantiles have the levels as their first axis.
+    """
+    parts = [y[:, times] for times in blocks(y.shape[1], _VALUES_IN_A_BLOCK / y[:, 0].size)]
     return {
         "expected_value": y.mean(axis=0),
-        "standard_deviation": np.concatenate([own.std(axis=0, ddof=1) for own in parts]),
+        "standard_deviation": np.concatenate([part.std(axis=0, ddof=1) for part in parts]),
         # Of NumPy's rules, this is the one whose band holds its share of new runs on average.
         "quantiles": np.concatenate(
-            [np.quantile(own, levels, axis=0, method="weibull") for own in parts], axis=1
+            [np.quantile(part, levels, axis=0, method="weibull") for part in parts], axis=1
         ),
     }
 
 
 def affordable_runs(source: Source) -> int:
-    """How many runs an estimate may take within its budget of work; 0 if that allows none."""
+    """`most_runs` if that many stay within the budget of work, and else 0."""
     runs = most_runs(source)
     return runs if runs * source.work <= _MOST_WORK else 0
 
 
 def most_runs(source: Source) -> int:
-    most = min(max(_MOST_WORK / source.work, _SEQUENCES * _FIRST_LENGTH), _MOST_RUNS)
-    return _SEQUENCES * 2 ** int(np.log2(max(min(most, source.most_stored) / _SEQUENCES, 2)))
+    """The number of runs at which `estimate` stops doubling, for their work or their memory.
+
+    Each sequence gets a power of two of them, and at least 2.
+    """
+    by_work = max(_MOST_WORK / source.work, _SEQUENCES * _FIRST_LENGTH)
+    runs = min(by_work, _MOST_RUNS, source.most_stored)
+    return _SEQUENCES * 2 ** int(np.log2(max(runs / _SEQUENCES, 2)))
 
 
 def estimate(
     source: Source, parameters: Parameters, weights: Array, levels: Array, aims: Array, seed: int
 ) -> Estimates:
-    """Doubles the runs until mean and deviation err by `aims` at most, or the work runs out."""
+    """The statistics of the source's outputs, with quantiles at `levels`, and their errors.
+
+    The runs double until each output's error is at most its share `aims` (output) of its spread,
+    or until they number `most_runs`.
+    """
     longest = most_runs(source) // _SEQUENCES
     pairs = [draw_pairs(parameters, longest, seed, "statistics", i) for i in range(_SEQUENCES)]
-    first, second = np.stack(pairs, axis=2)
-    y, done, length = np.empty((longest, _SEQUENCES, *source.shape)), 0, min(_FIRST_LENGTH, longest)
+    first, second = np.stack(pairs, axis=2)  # each (point, sequence, parameter)
+    y = np.empty((longest, _SEQUENCES, *source.shape))
     is_kept = np.empty((longest, _SEQUENCES), dtype=bool)
+    done = 0
+    length = min(_FIRST_LENGTH, longest)
     while True:
-        for rows in tracked(blocks(length - done, 32), f"{length * _SEQUENCES} quasi-random runs"):
-            y[done:][rows], is_kept[done:][rows] = _outputs(source, first[done:][rows])
-        means, deviations = _moments_by_sequence(y[:length], is_kept[:length])
-        errors = _standard_error(means), _standard_error(deviations)
-        spreads = spread_of(means.mean(axis=0), np.mean(deviations**2, axis=0), weights)
-        error = np.sqrt(np.maximum(*(weights @ own**2 for own in errors))) / spreads
-        if (error <= aims).all() or length == longest:
+        new_rows = blocks(length - done, _LENGTH_OF_A_BLOCK)
+        for rows in tracked(new_rows, f"{length * _SEQUENCES} quasi-random runs"):
+            y[done:][rows], is_kept[done:][rows] = _run_sequences(source, first[done:][rows])
+        moments = _moments_of(y[:length], is_kept[:length], weights)
+        if (moments.relative_error <= aims).all() or length == longest:
             break
-        done, length = length, 2 * length
+        done = length
+        length *= 2
+
     runs = y[:length].reshape(-1, *source.shape)
     if not is_kept[:length].all():
         runs = runs[is_kept[:length].ravel()]
     values = moments_and_quantiles(runs, levels)
-    values |= {"expected_value_error": errors[0], "standard_deviation_error": errors[1]}
-    wanted = max(_MOST_WORK / 2 / source.work / _SEQUENCES, length) / (len(parameters) + 1)
-    base = min(2 ** int(np.log2(np.clip(wanted, *_SOBOL_LENGTHS))), length)
-    designs = first[:base], second[:base]
-    values |= _sobol_indices(
-        lambda points: _outputs(source, points)[0], *designs, y[:base], weights
+    values["expected_value_error"] = moments.mean_error
+    values["standard_deviation_error"] = moments.deviation_error
+
+    leading = slice(_length_for_indices(source, len(parameters), length))
+    values |= _sobol_indices(source, first[leading], second[leading], y[leading], weights)
+    values["sobol_error"] = _add_missed_variance(
+        values["sobol_error"], y[leading], moments, weights
     )
-    # Their fewer runs can all miss a rare event, which then shows as variance that they lack.
-    seen = spread_of(means.mean(axis=0), y[:base].var(axis=(0, 1)), weights)
-    values["sobol_error"] = np.minimum(
-        np.hypot(values["sobol_error"], (1 - (seen / spreads) ** 2) / 2), 1
-    )
-    return Estimates(values, error, len(runs))
+    return Estimates(values, moments.relative_error, len(runs))
 
 
-def _moments_by_sequence(y: Array, is_kept: Array) -> tuple[Array, Array]:
-    """The mean and the deviation of each sequence's runs that gave values."""
-    # A sequence without any has only the runs that stand in for its own.
-    counted = is_kept | ~is_kept.any(axis=0)
-    means = [y[counted[:, i], i].mean(axis=0) for i in range(_SEQUENCES)]
-    deviations = [y[counted[:, i], i].std(axis=0) for i in range(_SEQUENCES)]
-    return np.array(means), np.array(deviations)
+def _run_sequences(source: Source, points: Array) -> tuple[Array, Array]:
+    """The outputs (point, sequence, time, output), and for each run whether it gave them itself.
 
-
-def _outputs(source: Source, points: Array) -> tuple[Array, Array]:
-    """The outputs at points (sample, sequence, parameter), and which runs gave them.
-
-    A run that gives nothing repeats another, as the estimators of Sobol indices need every pair.
+    `points` has shape (point, sequence, parameter). A run without finite values is replaced by a
+    copy of another, as the estimators of Sobol indices need every pair. Too many such runs raise
+    a ModelError.
     """
     y, faults = source.run(points.reshape(-1, points.shape[-1]))
-    lost = ~np.asarray(np.isfinite(y).all(axis=(1, 2)))
-    if lost.all() or (lost.sum() > max(2, _MOST_LOST * len(y)) and not source.lenient):
-        raise ModelError(faults[int(lost.argmax())])
-    y[lost] = y[np.resize(np.flatnonzero(~lost), lost.sum())]
-    return y.reshape(*points.shape[:2], *y.shape[1:]), ~lost.reshape(points.shape[:2])
+    is_lost = ~np.asarray(np.isfinite(y).all(axis=(1, 2)))
+    loses_too_many = is_lost.sum() > max(2, _MOST_LOST_SHARE * len(y))
+    if is_lost.all() or (loses_too_many and not source.lenient):
+        raise ModelError(faults[int(is_lost.argmax())])
+    y[is_lost] = y[np.resize(np.flatnonzero(~is_lost), is_lost.sum())]
+    return y.reshape(*points.shape[:2], *y.shape[1:]), ~is_lost.reshape(points.shape[:2])
+
+
+def _moments_of(y: Array, is_kept: Array, weights: Array) -> _Moments:
+    """The moments of the kept runs of `y` (point, sequence, time, output)."""
+    # A sequence without any kept run has only the copies that replace its runs.
+    is_counted = is_kept | ~is_kept.any(axis=0)
+    means = np.array([y[is_counted[:, i], i].mean(axis=0) for i in range(_SEQUENCES)])
+    deviations = np.array([y[is_counted[:, i], i].std(axis=0) for i in range(_SEQUENCES)])
+    mean = means.mean(axis=0)
+    mean_error = _standard_error(means)
+    deviation_error = _standard_error(deviations)
+    spreads = spread_of(mean, np.mean(deviations**2, axis=0), weights)
+    error = np.sqrt(np.maximum(weights @ mean_error**2, weights @ deviation_error**2))
+    return _Moments(mean, mean_error, deviation_error, spreads, error / spreads)
 
 
 def _standard_error(estimates: Array) -> Array:
+    """The standard error of the mean of independent `estimates`, which lie along the first axis."""
     return estimates.std(axis=0, ddof=1) / np.sqrt(len(estimates))
 
 
+def _length_for_indices(source: Source, dimension: int, length: int) -> int:
+    """How many of the first `length` points serve the Sobol indices: a power of two.
+
+    Each takes `dimension` + 1 more runs. Together these may cost half the budget of work, or as
+    much as the moments did if that is more.
+    """
+    wanted = max(_MOST_WORK / 2 / source.work / _SEQUENCES, length) / (dimension + 1)
+    wanted = np.clip(wanted, _LEAST_LENGTH_FOR_INDICES, _MOST_LENGTH_FOR_INDICES)
+    return min(2 ** int(np.log2(wanted)), length)
+
+
 def _sobol_indices(
-    run: Callable[[Array], Array], first: Array, second: Array, y: Array, weights: Array
+    source: Source, first: Array, second: Array, y: Array, weights: Array
 ) -> dict[str, Array]:
-    """Saltelli's estimator of the first order, and Jansen's of the total. `y` is at `first`."""
-    other, tiny = run(second), np.finfo(float).tiny
-    centred = other - (y.mean(axis=(0, 1)) + other.mean(axis=(0, 1))) / 2
-    variances = np.mean((other - y) ** 2, axis=0) / 2
-    whole = variances.mean(axis=0)
-    whole = np.where(whole > 1e-26 * y[0, 0] ** 2, whole, np.inf)
-    alone, total, errors = [], [], []
-    for parameter in tracked(range(first.shape[2]), "Sobol indices"):
-        change = run(np.where(np.arange(first.shape[2]) == parameter, second, first)) - y
-        parts = np.mean(change**2, axis=0) / 2
-        total.append(np.minimum(parts.mean(axis=0) / whole, 1.0))
-        alone.append(np.clip(np.mean(centred * change, axis=(0, 1)) / whole, 0, total[-1]))
-        errors.append(_standard_error(weights @ parts / np.maximum(weights @ variances, tiny)))
-    names = "sobol_first", "sobol_total", "sobol_error"
-    return dict(zip(names, map(np.array, (alone, total, errors)), strict=True))
+    """The Sobol indices (parameter, time, output), and a standard error (parameter, output).
+
+    With the designs A = `first` and B = `second`, `y` is f(A). A_i is A with B's column i.
+        the variance     V = mean (f(B) - f(A))^2 / 2
+        first order      mean (f(B) - mean f) (f(A_i) - f(A)) / V     (Saltelli)
+        total            mean (f(A_i) - f(A))^2 / 2 / V               (Jansen)
+    The error is that of the total index, with its two variances averaged over time.
+    """
+    y_second = _run_sequences(source, second)[0]
+    centred = y_second - (y.mean(axis=(0, 1)) + y_second.mean(axis=(0, 1))) / 2
+    variances = np.mean((y_second - y) ** 2, axis=0) / 2  # one for each sequence
+    variance = variances.mean(axis=0)
+    # Where an output varies only by rounding, an infinite variance makes its indices 0.
+    variance = np.where(variance > _VARIANCE_OF_ROUNDING * y[0, 0] ** 2, variance, np.inf)
+    averaged_variances = np.maximum(weights @ variances, np.finfo(float).tiny)
+    first_orders = []
+    totals = []
+    errors = []
+    dimension = first.shape[2]
+    for parameter in tracked(range(dimension), "Sobol indices"):
+        mixed = np.where(np.arange(dimension) == parameter, second, first)
+        change = _run_sequences(source, mixed)[0] - y
+        total_variances = np.mean(change**2, axis=0) / 2
+        total = np.minimum(total_variances.mean(axis=0) / variance, 1.0)
+        totals.append(total)
+        first_orders.append(np.clip(np.mean(centred * change, axis=(0, 1)) / variance, 0, total))
+        errors.append(_standard_error(weights @ total_variances / averaged_variances))
+    return {
+        "sobol_first": np.array(first_orders),
+        "sobol_total": np.array(totals),
+        "sobol_error": np.array(errors),
+    }
+
+
+def _add_missed_variance(errors: Array, y: Array, moments: _Moments, weights: Array) -> Array:
+    """The indices' `errors`, widened by half the share of the variance that their runs `y` lack.
+
+    Those runs are fewer than the moments', and can all miss a rare event. The result is at most 1.
+    """
+    spreads = spread_of(moments.mean, y.var(axis=(0, 1)), weights)
+    missed_share = 1 - (spreads / moments.spreads) ** 2
+    return np.minimum(np.hypot(errors, missed_share / 2), 1)

@@ -1,4 +1,12 @@
-"""The output of the true model at many parameter points."""
+"""The outputs over time of a model E x' = A x + B u, y = C x + D u at many parameter points.
+
+Small systems are solved in batches, with dense matrices. Large ones, and samples whose batched
+result cannot be trusted, are solved one by one. A sample has a fault if it is unstable or its
+output overflows; the fault is the message that says so.
+
+The solvers start from rest. The steady response to the constant parts of the inputs that have been
+held for ever is added here.
+"""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -13,7 +21,7 @@ from chaosieve.runs.sampling import work
 from chaosieve.solvers.poles.conditioning import rounding_error, silent_outputs
 from chaosieve.solvers.poles.deflation import DenseSystems, deflation_steps
 from chaosieve.solvers.poles.nominal import describe_rightmost, nominal_spectrum
-from chaosieve.solvers.poles.spectrum import spectrum
+from chaosieve.solvers.poles.spectrum import Spectrum, spectrum
 from chaosieve.solvers.time import dense
 from chaosieve.solvers.time.steady import held_levels, steady
 from chaosieve.solvers.time.transient import (
@@ -28,38 +36,43 @@ from chaosieve.support.progress import tracked
 from chaosieve.support.wording import percent
 
 logger = logging.getLogger(__name__)
-_ENTRIES_IN_CACHE = 250_000
+
 # Rounding can move a fast, nearly undamped pole this far to the right, relative to its size.
 POLE_ACCURACY = 1e-6
-_ROUNDING_SHOWS = 1e-4
-_OVERFLOWS_AFTER = 500  # time constants
+# States up to which a system with full matrices, such as a reduced model, is solved densely.
+FULL_MATRICES_UP_TO = 300
+_ENTRIES_IN_A_BATCH = 250_000  # 2 MB of working arrays, so that they stay in the cache
+_NOTABLE_ROUNDING = 1e-4  # of an output's size; a larger effect of rounding gets a warning
+_LOOSE_TOLERANCE = 1e-6  # the dense solver's relative error, where no other solver backs it up
+_MOST_GROWTH = 500  # time constants of an unstable pole in the run; exp(500) is about 1e217
 _OVERFLOW = "a sample's output overflows. Narrow the ranges under `parameters`."
-FULL_MATRICES_UP_TO = 300  # states
 
 
 class Simulator:
-    """Runs one model under one input. What its samples share is worked out once."""
+    """Runs one model under one set of inputs. What its samples share is worked out once.
+
+    `silent` marks the outputs that hold only rounding; their transients are set to exactly 0.
+    `integrator` solves the samples one by one, and is None if they are solved in dense batches.
+    Points have shape (sample, parameter), and outputs (sample, time, output).
+    """
 
     def __init__(
         self, system: RandomSystem, signals: Sequence[Signal], grid: TimeGrid, solver: TimeSolver
     ) -> None:
-        self._signals, self._grid, self._solver = signals, grid, solver
-        self._scaled, self._held = balanced(system), held_levels(signals)
-        self._spectrum = nominal_spectrum(self._scaled)
-        if (lost := rounding_error(self._scaled.nominal, self._spectrum, grid)) > _ROUNDING_SHOWS:
-            logger.warning(
-                "The matrices are so ill-conditioned that rounding their entries may change an "
-                "output by about %s of its size, which no solver can undo. Use a coarser mesh, or "
-                "soften parts that are all but rigid.",
-                percent(float(f"{lost:.0e}")),
-            )
-        self.silent = silent_outputs(self._scaled, self._spectrum, signals, grid)
+        self._signals = signals
+        self._grid = grid
+        self._solver = solver
+        self._balanced = balanced(system)
+        self._held_inputs = held_levels(signals)
+        self._spectrum = nominal_spectrum(self._balanced)
+        self._warn_if_ill_conditioned()
+        self.silent = silent_outputs(self._balanced, self._spectrum, signals, grid)
         # The absolute tolerance of rk45 refers to the states as the user wrote them.
-        self._system = system if solver.method == "rk45" else self._scaled
+        self._system = system if solver.method == "rk45" else self._balanced
         self.integrator: Integrator | None = None
         if solver.method == "auto" and _suits_dense_batches(system):
-            typical = self._scaled.at(system.typical_points(1)[0])
-            self._steps = deflation_steps(typical.E.toarray(), typical.A.toarray())
+            typical = self._balanced.at(system.typical_points(1)[0])
+            self._deflation_steps = deflation_steps(typical.E.toarray(), typical.A.toarray())
         else:
             self.integrator = Integrator(
                 self._system.nominal, self._spectrum, signals, grid, solver
@@ -67,129 +80,173 @@ class Simulator:
 
     @property
     def work(self) -> float:
-        """The nominal seconds of one run."""
-        n = self._system.states
+        """The nominal seconds of one run, by the solver that the nominal system needed."""
+        states = self._system.states
         times = self._grid.points + 2 * sum(len(signal.knots) for signal in self._signals)
         if not self.integrator or self.integrator.path.startswith("dense"):
-            return work.dense_run(n, times)
-        if not (models := self.integrator.pilot_solution.factors):
-            return work.stepped_run(n)
-        return work.krylov_run(n, times, sum(len(vectors) for _, vectors in models))
+            return work.dense_run(states, times)
+        krylov_models = self.integrator.pilot_solution.factors
+        if not krylov_models:
+            return work.stepped_run(states)
+        return work.krylov_run(states, times, sum(len(vectors) for _, vectors in krylov_models))
 
     def __call__(self, points: Array, tolerate_unstable: bool = False) -> Array:
-        """Outputs of shape (sample, time, output) for points of shape (sample, parameter).
+        """The outputs at the points. A sample with a fault raises a ModelError.
 
-        An unstable sample is an error, or with `tolerate_unstable` a warning while it is finite.
+        With `tolerate_unstable`, an unstable sample whose outputs are finite gives only a warning.
         """
-        outputs, unstable = self._unknown(points), []
+        outputs = self._blank_outputs(points)
+        tolerated = []
         for sample, fault in self._fill(outputs, points):
             if not tolerate_unstable or not np.isfinite(outputs[sample]).all():
                 raise ModelError(fault)
-            unstable.append(fault)
-        if unstable:
-            logger.warning("In %d of the held-out runs, %s", len(unstable), unstable[0])
+            tolerated.append(fault)
+        if tolerated:
+            logger.warning("In %d of the held-out runs, %s", len(tolerated), tolerated[0])
         return outputs
 
     def attempt(self, points: Array) -> tuple[Array, dict[int, str]]:
-        """The outputs, which need not be finite, and the faults by sample."""
-        outputs = self._unknown(points)
+        """The outputs, which need not be finite, and the fault of each sample that has one."""
+        outputs = self._blank_outputs(points)
         return outputs, dict(self._fill(outputs, points))
 
-    def stable_runs(self, points: Array) -> Array:
-        """The outputs, and NaN for a sample with a fault."""
-        outputs, faults = self.attempt(points)
-        outputs[list(faults)] = np.nan
+    def trusted_dense_runs(self, points: Array) -> Array:
+        """The outputs by dense batches alone, with NaN where a sample may be unstable or inexact.
+
+        This suits reduced models, whose failures are not worth a dearer solver. All outputs are
+        NaN for a model that is not solved in dense batches.
+        """
+        outputs = self._blank_outputs(points)
+        if self.integrator:
+            return outputs
+        for batch in tracked(self._batches(len(points)), "samples"):
+            is_trusted = self._fill_dense_batch(outputs[batch], points[batch], _LOOSE_TOLERANCE)
+            outputs[batch][~is_trusted] = np.nan
         return outputs
 
-    def where_sure(self, points: Array) -> Array:
-        """By the dense solver alone: NaN where a sample is unstable, or errs by over 1e-6."""
-        outputs = self._unknown(points)
-        for block in tracked([] if self.integrator else self._blocks(len(points)), "samples"):
-            outputs[block][~self._fill_batch(outputs[block], points[block], 1e-6)] = np.nan
-        return outputs
+    def _warn_if_ill_conditioned(self) -> None:
+        """Warns if rounding the entries of the nominal matrices would visibly change an output."""
+        error = rounding_error(self._balanced.nominal, self._spectrum, self._grid)
+        if error > _NOTABLE_ROUNDING:
+            logger.warning(
+                "The matrices are so ill-conditioned that rounding their entries may change an "
+                "output by about %s of its size, which no solver can undo. Use a coarser mesh, or "
+                "soften parts that are all but rigid.",
+                percent(float(f"{error:.0e}")),  # to one digit
+            )
+
+    def _blank_outputs(self, points: Array) -> Array:
+        return np.full((len(points), self._grid.points, self._system.C.shape[0]), np.nan)
+
+    def _batches(self, count: int) -> list[slice]:
+        """Slices of `count` samples that are solved together: single ones for an integrator."""
+        states = self._system.states
+        rows = states + 2  # with room for the states of an input's ODE
+        columns = states + self._grid.points + max(len(signal.knots) for signal in self._signals)
+        return blocks(count, 1 if self.integrator else _ENTRIES_IN_A_BATCH / rows / columns)
 
     def _fill(self, outputs: Array, points: Array) -> Iterator[tuple[int, str]]:
-        """Writes the outputs, and yields each sample that is unstable or overflows, with why."""
-        for block in tracked(self._blocks(len(points)), "samples"):
-            pending = np.arange(block.start, block.stop)
+        """Writes the `outputs` as it is iterated, and yields each faulty sample with its fault."""
+        for batch in tracked(self._batches(len(points)), "samples"):
+            pending = np.arange(batch.start, batch.stop)
             if not self.integrator:
-                pending = pending[~self._fill_batch(outputs[block], points[block])]
+                is_trusted = self._fill_dense_batch(outputs[batch], points[batch], dense.TOLERANCE)
+                pending = pending[~is_trusted]
             for sample in pending:
-                outputs[sample], poles = self._single(points[sample])
+                point = points[sample]
+                outputs[sample], unstable_poles = self._solve_alone(point)
                 outputs[sample][:, self.silent] = 0.0
-                if self._held.any():
-                    outputs[sample] += steady(self._scaled.at(points[sample]), self._held)[1]
-                if len(poles):
-                    yield int(sample), self._describe_unstable(points[sample], poles)
+                if self._held_inputs.any():
+                    outputs[sample] += steady(self._balanced.at(point), self._held_inputs)[1]
+                if len(unstable_poles):
+                    yield int(sample), self._describe_unstable(point, unstable_poles)
                 elif not np.isfinite(outputs[sample]).all():
                     yield int(sample), _OVERFLOW
 
-    def _unknown(self, points: Array) -> Array:
-        return np.full((len(points), self._grid.points, self._system.C.shape[0]), np.nan)
+    def _fill_dense_batch(self, outputs: Array, points: Array, tolerance: float) -> Array:
+        """Writes the `outputs` of a batch, and gives for each point whether they can be trusted.
 
-    def _blocks(self, count: int) -> list[slice]:
-        n = self._system.states
-        columns = n + self._grid.points + max(len(signal.knots) for signal in self._signals)
-        return blocks(count, 1 if self.integrator else _ENTRIES_IN_CACHE / (n + 2) / columns)
-
-    def _fill_batch(
-        self, outputs: Array, points: Array, tolerance: float = dense.TOLERANCE
-    ) -> Array:
-        """Gives for each point whether its outputs can be trusted."""
-        system, grid, poles = self._system, self._grid, self._spectrum
+        They can if they are finite, the sample is surely stable, and the ODE that was solved keeps
+        the sample's transfer function to the relative `tolerance`.
+        """
+        system = self._system
         values = system.named(points)
         e, a, b, c, d = (
-            m.stacked(values) for m in (system.E, system.A, system.B, system.C, system.D)
+            matrix.stacked(values) for matrix in (system.E, system.A, system.B, system.C, system.D)
         )
         with np.errstate(over="ignore", invalid="ignore"):
             try:
                 systems = DenseSystems(e, a, b[None], c, d[None])
-                realisation, distances = dense.dense_realisation(systems, self._steps, grid)
-                trusted = (distances <= tolerance) & dense.surely_stable(realisation.F, poles, grid)
-                before = (d - c @ np.linalg.solve(a, b)) @ self._held if self._held.any() else 0.0
+                ode, errors = dense.dense_realisation(systems, self._deflation_steps, self._grid)
+                is_stable = dense.surely_stable(ode.F, self._spectrum, self._grid)
+                is_trusted = (errors <= tolerance) & is_stable
+                steady_outputs: Array | float = 0.0
+                if self._held_inputs.any():
+                    steady_outputs = (d - c @ np.linalg.solve(a, b)) @ self._held_inputs
             except np.linalg.LinAlgError:  # a matrix loses rank at one of these points
                 return np.zeros(len(points), dtype=bool)
-            if trusted.any():
-                outputs[:] = dense.dense_outputs(realisation, self._signals, grid)
+            if is_trusted.any():
+                outputs[:] = dense.dense_outputs(ode, self._signals, self._grid)
                 outputs[:, :, self.silent] = 0.0
-                np.moveaxis(outputs, 1, 0)[:] += before
-        return trusted & np.isfinite(outputs).all(axis=(1, 2))
+                by_time = np.moveaxis(outputs, 1, 0)  # a view
+                by_time += steady_outputs
+        return is_trusted & np.isfinite(outputs).all(axis=(1, 2))
 
-    def _single(self, point: Array) -> tuple[Array, Array]:
-        """One sample's outputs, and its unstable poles."""
-        fixed, solution = self._system.at(point), None
+    def _solve_alone(self, point: Array) -> tuple[Array, Array]:
+        """One sample's outputs (time, output), and its unstable poles.
+
+        The integrator goes first. The sample's poles, which are dear, are computed only if there
+        is no integrator, or it fails, or it leaves the stability in question. If they would make
+        the outputs overflow, a scalar infinity stands for those.
+        """
+        system = self._system.at(point)
+        solution = None
         if self.integrator:
             try:
-                solution = self.integrator(fixed)
+                solution = self.integrator(system)
             except ModelError as error:
                 logger.info("%s; solving this sample on its own.", str(error).rstrip("."))
             else:
-                same_sign = solution.sign == self.integrator.pilot_solution.sign
-                if solution.seems_stable and same_sign and not self._changes_signs(fixed):
-                    return solution.outputs, self._clearly_unstable(solution.unstable)
+                # The sign of det(sE - A) flips when a real pole passes the solver's shift s > 0.
+                keeps_sign = solution.sign == self.integrator.pilot_solution.sign
+                if solution.seems_stable and keeps_sign and not self._flips_a_diagonal(system):
+                    return solution.outputs, self._unstable_among(solution.unstable)
+        poles = self._spectrum_at(point)
+        unstable = self._unstable_among(poles.poles)
+        if (unstable.real * self._grid.end > _MOST_GROWTH).any():
+            return np.array(np.inf), unstable
+        if solution:
+            return solution.outputs, np.append(unstable, self._unstable_among(solution.unstable))
+        return transient(system, self._signals, self._grid, self._solver, poles), unstable
+
+    def _spectrum_at(self, point: Array) -> Spectrum:
+        """One sample's poles; or a ModelError that names the point, if its pencil is singular."""
         try:
-            poles = spectrum(self._scaled.at(point))
+            return spectrum(self._balanced.at(point))
         except ModelError:
             raise ModelError(
                 f"a sample has a singular pencil, at {self._describe(point)}. Keep the parameters "
                 "away from values, such as zero, that remove an equation."
             ) from None
-        unstable = self._clearly_unstable(poles.poles)
-        if (unstable.real * self._grid.end > _OVERFLOWS_AFTER).any():
-            return np.array(np.inf), unstable
-        if solution:
-            return solution.outputs, np.append(unstable, self._clearly_unstable(solution.unstable))
-        return transient(fixed, self._signals, self._grid, self._solver, poles), unstable
 
-    def _clearly_unstable(self, poles: Array) -> Array:
-        unseen = self._spectrum.is_marginal * dense.UNSEEN_GROWTH / self._grid.end
-        return poles[poles.real > np.maximum(POLE_ACCURACY * np.abs(poles), unseen)]
+    def _unstable_among(self, poles: Array) -> Array:
+        """Those `poles` that lie further right of the axis than rounding can explain.
 
-    def _changes_signs(self, fixed: LinearSystem) -> bool:
-        """A mass or a damper that turns negative gives poles too fast for a Krylov model to see."""
+        If the nominal system has poles on the axis, growth too slow to see in the run is allowed.
+        """
+        allowed_rate = dense.UNSEEN_GROWTH / self._grid.end if self._spectrum.is_marginal else 0.0
+        return poles[poles.real > np.maximum(POLE_ACCURACY * np.abs(poles), allowed_rate)]
+
+    def _flips_a_diagonal(self, system: LinearSystem) -> bool:
+        """Whether a diagonal entry of E or A has another sign than in the nominal system.
+
+        A mass or a damper that turns negative gives poles too fast for a Krylov model to see.
+        """
         nominal = self._system.nominal
-        pairs = (fixed.E, nominal.E), (fixed.A, nominal.A)
-        return any((np.sign(x.diagonal()) != np.sign(y.diagonal())).any() for x, y in pairs)
+        return any(
+            (np.sign(matrix.diagonal()) != np.sign(nominal_matrix.diagonal())).any()
+            for matrix, nominal_matrix in ((system.E, nominal.E), (system.A, nominal.A))
+        )
 
     def _describe(self, point: Array) -> str:
         pairs = zip(self._system.parameters, point, strict=True)
@@ -203,8 +260,10 @@ class Simulator:
 
 
 def _suits_dense_batches(system: RandomSystem) -> bool:
-    n = system.states
-    return n <= DENSE_IS_CHEAPEST_UP_TO or (n <= FULL_MATRICES_UP_TO and system.has_full_matrices)
+    """Whether the system is small, or of moderate size with no sparsity to gain from."""
+    if system.states <= DENSE_IS_CHEAPEST_UP_TO:
+        return True
+    return system.states <= FULL_MATRICES_UP_TO and system.has_full_matrices
 
 
 def simulate(
@@ -215,4 +274,5 @@ def simulate(
     solver: TimeSolver,
     tolerate_unstable: bool = False,
 ) -> Array:
+    """The outputs (sample, time, output) at the points, by a `Simulator` that is used once."""
     return Simulator(system, signals, grid, solver)(points, tolerate_unstable)

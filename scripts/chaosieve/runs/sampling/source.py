@@ -1,4 +1,7 @@
-"""The cheapest way to run a model many times."""
+"""A source of runs: a model, full or reduced, with the cost and the size of one run of it.
+
+A fault is the message that says why a run is of no use, for example that it is unstable.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,10 +13,10 @@ from chaosieve.runs.sampling.simulation import Simulator
 from chaosieve.support import limits
 from chaosieve.support.arrays import Array
 
-_MOST_STORED_VALUES = 4e7
-_RUNS_ALWAYS_STORED = 1024
-_RARE = 0.01  # of a batch
-_REDUCED_FAILS = (
+_MOST_STORED_VALUES = 4e7  # 320 MB of outputs
+_RUNS_ALWAYS_STORED = 1024  # even beyond that memory, if the limit on one array allows
+_RARE_FAILURES = 0.01  # share of a batch that a reduced model may lose without a second try
+_REDUCED_FAULT = (
     "the reduced model is unstable, and the full one may be. Narrow the distributions under "
     "`parameters`, or cut their tails with `truncated_normal`."
 )
@@ -21,10 +24,11 @@ _REDUCED_FAILS = (
 
 @dataclass(frozen=True)
 class Source:
-    """`run` maps points to outputs and to faults by sample, as `Simulator.attempt` does.
+    """Something that runs a model at parameter points.
 
-    `work` is that of one run, and `shape` its (time, output). If it is `lenient`, faults may be
-    as many as they like.
+    `run` maps points (sample, parameter) to outputs (sample, time, output), and to the fault of
+    each run that has one, by its row. `work` is the nominal seconds of one run, and `shape` its
+    (time, output). Callers stop with an error at too many faults, unless the source is `lenient`.
     """
 
     run: Callable[[Array], tuple[Array, dict[int, str]]]
@@ -33,6 +37,8 @@ class Source:
     lenient: bool = False
 
     def dropping_faults(self) -> "Source":
+        """A lenient copy of this source, in which each run with a fault gives NaN."""
+
         def run(points: Array) -> tuple[Array, dict[int, str]]:
             outputs, faults = self.run(points)
             outputs[list(faults)] = np.nan
@@ -42,27 +48,32 @@ class Source:
 
     @property
     def most_stored(self) -> int:
+        """How many of its runs a job may hold in memory."""
         return most_stored(self.shape[0] * self.shape[1])
 
 
-def most_stored(series: int) -> int:
-    """How many runs of this many values a job may hold."""
-    least = min(_RUNS_ALWAYS_STORED, limits.ARRAY_ENTRIES // series)
-    return int(max(least, _MOST_STORED_VALUES / series))
+def most_stored(values_in_a_run: int) -> int:
+    """How many runs of this size a job may hold in memory."""
+    least = min(_RUNS_ALWAYS_STORED, limits.ARRAY_ENTRIES // values_in_a_run)
+    return int(max(least, _MOST_STORED_VALUES / values_in_a_run))
 
 
 def reduced_source(
     reduced: Simulator, full: Callable[[], Simulator], shape: tuple[int, int]
 ) -> Source:
-    """Where the reduced model fails more than rarely, the full one takes those runs."""
+    """A source that runs the `reduced` model, and the full one where that fails more than rarely.
+
+    One failed run in a batch, or a rare few, are reported as faults. If there are more, the full
+    model repeats them. `full` builds its simulator, which is dear, so it is called at most once.
+    """
     full = cache(full)
 
     def run(points: Array) -> tuple[Array, dict[int, str]]:
-        outputs = reduced.where_sure(points)
+        outputs = reduced.trusted_dense_runs(points)
         failed = np.flatnonzero(np.isnan(outputs[:, 0, 0]))
-        if len(failed) <= max(1, _RARE * len(points)):
-            return outputs, dict.fromkeys(failed.tolist(), _REDUCED_FAILS)
+        if len(failed) <= max(1, _RARE_FAILURES * len(points)):
+            return outputs, dict.fromkeys(failed.tolist(), _REDUCED_FAULT)
         outputs[failed], faults = full().attempt(points[failed])
-        return outputs, {int(failed[sample]): text for sample, text in faults.items()}
+        return outputs, {int(failed[row]): fault for row, fault in faults.items()}
 
     return Source(run, reduced.work, shape)

@@ -1,12 +1,14 @@
-"""What the pattern of given points means for cross-validation.
+"""Patterns among given parameter points, and what they mean for cross-validation.
 
 Leaving a point out tests a fit only if the points that stay say no more about it than about a
-fresh one. Copies and clusters do, and so do
-points that share coordinates, as in Saltelli's and Morris's designs.
+fresh one. Copies and clusters do say more, and so do points that share coordinates, as in
+Saltelli's and Morris's designs. Such related points must be left out together.
+
+The levels of a parameter are the distinct values that it takes. Links are an array (2, link) of
+the rows of points that are related. Points have shape (sample, parameter).
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import product
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
@@ -14,110 +16,147 @@ from scipy.sparse.csgraph import connected_components
 
 from chaosieve.support.arrays import Array
 
-_FEWEST_GROUPS = 5
-_NEARLY_EQUAL = 0.05  # of the distance between neighbours in an even design
-_MOST_POINTS_SEARCHED = 20_000
-_ROUNDING = 1e-7  # of a column's standard deviation
-# Two degrees above the basis must show, as one of them may vanish by symmetry.
-_SPARE_LEVELS = 3
+_ROUNDING = 1e-7  # of a column's standard deviation: values that differ less share a level
+_FEWEST_GROUPS = 5  # no group may hold over a fifth of the points, or too few folds are left
+_COPY_RADIUS = 0.05  # of the spacing of an even design: points that are nearer count as copies
+
+_MOST_POINTS_FOR_CLUSTERS = 20_000  # bounds the time and the memory of the search for them
+# The radii of that search, as the neighbours that a point has within them by chance.
+_CHANCE_NEIGHBOURS = (0.2, 0.02)
+_CLUSTERED_SHARE = 0.15  # of the points must have a neighbour, on top of twice that chance
+
+_FILLED_GRID = 1.2  # nodes for each point, up to which points fill the grid of their levels
+_HASH_RANGE = 2**62  # of the random factors that hash a row; so wide that rows hardly collide
+
+# A degree p needs p + 1 levels. Two degrees above it must show, as one may vanish by symmetry.
+_LEVELS_OVER_THE_DEGREE = 3
+_UNREPEATED = 0.75  # levels for each point, from which the design is small but has no pattern
+_CROWDED_LEVEL = 0.25  # share of the points on one level, as on the centre of an axial design
 
 
 def levels_of(column: Array) -> Array:
-    """For each value, the rank of its level; values that differ by rounding share one."""
+    """For each value, the rank of its level from 0. Values that differ by rounding share one."""
     values, inverse = np.unique(column, return_inverse=True)
-    return np.append(0, np.cumsum(np.diff(values) > _ROUNDING * column.std()))[inverse]
+    starts_a_level = np.diff(values) > _ROUNDING * column.std()
+    return np.append(0, np.cumsum(starts_a_level))[inverse]
 
 
 def related_groups(points: Array) -> Array:
-    """A number for each point, from 0 in order of appearance, that its relatives share.
+    """For each point, the number of its group of related points, from 0 in order of appearance.
 
-    The widest relation is taken that still leaves groups to validate with.
+    Relations are tried from the widest to the narrowest, and the first is taken whose groups are
+    small enough to validate with. Copies always share a group.
     """
     levels = np.column_stack([levels_of(column) for column in points.T])
-    copies = _copies(points)
-    near = [_clusters(points), copies]
-    shared: list[Iterable[Array]] = [
-        _sharing_one(levels),
-        _differing_in_one(levels),
-        _along_paths(levels),
+    copies = _links_of_copies(points)
+    clusters = _links_of_clusters(points)
+    relations = [
+        [_links_of_equal_keys(column) for column in levels.T],  # any one coordinate is shared
+        _links_differing_in_one(levels),
+        _links_along_paths(levels),
         [],
     ]
-    for links, close in product(map(list, shared), near):
-        groups = _joined(len(points), [copies, close, *links])
-        if np.bincount(groups).max() * _FEWEST_GROUPS <= len(points):
-            return groups
-    return _joined(len(points), [copies])
+    for by_coordinates in relations:
+        for by_distance in (clusters, copies):
+            groups = _connected_groups(len(points), [copies, by_distance, *by_coordinates])
+            if np.bincount(groups).max() * _FEWEST_GROUPS <= len(points):
+                return groups
+    return _connected_groups(len(points), [copies])
 
 
 def distinct_rows(points: Array) -> Array:
-    """The first of each set of points that are equal, or nearly so."""
-    return np.unique(_joined(len(points), [_copies(points)]), return_index=True)[1]
+    """The row of the first of each set of points that are equal, or nearly so."""
+    groups = _connected_groups(len(points), [_links_of_copies(points)])
+    return np.unique(groups, return_index=True)[1]
 
 
 def blind_spot(points: Array, names: Sequence[str], degree: int) -> str | None:
-    """Why cross-validation cannot see the error of a basis of this degree, with the cure."""
+    """Why cross-validation on these points cannot see the error of a basis of this degree.
+
+    Either a parameter has too few levels, or the points lie along the axes. None if neither holds.
+    """
     distinct = points[distinct_rows(points)]
-    counts = [np.bincount(levels_of(column)) for column in distinct.T]
-    for name, own in zip(names, counts, strict=True):
-        if len(own) < min(degree + _SPARE_LEVELS, 0.75 * len(distinct)):
+    level_counts = [np.bincount(levels_of(column)) for column in distinct.T]
+    needed = degree + _LEVELS_OVER_THE_DEGREE
+    for name, counts in zip(names, level_counts, strict=True):
+        if len(counts) < min(needed, _UNREPEATED * len(distinct)):
+            noun = "values" if len(counts) > 1 else "value"
             return (
-                f"'{name}' takes only {len(own)} value{'s' * (len(own) > 1)}, so no point shows "
-                f"what lies between them (degree {degree} needs {degree + _SPARE_LEVELS})"
+                f"'{name}' takes only {len(counts)} {noun}, so no point shows "
+                f"what lies between them (degree {degree} needs {needed})"
             )
-    crowded = [own.max() > max(0.25, 2 / len(own)) * len(distinct) for own in counts]
-    if sum(crowded) >= 2:
+    if sum(_has_a_crowded_level(counts, len(distinct)) for counts in level_counts) >= 2:
         return "they lie along the axes, so they show little of how parameters act together"
     return None
 
 
-def _copies(points: Array) -> Array:
-    return _within(points, _NEARLY_EQUAL)
+def _has_a_crowded_level(counts: Array, total: int) -> bool:
+    """Whether one level holds a large share of the points, and over twice its even share."""
+    return counts.max() > max(_CROWDED_LEVEL, 2 / len(counts)) * total
 
 
-def _clusters(points: Array) -> Array:
-    """Near pairs, if far more points have one than chance would give."""
-    for chance in (0.2, 0.02) if len(points) <= _MOST_POINTS_SEARCHED else ():
-        pairs = _within(points, np.sqrt(3) * chance ** (1 / points.shape[1]))
-        if len(np.unique(pairs[:, pairs[0] != pairs[1]])) > (0.15 + 2 * chance) * len(points):
-            return pairs
+def _links_of_copies(points: Array) -> Array:
+    return _links_within(points, _COPY_RADIUS)
+
+
+def _links_of_clusters(points: Array) -> Array:
+    """Links between near points, if far more points have a neighbour than by chance; else none."""
+    if len(points) <= _MOST_POINTS_FOR_CLUSTERS:
+        for chance in _CHANCE_NEIGHBOURS:
+            # A uniform law reaches sqrt(3) deviations to each side, so a box of this radius holds
+            # `chance` points on average.
+            links = _links_within(points, np.sqrt(3) * chance ** (1 / points.shape[1]))
+            with_a_neighbour = np.unique(links[:, links[0] != links[1]])
+            if len(with_a_neighbour) > (_CLUSTERED_SHARE + 2 * chance) * len(points):
+                return links
     return np.empty((2, 0), dtype=int)
 
 
-def _within(points: Array, share: float) -> Array:
-    """Pairs (2, pair) of points closer than `share` of n^(-1/d) deviations in every parameter."""
-    from scipy.spatial import KDTree
+def _links_within(points: Array, spacings: float) -> Array:
+    """Links between points that are within this many `spacings` of each other in every parameter.
+
+    The spacing of n distinct points in d dimensions is taken as n^(-1/d) standard deviations.
+    Each point is also linked to its first exact copy, which may be itself.
+    """
+    from scipy.spatial import KDTree  # slow to import
 
     distinct, first, inverse = np.unique(points, return_index=True, return_inverse=True, axis=0)
     scales = np.where(np.ptp(distinct, axis=0) > 0, distinct.std(axis=0), 1.0)
-    radius = share * len(distinct) ** (-1 / points.shape[1])
+    radius = spacings * len(distinct) ** (-1 / points.shape[1])
     near = KDTree(distinct / scales).query_pairs(radius, p=np.inf, output_type="ndarray")
     return np.hstack([[np.arange(len(points)), first[inverse]], first[near].T])
 
 
-def _along_paths(levels: Array) -> Iterator[Array]:
-    """Rows that follow each other by a step in one parameter, unless they fill their grid."""
-    if np.log(levels.max(axis=0) + 1).sum() > np.log(1.2 * len(levels)):
-        steps = np.flatnonzero(np.count_nonzero(np.diff(levels, axis=0), axis=1) == 1)
-        yield np.array([steps, steps + 1])
+def _links_differing_in_one(levels: Array) -> list[Array]:
+    """For each parameter, links between points that agree in all the others, as Saltelli's do.
+
+    The others are compared by a hash: the sum of their levels times random integers.
+    """
+    terms = levels * np.random.default_rng(0).integers(_HASH_RANGE, size=levels.shape[1])
+    hashes = terms.sum(axis=1)
+    return [_links_of_equal_keys(hashes - column) for column in terms.T]
 
 
-def _sharing_one(levels: Array) -> Iterator[Array]:
-    for column in levels.T:
-        yield _equal_keys(column)
+def _links_along_paths(levels: Array) -> list[Array]:
+    """Links between successive rows that differ in just one parameter, as on Morris's paths.
+
+    There are none if the points fill their grid, whose rows follow each other in that way too.
+    """
+    log_of_nodes = np.log(levels.max(axis=0) + 1).sum()
+    if log_of_nodes <= np.log(_FILLED_GRID * len(levels)):
+        return []
+    steps = np.flatnonzero(np.count_nonzero(np.diff(levels, axis=0), axis=1) == 1)
+    return [np.array([steps, steps + 1])]
 
 
-def _differing_in_one(levels: Array) -> Iterator[Array]:
-    hashes = levels * np.random.default_rng(0).integers(2**62, size=levels.shape[1])
-    for column in hashes.T:
-        yield _equal_keys(hashes.sum(axis=1) - column)
-
-
-def _equal_keys(keys: Array) -> Array:
-    first, inverse = np.unique(keys, return_index=True, return_inverse=True)[1:]
+def _links_of_equal_keys(keys: Array) -> Array:
+    """Links from each row to the first one with the same key."""
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
     return np.array([np.arange(len(keys)), first[inverse]])
 
 
-def _joined(count: int, links: Sequence[Array]) -> Array:
+def _connected_groups(count: int, links: Sequence[Array]) -> Array:
+    """For each of `count` points, the number of its connected component under all these links."""
     pairs = np.hstack(links)
     graph = sparse.coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (count, count))
     return connected_components(graph, directed=False)[1]

@@ -1,0 +1,114 @@
+"""What quantities demand of a small model: where its transfer function H(s) must be accurate.
+
+A quantity in frequency needs H on its band of the imaginary axis. A transient up to the time T is
+fixed by H on a line Re s = 1 / T, as in the inversion of a Laplace transform. All rates and
+frequencies here are angular.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from chaosieve.runs.evaluators.quantity import IN_TIME, OF_A_STEP, Quantity
+from chaosieve.runs.evaluators.subject import Subject
+from chaosieve.solvers.modes.form import Scales
+from chaosieve.support.arrays import Array
+
+# Quantities whose horizons lie within this many decades share a demand. Others need separate
+# ones: an early value is small, and would be lost in the error that a late one allows.
+_DECADES_OF_ONE_DEMAND = 1.5
+_BELOW_THE_POLES = 10.0  # a factor on the slowest nominal pole, which moves with the parameters
+
+
+@dataclass(frozen=True)
+class Demand:
+    """H must be accurate at s = `decay` + i omega, for omega from `low` to `high`.
+
+    Errors count against the highest gain there, unless the demand `needs_low_gains`.
+    """
+
+    low: float
+    high: float
+    outputs: tuple[int, ...]  # the rows of H that matter
+    inputs: tuple[int, ...]  # and its columns
+    decay: float = 0.0  # 0 in frequency; in time, the inverse of the time that is watched
+    needs_low_gains: bool = False  # errors then count against the lowest gain
+    edge_rate: float = np.inf  # in time, the rate of the inputs' steepest edge
+    input_rates: tuple[float, ...] = ()  # in time, the frequencies at which the inputs oscillate
+
+    def omegas(self, decades: float) -> Array:
+        """Frequencies from `low` to `high`, evenly on a log scale and at most `decades` apart."""
+        return Scales(self.low, self.high).spaced(decades)
+
+    def weights(self, s: Array, poles: Array) -> Array:
+        """For each s, the share with which H and its error count there. In frequency it is 1.
+
+        In time, a mode counts as much as a step excites it: by its residue over |s|, which is H
+        times the distance to the nearest of the `poles` over |s|. An edge excites it less above
+        `edge_rate`. At the `input_rates`, H counts in full.
+        """
+        if not self.decay:
+            return np.ones(len(s))
+        distances = np.abs(s[:, None] - poles).min(axis=1, initial=np.inf)
+        by_a_step = np.minimum(distances / np.abs(s), 1.0)
+        by_the_edge = np.minimum(self.edge_rate / np.abs(s), 1)
+        return np.where(np.isin(s.imag, self.input_rates), 1.0, by_a_step * by_the_edge)
+
+
+def demands_of(subject: Subject, quantities: Sequence[Quantity]) -> dict[Quantity, Demand]:
+    """The demand of each quantity. A `gain` has none, as it takes one solve of the full model."""
+    demands: dict[Quantity, Demand] = {}
+    by_horizon: dict[int, list[Quantity]] = {}
+    for quantity in quantities:
+        if quantity.of in IN_TIME:
+            decades = np.log10(subject.transients.end / _horizon(subject, quantity))
+            by_horizon.setdefault(int(decades / _DECADES_OF_ONE_DEMAND), []).append(quantity)
+        elif quantity.of != "gain":
+            demands[quantity] = demand_in_frequency(subject, quantity)
+    for group in by_horizon.values():
+        demands |= dict.fromkeys(group, _demand_in_time(subject, group))
+    return demands
+
+
+def demand_in_frequency(subject: Subject, quantity: Quantity) -> Demand:
+    """The demand of a quantity over a band. An open end of the band is set by the poles."""
+    scales = subject.scales
+    low, high = 2 * np.pi * np.array(quantity.between or (0.0, np.inf))
+    if low == 0:
+        low = min(scales.slowest, high) / _BELOW_THE_POLES
+    if high == np.inf:
+        high = max(scales.fastest, low)
+    needs_low_gains = quantity.of in ("min_gain", "ripple")
+    return Demand(low, high, (quantity.output,), (quantity.input,), needs_low_gains=needs_low_gains)
+
+
+def _horizon(subject: Subject, quantity: Quantity) -> float:
+    """The last time that a quantity looks at; the end of the run if that time is 0."""
+    return subject.transients.window(quantity)[1] or subject.transients.end
+
+
+def _demand_in_time(subject: Subject, quantities: Sequence[Quantity]) -> Demand:
+    """One demand for these quantities in time, from their longest horizon to the fastest rate."""
+    signals = subject.transients.signals
+    end = subject.transients.end
+    decay = 1 / max(_horizon(subject, quantity) for quantity in quantities)
+    reads_a_step = any(quantity.of in OF_A_STEP for quantity in quantities)
+    if reads_a_step or any(signal.held for signal in signals):
+        # A step's final level and a steady start both need the static gain.
+        decay = min(decay, subject.scales.slowest / _BELOW_THE_POLES)
+    inputs = [column for column, signal in enumerate(signals) if signal.held or not signal.is_zero]
+    inputs = inputs or [0]
+    onsets = [signals[column].onsets(end) for column in inputs]
+    shortest_edge = min(widths[changes > 0].min(initial=np.inf) for _, changes, widths in onsets)
+    input_rates = tuple({signal.rate(end) for signal in signals} - {0.0})
+    return Demand(
+        low=decay,
+        high=max(subject.scales.fastest, decay, *input_rates),
+        outputs=tuple(sorted({quantity.output for quantity in quantities})),
+        inputs=tuple(inputs),
+        decay=decay,
+        # An edge of width w moves a mode of rate r by at most 2 / (r w) of what a jump does.
+        edge_rate=2 / shortest_edge if 0 < shortest_edge < np.inf else np.inf,
+        input_rates=input_rates,
+    )

@@ -1,0 +1,40 @@
+"""What the readers of windows and of steps share about a piecewise response.
+
+Between the knots of the inputs, where they jump or bend, an output is a polynomial plus
+exponentials. Such a stretch is a piece. At its start, a DAE may answer a jump with an impulse.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from chaosieve.model.signals import Signal, smooth_steps
+from chaosieve.solvers.modes.response import Response
+from chaosieve.solvers.modes.response_search import highest
+from chaosieve.support.arrays import Array
+
+INSTANT = 1e-12  # of a time: a span that is negligible beside it, but that floats still resolve
+NEGLIGIBLE_ERROR = 1e-7  # of a response's size; a smaller error is rounding, and is not reported
+
+
+def piece_starts(signals: Sequence[Signal], window: tuple[float, float]) -> Array:
+    """The rising times at which pieces start: 0, the window's ends, and every knot up to its end.
+
+    A signal that has no closed form over a long piece, such as a chirp, adds more.
+    """
+    starts = np.unique([0.0, *window])
+    if len(starts) > 1:
+        for signal in signals:
+            starts = smooth_steps(signal, starts, signal.longest_step(window[1]))
+    return starts
+
+
+def supremum(response: Response, known: Array) -> tuple[Array, Array]:
+    """Each sample's highest value, and by how much the search may have fallen short of it.
+
+    It is at least the `known` value, and infinite where an impulse points upwards.
+    """
+    # An impulse with both signs has the area NaN, and counts too.
+    has_upward_impulse = ~(response.impulses <= 0).all(axis=1)
+    values, errors = highest(response, np.where(np.isfinite(known), known, -np.inf))
+    return np.where(has_upward_impulse | (known == np.inf), np.inf, values), errors

@@ -1,0 +1,86 @@
+"""The subject of an evaluation: a model with matrices, its inputs, and what is asked of it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from chaosieve.model.signals import Signal
+from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.runs.evaluators.in_frequency import Shape
+from chaosieve.runs.evaluators.in_time import Transients
+from chaosieve.runs.evaluators.quantity import Quantity
+from chaosieve.runs.evaluators.stability import Stability
+from chaosieve.runs.reduction.projection import Projection
+from chaosieve.solvers.modes.form import Scales
+from chaosieve.solvers.poles.nominal import nominal_spectrum
+
+
+class Subject:
+    """A full model under its inputs, with all that its full and reduced evaluators share.
+
+    `quantities` are those that will be asked for. `end` is the time at which a run ends; a study
+    that asks only about frequencies has none, and no `signals` either.
+
+    `projection` makes small models of it, `stability` tests it at points, and `transients` reads
+    quantities in time. `shapes` keeps, for each bandwidth read so far, the kind of filter that the
+    nominal model is, so that all evaluators measure the same thing.
+    """
+
+    def __init__(
+        self,
+        system: RandomSystem,
+        signals: Sequence[Signal],
+        end: float | None,
+        quantities: Sequence[Quantity],
+    ) -> None:
+        self.quantities = quantities
+        self.projection = Projection(system)
+        self.stability = Stability(self.projection)
+        self.shapes: dict[Quantity, Shape] = {}
+        self._end = end
+        self.transients = Transients(signals, end or 0.0, system.has_start)
+
+    @property
+    def system(self) -> RandomSystem:
+        """The full model, balanced: its equations and states are scaled to like sizes."""
+        return self.projection.system
+
+    @cached_property
+    def scales(self) -> Scales:
+        """The range of the model's rates: the sizes of its nominal poles, without those at zero.
+
+        A model of integrators and constraints alone has no rate. It takes the inverse length of the
+        run instead, or else the lowest frequency that a quantity names.
+        """
+        spectrum = nominal_spectrum(self.system)
+        if spectrum.poles.any():
+            horizon = 1 / self._end if self._end and spectrum.is_marginal else None
+            return Scales(spectrum.slowest, spectrum.fastest, spectrum.is_marginal, horizon)
+        rate = 1 / self._end if self._end else 2 * np.pi * _lowest_frequency(self.quantities)
+        return Scales(rate, rate, spectrum.is_marginal)
+
+
+def _lowest_frequency(quantities: Sequence[Quantity]) -> float:
+    """The lowest positive frequency that the quantities name, in cycles; 1 if they name none."""
+    frequencies = [
+        frequency
+        for quantity in quantities
+        for frequency in (quantity.at, *(quantity.between or ()))
+        if frequency > 0
+    ]
+    return min(frequencies, default=1.0)
+
+
+def with_outputs(
+    system: RandomSystem, quantities: Sequence[Quantity]
+) -> tuple[RandomSystem, list[Quantity]]:
+    """The system with just the outputs that the quantities use, and these renumbered for it."""
+    used = sorted({quantity.output for quantity in quantities})
+    selection = sparse.eye_array(system.C.shape[0], format="csr")[used]
+    c = system.C.between(selection, sparse.eye_array(system.C.shape[1]))
+    d = system.D.between(selection, sparse.eye_array(system.D.shape[1]))
+    renumbered = [replace(quantity, output=used.index(quantity.output)) for quantity in quantities]
+    return replace(system, C=c, D=d), renumbered
