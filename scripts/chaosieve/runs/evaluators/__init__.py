@@ -5,8 +5,8 @@ offer. There are two families:
 
 - A model with matrices is described by a `subject.py`. `system.py` evaluates a small one,
   `large_system.py` a large one by way of `local_model.py` and `demands.py`, and `reduced.py` its
-  reduced models. They read their runs with `in_time.py` and `in_frequency.py`, and test them with
-  `stability.py`.
+  reduced models. They read their runs with `in_time.py` (and `steps.py`, `pieces.py`) and
+  `in_frequency.py` (and `axis_ends.py`), and test them with `stability.py` (and `definiteness.py`).
 - A model that is known only by its outputs is evaluated by `black_box.py`, with
   `sampled_curves.py`. `function.py` chooses the times for a Python function.
 """

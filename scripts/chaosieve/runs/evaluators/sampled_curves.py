@@ -10,7 +10,8 @@ import numpy as np
 from chaosieve.support.arrays import Array
 
 _STENCIL = 4  # points, which fix a cubic
-_POINTS_BEFORE = (1, 0, 2)  # the interval, in the centred stencil and in the two one-sided ones
+# How many points of a stencil lie before its interval: for the centred one, and the two one-sided.
+_POINTS_BEFORE = (1, 0, 2)
 _ONE_SIDED_PENALTY = 4.0  # how much smoother a one-sided cubic must be, to be preferred
 _BISECTIONS = 39  # place a crossing to 2e-12 of its interval
 _ON_A_POINT = 1e-6  # of a window: a grid point nearer to one of its ends is replaced by that end

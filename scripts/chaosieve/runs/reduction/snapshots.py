@@ -25,7 +25,7 @@ _NEGLIGIBLE = 3e-8  # of the largest singular value; a Gram matrix resolves no l
 def run_with_snapshots(
     integrator: Integrator, system: LinearSystem, length: int, most: int
 ) -> tuple[Array, Array]:
-    """One run's outputs (time, output), and at `most` that many principal directions of its states.
+    """One run's outputs (time, output), and up to `most` principal directions of its states.
 
     A Krylov solver gives the states of each input apart, and these then count alike. Any other
     solver must store all states as outputs; if they are too many, a ConvergenceError is raised.
@@ -76,7 +76,7 @@ def with_unit_norm(snapshots: Array) -> Array:
 
 
 def principal_directions(snapshots: Array, most: int) -> Array:
-    """At `most` that many leading right singular vectors, as rows scaled by their singular values.
+    """Up to `most` leading right singular vectors, as rows scaled by their singular values.
 
     So they can stand for the `snapshots` when more are added. They come from the eigenvectors of
     the smaller of the two Gram matrices.

@@ -5,7 +5,8 @@ before it gave, and then adds its snapshots to those directions by a proper orth
 decomposition. A model passes if each output's error is a small share of the study's accuracy.
 
 An output's spread is the root of its variance over the parameters, averaged over time. Its spread
-error is the root mean square of its error, as a share of that spread. The accuracy is one too.
+error is the root mean square of its error, as a share of that spread. The study's accuracy is the
+spread error that it allows.
 """
 
 import logging

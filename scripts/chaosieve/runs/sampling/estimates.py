@@ -47,11 +47,11 @@ class Estimates:
 
 @dataclass(frozen=True, eq=False)
 class _Moments:
-    """What the sequences say of the mean and the deviation; all but the last two (time, output)."""
+    """The mean over all sequences, and the sampling errors that their scatter shows."""
 
-    mean: Array
-    mean_error: Array  # a standard error
-    deviation_error: Array  # a standard error
+    mean: Array  # (time, output)
+    mean_error: Array  # (time, output), its standard error
+    deviation_error: Array  # (time, output), the standard error of the standard deviation
     spreads: Array  # (output)
     relative_error: Array  # (output), as `Estimates.error`
 

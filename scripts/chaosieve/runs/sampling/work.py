@@ -2,7 +2,8 @@
 
 Nominal seconds are computed from the sizes of a problem and never timed, so that a rule that stops
 on a budget of them is reproducible. They follow real seconds only roughly. Each function below is
-one formula of the model, and its numbers are that formula's coefficients in seconds.
+one formula of the model, in which n is the number of states. The letters a to d stand for its
+coefficients, which are the numbers in the code, in seconds.
 """
 
 from math import log2
