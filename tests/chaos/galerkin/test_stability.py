@@ -48,7 +48,7 @@ def test_the_rightmost_pole_may_belong_to_another_mean_pole(model_from):
 
 
 def test_an_unconverged_search_falls_back(monkeypatch, caplog):
-    monkeypatch.setattr(abscissa, "_MOST_VECTORS", 12)
+    monkeypatch.setattr(abscissa, "_MAX_VECTORS", 12)
     with caplog.at_level(logging.INFO):
         assert_matches_dense_eigenvalues(
             load_model(EXAMPLES / "mass_spring_damper.yaml", 0.3).system, 2
@@ -68,7 +68,7 @@ def test_an_unconverged_ritz_value_does_not_count_as_an_unstable_pole(
     monkeypatch, model_from, caplog
 ):
     # A damped chain is passive, and so is its Galerkin projection.
-    monkeypatch.setattr(abscissa, "_MOST_VECTORS", 24)
+    monkeypatch.setattr(abscissa, "_MAX_VECTORS", 24)
     monkeypatch.setattr(abscissa, "DENSE_IS_AFFORDABLE_UP_TO", 0)
     springs = 2 * np.eye(40) - np.eye(40, k=1) - np.eye(40, k=-1)
     mechanical = {

@@ -1,4 +1,10 @@
-"""Sparse Kronecker assembly of the stochastic Galerkin system."""
+"""Sparse Kronecker assembly of the stochastic Galerkin system: equation (9) of the paper.
+
+Each matrix of the random system E x' = A x + B u, y = C x + D u is a sum of terms f(p) M, with a
+constant matrix M and a scalar function f of the parameters p, which the code calls a monomial.
+Expanding x and y in m orthonormal polynomials Phi_i(p), and projecting the equations on each of
+them, gives a deterministic system that is m times as large.
+"""
 
 from dataclasses import replace
 from functools import cache
@@ -13,36 +19,44 @@ from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
 from chaosieve.support import memory
 from chaosieve.support.arrays import Sparse
 
-_BYTES_FOR_AN_ENTRY = 30
+# For each nonzero of E and A: its value and index, and the copies made while terms are summed.
+_BYTES_PER_ENTRY = 30
 
 
 def assemble(system: RandomSystem, basis: Basis) -> LinearSystem:
-    """Replace each term f(p) M by kron(M, E[f Phi_i Phi_j]).
+    """The Galerkin system, in which each term f(p) M becomes kron(M, G), G_ij = E[f Phi_i Phi_j].
 
-    The input is deterministic, so B and D keep only j = 0. Output o * len(basis) + i is the
-    coefficient of polynomial i in output o.
+    Output o * len(basis) + i is the coefficient of polynomial i in output o, and the states are
+    numbered likewise. The input is deterministic, so B and D keep only the column j = 0 of G, that
+    of the constant polynomial. The result's `mean` is the small system of the expected matrices,
+    with which solvers precondition.
     """
 
     @cache
     def products(monomial: Monomial) -> Sparse:
+        """G of one monomial f; G[0, 0] is the expected value of f."""
         return inner_products(independent_factors(monomial), basis)
 
-    def project(matrix: ParametricMatrix) -> Sparse:
-        columns = 1 if matrix is system.B or matrix is system.D else len(basis)
+    def projection(matrix: ParametricMatrix) -> Sparse:
+        """The sum of kron(M, G) over the matrix's terms."""
+        acts_on_input = matrix is system.B or matrix is system.D
+        columns = 1 if acts_on_input else len(basis)
         total = sparse.csr_array((matrix.shape[0] * len(basis), matrix.shape[1] * columns))
         for monomial, term in matrix.terms.items():
             total += sparse.kron(term, products(monomial)[:, :columns], format="csr")
         return total
 
-    entries = (
-        term.nnz * products(monomial).nnz
-        for matrix in (system.E, system.A)
-        for monomial, term in matrix.terms.items()
-    )
-    if system.has_full_matrices:  # the plan cannot know a reduced model's size
-        memory.require(_BYTES_FOR_AN_ENTRY * sum(entries), "the Galerkin system's matrices")
-
     def expectation(matrix: ParametricMatrix) -> Sparse:
+        """The sum of E[f] M over the matrix's terms."""
         return matrix.weighted([products(monomial)[0, 0] for monomial in matrix.terms])
 
-    return replace(system.fixed(project), mean=system.fixed(expectation))
+    # A reduced model has full matrices, and its size is not known when a job's memory is planned.
+    if system.has_full_matrices:
+        entries = sum(
+            term.nnz * products(monomial).nnz
+            for matrix in (system.E, system.A)
+            for monomial, term in matrix.terms.items()
+        )
+        memory.require(_BYTES_PER_ENTRY * entries, "the Galerkin system's matrices")
+
+    return replace(system.fixed(projection), mean=system.fixed(expectation))

@@ -1,10 +1,14 @@
-"""What the Galerkin stages will take, without assembling the system.
+"""Forecasts of the memory and time that the Galerkin stages take, without assembling the system.
 
-The unit of work is one complex GMRES solve. Each estimate is a pair of the floats held at once
-and the seconds on one core, and is good to a factor of about three.
+The Galerkin system has the model's states once for each polynomial. Its stages compute its
+transient, its spectral abscissa and its Hardy norms. The unit of their work is one "solve" with
+sE - A at a complex s, by GMRES with the mean system as the preconditioner. Lightly damped poles
+("resonances") make every stage dearer. The constants are rules of thumb, and a forecast is good to
+a factor of about three.
 """
 
 from math import comb
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,63 +19,138 @@ from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.solvers.factors.arnoldi import BASIS_BYTES
 from chaosieve.solvers.poles.spectrum import Spectrum
 from chaosieve.solvers.time.transient import DENSE_IS_BEARABLE_UP_TO, DENSE_MATRICES
+from chaosieve.support.arrays import Array
 
-_FLOATS_FOR_AN_ENTRY = 8  # the matrices, their deviations from the mean, and the shifted copy
-_FILL = 6  # entries of the mean system's factors for one of its own
+# Floats for each nonzero of E and A: the matrices, their deviations from the mean, and sE - A.
+_FLOATS_PER_ENTRY = 8
 _RESONANT_BELOW = 0.1  # damping ratio
+_RESONANCE_WIDTH = 0.04  # in log frequency: poles in one band of 4% count as one resonance
+
+# One solve.
+_GMRES_STEPS = 20  # without resonances
+_GMRES_STEPS_IF_RESONANT = 30  # a resonance makes the mean system a poorer preconditioner
+_LU_FILL = 6  # nonzeros of the mean system's LU factors for each nonzero of its matrices
+_SECONDS_PER_ENTRY = 2e-9  # in a step's product with the Galerkin matrix
+_SECONDS_PER_FACTOR_ENTRY = 1.2e-9  # in a step's solve with those factors, for each polynomial
+_SECONDS_PER_STATE = 2e-8  # in a step's orthogonalisation
+_SECONDS_PER_STEP = 6e-5  # the overhead of a step of any size
+
+# The transient, by a Krylov model for each input.
+_KRYLOV_VECTORS = 70  # without resonances
+_KRYLOV_VECTORS_IF_RESONANT = 160  # ringing takes a larger model
+_SOLVES_PER_KRYLOV_VECTOR = 0.35  # its solve is real, and so cheaper than a complex one
+_WORKING_VECTORS = 30  # held beside the model's, as by GMRES
+
+# The abscissa, by an Arnoldi search at each cluster of poles.
+_ARNOLDI_VECTORS = 50  # complex ones, without resonances
+_ARNOLDI_VECTORS_IF_RESONANT = 200  # a resonance's cluster is harder to resolve
+_SOLVES_OF_ANY_SEARCH = 30  # also spent where dense eigenvalues take over
+_SOLVES_PER_RESONANCE = 150  # to resolve its cluster
+_MAX_SEARCHED_RESONANCES = 20  # the search skips clusters that cannot hold the rightmost pole
+_SECONDS_PER_CUBED_STATE = 1e-11  # of dense eigenvalues
+
+# The norms, by a solve for each frequency and input.
+_GMRES_VECTORS = 40  # complex ones, held by one solve
+_FREQUENCIES_PER_PANEL = 16  # the Gauss nodes of the adaptive quadrature
+
+
+class Forecast(NamedTuple):
+    """The most `floats` that a stage holds at once, and its `seconds` on one core."""
+
+    floats: float
+    seconds: float
 
 
 class Effort:
+    """The forecasts for a system with the nominal `spectrum`, on a basis of `polynomials` terms."""
+
     def __init__(self, system: RandomSystem, spectrum: Spectrum, polynomials: int) -> None:
-        self._inputs, self._states = system.B.shape[1], system.states * polynomials
-        own = system.nominal.E.nnz + system.nominal.A.nnz
-        self._entries = own * polynomials + sum(
-            term.nnz * _couplings(monomial, len(system.parameters), polynomials)
+        self._inputs = system.B.shape[1]
+        self._states = system.states * polynomials
+        nominal_entries = system.nominal.E.nnz + system.nominal.A.nnz
+        coupling_entries = sum(
+            term.nnz * _coupled_pairs(monomial, len(system.parameters), polynomials)
             for matrix in (system.E, system.A)
             for monomial, term in matrix.terms.items()
         )
-        poles = spectrum.poles[spectrum.poles.imag > 0]
-        bands = np.unique(np.round(np.log(np.abs(poles)) / 0.04), return_index=True)[1]
-        damping = -poles[bands].real / np.abs(poles[bands])
-        self._damping = damping[damping < _RESONANT_BELOW]
+        self._entries = nominal_entries * polynomials + coupling_entries
+        self._damping_ratios = _damping_of_resonances(spectrum.poles)
+        self._is_resonant = len(self._damping_ratios) > 0
         self._decades = np.log10(spectrum.fastest / spectrum.slowest)
-        step = 2e-9 * self._entries + 1.2e-9 * _FILL * own * polynomials + 2e-8 * self._states
-        self._solve = (30 if len(self._damping) else 20) * (step + 6e-5)
+        step_seconds = (
+            _SECONDS_PER_ENTRY * self._entries
+            + _SECONDS_PER_FACTOR_ENTRY * _LU_FILL * nominal_entries * polynomials
+            + _SECONDS_PER_STATE * self._states
+            + _SECONDS_PER_STEP
+        )
+        steps = _GMRES_STEPS_IF_RESONANT if self._is_resonant else _GMRES_STEPS
+        self._solve_seconds = steps * step_seconds
 
-    def transient(self, active_inputs: int) -> tuple[float, float]:
-        vectors = 160 if len(self._damping) else 70
-        floats = self._floats(vectors + 30)
-        if self._states <= DENSE_IS_BEARABLE_UP_TO:
+    def transient(self, active_inputs: int) -> Forecast:
+        """The forecast for the solution in time, with `active_inputs` inputs that are not zero."""
+        vectors = _KRYLOV_VECTORS_IF_RESONANT if self._is_resonant else _KRYLOV_VECTORS
+        floats = self._floats(vectors + _WORKING_VECTORS)
+        if self._states <= DENSE_IS_BEARABLE_UP_TO:  # room to fall back on the matrix exponential
             floats += DENSE_MATRICES * self._states**2
-        return floats, 0.35 * vectors * active_inputs * self._solve
+        solves = _SOLVES_PER_KRYLOV_VECTOR * vectors * active_inputs
+        return Forecast(floats, solves * self._solve_seconds)
 
-    def abscissa(self) -> tuple[float, float]:
-        floats = self._floats(2 * (200 if len(self._damping) else 50))
-        seconds = (30 + 150 * min(len(self._damping), 20)) * self._solve
+    def abscissa(self) -> Forecast:
+        """The forecast for finding the rightmost pole, by a search or by dense eigenvalues."""
+        complex_vectors = _ARNOLDI_VECTORS_IF_RESONANT if self._is_resonant else _ARNOLDI_VECTORS
+        floats = self._floats(2 * complex_vectors)
+        resonances = min(len(self._damping_ratios), _MAX_SEARCHED_RESONANCES)
+        seconds = (_SOLVES_OF_ANY_SEARCH + _SOLVES_PER_RESONANCE * resonances) * self._solve_seconds
         if self._states <= DENSE_IS_AFFORDABLE_UP_TO:
             floats += COPIES_FOR_AN_ODE * self._states**2
-            seconds = min(seconds, 30 * self._solve + 1e-11 * self._states**3)
-        return floats, seconds
+            dense_seconds = _SECONDS_PER_CUBED_STATE * self._states**3
+            seconds = min(seconds, _SOLVES_OF_ANY_SEARCH * self._solve_seconds + dense_seconds)
+        return Forecast(floats, seconds)
 
-    def norms(self, frequencies: int | None) -> tuple[float, float]:
-        """`frequencies` is None or 0 for the adaptive rule, which refines round each resonance."""
-        panels = 4 + self._decades + np.sum(3 + 1 / np.sqrt(4 * self._damping))
-        return self._floats(2 * 40), (frequencies or 16 * panels) * self._inputs * self._solve
+    def norms(self, frequencies: int | None) -> Forecast:
+        """The forecast for the Hardy norms on a grid of `frequencies`; None or 0 means adaptively.
 
-    def _floats(self, vectors: int) -> float:
-        return _FLOATS_FOR_AN_ENTRY * self._entries + min(vectors * self._states, BASIS_BYTES / 8)
+        The adaptive rule is taken to need 4 panels, one more for each decade that the poles span,
+        and 3 + 1 / sqrt(4 zeta) more round each resonance with the damping ratio zeta.
+        """
+        panels = 4 + self._decades + np.sum(3 + 1 / np.sqrt(4 * self._damping_ratios))
+        frequency_count = frequencies or _FREQUENCIES_PER_PANEL * panels
+        solves = frequency_count * self._inputs
+        return Forecast(self._floats(2 * _GMRES_VECTORS), solves * self._solve_seconds)
+
+    def _floats(self, real_vectors: int) -> float:
+        """The floats of the sparse matrices and of a Krylov basis, which has a cap in bytes."""
+        basis_floats = min(real_vectors * self._states, BASIS_BYTES / np.dtype(float).itemsize)
+        return _FLOATS_PER_ENTRY * self._entries + basis_floats
 
 
-def _couplings(monomial: Monomial, parameters: int, polynomials: int) -> float:
-    """Pairs of different polynomials that differ in the monomial's parameters alone."""
+def _damping_of_resonances(poles: Array) -> Array:
+    """The damping ratio of one pole in each narrow band of frequency, where that ratio is small."""
+    oscillating = poles[poles.imag > 0]
+    bands = np.round(np.log(np.abs(oscillating)) / _RESONANCE_WIDTH)
+    _, first_in_band = np.unique(bands, return_index=True)
+    ratios = -oscillating[first_in_band].real / np.abs(oscillating[first_in_band])
+    return ratios[ratios < _RESONANT_BELOW]
+
+
+def _coupled_pairs(monomial: Monomial, parameters: int, polynomials: int) -> float:
+    """An estimate of the off-diagonal nonzeros of E[f Phi_i Phi_j], for the monomial f.
+
+    f couples only polynomials that agree in all other parameters, so the basis falls into blocks,
+    one for each polynomial in those others. The pairs are counted in the smallest total-degree
+    basis with at least `polynomials` members, and scaled down to that size.
+    """
     degree = 1
     while total_degree_size(parameters, degree) < polynomials:
         degree += 1
-    inside = len({name for factor in monomial for name in factor.names})
-    outside, pairs = parameters - inside, 0.0
-    for rest in range(degree + 1 if outside else 1):
-        block = comb(inside + degree - rest, inside)
-        # A polynomial factor couples each polynomial with a few neighbours only.
-        reach = min(block - 1, (2 * max((f.degree for f in monomial), default=0) + 1) ** inside - 1)
-        pairs += (comb(outside + rest - 1, rest) if outside else 1) * block * reach
+    involved = len({name for factor in monomial for name in factor.names})
+    others = parameters - involved
+    # A factor of degree d shifts a degree by d at most. d is infinite unless it is a polynomial.
+    factor_degree = max((factor.degree for factor in monomial), default=0)
+    neighbours = (2 * factor_degree + 1) ** involved - 1
+    pairs = 0.0
+    for degree_in_others in range(degree + 1 if others else 1):
+        block_count = comb(others + degree_in_others - 1, degree_in_others) if others else 1
+        block_size = comb(involved + degree - degree_in_others, involved)
+        pairs += block_count * block_size * min(block_size - 1, neighbours)
     return pairs * polynomials / total_degree_size(parameters, degree)

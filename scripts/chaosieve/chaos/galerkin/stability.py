@@ -1,4 +1,8 @@
-"""Whether the Galerkin projection of a stable system is stable too; it need not be."""
+"""The check that the stochastic Galerkin system is asymptotically stable.
+
+The paper assumes that it is (section 2.3.1), and its norms exist only then. But the projection can
+be unstable even if the system is stable for every value of the parameters.
+"""
 
 import numpy as np
 
@@ -12,8 +16,13 @@ from chaosieve.support.errors import ModelError
 
 
 def stable_abscissa(system: RandomSystem, basis: Basis) -> Abscissa:
+    """The spectral abscissa (largest real part of a pole) of the Galerkin system on `basis`.
+
+    Raises ModelError unless it is negative. The nominal system is checked first, so that the
+    projection is not blamed for a model that is itself unstable or undamped.
+    """
     scaled = balanced(system)
-    stable_spectrum(scaled)
+    stable_spectrum(scaled)  # raises unless every nominal mode decays
     abscissa = spectral_abscissa(assemble(scaled, basis))
     if abscissa.value >= 0:
         raise ModelError(

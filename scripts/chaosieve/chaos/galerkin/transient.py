@@ -1,4 +1,8 @@
-"""The coefficients of the output over time, by the stochastic Galerkin method."""
+"""The coefficients of the outputs over time, by the stochastic Galerkin method.
+
+They are the outputs w_i(t) of the Galerkin system, equation (9) of the paper, and give the
+approximation y(t, p) = sum_i w_i(t) Phi_i(p) of its equation (10).
+"""
 
 from collections.abc import Sequence
 
@@ -15,7 +19,8 @@ from chaosieve.solvers.time.transient import TimeSolver, transient
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ModelError
 
-_SQUARES_OVERFLOW = 1e150
+# A larger coefficient has diverged: its square, which the variance needs, is close to overflow.
+_MAX_COEFFICIENT = 1e150
 
 
 def galerkin_coefficients(
@@ -25,14 +30,19 @@ def galerkin_coefficients(
     grid: TimeGrid,
     solver: TimeSolver,
 ) -> Array:
-    """Shape (basis, time, output)."""
+    """The coefficients w_i(t) under one signal for each input, with shape (basis, time, output).
+
+    They are the transient from rest, plus the steady state under any levels that the inputs held
+    before the start. Raises ModelError if they diverge.
+    """
     scaled = balanced(system)
-    poles = nominal_spectrum(scaled)
-    # The absolute tolerance of rk45 refers to the states as the user wrote them.
+    nominal_poles = nominal_spectrum(scaled)
+    # The absolute tolerance of rk45 refers to the states as the user wrote them, so unscaled.
     galerkin = assemble(system if solver.method == "rk45" else scaled, basis)
-    outputs = transient(galerkin, signals, grid, solver, poles)
-    outputs += steady(galerkin, held_levels(signals))[1]
-    if np.abs(outputs).max() > _SQUARES_OVERFLOW:
+    outputs = transient(galerkin, signals, grid, solver, nominal_poles)
+    _, steady_outputs = steady(galerkin, held_levels(signals))
+    outputs += steady_outputs
+    if np.abs(outputs).max() > _MAX_COEFFICIENT:
         raise ModelError(
             "the Galerkin solution grows without bound, so its projection is unstable. Narrow the "
             "distributions under `parameters`, or lower `basis.degree`."
