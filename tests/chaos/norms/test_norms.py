@@ -54,12 +54,12 @@ def test_hinf_peaks_are_located(model_from, feedthrough):
     poles, modes = linalg.eig(a)
     residues = c @ modes * linalg.solve(modes, b[:, 0])
     found, omega = norms_of(system, 2, kind="hinf"), np.linspace(3, 5, 4001)
-    for own, direct, norm, place in zip(
+    for residue, direct, norm, place in zip(
         residues, d[:, 0], found.values[0], found.peak_frequency[0], strict=True
     ):
 
-        def gain(w, own=own, direct=direct):
-            return abs(1 / np.subtract.outer(1j * w, poles) @ own + direct)
+        def gain(w, residue=residue, direct=direct):
+            return abs(1 / np.subtract.outer(1j * w, poles) @ residue + direct)
 
         start = omega[gain(omega).argmax()]
         peak = optimize.minimize_scalar(lambda w: -gain(w), (start - 5e-4, start, start + 5e-4))

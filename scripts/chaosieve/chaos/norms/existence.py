@@ -1,4 +1,10 @@
-"""Whether a norm exists: the behaviour of the transfer function at infinite frequency."""
+"""Whether a stable system has a Hardy norm, which its behaviour at infinite frequency decides.
+
+This is section 2.3.3 of the paper. A transfer function is a strictly proper part, which vanishes at
+infinity, plus a polynomial in s: equation (15). The H2 norm exists only if that polynomial part is
+zero, and the H-infinity norm only if it is constant. An ODE's is its feedthrough D; that of a
+differential-algebraic system (DAE) may have any degree below its index.
+"""
 
 from collections.abc import Sequence
 from itertools import compress
@@ -14,43 +20,58 @@ from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ModelError
 from chaosieve.support.wording import quoted
 
+# Multiples of the fastest pole at which the slope of |H| is measured. There are several, because a
+# small polynomial part shows only far out, and rounding hides everything further out still.
 _BEYOND_THE_POLES = np.array([1e3, 1e6, 1e9, 1e12])
+# Points off the nominal one, at which alone a polynomial part can vanish, as in a balanced bridge.
+_TESTED_POINTS = 2
+_DECADE = 10  # the ratio of the two values of s between which a slope is taken
+_NO_POLYNOMIAL_PART = -1.0  # in place of a degree
 
 
 def require_norm(system: RandomSystem, poles: Spectrum, kind: str, outputs: Sequence[str]) -> None:
-    """Raise unless each output of the balanced system has the `h2` or `hinf` norm."""
-    # The polynomial part can vanish at the nominal point alone, as in a balanced bridge.
-    degrees = np.max([_degrees(system.at(p), poles) for p in system.typical_points(2)], axis=0)
-    if (degrees > 0).any():
+    """Raise ModelError unless every output has the norm `kind`, which is "h2" or "hinf".
+
+    `system` must be balanced (rescaled so that units do not matter), and `poles` is its nominal
+    spectrum. `outputs` holds the names for the message.
+    """
+    points = system.typical_points(_TESTED_POINTS)
+    degrees = np.max([_polynomial_degrees(system.at(point), poles) for point in points], axis=0)
+    is_improper = degrees > 0
+    if is_improper.any():
+        names = quoted(compress(outputs, is_improper))
         raise ModelError(
-            f"the transfer function to {_named(outputs, degrees > 0)} is improper: it grows "
+            f"the transfer function to {names} is improper: it grows "
             "without bound with frequency, because the DAE differentiates its input. Neither an H2 "
             "nor an H-infinity norm exists. Choose other outputs or inputs, or set "
             "`selection.methods: [omp]`, which needs no norms."
         )
-    if kind == "h2" and (degrees == 0).any():
+    tends_to_constant = degrees == 0
+    if kind == "h2" and tends_to_constant.any():
+        names = quoted(compress(outputs, tends_to_constant))
         raise ModelError(
-            f"no H2 norm exists for {_named(outputs, degrees == 0)}: the transfer function tends "
+            f"no H2 norm exists for {names}: the transfer function tends "
             "to a constant, not to zero, at high frequency (a feedthrough D, or the polynomial "
             "part of a DAE). Set `norms.kind: hinf`."
         )
 
 
-def _named(outputs: Sequence[str], chosen: Array) -> str:
-    return quoted(compress(outputs, chosen))
+def _polynomial_degrees(system: LinearSystem, poles: Spectrum) -> Array:
+    """For each output, the highest degree of a polynomial part over all inputs; -1 if it has none.
 
-
-def _degrees(system: LinearSystem, poles: Spectrum) -> Array:
-    """For each output, the degree of its polynomial part; negative if there is none."""
+    A DAE's is the steepest slope of log |H(s)| over log s, at real s far beyond its poles.
+    """
     if not poles.is_dae:
-        return np.where(system.D.any(axis=1), 0, -1)
-    degrees = np.full(system.outputs, -1.0)
-    # A small polynomial part shows only far out; rounding hides everything further out still.
+        return np.where(system.D.any(axis=1), 0, _NO_POLYNOMIAL_PART)
+    degrees = np.full(system.outputs, _NO_POLYNOMIAL_PART)
     for s in poles.fastest * _BEYOND_THE_POLES:
         try:
-            near, far = significant_sizes(system, s), significant_sizes(system, 10 * s)
-        except SingularMatrixError:
+            # |H| as (output, input), with NaN where it cannot be told from rounding.
+            gains = significant_sizes(system, s)
+            gains_further_out = significant_sizes(system, _DECADE * s)
+        except SingularMatrixError:  # so far out, sE - A is singular to working precision
             break
-        slopes = np.nan_to_num(np.round(np.log10(far / near)), nan=-1.0)
+        slopes = np.round(np.log10(gains_further_out / gains))
+        slopes = np.nan_to_num(slopes, nan=_NO_POLYNOMIAL_PART)
         degrees = np.maximum(degrees, slopes.max(axis=1))
     return degrees

@@ -1,4 +1,11 @@
-"""The Hardy norm of each component of the Galerkin system."""
+"""The Hardy norm of each component of the Galerkin system (section 2.3.1 of the paper).
+
+A component H_i is the transfer function from the inputs to the coefficient of polynomial i in one
+output. With |H_i|^2 summed over the inputs, its two norms are
+
+    "h2":    sqrt(integral of |H_i(i omega)|^2 over omega > 0, divided by pi),    equation (13);
+    "hinf":  the supremum of |H_i(i omega)| over omega >= 0,                      equation (14).
+"""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -7,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chaosieve.chaos.galerkin.assembly import assemble
-from chaosieve.chaos.norms.adaptive import adaptive_norms
+from chaosieve.chaos.norms.adaptive import Norms, adaptive_norms
 from chaosieve.chaos.norms.existence import require_norm
 from chaosieve.chaos.norms.response import SquaredResponse
 from chaosieve.chaos.norms.rough import RoughRule
@@ -20,10 +27,27 @@ from chaosieve.support.arrays import Array
 
 logger = logging.getLogger(__name__)
 
+# The trapezoidal grid starts this factor below the slowest pole, where |H| is nearly flat.
+_BELOW_THE_SLOWEST = 30
+# It ends this factor above the fastest. That is further, since the integral beyond a frequency
+# omega may fall as slowly as 1 / omega.
+_ABOVE_THE_FASTEST = 300
+# GMRES's relative residual for norms that only rank polynomials, and so need few digits.
+_ROUGH_SOLVE_TOLERANCE = 1e-7
+
 
 @dataclass(frozen=True)
 class NormRule:
-    """The `norms` section of a study. An end of the band that is None comes from the poles."""
+    """Which norm to compute, and how: the `norms` section of a study.
+
+    Attributes:
+        kind: "h2" or "hinf".
+        quadrature: "adaptive", or the paper's "trapezoid". "hinf" is always adaptive.
+        omega_min: The lowest angular frequency of the trapezoidal grid; None to follow the poles.
+        omega_max: Its highest, likewise.
+        points: The number of its nodes, which are spaced logarithmically.
+        tolerance: The relative error of each norm at which the adaptive rule stops.
+    """
 
     kind: str = "h2"
     quadrature: str = "adaptive"
@@ -33,49 +57,62 @@ class NormRule:
     tolerance: float = 1e-4
 
 
-@dataclass(frozen=True, eq=False)
-class Norms:
-    """Arrays of shape (output, basis)."""
-
-    values: Array
-    relative_error: Array
-    peak_frequency: Array | None
-
-
 class HardyNorms:
-    """Checks once that the norms exist, then computes them on any basis."""
+    """The norms of one random system, as a function of the basis.
+
+    The constructor raises ModelError unless the nominal system is stable and every output has the
+    norm. `outputs` holds their names, for that message.
+    """
 
     def __init__(self, system: RandomSystem, outputs: Sequence[str], rule: NormRule) -> None:
-        self._system, self._rule = balanced(system).for_norms(), rule
+        self._system = balanced(system).for_norms()
+        self._rule = rule
         self._spectrum = stable_spectrum(self._system)
         require_norm(self._system, self._spectrum, rule.kind, outputs)
 
     def __call__(self, basis: Basis, direct: bool = False) -> Norms:
-        rule, poles = self._rule, self._spectrum
+        """The norms on `basis`, with their errors. `direct` solves by sparse LU, not by GMRES."""
+        rule = self._rule
         response = SquaredResponse(assemble(self._system, basis), direct)
         if rule.quadrature == "adaptive" or rule.kind == "hinf":
-            return Norms(*adaptive_norms(response.amplitudes, rule.kind, poles, rule.tolerance))
-        low = rule.omega_min or min(poles.slowest, rule.omega_max or np.inf) / 30
-        high = rule.omega_max or max(poles.fastest, low) * 300
-        if high < poles.slowest or low > poles.slowest:
+            return adaptive_norms(response.amplitudes, rule.kind, self._spectrum, rule.tolerance)
+        norms, errors = trapezoid_norms(response, self._trapezoid_grid())
+        return Norms(norms, errors, peak_frequency=None)
+
+    def rough(self) -> Callable[[Basis], Array]:
+        """A function from a basis to norms (output, basis) that are just good enough to rank by.
+
+        It costs about a tenth as much. It learns a short quadrature rule from the first basis that
+        it is given, which should be small, and keeps that rule for all later ones.
+        """
+        rule: RoughRule | None = None
+
+        def norms_on(basis: Basis) -> Array:
+            """The rough norms of one basis."""
+            nonlocal rule
+            galerkin = assemble(self._system, basis)
+            response = SquaredResponse(galerkin, tolerance=_ROUGH_SOLVE_TOLERANCE)
+            if rule is None:
+                rule = RoughRule.learn(response, self._rule.kind, self._spectrum)
+            return rule.norms(response)
+
+        return norms_on
+
+    def _trapezoid_grid(self) -> Array:
+        """The frequencies of the trapezoidal rule. Warns if they do not span the slowest pole."""
+        rule = self._rule
+        slowest = self._spectrum.slowest
+        fastest = self._spectrum.fastest
+        # An end that follows the poles stays on its side of an end that is given.
+        low = rule.omega_min or min(slowest, rule.omega_max or np.inf) / _BELOW_THE_SLOWEST
+        high = rule.omega_max or max(fastest, low) * _ABOVE_THE_FASTEST
+        if high < slowest or low > slowest:
             logger.warning(
                 "The frequency grid is too narrow: it spans %.3g to %.3g, and the poles %.3g to "
                 "%.3g. Remove `norms.omega_min` and `norms.omega_max` to take the band from them.",
                 low,
                 high,
-                poles.slowest,
-                poles.fastest,
+                slowest,
+                fastest,
             )
-        return Norms(*trapezoid_norms(response, np.geomspace(low, high, rule.points)), None)
-
-    def rough(self) -> Callable[[Basis], Array]:
-        """Norms good enough to rank by, at about a tenth of the cost."""
-        rule: RoughRule | None = None
-
-        def norms_on(basis: Basis) -> Array:
-            nonlocal rule
-            response = SquaredResponse(assemble(self._system, basis), tolerance=1e-7)
-            rule = rule or RoughRule.learn(response, self._rule.kind, self._spectrum)
-            return rule.norms(response)
-
-        return norms_on
+        return np.geomspace(low, high, rule.points)

@@ -1,4 +1,8 @@
-"""The squared frequency response of every component of a Galerkin system."""
+"""The frequency response of every component of a Galerkin system.
+
+A component H_i is the transfer function from an input to the coefficient of polynomial i in one
+output: an entry of H(s) = C (sE - A)^-1 B + D, which without D is equation (11) of the paper.
+"""
 
 import numpy as np
 
@@ -7,36 +11,47 @@ from chaosieve.solvers.frequency.resolvent import Resolvent
 from chaosieve.support.arrays import Array
 from chaosieve.support.progress import Progress
 
+# GMRES's relative residual. It is near rounding, as components lie many decades below the largest.
+_SOLVE_TOLERANCE = 1e-13
+
 
 class SquaredResponse:
-    """Maps frequencies to |H_i(i omega)|^2, summed over the inputs: (frequency, output, basis).
+    """The map from angular frequencies to |H_i(i omega)|^2, summed over the inputs.
 
-    One solve for each input serves all outputs.
+    One solve for each frequency and input serves all outputs (section 2.5 of the paper). It is by
+    sparse LU if `direct`, and otherwise, unless the system is small, by GMRES to `tolerance`.
+    `shape` is that of the result at one frequency: (output, basis).
     """
 
-    def __init__(self, system: LinearSystem, direct: bool = False, tolerance: float = 1e-13):
+    def __init__(
+        self, system: LinearSystem, direct: bool = False, tolerance: float = _SOLVE_TOLERANCE
+    ) -> None:
         assert system.mean is not None
+        self.shape = (system.mean.outputs, system.polynomials)
         self._system = system
         self._resolvent = Resolvent(system, direct, tolerance)
-        self._columns = np.ascontiguousarray(system.B.T, dtype=complex)
+        self._input_columns = np.ascontiguousarray(system.B.T, dtype=complex)
         self._progress = Progress("frequency sweep")
-        self.shape = (system.mean.outputs, system.polynomials)
-        self._evaluations = 0
+        self._frequencies_done = 0
 
     def __call__(self, frequencies: Array) -> Array:
-        return squared(self.amplitudes(frequencies))
+        """|H|^2 summed over the inputs, with shape (frequency, output, basis)."""
+        return squared_gains(self.amplitudes(frequencies))
 
     def amplitudes(self, frequencies: Array) -> Array:
-        """H itself, with shape (frequency, input, output, basis)."""
-        values = np.zeros((len(frequencies), len(self._columns), self._system.outputs), complex)
-        for rows, omega in zip(values, frequencies, strict=True):
+        """The complex H(i omega), with shape (frequency, input, output, basis)."""
+        system = self._system
+        inputs = len(self._input_columns)
+        amplitudes = np.zeros((len(frequencies), inputs, system.outputs), complex)
+        for position, omega in enumerate(frequencies):
             solve = self._resolvent.at(1j * omega)
-            for row, column, direct in zip(rows, self._columns, self._system.D.T, strict=True):
-                row += self._system.C @ solve(column) + direct
-            self._evaluations += 1
-            self._progress.report(f"{self._evaluations} frequencies")
-        return values.reshape(*values.shape[:2], *self.shape)
+            for column, load in enumerate(self._input_columns):
+                amplitudes[position, column] += system.C @ solve(load) + system.D[:, column]
+            self._frequencies_done += 1
+            self._progress.report(f"{self._frequencies_done} frequencies")
+        return amplitudes.reshape(len(frequencies), inputs, *self.shape)
 
 
-def squared(amplitudes: Array) -> Array:
+def squared_gains(amplitudes: Array) -> Array:
+    """|H|^2 summed over the inputs, for H of shape (frequency, input, output, basis)."""
     return np.sum(np.abs(amplitudes) ** 2, axis=1)

@@ -1,51 +1,101 @@
-"""A short quadrature rule for the many norm sweeps that growing a basis takes."""
+"""A short quadrature rule for Hardy norms, for the many sweeps that growing a basis takes.
+
+The norms are those of the components H_i of a Galerkin system, one for each output and polynomial.
+The rule is learnt from one adaptive sweep of a small "pilot" basis, and then serves larger bases of
+the same system. Its norms are good enough to rank polynomials by, but carry no error estimate.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from chaosieve.chaos.norms.adaptive import adaptive_norms
-from chaosieve.chaos.norms.response import SquaredResponse, squared
+from chaosieve.chaos.norms.response import SquaredResponse, squared_gains
 from chaosieve.solvers.poles.spectrum import Spectrum
 from chaosieve.support.arrays import Array
 
-_FEWEST_NODES = 96
-_PILOT_NODES_FOR_EACH = 6
+# The relative error of the pilot's norms. It is loose, as they only place the nodes.
+_PILOT_TOLERANCE = 1e-2
+# The rule has one node for so many frequencies of the pilot sweep, so more for a richer response.
+_PILOT_FREQUENCIES_PER_NODE = 6
+# But it has at least this many, since a larger basis has features that the pilot lacks.
+_MIN_NODES = 96
+# The share of its peak that is added to the density of nodes, since the weights divide by it.
+_DENSITY_FLOOR = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class RoughRule:
+    """A fixed set of nodes from which norms of the `kind` "h2" or "hinf" are computed.
+
+    `frequencies` are the nodes, as angular frequencies. `weights` are those of the integral over
+    omega, with the H2 norm's factor 1 / pi included; "hinf" does not use them.
+    """
+
     kind: str
     frequencies: Array
     weights: Array
 
     @classmethod
     def learn(cls, pilot: SquaredResponse, kind: str, spectrum: Spectrum) -> "RoughRule":
-        """Place nodes at the quantiles of where a small basis's components gather their norms."""
-        seen: list[tuple[Array, Array]] = []
+        """The rule whose nodes crowd where the components of `pilot` gather their norms.
 
-        def recorded(frequencies: Array) -> Array:
-            amplitudes = pilot.amplitudes(frequencies)
-            seen.append((frequencies, squared(amplitudes)))
-            return amplitudes
-
-        norms = adaptive_norms(recorded, kind, spectrum, 1e-2)[0]
-        omega, first = np.unique(np.concatenate([w for w, _ in seen]), return_index=True)
-        squares = np.concatenate([values for _, values in seen])[first]
-        shares = norms / np.maximum(norms.max(axis=1, keepdims=True), np.finfo(float).tiny)
-        # The square roots leave nodes for what is small now but grows with the degree.
-        interest = np.sqrt(shares) / np.where(norms > 0, norms, 1.0) ** 2
-        density = np.sqrt(np.tensordot(squares, interest, 2) * (omega if kind == "h2" else 1.0))
-        density = density + 1e-6 * (density.max() or 1.0)
-        position = np.log(omega)
-        mass = np.append(0.0, np.cumsum((density[1:] + density[:-1]) / 2 * np.diff(position)))
-        count = max(_FEWEST_NODES, len(omega) // _PILOT_NODES_FOR_EACH)
-        nodes = np.interp((np.arange(count) + 0.5) / count * mass[-1], mass, position)
-        weights = np.exp(nodes) * mass[-1] / count / np.interp(nodes, position, density)
-        return cls(kind, np.exp(nodes), weights / np.pi)
+        It is the midpoint rule in the cumulative mass of a density over log omega: the nodes are
+        equally spaced quantiles, and each weighs omega (mass per node) / density.
+        """
+        omega, squares, norms = _sweep_pilot(pilot, kind, spectrum)
+        density = _node_density(omega, squares, norms, kind)
+        log_omega = np.log(omega)
+        trapezoids = (density[1:] + density[:-1]) / 2 * np.diff(log_omega)
+        mass = np.append(0.0, np.cumsum(trapezoids))
+        count = max(_MIN_NODES, len(omega) // _PILOT_FREQUENCIES_PER_NODE)
+        log_nodes = np.interp((np.arange(count) + 0.5) / count * mass[-1], mass, log_omega)
+        nodes = np.exp(log_nodes)
+        weights = nodes * mass[-1] / count / np.interp(log_nodes, log_omega, density)
+        return cls(kind, nodes, weights / np.pi)
 
     def norms(self, response: SquaredResponse) -> Array:
+        """The norms as (output, basis): by the weighted sum, or for "hinf" the largest value."""
         squares = response(self.frequencies)
-        return np.sqrt(
-            np.tensordot(self.weights, squares, 1) if self.kind == "h2" else squares.max(axis=0)
-        )
+        if self.kind == "h2":
+            return np.sqrt(np.tensordot(self.weights, squares, 1))
+        return np.sqrt(squares.max(axis=0))
+
+
+def _sweep_pilot(
+    pilot: SquaredResponse, kind: str, spectrum: Spectrum
+) -> tuple[Array, Array, Array]:
+    """The distinct frequencies that the adaptive rule visits, |H|^2 at them, and the norms.
+
+    The frequencies ascend, |H|^2 has shape (frequency, output, basis), the norms (output, basis).
+    """
+    visited_frequencies: list[Array] = []
+    visited_squares: list[Array] = []
+
+    def record_amplitudes(frequencies: Array) -> Array:
+        """H at the frequencies, of which a record is kept."""
+        amplitudes = pilot.amplitudes(frequencies)
+        visited_frequencies.append(frequencies)
+        visited_squares.append(squared_gains(amplitudes))
+        return amplitudes
+
+    norms = adaptive_norms(record_amplitudes, kind, spectrum, _PILOT_TOLERANCE).values
+    omega, first_visits = np.unique(np.concatenate(visited_frequencies), return_index=True)
+    return omega, np.concatenate(visited_squares)[first_visits], norms
+
+
+def _node_density(omega: Array, squares: Array, norms: Array, kind: str) -> Array:
+    """The unnormalised density of nodes over log omega, at the frequencies `omega`.
+
+    It is the root of sum_i sqrt(s_i) |H_i|^2 / norm_i^2, where s_i is norm_i as a share of the
+    largest norm of its output. Both roots flatten the density, which leaves nodes for what is small
+    in the pilot but grows with the degree.
+    """
+    shares = norms / np.maximum(norms.max(axis=1, keepdims=True), np.finfo(float).tiny)
+    component_weights = np.sqrt(shares) / np.where(norms > 0, norms, 1.0) ** 2
+    integrand = np.tensordot(squares, component_weights, 2)
+    if kind == "h2":
+        integrand = integrand * omega  # d omega = omega d log omega
+    density = np.sqrt(integrand)
+    peak = density.max() or 1.0
+    return density + _DENSITY_FLOOR * peak
