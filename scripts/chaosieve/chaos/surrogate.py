@@ -1,4 +1,10 @@
-"""A polynomial chaos expansion that stands in for the model."""
+"""The polynomial chaos expansion that stands in for the model, and the choice of its form.
+
+The surrogate is y(t, p) = sum_i w_i(t) Phi_i(p), with orthonormal polynomials Phi_i of which the
+first is the constant 1. Each selection method offers several "forms" of it: one with q terms for
+each q = 1, 2, ..., and perhaps its whole expansion. They are judged by the "spread error": the RMS
+error over parameters and time, divided by the output's RMS standard deviation.
+"""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -13,15 +19,19 @@ from chaosieve.model.polynomials.statistics import sobol_indices, variance
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.support.arrays import Array, blocks
 
+# Above this spread error, a surrogate is too rough to speak for the model.
 LARGE_ERROR = 0.1
-"""The spread error above which a surrogate is too rough to speak for the model."""
 
+# A form whose error is within this factor of the least counts as equally good.
 _NEARLY_AS_GOOD = 1.02
-_ROUNDING = 1e-10
+# Spread errors that differ by less than this differ by rounding, as those of exact fits do.
+_ROUNDING_OF_ERRORS = 1e-10
 # With this many evaluations beyond a quantile, the chance of passing it is known to about a third.
-_FEWEST_BEYOND = 10
-# Evaluations whose polynomials are held in memory at once.
+_MIN_EVALUATIONS_BEYOND = 10
+# Points whose polynomials are held in memory at once.
 _POINTS_IN_A_BATCH = 100_000
+# Values of the outputs (80 MB) that are held at once to be sorted for quantiles.
+_VALUES_IN_A_BLOCK = 1e7
 
 
 class ExtrapolationWarning(UserWarning):
@@ -34,7 +44,17 @@ class ResolutionWarning(UserWarning):
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
-    """`coefficients` has shape (basis, time, output); the errors have one entry an output."""
+    """A polynomial chaos expansion of the model's outputs over time.
+
+    Attributes:
+        basis: The orthonormal polynomials, and the laws of their parameters.
+        coefficients: The w_i(t), with shape (basis, time, output).
+        times: The times at which the coefficients are given.
+        outputs: The names of the outputs.
+        estimated_error: For each output, the time mean of the L2 error relative to |y|.
+        estimated_spread_error: For each output, the RMS error over its RMS standard deviation;
+            NaN if unknown.
+    """
 
     basis: Basis
     coefficients: Array
@@ -45,100 +65,114 @@ class Surrogate:
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """The names of the parameters, in the order of the columns that `predict` takes."""
         return tuple(self.basis.parameters)
 
     def predict(self, points: ArrayLike | Mapping[str, ArrayLike], batch_size: int = 2000) -> Array:
-        """The output, with shape (sample, time, output).
+        """The outputs at the points, with shape (sample, time, output).
 
         `points` holds physical values: by name, or as (sample, parameter) in the order of
-        `parameters`. Points outside a distribution's support raise an ExtrapolationWarning.
+        `parameters`. Points outside a distribution's support give an ExtrapolationWarning.
+        `batch_size` points are evaluated at once, which bounds the memory for their polynomials.
         """
-        values = self._checked(points)
-        y = np.empty((len(values), *self.coefficients.shape[1:]))
-        for block in blocks(len(values), batch_size):
-            y[block] = Vandermonde(self.basis, values[block]).times(self.coefficients)
+        rows = self._as_rows(points)
+        self._check_support(rows)
+        y = np.empty((len(rows), *self.coefficients.shape[1:]))
+        for batch in blocks(len(rows), batch_size):
+            y[batch] = Vandermonde(self.basis, rows[batch]).times(self.coefficients)
         return y
 
     def mean(self) -> Array:
-        """Shape (time, output)."""
+        """The expected value, with shape (time, output): the constant polynomial's coefficient."""
         return self.coefficients[0].copy()
 
     def standard_deviation(self) -> Array:
-        """Shape (time, output)."""
+        """The root of the summed squares of all coefficients but the mean: (time, output)."""
         return np.sqrt(variance(self.coefficients))
 
     def quantiles(
         self, levels: Sequence[float], count: int = 20_000, seed: int = 0, design: str = "random"
     ) -> Array:
-        """Shape (level, time, output), from `count` seeded evaluations.
+        """The quantiles at `levels` between 0 and 1, with shape (level, time, output).
 
-        A level with fewer than ten of them beyond it raises a ResolutionWarning.
+        They are those of `count` evaluations, at points that `design` draws with `seed`. A level
+        with fewer than ten evaluations beyond it gives a ResolutionWarning.
         """
-        _warn_if_unresolved(np.asarray(levels, dtype=float), count)
+        _check_levels(np.asarray(levels, dtype=float), count)
         points = draw_points(self.basis.parameters, count, seed, design, "quantiles")
 
         @lru_cache(maxsize=1)
         def vandermonde(start: int, stop: int) -> Vandermonde:
+            """The polynomials at a batch of points. A sole batch serves every block of times."""
             return Vandermonde(self.basis, points[start:stop])
 
-        parts = []
-        for times in blocks(len(self.times), 1e7 / count / len(self.outputs)):
+        quantiles_by_block = []
+        for times in blocks(len(self.times), _VALUES_IN_A_BLOCK / count / len(self.outputs)):
             coefficients = self.coefficients[:, times]
             values = np.empty((*coefficients.shape[1:], count))
             for batch in blocks(count, _POINTS_IN_A_BATCH):
                 evaluations = vandermonde(batch.start, batch.stop).times(coefficients)
                 values[..., batch] = np.moveaxis(evaluations, 0, -1)
-            values.sort()  # faster than the repeated partitions of `quantile` alone
-            parts.append(np.quantile(values, levels, axis=-1, overwrite_input=True))
-        return np.concatenate(parts, axis=1)
+            values.sort()  # faster than the repeated partitions of `np.quantile` alone
+            quantiles_by_block.append(np.quantile(values, levels, axis=-1, overwrite_input=True))
+        return np.concatenate(quantiles_by_block, axis=1)
 
     def sobol_indices(self) -> tuple[Array, Array]:
-        """First-order and total indices, each with shape (parameter, time, output)."""
+        """The first-order and the total Sobol indices, each of shape (parameter, time, output)."""
         return sobol_indices(self.basis.indices, self.coefficients)
 
-    def _checked(self, points: ArrayLike | Mapping[str, ArrayLike]) -> Array:
+    def _as_rows(self, points: ArrayLike | Mapping[str, ArrayLike]) -> Array:
+        """The points as (sample, parameter). Raises ValueError if names or columns do not fit."""
         if hasattr(points, "keys"):  # a dict, or a data frame
             named = dict(points)  # type: ignore[arg-type]
-            if missing := [name for name in self.parameters if name not in named]:
+            missing = [name for name in self.parameters if name not in named]
+            if missing:
                 raise ValueError(f"the points lack the parameters {', '.join(missing)}")
-            points = np.column_stack(np.broadcast_arrays(*(named[n] for n in self.parameters)))
-        values = np.atleast_2d(np.asarray(points, dtype=float))
-        if values.ndim != 2 or values.shape[1] != len(self.parameters):
+            columns = np.broadcast_arrays(*(named[name] for name in self.parameters))
+            points = np.column_stack(columns)
+        rows = np.atleast_2d(np.asarray(points, dtype=float))
+        if rows.ndim != 2 or rows.shape[1] != len(self.parameters):
             raise ValueError(
-                f"the points have shape {values.shape}; give a row for each sample, with the "
+                f"the points have shape {rows.shape}; give a row for each sample, with the "
                 f"columns {', '.join(self.parameters)}"
             )
-        for (name, law), column in zip(self.basis.parameters.items(), values.T, strict=True):
+        return rows
+
+    def _check_support(self, rows: Array) -> None:
+        """Warn of values outside a law's support; raise ValueError where no polynomial exists."""
+        for (name, law), column in zip(self.basis.parameters.items(), rows.T, strict=True):
             if not np.isfinite(law.standard(column)).all():
                 raise ValueError(f"{name} has values that a {law.title} parameter cannot take")
-            if count := law.outside(column).sum():
+            count_outside = law.outside(column).sum()
+            if count_outside:
                 lower, upper = law.support
                 warnings.warn(
-                    f"{count} of {len(column)} points have {name} outside its support "
+                    f"{count_outside} of {len(column)} points have {name} outside its support "
                     f"[{lower:g}, {upper:g}]. The surrogate extrapolates there, and its estimated "
                     "error does not hold.",
                     ExtrapolationWarning,
                     stacklevel=3,
                 )
-        return values
 
 
-def _warn_if_unresolved(levels: Array, count: int) -> None:
-    tails = np.minimum(levels, 1 - levels).ravel()
-    if not (tails >= 0).all():
+def _check_levels(levels: Array, count: int) -> None:
+    """Raise ValueError for a level outside [0, 1]; warn if `count` evaluations are too few."""
+    tail_chances = np.minimum(levels, 1 - levels).ravel()
+    if not (tail_chances >= 0).all():
         raise ValueError("the levels of quantiles lie between 0 and 1, such as 0.95")
-    rarest = tails.min(initial=0.5)
-    needed = float(f"{_FEWEST_BEYOND / rarest:.2g}") if rarest > 0 else np.inf
+    least_chance = tail_chances.min(initial=0.5)
+    # Rounded to two digits, so that the advice is a round number and following it suffices.
+    needed = float(f"{_MIN_EVALUATIONS_BEYOND / least_chance:.2g}") if least_chance > 0 else np.inf
     if count >= needed:
         return
-    if rarest > 0:
-        cure = f"Give count={int(needed):_} or more."
+    if least_chance > 0:
+        advice = f"Give count={int(needed):_} or more."
     else:
-        cure = "It gives their extreme, which is no bound. Ask for a level between 0 and 1."
-    level = levels.ravel()[tails.argmin()]
+        advice = "It gives their extreme, which is no bound. Ask for a level between 0 and 1."
+    level = levels.ravel()[tail_chances.argmin()]
     warnings.warn(
         f"{count:,} evaluations cannot resolve the quantile at {level:.15g}: it may be passed far "
-        f"more often than that level says. {cure}",
+        f"more often than that level says. {advice}",
         ResolutionWarning,
         stacklevel=3,
     )
@@ -146,28 +180,31 @@ def _warn_if_unresolved(levels: Array, count: int) -> None:
 
 @dataclass(frozen=True)
 class Choice:
-    """A method and its number of terms; `q` is None for its whole expansion."""
+    """One form: a method's name, and its number of terms `q`, or None for its whole expansion."""
 
     method: str
     q: int | None
 
     @property
     def position(self) -> int:
-        """Among errors over q that end with that of the whole expansion."""
+        """Its index in errors that are listed for q = 1, 2, ... and last for a whole expansion."""
         return -1 if self.q is None else self.q - 1
 
 
 def choose(estimates: Mapping[str, Array], aim: float = 0.0) -> Choice:
-    """The form with the fewest terms among those that meet `aim`, or come within 2% of the best.
+    """The form with the fewest terms that meets `aim`; if none does, that is within 2% of the best.
 
-    `estimates` gives each method's errors over q, and then that of its whole expansion or NaN.
+    `estimates` gives each method's spread errors for q = 1, 2, ..., and last that of its whole
+    expansion, or NaN if it has none. A whole expansion counts as longer than any other form. Of
+    equally long forms, that of the method listed first wins.
     """
-    errors = {
-        Choice(method, q if q < len(own) else None): float(error)
-        for method, own in estimates.items()
-        for q, error in enumerate(own, start=1)
-        if np.isfinite(error)
-    }
+    errors: dict[Choice, float] = {}
+    for method, method_errors in estimates.items():
+        for q, error in enumerate(method_errors, start=1):
+            if np.isfinite(error):
+                is_whole_expansion = q == len(method_errors)
+                errors[Choice(method, None if is_whole_expansion else q)] = float(error)
     least = min(errors.values())
-    limit = aim if least <= aim else _NEARLY_AS_GOOD * least + _ROUNDING
-    return min((c for c, error in errors.items() if error <= limit), key=lambda c: c.q or np.inf)
+    limit = aim if least <= aim else _NEARLY_AS_GOOD * least + _ROUNDING_OF_ERRORS
+    good_enough = [choice for choice, error in errors.items() if error <= limit]
+    return min(good_enough, key=lambda choice: choice.q or np.inf)

@@ -1,15 +1,21 @@
-"""The Galerkin solution, plus a weighted regression on what it misses at the samples."""
+"""The method `corrected`: the Galerkin solution, plus a regression on what it misses at the runs.
+
+This is an addition to the paper. The regression is a ridge regression on the whole basis, which
+holds each coefficient back the more, the smaller its polynomial's Hardy norm is.
+"""
 
 import numpy as np
 
 from chaosieve.chaos.selection.problem import Fit, Problem, largest_terms
-from chaosieve.chaos.selection.ridge import weighted_ridge
-from chaosieve.chaos.selection.weighted import relative_weights
+from chaosieve.chaos.selection.ridge import relative_weights, weighted_ridge
 
 
 def fit(problem: Problem) -> Fit:
+    """The corrected expansion, whose q-term form keeps its q largest coefficients at each time."""
     assert problem.norms is not None and problem.galerkin is not None
-    missed = problem.y - problem.vandermonde.times(problem.galerkin)
-    # Galerkin coefficients err most at the edge of the basis, so the weights fall more slowly.
-    correction = weighted_ridge(problem, np.sqrt(relative_weights(problem.norms)), missed)
+    galerkin_residual = problem.y - problem.vandermonde.times(problem.galerkin)
+    # Galerkin coefficients err most at the edge of the basis, where the norms are small. So the
+    # weights are the roots of the norms, which fall more slowly.
+    weights = np.sqrt(relative_weights(problem.norms))
+    correction = weighted_ridge(problem, weights, galerkin_residual)
     return largest_terms(problem.galerkin + correction, problem.max_terms)

@@ -1,4 +1,9 @@
-"""Least squares on the q largest Hardy norms, for every q and time from one QR factorisation."""
+"""The method `frequency`: least squares on the polynomials with the q largest Hardy norms.
+
+This is section 3.3 of the paper. The norms come from the frequency domain, and choose the same
+polynomials for all times. So one QR factorisation of their columns V of the Vandermonde matrix
+solves min |V w(t) - y(t)|, equation (27), for every time; and its leading parts for every q.
+"""
 
 import logging
 
@@ -6,37 +11,56 @@ import numpy as np
 
 from chaosieve.chaos.norms.ranking import ranking
 from chaosieve.chaos.selection.problem import UNUSED, Fit, Problem, padded
+from chaosieve.support.arrays import Array
 
 logger = logging.getLogger(__name__)
+
+# A column depends on those before it if less than this share of its length is orthogonal to them.
 _DEPENDENT = 1e-10
 
 
 def fit(problem: Problem) -> Fit:
+    """The least-squares fits for q = 1..max_terms, with their residuals and condition numbers.
+
+    A polynomial that the points cannot tell from higher-ranked ones is left out, with a warning.
+    """
     assert problem.norms is not None
     order = ranking(problem.norms)[: problem.reachable_terms]
     while True:
         columns = problem.vandermonde.columns(order)
-        q, r = np.linalg.qr(columns.T)
-        dependent = np.abs(np.diag(r)) <= _DEPENDENT * np.linalg.norm(columns, axis=1)
-        if not dependent.any():
+        orthonormal, triangle = np.linalg.qr(columns.T)
+        is_dependent = np.abs(np.diag(triangle)) <= _DEPENDENT * np.linalg.norm(columns, axis=1)
+        if not is_dependent.any():
             break
-        order = np.delete(order, dependent.argmax())
-    if skipped := problem.reachable_terms - len(order):
+        # Only the first goes: it has put an arbitrary direction into Q, which affects the others.
+        order = np.delete(order, is_dependent.argmax())
+    skipped = problem.reachable_terms - len(order)
+    if skipped:
         logger.warning(
             "The sample points cannot tell %d of the leading polynomials from the others, so least "
             "squares leaves them out. Use more, or more varied, points.",
             skipped,
         )
-    projections = q.T @ problem.y
-    # Summing from the smallest up keeps small residuals accurate.
-    left_over = np.sum((problem.y - q @ projections) ** 2, axis=0)
-    residual = np.sqrt(np.cumsum(np.vstack([left_over, projections[:0:-1] ** 2]), axis=0))[::-1]
-    condition = np.array([np.linalg.cond(r[:size, :size]) for size in range(1, len(order) + 1)])
-    count = problem.max_terms
+
+    projections = orthonormal.T @ problem.y
+    residuals = _residuals(orthonormal, projections, problem.y)
+    conditions = np.array([np.linalg.cond(triangle[:q, :q]) for q in range(1, len(order) + 1)])
+    time_count = problem.y.shape[1]
     return Fit(
-        order=np.tile(padded(order, count, UNUSED), (problem.y.shape[1], 1)),
-        coefficients=padded(np.linalg.solve(r, projections).T, count, 0.0),
+        order=np.tile(padded(order, problem.max_terms, UNUSED), (time_count, 1)),
+        coefficients=padded(np.linalg.solve(triangle, projections).T, problem.max_terms, 0.0),
         refitted=True,
-        residual=padded(residual.T, count),
-        condition=padded(condition, count, np.inf),
+        residual=padded(residuals.T, problem.max_terms),
+        condition=padded(conditions, problem.max_terms, np.inf),
     )
+
+
+def _residuals(orthonormal: Array, projections: Array, y: Array) -> Array:
+    """|V w - y| of the fit on the first q columns, as (q, time), from Q and `projections` Q' y.
+
+    Its square is that of the longest fit, plus the squared projections on the columns after the
+    first q. Summing from the longest fit backwards keeps small residuals accurate.
+    """
+    longest_fit_square = np.sum((y - orthonormal @ projections) ** 2, axis=0)
+    increments = np.vstack([longest_fit_square, projections[:0:-1] ** 2])
+    return np.sqrt(np.cumsum(increments, axis=0))[::-1]

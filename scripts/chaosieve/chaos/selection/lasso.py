@@ -1,7 +1,9 @@
-"""Basis pursuit denoising: the least |w|_1 with |V w - y| <= epsilon, through scikit-learn.
+"""The method `lasso`: basis pursuit denoising, through scikit-learn.
 
-The lasso homotopy passes through the solution for every epsilon. It is followed until the
-residual meets the tolerance, or for twice `max_terms` steps.
+At each time it finds the least |w|_1 with |V w - y| <= epsilon, for the Vandermonde matrix V. The
+paper states this problem as equation (26), but does not solve it. The lasso homotopy (LARS) gives
+the solutions for all epsilon as a piecewise linear path. It is followed until the residual meets
+the tolerance, or for twice `max_terms` steps.
 """
 
 import warnings
@@ -14,48 +16,66 @@ from chaosieve.chaos.selection.problem import Fit, Problem, Stop, largest_terms
 from chaosieve.support.arrays import Array
 from chaosieve.support.progress import tracked
 
-# scikit-learn ends a path at an absolute threshold, which data of this length never meet early.
+# The data are scaled to this length for each sample. scikit-learn ends a path when correlations
+# per sample fall to an absolute threshold, which data so long do not meet early.
 _DATA_LENGTH = 1e6
+# A residual this small, relative to |y|, is an exact fit. It is the least tolerance.
 _EXACT = 1e-10
+# Steps of the path for each term that is asked for, since a step may also drop a term.
+_STEPS_PER_TERM = 2
+# V'V speeds up the path. It is formed if it is at most this many times as large as V itself.
+_MAX_GRAM_RATIO = 2
 
 
 def fit(problem: Problem) -> Fit:
+    """The lasso's solution as `expansion`, and least-squares fits on its q largest terms."""
+    # scikit-learn is optional, and slow to import.
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import lars_path
 
     columns = problem.vandermonde.columns()
-    gram = columns @ columns.T if len(columns) <= 2 * len(problem.points) else None
+    samples = len(problem.points)
+    gram = columns @ columns.T if len(columns) <= _MAX_GRAM_RATIO * samples else None
+    max_steps = _STEPS_PER_TERM * problem.max_terms
+    tolerance = max(problem.tolerance, _EXACT)
     expansion = np.zeros((len(columns), problem.y.shape[1]))
     stop = np.full(problem.y.shape[1], Stop.ZERO_DATA)
-    steps, tolerance = 2 * problem.max_terms, max(problem.tolerance, _EXACT)
     for time in tracked(np.flatnonzero(problem.y.any(axis=0)), "lasso"):
-        scale = np.linalg.norm(problem.y[:, time]) / (_DATA_LENGTH * len(problem.points))
+        scale = np.linalg.norm(problem.y[:, time]) / (_DATA_LENGTH * samples)
         data = problem.y[:, time] / scale
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # `stop` says how a path ended
-            path = lars_path(columns.T, data, Gram=gram, max_iter=steps, method="lasso")[2]
-        solution, reached = _at_residual(
-            path, columns, data, tolerance * float(np.linalg.norm(data))
-        )
-        expansion[:, time] = scale * solution
-        if reached:
+            _, _, path = lars_path(columns.T, data, Gram=gram, max_iter=max_steps, method="lasso")
+        epsilon = tolerance * float(np.linalg.norm(data))
+        solution = _solution_with_residual(path, columns, data, epsilon)
+        if solution is not None:
             stop[time] = Stop.TOLERANCE if problem.tolerance else Stop.EXACT_FIT
         else:
-            complete = path.shape[1] > steps or solution.all()
-            stop[time] = Stop.MAX_TERMS if complete else Stop.DEPENDENT_COLUMNS
+            solution = path[:, -1]
+            ran_out_of_steps_or_terms = path.shape[1] > max_steps or solution.all()
+            stop[time] = Stop.MAX_TERMS if ran_out_of_steps_or_terms else Stop.DEPENDENT_COLUMNS
+        expansion[:, time] = scale * solution
     # The l1 norm shrinks what it selects, so the q-term forms are fitted anew.
     return replace(refit(largest_terms(expansion, problem.max_terms), problem), stop=stop)
 
 
-def _at_residual(path: Array, columns: Array, data: Array, target: float) -> tuple[Array, bool]:
-    """The point of the piecewise linear path whose residual is `target`, or else its end."""
-    active = path.any(axis=1)
-    residuals = data - path[active].T @ columns[active]
-    inside = np.flatnonzero(np.linalg.norm(residuals, axis=1) <= target)
-    if not len(inside):
-        return path[:, -1], False
-    knot = inside[0]
-    end, back = residuals[knot], residuals[knot - 1] - residuals[knot]
-    half = end @ back
-    fraction = (np.sqrt(half**2 + (back @ back) * (target**2 - end @ end)) - half) / (back @ back)
-    return path[:, knot] + fraction * (path[:, knot - 1] - path[:, knot]), True
+def _solution_with_residual(
+    path: Array, columns: Array, data: Array, epsilon: float
+) -> Array | None:
+    """The w on the path with |V w - data| = `epsilon`, or None if the path ends before it.
+
+    `path` holds w at each knot, as (basis, knot), and `columns` is V' (basis, sample). Let r be the
+    residual at the first knot within `epsilon`, and r + d that at the knot before. The solution
+    lies the fraction f of the way back that solves the quadratic |r + f d|^2 = epsilon^2.
+    """
+    is_ever_used = path.any(axis=1)
+    residuals = data - path[is_ever_used].T @ columns[is_ever_used]
+    knots_within = np.flatnonzero(np.linalg.norm(residuals, axis=1) <= epsilon)
+    if not len(knots_within):
+        return None
+    knot = knots_within[0]
+    r = residuals[knot]
+    d = residuals[knot - 1] - r
+    discriminant = (r @ d) ** 2 + (d @ d) * (epsilon**2 - r @ r)
+    fraction = (np.sqrt(discriminant) - r @ d) / (d @ d)
+    return path[:, knot] + fraction * (path[:, knot - 1] - path[:, knot])

@@ -1,4 +1,10 @@
-"""What a selection method is given, and what it returns, for one output."""
+"""What a selection method is given, and what it returns, for one output.
+
+The model has been run at k sample points. With the Vandermonde matrix V, which holds the basis
+polynomials at those points, a method solves V w(t) = y(t) approximately at each time, with few
+nonzero coefficients in w (section 3.1 of the paper). Its solution with q of them is called its
+"q-term form".
+"""
 
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
@@ -9,26 +15,40 @@ import numpy as np
 from chaosieve.model.polynomials.basis import Basis, Vandermonde
 from chaosieve.support.arrays import Array
 
-_WINDOWS = 6
+# Marks the places of `Fit.order` after a method has stopped. As an index it reaches the last entry,
+# so a table with one spare entry at its end can be indexed by a whole `order`.
 UNUSED = -1
-"""Marks the places of `Fit.order` after a method has stopped."""
+
+# Windows of time in which weighted regression chooses its weights anew; each costs a factorisation.
+_WINDOWS = 6
 
 
 class Stop(IntEnum):
-    MAX_TERMS = 0
-    TOLERANCE = 1
-    EXACT_FIT = 2
-    ZERO_DATA = 3
-    DEPENDENT_COLUMNS = 4
+    """Why a method stopped adding terms at one time. Result files store the numbers and names."""
+
+    MAX_TERMS = 0  # it took as many terms or steps as it may
+    TOLERANCE = 1  # the residual fell to `Problem.tolerance`
+    EXACT_FIT = 2  # the residual fell to rounding
+    ZERO_DATA = 3  # every run is zero at this time
+    DEPENDENT_COLUMNS = 4  # the points cannot tell the next polynomial from those taken
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Shapes: points (sample, parameter), y (sample, time), norms (basis), galerkin (basis, time).
+    """The runs of one output, the basis to fit them in, and a method's limits.
 
-    `tolerance` is a residual relative to |y|. `memory` is the most bytes that a stored
-    Vandermonde or Gram matrix may take. `time_weights` are those of an integral over time, and
-    `windows` say in which sixth of the run each time lies; both default to a whole, uniform grid.
+    Attributes:
+        basis: The candidate polynomials.
+        points: The parameters of the runs, with shape (sample, parameter).
+        y: The output of the runs, with shape (sample, time).
+        max_terms: The largest q.
+        tolerance: The residual, relative to |y| at that time, at which OMP and the lasso stop.
+        memory: The most bytes that OMP may take for a stored Vandermonde or Gram matrix.
+        norms: Each polynomial's Hardy norm in the Galerkin system, if known.
+        galerkin: The Galerkin solution's coefficients, with shape (basis, time), if known.
+        time_weights: The weights of a mean over time; by default equal.
+        windows: For each time, the number of its window of time; by default up to six windows of
+            equally many times, with a shorter last one.
     """
 
     basis: Basis
@@ -43,21 +63,26 @@ class Problem:
     windows: Array = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
-        count = self.y.shape[1]
+        """Fill in the defaults that depend on the number of times; an empty array asks for them."""
+        time_count = self.y.shape[1]
         if not len(self.time_weights):
-            object.__setattr__(self, "time_weights", np.full(count, 1 / count))
+            object.__setattr__(self, "time_weights", np.full(time_count, 1 / time_count))
         if not len(self.windows):
-            object.__setattr__(self, "windows", np.arange(count) // np.ceil(count / _WINDOWS))
+            window_length = np.ceil(time_count / _WINDOWS)
+            object.__setattr__(self, "windows", np.arange(time_count) // window_length)
 
     @cached_property
     def vandermonde(self) -> Vandermonde:
+        """V, the basis at the points: equation (20) of the paper."""
         return Vandermonde(self.basis, self.points)
 
     @property
     def reachable_terms(self) -> int:
+        """The most terms of a least-squares fit: `max_terms`, if samples and basis allow it."""
         return min(self.max_terms, len(self.points), len(self.basis))
 
     def subset(self, samples: Array, times: Array) -> "Problem":
+        """The problem at these positions of samples and times; weights are not normalised anew."""
         return replace(
             self,
             points=self.points[samples],
@@ -70,12 +95,18 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The q-term approximations for q = 1..max_terms at each time.
+    """The q-term forms for q = 1..max_terms at each time. Only the longest is stored.
 
-    `order` (time, q) lists positions in the basis; the first q make the q-term form.
-    `coefficients` (time, q) belong to the longest form. A shorter one is its least-squares fit
-    if `refitted`, and otherwise just its first coefficients. `expansion` (basis, time) is the
-    solution with all its terms, for methods that have one.
+    Attributes:
+        order: Positions in the basis, with shape (time, q); the first q make the q-term form.
+        coefficients: Those of the longest form, with shape (time, q); zero where `order` is UNUSED.
+        refitted: If true, a shorter form is the least-squares fit on its polynomials. Otherwise it
+            just has the first q of `coefficients`.
+        residual: |V w - y| of each form, equation (25) of the paper, with shape (time, q).
+        expansion: The solution with all its terms, as (basis, time), for methods that have one.
+        stop: For each time a `Stop`, for methods that can stop early.
+        condition: For each q the condition number of the form's columns of V, for a method that
+            takes the same columns at all times.
     """
 
     order: Array
@@ -87,28 +118,33 @@ class Fit:
     condition: Array | None = None
 
     def at(self, times: Array) -> "Fit":
-        """Its forms at some of its times."""
+        """The fit at these positions of times, without `residual`, `stop` and `condition`."""
         expansion = None if self.expansion is None else self.expansion[:, times]
         return Fit(self.order[times], self.coefficients[times], self.refitted, expansion=expansion)
 
 
 def padded(values: Array, length: int, fill: float | None = None) -> Array:
-    """Lengthen the last axis with `fill`, or with its last entry."""
+    """A copy whose last axis is extended to `length`: with `fill`, or by repeating its last."""
     widths = [(0, 0)] * (values.ndim - 1) + [(0, length - values.shape[-1])]
-    return (
-        np.pad(values, widths, "edge")
-        if fill is None
-        else np.pad(values, widths, constant_values=fill)
-    )
+    if fill is None:
+        return np.pad(values, widths, "edge")
+    return np.pad(values, widths, constant_values=fill)
 
 
 def largest_terms(expansion: Array, count: int) -> Fit:
-    """The fit that keeps the q largest coefficients at each time."""
+    """The fit whose q-term form keeps the q largest coefficients at each time, up to q = `count`.
+
+    `expansion` has shape (basis, time). Coefficients that are exactly zero count as UNUSED.
+    """
+    # Each copy lets the ranking of the whole basis at that time be freed.
     order = np.array(
-        [np.argsort(-np.abs(own), kind="stable")[:count].copy() for own in expansion.T]
+        [np.argsort(-np.abs(at_time), kind="stable")[:count].copy() for at_time in expansion.T]
     )
     coefficients = np.take_along_axis(expansion.T, order, axis=1)
     order[coefficients == 0] = UNUSED
     return Fit(
-        padded(order, count, UNUSED), padded(coefficients, count, 0.0), False, expansion=expansion
+        order=padded(order, count, UNUSED),
+        coefficients=padded(coefficients, count, 0.0),
+        refitted=False,
+        expansion=expansion,
     )

@@ -1,4 +1,7 @@
-"""The selection methods. Each is a module of this package with `fit(problem) -> Fit`."""
+"""The table of selection methods, by the names that a study gives under `selection.methods`.
+
+Each but the sieve is the module of that name in this package, with `fit(problem) -> Fit`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +14,12 @@ from chaosieve.chaos.selection.problem import Fit, Problem
 class Method:
     """What a study must know of a method without importing it.
 
-    `needs` names the results that it reads besides the samples, and `requires` an optional package.
+    Attributes:
+        title: Its description in reports and figures.
+        needs: The results that it reads besides the samples: "norms" for the Hardy norms, and
+            "galerkin" for the Galerkin solution in time. Both need the system's matrices.
+        folds: The number of folds of its cross-validation.
+        requires: The import name of an optional package that must be installed.
     """
 
     title: str
@@ -21,17 +29,23 @@ class Method:
 
 
 METHODS = {
-    "frequency": Method("least squares, largest norms", ("norms",)),
+    "frequency": Method("least squares, largest norms", needs=("norms",)),
     "omp": Method("orthogonal matching pursuit"),
     "lasso": Method("basis pursuit denoising", requires="sklearn"),
     # Its error falls steeply with the sample count, so a fold must leave few samples out.
-    "weighted": Method("weighted regression", ("norms", "galerkin"), folds=25),
-    "corrected": Method("corrected Galerkin solution", ("norms", "galerkin")),
-    # It grows its own basis, so it is a stage and no module of this package.
+    "weighted": Method("weighted regression", needs=("norms", "galerkin"), folds=25),
+    "corrected": Method("corrected Galerkin solution", needs=("norms", "galerkin")),
+    # It grows a basis while it fits, so it is a stage of the study and no module of this package.
     "sieve": Method("grown basis"),
 }
+# The names that `fit_function` accepts.
 ON_A_GIVEN_BASIS = tuple(name for name in METHODS if name != "sieve")
 
 
 def fit_function(method: str) -> Callable[[Problem], Fit]:
+    """The `fit` of the named method.
+
+    It is imported by name, so that a result's fingerprint, which covers all the code that its job
+    imports, does not change with the other methods.
+    """
     return import_module(f"chaosieve.chaos.selection.{method}").fit

@@ -1,4 +1,10 @@
-"""Sobol indices as shares of the whole run's variance: how sure they are, and those of pairs."""
+"""Sobol indices as shares of the variance over all time: their intervals, and those of pairs.
+
+A polynomial's "energy" is the time mean of its squared coefficient. The basis is orthonormal and
+starts with the constant, so the other energies sum to the variance. A parameter's total index is
+the share of that from the polynomials that involve it, and its first-order index the share from
+those that involve it alone.
+"""
 
 import numpy as np
 
@@ -6,59 +12,115 @@ from chaosieve.chaos.selection.times import leading_directions
 from chaosieve.model.polynomials.basis import Basis, Vandermonde
 from chaosieve.support.arrays import Array
 
-_RESAMPLES, _MOST_TERMS, _MOST_RUNS, _DIRECTIONS = 200, 200, 2000, 8
-_RUNS_FOR_A_TERM = 3
+# The quantiles of the resampled shares that bound a 95% interval.
+_LEVELS = (0.025, 0.975)
+# Of the bootstrap: five of them lie beyond each bound.
+_RESAMPLES = 200
+# The most runs that are resampled. This and the next two bound the work and the memory.
+_MAX_RUNS = 2000
+# The most terms that are refitted.
+_MAX_TERMS = 200
+# The dominant curves over time on which the residuals are projected.
+_DIRECTIONS = 8
+# The fewest runs for each refitted term, which keeps the least-squares problem well conditioned.
+_RUNS_PER_TERM = 3
 
 
 def intervals(
     basis: Basis, coefficients: Array, points: Array, y: Array, run_weights: Array, error: float
 ) -> Array:
-    """95% bounds, with shape (first and total, lower and upper, parameter), by a wild bootstrap.
+    """95% bounds of the indices, with shape (first-order and total, lower and upper, parameter).
 
-    `coefficients` (basis, time) and `y` (sample, time) have their times weighted. Each resample
-    gives the residuals random signs and refits the leading terms. A fit hides part of its own
-    residual, so they are first scaled to the cross-validated spread `error`. What the fit misses
-    may belong to any parameter or to none, which widens the bounds by its share.
+    `coefficients` (basis, time) are the fit of the runs `y` (sample, time) at `points`, which count
+    by `run_weights`. Both have been multiplied by the roots of the weights of the times. `error` is
+    the fit's cross-validated spread error: its RMS error over the RMS standard deviation.
+
+    The bounds come from a wild bootstrap, and always include the fit's index. The share error^2 of
+    the variance that the fit misses may belong to any parameter or to none, which widens them.
+    They are zero if nothing varies, and otherwise NaN if `error` is.
     """
-    energies, involved = np.sum(coefficients**2, axis=1), (basis.indices > 0).T
-    members = np.stack([involved & (involved.sum(axis=0) == 1), involved]).astype(float)
-    if not (variance := energies[1:].sum()) or np.isnan(error):
-        return np.full((2, 2, len(involved)), np.nan if variance else 0.0)
-    random = np.random.default_rng(0)
-    rows = random.permutation(len(y))[:_MOST_RUNS]
-    roots = np.sqrt(run_weights[rows] / run_weights[rows].sum())[:, None]
-    vandermonde = Vandermonde(basis, points[rows])
-    residual = roots * (y[rows] - vandermonde.times(coefficients))
-    directions = leading_directions(residual, _DIRECTIONS, random)
-    residual = residual @ directions
-    size = error * np.sqrt(variance * len(rows) / len(y))
-    residual *= size / (np.linalg.norm(residual) or 1.0)
+    energies = np.sum(coefficients**2, axis=1)
+    variance = energies[1:].sum()
+    shape = (2, 2, len(basis.parameters))
+    if not variance:
+        return np.zeros(shape)
+    if np.isnan(error):
+        return np.full(shape, np.nan)
 
-    most = min(_MOST_TERMS, max(len(rows) // _RUNS_FOR_A_TERM, 1), np.count_nonzero(energies[1:]))
-    leading = 1 + np.argsort(-energies[1:], kind="stable")[:most]
-    refit = np.linalg.pinv(roots * vandermonde.columns(np.append(0, leading)).T)[1:]
-    signs = random.choice([-1.0, 1.0], (len(rows), _RESAMPLES, 1))
-    changes = np.tensordot(refit, signs * residual[:, None], 1)
-    gains = np.sum(changes * (changes + 2 * (coefficients[leading] @ directions)[:, None]), axis=2)
-    shares = ((members @ energies)[..., None] + members[..., leading] @ gains) / (
-        variance + gains.sum(axis=0)
+    involves = (basis.indices > 0).T
+    involves_alone = involves & (involves.sum(axis=0) == 1)
+    # 1 where a polynomial counts in an index: shape (first-order and total, parameter, basis).
+    membership = np.stack([involves_alone, involves]).astype(float)
+    partial_variances = membership @ energies
+
+    refitted, changes = _resample_energies(
+        basis, coefficients, energies, points, y, run_weights, error
     )
-    lower, upper = np.quantile(shares, [0.025, 0.975], axis=-1)
-    fitted, missed = members @ energies / variance, min(error**2, 1.0)
-    lower, upper = np.minimum(lower, fitted), np.maximum(upper, fitted)
-    return np.stack([lower * (1 - missed), upper * (1 - missed) + missed], axis=1).clip(0, 1)
+    resampled_partial_variances = partial_variances[..., None] + membership[..., refitted] @ changes
+    resampled_shares = resampled_partial_variances / (variance + changes.sum(axis=0))
+    lower, upper = np.quantile(resampled_shares, _LEVELS, axis=-1)
+
+    fitted_shares = partial_variances / variance
+    missed_share = min(error**2, 1.0)
+    lower = np.minimum(lower, fitted_shares) * (1 - missed_share)
+    upper = np.maximum(upper, fitted_shares) * (1 - missed_share) + missed_share
+    return np.stack([lower, upper], axis=1).clip(0, 1)
+
+
+def _resample_energies(
+    basis: Basis,
+    coefficients: Array,
+    energies: Array,
+    points: Array,
+    y: Array,
+    run_weights: Array,
+    error: float,
+) -> tuple[Array, Array]:
+    """The positions of the terms of largest energy, and its changes, with shape (term, resample).
+
+    The arguments are those of `intervals`. Each resample gives the runs' residuals random signs,
+    and fits them by weighted least squares on those terms and the constant. That changes a
+    coefficient w by some d, and its energy by d (d + 2 w).
+    """
+    generator = np.random.default_rng(0)
+    runs = generator.permutation(len(y))[:_MAX_RUNS]
+    root_weights = np.sqrt(run_weights[runs] / run_weights[runs].sum())[:, None]
+    vandermonde = Vandermonde(basis, points[runs])
+    residual = root_weights * (y[runs] - vandermonde.times(coefficients))
+    directions = leading_directions(residual, _DIRECTIONS, generator)
+    residual = residual @ directions
+
+    # A fit hides part of its residual, so that is scaled to the cross-validated error. With only
+    # some of the runs it is scaled down, so that the refits scatter as they would with all.
+    variance = energies[1:].sum()
+    wanted_norm = error * np.sqrt(variance * len(runs) / len(y))
+    residual *= wanted_norm / (np.linalg.norm(residual) or 1.0)
+
+    terms_that_runs_allow = max(len(runs) // _RUNS_PER_TERM, 1)
+    term_count = min(_MAX_TERMS, terms_that_runs_allow, np.count_nonzero(energies[1:]))
+    refitted = 1 + np.argsort(-energies[1:], kind="stable")[:term_count]
+    with_constant = np.append(0, refitted)
+    least_squares = np.linalg.pinv(root_weights * vandermonde.columns(with_constant).T)[1:]
+
+    signs = generator.choice([-1.0, 1.0], (len(runs), _RESAMPLES, 1))
+    d = np.tensordot(least_squares, signs * residual[:, None], 1)  # (term, resample, direction)
+    w = (coefficients[refitted] @ directions)[:, None]
+    return refitted, np.sum(d * (d + 2 * w), axis=2)
 
 
 def leading_pairs(indices: Array, energies: Array, count: int) -> tuple[Array, Array]:
     """Up to `count` pairs of parameters that interact most in any output, and their shares.
 
-    `energies` (basis, output) are the squared coefficients over the run.
+    `indices` (basis, parameter) are the polynomials' degrees, and `energies` has shape (basis,
+    output). The pairs are positions of parameters, with shape (pair, 2). Their shares (pair,
+    output) are second-order Sobol indices: from the polynomials that involve just those two.
     """
-    of_two = np.count_nonzero(indices, axis=1) == 2
-    pairs, owner = np.unique(
-        np.nonzero(indices[of_two])[1].reshape(-1, 2), axis=0, return_inverse=True
-    )
-    shares, variances = np.zeros((len(pairs), energies.shape[1])), energies[1:].sum(axis=0)
-    np.add.at(shares, owner, energies[of_two] / np.where(variances > 0, variances, np.inf))
-    best = np.argsort(-shares.max(axis=1), kind="stable")[:count]
-    return pairs[best], shares[best]
+    involves_two = np.count_nonzero(indices, axis=1) == 2
+    pair_of_each = np.nonzero(indices[involves_two])[1].reshape(-1, 2)
+    pairs, pair_numbers = np.unique(pair_of_each, axis=0, return_inverse=True)
+    variances = energies[1:].sum(axis=0)
+    divisors = np.where(variances > 0, variances, np.inf)  # no variance gives shares of zero
+    shares = np.zeros((len(pairs), energies.shape[1]))
+    np.add.at(shares, pair_numbers, energies[involves_two] / divisors)
+    largest = np.argsort(-shares.max(axis=1), kind="stable")[:count]
+    return pairs[largest], shares[largest]

@@ -1,59 +1,92 @@
-"""The few times, or directions in time, that stand for the whole run."""
+"""The few times, or directions in time, that stand for all times of the runs.
+
+A fit at every time is dear to repeat, so cross-validation and trial fits work on a sample of the
+times, and resampling on a few dominant curves over time.
+"""
 
 import numpy as np
 
 from chaosieve.chaos.selection.problem import Problem
 from chaosieve.support.arrays import Array
 
+# The golden ratio's fractional part. Its multiples modulo 1 spread evenly and never repeat.
 _GOLDEN = (np.sqrt(5) - 1) / 2
+# Keeps the weight of a time that cannot be drawn at 0, in place of 0 / 0.
+_MIN_DENSITY = 1e-12
+# A linear fit shows what is nonlinear only with more than this many samples for each of its terms.
+_SAMPLES_PER_LINEAR_TERM = 2
 
 
-def evenly(times: Array, count: int) -> Array:
-    """One time from each of `count` equal strata."""
+def stratified_times(times: Array, count: int) -> Array:
+    """Up to `count` of `times`: one from each of so many equal parts, or all if they are fewer."""
     if len(times) <= count:
         return times
-    return np.unique(times[(_strata(count) * len(times) / count).astype(int)])
+    return np.unique(times[(_stratified_places(count) * len(times) / count).astype(int)])
 
 
 def time_quadrature(problem: Problem, count: int, even: Array) -> Array:
-    """Weights for an integral of squared errors over time, which are zero at most times.
+    """Weights for a mean of squared errors over time: one for each time, and most of them zero.
 
-    A short transient can hold all of an output's spread and fall between the `even` times. So up
-    to `count` more are drawn where those are too sparse, and all are weighted by the inverse of
-    the joint density.
+    `even` holds the ascending positions of evenly spread times that are fitted anyway, and may be
+    empty. A short transient can hold all of an output's spread and fall between them. So up to
+    `count` more are drawn by importance sampling, where the even ones are too sparse. Each time is
+    weighted by the inverse of its density, which is how often it is expected to be drawn.
     """
     importance = _importance(problem)
-    wanted = count * problem.time_weights * importance
-    density = np.zeros(len(wanted))
+    wanted_density = count * problem.time_weights * importance
+    even_density = np.zeros(len(wanted_density))
     if len(even):
-        density[even[0] : even[-1] + 1] = len(even) / (even[-1] + 1 - even[0])
-    certain = (wanted >= 1) | (density >= 1)
-    lack = np.where(certain, 0.0, np.maximum(wanted - density, 0.0))
-    places = _strata(int(np.ceil(lack.sum())))
-    more = np.searchsorted(np.cumsum(lack), places[places < lack.sum()])
-    hits = np.bincount(np.concatenate([even, more]), minlength=len(wanted))
-    weights = problem.time_weights * np.where(certain, 1, hits / np.maximum(density + lack, 1e-12))
+        even_density[even[0] : even[-1] + 1] = len(even) / (even[-1] + 1 - even[0])
+    is_certain = (wanted_density >= 1) | (even_density >= 1)  # taken, and standing only for itself
+    extra_density = np.where(is_certain, 0.0, np.maximum(wanted_density - even_density, 0.0))
+
+    # One draw from each unit of the cumulative extra density.
+    extra_count = extra_density.sum()
+    places = _stratified_places(int(np.ceil(extra_count)))
+    extra_times = np.searchsorted(np.cumsum(extra_density), places[places < extra_count])
+    draws = np.bincount(np.concatenate([even, extra_times]), minlength=len(wanted_density))
+
+    density = np.maximum(even_density + extra_density, _MIN_DENSITY)
+    weights = problem.time_weights * np.where(is_certain, 1, draws / density)
+    # Normalised so that the rule gives the importance its true mean of 1.
     return weights / (weights @ importance or 1.0)
 
 
-def _strata(count: int) -> Array:
-    """A place in each unit interval, at offsets that no oscillation can follow."""
+def leading_directions(rows: Array, count: int, generator: np.random.Generator) -> Array:
+    """Up to `count` orthonormal columns (time, direction) that nearly span `rows` (row, time).
+
+    They approximate the leading right singular vectors, by a randomised range finder: random
+    mixtures of the rows, improved by one step of the power method.
+    """
+    mixtures = generator.standard_normal((len(rows), count))
+    return np.linalg.qr(rows.T @ (rows @ (rows.T @ mixtures)))[0]
+
+
+def _stratified_places(count: int) -> Array:
+    """One number in each of [0, 1), ..., [count - 1, count), at offsets that have no period.
+
+    Equal offsets could meet an oscillating output at the same phase each time.
+    """
     return np.arange(count) + (0.5 + np.arange(count) * _GOLDEN) % 1
 
 
 def _importance(problem: Problem) -> Array:
-    """Where the output varies, and where it does so nonlinearly. Its mean over time is 1."""
+    """How much each time is likely to add to a fit's squared error, with the time mean 1.
+
+    It averages two profiles over time: the variance of the runs, and, if they are enough, the part
+    of it that a linear fit in the parameters leaves. If nothing varies, all times are alike.
+    """
     centred = problem.y - problem.y.mean(axis=0)
-    parts = [np.einsum("st,st->t", centred, centred)]
-    linear = np.flatnonzero(problem.basis.degrees <= 1)
-    if len(centred) > 2 * len(linear):
-        directions = np.linalg.qr(problem.vandermonde.columns(linear).T)[0]
-        parts.append(np.maximum(parts[0] - np.sum((directions.T @ centred) ** 2, axis=0), 0.0))
-    shares = [part / total for part in parts if (total := problem.time_weights @ part) > 0]
-    return np.mean(shares, axis=0) if shares else np.ones(centred.shape[1])
-
-
-def leading_directions(rows: Array, count: int, generator: np.random.Generator) -> Array:
-    """Orthonormal columns that hold most of the rows, by a power step from random mixtures."""
-    mixed = generator.standard_normal((len(rows), count))
-    return np.linalg.qr(rows.T @ (rows @ (rows.T @ mixed)))[0]
+    total_squares = np.einsum("st,st->t", centred, centred)
+    profiles = [total_squares]
+    linear_terms = np.flatnonzero(problem.basis.degrees <= 1)
+    if len(centred) > _SAMPLES_PER_LINEAR_TERM * len(linear_terms):
+        orthonormal = np.linalg.qr(problem.vandermonde.columns(linear_terms).T)[0]
+        linear_squares = np.sum((orthonormal.T @ centred) ** 2, axis=0)
+        profiles.append(np.maximum(total_squares - linear_squares, 0.0))
+    normalised = []
+    for profile in profiles:
+        time_mean = problem.time_weights @ profile
+        if time_mean > 0:
+            normalised.append(profile / time_mean)
+    return np.mean(normalised, axis=0) if normalised else np.ones(centred.shape[1])

@@ -1,4 +1,9 @@
-"""Trial fits on the runs at hand, which show what would make a poor surrogate better."""
+"""Trial fits on the runs at hand, which show what would make a poor surrogate better.
+
+A trial is a cheap fit by orthogonal matching pursuit (OMP) at a few times, perhaps with a higher
+degree or more runs than the study used. It is judged by its spread error on runs that it did not
+see: the RMS error divided by the output's RMS standard deviation.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import product
@@ -6,7 +11,7 @@ from itertools import product
 import numpy as np
 
 from chaosieve.chaos.selection import omp
-from chaosieve.chaos.selection.paths import misfits
+from chaosieve.chaos.selection.paths import q_term_misfits
 from chaosieve.chaos.selection.problem import Problem
 from chaosieve.chaos.selection.times import time_quadrature
 from chaosieve.chaos.selection.validation import fold_of_each
@@ -17,18 +22,34 @@ from chaosieve.support import limits
 from chaosieve.support.arrays import Array
 from chaosieve.support.progress import silence
 
-_TIMES = 10
-_MORE_DEGREES = (0, 1, 2, 3, 5, 7, 9, 13)
-_MOST_ENTRIES = 6.5e6  # of a trial's Vandermonde matrix
-_MOST_TERMS = 200
-_MOST_WORK = 5e8  # those entries times the terms
-_FOLDS = 5
-_ENOUGH_TESTS = 300
+# Trials only serve advice, so these limits keep them cheap.
+_TIMES = 10  # at which a trial fits, at most
+_EXTRA_DEGREES = (0, 1, 2, 3, 5, 7, 9, 13)  # above the study's, in steps that widen
+_MAX_ENTRIES = 6.5e6  # of a trial's Vandermonde matrix (52 MB)
+_MAX_TERMS = 200  # of a trial's fit
+_MAX_WORK = 5e8  # those entries times the terms
+_FOLDS = 5  # of cross-validation, where too few runs are spare to test on
+_ENOUGH_TESTS = 300  # runs, after which no further fold is fitted
+_MAX_TESTS = 3 * _ENOUGH_TESTS  # spare runs that are tested on
+
+# The fewest runs for each term; with fewer, OMP mostly fits the chance of the sample.
+_RUNS_PER_TERM = 3
+# Once so many degrees in a row do worse than a lower one, the runs are too few for a higher one.
+_DEGREES_WITHOUT_GAIN = 2
+# A trial reports the fewest terms whose error is within this factor of its least.
+_NEARLY_AS_GOOD = 1.1
 
 
 @dataclass(frozen=True)
 class Trial:
-    """OMP with these settings, and its spread error on runs that it did not see."""
+    """The settings of one trial, and its result.
+
+    Attributes:
+        degree: The total degree of its basis.
+        samples: The number of runs that it had to fit.
+        terms: The number of terms that it needed.
+        error: The spread error with those terms, on runs that it did not see.
+    """
 
     degree: int
     samples: int
@@ -39,47 +60,77 @@ class Trial:
 def best_trial(
     problem: Problem, groups: Array, fitted: int, lowest: int, target: float
 ) -> Trial | None:
-    """The first trial that meets `target`, with fewer runs before lower degrees; else the best.
+    """The first trial whose error meets `target`, or else the best; None if none is affordable.
 
-    `problem` holds all runs; the study has fitted the first `fitted`, at the degree `lowest`.
+    `problem` holds all runs, and those with one number in `groups` are left out together. The study
+    has fitted the first `fitted` of them, at the degree `lowest`. Rising degrees from that one are
+    tried on those runs first, and then on all runs.
     """
-    weights = time_quadrature(problem, _TIMES, np.empty(0, dtype=int))
-    scale, times = spread(problem.y, problem.time_weights), np.flatnonzero(weights)
-    few = replace(problem, time_weights=weights / scale**2).subset(np.arange(len(groups)), times)
+    at_few_times = _at_few_times(problem, len(groups))
     laws = problem.basis.parameters
     trials: list[Trial] = []
-    for count, more in product(sorted({fitted, len(groups)}), _MORE_DEGREES):
-        degree = lowest + more
-        if degree > limits.DEGREE or count * total_degree_size(len(laws), degree) > _MOST_ENTRIES:
+    for samples, extra_degree in product(sorted({fitted, len(groups)}), _EXTRA_DEGREES):
+        degree = lowest + extra_degree
+        if degree > limits.DEGREE or samples * total_degree_size(len(laws), degree) > _MAX_ENTRIES:
             continue
-        own = [trial.error for trial in trials if trial.samples == count]
-        if len(own) >= 3 and min(own[-2:]) > min(own[:-2]):  # the runs bear no higher degree
+        if _has_stopped_gaining([trial.error for trial in trials if trial.samples == samples]):
             continue
-        trials.append(_trial(replace(few, basis=Basis.of_degree(laws, degree)), groups, count))
+        basis = Basis.of_degree(laws, degree)
+        trials.append(_run_trial(replace(at_few_times, basis=basis), groups, samples))
         if trials[-1].error <= target:
             break
     return min(trials, key=lambda trial: trial.error, default=None)
 
 
-def _trial(problem: Problem, groups: Array, count: int) -> Trial:
-    affordable = int(_MOST_WORK / (count * len(problem.basis)))
-    terms = max(1, min(_MOST_TERMS, len(problem.basis), count // 3, affordable))
-    problem, times = replace(problem, max_terms=terms), np.arange(problem.y.shape[1])
-    fold_of, squares, tests = fold_of_each(groups, _FOLDS)[:count], np.zeros(terms), 0
-    if len(groups) - count >= _ENOUGH_TESTS:
-        splits = [(np.arange(count), np.arange(count, len(groups))[: 3 * _ENOUGH_TESTS])]
-    else:
-        splits = [
-            (np.flatnonzero(fold_of != fold), np.flatnonzero(fold_of == fold))
-            for fold in np.unique(fold_of)
-        ]
-    for seen, unseen in splits:
-        train, test = problem.subset(seen, times), problem.subset(unseen, times)
+def _at_few_times(problem: Problem, samples: int) -> Problem:
+    """The problem at a sample of its times, with weights that give squared spread errors."""
+    weights = time_quadrature(problem, _TIMES, even=np.empty(0, dtype=int))
+    scale = spread(problem.y, problem.time_weights)
+    reweighted = replace(problem, time_weights=weights / scale**2)
+    return reweighted.subset(np.arange(samples), np.flatnonzero(weights))
+
+
+def _has_stopped_gaining(errors: list[float]) -> bool:
+    """Whether, of errors for rising degrees, the latest are all worse than an earlier one."""
+    if len(errors) <= _DEGREES_WITHOUT_GAIN:
+        return False
+    return min(errors[-_DEGREES_WITHOUT_GAIN:]) > min(errors[:-_DEGREES_WITHOUT_GAIN])
+
+
+def _run_trial(problem: Problem, groups: Array, samples: int) -> Trial:
+    """The trial of OMP on the first `samples` runs of a problem from `_at_few_times`."""
+    affordable_terms = int(_MAX_WORK / (samples * len(problem.basis)))
+    terms = max(1, min(_MAX_TERMS, len(problem.basis), samples // _RUNS_PER_TERM, affordable_terms))
+    problem = replace(problem, max_terms=terms)
+    all_times = np.arange(problem.y.shape[1])
+    squares = np.zeros(terms)
+    tested_runs = 0
+    for training_runs, test_runs in _splits(groups, samples):
+        training = problem.subset(training_runs, all_times)
+        test = problem.subset(test_runs, all_times)
         with silence():
-            fit = omp.fit(train)
-        squares += problem.time_weights @ misfits(fit, train, test.vandermonde, test.y) ** 2
-        if (tests := tests + len(unseen)) >= _ENOUGH_TESTS:
+            fit = omp.fit(training)
+        misfits = q_term_misfits(fit, training, test.vandermonde, test.y)
+        squares += problem.time_weights @ misfits**2
+        tested_runs += len(test_runs)
+        if tested_runs >= _ENOUGH_TESTS:
             break
-    errors = np.sqrt(squares / tests)
-    needed = int(np.argmax(errors <= 1.1 * errors.min())) + 1
-    return Trial(int(problem.basis.degrees.max()), count, needed, float(errors[needed - 1]))
+    errors = np.sqrt(squares / tested_runs)  # for q = 1..terms
+    needed_terms = int(np.argmax(errors <= _NEARLY_AS_GOOD * errors.min())) + 1
+    degree = int(problem.basis.degrees.max())
+    return Trial(degree, samples, needed_terms, float(errors[needed_terms - 1]))
+
+
+def _splits(groups: Array, samples: int) -> list[tuple[Array, Array]]:
+    """Pairs of the runs to fit and the runs to test on, for a trial on the first `samples` runs.
+
+    If enough later runs are spare, they are the one test. Otherwise each fold is one.
+    """
+    spare_runs = np.arange(samples, len(groups))
+    if len(spare_runs) >= _ENOUGH_TESTS:
+        return [(np.arange(samples), spare_runs[:_MAX_TESTS])]
+    fold_of_run = fold_of_each(groups, _FOLDS)[:samples]
+    return [
+        (np.flatnonzero(fold_of_run != fold), np.flatnonzero(fold_of_run == fold))
+        for fold in np.unique(fold_of_run)
+    ]

@@ -1,26 +1,40 @@
-"""Errors at points that a fit has not seen: fresh runs, or cross-validation."""
+"""The errors of a fit on runs that it has not seen, and their estimate by cross-validation.
+
+This is an addition to the paper. A fit's "forms" are its approximations with q = 1..max_terms
+terms, and last its whole expansion. A form's "misfit" at one time is |V w - y| over some runs y,
+where V holds the polynomials at their points and w the form's coefficients.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from chaosieve.chaos.selection.paths import misfits
+from chaosieve.chaos.selection.paths import q_term_misfits
 from chaosieve.chaos.selection.problem import Fit, Problem
-from chaosieve.chaos.selection.times import evenly, time_quadrature
+from chaosieve.chaos.selection.times import stratified_times, time_quadrature
 from chaosieve.model.polynomials.basis import Vandermonde
 from chaosieve.model.polynomials.statistics import spread
 from chaosieve.support.arrays import Array
 from chaosieve.support.progress import silence, tracked
 
+# Folds fit only a sample of the times, to save work: so many evenly spread ones,
 _EVEN_TIMES = 64
-_WEIGHTY_TIMES = 40
+# and up to so many more where the output's spread gathers between those.
+_EXTRA_TIMES = 40
+# Where the output is below this share of its peak, it is solver noise and has no relative error.
 _NEGLIGIBLE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
 class Errors:
-    """Of the forms with q = 1..max_terms terms, and then of the whole expansion or NaN."""
+    """Two measures of error: of one form, or of all forms, with NaN for a missing whole expansion.
+
+    Attributes:
+        relative: The time mean of |V w - y| / |y|.
+        spread: The RMS error over runs and time, divided by the output's RMS standard deviation.
+            A fit that gives only the mean scores 1.
+    """
 
     relative: Array
     spread: Array
@@ -28,7 +42,13 @@ class Errors:
 
 @dataclass(frozen=True, eq=False)
 class ValidationTimes:
-    """The `times` that folds fit: `even` ones for relative errors, and those with `weights`."""
+    """The sample of a problem's times at which cross-validation fits.
+
+    Attributes:
+        times: The positions of all times that are fitted: `even` ones, and those with a weight.
+        even: The positions of the evenly spread times, over which relative errors are averaged.
+        weights: For every time of the problem its weight in the spread error; mostly zero.
+    """
 
     times: Array
     even: Array
@@ -37,59 +57,69 @@ class ValidationTimes:
 
 @dataclass(frozen=True, eq=False)
 class FoldFit:
-    """A fit of the runs that are `seen`."""
+    """One fold: the `fit` of the runs that are `seen`, and the `unseen` ones that test it."""
 
     fit: Fit
     seen: Problem
     unseen: Problem
 
 
-def significant(sizes: Array) -> Array:
-    """The times that count in a relative error: not those where the output is solver noise."""
-    return sizes > _NEGLIGIBLE * sizes.max()
-
-
 def mean_relative(errors: Array, sizes: Array) -> Array:
-    """The time mean of errors (time, ...) over sizes (time); zero for an output that is zero."""
-    counted = significant(sizes)
-    mean = (errors[counted].T / sizes[counted]).sum(axis=-1) / max(counted.sum(), 1)
+    """The time mean of `errors` (time, ...) over `sizes` (time), where those are above noise.
+
+    It is zero for an output that is always zero, and NaN for errors that start with NaN.
+    """
+    is_counted = _is_above_noise(sizes)
+    mean = (errors[is_counted].T / sizes[is_counted]).sum(axis=-1) / max(is_counted.sum(), 1)
     return np.where(np.isnan(errors[0]), np.nan, mean)
 
 
 def expansion_misfit(expansion: Array, vandermonde: Vandermonde, y: Array) -> Array:
+    """|V w - y| at each time, for coefficients w (basis, time) and runs y (sample, time)."""
     return np.linalg.norm(vandermonde.times(expansion) - y, axis=0)
 
 
 def form_misfits(fit: Fit, problem: Problem, vandermonde: Vandermonde, y: Array) -> Array:
-    """|V w - y| with shape (time, form), for the forms of `Errors`."""
-    whole = np.full(y.shape[1], np.nan)
-    if fit.expansion is not None:
-        whole = expansion_misfit(fit.expansion, vandermonde, y)
-    return np.column_stack([misfits(fit, problem, vandermonde, y), whole])
+    """|V w - y| with shape (time, form), for a fit of `problem` and any runs y (sample, time).
 
-
-def fold_of_each(groups: Array, folds: int) -> Array:
-    """Shuffled, because every tenth point of a Sobol sequence or a grid is no fair sample."""
-    return (np.random.default_rng(0).permutation(groups.max() + 1) % folds)[groups]
+    The last column is the whole expansion's, or NaN if the fit has none.
+    """
+    if fit.expansion is None:
+        of_expansion = np.full(y.shape[1], np.nan)
+    else:
+        of_expansion = expansion_misfit(fit.expansion, vandermonde, y)
+    return np.column_stack([q_term_misfits(fit, problem, vandermonde, y), of_expansion])
 
 
 def cross_validate(
     method: Callable[[Problem], Fit], problem: Problem, folds: int, groups: Array | None = None
 ) -> Errors:
-    """Samples with the same number in `groups` are left out together.
+    """The errors of all of a method's forms, by cross-validation in `folds` folds.
 
-    Each fold repeats the selection. Leaving samples out of the last least-squares fit alone
-    would reward the method for having picked columns that suit those very samples.
+    Samples with the same number in `groups` are left out together. Each fold repeats the
+    selection. Leaving samples out of the last least-squares fit alone would reward the method for
+    having picked columns that suit those very samples.
     """
     rule = validation_times(problem)
     return errors_of_folds(fold_fits(method, problem, rule, folds, groups), problem, rule)
 
 
 def validation_times(problem: Problem) -> ValidationTimes:
+    """The times at which to cross-validate. The even ones avoid times that hold only noise."""
     sizes = np.linalg.norm(problem.y, axis=0)
-    even = evenly(np.flatnonzero(significant(sizes) | (not sizes.any())), _EVEN_TIMES)
-    weights = time_quadrature(problem, _WEIGHTY_TIMES, even)
+    eligible = np.flatnonzero(_is_above_noise(sizes)) if sizes.any() else np.arange(len(sizes))
+    even = stratified_times(eligible, _EVEN_TIMES)
+    weights = time_quadrature(problem, _EXTRA_TIMES, even)
     return ValidationTimes(np.union1d(even, np.flatnonzero(weights)), even, weights)
+
+
+def fold_of_each(groups: Array, folds: int) -> Array:
+    """The number of each sample's fold, given that of its group; the same at every call.
+
+    The groups are shuffled, as every tenth point of a Sobol sequence or a grid is no fair sample.
+    """
+    fold_of_group = np.random.default_rng(0).permutation(groups.max() + 1) % folds
+    return fold_of_group[groups]
 
 
 def fold_fits(
@@ -99,21 +129,35 @@ def fold_fits(
     folds: int,
     groups: Array | None,
 ) -> Iterator[FoldFit]:
-    fold_of = fold_of_each(np.arange(len(problem.points)) if groups is None else groups, folds)
-    for fold in tracked(np.unique(fold_of), "cross-validation"):
-        seen = problem.subset(np.flatnonzero(fold_of != fold), rule.times)
-        unseen = problem.subset(np.flatnonzero(fold_of == fold), rule.times)
+    """The method's fit without each fold in turn, at the times of `rule`, with its logs silenced.
+
+    `groups` numbers the samples that leave together; with None, each is a group by itself.
+    """
+    if groups is None:
+        groups = np.arange(len(problem.points))
+    fold_of_sample = fold_of_each(groups, folds)
+    for fold in tracked(np.unique(fold_of_sample), "cross-validation"):
+        seen = problem.subset(np.flatnonzero(fold_of_sample != fold), rule.times)
+        unseen = problem.subset(np.flatnonzero(fold_of_sample == fold), rule.times)
         with silence():
             fit = method(seen)
         yield FoldFit(fit, seen, unseen)
 
 
 def errors_of_folds(folds: Iterable[FoldFit], problem: Problem, rule: ValidationTimes) -> Errors:
+    """The errors of all forms, pooled over folds that leave out each run of `problem` once."""
     sizes = np.linalg.norm(problem.y, axis=0)
-    squares = np.zeros((len(sizes), problem.max_terms + 1))
+    squares = np.zeros((len(sizes), problem.max_terms + 1))  # (time, form)
     for fold in folds:
-        misses = form_misfits(fold.fit, fold.seen, fold.unseen.vandermonde, fold.unseen.y)
-        squares[rule.times] += misses**2
-    scale = spread(problem.y, problem.time_weights)
-    errors = np.sqrt(rule.weights @ squares / len(problem.points)) / scale
-    return Errors(mean_relative(np.sqrt(squares[rule.even]), sizes[rule.even]), errors)
+        misfits = form_misfits(fold.fit, fold.seen, fold.unseen.vandermonde, fold.unseen.y)
+        squares[rule.times] += misfits**2
+    rms_errors = np.sqrt(rule.weights @ squares / len(problem.points))
+    return Errors(
+        relative=mean_relative(np.sqrt(squares[rule.even]), sizes[rule.even]),
+        spread=rms_errors / spread(problem.y, problem.time_weights),
+    )
+
+
+def _is_above_noise(sizes: Array) -> Array:
+    """For each time, whether the output's size there is more than solver noise."""
+    return sizes > _NEGLIGIBLE * sizes.max()

@@ -1,36 +1,39 @@
-"""Regression on the whole basis with norms as weights.
+"""The method `weighted`: ridge regression on the whole basis, with norms as weights.
 
-A Hardy norm says how large a coefficient can get under any input at any time. Where the
-Galerkin transient is given, its norm over a window says how large it does get, and so the
-weights follow the actual input through time.
+This is an addition to the paper. At each time it minimises |V w - y|^2 + penalty * sum (w_i/s_i)^2
+for the Vandermonde matrix V, so the weight s_i is the size that coefficient i is expected to have.
+
+A Hardy norm says how large a coefficient can get under any input at any time. Where the Galerkin
+solution is given, its norm over a window of time says how large the coefficient does get, and so
+the weights follow the actual input through time.
 """
 
 import numpy as np
 
 from chaosieve.chaos.selection.problem import Fit, Problem, largest_terms
-from chaosieve.chaos.selection.ridge import weighted_ridge
-from chaosieve.support.arrays import Array
+from chaosieve.chaos.selection.ridge import relative_weights, weighted_ridge
 
+# This share of the Hardy weights is added in quadrature to a window's, so that a coefficient that
+# happens to be tiny in the Galerkin solution there can still be fitted.
 _SHARE_OF_HARDY_NORMS = 0.03
 
 
 def fit(problem: Problem) -> Fit:
+    """The regression's expansion, whose q-term form keeps its q largest coefficients at each time.
+
+    Without a Galerkin solution, all times form one window, with the Hardy norms as its weights.
+    """
     assert problem.norms is not None
-    times, hardy = problem.y.shape[1], relative_weights(problem.norms)
-    expansion = np.empty((len(problem.basis), times))
-    windows = np.zeros(times) if problem.galerkin is None else problem.windows
-    for number in np.unique(windows):
-        window, weights = windows == number, hardy
-        if problem.galerkin is not None and problem.galerkin[:, window].any():
-            sizes = np.linalg.norm(problem.galerkin[:, window], axis=1)
-            weights = np.hypot(relative_weights(sizes), _SHARE_OF_HARDY_NORMS * hardy)
-        expansion[:, window] = weighted_ridge(problem, weights, problem.y[:, window])
+    time_count = problem.y.shape[1]
+    hardy_weights = relative_weights(problem.norms)
+    expansion = np.empty((len(problem.basis), time_count))
+    windows = np.zeros(time_count) if problem.galerkin is None else problem.windows
+    for window in np.unique(windows):
+        in_window = windows == window
+        if problem.galerkin is not None and problem.galerkin[:, in_window].any():
+            sizes = np.linalg.norm(problem.galerkin[:, in_window], axis=1)
+            weights = np.hypot(relative_weights(sizes), _SHARE_OF_HARDY_NORMS * hardy_weights)
+        else:
+            weights = hardy_weights
+        expansion[:, in_window] = weighted_ridge(problem, weights, problem.y[:, in_window])
     return largest_terms(expansion, problem.max_terms)
-
-
-def relative_weights(norms: Array) -> Array:
-    """Norms over the largest but the constant's. The mean is never held back."""
-    spread = max(norms[1:].max(), 1e-12 * norms[0]) or 1.0
-    weights = norms / spread
-    weights[0] = 10.0
-    return weights
