@@ -1,1 +1,6 @@
-"""The report, the summary and the check of the paper's claims."""
+"""What a finished study tells its user: the summary, the HTML report and the figures.
+
+Start with `summary`, which joins the texts of `findings` (each output's surrogate), `joint_yield`,
+`verdicts` (each measure) and `notes`. `page` sets the same texts and the `figures` in one HTML
+file. `paper` recognises the paper's own study, and `claims` checks the paper against it.
+"""

@@ -1,8 +1,23 @@
-"""The paper's claims, each with a measurement and a verdict computed from it."""
+"""claims.md: each claim of the paper, with a measurement from this run and a verdict on it.
+
+The paper is Jakeman and Pulch, "Time and Frequency Domain Methods for Basis Selection in Random
+Linear Dynamical Systems". It selects q polynomials from a polynomial chaos basis in two ways:
+
+- The method "frequency" ranks them by the Hardy norms of their components in the stochastic
+  Galerkin system, and fits the first q to samples by least squares.
+- The method "omp" is orthogonal matching pursuit on the same samples.
+
+A fit's error is its relative L2 distance from the Galerkin solution, as a mean over time.
+
+The paper states most claims in words, so the criteria are this project's. The numbers in each check
+are those of the claim and the criterion written above it. A criterion's part in brackets is the
+looser one, for the verdict "roughly".
+"""
 
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import xarray
@@ -10,10 +25,24 @@ import xarray
 from chaosieve.report.figures.catalogue import is_seed
 from chaosieve.support.arrays import Array
 
+_BOTH_METHODS = ["frequency", "omp"]
+# The paper selects at most this many polynomials, so only the norms of these ranks matter to it.
+_LEADING_NORMS = 100
+# Relative to the largest residual. A smaller rise of the residual is rounding.
+_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """`refined` holds the norms by adaptive quadrature."""
+    """The results of a run of the paper's study, which has one output.
+
+    Attributes:
+        input_norm: The L2 norm of the input signal.
+        comparison: The selection methods' errors, residuals and so on, over q.
+        norms: The Hardy norms as the study asks for them, with their ranking and error bounds.
+        refined: The same by adaptive quadrature.
+        stability: The size and the spectral abscissa of the Galerkin system.
+    """
 
     input_norm: float
     comparison: xarray.Dataset
@@ -22,160 +51,219 @@ class Evidence:
     stability: xarray.Dataset
 
     def curve(self, name: str, **where: object) -> Array:
+        """A variable of the comparison at the labels `where`; axes (method, q, degree) or fewer."""
         return self.comparison[name].isel(output=0).sel(where).values
 
 
-Measured = tuple[str, str]
+class _Outcome(NamedTuple):
+    """The two cells of the table that a check fills."""
+
+    measured: str
+    verdict: str
 
 
-def _verdict(holds: object, roughly: object = False) -> str:
-    return "holds" if holds else "roughly" if roughly else "does not hold"
+_Check: TypeAlias = Callable[[Evidence], _Outcome]
 
 
-def _sizes(run: Evidence) -> Measured:
-    counts = np.bincount(run.norms["multi_index"].sum("parameter").values).tolist()
-    dimension = int(run.stability["galerkin_dimension"])
-    text = f"{sum(counts)} ({', '.join(map(str, counts))}); {dimension}"
-    return text, _verdict(counts == [1, 14, 105, 560] and dimension == 5440)
+class _Claim(NamedTuple):
+    """What the paper says, what that is taken to mean in numbers, and the function to test it."""
+
+    statement: str
+    criterion: str
+    check: _Check
 
 
-def _abscissa(run: Evidence) -> Measured:
-    value = float(run.stability["spectral_abscissa"])
-    return f"{value:.7f}", _verdict(abs(value + 0.0049) <= 5e-5)
-
-
-def _input(run: Evidence) -> Measured:
-    return f"{run.input_norm:.1f}", _verdict(abs(run.input_norm - 16) <= 0.5)
-
-
-def _decay(run: Evidence) -> Measured:
-    norms = run.norms["norm"].values
-    decades = np.log10(norms.max() / np.median(norms))
-    return f"the median is {decades:.1f} decades below the largest", _verdict(decades >= 3)
-
-
-def _bounds(run: Evidence) -> Measured:
-    bounds = run.norms["bound"].values[:, 0]
-    logarithms = np.log(bounds[bounds > 0])
-    fit = np.corrcoef(np.arange(len(logarithms)), logarithms)[0, 1] ** 2
-    return f"R² = {fit:.3f}", _verdict(fit >= 0.95, fit >= 0.85)
-
-
-def _grid(run: Evidence) -> Measured:
-    count = min(100, run.norms.sizes["basis"])
-    coarse, fine = (own["ranking"].values[:count, 0] for own in (run.norms, run.refined))
-    change = np.abs(run.norms["norm"].values[fine, 0] / run.refined["norm"].values[fine, 0] - 1)
-    kept = len(np.intersect1d(coarse, fine))
-    text = (
-        f"{kept} of the top {count} stay; their norms move by {np.median(change):.1%} (median) and "
-        f"up to {change.max():.0%}"
-    )
-    return text, _verdict(kept >= 0.95 * count and change.max() <= 0.05, kept >= 0.95 * count)
-
-
-def _condition(run: Evidence) -> Measured:
-    worst = run.curve("condition").max()
-    return f"at most {worst:.2f}", _verdict(worst <= 10, worst <= 100)
-
-
-def _residuals(run: Evidence) -> Measured:
-    curves = run.curve("residual", method=["frequency", "omp"])
-    rises = int(np.sum(np.diff(curves) > 1e-12 * curves.max()))
-    return f"{rises} rises", _verdict(rises == 0)
-
-
-def _monotone(run: Evidence) -> Measured:
-    errors = run.curve("error", method="frequency")
-    rise = np.max(errors / np.minimum.accumulate(errors)) - 1
-    return f"rises up to {rise:.1%} above its earlier least", _verdict(rise <= 0, rise <= 0.25)
-
-
-def _omp_turns(run: Evidence) -> Measured:
-    errors = run.curve("error", method="omp")
-    rise = errors[-1] / errors.min() - 1
-    return f"least at q = {errors.argmin() + 1}, then up {rise:.0%}", _verdict(
-        0 < rise <= 0.5, 0 < rise <= 1
-    )
-
-
-def _least_errors(run: Evidence) -> Measured:
-    least = run.curve("error", method=["frequency", "omp"]).min(axis=1)
-    factor = max(least.max() / 0.01, 0.01 / least.min(), least.max() / least.min())
-    return f"least squares {least[0]:.4f}, OMP {least[1]:.4f}", _verdict(factor <= 2, factor <= 3)
-
-
-def _overlap(run: Evidence) -> Measured:
-    shares = run.curve("overlap")
-    return f"least {shares.min():.2f}, at q = {shares.argmin() + 1}", _verdict(
-        shares.min() >= 0.6, shares.min() >= 0.5
-    )
-
-
-def _degrees(run: Evidence) -> Measured:
-    one, other = run.curve("degree_share", method=["frequency", "omp"])
-    gap = np.abs(one - other).max(axis=1).mean()
-    last = [", ".join(f"{100 * share:.0f}" for share in own[-1]) for own in (one, other)]
-    return f"mean gap {gap:.3f}; at q = {len(one)}: {last[0]} against {last[1]}%", _verdict(
-        gap <= 0.1, gap <= 0.2
-    )
-
-
-def _constant(run: Evidence) -> Measured:
-    shares = run.curve("degree_share", method=["frequency", "omp"], degree=0)
-    least = (shares * np.arange(1, shares.shape[1] + 1)).mean(axis=1).min()
-    return f"in {least:.1%} of the bases", _verdict(least >= 0.95, least >= 0.8)
-
-
-def _truncation(run: Evidence) -> Measured:
-    if "galerkin_holdout_error" not in run.comparison:
-        return "needs `validation.count` above 0", "not measured"
-    floor, least = (
-        float(run.curve("galerkin_holdout_error")),
-        run.curve("error", method=["frequency", "omp"]).min(),
-    )
-    return f"{floor:.4f} on fresh runs, against a least error of {least:.4f}", _verdict(
-        floor <= 0.1 * least, floor <= 0.5 * least
-    )
-
-
-CLAIMS: list[tuple[str, str, Callable[[Evidence], Measured]]] = [
-    ("680 polynomials (1, 14, 105, 560); dimension 5440", "equal", _sizes),
-    ("The spectral abscissa is -0.0049", "to these digits", _abscissa),
-    ("The input's norm is about 16", "within 0.5", _input),
-    ("The norms decay rapidly", "3 decades or more", _decay),
-    ("The error bounds fall exponentially", "R² of log bound on q ≥ 0.95 (0.85)", _bounds),
-    ("Finer frequency grids change little", "95% stay, and norms move ≤ 5% (95% stay)", _grid),
-    ("Least squares is well conditioned", "≤ 10 (100)", _condition),
-    ("The residuals fall monotonically", "no rise", _residuals),
-    ("The least-squares error falls monotonically", "no rise (25%)", _monotone),
-    ("The OMP error falls, then rises slightly", "a rise of ≤ 50% (100%)", _omp_turns),
-    ("The least errors are about 0.01, and alike", "within a factor of 2 (3)", _least_errors),
-    ("The selections overlap by about 60% or more", "≥ 0.6 (0.5) at every q", _overlap),
-    ("The shares of degrees are similar", "mean over q of the largest gap ≤ 0.1 (0.2)", _degrees),
-    ("The constant is in nearly all bases", "≥ 95% (80%)", _constant),
-    ("The truncation error is negligible", "≤ 0.1 (0.5) of the least error", _truncation),
-]
+# The rows of the table. `_claim` adds them in the order of this file.
+_CLAIMS: list[_Claim] = []
 
 
 def claims_page(run: Evidence, sweep: xarray.Dataset | None) -> str:
-    """A Markdown table. A sweep over seeds alone adds a tally of their verdicts."""
-    seeds = [replace(run, comparison=own) for own in _seed_comparisons(sweep)]
+    """The page in Markdown: a table with a row for each claim.
+
+    A sweep over seeds alone adds a column that counts the verdicts over the seeds.
+    """
+    seed_runs = [replace(run, comparison=comparison) for comparison in _seed_comparisons(sweep)]
     header = ["Claim", "Measured", "Verdict", "Criterion (for *roughly*)"]
-    rows = [header + [f"Over {len(seeds)} seeds"] * bool(seeds)]
-    rows.append(["---"] * len(rows[0]))
-    for claim, criterion, measure in CLAIMS:
-        rows.append([claim, *measure(run), criterion])
-        if seeds:
-            tally = Counter(measure(own)[1] for own in seeds)
-            rows[-1].append(
-                ", ".join(f"{verdict}: {count}" for verdict, count in tally.most_common())
-            )
+    if seed_runs:
+        header.append(f"Over {len(seed_runs)} seeds")
+    rows = [header, ["---"] * len(header)]
+    for claim in _CLAIMS:
+        outcome = claim.check(run)
+        row = [claim.statement, outcome.measured, outcome.verdict, claim.criterion]
+        if seed_runs:
+            tally = Counter(claim.check(seed_run).verdict for seed_run in seed_runs)
+            row.append(", ".join(f"{verdict}: {count}" for verdict, count in tally.most_common()))
+        rows.append(row)
     table = [f"| {' | '.join(row)} |" for row in rows]
     return "\n".join(["# The paper's claims, as measured by this run", "", *table, ""])
 
 
 def _seed_comparisons(sweep: xarray.Dataset | None) -> list[xarray.Dataset]:
-    if sweep is None or not all(is_seed(sweep[d].attrs["long_name"]) for d in sweep["failed"].dims):
+    """The results at each point that did not fail, if the sweep is over seeds alone; else none."""
+    if sweep is None:
         return []
-    points = np.argwhere(sweep["failed"].values == 0)
-    return [sweep.isel(dict(zip(sweep["failed"].dims, point, strict=True))) for point in points]
+    failed = sweep["failed"]  # has a dimension for each swept key, whose long name is that key
+    if not all(is_seed(sweep[dimension].attrs["long_name"]) for dimension in failed.dims):
+        return []
+    points = np.argwhere(failed.values == 0)
+    return [sweep.isel(dict(zip(failed.dims, point, strict=True))) for point in points]
+
+
+def _claim(statement: str, criterion: str) -> Callable[[_Check], _Check]:
+    """A decorator that adds a check to the table, under this claim and criterion."""
+
+    def register(check: _Check) -> _Check:
+        _CLAIMS.append(_Claim(statement, criterion, check))
+        return check
+
+    return register
+
+
+def _judge(measured: str, holds: bool | np.bool_, roughly: bool | np.bool_ = False) -> _Outcome:
+    """The measurement with its verdict, from whether the strict and the looser criterion hold."""
+    if holds:
+        return _Outcome(measured, "holds")
+    return _Outcome(measured, "roughly" if roughly else "does not hold")
+
+
+@_claim("680 polynomials (1, 14, 105, 560); dimension 5440", criterion="equal")
+def _check_sizes(run: Evidence) -> _Outcome:
+    """Count the polynomials of each total degree, and the states of the Galerkin system."""
+    degrees = run.norms["multi_index"].sum("parameter").values
+    counts = np.bincount(degrees).tolist()
+    dimension = int(run.stability["galerkin_dimension"])
+    measured = f"{sum(counts)} ({', '.join(map(str, counts))}); {dimension}"
+    return _judge(measured, holds=counts == [1, 14, 105, 560] and dimension == 5440)
+
+
+@_claim("The spectral abscissa is -0.0049", criterion="to these digits")
+def _check_abscissa(run: Evidence) -> _Outcome:
+    """Compare the Galerkin system's rightmost pole, to half a unit of the last digit (5e-5)."""
+    abscissa = float(run.stability["spectral_abscissa"])
+    return _judge(f"{abscissa:.7f}", holds=abs(abscissa + 0.0049) <= 5e-5)
+
+
+@_claim("The input's norm is about 16", criterion="within 0.5")
+def _check_input_norm(run: Evidence) -> _Outcome:
+    return _judge(f"{run.input_norm:.1f}", holds=abs(run.input_norm - 16) <= 0.5)
+
+
+@_claim("The norms decay rapidly", criterion="3 decades or more")
+def _check_decay_of_norms(run: Evidence) -> _Outcome:
+    norms = run.norms["norm"].values
+    decades = np.log10(norms.max() / np.median(norms))
+    return _judge(f"the median is {decades:.1f} decades below the largest", holds=decades >= 3)
+
+
+@_claim("The error bounds fall exponentially", criterion="R² of log bound on q ≥ 0.95 (0.85)")
+def _check_decay_of_bounds(run: Evidence) -> _Outcome:
+    """Measure how well a straight line in q fits the logarithms of the bounds that are not 0."""
+    bounds = run.norms["bound"].values[:, 0]
+    logarithms = np.log(bounds[bounds > 0])
+    r_squared = np.corrcoef(np.arange(len(logarithms)), logarithms)[0, 1] ** 2
+    return _judge(f"R² = {r_squared:.3f}", holds=r_squared >= 0.95, roughly=r_squared >= 0.85)
+
+
+@_claim("Finer frequency grids change little", criterion="95% stay, and norms move ≤ 5% (95% stay)")
+def _check_frequency_grid(run: Evidence) -> _Outcome:
+    """Compare the leading polynomials and their norms with those by adaptive quadrature."""
+    count = min(_LEADING_NORMS, run.norms.sizes["basis"])
+    leading = run.norms["ranking"].values[:count, 0]
+    refined_leading = run.refined["ranking"].values[:count, 0]
+    kept = len(np.intersect1d(leading, refined_leading))
+    norms = run.norms["norm"].values[refined_leading, 0]
+    refined_norms = run.refined["norm"].values[refined_leading, 0]
+    change = np.abs(norms / refined_norms - 1)
+    measured = (
+        f"{kept} of the top {count} stay; their norms move by {np.median(change):.1%} (median) and "
+        f"up to {change.max():.0%}"
+    )
+    most_stay = kept >= 0.95 * count
+    return _judge(measured, holds=most_stay and change.max() <= 0.05, roughly=most_stay)
+
+
+@_claim("Least squares is well conditioned", criterion="≤ 10 (100)")
+def _check_condition(run: Evidence) -> _Outcome:
+    largest = run.curve("condition").max()
+    return _judge(f"at most {largest:.2f}", holds=largest <= 10, roughly=largest <= 100)
+
+
+@_claim("The residuals fall monotonically", criterion="no rise")
+def _check_residuals(run: Evidence) -> _Outcome:
+    residuals = run.curve("residual", method=_BOTH_METHODS)
+    rises = int(np.sum(np.diff(residuals) > _ROUNDING * residuals.max()))
+    return _judge(f"{rises} rises", holds=rises == 0)
+
+
+@_claim("The least-squares error falls monotonically", criterion="no rise (25%)")
+def _check_least_squares_error(run: Evidence) -> _Outcome:
+    """Measure the largest relative rise of the error above its least value at any smaller q."""
+    errors = run.curve("error", method="frequency")
+    rise = np.max(errors / np.minimum.accumulate(errors)) - 1
+    measured = f"rises up to {rise:.1%} above its earlier least"
+    return _judge(measured, holds=rise <= 0, roughly=rise <= 0.25)
+
+
+@_claim("The OMP error falls, then rises slightly", criterion="a rise of ≤ 50% (100%)")
+def _check_omp_error(run: Evidence) -> _Outcome:
+    """Measure the relative rise from the least error to the last. Without one, the claim fails."""
+    errors = run.curve("error", method="omp")
+    rise = errors[-1] / errors.min() - 1
+    measured = f"least at q = {errors.argmin() + 1}, then up {rise:.0%}"
+    return _judge(measured, holds=0 < rise <= 0.5, roughly=0 < rise <= 1)
+
+
+@_claim("The least errors are about 0.01, and alike", criterion="within a factor of 2 (3)")
+def _check_least_errors(run: Evidence) -> _Outcome:
+    """Measure the largest ratio between any two of 0.01 and the two methods' least errors."""
+    least = run.curve("error", method=_BOTH_METHODS).min(axis=1)
+    factor = max(least.max() / 0.01, 0.01 / least.min(), least.max() / least.min())
+    measured = f"least squares {least[0]:.4f}, OMP {least[1]:.4f}"
+    return _judge(measured, holds=factor <= 2, roughly=factor <= 3)
+
+
+@_claim("The selections overlap by about 60% or more", criterion="≥ 0.6 (0.5) at every q")
+def _check_overlap(run: Evidence) -> _Outcome:
+    """Find the least share of the q polynomials that both methods select."""
+    overlap = run.curve("overlap")
+    least = overlap.min()
+    measured = f"least {least:.2f}, at q = {overlap.argmin() + 1}"
+    return _judge(measured, holds=least >= 0.6, roughly=least >= 0.5)
+
+
+@_claim("The shares of degrees are similar", criterion="mean over q of the largest gap ≤ 0.1 (0.2)")
+def _check_degree_shares(run: Evidence) -> _Outcome:
+    """Compare the methods' shares (q, degree) of each total degree among their polynomials."""
+    by_norms, by_omp = run.curve("degree_share", method=_BOTH_METHODS)
+    gap = np.abs(by_norms - by_omp).max(axis=1).mean()
+    last_by_norms = ", ".join(f"{100 * share:.0f}" for share in by_norms[-1])
+    last_by_omp = ", ".join(f"{100 * share:.0f}" for share in by_omp[-1])
+    last_q = len(by_norms)
+    measured = f"mean gap {gap:.3f}; at q = {last_q}: {last_by_norms} against {last_by_omp}%"
+    return _judge(measured, holds=gap <= 0.1, roughly=gap <= 0.2)
+
+
+@_claim("The constant is in nearly all bases", criterion="≥ 95% (80%)")
+def _check_constant(run: Evidence) -> _Outcome:
+    """Measure how often a basis holds the constant, for the method that takes it less often.
+
+    A method selects a basis for each q and time. The constant makes up 1/q of one that holds it,
+    so q times the mean share of degree 0 is the fraction of the times at which it is selected.
+    """
+    shares = run.curve("degree_share", method=_BOTH_METHODS, degree=0)
+    q = np.arange(1, shares.shape[1] + 1)
+    fraction = (shares * q).mean(axis=1).min()
+    return _judge(
+        f"in {fraction:.1%} of the bases", holds=fraction >= 0.95, roughly=fraction >= 0.8
+    )
+
+
+@_claim("The truncation error is negligible", criterion="≤ 0.1 (0.5) of the least error")
+def _check_truncation_error(run: Evidence) -> _Outcome:
+    """Compare the Galerkin solution's own error, on fresh runs of the model, with the fits'."""
+    if "galerkin_holdout_error" not in run.comparison:
+        return _Outcome("needs `validation.count` above 0", "not measured")
+    truncation = float(run.curve("galerkin_holdout_error"))
+    least = run.curve("error", method=_BOTH_METHODS).min()
+    measured = f"{truncation:.4f} on fresh runs, against a least error of {least:.4f}"
+    return _judge(measured, holds=truncation <= 0.1 * least, roughly=truncation <= 0.5 * least)

@@ -1,7 +1,12 @@
-"""The answer of a study for each output: method, terms, error, and what matters."""
+"""What a study found for each output in time: the best fit, its error, and what drives the output.
 
-import json
-from collections.abc import Mapping, Sequence
+The surrogate is the polynomial chaos expansion that the study chose as its best fit. Its spread
+error is its root-mean-square error over the output's standard deviation. Fresh (held-out) runs are
+runs of the model that no fit has seen. A share is a Sobol index over the whole time span: a
+fraction of the variance integrated over time.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +14,8 @@ import xarray
 
 from chaosieve.chaos.selection.registry import METHODS
 from chaosieve.chaos.surrogate import LARGE_ERROR
+from chaosieve.report.notes import notes_on as notes_on  # FORWARD
+from chaosieve.report.shares import Shares, largest_shares, shares_text
 from chaosieve.results.expansion import (
     over_time,
     overall_shares,
@@ -17,163 +24,165 @@ from chaosieve.results.expansion import (
 )
 from chaosieve.support.wording import percent
 
-_LISTED = 5
-_MATTERS_FROM = 0.01
-
 
 @dataclass(frozen=True)
 class Finding:
-    """`parameters` and `polynomials` pair names with their shares of the variance.
+    """What the summary and the report say of one output.
 
-    The errors are spread errors, and NaN where there is none. `source` is that of the statistics.
-    `verdict` is empty in a study without `accuracy`.
+    Attributes:
+        output: The output's name.
+        method: The key in `METHODS` of the selection method that gave the surrogate.
+        terms: The surrogate's number of polynomials.
+        cv_error: Its spread error by cross-validation, or NaN.
+        holdout_error: Its spread error on fresh runs, or NaN.
+        holdout_interval: The 95% interval of `holdout_error`, or two NaN.
+        accuracy_verdict: Whether the study's `accuracy` is reached; empty if it asks for none.
+        source: Where the mean, deviation and bands come from: the surrogate, or runs.
+        parameters: The largest total shares of parameters.
+        shares_caveat: A clause to append to those shares if they are uncertain; else empty.
+        share_intervals: The 95% intervals of those shares as text; empty if there are none.
+        pairs: The largest second-order shares of pairs of parameters.
+        polynomials: The largest shares of single polynomials.
     """
 
     output: str
     method: str
     terms: int
-    estimated_error: float
+    cv_error: float
     holdout_error: float
-    interval: tuple[float, float]
-    verdict: str
+    holdout_interval: tuple[float, float]
+    accuracy_verdict: str
     source: str
-    doubt_in_shares: str
-    parameters: list[tuple[str, float]]
-    polynomials: list[tuple[str, float]]
-    pairs: list[tuple[str, float]]
-    share_bounds: str
+    parameters: Shares
+    shares_caveat: str
+    share_intervals: str
+    pairs: Shares
+    polynomials: Shares
 
     @property
-    def error(self) -> str:
-        sources = {"on fresh runs": self.holdout_error, "by cross-validation": self.estimated_error}
-        known = [f"{percent(value)} {how}" for how, value in sources.items() if np.isfinite(value)]
-        if np.isfinite(self.interval).all():
-            known[0] += ", 95% interval {} to {}".format(*map(percent, self.interval))
-        return f"{known[0]} ({known[1]})" if len(known) == 2 else next(iter(known), "unknown")
+    def error_text(self) -> str:
+        """The known spread errors, such as "1% on fresh runs (0.9% by cross-validation)"."""
+        errors = {"on fresh runs": self.holdout_error, "by cross-validation": self.cv_error}
+        known = [f"{percent(error)} {how}" for how, error in errors.items() if np.isfinite(error)]
+        if not known:
+            return "unknown"
+        text = known[0]
+        if np.isfinite(self.holdout_interval).all():
+            lower, upper = self.holdout_interval
+            text += f", 95% interval {percent(lower)} to {percent(upper)}"
+        if len(known) == 2:
+            text += f" ({known[1]})"
+        return text
 
     @property
-    def fit(self) -> str:
-        terms = f"{self.terms} term{'s' * (self.terms != 1)}"
-        return f"{METHODS[self.method].title} ({self.method}) with {terms}"
+    def fit_text(self) -> str:
+        """The method's title and key, and the number of terms."""
+        noun = "term" if self.terms == 1 else "terms"
+        return f"{METHODS[self.method].title} ({self.method}) with {self.terms} {noun}"
 
     @property
-    def shares(self) -> str:
-        return listed(self.parameters) + self.doubt_in_shares
-
-
-def listed(shares: Sequence[tuple[str, float]]) -> str:
-    return ", ".join(f"{name} ({share:.0%})" for name, share in shares) or "none"
+    def parameters_text(self) -> str:
+        """The parameters that matter, with their shares and any caveat."""
+        return shares_text(self.parameters) + self.shares_caveat
 
 
 def findings_of(results: Mapping[str, xarray.Dataset]) -> list[Finding]:
+    """A finding for each output; none if the study has no run in time, and so no surrogate.
+
+    `results` holds the study's datasets by the stems of their files.
+    """
     if "surrogate" not in results:
         return []
-    surrogate, comparison, statistics = (
-        results[name] for name in ("surrogate", "comparison", "statistics")
+    surrogate = results["surrogate"]
+    comparison = results["comparison"]
+    statistics = results["statistics"]
+    return [
+        _finding(
+            surrogate.isel(output=i), comparison.isel(output=i), statistics.isel(output=i), error
+        )
+        for i, error in enumerate(spread_errors(surrogate, comparison))
+    ]
+
+
+def _finding(
+    surrogate: xarray.Dataset,
+    comparison: xarray.Dataset,
+    statistics: xarray.Dataset,
+    spread_error: float,
+) -> Finding:
+    """The finding for the one output that the datasets hold.
+
+    `spread_error` is the surrogate's on fresh runs, or without those by cross-validation.
+    """
+    source = source_of_statistics(statistics)
+    total_shares = overall_shares(statistics, "sobol_total").values
+    parameters = largest_shares(surrogate["parameter"].values, total_shares)
+
+    # A sampling error is stored where quasi-random runs replaced the surrogate's statistics and
+    # shares. The surrogate's pairs and intervals would not match those, and are left out.
+    sampling_error = float(statistics.get("sampling_error", np.nan))
+    from_runs = np.isfinite(sampling_error)
+    shares_caveat = ""
+    if from_runs:
+        source += f", with a sampling error of {percent(sampling_error)} of the spread"
+        largest_error = percent(float(statistics["sobol_error"].max()))
+        shares_caveat = f"; from runs, with sampling errors up to {largest_error}"
+    elif spread_error > LARGE_ERROR:
+        shares_caveat = "; rough, as the spread error is large"
+
+    return Finding(
+        output=str(surrogate["output"].item()),
+        method=str(surrogate["chosen_method"].item()),
+        terms=int(surrogate["terms"]),
+        cv_error=float(surrogate["estimated_spread_error"]),
+        holdout_error=float(comparison.get("surrogate_spread_error", np.nan)),
+        holdout_interval=(
+            float(comparison.get("surrogate_spread_error_lower", np.nan)),
+            float(comparison.get("surrogate_spread_error_upper", np.nan)),
+        ),
+        accuracy_verdict=_accuracy_verdict(comparison),
+        source=source,
+        parameters=parameters,
+        shares_caveat=shares_caveat,
+        share_intervals="" if from_runs else _share_intervals(surrogate, parameters),
+        pairs=[] if from_runs else _largest_pairs(surrogate),
+        polynomials=_largest_polynomials(surrogate),
     )
-    findings = []
-    for output, error in enumerate(spread_errors(surrogate, comparison)):
-        own, measured = surrogate.isel(output=output), comparison.isel(output=output)
-        best, doubt = statistics.isel(output=output), ""
-        source, verdict = source_of_statistics(best), ""
-        if np.isfinite(sampling_error := float(best.get("sampling_error", np.nan))):
-            source += f", with a sampling error of {percent(sampling_error)} of the spread"
-            worst = percent(float(best["sobol_error"].max()))
-            doubt = f"; from runs, with sampling errors up to {worst}"
-        elif error > LARGE_ERROR:
-            doubt = "; rough, as the spread error is large"
-        if "accuracy_reached" in measured:
-            outcome = "reached" if measured["accuracy_reached"] else "missed"
-            verdict = (
-                f"the accuracy of {percent(float(measured['required_accuracy']))} is {outcome}"
-            )
-        lower, upper = (
-            float(measured.get(f"surrogate_spread_error_{end}", np.nan))
-            for end in ("lower", "upper")
-        )
-        energy = over_time(own["coefficients"][1:] ** 2).values
-        parameters = leading(own["parameter"].values, overall_shares(best, "sobol_total").values)
-        findings.append(
-            Finding(
-                output=str(own["output"].item()),
-                method=str(own["chosen_method"].item()),
-                terms=int(own["terms"]),
-                estimated_error=float(own["estimated_spread_error"]),
-                holdout_error=float(measured.get("surrogate_spread_error", np.nan)),
-                interval=(lower, upper),
-                verdict=verdict,
-                source=source,
-                doubt_in_shares=doubt,
-                parameters=parameters,
-                polynomials=leading(own["polynomial"].values[1:], energy / (energy.sum() or 1.0)),
-                pairs=[] if np.isfinite(sampling_error) else _pairs(own),
-                share_bounds="" if np.isfinite(sampling_error) else _bounds(own, parameters),
-            )
-        )
-    return findings
 
 
-def _pairs(surrogate: xarray.Dataset) -> list[tuple[str, float]]:
-    if "sobol_second" not in surrogate:
-        return []
-    names = [str(own).replace(" ", " with ") for own in surrogate["pair"].values]
-    return leading(np.array(names), surrogate["sobol_second"].values)
+def _accuracy_verdict(comparison: xarray.Dataset) -> str:
+    if "accuracy_reached" not in comparison:
+        return ""
+    outcome = "reached" if comparison["accuracy_reached"] else "missed"
+    return f"the accuracy of {percent(float(comparison['required_accuracy']))} is {outcome}"
 
 
-def _bounds(surrogate: xarray.Dataset, parameters: Sequence[tuple[str, float]]) -> str:
+def _share_intervals(surrogate: xarray.Dataset, parameters: Shares) -> str:
+    """The 95% intervals of these parameters' total shares; empty if the surrogate has none."""
     if np.isnan(surrogate.get("sobol_total_lower", np.nan)).all():
         return ""
-    lower, upper = (surrogate[f"sobol_total_{end}"] for end in ("lower", "upper"))
+    lower = surrogate["sobol_total_lower"]
+    upper = surrogate["sobol_total_upper"]
     return ", ".join(
         f"{name} {float(lower.loc[name]):.1%} to {float(upper.loc[name]):.1%}"
         for name, _ in parameters
     )
 
 
-def notes_on(results: Mapping[str, xarray.Dataset]) -> list[str]:
-    """What a study chose for itself."""
-    noted = (results[name] for name in ("measures", "response") if name in results)
-    notes = [note for result in noted for note in json.loads(result.attrs.get("notes", "[]"))]
-    if (reduced := results.get("reduced")) is not None:
-        if failure := reduced.attrs["failure"]:
-            notes.append(f"The model cannot be reduced: {failure}. All runs are of the full one.")
-        else:
-            errors = results["comparison"].get(
-                "reduced_spread_error", reduced["reduced_spread_error"]
-            )
-            notes.append(
-                f"The model was reduced from {int(reduced['full_states']):,} to "
-                f"{reduced.sizes['state']} states, by {int(reduced['full_runs'])} runs. On unseen "
-                f"ones its spread error is {percent(float(errors.max()))}."
-            )
-    if "sieve" in results:
-        basis = results["basis"]
-        steps = dict.fromkeys(basis["round_guide"].values)
-        guides = [name for name in steps if name not in ("degree", "taming")]
-        notes.append(
-            f"The basis grew by {' and '.join(guides) or 'degree'} to "
-            f"{int(basis['round_terms'][-1])} polynomials, on {int(basis['round_runs'][-1])} runs."
-        )
-        if "taming" in steps:
-            notes.append("A fit that strayed beyond the outermost runs was held to their range.")
-    return notes
+def _largest_pairs(surrogate: xarray.Dataset) -> Shares:
+    """The largest second-order shares, with the stored label "a b" written as "a with b"."""
+    if "sobol_second" not in surrogate:
+        return []
+    names = [str(pair).replace(" ", " with ") for pair in surrogate["pair"].values]
+    return largest_shares(np.array(names), surrogate["sobol_second"].values)
 
 
-def finding_lines(findings: Sequence[Finding]) -> list[str]:
-    lines = []
-    for finding in findings:
-        lines.append(f"{finding.output}: spread error {finding.error}")
-        if finding.verdict:
-            lines.append(f"  {finding.verdict}")
-        lines.append(f"  best fit: {finding.fit}")
-        lines.append(f"  parameters that matter: {finding.shares}")
-        if finding.pairs:
-            lines.append(f"  pairs that act together: {listed(finding.pairs)}")
-        if finding.source != "the surrogate":
-            lines.append(f"  mean, deviation and bands: from {finding.source}")
-    return lines
+def _largest_polynomials(surrogate: xarray.Dataset) -> Shares:
+    """The polynomials with the largest shares of the variance.
 
-
-def leading(names: np.ndarray, shares: np.ndarray) -> list[tuple[str, float]]:
-    order = np.argsort(-shares, kind="stable")[:_LISTED]
-    return [(str(names[i]), float(shares[i])) for i in order if shares[i] >= _MATTERS_FROM]
+    The basis is orthonormal, so a polynomial adds the square of its coefficient to the variance.
+    The first one is the constant, which adds nothing.
+    """
+    variances = over_time(surrogate["coefficients"][1:] ** 2).values
+    total = variances.sum() or 1.0  # an output without variance gets shares of 0
+    return largest_shares(surrogate["polynomial"].values[1:], variances / total)

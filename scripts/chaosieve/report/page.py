@@ -1,9 +1,10 @@
-"""The report: one HTML page that needs no other file."""
+"""The report of a study: one HTML page that needs no other file, from the template page.html."""
 
 import base64
 import platform
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -17,19 +18,33 @@ from markupsafe import Markup, escape
 from chaosieve import __version__
 from chaosieve.chaos.selection.registry import METHODS
 from chaosieve.chaos.surrogate import choose
-from chaosieve.report.figures.catalogue import FIGURES, MOST_OUTPUTS, YIELD_AXIS, caption
-from chaosieve.report.figures.fonts import families_for, names_in
-from chaosieve.report.findings import findings_of, listed, notes_on
+from chaosieve.report.figures.catalogue import FIGURES, MOST_OUTPUTS, YIELD_BY_KEY, caption
+from chaosieve.report.figures.fonts import families_for, non_ascii_characters
+from chaosieve.report.findings import findings_of
+from chaosieve.report.joint_yield import min_yield_text, yield_text
+from chaosieve.report.notes import notes_on
+from chaosieve.report.shares import shares_text
 from chaosieve.report.summary import response_text, summary_text
-from chaosieve.report.verdicts import demand_text, verdicts_of, worst_points, yield_text
+from chaosieve.report.verdicts import verdicts_of, worst_case_table
 from chaosieve.results.atomic import write_text
 from chaosieve.results.netcdf import stored_warnings
+from chaosieve.support.arrays import Array
 from chaosieve.support.wording import percent
 
+# The page ends with the versions of these.
 _LIBRARIES = ("numpy", "scipy", "xarray", "netCDF4", "matplotlib", "snakemake")
-_PIXELS_PER_CSS_PIXEL = 1.6
-_MOST_PARAMETERS = 16
-_OF_A_RUN_IN_TIME = ("basis", "sampling", "norms", "selection", "solver", "validation", "galerkin")
+# Study keys that have no effect without `time`.
+_KEYS_OF_A_RUN_IN_TIME = (
+    "basis",
+    "sampling",
+    "norms",
+    "selection",
+    "solver",
+    "validation",
+    "galerkin",
+)
+# The section of page.html that shows a figure. Those not named here go to "verdict" if they show
+# the yield against a swept key, and else to "method".
 _SECTIONS = {
     "quantile_bands": "bands",
     "bode": "bands",
@@ -39,6 +54,33 @@ _SECTIONS = {
     "accuracy": "trust",
     "holdout_error": "trust",
 }
+# A figure is shown smaller than its pixels, so that it stays sharp on dense screens.
+_PIXELS_PER_CSS_PIXEL = 1.6
+# The bytes of a PNG file that hold its width in pixels, as a big-endian integer.
+_PNG_WIDTH = slice(16, 20)
+# Keeps the table of worst cases short for a model with many parameters.
+_MAX_PARAMETER_ROWS = 16
+# A few examples of the characters that no font has are enough to tell their script.
+_MAX_CHARACTERS_NAMED = 12
+
+
+@dataclass(frozen=True)
+class _Picture:
+    """A figure as the page embeds it.
+
+    Attributes:
+        name: The stem of its files.
+        section: The part of page.html that shows it.
+        caption: The text below it.
+        data: The PNG file in base64.
+        width: In CSS pixels.
+    """
+
+    name: str
+    section: str
+    caption: str
+    data: str
+    width: int
 
 
 def write_report(
@@ -52,93 +94,150 @@ def write_report(
     point: str = "",
     is_the_papers: bool = False,
 ) -> None:
-    """Writes report.html and summary.txt. Of most `results` only the warnings are read."""
-    warnings = [*failures, *stored_warnings(*results.values())]
-    notes, measures = [*notes, *notes_on(results)], results.get("measures")
-    if lacking := families_for(names_in(results.values()))[1]:
-        warnings.append(
-            f"No installed font has the characters {lacking[:12]}, so the figures show boxes for "
-            "them. Install one, such as Noto, and delete the folder `figures`."
-        )
-    pictures = [_figure(path) for path in sorted(figures, key=_place) if path.suffix == ".png"]
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-    )
-    environment.filters.update(listed=listed, with_code=_with_code)
-    template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
-    given = {key: value for key, value in settings.items() if value or value is False}
-    unused = ("start",) * (settings["start"] != "steady") + _OF_A_RUN_IN_TIME * (
-        not settings["time"]
-    )
-    given = {key: value for key, value in given.items() if key not in unused}
-    versions = {"chaosieve": __version__, "Python": platform.python_version()}
-    page = template.render(
+    """Write report.html and summary.txt.
+
+    Args:
+        folder: Where both files go.
+        results: The study's datasets by the stems of their files. Of the runs, the norms and the
+            single fits only the stored warnings and names are read, so they need no variables.
+        figures: The files of the figures, of which the PNG ones are embedded.
+        settings: The study's settings, as a plain mapping in the form of a study file.
+        name: The study's name, which is the page's title.
+        notes: Notes from reading the study. Those on its results are added here.
+        failures: Messages on the jobs that failed. They come first among the warnings.
+        point: In a sweep, the values of the swept keys that `results` belong to.
+        is_the_papers: Whether this is the paper's study, whose page lists all figures in one
+            section. Any other page is arranged by the questions of a design.
+    """
+    warnings = [*failures, *stored_warnings(*results.values()), *_font_warnings(results)]
+    notes = [*notes, *notes_on(results)]
+    measures = results.get("measures")
+    pictures = [_picture(path) for path in sorted(figures, key=_rank) if path.suffix == ".png"]
+    page = _template().render(
         name=name,
         point=point,
         findings=findings_of(results),
         is_the_papers=is_the_papers,
         verdicts=[] if measures is None else verdicts_of(measures),
         joint_yield="" if measures is None else yield_text(measures),
-        demand="" if measures is None else demand_text(measures),
-        worst_points=[] if measures is None else worst_points(measures, _MOST_PARAMETERS),
+        min_yield="" if measures is None else min_yield_text(measures),
+        worst_cases=[] if measures is None else worst_case_table(measures, _MAX_PARAMETER_ROWS),
         response=response_text(results["response"]) if "response" in results else "",
         notes=notes,
         warnings=warnings,
-        methods=_method_rows(results["comparison"]) if "comparison" in results else [],
+        method_rows=_method_rows(results["comparison"]) if "comparison" in results else [],
         stability=results.get("stability"),
-        figures=pictures,
-        most_outputs=MOST_OUTPUTS,
-        settings=yaml.safe_dump(
-            given, sort_keys=False, default_flow_style=None, allow_unicode=True
-        ),
-        versions=versions | {library: version(library) for library in _LIBRARIES},
+        pictures=pictures,
+        max_outputs=MOST_OUTPUTS,
+        settings=_settings_as_yaml(settings),
+        versions=_versions(),
     )
     write_text(folder / "report.html", page)
     write_text(folder / "summary.txt", summary_text(results, notes, warnings, point))
 
 
-def _place(path: Path) -> int:
-    """Sweeps and measures first, then what the surrogate says, then the paper's figures."""
-    return (
-        0
-        if path.stem not in FIGURES or path.stem.startswith(("sweep", "measure"))
-        else 1 + path.stem.startswith("fig")
+def _template() -> jinja2.Template:
+    """page.html with its filters. It escapes all text, and raises on an undefined name."""
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
+    environment.filters.update(shares_text=shares_text, backticks_as_code=_backticks_as_code)
+    return environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
 
 
-def _figure(path: Path) -> dict[str, Any]:
-    data = path.read_bytes()
-    return {
-        "name": path.stem,
-        "section": "verdict"
-        if path.stem.startswith(YIELD_AXIS)
-        else _SECTIONS.get(path.stem, "method"),
-        "caption": caption(path.stem),
-        "data": base64.b64encode(data).decode(),
-        "width": round(int.from_bytes(data[16:20], "big") / _PIXELS_PER_CSS_PIXEL),  # PNG's header
-    }
-
-
-def _with_code(text: str) -> Markup:
+def _backticks_as_code(text: str) -> Markup:
+    """The text escaped for HTML, with what stands between backticks in <code> tags."""
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
-def _method_rows(comparison: xarray.Dataset) -> list[list[object]]:
-    """Each method at the number of terms that cross-validation prefers, or else the fresh runs."""
+def _font_warnings(results: Mapping[str, xarray.Dataset]) -> list[str]:
+    """One warning if the user's names have characters that no installed font draws; else none."""
+    missing = families_for(non_ascii_characters(results.values())).missing
+    if not missing:
+        return []
+    return [
+        f"No installed font has the characters {missing[:_MAX_CHARACTERS_NAMED]}, so the figures "
+        "show boxes for them. Install one, such as Noto, and delete the folder `figures`."
+    ]
+
+
+def _settings_as_yaml(settings: Mapping[str, Any]) -> str:
+    """The settings as a study file, without empty values and keys that say nothing here."""
+    hidden: list[str] = []
+    if settings["start"] != "steady":  # then it is the default, or follows from the model
+        hidden.append("start")
+    if not settings["time"]:
+        hidden += _KEYS_OF_A_RUN_IN_TIME
+    shown = {
+        key: value
+        for key, value in settings.items()
+        if key not in hidden and (value or value is False)  # `galerkin: false` is a choice
+    }
+    return yaml.safe_dump(shown, sort_keys=False, default_flow_style=None, allow_unicode=True)
+
+
+def _versions() -> dict[str, str]:
+    versions = {"chaosieve": __version__, "Python": platform.python_version()}
+    return versions | {library: version(library) for library in _LIBRARIES}
+
+
+def _rank(path: Path) -> int:
+    """The key that orders the figures in a section of the page.
+
+    Those of a sweep and the measures' shares come first, and the paper's numbered ones last.
+    """
+    is_against_swept_key = path.stem not in FIGURES
+    if is_against_swept_key or path.stem.startswith(("sweep", "measure")):
+        return 0
+    return 2 if path.stem.startswith("fig") else 1
+
+
+def _picture(path: Path) -> _Picture:
+    """The figure in a PNG file, whose stem is its name in the catalogue."""
+    name = path.stem
+    png = path.read_bytes()
+    pixels = int.from_bytes(png[_PNG_WIDTH], "big")
+    return _Picture(
+        name=name,
+        section="verdict" if name.startswith(YIELD_BY_KEY) else _SECTIONS.get(name, "method"),
+        caption=caption(name),
+        data=base64.b64encode(png).decode(),
+        width=round(pixels / _PIXELS_PER_CSS_PIXEL),
+    )
+
+
+def _method_rows(comparison: xarray.Dataset) -> list[list[str]]:
+    """The table of the selection methods, with a row for each output and method."""
     rows = []
     for output in comparison["output"].values:
         for method in comparison["method"].values:
-            own = comparison.sel({"output": output, "method": method})
-            estimate, holdout = (
-                np.append(own.get(name, np.nan * own["q"]), own.get(f"{name}_all_terms", np.nan))
-                for name in ("cv_spread_error", "holdout_spread_error")
-            )
-            cells: list[object] = ["", "no estimate", "no fresh runs"]
-            if known := [errors for errors in (estimate, holdout) if np.isfinite(errors).any()]:
-                choice = choose({method: known[0]}, float(own.get("aim", 0.0)))
-                cells[0] = choice.q or "all"
-                for column, errors in enumerate((estimate, holdout), 1):
-                    if np.isfinite(error := errors[choice.position]):
-                        cells[column] = percent(error)
-            rows.append([output, METHODS[method].title, *cells])
+            fit = comparison.sel({"output": output, "method": method})
+            rows.append([output, METHODS[method].title, *_best_terms_and_errors(fit, method)])
     return rows
+
+
+def _best_terms_and_errors(fit: xarray.Dataset, method: str) -> list[str]:
+    """Three cells: a fit's best number of terms, and its cross-validated and held-out error there.
+
+    Cross-validation chooses that number, by the rule that chooses the surrogate. Where it gives no
+    estimate, the held-out (fresh) runs choose.
+    """
+    cv_errors = _errors_by_terms(fit, "cv_spread_error")
+    holdout_errors = _errors_by_terms(fit, "holdout_spread_error")
+    deciding_errors = cv_errors if np.isfinite(cv_errors).any() else holdout_errors
+    if not np.isfinite(deciding_errors).any():
+        return ["", "no estimate", "no fresh runs"]
+    choice = choose({method: deciding_errors}, float(fit.get("aim", 0.0)))
+    cv_error = cv_errors[choice.position]
+    holdout_error = holdout_errors[choice.position]
+    return [
+        str(choice.q or "all"),
+        percent(cv_error) if np.isfinite(cv_error) else "no estimate",
+        percent(holdout_error) if np.isfinite(holdout_error) else "no fresh runs",
+    ]
+
+
+def _errors_by_terms(fit: xarray.Dataset, name: str) -> Array:
+    """The error `name` with q = 1, 2, ... terms and then with all terms; NaN where unknown."""
+    unknown = np.full(fit.sizes["q"], np.nan)
+    return np.append(fit.get(name, unknown), fit.get(f"{name}_all_terms", np.nan))

@@ -1,168 +1,208 @@
-"""What a study says of each measure and of the yield."""
+"""The wording of what a study found for each measure.
+
+A measure is one number of a run, such as its overshoot, and may have a lower and an upper limit.
+Its distribution comes from quasi-random runs of a source: the full model, or a reduced model or
+surrogate that stands in for it. Its extremes come from a search over a box of parameter values.
+
+`measures` is the dataset of measures.nc, and `measure` its slice for one measure.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 import xarray
 
-from chaosieve.report.findings import leading, listed
+from chaosieve.report.joint_yield import SOURCE_NAMES
+from chaosieve.report.joint_yield import shortfall_text as shortfall_text  # FORWARD
+from chaosieve.report.shares import largest_shares, shares_text
 from chaosieve.support.wording import chance, percent
 
-_SOURCES = {"full": "the full model", "reduced": "the reduced model", "surrogate": "the surrogate"}
-_ROUGH_SHARES = 0.03
-_VISIBLE = 0.02  # of a measure's deviation
+# Shares of the variance that may be off by more than this fraction of it are called rough.
+_ROUGH_SHARE_ERROR = 0.03
+
+# In standard deviations of the measure. A smaller error of the source is not worth a mention.
+_MIN_STATED_ERROR = 1e-4
+# In standard deviations. A larger error, or an infinite one, is stated as this one.
+_MAX_STATED_ERROR = 10.0
+# In standard deviations. A run that passes the search's extremes by less is not worth a mention.
+_MIN_STATED_EXCESS = 0.02
+
+# Significant digits of a value beyond the decades by which the mean exceeds the deviation. The sum
+# is rounded down, which leaves about two digits of the deviation.
+_DIGITS_OF_DEVIATION = 2.5
+# Even a measure that varies widely gets this many significant digits.
+_MIN_DIGITS = 3
+# Even one that hardly varies gets no more, so that the line stays readable.
+_MAX_DIGITS = 7
+# At this precision, format "g" writes thousands out in full: 1230, not 1.23e+03.
+_MIN_FORMAT_PRECISION = 6
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """All as text. `limits` and `failures` are empty for a measure without limits."""
+    """The phrases that the summary and the report use for one measure.
+
+    Attributes:
+        name: The user's name for the measure.
+        kind: What it measures, such as "settling time".
+        limits: Such as "at least 1 and at most 2 s"; empty if it has none.
+        failures: The chance of breaking the limits; empty if it has none.
+        has_failures: Whether that chance is estimated above 0.
+        nominal: Its value at the nominal parameters.
+        central_range: The range of the central 95% of the runs.
+        blame: The parameters with the largest total Sobol indices.
+        extremes: The lowest and the highest value that the search found, with any caveats.
+        source: What gave the values, and its error.
+    """
 
     name: str
     kind: str
     limits: str
     failures: str
-    is_broken: bool
+    has_failures: bool
     nominal: str
-    central: str
+    central_range: str
     blame: str
     extremes: str
     source: str
 
 
 def verdicts_of(measures: xarray.Dataset) -> list[Verdict]:
+    """A verdict for each measure, in the study's order."""
     return [_verdict(measures.isel(measure=i)) for i in range(measures.sizes["measure"])]
 
 
-def yield_text(measures: xarray.Dataset) -> str:
-    """Empty if there are no limits, and every run has a result."""
-    limited = np.isfinite([measures["lower_limit"], measures["upper_limit"]]).any()
-    if not (limited or measures["joint_yield"] < 1 or "yield_verdict" in measures):
-        return ""
-    lower, value, upper = (float(measures[f"joint_yield{end}"]) for end in ("_lower", "", "_upper"))
-    runs = _runs_text(measures)
-    if value == 1:
-        return f"above {chance(lower)}: none of {runs} failed"
-    if value == 0:
-        return f"below {chance(upper)}: all of {runs} failed"
-    return f"{chance(value)} (95% interval {chance(lower)} to {chance(upper)}, by {runs})"
+def worst_case_table(measures: xarray.Dataset, max_parameters: int) -> list[list[str]]:
+    """The parameter values at which each measure is lowest and highest, as rows under a header.
 
-
-def demand_text(measures: xarray.Dataset) -> str:
-    """What became of `min_yield`; empty without one."""
-    if "yield_verdict" not in measures:
-        return ""
-    least, verdict = float(measures["required_yield"]), _verdict_word(measures)
-    if least == 1 and verdict == "met":
-        verdict += ", as far as the search for the worst case shows"
-    return f"the least yield of {chance(least)} is {verdict}"
-
-
-def shortfall_text(measures: xarray.Dataset) -> str:
-    """Why a study with `min_yield` fails a build; empty if it does not.
-
-    An undecided one does if its best estimate falls short, or if no outcome could have decided it.
+    A row gives a parameter, its searched range, and a cell for each measure. The parameters with
+    the largest total Sobol index in any measure are kept, in the model's order.
     """
-    least, reached = float(measures["required_yield"]), float(measures["joint_yield"])
-    if _verdict_word(measures) == "met":
-        return ""
-    if reached < least:
-        return f"the yield of {chance(reached)} is below `min_yield`, {chance(least)}."
-    if _verdict_word(measures) == "missed":
-        return "the worst case fails, so the yield is below `min_yield`, 100%."
-    if (provable := float(measures["provable_yield"])) < least:
-        return (
-            f"the runs are too few to show `min_yield`, {chance(least)}: they can show "
-            f"{chance(provable)} at most."
-        )
-    return ""
-
-
-def _verdict_word(measures: xarray.Dataset) -> str:
-    return str(measures["yield_verdict"].item())
-
-
-def _runs_text(measures: xarray.Dataset) -> str:
-    runs, source = f"{int(measures['runs']):,} runs", str(measures["source"].values[0])
-    if source == "full" or "true_runs" not in measures:
-        return runs
-    return f"{runs} of {_SOURCES[source]} and {int(measures['true_runs']):,} true ones"
-
-
-def summary_lines(measures: xarray.Dataset) -> list[str]:
-    lines = [f"yield: {text}"] if (text := yield_text(measures)) else []
-    if text := demand_text(measures):
-        lines.append(f"  {text}")
-    for own in verdicts_of(measures):
-        lines.append(f"{own.name} ({own.kind}): nominal {own.nominal}; 95% of runs {own.central}")
-        if own.limits:
-            lines.append(f"  must be {own.limits}: {own.failures}")
-        lines += [f"  worst case found: {own.extremes}", f"  parameters to blame: {own.blame}"]
-    return lines
-
-
-def worst_points(measures: xarray.Dataset, most: int) -> list[list[str]]:
-    """A table of the parameters that matter most: their range, and each extreme's values."""
-    order = np.argsort(-measures["sobol_total"].fillna(0).max("measure").values, kind="stable")
+    influence = measures["sobol_total"].fillna(0).max("measure").values
+    kept = np.argsort(-influence, kind="stable")[:max_parameters]
     names = measures["measure"].values
     rows = [["Parameter", "Searched", *(f"Lowest, highest {name}" for name in names)]]
-    for own in (measures.isel(parameter=i) for i in sorted(order[:most])):
-        pairs = zip(own["lowest_at"].values, own["highest_at"].values, strict=True)
-        searched = f"{float(own['search_lower']):.4g} to {float(own['search_upper']):.4g}"
-        cells = (f"{low:.4g}, {high:.4g}" if np.isfinite(low) else "" for low, high in pairs)
-        rows.append([own["parameter"].item(), searched, *cells])
+    for i in sorted(kept):
+        parameter = measures.isel(parameter=i)
+        lower = float(parameter["search_lower"])
+        upper = float(parameter["search_upper"])
+        row = [parameter["parameter"].item(), f"{lower:.4g} to {upper:.4g}"]
+        places = zip(parameter["lowest_at"].values, parameter["highest_at"].values, strict=True)
+        for lowest_at, highest_at in places:
+            row.append(f"{lowest_at:.4g}, {highest_at:.4g}" if np.isfinite(lowest_at) else "")
+        rows.append(row)
     return rows
 
 
-def _verdict(own: xarray.Dataset) -> Verdict:
-    unit, deviation = own["unit"].item(), float(own["standard_deviation"])
-    ratio = abs(float(own["mean"])) / deviation if deviation > 0 else 1.0
-    digits = int(np.clip(2.5 + np.log10(max(ratio, 1.0)), 3, 7))
-
-    def amount(*values: object) -> str:
-        numbers = np.array(values, dtype=float)
-        if np.isnan(numbers).any():
-            return "none"
-        if np.isinf(numbers).all() and np.ptp(np.sign(numbers)) == 0:
-            return "infinite" if numbers[0] > 0 else "minus infinity"
-        text = " to ".join(f"{float(f'{x:.{digits}g}'):.{max(digits, 6)}g}" for x in numbers)
-        return text + (unit if unit in ("", "%") else f" {unit}")
-
-    lower, upper = float(own["lower_limit"]), float(own["upper_limit"])
-    ends = [
-        f"{word} {x:.10g}"
-        for word, x in (("at least", lower), ("at most", upper))
-        if np.isfinite(x)
-    ]
-    least, seen, most = (
-        float(own[f"failure_probability{end}"]) for end in ("_lower", "", "_upper")
-    )
-    failures = f"{chance(seen)} fail (95% interval {chance(least)} to {chance(most)})"
-    if not seen:
-        failures = f"no run fails; the chance is below {chance(most)}"
-    blame = listed(leading(own["parameter"].values, own["sobol_total"].values))
-    if (doubt := float(own["sobol_error"])) > _ROUGH_SHARES:
-        blame += f"; rough, to about {percent(min(doubt, 1.0))}"
-    source = _SOURCES[own["source"].item()]
-    if (error := float(own["source_error"])) > 1e-4 * deviation > 0:
-        source += f", which errs by {percent(min(error / deviation, 10.0))} of the deviation"
-    unconfirmed = "" if own["confirmed"] else ", not confirmed on the full model"
-    least_run, most_run = own["readings"].min(), own["readings"].max()
-    slack = _VISIBLE * deviation + 2 * error
-    if own["lowest"] > least_run + slack or own["highest"] < most_run - slack:
-        unconfirmed += f" (runs beyond the searched range give {amount(least_run, most_run)})"
-    meets_instability = "unstable_at" in own and own["unstable_at"].notnull().any()
-    if own["unstable_runs"] or own["missing_runs"] or meets_instability:
-        unconfirmed += ", among the runs that have a value"
+def _verdict(measure: xarray.Dataset) -> Verdict:
+    """All phrases for one measure. Its outermost stored quantiles are those of 2.5% and 97.5%."""
+    limits = _limits_text(measure)
+    quantiles = measure["quantiles"]
     return Verdict(
-        name=own["measure"].item(),
-        kind=own["kind"].item().replace("_", " "),
-        limits=" and ".join(ends) + (unit if unit in ("", "%") else f" {unit}") * bool(ends),
-        failures=failures * bool(ends),
-        is_broken=seen > 0,
-        nominal=amount(own["nominal"]),
-        central=amount(own["quantiles"][0], own["quantiles"][-1]),
-        blame=blame,
-        extremes=amount(own["lowest"], own["highest"])
-        + unconfirmed * bool(own["lowest"].notnull()),
-        source=source,
+        name=measure["measure"].item(),
+        kind=measure["kind"].item().replace("_", " "),
+        limits=limits,
+        failures=_failures_text(measure) if limits else "",
+        has_failures=float(measure["failure_probability"]) > 0,
+        nominal=_values_text(measure, measure["nominal"]),
+        central_range=_values_text(measure, quantiles[0], quantiles[-1]),
+        blame=_blame_text(measure),
+        extremes=_extremes_text(measure),
+        source=_source_text(measure),
     )
+
+
+def _limits_text(measure: xarray.Dataset) -> str:
+    """The limits with their unit; empty if there are none. An absent one is stored as infinite."""
+    limits = {"at least": float(measure["lower_limit"]), "at most": float(measure["upper_limit"])}
+    phrases = [f"{words} {limit:.10g}" for words, limit in limits.items() if np.isfinite(limit)]
+    if not phrases:
+        return ""
+    return " and ".join(phrases) + _unit_suffix(measure)
+
+
+def _failures_text(measure: xarray.Dataset) -> str:
+    """The chance of breaking the limits with its interval; only its upper bound if no run does."""
+    estimate = float(measure["failure_probability"])
+    lower = float(measure["failure_probability_lower"])
+    upper = float(measure["failure_probability_upper"])
+    if estimate == 0:
+        return f"no run fails; the chance is below {chance(upper)}"
+    return f"{chance(estimate)} fail (95% interval {chance(lower)} to {chance(upper)})"
+
+
+def _blame_text(measure: xarray.Dataset) -> str:
+    """The parameters with the largest total Sobol indices, and their error if it is large."""
+    text = shares_text(largest_shares(measure["parameter"].values, measure["sobol_total"].values))
+    share_error = float(measure["sobol_error"])
+    if share_error > _ROUGH_SHARE_ERROR:
+        text += f"; rough, to about {percent(min(share_error, 1.0))}"
+    return text
+
+
+def _source_text(measure: xarray.Dataset) -> str:
+    """The source's name, and its root-mean-square error over the deviation unless that is tiny."""
+    text = SOURCE_NAMES[measure["source"].item()]
+    error = float(measure["source_error"])
+    deviation = float(measure["standard_deviation"])
+    negligible_error = _MIN_STATED_ERROR * deviation
+    if 0 < negligible_error < error:
+        relative_error = min(error / deviation, _MAX_STATED_ERROR)
+        text += f", which errs by {percent(relative_error)} of the deviation"
+    return text
+
+
+def _extremes_text(measure: xarray.Dataset) -> str:
+    """The lowest and the highest value that the search found, and why worse ones may exist."""
+    text = _values_text(measure, measure["lowest"], measure["highest"])
+    if measure["lowest"].isnull():
+        return text
+    if not measure["confirmed"]:
+        text += ", not confirmed on the full model"
+
+    # A law without bounds puts some runs outside the searched box. A run that passes an extreme
+    # by less than twice the source's error may do so by that error alone.
+    lowest_run = measure["readings"].min()
+    highest_run = measure["readings"].max()
+    deviation = float(measure["standard_deviation"])
+    slack = _MIN_STATED_EXCESS * deviation + 2 * float(measure["source_error"])
+    if measure["lowest"] > lowest_run + slack or measure["highest"] < highest_run - slack:
+        range_of_runs = _values_text(measure, lowest_run, highest_run)
+        text += f" (runs beyond the searched range give {range_of_runs})"
+
+    search_met_instability = "unstable_at" in measure and measure["unstable_at"].notnull().any()
+    if measure["unstable_runs"] or measure["missing_runs"] or search_met_instability:
+        text += ", among the runs that have a value"
+    return text
+
+
+def _values_text(measure: xarray.Dataset, *values: xarray.DataArray) -> str:
+    """One value of the measure, or a range "a to b", rounded and with its unit.
+
+    It is "none" if a value is NaN, and words alone if all values are the same infinity.
+    """
+    numbers = np.array(values, dtype=float)
+    if np.isnan(numbers).any():
+        return "none"
+    if np.isposinf(numbers).all():
+        return "infinite"
+    if np.isneginf(numbers).all():
+        return "minus infinity"
+    digits = _significant_digits(measure)
+    rounded = [float(f"{number:.{digits}g}") for number in numbers]
+    precision = max(digits, _MIN_FORMAT_PRECISION)
+    return " to ".join(f"{number:.{precision}g}" for number in rounded) + _unit_suffix(measure)
+
+
+def _significant_digits(measure: xarray.Dataset) -> int:
+    """Enough digits to tell the runs apart: more, the smaller the deviation is beside the mean."""
+    deviation = float(measure["standard_deviation"])
+    ratio = abs(float(measure["mean"])) / deviation if deviation > 0 else 1.0
+    decades = np.log10(max(ratio, 1.0))
+    return int(np.clip(_DIGITS_OF_DEVIATION + decades, _MIN_DIGITS, _MAX_DIGITS))
+
+
+def _unit_suffix(measure: xarray.Dataset) -> str:
+    """The unit as it follows a number: after a space, except for a percent sign."""
+    unit = measure["unit"].item()
+    return unit if unit in ("", "%") else f" {unit}"

@@ -1,4 +1,9 @@
-"""Which figures there are. Planning reads this without importing Matplotlib."""
+"""The list of figures: their names and captions, and which of them a study has.
+
+Planning a run reads this, so it must not import Matplotlib. The names "fig1" to "fig8" are those of
+the paper's figures. A sweep, which repeats a study over values of some of its keys, also has
+figures against each swept key, whose names are made from that key.
+"""
 
 import re
 from collections.abc import Callable, Collection
@@ -6,14 +11,24 @@ from dataclasses import dataclass
 
 from chaosieve.chaos.selection.registry import ON_A_GIVEN_BASIS
 
+# A figure has a row for each output up to this many, which keeps it legible and quick to draw.
 MOST_OUTPUTS = 6
-MOST_MEASURES = 12
-SWEEP_AXIS, YIELD_AXIS = "sweep_by_", "yield_by_"
+
+# How the names of the figures against a swept key begin.
+ERROR_BY_KEY = "sweep_by_"
+YIELD_BY_KEY = "yield_by_"
 
 
 @dataclass(frozen=True)
-class Entry:
-    """`needs` are the results and methods without which the figure is left out; of a tuple, one."""
+class FigureSpec:
+    """When a figure is drawn, and what the report says of it.
+
+    Attributes:
+        group: The figures of a group are drawn by one job of the workflow.
+        needs: What a study must have for it: results, selection methods, or "system" for a model
+            with matrices. Of a tuple among them, any one will do.
+        caption: The text below it in the report.
+    """
 
     group: str
     needs: tuple[str | tuple[str, ...], ...]
@@ -21,131 +36,148 @@ class Entry:
 
 
 FIGURES = {
-    "fig1_configuration": Entry(
+    "fig1_configuration": FigureSpec(
         "model",
         ("system",),
         "The system: its masses, springs and dampers, or else where its matrices have entries.",
     ),
-    "fig2_statistics": Entry(
+    "fig2_statistics": FigureSpec(
         "surrogate",
         ("statistics",),
         "Expected value and standard deviation of the output. Unless the figure names another "
         "source, they are those of the Galerkin system.",
     ),
-    "fig3_norms": Entry(
+    "fig3_norms": FigureSpec(
         "model",
         ("norms",),
         "Hardy norm of each polynomial's component: in the order of the basis, with dashed lines "
         "between degrees, and sorted.",
     ),
-    "fig4_error_bounds": Entry(
+    "fig4_error_bounds": FigureSpec(
         "model",
         ("norms",),
         "Bound on the error of keeping the q largest norms, for an input of unit norm.",
     ),
-    "fig5_condition": Entry(
+    "fig5_condition": FigureSpec(
         "selection", ("frequency",), "Condition number of the least-squares problem."
     ),
-    "fig6_errors": Entry(
+    "fig6_errors": FigureSpec(
         "selection",
         (ON_A_GIVEN_BASIS,),
         "Relative distance from the Galerkin solution, where there is one, and the residual at the "
         "samples. Both are means over time.",
     ),
-    "fig7_overlap": Entry(
+    "fig7_overlap": FigureSpec(
         "selection",
         ("frequency", "omp"),
         "Share of the polynomials that both least squares and OMP select, as a mean over time.",
     ),
-    "fig8_degree_shares": Entry(
+    "fig8_degree_shares": FigureSpec(
         "selection", ("comparison",), "Share of each total degree among the selected polynomials."
     ),
-    "holdout_error": Entry(
+    "holdout_error": FigureSpec(
         "selection",
         (ON_A_GIVEN_BASIS,),
         "Relative error on fresh runs of the true model (solid), and its cross-validated estimate "
         "(dotted). Stars mark the error with all terms kept.",
     ),
-    "accuracy": Entry(
+    "accuracy": FigureSpec(
         "selection",
         ("sieve",),
         "Spread error of each round of growth (dots), and of the best round's q largest terms: "
         "by cross-validation, and on fresh runs of the full model, with the surrogate's interval.",
     ),
-    "sobol_indices": Entry(
+    "sobol_indices": FigureSpec(
         "surrogate",
         ("statistics",),
         "Which tolerances matter: each parameter's share of the variance over the "
         "whole run, and for a curve the leading total Sobol indices over time.",
     ),
-    "quantile_bands": Entry(
+    "quantile_bands": FigureSpec(
         "surrogate",
         ("statistics",),
         "Median of the output, with the central 50% and 95% of its values.",
     ),
-    "bode": Entry(
+    "bode": FigureSpec(
         "answer",
         ("response",),
         "Gain and phase: the nominal curve, in the central 50% and 95% of their values.",
     ),
-    "histograms": Entry(
+    "histograms": FigureSpec(
         "answer",
         ("measures",),
         "Each measure's distribution, with its limits (dashed), its nominal value (dot), and the "
         "lowest and highest that the search found (triangles), unless they lie far outside.",
     ),
-    "measure_shares": Entry(
+    "measure_shares": FigureSpec(
         "answer", ("measures",), "The parts to blame: each measure's total Sobol indices."
     ),
-    "sweep_errors": Entry(
+    "sweep_errors": FigureSpec(
         "sweep",
         ("sweep", "comparison"),
         "Error against the number of terms: the median over seeds, in a band from the least to the "
         "greatest. Other swept keys are at the values given at the top of the report.",
     ),
 }
-_AXIS_CAPTION = (
+_ERROR_BY_KEY_CAPTION = (
     "Each method's least error against a swept key: the median over seeds, in a band from the "
     "least to the greatest. Other swept keys are held fixed."
 )
-
-
-_YIELD_CAPTION = (
+_YIELD_BY_KEY_CAPTION = (
     "The joint yield, and the chance of breaking each limit, against a swept key, with 95% "
     "intervals. Other swept keys are held fixed."
 )
 
 
-def axis_figure(key: str, kind: str = SWEEP_AXIS) -> str:
-    return kind + re.sub(r"\W", "_", key)
-
-
-def is_seed(key: str) -> bool:
-    return key.endswith(".seed")
-
-
 def figure_files(
     groups: Collection[str], has: Callable[[str], bool], system: object, swept: Collection[str] = ()
 ) -> list[str]:
-    """Of a study that `has` some results and methods. `system` is None for a black box."""
+    """The PNG and PDF files of a study's figures in these groups, relative to its results' folder.
 
-    def met(need: str | tuple[str, ...]) -> bool:
+    `has` tells whether the study has the result or method of a name. `system` is None for a black
+    box, which has no matrices. `swept` holds the keys that the study sweeps.
+    """
+
+    def is_met(need: str | tuple[str, ...]) -> bool:
         if isinstance(need, tuple):
             return any(map(has, need))
-        return system is not None if need == "system" else has(need)
+        if need == "system":
+            return system is not None
+        return has(need)
 
     names = [
-        name for name, own in FIGURES.items() if own.group in groups and all(map(met, own.needs))
+        name
+        for name, spec in FIGURES.items()
+        if spec.group in groups and all(map(is_met, spec.needs))
     ]
-    kinds = [
-        kind for kind, need in ((SWEEP_AXIS, "comparison"), (YIELD_AXIS, "measures")) if has(need)
-    ]
-    for key in swept if "sweep" in groups else ():
-        names += [axis_figure(key, kind) for kind in kinds if not is_seed(key)]
+    if "sweep" in groups:
+        names += _figures_against_keys(swept, has)
     return [f"figures/{name}.{suffix}" for name in names for suffix in ("png", "pdf")]
 
 
+def _figures_against_keys(swept: Collection[str], has: Callable[[str], bool]) -> list[str]:
+    """The names of the figures against each swept key that is not a seed."""
+    prefixes = []
+    if has("comparison"):
+        prefixes.append(ERROR_BY_KEY)
+    if has("measures"):
+        prefixes.append(YIELD_BY_KEY)
+    keys = [key for key in swept if not is_seed(key)]
+    return [name_against_key(prefix, key) for key in keys for prefix in prefixes]
+
+
+def name_against_key(prefix: str, key: str) -> str:
+    """The name of a figure against a swept key: "sweep_by_sampling_count" for `sampling.count`."""
+    return prefix + re.sub(r"\W", "_", key)
+
+
+def is_seed(key: str) -> bool:
+    """Whether a dotted study key is a random seed, over which figures show a band, not an axis."""
+    return key.endswith(".seed")
+
+
 def caption(name: str) -> str:
+    """The caption of a figure in `FIGURES`, or of one against a swept key."""
     if name in FIGURES:
         return FIGURES[name].caption
-    return _AXIS_CAPTION if name.startswith(SWEEP_AXIS) else _YIELD_CAPTION
+    return _ERROR_BY_KEY_CAPTION if name.startswith(ERROR_BY_KEY) else _YIELD_BY_KEY_CAPTION

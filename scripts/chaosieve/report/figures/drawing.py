@@ -1,4 +1,8 @@
-"""Draws a figure of the catalogue by name, and saves it."""
+"""Draws a figure of the catalogue by its name, into files or on the user's axes.
+
+`sources` holds what the figures are drawn from: a study's datasets by the stems of their files,
+and for "fig1_configuration" the study's `Model` under "model".
+"""
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -6,99 +10,120 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib import rc_context, rcParams
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from chaosieve.report.figures import answers, galerkin, selection, surrogate, sweep
-from chaosieve.report.figures.catalogue import SWEEP_AXIS, YIELD_AXIS
-from chaosieve.report.figures.fonts import families_for, names_in
-from chaosieve.report.figures.style import RC, own_axes
+from chaosieve.report.figures import bode, galerkin, measures, selection, sobol, statistics, sweep
+from chaosieve.report.figures.catalogue import ERROR_BY_KEY, YIELD_BY_KEY
+from chaosieve.report.figures.fonts import families_for, non_ascii_characters
+from chaosieve.report.figures.layout import axes_provider
+from chaosieve.report.figures.style import RC_PARAMS
 from chaosieve.results.atomic import atomic
 
+# A panel on a new pyplot figure is this much wider than a saved one: Matplotlib's default fonts are
+# larger than those of `RC_PARAMS`.
+_PYPLOT_WIDENING = 1.3
 
-def _configuration(model: Any) -> Figure:
-    from chaosieve.report.figures.configuration import configuration  # alone in needing SciPy
-
-    return configuration(model)
-
-
-_DRAWERS: dict[str, tuple[Callable[[Any], Figure], str]] = {
-    "fig1_configuration": (_configuration, "model"),
-    "fig2_statistics": (surrogate.statistics, "statistics"),
-    "fig3_norms": (galerkin.norms, "norms"),
-    "fig4_error_bounds": (galerkin.error_bounds, "norms"),
-    "fig5_condition": (selection.condition, "comparison"),
-    "fig6_errors": (selection.errors, "comparison"),
-    "fig7_overlap": (selection.overlap, "comparison"),
-    "fig8_degree_shares": (selection.degree_shares, "comparison"),
-    "holdout_error": (selection.holdout_error, "comparison"),
-    "quantile_bands": (surrogate.quantile_bands, "statistics"),
-    "bode": (answers.bode, "response"),
-    "histograms": (answers.histograms, "measures"),
-    "measure_shares": (answers.shares, "measures"),
-    "sweep_errors": (sweep.errors, "sweep"),
+# The figures that are drawn from one dataset: the function that does it, and that dataset's name.
+_FROM_ONE_DATASET: dict[str, tuple[Callable[[Any], Figure], str]] = {
+    "fig2_statistics": (statistics.draw_moments, "statistics"),
+    "fig3_norms": (galerkin.draw_norms, "norms"),
+    "fig4_error_bounds": (galerkin.draw_error_bounds, "norms"),
+    "fig5_condition": (selection.draw_condition, "comparison"),
+    "fig6_errors": (selection.draw_errors, "comparison"),
+    "fig7_overlap": (selection.draw_overlap, "comparison"),
+    "fig8_degree_shares": (selection.draw_degree_shares, "comparison"),
+    "holdout_error": (selection.draw_holdout_error, "comparison"),
+    "quantile_bands": (statistics.draw_quantile_bands, "statistics"),
+    "bode": (bode.draw_bode, "response"),
+    "histograms": (measures.draw_histograms, "measures"),
+    "measure_shares": (measures.draw_shares, "measures"),
+    "sweep_errors": (sweep.draw_errors, "sweep"),
 }
 
 
-def _draw(name: str, sources: Mapping[str, Any]) -> Figure:
-    if name.startswith(SWEEP_AXIS):
-        return sweep.against_key(sources["sweep"], name)
-    if name.startswith(YIELD_AXIS):
-        return sweep.yield_against_key(sources["sweep"], name)
-    if name == "fig2_statistics" and "galerkin" in sources:
-        return surrogate.statistics(sources["galerkin"])
-    if name == "sobol_indices":
-        return surrogate.sobol_indices(
-            sources["statistics"],
-            sources["surrogate"],
-            sources["comparison"],
-            smooth="galerkin" not in sources,
-        )
-    if name == "accuracy":
-        return selection.accuracy(sources["comparison"], sources["basis"])
-    drawer, source = _DRAWERS[name]
-    return drawer(sources[source])
-
-
-def draw_on(name: str, sources: Mapping[str, Any], axes: list[Any] | None) -> list[Any]:
-    """The first output on these axes or on pyplot's, in the user's own style."""
-    used: list[Any] = []
-
-    def provide(columns: int, width: float) -> list[Any]:
-        if axes is None:
-            from matplotlib import pyplot
-
-            figure = pyplot.figure(figsize=(1.3 * width * columns, 3.5), layout="tight")
-        used.extend(
-            figure.subplots(1, columns, squeeze=False)[0] if axes is None else axes[:columns]
-        )
-        return [*used, *(Figure().add_subplot() for _ in range(columns - len(used)))]
-
-    token = own_axes.set(provide)
-    try:
-        more = families_for(names_in(sources.values()))[0][1:]
-        with rc_context({"font.family": [*rcParams["font.family"], *more]}):
-            _draw(name, sources)
-    finally:
-        own_axes.reset(token)
-    return used
-
-
 def save_figures(paths: Sequence[Path], sources: Mapping[str, Any]) -> None:
-    """Each path names a figure by its stem, and a format by its suffix."""
-    style = RC | {"font.family": families_for(names_in(sources.values()))[0]}
+    """Write these files, in the package's style.
+
+    A path's stem names a figure and its suffix a format. A figure is drawn once for all formats.
+    """
+    fonts = families_for(non_ascii_characters(sources.values()))
+    style = RC_PARAMS | {"font.family": fonts.families}
     for name in dict.fromkeys(path.stem for path in paths):
         with rc_context(style):
             _save(_draw(name, sources), [path for path in paths if path.stem == name])
 
 
+def draw_on(name: str, sources: Mapping[str, Any], axes: list[Axes] | None) -> list[Axes]:
+    """Draw a figure of the first output in the user's own style, and return the axes drawn on.
+
+    These are the first of `axes`, or if that is None those of a new pyplot figure. Panels for which
+    there are too few `axes` are left out.
+    """
+    used: list[Axes] = []
+
+    def provide_axes(count: int, width: float) -> list[Axes]:
+        used.extend(_new_pyplot_axes(count, width) if axes is None else axes[:count])
+        discarded = [Figure().add_subplot() for _ in range(count - len(used))]
+        return used + discarded
+
+    token = axes_provider.set(provide_axes)
+    try:
+        fonts = families_for(non_ascii_characters(sources.values()))
+        fallbacks = fonts.families[1:]  # the user's fonts take the place of Matplotlib's own
+        with rc_context({"font.family": [*rcParams["font.family"], *fallbacks]}):
+            _draw(name, sources)
+    finally:
+        axes_provider.reset(token)
+    return used
+
+
+def _new_pyplot_axes(count: int, width: float) -> list[Axes]:
+    """A row of panels on a new pyplot figure. `width` is that of a saved panel, in inches."""
+    from matplotlib import pyplot  # saving files needs neither pyplot nor its back end
+
+    figure = pyplot.figure(figsize=(_PYPLOT_WIDENING * width * count, 3.5), layout="tight")
+    return list(figure.subplots(1, count, squeeze=False)[0])
+
+
+def _draw(name: str, sources: Mapping[str, Any]) -> Figure:
+    """The figure of this name, by the function that draws it."""
+    if name.startswith(ERROR_BY_KEY):
+        return sweep.draw_error_against_key(sources["sweep"], name)
+    if name.startswith(YIELD_BY_KEY):
+        return sweep.draw_yield_against_key(sources["sweep"], name)
+    if name == "fig1_configuration":
+        # Imported late, since no other figure needs the code that reads and builds models.
+        from chaosieve.report.figures.configuration import draw_configuration
+
+        return draw_configuration(sources["model"])
+    if name == "accuracy":
+        return selection.draw_accuracy(sources["comparison"], sources["basis"])
+
+    # Only the paper's study passes the Galerkin solution, which the paper's figure 2 shows.
+    is_the_papers = "galerkin" in sources
+    if name == "fig2_statistics" and is_the_papers:
+        return statistics.draw_moments(sources["galerkin"])
+    if name == "sobol_indices":
+        return sobol.draw_sobol_indices(
+            sources["statistics"], sources["surrogate"], sources["comparison"], is_the_papers
+        )
+    draw, dataset_name = _FROM_ONE_DATASET[name]
+    return draw(sources[dataset_name])
+
+
 def _save(figure: Figure, paths: Sequence[Path]) -> None:
+    """Write the figure to each path, in the format of its suffix."""
     with warnings.catch_warnings():
+        # The report has one warning for all the characters that no font has.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         # Lay the figure out once, not in a trial drawing for each format.
-        if engine := figure.get_layout_engine():
+        engine = figure.get_layout_engine()
+        if engine:
             engine.execute(figure)
         figure.set_layout_engine(None)
         for path in paths:
-            undated = {"CreationDate": None} if path.suffix == ".pdf" else None
+            # Without its date, a PDF file has the same bytes in every run.
+            metadata = {"CreationDate": None} if path.suffix == ".pdf" else None
             with atomic(path) as temporary:
-                figure.savefig(temporary, format=path.suffix[1:], metadata=undated)
+                figure.savefig(temporary, format=path.suffix[1:], metadata=metadata)

@@ -1,49 +1,80 @@
-"""Installed fonts for names in scripts that Matplotlib's own font lacks."""
+"""Finds installed fonts for the characters in a user's names that Matplotlib's own font lacks."""
 
 import json
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
-_USUAL = "DejaVu Sans"
-_NAMED = ("output", "parameter", "measure", "input")
+# Matplotlib comes with this font.
+_DEFAULT_FAMILY = "DejaVu Sans"
+# The coordinates of a dataset whose labels the user chose.
+_NAMED_COORDINATES = ("output", "parameter", "measure", "input")
 
 
-def names_in(sources: Iterable[Any]) -> str:
-    """All of the user's own text in datasets and models."""
-    texts: list[str] = []
-    for own in sources:
-        if hasattr(own, "coords"):
-            texts += [
-                str(x) for name in _NAMED if name in own.coords for x in own[name].values.flat
-            ]
-            texts += [str(x) for x in own["unit"].values.flat] if "unit" in own else []
-            texts += json.loads(own.attrs.get("axis_units", "{}")).values()
-        else:
-            texts += own.parameters
-    return "".join(sorted({c for c in "".join(texts) if c.isprintable() and not c.isascii()}))
+class Fonts(NamedTuple):
+    """Font families in the order to try them, the default first; and the characters all lack."""
+
+    families: list[str]
+    missing: str
+
+
+def non_ascii_characters(sources: Iterable[Any]) -> str:
+    """The printable characters beyond ASCII in the user's names and units, sorted and each once.
+
+    A source is a result's dataset or a study's `Model`.
+    """
+    text = "".join(name for source in sources for name in _names_and_units(source))
+    return "".join(sorted(char for char in set(text) if char.isprintable() and not char.isascii()))
+
+
+def _names_and_units(source: Any) -> list[str]:
+    """The texts that the user chose in a dataset, or the names of a model's parameters."""
+    is_dataset = hasattr(source, "coords")
+    if not is_dataset:
+        return list(source.parameters)
+    texts = []
+    for coordinate in _NAMED_COORDINATES:
+        if coordinate in source.coords:
+            texts += [str(name) for name in source[coordinate].values.flat]
+    if "unit" in source:
+        texts += [str(unit) for unit in source["unit"].values.flat]
+    texts += json.loads(source.attrs.get("axis_units", "{}")).values()
+    return texts
 
 
 @cache
-def families_for(characters: str) -> tuple[list[str], str]:
-    """The font families that draw them, and the characters that none has."""
-    families, lacking = [_USUAL], set(characters)
-    if not lacking:
-        return families, ""
-    from matplotlib import font_manager, ft2font
+def families_for(characters: str) -> Fonts:
+    """The installed font families that draw these characters, and the characters that none has.
 
-    # Matplotlib's own list of fonts is a cache, which lacks those installed since.
-    usual, others = font_manager.findfont(_USUAL), font_manager.findSystemFonts()
-    for path in [
-        usual,
-        *sorted(others, key=lambda own: ("Regular" not in own, "Sans" not in own, own)),
-    ]:
-        with suppress(OSError, RuntimeError, NotImplementedError):
+    Fonts are tried in turn. One that has a character still missing is taken, and registered with
+    Matplotlib.
+    """
+    families = [_DEFAULT_FAMILY]
+    missing = set(characters)
+    if not missing:
+        return Fonts(families, "")
+    from matplotlib import font_manager, ft2font  # a report in ASCII needs no Matplotlib
+
+    default_path = font_manager.findfont(_DEFAULT_FAMILY)
+    # Search the system, since Matplotlib's list of fonts is a cache that lacks newer ones.
+    system_paths = sorted(font_manager.findSystemFonts(), key=_preference)
+    for path in [default_path, *system_paths]:
+        with suppress(OSError, RuntimeError, NotImplementedError):  # a font that cannot be read
             font = ft2font.FT2Font(path)
-            if font.scalable and (drawn := {c for c in lacking if font.get_char_index(ord(c))}):
+            if not font.scalable:  # a bitmap font
+                continue
+            found = {char for char in missing if font.get_char_index(ord(char))}
+            if found:
                 font_manager.fontManager.addfont(path)
-                families, lacking = [*dict.fromkeys([*families, font.family_name])], lacking - drawn
-        if not lacking:
+                if font.family_name not in families:
+                    families.append(font.family_name)
+                missing -= found
+        if not missing:
             break
-    return families, "".join(sorted(lacking))
+    return Fonts(families, "".join(sorted(missing)))
+
+
+def _preference(path: str) -> tuple[bool, bool, str]:
+    """The key that sorts font files: regular faces first, and among equals those without serifs."""
+    return "Regular" not in path, "Sans" not in path, path

@@ -1,124 +1,139 @@
-"""The Bode plot, and the figures of the measures."""
+"""Figures of the measures: the histogram of each, and the parameters that cause its variance.
 
-from collections.abc import Iterator
-from itertools import islice, product
-from typing import Any
+A measure is one number of a run, such as its overshoot, and may have limits. `measures` is the
+dataset of measures.nc, and `measure` its slice for one. Its `readings` are the values in the
+quasi-random runs; `lowest` and `highest` are what a search for the worst cases found.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import xarray
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
 
-from chaosieve.report.figures.catalogue import MOST_MEASURES, MOST_OUTPUTS
-from chaosieve.report.figures.style import COLOURS, labelled, own_axes, plain
+from chaosieve.report.figures.labels import as_label, unit_suffix
+from chaosieve.report.figures.layout import HALF_WIDTH, panel_grid
+from chaosieve.report.figures.style import BLUE, SKY_BLUE, VERMILION, add_placeholder, add_remark
+from chaosieve.support.arrays import Array
 from chaosieve.support.wording import chance
 
-_GAIN_RANGE, _NO_GAIN = 140.0, -2000.0  # dB
-_MOST_BARS, _BINS = 8, 60
+# Six rows of two panels fill about a page. The result file holds any further measures.
+_MAX_MEASURES = 12
+# As many parameters as have room for their names in one panel.
+_MAX_BARS = 8
+# Enough bins to show a distribution's shape, with many runs in each.
+_BINS = 60
+
+# The bulk of the values lies between these quantiles. The few runs outside, as near instability,
+# may lie so far out that they would squeeze the rest into one bar.
+_BULK_QUANTILES = (0.0005, 0.9995)
+# The least width of the bulk, relative to its values: a measure that hardly varies needs one too.
+_MIN_RELATIVE_WIDTH = 1e-3
+# In widths of the bulk. Values that span less count as one value, and the bins are laid round it.
+_CONSTANT_SPAN = 1e-6
+# In widths of the bulk beyond the bins. A nominal or extreme value further out is not marked, since
+# the axis would stretch to it and squeeze the histogram.
+_MAX_DISTANCE_OF_MARK = 2
+# The same for a limit, whose distance from the values is worth more of that stretch.
+_MAX_DISTANCE_OF_LIMIT = 10
 
 
-def bode(response: xarray.Dataset) -> Figure:
-    ports = product(range(response.sizes["output"]), range(response.sizes["input"]))
-    pairs = [response.isel(output=i, input=j) for i, j in islice(ports, MOST_OUTPUTS)]
-    figure, axes = _grid(3 * (1 if own_axes.get() else len(pairs)), 3, 2.8, 2.6)
-    for own, gain, phase, gap in zip(pairs, axes[::3], axes[1::3], axes[2::3], strict=False):
-        frequencies, heard = own["frequency"].values, own["gain_db"][-1] > _NO_GAIN
-        known = own["nominal_gain_db"] > _NO_GAIN
-        nominal = own["nominal_gain_db"].where(known)
-        panels = [
-            (gain, own["gain_db"], nominal, "gain [dB]"),
-            (phase, own["phase_deg"], own["nominal_phase_deg"].where(known), "phase [°]"),
-            (gap, own["gain_db"] - nominal, 0 * nominal, "gain less nominal [dB]"),
-        ]
-        for axis, quantiles, curve, label in panels:
-            lowest, lower, _, upper, highest = quantiles.where(heard).values
-            band = {"color": COLOURS[0], "linewidth": 0}
-            axis.fill_between(frequencies, lowest, highest, alpha=0.3, label="95%", **band)
-            axis.fill_between(frequencies, lower, upper, alpha=0.55, label="50%", **band)
-            axis.plot(frequencies, curve, "k-", linewidth=0.6, label="nominal")
-            title = labelled("frequency", own)
-            axis.set(xscale="log", xlim=frequencies[[0, -1]], ylabel=label)
-            axis.set_xlabel(title if "[" in title else "frequency, in cycles")
-            if frequencies[-1] > 100 * frequencies[0]:  # minor ticks are slow to draw
-                axis.xaxis.set_minor_locator(NullLocator())
-            axis.grid(alpha=0.25, linewidth=0.5)
-        bottom, top = gain.get_ylim()
-        gain.set_ylim(max(bottom, top - _GAIN_RANGE), top)
-        gain.legend(loc="best")
-        title = plain(own["output"].item(), 24)
-        title += f" from {plain(own['input'].item(), 12)}" * (response.sizes["input"] > 1)
-        gain.set_title(title + ": no response" * (not heard.any()), loc="left", fontweight="bold")
+class _BinRange(NamedTuple):
+    """The ends of a histogram's bins, and the width of the bulk of its values."""
+
+    lower: float
+    upper: float
+    bulk_width: float
+
+    def is_near(self, value: float, max_distance: float) -> bool:
+        """Whether the value lies within `max_distance` widths of the bulk from the bins."""
+        margin = max_distance * self.bulk_width
+        return self.lower - margin <= value <= self.upper + margin
+
+
+def draw_histograms(measures: xarray.Dataset) -> Figure:
+    """A figure of each measure's histogram, with its limits and its nominal and extreme values."""
+    figure, panels = _titled_panels(measures)
+    for i, ax in enumerate(panels):
+        _draw_histogram(ax, measures.isel(measure=i))
     return figure
 
 
-def histograms(measures: xarray.Dataset) -> Figure:
-    figure, cells = _for_each(measures)
-    for axis, own in cells:
-        values = own["readings"].values[np.isfinite(own["readings"].values)]
-        unit = own["unit"].item()
-        axis.set_xlabel(own["kind"].item().replace("_", " ") + f" [{plain(unit, 12)}]" * bool(unit))
-        axis.set_yticks([])
-        axis.spines["left"].set_visible(False)
-        if not len(values):
-            text = "infinite" if np.isinf(own["readings"]).any() else "exists in no run"
-            axis.set_xticks([])
-            axis.text(0.5, 0.5, text, ha="center", transform=axis.transAxes)
-            continue
-        lower, upper = float(own["lower_limit"]), float(own["upper_limit"])
-        # A few runs far out, as near instability, would squeeze the rest into one bar.
-        first, last = np.quantile(values, [0.0005, 0.9995])
-        reach = max(last - first, 1e-3 * abs(last)) or 1.0
-        ends = max(values.min(), first - reach / 2), min(values.max(), last + reach / 2)
-        if ends[1] - ends[0] < 1e-6 * reach:
-            ends = ends[0] - reach / 2, ends[1] + reach / 2
-        edges, broken = np.linspace(*ends, _BINS + 1), (values < lower) | (values > upper)
-        within, beyond = (np.histogram(own, edges)[0] for own in (values[~broken], values[broken]))
-        axis.stairs(within + beyond, edges, fill=True, color=COLOURS[1])
-        axis.stairs(within, edges, fill=True, color=COLOURS[5])
-        marks = [
-            (own["lowest"], "^", "black"),
-            (own["highest"], "^", "black"),
-            (own["nominal"], "o", COLOURS[0]),
-        ]
-        for value, marker, colour in marks:
-            if ends[0] - 2 * reach <= value <= ends[1] + 2 * reach:
-                axis.plot(value, 0, marker, color=colour, markersize=4, clip_on=False)
-        for limit in (lower, upper):
-            if ends[0] - 10 * reach <= limit <= ends[1] + 10 * reach:
-                axis.axvline(limit, color=COLOURS[1], linestyle="--", linewidth=1)
-        if np.isfinite([lower, upper]).any():
-            seen, bound = float(own["failure_probability"]), float(own["failure_probability_upper"])
-            text = f"{chance(seen)} fail" if seen else f"under {chance(bound)} fail"
-            axis.set_title(text, loc="right", color="#555555", fontsize=8)
+def draw_shares(measures: xarray.Dataset) -> Figure:
+    """A figure with the largest total Sobol indices of each measure, as horizontal bars."""
+    figure, panels = _titled_panels(measures)
+    for i, ax in enumerate(panels):
+        shares = np.nan_to_num(measures["sobol_total"].isel(measure=i).values)
+        largest = np.argsort(-shares, kind="stable")[:_MAX_BARS]
+        names = [as_label(name, max_length=14) for name in measures["parameter"].values[largest]]
+        positions = np.arange(len(largest))
+        ax.barh(positions, shares[largest], height=0.7, color=BLUE)
+        ax.set_yticks(positions, names)
+        ax.invert_yaxis()
+        ax.set(xlabel="share of the variance", xlim=(0, None if shares.any() else 1))
     return figure
 
 
-def shares(measures: xarray.Dataset) -> Figure:
-    figure, cells = _for_each(measures)
-    for axis, own in cells:
-        total = np.nan_to_num(own["sobol_total"].values)
-        order = np.argsort(-total, kind="stable")[:_MOST_BARS]
-        axis.barh(np.arange(len(order)), total[order], 0.7, color=COLOURS[0])
-        axis.set_yticks(
-            np.arange(len(order)), [plain(x, 14) for x in own["parameter"].values[order]]
-        )
-        axis.invert_yaxis()
-        axis.set(xlabel="share of the variance", xlim=(0, None if total.any() else 1))
-    return figure
+def _titled_panels(measures: xarray.Dataset) -> tuple[Figure, list[Axes]]:
+    """A figure in two columns, and its panels: one for each measure shown, titled by its name."""
+    count = min(measures.sizes["measure"], _MAX_MEASURES)
+    figure, panels = panel_grid(count, columns=min(count, 2), width=HALF_WIDTH, height=2.1)
+    for ax, name in zip(panels, measures["measure"].values, strict=False):
+        ax.set_title(as_label(name, max_length=20), loc="left", fontweight="bold")
+    return figure, panels
 
 
-def _for_each(measures: xarray.Dataset) -> tuple[Figure, Iterator[tuple[Any, xarray.Dataset]]]:
-    count = min(measures.sizes["measure"], MOST_MEASURES)
-    figure, axes = _grid(count, min(count, 2), 3.5, 2.1)
-    for axis, name in zip(axes, measures["measure"].values, strict=False):
-        axis.set_title(plain(name, 20), loc="left", fontweight="bold")
-    return figure, ((axis, measures.isel(measure=i)) for i, axis in enumerate(axes))
+def _draw_histogram(ax: Axes, measure: xarray.Dataset) -> None:
+    """Draw the histogram of the finite readings, with those that break a limit in vermilion."""
+    ax.set_xlabel(measure["kind"].item().replace("_", " ") + unit_suffix(measure["unit"].item()))
+    ax.set_yticks([])
+    ax.spines["left"].set_visible(False)
+    readings = measure["readings"].values
+    values = readings[np.isfinite(readings)]
+    if not len(values):
+        ax.set_xticks([])
+        add_placeholder(ax, "infinite" if np.isinf(readings).any() else "exists in no run")
+        return
+
+    lower_limit = float(measure["lower_limit"])  # an absent limit is infinite
+    upper_limit = float(measure["upper_limit"])
+    fails = (values < lower_limit) | (values > upper_limit)
+    bins = _bin_range(values)
+    edges = np.linspace(bins.lower, bins.upper, _BINS + 1)
+    passing, _ = np.histogram(values[~fails], edges)
+    failing, _ = np.histogram(values[fails], edges)
+    ax.stairs(passing + failing, edges, fill=True, color=VERMILION)
+    ax.stairs(passing, edges, fill=True, color=SKY_BLUE)
+
+    marks = [("lowest", "^", "black"), ("highest", "^", "black"), ("nominal", "o", BLUE)]
+    for name, marker, colour in marks:
+        value = float(measure[name])
+        if bins.is_near(value, _MAX_DISTANCE_OF_MARK):
+            ax.plot(value, 0, marker, color=colour, markersize=4, clip_on=False)
+    for limit in (lower_limit, upper_limit):
+        if bins.is_near(limit, _MAX_DISTANCE_OF_LIMIT):
+            ax.axvline(limit, color=VERMILION, linestyle="--", linewidth=1)
+    if np.isfinite([lower_limit, upper_limit]).any():
+        add_remark(ax, _failures_text(measure))
 
 
-def _grid(count: int, columns: int, width: float, height: float) -> tuple[Figure, list[Any]]:
-    if provide := own_axes.get():
-        axes = provide(count, width)
-        return axes[0].figure, axes
-    rows = -(-count // columns)
-    figure = Figure((width * columns, height * rows), layout="tight")
-    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+def _bin_range(values: Array) -> _BinRange:
+    """The range of the values, but no more than half the bulk's width beyond the bulk."""
+    bulk_lower, bulk_upper = np.quantile(values, _BULK_QUANTILES)
+    width = max(bulk_upper - bulk_lower, _MIN_RELATIVE_WIDTH * abs(bulk_upper))
+    if width == 0:  # the whole bulk is 0
+        width = 1.0
+    lower = max(values.min(), bulk_lower - width / 2)
+    upper = min(values.max(), bulk_upper + width / 2)
+    if upper - lower < _CONSTANT_SPAN * width:
+        return _BinRange(lower - width / 2, upper + width / 2, width)
+    return _BinRange(lower, upper, width)
+
+
+def _failures_text(measure: xarray.Dataset) -> str:
+    """The chance of breaking the limits, or its 95% upper bound if no run does."""
+    estimate = float(measure["failure_probability"])
+    if estimate == 0:
+        return f"under {chance(float(measure['failure_probability_upper']))} fail"
+    return f"{chance(estimate)} fail"

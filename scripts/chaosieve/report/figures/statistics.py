@@ -1,128 +1,65 @@
-"""Figures of what the surrogate and the runs say about the model."""
+"""Figures of each output's distribution over time: its mean, deviation and quantile bands.
 
-from typing import Any
+`statistics` is the dataset of statistics.nc. An output's values in it come from the surrogate (the
+polynomial chaos fit), or from runs of the model where that fit is not good enough.
+"""
 
-import numpy as np
 import xarray
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.ndimage import gaussian_filter1d
 
-from chaosieve.chaos.surrogate import LARGE_ERROR
-from chaosieve.report.figures.style import COLOURS, labelled, panels, plain
-from chaosieve.results.expansion import overall_shares, source_of_statistics, spread_errors
-from chaosieve.support.arrays import Array
-from chaosieve.support.wording import percent
-
-_MOST_BARS, _MOST_CURVES = 10, 4
-_READABLE_SWINGS = 8
+from chaosieve.report.figures.labels import axis_label, unit_of
+from chaosieve.report.figures.layout import FULL_WIDTH, rows_by_output
+from chaosieve.report.figures.style import BLUE, add_legend_beside, add_remark
+from chaosieve.results.expansion import source_of_statistics
 
 
-def statistics(result: xarray.Dataset) -> Figure:
-    figure, rows = panels(result, 2)
-    for axes, own in rows:
-        for axis, name in zip(axes, ("expected_value", "standard_deviation"), strict=True):
-            axis.plot(own["time"], own[name], color=COLOURS[0], linewidth=1.0, marker=_dot(own))
-            label = labelled(name.replace("_", " "), own, own["output"].item())
-            axis.set(xlabel=labelled("time", own), ylabel=label)
-        _name_source(axes[-1], own)
+def draw_moments(statistics: xarray.Dataset) -> Figure:
+    """The paper's figure 2: the expected value and the standard deviation against time.
+
+    The dataset may also be that of the Galerkin solution, which has the same two variables.
+    """
+    figure, rows = rows_by_output(statistics, columns=2)
+    for row, output in rows:
+        xlabel = axis_label("time", unit_of("time", output))
+        unit = unit_of(output["output"].item(), output)
+        for ax, name in zip(row, ("expected_value", "standard_deviation"), strict=True):
+            ax.plot(output["time"], output[name], color=BLUE, linewidth=1.0, marker=_marker(output))
+            ax.set(xlabel=xlabel, ylabel=axis_label(name.replace("_", " "), unit))
+        _name_source(row[-1], output)
     return figure
 
 
-def sobol_indices(
-    result: xarray.Dataset, surrogate: xarray.Dataset, comparison: xarray.Dataset, smooth: bool
-) -> Figure:
-    figure, rows = panels(result, 1, width=5) if _dot(result) else panels(result, 2)
-    for (axes, own), error in zip(rows, spread_errors(surrogate, comparison), strict=False):
-        bars, curves = axes[0], axes[-1]
-        doubts = np.asarray(own.get("sobol_error", np.nan * own["sobol_total"][:, 0]))
-        if by_runs := np.isfinite(doubts).all():
-            curves.set_title("from quasi-random runs", loc="right", color="#555555", fontsize=8)
-        elif error > LARGE_ERROR:
-            text = f"rough: the spread error is {percent(error)}"
-            curves.set_title(text, loc="right", color=COLOURS[1], fontsize=8)
-        first, total = (overall_shares(own, name).values for name in ("sobol_first", "sobol_total"))
-        order = np.argsort(-total, kind="stable")[:_MOST_BARS]
-        names, places = (
-            [plain(name, 14) for name in own["parameter"].values[order]],
-            np.arange(len(order)),
-        )
-        bars.barh(places - 0.2, total[order], 0.4, color=COLOURS[0], label="total")
-        bars.barh(places + 0.2, first[order], 0.4, color=COLOURS[5], label="first order")
-        if by_runs:
-            bars.errorbar(
-                total[order],
-                places - 0.2,
-                xerr=2 * doubts[order],
-                fmt="none",
-                ecolor="black",
-                elinewidth=0.8,
-            )
-        elif smooth and "sobol_total_lower" in surrogate:
-            ends = (
-                surrogate[f"sobol_total_{end}"].sel(output=own["output"])
-                for end in ("lower", "upper")
-            )
-            bars.hlines(places - 0.2, *(end.values[order] for end in ends), "black", linewidth=0.8)
-        bars.set_yticks(places, names)
-        bars.invert_yaxis()
-        bars.set_xlabel("share of the variance")
-        bars.legend(loc="lower right")
-        if _dot(own):
-            continue
-        varies = own["standard_deviation"] > 1e-8 * own["standard_deviation"].max()
-        indices = own["sobol_total"].values[order[:_MOST_CURVES]]
-        label = "total Sobol index"
-        if smooth and (width := _swing(indices)):
-            weights = own["standard_deviation"].values ** 2
-            indices = gaussian_filter1d(indices * weights, width) / (
-                gaussian_filter1d(weights, width) + 1e-300
-            )
-            label = "total index, smoothed"
-        lines = [
-            curves.plot(own["time"], np.where(varies, values, np.nan), color=colour, linewidth=0.9)[
-                0
-            ]
-            for values, colour in zip(indices, COLOURS, strict=False)
-        ]
-        curves.set(xlabel=labelled("time", own), ylabel=label, ylim=(0, 1.02))
-        curves.legend(
-            lines, names[: len(lines)], loc="upper left", bbox_to_anchor=(1, 1), handlelength=1
-        )
+def draw_quantile_bands(statistics: xarray.Dataset) -> Figure:
+    """A figure of each output's median against time, in the central 50% and 95% of its values."""
+    figure, rows = rows_by_output(statistics, columns=1, width=FULL_WIDTH)
+    for (ax,), output in rows:
+        times = output["time"]
+        # The levels are 2.5%, 25%, 50%, 75% and 97.5%.
+        lowest, lower, median, upper, highest = output["quantiles"].values
+        ax.fill_between(times, lowest, highest, alpha=0.25, label="95%", color=BLUE, linewidth=0)
+        ax.fill_between(times, lower, upper, alpha=0.5, label="50%", color=BLUE, linewidth=0)
+        if len(times) == 1:  # those bands have no width, so thick lines stand for them
+            ax.vlines(times, lowest, highest, color=BLUE, alpha=0.25, linewidth=20)
+            ax.vlines(times, lower, upper, color=BLUE, alpha=0.5, linewidth=20)
+            ax.set_xticks([])
+            xlabel = ""
+        else:
+            xlabel = axis_label("time", unit_of("time", output))
+        ax.plot(times, median, "k-", linewidth=0.7, marker=_marker(output), label="median")
+        name = output["output"].item()
+        ax.set(xlabel=xlabel, ylabel=axis_label(name, unit_of(name, output)))
+        _name_source(ax, output)
+        add_legend_beside(ax)
     return figure
 
 
-def _swing(indices: Array) -> float:
-    """The usual time steps between the dips of indices that swing too often to read; else 0."""
-    from scipy.signal import find_peaks  # slow to import, and the paper's figures do without
-
-    dips = max((find_peaks(-own, prominence=0.05)[0] for own in indices), key=len)
-    return float(np.quantile(np.diff(dips), 0.75)) if len(dips) > _READABLE_SWINGS else 0.0
+def _marker(output: xarray.Dataset) -> str:
+    """A dot if there is a single time, where a line would not show; else no marker."""
+    return "o" if output.sizes["time"] == 1 else ""
 
 
-def quantile_bands(result: xarray.Dataset) -> Figure:
-    figure, rows = panels(result, 1, width=7)
-    for (axis,), own in rows:
-        lowest, lower, median, upper, highest = own["quantiles"].values
-        band = {"color": COLOURS[0], "linewidth": 0}
-        axis.fill_between(own["time"], lowest, highest, alpha=0.25, label="95%", **band)
-        axis.fill_between(own["time"], lower, upper, alpha=0.5, label="50%", **band)
-        if _dot(own):  # a band over one time has no width
-            for ends, alpha in (((lowest, highest), 0.25), ((lower, upper), 0.5)):
-                axis.vlines(own["time"], *ends, color=COLOURS[0], alpha=alpha, linewidth=20)
-        axis.plot(own["time"], median, "k-", linewidth=0.7, marker=_dot(own), label="median")
-        _name_source(axis, own)
-        axis.set(xlabel=labelled("time", own), ylabel=labelled(own["output"].item(), own))
-        if _dot(own):
-            axis.set(xlabel="", xticks=[])
-        axis.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    return figure
-
-
-def _dot(own: xarray.Dataset) -> str:
-    return "o" if own.sizes["time"] == 1 else ""
-
-
-def _name_source(axis: Any, own: xarray.Dataset) -> None:
-    if "runs" in own:
-        source = source_of_statistics(own)
-        axis.set_title(f"from {source}", loc="right", color="#555555", fontsize=8)
+def _name_source(ax: Axes, output: xarray.Dataset) -> None:
+    """Remark whether the values come from the surrogate or from runs."""
+    if "runs" in output:  # a Galerkin solution has no such variable
+        add_remark(ax, f"from {source_of_statistics(output)}")

@@ -1,122 +1,197 @@
-"""Figures of a sweep, with the median and the spread over seeds."""
+"""Figures of a sweep, which repeats a study at every combination of the values of some keys.
+
+`sweep` is the dataset of sweep.nc. Its variables have a dimension for each swept key, and are NaN
+at a point that failed. The main point is the one that the rest of the report describes. A figure
+holds each key that it does not show at the main point, except seeds: errors are drawn as the median
+over those, in a band from the least to the greatest.
+"""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from chaosieve.report.figures.catalogue import YIELD_AXIS, axis_figure, is_seed
+from chaosieve.report.figures.catalogue import ERROR_BY_KEY, YIELD_BY_KEY, is_seed, name_against_key
+from chaosieve.report.figures.labels import as_label
+from chaosieve.report.figures.layout import FULL_WIDTH, ROW_HEIGHT, rows_by_output
 from chaosieve.report.figures.style import (
+    BLUE,
     COLOURS,
-    logarithmic,
+    add_legend_beside,
+    label_over_terms,
     method_style,
-    over_terms,
-    panels,
-    plain,
+    use_log_scale,
 )
+from chaosieve.support.arrays import Array
 
-_LABELS = {
+_ERROR_LABELS = {
     "error": "distance from the Galerkin solution",
     "holdout_error": "held-out error",
     "cv_error": "cross-validated error",
 }
+# Positive values of a key that span this factor, a decade, get a logarithmic axis.
+_MIN_LOG_RATIO = 10
+# Up to this many values of a key have room for a tick each.
+_MAX_TICKS = 12
+# Characters of a key's value that is no number, as the label of a tick.
+_MAX_TICK_LENGTH = 18
 
 
-def errors(sweep: xarray.Dataset) -> Figure:
-    shown = [name for name in ("error", _truest(sweep)) if name in sweep]
-    figure, rows = panels(_held_fixed(sweep), len(shown))
-    for axes, own in rows:
-        for axis, name in zip(axes, shown, strict=True):
-            for method in own["method"].values:
-                _band(
-                    axis,
-                    own["q"].values,
-                    own[name].sel({"method": method}),
-                    "q",
-                    method_style(method),
-                )
-            over_terms(axis, _LABELS[name])
-            logarithmic(axis)
-        axes[0].legend(loc="upper right")
+def draw_errors(sweep: xarray.Dataset) -> Figure:
+    """A figure of each method's errors against the number of polynomials q, at the main point."""
+    variables = [name for name in ("error", _error_against_model(sweep)) if name in sweep]
+    figure, rows = rows_by_output(_at_main_point(sweep), columns=len(variables))
+    for row, output in rows:
+        q = output["q"].values
+        for ax, name in zip(row, variables, strict=True):
+            for method in output["method"].values:
+                errors = output[name].sel({"method": method})
+                _plot_over_seeds(ax, q, errors, "q", method_style(method))
+            label_over_terms(ax, _ERROR_LABELS[name])
+            use_log_scale(ax)
+        row[0].legend(loc="upper right")
     return figure
 
 
-def against_key(sweep: xarray.Dataset, name: str) -> Figure:
-    swept = next(d for d in map(str, sweep["failed"].dims) if axis_figure(_key(sweep, d)) == name)
-    values, measure = sweep[swept].values, _truest(sweep)
-    numeric = values.dtype.kind in "iuf"
-    figure, rows = panels(_held_fixed(sweep.sortby(swept) if numeric else sweep, swept), 1, width=7)
-    for (axis,), own in rows:
-        x = own[swept].values if numeric else np.arange(len(values))
-        least = xarray.ufuncs.fmin(own[measure].min("q"), own[f"{measure}_all_terms"])
-        for method in own["method"].values:
-            _band(
-                axis,
-                x,
-                least.sel({"method": method}),
-                swept,
-                method_style(method) | {"marker": "."},
-            )
-        if "galerkin_holdout_error" in own:
+def draw_error_against_key(sweep: xarray.Dataset, name: str) -> Figure:
+    """A figure of each method's least error, over all q, against the swept key in its `name`."""
+    dimension = _dimension_in_name(sweep, ERROR_BY_KEY, name)
+    error = _error_against_model(sweep)
+    is_numeric = _is_numeric(sweep[dimension])
+    if is_numeric:
+        sweep = sweep.sortby(dimension)
+    key_values = sweep[dimension].values
+    x = key_values if is_numeric else np.arange(len(key_values))
+
+    along_key = _at_main_point(sweep, free=dimension)
+    figure, rows = rows_by_output(along_key, columns=1, width=FULL_WIDTH)
+    for (ax,), output in rows:
+        least = xarray.ufuncs.fmin(output[error].min("q"), output[f"{error}_all_terms"])
+        for method in output["method"].values:
+            style = method_style(method) | {"marker": "."}
+            _plot_over_seeds(ax, x, least.sel({"method": method}), dimension, style)
+        if "galerkin_holdout_error" in output:
             style = {"color": "black", "linestyle": ":", "label": "Galerkin solution, no samples"}
-            _band(axis, x, own["galerkin_holdout_error"], swept, style)
-        if numeric and x.min() > 0 and x.max() >= 10 * x.min():
-            axis.set_xscale("log")
-            axis.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
-        if not numeric or len(x) <= 12:
-            axis.set_xticks(x, [f"{v:g}" if numeric else plain(v, 18) for v in own[swept].values])
-        axis.set(xlabel=plain(_key(sweep, swept)), ylabel=f"least {_LABELS[measure]}")
-        logarithmic(axis)
-        axis.legend(loc="upper left", bbox_to_anchor=(1, 1))
+            _plot_over_seeds(ax, x, output["galerkin_holdout_error"], dimension, style)
+        if is_numeric:
+            _scale_numeric_axis(ax, x)
+        else:
+            ax.set_xticks(x, [as_label(value, _MAX_TICK_LENGTH) for value in key_values])
+        ax.set(xlabel=as_label(_key(sweep, dimension)), ylabel=f"least {_ERROR_LABELS[error]}")
+        use_log_scale(ax)
+        add_legend_beside(ax)
     return figure
 
 
-def yield_against_key(sweep: xarray.Dataset, name: str) -> Figure:
-    dimensions = [*map(str, sweep["failed"].dims)]
-    swept = next(d for d in dimensions if axis_figure(_key(sweep, d), YIELD_AXIS) == name)
-    numeric, own = sweep[swept].dtype.kind in "iuf", _held_fixed(sweep, swept)
-    own = own.isel({d: 0 for d in dimensions if d != swept and d in own.dims})
-    own = own.sortby(swept) if numeric else own
-    x = own[swept].values if numeric else [plain(value, 18) for value in own[swept].values]
-    figure = Figure((7, 2.7), layout="tight")
-    whole, each = figure.subplots(1, 2)
-    curves = [(whole, own, "joint_yield", "")]
-    for i in range(min(own.sizes["measure"], len(COLOURS))):
-        curves.append((each, own.isel(measure=i), "failure_probability", own["measure"].values[i]))
-    for axis, part, variable, label in curves:
-        lower, value, upper = (100 * part[variable + end] for end in ("_lower", "", "_upper"))
-        colour = COLOURS[len(axis.lines)]
-        axis.plot(x, value, ".-", color=colour, label=plain(label, 16))
-        axis.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0)
-        axis.set_xlabel(plain(_key(sweep, swept)))
-    whole.set_ylabel("joint yield [%]")
-    each.set_ylabel("runs that fail [%]")
-    each.legend()
+def _scale_numeric_axis(ax: Axes, values: Array) -> None:
+    """Choose the scale of the horizontal axis, and put a tick at each value if they are few."""
+    if values.min() > 0 and values.max() >= _MIN_LOG_RATIO * values.min():
+        ax.set_xscale("log")
+        ax.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
+    if len(values) <= _MAX_TICKS:
+        ax.set_xticks(values, [f"{value:g}" for value in values])
+
+
+def _plot_over_seeds(
+    ax: Axes, x: Array, values: xarray.DataArray, along: str, style: dict[str, Any]
+) -> None:
+    """Plot the median and the range of `values` over the seeds: all dimensions but `along`."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # where all seeds failed, leave a gap
+        by_seed = values.transpose(along, ...).values.reshape(len(x), -1)
+        least, median, greatest = np.nanquantile(by_seed, [0, 0.5, 1], axis=1)
+    ax.plot(x, median, **style)
+    ax.fill_between(x, least, greatest, color=style["color"], alpha=0.2, linewidth=0)
+
+
+def draw_yield_against_key(sweep: xarray.Dataset, name: str) -> Figure:
+    """A figure of the yield and of each measure's failures against the swept key in its `name`.
+
+    The yield is the chance that a run keeps the limits of all measures. The bands are the 95%
+    intervals at the first seed. As many measures are shown as there are colours.
+    """
+    dimension = _dimension_in_name(sweep, YIELD_BY_KEY, name)
+    along_key = _at_main_point(sweep, free=dimension)
+    first_seeds = {
+        other: 0
+        for other in _swept_dimensions(sweep)
+        if other != dimension and other in along_key.dims
+    }
+    along_key = along_key.isel(first_seeds)
+    x: Array | Sequence[str]
+    if _is_numeric(sweep[dimension]):
+        along_key = along_key.sortby(dimension)
+        x = along_key[dimension].values
+    else:
+        x = [as_label(value, _MAX_TICK_LENGTH) for value in along_key[dimension].values]
+
+    figure = Figure(figsize=(FULL_WIDTH, ROW_HEIGHT), layout="tight")
+    yield_ax, failure_ax = figure.subplots(1, 2)
+    _plot_chance(yield_ax, x, along_key, "joint_yield", BLUE)
+    for i, colour in enumerate(COLOURS[: along_key.sizes["measure"]]):
+        measure = along_key.isel(measure=i)
+        label = as_label(measure["measure"].item(), max_length=16)
+        _plot_chance(failure_ax, x, measure, "failure_probability", colour, label)
+    xlabel = as_label(_key(sweep, dimension))
+    yield_ax.set(xlabel=xlabel, ylabel="joint yield [%]")
+    failure_ax.set(xlabel=xlabel, ylabel="runs that fail [%]")
+    failure_ax.legend()
     return figure
+
+
+def _plot_chance(
+    ax: Axes,
+    x: Array | Sequence[str],
+    results: xarray.Dataset,
+    variable: str,
+    colour: str,
+    label: str = "",
+) -> None:
+    """Plot a probability in percent, within the band of its 95% interval."""
+    lower = 100 * results[f"{variable}_lower"]
+    upper = 100 * results[f"{variable}_upper"]
+    ax.plot(x, 100 * results[variable], ".-", color=colour, label=label)
+    ax.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0)
+
+
+def _swept_dimensions(sweep: xarray.Dataset) -> list[str]:
+    """The dimensions of the swept keys, which are just those of the variable `failed`."""
+    return [str(dimension) for dimension in sweep["failed"].dims]
 
 
 def _key(sweep: xarray.Dataset, dimension: str) -> str:
+    """The dotted study key that is swept along a dimension."""
     return str(sweep[dimension].attrs["long_name"])
 
 
-def _truest(sweep: xarray.Dataset) -> str:
+def _dimension_in_name(sweep: xarray.Dataset, prefix: str, name: str) -> str:
+    """The dimension of the swept key from which, with `prefix`, a figure's name was made."""
+    return next(
+        dimension
+        for dimension in _swept_dimensions(sweep)
+        if name_against_key(prefix, _key(sweep, dimension)) == name
+    )
+
+
+def _is_numeric(key_values: xarray.DataArray) -> bool:
+    return key_values.dtype.kind in "iuf"
+
+
+def _error_against_model(sweep: xarray.Dataset) -> str:
+    """The name of the error on fresh runs, or without those of its cross-validated estimate."""
     return "holdout_error" if "holdout_error" in sweep else "cv_error"
 
 
-def _held_fixed(sweep: xarray.Dataset, free: str = "") -> xarray.Dataset:
-    """The sweep at its main point, but for the seeds and the `free` dimension."""
-    main = zip(
-        map(str, sweep["failed"].dims), np.atleast_1d(sweep.attrs["main_point"]), strict=True
-    )
-    return sweep.isel({d: i for d, i in main if d != free and not is_seed(_key(sweep, d))})
-
-
-def _band(axis: Any, x: Any, values: xarray.DataArray, along: str, style: dict[str, Any]) -> None:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # a failed point is a gap
-        table = values.transpose(along, ...).values.reshape(len(x), -1)
-        least, median, greatest = np.nanquantile(table, [0, 0.5, 1], axis=1)
-    axis.plot(x, median, **style)
-    axis.fill_between(x, least, greatest, color=style["color"], alpha=0.2, linewidth=0)
+def _at_main_point(sweep: xarray.Dataset, free: str = "") -> xarray.Dataset:
+    """The sweep with each key fixed at the main point, but for seeds and the dimension `free`."""
+    main_point = np.atleast_1d(sweep.attrs["main_point"])  # its position along each dimension
+    fixed = {
+        dimension: position
+        for dimension, position in zip(_swept_dimensions(sweep), main_point, strict=True)
+        if dimension != free and not is_seed(_key(sweep, dimension))
+    }
+    return sweep.isel(fixed)
