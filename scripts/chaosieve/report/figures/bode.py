@@ -31,7 +31,7 @@ _MAX_RATIO_WITH_MINOR_TICKS = 100
 def draw_bode(response: xarray.Dataset) -> Figure:
     """A figure with a row of three panels for each channel, which is an output and an input.
 
-    A new figure shows the first `MOST_OUTPUTS` channels, and the user's axes only the first.
+    A new figure shows the first few channels, and the user's axes only the first.
     """
     max_channels = 1 if axes_provider.get() else MOST_OUTPUTS
     all_channels = product(range(response.sizes["output"]), range(response.sizes["input"]))

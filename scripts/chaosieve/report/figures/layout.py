@@ -30,8 +30,8 @@ def rows_by_output(
 ) -> tuple[Figure, Iterator[tuple[Sequence[Axes], xarray.Dataset]]]:
     """A figure with a row of panels for each output, and each row with its slice of `result`.
 
-    `width` is that of one panel. A new figure shows the first `MOST_OUTPUTS` outputs, and the
-    user's axes only the first.
+    `width` is that of one panel. A new figure shows the first few outputs, and the user's axes
+    only the first.
     """
     provide_axes = axes_provider.get()
     if provide_axes:
