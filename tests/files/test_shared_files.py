@@ -25,7 +25,7 @@ REFUSED = {
 }
 
 
-def meaning(path, kind, context):
+def contents_of(path, kind, context):
     given = path.stem == "given"
     key = (given and context.partition(": ")[2]) or None
     if kind == "matrix":
@@ -38,20 +38,22 @@ def meaning(path, kind, context):
         values = values_in(path, int(context.split()[0]), end=1.5, unit="s")
         return [values.y, [] if values.times is None else values.times]
     model = load_model(path, None)
-    own = model.system.nominal
-    return [own.A.toarray(), own.E.toarray(), model.parameters["r"].support, model.outputs]
+    nominal = model.system.nominal
+    return [nominal.A.toarray(), nominal.E.toarray(), model.parameters["r"].support, model.outputs]
 
 
 # The twin of the PEER record is another signal.
-@pytest.mark.parametrize(("name", "context"), [own[:2] for own in CASES if "at2" not in own[0]])
+@pytest.mark.parametrize(("name", "context"), [case[:2] for case in CASES if "at2" not in case[0]])
 def test_a_shared_file(name, context):
     given, clean = (next((FOLDER / name).glob(f"{stem}.*")) for stem in ("given", "clean"))
     kind = name.split("-")[0]
     if name in REFUSED:
         with pytest.raises(InputError, match=REFUSED[name]):
-            meaning(given, kind, context)
+            contents_of(given, kind, context)
         return
-    for ours, right in zip(*(meaning(own, kind, context) for own in (given, clean)), strict=True):
+    for ours, right in zip(
+        *(contents_of(path, kind, context) for path in (given, clean)), strict=True
+    ):
         if isinstance(right, tuple):
             assert ours == right
         else:

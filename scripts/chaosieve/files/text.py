@@ -1,4 +1,4 @@
-"""The one place where a user's file is found, measured and decoded."""
+"""Finding a user's file, checking its size and decoding its text; and hints for misspelt names."""
 
 import codecs
 import gzip
@@ -12,66 +12,103 @@ from pathlib import Path
 from chaosieve.support.errors import InputError
 
 logger = logging.getLogger(__name__)
-_MARKS = (
+
+_MIB = 2**20  # bytes
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_DOS_END_OF_FILE = "\x1a"  # Ctrl-Z, with which old programs close a text
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """` Did you mean 'x'?` if something is close, and otherwise nothing."""
-    by_lower = {name.lower(): name for name in known}
-    close = get_close_matches(word.lower(), by_lower, n=1)
-    return f" Did you mean '{by_lower[close[0]]}'?" if close else ""
+    """The sentence ` Did you mean 'x'?` for the known name nearest to `word`, in any letter case.
+
+    It starts with a space, to follow another sentence. It is empty if no name is close.
+    """
+    by_lower_case = {name.lower(): name for name in known}
+    close = get_close_matches(word.lower(), by_lower_case, n=1)
+    return f" Did you mean '{by_lower_case[close[0]]}'?" if close else ""
 
 
 def resolve(name: str, folder: Path) -> Path:
-    """The path of a file named inside `folder`, as short as it can be written from here."""
-    name = name.strip() if os.sep == "\\" else name.strip().replace("\\", "/")
+    """The path of the file that a user has called `name`, relative to `folder`.
+
+    Links and `~` are resolved, and Windows' backslashes work on every system. To keep messages
+    short, the path is relative to the working directory if it lies inside it.
+    """
+    name = name.strip()
+    if os.sep != "\\":
+        name = name.replace("\\", "/")
     path = Path(os.path.realpath(folder / os.path.expanduser(name)))
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
 def require_file(path: Path, most_bytes: int, named_by: str = "") -> None:
-    """`named_by` is the file and key that point to `path`."""
+    """Raise an `InputError` unless `path` is a plain file of at most `most_bytes`.
+
+    `named_by` is the file and key that point to `path`, such as "study.yaml: model".
+    """
     prefix = f"{named_by}: " if named_by else ""
     if not path.is_file():
         siblings = os.listdir(path.parent) if path.parent.is_dir() else []
-        hint = suggestion(path.name, siblings) if not path.exists() else " It is not a plain file."
-        relative = " Paths are relative to the file that names them." if named_by else ""
-        raise InputError(f"{prefix}cannot find the file {path}.{hint}{relative}")
-    if (size := path.stat().st_size) > most_bytes:
+        hint = " It is not a plain file." if path.exists() else suggestion(path.name, siblings)
+        reminder = " Paths are relative to the file that names them." if named_by else ""
+        raise InputError(f"{prefix}cannot find the file {path}.{hint}{reminder}")
+    size = path.stat().st_size
+    if size > most_bytes:
         raise InputError(
-            f"{prefix}{path} has {size / 2**20:,.0f} MiB, above the limit of "
-            f"{most_bytes / 2**20:,.0f} MiB. Keep large matrices in sparse binary files."
+            f"{prefix}{path} has {size / _MIB:,.0f} MiB, above the limit of "
+            f"{most_bytes / _MIB:,.0f} MiB. Keep large matrices in sparse binary files."
         )
 
 
 def read_text(path: Path, most_bytes: int, expect_8_bits: bool = False) -> str:
-    """The text, with `\\n` line ends and no byte-order mark."""
+    """The text of a file, with `\\n` line ends, plain spaces and no byte-order mark.
+
+    A `.gz` file is unpacked; `most_bytes` limits it before and after. Text that is not valid
+    UTF-8, UTF-16 or UTF-32 is read as Windows-1252. That gives a warning, unless `expect_8_bits`
+    says that such a code page is usual in this kind of file.
+    """
     require_file(path, most_bytes)
+    data = _read_bytes(path, most_bytes)
     try:
-        with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
-            data = file.read(most_bytes + 1 if path.suffix.lower() == ".gz" else -1)
-    except (OSError, EOFError, zlib.error) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"{path}: cannot be read ({cause}).") from None
-    if len(data) > most_bytes:
-        raise InputError(
-            f"{path} unpacks to over {most_bytes / 2**20:,.0f} MiB. Use a binary file."
-        )
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 0 in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding)
+        text = data.decode(_encoding_of(data))
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
         if "\0" not in text and not expect_8_bits:
             logger.warning("%s is not UTF-8; it was read as Windows-1252.", path)
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as plain text in UTF-8.")
-    text = text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
+    text = text.replace("\N{BYTE ORDER MARK}", "").replace("\N{NO-BREAK SPACE}", " ")
+    text = text.rstrip(_DOS_END_OF_FILE)
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read_bytes(path: Path, most_bytes: int) -> bytes:
+    """The content of a file, unpacked if its suffix is `.gz`."""
+    try:
+        if path.suffix.lower() == ".gz":
+            with gzip.open(path, "rb") as packed:
+                data = packed.read(most_bytes + 1)  # one more byte shows that it is too long
+        else:
+            data = path.read_bytes()
+    except (OSError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read ({cause}).") from None
+    if len(data) > most_bytes:
+        raise InputError(f"{path} unpacks to over {most_bytes / _MIB:,.0f} MiB. Use a binary file.")
+    return data
+
+
+def _encoding_of(data: bytes) -> str:
+    """The Unicode encoding that the first bytes point to."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    if 0 in data[:2]:  # in UTF-16, one of the two bytes of an ASCII character is zero
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return "utf-8"

@@ -1,4 +1,8 @@
-"""Files that hold a whole expansion: the Galerkin solution and the surrogate."""
+"""Result files that hold a whole polynomial chaos expansion, and figures that are read off them.
+
+These files are `galerkin.nc` and `surrogate.nc`. An output's "spread" is its standard deviation as
+a root mean square over time, and a "spread error" is a root-mean-square error over that spread.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,61 +18,81 @@ from chaosieve.results.variables import basis_of, dataset, names_of, with_basis
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
 
-_ERRORS = ("estimated_error", "estimated_spread_error")
-
 
 def expansion_dataset(
     basis: Basis, coefficients: Array, times: Array, outputs: Sequence[str]
 ) -> xarray.Dataset:
-    first, total = sobol_indices(basis.indices, coefficients)
+    """The dataset of an expansion, with the moments and Sobol indices that follow from it.
+
+    `coefficients` has shape (basis, time, output). The basis is orthonormal and starts with the
+    constant, so the first coefficient is the expected value.
+    """
+    first_order, total = sobol_indices(basis.indices, coefficients)
     variables = {
         "coefficients": coefficients,
         "expected_value": coefficients[0],
         "standard_deviation": np.sqrt(variance(coefficients)),
-        "sobol_first": first,
+        "sobol_first": first_order,
         "sobol_total": total,
     }
     return with_basis(dataset({"time": times, "output": outputs}, variables), basis)
 
 
 def load_surrogate(path: str | Path) -> Surrogate:
-    """Open a `surrogate.nc`, or a `galerkin.nc`, which has no estimated error."""
-    result = read_result(Path(path), ["multi_index", "coefficients", *_ERRORS])
+    """The surrogate in a `surrogate.nc`, or in a `galerkin.nc`, which has no estimated error."""
+    needed = ["multi_index", "coefficients", "estimated_error", "estimated_spread_error"]
+    result = read_result(Path(path), needed)
     if "coefficients" not in result or "basis" not in result["coefficients"].dims:
         raise InputError(f"{path} holds no expansion. Give the surrogate.nc of a study.")
     return surrogate_of(result)
 
 
 def surrogate_of(result: xarray.Dataset) -> Surrogate:
+    """The surrogate in the dataset of an expansion. Errors that the dataset lacks are NaN."""
     outputs = tuple(names_of(result, "output"))
+
+    def errors_or_nan(name: str) -> Array:
+        return np.asarray(result.get(name, np.full(len(outputs), np.nan)))
+
     return Surrogate(
         basis_of(result),
         result["coefficients"].transpose("basis", "time", "output").values,
         result["time"].values,
         outputs,
-        *(np.asarray(result.get(name, np.full(len(outputs), np.nan))) for name in _ERRORS),
+        errors_or_nan("estimated_error"),
+        errors_or_nan("estimated_spread_error"),
     )
 
 
 def spread_errors(surrogate: xarray.Dataset, comparison: xarray.Dataset) -> Array:
-    """The surrogate's on fresh runs, or without those by cross-validation, or else NaN."""
+    """The surrogate's spread error for each output, from `surrogate.nc` and `comparison.nc`.
+
+    It is the error on fresh runs if the study has any, and otherwise the cross-validated one, which
+    may be NaN.
+    """
     return comparison.get("surrogate_spread_error", surrogate["estimated_spread_error"]).values
 
 
 def over_time(values: xarray.DataArray) -> xarray.DataArray:
-    """The mean over the run, in which each time counts as much as it lasts."""
-    return (values * xarray.DataArray(time_weights(values["time"].values), dims="time")).sum("time")
+    """The mean over the dimension `time`, with each time weighted by the span it stands for."""
+    weights = xarray.DataArray(time_weights(values["time"].values), dims="time")
+    return (values * weights).sum("time")
 
 
 def overall_shares(result: xarray.Dataset, index: str) -> xarray.DataArray:
-    """A Sobol index as a share of the variance integrated over time: quiet times count little."""
+    """Each parameter's Sobol index over the whole run, as a share of the time-integrated variance.
+
+    `index` names the variable S(t): "sobol_first" or "sobol_total". With the variance V(t), the
+    share is mean(S V) / mean(V), so times of little variance count little. It is 0 if V is all 0.
+    """
     variances = result["standard_deviation"] ** 2
     return (over_time(result[index] * variances) / over_time(variances)).fillna(0.0)
 
 
 def source_of_statistics(statistics: xarray.Dataset) -> str:
-    """Of one output."""
-    if not (runs := int(statistics["runs"])):
+    """A phrase that says where the statistics come from, given `statistics.nc` at one output."""
+    runs = int(statistics["runs"])
+    if runs == 0:
         return "the surrogate"
     if "sampling_error" not in statistics:
         return f"{runs} true runs"

@@ -1,4 +1,9 @@
-"""The file of one selection method."""
+"""The result file of one selection method: its sparse fits, and their cross-validated errors.
+
+At each time and for each output, a method puts the polynomials in an order. The first q of them
+make its "q-term form". Some methods also have a whole expansion, with all terms. Errors come in two
+kinds: relative to the output's size, and "spread errors", relative to its standard deviation.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -11,6 +16,8 @@ from chaosieve.chaos.surrogate import Choice, choose
 from chaosieve.results.variables import dataset
 from chaosieve.support.arrays import Array
 
+# Where this file departs from the dimensions in `variables.py`: it holds a single method, and its
+# coefficients are in the order of selection, not in that of the basis.
 _DIMENSIONS = {
     "coefficients": "q time output",
     "residual": "q time output",
@@ -28,29 +35,30 @@ def fit_dataset(
     times: Array,
     outputs: Sequence[str],
 ) -> xarray.Dataset:
-    """`fits` and their cross-validated `estimates` have one entry for each output."""
+    """The dataset of a method's `fits` and their cross-validated `estimates`, one for each output.
 
-    def stacked(field: str, transpose: bool = True) -> Array | None:
-        parts = [getattr(fit, field) for fit in fits]
-        return None if parts[0] is None else np.stack([p.T if transpose else p for p in parts], -1)
-
+    `estimates_hold` is false if the design of the points hides the error from cross-validation.
+    """
+    # The last of an output's errors is that of the whole expansion.
     variables = {
-        "order": stacked("order"),
-        "coefficients": stacked("coefficients"),
-        "residual": stacked("residual"),
+        "order": _stack_outputs([fit.order for fit in fits]),
+        "coefficients": _stack_outputs([fit.coefficients for fit in fits]),
+        "residual": _stack_outputs([fit.residual for fit in fits]),
         "refitted": np.int8(fits[0].refitted),
-        "expansion": stacked("expansion", transpose=False),
-        "stop_reason": stacked("stop"),
-        "condition": stacked("condition"),
-        "cv_error": np.column_stack([own.relative[:-1] for own in estimates]),
-        "cv_error_all_terms": [own.relative[-1] for own in estimates],
-        "cv_spread_error": np.column_stack([own.spread[:-1] for own in estimates]),
-        "cv_spread_error_all_terms": [own.spread[-1] for own in estimates],
+        "expansion": _stack_outputs([fit.expansion for fit in fits], transpose=False),
+        "stop_reason": _stack_outputs([fit.stop for fit in fits]),
+        "condition": _stack_outputs([fit.condition for fit in fits]),
+        "cv_error": np.column_stack([errors.relative[:-1] for errors in estimates]),
+        "cv_error_all_terms": [errors.relative[-1] for errors in estimates],
+        "cv_spread_error": np.column_stack([errors.spread[:-1] for errors in estimates]),
+        "cv_spread_error_all_terms": [errors.spread[-1] for errors in estimates],
         "cv_holds": np.int8(estimates_hold),
     }
-    q = np.arange(1, fits[0].order.shape[1] + 1)
-    result = dataset({"q": q, "time": times, "output": outputs}, variables, _DIMENSIONS)
+    max_terms = fits[0].order.shape[1]
+    coordinates = {"q": np.arange(1, max_terms + 1), "time": times, "output": outputs}
+    result = dataset(coordinates, variables, _DIMENSIONS)
     if "stop_reason" in result:
+        # The CF conventions' way to say what each code means.
         result["stop_reason"].attrs.update(
             flag_values=[int(reason) for reason in Stop],
             flag_meanings=" ".join(reason.name.lower() for reason in Stop),
@@ -58,28 +66,53 @@ def fit_dataset(
     return result
 
 
+def _stack_outputs(arrays: Sequence[Array | None], transpose: bool = True) -> Array | None:
+    """The outputs' arrays, stacked along a new last axis; None if the method gives no such array.
+
+    `transpose` turns a fit's (time, q) into the file's (q, time).
+    """
+    given = [array for array in arrays if array is not None]
+    if not given:
+        return None
+    return np.stack([array.T if transpose else array for array in given], axis=-1)
+
+
 def fit_of(result: xarray.Dataset, output: int) -> Fit:
-    own = result.isel(output=output)
-    order, coefficients, residual = (
-        np.ascontiguousarray(own[name].transpose("time", "q").values) if name in own else None
-        for name in ("order", "coefficients", "residual")
-    )
-    expansion = own["expansion"].values if "expansion" in own else None
-    assert order is not None and coefficients is not None
-    return Fit(order, coefficients, bool(own["refitted"]), residual, expansion)
+    """The fit of the output at position `output`, without stop reasons and condition numbers."""
+    of_output = result.isel(output=output)
+
+    def by_time_and_q(name: str) -> Array:
+        return np.ascontiguousarray(of_output[name].transpose("time", "q").values)
+
+    residual = by_time_and_q("residual") if "residual" in of_output else None
+    expansion = of_output["expansion"].values if "expansion" in of_output else None
+    refitted = bool(of_output["refitted"])
+    return Fit(by_time_and_q("order"), by_time_and_q("coefficients"), refitted, residual, expansion)
 
 
 def estimate_of(result: xarray.Dataset, output: int) -> Errors:
-    """The cross-validated errors, which are NaN where the design does not let them hold."""
-    names = ("cv_error", "cv_spread_error")
-    return Errors(*(np.where(result["cv_holds"], _forms(result, n, output), np.nan) for n in names))
+    """An output's cross-validated errors; all NaN if the design of the points hides the error."""
+    holds = result["cv_holds"]
+    relative = np.where(holds, _errors_of_forms(result, "cv_error", output), np.nan)
+    spread = np.where(holds, _errors_of_forms(result, "cv_spread_error", output), np.nan)
+    return Errors(relative, spread)
 
 
 def choice_among(results: Mapping[str, xarray.Dataset], output: int) -> Choice:
-    estimates = {name: _forms(own, "cv_spread_error", output) for name, own in results.items()}
-    return choose(estimates, float(results["sieve"]["aim"]) if "sieve" in results else 0.0)
+    """The method and number of terms that serve an output best, by cross-validated spread error.
+
+    `results` has each method's dataset under its name. That of the method "sieve" brings an aim:
+    an error that is good enough, so that the shortest form to meet it wins.
+    """
+    estimates = {
+        method: _errors_of_forms(result, "cv_spread_error", output)
+        for method, result in results.items()
+    }
+    aim = float(results["sieve"]["aim"]) if "sieve" in results else 0.0
+    return choose(estimates, aim)
 
 
-def _forms(result: xarray.Dataset, name: str, output: int) -> Array:
-    own = result.isel(output=output)
-    return np.append(own[name], own[f"{name}_all_terms"])
+def _errors_of_forms(result: xarray.Dataset, name: str, output: int) -> Array:
+    """An output's errors `name` for q = 1, 2, ..., followed by that of the whole expansion."""
+    of_output = result.isel(output=output)
+    return np.append(of_output[name], of_output[f"{name}_all_terms"])

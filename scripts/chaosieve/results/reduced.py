@@ -1,4 +1,9 @@
-"""The file of a reduced model."""
+"""The result file of a reduced model, E(p) x' = A(p) x + B(p) u, y = C(p) x + D(p) u.
+
+Each matrix is a sum of terms, such as A(p) = sum_k f_k(p) A_k, with scalar factors f_k of the
+parameters p. The file has one list of factors for all five matrices, as text in the variable
+`factor`, and for each matrix a dense array (term, row, column), which is zero in a term it lacks.
+"""
 
 from collections.abc import Sequence
 
@@ -12,7 +17,7 @@ from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
 from chaosieve.results.variables import dataset, parameters_of, with_parameters
 from chaosieve.runs.reduction.training import Reduction
 
-_MATRICES = "EABCD"
+_MATRIX_NAMES = ("E", "A", "B", "C", "D")
 
 
 def reduced_dataset(
@@ -21,34 +26,44 @@ def reduced_dataset(
     outputs: Sequence[str],
     errors: str = "reduced_spread_error",
 ) -> xarray.Dataset:
-    """Without matrices, but with the attribute `failure`, if there is no reduced model."""
+    """The dataset of a reduction of the `full` system.
+
+    `errors` names the variable in which the reduction's errors are stored. If the reduction failed,
+    there are neither matrices nor errors, and the attribute `failure` says why.
+    """
     variables: dict[str, object] = {"full_states": full.states, "full_runs": reduction.runs}
     if reduction.system:
-        matrices = {name: getattr(reduction.system, name) for name in _MATRICES}
-        monomials = dict.fromkeys(key for own in matrices.values() for key in own.terms)
-        variables["factor"] = [str(Operation("*", key)) or "1" for key in monomials]
+        matrices = {name: getattr(reduction.system, name) for name in _MATRIX_NAMES}
+        # A monomial is a tuple of expressions, whose product is the factor. The empty one is 1.
+        monomials = dict.fromkeys(
+            monomial for matrix in matrices.values() for monomial in matrix.terms
+        )
+        variables["factor"] = [str(Operation("*", monomial)) or "1" for monomial in monomials]
         variables[errors] = reduction.errors
-        for name, own in matrices.items():
-            zero = sparse.csr_array(own.shape)
-            variables[name] = np.array([own.terms.get(key, zero).toarray() for key in monomials])
+        for name, matrix in matrices.items():
+            zero = sparse.csr_array(matrix.shape)
+            terms = [matrix.terms.get(monomial, zero) for monomial in monomials]
+            variables[name] = np.array([term.toarray() for term in terms])
     result = with_parameters(dataset({"output": outputs}, variables), full.parameters)
     return result.assign_attrs(failure=reduction.failure, has_start=int(full.has_start))
 
 
 def system_of(result: xarray.Dataset | None) -> RandomSystem | None:
-    """None without a file, or where the model could not be reduced."""
+    """The reduced system in a dataset; None without a dataset, or if the reduction failed."""
     if result is None or "factor" not in result:
         return None
     parameters = parameters_of(result)
+    # Each factor, parsed and multiplied out, maps monomials to their weights.
     factors = [expand(parse(str(text), parameters, {})) for text in result["factor"].values]
 
-    def matrix(stack: np.ndarray) -> ParametricMatrix:
+    def read_matrix(name: str) -> ParametricMatrix:
+        stored_terms = result[name].values
         terms = (
-            (monomial, weight * own)
-            for factor, own in zip(factors, stack, strict=True)
+            (monomial, weight * term)
+            for factor, term in zip(factors, stored_terms, strict=True)
             for monomial, weight in factor.items()
         )
-        return ParametricMatrix.from_terms(stack.shape[1:], terms)
+        return ParametricMatrix.from_terms(stored_terms.shape[1:], terms)
 
-    e, a, b, c, d = (matrix(result[name].values) for name in _MATRICES)
+    e, a, b, c, d = map(read_matrix, _MATRIX_NAMES)
     return RandomSystem(parameters, e, a, b, c, d, bool(result.attrs["has_start"]))

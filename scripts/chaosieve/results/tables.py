@@ -1,36 +1,52 @@
-"""Tidy CSV files."""
+"""Results as CSV files in long form: a row for each combination of labels, a column a variable."""
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import xarray
 
 from chaosieve.results.atomic import atomic
 
+# The dimensions of the tables that a sweep can have, beside those of the keys that it sweeps.
+_ERROR_TABLE = ["method", "q", "output"]
+_MEASURE_TABLE = ["measure"]
+_RESPONSE_TABLE = ["quantile", "frequency", "output", "input"]
+# A spreadsheet may run a cell that starts with one of these as a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
 
 def write_csv(path: Path, result: xarray.Dataset, dimensions: list[str]) -> None:
-    """A row for each combination of `dimensions`, and a column for each variable."""
-    inert = {
-        name: [_inert(label) for label in result[name].values]
+    """Write a row for each combination of `dimensions`, with a column for each variable.
+
+    `dimensions` are all those of `result`; the last one varies fastest.
+    """
+    safe_labels = {
+        name: [_escape_formula(str(label)) for label in result[name].values]
         for name in dimensions
-        if result[name].dtype.kind in "OU"
+        if result[name].dtype.kind in "OU"  # text, as Python objects or as NumPy strings
     }
     with atomic(path) as temporary:
-        result.assign_coords(inert).to_dataframe(dimensions).to_csv(temporary, encoding="utf-8")
+        frame = result.assign_coords(safe_labels).to_dataframe(dimensions)
+        frame.to_csv(temporary, encoding="utf-8")
 
 
 def write_sweep_tables(paths: Sequence[Path], sweep: xarray.Dataset) -> None:
-    """The first table that the sweep has, and then that of its measures."""
-    tables = ["method", "q", "output"], ["measure"], ["quantile", "frequency", "output", "input"]
-    first = next(own for own in tables if own[0] in sweep.dims and own[-1] in sweep.dims)
-    swept = [*map(str, sweep["failed"].dims)]
-    for path, table in zip(paths, (first, tables[1]), strict=False):
-        others = set(sweep.dims) - {*swept, *table}
-        write_csv(path, sweep.drop_dims(others), swept + table)
+    """Write a sweep's main table to the first path, and that of its measures to a second, if any.
+
+    The main table is the first that the sweep has of these: the errors of the selection methods,
+    the measures, the frequency response. Variables with other dimensions are left out.
+    """
+    main_table = next(
+        table
+        for table in (_ERROR_TABLE, _MEASURE_TABLE, _RESPONSE_TABLE)
+        if table[0] in sweep.dims and table[-1] in sweep.dims
+    )
+    swept = [str(name) for name in sweep["failed"].dims]  # it has a flag for each point
+    for path, table in zip(paths, (main_table, _MEASURE_TABLE), strict=False):
+        other_dimensions = set(sweep.dims) - {*swept, *table}
+        write_csv(path, sweep.drop_dims(other_dimensions), swept + table)
 
 
-def _inert(label: Any) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    text = str(label)
-    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+def _escape_formula(label: str) -> str:
+    """The label, after an apostrophe if a spreadsheet would otherwise take it for a formula."""
+    return f"'{label}" if label.startswith(_FORMULA_STARTS) else label

@@ -1,4 +1,10 @@
-"""The dimensions and meaning of every variable in the result files."""
+"""The dimensions and meaning of every variable in the result files, and datasets labelled by them.
+
+A "q-term form" is an expansion cut down to the q polynomials that a selection method chose first.
+A "spread error" is a root-mean-square error as a share of the output's standard deviation. A
+"measure" is a number read off each run, such as a peak, on which a design may have limits.
+docs/result-files.md says which file holds which variable.
+"""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -11,6 +17,7 @@ from chaosieve.model.laws.families import from_description
 from chaosieve.model.polynomials.basis import Basis, Parameters
 from chaosieve.model.polynomials.indices import label
 
+# The `long_name` of each dimension that has labels.
 COORDINATES = {
     "time": "time",
     "output": "output",
@@ -25,10 +32,13 @@ COORDINATES = {
     "measure": "measure",
     "pair": "two parameters",
 }
+# For each variable: its usual dimensions, separated by spaces, and its `long_name`.
 VARIABLES = {
+    # Runs of the model
     "parameters": ("sample parameter", "parameter values"),
     "y": ("sample time output", "model output"),
     "failed_parameters": ("failed_run parameter", "parameter values of the runs left out"),
+    # An expansion, and its statistics
     "multi_index": ("basis parameter", "degree of each polynomial in each parameter"),
     "polynomial": ("basis", "polynomial, by its parameters and their degrees"),
     "coefficients": ("basis time output", "coefficients in the orthonormal basis"),
@@ -36,12 +46,12 @@ VARIABLES = {
     "standard_deviation": ("time output", "standard deviation"),
     "sobol_first": ("parameter time output", "first-order Sobol index"),
     "sobol_total": ("parameter time output", "total Sobol index"),
-    **{
-        f"sobol_{kind}_{end}": ("parameter output", f"95% {end} bound of the {kind} Sobol share")
-        for kind in ("first", "total")
-        for end in ("lower", "upper")
-    },
+    "sobol_first_lower": ("parameter output", "95% lower bound of the first Sobol share"),
+    "sobol_first_upper": ("parameter output", "95% upper bound of the first Sobol share"),
+    "sobol_total_lower": ("parameter output", "95% lower bound of the total Sobol share"),
+    "sobol_total_upper": ("parameter output", "95% upper bound of the total Sobol share"),
     "sobol_second": ("pair output", "second-order Sobol index, as a share of the whole run"),
+    # The Galerkin system, and the norms of its components
     "last_gain": ("", "share of the norms that the last round of growth added"),
     "spectral_abscissa": ("", "largest real part of a pole of the Galerkin system"),
     "abscissa_uncertainty": ("", "how much larger the spectral abscissa may be"),
@@ -51,6 +61,7 @@ VARIABLES = {
     "peak_frequency": ("basis output", "angular frequency of the H-infinity peak"),
     "ranking": ("q output", "position in the basis of the q-th largest norm"),
     "bound": ("q output", "error bound of the q largest norms, for an input of unit norm"),
+    # The fits of the selection methods, and their errors; `cv` is cross-validation
     "order": ("q time output", "position in the basis of the q-th polynomial, or -1"),
     "expansion": ("basis time output", "coefficients of the solution with all its terms"),
     "refitted": ("", "1 if shorter forms are least-squares fits, 0 if they are truncations"),
@@ -75,6 +86,7 @@ VARIABLES = {
     "surrogate_holdout_error": ("output", "held-out error of the surrogate"),
     "overlap": ("q output", "share of polynomials that least squares and OMP both select"),
     "degree_share": ("method q degree output", "share of the selected polynomials of each degree"),
+    # The surrogate, and the source of the statistics
     "chosen_method": ("output", "method that cross-validation chose"),
     "terms": ("output", "most polynomials in use at any one time"),
     "estimated_error": ("output", "cross-validated relative L2 error, time mean"),
@@ -84,6 +96,7 @@ VARIABLES = {
     "quantiles": ("quantile time output", "quantiles"),
     "weight": ("sample", "share of the parameters' laws that the run stands for"),
     "failed_weight": ("failed_run", "weight of a run left out, on the scale of those kept"),
+    # A reduced model
     "factor": ("term", "function of the parameters that multiplies the term's matrices"),
     "E": ("term equation state", "matrix of the states' derivatives"),
     "A": ("term equation state", "matrix of the states"),
@@ -93,6 +106,7 @@ VARIABLES = {
     "full_states": ("", "number of states of the full model"),
     "full_runs": ("", "runs of the full model that built and tested the reduced one"),
     "reduced_spread_error": ("output", "spread error of the reduced model on unseen runs"),
+    # Growing a basis in rounds, to reach an accuracy
     "round_terms": ("round", "polynomials in the round's fit"),
     "round_runs": ("round", "runs in the round's fit"),
     "round_guide": ("round", "what chose the round's new polynomials"),
@@ -106,15 +120,18 @@ VARIABLES = {
     "accuracy_reached": ("output", "1 if the errors on fresh runs and by cross-validation meet it"),
     "surrogate_spread_error_lower": ("output", "lower end of its 95% interval"),
     "surrogate_spread_error_upper": ("output", "upper end of its 95% interval"),
+    # The uncertainty of the statistics
     "expected_value_error": ("time output", "standard error of the expected value"),
     "standard_deviation_error": ("time output", "standard error of the standard deviation"),
     "sampling_error": ("output", "the larger of those two over time, as a share of the spread"),
     "sobol_error": ("parameter output", "how far a total Sobol share may be off"),
+    # The frequency response
     "gain_db": ("quantile frequency output input", "quantiles of the gain in dB"),
     "phase_deg": ("quantile frequency output input", "quantiles of the phase in degrees"),
     "gain_db_error": ("quantile frequency output input", "their sampling error in dB"),
     "nominal_gain_db": ("frequency output input", "gain in dB at the nominal parameters"),
     "nominal_phase_deg": ("frequency output input", "phase in degrees at the nominal parameters"),
+    # Measures, and the probabilities of keeping their limits
     "kind": ("measure", "what the measure is of"),
     "unit": ("measure", "its unit, where known"),
     "lower_limit": ("measure", "least value allowed"),
@@ -131,19 +148,16 @@ VARIABLES = {
     "yield_verdict": ("", "whether that yield is met, missed or undecided"),
     "provable_yield": ("", "highest yield that the runs could show, if none failed"),
     "unstable_at": ("parameter", "an unstable point that the search for worst cases met"),
-    **{
-        name + end: (dimensions, words + meaning)
-        for name, dimensions, meaning in (
-            ("failure_probability", "measure", "probability of breaking the limits"),
-            ("unstable_probability", "", "probability of an unstable run"),
-            ("joint_yield", "", "probability of keeping all limits"),
-        )
-        for end, words in (
-            ("", ""),
-            ("_lower", "95% lower bound: "),
-            ("_upper", "95% upper bound: "),
-        )
-    },
+    "failure_probability": ("measure", "probability of breaking the limits"),
+    "failure_probability_lower": ("measure", "95% lower bound: probability of breaking the limits"),
+    "failure_probability_upper": ("measure", "95% upper bound: probability of breaking the limits"),
+    "unstable_probability": ("", "probability of an unstable run"),
+    "unstable_probability_lower": ("", "95% lower bound: probability of an unstable run"),
+    "unstable_probability_upper": ("", "95% upper bound: probability of an unstable run"),
+    "joint_yield": ("", "probability of keeping all limits"),
+    "joint_yield_lower": ("", "95% lower bound: probability of keeping all limits"),
+    "joint_yield_upper": ("", "95% upper bound: probability of keeping all limits"),
+    # The search for worst cases
     "lowest": ("measure", "lowest value that the search found"),
     "highest": ("measure", "highest value that the search found"),
     "lowest_at": ("parameter measure", "parameters of the lowest value"),
@@ -151,7 +165,9 @@ VARIABLES = {
     "confirmed": ("measure", "1 if the full model gave the lowest and the highest value"),
     "search_lower": ("parameter", "lower end of the range that was searched"),
     "search_upper": ("parameter", "upper end of the range that was searched"),
+    # A reduced model for the frequency response
     "band_error": ("output", "largest relative error of a reduced model's gain on unseen solves"),
+    # A sweep
     "failed": ("", "1 where the point of the sweep failed"),
 }
 
@@ -161,13 +177,18 @@ def dataset(
     variables: Mapping[str, Any],
     dimensions: Mapping[str, str] | None = None,
 ) -> xarray.Dataset:
-    """Label arrays by the table above, or by `dimensions`. A value of None is left out."""
+    """A dataset of the given arrays, with the dimensions and long names of the tables above.
+
+    `coordinates` and `variables` map names to values; a variable that is None is left out.
+    `dimensions` replaces the usual dimensions of the variables that it names.
+    """
+    special_dimensions = dimensions or {}
     labelled = {}
     for name, values in variables.items():
         if values is not None:
-            usual, long_name = VARIABLES[name]
-            own = (dimensions or {}).get(name, usual)
-            labelled[name] = own.split(), np.asarray(values), {"long_name": long_name}
+            usual_dimensions, long_name = VARIABLES[name]
+            axis_names = special_dimensions.get(name, usual_dimensions).split()
+            labelled[name] = axis_names, np.asarray(values), {"long_name": long_name}
     axes = {
         name: (name, np.asarray(values), {"long_name": COORDINATES[name]})
         for name, values in coordinates.items()
@@ -176,7 +197,11 @@ def dataset(
 
 
 def with_parameters(result: xarray.Dataset, parameters: Parameters) -> xarray.Dataset:
-    # JSON has no infinity; an absent bound means the same.
+    """The dataset with the parameters' names as a coordinate, and their laws in an attribute.
+
+    That attribute, `distributions`, is JSON. As JSON has no infinity, an infinite bound is left
+    out, which means the same.
+    """
     laws = {
         name: {
             key: value for key, value in law.describe().items() if value not in (np.inf, -np.inf)
@@ -188,21 +213,25 @@ def with_parameters(result: xarray.Dataset, parameters: Parameters) -> xarray.Da
 
 
 def parameters_of(result: xarray.Dataset) -> Parameters:
+    """The law of each parameter by its name, as `with_parameters` stored them."""
     laws = json.loads(result.attrs["distributions"])
     return {name: from_description(laws[name]) for name in names_of(result, "parameter")}
 
 
 def with_basis(result: xarray.Dataset, basis: Basis) -> xarray.Dataset:
+    """The dataset with a basis: its multi-indices, a label for each, and its parameters."""
     labels = [label(index, list(basis.parameters)) for index in basis.indices]
-    described = dataset({}, {"multi_index": basis.indices, "polynomial": labels})
-    return with_parameters(result.assign(described.data_vars), basis.parameters)
+    polynomials = dataset({}, {"multi_index": basis.indices, "polynomial": labels})
+    return with_parameters(result.assign(polynomials.data_vars), basis.parameters)
 
 
 def basis_of(result: xarray.Dataset) -> Basis:
-    return Basis(
-        parameters_of(result), result["multi_index"].transpose("basis", "parameter").values
-    )
+    """The polynomial basis that `with_basis` stored."""
+    parameters = parameters_of(result)
+    multi_indices = result["multi_index"].transpose("basis", "parameter").values
+    return Basis(parameters, multi_indices)
 
 
 def names_of(result: xarray.Dataset, dimension: str) -> Sequence[str]:
+    """The labels along a dimension, such as the outputs' names, as Python strings."""
     return [str(name) for name in result[dimension].values]

@@ -45,16 +45,20 @@ def written(folder, style, header, rows):
     table = [header] * bool(header) + rows
     if is_workbook:
         book = Workbook()
-        for row in [*([own] for own in style["titles"]), *table, [style["footer"]]]:
+        for row in [*([title] for title in style["titles"]), *table, [style["footer"]]]:
             book.active.append(row)
         book.save(folder / "t.xlsx")
         return folder / "t.xlsx"
 
-    def cell(own):
-        if isinstance(own, str):
-            must = delimiter == " " and (" " in own or not own)
-            return f'"{own}"' if style["quotes"] or must else own
-        return str(own) if isinstance(own, int) else style["digits"].format(own).replace(".", point)
+    def cell(value):
+        if isinstance(value, str):
+            must = delimiter == " " and (" " in value or not value)
+            return f'"{value}"' if style["quotes"] or must else value
+        return (
+            str(value)
+            if isinstance(value, int)
+            else style["digits"].format(value).replace(".", point)
+        )
 
     lines = [*style["titles"], *(delimiter.join(map(cell, row)) for row in table), style["footer"]]
     (folder / "t.csv").write_bytes(style["ending"].join(lines).encode(style["encoding"]))
@@ -107,7 +111,7 @@ def test_values(folder, style, count, steps, layout, from_zero):
         rows = [[t, ids.labels[i], rows[i][j]] for j, t in enumerate(header) for i in order]
         header = ["time", "sample", "y"]
     elif layout != "numbers":
-        header = None if layout == "bare" else [layout.format(own) for own in header]
+        header = None if layout == "bare" else [layout.format(time) for time in header]
     try:
         values = values_in(written(folder, style, header, rows), count, ids, end=times[-1])
     except InputError as error:

@@ -162,7 +162,7 @@ def test_runs_are_matched_by_id_and_a_missing_one_has_failed(saved):
 def test_runs_with_times_of_their_own(saved):
     random = np.random.default_rng(0)
     grids = [np.sort([0, 2, *random.uniform(0, 2, 60 + run)]) for run in range(3)]
-    rows = [f"{run},{t},{np.sin(t + run)}" for run, own in enumerate(grids) for t in own]
+    rows = [f"{run},{t},{np.sin(t + run)}" for run, grid in enumerate(grids) for t in grid]
     values = values_in(saved("\n".join(["run,time,y", *rows])), 3)
     assert values.times[-1] == 2
     right = np.sin(values.times + np.arange(3)[:, None])

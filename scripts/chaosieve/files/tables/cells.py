@@ -1,35 +1,46 @@
-"""The lines of a table's file, their cells, and what a cell holds."""
+"""From a table's file to its lines, from a line to its cells, and from a cell to its number."""
 
 import csv
 import re
-from collections.abc import Sequence
 from pathlib import Path
 
-from chaosieve.files.text import read_text, require_file, suggestion
+import numpy as np
+
+from chaosieve.files.tables.workbook import read_workbook
+from chaosieve.files.text import read_text, suggestion
 from chaosieve.support import limits
 from chaosieve.support.errors import InputError
+from chaosieve.support.quantities import quantity, seconds_in
 
+# Digits with any points and commas, and an exponent: `-1.5e3`, `2,25`, Fortran's `1.5D+03`.
+# It also matches `1,234.5`, which is refused when the column is converted.
 NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,]*(?:[ed][-+]?\d+)?", re.IGNORECASE)
+# What tools write in place of a number that they do not have.
 MISSING = re.compile(
-    r"NA|(?i:[-+]?(?:nan(?:\(\w*\))?|inf|infinity|1\.#\w+)|\*{3,}|n/a|null|none|fail(?:ed)?|error)|#[A-Z/0]+[!?A]"
+    r"NA"  # R; in capitals only
+    r"|(?i:[-+]?(?:nan(?:\(\w*\))?|inf|infinity|1\.#\w+)"  # `NaN`, `-nan(ind)`, `inf`, `1.#QNAN`
+    r"|\*{3,}"  # `********`: a number too wide for its Fortran format
+    r"|n/a|null|none|fail(?:ed)?|error)"  # `N/A`, `failed`
+    r"|#[A-Z/0]+[!?A]"  # spreadsheets: `#N/A`, `#DIV/0!`, `#NAME?`
 )
-_SPACED_DECIMAL_COMMAS = re.compile(r"[^\s,]+(?:,\d[^\s,]*)?(?: +[^\s,]+(?:,\d[^\s,]*)?)+")
-_NAME_AND_UNIT = re.compile(r""""[^"]*"|[^\s,]+(?:\s+(?:\[[^]]*\]|\([^)]*\)|/\s+[^\s,]+))?""")
-_TWO_CELLS = re.compile(r"\..*,|,(?!\d{3}\.)[^,]*\.|,$")
-_WORKBOOKS = (".xlsx", ".xlsm")
+QUOTED_CHARACTERS = 40  # the most of a cell that a message shows
 
 
-def sheets_of(path: Path, sheet: str | None) -> dict[str, list[str]]:
-    """The lines of a text file, or of each sheet in question with tabs between its cells."""
-    if path.suffix.lower() not in _WORKBOOKS:
-        if path.suffix.lower() in (".xls", ".ods"):
-            raise InputError(f"{path}: this kind of workbook is not read. Save it as .xlsx or CSV.")
+def lines_by_sheet(path: Path, sheet: str | None) -> dict[str, list[str]]:
+    """The lines of each sheet that may hold the table, by the sheet's name.
+
+    A text file is one sheet with an empty name. Of a workbook, these are the `sheet` that the user
+    has named, or else all that are not empty; tabs separate their cells.
+    """
+    suffix = path.suffix.lower()
+    if suffix in (".xls", ".ods"):
+        raise InputError(f"{path}: this kind of workbook is not read. Save it as .xlsx or CSV.")
+    if suffix not in (".xlsx", ".xlsm"):
         return {"": read_text(path, limits.DATA_BYTES).replace("\N{MINUS SIGN}", "-").split("\n")}
-    sheets = _workbook(path)
+    sheets = read_workbook(path)
     if sheet is None:
-        return {
-            name: lines for name, lines in sheets.items() if any(map(str.strip, lines))
-        } or sheets
+        filled = {name: lines for name, lines in sheets.items() if any(map(str.strip, lines))}
+        return filled or sheets
     if sheet not in sheets:
         raise InputError(
             f"{path}: there is no sheet '{sheet}'.{suggestion(sheet, sheets)} It has "
@@ -38,97 +49,54 @@ def sheets_of(path: Path, sheet: str | None) -> dict[str, list[str]]:
     return {sheet: sheets[sheet]}
 
 
-def _workbook(path: Path) -> dict[str, list[str]]:
-    import warnings
-    import zipfile
-
-    from openpyxl import load_workbook
-
-    def text(cell: object) -> str:
-        return "" if cell is None else " ".join(str(cell).replace('"', "'").split())
-
-    require_file(path, limits.DATA_BYTES)
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(own.file_size for own in archive.infolist()) > limits.DATA_BYTES:
-                raise ValueError("it unpacks to over a GiB")
-        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-            sheets = {}
-            for own in load_workbook(file, read_only=True, data_only=True).worksheets:
-                own.reset_dimensions()  # some tools write wrong ones
-                rows = [[*map(text, row)] for row in own.values]
-                starts = [next(i for i, x in enumerate(row) if x) for row in rows if any(row)]
-                margin = min(starts, default=0)
-                sheets[own.title] = ["\t".join(row[margin:]) + "\t" for row in rows]
-            return sheets
-    except Exception as error:  # the library raises almost anything on a damaged file
-        raise InputError(f"{path} is damaged or no workbook ({error}). Save it again.") from None
-
-
 def is_comment(line: str) -> bool:
-    """A spreadsheet's `#N/A` is none: dropping its row would shift all the others."""
+    """Whether a line starts with `#`, `%` or `//`.
+
+    A spreadsheet's `#N/A,3` is no comment: to drop that row would shift all the later ones.
+    """
     text = line.lstrip()
     return text.startswith(("#", "%", "//")) and not (text[0] == "#" and MISSING.match(text))
 
 
-def delimiter_of(lines: Sequence[str], single_column: bool) -> str | None:
-    """Judged by a line of data; None stands for runs of spaces.
+def split_cells(line: str, delimiter: str | None) -> list[str]:
+    """The cells of a line, without the spaces and quotes around them. Empty ones at the end stay.
 
-    `single_column` says that one column will do, so that `1,5` under one name is a number.
+    A `delimiter` of None stands for runs of spaces and tabs.
     """
-    line = max(lines[len(lines) // 2 :: max(1, len(lines) // 20)][::-1], key=_likeness_to_data)
-    bare = re.sub(r'"[^"]*"', "", line.strip(" "))
-    found = next((mark for mark in ";\t|" if mark in bare), None)
-    if found and (found != "\t" or not re.search(r"\d +[-+]?\d", line)):
-        return found
-    line = line.strip()
-    has_one_cell = (
-        " " not in line and not _TWO_CELLS.search(line) and all(own.count(",") < 2 for own in lines)
-    )
-    if single_column and has_one_cell and "," not in lines[0]:
-        names = [text for text in lines if not any(map(NUMERIC.fullmatch, text.split(",")))]
-        if not any("," in text.strip(", ") for text in names):
-            return ";"
-    spaced = _SPACED_DECIMAL_COMMAS.fullmatch(line) and not re.search(
-        r"[A-Za-z:/]\S*,\d|\d\.\d\S*,", line
-    )
-    if "," in line and not spaced:
-        return ","
-    return None if " " in line else ","
-
-
-def _likeness_to_data(line: str) -> int:
-    pieces = re.findall(r"""[^;|\s,"']+""", line[:500])
-    return sum(2 if NUMERIC.fullmatch(own) else -1 for own in pieces)
-
-
-def split(line: str, delimiter: str | None) -> list[str]:
-    """Empty cells at the end stay."""
     text = line if delimiter else line.strip().replace("\t", " ")
     try:
         cells = next(csv.reader([text], delimiter=delimiter or " ", skipinitialspace=True), [])
     except csv.Error:  # a cell far too long for a number or a name
-        cells = [line[:40]]
+        cells = [line[:QUOTED_CHARACTERS]]
     return [cell.strip().strip("'") for cell in cells]
 
 
-def trimmed(cells: list[str]) -> list[str]:
-    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
+def without_empty_end(cells: list[str]) -> list[str]:
+    """The cells up to the last that is not empty."""
+    count = max((i + 1 for i, cell in enumerate(cells) if cell), default=0)
+    return cells[:count]
 
 
-def as_header(line: str, delimiter: str | None, width: int) -> list[str]:
-    """Its cells, if some way to split it gives `width`: a header need not share the delimiter."""
-    text = line.lstrip(" ").lstrip("#%/") if is_comment(line) else line
-    text = re.sub(r'^\((".*")\)\s*$', r"\1", text)  # Fluent's
-    ways = [
-        trimmed(split(text, delimiter)) if delimiter else [],
-        trimmed(split(text, ",")),
-        re.split(r"\s{2,}|\t", text.strip()),
-        [own.strip("\"'") for own in _NAME_AND_UNIT.findall(text)]
-        if is_comment(line) or not delimiter
-        else [],
-        [] if delimiter else split(text, None),
-    ]
-    if delimiter and len(ways[0]) > 1:
-        ways = ways[:1]
-    return next((own for own in ways if len(own) == width), ways[0] or ways[-1])
+def is_numberlike(cell: str) -> bool:
+    """Whether a cell belongs in a column of numbers: `1.5`, `NaN`, or `4.7k` with its prefix.
+
+    A time such as `5ms` does not: it is more likely the name of a column.
+    """
+    if NUMERIC.fullmatch(cell) or MISSING.fullmatch(cell):
+        return True
+    return quantity(cell) is not None and seconds_in(cell.lstrip("0123456789.eE+- ")) is None
+
+
+def parse_number(cell: str, allow_prefix: bool) -> float:
+    """The finite number in a cell that has a decimal point, or NaN if it holds none.
+
+    Fortran's `1.5D+03` is a number. With `allow_prefix` so is `4.7k`, but never `5%`.
+    """
+    try:
+        # Underscores are spoilt on purpose: Python would read `1_000` as a thousand.
+        value = float(cell.replace("d", "e").replace("D", "e").replace("_", " "))
+    except ValueError:
+        if not allow_prefix or "%" in cell:
+            return np.nan
+        value = quantity(cell) or np.nan
+    return value if np.isfinite(value) else np.nan

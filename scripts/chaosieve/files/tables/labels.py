@@ -1,143 +1,146 @@
-"""What a column's name says: that it holds times or ids, its unit, or the time of its values."""
+"""What a column's label says: that it holds times or ids, its unit, or the time of its values.
 
-import logging
+A label is a cell of the header as it is written, such as `Time (ms)`: a name, perhaps with a unit.
+"""
+
 import re
 import unicodedata
-from collections.abc import Sequence
-from datetime import date
+from typing import NamedTuple
 
-import numpy as np
-
-from chaosieve.support.arrays import Array
-from chaosieve.support.errors import InputError
 from chaosieve.support.quantities import seconds_in
 
-logger = logging.getLogger(__name__)
+# A name of the time: `t` (but not `T`), `Time`, `Zeit`, `elapsed`, `sim_time`, `Date Time`.
 _TIME = re.compile(
     r"t|(?i:times?|zeit|temps|tiempo|tempo|tijd|tid|czas|время|时间|時間|elapsed( ?time)?|"
     r"(sim\w*|total|step|rel\w*|flow|date)[ _/-]?time|time ?stamp)"
 )
+# A name of the runs' ids: `sample`, `Run No.`, `eval_id`, `Design Point`, `Name`, `#`, or nothing.
 _ID = re.compile(
     r"(?i)(sample|run|case|eval|sim|simulation|trial|design|(design ?)?point|job|reali[sz]ation|"
     r"file|experiment|scenario)?[ _-]?(id|no\.?|nr\.?|number|index|#|name)?"
 )
-_CLOCK = re.compile(r"(?:(\d{4})[-/](\d\d)[-/](\d\d)[T ])?(\d+):(\d\d):(\d\d(?:[.,]\d+)?)Z?")
-_UNNAMED = re.compile(r"(?i)|unnamed: \d+|index|row|level_0")
+# What tools such as pandas write above their row index: nothing, `Unnamed: 0`, `index`, `level_0`.
+_TOOL_INDEX = re.compile(r"(?i)|unnamed: \d+|index|row|level_0")
+# A cell in a row of units.
 _UNIT = re.compile(
-    r"[\[(].*[\])]|[-1%]|\S+/\S+|°\S*|[kMGmu\u03bcn]?(m|g|s|N|Pa|V|A|W|J|K|Hz|F|H|rad|deg|[Oo]hm|"
-    r"\u03a9)|(?i:volts?|seconds?|sec)"
+    r"[\[(].*[\])]"  # anything in brackets: `[kg]`, `(bar)`
+    r"|[-1%]"  # a pure number: `-`, `1`, `%`
+    r"|\S+/\S+|°\S*"  # `N/m`, `°C`
+    r"|[kMGmu\u03bcn]?(m|g|s|N|Pa|V|A|W|J|K|Hz|F|H|rad|deg|[Oo]hm|\u03a9)"  # `kg`, `MPa`, `rad`
+    r"|(?i:volts?|seconds?|sec)"  # `Volt`, `seconds`
 )
-_NUMBER = r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_TIMED = re.compile(
-    rf"(?:(?P<output>.*?)\s*(?:@\s*(?:t\s*=\s*)?|(?:^|[\s,(_])(?:t|time)\s*=\s*))?(?P<time>{_NUMBER})\s*(?P<unit>[^\W\d]*)\)?",
+# The number that Ansys puts before a parameter's name: the `P1 - ` of `P1 - width [mm]`.
+_ANSYS_NUMBER = re.compile(r"^P\d+ - ")
+# A name, and a unit in brackets or after a slash: `m [kg]`, `m (kg)`, `t {ms}`, `m / kg`.
+_NAME_AND_UNIT = re.compile(
+    r"(?P<name>.*?\S)\s*(?:[\[({](?P<in_brackets>[^\[({]*)[\])}]|/\s*(?P<after_slash>.+))"
+)
+# A name, and a last word that may be its unit: `time_ms`, `Time, ms`, `TimeMs`, `Zeit in s`.
+_NAME_AND_WORD = re.compile(r"(?P<name>.+?)(?:(?:[_ ]in)?[_ .,]+|(?=[A-Z]))(?P<word>[^\W_]+)[._]?")
+# A time, perhaps after an output's name: `0.5`, `0,5 ms`, `t=0.5s`, `y@0.5`, `y (t=0.5)`.
+_EXPLICIT_TIME = re.compile(
+    r"(?:(?P<output>.*?)\s*"
+    r"(?:@\s*(?:t\s*=\s*)?|(?:^|[\s,(_])(?:t|time)\s*=\s*))?"  # `@`, `@ t=`, `t=` or `(time=`
+    r"(?P<time>[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
+    r"\s*(?P<unit>[^\W\d]*)\)?",
     re.IGNORECASE,
 )
-_NUMBERED = re.compile(
+# Any name that ends in a number, and perhaps in letters: `y_0.5`, `y3`, `y(2)`, `T_10ms`.
+_NUMBERED_NAME = re.compile(
     r"(?P<output>.*?)[ _(\[]*(?P<time>\d+\.?\d*(?:[eE][-+]\d+)?)(?P<unit>[^\W\d]*)[)\]]?"
 )
 
 
-def normal(name: str) -> str:
-    """In which both micro signs are one."""
-    return unicodedata.normalize("NFKC", name).strip()
+class TimedLabel(NamedTuple):
+    """The parts of a label such as `y@0.5s`. `output` and `unit` are empty if it has none."""
+
+    output: str
+    time: float
+    unit: str
+
+
+def normalise(label: str) -> str:
+    """The label without outer spaces, in Unicode's form NFKC, in which both micro signs are one."""
+    return unicodedata.normalize("NFKC", label).strip()
 
 
 def name_and_unit(label: str) -> tuple[str, str]:
-    """Of `m [kg]`, `m (kg)` and `m / kg`; for a time also of `time_ms`, `Time, ms` and `TimeMs`."""
-    label = re.sub(r"^P\d+ - ", "", normal(label))  # Ansys numbers its parameters
-    match = re.fullmatch(r"(.*?\S)\s*(?:[\[({]([^\[({]*)[\])}]|/\s*(.+))", label)
-    if match and not _TIME.fullmatch(label):
-        return match[1], match[2] or match[3] or ""
-    match = re.fullmatch(r"(.+?)(?:(?:[_ ]in)?[_ .,]+|(?=[A-Z]))([^\W_]+)[._]?", label)
-    if match and seconds_in(match[2]) and _TIME.fullmatch(match[1]):
-        return match[1], match[2]
+    """The name and the unit in `m [kg]`, `m (kg)` or `m / kg`. The unit is "" if there is none.
+
+    The time may also have its unit as in `time_ms`, `Time, ms` or `TimeMs`.
+    """
+    label = _ANSYS_NUMBER.sub("", normalise(label))
+    match = _NAME_AND_UNIT.fullmatch(label)
+    if match and not _TIME.fullmatch(label):  # the slash in `Date/Time` starts no unit
+        return match["name"], match["in_brackets"] or match["after_slash"] or ""
+    match = _NAME_AND_WORD.fullmatch(label)
+    if match and seconds_in(match["word"]) and _TIME.fullmatch(match["name"]):
+        return match["name"], match["word"]
     return label, ""
 
 
 def is_time(label: str) -> bool:
-    """A capital T may be a temperature, unless its unit says otherwise."""
+    """Whether a label says that its column holds times, as `t`, `Time (ms)` and `seconds` do.
+
+    A capital `T` may be a temperature, and `t [mm]` a thickness: if they have a unit, it decides.
+    """
     name, unit = name_and_unit(label)
     if name in ("T", "t") and unit:
         return seconds_in(unit) is not None
-    return bool(_TIME.fullmatch(name) or (len(name) > 2 and name != "min" and seconds_in(name)))
+    if _TIME.fullmatch(name):
+        return True
+    return _is_spelt_out_time_unit(name) and name != "min"  # which may be a minimum
+
+
+def time_unit(label: str, cell_below: str) -> str:
+    """The unit of a column of times; "" if it has none.
+
+    A known unit of time is looked for in the label's unit, in the `cell_below` it in a row of
+    units, and in a name such as `millis`. Failing that, it is the label's unit, though unknown.
+    """
+    name, unit = name_and_unit(label)
+    for candidate in (unit, cell_below):
+        if seconds_in(candidate):
+            return candidate.strip("[]()")
+    if _is_spelt_out_time_unit(name):
+        return name.strip("[]()")
+    is_dimensionless = not unit.strip("-1 ")  # as in `t [-]` or `t [1]`
+    return "" if is_dimensionless else unit
+
+
+def _is_spelt_out_time_unit(name: str) -> bool:
+    """Whether a name is a unit of time such as `sec`. Short ones, as `h` or `d`, name much else."""
+    return len(name) > 2 and seconds_in(name) is not None
 
 
 def is_id(label: str) -> bool:
-    return bool(_ID.fullmatch(label)) or is_unnamed(label)
+    """Whether a label says that its column holds the ids of runs, or a tool's row index."""
+    return bool(_ID.fullmatch(label)) or is_tool_index(label)
 
 
-def is_unnamed(label: str) -> bool:
-    """Whether it is an index that a tool added."""
-    return bool(_UNNAMED.fullmatch(label))
+def is_tool_index(label: str) -> bool:
+    """Whether a label, such as the empty one, is that of a row index that a tool has added."""
+    return bool(_TOOL_INDEX.fullmatch(label))
 
 
 def is_unit(cell: str) -> bool:
-    return bool(_UNIT.fullmatch(normal(cell)))
+    """Whether a cell looks like a physical unit, such as `kg`, `N/m`, `[bar]` or `-`."""
+    return bool(_UNIT.fullmatch(normalise(cell)))
 
 
-def is_a_count(values: Array | Sequence[float]) -> bool:
-    """0, 1, 2, ... or 1, 2, 3, ..."""
-    return any(np.array_equal(values, np.arange(len(values)) + first) for first in (0, 1))
+def parse_timed_label(label: str, loosely: bool = False) -> TimedLabel | None:
+    """The output, time and unit in `0.5`, `t=0.5s` or `y@0.5`; None for any other label.
 
-
-def time_unit(label: str, below: str = "") -> str:
-    """From a column's name, or the row of units `below` it. It need not be one that is known."""
-    name, unit = name_and_unit(label)
-    known = (own.strip("[]()") for own in (unit, below, name * (len(name) > 2)) if seconds_in(own))
-    return next(known, unit.strip("-1 ") and unit)
-
-
-def clock_times(cells: Sequence[str]) -> Array | None:
-    """The seconds from the first of `10:00:00.5` or `2024-01-31 10:00:00`; None for other cells."""
-    seconds, first_day = [], None
-    for cell in cells:
-        if not (match := _CLOCK.fullmatch(cell)):
-            return None
-        try:
-            day = date(*map(int, match.groups()[:3])).toordinal() if match[1] else 0
-        except ValueError:
-            return None
-        first_day = day if first_day is None else first_day
-        minutes = ((day - first_day) * 24 + int(match[4])) * 60 + int(match[5])
-        seconds.append(60 * minutes + float(match[6].replace(",", ".")))
-    return np.round(np.subtract(seconds, seconds[0]), 9)
-
-
-def in_unit(times: Array, found: str, wanted: str | None, source: str) -> Array:
-    """`found` is the file's unit, if it names one, and `wanted` the study's."""
-    if not found or found == wanted:
-        return times
-    if (size := seconds_in(found)) is None:
-        logger.warning(
-            "%s: its times are in '%s', which is no known unit, and are taken as they are. If that "
-            "is the model's unit, give it as `time.unit`; if not, head them with s, ms or the "
-            "like.",
-            source,
-            found,
-        )
-        return times
-    if wanted is None:
-        if size != 1:
-            logger.warning(
-                "%s: its times are in %s, and are taken as they are. Set `time.unit` to the "
-                "model's unit of time, such as `s`, to have them converted.",
-                source,
-                found,
-            )
-        return times
-    if (other := seconds_in(wanted)) is None:
-        raise InputError(
-            f"{source}: its times are in {found}, which cannot be converted to '{wanted}'. Set "
-            "`time.unit` to s, ms, us, ns, min, h, d or yr."
-        )
-    return times * (size / other) if size >= other else times / float(f"{other / size:.12g}")
-
-
-def timed(label: str, loosely: bool = False) -> tuple[str, float, str] | None:
-    """The output, time and unit of `0.5`, `t=0.5s` or `y@0.5`; `loosely`, also of `y_0.5`."""
-    match = _TIMED.fullmatch(label := normal(label)) or (
-        _NUMBERED.fullmatch(label) if loosely else None
-    )
-    if not match or (match["unit"] and not seconds_in(match["unit"]) and not loosely):
+    `loosely` also takes any letters for a unit, and any name that ends in a number, as `y_0.5`
+    and `y3` do. That number need not be a time.
+    """
+    label = normalise(label)
+    match = _EXPLICIT_TIME.fullmatch(label)
+    if not match and loosely:
+        match = _NUMBERED_NAME.fullmatch(label)
+    if not match:
         return None
-    return match["output"] or "", float(match["time"].replace(",", ".")), match["unit"]
+    unit = match["unit"]
+    if unit and not loosely and not seconds_in(unit):
+        return None
+    return TimedLabel(match["output"] or "", float(match["time"].replace(",", ".")), unit)

@@ -1,125 +1,174 @@
-"""The ways in which a table can hold runs: a row for each, a column for each, or a row a time."""
+"""Telling in which of three layouts a table holds a simulator's runs.
 
-from dataclasses import replace
+    wide: a row for each run    transposed: a column for each run    long: a row a run and time
+
+    sample,0.5,1.0              time,run1,run2                       sample,time,y
+    1,4.1,4.7                   0.5,4.1,3.9                          1,0.5,4.1
+    2,3.9,4.4                   1.0,4.7,4.4                          1,1.0,4.7
+                                                                     2,0.5,3.9
+                                                                     2,1.0,4.4
+
+The main evidence is whether a column is named as the time, and whether it is the rows or the
+columns that are as many as the study's points. The user's key `layout` overrides the guess.
+"""
 
 import numpy as np
 
-from chaosieve.files.tables.ids import Ids, id_columns
-from chaosieve.files.tables.labels import (
-    is_a_count,
-    is_id,
-    is_time,
-    is_unnamed,
-    time_unit,
-    timed,
-)
-from chaosieve.files.tables.long import of_long
-from chaosieve.files.tables.points import columns_named
-from chaosieve.files.tables.runs import Need, Runs, is_a_grid
-from chaosieve.files.tables.signal_file import column_of
+from chaosieve.files.tables.columns import column_of, columns_named
+from chaosieve.files.tables.ids import id_columns
+from chaosieve.files.tables.labels import is_id, is_time, is_tool_index, parse_timed_label
+from chaosieve.files.tables.long import runs_of_long_table
+from chaosieve.files.tables.runs import Need, Runs
+from chaosieve.files.tables.sequences import is_count, is_even_grid
 from chaosieve.files.tables.table import Table
-from chaosieve.files.tables.wide import of_wide
+from chaosieve.files.tables.transposed import runs_of_transposed_table
+from chaosieve.files.tables.wide import runs_of_wide_table
+from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
 
 
-def runs_of(table: Table, need: Need) -> Runs:
-    known = columns_named(need.parameters, table.names)
-    inputs = {name: own[0] for name, own in zip(need.parameters, known, strict=True) if own}
-    is_wanted = {i for own in columns_named(need.outputs, table.names) for i in own}
-    times = [
-        i
-        for i, own in enumerate(table.names)
-        if is_time(own) and i not in {*inputs.values(), *is_wanted}
-    ]
-    time = column_of(table, need.time_column) if need.time_column else next(iter(times), None)
-    layout = need.layout or _layout_of(table, need, time, [*inputs.values()])
+def runs_of_table(table: Table, request: Need) -> Runs:
+    """The runs in a table of values, whatever its layout."""
+    found = columns_named(request.parameters, table.names)
+    parameter_columns = {
+        name: columns[0] for name, columns in zip(request.parameters, found, strict=True) if columns
+    }
+    time_column = _time_column(table, request, parameter_columns)
+    if request.layout:
+        layout = request.layout
+    elif time_column is not None:
+        layout = _layout_with_time_column(table, request, time_column, parameter_columns)
+    else:
+        layout = _layout_without_time_column(table, request.samples)
+
     if layout == "wide":
-        return of_wide(table, need, inputs)
+        return runs_of_wide_table(table, request, parameter_columns)
     if layout == "transposed":
-        return _transposed(table, need, time)
-    if time is None:
+        return runs_of_transposed_table(table, request, time_column)
+    if time_column is None:
         raise InputError(
             f"{table.source}: a long table needs its times. Name them with `time_column`."
         )
-    return of_long(table, need, time, inputs)
+    return runs_of_long_table(table, request, time_column, parameter_columns)
 
 
-def _layout_of(table: Table, need: Need, time: int | None, inputs: list[int]) -> str:
-    n, rows = need.samples, len(table.rows)
-    if time is not None:
-        times, ids = table.numbers([time])[:, 0], id_columns(table, [time, *inputs])
-        if len(np.unique(times)) < rows and rows > n:
-            return "long"
-        if rows == n and np.ptp(times) == 0 and n > 1:
-            return "long"
-        has_columns = len(table.numeric) - 1 - len(set(ids) & set(table.numeric)) == n
-        has_named_ids = need.id_column or any(not is_unnamed(table.names[i]) for i in ids)
-        if (
-            rows == n
-            and not has_columns
-            and not need.time_column
-            and not (np.diff(times) > 0).all()
-        ):
-            return "wide"  # each run's time is one of its results
-        return (
-            "long"
-            if table.sections or (has_named_ids and rows > n and not has_columns)
-            else "transposed"
-        )
-    if table.names and not is_unnamed(table.names[0]) and not table.has_a_comment_for_names:
-        is_headed_t = table.names[0] == "T" and table.width == n + 1
-        has_only_runs = table.width == n and rows != n and not is_id(table.names[0])
-        return "transposed" if is_headed_t or has_only_runs else "wide"
-    first = table.numbers(table.numeric[:1], gaps=True)[:, 0]
-    has_times = table.width == n + 1 and (np.diff(first) > 0).all()
-    fits_wide = rows in (n, n + (not table.names))
-    if has_times and fits_wide and table.names:
-        labels = [own[1] if (own := timed(name, loosely=True)) else -1 for name in table.names[1:]]
-        has_ids = (first == first.round()).all()
-        if not has_ids or not is_a_count(labels):
-            return "wide" if has_ids else "transposed"
-        raise InputError(
-            f"{table.source}: the table is square, so its runs may be its rows or its columns. Set "
-            "`layout: wide` or `layout: transposed`."
-        )
-    if has_times and fits_wide and not is_a_count(first) and is_a_grid(first):
+def _time_column(table: Table, request: Need, parameter_columns: dict[str, int]) -> int | None:
+    """The user's column of times, or the first named like one that is no parameter or output."""
+    if request.time_column:
+        return column_of(table, request.time_column)
+    taken = set(parameter_columns.values())
+    for columns in columns_named(request.outputs, table.names):
+        taken.update(columns)
+    for column, name in enumerate(table.names):
+        if is_time(name) and column not in taken:
+            return column
+    return None
+
+
+def _layout_with_time_column(
+    table: Table, request: Need, time_column: int, parameter_columns: dict[str, int]
+) -> str:
+    """The layout of a table that has a column of times."""
+    run_count = request.samples
+    row_count = len(table.rows)
+    times = table.numbers([time_column])[:, 0]
+    ids = id_columns(table, [time_column, *parameter_columns.values()])
+
+    repeats_times = len(np.unique(times)) < row_count
+    if repeats_times and row_count > run_count:
+        return "long"
+    if row_count == run_count and np.ptp(times) == 0 and run_count > 1:
+        return "long"  # each run at one and the same time
+
+    value_column_count = len(table.numeric) - 1 - len(set(ids) & set(table.numeric))
+    has_column_per_run = value_column_count == run_count
+    has_row_per_run = row_count == run_count and not has_column_per_run
+    if has_row_per_run and not request.time_column and not _is_rising(times):
+        return "wide"  # the time is one of each run's results, as in `run,stress,time`
+
+    if table.run_headings:
+        return "long"
+    has_ids = request.id_column or any(not is_tool_index(table.names[column]) for column in ids)
+    if has_ids and row_count > run_count and not has_column_per_run:
+        return "long"  # the runs share no time
+    return "transposed"
+
+
+def _layout_without_time_column(table: Table, run_count: int) -> str:
+    """The layout, wide or transposed, of a table in which no column is named as the time."""
+    # A comment may be a mere title, and above a tool's index the names may be mere numbers.
+    has_telling_header = (
+        bool(table.names)
+        and not is_tool_index(table.names[0])
+        and not table.has_a_comment_for_names
+    )
+    if has_telling_header:
+        return _layout_by_header(table, run_count)
+    return _layout_by_first_column(table, run_count)
+
+
+def _layout_by_header(table: Table, run_count: int) -> str:
+    """The layout under a proper header: wide, unless the columns are clearly the runs.
+
+    For two runs, they are so in `T,a,b`, where `T` must be the time; and in `a,b` above any number
+    of rows but two.
+    """
+    first_name = table.names[0]
+    has_time_and_runs = first_name == "T" and table.width == run_count + 1
+    has_only_runs = (
+        table.width == run_count and len(table.rows) != run_count and not is_id(first_name)
+    )
+    return "transposed" if has_time_and_runs or has_only_runs else "wide"
+
+
+def _layout_by_first_column(table: Table, run_count: int) -> str:
+    """The layout by the table's shape, and by whether its first numeric column can be times.
+
+    It is an `InputError` if both layouts fit, as they do for two runs in
+
+        0.5,4.1,3.9
+        1.0,4.7,4.4
+    """
+    first_column = table.numbers(table.numeric[:1], allow_missing=True)[:, 0]
+    fits_times_and_runs = table.width == run_count + 1 and _is_rising(first_column)
+    # Without a header, the first row may be one of bare times.
+    wide_row_counts = (run_count,) if table.names else (run_count, run_count + 1)
+    if len(table.rows) not in wide_row_counts:
+        return "transposed" if fits_times_and_runs or table.width == run_count else "wide"
+    if not fits_times_and_runs:
+        return "wide"
+    if table.names:
+        return _layout_of_square_table(table, first_column)
+    if not is_count(first_column) and is_even_grid(first_column):
         raise InputError(
             f"{table.source}: its rows may be runs, or times with the time first. Set "
             "`layout: wide` or `layout: transposed`."
         )
-    return "transposed" if not fits_wide and (has_times or table.width == n) else "wide"
+    return "wide"
 
 
-def _transposed(table: Table, need: Need, time: int | None) -> Runs:
-    named = [i for i, own in enumerate(table.names) if own and i > max(table.numeric[0], time or 0)]
-    columns = sorted(
-        {*table.numeric, *named[: need.samples * (len(table.numeric) <= need.samples)]}
+def _layout_of_square_table(table: Table, first_column: Array) -> str:
+    """The layout where the rows, and the columns after a rising first one, both fit the runs.
+
+    Fractions in the first column are times. Whole numbers are ids, unless the header counts the
+    columns as well; then nothing tells the two apart.
+
+        ,0,1                ,0.5,1.0            ,0,1
+        0.5,4.1,3.9         0,4.1,4.7           0,4.1,4.7
+        1.0,4.7,4.4         1,3.9,4.4           1,3.9,4.4
+        transposed          wide                an error
+    """
+    if not (first_column == first_column.round()).all():
+        return "transposed"
+    labels = [parse_timed_label(name, loosely=True) for name in table.names[1:]]
+    numbers = [label.time for label in labels if label]
+    if len(numbers) < len(labels) or not is_count(numbers):
+        return "wide"
+    raise InputError(
+        f"{table.source}: the table is square, so its runs may be its rows or its columns. Set "
+        "`layout: wide` or `layout: transposed`."
     )
-    if time is None and len(columns) > need.samples:
-        time = columns[0]
-    columns = [i for i in columns if i != time and not (table.names and is_unnamed(table.names[i]))]
-    if not columns:
-        raise InputError(f"{table.source}: there is no column of values. Add one for each run.")
-    times = None if time is None else table.numbers([time])[:, 0]
-    if times is not None and len(columns) == 2 * need.samples - 1:  # ngspice repeats the times
-        repeats = (times == table.numbers(columns, gaps=True).T).all(axis=1)
-        columns = [i for i, own in zip(columns, repeats, strict=True) if not own]
-    unit = (
-        time_unit(table.names[time], table.units[time]) if table.names and time is not None else ""
-    )
-    is_index = table.names and time is not None and is_unnamed(table.names[time])
-    if times is not None and is_index and is_a_count(times) and need.end not in (None, times[-1]):
-        times = None
-    labels = [table.names[i] for i in columns] if table.names and need.id_column != "0" else []
-    ids = Ids.of(labels, named=False) if labels and len(set(labels)) == len(labels) else None
-    understood = (
-        f"a column for each run; {table.describe([*columns, *([] if time is None else [time])])}"
-    )
-    y = table.numbers(columns, gaps=True).T[:, :, None]
-    return Runs(
-        y,
-        times,
-        ids=ids and replace(ids, named=not is_a_count(ids.numbers or [2])),
-        unit=unit,
-        understood=understood,
-    )
+
+
+def _is_rising(values: Array) -> bool:
+    return bool((np.diff(values) > 0).all())

@@ -1,116 +1,227 @@
-"""A table with a row for each run and time."""
+"""Runs from a long table, which has a row for each run and time.
+
+    a column for each output        or the outputs stacked, with a column that names them
+
+    sample,time,u,v                 sample,time,output,y
+    1,0.5,4.1,0.2                   1,0.5,u,4.1
+    1,1.0,4.7,0.3                   1,0.5,v,0.2
+
+The rows may come in any order, and each run may have its own times.
+"""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
+from chaosieve.files.tables.columns import column_of, columns_named
 from chaosieve.files.tables.ids import Ids, id_columns
-from chaosieve.files.tables.labels import (
-    is_unnamed,
-    time_unit,
-)
-from chaosieve.files.tables.points import columns_named
-from chaosieve.files.tables.runs import Need, Runs
-from chaosieve.files.tables.signal_file import column_of
+from chaosieve.files.tables.labels import is_tool_index, time_unit
+from chaosieve.files.tables.runs import NO_IDS, Curve, Need, Runs
 from chaosieve.files.tables.table import Table
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
 from chaosieve.support.quantities import quantity
 
-_OUTPUT_COLUMNS = ("output", "variable", "signal")
+# A column of text under one of these names says which output each row is of.
+_OUTPUT_NAME_LABELS = ("output", "variable", "signal")
+# A parameter and its value in LTspice's heading of a run: `r=4.7k`.
+_ASSIGNMENT = re.compile(r"(\w+)=(\S+)")
 
 
-def of_long(table: Table, need: Need, time: int, inputs: dict[str, int]) -> Runs:
-    others = id_columns(table, [time, *inputs.values()])
-    if need.id_column not in (None, "0"):
-        others.insert(0, column_of(table, need.id_column or ""))
-    kinds = [
-        i
-        for i, own in enumerate(table.names)
-        if own.lower() in _OUTPUT_COLUMNS and i not in table.numeric
+class _Rows(NamedTuple):
+    """Each row's run, counted from 0, and its time, both (row,); and its values (row, output)."""
+
+    run: Array
+    times: Array
+    values: Array
+
+
+class _Columns(NamedTuple):
+    """The columns that may hold ids, the best first; that name the output; and of the values."""
+
+    ids: list[int]
+    output_names: list[int]
+    values: list[int]
+
+
+def runs_of_long_table(
+    table: Table, request: Need, time_column: int, parameter_columns: dict[str, int]
+) -> Runs:
+    """The runs in a long table, as `curves`.
+
+    `parameter_columns` gives the column of each parameter that the table repeats.
+    """
+    taken = [time_column, *parameter_columns.values()]
+    columns = _classify_columns(table, request, taken)
+    rows, ids, parameters = _read_rows(table, request, time_column, columns, parameter_columns)
+    if columns.output_names:
+        rows, outputs = _unstack_outputs(table, rows, columns.output_names[0])
+    else:
+        outputs = tuple(table.names[column] for column in columns.values) if table.names else ()
+    rows = _sort_by_run_and_time(rows)
+
+    starts = np.flatnonzero(np.diff(rows.run)) + 1
+    curves = list(map(Curve, np.split(rows.times, starts), np.split(rows.values, starts)))
+    unit = time_unit(table.names[time_column], table.units[time_column]) if table.names else ""
+    used_columns = [*taken, *columns.ids, *columns.output_names, *columns.values]
+    return Runs(
+        y=np.empty(0),
+        outputs=outputs,
+        ids=ids,
+        time_unit=unit,
+        curves=curves,
+        parameters=parameters,
+        description=f"a row for each run and time; {table.describe(used_columns)}",
+    )
+
+
+def _classify_columns(table: Table, request: Need, taken: list[int]) -> _Columns:
+    """The roles of the columns, apart from those `taken` by the time and the parameters.
+
+    The values are in the columns of the model's outputs if the table has them all, and otherwise
+    in every numeric column that is left.
+    """
+    ids = id_columns(table, taken)
+    if request.id_column is not None and request.id_column != NO_IDS:
+        ids.insert(0, column_of(table, request.id_column))
+    output_names = [
+        column
+        for column, name in enumerate(table.names)
+        if name.lower() in _OUTPUT_NAME_LABELS and column not in table.numeric
     ]
-    columns = [i for i in table.numeric if i not in {time, *others, *inputs.values()}]
-    wanted = columns_named(need.outputs, table.names)
-    columns = [own[0] for own in wanted] if wanted and all(wanted) else columns
-    if not columns or (kinds and len(columns) > 1):
+    of_outputs = columns_named(request.outputs, table.names)
+    if of_outputs and all(of_outputs):
+        values = [columns[0] for columns in of_outputs]
+    else:
+        values = [column for column in table.numeric if column not in taken and column not in ids]
+    if not values or (output_names and len(values) > 1):
         raise InputError(
             f"{table.source}: it needs a column of values for each output, or one beside `output`."
         )
-    times, values = table.numbers([time])[:, 0], table.numbers(columns, gaps=True)
-    x = table.numbers([*inputs.values()]) if inputs else np.empty((len(times), 0))
-    run, ids = _run_of_each(table, need, times, others, x)
-    points = _stepped(table, need)
-    if inputs:
-        points = dict(zip(inputs, x[np.unique(run, return_index=True)[1]].T, strict=True))
-    outputs = tuple(table.names[i] for i in columns) if table.names else ()
-    if kinds:
-        names, kind = _by_first_sight(np.array(table.texts(kinds[0])))
-        pairs, first, row = np.unique(
-            np.column_stack([run, times]), axis=0, return_index=True, return_inverse=True
-        )
-        if len(np.unique(row * len(names) + kind)) < len(row):
-            raise InputError(
-                f"{table.source}: a run has an output twice at one time. Keep one row."
-            )
-        spread = np.full((len(pairs), len(names)), np.nan)
-        spread[row, kind] = values[:, 0]
-        run, times, values, outputs = run[first], times[first], spread, tuple(names.tolist())
-    if (np.diff(run) < 0).any() or ((np.diff(times) < 0) & (np.diff(run) == 0)).any():
-        order = np.lexsort((times, run))
-        run, times, values = run[order], times[order], values[order]
-    starts = np.flatnonzero(np.diff(run)) + 1
-    curves = list(zip(np.split(times, starts), np.split(values, starts), strict=True))
-    unit = time_unit(table.names[time], table.units[time]) if table.names else ""
-    used = [time, *columns, *others, *kinds, *inputs.values()]
-    understood = f"a row for each run and time; {table.describe(used)}"
-    return Runs(
-        np.empty(0), None, outputs, ids, unit, curves=curves, points=points, understood=understood
-    )
+    return _Columns(ids, output_names, values)
 
 
-def _run_of_each(
-    table: Table, need: Need, times: Array, columns: list[int], parameters: Array
+def _read_rows(
+    table: Table,
+    request: Need,
+    time_column: int,
+    columns: _Columns,
+    parameter_columns: dict[str, int],
+) -> tuple[_Rows, Ids | None, dict[str, Array]]:
+    """The rows in the file's order, the ids of the runs, and each parameter's value in each run."""
+    times = table.numbers([time_column])[:, 0]
+    values = table.numbers(columns.values, allow_missing=True)
+    row_parameters = table.numbers([*parameter_columns.values()]) if parameter_columns else None
+    run, ids = _assign_rows_to_runs(table, request, times, columns.ids, row_parameters)
+    if row_parameters is None:
+        parameters = _parameters_in_headings(table, request)
+    else:
+        _, first_rows = np.unique(run, return_index=True)
+        parameters = dict(zip(parameter_columns, row_parameters[first_rows].T, strict=True))
+    return _Rows(run, times, values), ids, parameters
+
+
+def _assign_rows_to_runs(
+    table: Table, request: Need, times: Array, id_candidates: list[int], parameters: Array | None
 ) -> tuple[Array, Ids | None]:
-    """By a column of ids, by LTspice's headings, or by where time or parameters start anew."""
-    for column in columns:
-        is_numeric = column in table.numeric and table.cells(min(1, len(times) - 1))[column]
-        labels, run = _by_first_sight(
-            table.numbers([column])[:, 0] if is_numeric else _filled_down(table.texts(column))
-        )
-        if len(labels) < len(run) or len(run) == need.samples:
-            is_named = not (table.names and is_unnamed(table.names[column]))
-            if is_named or len(labels) == need.samples:
-                return run, None if need.id_column == "0" else Ids.of(labels.tolist())
-    if table.sections:
-        return np.searchsorted([*table.sections], np.arange(len(times)), side="right"), None
-    if parameters.size:
-        distinct, run = _by_first_sight(np.unique(parameters, axis=0, return_inverse=True)[1])
-        if len(distinct) == need.samples:
+    """The run of each row, numbered in the order of first appearance; and the runs' ids, if any.
+
+    The first of these that works decides: a column of ids; LTspice's headings; the `parameters`
+    (row, parameter), if they form as many distinct points as the study has; the time falling back.
+    """
+    for column in id_candidates:
+        labels, run = _number_by_first_appearance(_ids_of_rows(table, column))
+        # A column that differs in every row counts the rows, unless each run has just one.
+        groups_rows = len(labels) < len(run) or len(run) == request.samples
+        is_index = bool(table.names) and is_tool_index(table.names[column])
+        if groups_rows and (not is_index or len(labels) == request.samples):
+            ids = None if request.id_column == NO_IDS else Ids.of(labels.tolist())
+            return run, ids
+    if table.run_headings:
+        first_rows = list(table.run_headings)
+        return np.searchsorted(first_rows, np.arange(len(times)), side="right"), None
+    if parameters is not None:
+        _, point_of_row = np.unique(parameters, axis=0, return_inverse=True)
+        points, run = _number_by_first_appearance(point_of_row)
+        if len(points) == request.samples:
             return run, None
-    return np.cumsum(np.diff(times, prepend=times[0]) < 0), None
+    starts_anew = np.diff(times, prepend=times[0]) < 0
+    return np.cumsum(starts_anew), None
 
 
-def _filled_down(cells: list[str]) -> Array:
-    """A spreadsheet writes a run's id on its first row alone."""
-    labels = np.array(cells)
-    return labels[np.maximum.accumulate(np.where(labels != "", np.arange(len(cells)), 0))]
+def _ids_of_rows(table: Table, column: int) -> Array:
+    """The id in each row of a column, as numbers or as texts.
+
+    A spreadsheet may give a run's id in its first row alone; empty cells repeat the id above them.
+
+        1,0.5,4.1
+        ,1.0,4.7
+    """
+    second_row = min(1, len(table.rows) - 1)
+    if column in table.numeric and table.cells(second_row)[column]:
+        return table.numbers([column])[:, 0]
+    labels = np.array(table.texts(column))
+    last_filled_row = np.maximum.accumulate(np.where(labels != "", np.arange(len(labels)), 0))
+    return labels[last_filled_row]
 
 
-def _stepped(table: Table, need: Need) -> dict[str, Array]:
-    """The parameters that each of LTspice's headings gives, in which K is kilo and M is milli."""
-    headings = [dict(re.findall(r"(\w+)=(\S+)", own.lower())) for own in table.sections.values()]
-    found = {
-        name: np.array([quantity(own.get(name.lower(), "")) for own in headings], dtype=float)
-        for name in need.parameters
-    }
-    return {name: own for name, own in found.items() if len(own) and np.isfinite(own).all()}
+def _parameters_in_headings(table: Table, request: Need) -> dict[str, Array]:
+    """The value in each run of those parameters that all of LTspice's headings give.
+
+    A heading reads `Step Information: R=1K C=10M  (Run: 1/8)`. To SPICE, `K` is kilo and `M` is
+    milli, so the text is put in lower case before its prefixes are read as SI's.
+    """
+    if not table.run_headings:
+        return {}
+    headings = [dict(_ASSIGNMENT.findall(text.lower())) for text in table.run_headings.values()]
+    parameters = {}
+    for name in request.parameters:
+        numbers = [quantity(heading.get(name.lower(), "")) for heading in headings]
+        values = np.array(numbers, dtype=float)  # None becomes NaN
+        if np.isfinite(values).all():
+            parameters[name] = values
+    return parameters
 
 
-def _by_first_sight(labels: Array) -> tuple[Array, Array]:
-    """The distinct ones in that order, and the position of each among them."""
-    changes = np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
-    distinct, first, inverse = np.unique(labels[changes], return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    return distinct[order], np.repeat(
-        np.argsort(order)[inverse], np.diff(changes, append=len(labels))
+def _unstack_outputs(table: Table, rows: _Rows, name_column: int) -> tuple[_Rows, tuple[str, ...]]:
+    """One row for each run and time, with a column for each output; and the outputs' names.
+
+    Each of the given `rows` has one value, of the output named in `name_column`. What no row
+    gives is NaN.
+    """
+    names, output = _number_by_first_appearance(np.array(table.texts(name_column)))
+    _, first_rows, new_row = np.unique(
+        np.column_stack([rows.run, rows.times]), axis=0, return_index=True, return_inverse=True
     )
+    if len(np.unique(new_row * len(names) + output)) < len(new_row):
+        raise InputError(f"{table.source}: a run has an output twice at one time. Keep one row.")
+    values = np.full((len(first_rows), len(names)), np.nan)
+    values[new_row, output] = rows.values[:, 0]
+    return _Rows(rows.run[first_rows], rows.times[first_rows], values), tuple(names.tolist())
+
+
+def _sort_by_run_and_time(rows: _Rows) -> _Rows:
+    """The rows by run and then by time. Rows of equal times keep their order."""
+    run_steps = np.diff(rows.run)
+    time_falls_in_run = (np.diff(rows.times) < 0) & (run_steps == 0)
+    if not (run_steps < 0).any() and not time_falls_in_run.any():
+        return rows  # the usual case, which needs no copy
+    order = np.lexsort((rows.times, rows.run))
+    return _Rows(rows.run[order], rows.times[order], rows.values[order])
+
+
+def _number_by_first_appearance(labels: Array) -> tuple[Array, Array]:
+    """The distinct labels in the order of their first appearance, and each label's place in those.
+
+    For b, b, a, b these are (b, a) and (0, 0, 1, 0).
+    """
+    # Equal labels mostly come in blocks, so only the first of each block is sorted.
+    block_starts = np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
+    block_lengths = np.diff(block_starts, append=len(labels))
+    distinct, first_block, label_of_block = np.unique(
+        labels[block_starts], return_index=True, return_inverse=True
+    )
+    by_appearance = np.argsort(first_block)
+    number_of_label = np.argsort(by_appearance)
+    return distinct[by_appearance], np.repeat(number_of_label[label_of_block], block_lengths)

@@ -1,7 +1,7 @@
-"""Points and values from another tool's NetCDF file."""
+"""Reading a variable, with its labels, from a NetCDF file that another tool has written."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,38 +11,28 @@ from chaosieve.support import limits
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
 
-_UNWRITTEN = 9.969209968386869e36  # the format's fill value, which needs no attribute
+if TYPE_CHECKING:
+    import xarray
+
+# NetCDF's default fill value for floats. An entry that was never written holds it, and xarray
+# does not mask it unless an attribute repeats it.
+_FLOAT_FILL = 9.969209968386869e36
+_FILL_TOLERANCE = 1e-6  # relative; allows for a fill value that passed through single precision
+# The default fill values for signed integers, by their size in bytes.
+_INTEGER_FILLS = {1: -(2**7) + 1, 2: -(2**15) + 1, 4: -(2**31) + 1, 8: -(2**63) + 2}
 
 
 def is_netcdf(path: Path) -> bool:
+    """Whether the suffix of a file is one of NetCDF's."""
     return path.suffix.lower() in (".nc", ".nc4", ".cdf", ".netcdf")
 
 
-def points_in(path: Path) -> tuple[Array, list[str], Ids | None]:
-    """With the parameters' names and the samples' ids."""
-    data = variable_in(path, "parameters", ("sample", "parameter"))
-    if np.isnan(data.values).any():
-        raise InputError(f"{path}: parameters holds NaN or missing values. Remove those samples.")
-    return data.values, labels_of(data, "parameter"), ids_in(data)
+def read_variable(path: Path, name: str, dimensions: tuple[str, ...]) -> "xarray.DataArray":
+    """The variable `name` as floats on `dimensions`, in that order; NaN where it has no value.
 
-
-def ids_in(data: Any) -> Ids | None:
-    labels = labels_of(data, "sample") or (
-        "sample" in data.coords and data["sample"].values.tolist()
-    )
-    return Ids.of(labels) if labels and len(set(labels)) == len(labels) else None
-
-
-def labels_of(data: Any, dimension: str) -> list[str]:
-    labels = data[dimension].values if dimension in data.coords else []
-    return [
-        x.decode() if isinstance(x, bytes) else str(x) for x in labels if isinstance(x, str | bytes)
-    ]
-
-
-def variable_in(path: Path, name: str, dimensions: tuple[str, ...]) -> Any:
-    """As floats, with NaN for what is missing. `time` and `output` may be absent."""
-    import xarray
+    The file may lack the dimensions `time` and `output`, which then get the length 1.
+    """
+    import xarray  # deferred: slow to import, and tables of text do not need it
 
     require_file(path, limits.DATA_BYTES)
     optional = {"time", "output"} & set(dimensions)
@@ -54,7 +44,7 @@ def variable_in(path: Path, name: str, dimensions: tuple[str, ...]) -> Any:
             if (
                 data is None
                 or set(data.dims) | optional != set(dimensions)
-                or data.dtype.kind not in "iuf"
+                or data.dtype.kind not in "iuf"  # signed, unsigned or floating-point numbers
             ):
                 raise InputError(
                     f"{path}: expected a variable {name}({', '.join(dimensions)}) of numbers. Add "
@@ -62,11 +52,33 @@ def variable_in(path: Path, name: str, dimensions: tuple[str, ...]) -> Any:
                 )
             if data.size > limits.ARRAY_ENTRIES:
                 raise InputError(f"{path}: {name} has more than {limits.ARRAY_ENTRIES:,} values.")
-            data = data.expand_dims([d for d in dimensions if d not in data.dims]).load()
+            absent = [dimension for dimension in dimensions if dimension not in data.dims]
+            data = data.expand_dims(absent).load()
     except (OSError, RuntimeError, ValueError) as error:
         raise InputError(f"{path}: not a readable NetCDF file ({error}). Write it again.") from None
-    values = data.values.astype(float)
-    unwritten = np.isclose(values, _UNWRITTEN, rtol=1e-6) | ~np.isfinite(values)
-    if data.dtype.kind == "i":
-        unwritten |= data.values == np.iinfo(data.dtype).min + 1 + (data.dtype.itemsize == 8)
-    return data.copy(data=np.where(unwritten, np.nan, values)).transpose(*dimensions)
+    return data.copy(data=_mask_missing(data.values)).transpose(*dimensions)
+
+
+def _mask_missing(stored: Array) -> Array:
+    """The numbers as floats, with NaN in place of fill values and infinities."""
+    values = stored.astype(float)
+    is_missing = np.isclose(values, _FLOAT_FILL, rtol=_FILL_TOLERANCE) | ~np.isfinite(values)
+    if stored.dtype.kind == "i":
+        is_missing |= stored == _INTEGER_FILLS[stored.dtype.itemsize]
+    return np.where(is_missing, np.nan, values)
+
+
+def text_labels(data: "xarray.DataArray", dimension: str) -> list[str]:
+    """The labels along a dimension; none if it has no coordinate, or one of numbers."""
+    if dimension not in data.coords:
+        return []
+    texts = (label for label in data[dimension].values if isinstance(label, str | bytes))
+    return [text.decode() if isinstance(text, bytes) else str(text) for text in texts]
+
+
+def sample_ids(data: "xarray.DataArray") -> Ids | None:
+    """The texts or numbers of the coordinate `sample` as ids; None unless they all differ."""
+    if "sample" not in data.coords:
+        return None
+    labels = text_labels(data, "sample") or data["sample"].values.tolist()
+    return Ids.of(labels) if labels and len(set(labels)) == len(labels) else None

@@ -1,27 +1,39 @@
-"""Parameter points from a table or from NetCDF."""
+"""Reading a file of points: the values of the random parameters in each run.
+
+It is a table with a column for each parameter, or a NetCDF file with the variable
+`parameters(sample, parameter)`.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from chaosieve.files.tables import netcdf_data
+from chaosieve.files.tables.columns import columns_named, count_names_found
 from chaosieve.files.tables.finding import Keys, read_table
-from chaosieve.files.tables.ids import Ids, ids_of
-from chaosieve.files.tables.labels import is_time, name_and_unit, normal
+from chaosieve.files.tables.ids import Ids, unique_ids
+from chaosieve.files.tables.labels import is_time
+from chaosieve.files.tables.netcdf_data import is_netcdf, read_variable, sample_ids, text_labels
 from chaosieve.files.tables.table import Table
 from chaosieve.files.text import suggestion
 from chaosieve.model.polynomials.basis import Parameters
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
 
-_MOST_DESCRIBED = 6
+_MAX_LISTED_PARAMETERS = 6  # with their ranges, so that the description of a file stays short
 
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """`values` has shape (sample, parameter), in the order of `names`."""
+    """The parameter points in a file.
+
+    Attributes:
+        names: The names of the parameters, in the model's order.
+        values: The physical values, with shape (sample, parameter).
+        ids: The ids of the points, if the file has any.
+        `understood`: How the file was read, in a line for the user.
+    """
 
     names: Sequence[str]
     values: Array
@@ -30,73 +42,92 @@ class Points:
 
 
 def read_points(path: Path, names: Sequence[str], keys: Keys | None = None) -> Points:
-    def described(values: Array, ids: Ids | None, rows: str) -> Points:
-        shown = zip(names[:_MOST_DESCRIBED], values.T, strict=False)
-        ranges = ", ".join(f"{name} {own.min():.4g} to {own.max():.4g}" for name, own in shown)
-        more = ", ..." * (len(names) > _MOST_DESCRIBED)
-        return Points(names, values, ids, f"{ranges}{more}; {rows}")
-
-    def of_table(table: Table) -> Points:
-        columns = _positions(table.source, names, table.names)
-        if any(is_time(own) for i, own in enumerate(table.names) if i not in columns):
-            # A long table of values repeats each point at each of its times.
-            first = np.sort(np.unique(table.numbers(columns), axis=0, return_index=True)[1])
-            if 2 * len(first) <= len(table.rows):
-                rows, lines = [table.rows[i] for i in first], [table.lines[i] for i in first]
-                table = replace(table, rows=rows, lines=lines)
-        ids, used = ids_of(table, columns)
-        return described(table.numbers(columns), ids, table.describe(columns + used))
-
-    if netcdf_data.is_netcdf(path):
-        values, header, ids = netcdf_data.points_in(path)
-        return described(
-            values[:, _positions(str(path), names, header)], ids, f"{len(values):,} rows"
-        )
+    """The points of the parameters `names` in a file, which may have further columns."""
+    if is_netcdf(path):
+        return _points_in_netcdf(path, names)
     return read_table(
         path,
         keys or Keys(),
-        of_table,
-        expects=lambda row: sum(map(bool, columns_named(names, row))),
+        lambda table: _points_in_table(table, names),
+        count_known=lambda cells: count_names_found(names, cells),
         single_column=len(names) == 1,
     )
 
 
-def columns_named(names: Sequence[str], header: Sequence[str]) -> list[list[int]]:
-    """For each name, the columns that have it: exactly, or else in another letter case."""
-    exact: dict[str, list[int]] = {}
-    loose: dict[str, list[int]] = {}
-    wanted = [normal(name) for name in names]
-    for column, label in enumerate(header):
-        bare = normal(label) if normal(label) in wanted else name_and_unit(label)[0]
-        exact.setdefault(bare, []).append(column)
-        if bare not in wanted:
-            loose.setdefault(bare.lower(), []).append(column)
-    return [exact.get(name) or loose.get(name.lower(), []) for name in wanted]
-
-
 def require_support(points: Array, parameters: Parameters, path: Path) -> None:
-    for (name, law), column in zip(parameters.items(), points.T, strict=True):
-        if (outside := np.flatnonzero(law.outside(column))).size:
+    """Raise an `InputError` if one of `points` (sample, parameter) is outside its law's support."""
+    for (name, law), values in zip(parameters.items(), points.T, strict=True):
+        outside = np.flatnonzero(law.outside(values))
+        if outside.size:
+            sample = outside[0]
             lower, upper = law.support
             raise InputError(
-                f"{path}: sample {outside[0] + 1} has {name} = {column[outside[0]]:g}, outside the "
+                f"{path}: sample {sample + 1} has {name} = {values[sample]:g}, outside the "
                 f"support [{lower:g}, {upper:g}] of its distribution. Give physical values in the "
                 "model's units, or widen the distribution in the model file."
             )
 
 
-def _positions(source: str, names: Sequence[str], header: Sequence[str]) -> list[int]:
+def _points_in_netcdf(path: Path, names: Sequence[str]) -> Points:
+    """The points in the variable `parameters`, whose coordinate `parameter` gives the names."""
+    data = read_variable(path, "parameters", ("sample", "parameter"))
+    if np.isnan(data.values).any():
+        raise InputError(f"{path}: parameters holds NaN or missing values. Remove those samples.")
+    columns = _parameter_columns(str(path), names, text_labels(data, "parameter"))
+    values = data.values[:, columns]
+    summary = f"{_describe_ranges(names, values)}; {len(values):,} rows"
+    return Points(names, values, sample_ids(data), summary)
+
+
+def _points_in_table(table: Table, names: Sequence[str]) -> Points:
+    """The points in a table, which may be a table of values that repeats the parameters."""
+    columns = _parameter_columns(table.source, names, table.names)
+    if any(is_time(name) for column, name in enumerate(table.names) if column not in columns):
+        table = _without_repeated_points(table, columns)
+    ids, id_column = unique_ids(table, columns)
+    values = table.numbers(columns)
+    summary = f"{_describe_ranges(names, values)}; {table.describe(columns + id_column)}"
+    return Points(names, values, ids, summary)
+
+
+def _without_repeated_points(table: Table, columns: list[int]) -> Table:
+    """The table with only the first row of each point, if the points have two rows or more each.
+
+    That is judged on average. A long table of values repeats each point at each of its times:
+
+        m,k,time,y
+        1.5,30,0.5,4.1
+        1.5,30,1.0,4.7
+    """
+    _, first_rows = np.unique(table.numbers(columns), axis=0, return_index=True)
+    if 2 * len(first_rows) > len(table.rows):
+        return table
+    kept = np.sort(first_rows)
+    return table.with_rows([table.rows[row] for row in kept], [table.lines[row] for row in kept])
+
+
+def _parameter_columns(source: str, names: Sequence[str], header: Sequence[str]) -> list[int]:
+    """The column of each parameter; an `InputError` unless each has exactly one to itself."""
     found = columns_named(names, header)
-    for name, own in zip(names, found, strict=True):
-        if not own:
+    for name, columns in zip(names, found, strict=True):
+        if not columns:
             hint = suggestion(name, set(header) - set(names))
             raise InputError(
                 f"{source}: there is no column for the parameter '{name}'.{hint} The header must "
                 f"name {', '.join(names)}."
             )
-        if len(own) > 1 or found.count(own) > 1:
+        if len(columns) > 1 or found.count(columns) > 1:
             raise InputError(
                 f"{source}: it is ambiguous which column holds '{name}'. Name each parameter once, "
                 "in the model file's letter case."
             )
-    return [own[0] for own in found]
+    return [columns[0] for columns in found]
+
+
+def _describe_ranges(names: Sequence[str], values: Array) -> str:
+    """A phrase such as "m 1.5 to 2.5, k 30 to 40", of the first few parameters."""
+    listed = zip(names[:_MAX_LISTED_PARAMETERS], values.T, strict=False)
+    ranges = [f"{name} {column.min():.4g} to {column.max():.4g}" for name, column in listed]
+    if len(names) > _MAX_LISTED_PARAMETERS:
+        ranges.append("...")
+    return ", ".join(ranges)

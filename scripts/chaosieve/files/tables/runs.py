@@ -1,20 +1,34 @@
-"""What a study needs of a file of values, and the runs that one holds."""
+"""What goes into the readers of a file of values, and what comes out of them.
+
+A file of values holds another simulator's outputs: one run for each parameter point.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-
-import numpy as np
+from typing import NamedTuple
 
 from chaosieve.files.tables.finding import Keys
 from chaosieve.files.tables.ids import Ids
 from chaosieve.support.arrays import Array
 
+NO_IDS = "0"
+"""The `id_column` by which a user says to ignore ids, and take the runs in the file's order."""
+
 
 @dataclass(frozen=True)
 class Need:
-    """What the study knows: its `samples`, the names in its model, its `time`, and the user's keys.
+    """What a study knows of a file of values before reading it. None stands for a key not given.
 
-    `end` is None without `time`, and `id_column` "0" for no ids.
+    Attributes:
+        `samples`: The number of parameter points, and so of the runs to expect.
+        parameters: The names of the random parameters, whose columns the file may repeat.
+        outputs: The names of the outputs, if the model gives them.
+        `end`: The study's `time.end`. Without it, the values may be numbers that have no time.
+        `unit`: The study's `time.unit`.
+        layout: "wide", "transposed" or "long".
+        time_column: The column of the times, by name or by position from 1.
+        id_column: The column of the runs' ids, likewise; or `NO_IDS`.
+        keys: Where the table is in the file.
     """
 
     samples: int
@@ -28,29 +42,36 @@ class Need:
     keys: Keys = field(default_factory=Keys)
 
 
+class Curve(NamedTuple):
+    """One run on its own times: `times` (time,), which never fall, and `values` (time, output)."""
+
+    times: Array
+    values: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """`y` (run, time, output) on shared `times`; or each run's own times and values in `curves`.
+    """The runs in a file of values, in the file's order and in its unit of time.
 
-    Without times, `scalars` tells named numbers from curves. `points` are parameters' columns.
+    Attributes:
+        y: The values, with shape (run, time, output) and NaN where one is missing. It is empty
+            until any `curves` have been put on a common grid.
+        times: The times of `y`; None if the file gives none.
+        outputs: The names of the outputs; empty if the file gives none.
+        ids: The ids of the runs, if the file has any.
+        time_unit: The unit that the file names for its times, or "".
+        are_scalars: Whether each output is one number without a time; `y` then has one time.
+        curves: Each run on its own times, where the file has a row for each run and time.
+        parameters: For each parameter that the file repeats, its value in each run.
+        description: How the file was understood, in a phrase for the user.
     """
 
     y: Array
     times: Array | None = None
     outputs: tuple[str, ...] = ()
     ids: Ids | None = None
-    unit: str = ""
-    scalars: bool = False
-    curves: Sequence[tuple[Array, Array]] = ()
-    points: dict[str, Array] = field(default_factory=dict)
-    understood: str = ""
-
-
-def is_a_grid(values: Array) -> bool:
-    """Of even steps, from 0 or from one step after it."""
-    steps = np.arange(len(values)) + (values[0] != 0)
-    return (
-        len(values) > 1
-        and values[-1] > 0
-        and np.allclose(values, steps * values[-1] / steps[-1], 1e-3, 0)
-    )
+    time_unit: str = ""
+    are_scalars: bool = False
+    curves: Sequence[Curve] = ()
+    parameters: dict[str, Array] = field(default_factory=dict)
+    description: str = ""

@@ -1,158 +1,213 @@
-"""An input signal from a table, or from a PEER strong-motion record."""
+"""Reading an input signal, as values over times, from a table or a PEER strong-motion record.
+
+Most of this module finds a table's column of times and its column of values, where the user has
+not named them. A guess that is not safe is an error that asks for the name.
+"""
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from chaosieve.files.tables.columns import column_of, count_names_found
 from chaosieve.files.tables.finding import Keys, read_table
-from chaosieve.files.tables.labels import (
-    clock_times,
-    in_unit,
-    is_a_count,
-    is_id,
-    is_time,
-    name_and_unit,
-    time_unit,
-)
-from chaosieve.files.tables.points import columns_named
+from chaosieve.files.tables.labels import is_id, is_time, name_and_unit, time_unit
+from chaosieve.files.tables.peer_record import is_peer_record, read_peer_record
+from chaosieve.files.tables.sequences import is_count
 from chaosieve.files.tables.table import Table
-from chaosieve.files.text import read_text, require_file, suggestion
-from chaosieve.support import limits
+from chaosieve.files.tables.times import clock_times, convert_times
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
 from chaosieve.support.quantities import seconds_in
 
-_REAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[Ee][-+]?\d+)?"
+# A clock's reading anywhere in a cell: the `0:00:00` in `2024-01-31 10:00:00`.
+_CLOCK_READING = re.compile(r"\d:\d\d:\d\d")
+# Rigol's oscilloscopes write this as the unit of a column that counts the samples.
+_SAMPLE_COUNT_UNIT = "Sequence"
+_MAX_LISTED_COLUMNS = 6  # by name, so that a message stays short
+
+
+class RecordedSignal(NamedTuple):
+    """A signal as a file gives it.
+
+    Attributes:
+        times: The times, in the study's unit. They never fall; a repeated one makes a jump.
+        values: The value at each time.
+        description: How the file was read, in a line for the user.
+    """
+
+    times: Array
+    values: Array
+    description: str
 
 
 def read_signal(
     path: Path, keys: Keys, column: str | None, time_column: str | None, unit: str | None
-) -> tuple[Array, Array, str]:
-    """The times in the study's `unit`, the values, and what was understood."""
+) -> RecordedSignal:
+    """The signal in a file, with its times converted to the study's `unit` of time.
 
-    def of_table(table: Table) -> tuple[Array, Array, str]:
-        value = None if column is None else column_of(table, column)
-        time = _time_of(table, value) if time_column is None else column_of(table, time_column)
-        value = _value_of(table, time) if value is None else value
-        clock = None if time in table.numeric else clock_times(table.texts(time))
-        times = table.numbers([time])[:, 0] if clock is None else clock
-        values = table.numbers([value])[:, 0]
-        if (backwards := np.flatnonzero(np.diff(times) < 0)).size:
-            raise InputError(
-                f"{table.source}: line {table.lines[backwards[0] + 1]}: the time goes backwards. "
-                "Sort the rows by time, or name its column with `time_column`."
-            )
-        found = time_unit(table.names[time], table.units[time]) if table.names else ""
-        found = found if clock is None else "s"
-        columns = f"{table.title(value)} over {table.title(time)}; {table.describe([time, value])}"
-        return in_unit(times, found, unit, table.source), values, columns
+    `column` and `time_column` are the user's choice of the values and the times, each by name or
+    by position from 1. None leaves it to the reader.
+    """
+    if is_peer_record(path):
+        times, values = read_peer_record(path)
+        times = convert_times(times, "s", unit, str(path))
+        return _recorded_signal(times, values, f"a PEER record of {len(times):,} values")
 
-    if _is_a_peer_record(path):
-        times, values = _peer_record(path)
-        times, columns = (
-            in_unit(times, "s", unit, str(path)),
-            f"a PEER record of {len(times):,} values",
-        )
-    else:
-        wanted = [own for own in (column, time_column) if own and not own.isdecimal()]
-        times, values, columns = read_table(
-            path,
-            keys,
-            of_table,
-            lambda row: any(map(is_time, row)) + sum(map(bool, columns_named(wanted, row))),
-        )
-    ranges = f"times {times[0]:g} to {times[-1]:g}, values {values.min():.4g} to {values.max():.4g}"
-    return times, values, f"{ranges}: {columns}"
+    given_names = [key for key in (column, time_column) if key and not key.isdecimal()]
 
+    def count_known(cells: list[str]) -> int:
+        count = count_names_found(given_names, cells)
+        return count + 1 if any(map(is_time, cells)) else count
 
-def column_of(table: Table, key: str) -> int:
-    """By its name, or by its position from 1."""
-    if len(found := columns_named([key], table.names)[0]) == 1:
-        return found[0]
-    if key.isdecimal() and 1 <= int(key) <= table.width:
-        return int(key) - 1
-    problem = f"there are {len(found)} columns" if found else "there is no column"
-    raise InputError(
-        f"{table.source}: {problem} '{key}'.{suggestion(key, table.names) * (not found)} Give a "
-        f"name, or a position from 1 to {table.width}."
+    return read_table(
+        path, keys, lambda table: _signal_in_table(table, column, time_column, unit), count_known
     )
 
 
-def _time_of(table: Table, value: int | None) -> int:
-    free = [i for i in _data_columns(table) if i != value]
-    names = table.names or [""] * table.width
-    named = [i for i in range(table.width) if i != value and is_time(names[i])]
-    named = [i for i in named if i in free] or named
-    named = named or [
-        i for i in free if table.names and seconds_in(time_unit(names[i], table.units[i]))
-    ]
-    others = (i for i in range(table.width) if i not in table.numeric)
-    named = named or [i for i in others if re.search(r"\d:\d\d:\d\d", table.cells(0)[i])]
-    if not named and free:
-        values = table.numbers(free, gaps=True)
-        rising = [
-            i
-            for i, own in zip(free, values.T, strict=True)
-            if (np.diff(own) >= 0).all() and np.ptp(own)
-        ]
-        # The first column is the time by custom, unless it cannot be, or another may be.
-        named = [i for i in rising if i == free[0] or name_and_unit(names[i])[0] == "T"]
-        named = named or (rising if table.names else []) or free[:1]
-        if named == free[:1] and is_a_count(values[:, 0]):
-            if (names[free[0]] and is_id(names[free[0]])) or "Sequence" in table.units:
-                raise InputError(
-                    f"{table.source}: {table.title(free[0])} counts the rows, and no column is the "
-                    "time. Add one; or if those counts are times, name them with `time_column`."
-                )
-            named = rising if len(table.numeric) > 2 and not names[free[0]] else named
-    if len(named) != 1:
-        problem = " or ".join(map(table.title, named[:2])) + " may be" if named else "no column is"
-        raise InputError(f"{table.source}: {problem} the time. Name it with `time_column`.")
-    return named[0]
+def _recorded_signal(times: Array, values: Array, origin: str) -> RecordedSignal:
+    """The signal, described by its ranges and by a phrase on its `origin` in the file."""
+    ranges = f"times {times[0]:g} to {times[-1]:g}, values {values.min():.4g} to {values.max():.4g}"
+    return RecordedSignal(times, values, f"{ranges}: {origin}")
 
 
-def _value_of(table: Table, time: int) -> int:
-    others = [i for i in _data_columns(table) if i != time]
-    if len(others) == 2 and others[0] == 0 and (not table.names or is_id(table.names[0])):
-        others = others[is_a_count(table.numbers(others[:1], gaps=True)[:, 0]) :]
-    if len(others) != 1:
-        found = ", ".join(map(table.title, others[:6])) or "none"
+def _signal_in_table(
+    table: Table, value_key: str | None, time_key: str | None, study_unit: str | None
+) -> RecordedSignal:
+    """The signal in a table, from the columns that the two keys name or else that are guessed."""
+    value_column = None if value_key is None else column_of(table, value_key)
+    if time_key is None:
+        time_column = _guess_time_column(table, value_column)
+    else:
+        time_column = column_of(table, time_key)
+    if value_column is None:
+        value_column = _guess_value_column(table, time_column)
+
+    times, file_unit = _times_and_unit(table, time_column)
+    values = table.numbers([value_column])[:, 0]
+    backward_steps = np.flatnonzero(np.diff(times) < 0)
+    if backward_steps.size:
         raise InputError(
-            f"{table.source}: expected one column of values beside the time, but found {found}. "
+            f"{table.source}: line {table.lines[backward_steps[0] + 1]}: the time goes backwards. "
+            "Sort the rows by time, or name its column with `time_column`."
+        )
+    origin = (
+        f"{table.column_title(value_column)} over {table.column_title(time_column)}; "
+        f"{table.describe([time_column, value_column])}"
+    )
+    times = convert_times(times, file_unit, study_unit, table.source)
+    return _recorded_signal(times, values, origin)
+
+
+def _times_and_unit(table: Table, column: int) -> tuple[Array, str]:
+    """The times in a column of numbers or of clock readings, and their unit or ""."""
+    if column not in table.numeric:
+        seconds = clock_times(table.texts(column))
+        if seconds is not None:
+            return seconds, "s"
+    unit = time_unit(table.names[column], table.units[column]) if table.names else ""
+    return table.numbers([column])[:, 0], unit
+
+
+def _guess_time_column(table: Table, value_column: int | None) -> int:
+    """The one column, other than `value_column`, that can be the time; else an `InputError`."""
+    free = [column for column in _data_columns(table) if column != value_column]
+    candidates = _columns_marked_as_time(table, free, value_column)
+    if not candidates and free:
+        candidates = _columns_rising_like_time(table, free)
+    if len(candidates) == 1:
+        return candidates[0]
+    if candidates:
+        problem = " or ".join(map(table.column_title, candidates[:2])) + " may be"
+    else:
+        problem = "no column is"
+    raise InputError(f"{table.source}: {problem} the time. Name it with `time_column`.")
+
+
+def _columns_marked_as_time(table: Table, free: list[int], value_column: int | None) -> list[int]:
+    """The columns that say that they hold times, by the best kind of sign that any of them has.
+
+    From best to worst: a name such as `time` on one of the `free` numeric columns; such a name on
+    any column; a unit of time, as in `x [ms]`; a clock's reading in the first row.
+    """
+    named = [i for i, name in enumerate(table.names) if i != value_column and is_time(name)]
+    if named:
+        return [column for column in named if column in free] or named
+    if table.names:
+        with_unit = [i for i in free if seconds_in(time_unit(table.names[i], table.units[i]))]
+        if with_unit:
+            return with_unit
+    text_columns = [column for column in range(table.width) if column not in table.numeric]
+    return [column for column in text_columns if _CLOCK_READING.search(table.cells(0)[column])]
+
+
+def _columns_rising_like_time(table: Table, free: list[int]) -> list[int]:
+    """Those of the `free` numeric columns that may be the time, judged by their numbers.
+
+    By custom the time is the first column, and a rising `T` may be it too. If neither rises, any
+    column that does may be the time under a header; without a header it is still the first.
+    A first column of 0, 1, 2, ... may be an index instead:
+
+        Sample,u            0,0.0,4
+        0,4                 1,0.5,7
+        1,7                 2,1.0,5
+        an error            both rising columns are returned
+    """
+    names = table.names or [""] * table.width
+    first = free[0]
+    numbers = table.numbers(free, allow_missing=True)
+    rising = [
+        column
+        for column, values in zip(free, numbers.T, strict=True)
+        if (np.diff(values) >= 0).all() and np.ptp(values) != 0
+    ]
+    candidates = [i for i in rising if i == first or name_and_unit(names[i])[0] == "T"]
+    if not candidates:
+        candidates = rising if table.names and rising else [first]
+    if candidates != [first] or not is_count(numbers[:, 0]):
+        return candidates
+
+    is_named_as_index = bool(names[first]) and is_id(names[first])
+    if is_named_as_index or _SAMPLE_COUNT_UNIT in table.units:
+        raise InputError(
+            f"{table.source}: {table.column_title(first)} counts the rows, and no column is the "
+            "time. Add one; or if those counts are times, name them with `time_column`."
+        )
+    may_be_index = not names[first] and len(table.numeric) > 2  # a time and a value would remain
+    return rising if may_be_index else candidates
+
+
+def _guess_value_column(table: Table, time_column: int) -> int:
+    """The one numeric column beside the time and any index; else an `InputError`."""
+    columns = [column for column in _data_columns(table) if column != time_column]
+    first_may_be_index = (
+        len(columns) == 2 and columns[0] == 0 and (not table.names or is_id(table.names[0]))
+    )
+    if first_may_be_index and _counts_rows(table, 0):
+        return columns[1]
+    if len(columns) != 1:
+        listed = ", ".join(map(table.column_title, columns[:_MAX_LISTED_COLUMNS])) or "none"
+        raise InputError(
+            f"{table.source}: expected one column of values beside the time, but found {listed}. "
             "Name the value's column with `input.column`."
         )
-    return others[0]
+    return columns[0]
 
 
 def _data_columns(table: Table) -> list[int]:
-    """Of numbers, but for an index."""
+    """The numeric columns, without a first one of ids, as in `No,time,u`.
+
+    That one must be named as ids and leave two others. Either one of those is named as the time,
+    or it counts the rows and some later column has a name.
+    """
     first, *others = table.numeric
-    if len(others) >= 2 and table.names and is_id(table.names[first]):
-        is_index = is_a_count(table.numbers([first], gaps=True)[:, 0])
-        if any(is_time(table.names[i]) for i in others) or (is_index and any(table.names[1:])):
-            return others
-    return table.numeric
+    if len(others) < 2 or not table.names or not is_id(table.names[first]):
+        return table.numeric
+    is_index = _counts_rows(table, first) and any(table.names[1:])
+    has_other_time = any(is_time(table.names[column]) for column in others)
+    return others if is_index or has_other_time else table.numeric
 
 
-def _is_a_peer_record(path: Path) -> bool:
-    require_file(path, limits.DATA_BYTES)
-    with path.open("rb") as file:
-        has_its_sizes = re.search(rb"NPTS *=.*DT *=", file.read(1000))
-    return bool(has_its_sizes) or path.suffix.lower() in (".at2", ".vt2", ".dt2")
-
-
-def _peer_record(path: Path) -> tuple[Array, Array]:
-    lines = read_text(path, limits.DATA_BYTES, expect_8_bits=True).split("\n")
-    top = next((i for i, own in enumerate(lines[:10]) if "NPTS" in own.upper()), None)
-    sizes = re.findall(_REAL, lines[top]) if top is not None else []
-    if top is None or len(sizes) < 2 or not float(sizes[1]) > 0:
-        raise InputError(f"{path}: found no line with NPTS and DT. Download the record again.")
-    body = " ".join(lines[top + 1 :])
-    values = np.array(re.findall(_REAL, body), dtype=float)
-    if len(values) != float(sizes[0]) or not len(values) or re.sub(_REAL, "", body).strip():
-        raise InputError(
-            f"{path}: NPTS is {sizes[0]}, but it holds {len(values)} numbers, or other text. "
-            "Download the record again."
-        )
-    return float(sizes[1]) * np.arange(len(values)), values
+def _counts_rows(table: Table, column: int) -> bool:
+    return is_count(table.numbers([column], allow_missing=True)[:, 0])

@@ -1,174 +1,144 @@
-"""A table with a row for each run."""
+"""Runs from a wide table, which has a row for each run.
+
+    sample,k,y@0.5,y@1.0,status
+    1,30,4.1,4.7,ok
+    2,40,0,0,diverged
+
+Beside the values it may hold ids, a copy of the parameters, and text that says which runs failed.
+`wide_header.py` tells the time and the output of each column of values.
+"""
 
 import logging
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from chaosieve.files.tables.ids import Ids, id_columns, ids_of
-from chaosieve.files.tables.labels import (
-    is_a_count,
-    name_and_unit,
-    timed,
-)
-from chaosieve.files.tables.points import columns_named
-from chaosieve.files.tables.runs import Need, Runs, is_a_grid
-from chaosieve.files.tables.signal_file import column_of
+from chaosieve.files.tables.cells import QUOTED_CHARACTERS
+from chaosieve.files.tables.columns import column_of, columns_named
+from chaosieve.files.tables.ids import Ids, id_columns, unique_ids
+from chaosieve.files.tables.labels import parse_timed_label
+from chaosieve.files.tables.runs import NO_IDS, Need, Runs
+from chaosieve.files.tables.sequences import is_count
 from chaosieve.files.tables.table import Table
+from chaosieve.files.tables.wide_header import first_row_holds_times, interpret_columns
+from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
-from chaosieve.support.quantities import seconds_in
 
 logger = logging.getLogger(__name__)
-_FAILED = re.compile(r"(?i)fail(ed|ure)?|error|crash(ed)?|diverged|aborted|timeout|not converged")
-_NEARLY_A_NUMBER = re.compile(r"\(?[-+]?\d*\.\d+(?![\d.]).*")
+
+# A status that says that a run has failed: `FAILED`, `crash`, `diverged`, `not converged`.
+_FAILED_STATUS = re.compile(
+    r"(?i)fail(ed|ure)?|error|crash(ed)?|diverged|aborted|timeout|not converged"
+)
+# Text that starts with a decimal number: `1.5 mm`, `(0.3+0.1j)`; but not the date `1.5.2024`.
+_STARTS_WITH_DECIMAL = re.compile(r"\(?[-+]?\d*\.\d+(?![\d.]).*")
+# Without a header, and in fewer rows than these, values might be 1, 2, 3, ... by chance.
+_MIN_INDEXED_ROWS = 4
 
 
-def _ids(table: Table, need: Need, taken: Sequence[int]) -> tuple[Ids | None, list[int]]:
-    """And all columns that hold ids or an index."""
+def runs_of_wide_table(table: Table, request: Need, parameter_columns: dict[str, int]) -> Runs:
+    """The runs in a wide table.
+
+    `parameter_columns` gives the column of each parameter that the table repeats.
+    """
+    may_have_bare_header = not table.names and request.keys.header_row is None
+    if may_have_bare_header and first_row_holds_times(table, request):
+        table = table.under_first_row()
+    table = _restore_empty_rows(table, request.samples)
+
+    output_columns = [i for columns in columns_named(request.outputs, table.names) for i in columns]
+    ids, id_like = _find_ids(table, request, [*parameter_columns.values(), *output_columns])
+    non_value_columns = {*id_like, *parameter_columns.values()}
+    # A column that is headed by a time holds values, even if most of its cells are empty.
+    timed = [column for column, name in enumerate(table.names) if parse_timed_label(name)]
+    candidates = sorted({*table.numeric, *timed} - non_value_columns)
+    if not candidates:
+        raise InputError(f"{table.source}: there is no column of values. Add one, such as `y`.")
+    meaning = interpret_columns(table, candidates, request)
+
+    y = table.numbers(meaning.columns, allow_missing=True)
+    text_columns = set(range(table.width)) - {*table.numeric, *meaning.columns, *id_like}
+    for column in sorted(text_columns):
+        cells = table.texts(column)
+        y[_says_failed(cells)] = np.nan
+        if not output_columns:  # otherwise the model has said which columns count
+            _warn_of_ignored_numbers(table, column, cells)
+
+    output_count = len(meaning.columns) if meaning.are_scalars else max(len(meaning.outputs), 1)
+    parameters = {
+        name: table.numbers([column], allow_missing=True)[:, 0]
+        for name, column in parameter_columns.items()
+    }
+    description = f"a row for each run; {table.describe([*meaning.columns, *non_value_columns])}"
+    return Runs(
+        y=y.reshape(len(y), -1, output_count),
+        times=meaning.times,
+        outputs=meaning.outputs,
+        ids=ids,
+        time_unit=meaning.time_unit,
+        are_scalars=meaning.are_scalars,
+        parameters=parameters,
+        description=description,
+    )
+
+
+def _restore_empty_rows(table: Table, run_count: int) -> Table:
+    """The table with its lines such as `,,` as failed runs, if just those make up `run_count`."""
+    empty_lines = table.empty_row_lines
+    if not empty_lines or len(table.rows) + len(empty_lines) != run_count:
+        return table
+    row_at = dict(zip(table.lines, table.rows, strict=True)) | dict.fromkeys(empty_lines, "NaN")
+    in_order = sorted(row_at)
+    return table.with_rows([row_at[line] for line in in_order], in_order)
+
+
+def _find_ids(table: Table, request: Need, taken: Sequence[int]) -> tuple[Ids | None, list[int]]:
+    """The runs' ids, if any; and all the columns of ids or of an index, which hold no values.
+
+    The columns `taken` by parameters and outputs are not searched.
+    """
     columns = id_columns(table, taken)
-    if not table.names and len(table.rows) > 3 and need.id_column != "0" and _has_an_index(table):
+    if request.id_column == NO_IDS:
+        return None, columns
+    if not table.names and _starts_with_bare_index(table):
         columns = [0]
-    if need.id_column in (None, "0"):
-        return None if need.id_column else ids_of(table, taken)[0], columns
-    labels = table.texts(column := column_of(table, need.id_column or ""))
+    if request.id_column is None:
+        ids, _ = unique_ids(table, taken)
+        return ids, columns
+    column = column_of(table, request.id_column)
+    labels = table.texts(column)
     if len(set(labels)) < len(labels):
         raise InputError(
-            f"{table.source}: an id in {table.title(column)} occurs twice. Keep one run."
+            f"{table.source}: an id in {table.column_title(column)} occurs twice. Keep one run."
         )
     return Ids.of(labels), [column, *columns]
 
 
-def _has_an_index(table: Table) -> bool:
-    """A bare count beside numbers that are not whole."""
+def _starts_with_bare_index(table: Table) -> bool:
+    """Whether the first column counts the rows in plain digits, beside numbers that are not whole.
+
+    In `1,4.1`, `2,3.9`, `3,4.4`, `4,4.0` it does. Among whole numbers, a count may be values.
+    """
+    if len(table.rows) < _MIN_INDEXED_ROWS:
+        return False
     if 0 not in table.numeric or not table.cells(0)[0].isdecimal():
         return False
-    numbers = table.numbers(table.numeric, gaps=True)
-    return is_a_count(numbers[:, 0]) and bool((numbers % 1 > 0).any())
+    numbers = table.numbers(table.numeric, allow_missing=True)
+    return is_count(numbers[:, 0]) and bool((numbers % 1 > 0).any())
 
 
-def of_wide(table: Table, need: Need, inputs: dict[str, int]) -> Runs:
-    if not table.names and need.keys.header_row is None and _starts_with_times(table, need):
-        table = table.under_first_row()
-    if table.blanks and len(table.rows) + len(table.blanks) == need.samples:
-        both = dict(zip(table.lines, table.rows, strict=True)) | dict.fromkeys(table.blanks, "NaN")
-        table = replace(table, rows=[both[n] for n in sorted(both)], lines=sorted(both))
-    wanted = [i for own in columns_named(need.outputs, table.names) for i in own]
-    ids, others = _ids(table, need, [*inputs.values(), *wanted])
-    named = [i for i, own in enumerate(table.names) if timed(own)]
-    columns = [i for i in sorted({*table.numeric, *named}) if i not in {*others, *inputs.values()}]
-    if not columns:
-        raise InputError(f"{table.source}: there is no column of values. Add one, such as `y`.")
-    labels = [table.names[i] for i in columns] if table.names else []
-    chosen, runs = _by_labels(table, labels, need)
-    columns = [columns[i] for i in chosen] if labels else columns
-    y = table.numbers(columns, gaps=True)
-    for column in sorted(set(range(table.width)) - {*table.numeric, *columns, *others}):
-        cells = table.texts(column)
-        y[[bool(_FAILED.fullmatch(own)) for own in cells]] = np.nan
-        if not wanted and all(map(_NEARLY_A_NUMBER.fullmatch, cells)):
-            logger.warning(
-                "%s: %s is ignored, as '%s' is no plain number. Correct it, or remove it.",
-                table.source,
-                table.title(column),
-                cells[0][:40],
-            )
-    if not labels and need.end is None and len(columns) == max(len(need.outputs), 1):
-        runs = replace(runs, scalars=True, outputs=tuple(need.outputs))
-    count = len(columns) if runs.scalars else max(len(runs.outputs), 1)
-    points = {name: table.numbers([i], gaps=True)[:, 0] for name, i in inputs.items()}
-    understood = f"a row for each run; {table.describe([*columns, *others, *inputs.values()])}"
-    return replace(
-        runs, y=y.reshape(len(y), -1, count), ids=ids, points=points, understood=understood
-    )
+def _says_failed(statuses: list[str]) -> Array:
+    """A mask of the cells that call their run a failure."""
+    return np.array([bool(_FAILED_STATUS.fullmatch(status)) for status in statuses], dtype=bool)
 
 
-def _by_labels(table: Table, labels: list[str], need: Need) -> tuple[list[int], Runs]:
-    """The labels in use, by time and then output; and runs that lack only their values."""
-    empty, everything = np.empty(0), list(range(len(labels)))
-    wanted = columns_named(need.outputs, labels)
-    if wanted and all(len(own) == 1 for own in wanted):
-        return [own[0] for own in wanted], Runs(empty, outputs=tuple(need.outputs), scalars=True)
-    if all(re.fullmatch(r"x\d+(_\d+)?", own) for own in labels) and "_" in "".join(labels):
-        plain = [own[1:].replace("_", ".") for own in labels]  # MATLAB's names for numbers
-        labels = plain if is_a_grid(np.array(plain, dtype=float)) else labels
-    found = {i: own for i, label in enumerate(labels) if (own := timed(label))}
-    is_exact = bool(found)
-    if not found:
-        found = {i: own for i, label in enumerate(labels) if (own := timed(label, loosely=True))}
-        stems = [own[0] for own in found.values()]
-        found = {
-            i: own
-            for i, own in found.items()
-            if stems.count(own[0]) == max(map(stems.count, stems)) > 1
-        }
-        is_exact = any(own[1] % 1 or seconds_in(own[2]) for own in found.values())
-        if not found or not (is_exact or need.end is not None):
-            if need.end is None or len(labels) < 2:
-                is_scalar = need.end is None and bool(labels)
-                names = tuple(name_and_unit(own)[0] if own.endswith("]") else own for own in labels)
-                return everything, Runs(empty, outputs=names * is_scalar, scalars=is_scalar)
-            if table.has_a_comment_for_names:  # a title with as many words as there are columns
-                return everything, Runs(empty)
-            raise InputError(
-                f"{table.source}: cannot tell the time of the column '{labels[0]}'. Head each "
-                "column with its time, or with `output@time`; for numbers without a time, remove "
-                "`time`."
-            )
-    outputs = tuple(dict.fromkeys(own[0] for own in found.values()))
-    times, units = np.unique([own[1] for own in found.values()]), {own[2] for own in found.values()}
-    places = {own[:2]: i for i, own in found.items()}
-    if not len(places) == len(found) == len(times) * len(outputs) or len(units - {""}) > 1:
-        raise InputError(
-            f"{table.source}: each output needs each time once, and all in one unit. Label the "
-            "columns as `output@time`."
+def _warn_of_ignored_numbers(table: Table, column: int, cells: list[str]) -> None:
+    """Warn if a column of text looks like an output: if all its `cells` start as `1.5 mm` does."""
+    if all(map(_STARTS_WITH_DECIMAL.fullmatch, cells)):
+        logger.warning(
+            "%s: %s is ignored, as '%s' is no plain number. Correct it, or remove it.",
+            table.source,
+            table.column_title(column),
+            cells[0][:QUOTED_CHARACTERS],
         )
-    order = [places[output, time] for time in times for output in outputs]
-    # Whole numbers may just count the columns, as pandas' do.
-    counts = not is_exact or (
-        len(outputs) == 1 and times[0] == 0 and is_a_count(times) and not any(units)
-    )
-    is_numbered = counts and need.end is not None and not np.isclose(times[-1], need.end)
-    names = outputs if all(outputs) and (len(outputs) > 1 or timed(labels[order[0]])) else ()
-    return order, Runs(empty, None if is_numbered else times, names, unit=max(units))
-
-
-def _starts_with_times(table: Table, need: Need) -> bool:
-    """A header of bare times looks like one more run."""
-    columns = table.numeric
-    head = replace(table, rows=table.rows[:200], lines=table.lines[:200]).numbers(
-        columns, gaps=True
-    )
-    first, others = head[0], head[1:][np.isfinite(head[1:]).all(axis=1)]
-    if (
-        len(columns) > 1
-        and len(others) > 2
-        and is_a_count(others[:, 0])
-        and not is_a_count(head[:, 0])
-    ):
-        first, others = first[1:], others[:, 1:]
-    gaps = np.maximum(
-        first - others.max(axis=0, initial=-np.inf), others.min(axis=0, initial=np.inf) - first
-    )
-    stands_out = len(others) > 1 and (gaps > np.ptp(others, axis=0)).any()
-    may_be = (first >= 0).all() and len(set(first)) == len(first)
-    digits = [max(map(len, table.cells(row))) for row in range(min(len(table.rows), 20))]
-    is_round = len(digits) > 3 and 2 * digits[0] <= min(digits[1:])
-    is_grid = is_a_grid(np.sort(first)) and not (len(others) > 1 and all(map(is_a_grid, others)))
-    ends_right = need.end is not None and np.isclose(first[-1], need.end)
-    is_rising = (np.diff(first) > 0).all()
-    looks_so = may_be and (is_grid or (is_rising and (stands_out or is_round or ends_right)))
-    if len(table.rows) == need.samples + 1 and not looks_so:
-        raise InputError(
-            f"{table.source}: it has one row more than the {need.samples} points, and line "
-            f"{table.lines[0]} does not look like times. Remove the extra run, or set "
-            f"`header_row: {table.lines[0]}` if that line is the header."
-        )
-    if len(table.rows) == need.samples and looks_so and is_grid and (stands_out or is_round):
-        raise InputError(
-            f"{table.source}: line {table.lines[0]} may be the first run, or times above "
-            f"{need.samples - 1} runs for {need.samples} points. Add the missing run, or set "
-            "`header_row: 0` if there is no header."
-        )
-    return bool(looks_so and len(table.rows) != need.samples)
