@@ -11,9 +11,9 @@ from chaosieve.files.tables.signal_file import read_signal
 from chaosieve.files.tables.values import read_values
 
 
-def values_in(path, samples, ids=None, **keys):
+def values_in(path, samples, ids=None, end=None, unit=None, **keys):
     points = Points(["m1", "k1"], np.tile([2.5, 1500], (samples, 1)), ids)
-    return read_values(path, points, Need(samples, points.names, **keys))
+    return read_values(path, points, Need(samples, points.names, (), end, unit, **keys))
 
 
 def signal_in(path, column=None, time_column=None, unit="s", **keys):

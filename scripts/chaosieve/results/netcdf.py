@@ -60,7 +60,7 @@ def write_result(
     warnings: Sequence[str] = (),
     fingerprint: str = "",
 ) -> None:
-    """Give a dataset the attributes of a result file, as `stamped` does, and write it."""
+    """Write a dataset, after `stamped` has added the attributes of a result."""
     save_result(path, stamped(dataset, settings, warnings, fingerprint))
 
 

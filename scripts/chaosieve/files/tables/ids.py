@@ -22,8 +22,8 @@ class Ids:
 
     Attributes:
         labels: An id for each, in the file's order.
-        `named`: Whether the user meant them as ids. If not, they are an index that a tool added,
-            which may merely count the rows of this file.
+        `named`: Whether the user meant them as ids. If not, they are an index that a
+            tool added, which may merely count the rows of this file.
     """
 
     labels: tuple[str, ...]

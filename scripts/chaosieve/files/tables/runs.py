@@ -23,7 +23,7 @@ class Need:
         `samples`: The number of parameter points, and so of the runs to expect.
         parameters: The names of the random parameters, whose columns the file may repeat.
         outputs: The names of the outputs, if the model gives them.
-        `end`: The study's `time.end`. Without it, the values may be numbers that have no time.
+        `end`: The study's `time.end`. Without it, the values may have no time.
         `unit`: The study's `time.unit`.
         layout: "wide", "transposed" or "long".
         time_column: The column of the times, by name or by position from 1.

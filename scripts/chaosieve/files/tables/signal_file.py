@@ -88,8 +88,9 @@ def _signal_in_table(
     values = table.numbers([value_column])[:, 0]
     backward_steps = np.flatnonzero(np.diff(times) < 0)
     if backward_steps.size:
+        line = table.lines[backward_steps[0] + 1]
         raise InputError(
-            f"{table.source}: line {table.lines[backward_steps[0] + 1]}: the time goes backwards. "
+            f"{table.source}: line {line}: the time goes backwards. "
             "Sort the rows by time, or name its column with `time_column`."
         )
     origin = (

@@ -182,19 +182,20 @@ def first_row_holds_times(table: Table, request: Need) -> bool:
     looks_like_times = bool(can_be_times and (is_only_grid or rises_like_times))
 
     line = table.lines[0]
-    if len(table.rows) == request.samples + 1 and not looks_like_times:
+    run_count = request.samples
+    if len(table.rows) == run_count + 1 and not looks_like_times:
         raise InputError(
-            f"{table.source}: it has one row more than the {request.samples} points, and line "
+            f"{table.source}: it has one row more than the {run_count} points, and line "
             f"{line} does not look like times. Remove the extra run, or set "
             f"`header_row: {line}` if that line is the header."
         )
-    if len(table.rows) != request.samples:
+    if len(table.rows) != run_count:
         return looks_like_times
     # With just a row for each point, all are runs, unless the signs of times are strong.
     if looks_like_times and is_only_grid and is_unlike_others:
         raise InputError(
             f"{table.source}: line {line} may be the first run, or times above "
-            f"{request.samples - 1} runs for {request.samples} points. Add the missing run, or set "
+            f"{run_count - 1} runs for {run_count} points. Add the missing run, or set "
             "`header_row: 0` if there is no header."
         )
     return False
