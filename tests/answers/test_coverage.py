@@ -57,16 +57,16 @@ def table_of(claims):
     """For each evaluator: its coverage, and the median width of its intervals at each chance."""
     rows = []
     for evaluator in EVALUATORS:
-        own = [claim for claim in claims if claim.evaluator == evaluator]
-        widths = [np.median([c.upper - c.lower for c in own if c.true == x]) for x in CHANCES]
-        coverages = [np.mean([c.holds for c in own if c.true == x]) for x in CHANCES]
+        matching = [claim for claim in claims if claim.evaluator == evaluator]
+        widths = [np.median([c.upper - c.lower for c in matching if c.true == x]) for x in CHANCES]
+        coverages = [np.mean([c.holds for c in matching if c.true == x]) for x in CHANCES]
         rows.append(
             [
                 evaluator,
-                len(own) // len(CHANCES),
+                len(matching) // len(CHANCES),
                 f"{np.mean(coverages):.1%}",
                 f"{min(coverages):.1%}",
-                len({claim.seed for claim in own if claim.is_far_off}),
+                len({claim.seed for claim in matching if claim.is_far_off}),
                 *(f"{width:.2%}" for width in widths),
             ]
         )

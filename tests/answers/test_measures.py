@@ -69,7 +69,7 @@ def test_chances_shares_and_extremes_of_a_second_order_system():
     assert found["failure_probability"][4] == 0 < found["failure_probability_upper"][4] < 3e-4
     totals = [corner.var(axis=axis).mean() / corner.var() for axis in (1, 0)]
     np.testing.assert_allclose(found["sobol_total"][:, :2].T, [[1, 0], totals], atol=3e-3)
-    peaks = [-20 * np.log10(2 * own * np.sqrt(1 - own**2)) for own in (0.5, 0.2)]
+    peaks = [-20 * np.log10(2 * zeta * np.sqrt(1 - zeta**2)) for zeta in (0.5, 0.2)]
     lowest = overshoot(0.5), 1.8 * half_power(0.5), peaks[0], 1.8 * np.sqrt(0.5)
     highest = overshoot(0.2), 2.2 * half_power(0.2), peaks[1], 2.2 * np.sqrt(0.92)
     for name, values in (("lowest", lowest), ("highest", highest)):

@@ -1,6 +1,14 @@
-"""The verdict on a design: enough runs, checked on the true model, and its worst cases."""
+"""The verdict on a design: whether its yield, the share of runs that keep all limits, is enough.
 
-from collections.abc import Iterator, Sequence
+An assessment takes many runs at random parameters, and searches for the worst cases. Where the true
+model is dear, a *stand-in* (a reduced model or a surrogate) makes these runs, and true runs check
+it near the limits and at the worst cases. If they *refute* it, by showing it to be wrong there, it
+is refined, or the true model takes over.
+
+*Work* is in nominal seconds, which are counted from sizes and never timed.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,35 +18,64 @@ from chaosieve.answers.evidence import Evidence
 from chaosieve.answers.measure import Measure, failures
 from chaosieve.answers.sample import Sample
 from chaosieve.answers.stand_ins import StandIn, StandIns
-from chaosieve.answers.worst_case import WorstCases, find_worst_cases
+from chaosieve.answers.worst_case import NOMINAL, WorstCases, find_worst_cases
 from chaosieve.model.polynomials.basis import Parameters
 from chaosieve.runs.evaluators.interface import Evaluator
 from chaosieve.runs.sampling.work import affordable
 from chaosieve.support.arrays import Array
 
-WORK = 10.0  # nominal seconds for the first runs; twice that while failures are few
-_WORK_TO_DECIDE = 60.0  # while `min_yield` is undecided
-_WORK_TO_VERIFY = 2.5  # for the true runs near the limits
-USUAL_RUNS = 16_384  # if none fails, they show a yield of 99.977%
-_FEWEST_RUNS = 256  # the same for 98.6%; taken even if they pass the budget
-_FEWEST_DEAR_RUNS = 64  # and for 94%, where 256 would take minutes
-_DEAR = 0.5  # nominal seconds for a run
-_MOST_RUNS = 131_072  # they give a chance of 0.1% to a sixth of itself
-_MOST_RUNS_TO_DECIDE = 2**22  # enough to show a yield of 99.9999%
-_MOST_STORED = 5e7  # numbers: the points and the values of all runs
-_AMPLE_FAILURES = 2500  # they give a chance to 4% of itself
-_FEWEST_VERIFIED = 8  # true runs near the limits: two on each side of two limits
-_MOST_VERIFIED = 256  # more would only repeat what these show of the margin
-_REFINEMENTS = 2  # each repeats all runs and searches, so a third rarely pays
-_ROOM_IN_A_TOLERANCE = 3.0  # for a single run at an extreme, over a typical one
-_LEAPING = 0.1  # of the runs: a settling time leaps where a swing just touches its band
+# Nominal seconds for the first runs.
+WORK = 10.0
+# The same for all runs, while some measure has failures, but too few for a precise chance.
+_WORK_WHILE_FAILURES_ARE_FEW = 2 * WORK
+# The same while the required yield is undecided.
+_WORK_TO_DECIDE = 60.0
+# The same for the true runs of one check near the limits.
+_WORK_OF_A_CHECK = 2.5
+# Nominal seconds for one run, which part dear evaluators from cheap ones.
+_WORK_OF_A_DEAR_RUN = 0.5
+
+# The first runs, if their work allows. If none fails, they show a yield of 99.977%.
+USUAL_RUNS = 16_384
+# The first runs at least, even if they take more work. They can show a yield of 98.6%.
+_FEWEST_RUNS = 256
+# The same for a dear evaluator, where 256 would take minutes. They can show 94%.
+_FEWEST_DEAR_RUNS = 64
+# Failures of a measure that give its chance to 4% of itself.
+_AMPLE_FAILURES = 2500
+# The most runs while failures are fewer. They give a chance of 0.1% to a sixth of itself.
+_MOST_RUNS = 131_072
+# The most runs while the required yield is undecided: enough to show one of 99.9999%.
+_MOST_RUNS_TO_DECIDE = 2**22
+# Bounds their memory too, in numbers: the points, values and errors of all runs.
+_MOST_STORED = 5e7
+
+# True runs in a check near the limits: two on each side of two limits.
+_FEWEST_CHECKED = 8
+# More would only repeat what these show of the stand-in's error there.
+_MOST_CHECKED = 256
+# Each refinement of a stand-in repeats all runs and searches, so a third rarely pays.
+_MOST_REFINEMENTS = 2
+# A factor on a stand-in's tolerance, since a run at an extreme may err more than a typical one.
+_TOLERANCE_FACTOR = 3.0
+# The share of the checked runs that may exceed even that. A measure can jump, as a settling time
+# does where a swing just touches its band, and there any small error of the model looks large.
+_MOST_OUTLIER_SHARE = 0.1
 
 
 @dataclass(frozen=True)
 class Question:
-    """`suspects` are points at which other runs of the model have failed or were unstable.
+    """What is asked of a design, and how many runs the answer may take.
 
-    `runs` fixes the number of runs. `spare_runs` limits the true ones that check a stand-in.
+    Attributes:
+        measures: The quantities of a run, with their limits.
+        parameters: The law of each uncertain parameter.
+        suspects: Points (sample, parameter) at which earlier runs failed or were unstable.
+        seed: That of the runs' points.
+        runs: Their number, if the study fixes it.
+        least_yield: The yield that is required, if any: the study's `min_yield`.
+        spare_runs: If the study limits the true runs, about how many may check a stand-in near the
+            limits. The true model then never takes over from it.
     """
 
     measures: Sequence[Measure]
@@ -52,7 +89,15 @@ class Question:
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """`verdict` is None without a least yield. `notes` say what became of the stand-ins."""
+    """The answer to a `Question`.
+
+    Attributes:
+        sample: The runs at random parameters.
+        chances: The probabilities of failure, and the yield.
+        worst_cases: Each measure's extremes.
+        verdict: Whether the required yield is met; None if none is required.
+        notes: Sentences for the user, on what became of the stand-ins.
+    """
 
     sample: Sample
     chances: Chances
@@ -62,138 +107,208 @@ class Assessment:
 
 
 def assess(question: Question, truth: Evaluator | None, stand_ins: StandIns | None) -> Assessment:
-    """By a stand-in if the true model bears one out, and else by the true model.
+    """The answer to the `question`: by a stand-in if one can serve, and else by the true model.
 
-    Runs of another simulator have no `truth` that could be run again.
+    `truth` is None where the model cannot be run again, as with stored runs of another simulator.
+    There must then be a stand-in.
     """
     notes: list[str] = []
-    can_fall_back = truth is not None and question.spare_runs is None
-    for refinements in range(_REFINEMENTS + 1):
-        if stand_ins is None or (stand_in := stand_ins.best()) is None:
-            break
-        result, refutation = _with_a_stand_in(question, truth, stand_ins, stand_in, notes)
-        name = "surrogate" if result.sample.is_of_a_fit else "reduced model"
-        if refutation is None:
-            if not (truth and can_fall_back and _needs_true_runs(question, truth, result)):
-                return result
-            notes.append(f"The {name} could not decide `min_yield`, so the full model was run.")
-            break
-        wrong = f"True runs near a limit or at a worst case showed the {name} to be wrong there"
-        worst_points = refutation.worst_points(result.sample.deviations)
-        if refinements < _REFINEMENTS and stand_ins.refine(worst_points):
-            notes.append(f"{wrong}, so it was refined.")
-        elif truth and can_fall_back and truth.work < _DEAR:
-            notes.append(f"{wrong}, so the full model was run instead.")
-            break
-        else:
-            notes.append(f"{wrong}. The intervals allow for that.")
-            return result
+    if stand_ins is not None:
+        assessment = _try_stand_ins(question, truth, stand_ins, notes)
+        if assessment is not None:
+            return assessment
     assert truth is not None
     sample = Sample(truth, None, question.measures, question.parameters, question.seed)
-    for _ in _growing(sample, question):
-        pass
-    return _concluded(question, sample, find_worst_cases(sample, truth, question.suspects), notes)
+    _grow_sample(sample, question)
+    worst_cases = find_worst_cases(sample, truth, question.suspects)
+    return _conclude(question, sample, worst_cases, notes)
 
 
-def _with_a_stand_in(
+def _try_stand_ins(
+    question: Question, truth: Evaluator | None, stand_ins: StandIns, notes: list[str]
+) -> Assessment | None:
+    """The assessment by a stand-in; None if the true model must make the runs instead.
+
+    A refuted stand-in is refined and tried again. Failing that, the true model takes over if it is
+    allowed to and is cheap; otherwise the refuted one's answer stands, with intervals that allow
+    for its errors. Each such step adds a sentence to `notes`, which is also the assessment's list.
+    """
+    fallback = truth if question.spare_runs is None else None
+    refinements = 0
+    while True:
+        stand_in = stand_ins.best()
+        if stand_in is None:
+            return None
+        assessment, refutation = _assess_by_stand_in(
+            question, truth, stand_in, stand_ins.training_points, notes
+        )
+        name = "surrogate" if assessment.sample.is_of_a_fit else "reduced model"
+        if refutation is None:
+            if fallback is not None and _true_runs_could_decide(question, fallback, assessment):
+                notes.append(f"The {name} could not decide `min_yield`, so the full model was run.")
+                return None
+            return assessment
+
+        finding = f"True runs near a limit or at a worst case showed the {name} to be wrong there"
+        worst_points = refutation.points_worst_first(assessment.sample.deviations)
+        if refinements < _MOST_REFINEMENTS and stand_ins.refine(worst_points):
+            notes.append(f"{finding}, so it was refined.")
+            refinements += 1
+        elif fallback is not None and fallback.work < _WORK_OF_A_DEAR_RUN:
+            notes.append(f"{finding}, so the full model was run instead.")
+            return None
+        else:
+            notes.append(f"{finding}. The intervals allow for that.")
+            return assessment
+
+
+def _assess_by_stand_in(
     question: Question,
     truth: Evaluator | None,
-    stand_ins: StandIns,
     stand_in: StandIn,
+    training_points: Array,
     notes: list[str],
 ) -> tuple[Assessment, Evidence | None]:
-    """The assessment, and the true runs that were picked for it, if they refute the stand-in."""
+    """The assessment by one stand-in; and the true runs that checked it, if they refute it.
+
+    They do if one differs from it in status, as by being unstable, or if its errors are too large.
+    """
     sample = Sample(
         stand_in.evaluator, stand_in.evidence, question.measures, question.parameters, question.seed
     )
-    shown: list[Evidence] = []
-    for _ in _growing(sample, question):
-        if truth is not None and not (shown and question.spare_runs):
-            most = int(np.clip(_WORK_TO_VERIFY / truth.work, _FEWEST_VERIFIED, _MOST_VERIFIED))
-            shown.append(sample.verify(truth, question.spare_runs or most, stand_ins.lessons))
+    checks: list[Evidence] = []
+
+    def check_near_limits() -> None:
+        """Replaces the sample's runs nearest the limits by true ones; with spare runs, once."""
+        spare_runs_are_spent = bool(question.spare_runs) and len(checks) > 0
+        if truth is None or spare_runs_are_spent:
+            return
+        usual_count = int(np.clip(_WORK_OF_A_CHECK / truth.work, _FEWEST_CHECKED, _MOST_CHECKED))
+        count = question.spare_runs or usual_count
+        checks.append(sample.check_near_limits(truth, count, training_points))
+
+    _grow_sample(sample, question, before_each_verdict=check_near_limits)
     worst_cases = find_worst_cases(sample, truth, question.suspects)
-    result = _concluded(question, sample, worst_cases, notes)
-    if worst_cases.evidence is None:
-        return result, None
-    near_limits = Evidence.joined(shown)
-    picked = Evidence.joined([near_limits, worst_cases.evidence])
-    is_refuted = picked.disagreements.any() or _errs_too_much(
+    assessment = _conclude(question, sample, worst_cases, notes)
+    if worst_cases.evidence is None:  # there is no true model to run
+        return assessment, None
+    near_limits = Evidence.joined(checks)
+    all_checks = Evidence.joined([near_limits, worst_cases.evidence])
+    is_refuted = all_checks.status_mismatches.any() or _exceeds_tolerance(
         stand_in, sample.deviations, near_limits, worst_cases
     )
-    return result, picked if is_refuted else None
+    return assessment, (all_checks if is_refuted else None)
 
 
-def _errs_too_much(
+def _exceeds_tolerance(
     stand_in: StandIn, deviations: Array, near_limits: Evidence, worst_cases: WorstCases
 ) -> bool:
-    """Whether the stand-in misses its tolerance in many runs near a limit, or at a worst case."""
-    share = _ROOM_IN_A_TOLERANCE * stand_in.tolerance
-    is_wrong = (near_limits.misses > share * deviations).any(axis=1)
-    if is_wrong.sum() > _LEAPING * is_wrong.size:
+    """Whether the stand-in errs too much in many runs near a limit, or at any worst case.
+
+    An error counts against its measure's deviation; at a worst case, against its distance from the
+    nominal value if that is larger.
+    """
+    tolerance = _TOLERANCE_FACTOR * stand_in.tolerance
+    is_outlier = (near_limits.misses > tolerance * deviations).any(axis=1)
+    if is_outlier.sum() > _MOST_OUTLIER_SHARE * is_outlier.size:
         return True
     # A worst case is the true model's value in any event, but an error there may hide a worse one.
-    from_nominal = np.abs(worst_cases.values - worst_cases.values[0])
-    return bool((worst_cases.misses > share * np.fmax(deviations, from_nominal)).any())
+    from_nominal = np.abs(worst_cases.values - worst_cases.values[NOMINAL])
+    scales = np.fmax(deviations, from_nominal)
+    return bool((worst_cases.stand_in_errors > tolerance * scales).any())
 
 
-def _growing(sample: Sample, question: Question) -> Iterator[None]:
-    """Adds runs, and yields each time that they may be enough for the verdict."""
+def _grow_sample(
+    sample: Sample, question: Question, before_each_verdict: Callable[[], None] = lambda: None
+) -> None:
+    """Adds runs until the chances are precise and the yield is decided, or the work is spent.
+
+    `before_each_verdict` is called each time that the runs may be enough, and so at least once.
+    """
     if question.runs:
         sample.grow_to(question.runs)
-        yield
+        before_each_verdict()
         return
-    work = sample.evaluator.work
-    fewest = _FEWEST_DEAR_RUNS if work > _DEAR else _FEWEST_RUNS
-    sample.grow_to(affordable(WORK, work, fewest, USUAL_RUNS))
-    while len(sample) < affordable(2 * WORK, work, fewest, _MOST_RUNS):
-        counts = failures(question.measures, sample.runs).sum(axis=0)
-        if not ((counts > 0) & (counts < _AMPLE_FAILURES)).any():
-            break
-        sample.grow_to(2 * len(sample))
-    yield
-    if sample.is_of_a_fit:  # more of its evaluations would show nothing
+    _grow_for_precise_chances(sample)
+    before_each_verdict()
+    if sample.is_of_a_fit:  # only true runs could narrow a surrogate's intervals
         return
-    while len(sample) < _most_to_decide(question, work) and _is_open(question, sample.chances()):
+    most_runs = _most_runs_to_decide(question, sample.evaluator.work)
+    while len(sample) < most_runs and _more_runs_may_decide(question, sample.chances()):
         sample.grow_to(2 * len(sample))
-        yield
+        before_each_verdict()
 
 
-def _most_to_decide(question: Question, work: float) -> int:
-    stored = _MOST_STORED / (len(question.parameters) + 2 * len(question.measures))
-    return affordable(_WORK_TO_DECIDE, work, 1, min(_MOST_RUNS_TO_DECIDE, int(stored)))
+def _grow_for_precise_chances(sample: Sample) -> None:
+    """Takes the first runs, and doubles them while a measure has some failures, but few."""
+    run_work = sample.evaluator.work
+    fewest_runs = _FEWEST_DEAR_RUNS if run_work > _WORK_OF_A_DEAR_RUN else _FEWEST_RUNS
+    sample.grow_to(affordable(WORK, run_work, fewest_runs, USUAL_RUNS))
+    most_runs = affordable(_WORK_WHILE_FAILURES_ARE_FEW, run_work, fewest_runs, _MOST_RUNS)
+    while len(sample) < most_runs:
+        failure_counts = failures(sample.measures, sample.runs).sum(axis=0)
+        has_few_failures = (failure_counts > 0) & (failure_counts < _AMPLE_FAILURES)
+        if not has_few_failures.any():
+            return
+        sample.grow_to(2 * len(sample))
 
 
-def _is_open(question: Question, chances: Chances) -> bool:
-    """Whether more runs could decide. None can show a yield of 100%."""
-    least = question.least_yield
-    return least is not None and least < 1 and chances.verdict(least) == Verdict.UNDECIDED
+def _most_runs_to_decide(question: Question, run_work: float) -> int:
+    """How many runs an undecided yield may take, by their work and their memory."""
+    numbers_in_a_run = len(question.parameters) + 2 * len(question.measures)
+    most_runs = min(_MOST_RUNS_TO_DECIDE, int(_MOST_STORED / numbers_in_a_run))
+    return affordable(_WORK_TO_DECIDE, run_work, 1, most_runs)
 
 
-def _needs_true_runs(question: Question, truth: Evaluator, result: Assessment) -> bool:
-    """Whether a surrogate has left a verdict open that the true model's own runs may decide."""
-    if not result.sample.is_of_a_fit or not _is_open(question, result.chances):
+def _more_runs_may_decide(question: Question, chances: Chances) -> bool:
+    """Whether a required yield is undecided and below 100%, which no number of runs can show."""
+    if question.least_yield is None:
+        return False
+    return question.least_yield < 1 and chances.verdict(question.least_yield) == Verdict.UNDECIDED
+
+
+def _true_runs_could_decide(question: Question, truth: Evaluator, assessment: Assessment) -> bool:
+    """Whether a surrogate has left the yield undecided, and runs of the true model may decide it.
+
+    These must be more than the true runs so far, and enough to show that yield if all pass.
+    """
+    sample = assessment.sample
+    if not sample.is_of_a_fit or not _more_runs_may_decide(question, assessment.chances):
         return False
     assert question.least_yield is not None
-    runs = question.runs or _most_to_decide(question, truth.work)
-    return runs > result.sample.true_runs and provable_yield(runs) >= question.least_yield
+    runs = question.runs or _most_runs_to_decide(question, truth.work)
+    return runs > sample.true_runs and provable_yield(runs) >= question.least_yield
 
 
-def _concluded(
+def _conclude(
     question: Question, sample: Sample, worst_cases: WorstCases, notes: list[str]
 ) -> Assessment:
-    chances, verdict = sample.chances(), None
+    """The assessment, with the chances and the verdict that these runs and worst cases give."""
+    chances = sample.chances()
     if question.least_yield == 1:
-        verdict = _worst_case_verdict(question, chances, worst_cases)
+        verdict = _verdict_on_full_yield(question, chances, worst_cases)
     elif question.least_yield:
         verdict = chances.verdict(question.least_yield)
+    else:
+        verdict = None
     return Assessment(sample, chances, worst_cases, verdict, notes)
 
 
-def _worst_case_verdict(question: Question, chances: Chances, worst_cases: WorstCases) -> Verdict:
-    """For a yield of 100%, which only the true model can have, and only within bounded laws."""
+def _verdict_on_full_yield(
+    question: Question, chances: Chances, worst_cases: WorstCases
+) -> Verdict:
+    """The verdict on a yield of 100%, which rests on the worst cases as well as on the runs.
+
+    It is missed if a run surely fails; or if a worst case does, provided that the true model has
+    confirmed all of them. To meet it, they must be so confirmed, nothing may fail, and every law
+    must be bounded, so that the search has covered its whole range.
+    """
     is_confirmed = worst_cases.is_confirmed.all()
-    if chances.joint_yield.upper < 1 or (is_confirmed and worst_cases.breaks_a_limit):
+    runs_show_a_failure = chances.joint_yield.upper < 1
+    if runs_show_a_failure or (is_confirmed and worst_cases.breaks_a_limit):
         return Verdict.MISSED
     is_bounded = not any(any(law.open_ends) for law in question.parameters.values())
-    passes = chances.joint_yield.value == 1 and not worst_cases.may_break_a_limit
-    return Verdict.MET if passes and is_confirmed and is_bounded else Verdict.UNDECIDED
+    nothing_fails = chances.joint_yield.value == 1 and not worst_cases.may_break_a_limit
+    if nothing_fails and is_confirmed and is_bounded:
+        return Verdict.MET
+    return Verdict.UNDECIDED

@@ -1,10 +1,16 @@
-"""Total Sobol indices of measures: from a polynomial where one fits, and else from more runs."""
+"""The total Sobol indices of measures: which parameters cause their variation.
+
+A parameter's total index is the share of a measure's variance that involves it, alone or with
+others. The indices come from a polynomial that is fitted to the runs at hand, which costs no new
+runs. Where that fits poorly, Jansen's estimator is tried on further runs.
+"""
 
 import numpy as np
 
 from chaosieve.answers.measure import quantities_of
 from chaosieve.answers.sample import Sample
-from chaosieve.chaos.sieve.endings import Ending, Limits
+from chaosieve.chaos.sieve.endings import BasisLimits, Ending
+from chaosieve.chaos.sieve.expansion import Expansion
 from chaosieve.chaos.sieve.growth import Growth
 from chaosieve.chaos.sieve.runs import Runs
 from chaosieve.model.polynomials.basis import Basis, Parameters, Vandermonde
@@ -14,61 +20,114 @@ from chaosieve.runs.sampling.work import affordable
 from chaosieve.support.arrays import Array
 from chaosieve.support.progress import silence
 
-_AIM = 0.02  # the spread error of a polynomial
-_GOOD_ENOUGH = 0.005  # of the variance that it may miss
-_MOST_FITTED = 3072  # runs
-_MOST_TERMS = 300  # beyond the linear ones; if they do not fit, Jansen's estimator serves
-_FEWEST_RUNS = 32  # with a value; a quarter of them must test the fit
-_WORK = 5.0  # nominal seconds for Jansen's estimator
-_FEWEST_PAIRS = 8  # of designs; fewer show no scatter
-_MOST_PAIRS = 4096  # they give a share to a few percent
+# The root-mean-square error that a polynomial aims at, over the measure's deviation.
+_AIM = 0.02
+# The error of a polynomial's indices, as a share of the variance, up to which no runs are added.
+_ACCEPTED_ERROR = 0.005
+# The share of the runs that is fitted. The others test the fit.
+_FITTED_SHARE = 0.75
+# Bounds the runs that are fitted, and also those that test, for the sake of the work.
+_MOST_RUNS = 3072
+# Terms of a fit, besides one for each parameter. If it needs more, Jansen's estimator serves.
+_MOST_EXTRA_TERMS = 300
+# Bounds the terms further. With fewer runs for each, least squares soon becomes ill conditioned.
+_FEWEST_RUNS_FOR_A_TERM = 2
+# Runs with a finite value, below which too few would test the fit, and there are no indices.
+_FEWEST_RUNS = 32
+# A measure whose deviation is at most this share of its size varies by rounding alone.
+_ROUNDING = 1e-9
+# Nominal seconds for the runs of Jansen's estimator.
+_WORK_OF_JANSEN = 5.0
+# Its pairs of points, however dear the runs are. Fewer would give no standard error.
+_FEWEST_PAIRS = 8
+# So many give an index to a few percent.
+_MOST_PAIRS = 4096
 
 
 def total_indices(sample: Sample) -> tuple[Array, Array]:
-    """The indices (parameter, measure), and how far each measure's may be off."""
-    columns = sample.runs.values.T
-    fits = [_by_polynomial(sample.parameters, sample.points, values) for values in columns]
-    indices = np.column_stack([shares for shares, _ in fits])
-    errors = np.array([error for _, error in fits])
-    if (errors > _GOOD_ENOUGH).any():
-        by_runs, scatter = _by_jansen(sample)
-        is_better = scatter < errors
-        indices[:, is_better], errors[is_better] = by_runs[:, is_better], scatter[is_better]
+    """The total Sobol indices (parameter, measure), and how far each measure's may be off.
+
+    Each measure takes the estimate with the smaller error. Both results are NaN for a measure that
+    has too few values, and 0 for one that does not vary.
+    """
+    estimates = [
+        _indices_by_polynomial(sample.parameters, sample.points, values)
+        for values in sample.runs.values.T
+    ]
+    indices = np.column_stack([measure_indices for measure_indices, _ in estimates])
+    errors = np.array([error for _, error in estimates])
+    if (errors > _ACCEPTED_ERROR).any():
+        jansen_indices, jansen_errors = _indices_by_jansen(sample)
+        is_better = jansen_errors < errors
+        indices[:, is_better] = jansen_indices[:, is_better]
+        errors[is_better] = jansen_errors[is_better]
     return indices, errors
 
 
-def _by_polynomial(parameters: Parameters, points: Array, values: Array) -> tuple[Array, float]:
-    """One measure's indices, and the share of its variance that they miss on unseen runs."""
-    exists = np.isfinite(values)
-    points, values = points[exists], values[exists]
+def _indices_by_polynomial(
+    parameters: Parameters, points: Array, values: Array
+) -> tuple[Array, float]:
+    """One measure's indices from a polynomial fit of its `values`, and their error.
+
+    The error is the share of the variance that the fit misses on unseen runs, plus the share of the
+    runs without a finite value, over which the polynomial extends too.
+    """
+    is_finite = np.isfinite(values)
+    points = points[is_finite]
+    values = values[is_finite]
     if len(values) < _FEWEST_RUNS:
         return np.full(len(parameters), np.nan), np.nan
-    if values.std() <= 1e-9 * np.abs(values).max():
+    if values.std() <= _ROUNDING * np.abs(values).max():
         return np.zeros(len(parameters)), 0.0
-    count = min(_MOST_FITTED, 3 * len(values) // 4)
-    runs = Runs.plain(points[:count], values[:count, None, None])
-    limits = Limits(min(_MOST_TERMS + len(parameters), count // 2), Ending.RUNS)
-    growth = Growth(parameters, lambda _: runs, np.ones(1), np.array([_AIM]), limits)
-    with silence():
-        growth()
-    fit, unseen = growth.best[0], slice(count, count + _MOST_FITTED)
+
+    fitted_count = min(_MOST_RUNS, int(_FITTED_SHARE * len(values)))
+    fit = _fit_polynomial(parameters, points[:fitted_count], values[:fitted_count])
+    unseen = slice(fitted_count, fitted_count + _MOST_RUNS)
     predicted = Vandermonde(Basis(parameters, fit.indices), points[unseen]).times(fit.coefficients)
-    missed, squares = np.mean((predicted[:, 0] - values[unseen]) ** 2), fit.coefficients[1:, 0] ** 2
-    variance = squares.sum() + missed
-    # The polynomial also spans the runs in which the measure does not exist.
-    return squares @ (fit.indices[1:] > 0) / variance, missed / variance + np.mean(~exists)
+    missed_variance = np.mean((predicted[:, 0] - values[unseen]) ** 2)
+
+    # The polynomials are orthonormal, so each term's variance is its squared coefficient.
+    term_variances = fit.coefficients[1:, 0] ** 2
+    variance = term_variances.sum() + missed_variance
+    term_has_parameter = fit.indices[1:] > 0
+    indices = term_variances @ term_has_parameter / variance
+    return indices, missed_variance / variance + np.mean(~is_finite)
 
 
-def _by_jansen(sample: Sample) -> tuple[Array, Array]:
-    """The indices (parameter, measure), and twice each measure's largest standard error."""
-    parameters, evaluator = sample.parameters, sample.evaluator
-    count = affordable(_WORK, (len(parameters) + 1) * evaluator.work, _FEWEST_PAIRS, _MOST_PAIRS)
-    first, second = draw_pairs(parameters, count, sample.seed, "measures", 0)
-    mixed = [np.where(is_moved, second, first) for is_moved in np.eye(len(parameters), dtype=bool)]
+def _fit_polynomial(parameters: Parameters, points: Array, values: Array) -> Expansion:
+    """The sieve's fit of one number for each run, which it takes as one output at one time."""
+    runs = Runs.plain(points, values[:, None, None])
+    most_terms = min(_MOST_EXTRA_TERMS + len(parameters), len(values) // _FEWEST_RUNS_FOR_A_TERM)
+    growth = Growth(
+        parameters=parameters,
+        runs_for=lambda _: runs,
+        time_weights=np.ones(1),
+        aims=np.array([_AIM]),
+        limits=BasisLimits(most_terms, Ending.RUNS),
+    )
+    with silence():
+        growth.run()
+    return growth.best[0]
+
+
+def _indices_by_jansen(sample: Sample) -> tuple[Array, Array]:
+    """Indices (parameter, measure) from new runs, and twice each measure's largest standard error.
+
+    Jansen's estimator is the mean of (f(a') - f(a))^2 / (2 Var f) over pairs of points a and b,
+    where a' is a with one parameter taken from b. Values that are not finite are left out. Where
+    none are left, the indices are NaN and the error is infinite.
+    """
+    dimension = len(sample.parameters)
+    work_of_a_pair = (dimension + 1) * sample.evaluator.work
+    pairs = affordable(_WORK_OF_JANSEN, work_of_a_pair, _FEWEST_PAIRS, _MOST_PAIRS)
+    first, second = draw_pairs(sample.parameters, pairs, sample.seed, "measures", 0)
+    mixed = [np.where(is_moved, second, first) for is_moved in np.eye(dimension, dtype=bool)]
     points = np.concatenate([first, *mixed])
-    values = evaluate_many(evaluator, points, quantities_of(sample.measures)).values
-    base, *others = np.ma.masked_invalid(values).reshape(-1, count, values.shape[1])
+    values = evaluate_many(sample.evaluator, points, quantities_of(sample.measures)).values
+    at_first, *at_mixed = np.ma.masked_invalid(values).reshape(-1, pairs, values.shape[1])
+
     variances = np.ma.masked_invalid(sample.runs.values).var(axis=0)
-    shares = (np.ma.stack(others) - base) ** 2 / 2 / variances
-    scatter = 2 * shares.std(axis=1).max(axis=0) / np.sqrt(count)
-    return np.minimum(shares.mean(axis=1).filled(np.nan), 1.0), scatter.filled(np.inf)
+    terms = (np.ma.stack(at_mixed) - at_first) ** 2 / 2 / variances  # (parameter, pair, measure)
+    errors = 2 * terms.std(axis=1).max(axis=0) / np.sqrt(pairs)
+    indices = np.minimum(terms.mean(axis=1).filled(np.nan), 1.0)
+    return indices, errors.filled(np.inf)

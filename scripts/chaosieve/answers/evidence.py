@@ -1,4 +1,7 @@
-"""What true runs say of a stand-in: a reduced model or a surrogate."""
+"""A comparison of a stand-in with the true model, at points where both have run.
+
+A *stand-in* is a cheaper evaluator of the same measures: a reduced model or a surrogate.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,16 +12,24 @@ from chaosieve.answers.measure import Measure
 from chaosieve.runs.evaluators.interface import Evaluation, Status
 from chaosieve.support.arrays import Array
 
-_NEAREST = 32  # true runs to a limit, whose errors set its margin
-_ROOM_IN_A_MARGIN = 1.5  # over the largest of those
-_MOST_DISAGREEING = 0.03  # of the runs, on whether a value exists
+# So many runs nearest to a limit set its margin: errors far from it do not change a verdict.
+_NEAREST_RUNS = 32
+# The margin over the largest error of those runs, since other runs may err somewhat more.
+_SAFETY_FACTOR = 1.5
+# The share of the runs whose statuses may differ, before a measure's error counts as infinite.
+_MOST_MISMATCHED_SHARE = 0.03
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """The `true` model's and the stand-in's `claimed` values at the same points.
+    """The values of the true model and of a stand-in at the same points.
 
-    Those that are `is_random` were drawn from the parameters' laws; the others were picked.
+    Attributes:
+        points: Of shape (sample, parameter).
+        true: The true model's evaluation, with arrays of shape (sample, measure).
+        claimed: The stand-in's.
+        is_random: Whether each point was drawn from the parameters' laws. The others, such as
+            those picked near a limit, are no fair sample.
     """
 
     points: Array
@@ -28,6 +39,7 @@ class Evidence:
 
     @classmethod
     def joined(cls, parts: Sequence["Evidence"]) -> "Evidence":
+        """The runs of all `parts`, one after the other."""
         return cls(
             np.concatenate([part.points for part in parts]),
             Evaluation.joined([part.true for part in parts]),
@@ -37,44 +49,63 @@ class Evidence:
 
     @property
     def misses(self) -> Array:
-        """The stand-in's errors (sample, measure); NaN where either has no value."""
+        """The stand-in's absolute errors, of shape (sample, measure).
+
+        They are NaN where either model has no value, and 0 where both give the same infinity.
+        """
         with np.errstate(invalid="ignore"):
-            gaps = np.abs(self.claimed.values - self.true.values)
-        return np.where(self.claimed.values == self.true.values, 0.0, gaps)
+            distances = np.abs(self.claimed.values - self.true.values)
+        return np.where(self.claimed.values == self.true.values, 0.0, distances)
 
     @property
-    def disagreements(self) -> Array:
-        """Where the two differ on whether there is a value. No stand-in foresees a failed run."""
+    def status_mismatches(self) -> Array:
+        """Where (sample, measure) the two differ on whether a value exists, or the run is stable.
+
+        A true run that gave no result does not count, since no stand-in can foresee that.
+        """
         return (self.claimed.status != self.true.status) & (self.true.status != Status.FAILED)
 
-    def typical(self) -> "Evidence":
-        """That at the random points, if there are any."""
-        rows = self.is_random | ~self.is_random.any()
+    def at_random_points(self) -> "Evidence":
+        """The evidence at the random points alone; all of it, if there are none."""
+        rows = self.is_random if self.is_random.any() else np.ones(len(self.points), bool)
         return Evidence(
             self.points[rows], self.true[rows], self.claimed[rows], self.is_random[rows]
         )
 
-    def worst_points(self, scales: Array) -> Array:
-        """The points, from that with the largest error for the scale of its measure."""
+    def points_worst_first(self, scales: Array) -> Array:
+        """All points, by their largest error over its measure's scale, in falling order.
+
+        `scales` has a number for each measure. Points with a mismatch of status come first.
+        """
         with np.errstate(over="ignore"):
-            shares = np.nan_to_num(self.misses / (scales + np.finfo(float).tiny))
-        shares[self.disagreements] = np.inf
-        return self.points[np.argsort(-shares.max(axis=1), kind="stable")]
+            relative_errors = np.nan_to_num(self.misses / (scales + np.finfo(float).tiny))
+        relative_errors[self.status_mismatches] = np.inf
+        return self.points[np.argsort(-relative_errors.max(axis=1), kind="stable")]
 
     def errors(self) -> Array:
-        """Each measure's root-mean-square error; infinite if its very existence is in dispute."""
-        misses = self.misses
-        counts = np.maximum(np.count_nonzero(~np.isnan(misses), axis=0), 1)
-        errors = np.sqrt(np.nansum(misses**2, axis=0) / counts)
-        return np.where(self.disagreements.mean(axis=0) > _MOST_DISAGREEING, np.inf, errors)
+        """Each measure's root-mean-square error, over the runs in which both give it a value.
+
+        It is infinite for a measure whose status the stand-in gets wrong too often.
+        """
+        absolute_errors = self.misses
+        counts = np.maximum(np.count_nonzero(~np.isnan(absolute_errors), axis=0), 1)
+        root_mean_squares = np.sqrt(np.nansum(absolute_errors**2, axis=0) / counts)
+        is_often_mismatched = self.status_mismatches.mean(axis=0) > _MOST_MISMATCHED_SHARE
+        return np.where(is_often_mismatched, np.inf, root_mean_squares)
 
     def margins(self, measures: Sequence[Measure]) -> Array:
-        """For each measure, how far from a limit the stand-in's value leaves the run in doubt."""
-        margins, doubts = np.zeros(len(measures)), self.misses + self.true.errors
+        """For each measure, the distance from a limit within which the stand-in may be wrong.
+
+        It comes from the largest error among the runs that the stand-in puts nearest to each limit,
+        with the true values' numerical errors added. It is 0 for a measure without limits.
+        """
+        largest_errors = np.zeros(len(measures))
+        error_bounds = self.misses + self.true.errors
         for column, measure in enumerate(measures):
-            known = ~np.isnan(doubts[:, column])
+            has_values = ~np.isnan(error_bounds[:, column])
             for limit in measure.limits:
-                distances = np.abs(self.claimed.values[known, column] - limit)
-                nearest = doubts[known, column][np.argsort(distances)[:_NEAREST]]
-                margins[column] = max(margins[column], nearest.max(initial=0.0))
-        return _ROOM_IN_A_MARGIN * margins
+                distances = np.abs(self.claimed.values[has_values, column] - limit)
+                nearest = np.argsort(distances)[:_NEAREST_RUNS]
+                largest_nearby = error_bounds[has_values, column][nearest].max(initial=0.0)
+                largest_errors[column] = max(largest_errors[column], largest_nearby)
+        return _SAFETY_FACTOR * largest_errors

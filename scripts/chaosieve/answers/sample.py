@@ -1,10 +1,14 @@
-"""The many runs behind a verdict, with the true model's where that verdict is decided."""
+"""The many runs behind a verdict.
+
+They are runs of the true model, or of a *stand-in*: a reduced model or a surrogate. A stand-in's
+runs are replaced by true ones where they decide the verdict, which is near the measures' limits.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from chaosieve.answers.chances import Chances, of_a_stand_in, of_true_runs
+from chaosieve.answers.chances import Chances, chances_from_stand_in, chances_from_true_runs
 from chaosieve.answers.evidence import Evidence
 from chaosieve.answers.measure import Measure, quantities_of
 from chaosieve.model.polynomials.basis import Parameters
@@ -18,11 +22,23 @@ from chaosieve.runs.evaluators.interface import (
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.support.arrays import Array
 
+# True runs on each side of each limit, even if that exceeds the number that was asked for.
+_FEWEST_CHECKS_ON_A_SIDE = 2
+# True runs, for each measure, where the stand-in has no value. They show if one is really missing.
+_CHECKS_OF_MISSING_VALUES = 2
+
 
 class Sample:
-    """The `runs` of an `evaluator` at the first `points` of one Sobol sequence.
+    """Runs of one evaluator at the first points of a Sobol sequence. It starts empty.
 
-    A stand-in comes with the `evidence` that true runs give of it, and adds to that.
+    Attributes:
+        evaluator: The true model, or a stand-in.
+        evidence: For a stand-in, its comparison with all true runs so far; None for the true model.
+        measures: What is computed of each run.
+        parameters: The law of each uncertain parameter.
+        seed: That of the sequence.
+        points: Of shape (sample, parameter).
+        runs: The measures at those points, with arrays of shape (sample, measure).
     """
 
     def __init__(
@@ -33,84 +49,112 @@ class Sample:
         parameters: Parameters,
         seed: int,
     ) -> None:
-        self.evaluator, self.evidence, self.measures = evaluator, evidence, measures
-        self.parameters, self.seed = parameters, seed
+        self.evaluator = evaluator
+        self.evidence = evidence
+        self.measures = measures
+        self.parameters = parameters
+        self.seed = seed
         self.points = np.empty((0, len(parameters)))
         self.runs = self._evaluate(evaluator, self.points)
-        self._is_true = np.empty(0, bool)
+        self._is_replaced = np.empty(0, bool)  # for each run, whether by a true one
 
     def __len__(self) -> int:
         return len(self.points)
 
     @property
     def is_of_a_fit(self) -> bool:
-        """Whether a surrogate made the runs, whose evaluations prove nothing by their number."""
+        """Whether a surrogate made the runs. If so, their number proves nothing of the model."""
         return self.evaluator.source == "surrogate"
 
     @property
     def true_runs(self) -> int:
+        """The number of runs of the true model: all, or for a stand-in those of the evidence."""
         return len(self) if self.evidence is None else len(self.evidence.points)
 
     @property
     def failed_runs(self) -> int:
-        """Of the true ones."""
+        """The number of runs of the true model that gave no result."""
         runs = self.runs if self.evidence is None else self.evidence.true
         return int(runs.runs_that_are(Status.FAILED).sum())
 
     @property
     def deviations(self) -> Array:
+        """Each measure's standard deviation, or a small scale in its place if it does not vary."""
         return deviations(self.runs.values, quantities_of(self.measures))
 
     def errors(self) -> Array:
-        """Each measure's root-mean-square error in a run at random, against the truth itself."""
+        """Each measure's root-mean-square error in a run at a random point.
+
+        It covers the numerical error of the true model's values, and a stand-in's error on those.
+        """
         if self.evidence is None:
             return np.sqrt(np.mean(self.runs.errors**2, axis=0))
-        typical = self.evidence.typical()
-        return np.hypot(np.sqrt(np.mean(typical.true.errors**2, axis=0)), typical.errors())
+        evidence = self.evidence.at_random_points()
+        numerical_errors = np.sqrt(np.mean(evidence.true.errors**2, axis=0))
+        return np.hypot(numerical_errors, evidence.errors())
 
     def grow_to(self, count: int) -> None:
+        """Runs the evaluator at the next points of the sequence, until there are `count` in all."""
         points = draw_points(self.parameters, count, self.seed, "sobol", "measures")
-        more = self._evaluate(self.evaluator, points[len(self) :])
-        self.points, self.runs = points, Evaluation.joined([self.runs, more])
-        self._is_true = np.append(self._is_true, np.zeros(len(more), bool))
+        new_runs = self._evaluate(self.evaluator, points[len(self) :])
+        self.points = points
+        self.runs = Evaluation.joined([self.runs, new_runs])
+        self._is_replaced = np.append(self._is_replaced, np.zeros(len(new_runs), bool))
 
     def chances(self) -> Chances:
+        """The probabilities of failure and the yield, by the runs and the evidence so far."""
         if self.evidence is None:
-            return of_true_runs(self.measures, self.runs)
-        return of_a_stand_in(
-            self.measures, self.runs, self._is_true, self.evidence, self.is_of_a_fit
+            return chances_from_true_runs(self.measures, self.runs)
+        return chances_from_stand_in(
+            self.measures, self.runs, self._is_replaced, self.evidence, self.is_of_a_fit
         )
 
-    def verify(self, truth: Evaluator, most: int, spared: Array) -> Evidence:
-        """Replaces about `most` runs of the stand-in by true ones, and gives what those showed.
+    def check_near_limits(self, truth: Evaluator, count: int, training_points: Array) -> Evidence:
+        """Replaces about `count` runs of the stand-in by true ones, and returns their comparison.
 
-        They are the ones nearest each limit on both sides, and the ones in which it failed. The
-        `spared` points built the stand-in, so they would flatter it.
+        They are those nearest to each limit on both sides, and a few that lack a value. Runs at the
+        stand-in's `training_points` are not among these, as it errs less there than elsewhere. Up
+        to `count` more are those in which the stand-in gave no result.
         """
-        is_open = ~self._is_true & ~np.isin(self.points[:, 0], spared[:, 0])
-        sides = 2 * sum(len(measure.limits) for measure in self.measures)
-        picked = [np.flatnonzero(self.runs.runs_that_are(Status.FAILED) & ~self._is_true)[:most]]
-        for values, measure in zip(self.runs.values.T, self.measures, strict=True):
-            for limit in measure.limits:
-                for is_beyond in (values > limit, values <= limit):
-                    rows = np.flatnonzero(is_open & is_beyond)
-                    nearest = np.argsort(np.abs(values[rows] - limit), kind="stable")
-                    picked.append(rows[nearest[: max(most // sides, 2)]])
-            if measure.limits:  # a value that it lacks is a failure, far from any limit
-                picked.append(np.flatnonzero(is_open & np.isnan(values))[:2])
-        rows = np.unique(np.concatenate(picked))
-        shown = self.add_evidence(truth, self.points[rows], self.runs[rows])
-        self.runs[rows], self._is_true[rows] = shown.true, True
-        return shown
+        rows = self._rows_to_check(count, training_points)
+        comparison = self.add_evidence(truth, self.points[rows], self.runs[rows])
+        self.runs[rows] = comparison.true
+        self._is_replaced[rows] = True
+        return comparison
 
     def add_evidence(self, truth: Evaluator, points: Array, claimed: Evaluation) -> Evidence:
-        """Runs the true model at picked points, and gives what that showed."""
+        """Runs the true model at picked `points`, where the stand-in gave the `claimed` values.
+
+        The comparison joins the sample's evidence, and is also returned alone.
+        """
         assert self.evidence is not None
-        shown = Evidence(
-            points, self._evaluate(truth, points), claimed, np.zeros(len(points), bool)
-        )
-        self.evidence = Evidence.joined([self.evidence, shown])
-        return shown
+        true = self._evaluate(truth, points)
+        comparison = Evidence(points, true, claimed, is_random=np.zeros(len(points), bool))
+        self.evidence = Evidence.joined([self.evidence, comparison])
+        return comparison
+
+    def _rows_to_check(self, count: int, training_points: Array) -> Array:
+        """The distinct rows that `check_near_limits` replaces. None has been replaced before."""
+        gave_no_result = self.runs.runs_that_are(Status.FAILED) & ~self._is_replaced
+        picked = [np.flatnonzero(gave_no_result)[:count]]
+
+        # The laws are continuous, so one coordinate identifies a point.
+        is_training_point = np.isin(self.points[:, 0], training_points[:, 0])
+        is_eligible = ~self._is_replaced & ~is_training_point
+        sides = 2 * sum(len(measure.limits) for measure in self.measures)
+        for values, measure in zip(self.runs.values.T, self.measures, strict=True):
+            if not measure.limits:
+                continue
+            count_on_a_side = max(count // sides, _FEWEST_CHECKS_ON_A_SIDE)
+            for limit in measure.limits:
+                for is_on_this_side in (values > limit, values <= limit):
+                    rows = np.flatnonzero(is_eligible & is_on_this_side)
+                    nearest_first = np.argsort(np.abs(values[rows] - limit), kind="stable")
+                    picked.append(rows[nearest_first[:count_on_a_side]])
+            # A missing value is a failure too, though it lies near no limit.
+            lacks_value = is_eligible & np.isnan(values)
+            picked.append(np.flatnonzero(lacks_value)[:_CHECKS_OF_MISSING_VALUES])
+        return np.unique(np.concatenate(picked))
 
     def _evaluate(self, evaluator: Evaluator, points: Array) -> Evaluation:
         return evaluate_many(evaluator, points, quantities_of(self.measures))

@@ -1,8 +1,13 @@
-"""Cheaper evaluators than the true model, each tested on the very measures that it is used for."""
+"""Stand-ins: cheaper evaluators than the true model, tested on the measures that they serve for.
+
+A large model with matrices gets reduced models, and a black box its polynomial surrogate. Errors
+here are *relative*: a measure's error over its standard deviation. *Work* is in nominal seconds,
+which are counted from sizes and never timed.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,25 +20,49 @@ from chaosieve.runs.evaluators.reduced import ReducedEvaluator, Reducer
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.support.arrays import Array
 
-FAITHFUL = 0.01  # of a measure's deviation
-_AIM = 0.002  # the same, for a root mean square under which single runs stay faithful
-_BEARABLE = 0.1  # and where the true model's own runs would be too few
-BEARABLE_IN_A_FIT = 0.05  # whose error the interval covers, and the report states
-MIN_SPEEDUP = 1.5  # below this, a stand-in's error costs more than its runs save
-_WORK_OF_A_TEST = 3.0  # nominal seconds
-_FEWEST_TESTS = 12  # true runs; fewer give no deviation to hold the errors against
-_MOST_TESTS = 32  # they give a root mean square to an eighth of itself
-_FIRST_LESSONS = 6  # points from which a reduced model learns
-_LESSONS_IN_A_ROUND = 6  # the points of a test with the largest errors
-_ROUNDS = 3  # of learning and testing
-_LARGEST_OVER_TYPICAL = 3.0  # a single run's error over the root mean square
-_WORK_OF_A_REFINED_MODEL = 1.5  # times the refuted one's, which would pass the same test again
-_FIRST_BATCH = 100  # of the random stream, beyond those that the study's other reductions draw
+# The relative error that is as good as none: no tolerance is tighter, and it needs no warning.
+FAITHFUL = 0.01
+# A surrogate's relative root-mean-square error, above which the black box itself is to be run.
+# Below it, the intervals cover the error and the report states it.
+BEARABLE_IN_A_FIT = 0.05
+# Below this speed-up, a stand-in's error costs more than its runs save.
+MIN_SPEEDUP = 1.5
+
+# The relative root-mean-square error that a reduced model aims at, so that single runs err by less
+# than `FAITHFUL`.
+_AIM = 0.002
+# One that misses the aim still serves up to this error.
+_MOST_ERROR = 2 * _AIM
+# The same where the true model is so dear that its runs would be too few.
+_MOST_ERROR_IF_DEAR = 0.1
+# The error to expect of a single run at most, over the root mean square.
+_LARGEST_OVER_TYPICAL = 3.0
+# Nominal seconds for the true runs of one test.
+_WORK_OF_A_TEST = 3.0
+# True runs in a test. Fewer give no deviation to hold the errors against.
+_FEWEST_TEST_RUNS = 12
+# So many give a root mean square to an eighth of itself.
+_MOST_TEST_RUNS = 32
+# Points at which the first reduced model is trained. Each costs solves of the full model.
+_FIRST_TRAINING_POINTS = 6
+# Points that are added to them at a time: those with the largest errors.
+_ADDED_TRAINING_POINTS = 6
+# Bounds the rounds of testing and training, each of which takes new true runs.
+_MOST_ROUNDS = 3
+# A round that does not cut the error by this factor is the last.
+_LEAST_GAIN_OF_A_ROUND = 2
+# A refined model's least work, over that of the refuted one, which would pass the same test again.
+_WORK_OF_A_REFINED_MODEL = 1.5
+# Batches of the random stream start after this one, beyond those of the study's other reductions.
+_BATCH_OFFSET = 100
 
 
 @dataclass(frozen=True, eq=False)
 class StandIn:
-    """`tolerance` is the error, over a measure's deviation, on which it was accepted."""
+    """An `evaluator` that may serve in place of the true model, and the `evidence` of its test.
+
+    `tolerance` is the relative error that its single runs are expected to keep to.
+    """
 
     evaluator: Evaluator
     evidence: Evidence
@@ -41,21 +70,33 @@ class StandIn:
 
 
 class StandIns(Protocol):
-    """`lessons` are points at which a stand-in was built, and which cannot test it."""
+    """A supply of stand-ins for one model.
 
-    lessons: Array
+    `training_points` (sample, parameter) are those at which they were built, and cannot test them.
+    """
+
+    training_points: Array
 
     def best(self) -> StandIn | None:
-        """The cheapest that passes its test; None if the true model is the better choice."""
+        """The cheapest stand-in that passes its test; None if the true model is to be run."""
 
     def refine(self, points: Array) -> bool:
-        """Learns from points at which the last one was wrong. False if it cannot."""
+        """Trains on `points` where the last one was wrong, worst first. False if it cannot."""
+
+
+class _TestedModel(NamedTuple):
+    """A reduced model, its comparison with true runs, and its largest relative error in those."""
+
+    evaluator: ReducedEvaluator
+    evidence: Evidence
+    error: float
 
 
 class ReducedModels:
-    """Projections of a large model, which learn from any point that they are given.
+    """`StandIns` that are projections of a large model, and can be trained at any point.
 
-    One that is not faithful serves only if the true model `is_dear`: its runs would be too few.
+    `reducer` builds them, `truth` tests them on the `measures`, and `laws` are the parameters'.
+    If the true model `is_dear`, so that its runs would be too few, a much rougher one may serve.
     """
 
     def __init__(
@@ -66,78 +107,100 @@ class ReducedModels:
         laws: Parameters,
         is_dear: bool,
     ) -> None:
-        self._reducer, self._truth, self._laws = reducer, truth, laws
-        self._bearable = _BEARABLE if is_dear else 2 * _AIM
+        self._reducer = reducer
+        self._truth = truth
         self._quantities = quantities_of(measures)
-        self._batches, self._least_work = 0, 0.0
-        self.lessons = np.empty((0, len(laws)))
-        self._learn(self._fresh_points(_FIRST_LESSONS))
+        self._laws = laws
+        self._most_error = _MOST_ERROR_IF_DEAR if is_dear else _MOST_ERROR
+        self._batches_drawn = 0
+        # The work of a run that the next model should have at least, which stands for its size.
+        self._least_work = 0.0
+        self.training_points = np.empty((0, len(laws)))
+        self._train(self._fresh_points(_FIRST_TRAINING_POINTS))
 
     def best(self) -> StandIn | None:
-        count = int(np.clip(_WORK_OF_A_TEST / self._truth.work, _FEWEST_TESTS, _MOST_TESTS))
-        best, least_error = None, np.inf
-        for round_number in range(_ROUNDS):
-            found = self._tested(self._fresh_points(count))
-            if found is None:
+        """The most accurate model of a few rounds of testing; None if it errs too much.
+
+        Each round tests at fresh points. If it misses the aim but has made progress, the worst of
+        them train the next round's models.
+        """
+        count = int(np.clip(_WORK_OF_A_TEST / self._truth.work, _FEWEST_TEST_RUNS, _MOST_TEST_RUNS))
+        best = None
+        least_error = np.inf
+        for round_number in range(1, _MOST_ROUNDS + 1):
+            tested = self._select_model(self._fresh_points(count))
+            if tested is None:
                 break
-            evaluator, evidence = found
-            error = largest_error(evidence, self._quantities)
-            has_stalled = error > least_error / 2
-            if error < least_error:
-                best, least_error = found, error
-            if error <= _AIM or has_stalled or round_number == _ROUNDS - 1:
+            has_stalled = tested.error > least_error / _LEAST_GAIN_OF_A_ROUND
+            if tested.error < least_error:
+                best = tested
+                least_error = tested.error
+            if tested.error <= _AIM or has_stalled or round_number == _MOST_ROUNDS:
                 break
-            scales = deviations(evidence.true.values, self._quantities)
-            self._learn(evidence.worst_points(scales)[:_LESSONS_IN_A_ROUND])
-        if best is None or least_error > self._bearable:
+            scales = deviations(tested.evidence.true.values, self._quantities)
+            self._train(tested.evidence.points_worst_first(scales)[:_ADDED_TRAINING_POINTS])
+        if best is None or best.error > self._most_error:
             return None
-        evaluator, evidence = best
-        self._least_work = evaluator.model.work
-        return StandIn(evaluator, evidence, max(FAITHFUL, _LARGEST_OVER_TYPICAL * least_error))
+        self._least_work = best.evaluator.model.work
+        tolerance = max(FAITHFUL, _LARGEST_OVER_TYPICAL * best.error)
+        return StandIn(best.evaluator, best.evidence, tolerance)
 
     def refine(self, points: Array) -> bool:
+        """Trains on the first few `points`, and asks for a larger model next time. Always True."""
         self._least_work *= _WORK_OF_A_REFINED_MODEL
-        self._learn(points[:_LESSONS_IN_A_ROUND])
+        self._train(points[:_ADDED_TRAINING_POINTS])
         return True
 
-    def _tested(self, points: Array) -> tuple[ReducedEvaluator, Evidence] | None:
-        """The smallest model that meets the aim at these points, or else the most accurate."""
+    def _select_model(self, points: Array) -> _TestedModel | None:
+        """The smallest model that meets the aim at these points, or else the most accurate.
+
+        Models are tried from the smallest up, while they are enough faster than the true one; None
+        if none is. One below `_least_work` does not end the search, and gives way to the next if
+        that meets the aim.
+        """
         true = evaluate_many(self._truth, points, self._quantities)
-        best, least_error = None, np.inf
+        best = None
         last_was_too_small = False
         for evaluator in self._reducer.candidates():
             if MIN_SPEEDUP * evaluator.work > self._truth.work:
                 break
             claimed = evaluate_many(evaluator, points, self._quantities)
-            evidence = Evidence(points, true, claimed, np.ones(len(points), bool))
+            evidence = Evidence(points, true, claimed, is_random=np.ones(len(points), bool))
             error = largest_error(evidence, self._quantities)
-            if best is None or error < least_error or (last_was_too_small and error <= _AIM):
-                best, least_error = (evaluator, evidence), error
-            if error <= _AIM and evaluator.model.work >= self._least_work:
+            meets_aim = error <= _AIM
+            if best is None or error < best.error or (last_was_too_small and meets_aim):
+                best = _TestedModel(evaluator, evidence, error)
+            is_too_small = evaluator.model.work < self._least_work
+            if meets_aim and not is_too_small:
                 break
-            last_was_too_small = evaluator.model.work < self._least_work
+            last_was_too_small = is_too_small
         return best
 
-    def _learn(self, points: Array) -> None:
+    def _train(self, points: Array) -> None:
         self._reducer.learn(points)
-        self.lessons = np.vstack([self.lessons, points])
+        self.training_points = np.vstack([self.training_points, points])
 
     def _fresh_points(self, count: int) -> Array:
-        self._batches += 1
-        return draw_points(self._laws, count, 0, "lhs", "reduction", _FIRST_BATCH + self._batches)
+        """A new Latin hypercube at each call. They do not depend on the study's seed."""
+        self._batches_drawn += 1
+        batch = _BATCH_OFFSET + self._batches_drawn
+        return draw_points(self._laws, count, 0, "lhs", "reduction", batch)
 
 
 class Fit:
-    """A black box's surrogate. It cannot be refined, as its runs are fixed by then."""
+    """`StandIns` with one member: a black box's surrogate, with the `evidence` of stored runs."""
 
     def __init__(self, evaluator: Evaluator, evidence: Evidence) -> None:
-        self._evaluator, self._evidence = evaluator, evidence
-        self.lessons = evidence.points[:0]
+        self._evaluator = evaluator
+        self._evidence = evidence
+        self.training_points = evidence.points[:0]  # none are barred from checking it
 
     def best(self) -> StandIn | None:
+        """The surrogate, with a fixed tolerance. Whether it may serve was decided by the caller."""
         return StandIn(self._evaluator, self._evidence, _LARGEST_OVER_TYPICAL * BEARABLE_IN_A_FIT)
 
     def refine(self, points: Array) -> bool:
+        """Always False: the runs of the fit are fixed by then."""
         return False
 
 

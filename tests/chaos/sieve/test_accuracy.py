@@ -10,7 +10,7 @@ import large_models
 from chaosieve.api import ChaosieveError, StudyWarning, analyse
 from chaosieve.chaos.selection.comparison import Runs
 from chaosieve.chaos.selection.problem import Problem
-from chaosieve.chaos.sieve.design import InducedLaw
+from chaosieve.chaos.sieve.induced_law import InducedLaw
 from chaosieve.model.laws.distributions import Normal, Uniform
 from chaosieve.model.polynomials.basis import Basis, Vandermonde
 from chaosieve.runs.sampling.designs import draw_points

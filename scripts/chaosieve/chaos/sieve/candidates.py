@@ -1,8 +1,13 @@
-"""The polynomials that might join a basis, and what the runs say of each."""
+"""The polynomials that might join a basis, and their ranking by the residual of its fit.
+
+A polynomial is a multi-index: its degree in each parameter. Its *share* is the part of the output's
+variance that it holds. Candidates come from *parents* in the basis, by raising the degree in one
+parameter by one or more *steps*.
+"""
 
 import numpy as np
 
-from chaosieve.chaos.sieve.design import highest_degree
+from chaosieve.chaos.sieve.induced_law import highest_degree
 from chaosieve.chaos.sieve.runs import Runs
 from chaosieve.model.polynomials.basis import Basis, Vandermonde
 from chaosieve.model.polynomials.indices import (
@@ -14,69 +19,127 @@ from chaosieve.model.polynomials.indices import (
 from chaosieve.support import limits
 from chaosieve.support.arrays import Array, blocks
 
-_FURTHEST_STEP = 8
-_DECAY = 0.3  # of a polynomial's promise, with each step from a known one
-_LEAST_PARAMETER = 1e-4  # share of the variance; it may act through higher degrees alone
-_ALWAYS_TRIED = 150  # polynomials of the lowest degrees
-_TRUST_IN_PROMISES = 0.3
+# Degrees above a parent. Several, since the degrees in between may hold nothing, as by symmetry.
+_MOST_STEPS = 8
+# The same for a large basis, to bound the memory. Two still serve an even or an odd output.
+_MOST_STEPS_IF_LARGE = 2
+# Terms times parameters, from which a basis counts as large.
+_LARGE_BASIS = 1e5
+# The factor by which a predicted share falls with each step, apart from the parameter's weight.
+_DECAY = 0.3
+# The least share that a parameter is credited with: it may act through higher degrees alone.
+_LEAST_PARAMETER_SHARE = 1e-4
+# Added to every share, so that a parent that holds nothing still has candidates.
+_TINY_SHARE = 1e-30
+# Raised indices that are looked at for each distinct one, as several parents lead to the same.
+_OVERSAMPLING = 8
+# Polynomials. Those of a total degree that has no more than this are always candidates.
+_LOW_DEGREE_COUNT = 150
+# The power of the predicted share in a score: at 0 the runs alone would decide.
+_PREDICTION_EXPONENT = 0.3
+# A polynomial's mean square is 1. If the runs show far less, it is large only where there are none,
+# and dividing by their estimate would inflate its score.
+_LEAST_MEAN_SQUARE = 0.5
+# Values of polynomials that are held at a time, to bound the memory.
+_ENTRIES_IN_A_BLOCK = 2e5
 
 
-def candidates(
+def propose_candidates(
     basis: Basis, shares: Array, count: int, truncation: Truncation
 ) -> tuple[Array, Array]:
-    """About `count` new indices within the `truncation`, and the share that each promises.
+    """New indices (candidate, parameter) within the `truncation`, and each one's predicted share.
 
-    That is the share of the variance of a polynomial that leads to it, times the root of that of
-    the parameter in which it goes further.
+    `shares` are those of the basis's polynomials. First come up to `count` raised indices, by
+    falling prediction. Then come the missing ones of low degree, with the least of those
+    predictions: an interaction of parameters that have no effect alone has no large parent.
     """
-    known, width = basis.indices, basis.indices.shape[1]
-    shares = np.append(shares[1:].max(initial=0.0), shares[1:]) + 1e-30
-    parameters = np.sqrt(np.maximum(shares @ (known > 0) / shares.sum(), _LEAST_PARAMETER))
-    steps = np.arange(1, (_FURTHEST_STEP if width * len(known) < 1e5 else 2) + 1, dtype=known.dtype)
-    promises = shares[:, None, None] * (_DECAY * parameters[:, None]) ** steps
     highest = np.array([highest_degree(law) for law in basis.parameters.values()])
-    promises *= known[:, :, None] + steps <= highest[:, None]
-    power, is_absent = truncation.hyperbolic, known == 0
-    others = np.sum(known**power, axis=1, keepdims=True) - known**power
-    norms = others[:, :, None] + (known[:, :, None] + steps) ** power
-    promises *= norms <= truncation.budget
-    promises *= (np.sum(~is_absent, axis=1)[:, None] + is_absent <= truncation.interactions)[
-        ..., None
-    ]
-    most = min(8 * (count + len(known)), int(np.count_nonzero(promises)))
-    best = np.argsort(-promises, axis=None, kind="stable")[:most]
-    parent, parameter, step = np.unravel_index(best, promises.shape)
-    found = known[parent]
-    found[np.arange(most), parameter] += steps[step]
-    chosen = _new_among(found, known)[:count]
-    found, promised = found[chosen], promises.ravel()[best[chosen]]
-    # A pure interaction has no polynomial that leads to it.
-    low = 1
-    while low < limits.DEGREE and total_degree_size(width, low + 1) <= _ALWAYS_TRIED:
-        low += 1
-    lowest = total_degree(width, low)
-    lowest = lowest[(lowest <= highest).all(axis=1) & truncation.admits(lowest)]
-    lowest = lowest[_new_among(lowest, np.concatenate([known, found]))]
-    least = np.full(len(lowest), promised.min(initial=1.0))
-    return np.concatenate([found, lowest]), np.append(promised, least)
+    raised, predicted = _best_raised_indices(basis.indices, shares, count, highest, truncation)
+    low = _low_degree_indices(highest, truncation)
+    low = low[_positions_of_new(low, np.concatenate([basis.indices, raised]))]
+    predicted_for_low = np.full(len(low), predicted.min(initial=1.0))
+    return np.concatenate([raised, low]), np.append(predicted, predicted_for_low)
 
 
-def _new_among(indices: Array, known: Array) -> Array:
-    """The position of the first of each index that is not `known`."""
+def scores_by_residual(
+    candidates: Basis, predicted_shares: Array, runs: Runs, residual: Array
+) -> Array:
+    """A score for each candidate, from the `residual` (sample, column) of the present fit.
+
+    Fitted alone to a column r, a polynomial p would lower its mean square by <p, r>^2 / <p, p>, in
+    the weighted inner product of the runs. The score is the sum of that over the columns, times a
+    power of the predicted share, because among thousands of candidates some do well by chance.
+    """
+    vandermonde = Vandermonde(candidates, runs.points)
+    weighted_residual = runs.weights[:, None] * residual
+    gains = []
+    for block in blocks(len(candidates), _ENTRIES_IN_A_BLOCK / len(weighted_residual)):
+        columns = vandermonde.columns(block)
+        mean_squares = np.maximum(columns**2 @ runs.weights, _LEAST_MEAN_SQUARE)
+        gains.append(np.sum((columns @ weighted_residual) ** 2, axis=1) / mean_squares)
+    return np.concatenate(gains) * predicted_shares**_PREDICTION_EXPONENT
+
+
+def _best_raised_indices(
+    parents: Array, shares: Array, count: int, highest: Array, truncation: Truncation
+) -> tuple[Array, Array]:
+    """Up to `count` new indices with the largest predicted shares, and those shares."""
+    most_steps = _MOST_STEPS if parents.size < _LARGE_BASIS else _MOST_STEPS_IF_LARGE
+    steps = np.arange(1, most_steps + 1, dtype=parents.dtype)
+    predicted = _predict_shares(parents, shares, steps)
+    predicted *= _is_allowed(parents, steps, highest, truncation)
+
+    examined = min(_OVERSAMPLING * (count + len(parents)), int(np.count_nonzero(predicted)))
+    best = np.argsort(-predicted, axis=None, kind="stable")[:examined]
+    parent, parameter, step = np.unravel_index(best, predicted.shape)
+    raised = parents[parent]
+    raised[np.arange(examined), parameter] += steps[step]
+    chosen = _positions_of_new(raised, parents)[:count]
+    return raised[chosen], predicted.ravel()[best[chosen]]
+
+
+def _predict_shares(parents: Array, shares: Array, steps: Array) -> Array:
+    """The share to expect of each raised index, with shape (parent, parameter, step).
+
+    That is the parent's share times (`_DECAY` sqrt(S))^step, where S is the part of all shares that
+    involves the parameter. The constant, which comes first, is given the largest of the others.
+    """
+    shares = np.append(shares[1:].max(initial=0.0), shares[1:]) + _TINY_SHARE
+    parameter_shares = shares @ (parents > 0) / shares.sum()
+    parameter_weights = np.sqrt(np.maximum(parameter_shares, _LEAST_PARAMETER_SHARE))
+    return shares[:, None, None] * (_DECAY * parameter_weights[:, None]) ** steps
+
+
+def _is_allowed(parents: Array, steps: Array, highest: Array, truncation: Truncation) -> Array:
+    """Whether each raised index keeps to the `truncation` and to each parameter's `highest` degree.
+
+    The shape is (parent, parameter, step). The indices themselves would take too much memory.
+    """
+    raised_degrees = parents[:, :, None] + steps
+    is_allowed = raised_degrees <= highest[:, None]
+
+    powers = parents**truncation.hyperbolic
+    other_powers = np.sum(powers, axis=1, keepdims=True) - powers
+    power_sums = other_powers[:, :, None] + raised_degrees**truncation.hyperbolic
+    is_allowed &= power_sums <= truncation.budget
+
+    involved = np.count_nonzero(parents, axis=1)[:, None]
+    involved_once_raised = np.where(parents == 0, involved + 1, involved)
+    is_allowed &= involved_once_raised[:, :, None] <= truncation.interactions
+    return is_allowed
+
+
+def _low_degree_indices(highest: Array, truncation: Truncation) -> Array:
+    """The allowed indices up to the highest total degree that has few enough; at least up to 1."""
+    dimension = len(highest)
+    degree = 1
+    while degree < limits.DEGREE and total_degree_size(dimension, degree + 1) <= _LOW_DEGREE_COUNT:
+        degree += 1
+    indices = total_degree(dimension, degree)
+    return indices[(indices <= highest).all(axis=1) & truncation.admits(indices)]
+
+
+def _positions_of_new(indices: Array, known: Array) -> Array:
+    """The rows of `indices` that are neither `known` nor repeat an earlier row, in rising order."""
     first = np.unique(index_keys(np.concatenate([known, indices])), return_index=True)[1]
     return np.sort(first[first >= len(known)]) - len(known)
-
-
-def scores_by_runs(trial: Basis, promises: Array, runs: Runs, residual: Array) -> Array:
-    """What each polynomial alone would take from a residual (sample, ...).
-
-    Among thousands, some do well by chance, so the promise has a say too.
-    """
-    vandermonde, gains = Vandermonde(trial, runs.points), []
-    weighted = runs.weights[:, None] * residual
-    for block in blocks(len(trial), 2e5 / len(weighted)):
-        columns = vandermonde.columns(block)
-        # One that lives where there are no runs yet has shown nothing.
-        lengths = np.maximum(columns**2 @ runs.weights, 0.5)
-        gains.append(np.sum((columns @ weighted) ** 2, axis=1) / lengths)
-    return np.concatenate(gains) * promises**_TRUST_IN_PROMISES

@@ -1,4 +1,9 @@
-"""When an output's basis has grown enough. The rules count terms and work, never seconds."""
+"""The rules that end the growth of a basis for one output.
+
+Growth goes in rounds, each with a number of terms and an error, towards an *aim* for that error.
+*Work* is in nominal seconds, which are counted from sizes and never timed, so that a study ends
+alike on every machine.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,30 +13,40 @@ import numpy as np
 
 from chaosieve.model.polynomials.indices import Truncation
 
+# Of a basis, unless the study sets `basis.max_size`. A fit's work grows as the cube of its terms.
 MOST_TERMS = 4000
-_PATIENT_UP_TO_WORK, _PATIENT_UP_TO_TERMS = 3.0, 150
+# Nominal seconds. Until so much is spent, going on is cheap, and no trend ends the growth.
+_WORK_BEFORE_GIVING_UP = 3.0
+# Nor does one below so many terms, where the degree may still be too low for the error to fall.
+_TERMS_BEFORE_GIVING_UP = 150
+# The last rounds, to which the trend is fitted. Fewer would follow the noise of the errors.
 _ROUNDS_IN_A_TREND = 4
-_OPTIMISM = 1.5  # errors fall ever faster once the degree has caught up
-_WORTH_GOING_ON = 0.3  # of the present error
-_CONVERGING_FROM = 0.6  # the slope of log error against log terms
+# A factor on the trend's rate in a forecast: a smooth output's error falls ever faster.
+_RATE_ALLOWANCE = 1.5
+# Growth that will miss its aim still goes on if it may cut the error to this share.
+_WORTHWHILE_REDUCTION = 0.3
+# With an error that falls more slowly than this power of the terms, growth counts as stalled.
+_LEAST_CONVERGING_RATE = 0.6
+# Keeps the logarithm of an exact fit's error finite.
+_TINY_ERROR = 1e-300
 
 
 class Ending(StrEnum):
-    """Why growth ended: the aim, a lack of progress, or what limits the basis."""
+    """Why growth ended: it met the aim, it made too little progress, or a limit was in its way."""
 
     REACHED = "reached"
     STALLED = "stalled"
-    WORK = "work"
-    MEMORY = "memory"
-    RUNS = "runs"
-    DEGREE = "degree"
-    MAX_SIZE = "max_size"
-    MAX_TERMS = "max_terms"
+    WORK = "work"  # more terms would take too long
+    MEMORY = "memory"  # their runs could not be stored
+    RUNS = "runs"  # the given runs are too few for them
+    DEGREE = "degree"  # no allowed polynomial is left to try
+    MAX_SIZE = "max_size"  # the study's `basis.max_size`
+    MAX_TERMS = "max_terms"  # the study's `selection.max_terms`
 
 
 @dataclass(frozen=True)
-class Limits:
-    """The most `terms` of a fit, what sets that number, and which polynomials it may hold."""
+class BasisLimits:
+    """The most `terms` of a basis, the `cause` of that bound, and the polynomials it may hold."""
 
     terms: int
     cause: Ending
@@ -39,22 +54,41 @@ class Limits:
 
 
 def slope(terms: Sequence[int], errors: Sequence[float]) -> float:
-    """How fast the least error so far has been falling."""
-    least = np.maximum(np.minimum.accumulate(errors), 1e-300)
-    x, y = (np.log(np.asarray(own[-_ROUNDS_IN_A_TREND:], dtype=float)) for own in (terms, least))
-    return max(-float(np.polyfit(x, y, 1)[0]), 0.0) if np.ptp(x) > 0 else 0.0
+    """The rate r >= 0 at which the least error so far has lately fallen, as terms^-r.
+
+    The arguments have one number for each round. The rate is that of a least-squares line through
+    the logarithms of the last few, and 0 if these all have the same number of terms.
+    """
+    least_errors = np.maximum(np.minimum.accumulate(errors), _TINY_ERROR)
+    log_terms = np.log(np.asarray(terms[-_ROUNDS_IN_A_TREND:], dtype=float))
+    log_errors = np.log(least_errors[-_ROUNDS_IN_A_TREND:])
+    if np.ptp(log_terms) > 0:
+        return max(-float(np.polyfit(log_terms, log_errors, 1)[0]), 0.0)
+    return 0.0
 
 
 def ending_of(
-    terms: Sequence[int], errors: Sequence[float], aim: float, work: float, limits: Limits
+    terms: Sequence[int], errors: Sequence[float], aim: float, work: float, limits: BasisLimits
 ) -> Ending | None:
-    """From the rounds so far and their `work`; None to go on."""
-    least, falling = min(errors), slope(terms, errors)
-    if least <= aim:
+    """Why growth ends after these rounds, which took `work` in all; None if it goes on.
+
+    It ends at the aim, or at the limit on the terms. Once it has become dear, it also ends if the
+    trend, carried on to that limit, neither meets the aim nor cuts the error by much.
+    """
+    least_error = min(errors)
+    rate = slope(terms, errors)
+    if least_error <= aim:
         return Ending.REACHED
-    impatient = work > _PATIENT_UP_TO_WORK and terms[-1] >= _PATIENT_UP_TO_TERMS
-    judged = impatient and len(terms) >= _ROUNDS_IN_A_TREND
-    hoped = least * (terms[-1] / limits.terms) ** (_OPTIMISM * falling)
-    if terms[-1] < limits.terms and not (judged and hoped > max(aim, _WORTH_GOING_ON * least)):
+
+    may_give_up = (
+        work > _WORK_BEFORE_GIVING_UP
+        and terms[-1] >= _TERMS_BEFORE_GIVING_UP
+        and len(terms) >= _ROUNDS_IN_A_TREND
+    )
+    error_at_limit = least_error * (terms[-1] / limits.terms) ** (_RATE_ALLOWANCE * rate)
+    gives_up = may_give_up and error_at_limit > max(aim, _WORTHWHILE_REDUCTION * least_error)
+    if terms[-1] < limits.terms and not gives_up:
         return None
-    return Ending.STALLED if judged and falling < _CONVERGING_FROM else limits.cause
+    if may_give_up and rate < _LEAST_CONVERGING_RATE:
+        return Ending.STALLED
+    return limits.cause

@@ -1,162 +1,126 @@
-"""The search on a fixed set of runs. Its errors come from folds that each repeat all of it."""
+"""The sieve on a fixed set of runs, to which none can be added.
 
-from dataclasses import dataclass, replace
+A basis is grown on all runs, and again in each fold of a cross-validation, which gives its error.
+An output that misses its *aim*, the error that it is to reach, also gets a Bayesian fit with a
+learnt prior, and keeps the better of the two. If one still misses, fits on fewer runs show how fast
+more runs would help. A fit that blows up beyond the runs gives way to one that is *clipped* to
+their range, which result files call "taming".
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from chaosieve.chaos.selection.validation import fold_of_each
-from chaosieve.chaos.sieve.endings import MOST_TERMS, Ending
-from chaosieve.chaos.sieve.extrapolation import FitOnRuns, Fold
-from chaosieve.chaos.sieve.growth import Expansion, Growth, Round
-from chaosieve.chaos.sieve.prior import with_prior, work_with_prior
+from chaosieve.chaos.sieve.cross_validation import (
+    TrainedSieve,
+    ValidatedExpansion,
+    left_out_squared_error,
+    train_folds,
+    validate_fit,
+)
+from chaosieve.chaos.sieve.endings import Ending
+from chaosieve.chaos.sieve.goal import Goal
+from chaosieve.chaos.sieve.growth import Growth, Round
+from chaosieve.chaos.sieve.prior import work_of_prior_fit
 from chaosieve.chaos.sieve.runs import Runs
-from chaosieve.chaos.sieve.search import Goal
-from chaosieve.chaos.sieve.taming import with_tails
-from chaosieve.model.polynomials.basis import Basis, Vandermonde
-from chaosieve.model.polynomials.indices import positions_in, sorted_by_degree
 from chaosieve.support.arrays import Array
-from chaosieve.support.progress import silence, tracked
+from chaosieve.support.progress import tracked
 
-_SLACK_FOR_CHOICE = 0.3  # runs that chose a basis flatter it
-_FEWEST_RUNS_FOR_A_TERM = 2
-_FOLDS, _FOLDS_OF_A_FEW, _ENOUGH_TESTS = 10, 3, 300
+# Each fold trains on nine tenths of the runs, so it errs little more than the fit of all.
+_FOLDS = 10
+# So many left-out runs give an error well enough. Further folds, each a whole growth, are skipped.
+_ENOUGH_LEFT_OUT = 300
+# For a learning rate, a sieve trains on the runs of only so many folds. It must divide _FOLDS - 1.
+_FOLDS_IN_A_SMALL_SET = 3
+# Nominal seconds for the Bayesian fits of all outputs and folds.
 _MOST_WORK_WITH_PRIORS = 40.0
-_STRAY = 1.5
-_NEGLIGIBLE = 0.01  # of the squared error
-
-
-@dataclass(eq=False)
-class _Trial:
-    """A growth on the runs that are `seen`."""
-
-    goal: Goal
-    runs: Runs
-    seen: Array
-
-    def __post_init__(self) -> None:
-        goal, own = self.goal, Runs.plain(self.runs.points[self.seen], self.runs.y[self.seen])
-        most = {Ending.WORK: MOST_TERMS, Ending.RUNS: len(own.y) / _FEWEST_RUNS_FOR_A_TERM}
-        aims = _SLACK_FOR_CHOICE * goal.aims
-        growth = Growth(goal.parameters, lambda _: own, goal.time_weights, aims, goal.limits(most))
-        growth()
-        self.growth = replace(growth, supply=lambda _: self.runs)  # which lets the copy go
-
-    def fit(self, output: int, has_prior: bool) -> Expansion:
-        goal, best = self.goal, self.growth.best[output]
-        if not has_prior:
-            return best
-        data = self.runs.points[self.seen], self.runs.y[self.seen, :, output]
-        return with_prior(
-            best, goal.parameters, *data, goal.time_weights, goal.truncation, goal.max_size
-        )
-
-    def misses(self, fit: Expansion, output: int) -> Array:
-        """On the other runs: shape (sample, time)."""
-        points, y = self.runs.points[~self.seen], self.runs.y[~self.seen, :, output]
-        return (
-            Vandermonde(Basis(self.goal.parameters, fit.indices), points).times(fit.coefficients)
-            - y
-        )
-
-    def fold(self, fit: Expansion, output: int) -> Fold:
-        points, y, seen = self.runs.points, self.runs.y[:, :, output], self.seen
-        basis = Basis(self.goal.parameters, fit.indices)
-        on_runs = FitOnRuns(basis, fit.coefficients, points[seen], y[seen])
-        return Fold(on_runs, points[~seen], y[~seen])
-
-
-@dataclass(frozen=True, eq=False)
-class _Tested:
-    """`error_on_runs` is the error by cross-validation alone, of the fit before any taming."""
-
-    fit: Expansion
-    has_prior: bool
-    error_on_runs: float
+# Keeps the logarithm of an exact fit's error finite.
+_TINY_ERROR = 1e-300
 
 
 def on_fixed_runs(goal: Goal, runs: Runs, groups: Array) -> Growth:
-    """`groups` are left out together."""
-    whole, fold_of = _Trial(goal, runs, np.ones(len(groups), bool)), fold_of_each(groups, _FOLDS)
-    growth, folds = whole.growth, fold_of == np.unique(fold_of)[:, None]
-    trials, outputs = _trials(goal, runs, ~folds), range(len(goal.aims))
-    tested = [_tested(whole, trials, i, has_prior=False) for i in outputs]
-    affordable = int(_MOST_WORK_WITH_PRIORS / (len(trials) + 1) / work_with_prior(len(groups)))
-    missed = [i for i in outputs if tested[i].fit.error > goal.aims[i]]
-    missed.sort(key=lambda i: -tested[i].fit.error)
-    for i in tracked(missed[:affordable], "fits with a prior"):
-        rival = _tested(whole, trials, i, has_prior=True)
-        if rival.fit.error < tested[i].fit.error:
-            tested[i] = rival
-    fits = [test.fit for test in tested]
-    growth.best, errors = dict(enumerate(fits)), np.array([fit.error for fit in fits])
-    terms = max(len(fit.indices) for fit in fits)
-    if any(test.has_prior for test in tested):
-        growth.rounds.append(Round(terms, len(groups), "a learnt prior", errors))
-    if any(fit.is_tamed for fit in fits):
-        growth.rounds.append(Round(terms, len(groups), "taming", errors))
-    for i in outputs:
-        if errors[i] <= goal.aims[i]:
-            growth.endings[i] = Ending.REACHED
-        elif growth.endings[i] == Ending.REACHED:
-            growth.endings[i] = Ending.RUNS
-    if len(folds) == _FOLDS and (errors > goal.aims).any():
-        parts = folds[:-1].reshape(-1, _FOLDS_OF_A_FEW, len(groups)).any(axis=1)
-        few = _trials(goal, runs, parts, enough=np.inf)
-        misfits = [
-            _misfit(few, [trial.fit(i, tested[i].has_prior) for trial in few], i) for i in outputs
-        ]
-        before = np.sqrt(np.dot(misfits, goal.time_weights)) / [fit.spread for fit in fits]
-        after = np.array([test.error_on_runs for test in tested])
-        gains = np.log(before + 1e-300) - np.log(after + 1e-300)
-        growth.learning_rates = gains / np.log((_FOLDS - 1) / _FOLDS_OF_A_FEW)
+    """The finished growth of a basis on these `runs`, with cross-validated fits as its `best`.
+
+    `groups` has a number for each run. Runs with the same number are left out together.
+    """
+    whole = TrainedSieve(goal, runs, is_training=np.ones(len(groups), bool))
+    fold_numbers = fold_of_each(groups, _FOLDS)
+    is_in_fold = fold_numbers == np.unique(fold_numbers)[:, None]  # (fold, sample)
+    left_out_so_far = np.cumsum(np.sum(is_in_fold, axis=1))
+    folds_needed = np.searchsorted(left_out_so_far, _ENOUGH_LEFT_OUT) + 1
+    folds = train_folds(goal, runs, ~is_in_fold[:folds_needed])
+    results = _best_fits(whole, folds)
+
+    growth = whole.growth
+    errors = np.array([result.fit.error for result in results])
+    _record_fits(growth, results, errors, len(groups))
+    _revise_endings(growth, errors, goal.aims)
+    if len(is_in_fold) == _FOLDS and (errors > goal.aims).any():
+        growth.learning_rates = _learning_rates(goal, runs, is_in_fold, results)
     return growth
 
 
-def _trials(goal: Goal, runs: Runs, seen: Array, enough: float = _ENOUGH_TESTS) -> list[_Trial]:
-    """One for each row of `seen`, until `enough` runs have been left out."""
-    trials = []
-    needed = np.searchsorted(np.cumsum(np.sum(~seen, axis=1)), enough) + 1
-    for own in tracked(seen[:needed], "cross-validation"):
-        with silence():
-            trials.append(_Trial(goal, runs, own))
-    return trials
+def _best_fits(whole: TrainedSieve, folds: Sequence[TrainedSieve]) -> list[ValidatedExpansion]:
+    """Each output's least-squares fit, or its Bayesian one if that was tried and errs less.
 
-
-def _tested(whole: _Trial, trials: list[_Trial], output: int, has_prior: bool) -> _Tested:
-    """The fit of all runs, with the errors that the trials show, on the runs and beyond.
-
-    With few runs, one search can lose its way where the others do not. If the whole fit lies
-    further from the trials' than their error explains, their mean takes its place: that errs no
-    more than they do.
+    It is tried for the outputs that miss their aims, the worst first, as far as the work allows.
     """
-    fits, weights = [own.fit(output, has_prior) for own in trials], whole.goal.time_weights
-    misfit, fit = _misfit(trials, fits, output), whole.fit(output, has_prior)
-    indices = sorted_by_degree(np.concatenate([own.indices for own in (fit, *fits)]))
-    mean, distance = np.zeros((len(indices), len(weights))), 0.0
-    for own in fits:
-        difference = np.zeros_like(mean)
-        difference[positions_in(indices, own.indices)] = own.coefficients
-        mean += difference / len(fits)
-        difference[positions_in(indices, fit.indices)] -= fit.coefficients
-        distance += np.sum(difference**2 @ weights) / len(fits)
-    if distance > _STRAY**2 * (weights @ misfit):
-        fit = replace(fit, indices=indices, coefficients=mean)
-    fit = replace(fit, misfit=misfit, error=float(np.sqrt(weights @ misfit)) / fit.spread)
-    if has_prior or fit.indices is indices:
-        fit = _pruned(fit, weights)
-    folds = [trial.fold(trial_fit, output) for trial, trial_fit in zip(trials, fits, strict=True)]
-    goal, points, y = whole.goal, whole.runs.points, whole.runs.y[:, :, output]
-    return _Tested(with_tails(fit, points, y, folds, goal, goal.aims[output]), has_prior, fit.error)
+    aims = whole.goal.aims
+    outputs = range(len(aims))
+    results = [validate_fit(whole, folds, output, has_prior=False) for output in outputs]
+
+    missed = [output for output in outputs if results[output].fit.error > aims[output]]
+    missed.sort(key=lambda output: -results[output].fit.error)
+    fits_for_an_output = len(folds) + 1
+    work_of_a_fit = work_of_prior_fit(len(whole.runs.y))
+    affordable_outputs = int(_MOST_WORK_WITH_PRIORS / fits_for_an_output / work_of_a_fit)
+    for output in tracked(missed[:affordable_outputs], "fits with a prior"):
+        bayesian = validate_fit(whole, folds, output, has_prior=True)
+        if bayesian.fit.error < results[output].fit.error:
+            results[output] = bayesian
+    return results
 
 
-def _misfit(trials: list[_Trial], fits: list[Expansion], output: int) -> Array:
-    misses = [trial.misses(fit, output) for trial, fit in zip(trials, fits, strict=True)]
-    return np.mean(np.concatenate(misses) ** 2, axis=0)
+def _record_fits(
+    growth: Growth, results: Sequence[ValidatedExpansion], errors: Array, run_count: int
+) -> None:
+    """Makes the final fits the growth's best, and adds a round if a prior or clipping gave one."""
+    fits = [result.fit for result in results]
+    growth.best = dict(enumerate(fits))
+    terms = max(len(fit.indices) for fit in fits)
+    if any(result.has_prior for result in results):
+        growth.rounds.append(Round(terms, run_count, "a learnt prior", errors))
+    if any(fit.is_clipped for fit in fits):
+        growth.rounds.append(Round(terms, run_count, "taming", errors))
 
 
-def _pruned(fit: Expansion, time_weights: Array) -> Expansion:
-    energies = fit.coefficients[1:] ** 2 @ time_weights
-    order = np.argsort(energies, kind="stable")
-    matters = np.cumsum(energies[order]) > _NEGLIGIBLE * (time_weights @ fit.misfit)
-    kept = np.append(0, 1 + order[matters])
-    return replace(fit, indices=fit.indices[kept], coefficients=fit.coefficients[kept])
+def _revise_endings(growth: Growth, errors: Array, aims: Array) -> None:
+    """Lets the cross-validated `errors`, and not the growth's, decide which aims were reached."""
+    for output, aim in enumerate(aims):
+        if errors[output] <= aim:
+            growth.endings[output] = Ending.REACHED
+        elif growth.endings[output] == Ending.REACHED:
+            growth.endings[output] = Ending.RUNS
+
+
+def _learning_rates(
+    goal: Goal, runs: Runs, is_in_fold: Array, results: Sequence[ValidatedExpansion]
+) -> Array:
+    """For each output, the rate r at which its error falls with the number of runs, as runs^-r.
+
+    It compares the cross-validation, whose sieves train on all folds but one, with sieves that
+    each train on a third as many.
+    """
+    folds_by_set = is_in_fold[:-1].reshape(-1, _FOLDS_IN_A_SMALL_SET, len(runs.y))
+    is_in_small_set = np.asarray(folds_by_set.any(axis=1))
+    sieves = train_folds(goal, runs, is_in_small_set)
+    squared_errors = []
+    for output, result in enumerate(results):
+        fits = [sieve.fit(output, result.has_prior) for sieve in sieves]
+        squared_errors.append(left_out_squared_error(sieves, fits, output))
+    spreads = [result.fit.spread for result in results]
+    errors_on_few = np.sqrt(np.dot(squared_errors, goal.time_weights)) / spreads
+    errors_on_many = np.array([result.left_out_error for result in results])
+    log_gains = np.log(errors_on_few + _TINY_ERROR) - np.log(errors_on_many + _TINY_ERROR)
+    return log_gains / np.log((_FOLDS - 1) / _FOLDS_IN_A_SMALL_SET)

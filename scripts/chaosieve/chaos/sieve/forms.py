@@ -1,49 +1,57 @@
-"""An output's expansion as a fit like any method's: its q largest terms, for each q."""
+"""The sieve's expansion of one output, in the shape in which a selection method gives its fit.
+
+That shape is a sequence of *forms*: the q-term form keeps the constant and the q - 1 largest other
+terms. The surrogate is later chosen among the forms, by their errors.
+"""
 
 import numpy as np
 
 from chaosieve.chaos.selection.problem import UNUSED, Fit, padded
 from chaosieve.chaos.selection.validation import Errors, mean_relative
-from chaosieve.chaos.sieve.growth import Expansion
-from chaosieve.model.polynomials.basis import Basis, Parameters, is_bounded
+from chaosieve.chaos.sieve.expansion import Expansion
+from chaosieve.chaos.sieve.expansion import holds_until as holds_until  # FORWARD
+from chaosieve.chaos.sieve.goal import aim_for as aim_for  # FORWARD
+from chaosieve.model.polynomials.basis import Basis
 from chaosieve.model.polynomials.indices import positions_in
 from chaosieve.support.arrays import Array
-
-_MOST_OF_THE_ACCURACY, _MOST_WITH_TAILS = 0.85, 0.7
-_CHANCE_IN_ONE_RUN = 4.5
-
-
-def aim_for(accuracy: float, fresh_runs: int, parameters: Parameters) -> float:
-    """Below the accuracy by as much as a check on that many runs may err by chance."""
-    share = 1 / (1 + _CHANCE_IN_ONE_RUN / np.sqrt(fresh_runs)) if fresh_runs else 1.0
-    return accuracy * float(
-        np.clip(share, 0.5, _MOST_OF_THE_ACCURACY if is_bounded(parameters) else _MOST_WITH_TAILS)
-    )
 
 
 def forms_of(
     expansion: Expansion, basis: Basis, time_weights: Array, count: int, model_error: float
 ) -> tuple[Fit, Errors]:
-    """One order serves all times. `model_error` is the spread error of the model that was run.
+    """The forms with 1 to `count` terms, as positions in `basis`, and their estimated errors.
 
-    The basis is orthonormal, so a dropped term adds just its own square to the squared error.
+    Terms are ranked by the time mean of their squared coefficients, so one order serves all times.
+    If the expansion has fewer than `count` terms, the last forms all equal it.
+
+    Relative errors are over the output's root mean square, and spread errors over its deviation.
+    `model_error` is the spread error of the model that was run, such as a reduced one. It adds to
+    the forms' spread errors in squares.
     """
-    energies = expansion.coefficients**2 @ time_weights
-    order = np.append(0, 1 + np.argsort(-energies[1:], kind="stable"))
+    mean_squares = expansion.coefficients**2 @ time_weights
+    order = np.append(0, 1 + np.argsort(-mean_squares[1:], kind="stable"))
     coefficients = expansion.coefficients[order].T
-    squares = np.column_stack([expansion.misfit, coefficients[:, :0:-1] ** 2])
-    squares = np.cumsum(squares, axis=1)[:, ::-1]
-    sizes = np.sqrt(squares[:, 0] + coefficients[:, 0] ** 2)
-    squares = padded(squares[:, :count], count)
-    spread = np.hypot(np.sqrt(time_weights @ squares) / expansion.spread, model_error)
-    errors = (np.append(own, np.nan) for own in (mean_relative(np.sqrt(squares), sizes), spread))
-    places = padded(positions_in(basis.indices, expansion.indices[order[:count]]), count, UNUSED)
-    places = np.broadcast_to(places.astype(np.int32), squares.shape)
-    return Fit(places, padded(coefficients[:, :count], count, 0.0), refitted=False), Errors(*errors)
+
+    squared_errors = _squared_errors_of_forms(coefficients, expansion.squared_error)
+    # The error of the constant alone is the output's variance.
+    output_sizes = np.sqrt(squared_errors[:, 0] + coefficients[:, 0] ** 2)
+    squared_errors = padded(squared_errors[:, :count], count)
+    spread_errors = np.hypot(np.sqrt(time_weights @ squared_errors) / expansion.spread, model_error)
+    relative_errors = mean_relative(np.sqrt(squared_errors), output_sizes)
+    # The last place is for a method's solution with all terms, which this fit does not carry.
+    errors = Errors(np.append(relative_errors, np.nan), np.append(spread_errors, np.nan))
+
+    positions = padded(positions_in(basis.indices, expansion.indices[order[:count]]), count, UNUSED)
+    positions = np.broadcast_to(positions.astype(np.int32), squared_errors.shape)
+    return Fit(positions, padded(coefficients[:, :count], count, 0.0), refitted=False), errors
 
 
-def holds_until(expansion: Expansion, times: Array, time_weights: Array, aim: float) -> float:
-    """The latest end of the run at which this expansion would meet the aim; 0 if there is none."""
-    variances = np.sum(expansion.coefficients[1:] ** 2, axis=0) + expansion.misfit
-    missed, whole = (np.cumsum(time_weights * own) for own in (expansion.misfit, variances))
-    return float(times[(missed <= aim**2 * whole) & (whole > 0)].max(initial=0.0))
+def _squared_errors_of_forms(coefficients: Array, squared_error: Array) -> Array:
+    """The mean squared errors (time, q), from ranked `coefficients` (time, term).
+
+    `squared_error` (time) is that with all terms. The polynomials are orthonormal, so each dropped
+    term adds just the square of its coefficient.
+    """
+    from_the_smallest = coefficients[:, :0:-1]
+    increments = np.column_stack([squared_error, from_the_smallest**2])
+    return np.cumsum(increments, axis=1)[:, ::-1]

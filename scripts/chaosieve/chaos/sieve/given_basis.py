@@ -1,4 +1,14 @@
-"""Fits on a given basis that have only their runs to go by, with their tails in their errors."""
+"""A selection method's fit on a given basis, with errors that also cover the tails of the laws.
+
+Cross-validation cannot see a polynomial blow up beyond its outermost runs. This matters for the
+methods that have nothing but the runs to go by, so their errors are raised to allow for it.
+
+A method's fit is a sequence of *forms*: those with q = 1, 2, ... terms, and perhaps last its whole
+expansion. A *spread error* is a root-mean-square error over the output's deviation, with both
+squares averaged over time. The *clipped fit* is a form with its parameters and its value clipped to
+the range of the runs. `extrapolation.py` estimates what share of the distance between the two is
+error: that is the *tail error*.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,7 +25,7 @@ from chaosieve.chaos.selection.validation import (
     form_misfits,
     validation_times,
 )
-from chaosieve.chaos.sieve.extrapolation import FitOnRuns, Fold, tails_of
+from chaosieve.chaos.sieve.extrapolation import FitOnRuns, Fold, estimate_tails
 from chaosieve.chaos.surrogate import choose
 from chaosieve.model.polynomials.basis import Basis, Vandermonde
 from chaosieve.model.polynomials.statistics import spread
@@ -24,7 +34,10 @@ from chaosieve.support.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class TestedFit:
-    """`tail_error` is the spread error beyond the runs of the form that cross-validates best."""
+    """A method's `fit`, and the estimated `errors` of each of its forms.
+
+    `tail_error` is the spread error beyond the runs of the form that cross-validates best.
+    """
 
     fit: Fit
     errors: Errors
@@ -32,66 +45,91 @@ class TestedFit:
 
     @property
     def least_error(self) -> float:
+        """The smallest spread error of any form."""
         return float(np.nanmin(self.errors.spread))
 
 
 class _WeightedVandermonde(Vandermonde):
-    """With each point's row times the root of its weight."""
+    """The basis at the points of a quadrature, with each value times the root of its weight."""
 
     def __init__(self, basis: Basis, points: Array, weights: Array) -> None:
         super().__init__(basis, points)
-        self.roots = np.sqrt(weights)
+        self.root_weights = np.sqrt(weights)
 
     def columns(self, which: Array | slice = slice(None)) -> Array:
-        return super().columns(which) * self.roots
+        return super().columns(which) * self.root_weights
 
 
 def fit_with_tails(
     method: Callable[[Problem], Fit], problem: Problem, folds: int, groups: Array | None
 ) -> TestedFit:
-    """The method's fit, with the errors of all its forms: by cross-validation, or in the tails.
+    """The `method`'s fit of the `problem`, with an error for each form.
 
-    If the best form errs more in its tails, its values less their doubted excursion are the best
-    guess at the truth, and no form is taken to err by less than its distance from that guess.
+    Runs with the same number in `groups` are left out together. A form's error is the largest of:
+
+    - its error by cross-validation in so many `folds`;
+    - its residual on the runs, since a greedy method can go wrong on all runs and in no fold;
+    - its distance from a best guess at the truth, if the best form's tail error exceeds the larger
+      of those two. The guess is that form, moved towards its clipped fit by the tail error.
     """
-    fit, rule = with_residual(method(problem), problem), validation_times(problem)
-    parts = list(fold_fits(method, problem, rule, folds, groups))
-    errors, scale = errors_of_folds(parts, problem, rule), spread(problem.y, problem.time_weights)
+    fit = with_residual(method(problem), problem)
+    time_rule = validation_times(problem)
+    fits_of_folds = list(fold_fits(method, problem, time_rule, folds, groups))
+    errors = errors_of_folds(fits_of_folds, problem, time_rule)
+    output_spread = spread(problem.y, problem.time_weights)
 
-    # A greedy method can lose its way on all runs, though it found it in each fold.
     assert fit.residual is not None
-    residuals = np.sqrt(problem.time_weights @ fit.residual**2 / len(problem.y)) / scale
-    errors = _at_least(errors, np.append(residuals, np.nan))
+    residuals = np.sqrt(problem.time_weights @ fit.residual**2 / len(problem.y)) / output_spread
+    errors = _raise_errors(errors, np.append(residuals, np.nan))  # none for the whole expansion
 
-    best, weights = choose({"": errors.spread}), rule.weights[rule.times]
-    fit_at_times = fit.at(rule.times)
-    problem_at_times = problem.subset(np.arange(len(problem.y)), rule.times)
-    whole = _form(fit_at_times, problem_at_times, best.q)
-    tails = tails_of(whole, [_fold(part, best.q) for part in parts], weights)
-    tail_error = float(np.sqrt(weights @ tails.misfit)) / scale
+    # The folds were fitted at some of the times only, so the tails are judged at those.
+    time_weights = time_rule.weights[time_rule.times]
+    fit_at_times = fit.at(time_rule.times)
+    problem_at_times = problem.subset(np.arange(len(problem.y)), time_rule.times)
+    best = choose({"": errors.spread})  # among the forms of one method, which needs no name
+    best_form = _form_on_runs(fit_at_times, problem_at_times, best.q)
+    best_in_folds = [_form_in_fold(fold_fit, best.q) for fold_fit in fits_of_folds]
+    tails = estimate_tails(best_form, best_in_folds, time_weights)
+    tail_error = float(np.sqrt(time_weights @ tails.squared_error)) / output_spread
     if tail_error > errors.spread[best.position]:
-        points, point_weights = whole.quadrature(weights)
-        free = whole.free(points)
-        guess = free + tails.share_in_doubt * (whole.held(points) - free)
-        vandermonde = _WeightedVandermonde(problem.basis, points, point_weights)
-        weighted_guess = vandermonde.roots[:, None] * guess
-        distances = form_misfits(fit_at_times, problem_at_times, vandermonde, weighted_guess)
-        errors = _at_least(errors, np.sqrt(weights @ distances**2) / scale)
+        distances = _distances_from_guess(
+            fit_at_times, problem_at_times, best_form, tails.excursion_share, time_weights
+        )
+        errors = _raise_errors(errors, distances / output_spread)
     return TestedFit(fit, errors, tail_error)
 
 
-def _form(fit: Fit, problem: Problem, q: int | None) -> FitOnRuns:
+def _distances_from_guess(
+    fit: Fit, problem: Problem, best_form: FitOnRuns, share: float, time_weights: Array
+) -> Array:
+    """Each form's L2 distance from `best_form` moved this `share` of the way to its clipped fit."""
+    points, point_weights = best_form.quadrature(time_weights)
+    values = best_form.predict(points)
+    guess = values + share * (best_form.predict_clipped(points) - values)
+    vandermonde = _WeightedVandermonde(problem.basis, points, point_weights)
+    weighted_guess = vandermonde.root_weights[:, None] * guess
+    distances = form_misfits(fit, problem, vandermonde, weighted_guess)
+    return np.sqrt(time_weights @ distances**2)
+
+
+def _form_on_runs(fit: Fit, problem: Problem, q: int | None) -> FitOnRuns:
+    """The form with `q` terms, or for None the whole expansion, with the problem's runs."""
     coefficients = q_term_form(fit, problem, q)
     return FitOnRuns.of_used_terms(problem.basis, coefficients, problem.points, problem.y)
 
 
-def _fold(part: FoldFit, q: int | None) -> Fold:
-    return Fold(_form(part.fit, part.seen, q), part.unseen.points, part.unseen.y)
+def _form_in_fold(fold_fit: FoldFit, q: int | None) -> Fold:
+    """The same of a fold's fit, with the runs that it left out."""
+    form = _form_on_runs(fold_fit.fit, fold_fit.seen, q)
+    return Fold(form, fold_fit.unseen.points, fold_fit.unseen.y)
 
 
-def _at_least(errors: Errors, least: Array) -> Errors:
-    """The spread errors raised to `least`, and the relative ones in proportion."""
-    is_raised = least > errors.spread
-    factors = np.ones(len(least))
-    np.divide(least, errors.spread, out=factors, where=is_raised & (errors.spread > 0))
-    return Errors(factors * errors.relative, np.where(is_raised, least, errors.spread))
+def _raise_errors(errors: Errors, floors: Array) -> Errors:
+    """The errors with each spread error at least its floor, and the relative one in proportion.
+
+    A floor of NaN changes nothing.
+    """
+    is_raised = floors > errors.spread
+    factors = np.ones(len(floors))
+    np.divide(floors, errors.spread, out=factors, where=is_raised & (errors.spread > 0))
+    return Errors(factors * errors.relative, np.where(is_raised, floors, errors.spread))

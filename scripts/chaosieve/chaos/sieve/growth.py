@@ -1,4 +1,10 @@
-"""Rounds of fitting, dropping the terms that hold nothing, and trying new ones."""
+"""The sieve's loop: fit a basis, drop the terms that hold only noise, and add promising ones.
+
+All outputs share one basis. Each has an *aim* for its spread error, which is its root-mean-square
+error over its deviation, with both squares averaged over time. An output is *active*, and helps to
+choose the next basis, until it has an ending. A term's *share* is its part of an output's variance.
+*Work* is in nominal seconds, which are counted from sizes and never timed.
+"""
 
 import logging
 from collections.abc import Callable
@@ -6,8 +12,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from chaosieve.chaos.sieve.candidates import candidates, scores_by_runs
-from chaosieve.chaos.sieve.endings import Ending, Limits, ending_of, slope
+from chaosieve.chaos.sieve.candidates import propose_candidates, scores_by_residual
+from chaosieve.chaos.sieve.endings import BasisLimits, Ending, ending_of, slope
+from chaosieve.chaos.sieve.expansion import Expansion
 from chaosieve.chaos.sieve.guide import NormGuide
 from chaosieve.chaos.sieve.regression import Regression, regress, work_of_regression
 from chaosieve.chaos.sieve.runs import RUNS_FOR_A_TERM, Runs
@@ -17,34 +24,43 @@ from chaosieve.support.errors import ModelError
 from chaosieve.support.wording import percent
 
 logger = logging.getLogger(__name__)
-_SLOWEST_GROWTH, _FASTEST_GROWTH = 1.2, 1.45
-_FEWEST_NEW = 3
-_CANDIDATES_BY_RUNS, _CANDIDATES_BY_NORMS = 6, 3  # for each place
-_ABOVE_THE_NOISE = 2.5
-_NORMS_SAVE = 0.3  # of a round's work
-_RESIDUALS_IN_A_SPECTRUM = 40
 
-
-@dataclass(frozen=True, eq=False)
-class Expansion:
-    """One output's fit: coefficients (basis, time), and the squared error to expect (time).
-
-    On fixed runs, `tail_error` is the spread error beyond them, and a fit that `is_tamed` is the
-    projection of one that was held to their range.
-    """
-
-    indices: Array
-    coefficients: Array
-    misfit: Array
-    spread: float
-    error: float
-    tail_error: float = 0.0
-    is_tamed: bool = False
+# The least factor on the terms from one round to the next. It bounds the number of rounds.
+_SLOWEST_GROWTH = 1.2
+# The largest such factor. It bounds how far the last round overshoots the aim.
+_FASTEST_GROWTH = 1.45
+# The least increase of the terms, for a basis so small that a factor would add none.
+_FEWEST_ADDED_TERMS = 3
+# On the logarithm of the growth that the trend asks for, so as not to end just short of the aim.
+_GROWTH_MARGIN = 1.2
+# Stands for the rate of an error that does not fall, which would be a division by zero.
+_LEAST_RATE = 1e-3
+# Stands for the error of an exact fit, for the same reason.
+_LEAST_ERROR = 1e-30
+# A term stays if its share is over this many times that which it would get from noise alone.
+_LEAST_SIGNAL_TO_NOISE = 2.5
+# Candidates for each vacancy in the basis. More cost more to rank.
+_CANDIDATES_FOR_A_VACANCY = 6
+# Further candidates, so that there is a wide choice even for a few vacancies.
+_EXTRA_CANDIDATES = 200
+# Norms are dearer, so they rank only the leading candidates: so many for each vacancy,
+_NORM_CANDIDATES_FOR_A_VACANCY = 3
+# and so many more.
+_EXTRA_NORM_CANDIDATES = 100
+# The share of a round's work that ranking by norms is taken to save, and so may cost.
+_WORK_SAVED_BY_NORMS = 0.3
+# The least factor on the runs that is expected of a round, since each adds some to test its fit.
+_EXPECTED_GROWTH_OF_RUNS = 1.2
+# The newest runs, whose residuals give the spectrum that weights the norms. It may be rough.
+_RUNS_IN_A_SPECTRUM = 40
 
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    """`guide` chose its polynomials."""
+    """The record of one fit: its numbers of `terms` and `runs`, and each output's spread error.
+
+    `guide` names what chose its new polynomials, in the words of the log and the result file.
+    """
 
     terms: int
     runs: int
@@ -54,13 +70,28 @@ class Round:
 
 @dataclass(eq=False)
 class Growth:
-    """`supply` gives the runs for a basis; each new one takes `run_work`. `aims` are by output."""
+    """The growth of one basis: what it is given, and what `run` has found.
+
+    Attributes:
+        parameters: The law of each uncertain parameter.
+        runs_for: Gives all the runs on which to fit a basis. It may add some at each call.
+        time_weights: The weight of each time in a mean over time.
+        aims: The spread error to reach, for each output.
+        limits: The bounds on the basis.
+        run_work: The work of one run; 0 if the runs are given.
+        guide: Ranks candidates by their norms. Without it, the residual always ranks them.
+        rounds: The record of each fit so far.
+        best: For each output's number, the fit of the round in which it erred least.
+        endings: For each output's number, why its growth ended.
+        learning_rates: For each output, the rate r at which its error falls as runs^-r. Only the
+            sieve on fixed runs sets it, after a miss.
+    """
 
     parameters: Parameters
-    supply: Callable[[Basis], Runs]
+    runs_for: Callable[[Basis], Runs]
     time_weights: Array
     aims: Array
-    limits: Limits
+    limits: BasisLimits
     run_work: float = 0.0
     guide: NormGuide | None = None
     rounds: list[Round] = field(default_factory=list)
@@ -68,98 +99,143 @@ class Growth:
     endings: dict[int, Ending] = field(default_factory=dict)
     learning_rates: Array | None = None
 
-    def __call__(self) -> Runs:
-        """Grows until each output has its ending, and gives all the runs."""
-        linear = len(self.parameters) < self.limits.terms
-        basis, guide, work = Basis.of_degree(self.parameters, int(linear)), "degree", 0.0
+    def run(self) -> Runs:
+        """Grows the basis until each output has an ending, and returns the last round's runs."""
+        has_room_for_linear_terms = len(self.parameters) < self.limits.terms
+        basis = Basis.of_degree(self.parameters, 1 if has_room_for_linear_terms else 0)
+        chosen_by = "degree"
+        fitting_work = 0.0
         while True:
-            runs = self.supply(basis)
+            runs = self.runs_for(basis)
             fit = regress(basis, runs, self.time_weights)
-            self._record(fit, len(runs.y), guide)
-            work += work_of_regression(len(runs.y), len(basis), runs.y[0].size)
-            spent = work + len(runs.y) * self.run_work
-            for output, aim in enumerate(self.aims):
-                ending = ending_of(*self._history(output), aim, spent, self.limits)
-                if ending and (ending == Ending.REACHED or output not in self.endings):
-                    self.endings[output] = ending
-            if not (active := [i for i in range(len(self.aims)) if i not in self.endings]):
+            self._record_round(fit, len(runs.y), chosen_by)
+            fitting_work += work_of_regression(len(runs.y), len(basis), runs.y[0].size)
+            self._update_endings(fitting_work + len(runs.y) * self.run_work)
+            active = [output for output in range(len(self.aims)) if output not in self.endings]
+            if not active:
                 return runs
-            if (grown := self._next_basis(fit, runs, active)) is None:
+            grown = self._next_basis(fit, runs, active)
+            if grown is None:
                 self.endings |= dict.fromkeys(active, Ending.DEGREE)
                 return runs
-            basis, guide = grown
+            basis, chosen_by = grown
 
-    def _history(self, output: int) -> tuple[list[int], list[float]]:
-        return [own.terms for own in self.rounds], [own.errors[output] for own in self.rounds]
-
-    def _record(self, fit: Regression, runs: int, guide: str) -> None:
-        self.rounds.append(Round(len(fit.basis), runs, guide, fit.errors))
+    def _record_round(self, fit: Regression, run_count: int, chosen_by: str) -> None:
+        """Stores and logs the round, and keeps its fit for each output that it serves best."""
+        self.rounds.append(Round(len(fit.basis), run_count, chosen_by, fit.errors))
         logger.info(
             "%d polynomials, chosen by %s, on %d runs: spread error %s",
             len(fit.basis),
-            guide,
-            runs,
+            chosen_by,
+            run_count,
             percent(fit.errors.max()),
         )
         for output, error in enumerate(fit.errors):
             if output not in self.best or error < self.best[output].error:
-                parts = fit.coefficients[..., output].copy(), fit.misfit[:, output]
-                self.best[output] = Expansion(fit.basis.indices, *parts, fit.spreads[output], error)
+                self.best[output] = Expansion(
+                    indices=fit.basis.indices,
+                    coefficients=fit.coefficients[..., output].copy(),
+                    squared_error=fit.squared_errors[:, output],
+                    spread=fit.spreads[output],
+                    error=error,
+                )
 
-    def _next_size(self, size: int, active: list[int]) -> int:
-        """No further than the trend says is needed."""
-        needs = [
-            np.log(min(errors) / self.aims[output]) / max(slope(terms, errors), 1e-3)
-            for output, (terms, errors) in zip(active, map(self._history, active), strict=True)
-        ]
-        factor = np.exp(np.clip(1.2 * max(needs), *np.log([_SLOWEST_GROWTH, _FASTEST_GROWTH])))
-        return min(max(int(factor * size), size + _FEWEST_NEW), self.limits.terms)
+    def _update_endings(self, work_so_far: float) -> None:
+        """Notes each output's first ending, unless growth for others later takes it to its aim."""
+        for output, aim in enumerate(self.aims):
+            terms, errors = self._history(output)
+            ending = ending_of(terms, errors, aim, work_so_far, self.limits)
+            if ending == Ending.REACHED:
+                self.endings[output] = ending
+            elif ending is not None:
+                self.endings.setdefault(output, ending)
+
+    def _history(self, output: int) -> tuple[list[int], list[float]]:
+        """The number of terms in each round, and this output's error."""
+        terms = [past.terms for past in self.rounds]
+        errors = [past.errors[output] for past in self.rounds]
+        return terms, errors
 
     def _next_basis(
         self, fit: Regression, runs: Runs, active: list[int]
     ) -> tuple[Basis, str] | None:
-        """With what chose its new polynomials; None if there are no more to try."""
-        # Each output has the same say, so that a hopeless one does not starve the others.
-        says = 1 / np.maximum(fit.errors, 1e-30) ** 2
-        known, shares = fit.basis.indices, fit.shares[:, active] @ says[active] / says[active].sum()
-        noise = np.outer(fit.noise, fit.errors[active] ** 2)
-        kept = (fit.shares[:, active] > _ABOVE_THE_NOISE * noise).any(axis=1)
-        kept |= fit.basis.degrees == 0
-        size = self._next_size(len(known), active)
-        places = max(size - kept.sum(), 1)
-        count = _CANDIDATES_BY_RUNS * places + 200
-        new, promises = candidates(fit.basis, shares, count, self.limits.truncation)
-        if not len(new):
+        """The next round's basis, and what chose its new polynomials; None if none are left."""
+        # Each output counts relative to its error, so that a hopeless one does not take all terms.
+        output_weights = 1 / np.maximum(fit.errors, _LEAST_ERROR) ** 2
+        shares = fit.shares[:, active] @ output_weights[active] / output_weights[active].sum()
+        present = fit.basis.indices
+        is_kept = _is_significant(fit, active)
+        size = self._next_size(len(present), active)
+        vacancies = max(size - is_kept.sum(), 1)
+
+        count = _CANDIDATES_FOR_A_VACANCY * vacancies + _EXTRA_CANDIDATES
+        candidates, predicted = propose_candidates(fit.basis, shares, count, self.limits.truncation)
+        if not len(candidates):
             return None
-        if len(new) <= places:  # else the last ones would take turns for ever
-            return Basis(
-                self.parameters, np.concatenate([known, new])[: self.limits.terms]
-            ), "degree"
-        residuals = {i: fit.residual(runs, i) * np.sqrt(says[i]) for i in active}
-        leading = new[: _CANDIDATES_BY_NORMS * places + 100]
-        guide, scores = "norms", self._scores_by_norms(fit, leading, residuals, size)
+        if len(candidates) <= vacancies:
+            # Nothing is dropped, or the last polynomials would leave and return for ever.
+            indices = np.concatenate([present, candidates])[: self.limits.terms]
+            return Basis(self.parameters, indices), "degree"
+
+        residuals = {
+            output: fit.residual(runs, output) * np.sqrt(output_weights[output])
+            for output in active
+        }
+        leading = candidates[: _NORM_CANDIDATES_FOR_A_VACANCY * vacancies + _EXTRA_NORM_CANDIDATES]
+        scores = self._scores_by_norms(fit, leading, residuals, size)
+        chosen_by = "norms"
         if scores is None:
-            trial, residual = Basis(self.parameters, new), np.hstack(list(residuals.values()))
-            guide, scores = "cross-validation", scores_by_runs(trial, promises, runs, residual)
-        chosen = new[np.argsort(-scores, kind="stable")[:places]]
-        return Basis(self.parameters, np.concatenate([known[kept], chosen])), guide
+            residual = np.hstack(list(residuals.values()))
+            trial = Basis(self.parameters, candidates)
+            scores = scores_by_residual(trial, predicted, runs, residual)
+            chosen_by = "cross-validation"
+        chosen = candidates[np.argsort(-scores, kind="stable")[:vacancies]]
+        return Basis(self.parameters, np.concatenate([present[is_kept], chosen])), chosen_by
+
+    def _next_size(self, size: int, active: list[int]) -> int:
+        """The next number of terms: what the slowest output's trend asks for, within bounds.
+
+        An error that falls as terms^-r meets its aim after growth by (error / aim)^(1 / r).
+        """
+        log_factors = []
+        for output in active:
+            terms, errors = self._history(output)
+            log_excess = np.log(min(errors) / self.aims[output])
+            log_factors.append(log_excess / max(slope(terms, errors), _LEAST_RATE))
+        slowest, fastest = np.log([_SLOWEST_GROWTH, _FASTEST_GROWTH])
+        factor = np.exp(np.clip(_GROWTH_MARGIN * max(log_factors), slowest, fastest))
+        return min(max(int(factor * size), size + _FEWEST_ADDED_TERMS), self.limits.terms)
 
     def _scores_by_norms(
-        self, fit: Regression, new: Array, residuals: dict[int, Array], size: int
+        self, fit: Regression, candidates: Array, residuals: dict[int, Array], next_size: int
     ) -> Array | None:
-        """None where they would cost more than they save, or fail."""
-        last, runs = self.rounds[-1], max(RUNS_FOR_A_TERM * size, 1.2 * self.rounds[-1].runs)
-        fitting = work_of_regression(runs, size, fit.misfit.size)
-        saved = _NORMS_SAVE * (fitting + (runs - last.runs) * self.run_work)
-        if self.guide is None or self.guide.work(last.terms + len(new)) > saved:
+        """The guide's score for each candidate; None if there is no guide, or it does not pay.
+
+        `residuals` holds each active output's, along the fit's directions in time. A guide that
+        fails also gives None, and is not asked again.
+        """
+        if self.guide is None:
             return None
-        in_time = {
-            output: own[-_RESIDUALS_IN_A_SPECTRUM:] @ fit.directions[output].T
-            for output, own in residuals.items()
+        last = self.rounds[-1]
+        next_runs = max(RUNS_FOR_A_TERM * next_size, _EXPECTED_GROWTH_OF_RUNS * last.runs)
+        fitting_work = work_of_regression(next_runs, next_size, fit.squared_errors.size)
+        round_work = fitting_work + (next_runs - last.runs) * self.run_work
+        if self.guide.work(last.terms + len(candidates)) > _WORK_SAVED_BY_NORMS * round_work:
+            return None
+        residuals_in_time = {
+            output: residual[-_RUNS_IN_A_SPECTRUM:] @ fit.directions[output].T
+            for output, residual in residuals.items()
         }
         try:
-            return self.guide.scores(fit.basis.indices, new, in_time)
+            return self.guide.scores(fit.basis.indices, candidates, residuals_in_time)
         except ModelError as error:
             logger.info("%s; growing by cross-validation from here on.", str(error).rstrip("."))
             self.guide = None
             return None
+
+
+def _is_significant(fit: Regression, active: list[int]) -> Array:
+    """Whether each term stands out from the noise in an active output, or is the constant."""
+    shares_of_noise = np.outer(fit.noise_gains, fit.errors[active] ** 2)
+    stands_out = (fit.shares[:, active] > _LEAST_SIGNAL_TO_NOISE * shares_of_noise).any(axis=1)
+    return stands_out | (fit.basis.degrees == 0)

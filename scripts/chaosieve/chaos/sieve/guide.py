@@ -1,7 +1,11 @@
-"""Ranks polynomials that no fit has tried by their H2 norms in the Galerkin system.
+"""A ranking of polynomials that no fit has tried, by their H2 norms in the Galerkin system.
 
-The paper's norm serves every input and all time. Here the input and the times are known, so the
-integral is weighted by the spectrum of what the fit still misses, and taken along Re s = 1 / end.
+The stochastic Galerkin system has an output for each polynomial: that polynomial's coefficient.
+The H2 norm of its transfer function says how large the coefficient can get, without any run.
+
+The plain norm serves every input and all time. Here the input and the times are known, so the
+integral over frequency is weighted by the spectrum of what the fit still misses. It is taken along
+Re s = 1 / end, which damps what happens after the end of the run.
 """
 
 from collections.abc import Sequence
@@ -16,43 +20,63 @@ from chaosieve.model.systems.balancing import balanced
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.support.arrays import Array
 
-_NODES = 12
-_TOLERANCE = 1e-6
+# Nodes of the integral. Each costs a solve for each input, and a ranking needs few digits.
+_FREQUENCIES = 12
+# Of each iterative solve of the Galerkin system.
+_SOLVER_TOLERANCE = 1e-6
+# Residuals are padded with zeros to this many times their length, for a finer grid of frequencies.
 _PADDING = 4
 
 
 class NormGuide:
+    """Scores candidate polynomials for a `system` that `signals` drive over a time `grid`."""
+
     def __init__(self, system: RandomSystem, signals: Sequence[Signal], grid: TimeGrid) -> None:
-        self._system, self._grid = system, grid
-        sizes = [0.0 if signal.is_zero else signal.norm(grid) for signal in signals]
-        self._inputs = {column: size for column, size in enumerate(sizes) if size}
+        self._system = system
+        self._grid = grid
+        norms = [0.0 if signal.is_zero else signal.norm(grid) for signal in signals]
+        self._input_norms = {column: norm for column, norm in enumerate(norms) if norm}
 
     def work(self, polynomials: int) -> float:
-        return work_of_responses(self._system, polynomials, _NODES * len(self._inputs))
+        """The nominal seconds that `scores` takes with so many polynomials, known and new."""
+        return work_of_responses(self._system, polynomials, _FREQUENCIES * len(self._input_norms))
 
-    def scores(self, known: Array, new: Array, residuals: dict[int, Array]) -> Array:
-        """`residuals` holds rows over time, for each output that counts. May raise ModelError."""
-        trial = Basis(self._system.parameters, with_ancestors(np.concatenate([known, new])))
-        galerkin, at = (
-            FactoredGalerkin(balanced(self._system), trial),
-            positions_in(trial.indices, new),
-        )
-        scores = np.zeros(len(new))
-        for omega in self._nodes(list(residuals.values())):
-            squares = np.zeros((len(new), len(residuals)))
-            for column, size in self._inputs.items():
-                response = galerkin.response(1 / self._grid.end + 1j * omega, column, _TOLERANCE)
-                squares += np.abs(size * response[at][:, [*residuals]]) ** 2
-            # The nodes' density stands for the sum over all polynomials.
-            scores += squares @ (1 / np.maximum(squares.sum(axis=0), np.finfo(float).tiny))
+    def scores(self, known: Array, candidates: Array, residuals: dict[int, Array]) -> Array:
+        """A score for each candidate: the higher, the more of the residual it should explain.
+
+        `known` and `candidates` are indices (polynomial, parameter). `residuals` maps the number of
+        each output that counts to the fit's residual (sample, time). Raises ModelError if the
+        Galerkin system cannot be built or solved.
+
+        The frequencies are distributed as the residual's power, which stands for the sum of the
+        squared gains of all missing polynomials. So at each frequency, and for each output, a
+        candidate scores just its share of the candidates' squared gains.
+        """
+        # The Galerkin system reaches a polynomial only through those of lower degree.
+        basis = Basis(self._system.parameters, with_ancestors(np.concatenate([known, candidates])))
+        galerkin = FactoredGalerkin(balanced(self._system), basis)
+        rows = positions_in(basis.indices, candidates)
+        outputs = list(residuals)
+        scores = np.zeros(len(candidates))
+        for omega in self._frequencies(list(residuals.values())):
+            s = 1 / self._grid.end + 1j * omega
+            squared_gains = np.zeros((len(candidates), len(outputs)))
+            for column, input_norm in self._input_norms.items():
+                response = galerkin.response(s, column, _SOLVER_TOLERANCE)
+                squared_gains += np.abs(input_norm * response[rows][:, outputs]) ** 2
+            totals = np.maximum(squared_gains.sum(axis=0), np.finfo(float).tiny)
+            scores += squared_gains @ (1 / totals)
         return scores
 
-    def _nodes(self, residuals: Sequence[Array]) -> Array:
+    def _frequencies(self, residuals: Sequence[Array]) -> Array:
+        """Angular frequencies at even quantiles of the residuals' power. Outputs count alike."""
         grid = self._grid
-        window, length = np.exp(-grid.times / grid.end), _PADDING * grid.points
-        powers = [
-            np.sum(np.abs(np.fft.rfft(own * window, length)) ** 2, axis=0) for own in residuals
-        ]
-        mass = np.cumsum(np.sum([power / (power.sum() or 1.0) for power in powers], axis=0))
-        levels = (np.arange(_NODES) + 0.5) / _NODES * mass[-1]
-        return np.interp(levels, mass, 2 * np.pi * np.fft.rfftfreq(length, grid.step))
+        damping = np.exp(-grid.times / grid.end)  # moves the transform to Re s = 1 / end
+        length = _PADDING * grid.points
+        spectra = []
+        for residual in residuals:
+            power = np.sum(np.abs(np.fft.rfft(residual * damping, length)) ** 2, axis=0)
+            spectra.append(power / (power.sum() or 1.0))
+        cumulative_power = np.cumsum(np.sum(spectra, axis=0))
+        levels = (np.arange(_FREQUENCIES) + 0.5) / _FREQUENCIES * cumulative_power[-1]
+        return np.interp(levels, cumulative_power, 2 * np.pi * np.fft.rfftfreq(length, grid.step))

@@ -1,9 +1,13 @@
-"""A fit with more polynomials than runs, which learns how large their coefficients tend to be.
+"""A Bayesian fit with more polynomials than runs, which learns how large coefficients tend to be.
 
-Each coefficient has a normal prior. Its variance is re-estimated from the posterior (MacKay, 1992;
-Tipping, 2001), and drawn towards a trend that all share: a product of one factor for each parameter
-and degree. The trend tells which of the polynomials that the runs cannot resolve are likely to
-matter, and those join the basis. This gains most where runs are few.
+Each coefficient has a normal prior of mean zero, and what the basis misses counts as noise. The
+variances of both are re-estimated from the posterior, as in sparse Bayesian learning (MacKay, 1992;
+Tipping, 2001). Those of the coefficients are also drawn towards a *trend* that all share: a product
+of one factor for each parameter and degree. The trend tells which of the polynomials that the runs
+cannot resolve are likely to matter, and those join the basis. This gains most where runs are few.
+
+One variance serves a polynomial at all times. Variances, the noise's too, are means over time, as
+shares of the output's variance.
 """
 
 from dataclasses import dataclass, replace
@@ -12,135 +16,236 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
-from chaosieve.chaos.sieve.candidates import candidates
-from chaosieve.chaos.sieve.growth import Expansion
-from chaosieve.model.polynomials.basis import Basis, Parameters, Vandermonde
-from chaosieve.model.polynomials.indices import Truncation
+from chaosieve.chaos.sieve.candidates import propose_candidates
+from chaosieve.chaos.sieve.expansion import Expansion
+from chaosieve.chaos.sieve.goal import Goal
+from chaosieve.model.polynomials.basis import Basis, Vandermonde
 from chaosieve.runs.sampling.work import FLOPS
 from chaosieve.support import limits
 from chaosieve.support.arrays import Array
 
-_WIDENINGS, _UPDATES = 5, 3
-_TERMS_FOR_A_RUN, _MOST_TERMS = 3, 2000
-_WEIGHT_OF_THE_TREND = 3.0  # against a coefficient that the runs determine
-_MEAN_OVER_TYPICAL = 2.0  # of squared coefficients, as the trend is fitted to their logarithms
-_DIRECTIONS = 24  # in time
-_LEAST_NOISE, _CHOLESKY_RESOLVES = 1e-26, 1e-9
+# Rounds that exchange polynomials. Each can reach one generation further from the first fit's.
+_ROUNDS = 5
+# Estimates of the variances in each round. Each costs a factorisation.
+_UPDATES = 3
+# Terms of the basis for each run: more than the runs resolve, since the prior covers the rest.
+_TERMS_FOR_A_RUN = 3
+# Further terms, so that there is a wide choice even with very few runs.
+_EXTRA_TERMS = 100
+# Bounds the work, which grows as the terms times the square of the runs.
+_MOST_TERMS = 2000
+# Principal components over time, from which the variances are learnt. It bounds the work too.
+_COMPONENTS = 24
+# In the first round, a new term's variance is at most this times noise / runs, which is that of a
+# least-squares coefficient. The least-squares search would have found a larger one.
+_MOST_OVERLOOKED = 3
+# The trend's weight in a variance, where a coefficient that the runs determine has weight 1.
+_WEIGHT_OF_THE_TREND = 3.0
+# The trend is fitted to logarithms of squares, and so gives a typical square, less than their mean.
+# This factor makes up for that.
+_MEAN_OVER_TYPICAL = 2.0
+# A coefficient that is less determined than this says nothing of the trend.
+_LEAST_DETERMINED = 1e-6
+# A variance near that of rounding. It keeps the system of an exact fit regular.
+_LEAST_NOISE = 1e-26
+# Keeps the logarithm of a vanishing coefficient finite.
+_LEAST_SQUARE = _LEAST_NOISE**2
+# The least variance of the noise, over that of the signal, which a Cholesky factor still resolves.
+_LEAST_NOISE_FOR_CHOLESKY = 1e-9
+# Exceeds every degree, so that parameter * this + degree numbers each such pair.
+_DEGREE_BOUND = 256
+
+# Ridge penalties in the fit of the trend. The fewer terms a feature describes, the more it pays.
+_PENALTY_OF_THE_LEVEL = 1e-6  # which all terms share
+_PENALTY_OF_TOTALS = 0.01  # a term's total degree, its number of parameters, and if that exceeds 1
+_PENALTY_OF_A_PARAMETER = 0.05  # whether a term has a given parameter
+_PENALTY_OF_A_SLOPE = 0.3  # by how much its degree in that parameter exceeds 1
+_PENALTY_OF_A_DEGREE = 1.0  # whether it has one given degree in that parameter
 
 
 @dataclass(frozen=True, eq=False)
 class _Posterior:
-    """`resolved` (basis) is 1 where the runs fix a coefficient, and 0 where the prior does."""
+    """The posterior means of a fit, and what they say of the variances.
+
+    Attributes:
+        constant: The coefficient of the constant polynomial, for each column of the data.
+        coefficients: Those of the other terms, of shape (term, column).
+        determined: MacKay's gamma for each of these terms: 1 where the runs fix its coefficient,
+            and 0 where the prior does.
+        noise: The new estimate of the noise's variance.
+    """
 
     constant: Array
     coefficients: Array
-    resolved: Array
+    determined: Array
     noise: float
 
+    @property
+    def squares(self) -> Array:
+        """Each term's squared coefficients, summed over the columns."""
+        return np.sum(self.coefficients**2, axis=1)
 
-def work_with_prior(runs: int) -> float:
-    return _WIDENINGS * _UPDATES * 3 * runs**2 * (_terms_for(runs) + runs) / FLOPS
+
+def work_of_prior_fit(runs: int) -> float:
+    """The nominal seconds of `fit_with_prior`. An update takes 3 runs^2 (terms + runs) flops."""
+    return _ROUNDS * _UPDATES * 3 * runs**2 * (_terms_for(runs) + runs) / FLOPS
 
 
-def with_prior(
-    start: Expansion,
-    parameters: Parameters,
-    points: Array,
-    y: Array,
-    time_weights: Array,
-    truncation: Truncation,
-    max_size: int | None,
-) -> Expansion:
-    """From a least-squares fit of `y` (sample, time). The result keeps that fit's errors."""
+def fit_with_prior(start: Expansion, points: Array, y: Array, goal: Goal) -> Expansion:
+    """The posterior mean for runs at `points` with values `y` (sample, time).
+
+    `start` is their least-squares fit, which gives the first terms and variances. The result keeps
+    its errors, which the caller must estimate anew. It is `start` itself if that is a constant, or
+    if the runs do not vary.
+    """
     if len(start.indices) < 2 or not np.ptp(y, axis=0).any():
         return start
-    mean, scale = y.mean(axis=0), np.sqrt(time_weights) / start.spread
-    left, singular, _ = np.linalg.svd((y - mean) * scale, full_matrices=False)
-    leading = left[:, :_DIRECTIONS] * singular[:_DIRECTIONS]
-    most = min(_terms_for(len(y)), (max_size or limits.BASIS_SIZE) - 1)
-    indices, noise = start.indices[1:], max(start.error**2 / 2, _LEAST_NOISE)
-    variances = np.sum((start.coefficients[1:] * scale) ** 2, axis=1) + noise / len(y)
-    columns = Vandermonde(Basis(parameters, indices), points).columns()
-    fit = _posterior(columns, leading, variances, noise)
-    for widening in range(_WIDENINGS):
-        kept = np.argsort(-variances, kind="stable")[: max(most // 2, 1)]
-        known = Basis(parameters, np.vstack([start.indices[:1], indices[kept]]))
-        new = candidates(known, np.append(1.0, variances[kept]), 2 * most, truncation)[0]
-        indices = np.vstack([indices[kept], new])
-        squares, resolved = (np.pad(own[kept], (0, len(new))) for own in _evidence(fit))
-        variances = _variances(indices, squares, resolved)
-        if not widening:  # least squares would have found a larger one
-            variances[len(kept) :].clip(max=3 * noise / len(y), out=variances[len(kept) :])
-        best = np.argsort(-variances, kind="stable")[:most]
-        indices, variances = indices[best], variances[best]
-        columns = Vandermonde(Basis(parameters, indices), points).columns()
-        for update in range(_UPDATES):
-            if update:
-                variances = _variances(indices, *_evidence(fit))
-            fit = _posterior(columns, leading, variances, max(fit.noise, _LEAST_NOISE))
-    fit = _posterior(columns, y - mean, variances, max(fit.noise, _LEAST_NOISE))
+    mean = y.mean(axis=0)
+    scale = np.sqrt(goal.time_weights) / start.spread
+    components = _principal_components((y - mean) * scale)
+    most_terms = min(_terms_for(len(y)), (goal.max_size or limits.BASIS_SIZE) - 1)
+
+    # From here on, `indices` and `variances` leave out the constant polynomial.
+    indices = start.indices[1:]
+    first_noise = max(start.error**2 / 2, _LEAST_NOISE)  # the new terms may explain the other half
+    variances = np.sum((start.coefficients[1:] * scale) ** 2, axis=1) + first_noise / len(y)
+    columns = Vandermonde(Basis(goal.parameters, indices), points).columns()
+    posterior = _solve_posterior(columns, components, variances, first_noise)
+
+    for round_number in range(_ROUNDS):
+        cap = _MOST_OVERLOOKED * first_noise / len(y) if round_number == 0 else None
+        indices, variances = _exchange_terms(indices, variances, posterior, goal, most_terms, cap)
+        columns = Vandermonde(Basis(goal.parameters, indices), points).columns()
+        posterior = _solve_posterior(columns, components, variances, posterior.noise)
+        for _ in range(_UPDATES - 1):
+            variances = _estimate_variances(indices, posterior.squares, posterior.determined)
+            posterior = _solve_posterior(columns, components, variances, posterior.noise)
+
+    # The means depend only on the ratios of the variances, so these serve the unscaled runs too.
+    posterior = _solve_posterior(columns, y - mean, variances, posterior.noise)
     return replace(
         start,
-        indices=np.vstack([start.indices[:1], indices]),
-        coefficients=np.vstack([mean + fit.constant, fit.coefficients]),
+        indices=_with_constant(indices),
+        coefficients=np.vstack([mean + posterior.constant, posterior.coefficients]),
     )
 
 
 def _terms_for(runs: int) -> int:
-    return min(_TERMS_FOR_A_RUN * runs + 100, _MOST_TERMS)
+    return min(_TERMS_FOR_A_RUN * runs + _EXTRA_TERMS, _MOST_TERMS)
 
 
-def _evidence(fit: _Posterior) -> tuple[Array, Array]:
-    return np.sum(fit.coefficients**2, axis=1), fit.resolved
+def _with_constant(indices: Array) -> Array:
+    return np.vstack([np.zeros((1, indices.shape[1]), dtype=indices.dtype), indices])
 
 
-def _variances(indices: Array, squares: Array, resolved: Array) -> Array:
-    """MacKay's estimate of each is its square over how far it is `resolved`."""
-    features, penalties = _features(indices)
-    seen = resolved > 1e-6
-    weighted = features[seen].T * resolved[seen]
-    logarithms = np.log(_MEAN_OVER_TYPICAL * squares[seen] / resolved[seen] + _LEAST_NOISE**2)
-    factors = np.linalg.solve(weighted @ features[seen] + np.diag(penalties), weighted @ logarithms)
-    trend = np.exp(np.minimum(features @ factors, 0))
-    return (squares + _WEIGHT_OF_THE_TREND * trend) / (resolved + _WEIGHT_OF_THE_TREND)
+def _principal_components(centred: Array) -> Array:
+    """The rows of `centred` (sample, time) along their leading directions: (sample, component)."""
+    left, singular_values, _ = np.linalg.svd(centred, full_matrices=False)
+    return left[:, :_COMPONENTS] * singular_values[:_COMPONENTS]
 
 
-def _features(indices: Array) -> tuple[Array, Array]:
-    """What the logarithm of a variance depends on; the more particular, the more penalised."""
-    present, (rows, parameters) = indices > 0, np.nonzero(indices)
-    counts = present.sum(axis=1)
-    factors = np.unique(parameters * 256 + indices[rows, parameters], return_inverse=True)[1]
-    own = np.zeros((len(indices), factors.max() + 1))
-    own[rows, factors] = 1
-    groups = {
-        1e-6: np.ones((len(indices), 1)),
-        0.01: np.column_stack([indices.sum(axis=1), counts, counts > 1]),
-        0.05: present,
-        0.3: np.maximum(indices - 1, 0),
-        1.0: own,
-    }
-    return np.hstack([*groups.values()]), np.repeat(
-        [*groups], [x.shape[1] for x in groups.values()]
-    )
+def _exchange_terms(
+    indices: Array,
+    variances: Array,
+    posterior: _Posterior,
+    goal: Goal,
+    most_terms: int,
+    cap: float | None,
+) -> tuple[Array, Array]:
+    """The next round's indices and their variances: the `most_terms` with the largest.
+
+    They are chosen from half as many present terms and about twice as many of their neighbours. A
+    neighbour is undetermined, so its variance is the trend's, and at most `cap` if that is given.
+    """
+    kept = np.argsort(-variances, kind="stable")[: max(most_terms // 2, 1)]
+    parents = Basis(goal.parameters, _with_constant(indices[kept]))
+    shares = np.append(1.0, variances[kept])  # the constant's is ignored
+    neighbours, _ = propose_candidates(parents, shares, 2 * most_terms, goal.truncation)
+
+    indices = np.vstack([indices[kept], neighbours])
+    squares = np.pad(posterior.squares[kept], (0, len(neighbours)))
+    determined = np.pad(posterior.determined[kept], (0, len(neighbours)))
+    variances = _estimate_variances(indices, squares, determined)
+    if cap is not None:
+        variances[len(kept) :] = variances[len(kept) :].clip(max=cap)
+    best = np.argsort(-variances, kind="stable")[:most_terms]
+    return indices[best], variances[best]
 
 
-def _posterior(columns: Array, y: Array, variances: Array, noise: float) -> _Posterior:
-    """By R' R = A' A + noise I, where A holds the polynomials' values times their deviations."""
-    deviations, count = np.sqrt(np.append(variances.sum(), variances))[:, None], len(y)
-    scaled = np.vstack([np.ones(count), columns]) * deviations
-    if noise > _CHOLESKY_RESOLVES * variances @ np.mean(columns**2, axis=1):
-        kernel = blas.dsyrk(1.0, scaled.T) + noise * np.eye(count)
-        root = linalg.cholesky(kernel, check_finite=False)
-        inverse = lapack.dtrtri(root)[0]
-        of_terms, of_noise = (
-            blas.dtrmm(1.0, inverse, scaled.T, trans_a=1).T,
-            np.sqrt(noise) * inverse,
-        )
+def _estimate_variances(indices: Array, squares: Array, determined: Array) -> Array:
+    """Each term's prior variance: a weighted mean of MacKay's estimate and the trend.
+
+    MacKay's is `squares` / `determined`, and has the weight `determined`. The trend comes from a
+    ridge regression of its logarithm, with those weights, and is at most 1: the whole variance.
+    """
+    features, penalties = _trend_features(indices)
+    rows = determined > _LEAST_DETERMINED
+    weighted_features = features[rows].T * determined[rows]
+    logarithms = np.log(_MEAN_OVER_TYPICAL * squares[rows] / determined[rows] + _LEAST_SQUARE)
+    normal_matrix = weighted_features @ features[rows] + np.diag(penalties)
+    log_factors = np.linalg.solve(normal_matrix, weighted_features @ logarithms)
+    trend = np.exp(np.minimum(features @ log_factors, 0))
+    return (squares + _WEIGHT_OF_THE_TREND * trend) / (determined + _WEIGHT_OF_THE_TREND)
+
+
+def _trend_features(indices: Array) -> tuple[Array, Array]:
+    """The features (term, feature) in which the log of the trend is linear, and their penalties."""
+    has_parameter = indices > 0
+    parameter_counts = has_parameter.sum(axis=1)
+    totals = np.column_stack([indices.sum(axis=1), parameter_counts, parameter_counts > 1])
+    groups = [
+        (np.ones((len(indices), 1)), _PENALTY_OF_THE_LEVEL),
+        (totals, _PENALTY_OF_TOTALS),
+        (has_parameter, _PENALTY_OF_A_PARAMETER),
+        (np.maximum(indices - 1, 0), _PENALTY_OF_A_SLOPE),
+        (_degree_indicators(indices), _PENALTY_OF_A_DEGREE),
+    ]
+    features = np.hstack([group for group, _ in groups])
+    penalties = np.concatenate([np.full(group.shape[1], penalty) for group, penalty in groups])
+    return features, penalties
+
+
+def _degree_indicators(indices: Array) -> Array:
+    """A column for each pair of a parameter and a positive degree: 1 in the terms that have it."""
+    terms, parameters = np.nonzero(indices)
+    pairs = parameters * _DEGREE_BOUND + indices[terms, parameters]
+    columns = np.unique(pairs, return_inverse=True)[1]
+    indicators = np.zeros((len(indices), columns.max() + 1))
+    indicators[terms, columns] = 1
+    return indicators
+
+
+def _solve_posterior(columns: Array, y: Array, variances: Array, noise: float) -> _Posterior:
+    """The posterior for data `y` (sample, column), from the terms' values `columns` (term, sample).
+
+    A constant term is added, whose prior variance is the sum of the others. Let A (term, sample)
+    hold the terms' values times their prior deviations, and R' R = A' A + noise I be the covariance
+    of the runs. Then the means are the deviations times A R^-1 R^-T y, and a term's gamma is the
+    squared length of its row of A R^-1. The new noise is MacKay's: the squared residual over
+    (runs - sum of all gammas).
+    """
+    count = len(y)
+    deviations = np.sqrt(np.append(variances.sum(), variances))[:, None]
+    A = np.vstack([np.ones(count), columns]) * deviations
+
+    # Both ways give [A; sqrt(noise) I] = [Q_terms; Q_noise] R. The QR factorisation is dearer, but
+    # does not square the condition number.
+    cholesky_threshold = (_LEAST_NOISE_FOR_CHOLESKY * variances) @ np.mean(columns**2, axis=1)
+    if noise > cholesky_threshold:
+        covariance = blas.dsyrk(1.0, A.T) + noise * np.eye(count)
+        R = linalg.cholesky(covariance, check_finite=False)
+        R_inverse = lapack.dtrtri(R)[0]
+        Q_terms = blas.dtrmm(1.0, R_inverse, A.T, trans_a=1).T
+        Q_noise = np.sqrt(noise) * R_inverse
     else:
-        stacked = np.vstack([scaled, np.sqrt(noise) * np.eye(count)])
-        orthogonal, root = linalg.qr(stacked, mode="economic", check_finite=False)
-        of_terms, of_noise = orthogonal[:-count], orthogonal[-count:]
-    whitened = linalg.solve_triangular(root, y, trans="T")
-    means, resolved = deviations * (of_terms @ whitened), np.einsum("ps,ps->p", of_terms, of_terms)
-    noise *= np.sum((of_noise @ whitened) ** 2) / np.sum(of_noise**2)
-    return _Posterior(means[0], means[1:], resolved[1:], noise)
+        stacked = np.vstack([A, np.sqrt(noise) * np.eye(count)])
+        Q, R = linalg.qr(stacked, mode="economic", check_finite=False)
+        Q_terms = Q[:-count]
+        Q_noise = Q[-count:]
+
+    whitened = linalg.solve_triangular(R, y, trans="T")
+    means = deviations * (Q_terms @ whitened)
+    determined = np.einsum("ps,ps->p", Q_terms, Q_terms)
+    # The residual is sqrt(noise) Q_noise whitened, and all squares of Q sum to the number of runs.
+    noise *= np.sum((Q_noise @ whitened) ** 2) / np.sum(Q_noise**2)
+    return _Posterior(means[0], means[1:], determined[1:], max(noise, _LEAST_NOISE))

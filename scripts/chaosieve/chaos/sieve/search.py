@@ -1,68 +1,81 @@
-"""The whole search, on runs that are added as needed."""
+"""The sieve for a model that can be run at will: each round adds the runs that its basis needs.
+
+*Work* is in nominal seconds, which are counted from sizes and never timed.
+"""
 
 import logging
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from chaosieve.chaos.sieve.endings import MOST_TERMS, Ending, Limits
+from chaosieve.chaos.sieve.endings import MOST_TERMS, Ending
+from chaosieve.chaos.sieve.goal import LARGEST_FIT as LARGEST_FIT  # FORWARD
+from chaosieve.chaos.sieve.goal import Goal as Goal  # FORWARD
 from chaosieve.chaos.sieve.growth import Growth
 from chaosieve.chaos.sieve.guide import NormGuide
 from chaosieve.chaos.sieve.regression import work_of_regression
 from chaosieve.chaos.sieve.runs import RUNS_FOR_A_TERM, GrowingRuns, Runs
-from chaosieve.model.polynomials.basis import Parameters
-from chaosieve.model.polynomials.indices import Truncation
 from chaosieve.runs.sampling.source import Source
-from chaosieve.support.arrays import Array
 from chaosieve.support.wording import percent
 
 logger = logging.getLogger(__name__)
-LARGEST_FIT = 8000
-_MOST_WORK, _RUNS_ALWAYS_AFFORDED = 60.0, 1500
-_ROUNDS_COST = 3.0  # times the last one's fit
-_SLACK_FOR_TRUNCATION = 0.85
-_WORTH_A_WARNING = 1e-4
 
-
-@dataclass(frozen=True, eq=False)
-class Goal:
-    """`aims` are spread errors by output. The rest are a study's keys, or None."""
-
-    parameters: Parameters
-    time_weights: Array
-    aims: Array
-    truncation: Truncation = field(default_factory=Truncation)
-    max_size: int | None = None
-    max_terms: int | None = None
-
-    def limits(self, own: dict[Ending, float]) -> Limits:
-        if self.max_size:
-            own = own | {Ending.WORK: LARGEST_FIT, Ending.MAX_SIZE: self.max_size}
-        if self.max_terms:  # the best terms of a larger fit do better than a fit of just those
-            own = own | {Ending.MAX_TERMS: max(4 * self.max_terms, 2 * len(self.parameters) + 2)}
-        cause = min(own, key=own.__getitem__)
-        return Limits(max(int(own[cause]), 1), cause, self.truncation)
+# Nominal seconds for all runs and fits, unless the study sets `basis.max_size`.
+_MOST_WORK = 60.0
+# Runs that are allowed whatever their work, so that a dear model still gets a useful basis.
+_RUNS_ALWAYS_AFFORDED = 1500
+# The work of all rounds' fits, over that of the last and largest.
+_ALL_FITS_OVER_THE_LAST = 3.0
+# The share of each aim to which the basis grows. It leaves the surrogate room to drop small terms.
+_SHARE_OF_THE_AIM = 0.85
+# The probability of an unstable or failed run, below which it is not reported.
+_LEAST_REPORTED_PROBABILITY = 1e-4
 
 
 def with_growing_runs(
     goal: Goal, source: Source, seed: int, design: str | None, guide: NormGuide | None
 ) -> tuple[Growth, Runs]:
-    supply, terms = GrowingRuns(source, seed, design), np.arange(1.0, MOST_TERMS + 1)
-    runs, series = RUNS_FOR_A_TERM * terms, source.shape[0] * source.shape[1]
-    work = runs * source.work + _ROUNDS_COST * work_of_regression(runs, terms, series)
-    affordable = np.sum((work <= _MOST_WORK) | (runs <= _RUNS_ALWAYS_AFFORDED))
-    limits = goal.limits(
-        {Ending.WORK: float(affordable), Ending.MEMORY: source.most_stored / RUNS_FOR_A_TERM}
+    """The finished growth of a basis towards the `goal`, and all the runs of `source` that it took.
+
+    `design` names the kind of points, such as "sobol"; with None they are drawn to suit each basis.
+    A `guide` ranks new polynomials by their norms, in the rounds where that pays.
+    """
+    store = GrowingRuns(source, seed, design)
+    most_terms = {
+        Ending.WORK: _affordable_terms(source),
+        Ending.MEMORY: source.most_stored / RUNS_FOR_A_TERM,
+    }
+    growth = Growth(
+        parameters=goal.parameters,
+        runs_for=store.extend_for,
+        time_weights=goal.time_weights,
+        aims=_SHARE_OF_THE_AIM * goal.aims,
+        limits=goal.basis_limits(most_terms),
+        run_work=source.work,
+        guide=guide,
     )
-    aims = _SLACK_FOR_TRUNCATION * goal.aims
-    growth = Growth(goal.parameters, supply, goal.time_weights, aims, limits, source.work, guide)
-    result = growth()
-    chance, fault = supply.faults
-    if chance >= _WORTH_A_WARNING:
+    runs = growth.run()
+    _report_faults(store, are_expected=source.lenient)
+    return growth, runs
+
+
+def _affordable_terms(source: Source) -> float:
+    """The size of the largest basis, up to `MOST_TERMS`, whose runs and fits can be afforded."""
+    terms = np.arange(1.0, MOST_TERMS + 1)
+    runs = RUNS_FOR_A_TERM * terms
+    times, outputs = source.shape
+    fitting_work = _ALL_FITS_OVER_THE_LAST * work_of_regression(runs, terms, times * outputs)
+    work = runs * source.work + fitting_work
+    return float(np.count_nonzero((work <= _MOST_WORK) | (runs <= _RUNS_ALWAYS_AFFORDED)))
+
+
+def _report_faults(store: GrowingRuns, are_expected: bool) -> None:
+    """Logs how likely an unstable or failed run is: as a warning, unless such runs are expected."""
+    probability = store.fault_probability
+    if probability >= _LEAST_REPORTED_PROBABILITY:
+        to_one_digit = float(f"{probability:.0e}")
         logger.log(
-            logging.INFO if source.lenient else logging.WARNING,
+            logging.INFO if are_expected else logging.WARNING,
             "In about %s of all runs, %s",
-            percent(float(f"{chance:.0e}")),
-            fault,
+            percent(to_one_digit),
+            store.likeliest_fault,
         )
-    return growth, result

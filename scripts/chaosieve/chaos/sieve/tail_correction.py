@@ -1,0 +1,96 @@
+"""The last step of a fit on fixed runs: count its error beyond them, and mend a blow-up there.
+
+The *clipped fit* is the fit with its parameters and its value clipped to the range of the runs. It
+follows the fit among the runs and levels off beyond them, but is no polynomial. So a fit that blows
+up is replaced by the *projection*: a polynomial that is fitted to the clipped fit, at points that
+reach far into the tails. Result files call this "taming".
+
+Errors are spread errors: root mean squares over the parameters and time, over the output's spread.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from chaosieve.chaos.sieve.endings import Ending
+from chaosieve.chaos.sieve.expansion import Expansion
+from chaosieve.chaos.sieve.extrapolation import FitOnRuns, Fold, estimate_tails
+from chaosieve.chaos.sieve.goal import Goal
+from chaosieve.chaos.sieve.growth import Growth
+from chaosieve.chaos.sieve.runs import GrowingRuns
+from chaosieve.model.polynomials.basis import Basis
+from chaosieve.runs.sampling.source import Source
+from chaosieve.support.arrays import Array
+from chaosieve.support.progress import silence
+
+# Both errors are rough, so the projection replaces the fit only if it errs less by this factor.
+_MIN_GAIN = 1.2
+# The projection's aim, as a share of the clipped fit's error. An exact one would gain only a tenth.
+_PROJECTION_AIM = 0.5
+# Bounds the work of a projection. A clipped fit has kinks, so more terms gain little.
+_MOST_TERMS = 300
+# Nominal seconds for one evaluation of the clipped fit.
+_EVALUATION_WORK = 1e-5
+
+
+def correct_tails(
+    fit: Expansion, points: Array, y: Array, folds: Sequence[Fold], goal: Goal, aim: float
+) -> Expansion:
+    """The `fit` with its tail error counted; or the projection, if that errs clearly less.
+
+    `fit` is that of all runs, at `points` with values `y` (sample, time), and comes with the error
+    that the `folds` of its cross-validation show. Its error becomes the larger of that and its
+    tail error. It is replaced only if it then misses the `aim`.
+
+    The projection's squared error has three parts: that of the folds' clipped fits on their
+    left-out runs; the *trend*, which is what clipping misses if the output goes on changing beyond
+    the runs; and its distance from the clipped fit.
+    """
+    time_weights = goal.time_weights
+    spread = fit.spread
+
+    def spread_error(squared_error: Array) -> float:
+        return float(np.sqrt(time_weights @ squared_error)) / spread
+
+    on_runs = FitOnRuns(Basis(goal.parameters, fit.indices), fit.coefficients, points, y)
+    tails = estimate_tails(on_runs, folds, time_weights)
+    fit = replace(fit, tail_error=spread_error(tails.squared_error))
+    if fit.tail_error > fit.error:
+        fit = replace(fit, squared_error=tails.squared_error, error=fit.tail_error)
+
+    # Each part is dearer than the one before, and is computed only while the projection can win.
+    if fit.error <= max(aim, _MIN_GAIN * spread_error(tails.clipped_squared_error)):
+        return fit
+    squared_trend = on_runs.squared_trend(time_weights)
+    clipped_error = spread_error(tails.clipped_squared_error + squared_trend)
+    if fit.error <= _MIN_GAIN * clipped_error:
+        return fit
+    projection = _project_clipped_fit(on_runs, goal, _PROJECTION_AIM * clipped_error)
+    squared_tail_error = squared_trend + projection.squared_error
+    squared_error = tails.clipped_squared_error + squared_tail_error
+    if fit.error <= _MIN_GAIN * spread_error(squared_error):
+        return fit
+    return replace(
+        projection,
+        squared_error=squared_error,
+        spread=spread,
+        error=spread_error(squared_error),
+        tail_error=spread_error(squared_tail_error),
+        is_clipped=True,
+    )
+
+
+def _project_clipped_fit(fit: FitOnRuns, goal: Goal, aim: float) -> Expansion:
+    """The projection, which the sieve finds by treating the clipped fit as a model to run."""
+
+    def run(points: Array) -> tuple[Array, dict[int, str]]:
+        return fit.predict_clipped(points)[..., None], {}  # one output, and no faults
+
+    source = Source(run, _EVALUATION_WORK, (len(goal.time_weights), 1))
+    limits = goal.basis_limits({Ending.RUNS: _MOST_TERMS})
+    store = GrowingRuns(source, seed=0, design=None)
+    growth = Growth(goal.parameters, store.extend_for, goal.time_weights, np.array([aim]), limits)
+    with silence():
+        growth.run()
+    return growth.best[0]
