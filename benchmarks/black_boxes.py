@@ -15,7 +15,7 @@ from chaosieve.api import analyse
 from chaosieve.model.laws.distributions import Lognormal, Normal, Uniform
 from chaosieve.model.polynomials.basis import Parameters
 from chaosieve.model.polynomials.indices import total_degree_size
-from chaosieve.model.signals import TimeGrid
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.sampling.simulation import simulate
 from chaosieve.study.sweep import load_sweep

@@ -15,7 +15,7 @@ from scipy import linalg
 from scipy.sparse.linalg import splu
 
 from chaosieve.api import Surrogate, load_surrogate
-from chaosieve.model.signals import TimeGrid
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.results.netcdf import read_result

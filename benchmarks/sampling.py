@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from chaosieve.model.signals import TimeGrid
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.model.systems.balancing import balanced
 from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.runs.sampling.designs import draw_points

@@ -26,7 +26,8 @@ from chaosieve.chaos.norms.hardy import HardyNorms, NormRule
 from chaosieve.chaos.selection import omp
 from chaosieve.chaos.selection.problem import Problem
 from chaosieve.model.polynomials.basis import Basis, Vandermonde
-from chaosieve.model.signals import Sinusoid, TimeGrid
+from chaosieve.model.signals.sinusoid import Sinusoid
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.model.systems.balancing import balanced
 from chaosieve.runs.frequency.transfer import Transfer
 from chaosieve.runs.sampling.designs import draw_points

@@ -23,7 +23,9 @@ def study_of(folder, text, model=None, **keys):
 
 def nominal_transient(study):
     settings, system = study.settings, study.model.system
-    y = simulate(system, system.nominal_point[None], settings.signals, settings.grid, settings.time_solver)
+    y = simulate(
+        system, system.nominal_point[None], settings.signals, settings.grid, settings.time_solver
+    )
     return settings.grid.times, y[0]
 
 

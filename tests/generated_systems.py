@@ -8,7 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from chaosieve.model.signals import PiecewiseLinear, Signal, Sinusoid, TimeGrid
+from chaosieve.model.signals.interface import Signal
+from chaosieve.model.signals.piecewise_linear import PiecewiseLinear
+from chaosieve.model.signals.sinusoid import Sinusoid
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.model.systems.linear import LinearSystem
 from helpers import linear
 

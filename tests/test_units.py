@@ -12,7 +12,8 @@ from chaosieve.chaos.norms.hardy import HardyNorms, NormRule
 from chaosieve.chaos.selection.problem import Problem
 from chaosieve.chaos.selection.registry import fit_function
 from chaosieve.model.polynomials.basis import Basis
-from chaosieve.model.signals import PiecewiseLinear, TimeGrid
+from chaosieve.model.signals.piecewise_linear import PiecewiseLinear
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.sampling.simulation import simulate
 from chaosieve.solvers.time.transient import TimeSolver

@@ -6,7 +6,7 @@ from scipy import linalg, sparse, stats
 from scipy.signal import cheby1
 
 from answers.studies import STEP, circuit, nominal, ratio, study
-from chaosieve.report.verdicts import shortfall_text
+from chaosieve.report.joint_yield import shortfall_text
 from helpers import between, uniform
 from large_models import terms
 

@@ -13,7 +13,8 @@ from chaosieve.chaos.surrogate import (
 from chaosieve.model.laws.distributions import Normal, Uniform
 from chaosieve.model.polynomials.basis import Basis, Vandermonde
 from chaosieve.model.polynomials.statistics import sobol_indices
-from chaosieve.model.signals import Sinusoid, TimeGrid
+from chaosieve.model.signals.sinusoid import Sinusoid
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.runs.sampling.simulation import simulate
 from chaosieve.solvers.time.transient import TimeSolver
 from helpers import tensor_rule

@@ -6,7 +6,9 @@ from scipy import linalg, sparse, stats
 
 from chaosieve.chaos.galerkin.transient import galerkin_coefficients
 from chaosieve.model.polynomials.basis import Basis
-from chaosieve.model.signals import PiecewiseLinear, Sinusoid, TimeGrid
+from chaosieve.model.signals.piecewise_linear import PiecewiseLinear
+from chaosieve.model.signals.sinusoid import Sinusoid
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.model.systems.balancing import balanced
 from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.runs.sampling.simulation import Simulator, simulate

@@ -11,7 +11,8 @@ from scipy import io, sparse
 from chaosieve.api import analyse
 from chaosieve.chaos.galerkin.assembly import assemble
 from chaosieve.model.polynomials.basis import Basis
-from chaosieve.model.signals import PiecewiseLinear, TimeGrid
+from chaosieve.model.signals.piecewise_linear import PiecewiseLinear
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.model.systems.balancing import balanced
 from chaosieve.solvers.factors.sparse_lu import Factors
 from chaosieve.solvers.frequency.resolvent import Resolvent

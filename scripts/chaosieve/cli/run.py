@@ -16,7 +16,7 @@ from chaosieve.cli.console import heartbeat
 from chaosieve.cli.forecast import Forecast
 from chaosieve.cli.outdated import jobs_to_run
 from chaosieve.cli.warm_start import warm_start
-from chaosieve.report.verdicts import shortfall_text
+from chaosieve.report.joint_yield import shortfall_text
 from chaosieve.results.netcdf import read_result, stored_fingerprint
 from chaosieve.study.expected_results import can_do_without, loss_warning
 from chaosieve.study.overrides import parse_assignment

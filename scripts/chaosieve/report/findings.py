@@ -14,7 +14,6 @@ import xarray
 
 from chaosieve.chaos.selection.registry import METHODS
 from chaosieve.chaos.surrogate import LARGE_ERROR
-from chaosieve.report.notes import notes_on as notes_on  # FORWARD
 from chaosieve.report.shares import Shares, largest_shares, shares_text
 from chaosieve.results.expansion import (
     over_time,

@@ -13,7 +13,6 @@ import numpy as np
 import xarray
 
 from chaosieve.report.joint_yield import SOURCE_NAMES
-from chaosieve.report.joint_yield import shortfall_text as shortfall_text  # FORWARD
 from chaosieve.report.shares import largest_shares, shares_text
 from chaosieve.support.wording import chance, percent
 

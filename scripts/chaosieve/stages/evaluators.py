@@ -27,7 +27,7 @@ from chaosieve.runs.evaluators.interface import Evaluator, evaluate_many
 from chaosieve.runs.evaluators.large_system import full_evaluator
 from chaosieve.runs.evaluators.quantity import IN_TIME
 from chaosieve.runs.evaluators.reduced import Reducer
-from chaosieve.runs.evaluators.system import Subject, with_outputs
+from chaosieve.runs.evaluators.subject import Subject, with_outputs
 from chaosieve.runs.sampling.conformity import is_fair_sample
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.sampling.structure import distinct_rows

@@ -6,7 +6,7 @@ import numpy as np
 from xarray import Dataset
 
 from chaosieve.chaos.sieve.endings import Ending, slope
-from chaosieve.chaos.sieve.search import LARGEST_FIT
+from chaosieve.chaos.sieve.goal import LARGEST_FIT
 from chaosieve.model.polynomials.statistics import time_weights
 from chaosieve.results.expansion import spread_errors
 from chaosieve.study.settings import Settings

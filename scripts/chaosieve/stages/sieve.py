@@ -3,12 +3,14 @@
 import numpy as np
 from xarray import Dataset
 
+from chaosieve.chaos.sieve.expansion import holds_until
 from chaosieve.chaos.sieve.fixed import on_fixed_runs
-from chaosieve.chaos.sieve.forms import aim_for, forms_of, holds_until
+from chaosieve.chaos.sieve.forms import forms_of
+from chaosieve.chaos.sieve.goal import Goal, aim_for
 from chaosieve.chaos.sieve.growth import Growth
 from chaosieve.chaos.sieve.guide import NormGuide
 from chaosieve.chaos.sieve.runs import Runs
-from chaosieve.chaos.sieve.search import Goal, with_growing_runs
+from chaosieve.chaos.sieve.search import with_growing_runs
 from chaosieve.model.polynomials.basis import Basis
 from chaosieve.model.polynomials.indices import sorted_by_degree, with_ancestors
 from chaosieve.model.polynomials.statistics import time_weights

@@ -10,7 +10,7 @@ from chaosieve.files.tables.finding import Keys
 from chaosieve.files.tables.points import Points, read_points, require_support
 from chaosieve.files.tables.runs import Need
 from chaosieve.files.tables.values import Values, read_values
-from chaosieve.model.signals import TimeGrid
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.runs.sampling.conformity import objections
 from chaosieve.runs.sampling.failures import surviving
 from chaosieve.study.model_file.model import Model, default_outputs

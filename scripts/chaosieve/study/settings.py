@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from chaosieve.chaos.selection.registry import METHODS
 from chaosieve.model.polynomials.basis import Parameters, is_bounded
-from chaosieve.model.signals import UNIT_STEP, Signal, TimeGrid
+from chaosieve.model.signals.interface import Signal
+from chaosieve.model.signals.piecewise_linear import UNIT_STEP
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.study.question_schema import FrequencyResponse
 from chaosieve.study.sections import (
     BasisSettings,

@@ -11,7 +11,10 @@ from pydantic import Field, model_validator
 
 from chaosieve.files.tables.finding import Keys
 from chaosieve.files.tables.signal_file import read_signal
-from chaosieve.model.signals import Exponentials, PiecewiseLinear, Signal, Sinusoid
+from chaosieve.model.signals.exponentials import Exponentials
+from chaosieve.model.signals.interface import Signal
+from chaosieve.model.signals.piecewise_linear import PiecewiseLinear
+from chaosieve.model.signals.sinusoid import Sinusoid
 from chaosieve.study.schema import HeaderRow, Integer, Positive, Real, Section
 from chaosieve.support import limits
 from chaosieve.support.arrays import Array

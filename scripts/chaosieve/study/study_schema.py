@@ -18,7 +18,7 @@ from pydantic import (
 from chaosieve.chaos.selection.registry import METHODS
 from chaosieve.files.text import suggestion
 from chaosieve.model.polynomials.indices import Truncation
-from chaosieve.model.signals import TimeGrid
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.study.question_schema import FrequencyResponse, MeasureKeys
 from chaosieve.study.schema import (
     HeaderRow,

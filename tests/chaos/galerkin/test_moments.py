@@ -5,7 +5,9 @@ from scipy import linalg, stats
 from chaosieve.chaos.galerkin.transient import galerkin_coefficients
 from chaosieve.model.polynomials.basis import Basis
 from chaosieve.model.polynomials.statistics import variance
-from chaosieve.model.signals import PiecewiseLinear, Sinusoid, TimeGrid
+from chaosieve.model.signals.piecewise_linear import PiecewiseLinear
+from chaosieve.model.signals.sinusoid import Sinusoid
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.solvers.time.transient import TimeSolver
 from helpers import assert_near, tensor_rule, uniform
 

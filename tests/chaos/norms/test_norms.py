@@ -10,7 +10,8 @@ from chaosieve.chaos.norms.growth import grow_basis
 from chaosieve.chaos.norms.hardy import HardyNorms, NormRule
 from chaosieve.chaos.norms.ranking import error_bounds, ranking
 from chaosieve.model.polynomials.basis import Basis
-from chaosieve.model.signals import Sinusoid, TimeGrid
+from chaosieve.model.signals.sinusoid import Sinusoid
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.solvers.time.transient import TimeSolver
 from chaosieve.support.errors import ModelError
 from helpers import OSCILLATOR, assert_near, reference, slicot, uniform

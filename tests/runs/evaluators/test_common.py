@@ -7,7 +7,8 @@ from scipy import sparse
 from chaosieve.model.expressions.tree import Name
 from chaosieve.model.laws.distributions import Uniform
 from chaosieve.model.polynomials.basis import Basis, Vandermonde
-from chaosieve.model.signals import UNIT_STEP, TimeGrid
+from chaosieve.model.signals.piecewise_linear import UNIT_STEP
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
 from chaosieve.runs.evaluators.black_box import CurveEvaluator
 from chaosieve.runs.evaluators.function import function_evaluator

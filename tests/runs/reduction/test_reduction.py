@@ -10,7 +10,7 @@ import large_models
 from chaosieve.chaos.galerkin.assembly import assemble
 from chaosieve.chaos.galerkin.factored import FactoredGalerkin
 from chaosieve.model.polynomials.basis import Basis
-from chaosieve.model.signals import TimeGrid
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.model.systems.symmetry import is_symmetric, mirroring_factors
 from chaosieve.results.reduced import reduced_dataset, system_of
 from chaosieve.runs.reduction.training import reduce

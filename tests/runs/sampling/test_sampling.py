@@ -3,7 +3,9 @@ import pytest
 from scipy import stats
 
 from chaosieve.model.laws.distributions import Gamma, Uniform
-from chaosieve.model.signals import PiecewiseLinear, Sinusoid, TimeGrid
+from chaosieve.model.signals.piecewise_linear import PiecewiseLinear
+from chaosieve.model.signals.sinusoid import Sinusoid
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.sampling.simulation import simulate
 from chaosieve.solvers.time.transient import TimeSolver

@@ -7,7 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
-from chaosieve.model.signals import PiecewiseLinear, Sinusoid, TimeGrid
+from chaosieve.model.signals.piecewise_linear import PiecewiseLinear
+from chaosieve.model.signals.sinusoid import Sinusoid
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.solvers.factors.block_inverse import sparse_inverse
 from chaosieve.solvers.time.chebyshev import ChebyshevIntegrator
 from chaosieve.solvers.time.exponential import Realisation, propagate

@@ -10,7 +10,8 @@ import numpy as np
 
 from chaosieve.chaos.galerkin.assembly import assemble
 from chaosieve.model.polynomials.basis import Basis
-from chaosieve.model.signals import Signal, TimeGrid
+from chaosieve.model.signals.interface import Signal
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.model.systems.balancing import balanced
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.solvers.poles.nominal import nominal_spectrum

@@ -9,8 +9,6 @@ import numpy as np
 from chaosieve.chaos.selection.problem import UNUSED, Fit, padded
 from chaosieve.chaos.selection.validation import Errors, mean_relative
 from chaosieve.chaos.sieve.expansion import Expansion
-from chaosieve.chaos.sieve.expansion import holds_until as holds_until  # FORWARD
-from chaosieve.chaos.sieve.goal import aim_for as aim_for  # FORWARD
 from chaosieve.model.polynomials.basis import Basis
 from chaosieve.model.polynomials.indices import positions_in
 from chaosieve.support.arrays import Array

@@ -15,7 +15,8 @@ import numpy as np
 from chaosieve.chaos.galerkin.factored import FactoredGalerkin, work_of_responses
 from chaosieve.model.polynomials.basis import Basis
 from chaosieve.model.polynomials.indices import positions_in, with_ancestors
-from chaosieve.model.signals import Signal, TimeGrid
+from chaosieve.model.signals.interface import Signal
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.model.systems.balancing import balanced
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.support.arrays import Array

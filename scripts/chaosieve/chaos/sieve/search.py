@@ -8,8 +8,7 @@ import logging
 import numpy as np
 
 from chaosieve.chaos.sieve.endings import MOST_TERMS, Ending
-from chaosieve.chaos.sieve.goal import LARGEST_FIT as LARGEST_FIT  # FORWARD
-from chaosieve.chaos.sieve.goal import Goal as Goal  # FORWARD
+from chaosieve.chaos.sieve.goal import Goal
 from chaosieve.chaos.sieve.growth import Growth
 from chaosieve.chaos.sieve.guide import NormGuide
 from chaosieve.chaos.sieve.regression import work_of_regression

@@ -17,7 +17,6 @@ from chaosieve.files.netlists.inputs import Column, input_columns
 from chaosieve.files.netlists.nodal import NodalEquations, Stamp, unit_pattern
 from chaosieve.files.netlists.parasitics import ideal_parts
 from chaosieve.files.netlists.parts import Part, variables_of
-from chaosieve.files.netlists.parts import values_of as values_of  # FORWARD
 from chaosieve.files.netlists.start import (
     conditions_of_commands,
     conditions_of_parts,

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chaosieve.model.signals import Signal
+from chaosieve.model.signals.interface import Signal
 from chaosieve.runs.evaluators.pieces import INSTANT, NEGLIGIBLE_ERROR, piece_starts, supremum
 from chaosieve.runs.evaluators.quantity import OF_A_STEP, Quantity
 from chaosieve.runs.evaluators.steps import StepReader

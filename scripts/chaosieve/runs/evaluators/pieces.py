@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chaosieve.model.signals import Signal, smooth_steps
+from chaosieve.model.signals.interface import Signal, smooth_steps
 from chaosieve.solvers.modes.response import Response
 from chaosieve.solvers.modes.response_search import highest
 from chaosieve.support.arrays import Array

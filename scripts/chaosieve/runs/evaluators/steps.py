@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chaosieve.model.signals import Signal
+from chaosieve.model.signals.interface import Signal
 from chaosieve.runs.evaluators.pieces import INSTANT, NEGLIGIBLE_ERROR, piece_starts, supremum
 from chaosieve.runs.evaluators.quantity import RISE_FROM, RISE_TO, Quantity
 from chaosieve.solvers.modes.form import ModalForms

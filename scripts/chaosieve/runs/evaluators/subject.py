@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from chaosieve.model.signals import Signal
+from chaosieve.model.signals.interface import Signal
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.runs.evaluators.in_frequency import Shape
 from chaosieve.runs.evaluators.in_time import Transients

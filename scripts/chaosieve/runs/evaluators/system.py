@@ -22,8 +22,7 @@ from chaosieve.runs.evaluators.in_frequency import (
 )
 from chaosieve.runs.evaluators.interface import Evaluation, Status
 from chaosieve.runs.evaluators.quantity import IN_TIME, Quantity
-from chaosieve.runs.evaluators.subject import Subject as Subject  # FORWARD
-from chaosieve.runs.evaluators.subject import with_outputs as with_outputs  # FORWARD
+from chaosieve.runs.evaluators.subject import Subject
 from chaosieve.runs.frequency.transfer import power_in_decibels
 from chaosieve.runs.sampling import work
 from chaosieve.solvers.frequency.gain_curve import DirectSolves

@@ -17,7 +17,8 @@ import numpy as np
 from scipy import sparse
 
 from chaosieve.model.polynomials.statistics import spread, time_weights
-from chaosieve.model.signals import Signal, TimeGrid
+from chaosieve.model.signals.interface import Signal
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.runs.reduction.projection import Projection, TestBasisRule, most_reduced_states

@@ -13,7 +13,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from chaosieve.model.signals import Signal, TimeGrid
+from chaosieve.model.signals.interface import Signal
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.model.systems.balancing import balanced
 from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.model.systems.parametric import RandomSystem

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chaosieve.model.signals import Pieces
+from chaosieve.model.signals.interface import Pieces
 from chaosieve.support.arrays import Array
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from chaosieve.model.signals import Pieces, Signal
+from chaosieve.model.signals.interface import Pieces, Signal
 from chaosieve.solvers.modes.form import ModalForms
 from chaosieve.solvers.modes.mode_equations import (
     TaylorRule,

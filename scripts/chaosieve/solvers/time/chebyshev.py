@@ -15,7 +15,8 @@ import numpy as np
 from scipy import sparse
 from scipy.special import jv
 
-from chaosieve.model.signals import Signal, TimeGrid
+from chaosieve.model.signals.interface import Signal
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.solvers.factors.arnoldi import norm
 from chaosieve.solvers.factors.power_method import random_vector, spectral_radius

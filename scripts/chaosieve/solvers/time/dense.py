@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from chaosieve.model.signals import Signal, TimeGrid
+from chaosieve.model.signals.interface import Signal
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.solvers.poles.deflation import DeflationStep, DenseSystems, deflated
 from chaosieve.solvers.poles.spectrum import Spectrum
 from chaosieve.solvers.time.exponential import Realisation, propagate

@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chaosieve.model.signals import Signal, TimeGrid
+from chaosieve.model.signals.interface import Signal
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.support import limits
 from chaosieve.support.arrays import Array, blocks
 from chaosieve.support.errors import ModelError

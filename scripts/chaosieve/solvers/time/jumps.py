@@ -8,7 +8,8 @@ this module adds D u and those jumps.
 
 import numpy as np
 
-from chaosieve.model.signals import Signal, TimeGrid
+from chaosieve.model.signals.interface import Signal
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.solvers.frequency.resolvent import Resolvent
 from chaosieve.solvers.poles.spectrum import Spectrum

@@ -14,7 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chaosieve.model.signals import Signal, TimeGrid
+from chaosieve.model.signals.interface import Signal
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.solvers.factors.arnoldi import Arnoldi, Operator, norm
 from chaosieve.solvers.poles.spectrum import Spectrum

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chaosieve.model.signals import Signal, TimeGrid, smooth_steps
+from chaosieve.model.signals.interface import Signal, smooth_steps
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.solvers.factors.arnoldi import Operator
 from chaosieve.solvers.frequency.resolvent import Resolvent, require_room_for_factors

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chaosieve.model.signals import Signal, TimeGrid
+from chaosieve.model.signals.interface import Signal
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.solvers.poles.spectrum import Spectrum
 from chaosieve.support.arrays import Array, blocks
 

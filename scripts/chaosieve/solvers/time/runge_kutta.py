@@ -9,7 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from chaosieve.model.signals import Signal, TimeGrid, smooth_steps
+from chaosieve.model.signals.interface import Signal, smooth_steps
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.solvers.factors.sparse_lu import Factors, is_singular
 from chaosieve.solvers.poles.spectrum import Spectrum

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chaosieve.model.signals import Signal
+from chaosieve.model.signals.interface import Signal
 from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.solvers.factors.sparse_lu import SingularMatrixError
 from chaosieve.solvers.frequency.resolvent import Resolvent

@@ -19,7 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chaosieve.model.signals import Signal, TimeGrid
+from chaosieve.model.signals.interface import Signal
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.solvers.factors.block_inverse import sparse_inverse
 from chaosieve.solvers.factors.sparse_lu import ShiftedFactors, SingularMatrixError

@@ -11,11 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from chaosieve.files.netlists.circuit import Circuit, build, values_of
+from chaosieve.files.netlists.circuit import Circuit, build
 from chaosieve.files.netlists.draws import Draws, Value, renamed
 from chaosieve.files.netlists.flat import Flat, flatten
 from chaosieve.files.netlists.inputs import Column
 from chaosieve.files.netlists.outputs import outputs_of
+from chaosieve.files.netlists.parts import values_of
 from chaosieve.files.text import require_file, resolve
 from chaosieve.model.expressions.tree import Expression, Name
 from chaosieve.model.polynomials.basis import Parameters

@@ -12,10 +12,9 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
-from chaosieve.files.netlists.circuit import values_of
 from chaosieve.files.netlists.draws import Draws, Value, combined
 from chaosieve.files.netlists.flat import Flat
-from chaosieve.files.netlists.parts import Part
+from chaosieve.files.netlists.parts import Part, values_of
 from chaosieve.files.text import suggestion
 from chaosieve.model.expressions.tree import Expression
 from chaosieve.model.laws.distributions import Distribution, Uniform

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from chaosieve.model.signals import TimeGrid
+from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.study.model_file.model import Model
 from chaosieve.study.resolution.questions import Questions
 from chaosieve.study.sections import (

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from chaosieve.model.signals import Signal
+from chaosieve.model.signals.interface import Signal
 from chaosieve.study.given_samples import GivenSamples, load_given
 from chaosieve.study.model_file.model import Model, load_model
 from chaosieve.study.sections import RunSet, RunSettings

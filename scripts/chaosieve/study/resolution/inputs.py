@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from chaosieve.model.signals import Signal
+from chaosieve.model.signals.interface import Signal
 from chaosieve.study.model_file.model import Model
 from chaosieve.study.resolution.file_cache import FileCache
 from chaosieve.study.study_schema import StudyFile

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from chaosieve.files.text import suggestion
-from chaosieve.model.signals import Signal
+from chaosieve.model.signals.interface import Signal
 from chaosieve.runs.evaluators.quantity import IN_FREQUENCY, IN_TIME, OF_A_STEP, OVER_A_WINDOW
 from chaosieve.study.model_file.model import Model
 from chaosieve.study.question_schema import FrequencyResponse, MeasureKeys

@@ -14,7 +14,7 @@ from chaosieve.chaos.selection.registry import METHODS
 from chaosieve.chaos.surrogate import Surrogate
 from chaosieve.files.text import suggestion
 from chaosieve.report.figures.catalogue import FIGURES, figure_files
-from chaosieve.report.findings import notes_on
+from chaosieve.report.notes import notes_on
 from chaosieve.report.summary import summary_text
 from chaosieve.results.expansion import surrogate_of
 from chaosieve.results.netcdf import save_result, stored_warnings
