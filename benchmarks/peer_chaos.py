@@ -10,7 +10,7 @@ from chaosieve.support.arrays import Array
 
 def peer_law(law: Distribution) -> ot.Distribution:
     """The law of the standardised variable, in which both sides build their polynomials."""
-    bounds = law.standard(np.array(law.support)).tolist()
+    bounds = law.to_standard(np.array(law.support)).tolist()
     if law.kind == "uniform":
         return ot.Uniform(-1, 1)
     if law.kind == "beta":
@@ -26,7 +26,7 @@ def sparse_lars(
     """OpenTURNS' LARS chaos with corrected leave-one-out selection, evaluated at fresh points."""
     laws = list(parameters.values())
     x, new = (
-        np.column_stack([law.standard(column) for law, column in zip(laws, own.T, strict=True)])
+        np.column_stack([law.to_standard(column) for law, column in zip(laws, own.T, strict=True)])
         for own in (points, fresh)
     )
     marginals = [peer_law(law) for law in laws]

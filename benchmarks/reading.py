@@ -7,9 +7,9 @@ import numpy as np
 from scipy import io, sparse
 
 from chaosieve.files.matrices.matrix_file import read_matrix
-from chaosieve.files.matrices.matrix_request import Wanted
+from chaosieve.files.matrices.matrix_request import MatrixRequest
 from chaosieve.files.tables.points import Points
-from chaosieve.files.tables.runs import Need
+from chaosieve.files.tables.runs import ValuesRequest
 from chaosieve.files.tables.values import read_values
 from harness import print_machine, print_table, timed
 
@@ -22,7 +22,7 @@ def row(title: str, path: Path, ours: float, peer: str, theirs: float) -> list[s
 def of_values(title: str, path: Path, header: str, table: np.ndarray, y: np.ndarray) -> list[str]:
     np.savetxt(path, table, "%.17g", ",", header=header, comments="")
     points = Points(["p"], np.zeros((len(y), 1)))
-    ours, values = timed(lambda: read_values(path, points, Need(len(y))), 3)
+    ours, values = timed(lambda: read_values(path, points, ValuesRequest(len(y))), 3)
     assert np.array_equal(values.y[..., 0], y)
     theirs, _ = timed(lambda: np.loadtxt(path, delimiter=",", skiprows=1), 3)
     return row(title, path, ours, "`numpy.loadtxt`", theirs)
@@ -38,7 +38,7 @@ def main(folder: Path) -> None:
     ]
     matrix = sparse.random_array((10**5, 10**5), density=1.5e-4, rng=0)
     io.mmwrite(path := folder / "matrix.mtx", matrix)
-    ours, read = timed(lambda: read_matrix(path, Wanted(), "model"), 3)
+    ours, read = timed(lambda: read_matrix(path, MatrixRequest(), "model"), 3)
     assert abs(read - matrix).max() < 1e-15
     theirs, _ = timed(lambda: io.mmread(path, spmatrix=False).tocsr(), 3)
     rows.append(row("Matrix Market", path, ours, "`scipy.io.mmread`", theirs))

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from chaosieve.model.signals.time_grid import TimeGrid
-from chaosieve.model.systems.balancing import balanced
+from chaosieve.model.systems.balancing import balance
 from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.sampling.simulation import Simulator
@@ -62,7 +62,7 @@ def compare(path: Path) -> tuple[list[str], bool]:
     ours, y = timed(lambda: simulate(points), 3)
 
     def peer(size: int) -> Array:
-        fixed = map(balanced(system).at, points)  # in SI units a beam's model blows up
+        fixed = map(balance(system).at, points)  # in SI units a beam's model blows up
         return np.array(
             [
                 sum(plain(own, i, u, grid, size) for i, u in enumerate(inputs) if u.any())

@@ -28,7 +28,7 @@ from chaosieve.chaos.selection.problem import Problem
 from chaosieve.model.polynomials.basis import Basis, Vandermonde
 from chaosieve.model.signals.sinusoid import Sinusoid
 from chaosieve.model.signals.time_grid import TimeGrid
-from chaosieve.model.systems.balancing import balanced
+from chaosieve.model.systems.balancing import balance
 from chaosieve.runs.frequency.transfer import Transfer
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.sampling.simulation import simulate
@@ -193,7 +193,7 @@ def responses() -> list[Row]:
         ),
         REPEATS,
     )
-    fixed = [DenseSystems.of(balanced(system).at(point)) for point in points]
+    fixed = [DenseSystems.of(balance(system).at(point)) for point in points]
     steps = deflation_steps(fixed[0].E[0], fixed[0].A[0])
     odes = [dense_realisation(own, steps, TimeGrid(1, 1))[0] for own in fixed]
     matrices = [(own.F[0], own.G[0], own.C[0], own.D[0, ..., 0]) for own in odes]

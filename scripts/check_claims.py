@@ -1,13 +1,13 @@
 """Each claim of the paper beside what this run measured."""
 
-from chaosieve.report.claims import Evidence, claims_page
+from chaosieve.report.claims import PaperRun, claims_page
 from chaosieve.results.atomic import write_text
 from chaosieve.workflow.job import Job, run
 
 
 def main(job: Job) -> None:
     settings = job.settings
-    evidence = Evidence(
+    evidence = PaperRun(
         settings.signals[0].norm(settings.grid),
         job.load("comparison"),
         job.load("norms"),

@@ -31,7 +31,7 @@ def nominal_transient(study):
 
 def nominal_gains(study, frequencies):
     """From the first AC source, with shape (frequency, output)."""
-    system, column = study.model.system.nominal, next(iter(study.model.driven.values()))
+    system, column = study.model.system.nominal, next(iter(study.model.response_inputs.values()))
     s = 2j * np.pi * np.reshape(frequencies, (-1, 1, 1))
     pencils = s * system.E.toarray() - system.A.toarray()
     return np.linalg.solve(pencils, system.B[:, [column]])[..., 0] @ system.C.toarray().T

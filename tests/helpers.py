@@ -103,7 +103,7 @@ def as_random(system):
 
 def tensor_rule(parameters, count):
     rules = [law.gauss_rule(count) for law in parameters.values()]
-    nodes = [law.physical(rule[0]) for law, rule in zip(parameters.values(), rules, strict=True)]
+    nodes = [law.to_physical(rule[0]) for law, rule in zip(parameters.values(), rules, strict=True)]
     weights = np.prod(list(itertools.product(*(rule[1] for rule in rules))), axis=1)
     return np.array(list(itertools.product(*nodes))), weights
 

@@ -3,22 +3,22 @@
 import numpy as np
 
 from chaosieve.files.matrices.matrix_file import read_matrix
-from chaosieve.files.matrices.matrix_request import Wanted
-from chaosieve.files.tables.finding import Keys
+from chaosieve.files.matrices.matrix_request import MatrixRequest
+from chaosieve.files.tables.finding import TableKeys
 from chaosieve.files.tables.points import Points
-from chaosieve.files.tables.runs import Need
+from chaosieve.files.tables.runs import ValuesRequest
 from chaosieve.files.tables.signal_file import read_signal
 from chaosieve.files.tables.values import read_values
 
 
 def values_in(path, samples, ids=None, end=None, unit=None, **keys):
     points = Points(["m1", "k1"], np.tile([2.5, 1500], (samples, 1)), ids)
-    return read_values(path, points, Need(samples, points.names, (), end, unit, **keys))
+    return read_values(path, points, ValuesRequest(samples, points.names, (), end, unit, **keys))
 
 
 def signal_in(path, column=None, time_column=None, unit="s", **keys):
-    return np.array(read_signal(path, Keys(**keys), column, time_column, unit)[:2])
+    return np.array(read_signal(path, TableKeys(**keys), column, time_column, unit)[:2])
 
 
 def matrix_in(path, role="", **keys):
-    return read_matrix(path, Wanted(role, **keys), "model.yaml").toarray()
+    return read_matrix(path, MatrixRequest(role, **keys), "model.yaml").toarray()

@@ -18,11 +18,11 @@ from chaosieve.model.expressions.tree import FUNCTIONS
 from chaosieve.results.regression import TOLERANCES
 from chaosieve.results.variables import VARIABLES
 from chaosieve.runs.evaluators.quantity import IN_FREQUENCY, IN_TIME
-from chaosieve.study import question_schema, study_schema
 from chaosieve.study.model_file import model_schema
 from chaosieve.study.model_file.parameter_schema import PARAMETERS
 from chaosieve.study.schema import Section
-from chaosieve.study.signal_schema import INPUTS
+from chaosieve.study.study_file import question_schema, study_schema
+from chaosieve.study.study_file.signal_schema import INPUTS
 from chaosieve.support.project import example_names
 from helpers import ROOT, run
 

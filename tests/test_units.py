@@ -40,9 +40,9 @@ def test_nanoseconds_and_micrometres(request, model, end):
     factors = 10.0 ** np.random.default_rng(0).integers(-9, 10, (2, system.states))
     rescaled = replace(
         system,
-        E=system.E.between(1e-9 * identity, identity),
-        C=system.C.between(1e6 * sparse.eye_array(1), identity),
-    ).scaled(*factors)
+        E=system.E.two_sided_product(1e-9 * identity, identity),
+        C=system.C.two_sided_product(1e6 * sparse.eye_array(1), identity),
+    ).rescale(*factors)
     orders, norms, galerkin, abscissa = analyse(system, end)
     other = analyse(rescaled, end * 1e-9)
     np.testing.assert_array_equal(other[0], orders)

@@ -143,7 +143,7 @@ def test_a_large_model_is_measured_on_its_reductions():
 def test_a_smooth_peak_is_found_between_points_and_none_is_invented_at_a_kink(centre, offset, node):
     t = np.linspace(0, 1, 21) ** 1.2
     y = offset + np.array([np.cos(3 * (t - centre)), 1 - abs(t - t[node]), 1.0 * (t > centre)])
-    np.testing.assert_allclose(Curves(t, y).highest() - offset, 1, atol=1e-4)
+    np.testing.assert_allclose(Curves(t, y).maximum() - offset, 1, atol=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -4,11 +4,11 @@ from scipy import stats
 
 from chaosieve.chaos.galerkin.transient import galerkin_coefficients
 from chaosieve.chaos.surrogate import (
-    Choice,
     ExtrapolationWarning,
+    FormChoice,
     ResolutionWarning,
     Surrogate,
-    choose,
+    choose_form,
 )
 from chaosieve.model.laws.distributions import Normal, Uniform
 from chaosieve.model.polynomials.basis import Basis, Vandermonde
@@ -94,5 +94,7 @@ def test_a_quantile_beyond_its_count_is_warned_of_and_the_advice_works():
 def test_the_choice_prefers_few_terms_unless_more_are_clearly_better():
     curve = np.array([0.5, 0.101, 0.1])
     omp = np.append(curve, np.nan)
-    assert choose({"omp": omp, "weighted": np.append(2 * curve, 0.1)}) == Choice("omp", 2)
-    assert choose({"omp": omp, "weighted": np.append(curve, 0.05)}) == Choice("weighted", None)
+    assert choose_form({"omp": omp, "weighted": np.append(2 * curve, 0.1)}) == FormChoice("omp", 2)
+    assert choose_form({"omp": omp, "weighted": np.append(curve, 0.05)}) == FormChoice(
+        "weighted", None
+    )

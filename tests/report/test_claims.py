@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray
 
-from chaosieve.report.claims import Evidence, claims_page
+from chaosieve.report.claims import PaperRun, claims_page
 
 CURVES = ("method", "q")
 
@@ -39,7 +39,7 @@ def cells(compared, sweep=None):
         }
     )
     stability = xarray.Dataset({"galerkin_dimension": 5440, "spectral_abscissa": -0.00493})
-    page = claims_page(Evidence(15.9, compared, norms, norms, stability), sweep)
+    page = claims_page(PaperRun(15.9, compared, norms, norms, stability), sweep)
     rows = [line.strip("| ").split(" | ") for line in page.splitlines()[4:]]
     return {claim: rest for claim, *rest in rows}
 

@@ -5,7 +5,7 @@ import pytest
 import xarray
 
 from chaosieve.report.joint_yield import min_yield_text, shortfall_text, yield_text
-from chaosieve.report.notes import notes_on
+from chaosieve.report.notes import study_notes
 from chaosieve.report.summary import summary_text
 from chaosieve.report.verdicts import verdicts_of, worst_case_table
 
@@ -207,7 +207,7 @@ def test_the_notes_tell_how_the_basis_grew():
             "round_runs": ("round", [20, 40, 80, 160, 160]),
         }
     )
-    assert notes_on({"sieve": xarray.Dataset(), "basis": basis}) == [
+    assert study_notes({"sieve": xarray.Dataset(), "basis": basis}) == [
         "The basis grew by norms and cross-validation to 40 polynomials, on 160 runs.",
         "A fit that strayed beyond the outermost runs was held to their range.",
     ]

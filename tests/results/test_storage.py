@@ -2,23 +2,23 @@ import netCDF4
 import numpy as np
 import pytest
 
-from chaosieve.results.atomic import atomic
+from chaosieve.results.atomic import atomic_path
 from chaosieve.results.netcdf import read_result, verified_fingerprint, write_result
-from chaosieve.results.regression import differences
-from chaosieve.results.variables import dataset
+from chaosieve.results.regression import compare_snapshots
+from chaosieve.results.variables import labelled_dataset
 from chaosieve.stages.sweep import collect_sweep
 from chaosieve.support.errors import ChaosieveError, InputError
 
 
 def comparison(methods=("omp", "frequency"), terms=2, factor=1.0):
     coordinates = {"method": list(methods), "q": range(1, terms + 1), "output": ["y"]}
-    return dataset(coordinates, {"error": np.full((len(methods), terms, 1), 0.1 * factor)})
+    return labelled_dataset(coordinates, {"error": np.full((len(methods), terms, 1), 0.1 * factor)})
 
 
 @pytest.fixture
 def stored(tmp_path):
     write_result(
-        tmp_path / "r.nc", dataset({}, {"y": np.ones((50, 50, 50))}), {}, fingerprint="abc"
+        tmp_path / "r.nc", labelled_dataset({}, {"y": np.ones((50, 50, 50))}), {}, fingerprint="abc"
     )
     assert verified_fingerprint(tmp_path / "r.nc") == "abc"
     return tmp_path / "r.nc"
@@ -26,7 +26,7 @@ def stored(tmp_path):
 
 def test_a_failed_write_keeps_the_old_file_and_leaves_nothing(stored):
     before = stored.read_bytes()
-    with pytest.raises(ChaosieveError, match="free space"), atomic(stored) as temporary:
+    with pytest.raises(ChaosieveError, match="free space"), atomic_path(stored) as temporary:
         temporary.write_text("half")
         raise OSError(28, "No space left on device")
     assert stored.read_bytes() == before and list(stored.parent.iterdir()) == [stored]
@@ -60,7 +60,11 @@ def test_a_sweep_fills_what_its_points_lack():
 
 def test_regression_leaves_room_for_ties_in_omp_alone():
     def drifted(run, **tolerances):
-        return [row.variable for row in differences(run, comparison(), tolerances) if row.drifted]
+        return [
+            row.variable
+            for row in compare_snapshots(run, comparison(), tolerances)
+            if row.has_drifted
+        ]
 
     assert drifted(comparison(factor=1 + 1e-9)) == []
     assert drifted(comparison(factor=1.001)) == ["error (frequency)"]

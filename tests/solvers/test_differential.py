@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from chaosieve.model.systems.balancing import balanced
+from chaosieve.model.systems.balancing import balance
 from chaosieve.runs.sampling.simulation import simulate
 from chaosieve.solvers.poles import spectrum as poles
 from chaosieve.solvers.time import radau
@@ -26,7 +26,7 @@ TOLERANCE = 1e-6
 def errors_of(case):
     """Each path's error as a share of the outputs' peaks, or None where it raised."""
     random, run = as_random(case.system), ([case.signal], case.grid)
-    system, point = balanced(random).nominal, np.zeros((1, 1))
+    system, point = balance(random).nominal, np.zeros((1, 1))
     paths = {
         "samples": lambda: simulate(random, point, *run, TimeSolver())[0],
         "galerkin": lambda: transient(replace(system, mean=system), *run, TimeSolver()),

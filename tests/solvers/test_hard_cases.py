@@ -9,7 +9,7 @@ from chaosieve.model.polynomials.basis import Basis
 from chaosieve.model.signals.piecewise_linear import PiecewiseLinear
 from chaosieve.model.signals.sinusoid import Sinusoid
 from chaosieve.model.signals.time_grid import TimeGrid
-from chaosieve.model.systems.balancing import balanced
+from chaosieve.model.systems.balancing import balance
 from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.runs.sampling.simulation import Simulator, simulate
 from chaosieve.solvers.time.transient import TimeSolver, transient
@@ -73,7 +73,7 @@ def test_a_front_that_convection_carries(peclet):
     system = linear(np.eye(n), a, n * np.eye(n)[:, :1], np.eye(n)[[n // 2, n - 1]])
     exact = step_response(system, grid)
     assert_near(run_of(as_random(system), STEP, grid), exact, 1e-7)
-    assert_near(by_krylov_model(balanced(as_random(system)).nominal, [STEP], grid), exact, 1e-6)
+    assert_near(by_krylov_model(balance(as_random(system)).nominal, [STEP], grid), exact, 1e-6)
 
 
 def test_the_force_of_a_constraint_of_index_three(system_of):

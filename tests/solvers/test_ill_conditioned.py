@@ -13,13 +13,13 @@ from chaosieve.chaos.galerkin.assembly import assemble
 from chaosieve.model.polynomials.basis import Basis
 from chaosieve.model.signals.piecewise_linear import PiecewiseLinear
 from chaosieve.model.signals.time_grid import TimeGrid
-from chaosieve.model.systems.balancing import balanced
+from chaosieve.model.systems.balancing import balance
 from chaosieve.solvers.factors.sparse_lu import Factors
 from chaosieve.solvers.frequency.resolvent import Resolvent
 from chaosieve.solvers.poles.nominal import stable_spectrum
 from chaosieve.solvers.time import krylov
 from chaosieve.solvers.time.transient import TimeSolver, transient
-from chaosieve.study.model_file.model import model_of
+from chaosieve.study.model_file.model import build_model
 from chaosieve.study.objects import model_keys
 from helpers import assert_near, uniform
 
@@ -45,7 +45,7 @@ def galerkin(model_from, tmp_path):
         "output": tip,
     }
     parameters = {"rho": uniform(1), "ei": uniform(1)}
-    system = balanced(model_from({"parameters": parameters, "mechanical": mechanical}).system)
+    system = balance(model_from({"parameters": parameters, "mechanical": mechanical}).system)
     return assemble(system, Basis.of_degree(system.parameters, 3))
 
 
@@ -82,8 +82,8 @@ def fine_beam(elements, damping):
 
 
 def test_a_very_fine_beam_is_not_called_unstable():
-    system = model_of(model_keys(fine_beam(2048, 0.0)), Path("beam"), None).system
-    assert stable_spectrum(balanced(system)).slowest == pytest.approx(1.8751**2, rel=0.02)
+    system = build_model(model_keys(fine_beam(2048, 0.0)), Path("beam"), None).system
+    assert stable_spectrum(balance(system)).slowest == pytest.approx(1.8751**2, rel=0.02)
 
 
 @pytest.mark.parametrize(("elements", "warned"), [(100, False), (2048, True)])

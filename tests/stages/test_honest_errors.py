@@ -16,8 +16,8 @@ from chaosieve.chaos.selection.problem import Problem
 from chaosieve.model.laws.distributions import Uniform
 from chaosieve.model.polynomials.basis import Basis
 from chaosieve.report.summary import summary_text
-from chaosieve.results.expansion import overall_shares, surrogate_of
-from chaosieve.results.variables import dataset
+from chaosieve.results.expansion import overall_sobol_shares, surrogate_of
+from chaosieve.results.variables import labelled_dataset
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.stages.comparison import witnesses_disagree
 from helpers import tensor_rule
@@ -41,7 +41,9 @@ def study(laws, function, points, degree=3, times=ONE_TIME, fresh=0):
             if len(at):
                 variables = {"parameters": at, "y": function(at, times)[..., None]}
                 path = f"{folder}/{key}.nc"
-                dataset({"time": times, "parameter": list(laws)}, variables).to_netcdf(path)
+                labelled_dataset({"time": times, "parameter": list(laws)}, variables).to_netcdf(
+                    path
+                )
                 keys[key] = {"points": path, "values": path}
         model = {"parameters": {name: law.describe() for name, law in laws.items()}}
         results = analyse(model, basis={"degree": degree}, **keys)
@@ -80,7 +82,7 @@ def test_an_offset_hides_nothing_and_the_advice_works(caplog):
     caplog.clear()
     surrogate, _, statistics = study(ANGLES, ishigami, points, degree)
     assert not caplog.text and statistics["source"].item() == "surrogate"
-    shares = overall_shares(surrogate, "sobol_total").squeeze()
+    shares = overall_sobol_shares(surrogate, "sobol_total").squeeze()
     np.testing.assert_allclose(shares, [0.558, 0.442, 0.244], atol=0.01)
 
 
@@ -158,7 +160,7 @@ def test_shares_are_integrals_over_time_on_any_grid():
     surrogate = study(SQUARE, two_eras, draw_points(SQUARE, 40, 0), 1, np.geomspace(1e-3, 200, 80))[
         0
     ]
-    share = overall_shares(surrogate, "sobol_total").values[0, 0]
+    share = overall_sobol_shares(surrogate, "sobol_total").values[0, 0]
     assert share == pytest.approx(0.5 / (0.5 + 185), rel=0.02)
 
 

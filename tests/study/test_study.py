@@ -1,7 +1,7 @@
 import pytest
 
 from chaosieve.files.tables import cells
-from chaosieve.study.overrides import parse_assignment
+from chaosieve.study.study_file.overrides import parse_assignment
 from chaosieve.study.sweep import load_sweep
 from chaosieve.support.errors import InputError
 from helpers import OSCILLATOR, ROOT, STUDY, write_study

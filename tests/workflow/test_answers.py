@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 import xarray
 
-from chaosieve.report.figures.fonts import families_for
+from chaosieve.report.figures.fonts import fonts_for
 from helpers import run, write_yaml
 
 LAG = {
@@ -45,4 +45,4 @@ def test_a_sweep_of_the_yield_needs_no_time_and_can_fail_a_build(tmp_path):
 
 
 def test_characters_that_no_font_has_are_named():
-    assert families_for("\N{GREEK SMALL LETTER OMEGA}\U00031350") == (["DejaVu Sans"], "\U00031350")
+    assert fonts_for("\N{GREEK SMALL LETTER OMEGA}\U00031350") == (["DejaVu Sans"], "\U00031350")

@@ -9,8 +9,8 @@ import sys
 import pytest
 import xarray
 
-from chaosieve.report.claims import Evidence, claims_page
-from chaosieve.results.regression import differences, snapshot
+from chaosieve.report.claims import PaperRun, claims_page
+from chaosieve.results.regression import compare_snapshots, take_snapshot
 from helpers import DATA, ROOT, planned_rules, run
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--cores", "2"]
@@ -109,7 +109,7 @@ def test_verdicts_follow_the_measurements(project):
     )
     comparison["condition"] *= 1000
     comparison["galerkin_holdout_error"] /= 1000
-    altered = verdicts(claims_page(Evidence(15.8, comparison, *others), None))
+    altered = verdicts(claims_page(PaperRun(15.8, comparison, *others), None))
     assert {claim for claim in written if written[claim] != altered[claim]} == {
         "Least squares is well conditioned",
         "The truncation error is negligible",
@@ -195,8 +195,8 @@ def test_the_stored_reference_catches_one_percent_in_one_spring(project):
 
     def drifted(name):
         files = [project / "results" / name / file for file in ("galerkin.nc", "norms.nc")]
-        rows = differences(snapshot(files), stored, {})
-        return {row.variable for row in rows if row.drifted and not row.remark}
+        rows = compare_snapshots(take_snapshot(files), stored, {})
+        return {row.variable for row in rows if row.has_drifted and not row.remark}
 
     model = (project / "examples" / "mass_spring_damper.yaml").read_text()
     (project / "stiffer.yaml").write_text(model.replace("mean: 9,", "mean: 9.09,"))

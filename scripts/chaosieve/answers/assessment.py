@@ -15,19 +15,19 @@ import numpy as np
 
 from chaosieve.answers.chances import Chances, Verdict, provable_yield
 from chaosieve.answers.evidence import Evidence
-from chaosieve.answers.measure import Measure, failures
+from chaosieve.answers.measure import Measure, limit_violations
 from chaosieve.answers.sample import Sample
 from chaosieve.answers.stand_ins import StandIn, StandIns
 from chaosieve.answers.worst_case import NOMINAL, WorstCases, find_worst_cases
 from chaosieve.model.polynomials.basis import Parameters
 from chaosieve.runs.evaluators.interface import Evaluator
-from chaosieve.runs.sampling.work import affordable
+from chaosieve.runs.sampling.work import affordable_run_count
 from chaosieve.support.arrays import Array
 
 # Nominal seconds for the first runs.
-WORK = 10.0
+WORK_OF_THE_FIRST_RUNS = 10.0
 # The same for all runs, while some measure has failures, but too few for a precise chance.
-_WORK_WHILE_FAILURES_ARE_FEW = 2 * WORK
+_WORK_WHILE_FAILURES_ARE_FEW = 2 * WORK_OF_THE_FIRST_RUNS
 # The same while the required yield is undecided.
 _WORK_TO_DECIDE = 60.0
 # The same for the true runs of one check near the limits.
@@ -142,7 +142,7 @@ def _try_stand_ins(
         assessment, refutation = _assess_by_stand_in(
             question, truth, stand_in, stand_ins.training_points, notes
         )
-        name = "surrogate" if assessment.sample.is_of_a_fit else "reduced model"
+        name = "surrogate" if assessment.sample.is_from_surrogate else "reduced model"
         if refutation is None:
             if fallback is not None and _true_runs_could_decide(question, fallback, assessment):
                 notes.append(f"The {name} could not decide `min_yield`, so the full model was run.")
@@ -192,8 +192,8 @@ def _assess_by_stand_in(
     assessment = _conclude(question, sample, worst_cases, notes)
     if worst_cases.evidence is None:  # there is no true model to run
         return assessment, None
-    near_limits = Evidence.joined(checks)
-    all_checks = Evidence.joined([near_limits, worst_cases.evidence])
+    near_limits = Evidence.concatenate(checks)
+    all_checks = Evidence.concatenate([near_limits, worst_cases.evidence])
     is_refuted = all_checks.status_mismatches.any() or _exceeds_tolerance(
         stand_in, sample.deviations, near_limits, worst_cases
     )
@@ -209,7 +209,7 @@ def _exceeds_tolerance(
     nominal value if that is larger.
     """
     tolerance = _TOLERANCE_FACTOR * stand_in.tolerance
-    is_outlier = (near_limits.misses > tolerance * deviations).any(axis=1)
+    is_outlier = (near_limits.absolute_errors > tolerance * deviations).any(axis=1)
     if is_outlier.sum() > _MOST_OUTLIER_SHARE * is_outlier.size:
         return True
     # A worst case is the true model's value in any event, but an error there may hide a worse one.
@@ -231,7 +231,7 @@ def _grow_sample(
         return
     _grow_for_precise_chances(sample)
     before_each_verdict()
-    if sample.is_of_a_fit:  # only true runs could narrow a surrogate's intervals
+    if sample.is_from_surrogate:  # only true runs could narrow a surrogate's intervals
         return
     most_runs = _most_runs_to_decide(question, sample.evaluator.work)
     while len(sample) < most_runs and _more_runs_may_decide(question, sample.chances()):
@@ -243,10 +243,12 @@ def _grow_for_precise_chances(sample: Sample) -> None:
     """Takes the first runs, and doubles them while a measure has some failures, but few."""
     run_work = sample.evaluator.work
     fewest_runs = _FEWEST_DEAR_RUNS if run_work > _WORK_OF_A_DEAR_RUN else _FEWEST_RUNS
-    sample.grow_to(affordable(WORK, run_work, fewest_runs, USUAL_RUNS))
-    most_runs = affordable(_WORK_WHILE_FAILURES_ARE_FEW, run_work, fewest_runs, _MOST_RUNS)
+    sample.grow_to(affordable_run_count(WORK_OF_THE_FIRST_RUNS, run_work, fewest_runs, USUAL_RUNS))
+    most_runs = affordable_run_count(
+        _WORK_WHILE_FAILURES_ARE_FEW, run_work, fewest_runs, _MOST_RUNS
+    )
     while len(sample) < most_runs:
-        failure_counts = failures(sample.measures, sample.runs).sum(axis=0)
+        failure_counts = limit_violations(sample.measures, sample.runs).sum(axis=0)
         has_few_failures = (failure_counts > 0) & (failure_counts < _AMPLE_FAILURES)
         if not has_few_failures.any():
             return
@@ -257,7 +259,7 @@ def _most_runs_to_decide(question: Question, run_work: float) -> int:
     """How many runs an undecided yield may take, by their work and their memory."""
     numbers_in_a_run = len(question.parameters) + 2 * len(question.measures)
     most_runs = min(_MOST_RUNS_TO_DECIDE, int(_MOST_STORED / numbers_in_a_run))
-    return affordable(_WORK_TO_DECIDE, run_work, 1, most_runs)
+    return affordable_run_count(_WORK_TO_DECIDE, run_work, 1, most_runs)
 
 
 def _more_runs_may_decide(question: Question, chances: Chances) -> bool:
@@ -273,11 +275,11 @@ def _true_runs_could_decide(question: Question, truth: Evaluator, assessment: As
     These must be more than the true runs so far, and enough to show that yield if all pass.
     """
     sample = assessment.sample
-    if not sample.is_of_a_fit or not _more_runs_may_decide(question, assessment.chances):
+    if not sample.is_from_surrogate or not _more_runs_may_decide(question, assessment.chances):
         return False
     assert question.least_yield is not None
     runs = question.runs or _most_runs_to_decide(question, truth.work)
-    return runs > sample.true_runs and provable_yield(runs) >= question.least_yield
+    return runs > sample.true_run_count and provable_yield(runs) >= question.least_yield
 
 
 def _conclude(

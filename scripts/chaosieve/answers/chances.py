@@ -18,7 +18,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from chaosieve.answers.evidence import Evidence
-from chaosieve.answers.measure import Measure, failures
+from chaosieve.answers.measure import Measure, limit_violations
 from chaosieve.runs.evaluators.interface import Evaluation, Status
 from chaosieve.support.arrays import Array
 
@@ -190,7 +190,7 @@ def chances_from_stand_in(
     events = _events(measures, runs, np.where(is_true[:, None], 0.0, margins))
     claimed_events = _events(measures, evidence.claimed, margins)
     true_events = _events(measures, evidence.true, margins=0.0)
-    gave_no_result = evidence.true.runs_that_are(Status.FAILED)
+    gave_no_result = evidence.true.runs_with_status(Status.FAILED)
     chances = []
     for event, claimed, true in zip(events, claimed_events, true_events, strict=True):
         in_evidence = _EventInEvidence(claimed, true, evidence.is_random, gave_no_result)
@@ -227,15 +227,15 @@ def _events(measures: Sequence[Measure], runs: Evaluation, margins: Array | floa
     A value is taken to be uncertain by its numerical error plus the `margins`.
     """
     uncertainties = runs.errors + margins
-    by_value = failures(measures, runs)
-    surely = failures(measures, runs, -uncertainties)
-    possibly = failures(measures, runs, uncertainties)
+    by_value = limit_violations(measures, runs)
+    surely = limit_violations(measures, runs, -uncertainties)
+    possibly = limit_violations(measures, runs, uncertainties)
     violates_one = [
         _Event(by_value[:, column], surely[:, column], possibly[:, column])
         for column in range(len(measures))
     ]
     violates_any = _Event(*(np.asarray(mask.any(axis=1)) for mask in (by_value, surely, possibly)))
-    is_unstable = runs.runs_that_are(Status.UNSTABLE)
+    is_unstable = runs.runs_with_status(Status.UNSTABLE)
     return [*violates_one, violates_any, _Event(is_unstable, is_unstable, is_unstable)]
 
 

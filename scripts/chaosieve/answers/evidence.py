@@ -38,17 +38,17 @@ class Evidence:
     is_random: Array
 
     @classmethod
-    def joined(cls, parts: Sequence["Evidence"]) -> "Evidence":
+    def concatenate(cls, parts: Sequence["Evidence"]) -> "Evidence":
         """The runs of all `parts`, one after the other."""
         return cls(
             np.concatenate([part.points for part in parts]),
-            Evaluation.joined([part.true for part in parts]),
-            Evaluation.joined([part.claimed for part in parts]),
+            Evaluation.concatenate([part.true for part in parts]),
+            Evaluation.concatenate([part.claimed for part in parts]),
             np.concatenate([part.is_random for part in parts]),
         )
 
     @property
-    def misses(self) -> Array:
+    def absolute_errors(self) -> Array:
         """The stand-in's absolute errors, of shape (sample, measure).
 
         They are NaN where either model has no value, and 0 where both give the same infinity.
@@ -78,16 +78,16 @@ class Evidence:
         `scales` has a number for each measure. Points with a mismatch of status come first.
         """
         with np.errstate(over="ignore"):
-            relative_errors = np.nan_to_num(self.misses / (scales + np.finfo(float).tiny))
+            relative_errors = np.nan_to_num(self.absolute_errors / (scales + np.finfo(float).tiny))
         relative_errors[self.status_mismatches] = np.inf
         return self.points[np.argsort(-relative_errors.max(axis=1), kind="stable")]
 
-    def errors(self) -> Array:
+    def rms_errors(self) -> Array:
         """Each measure's root-mean-square error, over the runs in which both give it a value.
 
         It is infinite for a measure whose status the stand-in gets wrong too often.
         """
-        absolute_errors = self.misses
+        absolute_errors = self.absolute_errors
         counts = np.maximum(np.count_nonzero(~np.isnan(absolute_errors), axis=0), 1)
         root_mean_squares = np.sqrt(np.nansum(absolute_errors**2, axis=0) / counts)
         is_often_mismatched = self.status_mismatches.mean(axis=0) > _MOST_MISMATCHED_SHARE
@@ -100,7 +100,7 @@ class Evidence:
         with the true values' numerical errors added. It is 0 for a measure without limits.
         """
         largest_errors = np.zeros(len(measures))
-        error_bounds = self.misses + self.true.errors
+        error_bounds = self.absolute_errors + self.true.errors
         for column, measure in enumerate(measures):
             has_values = ~np.isnan(error_bounds[:, column])
             for limit in measure.limits:

@@ -38,7 +38,7 @@ def quantities_of(measures: Sequence[Measure]) -> list[Quantity]:
     return [measure.quantity for measure in measures]
 
 
-def failures(
+def limit_violations(
     measures: Sequence[Measure], evaluation: Evaluation, margins: Array | float = 0.0
 ) -> Array:
     """Whether each run violates each measure, as a mask of shape (sample, measure).

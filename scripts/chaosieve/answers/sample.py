@@ -16,7 +16,7 @@ from chaosieve.runs.evaluators.interface import (
     Evaluation,
     Evaluator,
     Status,
-    deviations,
+    error_scales,
     evaluate_many,
 )
 from chaosieve.runs.sampling.designs import draw_points
@@ -62,27 +62,27 @@ class Sample:
         return len(self.points)
 
     @property
-    def is_of_a_fit(self) -> bool:
+    def is_from_surrogate(self) -> bool:
         """Whether a surrogate made the runs. If so, their number proves nothing of the model."""
         return self.evaluator.source == "surrogate"
 
     @property
-    def true_runs(self) -> int:
+    def true_run_count(self) -> int:
         """The number of runs of the true model: all, or for a stand-in those of the evidence."""
         return len(self) if self.evidence is None else len(self.evidence.points)
 
     @property
-    def failed_runs(self) -> int:
+    def failed_run_count(self) -> int:
         """The number of runs of the true model that gave no result."""
         runs = self.runs if self.evidence is None else self.evidence.true
-        return int(runs.runs_that_are(Status.FAILED).sum())
+        return int(runs.runs_with_status(Status.FAILED).sum())
 
     @property
     def deviations(self) -> Array:
         """Each measure's standard deviation, or a small scale in its place if it does not vary."""
-        return deviations(self.runs.values, quantities_of(self.measures))
+        return error_scales(self.runs.values, quantities_of(self.measures))
 
-    def errors(self) -> Array:
+    def rms_errors(self) -> Array:
         """Each measure's root-mean-square error in a run at a random point.
 
         It covers the numerical error of the true model's values, and a stand-in's error on those.
@@ -91,14 +91,14 @@ class Sample:
             return np.sqrt(np.mean(self.runs.errors**2, axis=0))
         evidence = self.evidence.at_random_points()
         numerical_errors = np.sqrt(np.mean(evidence.true.errors**2, axis=0))
-        return np.hypot(numerical_errors, evidence.errors())
+        return np.hypot(numerical_errors, evidence.rms_errors())
 
     def grow_to(self, count: int) -> None:
         """Runs the evaluator at the next points of the sequence, until there are `count` in all."""
         points = draw_points(self.parameters, count, self.seed, "sobol", "measures")
         new_runs = self._evaluate(self.evaluator, points[len(self) :])
         self.points = points
-        self.runs = Evaluation.joined([self.runs, new_runs])
+        self.runs = Evaluation.concatenate([self.runs, new_runs])
         self._is_replaced = np.append(self._is_replaced, np.zeros(len(new_runs), bool))
 
     def chances(self) -> Chances:
@@ -106,7 +106,7 @@ class Sample:
         if self.evidence is None:
             return chances_from_true_runs(self.measures, self.runs)
         return chances_from_stand_in(
-            self.measures, self.runs, self._is_replaced, self.evidence, self.is_of_a_fit
+            self.measures, self.runs, self._is_replaced, self.evidence, self.is_from_surrogate
         )
 
     def check_near_limits(self, truth: Evaluator, count: int, training_points: Array) -> Evidence:
@@ -130,12 +130,12 @@ class Sample:
         assert self.evidence is not None
         true = self._evaluate(truth, points)
         comparison = Evidence(points, true, claimed, is_random=np.zeros(len(points), bool))
-        self.evidence = Evidence.joined([self.evidence, comparison])
+        self.evidence = Evidence.concatenate([self.evidence, comparison])
         return comparison
 
     def _rows_to_check(self, count: int, training_points: Array) -> Array:
         """The distinct rows that `check_near_limits` replaces. None has been replaced before."""
-        gave_no_result = self.runs.runs_that_are(Status.FAILED) & ~self._is_replaced
+        gave_no_result = self.runs.runs_with_status(Status.FAILED) & ~self._is_replaced
         picked = [np.flatnonzero(gave_no_result)[:count]]
 
         # The laws are continuous, so one coordinate identifies a point.

@@ -14,22 +14,22 @@ import numpy as np
 from chaosieve.answers.evidence import Evidence
 from chaosieve.answers.measure import Measure, quantities_of
 from chaosieve.model.polynomials.basis import Parameters
-from chaosieve.runs.evaluators.interface import Evaluator, deviations, evaluate_many
+from chaosieve.runs.evaluators.interface import Evaluator, error_scales, evaluate_many
 from chaosieve.runs.evaluators.quantity import Quantity
 from chaosieve.runs.evaluators.reduced import ReducedEvaluator, Reducer
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.support.arrays import Array
 
 # The relative error that is as good as none: no tolerance is tighter, and it needs no warning.
-FAITHFUL = 0.01
+NEGLIGIBLE_RELATIVE_ERROR = 0.01
 # A surrogate's relative root-mean-square error, above which the black box itself is to be run.
 # Below it, the intervals cover the error and the report states it.
-BEARABLE_IN_A_FIT = 0.05
+MOST_SURROGATE_ERROR = 0.05
 # Below this speed-up, a stand-in's error costs more than its runs save.
 MIN_SPEEDUP = 1.5
 
 # The relative root-mean-square error that a reduced model aims at, so that single runs err by less
-# than `FAITHFUL`.
+# than `NEGLIGIBLE_RELATIVE_ERROR`.
 _AIM = 0.002
 # One that misses the aim still serves up to this error.
 _MOST_ERROR = 2 * _AIM
@@ -137,12 +137,12 @@ class ReducedModels:
                 least_error = tested.error
             if tested.error <= _AIM or has_stalled or round_number == _MOST_ROUNDS:
                 break
-            scales = deviations(tested.evidence.true.values, self._quantities)
+            scales = error_scales(tested.evidence.true.values, self._quantities)
             self._train(tested.evidence.points_worst_first(scales)[:_ADDED_TRAINING_POINTS])
         if best is None or best.error > self._most_error:
             return None
         self._least_work = best.evaluator.model.work
-        tolerance = max(FAITHFUL, _LARGEST_OVER_TYPICAL * best.error)
+        tolerance = max(NEGLIGIBLE_RELATIVE_ERROR, _LARGEST_OVER_TYPICAL * best.error)
         return StandIn(best.evaluator, best.evidence, tolerance)
 
     def refine(self, points: Array) -> bool:
@@ -166,7 +166,7 @@ class ReducedModels:
                 break
             claimed = evaluate_many(evaluator, points, self._quantities)
             evidence = Evidence(points, true, claimed, is_random=np.ones(len(points), bool))
-            error = largest_error(evidence, self._quantities)
+            error = largest_relative_error(evidence, self._quantities)
             meets_aim = error <= _AIM
             if best is None or error < best.error or (last_was_too_small and meets_aim):
                 best = _TestedModel(evaluator, evidence, error)
@@ -187,7 +187,7 @@ class ReducedModels:
         return draw_points(self._laws, count, 0, "lhs", "reduction", batch)
 
 
-class Fit:
+class FixedSurrogate:
     """`StandIns` with one member: a black box's surrogate, with the `evidence` of stored runs."""
 
     def __init__(self, evaluator: Evaluator, evidence: Evidence) -> None:
@@ -197,15 +197,17 @@ class Fit:
 
     def best(self) -> StandIn | None:
         """The surrogate, with a fixed tolerance. Whether it may serve was decided by the caller."""
-        return StandIn(self._evaluator, self._evidence, _LARGEST_OVER_TYPICAL * BEARABLE_IN_A_FIT)
+        return StandIn(
+            self._evaluator, self._evidence, _LARGEST_OVER_TYPICAL * MOST_SURROGATE_ERROR
+        )
 
     def refine(self, points: Array) -> bool:
         """Always False: the runs of the fit are fixed by then."""
         return False
 
 
-def largest_error(evidence: Evidence, quantities: Sequence[Quantity]) -> float:
+def largest_relative_error(evidence: Evidence, quantities: Sequence[Quantity]) -> float:
     """The largest of the measures' root-mean-square errors, each over its deviation."""
-    scales = deviations(evidence.true.values, quantities) + np.finfo(float).tiny
+    scales = error_scales(evidence.true.values, quantities) + np.finfo(float).tiny
     with np.errstate(over="ignore"):
-        return float((evidence.errors() / scales).max())
+        return float((evidence.rms_errors() / scales).max())

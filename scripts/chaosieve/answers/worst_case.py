@@ -13,12 +13,12 @@ from scipy.special import ndtr
 
 from chaosieve.answers.box_search import WORK_OF_A_SEARCH, BoxSearch
 from chaosieve.answers.evidence import Evidence
-from chaosieve.answers.measure import failures, quantities_of
+from chaosieve.answers.measure import limit_violations, quantities_of
 from chaosieve.answers.sample import Sample
 from chaosieve.model.polynomials.basis import Parameters, nominal_point
 from chaosieve.runs.evaluators.interface import Evaluator, Status, evaluate_many
 from chaosieve.support.arrays import Array
-from chaosieve.support.progress import tracked
+from chaosieve.support.progress import with_progress
 
 NOMINAL = 0  # the case with every parameter at its nominal value
 _LOWEST = 1  # the case in which a measure is lowest
@@ -88,12 +88,12 @@ def find_worst_cases(sample: Sample, truth: Evaluator | None, suspects: Array) -
     if truth is not None and sample.evidence is not None:
         evidence = sample.add_evidence(truth, distinct_points, runs)
         runs = evidence.true
-        stand_in_errors = evidence.misses[case_rows, columns]
+        stand_in_errors = evidence.absolute_errors[case_rows, columns]
 
     values = runs.values[case_rows, columns]
     points[np.isnan(values)] = np.nan
     has_both_extremes = ~np.isnan(values[_LOWEST]) & ~np.isnan(values[_HIGHEST])
-    unstable_points = distinct_points[runs.runs_that_are(Status.UNSTABLE)]
+    unstable_points = distinct_points[runs.runs_with_status(Status.UNSTABLE)]
     no_point = np.full(box.shape[1], np.nan)
     return WorstCases(
         values=values,
@@ -102,8 +102,8 @@ def find_worst_cases(sample: Sample, truth: Evaluator | None, suspects: Array) -
         box=box,
         is_confirmed=has_both_extremes if truth is not None else np.zeros(len(measures), bool),
         unstable_point=unstable_points[0] if len(unstable_points) else no_point,
-        breaks_a_limit=bool(failures(measures, runs, -runs.errors).any()),
-        may_break_a_limit=bool(failures(measures, runs, runs.errors).any()),
+        breaks_a_limit=bool(limit_violations(measures, runs, -runs.errors).any()),
+        may_break_a_limit=bool(limit_violations(measures, runs, runs.errors).any()),
         evidence=evidence,
         stand_in_errors=stand_in_errors,
     )
@@ -126,7 +126,7 @@ def _search_extremes(sample: Sample, box: Array) -> tuple[Array, list[Array]]:
     """
     points = np.tile(nominal_point(sample.parameters), (_CASES, len(sample.measures), 1))
     bad_points = []
-    for column in tracked(range(len(sample.measures)), "worst cases"):
+    for column in with_progress(range(len(sample.measures)), "worst cases"):
         measure = sample.measures[column]
         values = sample.runs.values[:, column]
         if np.isnan(values).all():
@@ -159,4 +159,4 @@ def _find_unstable_corner(sample: Sample, box: Array) -> Array:
     corners = np.where(is_high, box[1], box[0])
     # Any one quantity shows whether a run is stable.
     runs = evaluate_many(sample.evaluator, corners, [sample.measures[0].quantity])
-    return corners[runs.runs_that_are(Status.UNSTABLE)][:1]
+    return corners[runs.runs_with_status(Status.UNSTABLE)][:1]

@@ -20,7 +20,7 @@ from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.support.arrays import Array, blocks
 
 # Above this spread error, a surrogate is too rough to speak for the model.
-LARGE_ERROR = 0.1
+LARGE_SPREAD_ERROR = 0.1
 
 # A form whose error is within this factor of the least counts as equally good.
 _NEARLY_AS_GOOD = 1.02
@@ -79,7 +79,7 @@ class Surrogate:
         self._check_support(rows)
         y = np.empty((len(rows), *self.coefficients.shape[1:]))
         for batch in blocks(len(rows), batch_size):
-            y[batch] = Vandermonde(self.basis, rows[batch]).times(self.coefficients)
+            y[batch] = Vandermonde(self.basis, rows[batch]).multiply(self.coefficients)
         return y
 
     def mean(self) -> Array:
@@ -111,7 +111,7 @@ class Surrogate:
             coefficients = self.coefficients[:, times]
             values = np.empty((*coefficients.shape[1:], count))
             for batch in blocks(count, _POINTS_IN_A_BATCH):
-                evaluations = vandermonde(batch.start, batch.stop).times(coefficients)
+                evaluations = vandermonde(batch.start, batch.stop).multiply(coefficients)
                 values[..., batch] = np.moveaxis(evaluations, 0, -1)
             values.sort()  # faster than the repeated partitions of `np.quantile` alone
             quantiles_by_block.append(np.quantile(values, levels, axis=-1, overwrite_input=True))
@@ -141,9 +141,9 @@ class Surrogate:
     def _check_support(self, rows: Array) -> None:
         """Warn of values outside a law's support; raise ValueError where no polynomial exists."""
         for (name, law), column in zip(self.basis.parameters.items(), rows.T, strict=True):
-            if not np.isfinite(law.standard(column)).all():
+            if not np.isfinite(law.to_standard(column)).all():
                 raise ValueError(f"{name} has values that a {law.title} parameter cannot take")
-            count_outside = law.outside(column).sum()
+            count_outside = law.is_outside_support(column).sum()
             if count_outside:
                 lower, upper = law.support
                 warnings.warn(
@@ -179,7 +179,7 @@ def _check_levels(levels: Array, count: int) -> None:
 
 
 @dataclass(frozen=True)
-class Choice:
+class FormChoice:
     """One form: a method's name, and its number of terms `q`, or None for its whole expansion."""
 
     method: str
@@ -191,19 +191,19 @@ class Choice:
         return -1 if self.q is None else self.q - 1
 
 
-def choose(estimates: Mapping[str, Array], aim: float = 0.0) -> Choice:
+def choose_form(estimates: Mapping[str, Array], aim: float = 0.0) -> FormChoice:
     """The form with the fewest terms that meets `aim`; if none does, that is within 2% of the best.
 
     `estimates` gives each method's spread errors for q = 1, 2, ..., and last that of its whole
     expansion, or NaN if it has none. A whole expansion counts as longer than any other form. Of
     equally long forms, that of the method listed first wins.
     """
-    errors: dict[Choice, float] = {}
+    errors: dict[FormChoice, float] = {}
     for method, method_errors in estimates.items():
         for q, error in enumerate(method_errors, start=1):
             if np.isfinite(error):
                 is_whole_expansion = q == len(method_errors)
-                errors[Choice(method, None if is_whole_expansion else q)] = float(error)
+                errors[FormChoice(method, None if is_whole_expansion else q)] = float(error)
     least = min(errors.values())
     limit = aim if least <= aim else _NEARLY_AS_GOOD * least + _ROUNDING_OF_ERRORS
     good_enough = [choice for choice, error in errors.items() if error <= limit]

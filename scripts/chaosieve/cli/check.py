@@ -5,15 +5,15 @@ from argparse import Namespace
 from chaosieve.cli.console import heartbeat
 from chaosieve.cli.forecast import Forecast
 from chaosieve.cli.run import request_of
-from chaosieve.files.netlists.listing import listing
+from chaosieve.files.netlists.listing import listing_lines
 from chaosieve.solvers.poles.spectrum import Spectrum
 from chaosieve.study.expected_results import has_result
 from chaosieve.study.preflight import require_runnable
-from chaosieve.study.signal_schema import Tabulated
 from chaosieve.study.study import Study
+from chaosieve.study.study_file.signal_schema import Tabulated
 from chaosieve.study.sweep import Sweep
 from chaosieve.support.errors import InputError
-from chaosieve.support.wording import percent
+from chaosieve.support.wording import format_percent
 
 
 def execute(options: Namespace) -> int:
@@ -35,7 +35,7 @@ def execute(options: Namespace) -> int:
     if files:
         print("\n  ".join(["Files, as understood:", *files]))
     if study.model.circuit:
-        print("\n".join(listing(study.model.circuit)))
+        print("\n".join(listing_lines(study.model.circuit)))
     for note in study.notes:
         print(f"note: {note}")
     if forecast.is_long:
@@ -73,7 +73,7 @@ def _description(sweep: Sweep) -> dict[str, str]:
     if settings.time is not None:
         rows |= _fit_rows(study)
     if settings.frequency_response:
-        inputs = ", ".join(study.model.driven)
+        inputs = ", ".join(study.model.response_inputs)
         rows["response"] = f"{settings.frequency_response.points} frequencies, from {inputs}"
     if settings.measures:
         rows["measures"] = ", ".join(settings.measures)
@@ -96,7 +96,7 @@ def _fit_rows(study: Study) -> dict[str, str]:
     sizes = study.sizes
     methods = ", ".join(settings.selection.methods)
     if settings.accuracy:
-        basis = f"grown to a spread error of {percent(settings.accuracy)}"
+        basis = f"grown to a spread error of {format_percent(settings.accuracy)}"
         if has_result(study, "reduced"):
             basis += ", on a reduced model"
     elif settings.is_sieved:

@@ -16,7 +16,7 @@ from chaosieve.study.expected_results import GALERKIN_RESULTS
 from chaosieve.study.preflight import is_checked_by_its_jobs
 from chaosieve.study.settings import Settings
 from chaosieve.support.errors import ChaosieveError
-from chaosieve.support.progress import silence
+from chaosieve.support.progress import silence_log
 from chaosieve.workflow.plan import PlannedJob
 from chaosieve.workflow.request import Request
 
@@ -104,7 +104,7 @@ class Forecast:
     def _advice_on_accuracy(self) -> str:
         """What `accuracy: 1%` would save. That study is planned anew, as the user's keys stand."""
         overrides = (*self._request.overrides, ("accuracy", "1%"))
-        with silence():
+        with silence_log():
             jobs = replace(self._request, overrides=overrides).plan().jobs.values()
         seconds = self._wall_time(self._seconds_of(jobs))
         if seconds >= _WORTH_ADVISING * self.seconds:
@@ -180,7 +180,7 @@ def _time_a_run(settings: Settings) -> float | None:
     seconds = None
     count = 1
     try:
-        with silence(), _deadline(_PILOT_DEADLINE), suppress(ChaosieveError):
+        with silence_log(), _deadline(_PILOT_DEADLINE), suppress(ChaosieveError):
             simulate = Simulator(system, settings.signals, settings.grid, settings.time_solver)
             while count <= _LARGEST_PILOT and (seconds or 0) * count < _PILOT_SECONDS:
                 points = draw_points(system.parameters, count, 0)

@@ -8,7 +8,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from chaosieve.files.netlists.cards import is_netlist
-from chaosieve.files.text import suggestion
+from chaosieve.files.text import did_you_mean
 from chaosieve.results.atomic import write_text
 from chaosieve.support.errors import InputError
 from chaosieve.support.project import EXAMPLES, PAPER_STUDY, example_names
@@ -43,7 +43,7 @@ def execute(options: Namespace) -> int:
         files = _files_of_an_example(name)
     else:
         raise InputError(
-            f"there is no example '{name}'.{suggestion(name, known)} Choose from "
+            f"there is no example '{name}'.{did_you_mean(name, known)} Choose from "
             f"{', '.join(known)}, or name a netlist that ends in .cir, .net or .sp."
         )
     paths = [options.into / file for file in files]
@@ -72,11 +72,11 @@ def _files_for_a_netlist(path: Path, folder: Path) -> dict[str, str]:
     # These take a second to import, which copying an example need not wait for.
     from chaosieve.files.netlists.draws import Draws
     from chaosieve.files.netlists.flat import flatten
-    from chaosieve.files.netlists.outputs import outputs_of
+    from chaosieve.files.netlists.outputs import choose_outputs
     from chaosieve.study.sweep import study_name
 
     flat = flatten(path, None, None, Draws(), {})
-    outputs = list(outputs_of(flat, (), ""))
+    outputs = list(choose_outputs(flat, (), ""))
     parts = flat.parts.values()
     kinds = {part.kind for part in parts}
     usual = ", ".join(

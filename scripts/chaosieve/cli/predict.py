@@ -12,7 +12,7 @@ from chaosieve.files.tables.points import read_points
 from chaosieve.results.expansion import load_surrogate
 from chaosieve.results.netcdf import write_result
 from chaosieve.results.tables import write_csv
-from chaosieve.results.variables import dataset, with_parameters
+from chaosieve.results.variables import labelled_dataset, with_parameters
 from chaosieve.support import limits
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
@@ -34,7 +34,7 @@ def execute(options: Namespace) -> int:
         logger.warning("%s", caution)
 
     if out.suffix.lower() == ".csv":
-        table = dataset({"time": surrogate.times, "output": surrogate.outputs}, {"y": y})
+        table = labelled_dataset({"time": surrogate.times, "output": surrogate.outputs}, {"y": y})
         write_csv(out, table, ["sample", "time", "output"])
     else:
         sources = {"surrogate": str(options.surrogate), "points": str(options.points)}
@@ -68,5 +68,5 @@ def _with_statistics(surrogate: Surrogate, points: Array, y: Array) -> Dataset:
         "estimated_error": surrogate.estimated_error,
         "estimated_spread_error": surrogate.estimated_spread_error,
     }
-    result = dataset({"time": surrogate.times, "output": surrogate.outputs}, variables)
+    result = labelled_dataset({"time": surrogate.times, "output": surrogate.outputs}, variables)
     return with_parameters(result, surrogate.basis.parameters)

@@ -8,8 +8,8 @@ from tabulate import tabulate
 
 from chaosieve.cli.run import request_of, run_study
 from chaosieve.results.netcdf import read_result, write_result
-from chaosieve.results.regression import TOLERANCES, differences, snapshot
-from chaosieve.study.overrides import parse_assignment
+from chaosieve.results.regression import TOLERANCES, compare_snapshots, take_snapshot
+from chaosieve.study.study_file.overrides import parse_assignment
 from chaosieve.support.errors import InputError
 from chaosieve.workflow.plan import RESULTS
 
@@ -27,24 +27,24 @@ def execute(options: Namespace) -> int:
     plan = run_study(options)
     # The files of chunks, figures and a sweep's points lie in folders of their own.
     files = [Path(path) for path in plan.jobs if Path(path).parent == plan.folder]
-    run = snapshot(files, bool(plan.main_study.settings.accuracy))
+    run = take_snapshot(files, bool(plan.main_study.settings.accuracy))
     if options.update:
         write_result(reference, run, sweep.main_study.keys)
         print(f"Stored the reference {reference}.")
         return 0
 
-    rows = differences(run, read_result(reference), tolerances)
+    rows = compare_snapshots(run, read_result(reference), tolerances)
     table = [
         [
             row.variable,
             row.remark or f"{row.size:.1e}",
             f"{row.tolerance:g}",
-            "DRIFT" if row.drifted else "ok",
+            "DRIFT" if row.has_drifted else "ok",
         ]
         for row in rows
     ]
     print(tabulate(table, _COLUMNS, disable_numparse=True))
-    drifted = [row for row in rows if row.drifted]
+    drifted = [row for row in rows if row.has_drifted]
     if not drifted:
         print(f"The run matches {reference}.")
         return 0

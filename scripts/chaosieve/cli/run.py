@@ -19,8 +19,8 @@ from chaosieve.cli.warm_start import warm_start
 from chaosieve.report.joint_yield import shortfall_text
 from chaosieve.results.netcdf import read_result, stored_fingerprint
 from chaosieve.study.expected_results import can_do_without, loss_warning
-from chaosieve.study.overrides import parse_assignment
 from chaosieve.study.preflight import is_checked_by_its_jobs, require_runnable
+from chaosieve.study.study_file.overrides import parse_assignment
 from chaosieve.support.errors import ChaosieveError
 from chaosieve.workflow.folder import claim_folder, require_owner
 from chaosieve.workflow.plan import Plan, PlannedJob

@@ -13,11 +13,11 @@ from chaosieve.files.text import read_text, require_file
 from chaosieve.results.atomic import write_text
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.study.model_file.model import load_model
-from chaosieve.study.overrides import parse_assignment
 from chaosieve.study.resolution.resolve import without_analyses
-from chaosieve.study.schema import checked
+from chaosieve.study.schema import validate_section
 from chaosieve.study.sections import RunSet
-from chaosieve.study.study_schema import StudyFile
+from chaosieve.study.study_file.overrides import parse_assignment
+from chaosieve.study.study_file.study_schema import StudyFile
 from chaosieve.study.sweep import study_keys
 from chaosieve.support import limits
 from chaosieve.support.errors import InputError
@@ -56,7 +56,7 @@ def _written_study(options: Namespace, run_set: RunSet) -> StudyFile:
     if options.count is not None:
         overrides.append((f"{run_set}.count", options.count))
     document = without_analyses(study_keys(options.study, overrides))
-    return checked(StudyFile, document, str(options.study))
+    return validate_section(StudyFile, document, str(options.study))
 
 
 def _output_file(name: Path | str | None, key: str) -> Path:

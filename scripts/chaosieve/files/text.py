@@ -24,7 +24,7 @@ _BYTE_ORDER_MARKS = (
 _DOS_END_OF_FILE = "\x1a"  # Ctrl-Z, with which old programs close a text
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
+def did_you_mean(word: str, known: Iterable[str]) -> str:
     """The sentence ` Did you mean 'x'?` for the known name nearest to `word`, in any letter case.
 
     It starts with a space, to follow another sentence. It is empty if no name is close.
@@ -34,7 +34,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f" Did you mean '{by_lower_case[close[0]]}'?" if close else ""
 
 
-def resolve(name: str, folder: Path) -> Path:
+def resolve_path(name: str, folder: Path) -> Path:
     """The path of the file that a user has called `name`, relative to `folder`.
 
     Links and `~` are resolved, and Windows' backslashes work on every system. To keep messages
@@ -55,7 +55,7 @@ def require_file(path: Path, most_bytes: int, named_by: str = "") -> None:
     prefix = f"{named_by}: " if named_by else ""
     if not path.is_file():
         siblings = os.listdir(path.parent) if path.parent.is_dir() else []
-        hint = " It is not a plain file." if path.exists() else suggestion(path.name, siblings)
+        hint = " It is not a plain file." if path.exists() else did_you_mean(path.name, siblings)
         reminder = " Paths are relative to the file that names them." if named_by else ""
         raise InputError(f"{prefix}cannot find the file {path}.{hint}{reminder}")
     size = path.stat().st_size

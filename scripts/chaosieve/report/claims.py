@@ -33,7 +33,7 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class PaperRun:
     """The results of a run of the paper's study, which has one output.
 
     Attributes:
@@ -62,7 +62,7 @@ class _Outcome(NamedTuple):
     verdict: str
 
 
-_Check: TypeAlias = Callable[[Evidence], _Outcome]
+_Check: TypeAlias = Callable[[PaperRun], _Outcome]
 
 
 class _Claim(NamedTuple):
@@ -77,7 +77,7 @@ class _Claim(NamedTuple):
 _CLAIMS: list[_Claim] = []
 
 
-def claims_page(run: Evidence, sweep: xarray.Dataset | None) -> str:
+def claims_page(run: PaperRun, sweep: xarray.Dataset | None) -> str:
     """The page in Markdown: a table with a row for each claim.
 
     A sweep over seeds alone adds a column that counts the verdicts over the seeds.
@@ -127,7 +127,7 @@ def _judge(measured: str, holds: bool | np.bool_, roughly: bool | np.bool_ = Fal
 
 
 @_claim("680 polynomials (1, 14, 105, 560); dimension 5440", criterion="equal")
-def _check_sizes(run: Evidence) -> _Outcome:
+def _check_sizes(run: PaperRun) -> _Outcome:
     """Count the polynomials of each total degree, and the states of the Galerkin system."""
     degrees = run.norms["multi_index"].sum("parameter").values
     counts = np.bincount(degrees).tolist()
@@ -137,26 +137,26 @@ def _check_sizes(run: Evidence) -> _Outcome:
 
 
 @_claim("The spectral abscissa is -0.0049", criterion="to these digits")
-def _check_abscissa(run: Evidence) -> _Outcome:
+def _check_abscissa(run: PaperRun) -> _Outcome:
     """Compare the Galerkin system's rightmost pole, to half a unit of the last digit (5e-5)."""
     abscissa = float(run.stability["spectral_abscissa"])
     return _judge(f"{abscissa:.7f}", holds=abs(abscissa + 0.0049) <= 5e-5)
 
 
 @_claim("The input's norm is about 16", criterion="within 0.5")
-def _check_input_norm(run: Evidence) -> _Outcome:
+def _check_input_norm(run: PaperRun) -> _Outcome:
     return _judge(f"{run.input_norm:.1f}", holds=abs(run.input_norm - 16) <= 0.5)
 
 
 @_claim("The norms decay rapidly", criterion="3 decades or more")
-def _check_decay_of_norms(run: Evidence) -> _Outcome:
+def _check_decay_of_norms(run: PaperRun) -> _Outcome:
     norms = run.norms["norm"].values
     decades = np.log10(norms.max() / np.median(norms))
     return _judge(f"the median is {decades:.1f} decades below the largest", holds=decades >= 3)
 
 
 @_claim("The error bounds fall exponentially", criterion="R² of log bound on q ≥ 0.95 (0.85)")
-def _check_decay_of_bounds(run: Evidence) -> _Outcome:
+def _check_decay_of_bounds(run: PaperRun) -> _Outcome:
     """Measure how well a straight line in q fits the logarithms of the bounds that are not 0."""
     bounds = run.norms["bound"].values[:, 0]
     logarithms = np.log(bounds[bounds > 0])
@@ -165,7 +165,7 @@ def _check_decay_of_bounds(run: Evidence) -> _Outcome:
 
 
 @_claim("Finer frequency grids change little", criterion="95% stay, and norms move ≤ 5% (95% stay)")
-def _check_frequency_grid(run: Evidence) -> _Outcome:
+def _check_frequency_grid(run: PaperRun) -> _Outcome:
     """Compare the leading polynomials and their norms with those by adaptive quadrature."""
     count = min(_LEADING_NORMS, run.norms.sizes["basis"])
     leading = run.norms["ranking"].values[:count, 0]
@@ -183,20 +183,20 @@ def _check_frequency_grid(run: Evidence) -> _Outcome:
 
 
 @_claim("Least squares is well conditioned", criterion="≤ 10 (100)")
-def _check_condition(run: Evidence) -> _Outcome:
+def _check_condition(run: PaperRun) -> _Outcome:
     largest = run.curve("condition").max()
     return _judge(f"at most {largest:.2f}", holds=largest <= 10, roughly=largest <= 100)
 
 
 @_claim("The residuals fall monotonically", criterion="no rise")
-def _check_residuals(run: Evidence) -> _Outcome:
+def _check_residuals(run: PaperRun) -> _Outcome:
     residuals = run.curve("residual", method=_BOTH_METHODS)
     rises = int(np.sum(np.diff(residuals) > _ROUNDING * residuals.max()))
     return _judge(f"{rises} rises", holds=rises == 0)
 
 
 @_claim("The least-squares error falls monotonically", criterion="no rise (25%)")
-def _check_least_squares_error(run: Evidence) -> _Outcome:
+def _check_least_squares_error(run: PaperRun) -> _Outcome:
     """Measure the largest relative rise of the error above its least value at any smaller q."""
     errors = run.curve("error", method="frequency")
     rise = np.max(errors / np.minimum.accumulate(errors)) - 1
@@ -205,7 +205,7 @@ def _check_least_squares_error(run: Evidence) -> _Outcome:
 
 
 @_claim("The OMP error falls, then rises slightly", criterion="a rise of ≤ 50% (100%)")
-def _check_omp_error(run: Evidence) -> _Outcome:
+def _check_omp_error(run: PaperRun) -> _Outcome:
     """Measure the relative rise from the least error to the last. Without one, the claim fails."""
     errors = run.curve("error", method="omp")
     rise = errors[-1] / errors.min() - 1
@@ -214,7 +214,7 @@ def _check_omp_error(run: Evidence) -> _Outcome:
 
 
 @_claim("The least errors are about 0.01, and alike", criterion="within a factor of 2 (3)")
-def _check_least_errors(run: Evidence) -> _Outcome:
+def _check_least_errors(run: PaperRun) -> _Outcome:
     """Measure the largest ratio between any two of 0.01 and the two methods' least errors."""
     least = run.curve("error", method=_BOTH_METHODS).min(axis=1)
     factor = max(least.max() / 0.01, 0.01 / least.min(), least.max() / least.min())
@@ -223,7 +223,7 @@ def _check_least_errors(run: Evidence) -> _Outcome:
 
 
 @_claim("The selections overlap by about 60% or more", criterion="≥ 0.6 (0.5) at every q")
-def _check_overlap(run: Evidence) -> _Outcome:
+def _check_overlap(run: PaperRun) -> _Outcome:
     """Find the least share of the q polynomials that both methods select."""
     overlap = run.curve("overlap")
     least = overlap.min()
@@ -232,7 +232,7 @@ def _check_overlap(run: Evidence) -> _Outcome:
 
 
 @_claim("The shares of degrees are similar", criterion="mean over q of the largest gap ≤ 0.1 (0.2)")
-def _check_degree_shares(run: Evidence) -> _Outcome:
+def _check_degree_shares(run: PaperRun) -> _Outcome:
     """Compare the methods' shares (q, degree) of each total degree among their polynomials."""
     by_norms, by_omp = run.curve("degree_share", method=_BOTH_METHODS)
     gap = np.abs(by_norms - by_omp).max(axis=1).mean()
@@ -244,7 +244,7 @@ def _check_degree_shares(run: Evidence) -> _Outcome:
 
 
 @_claim("The constant is in nearly all bases", criterion="≥ 95% (80%)")
-def _check_constant(run: Evidence) -> _Outcome:
+def _check_constant(run: PaperRun) -> _Outcome:
     """Measure how often a basis holds the constant, for the method that takes it less often.
 
     A method selects a basis for each q and time. The constant makes up 1/q of one that holds it,
@@ -259,7 +259,7 @@ def _check_constant(run: Evidence) -> _Outcome:
 
 
 @_claim("The truncation error is negligible", criterion="≤ 0.1 (0.5) of the least error")
-def _check_truncation_error(run: Evidence) -> _Outcome:
+def _check_truncation_error(run: PaperRun) -> _Outcome:
     """Compare the Galerkin solution's own error, on fresh runs of the model, with the fits'."""
     if "galerkin_holdout_error" not in run.comparison:
         return _Outcome("needs `validation.count` above 0", "not measured")

@@ -13,15 +13,15 @@ import numpy as np
 import xarray
 
 from chaosieve.chaos.selection.registry import METHODS
-from chaosieve.chaos.surrogate import LARGE_ERROR
+from chaosieve.chaos.surrogate import LARGE_SPREAD_ERROR
 from chaosieve.report.shares import Shares, largest_shares, shares_text
 from chaosieve.results.expansion import (
-    over_time,
-    overall_shares,
+    mean_over_time,
+    overall_sobol_shares,
     source_of_statistics,
     spread_errors,
 )
-from chaosieve.support.wording import percent
+from chaosieve.support.wording import format_percent
 
 
 @dataclass(frozen=True)
@@ -62,13 +62,15 @@ class Finding:
     def error_text(self) -> str:
         """The known spread errors, such as "1% on fresh runs (0.9% by cross-validation)"."""
         errors = {"on fresh runs": self.holdout_error, "by cross-validation": self.cv_error}
-        known = [f"{percent(error)} {how}" for how, error in errors.items() if np.isfinite(error)]
+        known = [
+            f"{format_percent(error)} {how}" for how, error in errors.items() if np.isfinite(error)
+        ]
         if not known:
             return "unknown"
         text = known[0]
         if np.isfinite(self.holdout_interval).all():
             lower, upper = self.holdout_interval
-            text += f", 95% interval {percent(lower)} to {percent(upper)}"
+            text += f", 95% interval {format_percent(lower)} to {format_percent(upper)}"
         if len(known) == 2:
             text += f" ({known[1]})"
         return text
@@ -114,7 +116,7 @@ def _finding(
     `spread_error` is the surrogate's on fresh runs, or without those by cross-validation.
     """
     source = source_of_statistics(statistics)
-    total_shares = overall_shares(statistics, "sobol_total").values
+    total_shares = overall_sobol_shares(statistics, "sobol_total").values
     parameters = largest_shares(surrogate["parameter"].values, total_shares)
 
     # A sampling error is stored where quasi-random runs replaced the surrogate's statistics and
@@ -123,10 +125,10 @@ def _finding(
     from_runs = np.isfinite(sampling_error)
     shares_caveat = ""
     if from_runs:
-        source += f", with a sampling error of {percent(sampling_error)} of the spread"
-        largest_error = percent(float(statistics["sobol_error"].max()))
+        source += f", with a sampling error of {format_percent(sampling_error)} of the spread"
+        largest_error = format_percent(float(statistics["sobol_error"].max()))
         shares_caveat = f"; from runs, with sampling errors up to {largest_error}"
-    elif spread_error > LARGE_ERROR:
+    elif spread_error > LARGE_SPREAD_ERROR:
         shares_caveat = "; rough, as the spread error is large"
 
     return Finding(
@@ -153,7 +155,7 @@ def _accuracy_verdict(comparison: xarray.Dataset) -> str:
     if "accuracy_reached" not in comparison:
         return ""
     outcome = "reached" if comparison["accuracy_reached"] else "missed"
-    return f"the accuracy of {percent(float(comparison['required_accuracy']))} is {outcome}"
+    return f"the accuracy of {format_percent(float(comparison['required_accuracy']))} is {outcome}"
 
 
 def _share_intervals(surrogate: xarray.Dataset, parameters: Shares) -> str:
@@ -182,6 +184,6 @@ def _largest_polynomials(surrogate: xarray.Dataset) -> Shares:
     The basis is orthonormal, so a polynomial adds the square of its coefficient to the variance.
     The first one is the constant, which adds nothing.
     """
-    variances = over_time(surrogate["coefficients"][1:] ** 2).values
+    variances = mean_over_time(surrogate["coefficients"][1:] ** 2).values
     total = variances.sum() or 1.0  # an output without variance gets shares of 0
     return largest_shares(surrogate["polynomial"].values[1:], variances / total)

@@ -7,7 +7,7 @@ All functions read `measures`, the dataset of measures.nc. A study may demand a 
 import numpy as np
 import xarray
 
-from chaosieve.support.wording import chance
+from chaosieve.support.wording import format_chance
 
 # What gave the measures' values, by the stored `source`. The last two stand in for the true model.
 SOURCE_NAMES = {
@@ -30,10 +30,11 @@ def yield_text(measures: xarray.Dataset) -> str:
     upper = float(measures["joint_yield_upper"])
     runs = _runs_text(measures)
     if estimate == 1:
-        return f"above {chance(lower)}: none of {runs} failed"
+        return f"above {format_chance(lower)}: none of {runs} failed"
     if estimate == 0:
-        return f"below {chance(upper)}: all of {runs} failed"
-    return f"{chance(estimate)} (95% interval {chance(lower)} to {chance(upper)}, by {runs})"
+        return f"below {format_chance(upper)}: all of {runs} failed"
+    interval = f"{format_chance(lower)} to {format_chance(upper)}"
+    return f"{format_chance(estimate)} (95% interval {interval}, by {runs})"
 
 
 def min_yield_text(measures: xarray.Dataset) -> str:
@@ -44,7 +45,7 @@ def min_yield_text(measures: xarray.Dataset) -> str:
     verdict = str(measures["yield_verdict"].item())
     if required == 1 and verdict == "met":  # no number of runs can show 100%
         verdict += ", as far as the search for the worst case shows"
-    return f"the least yield of {chance(required)} is {verdict}"
+    return f"the least yield of {format_chance(required)} is {verdict}"
 
 
 def shortfall_text(measures: xarray.Dataset) -> str:
@@ -59,14 +60,17 @@ def shortfall_text(measures: xarray.Dataset) -> str:
     if verdict == "met":
         return ""
     if estimate < required:
-        return f"the yield of {chance(estimate)} is below `min_yield`, {chance(required)}."
+        return (
+            f"the yield of {format_chance(estimate)} is below `min_yield`, "
+            f"{format_chance(required)}."
+        )
     if verdict == "missed":  # with no failed run, which happens only if 100% is required
         return "the worst case fails, so the yield is below `min_yield`, 100%."
     provable = float(measures["provable_yield"])
     if provable < required:
         return (
-            f"the runs are too few to show `min_yield`, {chance(required)}: they can show "
-            f"{chance(provable)} at most."
+            f"the runs are too few to show `min_yield`, {format_chance(required)}: they can show "
+            f"{format_chance(provable)} at most."
         )
     return ""
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import xarray
 
-from chaosieve.support.wording import percent
+from chaosieve.support.wording import format_percent
 
 # Values of `round_guide`, which names what chose the polynomials in a round of the basis's growth.
 # These two select nothing.
@@ -13,7 +13,7 @@ _BY_DEGREE = "degree"  # the round takes all polynomials up to a total degree
 _HELD_TO_RANGE = "taming"  # the round holds a finished fit to the range of its runs
 
 
-def notes_on(results: Mapping[str, xarray.Dataset]) -> list[str]:
+def study_notes(results: Mapping[str, xarray.Dataset]) -> list[str]:
     """All notes on a study. `results` holds its datasets by the stems of their files."""
     notes = []
     for name in ("measures", "response"):
@@ -36,7 +36,7 @@ def _reduction_note(results: Mapping[str, xarray.Dataset]) -> str:
     return (
         f"The model was reduced from {int(reduced['full_states']):,} to "
         f"{reduced.sizes['state']} states, by {int(reduced['full_runs'])} runs. On unseen "
-        f"ones its spread error is {percent(float(errors.max()))}."
+        f"ones its spread error is {format_percent(float(errors.max()))}."
     )
 
 

@@ -17,19 +17,19 @@ from markupsafe import Markup, escape
 
 from chaosieve import __version__
 from chaosieve.chaos.selection.registry import METHODS
-from chaosieve.chaos.surrogate import choose
-from chaosieve.report.figures.catalogue import FIGURES, MOST_OUTPUTS, YIELD_BY_KEY, caption
-from chaosieve.report.figures.fonts import families_for, non_ascii_characters
+from chaosieve.chaos.surrogate import choose_form
+from chaosieve.report.figures.catalogue import FIGURES, MAX_OUTPUTS, YIELD_BY_KEY, caption
+from chaosieve.report.figures.fonts import fonts_for, non_ascii_characters
 from chaosieve.report.findings import findings_of
 from chaosieve.report.joint_yield import min_yield_text, yield_text
-from chaosieve.report.notes import notes_on
+from chaosieve.report.notes import study_notes
 from chaosieve.report.shares import shares_text
 from chaosieve.report.summary import response_text, summary_text
 from chaosieve.report.verdicts import verdicts_of, worst_case_table
 from chaosieve.results.atomic import write_text
 from chaosieve.results.netcdf import stored_warnings
 from chaosieve.support.arrays import Array
-from chaosieve.support.wording import percent
+from chaosieve.support.wording import format_percent
 
 # The page ends with the versions of these.
 _LIBRARIES = ("numpy", "scipy", "xarray", "netCDF4", "matplotlib", "snakemake")
@@ -110,7 +110,7 @@ def write_report(
             section. Any other page is arranged by the questions of a design.
     """
     warnings = [*failures, *stored_warnings(*results.values()), *_font_warnings(results)]
-    notes = [*notes, *notes_on(results)]
+    notes = [*notes, *study_notes(results)]
     measures = results.get("measures")
     pictures = [_picture(path) for path in sorted(figures, key=_rank) if path.suffix == ".png"]
     page = _template().render(
@@ -128,7 +128,7 @@ def write_report(
         method_rows=_method_rows(results["comparison"]) if "comparison" in results else [],
         stability=results.get("stability"),
         pictures=pictures,
-        max_outputs=MOST_OUTPUTS,
+        max_outputs=MAX_OUTPUTS,
         settings=_settings_as_yaml(settings),
         versions=_versions(),
     )
@@ -152,7 +152,7 @@ def _backticks_as_code(text: str) -> Markup:
 
 def _font_warnings(results: Mapping[str, xarray.Dataset]) -> list[str]:
     """One warning if the user's names have characters that no installed font draws; else none."""
-    missing = families_for(non_ascii_characters(results.values())).missing
+    missing = fonts_for(non_ascii_characters(results.values())).missing
     if not missing:
         return []
     return [
@@ -227,13 +227,13 @@ def _best_terms_and_errors(fit: xarray.Dataset, method: str) -> list[str]:
     deciding_errors = cv_errors if np.isfinite(cv_errors).any() else holdout_errors
     if not np.isfinite(deciding_errors).any():
         return ["", "no estimate", "no fresh runs"]
-    choice = choose({method: deciding_errors}, float(fit.get("aim", 0.0)))
+    choice = choose_form({method: deciding_errors}, float(fit.get("aim", 0.0)))
     cv_error = cv_errors[choice.position]
     holdout_error = holdout_errors[choice.position]
     return [
         str(choice.q or "all"),
-        percent(cv_error) if np.isfinite(cv_error) else "no estimate",
-        percent(holdout_error) if np.isfinite(holdout_error) else "no fresh runs",
+        format_percent(cv_error) if np.isfinite(cv_error) else "no estimate",
+        format_percent(holdout_error) if np.isfinite(holdout_error) else "no fresh runs",
     ]
 
 

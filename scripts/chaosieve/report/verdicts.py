@@ -14,7 +14,7 @@ import xarray
 
 from chaosieve.report.joint_yield import SOURCE_NAMES
 from chaosieve.report.shares import largest_shares, shares_text
-from chaosieve.support.wording import chance, percent
+from chaosieve.support.wording import format_chance, format_percent
 
 # Shares of the variance that may be off by more than this fraction of it are called rough.
 _ROUGH_SHARE_ERROR = 0.03
@@ -126,8 +126,9 @@ def _failures_text(measure: xarray.Dataset) -> str:
     lower = float(measure["failure_probability_lower"])
     upper = float(measure["failure_probability_upper"])
     if estimate == 0:
-        return f"no run fails; the chance is below {chance(upper)}"
-    return f"{chance(estimate)} fail (95% interval {chance(lower)} to {chance(upper)})"
+        return f"no run fails; the chance is below {format_chance(upper)}"
+    interval = f"{format_chance(lower)} to {format_chance(upper)}"
+    return f"{format_chance(estimate)} fail (95% interval {interval})"
 
 
 def _blame_text(measure: xarray.Dataset) -> str:
@@ -135,7 +136,7 @@ def _blame_text(measure: xarray.Dataset) -> str:
     text = shares_text(largest_shares(measure["parameter"].values, measure["sobol_total"].values))
     share_error = float(measure["sobol_error"])
     if share_error > _ROUGH_SHARE_ERROR:
-        text += f"; rough, to about {percent(min(share_error, 1.0))}"
+        text += f"; rough, to about {format_percent(min(share_error, 1.0))}"
     return text
 
 
@@ -147,7 +148,7 @@ def _source_text(measure: xarray.Dataset) -> str:
     negligible_error = _MIN_STATED_ERROR * deviation
     if 0 < negligible_error < error:
         relative_error = min(error / deviation, _MAX_STATED_ERROR)
-        text += f", which errs by {percent(relative_error)} of the deviation"
+        text += f", which errs by {format_percent(relative_error)} of the deviation"
     return text
 
 

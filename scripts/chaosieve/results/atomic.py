@@ -15,7 +15,7 @@ _RANDOM_DIGITS = 8  # hexadecimal, in a temporary name; keeps two writers of one
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[Path]:
+def atomic_path(path: Path) -> Iterator[Path]:
     """A temporary path to write to, which replaces `path` once the `with` block has succeeded.
 
     If the block fails, `path` stays as it was and the temporary file is removed. A failure to write
@@ -42,5 +42,5 @@ def atomic(path: Path) -> Iterator[Path]:
 
 def write_text(path: Path, text: str) -> None:
     """Write `text` in UTF-8, so that the file appears whole or not at all."""
-    with atomic(path) as temporary:
+    with atomic_path(path) as temporary:
         temporary.write_text(text, encoding="utf-8")

@@ -14,7 +14,7 @@ from chaosieve.chaos.surrogate import Surrogate
 from chaosieve.model.polynomials.basis import Basis
 from chaosieve.model.polynomials.statistics import sobol_indices, time_weights, variance
 from chaosieve.results.netcdf import read_result
-from chaosieve.results.variables import basis_of, dataset, names_of, with_basis
+from chaosieve.results.variables import basis_of, labelled_dataset, names_of, with_basis
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
 
@@ -35,7 +35,7 @@ def expansion_dataset(
         "sobol_first": first_order,
         "sobol_total": total,
     }
-    return with_basis(dataset({"time": times, "output": outputs}, variables), basis)
+    return with_basis(labelled_dataset({"time": times, "output": outputs}, variables), basis)
 
 
 def load_surrogate(path: str | Path) -> Surrogate:
@@ -73,20 +73,20 @@ def spread_errors(surrogate: xarray.Dataset, comparison: xarray.Dataset) -> Arra
     return comparison.get("surrogate_spread_error", surrogate["estimated_spread_error"]).values
 
 
-def over_time(values: xarray.DataArray) -> xarray.DataArray:
+def mean_over_time(values: xarray.DataArray) -> xarray.DataArray:
     """The mean over the dimension `time`, with each time weighted by the span it stands for."""
     weights = xarray.DataArray(time_weights(values["time"].values), dims="time")
     return (values * weights).sum("time")
 
 
-def overall_shares(result: xarray.Dataset, index: str) -> xarray.DataArray:
+def overall_sobol_shares(result: xarray.Dataset, index: str) -> xarray.DataArray:
     """Each parameter's Sobol index over the whole run, as a share of the time-integrated variance.
 
     `index` names the variable S(t): "sobol_first" or "sobol_total". With the variance V(t), the
     share is mean(S V) / mean(V), so times of little variance count little. It is 0 if V is all 0.
     """
     variances = result["standard_deviation"] ** 2
-    return (over_time(result[index] * variances) / over_time(variances)).fillna(0.0)
+    return (mean_over_time(result[index] * variances) / mean_over_time(variances)).fillna(0.0)
 
 
 def source_of_statistics(statistics: xarray.Dataset) -> str:

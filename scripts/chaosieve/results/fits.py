@@ -11,9 +11,9 @@ import numpy as np
 import xarray
 
 from chaosieve.chaos.selection.problem import Fit, Stop
-from chaosieve.chaos.selection.validation import Errors
-from chaosieve.chaos.surrogate import Choice, choose
-from chaosieve.results.variables import dataset
+from chaosieve.chaos.selection.validation import FitErrors
+from chaosieve.chaos.surrogate import FormChoice, choose_form
+from chaosieve.results.variables import labelled_dataset
 from chaosieve.support.arrays import Array
 
 # Where this file departs from the dimensions in `variables.py`: it holds a single method, and its
@@ -30,7 +30,7 @@ _DIMENSIONS = {
 
 def fit_dataset(
     fits: Sequence[Fit],
-    estimates: Sequence[Errors],
+    estimates: Sequence[FitErrors],
     estimates_hold: bool,
     times: Array,
     outputs: Sequence[str],
@@ -56,7 +56,7 @@ def fit_dataset(
     }
     max_terms = fits[0].order.shape[1]
     coordinates = {"q": np.arange(1, max_terms + 1), "time": times, "output": outputs}
-    result = dataset(coordinates, variables, _DIMENSIONS)
+    result = labelled_dataset(coordinates, variables, _DIMENSIONS)
     if "stop_reason" in result:
         # The CF conventions' way to say what each code means.
         result["stop_reason"].attrs.update(
@@ -90,15 +90,15 @@ def fit_of(result: xarray.Dataset, output: int) -> Fit:
     return Fit(by_time_and_q("order"), by_time_and_q("coefficients"), refitted, residual, expansion)
 
 
-def estimate_of(result: xarray.Dataset, output: int) -> Errors:
+def cv_errors_of(result: xarray.Dataset, output: int) -> FitErrors:
     """An output's cross-validated errors; all NaN if the design of the points hides the error."""
     holds = result["cv_holds"]
     relative = np.where(holds, _errors_of_forms(result, "cv_error", output), np.nan)
     spread = np.where(holds, _errors_of_forms(result, "cv_spread_error", output), np.nan)
-    return Errors(relative, spread)
+    return FitErrors(relative, spread)
 
 
-def choice_among(results: Mapping[str, xarray.Dataset], output: int) -> Choice:
+def best_form_among(results: Mapping[str, xarray.Dataset], output: int) -> FormChoice:
     """The method and number of terms that serve an output best, by cross-validated spread error.
 
     `results` has each method's dataset under its name. That of the method "sieve" brings an aim:
@@ -109,7 +109,7 @@ def choice_among(results: Mapping[str, xarray.Dataset], output: int) -> Choice:
         for method, result in results.items()
     }
     aim = float(results["sieve"]["aim"]) if "sieve" in results else 0.0
-    return choose(estimates, aim)
+    return choose_form(estimates, aim)
 
 
 def _errors_of_forms(result: xarray.Dataset, name: str, output: int) -> Array:

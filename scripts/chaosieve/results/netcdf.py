@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from chaosieve import __version__
-from chaosieve.results.atomic import atomic
+from chaosieve.results.atomic import atomic_path
 from chaosieve.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ class DamagedResultError(InputError):
         )
 
 
-def stamped(
+def with_result_attributes(
     dataset: "xarray.Dataset",
     settings: Mapping[str, Any],
     warnings: Sequence[str] = (),
@@ -60,8 +60,8 @@ def write_result(
     warnings: Sequence[str] = (),
     fingerprint: str = "",
 ) -> None:
-    """Write a dataset, after `stamped` has added the attributes of a result."""
-    save_result(path, stamped(dataset, settings, warnings, fingerprint))
+    """Write a dataset, after `with_result_attributes` has added the attributes of a result."""
+    save_result(path, with_result_attributes(dataset, settings, warnings, fingerprint))
 
 
 def save_result(path: Path, dataset: "xarray.Dataset") -> None:
@@ -76,7 +76,7 @@ def save_result(path: Path, dataset: "xarray.Dataset") -> None:
         for name, variable in dataset.variables.items()
         if variable.ndim > 0 and variable.size > 0 and variable.dtype.kind in "iuf"
     }
-    with atomic(path) as temporary:
+    with atomic_path(path) as temporary:
         dataset.to_netcdf(temporary, engine="netcdf4", encoding=encoding)
 
 

@@ -14,7 +14,7 @@ from scipy import sparse
 from chaosieve.model.expressions.parser import parse
 from chaosieve.model.expressions.tree import Operation, expand
 from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
-from chaosieve.results.variables import dataset, parameters_of, with_parameters
+from chaosieve.results.variables import labelled_dataset, parameters_of, with_parameters
 from chaosieve.runs.reduction.training import Reduction
 
 _MATRIX_NAMES = ("E", "A", "B", "C", "D")
@@ -44,11 +44,11 @@ def reduced_dataset(
             zero = sparse.csr_array(matrix.shape)
             terms = [matrix.terms.get(monomial, zero) for monomial in monomials]
             variables[name] = np.array([term.toarray() for term in terms])
-    result = with_parameters(dataset({"output": outputs}, variables), full.parameters)
+    result = with_parameters(labelled_dataset({"output": outputs}, variables), full.parameters)
     return result.assign_attrs(failure=reduction.failure, has_start=int(full.has_start))
 
 
-def system_of(result: xarray.Dataset | None) -> RandomSystem | None:
+def reduced_system_of(result: xarray.Dataset | None) -> RandomSystem | None:
     """The reduced system in a dataset; None without a dataset, or if the reduction failed."""
     if result is None or "factor" not in result:
         return None

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import xarray
 
-from chaosieve.model.polynomials.statistics import spread_of, time_weights
+from chaosieve.model.polynomials.statistics import spread_from_moments, time_weights
 from chaosieve.results.netcdf import read_result
 
 # The variables that are compared, and the largest difference allowed in each. It is relative to the
@@ -78,12 +78,12 @@ class Difference:
     remark: str = ""
 
     @property
-    def drifted(self) -> bool:
+    def has_drifted(self) -> bool:
         """Whether the size is above the tolerance, or is NaN."""
         return not self.size <= self.tolerance
 
 
-def snapshot(files: list[Path], seeks_accuracy: bool = False) -> xarray.Dataset:
+def take_snapshot(files: list[Path], seeks_accuracy: bool = False) -> xarray.Dataset:
     """The variables that a reference keeps, gathered from a run's result `files`.
 
     `seeks_accuracy` says that the study grows its basis to reach an `accuracy`.
@@ -104,7 +104,7 @@ def snapshot(files: list[Path], seeks_accuracy: bool = False) -> xarray.Dataset:
     return xarray.Dataset({name: part[name] for part in parts for name in part.data_vars})
 
 
-def differences(
+def compare_snapshots(
     run: xarray.Dataset, reference: xarray.Dataset, tolerances: Mapping[str, float]
 ) -> list[Difference]:
     """The differences between two snapshots, for each variable of `TOLERANCES` that either has.
@@ -163,7 +163,7 @@ def _difference_in_spreads(moment: xarray.DataArray, reference: xarray.Dataset) 
     mean = reference["expected_value"].values
     deviation = reference["standard_deviation"].values
     gaps = np.sqrt(weights @ (moment - reference[moment.name]).values ** 2)
-    return float((gaps / spread_of(mean, deviation**2, weights)).max())
+    return float((gaps / spread_from_moments(mean, deviation**2, weights)).max())
 
 
 def _largest_difference(name: str, run: xarray.DataArray, reference: xarray.DataArray) -> float:

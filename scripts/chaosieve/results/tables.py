@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray
 
-from chaosieve.results.atomic import atomic
+from chaosieve.results.atomic import atomic_path
 
 # The dimensions of the tables that a sweep can have, beside those of the keys that it sweeps.
 _ERROR_TABLE = ["method", "q", "output"]
@@ -25,7 +25,7 @@ def write_csv(path: Path, result: xarray.Dataset, dimensions: list[str]) -> None
         for name in dimensions
         if result[name].dtype.kind in "OU"  # text, as Python objects or as NumPy strings
     }
-    with atomic(path) as temporary:
+    with atomic_path(path) as temporary:
         frame = result.assign_coords(safe_labels).to_dataframe(dimensions)
         frame.to_csv(temporary, encoding="utf-8")
 

@@ -15,7 +15,7 @@ import xarray
 
 from chaosieve.model.laws.families import from_description
 from chaosieve.model.polynomials.basis import Basis, Parameters
-from chaosieve.model.polynomials.indices import label
+from chaosieve.model.polynomials.indices import polynomial_label
 
 # The `long_name` of each dimension that has labels.
 COORDINATES = {
@@ -172,7 +172,7 @@ VARIABLES = {
 }
 
 
-def dataset(
+def labelled_dataset(
     coordinates: Mapping[str, Any],
     variables: Mapping[str, Any],
     dimensions: Mapping[str, str] | None = None,
@@ -208,7 +208,7 @@ def with_parameters(result: xarray.Dataset, parameters: Parameters) -> xarray.Da
         }
         for name, law in parameters.items()
     }
-    names = dataset({"parameter": list(parameters)}, {}).coords
+    names = labelled_dataset({"parameter": list(parameters)}, {}).coords
     return result.assign_coords(names).assign_attrs(distributions=json.dumps(laws))
 
 
@@ -220,8 +220,8 @@ def parameters_of(result: xarray.Dataset) -> Parameters:
 
 def with_basis(result: xarray.Dataset, basis: Basis) -> xarray.Dataset:
     """The dataset with a basis: its multi-indices, a label for each, and its parameters."""
-    labels = [label(index, list(basis.parameters)) for index in basis.indices]
-    polynomials = dataset({}, {"multi_index": basis.indices, "polynomial": labels})
+    labels = [polynomial_label(index, list(basis.parameters)) for index in basis.indices]
+    polynomials = labelled_dataset({}, {"multi_index": basis.indices, "polynomial": labels})
     return with_parameters(result.assign(polynomials.data_vars), basis.parameters)
 
 

@@ -9,13 +9,13 @@ from chaosieve.chaos.selection.problem import Problem
 from chaosieve.chaos.selection.registry import METHODS
 from chaosieve.chaos.selection.times import time_quadrature
 from chaosieve.chaos.selection.trials import Trial, best_trial
-from chaosieve.chaos.sieve.given_basis import fit_with_tails
-from chaosieve.chaos.surrogate import LARGE_ERROR
+from chaosieve.chaos.sieve.given_basis import fit_with_tail_errors
+from chaosieve.chaos.surrogate import LARGE_SPREAD_ERROR
 from chaosieve.model.polynomials.basis import Basis
 from chaosieve.runs.sampling.structure import related_groups
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
-from chaosieve.support.wording import percent
+from chaosieve.support.wording import format_percent
 
 _WORTH_A_RERUN = 0.7
 _SOLVER_NOISE = 1e-7
@@ -36,12 +36,13 @@ def advice(runs: Problem, fitted: int, degree: int, error: float, settings: Sett
         )
     given = settings.sampling.points
     groups = related_groups(runs.points) if given else np.arange(len(runs.y))
-    trial = best_trial(runs, groups, fitted, degree, LARGE_ERROR / 2)
+    trial = best_trial(runs, groups, fitted, degree, LARGE_SPREAD_ERROR / 2)
     has_tails = settings.has_untested_tails(runs.basis.parameters)
     if trial and has_tails and trial.error <= _WORTH_A_RERUN * error:
         trial = _with_tail_error(trial, runs, groups, settings.selection.terms)
     if trial and trial.error <= _WORTH_A_RERUN * error and (keys := _keys(trial, fitted, settings)):
-        return f"A trial on the same runs reached {percent(trial.error)}: set {', '.join(keys)}."
+        reached = format_percent(trial.error)
+        return f"A trial on the same runs reached {reached}: set {', '.join(keys)}."
     more = "add runs" if given else "raise `sampling.count`"
     shorter = "narrow the distributions"
     if runs.y.shape[1] > 1:
@@ -60,7 +61,7 @@ def _with_tail_error(trial: Trial, runs: Problem, groups: Array, max_terms: int)
     terms = min(max(trial.terms, max_terms), len(basis), trial.samples)
     problem = replace(runs, basis=basis, max_terms=terms, time_weights=weights)
     problem = problem.subset(np.arange(trial.samples), np.flatnonzero(weights))
-    tested = fit_with_tails(omp.fit, problem, METHODS["omp"].folds, groups[: trial.samples])
+    tested = fit_with_tail_errors(omp.fit, problem, METHODS["omp"].folds, groups[: trial.samples])
     return replace(trial, error=max(trial.error, tested.least_error))
 
 

@@ -4,7 +4,7 @@ from xarray import Dataset
 
 from chaosieve.chaos.norms import growth
 from chaosieve.chaos.norms.hardy import HardyNorms, NormRule
-from chaosieve.results.variables import dataset, with_basis
+from chaosieve.results.variables import labelled_dataset, with_basis
 from chaosieve.study.settings import Settings
 
 
@@ -14,6 +14,10 @@ def grow_basis(settings: Settings) -> Dataset:
     rule = NormRule(settings.norms.kind)
     norms = HardyNorms(settings.system, model.outputs, rule)
     basis, gain = growth.grow_basis(
-        model.parameters, norms.rough(), limits.max_size, limits.tolerance, limits.truncation
+        model.parameters,
+        norms.rough_norm_function(),
+        limits.max_size,
+        limits.tolerance,
+        limits.truncation,
     )
-    return with_basis(dataset({}, {"last_gain": gain}), basis)
+    return with_basis(labelled_dataset({}, {"last_gain": gain}), basis)

@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 import xarray
 
-from chaosieve.chaos.selection.comparison import Runs, measure, overlap
-from chaosieve.chaos.selection.paths import q_term_form
-from chaosieve.chaos.selection.problem import Problem, padded
+from chaosieve.chaos.selection.comparison import ReferenceRuns, fit_measures, overlap
+from chaosieve.chaos.selection.forms import q_term_form
+from chaosieve.chaos.selection.problem import Problem, pad_last_axis
 from chaosieve.chaos.sieve.extrapolation import FitOnRuns
 from chaosieve.model.polynomials.basis import Vandermonde
 from chaosieve.model.polynomials.statistics import spread, time_weights
-from chaosieve.results.fits import choice_among, estimate_of, fit_of
-from chaosieve.results.variables import basis_of, dataset, names_of
+from chaosieve.results.fits import best_form_among, cv_errors_of, fit_of
+from chaosieve.results.variables import basis_of, labelled_dataset, names_of
 from chaosieve.runs.sampling.source import Source
 from chaosieve.stages.problems import problems_of
 from chaosieve.stages.reduction import on_reduced, source_of
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
-from chaosieve.support.wording import quoted
+from chaosieve.support.wording import quote_names
 
 logger = logging.getLogger(__name__)
 _SOLVER_ACCURACY = 1e-5  # of an output's size
@@ -52,7 +52,7 @@ def compare_methods(
         fresh = None
         if holdout is not None:
             vandermonde = Vandermonde(problem.basis, holdout["parameters"].values)
-            fresh = Runs(problem, vandermonde, holdout["y"].values[:, :, output])
+            fresh = ReferenceRuns(problem, vandermonde, holdout["y"].values[:, :, output])
         measured.append(_measure_output(fits, output, problem, fresh))
         if settings.accuracy:
             measured[-1] |= _verdict(settings.accuracy, fits, output, problem, fresh)
@@ -67,7 +67,7 @@ def compare_methods(
         logger.warning(
             "A solver is in doubt: for %s the Galerkin solution and the samples differ by more "
             "than the size of the basis can explain. %s",
-            quoted(doubted),
+            quote_names(doubted),
             _cure_for_doubt(settings),
         )
     variables = {name: np.stack([own[name] for own in measured], axis=-1) for name in measured[0]}
@@ -82,7 +82,7 @@ def compare_methods(
         "degree": np.arange(variables["degree_share"].shape[2]),
         "output": outputs,
     }
-    return dataset(coordinates, variables)
+    return labelled_dataset(coordinates, variables)
 
 
 def witnesses_disagree(problem: Problem, best_fit: float) -> bool:
@@ -95,7 +95,9 @@ def witnesses_disagree(problem: Problem, best_fit: float) -> bool:
         return False
     weights, degrees = problem.time_weights, problem.basis.degrees
     scale = spread(problem.y, weights)
-    error = Runs(problem, problem.vandermonde, problem.y).errors_of(problem.galerkin).spread
+    error = (
+        ReferenceRuns(problem, problem.vandermonde, problem.y).errors_of(problem.galerkin).spread
+    )
     top = np.sqrt(np.sum(problem.galerkin[degrees == degrees.max()] ** 2 @ weights)) / scale
     explained = max(_ABOVE_THE_BEST_FIT * best_fit, _OF_THE_TOP_DEGREE * top)
     noise = _SOLVER_ACCURACY * np.abs(problem.y).max() / scale
@@ -113,12 +115,15 @@ def _cure_for_doubt(settings: Settings) -> str:
 
 
 def _measure_output(
-    results: Mapping[str, xarray.Dataset], output: int, problem: Problem, fresh: Runs | None
+    results: Mapping[str, xarray.Dataset],
+    output: int,
+    problem: Problem,
+    fresh: ReferenceRuns | None,
 ) -> dict[str, Any]:
     fits = {method: fit_of(result, output) for method, result in results.items()}
-    each = {method: measure(fit, problem, fresh) for method, fit in fits.items()}
+    each = {method: fit_measures(fit, problem, fresh) for method, fit in fits.items()}
     for method, own in each.items():
-        estimate = estimate_of(results[method], output)
+        estimate = cv_errors_of(results[method], output)
         for name, forms in (("cv_error", estimate.relative), ("cv_spread_error", estimate.spread)):
             own[name], own[f"{name}_all_terms"] = forms[:-1], forms[-1]
     length = max(fit.order.shape[1] for fit in fits.values())
@@ -133,7 +138,7 @@ def _measure_output(
                 overlap(fits["frequency"].order, fits["omp"].order), length
             )
     if fresh:
-        choice = choice_among(results, output)
+        choice = best_form_among(results, output)
         chosen = each[choice.method]
         measured["surrogate_holdout_error"], measured["surrogate_spread_error"] = (
             np.append(chosen[name], chosen[f"{name}_all_terms"])[choice.position]
@@ -150,23 +155,23 @@ def _untested_error(
     results: Mapping[str, xarray.Dataset], output: int, problem: Problem, holdout: xarray.Dataset
 ) -> float:
     """The part of the surrogate's tail error that lies beyond the fresh runs too."""
-    choice = choice_among(results, output)
+    choice = best_form_among(results, output)
     result = results[choice.method]
     if "tail_error" not in result:
         return 0.0
-    estimate = estimate_of(result, output).spread[choice.position]
+    estimate = cv_errors_of(result, output).spread[choice.position]
     tail_error = np.minimum(result["tail_error"].values[output], estimate)
     if not tail_error > 0:  # also where the design allows no estimate
         return 0.0
     coefficients = q_term_form(fit_of(result, output), problem, choice.q)
-    fit = FitOnRuns.of_used_terms(problem.basis, coefficients, problem.points, problem.y)
+    fit = FitOnRuns.without_zero_terms(problem.basis, coefficients, problem.points, problem.y)
     points, y = holdout["parameters"].values, holdout["y"].values[:, :, output]
-    return float(tail_error) * fit.share_beyond(points, y, problem.time_weights)
+    return float(tail_error) * fit.excursion_share_beyond(points, y, problem.time_weights)
 
 
 def _lengthened(values: Array, length: int) -> Array:
     """Along q, as the sieve has as many forms as it needs. A single number stays as it is."""
-    return padded(values.T, length, np.nan).T if np.ndim(values) else values
+    return pad_last_axis(values.T, length, np.nan).T if np.ndim(values) else values
 
 
 def _verdict(
@@ -174,16 +179,16 @@ def _verdict(
     results: Mapping[str, xarray.Dataset],
     output: int,
     problem: Problem,
-    fresh: Runs | None,
+    fresh: ReferenceRuns | None,
 ) -> dict[str, Any]:
     """Every estimate that there is must meet the accuracy, and there must be one."""
-    choice, verdict = choice_among(results, output), dict[str, Any]()
+    choice, verdict = best_form_among(results, output), dict[str, Any]()
     verdict["surrogate_terms"] = choice.q or len(problem.basis)
-    errors = [estimate_of(results[choice.method], output).spread[choice.position]]
+    errors = [cv_errors_of(results[choice.method], output).spread[choice.position]]
     if fresh:
         expansion = q_term_form(fit_of(results[choice.method], output), problem, choice.q)
         errors.append(fresh.errors_of(expansion).spread)
-        lower, upper = fresh.interval_of(expansion)
+        lower, upper = fresh.spread_error_interval(expansion)
         verdict["surrogate_spread_error_lower"] = lower
         # A few dozen plain runs can all miss the tails, which the sieve's own points reach.
         verdict["surrogate_spread_error_upper"] = np.maximum(

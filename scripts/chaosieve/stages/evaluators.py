@@ -7,16 +7,16 @@ from functools import partial
 import numpy as np
 from xarray import Dataset
 
-from chaosieve.answers.assessment import USUAL_RUNS, WORK
+from chaosieve.answers.assessment import USUAL_RUNS, WORK_OF_THE_FIRST_RUNS
 from chaosieve.answers.evidence import Evidence
 from chaosieve.answers.measure import Measure, quantities_of
 from chaosieve.answers.stand_ins import (
-    BEARABLE_IN_A_FIT,
     MIN_SPEEDUP,
-    Fit,
+    MOST_SURROGATE_ERROR,
+    FixedSurrogate,
     ReducedModels,
     StandIns,
-    largest_error,
+    largest_relative_error,
 )
 from chaosieve.chaos.surrogate import Surrogate
 from chaosieve.model.polynomials.basis import Vandermonde
@@ -35,7 +35,7 @@ from chaosieve.runs.sampling.work import FLOPS
 from chaosieve.study.sections import RunSet
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
-from chaosieve.support.progress import silence
+from chaosieve.support.progress import silence_log
 
 _REDUCED_FROM = 60  # states; a smaller model has little to lose
 _RUNS_OF_A_SEARCH = 1000  # for the worst cases, on top of those of the verdict
@@ -71,11 +71,11 @@ def of_a_system(settings: Settings, measures: Sequence[Measure]) -> Evaluators:
         subject = Subject(system, [], None, quantities)
     truth = full_evaluator(subject)
     runs = (settings.measure_runs or USUAL_RUNS) + _RUNS_OF_A_SEARCH
-    if system.states <= _REDUCED_FROM or runs * truth.work <= WORK / 2:
+    if system.states <= _REDUCED_FROM or runs * truth.work <= WORK_OF_THE_FIRST_RUNS / 2:
         return Evaluators(measures, truth, None, subject)
     if MIN_SPEEDUP * subject.stability.work > truth.work:
         return Evaluators(measures, truth, None, subject)
-    is_dear = (settings.measure_runs or _ENOUGH_RUNS) * truth.work > 2 * WORK
+    is_dear = (settings.measure_runs or _ENOUGH_RUNS) * truth.work > 2 * WORK_OF_THE_FIRST_RUNS
     reduced = ReducedModels(Reducer(subject), truth, measures, system.parameters, is_dear)
     return Evaluators(measures, truth, reduced, subject)
 
@@ -93,7 +93,7 @@ def of_a_black_box(
     if holdout is not None:
         evidence.append(_stored_evidence(settings, "validation", holdout, surrogate, measures))
     if model.function is None:
-        return Evaluators(measures, None, Fit(fitted, Evidence.joined(evidence)))
+        return Evaluators(measures, None, FixedSurrogate(fitted, Evidence.concatenate(evidence)))
 
     spare = None
     if settings.limits_calls:
@@ -102,20 +102,26 @@ def of_a_black_box(
     pilots = draw_points(model.parameters, min(spare or _PILOTS, _PILOTS), 0, "lhs", "measures", 1)
     run = partial(model.function, lenient=settings.sampling.failed == "drop")
     run_at = (lambda times: partial(run, times=times)) if model.takes_times else None
-    with silence():
+    with silence_log():
         truth = function_evaluator(run, surrogate.times, run_at, pilots, quantities)
     if len(truth.times) > len(surrogate.times):
         # The stored runs have only the study's times, and so share what the surrogate misses.
         true, claimed = (evaluate_many(x, pilots, quantities) for x in (truth, fitted))
         on_finer_times = Evidence(pilots, true, claimed, np.ones(len(pilots), bool))
-        is_biased = on_finer_times.errors() > _BIASED * Evidence.joined(evidence).errors()
+        is_biased = (
+            on_finer_times.rms_errors() > _BIASED * Evidence.concatenate(evidence).rms_errors()
+        )
         for stored in evidence:
-            stored.true.errors[:] += is_biased * np.nan_to_num(on_finer_times.misses).max(axis=0)
+            stored.true.errors[:] += is_biased * np.nan_to_num(on_finer_times.absolute_errors).max(
+                axis=0
+            )
         evidence.append(on_finer_times)
-    error = max(largest_error(part, quantities) for part in evidence)
-    if error > BEARABLE_IN_A_FIT and not spare:
+    error = max(largest_relative_error(part, quantities) for part in evidence)
+    if error > MOST_SURROGATE_ERROR and not spare:
         return Evaluators(measures, truth, None)
-    return Evaluators(measures, truth, Fit(fitted, Evidence.joined(evidence)), spare_runs=spare)
+    return Evaluators(
+        measures, truth, FixedSurrogate(fitted, Evidence.concatenate(evidence)), spare_runs=spare
+    )
 
 
 def failed_points(*results: Dataset | None) -> list[Array]:
@@ -130,7 +136,7 @@ def _surrogate_evaluator(surrogate: Surrogate, quantities: int) -> CurveEvaluato
     return CurveEvaluator(
         "surrogate",
         flops / FLOPS + WORK_FOR_A_VALUE * len(surrogate.times) * quantities,
-        lambda points: Vandermonde(surrogate.basis, points).times(coefficients),
+        lambda points: Vandermonde(surrogate.basis, points).multiply(coefficients),
         surrogate.times,
     )
 
@@ -152,7 +158,7 @@ def _stored_evidence(
         rows = distinct_rows(points)
         points, y = points[rows], y[rows]
         is_random = is_fair_sample(points, surrogate.basis.parameters)
-    claimed = Vandermonde(surrogate.basis, points).times(surrogate.coefficients)
+    claimed = Vandermonde(surrogate.basis, points).multiply(surrogate.coefficients)
     if section == "sampling":
         misses = np.nan_to_num(claimed - y)
         claimed += (_optimism(surrogate, misses, runs["y"].values) - 1) * misses

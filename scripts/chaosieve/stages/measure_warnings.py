@@ -6,9 +6,9 @@ import numpy as np
 
 from chaosieve.answers.assessment import Assessment, Question
 from chaosieve.answers.chances import Verdict, runs_to_show
-from chaosieve.answers.measure import failures
+from chaosieve.answers.measure import limit_violations
 from chaosieve.answers.sample import Sample
-from chaosieve.answers.stand_ins import FAITHFUL
+from chaosieve.answers.stand_ins import NEGLIGIBLE_RELATIVE_ERROR
 from chaosieve.model.polynomials.statistics import QUANTILES
 from chaosieve.runs.evaluators.in_frequency import Shape
 from chaosieve.runs.evaluators.interface import Status
@@ -17,7 +17,7 @@ from chaosieve.runs.evaluators.stability import ALL_POLES_UP_TO
 from chaosieve.runs.evaluators.subject import Subject
 from chaosieve.stages.evaluators import Evaluators
 from chaosieve.support import limits
-from chaosieve.support.wording import chance, first_few, percent
+from chaosieve.support.wording import format_chance, format_percent, join_first_few
 
 logger = logging.getLogger(__name__)
 _ROUGH_IN_A_BLACK_BOX = 0.1  # of a measure's deviation; the report states any smaller error
@@ -89,11 +89,11 @@ def notes_on(assessment: Assessment, ways: Evaluators) -> list[str]:
 
 def _warn_of_lost_runs(assessment: Assessment) -> None:
     sample, point = assessment.sample, assessment.worst_cases.unstable_point
-    if unstable := int(sample.runs.runs_that_are(Status.UNSTABLE).sum()):
+    if unstable := int(sample.runs.runs_with_status(Status.UNSTABLE).sum()):
         logger.warning(
             "%s of the runs are unstable (%d of %d), and count as failures. All other figures are "
             "those of the stable runs. Narrow the distributions, or change the design.",
-            percent(unstable / len(sample)),
+            format_percent(unstable / len(sample)),
             unstable,
             len(sample),
         )
@@ -102,14 +102,14 @@ def _warn_of_lost_runs(assessment: Assessment) -> None:
         logger.warning(
             "The model is unstable at %s, though in none of the %d runs. Narrow the distributions, "
             "or change the design.",
-            first_few(where),
+            join_first_few(where),
             len(sample),
         )
-    if sample.failed_runs:
+    if sample.failed_run_count:
         logger.warning(
             "%d true runs gave no result, and count as failures. Make the model run there, "
             "or narrow the distributions.",
-            sample.failed_runs,
+            sample.failed_run_count,
         )
 
 
@@ -157,20 +157,22 @@ def _warn_of_rough_values(assessment: Assessment, ways: Evaluators) -> None:
     if ways.subject is None:
         bearable = _ROUGH_IN_A_BLACK_BOX
         cure = "Give more runs, more times or a finer `accuracy`."
-        if not sample.is_of_a_fit:
+        if not sample.is_from_surrogate:
             cure = "Raise `time.points`."
         elif ways.spare_runs:
             cure += " Without `sampling.count`, the function itself would give them."
     else:
-        bearable = FAITHFUL
+        bearable = NEGLIGIBLE_RELATIVE_ERROR
         cure = "Leave that much room at its limits."
     sizes = np.abs(np.nan_to_num(sample.runs.values, posinf=0.0, neginf=0.0)).max(axis=0)
-    errors = sample.errors()
+    errors = sample.rms_errors()
     if ways.subject:  # a search that gave up at the nominal point or at a worst case
         errors = np.maximum(errors, assessment.worst_cases.errors.max(axis=0))
     # A measure that varies by its error alone is a constant, which errs by a share of its size.
     is_constant = (scales < _NOISE_AT_MOST * errors) & (errors < _EXACT_ENOUGH * sizes)
-    maybe, surely = (failures(sample.measures, sample.runs, sign * errors) for sign in (1, -1))
+    maybe, surely = (
+        limit_violations(sample.measures, sample.runs, sign * errors) for sign in (1, -1)
+    )
     in_doubt = (maybe != surely).any(axis=0)
     errors = np.where(is_constant & ~in_doubt, 0.0, errors)
     rows = zip(sample.measures, errors, scales, in_doubt, strict=True)
@@ -180,7 +182,7 @@ def _warn_of_rough_values(assessment: Assessment, ways: Evaluators) -> None:
                 "The values of '%s' are rough: they may err by %s of its deviation. The interval "
                 "allows for that. %s",
                 measure.name,
-                percent(error / max(scale, error / 10)),
+                format_percent(error / max(scale, error / 10)),
                 cure,
             )
 
@@ -196,20 +198,20 @@ def _warn_of_no_verdict(question: Question, assessment: Assessment, ways: Evalua
             "that the true model confirms. Bound them, or ask for less."
         )
         return
-    sample, errors = assessment.sample, assessment.sample.errors()
+    sample, errors = assessment.sample, assessment.sample.rms_errors()
     fewest, most = (
-        1 - failures(sample.measures, sample.runs, sign * errors).any(axis=1).mean()
+        1 - limit_violations(sample.measures, sample.runs, sign * errors).any(axis=1).mean()
         for sign in (1, -1)
     )
     is_blurred = fewest < least <= most and most - fewest > (joint.upper - joint.lower) / 2
-    if is_blurred and not sample.is_of_a_fit:
+    if is_blurred and not sample.is_from_surrogate:
         logger.warning(
             "`min_yield: %s` is undecided, as too many runs lie within their own error of a limit. "
             "More runs would not help. Move that limit, or ask for less.",
-            chance(least),
+            format_chance(least),
         )
         return
-    counted = sample.true_runs if sample.is_of_a_fit else len(sample)
+    counted = sample.true_run_count if sample.is_from_surrogate else len(sample)
     if assessment.chances.provable_yield < least:
         needed = runs_to_show(least)
         cause = f"showing it takes {needed:,} true runs or more, even if none fails"
@@ -218,7 +220,9 @@ def _warn_of_no_verdict(question: Question, assessment: Assessment, ways: Evalua
         gap = max(abs(joint.value - least), 1e-9)
         factor = _ROOM_IN_ADVICE * max((joint.upper - joint.lower) / 2 / gap, 1.0) ** 2
         needed = int(float(f"{factor * counted:.2g}"))
-        cause = f"the yield lies between {chance(joint.lower)} and {chance(joint.upper)}"
+        cause = (
+            f"the yield lies between {format_chance(joint.lower)} and {format_chance(joint.upper)}"
+        )
     if ways.truth is None:
         cure = f"Give about {needed:,} runs at random points"
     elif ways.spare_runs:
@@ -226,4 +230,4 @@ def _warn_of_no_verdict(question: Question, assessment: Assessment, ways: Evalua
     else:
         cure = f"Set `measure_runs: {needed}`"
     cure = f"{cure}, or ask for less" if needed <= limits.MEASURE_RUNS else "Ask for less"
-    logger.warning("`min_yield: %s` is undecided: %s. %s.", chance(least), cause, cure)
+    logger.warning("`min_yield: %s` is undecided: %s. %s.", format_chance(least), cause, cure)

@@ -9,14 +9,14 @@ import numpy as np
 from xarray import Dataset
 
 from chaosieve.answers.assessment import Assessment, Question, assess
-from chaosieve.answers.blame import total_indices
 from chaosieve.answers.chances import Chances, Verdict
 from chaosieve.answers.measure import Measure
 from chaosieve.answers.sample import Sample
+from chaosieve.answers.sensitivity import total_sobol_indices
 from chaosieve.answers.worst_case import WorstCases
 from chaosieve.model.polynomials.statistics import QUANTILES
 from chaosieve.results.expansion import surrogate_of
-from chaosieve.results.variables import dataset, names_of, with_parameters
+from chaosieve.results.variables import labelled_dataset, names_of, with_parameters
 from chaosieve.runs.evaluators.interface import Status
 from chaosieve.runs.evaluators.quantity import IN_DECIBELS, IN_TIME, Quantity
 from chaosieve.stages import evaluators
@@ -45,7 +45,8 @@ def evaluate_measures(
     model = settings.model
     outputs = model.outputs if samples is None else names_of(samples, "output")
     measures = [
-        _measure(name, keys, outputs, model.driven) for name, keys in settings.measures.items()
+        _measure(name, keys, outputs, model.response_inputs)
+        for name, keys in settings.measures.items()
     ]
     no_points = np.empty((0, len(model.parameters)))
     suspects = np.vstack([no_points, *evaluators.failed_points(holdout, samples)])
@@ -75,7 +76,9 @@ def evaluate_measures(
         "required_yield": question.least_yield,
     }
     coordinates = {"measure": [measure.name for measure in measures], "quantile": QUANTILES}
-    result = with_parameters(dataset(coordinates, variables, _DIMENSIONS), model.parameters)
+    result = with_parameters(
+        labelled_dataset(coordinates, variables, _DIMENSIONS), model.parameters
+    )
     warn_about(question, assessment, ways)
     return result.assign_attrs(notes=json.dumps(notes_on(assessment, ways)))
 
@@ -110,14 +113,14 @@ def _unit(quantity: Quantity, outputs: Sequence[str], units: Mapping[str, str]) 
 
 def _variables(assessment: Assessment) -> dict[str, Any]:
     sample = assessment.sample
-    indices, index_errors = total_indices(sample)
+    indices, index_errors = total_sobol_indices(sample)
     return {
         **_distributions(sample),
         **_chances(assessment.chances),
         **_extremes(assessment.worst_cases),
         "yield_verdict": assessment.verdict and assessment.verdict.value,
         "source": [sample.evaluator.source] * len(sample.measures),
-        "source_error": sample.errors(),
+        "source_error": sample.rms_errors(),
         "sobol_total": indices,
         "sobol_error": index_errors,
     }
@@ -136,13 +139,13 @@ def _distributions(sample: Sample) -> dict[str, Any]:
         return {
             "readings": runs.values,
             "runs": len(sample),
-            "true_runs": sample.true_runs,
+            "true_runs": sample.true_run_count,
             "mean": [values.mean() for values in existing],
             "standard_deviation": [values.std() for values in existing],
             "quantiles": np.transpose(quantiles),
             "missing_runs": np.sum(runs.status == Status.MISSING, axis=0),
-            "unstable_runs": runs.runs_that_are(Status.UNSTABLE).sum(),
-            "failed_runs": sample.failed_runs,
+            "unstable_runs": runs.runs_with_status(Status.UNSTABLE).sum(),
+            "failed_runs": sample.failed_run_count,
         }
 
 

@@ -5,12 +5,12 @@ import logging
 import numpy as np
 from xarray import Dataset
 
-from chaosieve.chaos.sieve.endings import Ending, slope
+from chaosieve.chaos.sieve.endings import Ending, error_decay_rate
 from chaosieve.chaos.sieve.goal import LARGEST_FIT
 from chaosieve.model.polynomials.statistics import time_weights
 from chaosieve.results.expansion import spread_errors
 from chaosieve.study.settings import Settings
-from chaosieve.support.wording import percent, with_errors
+from chaosieve.support.wording import format_percent, names_with_errors
 
 logger = logging.getLogger(__name__)
 _SOLVER_NOISE = 1e-7  # of an output's size
@@ -44,7 +44,7 @@ def warn_of_a_miss(
     worst = [own.isel(output=missed[0]) for own in (surrogate, comparison, basis)]
     cure = _cause_and_cure(settings, worst[0], worst[1], worst[2], is_foreseeable)
     if is_foreseeable and (attained := _ROOM_IN_ADVICE * errors[missed].max()) < 1:
-        cure += f", or accept `accuracy: {percent(attained)}`"
+        cure += f", or accept `accuracy: {format_percent(attained)}`"
     instead = (
         "deviation, bands and Sobol shares"
         if "sobol_error" in statistics
@@ -52,8 +52,8 @@ def warn_of_a_miss(
     )
     logger.warning(
         "The accuracy of %s was missed for %s. %s.%s",
-        percent(settings.accuracy),
-        with_errors({outputs[i]: errors[i] for i in missed}),
+        format_percent(settings.accuracy),
+        names_with_errors({outputs[i]: errors[i] for i in missed}),
         f"For '{outputs[missed[0]]}': {cure[0].lower()}{cure[1:]}" if len(missed) > 1 else cure,
         f" The mean, {instead} come from runs instead." * bool(statistics["runs"][missed].all()),
     )
@@ -104,10 +104,10 @@ def _cause_and_cure(
     if np.isnan(estimate) and "surrogate_spread_error" not in measured:
         return "Nothing shows its error. Give runs at random points under `validation`"
     if measured.get("reduced_spread_error", 0) > settings.accuracy / 2:
-        error = percent(float(measured["reduced_spread_error"]))
+        error = format_percent(float(measured["reduced_spread_error"]))
         return (
             f"The reduced model errs by {error} on fresh runs. For a better one, ask for "
-            f"`accuracy: {percent(settings.accuracy / 3)}`"
+            f"`accuracy: {format_percent(settings.accuracy / 3)}`"
         )
     fixed = settings.sampling.points or settings.sampling.count
     fresh_error = float(measured.get("surrogate_spread_error", 0))
@@ -119,7 +119,8 @@ def _cause_and_cure(
             )
         return (
             "The fresh runs show more error than cross-validation, which may be chance. Ask for "
-            f"`accuracy: {percent(settings.accuracy / 2)}` to have this one with room to spare"
+            f"`accuracy: {format_percent(settings.accuracy / 2)}` to have this one with room "
+            "to spare"
         )
     if cure := without_cuts(settings):
         return cure.rstrip(".")
@@ -129,7 +130,7 @@ def _cause_and_cure(
     if ending == Ending.STALLED and fixed:
         ending = Ending.RUNS
     history = basis["round_terms"].values, basis["round_spread_error"].values
-    hoped = estimate * (counts["terms"] / LARGEST_FIT) ** slope(*map(list, history))
+    hoped = estimate * (counts["terms"] / LARGEST_FIT) ** error_decay_rate(*map(list, history))
     if ending == Ending.WORK and hoped > settings.accuracy:
         ending = Ending.STALLED
     exhausted = ending == Ending.DEGREE and not settings.basis.degree

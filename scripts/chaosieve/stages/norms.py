@@ -5,7 +5,7 @@ from xarray import Dataset
 
 from chaosieve.chaos.norms.hardy import HardyNorms, NormRule
 from chaosieve.chaos.norms.ranking import error_bounds, ranking
-from chaosieve.results.variables import dataset, with_basis
+from chaosieve.results.variables import labelled_dataset, with_basis
 from chaosieve.stages.problems import basis_for
 from chaosieve.study.settings import Settings
 
@@ -24,5 +24,7 @@ def compute_norms(settings: Settings, grown: Dataset | None) -> Dataset:
         "ranking": np.column_stack([ranking(own) for own in norms.values]),
         "bound": np.column_stack([error_bounds(own) for own in norms.values]),
     }
-    result = dataset({"q": np.arange(1, len(basis) + 1), "output": model.outputs}, variables)
+    result = labelled_dataset(
+        {"q": np.arange(1, len(basis) + 1), "output": model.outputs}, variables
+    )
     return with_basis(result, basis).assign_attrs(kind=rule.kind)

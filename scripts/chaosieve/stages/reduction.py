@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from xarray import Dataset
 
-from chaosieve.results.reduced import reduced_dataset, system_of
+from chaosieve.results.reduced import reduced_dataset, reduced_system_of
 from chaosieve.results.variables import names_of
-from chaosieve.runs.reduction.training import reduce
+from chaosieve.runs.reduction.training import reduce_in_time
 from chaosieve.runs.sampling.simulation import Simulator
 from chaosieve.runs.sampling.source import Source, reduced_source
 from chaosieve.runs.sampling.work import FUNCTION_CALL
@@ -22,7 +22,7 @@ logger = logging.getLogger(__name__)
 
 def reduce_model(settings: Settings) -> Dataset:
     assert settings.accuracy is not None
-    reduction = reduce(settings.system, settings.signals, settings.grid, settings.accuracy)
+    reduction = reduce_in_time(settings.system, settings.signals, settings.grid, settings.accuracy)
     if reduction.failure:
         logger.info("The model cannot be reduced: %s.", reduction.failure)
     return reduced_dataset(reduction, settings.system, settings.model.outputs)
@@ -30,7 +30,7 @@ def reduce_model(settings: Settings) -> Dataset:
 
 def on_reduced(settings: Settings, reduced: Dataset | None) -> Settings:
     """With the reduced model in place of the study's, if there is one. The full one is not read."""
-    if reduced is None or (system := system_of(reduced)) is None:
+    if reduced is None or (system := reduced_system_of(reduced)) is None:
         return settings
     files = (Path(settings.model_file),)
     model = Model(system.parameters, tuple(names_of(reduced, "output")), files, system)
@@ -60,4 +60,4 @@ def source_of(settings: Settings, small: Settings) -> Source | None:
         source = reduced_source(reduced, full, shape)
     else:
         source = Source((simulator := full()).attempt, simulator.work, shape)
-    return source.dropping_faults() if settings.sampling.goes_on_after_failures else source
+    return source.with_faults_dropped() if settings.sampling.goes_on_after_failures else source

@@ -8,23 +8,23 @@ import numpy as np
 from xarray import Dataset
 
 from chaosieve.model.polynomials.statistics import QUANTILES
-from chaosieve.model.systems.balancing import balanced
-from chaosieve.results.reduced import reduced_dataset, system_of
-from chaosieve.results.variables import dataset
+from chaosieve.model.systems.balancing import balance
+from chaosieve.results.reduced import reduced_dataset, reduced_system_of
+from chaosieve.results.variables import labelled_dataset
 from chaosieve.runs.evaluators.stability import Stability
-from chaosieve.runs.frequency.bands import bands
+from chaosieve.runs.frequency.bands import bode_bands
 from chaosieve.runs.frequency.transfer import Transfer, usual_band
-from chaosieve.runs.reduction.band import FLOOR, reduce_on_band
+from chaosieve.runs.reduction.band import GAIN_FLOOR, reduce_on_band
 from chaosieve.runs.reduction.projection import Projection
 from chaosieve.runs.sampling.designs import draw_points
-from chaosieve.runs.sampling.work import affordable
+from chaosieve.runs.sampling.work import affordable_run_count
 from chaosieve.solvers.poles.nominal import nominal_spectrum
 from chaosieve.solvers.poles.spectrum import spectrum
 from chaosieve.study.settings import Settings
 from chaosieve.support import limits
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ModelError
-from chaosieve.support.wording import percent
+from chaosieve.support.wording import format_percent
 
 logger = logging.getLogger(__name__)
 _WORK, _FEWEST_RUNS, _MOST_RUNS = 8.0, 128, 32_768
@@ -38,34 +38,36 @@ _SCREENED = 1024  # points, of which the outermost and the first are tested
 
 def reduce_for_band(settings: Settings) -> Dataset:
     model, omegas = settings.model, _omegas(settings)
-    reduction = reduce_on_band(settings.system, list(model.driven.values()), omegas)
+    reduction = reduce_on_band(settings.system, list(model.response_inputs.values()), omegas)
     result = reduced_dataset(reduction, settings.system, model.outputs, "band_error")
     return result.assign_attrs(omega_min=omegas[0], omega_max=omegas[-1])
 
 
 def _full_transfer(settings: Settings) -> Transfer:
-    return Transfer(settings.system, list(settings.model.driven.values()), _omegas(settings))
+    return Transfer(
+        settings.system, list(settings.model.response_inputs.values()), _omegas(settings)
+    )
 
 
 def _reduced_transfer(settings: Settings, reduced: Dataset | None) -> Transfer | None:
     """None if there is no such model."""
-    if reduced is None or (system := system_of(reduced)) is None:
+    if reduced is None or (system := reduced_system_of(reduced)) is None:
         return None
     omegas = np.geomspace(
         reduced.attrs["omega_min"], reduced.attrs["omega_max"], settings.band.points
     )
-    columns = list(settings.model.driven.values())
-    return Transfer(system, columns, omegas, spectrum(balanced(system).nominal))
+    columns = list(settings.model.response_inputs.values())
+    return Transfer(system, columns, omegas, spectrum(balance(system).nominal))
 
 
 def _stability_test(
     settings: Settings, has_own_poles: bool
 ) -> tuple[Callable[[Array, Array], Array], float]:
-    """What `bands` takes, and its work for a run. The poles of a reduced model have no say."""
+    """What `bode_bands` takes, and its work for a run. The poles of a reduced model have no say."""
     stability = Stability(Projection(settings.system))
 
     def confirmed(points: Array, suspects: Array) -> Array:
-        return suspects & ~stability.passive(points) if suspects.any() else suspects
+        return suspects & ~stability.is_passive(points) if suspects.any() else suspects
 
     if has_own_poles:
         return confirmed, 0.0
@@ -75,30 +77,32 @@ def _stability_test(
         points = draw_points(settings.model.parameters, _SCREENED, 0, "sobol", "response")
         distances = np.linalg.norm((points - points.mean(axis=0)) / points.std(axis=0), axis=1)
         outermost = np.argsort(-distances)[: tests // 2]
-        if not stability.unstable(points[np.append(outermost, range(tests // 2))]).any():
+        if not stability.is_unstable(points[np.append(outermost, range(tests // 2))]).any():
             return lambda points, suspects: np.zeros_like(suspects), 0.0
-    return lambda points, _: stability.unstable(points), stability.work
+    return lambda points, _: stability.is_unstable(points), stability.work
 
 
 def compute_response(settings: Settings, reduced: Dataset | None) -> Dataset:
     model, small = settings.model, _reduced_transfer(settings, reduced)
     transfer = small or _full_transfer(settings)
-    size = len(transfer.omegas) * len(model.outputs) * len(model.driven)
+    size = len(transfer.omegas) * len(model.outputs) * len(model.response_inputs)
     most = max(min(_MOST_RUNS, int(STORED_VALUES / size)), _FEWEST_RUNS)
     unstable, work = _stability_test(settings, has_own_poles=transfer.is_dense and not small)
-    count = settings.band.count or affordable(_WORK, max(transfer.work, work), _FEWEST_RUNS, most)
+    count = settings.band.count or affordable_run_count(
+        _WORK, max(transfer.work, work), _FEWEST_RUNS, most
+    )
     if count * size > limits.ARRAY_ENTRIES:
         raise ModelError(
             f"its frequency response would hold {count * size:,} values. Lower "
             "`frequency_response.count` or `frequency_response.points`, or keep fewer outputs."
         )
     points = draw_points(model.parameters, count, settings.seed, "sobol", "response")
-    found = bands(transfer, points, QUANTILES, unstable)
-    if found.unstable and not settings.sampling.goes_on_after_failures:
+    found = bode_bands(transfer, points, QUANTILES, unstable)
+    if found.unstable_count and not settings.sampling.goes_on_after_failures:
         logger.warning(
             "%s of the runs are unstable, and are left out of the frequency response. Narrow the "
             "distributions, or add `measures` to count them as failures.",
-            percent(found.unstable / count),
+            format_percent(found.unstable_count / count),
         )
     variables = {
         "gain_db": found.gain,
@@ -109,7 +113,7 @@ def compute_response(settings: Settings, reduced: Dataset | None) -> Dataset:
     }
     notes = []
     if reduced is not None:
-        untested = found.nominal_gain < found.nominal_gain.max(axis=0) + 20 * np.log10(FLOOR)
+        untested = found.nominal_gain < found.nominal_gain.max(axis=0) + 20 * np.log10(GAIN_FLOOR)
         notes = [_note(reduced, bool(untested.any()))]
         if small:
             variables = {name: np.where(untested, np.nan, own) for name, own in variables.items()}
@@ -117,10 +121,10 @@ def compute_response(settings: Settings, reduced: Dataset | None) -> Dataset:
         "quantile": QUANTILES,
         "frequency": transfer.omegas / (2 * np.pi),
         "output": model.outputs,
-        "input": list(model.driven),
+        "input": list(model.response_inputs),
     }
-    return dataset(coordinates, variables).assign_attrs(
-        runs=count - found.unstable,
+    return labelled_dataset(coordinates, variables).assign_attrs(
+        runs=count - found.unstable_count,
         model_run="reduced" if small else "full",
         notes=json.dumps(notes),
         axis_units=json.dumps(settings.units),
@@ -130,7 +134,7 @@ def compute_response(settings: Settings, reduced: Dataset | None) -> Dataset:
 def _omegas(settings: Settings) -> Array:
     low, high = settings.band.omegas
     if not (low and high):
-        usual = usual_band(nominal_spectrum(balanced(settings.system)))
+        usual = usual_band(nominal_spectrum(balance(settings.system)))
         low, high = low or min(usual[0], (high or np.inf) / 100), high or max(usual[1], 100 * low)
     return np.geomspace(low, high, settings.band.points)
 
@@ -140,5 +144,6 @@ def _note(reduced: Dataset, has_gaps: bool) -> str:
         return f"The model cannot be reduced on the band: {failure}. The full one was solved."
     return (
         f"The frequency response is that of a model reduced to {reduced.sizes['state']} states. "
-        f"On unseen solves its gains err by up to {percent(float(reduced['band_error'].max()))}."
-    ) + f" Gains over {-20 * np.log10(FLOOR):.0f} dB below the peak are left out." * has_gaps
+        f"On unseen solves its gains err by up to "
+        f"{format_percent(float(reduced['band_error'].max()))}."
+    ) + f" Gains over {-20 * np.log10(GAIN_FLOOR):.0f} dB below the peak are left out." * has_gaps

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from xarray import Dataset, concat
 
-from chaosieve.results.variables import dataset, with_parameters
+from chaosieve.results.variables import labelled_dataset, with_parameters
 from chaosieve.runs.sampling.designs import draw_points
-from chaosieve.runs.sampling.failures import surviving
+from chaosieve.runs.sampling.failures import successful_runs
 from chaosieve.runs.sampling.simulation import Simulator
 from chaosieve.study.given_samples import load_given
 from chaosieve.study.sections import RunSet
@@ -41,7 +41,7 @@ def simulate_samples(settings: Settings, section: RunSet, rows: slice = slice(No
         if failed_points is not None:
             points, y = points[kept], y[kept]
     variables = {"parameters": points, "y": y, "failed_parameters": failed_points}
-    result = dataset({"time": times, "output": outputs}, variables)
+    result = labelled_dataset({"time": times, "output": outputs}, variables)
     return with_parameters(result, model.parameters)
 
 
@@ -58,7 +58,9 @@ def _run(settings: Settings, section: RunSet, points: Array) -> tuple[Array, Arr
     model = settings.model
     if model.function:
         y = model.function(points, lenient=settings.runs(section).failed == "drop")
-        return y, surviving(points, y, model.parameters, (), f"function, under `{section}`", True)
+        return y, successful_runs(
+            points, y, model.parameters, (), f"function, under `{section}`", True
+        )
     simulate = Simulator(settings.system, settings.signals, settings.grid, settings.time_solver)
     kept = np.ones(len(points), dtype=bool)
     policy = settings.runs(section).failed

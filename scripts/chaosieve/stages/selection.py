@@ -4,16 +4,16 @@ import logging
 
 import xarray
 
+from chaosieve.chaos.selection.forms import with_residual
 from chaosieve.chaos.selection.omp import graded_fit
-from chaosieve.chaos.selection.paths import with_residual
 from chaosieve.chaos.selection.problem import Problem
 from chaosieve.chaos.selection.registry import METHODS, fit_function
 from chaosieve.chaos.selection.validation import cross_validate
-from chaosieve.chaos.sieve.given_basis import TestedFit, fit_with_tails
-from chaosieve.chaos.surrogate import LARGE_ERROR
+from chaosieve.chaos.sieve.given_basis import FitWithErrors, fit_with_tail_errors
+from chaosieve.chaos.surrogate import LARGE_SPREAD_ERROR
 from chaosieve.results.fits import fit_dataset
-from chaosieve.results.variables import dataset, names_of, parameters_of, with_basis
-from chaosieve.runs.sampling.structure import blind_spot, related_groups
+from chaosieve.results.variables import labelled_dataset, names_of, parameters_of, with_basis
+from chaosieve.runs.sampling.structure import obstacle_to_validation, related_groups
 from chaosieve.stages.problems import basis_for, problems_of
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
@@ -53,16 +53,20 @@ def select_basis(
     holds = estimates_hold(settings, samples, int(basis.indices.max()))
     times, outputs = samples["time"].values, names_of(samples, "output")
     result = fit_dataset(fits, estimates, holds, times, outputs)
-    return with_basis(result.assign(dataset({}, {"tail_error": tail_errors}).data_vars), basis)
+    return with_basis(
+        result.assign(labelled_dataset({}, {"tail_error": tail_errors}).data_vars), basis
+    )
 
 
-def fit_of_runs(name: str, problem: Problem, groups: Array | None, may_grade: bool) -> TestedFit:
+def fit_of_runs(
+    name: str, problem: Problem, groups: Array | None, may_grade: bool
+) -> FitWithErrors:
     """The method's fit; with `may_grade`, the graded pursuit's if that mends a poor one."""
     folds = METHODS[name].folds
-    plain = fit_with_tails(fit_function(name), problem, folds, groups)
-    if not may_grade or plain.least_error <= LARGE_ERROR or problem.basis.degrees.max() < 2:
+    plain = fit_with_tail_errors(fit_function(name), problem, folds, groups)
+    if not may_grade or plain.least_error <= LARGE_SPREAD_ERROR or problem.basis.degrees.max() < 2:
         return plain
-    graded = fit_with_tails(graded_fit, problem, folds, groups)
+    graded = fit_with_tail_errors(graded_fit, problem, folds, groups)
     if graded.least_error > _WORTH_GRADING * plain.least_error:
         return plain
     logger.info("The pursuit does better where it prefers low degrees, so it does that.")
@@ -81,7 +85,9 @@ def groups_of(settings: Settings, points: Array) -> Array | None:
 def estimates_hold(settings: Settings, samples: xarray.Dataset, degree: int) -> bool:
     """Warns if given points hide the error of a basis with this degree in a parameter."""
     points_file, names = settings.sampling.points, names_of(samples, "parameter")
-    if reason := points_file and blind_spot(samples["parameters"].values, names, degree):
+    if reason := points_file and obstacle_to_validation(
+        samples["parameters"].values, names, degree
+    ):
         logger.warning(
             "%s: cross-validation cannot estimate the error on these points: %s. Give runs at "
             "random points under `validation`, or fit a random, LHS or Sobol design.",

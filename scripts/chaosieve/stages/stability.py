@@ -3,7 +3,7 @@
 from xarray import Dataset
 
 from chaosieve.chaos.galerkin.stability import stable_abscissa
-from chaosieve.results.variables import dataset
+from chaosieve.results.variables import labelled_dataset
 from chaosieve.stages.problems import basis_for
 from chaosieve.study.settings import Settings
 
@@ -16,4 +16,4 @@ def check_stability(settings: Settings, grown: Dataset | None) -> Dataset:
         "abscissa_uncertainty": abscissa.uncertainty,
         "galerkin_dimension": settings.system.states * len(basis),
     }
-    return dataset({}, variables)
+    return labelled_dataset({}, variables)

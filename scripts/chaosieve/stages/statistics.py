@@ -9,16 +9,16 @@ import xarray
 from scipy.special import bdtr, bdtrc
 
 from chaosieve.chaos.selection.problem import Problem
-from chaosieve.chaos.surrogate import LARGE_ERROR
+from chaosieve.chaos.surrogate import LARGE_SPREAD_ERROR
 from chaosieve.model.polynomials.basis import Basis
 from chaosieve.model.polynomials.statistics import time_weights
 from chaosieve.results.expansion import spread_errors
-from chaosieve.results.variables import dataset, names_of, parameters_of
+from chaosieve.results.variables import labelled_dataset, names_of, parameters_of
 from chaosieve.runs.sampling.conformity import is_fair_sample
 from chaosieve.runs.sampling.estimates import (
     Estimates,
     affordable_runs,
-    estimate,
+    estimate_statistics,
     moments_and_quantiles,
     most_runs,
 )
@@ -31,7 +31,7 @@ from chaosieve.stages.survivors import bias_from_failures
 from chaosieve.study.sections import RunSet
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
-from chaosieve.support.wording import quoted, with_errors
+from chaosieve.support.wording import names_with_errors, quote_names
 
 logger = logging.getLogger(__name__)
 _STATISTICS = ("expected_value", "standard_deviation", "quantiles", "sobol_first", "sobol_total")
@@ -76,16 +76,18 @@ def compute_statistics(
     coordinates = {"quantile": levels, "time": surrogate["time"].values, "output": outputs}
     coordinates["parameter"] = names_of(surrogate, "parameter")
     source = np.where(values["runs"] > 0, "runs", "surrogate")
-    result = dataset(coordinates, values | {"source": source}).assign_attrs(
+    result = labelled_dataset(coordinates, values | {"source": source}).assign_attrs(
         model_run=model_run or "full", axis_units=json.dumps(settings.units)
     )
     if settings.accuracy:
         assert basis is not None
         warn_of_a_miss(settings, surrogate, comparison, basis, result)
-    elif (errors > LARGE_ERROR).any():
+    elif (errors > LARGE_SPREAD_ERROR).any():
         worst, error = int(np.nanargmax(errors)), np.nanmax(errors)
         if basis is not None and settings.is_sieved:
-            cure = f"{more_runs(settings, basis.isel(output=worst), error, LARGE_ERROR / 2)}."
+            cure = (
+                f"{more_runs(settings, basis.isel(output=worst), error, LARGE_SPREAD_ERROR / 2)}."
+            )
         else:
             cure = _advice_for(worst, error, sets, surrogate, settings)
         _warn_of_poor_fits(outputs, errors, values["runs"], without_cuts(settings) or cure)
@@ -105,7 +107,7 @@ def _take_runs_at_hand(
         # Runs have a sampling error, which a surrogate must pass before they are the better source.
         sampling_error = 1 / np.sqrt(len(y))
         if (
-            error > max(LARGE_ERROR, 2 * sampling_error)
+            error > max(LARGE_SPREAD_ERROR, 2 * sampling_error)
             or bias[output] > sampling_error
             or _band_fails(y, values["quantiles"][..., output], levels[-1] - levels[0])
         ):
@@ -191,7 +193,9 @@ def _estimate(
     source: Source, settings: Settings, surrogate: xarray.Dataset, aims: Array
 ) -> Estimates:
     weights, levels = time_weights(surrogate["time"].values), surrogate["quantile"].values
-    return estimate(source, settings.model.parameters, weights, levels, aims, settings.seed)
+    return estimate_statistics(
+        source, settings.model.parameters, weights, levels, aims, settings.seed
+    )
 
 
 def _take(values: dict[str, Array], found: Estimates, outputs: Array) -> None:
@@ -261,13 +265,13 @@ def _advice_for(
 
 
 def _warn_of_poor_fits(outputs: Sequence[str], errors: Array, counts: Array, cure: str) -> None:
-    poor = sorted(np.flatnonzero(errors > LARGE_ERROR).tolist(), key=lambda i: -errors[i])
-    named = with_errors({outputs[i]: errors[i] for i in poor})
+    poor = sorted(np.flatnonzero(errors > LARGE_SPREAD_ERROR).tolist(), key=lambda i: -errors[i])
+    named = names_with_errors({outputs[i]: errors[i] for i in poor})
     if counts[poor].all():
         rest = f". The mean, deviation and bands come from {counts.max()} true runs instead."
     else:
         rest = ", and so are its mean, deviation and bands."
-    worst = f"For {quoted([outputs[poor[0]]])}: {cure[0].lower()}{cure[1:]}"
+    worst = f"For {quote_names([outputs[poor[0]]])}: {cure[0].lower()}{cure[1:]}"
     logger.warning(
         "The surrogate has a large spread error for %s, so its predictions and Sobol shares are "
         "rough%s %s",

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import xarray
 
-from chaosieve.chaos.selection.paths import q_term_form
-from chaosieve.chaos.selection.shares import intervals, leading_pairs
+from chaosieve.chaos.selection.forms import q_term_form
+from chaosieve.chaos.selection.sobol_shares import leading_pairs, sobol_intervals
 from chaosieve.model.polynomials.basis import Basis
 from chaosieve.model.polynomials.statistics import QUANTILES, time_weights
 from chaosieve.results.expansion import expansion_dataset, surrogate_of
-from chaosieve.results.fits import choice_among, estimate_of, fit_of
-from chaosieve.results.variables import basis_of, dataset, names_of
+from chaosieve.results.fits import best_form_among, cv_errors_of, fit_of
+from chaosieve.results.variables import basis_of, labelled_dataset, names_of
 from chaosieve.stages.problems import problems_of
 from chaosieve.study.settings import Settings
 
@@ -25,7 +25,9 @@ def build_surrogate(
     # The sampling error of 4000 random points would pass a usual accuracy.
     count, design = (8192, "sobol") if settings.accuracy else (4000, "random")
     quantiles = surrogate_of(result).quantiles(QUANTILES, count, design=design)
-    result = result.assign(dataset({"quantile": QUANTILES}, {"quantiles": quantiles}).data_vars)
+    result = result.assign(
+        labelled_dataset({"quantile": QUANTILES}, {"quantiles": quantiles}).data_vars
+    )
     return result.assign(_shares(result, samples).data_vars)
 
 
@@ -36,7 +38,7 @@ def _shares(surrogate: xarray.Dataset, samples: xarray.Dataset) -> xarray.Datase
     weights = samples["weight"].values if "weight" in samples else np.ones(len(points))
     bounds = np.stack(
         [
-            intervals(
+            sobol_intervals(
                 basis, coefficients[i], points, samples["y"].values[..., i] * roots, weights, error
             )
             for i, error in enumerate(surrogate["estimated_spread_error"].values)
@@ -50,9 +52,9 @@ def _shares(surrogate: xarray.Dataset, samples: xarray.Dataset) -> xarray.Datase
     }
     pairs, shares = leading_pairs(basis.indices, np.sum(coefficients**2, axis=2).T, _MOST_PAIRS)
     if not len(pairs):
-        return dataset({}, variables)
+        return labelled_dataset({}, variables)
     labels = [f"{names[i]} {names[j]}" for i, j in pairs]
-    return dataset({"pair": labels}, variables | {"sobol_second": shares})
+    return labelled_dataset({"pair": labels}, variables | {"sobol_second": shares})
 
 
 def best_fit(
@@ -63,8 +65,8 @@ def best_fit(
     problems = problems_of(settings, samples, basis_of(first))
     methods, expansions, relative, spread = [], [], [], []
     for output, problem in enumerate(problems):
-        choice = choice_among(fits, output)
-        fit, errors = fit_of(fits[choice.method], output), estimate_of(fits[choice.method], output)
+        choice = best_form_among(fits, output)
+        fit, errors = fit_of(fits[choice.method], output), cv_errors_of(fits[choice.method], output)
         methods.append(choice.method)
         expansions.append(q_term_form(fit, problem, choice.q))
         relative.append(errors.relative[choice.position])
@@ -82,4 +84,4 @@ def best_fit(
         "estimated_error": relative,
         "estimated_spread_error": spread,
     }
-    return result.assign(dataset({}, variables).data_vars)
+    return result.assign(labelled_dataset({}, variables).data_vars)

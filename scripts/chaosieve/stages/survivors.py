@@ -6,7 +6,7 @@ import numpy as np
 from xarray import Dataset
 
 from chaosieve.model.polynomials.basis import Vandermonde
-from chaosieve.model.polynomials.statistics import spread_of, time_weights
+from chaosieve.model.polynomials.statistics import spread_from_moments, time_weights
 from chaosieve.results.variables import basis_of
 from chaosieve.support.arrays import Array
 
@@ -51,14 +51,16 @@ def _bias(surrogate: Dataset, runs: Dataset) -> Array:
 
     weights = time_weights(surrogate["time"].values)
     shift = np.sqrt(weights @ np.maximum(moment_shift, band_shift) ** 2)
-    return shift / spread_of(kept_mean, kept_variance, weights)
+    return shift / spread_from_moments(kept_mean, kept_variance, weights)
 
 
 def _summaries(surrogate: Dataset, points: Array, weights: Array) -> tuple[Array, Array, Array]:
     """The surrogate's mean and variance at weighted points, and the share below each quantile."""
     rows = np.random.default_rng(0).permutation(len(points))[:_MOST_POINTS]
     shares = weights[rows] / weights[rows].sum()
-    values = Vandermonde(basis_of(surrogate), points[rows]).times(surrogate["coefficients"].values)
+    values = Vandermonde(basis_of(surrogate), points[rows]).multiply(
+        surrogate["coefficients"].values
+    )
     mean = np.tensordot(shares, values, 1)
     variance = np.tensordot(shares, (values - mean) ** 2, 1)
     below = [np.tensordot(shares, values < band, 1) for band in surrogate["quantiles"].values]

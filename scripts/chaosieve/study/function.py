@@ -9,10 +9,10 @@ import numpy as np
 
 from chaosieve.model.polynomials.basis import nominal_point
 from chaosieve.study.model_file.model import Model, default_outputs
-from chaosieve.study.study_schema import Time
+from chaosieve.study.study_file.study_schema import Time
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError, ModelError
-from chaosieve.support.progress import tracked
+from chaosieve.support.progress import with_progress
 
 # An argument of one of these names gets the output times, unless the model defines that name.
 _TIME_NAMES = ("t", "time", "times")
@@ -158,7 +158,7 @@ class _BlackBox:
         """Shape (sample, time, output). If `lenient`, a run that is not finite is all NaN."""
         shape = (self.time_count if times is None else len(times), self.output_count)
         y = np.empty((len(points), *shape))
-        for sample in tracked(range(len(points)), "samples"):
+        for sample in with_progress(range(len(points)), "samples"):
             table = _as_table(self.caller.call(points[sample], times), self.names, self.time)
             is_finite = np.isfinite(table).all()
             if is_finite and table.shape == shape:

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from chaosieve.files.tables.finding import Keys
+from chaosieve.files.tables.finding import TableKeys
 from chaosieve.files.tables.points import Points, read_points, require_support
-from chaosieve.files.tables.runs import Need
+from chaosieve.files.tables.runs import ValuesRequest
 from chaosieve.files.tables.values import Values, read_values
 from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.runs.sampling.conformity import objections
-from chaosieve.runs.sampling.failures import surviving
+from chaosieve.runs.sampling.failures import successful_runs
 from chaosieve.study.model_file.model import Model, default_outputs
 from chaosieve.study.sections import RunSet, RunSettings, WrittenTime
-from chaosieve.study.study_schema import Time
+from chaosieve.study.study_file.study_schema import Time
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
 
@@ -80,7 +80,7 @@ def _are_same_times(times: Array, expected: Array) -> bool:
 
 def _time_of(values: Values, source: str) -> Time:
     """The `time` of a study that gives none. Plain numbers count as values at the one time 1."""
-    if values.scalars:
+    if values.are_scalars:
         return Time(end=1.0, points=1)
     if values.times is None:
         raise InputError(
@@ -96,20 +96,20 @@ def load_given(runs: RunSettings, run_set: RunSet, model: Model) -> GivenSamples
     if runs.points is None:
         return None
     points_file = Path(runs.points)
-    table_keys = Keys(runs.points_sheet, runs.points_header_row, "points_")
+    table_keys = TableKeys(runs.points_sheet, runs.points_header_row, "points_")
     points = read_points(points_file, list(model.parameters), table_keys)
     require_support(points.values, model.parameters, points_file)
     _check_against_laws(points.values, runs.points, run_set, model)
-    of_points = f"{runs.points}: {points.understood}"
+    of_points = f"{runs.points}: {points.description}"
     if runs.values is None:
         return GivenSamples(points.values, None, (of_points,))
 
     values = _read_values(Path(runs.values), runs, points, model)
     values = _with_model_outputs(values, model, runs.values)
-    understood = (of_points, f"{runs.values}: {values.understood}")
-    ids = points.ids.labels if points.ids and points.ids.named else ()
+    understood = (of_points, f"{runs.values}: {values.description}")
+    ids = points.ids.labels if points.ids and points.ids.are_explicit else ()
     may_drop = runs.failed == "drop"
-    kept = surviving(points.values, values.y, model.parameters, ids, runs.values, may_drop)
+    kept = successful_runs(points.values, values.y, model.parameters, ids, runs.values, may_drop)
     if kept.all():
         return GivenSamples(points.values, values, understood)
     values = replace(values, y=values.y[kept])
@@ -119,7 +119,7 @@ def load_given(runs: RunSettings, run_set: RunSet, model: Model) -> GivenSamples
 def _read_values(path: Path, runs: RunSettings, points: Points, model: Model) -> Values:
     """The file's values in the order of the `points`. Only a black box keeps those at time 0."""
     time = runs.clock or WrittenTime()
-    need = Need(
+    need = ValuesRequest(
         len(points.values),
         points.names,
         model.outputs,
@@ -128,7 +128,7 @@ def _read_values(path: Path, runs: RunSettings, points: Points, model: Model) ->
         runs.layout,
         runs.time_column,
         runs.id_column,
-        Keys(runs.sheet, runs.header_row),
+        TableKeys(runs.sheet, runs.header_row),
     )
     grid = TimeGrid(time.end, time.points).times if time.end and time.points else None
     values = read_values(path, points, need, grid)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from chaosieve.study.model_file.scipy_laws import law_of
-from chaosieve.study.schema import word
+from chaosieve.study.model_file.scipy_laws import parameter_from_scipy
+from chaosieve.study.schema import normal_key
 from chaosieve.support.errors import InputError
 
 _STATE_SPACE_MATRICES = "ABCD"
@@ -35,10 +35,12 @@ def as_yaml_data(value: Any, keep_arrays: bool = False) -> Any:
 
 def model_keys(model: Mapping[str, Any]) -> dict[str, Any]:
     """The keys of a model file, for a mapping that may hold laws, matrices and system objects."""
-    keys = {word(key): value for key, value in as_yaml_data(model, keep_arrays=True).items()}
+    keys = {normal_key(key): value for key, value in as_yaml_data(model, keep_arrays=True).items()}
     parameters = keys.get("parameters")
     if isinstance(parameters, Mapping):
-        keys["parameters"] = {name: law_of(law, name) for name, law in parameters.items()}
+        keys["parameters"] = {
+            name: parameter_from_scipy(law, name) for name, law in parameters.items()
+        }
 
     # A sum of state-space objects is a sum in each of their four matrices.
     terms = _state_space_terms(keys.get("system"))

@@ -4,14 +4,14 @@ from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 from chaosieve.chaos.norms.existence import require_norm
-from chaosieve.model.systems.balancing import balanced
+from chaosieve.model.systems.balancing import balance
 from chaosieve.solvers.poles.nominal import nominal_spectrum, stable_spectrum
 from chaosieve.solvers.poles.spectrum import Spectrum
 from chaosieve.solvers.time.steady import NO_STEADY_STATE
 from chaosieve.study.model_file.model import Model
 from chaosieve.study.sections import NormSettings
 from chaosieve.study.study import Study
-from chaosieve.study.study_schema import NormChoice
+from chaosieve.study.study_file.study_schema import NormChoice
 from chaosieve.support.errors import InputError, ModelError
 
 # Above this many states, a search for poles adds much to a study that runs on a reduced model.
@@ -36,7 +36,7 @@ def require_runnable(study: Study) -> Spectrum | None:
     if isinstance(outcome, ModelError):
         raise InputError(f"{settings.model_file}: {outcome}")
     if settings.start == "steady" and settings.time:
-        holds_an_input = any(signal.held for signal in settings.signals)
+        holds_an_input = any(signal.steady_level for signal in settings.signals)
         has_integrator = (outcome.poles == 0).any()
         if holds_an_input and has_integrator:
             raise InputError(f"{settings.model_file}: {NO_STEADY_STATE}")
@@ -97,7 +97,7 @@ def _spectrum_or_error(model: Model, norm: str | None) -> Spectrum | ModelError:
 
 def _spectrum(model: Model, norm: str | None) -> Spectrum:
     assert model.system is not None
-    system = balanced(model.system)
+    system = balance(model.system)
     if norm is None:
         return nominal_spectrum(system)
     spectrum = stable_spectrum(system)

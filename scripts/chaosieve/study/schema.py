@@ -1,7 +1,7 @@
 """What the schemas of the study and model files share: strict keys and plain messages.
 
 A schema is a pydantic model. Its validators raise ValueError with a cure and no full stop, and
-`checked` turns the first of those into the one message that the user sees.
+`validate_section` turns the first of those into the one message that the user sees.
 """
 
 import re
@@ -11,16 +11,16 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from chaosieve.files.text import suggestion
+from chaosieve.files.text import did_you_mean
 from chaosieve.support.errors import InputError
-from chaosieve.support.quantities import quantity
+from chaosieve.support.quantities import parse_quantity
 
 _DIGITS_ONLY = re.compile(r"\s*\d+\s*")  # 500
 _NUMBER_THEN_LETTER = re.compile(r"-?[\d.]+\s*[^\W\d]")  # the start of `5 kg`
 _NUMBER_WITH_COMMA = re.compile(r"-?\d+,\d+")  # 0,5 or 1,000
 
 
-def word(value: Any) -> Any:
+def normal_key(value: Any) -> Any:
     """A key or keyword in its normal form, `max_terms` for `Max-Terms`. Only text is changed."""
     return re.sub(r"[ -]", "_", value.strip().lower()) if isinstance(value, str) else value
 
@@ -32,7 +32,7 @@ def as_list(value: Any) -> Any:
 
 def with_si_prefix(value: Any) -> Any:
     """The number for a text such as `5%` (0.05) or `4.7k` (4700); any other value as it is."""
-    number = quantity(value) if isinstance(value, str) else None
+    number = parse_quantity(value) if isinstance(value, str) else None
     return value if number is None else number
 
 
@@ -49,7 +49,7 @@ Real = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[Real, Field(gt=0)]
 Integer = Annotated[int, BeforeValidator(_number)]
 HeaderRow = Annotated[Integer, Field(ge=0)] | None
-Keyword = BeforeValidator(word)
+Keyword = BeforeValidator(normal_key)
 
 
 class Section(BaseModel):
@@ -72,9 +72,9 @@ class Section(BaseModel):
         field_names = {name.lower(): name for name in cls.model_fields}
         renamed: dict[str, Any] = {}
         for key, value in data.items():
-            name = field_names.get(word(str(key)))
+            name = field_names.get(normal_key(str(key)))
             if name is None:
-                hint = suggestion(str(key), cls.model_fields)
+                hint = did_you_mean(str(key), cls.model_fields)
                 # YAML reads {end: 2,5} as `end: 2` and a key 5 without a value.
                 if isinstance(key, int) and value is None:
                     hint = " Write decimals with a point, not a comma."
@@ -93,18 +93,18 @@ def one_of(key: str, kinds: Mapping[str, type[SectionT]]) -> Callable[[Any], Sec
 
     def validate(data: Any) -> SectionT:
         items = data.items() if isinstance(data, Mapping) else ()
-        kind = next((word(value) for name, value in items if word(name) == key), None)
+        kind = next((normal_key(value) for name, value in items if normal_key(name) == key), None)
         if kind is None:
             raise ValueError(f"needs the key '{key}', one of {', '.join(kinds)}")
         if str(kind) not in kinds:
-            hint = suggestion(str(kind), kinds)
+            hint = did_you_mean(str(kind), kinds)
             raise ValueError(f"unknown {key} '{kind}'.{hint} Choose from {', '.join(kinds)}")
         return kinds[kind].model_validate(data)
 
     return validate
 
 
-def checked(section: type[SectionT], data: Any, source: str, key: str = "") -> SectionT:
+def validate_section(section: type[SectionT], data: Any, source: str, key: str = "") -> SectionT:
     """The data as that section, or an InputError that reads `source: key.path: what to do.`
 
     `key` is the dotted path of the data in their file.

@@ -9,11 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from chaosieve.chaos.selection.registry import METHODS
-from chaosieve.model.polynomials.basis import Parameters, is_bounded
+from chaosieve.model.polynomials.basis import Parameters, has_finite_support
 from chaosieve.model.signals.interface import Signal
 from chaosieve.model.signals.piecewise_linear import UNIT_STEP
 from chaosieve.model.signals.time_grid import TimeGrid
-from chaosieve.study.question_schema import FrequencyResponse
 from chaosieve.study.sections import (
     BasisSettings,
     MeasureSettings,
@@ -25,7 +24,8 @@ from chaosieve.study.sections import (
     SolverSettings,
     UndeclaredKeyError,
 )
-from chaosieve.study.signal_schema import INPUTS, Input
+from chaosieve.study.study_file.question_schema import FrequencyResponse
+from chaosieve.study.study_file.signal_schema import INPUTS, Input
 
 # A job imports what it uses and no more: for most, the imports take longer than the work.
 if TYPE_CHECKING:
@@ -122,7 +122,7 @@ class Settings:
         """One signal for each column of B. An initial state is a last column, under a unit step."""
         signals = [keys.signal(self.grid.end) for keys in self.input]
         if self.start == "steady":
-            return [signal.from_steady() for signal in signals]
+            return [signal.from_steady_state() for signal in signals]
         if self.start == "given":
             return [*signals, UNIT_STEP]
         return signals
@@ -174,7 +174,7 @@ class Settings:
 
     def has_untested_tails(self, parameters: Parameters) -> bool:
         """Whether a fit's error must count what lies beyond its outermost runs."""
-        return self.has_black_box_runs or not is_bounded(parameters)
+        return self.has_black_box_runs or not has_finite_support(parameters)
 
     @property
     def _is_a_function(self) -> bool:

@@ -12,12 +12,12 @@ from typing import Any, TypeAlias
 
 from chaosieve.files.netlists.cards import is_netlist
 from chaosieve.files.yaml_file import read_mapping
-from chaosieve.study.overrides import with_resolved_paths, with_value
 from chaosieve.study.preflight import with_existing_norm
 from chaosieve.study.resolution.file_cache import FileCache
 from chaosieve.study.resolution.resolve import resolve_study
-from chaosieve.study.schema import word
+from chaosieve.study.schema import normal_key
 from chaosieve.study.study import Study
+from chaosieve.study.study_file.overrides import with_resolved_paths, with_value
 from chaosieve.support import limits
 from chaosieve.support.errors import InputError
 
@@ -66,7 +66,7 @@ def load_sweep(path: Path, overrides: Sequence[tuple[str, Any]] = ()) -> Sweep:
     axes = _axes(document.pop(_spelling(document, "sweep"), None) or {}, source)
     name = _name(document, path)
     for key, _ in overrides:
-        if word(key) in axes:
+        if normal_key(key) in axes:
             raise InputError(
                 f"{source}: {key} is swept, so --set would be ignored. Set sweep.{key}=[...]."
             )
@@ -102,7 +102,7 @@ def _written_keys(path: Path) -> dict[str, Any]:
 
 def _spelling(document: Mapping[str, Any], key: str) -> str:
     """The key as the user has spelt it; as it is, if the document lacks it."""
-    return next((name for name in document if word(name) == key), key)
+    return next((name for name in document if normal_key(name) == key), key)
 
 
 def _name(document: dict[str, Any], path: Path) -> str:
@@ -123,7 +123,7 @@ def _axes(section: Any, source: str) -> dict[str, list[Any]]:
         raise InputError(f"{source}: sweep: give keys with lists, as in {{sampling.seed: [0, 1]}}.")
     axes: dict[str, list[Any]] = {}
     for written, values in section.items():
-        key = word(str(written))
+        key = normal_key(str(written))
         if isinstance(values, dict):
             axes |= _axes({f"{key}.{name}": inner for name, inner in values.items()}, source)
             continue

@@ -29,7 +29,7 @@ class Progress:
             logger.info("%s: %s", self._task, state)
 
 
-def tracked(items: Collection[Item], task: str) -> Iterator[Item]:
+def with_progress(items: Collection[Item], task: str) -> Iterator[Item]:
     """Yield the items, and report the percentage that is done as the progress of `task`."""
     progress = Progress(task)
     for done, item in enumerate(items):
@@ -38,7 +38,7 @@ def tracked(items: Collection[Item], task: str) -> Iterator[Item]:
 
 
 @contextmanager
-def silence() -> Iterator[None]:
+def silence_log() -> Iterator[None]:
     """Drop all warnings and lesser log records within a `with` block.
 
     This is for auxiliary fits, such as the folds of a cross-validation, whose warnings a user

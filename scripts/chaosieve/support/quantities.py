@@ -43,7 +43,7 @@ _TIME_UNIT_NAMES = {
 }
 
 
-def quantity(text: str) -> float | None:
+def parse_quantity(text: str) -> float | None:
     """The value of a number with an optional prefix and unit, or None if `text` is not one.
 
     Prefixes have SI's meanings: M is mega and m is milli. The unit is ignored, and is accepted

@@ -7,14 +7,14 @@ _MAX_LISTED = 6  # names in one message, so that it stays short with hundreds of
 _PERCENT_DECIMALS = 9  # finer digits of a percentage are taken to be rounding error
 
 
-def percent(fraction: float) -> str:
+def format_percent(fraction: float) -> str:
     """A fraction in percent, to two significant digits: "1.2%" for 0.01234."""
     two_digits = f"{round(100 * fraction, _PERCENT_DECIMALS):.2g}"
     # Formatting once more turns 1.2e+02 into 120.
     return f"{float(two_digits):g}%"
 
 
-def chance(probability: float) -> str:
+def format_chance(probability: float) -> str:
     """A probability in percent, with enough decimals to tell it from 0% and from 100%.
 
     Its distance from the nearer of the two keeps at least two significant digits: "99.987%" for
@@ -25,21 +25,21 @@ def chance(probability: float) -> str:
     return f"{round(100 * probability, decimals):.10g}%"
 
 
-def quoted(names: Iterable[str]) -> str:
+def quote_names(names: Iterable[str]) -> str:
     """The names in single quotes, joined by commas."""
     return ", ".join(f"'{name}'" for name in names)
 
 
-def with_errors(errors: Mapping[str, float]) -> str:
+def names_with_errors(errors: Mapping[str, float]) -> str:
     """The first few names, each with its relative error: "'tip' (1.2%), 'base' (unknown)"."""
     texts = [
-        f"'{name}' ({percent(error) if isfinite(error) else 'unknown'})"
+        f"'{name}' ({format_percent(error) if isfinite(error) else 'unknown'})"
         for name, error in errors.items()
     ]
-    return first_few(texts)
+    return join_first_few(texts)
 
 
-def first_few(texts: Sequence[str]) -> str:
+def join_first_few(texts: Sequence[str]) -> str:
     """The first `_MAX_LISTED` texts joined by commas, and then how many more there are."""
     listed = ", ".join(texts[:_MAX_LISTED])
     omitted = len(texts) - _MAX_LISTED

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from math import ceil
 from pathlib import Path
 
-from chaosieve.chaos.galerkin.effort import Effort
+from chaosieve.chaos.galerkin.effort import GalerkinEffort
 from chaosieve.chaos.selection.registry import METHODS
 from chaosieve.chaos.sieve.endings import MOST_TERMS
 from chaosieve.chaos.sieve.regression import work_of_regression
-from chaosieve.model.systems.balancing import balanced
-from chaosieve.report.figures.catalogue import MOST_OUTPUTS
-from chaosieve.runs.sampling.source import most_stored
+from chaosieve.model.systems.balancing import balance
+from chaosieve.report.figures.catalogue import MAX_OUTPUTS
+from chaosieve.runs.sampling.source import most_stored_runs
 from chaosieve.runs.sampling.work import dense_run, expected_run, sparse_solve
 from chaosieve.study.expected_results import GALERKIN_RESULTS, has_result
 from chaosieve.study.preflight import require_runnable
@@ -164,7 +164,7 @@ def _cost_of_runs(study: Study, run_set: RunSet, count: int, joins_chunks: bool)
 def _values_for_the_sieve(sizes: Sizes) -> float:
     """The memory for the most runs and terms that there can be, as neither is known beforehand."""
     most_terms = max(MOST_TERMS, sizes.basis)
-    runs = min(most_stored(sizes.run_values), _RUNS_FOR_A_TERM * most_terms)
+    runs = min(most_stored_runs(sizes.run_values), _RUNS_FOR_A_TERM * most_terms)
     runs = max(runs, sizes.samples)
     terms = min(runs / _RUNS_FOR_A_TERM, most_terms)
     normal_equations = 2 * terms**2  # the matrix and its factor
@@ -205,15 +205,15 @@ def _cost_on_the_galerkin_system(study: Study, name: str) -> Cost:
         return Cost()
     assert poles is not None
     settings = study.settings
-    effort = Effort(balanced(settings.system), poles, study.sizes.basis)
+    effort = GalerkinEffort(balance(settings.system), poles, study.sizes.basis)
     if name == "galerkin":
         active_inputs = [signal for signal in settings.input if signal.amplitude]
-        values, seconds = effort.transient(len(active_inputs))
+        values, seconds = effort.forecast_transient(len(active_inputs))
         values += 4 * study.sizes.basis * study.sizes.run_values  # coefficients and statistics
     elif name == "stability":
-        values, seconds = effort.abscissa()
+        values, seconds = effort.forecast_abscissa()
     else:  # only norms.nc takes the study's own grid
-        values, seconds = effort.norms(settings.norms.points if name == "norms" else 0)
+        values, seconds = effort.forecast_norms(settings.norms.points if name == "norms" else 0)
     return Cost(max(values, _ROOM_FOR_FALLBACKS), seconds)
 
 
@@ -251,4 +251,4 @@ def _cost_of_drawing(sizes: Sizes, files: int) -> Cost:
     """The cost of figures, and of any other job that only reads results."""
     curves = sizes.basis + 2 * sizes.parameters  # the coefficients, and two kinds of Sobol index
     values = 2 * curves * sizes.run_values + _VALUES_FOR_DRAWING
-    return Cost(values, _SECONDS_FOR_A_FIGURE * files * min(sizes.outputs, MOST_OUTPUTS))
+    return Cost(values, _SECONDS_FOR_A_FIGURE * files * min(sizes.outputs, MAX_OUTPUTS))

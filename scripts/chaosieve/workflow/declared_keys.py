@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from chaosieve.study.sections import RUN_SETS
-from chaosieve.study.signal_schema import Tabulated
 from chaosieve.study.study import Study
+from chaosieve.study.study_file.signal_schema import Tabulated
 
 
 def declared_part(keys: Mapping[str, Any], declared: Collection[str]) -> dict[str, Any]:

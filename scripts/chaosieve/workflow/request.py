@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from chaosieve.files.text import resolve
+from chaosieve.files.text import resolve_path
 from chaosieve.files.yaml_file import parse_yaml
 from chaosieve.study.sweep import Point, load_sweep
 from chaosieve.support.errors import ChaosieveError, InputError
@@ -64,7 +64,7 @@ class Request:
 def _plan_of(encoded: str) -> Plan:
     """The one plan of this process for an encoded request."""
     request = json.loads(base64.b32decode(encoded[1:].replace("_", "=")))
-    sweep = load_sweep(resolve(request["study"], Path()), request["overrides"])
+    sweep = load_sweep(resolve_path(request["study"], Path()), request["overrides"])
     failed = [tuple(point) for point in request["failed"]]
     lost = {(name, tuple(point)): warning for name, point, warning in request["lost"]}
     return Plan(sweep, failed, lost)

@@ -194,10 +194,10 @@ def test_the_slicot_circuit_is_improper(model_from):
 
 def test_growth_finds_the_largest_norms_of_a_far_larger_basis(oscillator):
     norms = HardyNorms(oscillator, ["y"], NormRule(tolerance=1e-2))
-    grown, _ = grow_basis(oscillator.parameters, norms.rough(), 40, 1e-12)
+    grown, _ = grow_basis(oscillator.parameters, norms.rough_norm_function(), 40, 1e-12)
     full = Basis.of_degree(oscillator.parameters, 9)
     leading = full.indices[ranking(norms(full).values[0])[:30]]
     assert len(grown) == 40 and (np.diff(grown.degrees) >= 0).all()
     assert set(map(tuple, leading)) <= set(map(tuple, grown.indices))
-    small, gain = grow_basis(oscillator.parameters, norms.rough(), 5000, 1e-2)
+    small, gain = grow_basis(oscillator.parameters, norms.rough_norm_function(), 5000, 1e-2)
     assert len(small) < 200 and gain <= 1e-2

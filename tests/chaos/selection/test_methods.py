@@ -5,8 +5,8 @@ import pytest
 from scipy import optimize
 
 from chaosieve.chaos.selection import frequency, lasso, weighted
-from chaosieve.chaos.selection.comparison import Runs, degree_shares, measure, overlap
-from chaosieve.chaos.selection.paths import q_term_form, with_residual
+from chaosieve.chaos.selection.comparison import ReferenceRuns, degree_shares, fit_measures, overlap
+from chaosieve.chaos.selection.forms import q_term_form, with_residual
 from chaosieve.chaos.selection.problem import UNUSED, Stop
 from chaosieve.chaos.selection.registry import METHODS, ON_A_GIVEN_BASIS, fit_function
 from chaosieve.chaos.selection.validation import cross_validate
@@ -25,7 +25,7 @@ def with_projection(problem):
 def fresh_runs(problem, count=3000):
     points = draw_points(problem.basis.parameters, count, 0, purpose="holdout")
     y = smooth_function(points, problem.y.shape[1])
-    return Runs(problem, Vandermonde(problem.basis, points), y)
+    return ReferenceRuns(problem, Vandermonde(problem.basis, points), y)
 
 
 def holdout_error(expansion, fresh):
@@ -61,17 +61,17 @@ def test_measures_match_their_definitions(method, samples):
     vandermonde, y = fresh.vandermonde, fresh.y
     y[:, 0] = 0
     fit = with_residual(fit_function(method)(problem), problem)
-    measured = measure(fit, problem, fresh)
+    measured = fit_measures(fit, problem, fresh)
     for q in (1, 6, 19):
         w = q_term_form(fit, problem, q)
         assert np.count_nonzero(w, axis=0).max() <= q
         for name, difference, size in (
             ("error", w - problem.galerkin, problem.galerkin),
-            ("holdout_error", vandermonde.times(w) - y, y),
+            ("holdout_error", vandermonde.multiply(w) - y, y),
         ):
             ratios = np.linalg.norm(difference[:, 1:], axis=0) / np.linalg.norm(size[:, 1:], axis=0)
             assert measured[name][q - 1] == pytest.approx(ratios.mean(), rel=1e-8)
-        residuals = np.linalg.norm(problem.vandermonde.times(w) - problem.y, axis=0)
+        residuals = np.linalg.norm(problem.vandermonde.multiply(w) - problem.y, axis=0)
         assert measured["residual"][q - 1] == pytest.approx(residuals.mean(), rel=1e-6)
 
 
@@ -91,7 +91,7 @@ def test_cross_validation_tracks_the_held_out_error(method):
         estimate = cross_validate(fit_function(method), problem, METHODS[method].folds).relative[
             :-1
         ]
-        ratios.append(estimate / measure(fit, problem, fresh_runs(problem))["holdout_error"])
+        ratios.append(estimate / fit_measures(fit, problem, fresh_runs(problem))["holdout_error"])
     assert np.abs(np.log(np.median(ratios, axis=0)[[4, 19, 49]])).max() < np.log(1.5)
 
 

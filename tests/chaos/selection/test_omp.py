@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from sklearn.linear_model import orthogonal_mp
 
 from chaosieve.chaos.selection import omp
-from chaosieve.chaos.selection.paths import q_term_form
+from chaosieve.chaos.selection.forms import q_term_form
 from chaosieve.chaos.selection.problem import UNUSED, Stop
 from helpers import assert_near, smooth_problem
 

@@ -8,7 +8,7 @@ from scipy import sparse, stats
 
 import large_models
 from chaosieve.api import ChaosieveError, StudyWarning, analyse
-from chaosieve.chaos.selection.comparison import Runs
+from chaosieve.chaos.selection.comparison import ReferenceRuns
 from chaosieve.chaos.selection.problem import Problem
 from chaosieve.chaos.sieve.induced_law import InducedLaw
 from chaosieve.model.laws.distributions import Normal, Uniform
@@ -154,7 +154,9 @@ def test_the_interval_of_a_few_dozen_runs_holds_the_true_error():
     exact = np.linalg.norm(whole - kept) / np.linalg.norm(whole[1:])
     for seed in range(100):
         vandermonde = Vandermonde(basis, points := draw_points(parameters, 40, seed))
-        problem = Problem(basis, points, y := vandermonde.times(whole), 1, time_weights=np.ones(1))
-        lower, upper = Runs(problem, vandermonde, y).interval_of(kept)
+        problem = Problem(
+            basis, points, y := vandermonde.multiply(whole), 1, time_weights=np.ones(1)
+        )
+        lower, upper = ReferenceRuns(problem, vandermonde, y).spread_error_interval(kept)
         hits += lower <= exact <= upper
     assert 88 <= hits < 100

@@ -8,7 +8,7 @@ import pytest
 from openpyxl import Workbook
 from scipy import io, sparse
 
-from chaosieve.files.tables.finding import Keys
+from chaosieve.files.tables.finding import TableKeys
 from chaosieve.support.errors import InputError
 from tables import matrix_in, signal_in
 
@@ -113,7 +113,7 @@ def test_of_two_sheets_one_must_be_named(tmp_path):
         for row in matrix.tolist():
             sheet.append([None, *row])
     book.save(tmp_path / "m.xlsx")
-    assert matrix_in(tmp_path / "m.xlsx", keys=Keys("M")).tolist() == (2 * K).tolist()
+    assert matrix_in(tmp_path / "m.xlsx", keys=TableKeys("M")).tolist() == (2 * K).tolist()
     with pytest.raises(InputError, match=r"'K' and 'M' both fit. Name one with `sheet`"):
         matrix_in(tmp_path / "m.xlsx")
 

@@ -5,7 +5,7 @@ import xarray
 from chaosieve.files.tables.ids import Ids
 from chaosieve.files.tables.points import read_points, require_support
 from chaosieve.model.laws.distributions import Uniform
-from chaosieve.study.signal_schema import INPUTS
+from chaosieve.study.study_file.signal_schema import INPUTS
 from chaosieve.support.errors import InputError
 from tables import signal_in, values_in
 

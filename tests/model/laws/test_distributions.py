@@ -24,7 +24,9 @@ PAIRS = [
 def test_moments_and_quantiles_match_scipy(law, peer):
     nodes, weights = law.gauss_rule(20)
     for order in range(1, 5):
-        assert weights @ law.physical(nodes) ** order == pytest.approx(peer.moment(order), rel=1e-9)
+        assert weights @ law.to_physical(nodes) ** order == pytest.approx(
+            peer.moment(order), rel=1e-9
+        )
     levels = np.array([0.01, 0.4, 0.99])
     np.testing.assert_allclose(law.quantile(levels), peer.ppf(levels), rtol=1e-10)
     assert from_description(law.describe()) == law
@@ -33,7 +35,7 @@ def test_moments_and_quantiles_match_scipy(law, peer):
 @pytest.mark.parametrize(("law", "peer"), PAIRS)
 def test_polynomials_are_orthonormal_under_the_true_density(law, peer):
     def product(x, i, j):
-        values = law.polynomials(law.standard(np.array([x])), 4)[:, 0]
+        values = law.polynomials(law.to_standard(np.array([x])), 4)[:, 0]
         return values[i] * values[j]
 
     for i, j in [(4, 4), (4, 2), (3, 0)]:
@@ -47,4 +49,4 @@ def test_beta_rule_has_the_closed_form_third_moment(alpha, beta):
     law = laws.Beta(0, 1, alpha, beta)
     nodes, weights = law.gauss_rule(2)
     exact = np.prod([(alpha + k) / (alpha + beta + k) for k in range(3)])
-    assert weights @ law.physical(nodes) ** 3 == pytest.approx(exact, rel=1e-9)
+    assert weights @ law.to_physical(nodes) ** 3 == pytest.approx(exact, rel=1e-9)

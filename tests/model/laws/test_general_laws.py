@@ -8,7 +8,7 @@ from chaosieve.api import analyse, load_surrogate
 from chaosieve.model.laws.distributions import Gamma
 from chaosieve.model.laws.general import General
 from chaosieve.study.model_file.parameter_schema import PARAMETERS
-from chaosieve.study.model_file.scipy_laws import law_of
+from chaosieve.study.model_file.scipy_laws import parameter_from_scipy
 from chaosieve.support.errors import InputError
 from helpers import assert_near
 
@@ -28,25 +28,29 @@ LAWS = {
 
 @pytest.mark.parametrize("name", LAWS)
 def test_polynomials_are_orthonormal_under_the_true_law(name):
-    frozen, law = LAWS[name], law_of(LAWS[name], name).law()
+    frozen, law = LAWS[name], parameter_from_scipy(LAWS[name], name).law()
     low, high = frozen.ppf(1e-13), frozen.isf(1e-13)
     edges = np.unique([low, *frozen.ppf(stats.norm.cdf(np.linspace(-7, 7, 281))), high])
     edges = np.unique([*edges, *(kink for kink in (1.4, 2, 3) if low < kink < high)])
     nodes, weights = np.polynomial.legendre.leggauss(6)
     x = (edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2).ravel()
     masses = np.outer(np.diff(edges), weights / 2).ravel() * frozen.pdf(x)
-    values = law.polynomials(law.standard(x), 3)
+    values = law.polynomials(law.to_standard(x), 3)
     # Cubics between quantiles round off a histogram's steps.
     assert_near((values * masses) @ values.T, np.eye(4), 1e-3 if name == "histogram" else 1e-4)
     assert_near(
-        law.physical(law.standard(x[600:1000])), x[600:1000], 1e-3 * bool(law.quantiles) + 1e-9
+        law.to_physical(law.to_standard(x[600:1000])),
+        x[600:1000],
+        1e-3 * bool(law.quantiles) + 1e-9,
     )
 
 
 def test_the_exponential_law_finds_laguerres_polynomials():
     ours, closed, x = General("expon", (0, 2e-9)), Gamma(1, 2e-9), np.linspace(0, 4e-8, 9)
     np.testing.assert_allclose(
-        ours.polynomials(ours.standard(x), 30), closed.polynomials(closed.standard(x), 30), 1e-7
+        ours.polynomials(ours.to_standard(x), 30),
+        closed.polynomials(closed.to_standard(x), 30),
+        1e-7,
     )
 
 
@@ -65,7 +69,7 @@ def test_the_exponential_law_finds_laguerres_polynomials():
 def test_a_files_keys(keys, mean, std):
     law = PARAMETERS[keys["distribution"]](**keys).law()
     nodes, weights = law.gauss_rule(12)
-    x = law.physical(nodes)
+    x = law.to_physical(nodes)
     np.testing.assert_allclose([x @ weights, ((x - mean) ** 2 @ weights) ** 0.5], [mean, std], 1e-7)
 
 
@@ -91,4 +95,4 @@ def test_a_decay_under_such_a_law_and_its_stored_surrogate(tmp_path, name):
 )
 def test_a_law_without_polynomials_is_refused(frozen, message):
     with pytest.raises(InputError, match=f"parameters.k: .*{message}"):
-        law_of(frozen, "k")
+        parameter_from_scipy(frozen, "k")

@@ -6,7 +6,7 @@ from chaosieve.model.expressions.parser import parse
 from chaosieve.model.expressions.tree import expand, independent_factors
 from chaosieve.model.laws.distributions import Gamma, Lognormal, Normal, Uniform
 from chaosieve.model.polynomials.basis import Basis, Vandermonde
-from chaosieve.model.polynomials.indices import label, sorted_by_degree, total_degree
+from chaosieve.model.polynomials.indices import polynomial_label, sorted_by_degree, total_degree
 from chaosieve.model.polynomials.projection import inner_products
 from chaosieve.support.errors import ConvergenceError
 from helpers import assert_near, tensor_rule
@@ -23,7 +23,7 @@ def test_total_degree_set_is_sorted_and_labelled():
     indices = total_degree(14, 3)
     assert np.bincount(indices.sum(axis=1)).tolist() == [1, 14, 105, 560]
     np.testing.assert_array_equal(sorted_by_degree(np.vstack([indices[::-1], indices])), indices)
-    assert label(np.array([2, 0, 1]), ["m4", "k1", "k6"]) == "m4^2 k6"
+    assert polynomial_label(np.array([2, 0, 1]), ["m4", "k1", "k6"]) == "m4^2 k6"
 
 
 @pytest.mark.parametrize(

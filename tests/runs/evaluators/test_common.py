@@ -78,7 +78,7 @@ def surrogate():
         -1, 1000, 2
     )
     return CurveEvaluator(
-        "surrogate", 1e-5, lambda points: Vandermonde(basis, points).times(coefficients), times
+        "surrogate", 1e-5, lambda points: Vandermonde(basis, points).multiply(coefficients), times
     )
 
 
@@ -127,6 +127,6 @@ def test_an_unstable_run_has_no_values_and_spoils_no_other(kind):
     critical = 4000 * np.sin(np.pi / 2 / (CELLS + 1)) ** 2
     points = np.array([[1000, 0.999 * critical], [1000, 1.001 * critical], [1000, 0]])
     found = MAKERS[kind]().evaluate(points, QUANTITIES)
-    assert found.runs_that_are(Status.UNSTABLE).tolist() == [False, True, False]
+    assert found.runs_with_status(Status.UNSTABLE).tolist() == [False, True, False]
     assert np.isnan(found.values[1]).all()
     np.testing.assert_allclose(found.values[::2], expected(points[::2]), rtol=2e-5)

@@ -10,7 +10,7 @@ from chaosieve.api import analyse
 from chaosieve.runs.frequency.transfer import Transfer
 from chaosieve.runs.reduction.band import reduce_on_band
 from chaosieve.runs.sampling.designs import draw_points
-from chaosieve.study.model_file.model import model_of
+from chaosieve.study.model_file.model import build_model
 from chaosieve.study.objects import model_keys
 from helpers import between, uniform
 
@@ -63,7 +63,7 @@ def test_phases_turn_as_far_as_they_truly_do():
 def test_repeated_poles_and_deep_stop_bands_keep_their_digits(bottom):
     ratio = {"numerator": "g", "denominator": bottom.tolist()}
     model = {"parameters": {"g": uniform(1)}, "transfer_function": ratio}
-    system, omegas = model_of(model, Path("model"), None).system, np.geomspace(0.01, 1e5, 30)
+    system, omegas = build_model(model, Path("model"), None).system, np.geomspace(0.01, 1e5, 30)
     values = next(Transfer(system, [0], omegas).batches(np.array([[1.05]]))).values
     np.testing.assert_allclose(values[0, :, 0, 0], 1.05 / np.polyval(bottom, 1j * omegas), 1e-5)
 
@@ -73,7 +73,7 @@ def test_repeated_poles_and_deep_stop_bands_keep_their_digits(bottom):
     [("beam", (100, 2e4)), ("convection", (0.1, 30)), ("ladder", (1e2, 1e6))],
 )
 def test_a_model_reduced_on_a_band_holds_there(case, band):
-    full = model_of(model_keys(getattr(large_models, case)()[0]), Path("model"), None).system
+    full = build_model(model_keys(getattr(large_models, case)()[0]), Path("model"), None).system
     omegas, points = np.geomspace(*band, 25), draw_points(full.parameters, 2, 5)
     small = reduce_on_band(full, range(full.inputs), omegas).system
     assert small.states < 0.7 * full.states

@@ -14,7 +14,7 @@ from chaosieve.model.laws.distributions import (
 )
 from chaosieve.runs.sampling.conformity import is_fair_sample, objections
 from chaosieve.runs.sampling.designs import draw_points
-from chaosieve.runs.sampling.structure import blind_spot, related_groups
+from chaosieve.runs.sampling.structure import obstacle_to_validation, related_groups
 from chaosieve.study.sweep import load_sweep
 from chaosieve.support.errors import InputError
 from helpers import tensor_rule, write_study
@@ -50,7 +50,9 @@ def test_the_cdf_inverts_the_quantiles(law):
 )
 def test_honest_designs_draw_no_objection(design, laws, count, seed):
     points = draw_points(named(laws), count, seed, design)
-    assert is_fair_sample(points, named(laws)) and not blind_spot(points, list(named(laws)), 3)
+    assert is_fair_sample(points, named(laws)) and not obstacle_to_validation(
+        points, list(named(laws)), 3
+    )
 
 
 @pytest.mark.parametrize("nodes", [2, 3, 7, 30])

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from chaosieve.model.systems.balancing import balanced
+from chaosieve.model.systems.balancing import balance
 from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.solvers.factors.sparse_lu import Factors, is_singular
 from chaosieve.solvers.poles.nominal import stable_spectrum
@@ -18,7 +18,7 @@ def test_a_dae_keeps_only_its_finite_poles(circuit):
     rs, rl, l1, l2, c1, c2 = (law.nominal for law in circuit.parameters.values())
     series, shunt = np.poly1d([l1 * c1, rs * c1, 1]), np.poly1d([l2 * c2, l2 / rl, 1])
     exact = (series * shunt + np.poly1d([l2 * c1, 0, 0])).roots
-    found = spectrum(balanced(circuit).nominal)
+    found = spectrum(balance(circuit).nominal)
     assert found.is_dae
     np.testing.assert_allclose(
         sorted(found.poles, key=np.imag), sorted(exact, key=np.imag), rtol=1e-9
@@ -35,7 +35,7 @@ def test_growing_undamped_and_drifting_systems_are_named(model_from, a):
     system = {"A": a, "B": [1] * len(a), "C": [1] * len(a)}
     with pytest.raises(ModelError, match="undamped mode" if len(a) > 1 else "is unstable"):
         stable_spectrum(
-            balanced(model_from({"parameters": {"k": uniform(2.7)}, "system": system}).system)
+            balance(model_from({"parameters": {"k": uniform(2.7)}, "system": system}).system)
         )
 
 
@@ -51,7 +51,7 @@ def test_the_sparse_search_finds_the_slowest_pole_and_a_distant_unstable_one(pla
 
 @pytest.mark.parametrize(("nx", "ny"), [(40, 4), (300, 30)])
 def test_a_fine_mesh_is_ill_conditioned_but_not_singular(nx, ny):
-    found = stable_spectrum(balanced(cantilever(nx, ny)))
+    found = stable_spectrum(balance(cantilever(nx, ny)))
     bending = 1.8751**2 * np.sqrt(2.1e11 * 0.1**2 / 12 / 7850)  # Euler and Bernoulli's beam
     assert not found.is_dae and found.slowest == pytest.approx(bending, rel=0.02)
 
@@ -59,7 +59,7 @@ def test_a_fine_mesh_is_ill_conditioned_but_not_singular(nx, ny):
 @pytest.mark.parametrize(("nx", "ny"), [(10, 2), (100, 10)])
 def test_a_structure_without_supports_is_refused(nx, ny):
     with pytest.raises(ModelError, match="integrator or an undamped mode"):
-        stable_spectrum(balanced(cantilever(nx, ny, clamped=False)))
+        stable_spectrum(balance(cantilever(nx, ny, clamped=False)))
 
 
 @given(st.integers(0, 1000), st.booleans())

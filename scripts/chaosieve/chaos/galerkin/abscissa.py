@@ -209,7 +209,7 @@ def _lu_is_cheap(system: LinearSystem) -> bool:
     """Whether sparse LU factors of sE - A will fill in little enough to be preferred to GMRES."""
     assert system.mean is not None
     return (
-        min(system.mean.states, system.polynomials) <= _MAX_BLOCK_FOR_LU
+        min(system.mean.states, system.basis_size) <= _MAX_BLOCK_FOR_LU
         and system.A.nnz <= _MAX_ROW_ENTRIES_FOR_LU * system.states
         and system.states <= LU_IS_AFFORDABLE_UP_TO
     )
@@ -270,7 +270,7 @@ def _search_cluster(
 
         stagnates = not has_fallback and _has_stagnated(history)
         is_beaten = abscissa.upper_bound < to_beat
-        if abscissa.converged or is_beaten or stagnates or arnoldi.invariant:
+        if abscissa.converged or is_beaten or stagnates or arnoldi.is_invariant:
             return abscissa
         if size >= arnoldi.capacity:
             # An unconverged Ritz value can lie far right of every pole, so it only counts towards
@@ -315,7 +315,7 @@ def _pole_free_margin(
     The line is tested at the imaginary parts `ritz_heights` and on a grid round the shift. If no
     line within the cluster's radius is free, the first margin beyond that radius is returned.
     """
-    if arnoldi.invariant:  # then the Ritz values are exact
+    if arnoldi.is_invariant:  # then the Ritz values are exact
         return 0.0
     heights = np.append(ritz_heights, cluster.shift.imag + cluster.radius * _LINE_HEIGHTS)
     states = arnoldi.vectors.shape[1]

@@ -48,7 +48,7 @@ def assemble(system: RandomSystem, basis: Basis) -> LinearSystem:
 
     def expectation(matrix: ParametricMatrix) -> Sparse:
         """The sum of E[f] M over the matrix's terms."""
-        return matrix.weighted([products(monomial)[0, 0] for monomial in matrix.terms])
+        return matrix.weighted_sum([products(monomial)[0, 0] for monomial in matrix.terms])
 
     # A reduced model has full matrices, and its size is not known when a job's memory is planned.
     if system.has_full_matrices:
@@ -59,4 +59,4 @@ def assemble(system: RandomSystem, basis: Basis) -> LinearSystem:
         )
         memory.require(_BYTES_PER_ENTRY * entries, "the Galerkin system's matrices")
 
-    return replace(system.fixed(projection), mean=system.fixed(expectation))
+    return replace(system.to_linear_system(projection), mean=system.to_linear_system(expectation))

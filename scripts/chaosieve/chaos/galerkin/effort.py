@@ -61,7 +61,7 @@ class Forecast(NamedTuple):
     seconds: float
 
 
-class Effort:
+class GalerkinEffort:
     """The forecasts for a system with the nominal `spectrum`, on a basis of `polynomials` terms."""
 
     def __init__(self, system: RandomSystem, spectrum: Spectrum, polynomials: int) -> None:
@@ -86,7 +86,7 @@ class Effort:
         steps = _GMRES_STEPS_IF_RESONANT if self._is_resonant else _GMRES_STEPS
         self._solve_seconds = steps * step_seconds
 
-    def transient(self, active_inputs: int) -> Forecast:
+    def forecast_transient(self, active_inputs: int) -> Forecast:
         """The forecast for the solution in time, with `active_inputs` inputs that are not zero."""
         vectors = _KRYLOV_VECTORS_IF_RESONANT if self._is_resonant else _KRYLOV_VECTORS
         floats = self._floats(vectors + _WORKING_VECTORS)
@@ -95,7 +95,7 @@ class Effort:
         solves = _SOLVES_PER_KRYLOV_VECTOR * vectors * active_inputs
         return Forecast(floats, solves * self._solve_seconds)
 
-    def abscissa(self) -> Forecast:
+    def forecast_abscissa(self) -> Forecast:
         """The forecast for finding the rightmost pole, by a search or by dense eigenvalues."""
         complex_vectors = _ARNOLDI_VECTORS_IF_RESONANT if self._is_resonant else _ARNOLDI_VECTORS
         floats = self._floats(2 * complex_vectors)
@@ -107,7 +107,7 @@ class Effort:
             seconds = min(seconds, _SOLVES_OF_ANY_SEARCH * self._solve_seconds + dense_seconds)
         return Forecast(floats, seconds)
 
-    def norms(self, frequencies: int | None) -> Forecast:
+    def forecast_norms(self, frequencies: int | None) -> Forecast:
         """The forecast for the Hardy norms on a grid of `frequencies`; None or 0 means adaptively.
 
         The adaptive rule is taken to need 4 panels, one more for each decade that the poles span,

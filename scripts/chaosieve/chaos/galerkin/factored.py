@@ -50,8 +50,8 @@ class FactoredGalerkin:
             monomial: inner_products(independent_factors(monomial), basis) for monomial in monomials
         }
         means = {monomial: products[0, 0] for monomial, products in self._products.items()}
-        self._mean_system = system.fixed(
-            lambda matrix: matrix.weighted([means[monomial] for monomial in matrix.terms])
+        self._mean_system = system.to_linear_system(
+            lambda matrix: matrix.weighted_sum([means[monomial] for monomial in matrix.terms])
         )
         # The empty monomial is the constant 1, whose terms the mean system holds entirely.
         random_monomials = [

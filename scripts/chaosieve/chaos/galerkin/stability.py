@@ -9,7 +9,7 @@ import numpy as np
 from chaosieve.chaos.galerkin.abscissa import Abscissa, spectral_abscissa
 from chaosieve.chaos.galerkin.assembly import assemble
 from chaosieve.model.polynomials.basis import Basis
-from chaosieve.model.systems.balancing import balanced
+from chaosieve.model.systems.balancing import balance
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.solvers.poles.nominal import describe_rightmost, stable_spectrum
 from chaosieve.support.errors import ModelError
@@ -21,7 +21,7 @@ def stable_abscissa(system: RandomSystem, basis: Basis) -> Abscissa:
     Raises ModelError unless it is negative. The nominal system is checked first, so that the
     projection is not blamed for a model that is itself unstable or undamped.
     """
-    scaled = balanced(system)
+    scaled = balance(system)
     stable_spectrum(scaled)  # raises unless every nominal mode decays
     abscissa = spectral_abscissa(assemble(scaled, basis))
     if abscissa.value >= 0:

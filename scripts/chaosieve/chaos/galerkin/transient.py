@@ -12,10 +12,10 @@ from chaosieve.chaos.galerkin.assembly import assemble
 from chaosieve.model.polynomials.basis import Basis
 from chaosieve.model.signals.interface import Signal
 from chaosieve.model.signals.time_grid import TimeGrid
-from chaosieve.model.systems.balancing import balanced
+from chaosieve.model.systems.balancing import balance
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.solvers.poles.nominal import nominal_spectrum
-from chaosieve.solvers.time.steady import held_levels, steady
+from chaosieve.solvers.time.steady import held_levels, steady_state
 from chaosieve.solvers.time.transient import TimeSolver, transient
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ModelError
@@ -36,12 +36,12 @@ def galerkin_coefficients(
     They are the transient from rest, plus the steady state under any levels that the inputs held
     before the start. Raises ModelError if they diverge.
     """
-    scaled = balanced(system)
+    scaled = balance(system)
     nominal_poles = nominal_spectrum(scaled)
     # The absolute tolerance of rk45 refers to the states as the user wrote them, so unscaled.
     galerkin = assemble(system if solver.method == "rk45" else scaled, basis)
     outputs = transient(galerkin, signals, grid, solver, nominal_poles)
-    _, steady_outputs = steady(galerkin, held_levels(signals))
+    _, steady_outputs = steady_state(galerkin, held_levels(signals))
     outputs += steady_outputs
     if np.abs(outputs).max() > _MAX_COEFFICIENT:
         raise ModelError(

@@ -18,7 +18,7 @@ from chaosieve.solvers.poles.conditioning import significant_sizes
 from chaosieve.solvers.poles.spectrum import Spectrum
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ModelError
-from chaosieve.support.wording import quoted
+from chaosieve.support.wording import quote_names
 
 # Multiples of the fastest pole at which the slope of |H| is measured. There are several, because a
 # small polynomial part shows only far out, and rounding hides everything further out still.
@@ -39,7 +39,7 @@ def require_norm(system: RandomSystem, poles: Spectrum, kind: str, outputs: Sequ
     degrees = np.max([_polynomial_degrees(system.at(point), poles) for point in points], axis=0)
     is_improper = degrees > 0
     if is_improper.any():
-        names = quoted(compress(outputs, is_improper))
+        names = quote_names(compress(outputs, is_improper))
         raise ModelError(
             f"the transfer function to {names} is improper: it grows "
             "without bound with frequency, because the DAE differentiates its input. Neither an H2 "
@@ -48,7 +48,7 @@ def require_norm(system: RandomSystem, poles: Spectrum, kind: str, outputs: Sequ
         )
     tends_to_constant = degrees == 0
     if kind == "h2" and tends_to_constant.any():
-        names = quoted(compress(outputs, tends_to_constant))
+        names = quote_names(compress(outputs, tends_to_constant))
         raise ModelError(
             f"no H2 norm exists for {names}: the transfer function tends "
             "to a constant, not to zero, at high frequency (a feedthrough D, or the polynomial "

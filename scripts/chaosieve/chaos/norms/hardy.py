@@ -20,7 +20,7 @@ from chaosieve.chaos.norms.response import SquaredResponse
 from chaosieve.chaos.norms.rough import RoughRule
 from chaosieve.chaos.norms.trapezoid import trapezoid_norms
 from chaosieve.model.polynomials.basis import Basis
-from chaosieve.model.systems.balancing import balanced
+from chaosieve.model.systems.balancing import balance
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.solvers.poles.nominal import stable_spectrum
 from chaosieve.support.arrays import Array
@@ -65,7 +65,7 @@ class HardyNorms:
     """
 
     def __init__(self, system: RandomSystem, outputs: Sequence[str], rule: NormRule) -> None:
-        self._system = balanced(system).for_norms()
+        self._system = balance(system).for_norms()
         self._rule = rule
         self._spectrum = stable_spectrum(self._system)
         require_norm(self._system, self._spectrum, rule.kind, outputs)
@@ -79,7 +79,7 @@ class HardyNorms:
         norms, errors = trapezoid_norms(response, self._trapezoid_grid())
         return Norms(norms, errors, peak_frequency=None)
 
-    def rough(self) -> Callable[[Basis], Array]:
+    def rough_norm_function(self) -> Callable[[Basis], Array]:
         """A function from a basis to norms (output, basis) that are just good enough to rank by.
 
         It costs about a tenth as much. It learns a short quadrature rule from the first basis that

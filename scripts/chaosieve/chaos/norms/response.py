@@ -27,7 +27,7 @@ class SquaredResponse:
         self, system: LinearSystem, direct: bool = False, tolerance: float = _SOLVE_TOLERANCE
     ) -> None:
         assert system.mean is not None
-        self.shape = (system.mean.outputs, system.polynomials)
+        self.shape = (system.mean.outputs, system.basis_size)
         self._system = system
         self._resolvent = Resolvent(system, direct, tolerance)
         self._input_columns = np.ascontiguousarray(system.B.T, dtype=complex)

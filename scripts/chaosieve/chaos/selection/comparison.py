@@ -11,7 +11,7 @@ import numpy as np
 
 from chaosieve.chaos.selection.problem import UNUSED, Fit, Problem
 from chaosieve.chaos.selection.spans import spans
-from chaosieve.chaos.selection.validation import Errors, expansion_misfit, mean_relative
+from chaosieve.chaos.selection.validation import FitErrors, expansion_misfit, mean_relative_error
 from chaosieve.model.polynomials.basis import Vandermonde
 from chaosieve.model.polynomials.statistics import spread
 from chaosieve.support.arrays import Array
@@ -30,7 +30,7 @@ _MAX_INTERVAL_FACTOR = 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class Runs:
+class ReferenceRuns:
     """Runs of the true model against which fits are tested; usually ones that they have not seen.
 
     Attributes:
@@ -43,7 +43,7 @@ class Runs:
     vandermonde: Vandermonde
     y: Array
 
-    def errors_from_misfits(self, misfits: Array) -> Errors:
+    def errors_from_misfits(self, misfits: Array) -> FitErrors:
         """The relative and the spread errors, from |V w - y| with shape (time) or (time, form).
 
         If these runs are very few, the standard deviation is that of the fitted runs.
@@ -51,18 +51,18 @@ class Runs:
         weights = self.problem.time_weights
         runs_for_spread = self.y if len(self.y) >= _MIN_RUNS_FOR_A_SPREAD else self.problem.y
         rms_errors = np.sqrt(weights @ misfits**2 / len(self.y))
-        return Errors(
-            relative=mean_relative(misfits, np.linalg.norm(self.y, axis=0)),
+        return FitErrors(
+            relative=mean_relative_error(misfits, np.linalg.norm(self.y, axis=0)),
             spread=rms_errors / spread(runs_for_spread, weights),
         )
 
-    def errors_of(self, expansion: Array | None) -> Errors:
+    def errors_of(self, expansion: Array | None) -> FitErrors:
         """The relative and the spread error of coefficients (basis, time); NaN for None."""
         if expansion is None:
-            return Errors(np.array(np.nan), np.array(np.nan))
+            return FitErrors(np.array(np.nan), np.array(np.nan))
         return self.errors_from_misfits(expansion_misfit(expansion, self.vandermonde, self.y))
 
-    def interval_of(self, expansion: Array) -> Array:
+    def spread_error_interval(self, expansion: Array) -> Array:
         """The lower and upper end of a 95% interval for the spread error of these coefficients.
 
         The squared spread error is mean(a) / mean(b), where a run has the squared error a and the
@@ -72,7 +72,7 @@ class Runs:
         upper end lies further out. Both ends are NaN if the runs are too few, or an a or b is zero.
         """
         weights = self.problem.time_weights
-        squared_errors = (self.vandermonde.times(expansion) - self.y) ** 2 @ weights
+        squared_errors = (self.vandermonde.multiply(expansion) - self.y) ** 2 @ weights
         squared_deviations = (self.y - self.y.mean(axis=0)) ** 2 @ weights
         run_count = len(self.y)
         has_zeros = not (squared_errors.all() and squared_deviations.all())
@@ -95,7 +95,7 @@ class Runs:
         return self.errors_of(expansion).spread * np.exp(log_factors)
 
 
-def measure(fit: Fit, problem: Problem, holdout: Runs | None) -> dict[str, Array]:
+def fit_measures(fit: Fit, problem: Problem, holdout: ReferenceRuns | None) -> dict[str, Array]:
     """The measures of each q-term form, by the names of their result variables.
 
     - "residual": |V w - y| on the k fitted runs, equation (25); NaN if the fit does not hold it.
@@ -124,7 +124,7 @@ def measure(fit: Fit, problem: Problem, holdout: Runs | None) -> dict[str, Array
             misfits.append(span.misfit(holdout.vandermonde, holdout.y))
     if problem.galerkin is not None:
         sizes = np.linalg.norm(problem.galerkin, axis=0)
-        measures["error"] = mean_relative(np.vstack(distances), sizes)
+        measures["error"] = mean_relative_error(np.vstack(distances), sizes)
     if holdout is not None:
         of_forms = holdout.errors_from_misfits(np.vstack(misfits))
         of_expansion = holdout.errors_of(fit.expansion)

@@ -13,7 +13,7 @@ from chaosieve.chaos.selection.ridge import relative_weights, weighted_ridge
 def fit(problem: Problem) -> Fit:
     """The corrected expansion, whose q-term form keeps its q largest coefficients at each time."""
     assert problem.norms is not None and problem.galerkin is not None
-    galerkin_residual = problem.y - problem.vandermonde.times(problem.galerkin)
+    galerkin_residual = problem.y - problem.vandermonde.multiply(problem.galerkin)
     # Galerkin coefficients err most at the edge of the basis, where the norms are small. So the
     # weights are the roots of the norms, which fall more slowly.
     weights = np.sqrt(relative_weights(problem.norms))

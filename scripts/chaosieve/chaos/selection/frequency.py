@@ -10,7 +10,7 @@ import logging
 import numpy as np
 
 from chaosieve.chaos.norms.ranking import ranking
-from chaosieve.chaos.selection.problem import UNUSED, Fit, Problem, padded
+from chaosieve.chaos.selection.problem import UNUSED, Fit, Problem, pad_last_axis
 from chaosieve.support.arrays import Array
 
 logger = logging.getLogger(__name__)
@@ -47,11 +47,13 @@ def fit(problem: Problem) -> Fit:
     conditions = np.array([np.linalg.cond(triangle[:q, :q]) for q in range(1, len(order) + 1)])
     time_count = problem.y.shape[1]
     return Fit(
-        order=np.tile(padded(order, problem.max_terms, UNUSED), (time_count, 1)),
-        coefficients=padded(np.linalg.solve(triangle, projections).T, problem.max_terms, 0.0),
+        order=np.tile(pad_last_axis(order, problem.max_terms, UNUSED), (time_count, 1)),
+        coefficients=pad_last_axis(
+            np.linalg.solve(triangle, projections).T, problem.max_terms, 0.0
+        ),
         refitted=True,
-        residual=padded(residuals.T, problem.max_terms),
-        condition=padded(conditions, problem.max_terms, np.inf),
+        residual=pad_last_axis(residuals.T, problem.max_terms),
+        condition=pad_last_axis(conditions, problem.max_terms, np.inf),
     )
 
 

@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from chaosieve.chaos.selection.paths import refit
+from chaosieve.chaos.selection.forms import refit
 from chaosieve.chaos.selection.problem import Fit, Problem, Stop, largest_terms
 from chaosieve.support.arrays import Array
-from chaosieve.support.progress import tracked
+from chaosieve.support.progress import with_progress
 
 # The data are scaled to this length for each sample. scikit-learn ends a path when correlations
 # per sample fall to an absolute threshold, which data so long do not meet early.
@@ -40,7 +40,7 @@ def fit(problem: Problem) -> Fit:
     tolerance = max(problem.tolerance, _EXACT)
     expansion = np.zeros((len(columns), problem.y.shape[1]))
     stop = np.full(problem.y.shape[1], Stop.ZERO_DATA)
-    for time in tracked(np.flatnonzero(problem.y.any(axis=0)), "lasso"):
+    for time in with_progress(np.flatnonzero(problem.y.any(axis=0)), "lasso"):
         scale = np.linalg.norm(problem.y[:, time]) / (_DATA_LENGTH * samples)
         data = problem.y[:, time] / scale
         with warnings.catch_warnings():

@@ -12,7 +12,7 @@ import logging
 
 import numpy as np
 
-from chaosieve.chaos.selection.problem import UNUSED, Fit, Problem, Stop, padded
+from chaosieve.chaos.selection.problem import UNUSED, Fit, Problem, Stop, pad_last_axis
 from chaosieve.chaos.selection.pursuit import (
     BYTES_PER_FLOAT,
     DEPENDENT,
@@ -25,7 +25,7 @@ from chaosieve.chaos.selection.pursuit import (
     pursue_on_gram,
 )
 from chaosieve.support.arrays import Array, blocks
-from chaosieve.support.progress import tracked
+from chaosieve.support.progress import with_progress
 
 logger = logging.getLogger(__name__)
 
@@ -113,7 +113,7 @@ def _pursue(problem: Problem, preferences: Array) -> Fit:
         gram = columns.stored @ columns.stored.T
         is_inexact = np.zeros(len(data), dtype=bool)
         block_size = max(_MIN_TIMES_IN_A_GRAM_BLOCK, _FLOATS_IN_A_GRAM_BLOCK / steps / polynomials)
-        for block in tracked(blocks(len(pending), block_size), "OMP"):
+        for block in with_progress(blocks(len(pending), block_size), "OMP"):
             times = pending[block]
             paths = pursue_on_gram(gram, columns.stored, data[times], steps, preferences)
             ended.record(times, paths)
@@ -126,7 +126,7 @@ def _pursue(problem: Problem, preferences: Array) -> Fit:
 
     floats_of_q_and_r = steps * (len(problem.points) + steps)
     block_size = _FLOATS_IN_A_QR_BLOCK / (floats_of_q_and_r + _WORK_ARRAYS * polynomials)
-    for block in tracked(blocks(len(pending), block_size), "OMP"):
+    for block in with_progress(blocks(len(pending), block_size), "OMP"):
         times = pending[block]
         paths = pursue_by_qr(columns, data[times], steps, problem.tolerance, preferences)
         ended.record(times, paths)
@@ -134,10 +134,10 @@ def _pursue(problem: Problem, preferences: Array) -> Fit:
 
     coefficients = ended.coefficients * lengths[:, None] / columns.lengths[ended.order]
     return Fit(
-        order=padded(ended.order, problem.max_terms, UNUSED),
-        coefficients=padded(coefficients, problem.max_terms, 0.0),
+        order=pad_last_axis(ended.order, problem.max_terms, UNUSED),
+        coefficients=pad_last_axis(coefficients, problem.max_terms, 0.0),
         refitted=True,
-        residual=padded(ended.residual * lengths[:, None], problem.max_terms),
+        residual=pad_last_axis(ended.residual * lengths[:, None], problem.max_terms),
         stop=ended.stop,
     )
 

@@ -117,13 +117,13 @@ class Fit:
     stop: Array | None = None
     condition: Array | None = None
 
-    def at(self, times: Array) -> "Fit":
+    def at_times(self, times: Array) -> "Fit":
         """The fit at these positions of times, without `residual`, `stop` and `condition`."""
         expansion = None if self.expansion is None else self.expansion[:, times]
         return Fit(self.order[times], self.coefficients[times], self.refitted, expansion=expansion)
 
 
-def padded(values: Array, length: int, fill: float | None = None) -> Array:
+def pad_last_axis(values: Array, length: int, fill: float | None = None) -> Array:
     """A copy whose last axis is extended to `length`: with `fill`, or by repeating its last."""
     widths = [(0, 0)] * (values.ndim - 1) + [(0, length - values.shape[-1])]
     if fill is None:
@@ -143,8 +143,8 @@ def largest_terms(expansion: Array, count: int) -> Fit:
     coefficients = np.take_along_axis(expansion.T, order, axis=1)
     order[coefficients == 0] = UNUSED
     return Fit(
-        order=padded(order, count, UNUSED),
-        coefficients=padded(coefficients, count, 0.0),
+        order=pad_last_axis(order, count, UNUSED),
+        coefficients=pad_last_axis(coefficients, count, 0.0),
         refitted=False,
         expansion=expansion,
     )

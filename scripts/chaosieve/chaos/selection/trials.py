@@ -11,16 +11,16 @@ from itertools import product
 import numpy as np
 
 from chaosieve.chaos.selection import omp
-from chaosieve.chaos.selection.paths import q_term_misfits
+from chaosieve.chaos.selection.forms import q_term_misfits
 from chaosieve.chaos.selection.problem import Problem
 from chaosieve.chaos.selection.times import time_quadrature
-from chaosieve.chaos.selection.validation import fold_of_each
+from chaosieve.chaos.selection.validation import assign_folds
 from chaosieve.model.polynomials.basis import Basis
 from chaosieve.model.polynomials.indices import total_degree_size
 from chaosieve.model.polynomials.statistics import spread
 from chaosieve.support import limits
 from chaosieve.support.arrays import Array
-from chaosieve.support.progress import silence
+from chaosieve.support.progress import silence_log
 
 # Trials only serve advice, so these limits keep them cheap.
 _TIMES = 10  # at which a trial fits, at most
@@ -108,7 +108,7 @@ def _run_trial(problem: Problem, groups: Array, samples: int) -> Trial:
     for training_runs, test_runs in _splits(groups, samples):
         training = problem.subset(training_runs, all_times)
         test = problem.subset(test_runs, all_times)
-        with silence():
+        with silence_log():
             fit = omp.fit(training)
         misfits = q_term_misfits(fit, training, test.vandermonde, test.y)
         squares += problem.time_weights @ misfits**2
@@ -129,7 +129,7 @@ def _splits(groups: Array, samples: int) -> list[tuple[Array, Array]]:
     spare_runs = np.arange(samples, len(groups))
     if len(spare_runs) >= _ENOUGH_TESTS:
         return [(np.arange(samples), spare_runs[:_MAX_TESTS])]
-    fold_of_run = fold_of_each(groups, _FOLDS)[:samples]
+    fold_of_run = assign_folds(groups, _FOLDS)[:samples]
     return [
         (np.flatnonzero(fold_of_run != fold), np.flatnonzero(fold_of_run == fold))
         for fold in np.unique(fold_of_run)

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chaosieve.chaos.selection.paths import q_term_misfits
+from chaosieve.chaos.selection.forms import q_term_misfits
 from chaosieve.chaos.selection.problem import Fit, Problem
 from chaosieve.chaos.selection.times import stratified_times, time_quadrature
 from chaosieve.model.polynomials.basis import Vandermonde
 from chaosieve.model.polynomials.statistics import spread
 from chaosieve.support.arrays import Array
-from chaosieve.support.progress import silence, tracked
+from chaosieve.support.progress import silence_log, with_progress
 
 # Folds fit only a sample of the times, to save work: so many evenly spread ones,
 _EVEN_TIMES = 64
@@ -27,7 +27,7 @@ _NEGLIGIBLE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
-class Errors:
+class FitErrors:
     """Two measures of error: of one form, or of all forms, with NaN for a missing whole expansion.
 
     Attributes:
@@ -64,7 +64,7 @@ class FoldFit:
     unseen: Problem
 
 
-def mean_relative(errors: Array, sizes: Array) -> Array:
+def mean_relative_error(errors: Array, sizes: Array) -> Array:
     """The time mean of `errors` (time, ...) over `sizes` (time), where those are above noise.
 
     It is zero for an output that is always zero, and NaN for errors that start with NaN.
@@ -76,7 +76,7 @@ def mean_relative(errors: Array, sizes: Array) -> Array:
 
 def expansion_misfit(expansion: Array, vandermonde: Vandermonde, y: Array) -> Array:
     """|V w - y| at each time, for coefficients w (basis, time) and runs y (sample, time)."""
-    return np.linalg.norm(vandermonde.times(expansion) - y, axis=0)
+    return np.linalg.norm(vandermonde.multiply(expansion) - y, axis=0)
 
 
 def form_misfits(fit: Fit, problem: Problem, vandermonde: Vandermonde, y: Array) -> Array:
@@ -93,7 +93,7 @@ def form_misfits(fit: Fit, problem: Problem, vandermonde: Vandermonde, y: Array)
 
 def cross_validate(
     method: Callable[[Problem], Fit], problem: Problem, folds: int, groups: Array | None = None
-) -> Errors:
+) -> FitErrors:
     """The errors of all of a method's forms, by cross-validation in `folds` folds.
 
     Samples with the same number in `groups` are left out together. Each fold repeats the
@@ -113,7 +113,7 @@ def validation_times(problem: Problem) -> ValidationTimes:
     return ValidationTimes(np.union1d(even, np.flatnonzero(weights)), even, weights)
 
 
-def fold_of_each(groups: Array, folds: int) -> Array:
+def assign_folds(groups: Array, folds: int) -> Array:
     """The number of each sample's fold, given that of its group; the same at every call.
 
     The groups are shuffled, as every tenth point of a Sobol sequence or a grid is no fair sample.
@@ -135,16 +135,16 @@ def fold_fits(
     """
     if groups is None:
         groups = np.arange(len(problem.points))
-    fold_of_sample = fold_of_each(groups, folds)
-    for fold in tracked(np.unique(fold_of_sample), "cross-validation"):
+    fold_of_sample = assign_folds(groups, folds)
+    for fold in with_progress(np.unique(fold_of_sample), "cross-validation"):
         seen = problem.subset(np.flatnonzero(fold_of_sample != fold), rule.times)
         unseen = problem.subset(np.flatnonzero(fold_of_sample == fold), rule.times)
-        with silence():
+        with silence_log():
             fit = method(seen)
         yield FoldFit(fit, seen, unseen)
 
 
-def errors_of_folds(folds: Iterable[FoldFit], problem: Problem, rule: ValidationTimes) -> Errors:
+def errors_of_folds(folds: Iterable[FoldFit], problem: Problem, rule: ValidationTimes) -> FitErrors:
     """The errors of all forms, pooled over folds that leave out each run of `problem` once."""
     sizes = np.linalg.norm(problem.y, axis=0)
     squares = np.zeros((len(sizes), problem.max_terms + 1))  # (time, form)
@@ -152,8 +152,8 @@ def errors_of_folds(folds: Iterable[FoldFit], problem: Problem, rule: Validation
         misfits = form_misfits(fold.fit, fold.seen, fold.unseen.vandermonde, fold.unseen.y)
         squares[rule.times] += misfits**2
     rms_errors = np.sqrt(rule.weights @ squares / len(problem.points))
-    return Errors(
-        relative=mean_relative(np.sqrt(squares[rule.even]), sizes[rule.even]),
+    return FitErrors(
+        relative=mean_relative_error(np.sqrt(squares[rule.even]), sizes[rule.even]),
         spread=rms_errors / spread(problem.y, problem.time_weights),
     )
 

@@ -21,7 +21,7 @@ from chaosieve.chaos.sieve.tail_correction import correct_tails
 from chaosieve.model.polynomials.basis import Basis, Vandermonde
 from chaosieve.model.polynomials.indices import positions_in, sorted_by_degree
 from chaosieve.support.arrays import Array
-from chaosieve.support.progress import silence, tracked
+from chaosieve.support.progress import silence_log, with_progress
 
 # The share of each aim to which a basis grows, since the errors that steer it are too low.
 _SHARE_OF_THE_AIM = 0.3
@@ -43,7 +43,7 @@ class TrainedSieve:
         self.goal = goal
         self.runs = runs
         self._is_training = is_training
-        training = Runs.plain(runs.points[is_training], runs.y[is_training])
+        training = Runs.equally_weighted(runs.points[is_training], runs.y[is_training])
         most_terms = {
             Ending.WORK: MOST_TERMS,
             Ending.RUNS: len(training.y) / _FEWEST_RUNS_FOR_A_TERM,
@@ -73,7 +73,7 @@ class TrainedSieve:
         points = self.runs.points[~self._is_training]
         y = self.runs.y[~self._is_training, :, output]
         basis = Basis(self.goal.parameters, fit.indices)
-        return Vandermonde(basis, points).times(fit.coefficients) - y
+        return Vandermonde(basis, points).multiply(fit.coefficients) - y
 
     def as_fold(self, fit: Expansion, output: int) -> Fold:
         """The `fit` with its training and its left-out runs, for an estimate of tail errors."""
@@ -101,8 +101,8 @@ class ValidatedExpansion:
 def train_folds(goal: Goal, runs: Runs, training_masks: Array) -> list[TrainedSieve]:
     """A sieve for each row of `training_masks` (fold, sample). Their rounds are not logged."""
     folds = []
-    for is_training in tracked(training_masks, "cross-validation"):
-        with silence():
+    for is_training in with_progress(training_masks, "cross-validation"):
+        with silence_log():
             folds.append(TrainedSieve(goal, runs, is_training))
     return folds
 

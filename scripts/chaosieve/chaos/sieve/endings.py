@@ -53,7 +53,7 @@ class BasisLimits:
     truncation: Truncation = field(default_factory=Truncation)
 
 
-def slope(terms: Sequence[int], errors: Sequence[float]) -> float:
+def error_decay_rate(terms: Sequence[int], errors: Sequence[float]) -> float:
     """The rate r >= 0 at which the least error so far has lately fallen, as terms^-r.
 
     The arguments have one number for each round. The rate is that of a least-squares line through
@@ -76,7 +76,7 @@ def ending_of(
     trend, carried on to that limit, neither meets the aim nor cuts the error by much.
     """
     least_error = min(errors)
-    rate = slope(terms, errors)
+    rate = error_decay_rate(terms, errors)
     if least_error <= aim:
         return Ending.REACHED
 

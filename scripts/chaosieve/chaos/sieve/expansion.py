@@ -36,7 +36,9 @@ class Expansion:
     is_clipped: bool = False
 
 
-def holds_until(expansion: Expansion, times: Array, time_weights: Array, aim: float) -> float:
+def latest_accurate_time(
+    expansion: Expansion, times: Array, time_weights: Array, aim: float
+) -> float:
     """The latest of the `times` up to which the spread error is within the `aim`; 0 if none.
 
     Both the error and the spread are taken over the times up to that one, as if the run ended

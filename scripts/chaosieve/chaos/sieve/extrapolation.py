@@ -48,7 +48,7 @@ class FitOnRuns:
     y: Array
 
     @classmethod
-    def of_used_terms(
+    def without_zero_terms(
         cls, basis: Basis, coefficients: Array, points: Array, y: Array
     ) -> "FitOnRuns":
         """The fit without the terms that are zero at all times. The constant always stays."""
@@ -59,7 +59,7 @@ class FitOnRuns:
 
     def predict(self, points: Array) -> Array:
         """The polynomial's values, of shape (sample, time)."""
-        return Vandermonde(self.basis, points).times(self.coefficients)
+        return Vandermonde(self.basis, points).multiply(self.coefficients)
 
     def predict_clipped(self, points: Array) -> Array:
         """The clipped fit's values, of shape (sample, time)."""
@@ -82,7 +82,7 @@ class FitOnRuns:
         points, weights = self.quadrature(time_weights)
         return weights @ (self.predict(points) - self.predict_clipped(points)) ** 2
 
-    def share_beyond(self, points: Array, y: Array, time_weights: Array) -> float:
+    def excursion_share_beyond(self, points: Array, y: Array, time_weights: Array) -> float:
         """The share of the excursion, from 0 to 1, that is left once further runs widen the range.
 
         That share of a tail error is what those runs, at `points` with values `y`, cannot show.

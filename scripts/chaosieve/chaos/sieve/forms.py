@@ -6,17 +6,17 @@ terms. The surrogate is later chosen among the forms, by their errors.
 
 import numpy as np
 
-from chaosieve.chaos.selection.problem import UNUSED, Fit, padded
-from chaosieve.chaos.selection.validation import Errors, mean_relative
+from chaosieve.chaos.selection.problem import UNUSED, Fit, pad_last_axis
+from chaosieve.chaos.selection.validation import FitErrors, mean_relative_error
 from chaosieve.chaos.sieve.expansion import Expansion
 from chaosieve.model.polynomials.basis import Basis
 from chaosieve.model.polynomials.indices import positions_in
 from chaosieve.support.arrays import Array
 
 
-def forms_of(
+def truncated_forms(
     expansion: Expansion, basis: Basis, time_weights: Array, count: int, model_error: float
-) -> tuple[Fit, Errors]:
+) -> tuple[Fit, FitErrors]:
     """The forms with 1 to `count` terms, as positions in `basis`, and their estimated errors.
 
     Terms are ranked by the time mean of their squared coefficients, so one order serves all times.
@@ -33,15 +33,19 @@ def forms_of(
     squared_errors = _squared_errors_of_forms(coefficients, expansion.squared_error)
     # The error of the constant alone is the output's variance.
     output_sizes = np.sqrt(squared_errors[:, 0] + coefficients[:, 0] ** 2)
-    squared_errors = padded(squared_errors[:, :count], count)
+    squared_errors = pad_last_axis(squared_errors[:, :count], count)
     spread_errors = np.hypot(np.sqrt(time_weights @ squared_errors) / expansion.spread, model_error)
-    relative_errors = mean_relative(np.sqrt(squared_errors), output_sizes)
+    relative_errors = mean_relative_error(np.sqrt(squared_errors), output_sizes)
     # The last place is for a method's solution with all terms, which this fit does not carry.
-    errors = Errors(np.append(relative_errors, np.nan), np.append(spread_errors, np.nan))
+    errors = FitErrors(np.append(relative_errors, np.nan), np.append(spread_errors, np.nan))
 
-    positions = padded(positions_in(basis.indices, expansion.indices[order[:count]]), count, UNUSED)
+    positions = pad_last_axis(
+        positions_in(basis.indices, expansion.indices[order[:count]]), count, UNUSED
+    )
     positions = np.broadcast_to(positions.astype(np.int32), squared_errors.shape)
-    return Fit(positions, padded(coefficients[:, :count], count, 0.0), refitted=False), errors
+    return Fit(
+        positions, pad_last_axis(coefficients[:, :count], count, 0.0), refitted=False
+    ), errors
 
 
 def _squared_errors_of_forms(coefficients: Array, squared_error: Array) -> Array:

@@ -15,10 +15,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chaosieve.chaos.selection.paths import q_term_form, with_residual
+from chaosieve.chaos.selection.forms import q_term_form, with_residual
 from chaosieve.chaos.selection.problem import Fit, Problem
 from chaosieve.chaos.selection.validation import (
-    Errors,
+    FitErrors,
     FoldFit,
     errors_of_folds,
     fold_fits,
@@ -26,21 +26,21 @@ from chaosieve.chaos.selection.validation import (
     validation_times,
 )
 from chaosieve.chaos.sieve.extrapolation import FitOnRuns, Fold, estimate_tails
-from chaosieve.chaos.surrogate import choose
+from chaosieve.chaos.surrogate import choose_form
 from chaosieve.model.polynomials.basis import Basis, Vandermonde
 from chaosieve.model.polynomials.statistics import spread
 from chaosieve.support.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
-class TestedFit:
+class FitWithErrors:
     """A method's `fit`, and the estimated `errors` of each of its forms.
 
     `tail_error` is the spread error beyond the runs of the form that cross-validates best.
     """
 
     fit: Fit
-    errors: Errors
+    errors: FitErrors
     tail_error: float
 
     @property
@@ -60,9 +60,9 @@ class _WeightedVandermonde(Vandermonde):
         return super().columns(which) * self.root_weights
 
 
-def fit_with_tails(
+def fit_with_tail_errors(
     method: Callable[[Problem], Fit], problem: Problem, folds: int, groups: Array | None
-) -> TestedFit:
+) -> FitWithErrors:
     """The `method`'s fit of the `problem`, with an error for each form.
 
     Runs with the same number in `groups` are left out together. A form's error is the largest of:
@@ -84,9 +84,9 @@ def fit_with_tails(
 
     # The folds were fitted at some of the times only, so the tails are judged at those.
     time_weights = time_rule.weights[time_rule.times]
-    fit_at_times = fit.at(time_rule.times)
+    fit_at_times = fit.at_times(time_rule.times)
     problem_at_times = problem.subset(np.arange(len(problem.y)), time_rule.times)
-    best = choose({"": errors.spread})  # among the forms of one method, which needs no name
+    best = choose_form({"": errors.spread})  # among the forms of one method, which needs no name
     best_form = _form_on_runs(fit_at_times, problem_at_times, best.q)
     best_in_folds = [_form_in_fold(fold_fit, best.q) for fold_fit in fits_of_folds]
     tails = estimate_tails(best_form, best_in_folds, time_weights)
@@ -96,7 +96,7 @@ def fit_with_tails(
             fit_at_times, problem_at_times, best_form, tails.excursion_share, time_weights
         )
         errors = _raise_errors(errors, distances / output_spread)
-    return TestedFit(fit, errors, tail_error)
+    return FitWithErrors(fit, errors, tail_error)
 
 
 def _distances_from_guess(
@@ -115,7 +115,7 @@ def _distances_from_guess(
 def _form_on_runs(fit: Fit, problem: Problem, q: int | None) -> FitOnRuns:
     """The form with `q` terms, or for None the whole expansion, with the problem's runs."""
     coefficients = q_term_form(fit, problem, q)
-    return FitOnRuns.of_used_terms(problem.basis, coefficients, problem.points, problem.y)
+    return FitOnRuns.without_zero_terms(problem.basis, coefficients, problem.points, problem.y)
 
 
 def _form_in_fold(fold_fit: FoldFit, q: int | None) -> Fold:
@@ -124,7 +124,7 @@ def _form_in_fold(fold_fit: FoldFit, q: int | None) -> Fold:
     return Fold(form, fold_fit.unseen.points, fold_fit.unseen.y)
 
 
-def _raise_errors(errors: Errors, floors: Array) -> Errors:
+def _raise_errors(errors: FitErrors, floors: Array) -> FitErrors:
     """The errors with each spread error at least its floor, and the relative one in proportion.
 
     A floor of NaN changes nothing.
@@ -132,4 +132,4 @@ def _raise_errors(errors: Errors, floors: Array) -> Errors:
     is_raised = floors > errors.spread
     factors = np.ones(len(floors))
     np.divide(floors, errors.spread, out=factors, where=is_raised & (errors.spread > 0))
-    return Errors(factors * errors.relative, np.where(is_raised, floors, errors.spread))
+    return FitErrors(factors * errors.relative, np.where(is_raised, floors, errors.spread))

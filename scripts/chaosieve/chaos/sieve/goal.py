@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from chaosieve.chaos.sieve.endings import BasisLimits, Ending
-from chaosieve.model.polynomials.basis import Parameters, is_bounded
+from chaosieve.model.polynomials.basis import Parameters, has_finite_support
 from chaosieve.model.polynomials.indices import Truncation
 from chaosieve.support.arrays import Array
 
@@ -66,12 +66,12 @@ class Goal:
         return BasisLimits(max(int(most_terms[cause]), 1), cause, self.truncation)
 
 
-def aim_for(accuracy: float, fresh_runs: int, parameters: Parameters) -> float:
+def aim_for_accuracy(accuracy: float, fresh_runs: int, parameters: Parameters) -> float:
     """The error to aim at, so that a check on so many `fresh_runs` confirms the `accuracy`.
 
     It lies below the accuracy by as much as that check may err by chance, within bounds. Without
     fresh runs there is no check, and the aim is the highest that those bounds allow.
     """
     share = 1 / (1 + _SAMPLING_ALLOWANCE / np.sqrt(fresh_runs)) if fresh_runs else 1.0
-    highest = _HIGHEST_AIM if is_bounded(parameters) else _HIGHEST_AIM_IF_UNBOUNDED
+    highest = _HIGHEST_AIM if has_finite_support(parameters) else _HIGHEST_AIM_IF_UNBOUNDED
     return accuracy * float(np.clip(share, _LEAST_AIM, highest))

@@ -13,15 +13,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from chaosieve.chaos.sieve.candidates import propose_candidates, scores_by_residual
-from chaosieve.chaos.sieve.endings import BasisLimits, Ending, ending_of, slope
+from chaosieve.chaos.sieve.endings import BasisLimits, Ending, ending_of, error_decay_rate
 from chaosieve.chaos.sieve.expansion import Expansion
-from chaosieve.chaos.sieve.guide import NormGuide
+from chaosieve.chaos.sieve.norm_guide import NormGuide
 from chaosieve.chaos.sieve.regression import Regression, regress, work_of_regression
 from chaosieve.chaos.sieve.runs import RUNS_FOR_A_TERM, Runs
 from chaosieve.model.polynomials.basis import Basis, Parameters
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ModelError
-from chaosieve.support.wording import percent
+from chaosieve.support.wording import format_percent
 
 logger = logging.getLogger(__name__)
 
@@ -128,7 +128,7 @@ class Growth:
             len(fit.basis),
             chosen_by,
             run_count,
-            percent(fit.errors.max()),
+            format_percent(fit.errors.max()),
         )
         for output, error in enumerate(fit.errors):
             if output not in self.best or error < self.best[output].error:
@@ -201,7 +201,7 @@ class Growth:
         for output in active:
             terms, errors = self._history(output)
             log_excess = np.log(min(errors) / self.aims[output])
-            log_factors.append(log_excess / max(slope(terms, errors), _LEAST_RATE))
+            log_factors.append(log_excess / max(error_decay_rate(terms, errors), _LEAST_RATE))
         slowest, fastest = np.log([_SLOWEST_GROWTH, _FASTEST_GROWTH])
         factor = np.exp(np.clip(_GROWTH_MARGIN * max(log_factors), slowest, fastest))
         return min(max(int(factor * size), size + _FEWEST_ADDED_TERMS), self.limits.terms)

@@ -134,4 +134,4 @@ def _product_of_quantiles(law: Distribution, score: float) -> float:
 def _cell_centres(law: Distribution) -> Array:
     """The value at each cell's middle level, in the standard variable that polynomials take."""
     edges = _cell_edges(law)
-    return law.standard(law.quantile((edges[1:] + edges[:-1]) / 2))
+    return law.to_standard(law.quantile((edges[1:] + edges[:-1]) / 2))

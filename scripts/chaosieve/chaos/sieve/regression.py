@@ -15,7 +15,7 @@ from scipy.linalg import blas, lapack
 from chaosieve.chaos.selection.times import leading_directions
 from chaosieve.chaos.sieve.runs import Runs
 from chaosieve.model.polynomials.basis import Basis, Vandermonde
-from chaosieve.model.polynomials.statistics import spread_of
+from chaosieve.model.polynomials.statistics import spread_from_moments
 from chaosieve.runs.sampling.work import FLOPS
 from chaosieve.support.arrays import Array, blocks
 
@@ -73,7 +73,7 @@ class Regression:
             for rows in blocks(len(runs.y), _ENTRIES_IN_A_BLOCK / len(projector))
         ]
         coefficients = np.ascontiguousarray(self.coefficients[:, :, output]) @ projector
-        fitted = Vandermonde(self.basis, runs.points).times(coefficients)
+        fitted = Vandermonde(self.basis, runs.points).multiply(coefficients)
         return np.vstack(projected_blocks) - fitted
 
 
@@ -149,7 +149,7 @@ def regress(basis: Basis, runs: Runs, time_weights: Array) -> Regression:
     coefficients[0] += problem.mean
     coefficients = coefficients.reshape(len(basis), *shape)
     mean_squares = np.einsum("pto,pto,t->po", coefficients, coefficients, time_weights)
-    spreads = spread_of(
+    spreads = spread_from_moments(
         problem.mean.reshape(shape), solution.variances.reshape(shape), time_weights
     )
     return Regression(

@@ -61,7 +61,7 @@ class Runs:
     failed_weights: Array | None = None
 
     @classmethod
-    def plain(cls, points: Array, y: Array) -> "Runs":
+    def equally_weighted(cls, points: Array, y: Array) -> "Runs":
         """Runs that all have the same weight, and are all test runs."""
         weights = np.full(len(y), 1 / len(y))
         return cls(points, y, weights, weights)
@@ -100,7 +100,7 @@ class GrowingRuns:
         # At each stored run: the sum over the batches of their sizes times their laws' densities.
         self._mixture_density = np.empty(0)
         # Only the rows that have been written take memory.
-        self._y = np.empty((source.most_stored, *source.shape))
+        self._y = np.empty((source.most_stored_runs, *source.shape))
 
     @property
     def count(self) -> int:

@@ -22,7 +22,7 @@ from chaosieve.chaos.sieve.runs import GrowingRuns
 from chaosieve.model.polynomials.basis import Basis
 from chaosieve.runs.sampling.source import Source
 from chaosieve.support.arrays import Array
-from chaosieve.support.progress import silence
+from chaosieve.support.progress import silence_log
 
 # Both errors are rough, so the projection replaces the fit only if it errs less by this factor.
 _MIN_GAIN = 1.2
@@ -91,6 +91,6 @@ def _project_clipped_fit(fit: FitOnRuns, goal: Goal, aim: float) -> Expansion:
     limits = goal.basis_limits({Ending.RUNS: _MOST_TERMS})
     store = GrowingRuns(source, seed=0, design=None)
     growth = Growth(goal.parameters, store.extend_for, goal.time_weights, np.array([aim]), limits)
-    with silence():
+    with silence_log():
         growth.run()
     return growth.best[0]

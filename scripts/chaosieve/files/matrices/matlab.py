@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from chaosieve.files.matrices.matrix_request import Wanted, choose_variable, require_size
+from chaosieve.files.matrices.matrix_request import MatrixRequest, choose_variable, require_size
 from chaosieve.support.errors import InputError
 
 # The length of a MAT-file's header, which starts with a text that names the version.
@@ -29,7 +29,7 @@ Loader = Callable[[], Any]
 an object array of loaders."""
 
 
-def read_matlab(path: Path, wanted: Wanted) -> Any:
+def read_matlab(path: Path, wanted: MatrixRequest) -> Any:
     """The dense or sparse array that `wanted.variable` names, or else the file's only one."""
     with path.open("rb") as file:
         header = file.read(HEADER_BYTES)
@@ -47,7 +47,7 @@ def read_matlab(path: Path, wanted: Wanted) -> Any:
     return _select_matrix(path, variables, wanted)
 
 
-def _select_matrix(path: Path, variables: Mapping[str, Loader], wanted: Wanted) -> Any:
+def _select_matrix(path: Path, variables: Mapping[str, Loader], wanted: MatrixRequest) -> Any:
     """The matrix at the end of the subscripts in `wanted.variable`.
 
     If they end at a struct, its field with the name of the matrix's role is taken, or its only one.

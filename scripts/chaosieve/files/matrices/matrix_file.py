@@ -11,7 +11,7 @@ from scipy import sparse
 from chaosieve.files.matrices.matlab import HEADER_BYTES, read_matlab
 from chaosieve.files.matrices.matrix_request import (
     BYTES_PER_ENTRY,
-    Wanted,
+    MatrixRequest,
     choose_variable,
     require_size,
 )
@@ -34,7 +34,7 @@ _HARWELL_BOEING_START = re.compile(rb".*\n[ \d]+\r?\n[RIP][SURZ]A ")
 _LETTER_OF_A_WORD = re.compile(rb"[a-cf-z]")
 
 
-def read_matrix(path: Path, wanted: Wanted, named_by: str) -> Sparse:
+def read_matrix(path: Path, wanted: MatrixRequest, named_by: str) -> Sparse:
     """The matrix in a file, sparse and of floats. A one-dimensional array becomes a column.
 
     Any failure is an InputError that starts with `named_by`, the file and key that name `path`.
@@ -44,7 +44,7 @@ def read_matrix(path: Path, wanted: Wanted, named_by: str) -> Sparse:
     if suffix not in _READERS:
         raise InputError(f"{named_by}: {path}: unknown file type; use {', '.join(_READERS)}.")
     try:
-        return as_floats(_READERS[suffix](path, wanted), path)
+        return as_real_sparse(_READERS[suffix](path, wanted), path)
     except InputError as error:
         raise InputError(f"{named_by}: {error}") from None
     except Exception as error:  # the libraries' parsers raise almost anything on damaged files
@@ -53,7 +53,7 @@ def read_matrix(path: Path, wanted: Wanted, named_by: str) -> Sparse:
         ) from None
 
 
-def as_floats(matrix: Any, source: Path | str) -> Sparse:
+def as_real_sparse(matrix: Any, source: Path | str) -> Sparse:
     """A dense or sparse array as a CSR matrix of finite floats; a vector becomes a column.
 
     Complex entries pass only if all are real. `source` is for the messages.
@@ -76,7 +76,7 @@ def as_floats(matrix: Any, source: Path | str) -> Sparse:
     return matrix
 
 
-def _read_numpy(path: Path, wanted: Wanted) -> Any:
+def _read_numpy(path: Path, wanted: MatrixRequest) -> Any:
     """The array in a `.npy` file, or one of the arrays or the sparse matrix in a `.npz` file."""
     if not zipfile.is_zipfile(path):
         return np.load(path, mmap_mode="r", allow_pickle=False)
@@ -90,7 +90,7 @@ def _read_numpy(path: Path, wanted: Wanted) -> Any:
         return arrays[choose_variable(path, wanted.variable, arrays.files)]
 
 
-def _read_mat(path: Path, wanted: Wanted) -> Any:
+def _read_mat(path: Path, wanted: MatrixRequest) -> Any:
     """The matrix in a `.mat` file, which is binary, or a table if `save -ascii` wrote it."""
     start = _first_bytes(path, HEADER_BYTES)
     if start.startswith(b"# Created by Octave"):
@@ -102,7 +102,7 @@ def _read_mat(path: Path, wanted: Wanted) -> Any:
     return read_matlab(path, wanted)
 
 
-def _read_any_text(path: Path, wanted: Wanted) -> Any:
+def _read_any_text(path: Path, wanted: MatrixRequest) -> Any:
     """The matrix in a `.txt` or `.dat` file. Ansys and others give every format such a suffix."""
     start = _first_bytes(path, _TEXT_START_BYTES)
     if _MATRIX_MARKET_START.match(start):

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from chaosieve.files.tables.finding import Keys
-from chaosieve.files.text import suggestion
+from chaosieve.files.tables.finding import TableKeys
+from chaosieve.files.text import did_you_mean
 from chaosieve.support import limits
 from chaosieve.support.errors import InputError
 
@@ -16,7 +16,7 @@ _MIB = 2**20
 
 
 @dataclass(frozen=True)
-class Wanted:
+class MatrixRequest:
     """What the model file says about a matrix that it takes from a file.
 
     Attributes:
@@ -29,7 +29,7 @@ class Wanted:
     role: str = ""
     variable: str | None = None
     symmetric: bool | None = None
-    keys: Keys = field(default_factory=Keys)
+    keys: TableKeys = field(default_factory=TableKeys)
 
     @property
     def is_square(self) -> bool:
@@ -58,7 +58,7 @@ def choose_variable(path: Path, variable: str | None, available: Sequence[str]) 
     if variable is not None and variable in available:
         return variable
     if variable:
-        problem = f"has no variable '{variable}'.{suggestion(variable, available)}"
+        problem = f"has no variable '{variable}'.{did_you_mean(variable, available)}"
     else:
         problem = "needs a `variable`."
     raise InputError(f"{path} {problem} It holds {', '.join(available) or 'nothing'}.")

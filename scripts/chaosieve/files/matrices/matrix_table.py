@@ -7,7 +7,7 @@ the first column holds labels.
 
 from pathlib import Path
 
-from chaosieve.files.matrices.matrix_request import Wanted
+from chaosieve.files.matrices.matrix_request import MatrixRequest
 from chaosieve.files.tables.cells import NUMERIC
 from chaosieve.files.tables.finding import read_table
 from chaosieve.files.tables.labels import is_id
@@ -19,22 +19,22 @@ from chaosieve.support.errors import InputError
 _SEARCHED_ROWS = 200
 
 
-def read_matrix_table(path: Path, wanted: Wanted) -> Array:
+def read_matrix_table(path: Path, wanted: MatrixRequest) -> Array:
     """The dense matrix in a table, without the labels of its rows and columns."""
     return read_table(path, wanted.keys, lambda table: _matrix_in(table, wanted))
 
 
-def _matrix_in(table: Table, wanted: Wanted) -> Array:
+def _matrix_in(table: Table, wanted: MatrixRequest) -> Array:
     """The numbers of one table, without its header and its leading columns of labels or gaps."""
     must_guess_header = wanted.keys.header_row is None
     # Words above a square matrix may be a title, with the header proper below them.
     may_lack_header = not table.names or (wanted.is_square and not is_id(table.names[0]))
     if must_guess_header and may_lack_header and _first_row_numbers_columns(table, wanted):
-        table = table.under_first_row()
+        table = table.with_first_row_as_header()
 
-    has_header = bool(table.names) and not table.has_a_comment_for_names
+    has_header = bool(table.names) and not table.header_is_comment
     has_row_labels = table.width > 1 and (
-        0 not in table.numeric or (has_header and is_id(table.names[0]))
+        0 not in table.numeric_columns or (has_header and is_id(table.names[0]))
     )
     if has_header and must_guess_header:
         _refuse_mixed_header(table, table.names[1:] if has_row_labels else table.names)
@@ -42,10 +42,10 @@ def _matrix_in(table: Table, wanted: Wanted) -> Array:
         _require_same_order(table)
     elif has_row_labels:
         # Texts such as `-k/m` are entries and no labels, and are refused as no numbers.
-        has_row_labels = all(map(_is_label, table.texts(0)))
+        has_row_labels = all(map(_is_label, table.column_cells(0)))
 
     first_column = 1 if has_row_labels else 0
-    while first_column < table.numeric[0] and not any(table.texts(first_column)):
+    while first_column < table.numeric_columns[0] and not any(table.column_cells(first_column)):
         first_column += 1
     return table.numbers(range(first_column, table.width))
 
@@ -64,7 +64,7 @@ def _refuse_mixed_header(table: Table, column_labels: list[str]) -> None:
 def _require_same_order(table: Table) -> None:
     """Refuse a table whose rows have the labels of its columns, but in another order."""
     column_labels = table.names[1:]
-    row_labels = table.texts(0)
+    row_labels = table.column_cells(0)
     if sorted(row_labels) == sorted(column_labels) and row_labels != column_labels:
         raise InputError(
             f"{table.source}: its rows and its columns are in different orders. Sort them alike."
@@ -76,7 +76,7 @@ def _is_label(text: str) -> bool:
     return text.replace("_", "").replace(" ", "").isalnum()
 
 
-def _first_row_numbers_columns(table: Table, wanted: Wanted) -> bool:
+def _first_row_numbers_columns(table: Table, wanted: MatrixRequest) -> bool:
     """Whether the first row is the header 0, 1, 2, ... that pandas writes, and no matrix row.
 
     The signs of a header are that the rest is square, and that the rest has whole numbers written
@@ -84,14 +84,16 @@ def _first_row_numbers_columns(table: Table, wanted: Wanted) -> bool:
     """
     rows = len(table.rows)
     width = table.width
-    if rows == 1 or table.cells(0)[:width] != [str(column) for column in range(width)]:
+    if rows == 1 or table.row_cells(0)[:width] != [str(column) for column in range(width)]:
         return False
     rest_is_square = rows == width + 1
     if wanted.is_square:
         return rest_is_square
 
     searched_rows = range(1, min(rows, _SEARCHED_ROWS))
-    rest_has_floats = any(cell.endswith(".0") for row in searched_rows for cell in table.cells(row))
+    rest_has_floats = any(
+        cell.endswith(".0") for row in searched_rows for cell in table.row_cells(row)
+    )
     if width <= 2:
         # `0` and `0, 1` are common rows of a matrix, so they need more evidence.
         if not rest_has_floats:
@@ -101,7 +103,7 @@ def _first_row_numbers_columns(table: Table, wanted: Wanted) -> bool:
     elif rest_has_floats or rest_is_square:
         return True
     raise InputError(
-        f"{table.source}: line {table.lines[0]} may be a row of the matrix, or the numbers of its "
-        f"columns. Set `header_row: 0` for the first, or `header_row: {table.lines[0]}` for the "
-        "second."
+        f"{table.source}: line {table.line_numbers[0]} may be a row of the matrix, or the numbers "
+        "of its columns. Set `header_row: 0` for the first, or "
+        f"`header_row: {table.line_numbers[0]}` for the second."
     )

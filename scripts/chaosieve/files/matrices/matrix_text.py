@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from chaosieve.files.matrices.matrix_request import Wanted, require_size
+from chaosieve.files.matrices.matrix_request import MatrixRequest, require_size
 from chaosieve.files.text import read_text
 from chaosieve.support import limits
 from chaosieve.support.arrays import Array, Sparse
@@ -60,7 +60,7 @@ class _Entries(NamedTuple):
     values: Array
 
 
-def read_entry_list(path: Path, wanted: Wanted) -> Sparse:
+def read_entry_list(path: Path, wanted: MatrixRequest) -> Sparse:
     """The matrix in a Matrix Market file, or in one without that banner, as Abaqus exports it."""
     text = read_text(path, limits.DATA_BYTES, expect_8_bits=True).lstrip()
     start = text[: len("%%MatrixMarket")]
@@ -69,7 +69,7 @@ def read_entry_list(path: Path, wanted: Wanted) -> Sparse:
     return _read_without_banner(path, text, wanted.symmetric)
 
 
-def read_harwell_boeing(path: Path, _wanted: Wanted) -> Sparse:
+def read_harwell_boeing(path: Path, _wanted: MatrixRequest) -> Sparse:
     """The matrix in a Harwell-Boeing or Rutherford-Boeing file.
 
     Four lines give a title; the numbers of lines, in all and in each block; the type and the sizes;

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from chaosieve.files.text import read_text, resolve
+from chaosieve.files.text import read_text, resolve_path
 from chaosieve.support import limits
 from chaosieve.support.errors import InputError
 
@@ -252,7 +252,7 @@ def _find_file(name: str, folder: Path) -> Path | None:
     first where the path leads and then in `folder`.
     """
     try:
-        path = resolve(name, folder)
+        path = resolve_path(name, folder)
         if path.is_file():
             return path
         for directory in [place for place in (path.parent, folder) if place.is_dir()]:

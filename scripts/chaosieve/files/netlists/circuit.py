@@ -12,8 +12,8 @@ import numpy as np
 
 from chaosieve.files.netlists.commands import Probe
 from chaosieve.files.netlists.draws import as_expression
-from chaosieve.files.netlists.flat import Flat
-from chaosieve.files.netlists.inputs import Column, input_columns
+from chaosieve.files.netlists.flat import FlatNetlist
+from chaosieve.files.netlists.inputs import InputColumn, input_columns
 from chaosieve.files.netlists.nodal import NodalEquations, Stamp, unit_pattern
 from chaosieve.files.netlists.parasitics import ideal_parts
 from chaosieve.files.netlists.parts import Part, variables_of
@@ -48,16 +48,16 @@ class Circuit:
             steady start is asked for. Otherwise it is empty.
     """
 
-    flat: Flat
+    flat: FlatNetlist
     system: RandomSystem
     parameter_names: dict[str, str]
-    columns: list[Column]
+    columns: list[InputColumn]
     starts_steady: bool
-    no_rest: str
+    steady_start_error: str
 
 
-def build(
-    flat: Flat, outputs: Mapping[str, Probe], levels_of: Callable[[list[Column]], Array]
+def build_circuit(
+    flat: FlatNetlist, outputs: Mapping[str, Probe], levels_of: Callable[[list[InputColumn]], Array]
 ) -> Circuit:
     """The circuit of a netlist, with the given `outputs`. Faulty wiring raises InputError.
 
@@ -80,12 +80,12 @@ def build(
 
     started = _with_initial_conditions(system, flat, equations, input_levels)
     if started is not None:
-        return Circuit(flat, started, names, columns, starts_steady=False, no_rest="")
+        return Circuit(flat, started, names, columns, starts_steady=False, steady_start_error="")
     fault = _operating_point_fault(parts, system)
-    return Circuit(flat, system, names, columns, starts_steady=True, no_rest=fault)
+    return Circuit(flat, system, names, columns, starts_steady=True, steady_start_error=fault)
 
 
-def _name_parameters(flat: Flat) -> dict[str, str]:
+def _name_parameters(flat: FlatNetlist) -> dict[str, str]:
     """A distinct name for each random variable that a part uses, by its key, oldest first.
 
     A variable that is the whole value of one part, and occurs in no other, takes that part's name,
@@ -128,7 +128,7 @@ def _unused_name(stem: str, taken: set[str]) -> str:
 def _assemble_system(
     equations: NodalEquations,
     parameters: Parameters,
-    columns: Sequence[Column],
+    columns: Sequence[InputColumn],
     outputs: Mapping[str, Probe],
 ) -> RandomSystem:
     """The system without initial conditions. If there is no source, B is one column of zeros."""
@@ -156,7 +156,7 @@ def _assemble_system(
 
 def _with_initial_conditions(
     system: RandomSystem,
-    flat: Flat,
+    flat: FlatNetlist,
     equations: NodalEquations,
     input_levels: Callable[[], Array],
 ) -> RandomSystem | None:

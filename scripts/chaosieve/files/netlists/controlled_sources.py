@@ -12,7 +12,7 @@ Anything else raises ValueError.
 
 import re
 
-from chaosieve.files.netlists.draws import Value, as_expression, combined
+from chaosieve.files.netlists.draws import Value, as_expression, combine
 from chaosieve.files.netlists.fields import split_assignments, split_words, without_brackets
 from chaosieve.files.netlists.hierarchy import Instance
 from chaosieve.files.netlists.parts import Controls, Part
@@ -127,7 +127,7 @@ def _controls_in_expression(value: Value, instance: Instance) -> Controls:
         if not 1 <= len(names) <= most_names:
             raise ValueError("write a signal as V(a), V(a,b) or I(V1)")
         other_factors = (factor for factor in monomial if factor is not probe)
-        _add_signal(controls, kind, names, combined("*", weight, *other_factors), instance)
+        _add_signal(controls, kind, names, combine("*", weight, *other_factors), instance)
     return controls
 
 
@@ -138,4 +138,4 @@ def _add_signal(
     for name, sign in zip(names, (1.0, -1.0), strict=False):
         full_name = instance.node(name) if kind == "v" else instance.full_name(name)
         signal = kind, full_name
-        controls[signal] = combined("+", controls.get(signal, 0.0), combined("*", sign, weight))
+        controls[signal] = combine("+", controls.get(signal, 0.0), combine("*", sign, weight))

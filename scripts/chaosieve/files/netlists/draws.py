@@ -23,7 +23,7 @@ def as_expression(value: Value) -> Expression:
     return value if isinstance(value, Expression) else Number(value)
 
 
-def combined(operator: str, *operands: Value) -> Value:
+def combine(operator: str, *operands: Value) -> Value:
     """The result of `+`, `*`, `^` or a function such as `sqrt`; a float if it holds no variable.
 
     Terms of 0 and factors of 1 are dropped, and a factor of 0 gives 0.
@@ -41,18 +41,18 @@ def combined(operator: str, *operands: Value) -> Value:
 
 def difference(left: Value, right: Value) -> Value:
     """left - right."""
-    return combined("+", left, combined("*", -1.0, right))
+    return combine("+", left, combine("*", -1.0, right))
 
 
 def reciprocal(value: Value) -> Value:
     """1 / value."""
-    return combined("^", value, -1.0)
+    return combine("^", value, -1.0)
 
 
-def renamed(value: Value, names: dict[str, str]) -> Expression:
+def rename_variables(value: Value, names: dict[str, str]) -> Expression:
     """The value as an expression in which each variable has the new name that `names` gives it."""
     if isinstance(value, Operation):
-        operands = tuple(renamed(operand, names) for operand in value.operands)
+        operands = tuple(rename_variables(operand, names) for operand in value.operands)
         return Operation(value.operator, operands)
     return Name(names[value.name]) if isinstance(value, Name) else as_expression(value)
 
@@ -83,7 +83,7 @@ class Draws:
         if size == 0:
             return 0.0
         law = Normal(0.0, 1.0) if is_normal else Uniform(-1.0, 1.0)
-        return combined("*", size, self.add(law))
+        return combine("*", size, self.add(law))
 
     def nominal(self, value: Value) -> float:
         """The number that `value` is when each variable has its nominal value."""
@@ -126,5 +126,5 @@ class Draws:
         else:
             self.laws[key] = Uniform(centre - slope, centre + slope)
         terms[()] = terms.get((), 0.0) - centre
-        rest = (combined("*", weight, *monomial) for monomial, weight in terms.items())
-        return combined("+", variable, *rest)
+        rest = (combine("*", weight, *monomial) for monomial, weight in terms.items())
+        return combine("+", variable, *rest)

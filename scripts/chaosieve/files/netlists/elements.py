@@ -53,7 +53,7 @@ def read_part(
         part.value, part.extras = passives.value_and_extras(kind, text, card, instance)
     elif kind in "VI":
         part.waveform, part.extras = read_source(text, card, instance.scope, transient)
-        part.waveform.low = draws.claim(part.waveform.low, name)
+        part.waveform.level = draws.claim(part.waveform.level, name)
         part.waveform.swing = draws.claim(part.waveform.swing, name)
     else:
         read_controls(part, text, instance)
@@ -93,6 +93,6 @@ def _refuse_dependence_on_signals(part: Part) -> None:
     """Refuse a value such as `{1k*V(a)}`, which depends on a voltage or a current."""
     values = [part.value, *part.extras.values()]
     if part.waveform:
-        values += [part.waveform.low, part.waveform.swing]
+        values += [part.waveform.level, part.waveform.swing]
     if any(map(uses_probe, values)):
         raise ValueError("its value depends on a signal, which is not linear. Give a fixed one")

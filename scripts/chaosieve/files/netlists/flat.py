@@ -24,7 +24,7 @@ _QUOTED_LENGTH = 40
 
 
 @dataclass(frozen=True)
-class Flat:
+class FlatNetlist:
     """A netlist as it was understood, with its subcircuits written out.
 
     Attributes:
@@ -46,7 +46,7 @@ def flatten(
     random_params: str | None,
     draws: Draws,
     overrides: Mapping[str, Value],
-) -> Flat:
+) -> FlatNetlist:
     """The netlist at `path`, read into parts.
 
     Args:
@@ -70,7 +70,7 @@ def flatten(
     _note_title_like_a_part(deck.title, reading)
     if not random_params:
         _note_reused_random_parameter(context)
-    return Flat(deck, parts, commands, context)
+    return FlatNetlist(deck, parts, commands, context)
 
 
 def _read_parts(top: Instance, deck: Deck, commands: Commands) -> dict[str, Part]:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from chaosieve.files.netlists.dialects import Reading
-from chaosieve.files.netlists.draws import Draws, Value, combined, difference, reciprocal
+from chaosieve.files.netlists.draws import Draws, Value, combine, difference, reciprocal
 from chaosieve.model.expressions.tree import FUNCTIONS, Expression
 
 RANDOM_FUNCTIONS = ("mc", "flat", "gauss", "agauss", "unif", "aunif")
@@ -78,11 +78,11 @@ def call_random(name: str, arguments: list[Value], draws: Draws, reading: Readin
     if is_normal and count == 2:
         reading.note(f"`{name}` without its third argument takes one sigma.")
     nominal, spread, *sigmas = arguments
-    size = combined("*", spread, *map(reciprocal, sigmas))
+    size = combine("*", spread, *map(reciprocal, sigmas))
     deviation = draws.add_deviation(size, is_normal=is_normal)
     if name in ("aunif", "agauss"):
-        return combined("+", nominal, deviation)
-    return combined("*", nominal, combined("+", 1.0, deviation))
+        return combine("+", nominal, deviation)
+    return combine("*", nominal, combine("+", 1.0, deviation))
 
 
 def call_worst_case(name: str, arguments: list[Value], draws: Draws, reading: Reading) -> Value:
@@ -94,8 +94,8 @@ def call_worst_case(name: str, arguments: list[Value], draws: Draws, reading: Re
     if name == "wc":
         return call_random("mc", arguments[:2], draws, reading)
     _nominal, lowest, highest, _index = arguments
-    half_width = combined("*", 0.5, difference(highest, lowest))
-    centre = combined("+", lowest, half_width)
+    half_width = combine("*", 0.5, difference(highest, lowest))
+    centre = combine("+", lowest, half_width)
     return call_random("aunif", [centre, half_width], draws, reading)
 
 
@@ -113,7 +113,7 @@ def call_mathematical(name: str, arguments: list[Value], reading: Reading) -> Va
     name = _SYNONYMS.get(name, name)
     takes_expressions = (name in FUNCTIONS and count == 1) or (name == "^" and count == 2)
     if takes_expressions:
-        return combined(name, *arguments)
+        return combine(name, *arguments)
 
     if name == "limit" and count == 2:
         raise ValueError("`limit` draws one of two values, which no law here does. Use `aunif`")

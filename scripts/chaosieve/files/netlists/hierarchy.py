@@ -13,7 +13,7 @@ from chaosieve.files.netlists.cards import Card, Deck, errors_at
 from chaosieve.files.netlists.fields import split_assignments, split_words, without_brackets
 from chaosieve.files.netlists.parts import GROUND
 from chaosieve.files.netlists.scope import Context, Function, Scope
-from chaosieve.files.text import suggestion
+from chaosieve.files.text import did_you_mean
 from chaosieve.support import limits
 
 _PARAMETER_COMMANDS = (".param", ".params", ".global_param")
@@ -232,7 +232,7 @@ def _find_subcircuit(name: str, user: Block, deck: Deck) -> Block:
     missing = ", ".join(card.rest for card in deck.missing_libraries)
     hint = f" These libraries were not found: {missing}." if missing else ""
     raise ValueError(
-        f"there is no subcircuit '{name}'.{suggestion(name, visible)}{hint}"
+        f"there is no subcircuit '{name}'.{did_you_mean(name, visible)}{hint}"
         " Add a linear model of it; for an op-amp, an E source will do"
     )
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from chaosieve.files.netlists.draws import Value, combined
+from chaosieve.files.netlists.draws import Value, combine
 from chaosieve.files.netlists.parts import Part
 from chaosieve.model.expressions.tree import Expression
 
@@ -24,7 +24,7 @@ _ONE = _ZERO | {"offset": 1.0}
 
 
 @dataclass(frozen=True)
-class Column:
+class InputColumn:
     """One input of the system, and so one column of B.
 
     Attributes:
@@ -43,7 +43,7 @@ class Column:
     is_signal: bool = False
 
 
-def input_columns(parts: Sequence[Part]) -> list[Column]:
+def input_columns(parts: Sequence[Part]) -> list[InputColumn]:
     """The inputs for the independent sources among `parts`.
 
     A source that is always 0, such as an ammeter, gets none. If all are, the first gets one.
@@ -54,11 +54,11 @@ def input_columns(parts: Sequence[Part]) -> list[Column]:
         return _merge_equal_shapes(columns)
     if sources and not columns:
         first = sources[0]
-        return [Column(first.name, _ZERO, [(first, first.value)])]
+        return [InputColumn(first.name, _ZERO, [(first, first.value)])]
     return columns
 
 
-def _columns_of_source(source: Part) -> list[Column]:
+def _columns_of_source(source: Part) -> list[InputColumn]:
     """The inputs for the source's signal, value * (level + swing * shape).
 
     If the level or the swing is random, each has an input, and an AC value has a third.
@@ -66,28 +66,28 @@ def _columns_of_source(source: Part) -> list[Column]:
     waveform = source.waveform
     assert waveform is not None
     whole_source = [(source, source.value)]
-    if isinstance(waveform.low, Expression) or isinstance(waveform.swing, Expression):
-        level = combined("*", source.value, waveform.low)
-        columns = [Column(f"{source.name} level", dict(_ONE), [(source, level)])]
+    if isinstance(waveform.level, Expression) or isinstance(waveform.swing, Expression):
+        level = combine("*", source.value, waveform.level)
+        columns = [InputColumn(f"{source.name} level", dict(_ONE), [(source, level)])]
         if waveform.shape:
-            swing = combined("*", source.value, waveform.swing)
-            columns.append(Column(f"{source.name} swing", waveform.shape, [(source, swing)]))
+            swing = combine("*", source.value, waveform.swing)
+            columns.append(InputColumn(f"{source.name} swing", waveform.shape, [(source, swing)]))
         if waveform.has_ac:
-            columns.append(Column(source.name, _ZERO, whole_source, has_ac=True))
+            columns.append(InputColumn(source.name, _ZERO, whole_source, has_ac=True))
         return columns
-    if not (waveform.low or waveform.swing or waveform.has_ac):
+    if not (waveform.level or waveform.swing or waveform.has_ac):
         return []
-    signal = (waveform.shape or _ZERO) | {"amplitude": waveform.swing, "offset": waveform.low}
+    signal = (waveform.shape or _ZERO) | {"amplitude": waveform.swing, "offset": waveform.level}
     is_signal = waveform.has_ac or bool(waveform.shape)
-    return [Column(source.name, signal, whole_source, waveform.has_ac, is_signal)]
+    return [InputColumn(source.name, signal, whole_source, waveform.has_ac, is_signal)]
 
 
-def _merge_equal_shapes(columns: Sequence[Column]) -> list[Column]:
+def _merge_equal_shapes(columns: Sequence[InputColumn]) -> list[InputColumn]:
     """Fewer inputs with the same effect: one for each distinct shape, and one for all offsets.
 
     Those with an AC value stay as they are, and come first.
     """
-    merged: dict[str, Column] = {}
+    merged: dict[str, InputColumn] = {}
     for column in columns:
         if column.has_ac:
             continue
@@ -95,10 +95,10 @@ def _merge_equal_shapes(columns: Sequence[Column]) -> list[Column]:
             if not factor:
                 continue
             shared = merged.setdefault(
-                json.dumps(signal), Column(f"like {column.name}", signal, [])
+                json.dumps(signal), InputColumn(f"like {column.name}", signal, [])
             )
             shared.sources.extend(
-                (source, combined("*", weight, factor)) for source, weight in column.sources
+                (source, combine("*", weight, factor)) for source, weight in column.sources
             )
     return [*(column for column in columns if column.has_ac), *merged.values()]
 

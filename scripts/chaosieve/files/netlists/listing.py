@@ -16,7 +16,7 @@ _QUOTED_LENGTH = 70
 _NEGLIGIBLE_NOMINAL = 1e-9
 
 
-def listing(circuit: Circuit) -> Iterator[str]:
+def listing_lines(circuit: Circuit) -> Iterator[str]:
     """The lines of the list: name, nodes, nominal value and tolerances, then what was ignored."""
     reading = circuit.flat.context.reading
     yield f"Parts, read as {SIMULATOR_NAMES[reading.dialect]} would:"
@@ -72,7 +72,7 @@ def _describe_value(part: Part, draws: Draws) -> str:
 
 def _describe_waveform(waveform: Waveform, draws: Draws) -> str:
     """A source's nominal signal, as in `0 + 1 sine (frequency 1000) AC`."""
-    text = f"{draws.nominal(waveform.low):g}"
+    text = f"{draws.nominal(waveform.level):g}"
     if waveform.shape:
         text += f" + {draws.nominal(waveform.swing):g} {waveform.shape.get('type')}"
     numbers = [

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from scipy import sparse
 
-from chaosieve.files.netlists.draws import Value, combined, reciprocal, renamed
+from chaosieve.files.netlists.draws import Value, combine, reciprocal, rename_variables
 from chaosieve.files.netlists.parts import GROUND, Part
 from chaosieve.model.expressions.tree import Expression, Monomial, expand
 from chaosieve.model.systems.parametric import ParametricMatrix
@@ -91,7 +91,7 @@ class NodalEquations:
                 continue
             across = self.voltage(*part.nodes)
             if part.kind == "R":
-                a_stamps.append(Stamp(across, across, combined("*", -1.0, reciprocal(part.value))))
+                a_stamps.append(Stamp(across, across, combine("*", -1.0, reciprocal(part.value))))
             elif part.kind == "C":
                 e_stamps.append(Stamp(across, across, part.value))
             elif part.kind in "VEHL":
@@ -100,7 +100,7 @@ class NodalEquations:
                 if part.kind == "L":
                     e_stamps.append(Stamp(branch, branch, part.value))
             for control, weight in part.controls.items():
-                gain = combined("*", part.value, weight)
+                gain = combine("*", part.value, weight)
                 a_stamps.append(Stamp(self.source_rows(part), self.signal(*control), gain))
         shape = len(self.states), len(self.states)
         return self.assemble(e_stamps, shape), self.assemble(a_stamps, shape)
@@ -125,14 +125,14 @@ class NodalEquations:
     def _terms(self, value: Value) -> Mapping[Monomial, float]:
         """The weight of each monomial in `value`; the empty monomial is 1."""
         if isinstance(value, Expression):
-            return expand(renamed(value, self._parameter_names))
+            return expand(rename_variables(value, self._parameter_names))
         return {(): value}
 
     def _mutual_inductances(self, coupling: Part) -> Iterator[Stamp]:
         """The stamps of M = k sqrt(L1) sqrt(L2) in E, for each pair of a coupling's inductors."""
         for first, second in combinations(coupling.nodes, 2):
-            roots = (combined("sqrt", self.parts[inductor].value) for inductor in (first, second))
-            mutual = combined("*", coupling.value, *roots)
+            roots = (combine("sqrt", self.parts[inductor].value) for inductor in (first, second))
+            mutual = combine("*", coupling.value, *roots)
             yield Stamp(self.current(first), self.current(second), mutual)
             yield Stamp(self.current(second), self.current(first), mutual)
 

@@ -7,9 +7,9 @@ import re
 from collections.abc import Sequence
 
 from chaosieve.files.netlists.commands import Probe, probes_in
-from chaosieve.files.netlists.flat import Flat
+from chaosieve.files.netlists.flat import FlatNetlist
 from chaosieve.files.netlists.parts import GROUND
-from chaosieve.files.text import suggestion
+from chaosieve.files.text import did_you_mean
 from chaosieve.support.errors import InputError
 
 # If nothing names the outputs, at most this many nodes are taken, to keep the report short.
@@ -21,7 +21,9 @@ _AUTOMATIC_NAME = re.compile(r"\d+|n\d+|n[cp]_\d+|\$n_\d+|net-.*|p\d+")
 _SIGNAL = re.compile(r"(?i)[vi]\(.*\)")
 
 
-def outputs_of(flat: Flat, requested: Sequence[str], model_file: str) -> dict[str, Probe]:
+def choose_outputs(
+    flat: FlatNetlist, requested: Sequence[str], model_file: str
+) -> dict[str, Probe]:
     """The outputs' probes, by the outputs' names.
 
     They are those `requested` in the model file, or else those of the netlist's `.print` and its
@@ -34,7 +36,7 @@ def outputs_of(flat: Flat, requested: Sequence[str], model_file: str) -> dict[st
     return _shown_outputs(nodes, flat) or _default_outputs(nodes, flat)
 
 
-def resolve_probe(probe: Probe, nodes: Sequence[str], flat: Flat) -> Probe:
+def resolve_probe(probe: Probe, nodes: Sequence[str], flat: FlatNetlist) -> Probe:
     """The probe with the names that the circuit has for its nodes or part. Raises ValueError."""
     kind, *names = probe
     most_names = 2 if kind == "v" else 1
@@ -51,13 +53,13 @@ def resolve_probe(probe: Probe, nodes: Sequence[str], flat: Flat) -> Probe:
         if match is None:
             what = "node" if kind == "v" else "part"
             raise ValueError(
-                f"there is no {what} '{name}'.{suggestion(name, known)} Correct the name"
+                f"there is no {what} '{name}'.{did_you_mean(name, known)} Correct the name"
             )
         found.append(match)
     return kind, *found
 
 
-def _requested_probe(name: str, nodes: Sequence[str], flat: Flat, model_file: str) -> Probe:
+def _requested_probe(name: str, nodes: Sequence[str], flat: FlatNetlist, model_file: str) -> Probe:
     """The probe for one of the model file's `outputs`."""
     probes = probes_in(name) if _SIGNAL.fullmatch(name) else []
     if len(probes) != 1:
@@ -71,7 +73,7 @@ def _requested_probe(name: str, nodes: Sequence[str], flat: Flat, model_file: st
         raise InputError(f"{model_file}: outputs: {error}.") from None
 
 
-def _shown_outputs(nodes: Sequence[str], flat: Flat) -> dict[str, Probe]:
+def _shown_outputs(nodes: Sequence[str], flat: FlatNetlist) -> dict[str, Probe]:
     """The signals that the netlist's commands show. One that does not exist only earns a note."""
     outputs = {}
     for probe, card in flat.commands.shown:
@@ -84,7 +86,7 @@ def _shown_outputs(nodes: Sequence[str], flat: Flat) -> dict[str, Probe]:
     return outputs
 
 
-def _default_outputs(nodes: Sequence[str], flat: Flat) -> dict[str, Probe]:
+def _default_outputs(nodes: Sequence[str], flat: FlatNetlist) -> dict[str, Probe]:
     """The voltages of the last few among the nodes that are most likely of interest.
 
     Each preference holds only if it leaves a node: not set by a grounded voltage source, outside

@@ -12,7 +12,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from chaosieve.files.netlists.dialects import Reading
-from chaosieve.files.netlists.draws import Value, combined, reciprocal
+from chaosieve.files.netlists.draws import Value, combine, reciprocal
 from chaosieve.files.netlists.parts import Part
 
 # In ohms: what ngspice puts for a resistance of 0, and LTspice for an inductor's missing `Rser`.
@@ -82,4 +82,4 @@ def _value_of_copies(kind: str, value: Value, copies: Value) -> Value:
         factor = 1.0
     else:  # a capacitance or a current
         factor = copies
-    return combined("*", value, factor)
+    return combine("*", value, factor)

@@ -28,7 +28,7 @@ class Waveform:
         has_ac: Whether the source has an AC value, which makes it a frequency response's input.
     """
 
-    low: Value = 0.0
+    level: Value = 0.0
     swing: Value = 0.0
     shape: dict[str, object] = field(default_factory=dict)
     has_ac: bool = False
@@ -82,7 +82,7 @@ def values_of(part: Part) -> Iterator[Value]:
     yield from part.extras.values()
     yield from part.controls.values()
     if part.waveform:
-        yield part.waveform.low
+        yield part.waveform.level
         yield part.waveform.swing
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from chaosieve.files.netlists.cards import Card, errors_at
 from chaosieve.files.netlists.dialects import Reading
-from chaosieve.files.netlists.draws import Value, combined
+from chaosieve.files.netlists.draws import Value, combine
 from chaosieve.files.netlists.fields import split_assignments, split_words, without_brackets
 from chaosieve.files.netlists.hierarchy import Instance
 from chaosieve.files.netlists.scope import DEFAULT_TEMPERATURE, Scope
@@ -114,7 +114,7 @@ class Passives:
             _note_misleading_value(kind, values[0], card, scope.context.reading)
             written = scope.value(values[0])
         extras = _extras(kind, keys, card, scope)
-        return combined("*", written, model_factor, self._temperature_factor(keys, scope)), extras
+        return combine("*", written, model_factor, self._temperature_factor(keys, scope)), extras
 
     def _temperature_factor(self, keys: _Keys, scope: Scope) -> float:
         """The factor 1 + TC1 dT + TC2 dT^2 on a part's value, or 1.01^(TCE dT) if it has a TCE.
@@ -153,7 +153,7 @@ class Passives:
                 self._deviation(tolerance, model.factor, card, instance.scope)
                 for tolerance in model.tolerances
             ]
-        return combined("+", model.factor, *deviations), model.other_keys
+        return combine("+", model.factor, *deviations), model.other_keys
 
     def _deviation(self, tolerance: _Tolerance, factor: Value, card: Card, scope: Scope) -> Value:
         """The random term that a DEV or LOT adds to the `factor` of the model on `card`.
@@ -170,7 +170,7 @@ class Passives:
         context.reading.note(f"The number after {tolerance.keyword.upper()} is taken as {meaning}.")
         scale = factor if tolerance.size_text.endswith("%") else 1.0
         if tolerance.keyword == "dev" or not size:
-            return combined("*", scale, context.draws.add_deviation(size, is_normal=is_normal))
+            return combine("*", scale, context.draws.add_deviation(size, is_normal=is_normal))
 
         group = tolerance.group
         lot_key = (group, law) if group else card
@@ -180,7 +180,7 @@ class Passives:
             self.lots[lot_key] = _Lot(context.draws.add(distribution, title), size)
         lot = self.lots[lot_key]
         # The models of a group share one variable, but each has its size.
-        return combined("*", scale, size / lot.size, lot.variable)
+        return combine("*", scale, size / lot.size, lot.variable)
 
 
 def _fields_and_keys(kind: str, text: str) -> tuple[list[str], _Keys]:

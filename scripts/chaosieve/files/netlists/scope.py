@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from chaosieve.files.netlists.dialects import Reading
-from chaosieve.files.netlists.draws import Draws, Value, combined, difference, reciprocal
+from chaosieve.files.netlists.draws import Draws, Value, combine, difference, reciprocal
 from chaosieve.files.netlists.functions import (
     RANDOM_FUNCTIONS,
     WORST_CASE_ARGUMENTS,
@@ -23,7 +23,7 @@ from chaosieve.files.netlists.functions import (
     require_unambiguous_power,
 )
 from chaosieve.files.netlists.syntax import Tree, parse_expression, parse_number
-from chaosieve.files.text import suggestion
+from chaosieve.files.text import did_you_mean
 from chaosieve.model.expressions.tree import Expression, Name
 from chaosieve.support import limits
 
@@ -69,7 +69,7 @@ class Context:
     draws_per_use: bool
     overrides: Mapping[str, Value]
     stepped: set[str] = field(default_factory=set)
-    used: set[str] = field(default_factory=set)
+    used_overrides: set[str] = field(default_factory=set)
     random_uses: Counter[str] = field(default_factory=Counter)
     visited_nodes: int = 0
     temperature: float = DEFAULT_TEMPERATURE
@@ -149,14 +149,14 @@ class Scope:
     def _apply_operator(self, operator: str, left: Value, right: Value) -> Value:
         """The result of a binary operator. Logic and comparisons give 1 or 0."""
         if operator in ("+", "*"):
-            return combined(operator, left, right)
+            return combine(operator, left, right)
         if operator == "-":
             return difference(left, right)
         if operator == "/":
-            return combined("*", left, reciprocal(right))
+            return combine("*", left, reciprocal(right))
         if operator in ("**", "^"):
             require_unambiguous_power(left, right)
-            return combined("^", left, right)
+            return combine("^", left, right)
         if operator == "&":
             return float(self._is_true(left) and self._is_true(right))
         if operator == "|":
@@ -168,7 +168,7 @@ class Scope:
         context = self.context
         for scope in self._visible_scopes():
             if scope.parent is None and name in context.overrides:
-                context.used.add(name)
+                context.used_overrides.add(name)
                 return context.overrides[name]
             if name in scope.definitions or name in scope.values:
                 return scope._parameter_value(name)
@@ -180,7 +180,7 @@ class Scope:
             raise ValueError(f"a value that depends on `{name}` is not read. Use fixed values")
         known = [defined for scope in self._visible_scopes() for defined in scope.definitions]
         raise ValueError(
-            f"'{name}' is neither a number, a parameter nor a model.{suggestion(name, known)} "
+            f"'{name}' is neither a number, a parameter nor a model.{did_you_mean(name, known)} "
             "Define it by `.param` or `.model`"
         )
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse.linalg import lsqr
 
 from chaosieve.files.netlists.cards import Card
-from chaosieve.files.netlists.flat import Flat
+from chaosieve.files.netlists.flat import FlatNetlist
 from chaosieve.files.netlists.nodal import NodalEquations, Pattern, Stamp, unit_pattern
 from chaosieve.files.netlists.outputs import resolve_probe
 from chaosieve.files.netlists.parts import GROUND, Part
@@ -41,7 +41,7 @@ class Condition(NamedTuple):
     card: Card
 
 
-def conditions_of_commands(flat: Flat, equations: NodalEquations) -> list[Condition]:
+def conditions_of_commands(flat: FlatNetlist, equations: NodalEquations) -> list[Condition]:
     """The conditions of the netlist's `.ic` commands."""
     nodes = [GROUND, *(name for kind, name in equations.states if kind == "v")]
     conditions = []
@@ -111,9 +111,9 @@ def start_from_operating_point(
     points = system.typical_points(2)
     states = []
     for point in points:
-        parameters = system.named(point)
-        matrix_at_point = matrix.weighted(matrix.weights(parameters)[0])
-        load_at_point = load.weighted(load.weights(parameters)[0])
+        parameters = system.values_by_name(point)
+        matrix_at_point = matrix.weighted_sum(matrix.term_weights(parameters)[0])
+        load_at_point = load.weighted_sum(load.term_weights(parameters)[0])
         if is_singular(matrix_at_point):
             raise conditions[0].card.error(
                 "with its initial conditions the circuit has no operating point: one holds what a "
@@ -146,7 +146,7 @@ def _fit_state_to_parts(
         for row, part in enumerate(storing_parts)
     )
     # The matrix is constant, so its only term has the weight 1.
-    selection = equations.assemble(stamps, (len(storing_parts), len(state))).weighted([1.0])
+    selection = equations.assemble(stamps, (len(storing_parts), len(state))).weighted_sum([1.0])
     targets = selection @ state
     for row, part in enumerate(storing_parts):
         if part.key in of_parts:
@@ -185,9 +185,9 @@ def _held_equations(
         for i, condition in enumerate(conditions)
     )
     constraints = equations.assemble(stamps, (size, size))
-    matrix = system.A.placed((size, size)) + constraints + -constraints.transposed()
+    matrix = system.A.embed((size, size)) + constraints + -constraints.transpose()
     held_values = np.append(np.zeros(states), [-condition.value for condition in conditions])
-    load = (system.B @ ParametricMatrix.constant(input_levels[:, None])).placed((size, 1))
+    load = (system.B @ ParametricMatrix.constant(input_levels[:, None])).embed((size, 1))
     load += ParametricMatrix.constant(held_values[:, None])
     return matrix, load
 
@@ -210,14 +210,14 @@ def _with_operating_point_as_states(
     b_shape = total, inputs + 1
     return replace(
         system,
-        E=system.E.placed(square),
+        E=system.E.embed(square),
         A=(
-            system.A.placed(square)
-            + system.A.placed(square, 0, states)
-            + matrix.placed(square, states, states)
+            system.A.embed(square)
+            + system.A.embed(square, 0, states)
+            + matrix.embed(square, states, states)
         ),
-        B=system.B.placed(b_shape) + load.placed(b_shape, states, inputs),
-        C=system.C.beside(system.C).placed((outputs, total)),
-        D=system.D.placed((outputs, inputs + 1)),
+        B=system.B.embed(b_shape) + load.embed(b_shape, states, inputs),
+        C=system.C.hstack(system.C).embed((outputs, total)),
+        D=system.D.embed((outputs, inputs + 1)),
         has_start=True,
     )

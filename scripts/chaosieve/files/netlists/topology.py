@@ -12,7 +12,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from chaosieve.files.netlists.parts import GROUND, Part
 from chaosieve.support.errors import InputError
-from chaosieve.support.wording import first_few
+from chaosieve.support.wording import join_first_few
 
 
 def require_sound_wiring(parts: Sequence[Part], path: Path) -> None:
@@ -115,7 +115,7 @@ def _touched_nodes(part: Part) -> list[str]:
 def _quoted_list(names: Iterable[str]) -> str:
     """The first few names in quotes, each once and as the user knows it."""
     users_names = dict.fromkeys(name.partition("#")[0] for name in names)
-    return first_few([f"'{name}'" for name in users_names])
+    return join_first_few([f"'{name}'" for name in users_names])
 
 
 def _floating_phrase(nodes: Sequence[str]) -> str:

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from chaosieve.files.tables.workbook import read_workbook
-from chaosieve.files.text import read_text, suggestion
+from chaosieve.files.text import did_you_mean, read_text
 from chaosieve.support import limits
 from chaosieve.support.errors import InputError
-from chaosieve.support.quantities import quantity, seconds_in
+from chaosieve.support.quantities import parse_quantity, seconds_in
 
 # Digits with any points and commas, and an exponent: `-1.5e3`, `2,25`, Fortran's `1.5D+03`.
 # It also matches `1,234.5`, which is refused when the column is converted.
@@ -43,7 +43,7 @@ def lines_by_sheet(path: Path, sheet: str | None) -> dict[str, list[str]]:
         return filled or sheets
     if sheet not in sheets:
         raise InputError(
-            f"{path}: there is no sheet '{sheet}'.{suggestion(sheet, sheets)} It has "
+            f"{path}: there is no sheet '{sheet}'.{did_you_mean(sheet, sheets)} It has "
             f"{', '.join(sheets)}."
         )
     return {sheet: sheets[sheet]}
@@ -84,7 +84,7 @@ def is_numberlike(cell: str) -> bool:
     """
     if NUMERIC.fullmatch(cell) or MISSING.fullmatch(cell):
         return True
-    return quantity(cell) is not None and seconds_in(cell.lstrip("0123456789.eE+- ")) is None
+    return parse_quantity(cell) is not None and seconds_in(cell.lstrip("0123456789.eE+- ")) is None
 
 
 def parse_number(cell: str, allow_prefix: bool) -> float:
@@ -98,5 +98,5 @@ def parse_number(cell: str, allow_prefix: bool) -> float:
     except ValueError:
         if not allow_prefix or "%" in cell:
             return np.nan
-        value = quantity(cell) or np.nan
+        value = parse_quantity(cell) or np.nan
     return value if np.isfinite(value) else np.nan

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from chaosieve.files.tables.labels import name_and_unit, normalise
 from chaosieve.files.tables.table import Table
-from chaosieve.files.text import suggestion
+from chaosieve.files.text import did_you_mean
 from chaosieve.support.errors import InputError
 
 
@@ -43,7 +43,7 @@ def column_of(table: Table, key: str) -> int:
     if columns:
         problem = f"there are {len(columns)} columns '{key}'."
     else:
-        problem = f"there is no column '{key}'.{suggestion(key, table.names)}"
+        problem = f"there is no column '{key}'.{did_you_mean(key, table.names)}"
     raise InputError(
         f"{table.source}: {problem} Give a name, or a position from 1 to {table.width}."
     )

@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from chaosieve.files.tables.runs import Curve, Need, Runs
+from chaosieve.files.tables.runs import Curve, Runs, ValuesRequest
 from chaosieve.files.tables.times import convert_times
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
-from chaosieve.support.wording import percent
+from chaosieve.support.wording import format_percent
 
 logger = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ _MAX_INTERPOLATION_GAP = 0.05
 _MAX_REPORTED_GAP = 10  # keeps the warning's figure finite where the runs hardly differ
 
 
-def put_on_common_grid(runs: Runs, request: Need, grid: Array | None, source: str) -> Runs:
+def put_on_common_grid(runs: Runs, request: ValuesRequest, grid: Array | None, source: str) -> Runs:
     """The runs with `y` on shared, rising `times` in the study's unit; or still without times.
 
     Runs that share their times keep them. Others are interpolated to `grid`, which is the study's;
@@ -44,7 +44,7 @@ def put_on_common_grid(runs: Runs, request: Need, grid: Array | None, source: st
         runs = replace(runs, y=y, times=runs.curves[0].times)
     if runs.times is None:
         return runs
-    converted = convert_times(runs.times, runs.time_unit, request.unit, source)
+    converted = convert_times(runs.times, runs.time_unit, request.time_unit, source)
     times, order = np.unique(converted, return_index=True)
     if len(times) < len(runs.times):
         raise InputError(f"{source}: a time occurs twice. Keep one, or give each run an id.")
@@ -59,16 +59,16 @@ def _share_distinct_times(curves: Sequence[Curve]) -> bool:
     return are_same and bool((np.diff(times) != 0).all())
 
 
-def _interpolate_runs(runs: Runs, request: Need, grid: Array | None, source: str) -> Runs:
+def _interpolate_runs(runs: Runs, request: ValuesRequest, grid: Array | None, source: str) -> Runs:
     """The runs with their `curves` interpolated to `grid`, or to one chosen here.
 
     A run that has a missing value, or does not cover the grid, has failed and is all NaN.
     """
     from scipy.interpolate import Akima1DInterpolator  # deferred: slow to import
 
-    to_study_unit = convert_times(np.ones(1), runs.time_unit, request.unit, source)[0]
+    to_study_unit = convert_times(np.ones(1), runs.time_unit, request.time_unit, source)[0]
     if grid is None:
-        grid = _choose_grid(runs.curves, to_study_unit, request.end)
+        grid = _choose_grid(runs.curves, to_study_unit, request.end_time)
     if not len(grid):
         raise InputError(
             f"{source}: its runs share no times. Check the time column, and `time.end`."
@@ -148,5 +148,5 @@ def _warn_if_coarse(y: Array, linear: Array, source: str) -> None:
             "%s: its runs have times of their own, so far apart that curves and straight lines "
             "between them differ by %s of the spread. Have the simulator write more times.",
             source,
-            percent(min(gap, _MAX_REPORTED_GAP)),
+            format_percent(min(gap, _MAX_REPORTED_GAP)),
         )

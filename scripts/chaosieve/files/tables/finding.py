@@ -29,7 +29,7 @@ Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
-class Keys:
+class TableKeys:
     """The keys by which a user says where the table is in a file. None leaves it to the reader.
 
     Attributes:
@@ -45,7 +45,7 @@ class Keys:
 
 def read_table(
     path: Path,
-    keys: Keys,
+    keys: TableKeys,
     interpret: Callable[[Table], Result],
     count_known: NameCounter = lambda _: 0,
     single_column: bool = False,
@@ -80,7 +80,7 @@ def read_table(
 
 
 def _find_table(
-    source: str, lines: list[str], keys: Keys, count_known: NameCounter, single_column: bool
+    source: str, lines: list[str], keys: TableKeys, count_known: NameCounter, single_column: bool
 ) -> Table:
     """The table among the lines of one sheet. `source` names the sheet in messages."""
     survey = survey_sheet(source, lines, keys.header_row, single_column)
@@ -109,7 +109,7 @@ def _find_table(
         line_numbers,
         names=header.names if header else [],
         units=units,
-        has_a_comment_for_names=header is not None and is_comment(lines[header.line]),
+        header_is_comment=header is not None and is_comment(lines[header.line]),
         run_headings=run_headings,
         footer_lines=[n + 1 for n in footer],
         empty_row_lines=empty_row_numbers(survey, header.line if header else body[0]),

@@ -22,12 +22,12 @@ class Ids:
 
     Attributes:
         labels: An id for each, in the file's order.
-        `named`: Whether the user meant them as ids. If not, they are an index that a
+        are_explicit: Whether the user meant them as ids. If not, they are an index that a
             tool added, which may merely count the rows of this file.
     """
 
     labels: tuple[str, ...]
-    named: bool = True
+    are_explicit: bool = True
 
     @classmethod
     def of(cls, labels: Iterable[object], named: bool = True) -> "Ids":
@@ -71,7 +71,7 @@ def unique_ids(table: Table, taken: Collection[int]) -> tuple[Ids | None, list[i
     Without such a column, it is None and an empty list.
     """
     for column in id_columns(table, taken):
-        labels = table.texts(column)
+        labels = table.column_cells(column)
         if len(set(labels)) == len(labels):
             return Ids.of(labels, not is_tool_index(table.names[column])), [column]
     return None, []
@@ -87,12 +87,12 @@ def _first_column_numbers_rows(table: Table) -> bool:
 
     It does not if it is the only column of numbers, or if its name may give a time, as `y1` may.
     """
-    if len(table.rows) < _MIN_NUMBERED_ROWS or table.numeric[-1] == 0:
+    if len(table.rows) < _MIN_NUMBERED_ROWS or table.numeric_columns[-1] == 0:
         return False
     if parse_timed_label(table.names[0], loosely=True):
         return False
     # The first few rows rule out most tables, without a pass over the whole column.
-    if not Ids.of(table.cells(row)[0] for row in range(_MIN_NUMBERED_ROWS)).numbers:
+    if not Ids.of(table.row_cells(row)[0] for row in range(_MIN_NUMBERED_ROWS)).numbers:
         return False
-    numbers = Ids.of(table.texts(0)).numbers
+    numbers = Ids.of(table.column_cells(0)).numbers
     return numbers is not None and is_count(sorted(numbers))

@@ -18,7 +18,7 @@ from chaosieve.files.tables.columns import column_of, columns_named
 from chaosieve.files.tables.ids import id_columns
 from chaosieve.files.tables.labels import is_id, is_time, is_tool_index, parse_timed_label
 from chaosieve.files.tables.long import runs_of_long_table
-from chaosieve.files.tables.runs import Need, Runs
+from chaosieve.files.tables.runs import Runs, ValuesRequest
 from chaosieve.files.tables.sequences import is_count, is_even_grid
 from chaosieve.files.tables.table import Table
 from chaosieve.files.tables.transposed import runs_of_transposed_table
@@ -27,7 +27,7 @@ from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
 
 
-def runs_of_table(table: Table, request: Need) -> Runs:
+def runs_of_table(table: Table, request: ValuesRequest) -> Runs:
     """The runs in a table of values, whatever its layout."""
     found = columns_named(request.parameters, table.names)
     parameter_columns = {
@@ -39,7 +39,7 @@ def runs_of_table(table: Table, request: Need) -> Runs:
     elif time_column is not None:
         layout = _layout_with_time_column(table, request, time_column, parameter_columns)
     else:
-        layout = _layout_without_time_column(table, request.samples)
+        layout = _layout_without_time_column(table, request.point_count)
 
     if layout == "wide":
         return runs_of_wide_table(table, request, parameter_columns)
@@ -52,7 +52,9 @@ def runs_of_table(table: Table, request: Need) -> Runs:
     return runs_of_long_table(table, request, time_column, parameter_columns)
 
 
-def _time_column(table: Table, request: Need, parameter_columns: dict[str, int]) -> int | None:
+def _time_column(
+    table: Table, request: ValuesRequest, parameter_columns: dict[str, int]
+) -> int | None:
     """The user's column of times, or the first named like one that is no parameter or output."""
     if request.time_column:
         return column_of(table, request.time_column)
@@ -66,10 +68,10 @@ def _time_column(table: Table, request: Need, parameter_columns: dict[str, int])
 
 
 def _layout_with_time_column(
-    table: Table, request: Need, time_column: int, parameter_columns: dict[str, int]
+    table: Table, request: ValuesRequest, time_column: int, parameter_columns: dict[str, int]
 ) -> str:
     """The layout of a table that has a column of times."""
-    run_count = request.samples
+    run_count = request.point_count
     row_count = len(table.rows)
     times = table.numbers([time_column])[:, 0]
     ids = id_columns(table, [time_column, *parameter_columns.values()])
@@ -80,7 +82,7 @@ def _layout_with_time_column(
     if row_count == run_count and np.ptp(times) == 0 and run_count > 1:
         return "long"  # each run at one and the same time
 
-    value_column_count = len(table.numeric) - 1 - len(set(ids) & set(table.numeric))
+    value_column_count = len(table.numeric_columns) - 1 - len(set(ids) & set(table.numeric_columns))
     has_column_per_run = value_column_count == run_count
     has_row_per_run = row_count == run_count and not has_column_per_run
     if has_row_per_run and not request.time_column and not _is_rising(times):
@@ -98,9 +100,7 @@ def _layout_without_time_column(table: Table, run_count: int) -> str:
     """The layout, wide or transposed, of a table in which no column is named as the time."""
     # A comment may be a mere title, and above a tool's index the names may be mere numbers.
     has_telling_header = (
-        bool(table.names)
-        and not is_tool_index(table.names[0])
-        and not table.has_a_comment_for_names
+        bool(table.names) and not is_tool_index(table.names[0]) and not table.header_is_comment
     )
     if has_telling_header:
         return _layout_by_header(table, run_count)
@@ -129,7 +129,7 @@ def _layout_by_first_column(table: Table, run_count: int) -> str:
         0.5,4.1,3.9
         1.0,4.7,4.4
     """
-    first_column = table.numbers(table.numeric[:1], allow_missing=True)[:, 0]
+    first_column = table.numbers(table.numeric_columns[:1], allow_missing=True)[:, 0]
     fits_times_and_runs = table.width == run_count + 1 and _is_rising(first_column)
     # Without a header, the first row may be one of bare times.
     wide_row_counts = (run_count,) if table.names else (run_count, run_count + 1)

@@ -17,11 +17,11 @@ import numpy as np
 from chaosieve.files.tables.columns import column_of, columns_named
 from chaosieve.files.tables.ids import Ids, id_columns
 from chaosieve.files.tables.labels import is_tool_index, time_unit
-from chaosieve.files.tables.runs import NO_IDS, Curve, Need, Runs
+from chaosieve.files.tables.runs import NO_IDS, Curve, Runs, ValuesRequest
 from chaosieve.files.tables.table import Table
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
-from chaosieve.support.quantities import quantity
+from chaosieve.support.quantities import parse_quantity
 
 # A column of text under one of these names says which output each row is of.
 _OUTPUT_NAME_LABELS = ("output", "variable", "signal")
@@ -46,7 +46,7 @@ class _Columns(NamedTuple):
 
 
 def runs_of_long_table(
-    table: Table, request: Need, time_column: int, parameter_columns: dict[str, int]
+    table: Table, request: ValuesRequest, time_column: int, parameter_columns: dict[str, int]
 ) -> Runs:
     """The runs in a long table, as `curves`.
 
@@ -76,7 +76,7 @@ def runs_of_long_table(
     )
 
 
-def _classify_columns(table: Table, request: Need, taken: list[int]) -> _Columns:
+def _classify_columns(table: Table, request: ValuesRequest, taken: list[int]) -> _Columns:
     """The roles of the columns, apart from those `taken` by the time and the parameters.
 
     The values are in the columns of the model's outputs if the table has them all, and otherwise
@@ -88,13 +88,15 @@ def _classify_columns(table: Table, request: Need, taken: list[int]) -> _Columns
     output_names = [
         column
         for column, name in enumerate(table.names)
-        if name.lower() in _OUTPUT_NAME_LABELS and column not in table.numeric
+        if name.lower() in _OUTPUT_NAME_LABELS and column not in table.numeric_columns
     ]
     of_outputs = columns_named(request.outputs, table.names)
     if of_outputs and all(of_outputs):
         values = [columns[0] for columns in of_outputs]
     else:
-        values = [column for column in table.numeric if column not in taken and column not in ids]
+        values = [
+            column for column in table.numeric_columns if column not in taken and column not in ids
+        ]
     if not values or (output_names and len(values) > 1):
         raise InputError(
             f"{table.source}: it needs a column of values for each output, or one beside `output`."
@@ -104,7 +106,7 @@ def _classify_columns(table: Table, request: Need, taken: list[int]) -> _Columns
 
 def _read_rows(
     table: Table,
-    request: Need,
+    request: ValuesRequest,
     time_column: int,
     columns: _Columns,
     parameter_columns: dict[str, int],
@@ -123,7 +125,11 @@ def _read_rows(
 
 
 def _assign_rows_to_runs(
-    table: Table, request: Need, times: Array, id_candidates: list[int], parameters: Array | None
+    table: Table,
+    request: ValuesRequest,
+    times: Array,
+    id_candidates: list[int],
+    parameters: Array | None,
 ) -> tuple[Array, Ids | None]:
     """The run of each row, numbered in the order of first appearance; and the runs' ids, if any.
 
@@ -133,9 +139,9 @@ def _assign_rows_to_runs(
     for column in id_candidates:
         labels, run = _number_by_first_appearance(_ids_of_rows(table, column))
         # A column that differs in every row counts the rows, unless each run has just one.
-        groups_rows = len(labels) < len(run) or len(run) == request.samples
+        groups_rows = len(labels) < len(run) or len(run) == request.point_count
         is_index = bool(table.names) and is_tool_index(table.names[column])
-        if groups_rows and (not is_index or len(labels) == request.samples):
+        if groups_rows and (not is_index or len(labels) == request.point_count):
             ids = None if request.id_column == NO_IDS else Ids.of(labels.tolist())
             return run, ids
     if table.run_headings:
@@ -144,7 +150,7 @@ def _assign_rows_to_runs(
     if parameters is not None:
         _, point_of_row = np.unique(parameters, axis=0, return_inverse=True)
         points, run = _number_by_first_appearance(point_of_row)
-        if len(points) == request.samples:
+        if len(points) == request.point_count:
             return run, None
     starts_anew = np.diff(times, prepend=times[0]) < 0
     return np.cumsum(starts_anew), None
@@ -159,14 +165,14 @@ def _ids_of_rows(table: Table, column: int) -> Array:
         ,1.0,4.7
     """
     second_row = min(1, len(table.rows) - 1)
-    if column in table.numeric and table.cells(second_row)[column]:
+    if column in table.numeric_columns and table.row_cells(second_row)[column]:
         return table.numbers([column])[:, 0]
-    labels = np.array(table.texts(column))
+    labels = np.array(table.column_cells(column))
     last_filled_row = np.maximum.accumulate(np.where(labels != "", np.arange(len(labels)), 0))
     return labels[last_filled_row]
 
 
-def _parameters_in_headings(table: Table, request: Need) -> dict[str, Array]:
+def _parameters_in_headings(table: Table, request: ValuesRequest) -> dict[str, Array]:
     """The value in each run of those parameters that all of LTspice's headings give.
 
     A heading reads `Step Information: R=1K C=10M  (Run: 1/8)`. To SPICE, `K` is kilo and `M` is
@@ -177,7 +183,7 @@ def _parameters_in_headings(table: Table, request: Need) -> dict[str, Array]:
     headings = [dict(_ASSIGNMENT.findall(text.lower())) for text in table.run_headings.values()]
     parameters = {}
     for name in request.parameters:
-        numbers = [quantity(heading.get(name.lower(), "")) for heading in headings]
+        numbers = [parse_quantity(heading.get(name.lower(), "")) for heading in headings]
         values = np.array(numbers, dtype=float)  # None becomes NaN
         if np.isfinite(values).all():
             parameters[name] = values
@@ -190,7 +196,7 @@ def _unstack_outputs(table: Table, rows: _Rows, name_column: int) -> tuple[_Rows
     Each of the given `rows` has one value, of the output named in `name_column`. What no row
     gives is NaN.
     """
-    names, output = _number_by_first_appearance(np.array(table.texts(name_column)))
+    names, output = _number_by_first_appearance(np.array(table.column_cells(name_column)))
     _, first_rows, new_row = np.unique(
         np.column_stack([rows.run, rows.times]), axis=0, return_index=True, return_inverse=True
     )

@@ -39,8 +39,8 @@ def match_by_ids(
             return rows, "matched to the points by id"
 
     numbers = run_ids.numbers if run_ids else None
-    points_have_ids = point_ids is not None and point_ids.named
-    runs_have_ids = run_ids is not None and run_ids.named
+    points_have_ids = point_ids is not None and point_ids.are_explicit
+    runs_have_ids = run_ids is not None and run_ids.are_explicit
     if numbers and runs_have_ids and not points_have_ids and run_count < point_count:
         rows = _rows_by_run_numbers(numbers, point_count)
         if rows is not None:
@@ -76,7 +76,7 @@ def _rows_by_shared_ids(point_ids: Ids, run_ids: Ids, source: str) -> Array | No
         row_of = {run_id: row for row, run_id in enumerate(of_runs)}
         rows = np.array([row_of.get(point_id, -1) for point_id in of_points])
         # A tool numbers its rows 0, 1, 2, ... whichever points they belong to.
-        may_be_row_index = not run_ids.named and run_ids.count_up
+        may_be_row_index = not run_ids.are_explicit and run_ids.count_up
         if may_be_row_index and not is_count(rows):
             raise InputError(
                 f"{source}: the runs may be in the order of the points, or their rows' numbers are "

@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from chaosieve.files.tables.columns import columns_named, count_names_found
-from chaosieve.files.tables.finding import Keys, read_table
+from chaosieve.files.tables.finding import TableKeys, read_table
 from chaosieve.files.tables.ids import Ids, unique_ids
 from chaosieve.files.tables.labels import is_time
 from chaosieve.files.tables.netcdf_data import is_netcdf, read_variable, sample_ids, text_labels
 from chaosieve.files.tables.table import Table
-from chaosieve.files.text import suggestion
+from chaosieve.files.text import did_you_mean
 from chaosieve.model.polynomials.basis import Parameters
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
@@ -32,22 +32,22 @@ class Points:
         names: The names of the parameters, in the model's order.
         values: The physical values, with shape (sample, parameter).
         ids: The ids of the points, if the file has any.
-        `understood`: How the file was read, in a line for the user.
+        description: How the file was read, in a line for the user.
     """
 
     names: Sequence[str]
     values: Array
     ids: Ids | None = None
-    understood: str = ""
+    description: str = ""
 
 
-def read_points(path: Path, names: Sequence[str], keys: Keys | None = None) -> Points:
+def read_points(path: Path, names: Sequence[str], keys: TableKeys | None = None) -> Points:
     """The points of the parameters `names` in a file, which may have further columns."""
     if is_netcdf(path):
         return _points_in_netcdf(path, names)
     return read_table(
         path,
-        keys or Keys(),
+        keys or TableKeys(),
         lambda table: _points_in_table(table, names),
         count_known=lambda cells: count_names_found(names, cells),
         single_column=len(names) == 1,
@@ -57,7 +57,7 @@ def read_points(path: Path, names: Sequence[str], keys: Keys | None = None) -> P
 def require_support(points: Array, parameters: Parameters, path: Path) -> None:
     """Raise an `InputError` if one of `points` (sample, parameter) is outside its law's support."""
     for (name, law), values in zip(parameters.items(), points.T, strict=True):
-        outside = np.flatnonzero(law.outside(values))
+        outside = np.flatnonzero(law.is_outside_support(values))
         if outside.size:
             sample = outside[0]
             lower, upper = law.support
@@ -103,7 +103,9 @@ def _without_repeated_points(table: Table, columns: list[int]) -> Table:
     if 2 * len(first_rows) > len(table.rows):
         return table
     kept = np.sort(first_rows)
-    return table.with_rows([table.rows[row] for row in kept], [table.lines[row] for row in kept])
+    return table.with_rows(
+        [table.rows[row] for row in kept], [table.line_numbers[row] for row in kept]
+    )
 
 
 def _parameter_columns(source: str, names: Sequence[str], header: Sequence[str]) -> list[int]:
@@ -111,7 +113,7 @@ def _parameter_columns(source: str, names: Sequence[str], header: Sequence[str])
     found = columns_named(names, header)
     for name, columns in zip(names, found, strict=True):
         if not columns:
-            hint = suggestion(name, set(header) - set(names))
+            hint = did_you_mean(name, set(header) - set(names))
             raise InputError(
                 f"{source}: there is no column for the parameter '{name}'.{hint} The header must "
                 f"name {', '.join(names)}."

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from chaosieve.files.tables.finding import Keys
+from chaosieve.files.tables.finding import TableKeys
 from chaosieve.files.tables.ids import Ids
 from chaosieve.support.arrays import Array
 
@@ -16,30 +16,30 @@ NO_IDS = "0"
 
 
 @dataclass(frozen=True)
-class Need:
+class ValuesRequest:
     """What a study knows of a file of values before reading it. None stands for a key not given.
 
     Attributes:
-        `samples`: The number of parameter points, and so of the runs to expect.
+        point_count: The number of parameter points, and so of the runs to expect.
         parameters: The names of the random parameters, whose columns the file may repeat.
         outputs: The names of the outputs, if the model gives them.
-        `end`: The study's `time.end`. Without it, the values may have no time.
-        `unit`: The study's `time.unit`.
+        end_time: The study's `time.end_time`. Without it, the values may have no time.
+        time_unit: The study's `time.time_unit`.
         layout: "wide", "transposed" or "long".
         time_column: The column of the times, by name or by position from 1.
         id_column: The column of the runs' ids, likewise; or `NO_IDS`.
         keys: Where the table is in the file.
     """
 
-    samples: int
+    point_count: int
     parameters: Sequence[str] = ()
     outputs: Sequence[str] = ()
-    end: float | None = None
-    unit: str | None = None
+    end_time: float | None = None
+    time_unit: str | None = None
     layout: str | None = None
     time_column: str | None = None
     id_column: str | None = None
-    keys: Keys = field(default_factory=Keys)
+    keys: TableKeys = field(default_factory=TableKeys)
 
 
 class Curve(NamedTuple):

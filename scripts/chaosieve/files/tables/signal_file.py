@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chaosieve.files.tables.columns import column_of, count_names_found
-from chaosieve.files.tables.finding import Keys, read_table
+from chaosieve.files.tables.finding import TableKeys, read_table
 from chaosieve.files.tables.labels import is_id, is_time, name_and_unit, time_unit
 from chaosieve.files.tables.peer_record import is_peer_record, read_peer_record
 from chaosieve.files.tables.sequences import is_count
@@ -43,7 +43,7 @@ class RecordedSignal(NamedTuple):
 
 
 def read_signal(
-    path: Path, keys: Keys, column: str | None, time_column: str | None, unit: str | None
+    path: Path, keys: TableKeys, column: str | None, time_column: str | None, unit: str | None
 ) -> RecordedSignal:
     """The signal in a file, with its times converted to the study's `unit` of time.
 
@@ -88,7 +88,7 @@ def _signal_in_table(
     values = table.numbers([value_column])[:, 0]
     backward_steps = np.flatnonzero(np.diff(times) < 0)
     if backward_steps.size:
-        line = table.lines[backward_steps[0] + 1]
+        line = table.line_numbers[backward_steps[0] + 1]
         raise InputError(
             f"{table.source}: line {line}: the time goes backwards. "
             "Sort the rows by time, or name its column with `time_column`."
@@ -103,8 +103,8 @@ def _signal_in_table(
 
 def _times_and_unit(table: Table, column: int) -> tuple[Array, str]:
     """The times in a column of numbers or of clock readings, and their unit or ""."""
-    if column not in table.numeric:
-        seconds = clock_times(table.texts(column))
+    if column not in table.numeric_columns:
+        seconds = clock_times(table.column_cells(column))
         if seconds is not None:
             return seconds, "s"
     unit = time_unit(table.names[column], table.units[column]) if table.names else ""
@@ -139,8 +139,8 @@ def _columns_marked_as_time(table: Table, free: list[int], value_column: int | N
         with_unit = [i for i in free if seconds_in(time_unit(table.names[i], table.units[i]))]
         if with_unit:
             return with_unit
-    text_columns = [column for column in range(table.width) if column not in table.numeric]
-    return [column for column in text_columns if _CLOCK_READING.search(table.cells(0)[column])]
+    text_columns = [column for column in range(table.width) if column not in table.numeric_columns]
+    return [column for column in text_columns if _CLOCK_READING.search(table.row_cells(0)[column])]
 
 
 def _columns_rising_like_time(table: Table, free: list[int]) -> list[int]:
@@ -175,7 +175,9 @@ def _columns_rising_like_time(table: Table, free: list[int]) -> list[int]:
             f"{table.source}: {table.column_title(first)} counts the rows, and no column is the "
             "time. Add one; or if those counts are times, name them with `time_column`."
         )
-    may_be_index = not names[first] and len(table.numeric) > 2  # a time and a value would remain
+    may_be_index = (
+        not names[first] and len(table.numeric_columns) > 2
+    )  # a time and a value would remain
     return rising if may_be_index else candidates
 
 
@@ -202,12 +204,12 @@ def _data_columns(table: Table) -> list[int]:
     That one must be named as ids and leave two others. Either one of those is named as the time,
     or it counts the rows and some later column has a name.
     """
-    first, *others = table.numeric
+    first, *others = table.numeric_columns
     if len(others) < 2 or not table.names or not is_id(table.names[first]):
-        return table.numeric
+        return table.numeric_columns
     is_index = _counts_rows(table, first) and any(table.names[1:])
     has_other_time = any(is_time(table.names[column]) for column in others)
-    return others if is_index or has_other_time else table.numeric
+    return others if is_index or has_other_time else table.numeric_columns
 
 
 def _counts_rows(table: Table, column: int) -> bool:

@@ -38,12 +38,12 @@ class Table:
         source: The file and sheet, for messages.
         delimiter: What separates cells; None for runs of spaces.
         width: The number of columns.
-        `numeric`: The columns in which most rows have a number, in rising order.
+        numeric_columns: The columns in which most rows have a number, in rising order.
         rows: The text of each row.
-        `lines`: The number of each row's line in the file.
+        line_numbers: The number of each row's line in the file.
         names: The name of each column; an empty list if there is no header.
         units: For each name, the cell below it in a row of units, or "".
-        `has_a_comment_for_names`: Whether the header is a comment, and so may be a mere title.
+        header_is_comment: Whether the header is a comment, and so may be a mere title.
         run_headings: LTspice's `Step Information` lines, by the row at which each starts a run.
         footer_lines: The numbers of the lines of notes and totals below the rows.
         empty_row_lines: The numbers of the lines, such as `,,`, that hold only delimiters and lie
@@ -53,21 +53,21 @@ class Table:
     source: str
     delimiter: str | None
     width: int
-    numeric: list[int]
+    numeric_columns: list[int]
     rows: list[str]
-    lines: Sequence[int]
+    line_numbers: Sequence[int]
     names: list[str] = field(default_factory=list)
     units: list[str] = field(default_factory=list)
-    has_a_comment_for_names: bool = False
+    header_is_comment: bool = False
     run_headings: Mapping[int, str] = field(default_factory=dict)
     footer_lines: Sequence[int] = ()
     empty_row_lines: Sequence[int] = ()
 
-    def cells(self, row: int) -> list[str]:
+    def row_cells(self, row: int) -> list[str]:
         """The cells of a row, filled up with empty ones to the table's width."""
         return self._padded_to_width(split_cells(self.rows[row], self.delimiter))
 
-    def texts(self, column: int) -> list[str]:
+    def column_cells(self, column: int) -> list[str]:
         """The cells of a column, as text."""
         if self.delimiter and not any('"' in row for row in self.rows):
             # Without quotes, a plain split does the job of the slower CSV reader.
@@ -76,16 +76,16 @@ class Table:
                 (row + padding).split(self.delimiter, column + 1)[column].strip(" '")
                 for row in self.rows
             ]
-        return [self.cells(row)[column] for row in range(len(self.rows))]
+        return [self.row_cells(row)[column] for row in range(len(self.rows))]
 
     def with_rows(self, rows: list[str], line_numbers: Sequence[int]) -> "Table":
         """A table with the same columns, and other rows."""
-        return replace(self, rows=rows, lines=line_numbers)
+        return replace(self, rows=rows, line_numbers=line_numbers)
 
-    def under_first_row(self) -> "Table":
+    def with_first_row_as_header(self) -> "Table":
         """The table of the other rows, with the cells of the first row as its names."""
-        others = self.with_rows(self.rows[1:], self.lines[1:])
-        return replace(others, names=self.cells(0)[: self.width])
+        others = self.with_rows(self.rows[1:], self.line_numbers[1:])
+        return replace(others, names=self.row_cells(0)[: self.width])
 
     def column_title(self, column: int) -> str:
         """How a message refers to a column: by its name in quotes, or else as `column 3`."""
@@ -98,7 +98,9 @@ class Table:
         unused = sorted(set(range(self.width)) - set(used_columns))
         ignored = [self.column_title(column) for column in unused[:_MAX_LISTED_COLUMNS]]
         ignored += [f"line {line}" for line in self.footer_lines[:_MAX_LISTED_LINES]]
-        text = f"{len(self.rows):,} rows, in lines {self.lines[0]} to {self.lines[-1]}"
+        text = (
+            f"{len(self.rows):,} rows, in lines {self.line_numbers[0]} to {self.line_numbers[-1]}"
+        )
         return f"{text}; ignored: {', '.join(ignored)}" if ignored else text
 
     def numbers(self, columns: Sequence[int], allow_missing: bool = False) -> Array:
@@ -152,7 +154,7 @@ class Table:
 
     def _numbers_by_cell(self, columns: Sequence[int], allow_missing: bool) -> Array:
         """The result of `numbers`, for a table that NumPy cannot read or that has a fault."""
-        cells_needed = max([*columns, *self.numeric]) + 1
+        cells_needed = max([*columns, *self.numeric_columns]) + 1
         rows = [self._complete_row(i, cells_needed, allow_missing) for i in range(len(self.rows))]
         has_decimal_commas = self._has_decimal_commas(rows, columns)
         values = np.empty((len(rows), len(columns)))
@@ -179,7 +181,7 @@ class Table:
         if is_too_short or any(map(NUMERIC.fullmatch, cells[self.width :])):
             count = len(without_empty_end(cells))
             raise InputError(
-                f"{self.source}: line {self.lines[row]} has {count} values, but the "
+                f"{self.source}: line {self.line_numbers[row]} has {count} values, but the "
                 f"table has {self.width} columns. Fill every cell, remove notes among the rows, "
                 "and if commas separate the columns, write decimals with a point."
             )
@@ -207,7 +209,7 @@ class Table:
         if may_be_thousands or any("." in cell for _, cell in numbers):
             row, cell = with_comma[0]
             raise InputError(
-                f"{self.source}: line {self.lines[row]}: '{cell}' is ambiguous: "
+                f"{self.source}: line {self.line_numbers[row]}: '{cell}' is ambiguous: "
                 "the comma could mark decimals or thousands. Use decimal points and no "
                 "thousands separator."
             )
@@ -218,7 +220,7 @@ class Table:
         shown = cell[:QUOTED_CHARACTERS]
         problem = f"'{shown}' is not a finite number" if cell else "the cell is empty"
         return InputError(
-            f"{self.source}: line {self.lines[row]}, column {column + 1}: {problem}. "
+            f"{self.source}: line {self.line_numbers[row]}, column {column + 1}: {problem}. "
             "Give every cell a plain number, with no unit or thousands separator."
         )
 

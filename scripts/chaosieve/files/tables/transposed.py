@@ -9,20 +9,20 @@ The header and the column of times may each be absent.
 
 from chaosieve.files.tables.ids import Ids
 from chaosieve.files.tables.labels import is_tool_index, time_unit
-from chaosieve.files.tables.runs import NO_IDS, Need, Runs
+from chaosieve.files.tables.runs import NO_IDS, Runs, ValuesRequest
 from chaosieve.files.tables.sequences import is_count
 from chaosieve.files.tables.table import Table
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
 
 
-def runs_of_transposed_table(table: Table, request: Need, time_column: int | None) -> Runs:
+def runs_of_transposed_table(table: Table, request: ValuesRequest, time_column: int | None) -> Runs:
     """The runs in a transposed table.
 
     If no `time_column` is known and there are more columns than runs, the first holds the times.
     """
-    columns = _data_columns(table, request.samples, time_column)
-    if time_column is None and len(columns) > request.samples:
+    columns = _data_columns(table, request.point_count, time_column)
+    if time_column is None and len(columns) > request.point_count:
         time_column = columns[0]
     indexes = {column for column, name in enumerate(table.names) if is_tool_index(name)}
     columns = [column for column in columns if column != time_column and column not in indexes]
@@ -33,13 +33,13 @@ def runs_of_transposed_table(table: Table, request: Need, time_column: int | Non
     unit = ""
     if time_column is not None:
         times = table.numbers([time_column])[:, 0]
-        if len(columns) == 2 * request.samples - 1:
+        if len(columns) == 2 * request.point_count - 1:
             columns = _without_repeated_times(table, columns, times)
         if table.names:
             unit = time_unit(table.names[time_column], table.units[time_column])
         # A tool's index 0, 1, 2, ... is no time, unless it ends where the study's time does.
         is_row_index = time_column in indexes and is_count(times)
-        if is_row_index and request.end is not None and request.end != times[-1]:
+        if is_row_index and request.end_time is not None and request.end_time != times[-1]:
             times = None
 
     used_columns = columns if time_column is None else [*columns, time_column]
@@ -58,9 +58,9 @@ def _data_columns(table: Table, run_count: int, time_column: int | None) -> list
     These are the numeric ones. If they are too few for the times and all runs, named columns to the
     right of the first of them and of the times count too: a failed run's column may be empty.
     """
-    columns = set(table.numeric)
+    columns = set(table.numeric_columns)
     if len(columns) <= run_count:
-        start = max(table.numeric[0], time_column or 0)
+        start = max(table.numeric_columns[0], time_column or 0)
         named = [column for column, name in enumerate(table.names) if name and column > start]
         columns.update(named[:run_count])
     return sorted(columns)

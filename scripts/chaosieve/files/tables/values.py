@@ -18,7 +18,7 @@ from chaosieve.files.tables.layouts import runs_of_table
 from chaosieve.files.tables.matching import match_by_ids, rematch_by_parameters
 from chaosieve.files.tables.netcdf_data import is_netcdf, read_variable, sample_ids, text_labels
 from chaosieve.files.tables.points import Points
-from chaosieve.files.tables.runs import NO_IDS, Need, Runs
+from chaosieve.files.tables.runs import NO_IDS, Runs, ValuesRequest
 from chaosieve.files.tables.table import Table
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
@@ -37,18 +37,20 @@ class Values:
         y: The values, with shape (sample, time, output), and NaN in a run that failed.
         times: The rising times, in the study's unit; None if the file gives none.
         outputs: The names of the outputs; empty if the file gives none.
-        `scalars`: Whether each output is one number without a time; `y` then has one time.
-        `understood`: How the file was read, in a line for the user.
+        are_scalars: Whether each output is one number without a time; `y` then has one time.
+        description: How the file was read, in a line for the user.
     """
 
     y: Array
     times: Array | None = None
     outputs: tuple[str, ...] = ()
-    scalars: bool = False
-    understood: str = ""
+    are_scalars: bool = False
+    description: str = ""
 
 
-def read_values(path: Path, points: Points, request: Need, grid: Array | None = None) -> Values:
+def read_values(
+    path: Path, points: Points, request: ValuesRequest, grid: Array | None = None
+) -> Values:
     """The values at `points` that a table or a NetCDF file holds.
 
     Runs that have their own times are interpolated: to `grid`, if the study has chosen one.
@@ -56,7 +58,7 @@ def read_values(path: Path, points: Points, request: Need, grid: Array | None = 
 
     def values_of_runs(runs: Runs, source: str) -> Values:
         runs = put_on_common_grid(runs, request, grid, source)
-        return _in_order_of_points(runs, points, request.samples, source)
+        return _in_order_of_points(runs, points, request.point_count, source)
 
     def values_of_table(table: Table) -> Values:
         if _holds_only_points(table, points.names):
@@ -70,11 +72,11 @@ def read_values(path: Path, points: Points, request: Need, grid: Array | None = 
         request.keys,
         values_of_table,
         count_known=lambda cells: _count_signs_of_header(cells, request),
-        single_column=request.end is None,  # without a time, a run may be one number
+        single_column=request.end_time is None,  # without a time, a run may be one number
     )
 
 
-def _count_signs_of_header(cells: list[str], request: Need) -> int:
+def _count_signs_of_header(cells: list[str], request: ValuesRequest) -> int:
     """A count of what marks a line as the header of a table of values.
 
     Each of the model's names counts 1. So does a label of a time, such as `t=0.5`, and so does a
@@ -98,10 +100,10 @@ def _holds_only_points(table: Table, parameters: Sequence[str]) -> bool:
     if not all(found):
         return False
     taken = {columns[0] for columns in found}
-    return all(column in taken or is_id(table.names[column]) for column in table.numeric)
+    return all(column in taken or is_id(table.names[column]) for column in table.numeric_columns)
 
 
-def _runs_in_netcdf(path: Path, request: Need) -> Runs:
+def _runs_in_netcdf(path: Path, request: ValuesRequest) -> Runs:
     """The runs in the variable `y(sample, time, output)` of a NetCDF file."""
     data = read_variable(path, "y", ("sample", "time", "output"))
     times = data["time"].values.astype(float) if "time" in data.coords else None
@@ -113,7 +115,7 @@ def _runs_in_netcdf(path: Path, request: Need) -> Runs:
         outputs=tuple(text_labels(data, "output")),
         ids=None if request.id_column == NO_IDS else sample_ids(data),
         time_unit=unit,
-        are_scalars=times is None and data.sizes["time"] == 1 and request.end is None,
+        are_scalars=times is None and data.sizes["time"] == 1 and request.end_time is None,
         description="NetCDF",
     )
 

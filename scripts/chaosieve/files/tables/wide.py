@@ -18,7 +18,7 @@ from chaosieve.files.tables.cells import QUOTED_CHARACTERS
 from chaosieve.files.tables.columns import column_of, columns_named
 from chaosieve.files.tables.ids import Ids, id_columns, unique_ids
 from chaosieve.files.tables.labels import parse_timed_label
-from chaosieve.files.tables.runs import NO_IDS, Need, Runs
+from chaosieve.files.tables.runs import NO_IDS, Runs, ValuesRequest
 from chaosieve.files.tables.sequences import is_count
 from chaosieve.files.tables.table import Table
 from chaosieve.files.tables.wide_header import first_row_holds_times, interpret_columns
@@ -37,30 +37,32 @@ _STARTS_WITH_DECIMAL = re.compile(r"\(?[-+]?\d*\.\d+(?![\d.]).*")
 _MIN_INDEXED_ROWS = 4
 
 
-def runs_of_wide_table(table: Table, request: Need, parameter_columns: dict[str, int]) -> Runs:
+def runs_of_wide_table(
+    table: Table, request: ValuesRequest, parameter_columns: dict[str, int]
+) -> Runs:
     """The runs in a wide table.
 
     `parameter_columns` gives the column of each parameter that the table repeats.
     """
     may_have_bare_header = not table.names and request.keys.header_row is None
     if may_have_bare_header and first_row_holds_times(table, request):
-        table = table.under_first_row()
-    table = _restore_empty_rows(table, request.samples)
+        table = table.with_first_row_as_header()
+    table = _restore_empty_rows(table, request.point_count)
 
     output_columns = [i for columns in columns_named(request.outputs, table.names) for i in columns]
     ids, id_like = _find_ids(table, request, [*parameter_columns.values(), *output_columns])
     non_value_columns = {*id_like, *parameter_columns.values()}
     # A column that is headed by a time holds values, even if most of its cells are empty.
     timed = [column for column, name in enumerate(table.names) if parse_timed_label(name)]
-    candidates = sorted({*table.numeric, *timed} - non_value_columns)
+    candidates = sorted({*table.numeric_columns, *timed} - non_value_columns)
     if not candidates:
         raise InputError(f"{table.source}: there is no column of values. Add one, such as `y`.")
     meaning = interpret_columns(table, candidates, request)
 
     y = table.numbers(meaning.columns, allow_missing=True)
-    text_columns = set(range(table.width)) - {*table.numeric, *meaning.columns, *id_like}
+    text_columns = set(range(table.width)) - {*table.numeric_columns, *meaning.columns, *id_like}
     for column in sorted(text_columns):
-        cells = table.texts(column)
+        cells = table.column_cells(column)
         y[_says_failed(cells)] = np.nan
         if not output_columns:  # otherwise the model has said which columns count
             _warn_of_ignored_numbers(table, column, cells)
@@ -88,12 +90,16 @@ def _restore_empty_rows(table: Table, run_count: int) -> Table:
     empty_lines = table.empty_row_lines
     if not empty_lines or len(table.rows) + len(empty_lines) != run_count:
         return table
-    row_at = dict(zip(table.lines, table.rows, strict=True)) | dict.fromkeys(empty_lines, "NaN")
+    row_at = dict(zip(table.line_numbers, table.rows, strict=True)) | dict.fromkeys(
+        empty_lines, "NaN"
+    )
     in_order = sorted(row_at)
     return table.with_rows([row_at[line] for line in in_order], in_order)
 
 
-def _find_ids(table: Table, request: Need, taken: Sequence[int]) -> tuple[Ids | None, list[int]]:
+def _find_ids(
+    table: Table, request: ValuesRequest, taken: Sequence[int]
+) -> tuple[Ids | None, list[int]]:
     """The runs' ids, if any; and all the columns of ids or of an index, which hold no values.
 
     The columns `taken` by parameters and outputs are not searched.
@@ -107,7 +113,7 @@ def _find_ids(table: Table, request: Need, taken: Sequence[int]) -> tuple[Ids | 
         ids, _ = unique_ids(table, taken)
         return ids, columns
     column = column_of(table, request.id_column)
-    labels = table.texts(column)
+    labels = table.column_cells(column)
     if len(set(labels)) < len(labels):
         raise InputError(
             f"{table.source}: an id in {table.column_title(column)} occurs twice. Keep one run."
@@ -122,9 +128,9 @@ def _starts_with_bare_index(table: Table) -> bool:
     """
     if len(table.rows) < _MIN_INDEXED_ROWS:
         return False
-    if 0 not in table.numeric or not table.cells(0)[0].isdecimal():
+    if 0 not in table.numeric_columns or not table.row_cells(0)[0].isdecimal():
         return False
-    numbers = table.numbers(table.numeric, allow_missing=True)
+    numbers = table.numbers(table.numeric_columns, allow_missing=True)
     return is_count(numbers[:, 0]) and bool((numbers % 1 > 0).any())
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from chaosieve.files.tables.columns import columns_named
 from chaosieve.files.tables.labels import TimedLabel, name_and_unit, parse_timed_label
-from chaosieve.files.tables.runs import Need
+from chaosieve.files.tables.runs import ValuesRequest
 from chaosieve.files.tables.sequences import is_count, is_even_grid
 from chaosieve.files.tables.table import Table
 from chaosieve.support.arrays import Array
@@ -46,14 +46,14 @@ class ValueColumns(NamedTuple):
     are_scalars: bool = False
 
 
-def interpret_columns(table: Table, candidates: list[int], request: Need) -> ValueColumns:
+def interpret_columns(table: Table, candidates: list[int], request: ValuesRequest) -> ValueColumns:
     """Those of the columns `candidates` that hold values, with their times and outputs.
 
     The first of these that the header has decides: the names of the model's outputs; explicit
     times; numbered names; any other names.
     """
     if not table.names:
-        if request.end is None and len(candidates) == max(len(request.outputs), 1):
+        if request.end_time is None and len(candidates) == max(len(request.outputs), 1):
             return ValueColumns(candidates, outputs=tuple(request.outputs), are_scalars=True)
         return ValueColumns(candidates)
 
@@ -66,14 +66,14 @@ def interpret_columns(table: Table, candidates: list[int], request: Need) -> Val
     label_of = dict(zip(candidates, _undo_matlab_names(labels), strict=True))
     timed = _parse_labels(label_of, loosely=False)
     if timed:
-        return _arrange_by_time(table, label_of, timed, request.end, are_times=True)
+        return _arrange_by_time(table, label_of, timed, request.end_time, are_times=True)
 
     numbered = _longest_series(_parse_labels(label_of, loosely=True))
     are_times = any(label.time % 1 or seconds_in(label.unit) for label in numbered.values())
     # In a study without a time, `y1,y2` are two outputs.
-    if numbered and (are_times or request.end is not None):
-        return _arrange_by_time(table, label_of, numbered, request.end, are_times)
-    return _interpret_plain_names(table, label_of, request.end)
+    if numbered and (are_times or request.end_time is not None):
+        return _arrange_by_time(table, label_of, numbered, request.end_time, are_times)
+    return _interpret_plain_names(table, label_of, request.end_time)
 
 
 def _undo_matlab_names(labels: list[str]) -> list[str]:
@@ -111,7 +111,7 @@ def _interpret_plain_names(
         names = (name_and_unit(label)[0] if label.endswith("]") else label for label in labels)
         return ValueColumns(columns, outputs=tuple(names), are_scalars=True)
     # A comment may be a title that has as many words as there are columns.
-    if len(columns) == 1 or table.has_a_comment_for_names:
+    if len(columns) == 1 or table.header_is_comment:
         return ValueColumns(columns)
     raise InputError(
         f"{table.source}: cannot tell the time of the column '{labels[0]}'. Head each "
@@ -161,7 +161,7 @@ def _arrange_by_time(
     )
 
 
-def first_row_holds_times(table: Table, request: Need) -> bool:
+def first_row_holds_times(table: Table, request: ValuesRequest) -> bool:
     """Whether the first row of a table without names is a header of bare times, and not a run.
 
         0.5,1,1.5
@@ -176,13 +176,13 @@ def first_row_holds_times(table: Table, request: Need) -> bool:
     is_unlike_others = _lies_far_outside(first, others) or _first_row_is_short(table)
     others_are_grids = len(others) > 1 and all(map(is_even_grid, others))
     is_only_grid = is_even_grid(np.sort(first)) and not others_are_grids
-    ends_with_study = request.end is not None and np.isclose(first[-1], request.end)
+    ends_with_study = request.end_time is not None and np.isclose(first[-1], request.end_time)
     rises_like_times = (np.diff(first) > 0).all() and (is_unlike_others or ends_with_study)
     can_be_times = (first >= 0).all() and len(set(first)) == len(first)
     looks_like_times = bool(can_be_times and (is_only_grid or rises_like_times))
 
-    line = table.lines[0]
-    run_count = request.samples
+    line = table.line_numbers[0]
+    run_count = request.point_count
     if len(table.rows) == run_count + 1 and not looks_like_times:
         raise InputError(
             f"{table.source}: it has one row more than the {run_count} points, and line "
@@ -206,8 +206,8 @@ def _first_and_other_rows(table: Table) -> tuple[Array, Array]:
 
     A first column that counts three or more of the other rows, but not the first, is left out.
     """
-    top = table.with_rows(table.rows[:_COMPARED_ROWS], table.lines[:_COMPARED_ROWS])
-    numbers = top.numbers(table.numeric, allow_missing=True)
+    top = table.with_rows(table.rows[:_COMPARED_ROWS], table.line_numbers[:_COMPARED_ROWS])
+    numbers = top.numbers(table.numeric_columns, allow_missing=True)
     first = numbers[0]
     others = numbers[1:][np.isfinite(numbers[1:]).all(axis=1)]
     counts_others = len(others) > 2 and is_count(others[:, 0]) and not is_count(numbers[:, 0])
@@ -230,5 +230,5 @@ def _first_row_is_short(table: Table) -> bool:
     Times are round numbers, while results have many digits. It takes three other rows to tell.
     """
     row_count = min(len(table.rows), _COMPARED_LENGTH_ROWS)
-    first, *others = (max(map(len, table.cells(row))) for row in range(row_count))
+    first, *others = (max(map(len, table.row_cells(row))) for row in range(row_count))
     return len(others) >= 3 and 2 * first <= min(others)

@@ -18,7 +18,7 @@ from difflib import get_close_matches
 
 from chaosieve.model.expressions.tree import FUNCTIONS, Expression, Name, Number, Operation
 from chaosieve.support import limits
-from chaosieve.support.quantities import quantity
+from chaosieve.support.quantities import parse_quantity
 
 NAME = re.compile(r"[^\W\d]\w*")  # letters, digits and underscores, with no digit first
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
@@ -44,7 +44,7 @@ def parse(text: str, parameters: Collection[str], definitions: Definitions) -> E
         )
     reject_implicit_product(text, {*parameters, *definitions})
     # A lone quantity may hold a space, as `10 uF` does, which would split it into two tokens.
-    value = quantity(text)
+    value = parse_quantity(text)
     if value is not None:
         return Number(value)
     return _Parser(text, parameters, {"pi": math.pi, **definitions}).read_all()
@@ -63,7 +63,7 @@ def reject_implicit_product(text: str, names: Collection[str]) -> None:
         return
     if re.fullmatch(r"\s*[-+]?" + _NUMBER.pattern, text):
         return  # 2e3 is a number, even where e3 is a name
-    value = quantity(text)
+    value = parse_quantity(text)
     alternative = "" if value is None else f", or {value:g} for the number"
     raise ValueError(
         f"'{text.strip()}' is ambiguous, as {name} is a parameter; write "
@@ -164,7 +164,7 @@ class _Parser:
         if _NUMBER.fullmatch(token):
             return Number(float(self._tokens.pop()))
         reject_implicit_product(token, {*self._parameters, *self._definitions})
-        value = quantity(token)
+        value = parse_quantity(token)
         if value is None:
             raise self._unexpected_token_error()
         self._tokens.pop()

@@ -80,19 +80,19 @@ class Distribution(ABC):
     def nominal(self) -> float:
         """The physical value at the mean of z: the mean if the law `is_linear`, else the median."""
         a, _ = self.recurrence(1)  # a[0] is the mean of z
-        return float(self.physical(a)[0])
+        return float(self.to_physical(a)[0])
 
-    def physical(self, standard: Array) -> Array:
+    def to_physical(self, standard: Array) -> Array:
         """The physical values x of standardised values z."""
         location, scale = self._location_and_scale
         return location + scale * standard
 
-    def standard(self, physical: Array) -> Array:
+    def to_standard(self, physical: Array) -> Array:
         """The standardised values z of physical values x."""
         location, scale = self._location_and_scale
         return (physical - location) / scale
 
-    def outside(self, values: Array) -> Array:
+    def is_outside_support(self, values: Array) -> Array:
         """Which physical values lie outside the support by more than a file's rounding explains."""
         lower, upper = self.support
         slack = np.minimum(_FILE_ROUNDING * np.abs(values), _MAX_SLACK * (upper - lower))
@@ -133,10 +133,10 @@ class _Classical(Distribution):
     def _standard_cdf(self, standard: Array) -> Array: ...
 
     def quantile(self, probability: Array) -> Array:
-        return self.physical(self._standard_quantile(probability))
+        return self.to_physical(self._standard_quantile(probability))
 
     def cdf(self, physical: Array) -> Array:
-        return self._standard_cdf(self.standard(np.clip(physical, *self.support)))
+        return self._standard_cdf(self.to_standard(np.clip(physical, *self.support)))
 
 
 @dataclass(frozen=True)
@@ -258,11 +258,11 @@ class Lognormal(_Gaussian):
     def is_linear(self) -> bool:
         return False
 
-    def physical(self, standard: Array) -> Array:
-        return np.exp(super().physical(standard))
+    def to_physical(self, standard: Array) -> Array:
+        return np.exp(super().to_physical(standard))
 
-    def standard(self, physical: Array) -> Array:
-        return super().standard(np.log(np.where(physical > 0, physical, np.nan)))
+    def to_standard(self, physical: Array) -> Array:
+        return super().to_standard(np.log(np.where(physical > 0, physical, np.nan)))
 
 
 @dataclass(frozen=True)
@@ -306,7 +306,7 @@ class TruncatedNormal(Normal):
 
     @property
     def _standard_support(self) -> Array:
-        return self.standard(np.array(self.support))
+        return self.to_standard(np.array(self.support))
 
     def _standard_quantile(self, probability: Array) -> Array:
         from scipy.stats import truncnorm

@@ -90,22 +90,22 @@ class General(Distribution):
             return not self._is_loguniform
         return not self._has_heavy_tail()
 
-    def physical(self, standard: Array) -> Array:
+    def to_physical(self, standard: Array) -> Array:
         if self._is_loguniform:
-            return np.exp(self._law_of_logarithm.physical(standard))
+            return np.exp(self._law_of_logarithm.to_physical(standard))
         if self.is_linear:
-            return super().physical(standard)
+            return super().to_physical(standard)
         # Here z is the normal score. Where SciPy fails, the rule's nodes are interpolated.
         rule = self._score_rule
         exact = self._values_at_scores(np.asarray(standard))
         return np.where(np.isfinite(exact), exact, np.interp(standard, rule.scores, rule.values))
 
-    def standard(self, physical: Array) -> Array:
+    def to_standard(self, physical: Array) -> Array:
         if self._is_loguniform:
             logarithms = np.log(np.where(physical > 0, physical, np.nan))
-            return self._law_of_logarithm.standard(logarithms)
+            return self._law_of_logarithm.to_standard(logarithms)
         if self.is_linear:
-            return super().standard(physical)
+            return super().to_standard(physical)
         # Here z is the normal score. The smaller of the two probabilities has more digits.
         below = self._frozen.cdf(physical)
         above = self._frozen.sf(physical)
@@ -197,4 +197,4 @@ class General(Distribution):
 def _computed_recurrence(law: General, count: int) -> tuple[Array, Array]:
     """The recurrence of a law whose z is linear in x. Equal laws share it through the cache."""
     rule = law._score_rule
-    return stieltjes_recurrence(law.standard(rule.values), rule.root_weights, count)
+    return stieltjes_recurrence(law.to_standard(rule.values), rule.root_weights, count)

@@ -26,7 +26,7 @@ def nominal_point(parameters: Parameters) -> Array:
     return np.array([law.nominal for law in parameters.values()])
 
 
-def is_bounded(parameters: Parameters) -> bool:
+def has_finite_support(parameters: Parameters) -> bool:
     """Whether every parameter's support is finite.
 
     This differs from having no `open_ends` only for a law that is kept as a table of quantiles.
@@ -74,7 +74,7 @@ class Vandermonde:
         # Shape (row, sample): p[0..max_degree] of the first parameter, then of the second, ...
         self._univariate = np.concatenate(
             [
-                law.polynomials(law.standard(values), max_degree)
+                law.polynomials(law.to_standard(values), max_degree)
                 for law, values, max_degree in zip(laws, points.T, max_degrees, strict=True)
             ]
         )
@@ -97,7 +97,7 @@ class Vandermonde:
             values *= self._univariate[factor_rows[..., position]]
         return values
 
-    def times(self, coefficients: Array) -> Array:
+    def multiply(self, coefficients: Array) -> Array:
         """V @ coefficients: the values (sample, ...) of expansions with coefficients (basis, ...).
 
         Polynomials whose coefficients are all zero are not evaluated.

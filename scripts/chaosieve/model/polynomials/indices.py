@@ -129,7 +129,7 @@ def index_keys(indices: Array) -> Array:
     return rows.view(f"V{rows.shape[-1]}")[..., 0]
 
 
-def label(index: Array, names: Sequence[str]) -> str:
+def polynomial_label(index: Array, names: Sequence[str]) -> str:
     """A polynomial's name from its parameters and their degrees, such as "m4^2 k6", or "1"."""
     factors = [
         name if degree == 1 else f"{name}^{degree}"
@@ -139,7 +139,7 @@ def label(index: Array, names: Sequence[str]) -> str:
     return " ".join(factors) or "1"
 
 
-def with_ancestors(indices: Array) -> Array:
+def downward_closure(indices: Array) -> Array:
     """The smallest downward-closed set that holds these, in the order of `sorted_by_degree`.
 
     With a multi-index, such a set holds all that arise by lowering any of its degrees.

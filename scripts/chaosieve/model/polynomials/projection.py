@@ -217,7 +217,7 @@ def _interpolant_coefficients(function: Function, basis: Basis, rules: list[Rule
     The result has one axis for each parameter, which runs over the degrees.
     """
     laws = basis.parameters.values()
-    grid = np.ix_(*(law.physical(nodes) for law, (nodes, _) in zip(laws, rules, strict=True)))
+    grid = np.ix_(*(law.to_physical(nodes) for law, (nodes, _) in zip(laws, rules, strict=True)))
     coefficients = function.evaluate(dict(zip(basis.parameters, grid, strict=True)))
     # Each pass consumes the first axis, of nodes, and appends one of degrees.
     for law, (nodes, weights) in zip(laws, rules, strict=True):
@@ -234,7 +234,7 @@ def _evaluate_interpolant(
     entries_per_probe = max(coefficients[0].size, len(coefficients))
     for block in blocks(count, _ENTRIES_PER_BLOCK / entries_per_probe):
         first, *others = (
-            law.polynomials(law.standard(probes[name][block]), size - 1).T
+            law.polynomials(law.to_standard(probes[name][block]), size - 1).T
             for (name, law), size in zip(basis.parameters.items(), coefficients.shape, strict=True)
         )
         partial_sums = np.tensordot(first, coefficients, 1)
@@ -286,7 +286,7 @@ def _composite_rule(law: Distribution, panels: int) -> Rule:
     positions = (np.arange(panels)[:, None] + (unit_nodes + 1) / 2).ravel()  # from 0 to `panels`
     scores = 2 * _MAX_SCORE * positions / panels - _MAX_SCORE
     weights = np.tile(unit_weights, panels) * np.exp(-(scores**2) / 2)
-    return law.standard(law.quantile(ndtr(scores))), weights / weights.sum()
+    return law.to_standard(law.quantile(ndtr(scores))), weights / weights.sum()
 
 
 def _table_by_tensor_rule(function: Function, basis: Basis, rules: list[Rule]) -> Array:
@@ -300,7 +300,7 @@ def _table_by_tensor_rule(function: Function, basis: Basis, rules: list[Rule]) -
         basis.parameters.items(), rules, basis.indices.T, strict=True
     ):
         univariate[name] = law.polynomials(nodes, int(degrees.max()))[degrees] * np.sqrt(weights)
-        physical_nodes[name] = law.physical(nodes)
+        physical_nodes[name] = law.to_physical(nodes)
     counts = [len(nodes) for nodes, _ in rules]
     table = np.zeros((len(basis), len(basis)))
     for block in blocks(prod(counts), _ENTRIES_PER_BLOCK / len(basis)):

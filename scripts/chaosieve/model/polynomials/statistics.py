@@ -56,10 +56,10 @@ def time_weights(times: Array) -> Array:
 
 def spread(y: Array, weights: Array) -> float:
     """The spread of one output's runs (sample, time), with these weights for the times."""
-    return float(spread_of(np.mean(y, axis=0), np.var(y, axis=0), weights))
+    return float(spread_from_moments(np.mean(y, axis=0), np.var(y, axis=0), weights))
 
 
-def spread_of(mean: Array, variances: Array, weights: Array) -> Array:
+def spread_from_moments(mean: Array, variances: Array, weights: Array) -> Array:
     """The spreads of outputs whose means and variances have the shape (time, ...).
 
     A spread is the root of the variance's weighted average over time. It is safe to divide by: it

@@ -46,14 +46,14 @@ class Exponentials(Signal):
         all_terms = [_Term(*term) for term in terms]
         self._level = level
         self._terms = [term for term in all_terms if term.size]
-        self.held = steady_level
+        self.steady_level = steady_level
         ends = np.unique([0.0, *(end for term in all_terms for end in (term.start, term.stop))])
         self.knots = ends[np.isfinite(ends)]
         # The characteristic roots of u's ODE: 0 for the level, and each rate with its conjugate.
         roots = (root for term in all_terms for root in (term.rate, np.conj(term.rate)))
         self._roots = np.unique([0j, *roots])
 
-    def from_steady(self) -> Signal:
+    def from_steady_state(self) -> Signal:
         return Exponentials(0.0, self._terms, steady_level=self._level)
 
     @property
@@ -61,7 +61,7 @@ class Exponentials(Signal):
         return not (self._level or self._terms)
 
     @property
-    def level_at_last(self) -> float | None:
+    def final_level(self) -> float | None:
         lasting = [term for term in self._terms if np.isinf(term.stop) and term.rate.real >= 0]
         if any(term.rate for term in lasting):  # it oscillates or grows for ever
             return None
@@ -72,12 +72,12 @@ class Exponentials(Signal):
         starts = [term.start for term in self._terms if term.start >= just_before(time)]
         return min(starts, default=None)
 
-    def held_from(self, time: float) -> Signal:
+    def without_edges_from(self, time: float) -> Signal:
         begun = [term for term in self._terms if term.start < just_before(time)]
         # A burst that has begun keeps the term that takes over where it stops.
         stops = {term.stop for term in begun}
         successors = [term for term in self._terms if term.start in stops and term not in begun]
-        return Exponentials(self._level, begun + successors, self.held)
+        return Exponentials(self._level, begun + successors, self.steady_level)
 
     def pieces(self, starts: Array, lengths: Array) -> Pieces:
         """On each piece, a constant and the amplitude at its start for each rate other than 0."""
@@ -97,7 +97,7 @@ class Exponentials(Signal):
     def derivatives(self, times: Array, step: float | Array, count: int) -> Array:
         return self._one_sided_derivatives(times, just_after(times), step, count)
 
-    def leaps(self, times: Array, step: float, count: int) -> Array:
+    def derivative_jumps(self, times: Array, step: float, count: int) -> Array:
         from_left = self._one_sided_derivatives(times, just_before(times), step, count)
         return self.derivatives(times, step, count) - from_left
 
@@ -108,7 +108,7 @@ class Exponentials(Signal):
         generator[-1] -= characteristic[:0:-1]
         return generator
 
-    def rate(self, end: float) -> float:
+    def fastest_rate(self, end: float) -> float:
         return float(np.abs(self._roots).max())
 
     def onsets(self, end: float) -> Onsets:
@@ -119,7 +119,7 @@ class Exponentials(Signal):
                 if term.rate and time <= end:
                     rows.append((time, abs(term.size), 1 / abs(term.rate)))
         knots = self.knots[(self.knots > 0) & (self.knots <= end)]
-        jumps = np.abs(self.leaps(knots, 1.0, 1)[0])
+        jumps = np.abs(self.derivative_jumps(knots, 1.0, 1)[0])
         rows += zip(knots, jumps, np.zeros_like(knots), strict=True)
         return Onsets(*np.array(rows).T)
 

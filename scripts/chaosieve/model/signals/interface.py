@@ -78,7 +78,7 @@ class Signal(ABC):
     knots: Array = np.empty(0)
     """Ascending times at which u or one of its derivatives jumps."""
 
-    held: float = 0.0
+    steady_level: float = 0.0
     """A constant on top of u that has acted for ever, so the system is in its steady state.
 
     No value or derivative includes it. The time solvers ignore it, and their callers add the
@@ -86,19 +86,19 @@ class Signal(ABC):
     """
 
     @abstractmethod
-    def from_steady(self) -> "Signal":
+    def from_steady_state(self) -> "Signal":
         """The same input for a run from the steady state.
 
-        The value just before t = 0 is subtracted from u, and becomes the constant `held`.
+        The value just before t = 0 is subtracted from u, and becomes the constant `steady_level`.
         """
 
     @property
     @abstractmethod
     def is_zero(self) -> bool:
-        """Whether u is zero at all times, whatever `held` is."""
+        """Whether u is zero at all times, whatever `steady_level` is."""
 
     @property
-    def level_at_last(self) -> float | None:
+    def final_level(self) -> float | None:
         """The constant to which u settles in the end; None if it does not settle."""
         return None
 
@@ -109,7 +109,7 @@ class Signal(ABC):
         """
         return None
 
-    def held_from(self, time: float) -> "Signal":
+    def without_edges_from(self, time: float) -> "Signal":
         """The same input without the edges that begin at or after `time`."""
         return self
 
@@ -128,7 +128,7 @@ class Signal(ABC):
         """The matrix S of z' = S z, with time measured in steps; by default a straight line's."""
         return np.eye(2, k=1)
 
-    def leaps(self, times: Array, step: float, count: int) -> Array:
+    def derivative_jumps(self, times: Array, step: float, count: int) -> Array:
         """The jumps of `derivatives` from their limits on the left: zero, except on knots."""
         return np.zeros((count, len(times)))
 
@@ -136,7 +136,7 @@ class Signal(ABC):
     def onsets(self, end: float) -> Onsets:
         """The changes of u within [0, end] that set off free responses, with the start at 0."""
 
-    def rate(self, end: float) -> float:
+    def fastest_rate(self, end: float) -> float:
         """The fastest angular frequency or decay rate of u between its knots on [0, end]."""
         return 0.0
 
@@ -154,7 +154,9 @@ class Signal(ABC):
 
     def norm(self, grid: TimeGrid) -> float:
         """The L2 norm of u on [0, end], by the midpoint rule on steps that resolve the signal."""
-        resolved_rate = np.clip(self.rate(grid.end), 1 / grid.end, _NORM_MAX_RADIANS / grid.end)
+        resolved_rate = np.clip(
+            self.fastest_rate(grid.end), 1 / grid.end, _NORM_MAX_RADIANS / grid.end
+        )
         boundaries = smooth_steps(self, grid.edges, _NORM_RADIANS_PER_STEP / resolved_rate)
         midpoints = (boundaries[1:] + boundaries[:-1]) / 2
         return float(np.sqrt(self(midpoints) ** 2 @ np.diff(boundaries)))

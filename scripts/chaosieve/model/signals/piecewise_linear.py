@@ -22,13 +22,13 @@ class PiecewiseLinear(Signal):
 
     def __init__(self, times: Array, values: Array, steady_level: float = 0.0) -> None:
         self.knots = np.asarray(times, dtype=float)
-        self.held = steady_level
+        self.steady_level = steady_level
         self._values = np.asarray(values, dtype=float)
         widths = np.diff(self.knots)
         inner_slopes = np.diff(self._values) / np.where(widths > _MAX_JUMP_WIDTH, widths, np.inf)
         self._slopes = np.concatenate([[0.0], inner_slopes, [0.0]])
 
-    def from_steady(self) -> Signal:
+    def from_steady_state(self) -> Signal:
         zero = np.zeros(1)
         level_before = float(self._derivatives_on(self.knots_before(zero), zero, 1.0, 1)[0, 0])
         return PiecewiseLinear(self.knots, self._values - level_before, level_before)
@@ -38,7 +38,7 @@ class PiecewiseLinear(Signal):
         return not self._values.any()
 
     @property
-    def level_at_last(self) -> float | None:
+    def final_level(self) -> float | None:
         return float(self._values[-1])
 
     def next_change(self, time: float) -> float | None:
@@ -49,7 +49,7 @@ class PiecewiseLinear(Signal):
         changing = np.flatnonzero(is_ahead & (np.diff(self._values) != 0))
         return max(float(starts[changing[0]]), time) if len(changing) else None
 
-    def held_from(self, time: float) -> Signal:
+    def without_edges_from(self, time: float) -> Signal:
         """The same input up to `time`, and level once the edge that is then under way has ended.
 
         An edge may have many points: it lasts while the signal goes on in its direction.
@@ -62,7 +62,7 @@ class PiecewiseLinear(Signal):
                 goes_on = np.logical_and.accumulate(directions[last_kept:] == direction)
                 last_kept += int(np.count_nonzero(goes_on))
         kept = slice(last_kept + 1)
-        return PiecewiseLinear(self.knots[kept], self._values[kept], self.held)
+        return PiecewiseLinear(self.knots[kept], self._values[kept], self.steady_level)
 
     def pieces(self, starts: Array, lengths: Array) -> Pieces:
         """Polynomials of degree 1, or of degree 0 if all the pieces are level."""
@@ -73,7 +73,7 @@ class PiecewiseLinear(Signal):
     def derivatives(self, times: Array, step: float | Array, count: int) -> Array:
         return self._derivatives_on(self.knots_passed(times), times, step, count)
 
-    def leaps(self, times: Array, step: float, count: int) -> Array:
+    def derivative_jumps(self, times: Array, step: float, count: int) -> Array:
         from_left = self._derivatives_on(self.knots_before(times), times, step, count)
         return self.derivatives(times, step, count) - from_left
 

@@ -27,9 +27,9 @@ class Sinusoid(Signal):
     phase: float = 0.0
     sweep: float = 0.0
     offset: float = 0.0
-    held: float = 0.0
+    steady_level: float = 0.0
 
-    def from_steady(self) -> Signal:
+    def from_steady_state(self) -> Signal:
         sine_at_zero = self.amplitude * float(np.sin(self.phase))
         level_at_zero = self.offset + sine_at_zero
         offset = -sine_at_zero  # so that u starts at 0
@@ -40,7 +40,7 @@ class Sinusoid(Signal):
         return self.amplitude == 0 and self.offset == 0
 
     @property
-    def level_at_last(self) -> float | None:
+    def final_level(self) -> float | None:
         return None if self.amplitude else self.offset
 
     def pieces(self, starts: Array, lengths: Array) -> Pieces:
@@ -84,14 +84,14 @@ class Sinusoid(Signal):
     def onsets(self, end: float) -> Onsets:
         """Two changes at t = 0: the jump to u(0), and the amplitude within about one radian."""
         jump = self.offset + self.amplitude * np.sin(self.phase)
-        radian_time = 1 / max(self.rate(end), 1 / end)
+        radian_time = 1 / max(self.fastest_rate(end), 1 / end)
         return Onsets(
             times=np.zeros(2),
             changes=np.abs([jump, self.amplitude]),
             widths=np.array([0.0, radian_time]),
         )
 
-    def rate(self, end: float) -> float:
+    def fastest_rate(self, end: float) -> float:
         """The largest angular frequency on [0, end], plus 2 sqrt(|sweep|).
 
         The second part covers a chirp's higher derivatives, to which the sweep adds even where
@@ -101,4 +101,4 @@ class Sinusoid(Signal):
         return float(fastest + 2 * abs(self.sweep) ** 0.5)
 
     def longest_step(self, end: float) -> float:
-        return _CHIRP_RADIANS_PER_STEP / self.rate(end) if self.sweep else np.inf
+        return _CHIRP_RADIANS_PER_STEP / self.fastest_rate(end) if self.sweep else np.inf

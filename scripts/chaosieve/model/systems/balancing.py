@@ -41,14 +41,14 @@ class _Factors(NamedTuple):
 
 
 @lru_cache(maxsize=_CACHED_SYSTEMS)
-def balanced(system: RandomSystem) -> RandomSystem:
+def balance(system: RandomSystem) -> RandomSystem:
     """An equivalent system whose entries are of like size."""
-    return system.scaled(*scales_of(system))
+    return system.rescale(*balancing_factors(system))
 
 
 @lru_cache(maxsize=_CACHED_SYSTEMS)
-def scales_of(system: RandomSystem) -> tuple[Array, Array]:
-    """The factors on the equations and on the states' columns that `balanced` applies.
+def balancing_factors(system: RandomSystem) -> tuple[Array, Array]:
+    """The factors on the equations and on the states' columns that `balance` applies.
 
     They are powers of two, so applying them causes no rounding. They come from the matrices at one
     typical point of the parameters: by Ward's least-squares fit of the entries' logarithms, and

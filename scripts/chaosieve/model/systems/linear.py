@@ -40,17 +40,17 @@ class LinearSystem:
         return int(self.C.shape[0])
 
     @property
-    def polynomials(self) -> int:
+    def basis_size(self) -> int:
         """The size m of a Galerkin system's basis; 1 for any other system."""
         return self.states // self.mean.states if self.mean else 1
 
-    def grouped(self, values: Array) -> Array:
+    def peak_per_output(self, values: Array) -> Array:
         """The largest magnitude of values (..., output) for each output of the model.
 
         The peak is over all leading axes, and in a Galerkin system over all polynomials too.
         """
-        model_outputs = self.outputs // self.polynomials
-        return np.abs(values).reshape(-1, model_outputs, self.polynomials).max(axis=(0, 2))
+        model_outputs = self.outputs // self.basis_size
+        return np.abs(values).reshape(-1, model_outputs, self.basis_size).max(axis=(0, 2))
 
     @cached_property
     def is_second_order(self) -> bool:
@@ -77,7 +77,7 @@ class Equilibration(NamedTuple):
     column_factors: Array
 
 
-def equilibrated(matrix: Sparse) -> Equilibration:
+def equilibrate(matrix: Sparse) -> Equilibration:
     """The matrix scaled by rows, then by columns, so that each peaks at 1 unless it is zero."""
     row_factors = _reciprocal_peaks(matrix, axis=1)
     matrix = sparse.diags_array(row_factors) @ matrix

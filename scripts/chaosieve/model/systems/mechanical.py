@@ -38,10 +38,10 @@ class MechanicalSystem:
         size = self.input.shape[0]
         force_sensors = self._times_inverse_mass(self.output_acceleration)
         if force_sensors is None:
-            rate_sensors = self.output_acceleration.placed(system.C.shape, column=size)
+            rate_sensors = self.output_acceleration.embed(system.C.shape, column=size)
             return _with_rate_outputs(system, rate_sensors)
         # L2 z'' = L2 M^-1 (M z''), and the forces M z'' are the lower half of A x + B u.
-        force_sensors = force_sensors.placed(system.C.shape, column=size)
+        force_sensors = force_sensors.embed(system.C.shape, column=size)
         return replace(system, C=system.C + force_sensors @ system.A, D=force_sensors @ system.B)
 
     def _first_order_without_accelerations(self, parameters: Parameters) -> RandomSystem:
@@ -57,12 +57,12 @@ class MechanicalSystem:
         return RandomSystem(
             parameters,
             E=ParametricMatrix.constant(position.T @ position)
-            + self.mass.between(velocity.T, velocity),
+            + self.mass.two_sided_product(velocity.T, velocity),
             A=ParametricMatrix.constant(position.T @ velocity)
-            + self.stiffness.between(-velocity.T, position)
-            + self.damping.between(-velocity.T, velocity),
-            B=self.input.between(velocity.T, sparse.eye_array(inputs)),
-            C=self.output.beside(self.output_velocity or ParametricMatrix.zeros(self.output.shape)),
+            + self.stiffness.two_sided_product(-velocity.T, position)
+            + self.damping.two_sided_product(-velocity.T, velocity),
+            B=self.input.two_sided_product(velocity.T, sparse.eye_array(inputs)),
+            C=self.output.hstack(self.output_velocity or ParametricMatrix.zeros(self.output.shape)),
             D=ParametricMatrix.zeros((outputs, inputs)),
         )
 
@@ -94,12 +94,12 @@ def _with_rate_outputs(system: RandomSystem, sensors: ParametricMatrix) -> Rando
     old_states = system.states
     states = old_states + len(used_rows)
     shape = states, states
-    used_sensors = sensors.between(pick_rows, sparse.eye_array(old_states))
+    used_sensors = sensors.two_sided_product(pick_rows, sparse.eye_array(old_states))
     new_diagonal = np.where(np.arange(states) >= old_states, 1.0, 0.0)
     return replace(
         system,
-        E=system.E.placed(shape) + used_sensors.placed(shape, row=old_states),
-        A=system.A.placed(shape) + ParametricMatrix.constant(sparse.diags_array(new_diagonal)),
-        B=system.B.placed((states, system.B.shape[1])),
-        C=system.C.beside(ParametricMatrix.constant(pick_rows.T)),
+        E=system.E.embed(shape) + used_sensors.embed(shape, row=old_states),
+        A=system.A.embed(shape) + ParametricMatrix.constant(sparse.diags_array(new_diagonal)),
+        B=system.B.embed((states, system.B.shape[1])),
+        C=system.C.hstack(ParametricMatrix.constant(pick_rows.T)),
     )

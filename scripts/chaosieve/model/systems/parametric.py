@@ -74,28 +74,28 @@ class ParametricMatrix:
         )
         return self.from_terms((self.shape[0], other.shape[1]), terms)
 
-    def between(self, left: Sparse, right: Sparse) -> "ParametricMatrix":
+    def two_sided_product(self, left: Sparse, right: Sparse) -> "ParametricMatrix":
         """The product left @ self @ right with two constant matrices."""
         terms = ((monomial, left @ term @ right) for monomial, term in self.terms.items())
         return self.from_terms((left.shape[0], right.shape[1]), terms)
 
-    def transposed(self) -> "ParametricMatrix":
+    def transpose(self) -> "ParametricMatrix":
         """The matrix sum_k f_k(p) M_k^T."""
         terms = ((monomial, term.T) for monomial, term in self.terms.items())
         return self.from_terms(self.shape[::-1], terms)
 
-    def placed(self, shape: tuple[int, int], row: int = 0, column: int = 0) -> "ParametricMatrix":
+    def embed(self, shape: tuple[int, int], row: int = 0, column: int = 0) -> "ParametricMatrix":
         """A larger matrix of zeros, with this one as the block that starts at (row, column)."""
         left = sparse.eye_array(shape[0], self.shape[0], k=-row)
         right = sparse.eye_array(self.shape[1], shape[1], k=column)
-        return self.between(left, right)
+        return self.two_sided_product(left, right)
 
-    def beside(self, other: "ParametricMatrix") -> "ParametricMatrix":
+    def hstack(self, other: "ParametricMatrix") -> "ParametricMatrix":
         """The block matrix [self, other]."""
         shape = self.shape[0], self.shape[1] + other.shape[1]
-        return self.placed(shape) + other.placed(shape, column=self.shape[1])
+        return self.embed(shape) + other.embed(shape, column=self.shape[1])
 
-    def weights(self, values: Mapping[str, Array]) -> Array:
+    def term_weights(self, values: Mapping[str, Array]) -> Array:
         """The weight f_k(p) of each term at each point: shape (point, term).
 
         `values` has each parameter's value at every point. Raises ModelError for a weight that is
@@ -110,7 +110,7 @@ class ParametricMatrix:
                 _require_finite(column, product, values)
         return weights
 
-    def weighted(self, weights: Sequence[float] | Array) -> Sparse:
+    def weighted_sum(self, weights: Sequence[float] | Array) -> Sparse:
         """The CSR matrix sum_k w_k M_k, given one weight w_k for each term.
 
         It stores the same entries whatever the weights are, also those that come out as zero.
@@ -120,9 +120,9 @@ class ParametricMatrix:
         # Copies, as SciPy changes index arrays in place and the pattern is cached.
         return sparse.csr_array((data, pattern.indices.copy(), pattern.indptr.copy()), self.shape)
 
-    def stacked(self, values: Mapping[str, Array]) -> Array:
+    def dense_at(self, values: Mapping[str, Array]) -> Array:
         """The matrix at each point of `values`, as a dense array of shape (point, row, column)."""
-        weights = self.weights(values)
+        weights = self.term_weights(values)
         pattern, entries = self._shared_pattern
         matrices = np.zeros((len(weights), *self.shape))
         matrices[:, *pattern.nonzero()] = (entries @ weights.T).T
@@ -203,15 +203,15 @@ class RandomSystem:
         Every solver needs that form. With x = x0 + z, the new states z see the constant terms A x0
         and C x0, which become last columns of B and D.
         """
-        b = self.B.beside(self.A @ state)
-        d = self.D.beside(self.C @ state)
+        b = self.B.hstack(self.A @ state)
+        d = self.D.hstack(self.C @ state)
         return replace(self, B=b, D=d, has_start=True)
 
     def with_inputs(self, columns: Sequence[int]) -> "RandomSystem":
         """The system with only these columns of B and D, none of which counts as a start."""
         pick_columns = sparse.eye_array(self.B.shape[1], format="csr")[:, list(columns)]
-        b = self.B.between(sparse.eye_array(self.B.shape[0]), pick_columns)
-        d = self.D.between(sparse.eye_array(self.D.shape[0]), pick_columns)
+        b = self.B.two_sided_product(sparse.eye_array(self.B.shape[0]), pick_columns)
+        d = self.D.two_sided_product(sparse.eye_array(self.D.shape[0]), pick_columns)
         return replace(self, B=b, D=d, has_start=False)
 
     def for_norms(self) -> "RandomSystem":
@@ -223,21 +223,25 @@ class RandomSystem:
         if not self.has_start:
             return self
         drop_start = sparse.diags_array([1.0] * self.inputs + [0.0])
-        return replace(self, D=self.D.between(sparse.eye_array(self.D.shape[0]), drop_start))
+        return replace(
+            self, D=self.D.two_sided_product(sparse.eye_array(self.D.shape[0]), drop_start)
+        )
 
-    def named(self, points: Array) -> dict[str, Array]:
+    def values_by_name(self, points: Array) -> dict[str, Array]:
         """Each parameter's values, by name, at one point or at points (sample, parameter)."""
         return dict(zip(self.parameters, np.atleast_2d(points).T, strict=True))
 
-    def fixed(self, evaluate: Callable[[ParametricMatrix], Sparse]) -> LinearSystem:
+    def to_linear_system(self, evaluate: Callable[[ParametricMatrix], Sparse]) -> LinearSystem:
         """The deterministic system made by applying `evaluate` to each of the five matrices."""
         e, a, b, c, d = map(evaluate, (self.E, self.A, self.B, self.C, self.D))
         return LinearSystem(e, a, b.toarray(), c, d.toarray())
 
     def at(self, point: Array) -> LinearSystem:
         """The deterministic system at one point of the parameters."""
-        values = self.named(point)
-        return self.fixed(lambda matrix: matrix.weighted(matrix.weights(values)[0]))
+        values = self.values_by_name(point)
+        return self.to_linear_system(
+            lambda matrix: matrix.weighted_sum(matrix.term_weights(values)[0])
+        )
 
     @property
     def nominal_point(self) -> Array:
@@ -261,22 +265,22 @@ class RandomSystem:
         values = [law.quantile(row) for law, row in zip(laws, probabilities, strict=True)]
         return np.array(values).T
 
-    def scaled(self, equations: Array, states: Array) -> "RandomSystem":
+    def rescale(self, equations: Array, states: Array) -> "RandomSystem":
         """The system with a factor on each equation's row and on each state's column.
 
         The map from inputs to outputs stays the same.
         """
-        return self.transformed(sparse.diags_array(equations), sparse.diags_array(states))
+        return self.transform(sparse.diags_array(equations), sparse.diags_array(states))
 
-    def transformed(self, left: Sparse, right: Sparse) -> "RandomSystem":
+    def transform(self, left: Sparse, right: Sparse) -> "RandomSystem":
         """The system with its equations multiplied by `left`, and x = `right` @ the new states.
 
         With rectangular matrices, this is a Petrov-Galerkin projection onto fewer states.
         """
         return replace(
             self,
-            E=self.E.between(left, right),
-            A=self.A.between(left, right),
-            B=self.B.between(left, sparse.eye_array(self.B.shape[1])),
-            C=self.C.between(sparse.eye_array(self.C.shape[0]), right),
+            E=self.E.two_sided_product(left, right),
+            A=self.A.two_sided_product(left, right),
+            B=self.B.two_sided_product(left, sparse.eye_array(self.B.shape[1])),
+            C=self.C.two_sided_product(sparse.eye_array(self.C.shape[0]), right),
         )

@@ -22,7 +22,7 @@ _MIN_RELIABLE_ENTRY = 1e-4
 _MAX_LOG_RATIO = 200.0
 
 
-def mirroring_factors(matrices: Sequence[Sparse]) -> Array | None:
+def symmetrising_factors(matrices: Sequence[Sparse]) -> Array | None:
     """Positive row factors d with |d_i m_ij| = |d_j m_ji| in every matrix; None if none is found.
 
     The ratios along a spanning tree of the matrices' graph fix d, and all other entries test it.

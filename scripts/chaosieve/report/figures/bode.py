@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from chaosieve.report.figures.catalogue import MOST_OUTPUTS
+from chaosieve.report.figures.catalogue import MAX_OUTPUTS
 from chaosieve.report.figures.labels import as_label, axis_label, unit_of
 from chaosieve.report.figures.layout import axes_provider, panel_grid
 from chaosieve.report.figures.style import BLUE, add_grid
@@ -33,7 +33,7 @@ def draw_bode(response: xarray.Dataset) -> Figure:
 
     A new figure shows the first few channels, and the user's axes only the first.
     """
-    max_channels = 1 if axes_provider.get() else MOST_OUTPUTS
+    max_channels = 1 if axes_provider.get() else MAX_OUTPUTS
     all_channels = product(range(response.sizes["output"]), range(response.sizes["input"]))
     channels = [response.isel(output=i, input=j) for i, j in islice(all_channels, max_channels)]
     figure, panels = panel_grid(_COLUMNS * len(channels), _COLUMNS, width=2.8, height=2.6)

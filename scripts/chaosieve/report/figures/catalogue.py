@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from chaosieve.chaos.selection.registry import ON_A_GIVEN_BASIS
 
 # A figure has a row for each output up to this many, which keeps it legible and quick to draw.
-MOST_OUTPUTS = 6
+MAX_OUTPUTS = 6
 
 # How the names of the figures against a swept key begin.
 ERROR_BY_KEY = "sweep_by_"

@@ -15,10 +15,10 @@ from matplotlib.figure import Figure
 
 from chaosieve.report.figures import bode, galerkin, measures, selection, sobol, statistics, sweep
 from chaosieve.report.figures.catalogue import ERROR_BY_KEY, YIELD_BY_KEY
-from chaosieve.report.figures.fonts import families_for, non_ascii_characters
+from chaosieve.report.figures.fonts import fonts_for, non_ascii_characters
 from chaosieve.report.figures.layout import axes_provider
 from chaosieve.report.figures.style import RC_PARAMS
-from chaosieve.results.atomic import atomic
+from chaosieve.results.atomic import atomic_path
 
 # A panel on a new pyplot figure is this much wider than a saved one: Matplotlib's default fonts are
 # larger than those of `RC_PARAMS`.
@@ -47,14 +47,14 @@ def save_figures(paths: Sequence[Path], sources: Mapping[str, Any]) -> None:
 
     A path's stem names a figure and its suffix a format. A figure is drawn once for all formats.
     """
-    fonts = families_for(non_ascii_characters(sources.values()))
+    fonts = fonts_for(non_ascii_characters(sources.values()))
     style = RC_PARAMS | {"font.family": fonts.families}
     for name in dict.fromkeys(path.stem for path in paths):
         with rc_context(style):
             _save(_draw(name, sources), [path for path in paths if path.stem == name])
 
 
-def draw_on(name: str, sources: Mapping[str, Any], axes: list[Axes] | None) -> list[Axes]:
+def draw_on_axes(name: str, sources: Mapping[str, Any], axes: list[Axes] | None) -> list[Axes]:
     """Draw a figure of the first output in the user's own style, and return the axes drawn on.
 
     These are the first of `axes`, or if that is None those of a new pyplot figure. Panels for which
@@ -69,7 +69,7 @@ def draw_on(name: str, sources: Mapping[str, Any], axes: list[Axes] | None) -> l
 
     token = axes_provider.set(provide_axes)
     try:
-        fonts = families_for(non_ascii_characters(sources.values()))
+        fonts = fonts_for(non_ascii_characters(sources.values()))
         fallbacks = fonts.families[1:]  # the user's fonts take the place of Matplotlib's own
         with rc_context({"font.family": [*rcParams["font.family"], *fallbacks]}):
             _draw(name, sources)
@@ -125,5 +125,5 @@ def _save(figure: Figure, paths: Sequence[Path]) -> None:
         for path in paths:
             # Without its date, a PDF file has the same bytes in every run.
             metadata = {"CreationDate": None} if path.suffix == ".pdf" else None
-            with atomic(path) as temporary:
+            with atomic_path(path) as temporary:
                 figure.savefig(temporary, format=path.suffix[1:], metadata=metadata)

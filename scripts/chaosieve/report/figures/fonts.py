@@ -44,7 +44,7 @@ def _names_and_units(source: Any) -> list[str]:
 
 
 @cache
-def families_for(characters: str) -> Fonts:
+def fonts_for(characters: str) -> Fonts:
     """The installed font families that draw these characters, and the characters that none has.
 
     Fonts are tried in turn. One that has a character still missing is taken, and registered with

@@ -13,7 +13,7 @@ import xarray
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from chaosieve.report.figures.catalogue import MOST_OUTPUTS
+from chaosieve.report.figures.catalogue import MAX_OUTPUTS
 from chaosieve.report.figures.labels import as_label
 
 # Takes a number of panels and the width of each, and gives that many.
@@ -37,7 +37,7 @@ def rows_by_output(
     if provide_axes:
         row = provide_axes(columns, width)
         return _figure_of(row[0]), iter([(row, result.isel(output=0))])
-    rows = min(result.sizes["output"], MOST_OUTPUTS)
+    rows = min(result.sizes["output"], MAX_OUTPUTS)
     figure = Figure(figsize=(width * columns, ROW_HEIGHT * rows), layout="tight")
     grid = figure.subplots(rows, columns, squeeze=False)
     if result.sizes["output"] > 1:

@@ -16,7 +16,7 @@ from chaosieve.report.figures.labels import as_label, unit_suffix
 from chaosieve.report.figures.layout import HALF_WIDTH, panel_grid
 from chaosieve.report.figures.style import BLUE, SKY_BLUE, VERMILION, add_placeholder, add_remark
 from chaosieve.support.arrays import Array
-from chaosieve.support.wording import chance
+from chaosieve.support.wording import format_chance
 
 # Six rows of two panels fill about a page. The result file holds any further measures.
 _MAX_MEASURES = 12
@@ -135,5 +135,5 @@ def _failures_text(measure: xarray.Dataset) -> str:
     """The chance of breaking the limits, or its 95% upper bound if no run does."""
     estimate = float(measure["failure_probability"])
     if estimate == 0:
-        return f"under {chance(float(measure['failure_probability_upper']))} fail"
-    return f"{chance(estimate)} fail"
+        return f"under {format_chance(float(measure['failure_probability_upper']))} fail"
+    return f"{format_chance(estimate)} fail"

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter1d
 
-from chaosieve.chaos.surrogate import LARGE_ERROR
+from chaosieve.chaos.surrogate import LARGE_SPREAD_ERROR
 from chaosieve.report.figures.labels import as_label, axis_label, unit_of
 from chaosieve.report.figures.layout import rows_by_output
 from chaosieve.report.figures.style import (
@@ -22,9 +22,9 @@ from chaosieve.report.figures.style import (
     VERMILION,
     add_remark,
 )
-from chaosieve.results.expansion import overall_shares, spread_errors
+from chaosieve.results.expansion import overall_sobol_shares, spread_errors
 from chaosieve.support.arrays import Array
-from chaosieve.support.wording import percent
+from chaosieve.support.wording import format_percent
 
 # As many parameters as have room for their names in one panel.
 _MAX_BARS = 10
@@ -67,8 +67,8 @@ def draw_sobol_indices(
 
     errors = spread_errors(surrogate, comparison)
     for (row, output), spread_error in zip(rows, errors, strict=False):
-        total_shares = overall_shares(output, "sobol_total").values
-        first_shares = overall_shares(output, "sobol_first").values
+        total_shares = overall_sobol_shares(output, "sobol_total").values
+        first_shares = overall_sobol_shares(output, "sobol_first").values
         ranking = np.argsort(-total_shares, kind="stable")[:_MAX_BARS]
         names = [as_label(name, max_length=14) for name in output["parameter"].values[ranking]]
         bar_y = _draw_bars(row[0], names, total_shares[ranking], first_shares[ranking])
@@ -79,8 +79,8 @@ def draw_sobol_indices(
             sampling_errors = output["sobol_error"].values[ranking]
             _draw_sampling_errors(row[0], bar_y, total_shares[ranking], sampling_errors)
         else:
-            if spread_error > LARGE_ERROR:
-                remark = f"rough: the spread error is {percent(spread_error)}"
+            if spread_error > LARGE_SPREAD_ERROR:
+                remark = f"rough: the spread error is {format_percent(spread_error)}"
                 add_remark(row[-1], remark, VERMILION)
             if show_intervals:
                 _draw_intervals(row[0], bar_y, surrogate.sel(output=output["output"]), ranking)

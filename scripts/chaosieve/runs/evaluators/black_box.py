@@ -59,7 +59,7 @@ class CurveEvaluator:
             read_curves(self.times, self.run(points[rows]), quantities, with_errors)
             for rows in blocks(len(points), _VALUES_IN_A_BATCH / values_in_a_run)
         ]
-        return Evaluation.joined(parts)
+        return Evaluation.concatenate(parts)
 
 
 def read_curves(
@@ -128,11 +128,11 @@ def _read_quantity(curves: Curves, quantity: Quantity) -> Array:
     y = curves.y
     match quantity.of:
         case "max":
-            return _snap_to_zero(curves.highest(), y)
+            return _snap_to_zero(curves.maximum(), y)
         case "min":
-            return _snap_to_zero(-Curves(times, -y).highest(), y)
+            return _snap_to_zero(-Curves(times, -y).maximum(), y)
         case "peak":
-            return np.maximum(curves.highest(), Curves(times, -y).highest())
+            return np.maximum(curves.maximum(), Curves(times, -y).maximum())
         case "rms":
             return np.sqrt(Curves(times, y**2).mean())
         case "mean":
@@ -155,7 +155,7 @@ def _read_step(curves: Curves, quantity: Quantity) -> Array:
     heights = np.where(np.abs(heights) > _NOISE * np.ptp(y, axis=1), heights, np.nan)
     step = Curves(times, (y - y[:, -1:]) / heights[:, None])  # goes from -1 to 0
     if quantity.of == "overshoot":
-        values = 100 * np.maximum(_snap_to_zero(step.highest(), step.y), 0.0)
+        values = 100 * np.maximum(_snap_to_zero(step.maximum(), step.y), 0.0)
     elif quantity.of == "rise_time":
         values = step.first_reaching(RISE_TO - 1) - step.first_reaching(RISE_FROM - 1)
     else:

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from chaosieve.model.systems.parametric import ParametricMatrix
-from chaosieve.solvers.poles.energy import ROUNDING, is_semidefinite
+from chaosieve.solvers.poles.energy import ROUNDING_SLACK, is_semidefinite
 from chaosieve.support.arrays import Array, Sparse
 
 _MOST_CORNERS = 256  # of each kind that are remembered, as each later point is compared with all
@@ -25,7 +25,7 @@ class Definiteness:
     tests so far.
     """
 
-    def __init__(self, matrix: ParametricMatrix, slack: float = ROUNDING) -> None:
+    def __init__(self, matrix: ParametricMatrix, slack: float = ROUNDING_SLACK) -> None:
         self.matrix = matrix
         self.tests = 0
         self._slack = slack
@@ -75,7 +75,7 @@ class Definiteness:
     def _test(self, weights: Array) -> bool:
         """The direct test, for one row of weights."""
         self.tests += 1
-        return is_semidefinite(self.matrix.weighted(weights), self._slack)
+        return is_semidefinite(self.matrix.weighted_sum(weights), self._slack)
 
     @cached_property
     def _signs(self) -> Array:

@@ -39,7 +39,7 @@ class Demand:
 
     def omegas(self, decades: float) -> Array:
         """Frequencies from `low` to `high`, evenly on a log scale and at most `decades` apart."""
-        return Scales(self.low, self.high).spaced(decades)
+        return Scales(self.low, self.high).spaced_rates(decades)
 
     def weights(self, s: Array, poles: Array) -> Array:
         """For each s, the share with which H and its error count there. In frequency it is 1.
@@ -94,14 +94,16 @@ def _demand_in_time(subject: Subject, quantities: Sequence[Quantity]) -> Demand:
     end = subject.transients.end
     decay = 1 / max(_horizon(subject, quantity) for quantity in quantities)
     reads_a_step = any(quantity.of in OF_A_STEP for quantity in quantities)
-    if reads_a_step or any(signal.held for signal in signals):
+    if reads_a_step or any(signal.steady_level for signal in signals):
         # A step's final level and a steady start both need the static gain.
         decay = min(decay, subject.scales.slowest / _BELOW_THE_POLES)
-    inputs = [column for column, signal in enumerate(signals) if signal.held or not signal.is_zero]
+    inputs = [
+        column for column, signal in enumerate(signals) if signal.steady_level or not signal.is_zero
+    ]
     inputs = inputs or [0]
     onsets = [signals[column].onsets(end) for column in inputs]
     shortest_edge = min(widths[changes > 0].min(initial=np.inf) for _, changes, widths in onsets)
-    input_rates = tuple({signal.rate(end) for signal in signals} - {0.0})
+    input_rates = tuple({signal.fastest_rate(end) for signal in signals} - {0.0})
     return Demand(
         low=decay,
         high=max(subject.scales.fastest, decay, *input_rates),

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from chaosieve.runs.evaluators.black_box import CurveEvaluator
-from chaosieve.runs.evaluators.interface import deviations
+from chaosieve.runs.evaluators.interface import error_scales
 from chaosieve.runs.evaluators.quantity import Quantity
 from chaosieve.runs.sampling.work import FUNCTION_CALL
 from chaosieve.support.arrays import Array
@@ -52,7 +52,7 @@ def function_evaluator(
         finer = np.linspace(0, times[-1], steps + 1)[first:]
         evaluator = CurveEvaluator("full", FUNCTION_CALL, run_at(finer), finer)
         evaluation = evaluator.evaluate(pilots, quantities)
-        allowed = _RESOLVED * deviations(evaluation.values, quantities)
+        allowed = _RESOLVED * error_scales(evaluation.values, quantities)
         is_resolved = np.median(evaluation.errors, axis=0) <= allowed
         steps *= _REFINEMENT
         if is_resolved.all() or steps > _MOST_STEPS:

@@ -16,7 +16,7 @@ from chaosieve.runs.evaluators.steps import StepReader
 from chaosieve.solvers.modes.form import ModalForms
 from chaosieve.solvers.modes.response import Effort, Response, modal_response
 from chaosieve.solvers.modes.response_integrals import mean, mean_square
-from chaosieve.solvers.modes.response_search import highest
+from chaosieve.solvers.modes.response_search import highest_value
 from chaosieve.solvers.time.steady import held_levels
 from chaosieve.support.arrays import Array, blocks
 
@@ -72,7 +72,7 @@ class Transients:
         response = modal_response(
             forms, quantity.output, self.signals, starts, INSTANT * self.end, effort
         ).affine(1.0, self._steady_output(forms, quantity.output))
-        in_window = response.on(slice(int(np.searchsorted(starts, window[0])), -1))
+        in_window = response.on_pieces(slice(int(np.searchsorted(starts, window[0])), -1))
         values, search_errors = _window_value(quantity.of, in_window, response.first_values[:, -1])
         sizes = _response_size(response, np.abs(values))
         errors = response.errors + search_errors
@@ -121,7 +121,9 @@ def _response_size(response: Response, known: Array) -> Array:
     sizes = np.fmax(np.abs(response.first_values).max(axis=1), known)
     if not (response.errors > NEGLIGIBLE_ERROR * sizes).any():
         return sizes
-    return np.maximum(highest(response, sizes)[0], highest(response.affine(-1.0), sizes)[0])
+    return np.maximum(
+        highest_value(response, sizes)[0], highest_value(response.affine(-1.0), sizes)[0]
+    )
 
 
 def _snap_to_round_numbers(values: Array, tolerances: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from chaosieve.runs.evaluators.quantity import IN_DECIBELS, Quantity
 from chaosieve.support.arrays import Array, blocks
-from chaosieve.support.progress import silence, tracked
+from chaosieve.support.progress import silence_log, with_progress
 
 _WORK_BETWEEN_REPORTS = 1.0  # nominal seconds of runs, after which progress may be logged
 _ROUNDING = 1e-7  # of its size: a quantity that varies less counts as constant
@@ -53,7 +53,7 @@ class Evaluation:
         return cls(np.where(is_fine, values, np.nan), errors, status)
 
     @classmethod
-    def joined(cls, parts: Sequence["Evaluation"]) -> "Evaluation":
+    def concatenate(cls, parts: Sequence["Evaluation"]) -> "Evaluation":
         """The runs of all `parts`, one after the other."""
         return cls(
             np.concatenate([part.values for part in parts]),
@@ -72,7 +72,7 @@ class Evaluation:
         self.errors[rows] = other.errors
         self.status[rows] = other.status
 
-    def runs_that_are(self, status: Status) -> Array:
+    def runs_with_status(self, status: Status) -> Array:
         """For each run, whether any of its quantities has that status."""
         return np.asarray((self.status == status).any(axis=1))
 
@@ -101,13 +101,13 @@ def evaluate_many(
     """
     no_runs = np.empty((0, len(quantities)))
     parts = [Evaluation.from_values(no_runs, no_runs, np.empty(0, int))]
-    for rows in tracked(blocks(len(points), _WORK_BETWEEN_REPORTS / evaluator.work), "runs"):
-        with silence():
+    for rows in with_progress(blocks(len(points), _WORK_BETWEEN_REPORTS / evaluator.work), "runs"):
+        with silence_log():
             parts.append(evaluator.evaluate(points[rows], quantities))
-    return Evaluation.joined(parts)
+    return Evaluation.concatenate(parts)
 
 
-def deviations(values: Array, quantities: Sequence[Quantity]) -> Array:
+def error_scales(values: Array, quantities: Sequence[Quantity]) -> Array:
     """For each quantity, the scale against which its errors count, from values (sample, quantity).
 
     That is the standard deviation of its finite values. A quantity that does not vary gets a small

@@ -64,7 +64,7 @@ class LargeEvaluator(SystemEvaluator):
         return self._work_so_far() - before
 
     def evaluate(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation:
-        status = np.where(self._subject.stability.unstable(points), Status.UNSTABLE, Status.FINE)
+        status = np.where(self._subject.stability.is_unstable(points), Status.UNSTABLE, Status.FINE)
         values, errors = np.full((2, len(points), len(quantities)), np.nan)
         demands = demands_of(self._subject, quantities)
         for row in np.flatnonzero(status == Status.FINE):

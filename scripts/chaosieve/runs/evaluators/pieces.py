@@ -10,7 +10,7 @@ import numpy as np
 
 from chaosieve.model.signals.interface import Signal, smooth_steps
 from chaosieve.solvers.modes.response import Response
-from chaosieve.solvers.modes.response_search import highest
+from chaosieve.solvers.modes.response_search import highest_value
 from chaosieve.support.arrays import Array
 
 INSTANT = 1e-12  # of a time: a span that is negligible beside it, but that floats still resolve
@@ -36,5 +36,5 @@ def supremum(response: Response, known: Array) -> tuple[Array, Array]:
     """
     # An impulse with both signs has the area NaN, and counts too.
     has_upward_impulse = ~(response.impulses <= 0).all(axis=1)
-    values, errors = highest(response, np.where(np.isfinite(known), known, -np.inf))
+    values, errors = highest_value(response, np.where(np.isfinite(known), known, -np.inf))
     return np.where(has_upward_impulse | (known == np.inf), np.inf, values), errors

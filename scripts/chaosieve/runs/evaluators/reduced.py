@@ -46,7 +46,7 @@ class ReducedEvaluator:
         """The quantities at points (sample, parameter). Only the stable ones are run."""
         blank = np.full((len(points), len(quantities)), np.nan)
         evaluation = Evaluation.from_values(blank, blank, np.full(len(points), Status.UNSTABLE))
-        stable = np.flatnonzero(~self.stability.unstable(points))
+        stable = np.flatnonzero(~self.stability.is_unstable(points))
         if len(stable):
             evaluation[stable] = self.model.evaluate(points[stable], quantities)
         return evaluation
@@ -63,7 +63,7 @@ class Reducer:
 
     def learn(self, points: Array) -> None:
         """Merges the states at these points into the directions, unless unstable or singular."""
-        is_unstable = self._subject.stability.unstable(points)
+        is_unstable = self._subject.stability.is_unstable(points)
         for point in points[~is_unstable]:
             try:
                 snapshots = [with_unit_norm(rows) for rows in self._snapshots(point)]
@@ -108,7 +108,9 @@ class Reducer:
         system = self._subject.system.at(point)
         solve = ShiftedFactors(system, 2j * np.pi * quantity.at)
         states = solve(system.B[:, quantity.input] + 0j)[: projection.size]
-        adjoint = solve.adjoint(system.C[[quantity.output]].toarray()[0] + 0j)[-projection.size :]
+        adjoint = solve.solve_adjoint(system.C[[quantity.output]].toarray()[0] + 0j)[
+            -projection.size :
+        ]
         rows = np.array([states, adjoint / projection.scalings[0]])
         rows /= np.linalg.norm(rows, axis=1, keepdims=True) + np.finfo(float).tiny
         return np.vstack([rows.real, rows.imag])

@@ -38,7 +38,7 @@ class Curves:
         u = (time - times[interval]) / (times[interval + 1] - times[interval])
         return _cubic_at(self._cubics(np.full(len(self.y), interval)), u)
 
-    def highest(self) -> Array:
+    def maximum(self) -> Array:
         """The maximum: the highest grid value, or the top of a cubic on either side of it."""
         top = self.y.argmax(axis=1)
         best = self.y[self._samples, top]

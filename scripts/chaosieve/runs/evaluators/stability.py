@@ -22,7 +22,7 @@ from chaosieve.runs.sampling import work
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.sampling.simulation import POLE_ACCURACY
 from chaosieve.solvers.poles.energy import (
-    CLEARLY,
+    CLEAR_SLACK,
     is_semidefinite,
     stores_symmetrically,
     symmetric_part,
@@ -72,23 +72,23 @@ class Stability:
         tested = 0
         while tested < _MOST_PILOTS and self.work_so_far - before < _WORK_OF_THE_PILOTS:
             stop = min(_PILOT_GROWTH * tested + 1, _MOST_PILOTS)
-            self.unstable(points[tested:stop])
+            self.is_unstable(points[tested:stop])
             tested = stop
         return (self.work_so_far - before) / tested
 
-    def passive(self, points: Array) -> Array:
+    def is_passive(self, points: Array) -> Array:
         """For each point, whether the signs of the terms' factors alone prove it stable.
 
         This is cheap, but False says nothing.
         """
-        values = self._system.named(points)
+        values = self._system.values_by_name(points)
         proofs = [
-            condition.holds_term_by_term(condition.matrix.weights(values))
+            condition.holds_term_by_term(condition.matrix.term_weights(values))
             for condition in self._conditions
         ]
         return np.all(proofs, axis=0) if proofs else np.zeros(len(points), bool)
 
-    def unstable(self, points: Array) -> Array:
+    def is_unstable(self, points: Array) -> Array:
         """For each point, whether the model has a pole right of the imaginary axis."""
         is_stable, is_unstable = self._decide_by_energy(points)
         for row in np.flatnonzero(~is_stable & ~is_unstable):
@@ -101,8 +101,8 @@ class Stability:
         conditions = self._conditions
         if not conditions:
             return np.zeros(len(points), bool), is_unstable
-        values = self._system.named(points)
-        weights = [condition.matrix.weights(values) for condition in conditions]
+        values = self._system.values_by_name(points)
+        weights = [condition.matrix.term_weights(values) for condition in conditions]
         holds = [condition.holds(rows) for condition, rows in zip(conditions, weights, strict=True)]
         only_last_fails = np.flatnonzero(np.all(holds[:-1], axis=0) & ~holds[-1])
         if len(only_last_fails) and self._last_condition_is_necessary:
@@ -171,7 +171,7 @@ class Stability:
     @cached_property
     def _lenient_last_condition(self) -> Definiteness:
         """A second test of -A or the stiffness, which only a clearly indefinite matrix fails."""
-        return Definiteness(self._conditions[-1].matrix, CLEARLY)
+        return Definiteness(self._conditions[-1].matrix, CLEAR_SLACK)
 
     @cached_property
     def _last_condition_is_necessary(self) -> bool:
@@ -180,8 +180,8 @@ class Stability:
         It does if all energy matrices are symmetric, and E or the mass is positive definite.
         """
         storage = self._conditions[0].matrix
-        typical_values = self._system.named(self._system.typical_points(1))
-        typical = storage.weighted(storage.weights(typical_values)[0])
-        is_definite = bool(typical.diagonal().all()) and is_semidefinite(typical, -CLEARLY)
+        typical_values = self._system.values_by_name(self._system.typical_points(1))
+        typical = storage.weighted_sum(storage.term_weights(typical_values)[0])
+        is_definite = bool(typical.diagonal().all()) and is_semidefinite(typical, -CLEAR_SLACK)
         terms = (term for matrix in self._energy_matrices for term in matrix.terms.values())
         return is_definite and all(map(is_symmetric, terms))

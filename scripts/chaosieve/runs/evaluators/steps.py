@@ -18,7 +18,7 @@ from chaosieve.runs.evaluators.pieces import INSTANT, NEGLIGIBLE_ERROR, piece_st
 from chaosieve.runs.evaluators.quantity import RISE_FROM, RISE_TO, Quantity
 from chaosieve.solvers.modes.form import ModalForms
 from chaosieve.solvers.modes.response import Effort, Response, modal_response
-from chaosieve.solvers.modes.response_search import first_reaching
+from chaosieve.solvers.modes.response_search import time_of_reaching_zero
 from chaosieve.solvers.time.steady import held_levels
 from chaosieve.support.arrays import Array
 
@@ -53,7 +53,7 @@ class StepReader:
         self._end = end
         self._has_start = has_start
         # What an offset or an initial state feeds through is no part of a step at t = 0.
-        self._initial_inputs = held_levels([signal.from_steady() for signal in signals])
+        self._initial_inputs = held_levels([signal.from_steady_state() for signal in signals])
         if has_start and signals:
             self._initial_inputs[-1] = 1.0
         self.with_several_steps: set[Quantity] = set()
@@ -70,14 +70,14 @@ class StepReader:
         onset = min(changes, default=start)
         # Edges from this time on are left out. A step that begins after the window is still read.
         cutoff = stop if onset < stop else onset * (1 + INSTANT)
-        signals = [signal.held_from(cutoff) for signal in self._signals]
+        signals = [signal.without_edges_from(cutoff) for signal in self._signals]
         if _has_a_later_edge(acting, onset, cutoff):
             self.with_several_steps.add(quantity)
 
         response = self._whole_response(forms, output, signals, onset, effort)
         final_level, swing, drift = _asymptote(response, forms)
         if onset > 0:
-            without_step = [signal.held_from(onset) for signal in signals]
+            without_step = [signal.without_edges_from(onset) for signal in signals]
             earlier = _asymptote(
                 self._whole_response(forms, output, without_step, onset, effort), forms
             )
@@ -139,13 +139,13 @@ class StepReader:
             last_lengths = np.maximum(last_lengths, input_lifetime)
         last_lengths = np.where(last_lengths > 0, last_lengths, self._end)
         response = modal_response(forms, output, signals, starts, last_lengths, effort)
-        return response.on(slice(int(np.searchsorted(starts, onset)), None))
+        return response.on_pieces(slice(int(np.searchsorted(starts, onset)), None))
 
 
 def _has_a_later_edge(signals: Sequence[Signal], onset: float, cutoff: float) -> bool:
     """Whether the inputs come to rest after the onset, and then change again before `cutoff`."""
     instant = INSTANT * cutoff
-    first_edges = [signal.held_from(onset + instant) for signal in signals]
+    first_edges = [signal.without_edges_from(onset + instant) for signal in signals]
     moving = [edge for edge in first_edges if edge.next_change(onset) is not None]
     at_rest_from = max([onset, *(edge.knots.max() for edge in moving)])
     changes = (signal.next_change(at_rest_from + instant) for signal in signals)
@@ -196,8 +196,8 @@ def _overshoot(step: Response, swing: Array, step_errors: Array) -> tuple[Array,
 
 def _rise_time(step: Response, step_errors: Array) -> tuple[Array, Array]:
     """The time from first reaching RISE_FROM of the height to first reaching RISE_TO; its error."""
-    begins, begin_errors = first_reaching(step.affine(1.0, 1 - RISE_FROM))
-    ends, end_errors = first_reaching(step.affine(1.0, 1 - RISE_TO))
+    begins, begin_errors = time_of_reaching_zero(step.affine(1.0, 1 - RISE_FROM))
+    ends, end_errors = time_of_reaching_zero(step.affine(1.0, 1 - RISE_TO))
     times = ends - begins
     return times, begin_errors + end_errors + times * step_errors / (1 - RISE_TO)
 
@@ -209,8 +209,8 @@ def _settling_time(
     settles = swing < band
     # The band's edges move to -1 and 1. A step that never settles becomes 0, to save its search.
     scaled = step.affine(np.where(settles, 1.0, 0.0) / band)
-    last_above, errors_above = first_reaching(scaled.affine(1.0, -1.0), backwards=True)
-    last_below, errors_below = first_reaching(scaled.affine(-1.0, 1.0), backwards=True)
+    last_above, errors_above = time_of_reaching_zero(scaled.affine(1.0, -1.0), backwards=True)
+    last_below, errors_below = time_of_reaching_zero(scaled.affine(-1.0, 1.0), backwards=True)
     last_impulse = np.where(step.impulses != 0, step.starts, 0.0).max(axis=1)
     times = np.fmax(np.fmax(last_above, last_below), last_impulse)
     errors = np.maximum(errors_above, errors_below) + times * step_errors / band

@@ -80,7 +80,7 @@ def with_outputs(
     """The system with just the outputs that the quantities use, and these renumbered for it."""
     used = sorted({quantity.output for quantity in quantities})
     selection = sparse.eye_array(system.C.shape[0], format="csr")[used]
-    c = system.C.between(selection, sparse.eye_array(system.C.shape[1]))
-    d = system.D.between(selection, sparse.eye_array(system.D.shape[1]))
+    c = system.C.two_sided_product(selection, sparse.eye_array(system.C.shape[1]))
+    d = system.D.two_sided_product(selection, sparse.eye_array(system.D.shape[1]))
     renumbered = [replace(quantity, output=used.index(quantity.output)) for quantity in quantities]
     return replace(system, C=c, D=d), renumbered

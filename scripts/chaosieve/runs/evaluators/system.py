@@ -116,7 +116,7 @@ class DenseEvaluator(SystemEvaluator):
 
     def evaluate(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation:
         size = min(_ENTRIES_IN_A_BATCH / self._system.states**2, _MOST_IN_A_BATCH)
-        return Evaluation.joined(
+        return Evaluation.concatenate(
             [self._evaluate_batch(points[rows], quantities) for rows in blocks(len(points), size)]
         )
 
@@ -143,7 +143,7 @@ class DenseEvaluator(SystemEvaluator):
         if self.source == "reduced":
             status[suspects] = Status.FAILED
         elif len(suspects):
-            is_passive = self._subject.stability.passive(points[suspects])
+            is_passive = self._subject.stability.is_passive(points[suspects])
             status[suspects[~is_passive]] = Status.UNSTABLE
         return status
 

@@ -32,8 +32,8 @@ class Bands:
     """Gains in dB and phases in degrees.
 
     The quantiles `gain` and `phase`, and the standard error `gain_error` of the former, have shape
-    (level, frequency, output, input). The nominal curves lack the first axis. `unstable` counts
-    the runs that were left out.
+    (level, frequency, output, input). The nominal curves lack the first axis. `unstable_count`
+    counts the runs that were left out.
     """
 
     gain: Array
@@ -41,10 +41,10 @@ class Bands:
     gain_error: Array
     nominal_gain: Array
     nominal_phase: Array
-    unstable: int
+    unstable_count: int
 
 
-def bands(
+def bode_bands(
     transfer: Transfer,
     points: Array,
     levels: Sequence[float],
@@ -83,7 +83,7 @@ def bands(
         gain_error=np.std(of_parts, axis=0, ddof=1) / np.sqrt(_PARTS),
         nominal_gain=nominal_gain,
         nominal_phase=np.degrees(nominal_phase),
-        unstable=int(np.sum(~is_stable)),
+        unstable_count=int(np.sum(~is_stable)),
     )
 
 

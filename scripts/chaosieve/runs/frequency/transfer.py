@@ -17,11 +17,11 @@ from functools import cached_property
 
 import numpy as np
 
-from chaosieve.model.systems.balancing import balanced
+from chaosieve.model.systems.balancing import balance
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.runs.sampling import work
 from chaosieve.runs.sampling.simulation import FULL_MATRICES_UP_TO, POLE_ACCURACY
-from chaosieve.solvers.frequency.mode_sums import Modes
+from chaosieve.solvers.frequency.mode_sums import ModeSums
 from chaosieve.solvers.frequency.pencils import DensePencils, Pencils, SparsePencils
 from chaosieve.solvers.poles.nominal import nominal_spectrum
 from chaosieve.solvers.poles.spectrum import Spectrum
@@ -65,8 +65,8 @@ class Transfer:
         omegas: Array,
         poles: Spectrum | None = None,
     ) -> None:
-        self.spectrum = poles or nominal_spectrum(balanced(system))
-        self.system = balanced(system).with_inputs(columns)
+        self.spectrum = poles or nominal_spectrum(balance(system))
+        self.system = balance(system).with_inputs(columns)
         self.omegas = omegas
         self.is_dense = system.states <= FULL_MATRICES_UP_TO
         self._middle_omega = float(np.sqrt(omegas[0] * omegas[-1]))
@@ -108,7 +108,7 @@ class Transfer:
             if not isinstance(pencils, DensePencils):
                 pencils = DensePencils(self.system, points)
             with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-                modes = Modes(pencils, self._middle_omega)
+                modes = ModeSums(pencils, self._middle_omega)
                 return modes.at(1j * self.omegas), modes.poles
         shape = len(points), len(self.omegas), *self.system.D.shape
         return np.full(shape, np.nan, complex), np.empty((len(points), 0), complex)

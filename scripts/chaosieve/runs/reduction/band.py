@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from chaosieve.model.systems.balancing import balanced
+from chaosieve.model.systems.balancing import balance
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.runs.reduction.orthogonalisation import new_direction
 from chaosieve.runs.reduction.projection import Projection, most_reduced_states
@@ -23,8 +23,8 @@ from chaosieve.solvers.poles.nominal import nominal_spectrum
 from chaosieve.solvers.poles.spectrum import spectrum
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ModelError
-from chaosieve.support.progress import tracked
-from chaosieve.support.wording import percent
+from chaosieve.support.progress import with_progress
+from chaosieve.support.wording import format_percent
 
 logger = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ _ROUNDS_THAT_COUNT = 4  # the latest rounds, all of which a model must pass
 _MOST_ROUNDS = 40  # bounds the solves where the error does not fall
 
 # An error counts against the gain |H| plus these floors.
-FLOOR = 1e-6  # of the peak gain from that input to that output; smaller gains are not tested
+GAIN_FLOOR = 1e-6  # of the peak gain from that input to that output; smaller gains are not tested
 _FLOOR_OF_ALL = 1e-10  # of the largest peak, for an output that an input does not reach
 _NEARLY_ZERO = 1e-300  # if all gains are 0
 
@@ -62,7 +62,7 @@ def reduce_on_band(system: RandomSystem, columns: Sequence[int], omegas: Array) 
         solves += len(s)
         errors_by_round.append(errors.max(axis=(0, 2)))
         worst = np.max(errors_by_round[-_ROUNDS_THAT_COUNT:], axis=0)
-        logger.info("%d directions err by %s.", size, percent(errors.max()))
+        logger.info("%d directions err by %s.", size, format_percent(errors.max()))
         if worst.max() <= _AIM or size == trainer.most_directions:
             break
     if model and not _has_a_regular_pencil(model):
@@ -71,7 +71,7 @@ def reduce_on_band(system: RandomSystem, columns: Sequence[int], omegas: Array) 
         return Reduction(model, worst, solves)
     else:
         states = trainer.projection.order * size
-        failure = f"with {states} states it still errs by {percent(min(worst.max(), 1))}"
+        failure = f"with {states} states it still errs by {format_percent(min(worst.max(), 1))}"
     return Reduction(None, np.full(len(worst), np.nan), solves, failure)
 
 
@@ -104,7 +104,7 @@ class _BandTrainer:
         else:
             predicted = np.full((len(s), *self._peaks.shape), np.nan)
         errors = np.empty(predicted.shape)
-        for pair in tracked(range(len(s)), "solves"):
+        for pair in with_progress(range(len(s)), "solves"):
             sample = self._full.at(points[pair])
             solve = ShiftedFactors(sample, s[pair], many=True)
             states = solve(sample.B + 0j)
@@ -113,13 +113,13 @@ class _BandTrainer:
             errors[pair] = self._relative_errors(predicted[pair], exact)
             if errors[pair].max() > _LEARN_ABOVE:
                 output, column = np.unravel_index(errors[pair].argmax(), exact.shape)
-                adjoint = solve.adjoint(sample.C[[output]].toarray()[0] + 0j)
+                adjoint = solve.solve_adjoint(sample.C[[output]].toarray()[0] + 0j)
                 self._add_directions(states[:, column], adjoint)
         return errors
 
     def _relative_errors(self, predicted: Array, exact: Array) -> Array:
         peaks = self._peaks
-        scales = np.abs(exact) + FLOOR * peaks + _FLOOR_OF_ALL * peaks.max() + _NEARLY_ZERO
+        scales = np.abs(exact) + GAIN_FLOOR * peaks + _FLOOR_OF_ALL * peaks.max() + _NEARLY_ZERO
         return np.nan_to_num(np.abs(predicted - exact) / scales, nan=1.0)
 
     def _add_directions(self, states: Array, adjoint: Array) -> None:
@@ -140,7 +140,7 @@ class _BandTrainer:
 def _has_a_regular_pencil(model: RandomSystem) -> bool:
     """Whether the nominal sE - A is invertible at some s. That of a projected DAE need not be."""
     try:
-        spectrum(balanced(model).nominal)
+        spectrum(balance(model).nominal)
     except ModelError:
         return False
     return True

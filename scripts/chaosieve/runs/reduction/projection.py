@@ -19,7 +19,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from chaosieve.model.systems.balancing import balanced, scales_of
+from chaosieve.model.systems.balancing import balance, balancing_factors
 from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
 from chaosieve.model.systems.symmetry import is_symmetric
 from chaosieve.runs.sampling.simulation import FULL_MATRICES_UP_TO
@@ -44,13 +44,13 @@ class Projection:
     """
 
     def __init__(self, system: RandomSystem) -> None:
-        self.system = balanced(system)
+        self.system = balance(system)
         self.order = 2 if _is_always_second_order(self.system) else 1
         self.size = system.states // self.order
         typical = self.system.at(system.typical_points(1)[0])
         self.energy = EnergyForm(typical, self.order == 2)
         self._matrices = self.energy.typical_matrices  # E and -A; or mass, damping and stiffness
-        equation_scales, state_scales = scales_of(system)
+        equation_scales, state_scales = balancing_factors(system)
         # These factors give back any symmetry that the matrices had before they were balanced.
         as_written = state_scales[: self.size] / equation_scales[-self.size :]
         self.scalings = self.energy.scalings(as_written)
@@ -67,7 +67,7 @@ class Projection:
         yield from (partial(np.multiply, factors) for factors in self.scalings)
         pencil = sum(shift**power * matrix for power, matrix in enumerate(self._matrices[::-1]))
         factors = Factors(pencil, many=True)
-        yield lambda directions: factors.transposed(directions.T).T
+        yield lambda directions: factors.solve_transposed(directions.T).T
 
     def basis_blocks(
         self, directions: Array, rule: TestBasisRule
@@ -80,7 +80,10 @@ class Projection:
         if self.order == 1:
             return [left / scale], [right]
         # These factors undo the balancing of the kinematic equations and of the velocities.
-        return [right / self.energy.rates, left / scale], [right, right * self.energy.velocities]
+        return [right / self.energy.position_storage, left / scale], [
+            right,
+            right * self.energy.velocity_factors,
+        ]
 
     def __call__(self, directions: Array, rule: TestBasisRule) -> RandomSystem:
         """The reduced model on these `directions`, which are orthogonal rows of any length."""
@@ -100,7 +103,7 @@ class Projection:
         """The model on the first `count` directions of `reduced`, cut out of its matrices."""
         first = sparse.eye_array(count, reduced.states // self.order)
         selection = sparse.block_diag([first] * self.order, format="csr")
-        model = reduced.transformed(selection, selection.T)
+        model = reduced.transform(selection, selection.T)
         return _with_least_storage(model) if self.order == 1 else model
 
 
@@ -140,8 +143,8 @@ def _with_exact_kinematics(system: RandomSystem) -> RandomSystem:
     n = system.states // 2
     force_rows = sparse.diags_array(np.repeat([0.0, 1.0], n))
     kinematic_rows = sparse.diags_array(np.repeat([1.0, 0.0], n))
-    e = system.E.between(force_rows, sparse.eye_array(2 * n))
-    a = system.A.between(force_rows, sparse.eye_array(2 * n))
+    e = system.E.two_sided_product(force_rows, sparse.eye_array(2 * n))
+    a = system.A.two_sided_product(force_rows, sparse.eye_array(2 * n))
     return replace(
         system,
         E=e + ParametricMatrix.constant(kinematic_rows),

@@ -31,13 +31,13 @@ def run_with_snapshots(
     solver must store all states as outputs; if they are too many, a ConvergenceError is raised.
     """
     times = len(integrator.pilot_solution.outputs)
-    if integrator.pilot_solution.factors:
+    if integrator.pilot_solution.state_factors:
         solution = integrator(system)
         outputs = solution.outputs
         # The states are Z V. With Z = Q R, the few rows R V have the same principal directions.
         parts = [
             np.linalg.qr(coordinates, mode="r") @ vectors[:, :length]
-            for coordinates, vectors in solution.factors
+            for coordinates, vectors in solution.state_factors
         ]
     elif system.states * times <= _MOST_STORED_VALUES:
         with_states = replace(

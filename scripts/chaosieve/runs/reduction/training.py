@@ -32,12 +32,12 @@ from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.sampling.simulation import Simulator
 from chaosieve.solvers.poles.nominal import nominal_spectrum
 from chaosieve.solvers.time.krylov import time_shift
-from chaosieve.solvers.time.steady import held_levels, steady
+from chaosieve.solvers.time.steady import held_levels, steady_state
 from chaosieve.solvers.time.transient import Integrator, TimeSolver
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ModelError
-from chaosieve.support.progress import silence, tracked
-from chaosieve.support.wording import percent
+from chaosieve.support.progress import silence_log, with_progress
+from chaosieve.support.wording import format_percent
 
 logger = logging.getLogger(__name__)
 
@@ -86,7 +86,7 @@ class _Trial:
     error_ratio: float  # the worst output's error over what is allowed for it; up to 1 passes
 
 
-def reduce(
+def reduce_in_time(
     system: RandomSystem, signals: Sequence[Signal], grid: TimeGrid, accuracy: float
 ) -> Reduction:
     """The smallest model found that passes for these inputs and times; else an acceptable one.
@@ -110,7 +110,9 @@ def reduce(
     if best and best.error_ratio <= _ACCEPTABLE_RATIO:
         return Reduction(best.system, best.errors, trainer.runs)
     if best:
-        failure = f"with {best.system.states} states it still errs by {percent(best.errors.max())}"
+        failure = (
+            f"with {best.system.states} states it still errs by {format_percent(best.errors.max())}"
+        )
     return Reduction(None, np.full(system.C.shape[0], np.nan), trainer.runs, failure)
 
 
@@ -168,7 +170,7 @@ class _Trainer:
             count = max(self._first_batch_size, self.runs // _RUNS_FOR_A_NEW_ONE)
             points = draw_points(system.parameters, count, 0, "lhs", "reduction", batch)
             snapshots = [directions]
-            for point in tracked(points, f"runs {self.runs + 1} to {self.runs + count}"):
+            for point in with_progress(points, f"runs {self.runs + 1} to {self.runs + count}"):
                 sample = system.at(point)
                 snapshots += self._run_full_model(integrator, sample)
             if len(directions):
@@ -183,7 +185,7 @@ class _Trainer:
     def _run_full_model(self, integrator: Integrator, sample: LinearSystem) -> list[Array]:
         """The snapshots of one run's transient and of its steady start. Its outputs are stored."""
         length = self._projection.size
-        steady_states, steady_outputs = steady(sample, held_levels(self._signals))
+        steady_states, steady_outputs = steady_state(sample, held_levels(self._signals))
         outputs, snapshots = run_with_snapshots(
             integrator, self._without_idle_inputs(sample), length, self._most_directions
         )
@@ -209,7 +211,7 @@ class _Trainer:
                 break
         best = _best_of(trials)
         if best:
-            error = percent(best.errors.max())
+            error = format_percent(best.errors.max())
             logger.info("After %d runs, %d states err by %s.", self.runs, best.system.states, error)
         return best
 
@@ -261,7 +263,9 @@ class _Trainer:
     def _without_silent_outputs(self, model: RandomSystem) -> RandomSystem:
         """The model with zeros in the rows of C for which the full model gives only rounding."""
         active_outputs = sparse.diags_array(np.where(self._full.silent, 0.0, 1.0))
-        return replace(model, C=model.C.between(active_outputs, sparse.eye_array(model.states)))
+        return replace(
+            model, C=model.C.two_sided_product(active_outputs, sparse.eye_array(model.states))
+        )
 
     def _runner_of(self, model: RandomSystem) -> Callable[[Array], Array]:
         """A map from points to the model's outputs, with NaN for a run that cannot be trusted.
@@ -269,7 +273,7 @@ class _Trainer:
         It gives a single NaN if not even the nominal model can be solved.
         """
         try:
-            with silence():
+            with silence_log():
                 return Simulator(model, self._signals, self._grid, TimeSolver()).trusted_dense_runs
         except ModelError:
             return lambda _: np.array(np.nan)

@@ -104,7 +104,7 @@ def _is_gauss_rule(law: Distribution, column: Array) -> bool:
         return False
     with np.errstate(over="ignore"):
         nodes = law.gauss_rule(len(values))[0]
-    distance = np.abs(law.standard(values) - nodes).max()
+    distance = np.abs(law.to_standard(values) - nodes).max()
     return bool(distance <= _NODE_TOLERANCE * np.diff(nodes).min())
 
 

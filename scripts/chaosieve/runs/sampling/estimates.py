@@ -13,12 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from chaosieve.model.polynomials.basis import Parameters
-from chaosieve.model.polynomials.statistics import spread_of
+from chaosieve.model.polynomials.statistics import spread_from_moments
 from chaosieve.runs.sampling.designs import draw_pairs
 from chaosieve.runs.sampling.source import Source
 from chaosieve.support.arrays import Array, blocks
 from chaosieve.support.errors import ModelError
-from chaosieve.support.progress import tracked
+from chaosieve.support.progress import with_progress
 
 _SEQUENCES = 8  # more would show the error better, but each would be shorter and less even
 _FIRST_LENGTH = 128  # at which the error is first looked at; allowed whatever its work
@@ -79,16 +79,16 @@ def affordable_runs(source: Source) -> int:
 
 
 def most_runs(source: Source) -> int:
-    """The number of runs at which `estimate` stops doubling, for their work or their memory.
+    """The number of runs at which `estimate_statistics` stops doubling, for work or for memory.
 
     Each sequence gets a power of two of them, and at least 2.
     """
     by_work = max(_MOST_WORK / source.work, _SEQUENCES * _FIRST_LENGTH)
-    runs = min(by_work, _MOST_RUNS, source.most_stored)
+    runs = min(by_work, _MOST_RUNS, source.most_stored_runs)
     return _SEQUENCES * 2 ** int(np.log2(max(runs / _SEQUENCES, 2)))
 
 
-def estimate(
+def estimate_statistics(
     source: Source, parameters: Parameters, weights: Array, levels: Array, aims: Array, seed: int
 ) -> Estimates:
     """The statistics of the source's outputs, with quantiles at `levels`, and their errors.
@@ -105,7 +105,7 @@ def estimate(
     length = min(_FIRST_LENGTH, longest)
     while True:
         new_rows = blocks(length - done, _LENGTH_OF_A_BLOCK)
-        for rows in tracked(new_rows, f"{length * _SEQUENCES} quasi-random runs"):
+        for rows in with_progress(new_rows, f"{length * _SEQUENCES} quasi-random runs"):
             y[done:][rows], is_kept[done:][rows] = _run_sequences(source, first[done:][rows])
         moments = _moments_of(y[:length], is_kept[:length], weights)
         if (moments.relative_error <= aims).all() or length == longest:
@@ -153,7 +153,7 @@ def _moments_of(y: Array, is_kept: Array, weights: Array) -> _Moments:
     mean = means.mean(axis=0)
     mean_error = _standard_error(means)
     deviation_error = _standard_error(deviations)
-    spreads = spread_of(mean, np.mean(deviations**2, axis=0), weights)
+    spreads = spread_from_moments(mean, np.mean(deviations**2, axis=0), weights)
     error = np.sqrt(np.maximum(weights @ mean_error**2, weights @ deviation_error**2))
     return _Moments(mean, mean_error, deviation_error, spreads, error / spreads)
 
@@ -196,7 +196,7 @@ def _sobol_indices(
     totals = []
     errors = []
     dimension = first.shape[2]
-    for parameter in tracked(range(dimension), "Sobol indices"):
+    for parameter in with_progress(range(dimension), "Sobol indices"):
         mixed = np.where(np.arange(dimension) == parameter, second, first)
         change = _run_sequences(source, mixed)[0] - y
         total_variances = np.mean(change**2, axis=0) / 2
@@ -216,6 +216,6 @@ def _add_missed_variance(errors: Array, y: Array, moments: _Moments, weights: Ar
 
     Those runs are fewer than the moments', and can all miss a rare event. The result is at most 1.
     """
-    spreads = spread_of(moments.mean, y.var(axis=(0, 1)), weights)
+    spreads = spread_from_moments(moments.mean, y.var(axis=(0, 1)), weights)
     missed_share = 1 - (spreads / moments.spreads) ** 2
     return np.minimum(np.hypot(errors, missed_share / 2), 1)

@@ -32,7 +32,7 @@ class _Shift(NamedTuple):
     p_value: float  # the chance that random failures shift any feature as far
 
 
-def surviving(
+def successful_runs(
     points: Array, y: Array, parameters: Parameters, ids: Sequence[str], source: str, drop: bool
 ) -> Array:
     """For each run of `y` (sample, time, output), whether all its values are finite.

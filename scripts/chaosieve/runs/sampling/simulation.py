@@ -15,7 +15,7 @@ import numpy as np
 
 from chaosieve.model.signals.interface import Signal
 from chaosieve.model.signals.time_grid import TimeGrid
-from chaosieve.model.systems.balancing import balanced
+from chaosieve.model.systems.balancing import balance
 from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.runs.sampling import work
@@ -24,7 +24,7 @@ from chaosieve.solvers.poles.deflation import DenseSystems, deflation_steps
 from chaosieve.solvers.poles.nominal import describe_rightmost, nominal_spectrum
 from chaosieve.solvers.poles.spectrum import Spectrum, spectrum
 from chaosieve.solvers.time import dense
-from chaosieve.solvers.time.steady import held_levels, steady
+from chaosieve.solvers.time.steady import held_levels, steady_state
 from chaosieve.solvers.time.transient import (
     DENSE_IS_CHEAPEST_UP_TO,
     Integrator,
@@ -33,8 +33,8 @@ from chaosieve.solvers.time.transient import (
 )
 from chaosieve.support.arrays import Array, blocks
 from chaosieve.support.errors import ModelError
-from chaosieve.support.progress import tracked
-from chaosieve.support.wording import percent
+from chaosieve.support.progress import with_progress
+from chaosieve.support.wording import format_percent
 
 logger = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ class Simulator:
         self._signals = signals
         self._grid = grid
         self._solver = solver
-        self._balanced = balanced(system)
+        self._balanced = balance(system)
         self._held_inputs = held_levels(signals)
         self._spectrum = nominal_spectrum(self._balanced)
         self._warn_if_ill_conditioned()
@@ -86,7 +86,7 @@ class Simulator:
         times = self._grid.points + 2 * sum(len(signal.knots) for signal in self._signals)
         if not self.integrator or self.integrator.path.startswith("dense"):
             return work.dense_run(states, times)
-        krylov_models = self.integrator.pilot_solution.factors
+        krylov_models = self.integrator.pilot_solution.state_factors
         if not krylov_models:
             return work.stepped_run(states)
         return work.krylov_run(states, times, sum(len(vectors) for _, vectors in krylov_models))
@@ -120,7 +120,7 @@ class Simulator:
         outputs = self._blank_outputs(points)
         if self.integrator:
             return outputs
-        for batch in tracked(self._batches(len(points)), "samples"):
+        for batch in with_progress(self._batches(len(points)), "samples"):
             is_trusted = self._fill_dense_batch(outputs[batch], points[batch], _LOOSE_TOLERANCE)
             outputs[batch][~is_trusted] = np.nan
         return outputs
@@ -133,7 +133,7 @@ class Simulator:
                 "The matrices are so ill-conditioned that rounding their entries may change an "
                 "output by about %s of its size, which no solver can undo. Use a coarser mesh, or "
                 "soften parts that are all but rigid.",
-                percent(float(f"{error:.0e}")),  # to one digit
+                format_percent(float(f"{error:.0e}")),  # to one digit
             )
 
     def _blank_outputs(self, points: Array) -> Array:
@@ -148,7 +148,7 @@ class Simulator:
 
     def _fill(self, outputs: Array, points: Array) -> Iterator[tuple[int, str]]:
         """Writes the `outputs` as it is iterated, and yields each faulty sample with its fault."""
-        for batch in tracked(self._batches(len(points)), "samples"):
+        for batch in with_progress(self._batches(len(points)), "samples"):
             pending = np.arange(batch.start, batch.stop)
             if not self.integrator:
                 is_trusted = self._fill_dense_batch(outputs[batch], points[batch], dense.TOLERANCE)
@@ -158,7 +158,7 @@ class Simulator:
                 outputs[sample], unstable_poles = self._solve_alone(point)
                 outputs[sample][:, self.silent] = 0.0
                 if self._held_inputs.any():
-                    outputs[sample] += steady(self._balanced.at(point), self._held_inputs)[1]
+                    outputs[sample] += steady_state(self._balanced.at(point), self._held_inputs)[1]
                 if len(unstable_poles):
                     yield int(sample), self._describe_unstable(point, unstable_poles)
                 elif not np.isfinite(outputs[sample]).all():
@@ -171,15 +171,15 @@ class Simulator:
         the sample's transfer function to the relative `tolerance`.
         """
         system = self._system
-        values = system.named(points)
+        values = system.values_by_name(points)
         e, a, b, c, d = (
-            matrix.stacked(values) for matrix in (system.E, system.A, system.B, system.C, system.D)
+            matrix.dense_at(values) for matrix in (system.E, system.A, system.B, system.C, system.D)
         )
         with np.errstate(over="ignore", invalid="ignore"):
             try:
                 systems = DenseSystems(e, a, b[None], c, d[None])
                 ode, errors = dense.dense_realisation(systems, self._deflation_steps, self._grid)
-                is_stable = dense.surely_stable(ode.F, self._spectrum, self._grid)
+                is_stable = dense.is_proven_stable(ode.F, self._spectrum, self._grid)
                 is_trusted = (errors <= tolerance) & is_stable
                 steady_outputs: Array | float = 0.0
                 if self._held_inputs.any():
@@ -209,7 +209,9 @@ class Simulator:
                 logger.info("%s; solving this sample on its own.", str(error).rstrip("."))
             else:
                 # The sign of det(sE - A) flips when a real pole passes the solver's shift s > 0.
-                keeps_sign = solution.sign == self.integrator.pilot_solution.sign
+                keeps_sign = (
+                    solution.determinant_sign == self.integrator.pilot_solution.determinant_sign
+                )
                 if solution.seems_stable and keeps_sign and not self._flips_a_diagonal(system):
                     return solution.outputs, self._unstable_among(solution.unstable)
         poles = self._spectrum_at(point)
@@ -235,7 +237,9 @@ class Simulator:
 
         If the nominal system has poles on the axis, growth too slow to see in the run is allowed.
         """
-        allowed_rate = dense.UNSEEN_GROWTH / self._grid.end if self._spectrum.is_marginal else 0.0
+        allowed_rate = (
+            dense.NEGLIGIBLE_GROWTH / self._grid.end if self._spectrum.is_marginal else 0.0
+        )
         return poles[poles.real > np.maximum(POLE_ACCURACY * np.abs(poles), allowed_rate)]
 
     def _flips_a_diagonal(self, system: LinearSystem) -> bool:

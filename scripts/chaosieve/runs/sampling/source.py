@@ -36,7 +36,7 @@ class Source:
     shape: tuple[int, int]
     lenient: bool = False
 
-    def dropping_faults(self) -> "Source":
+    def with_faults_dropped(self) -> "Source":
         """A lenient copy of this source, in which each run with a fault gives NaN."""
 
         def run(points: Array) -> tuple[Array, dict[int, str]]:
@@ -47,12 +47,12 @@ class Source:
         return Source(run, self.work, self.shape, lenient=True)
 
     @property
-    def most_stored(self) -> int:
+    def most_stored_runs(self) -> int:
         """How many of its runs a job may hold in memory."""
-        return most_stored(self.shape[0] * self.shape[1])
+        return most_stored_runs(self.shape[0] * self.shape[1])
 
 
-def most_stored(values_in_a_run: int) -> int:
+def most_stored_runs(values_in_a_run: int) -> int:
     """How many runs of this size a job may hold in memory."""
     least = min(_RUNS_ALWAYS_STORED, limits.ARRAY_ENTRIES // values_in_a_run)
     return int(max(least, _MOST_STORED_VALUES / values_in_a_run))

@@ -70,7 +70,7 @@ def distinct_rows(points: Array) -> Array:
     return np.unique(groups, return_index=True)[1]
 
 
-def blind_spot(points: Array, names: Sequence[str], degree: int) -> str | None:
+def obstacle_to_validation(points: Array, names: Sequence[str], degree: int) -> str | None:
     """Why cross-validation on these points cannot see the error of a basis of this degree.
 
     Either a parameter has too few levels, or the points lie along the axes. None if neither holds.

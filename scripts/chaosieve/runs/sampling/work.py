@@ -93,7 +93,7 @@ def projection(states: int, size: int) -> float:
     return 20 * states * size * (size + 50) / FLOPS
 
 
-def affordable(budget: float, work: float, least: int, most: int) -> int:
+def affordable_run_count(budget: float, work: float, least: int, most: int) -> int:
     """The number of runs of this `work` that the `budget` pays for.
 
     It is clipped to [least, most], and then rounded down to a power of two, as Sobol points need.

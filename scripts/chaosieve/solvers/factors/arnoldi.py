@@ -38,7 +38,7 @@ class Arnoldi:
 
     After k = `size` steps, the rows V of `vectors` and H = `hessenberg` satisfy Arnoldi's relation
     K V[:k].T = V[:k+1].T H[:k+1, :k]. `capacity` is the most steps that can be taken: as many as
-    were asked for, unless the dimension or the memory allows fewer. `invariant` says that K
+    were asked for, unless the dimension or the memory allows fewer. `is_invariant` says that K
     maps the span of V[:k] into itself; then the process has ended, and V[k] is not set.
     """
 
@@ -49,13 +49,13 @@ class Arnoldi:
         self.hessenberg = np.zeros((self.capacity + 1, self.capacity), dtype=start.dtype)
         self.vectors[0] = start / norm(start)
         self.size = 0
-        self.invariant = False
+        self.is_invariant = False
         self._operator = operator
         self._overlap = _INITIAL_OVERLAP
 
     def grow(self, size: int) -> None:
         """Takes steps until there are `size`, the capacity is reached or the space is invariant."""
-        while self.size < min(size, self.capacity) and not self.invariant:
+        while self.size < min(size, self.capacity) and not self.is_invariant:
             self._step()
 
     def ritz_values(self) -> tuple[Array, Array]:
@@ -96,7 +96,7 @@ class Arnoldi:
                 self._overlap = max(self._overlap, inherited / length)
                 break
         self.size += 1
-        self.invariant = length <= _BREAKDOWN * initial_length or self.size == len(vector)
-        if not self.invariant:
+        self.is_invariant = length <= _BREAKDOWN * initial_length or self.size == len(vector)
+        if not self.is_invariant:
             column[k + 1] = length
             np.multiply(vector, 1 / length, out=self.vectors[k + 1])

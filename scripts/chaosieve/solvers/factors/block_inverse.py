@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from chaosieve.model.systems.linear import equilibrated
+from chaosieve.model.systems.linear import equilibrate
 from chaosieve.support.arrays import Sparse
 
 # Entries of the inverse in an average row. It bounds the cost of a product with the inverse.
@@ -19,7 +19,7 @@ _MAX_CONDITION = 1e6
 
 def sparse_inverse(matrix: Sparse) -> Sparse | None:
     """The inverse of a matrix that falls into small, well conditioned blocks; otherwise None."""
-    matrix, row_scale, column_scale = equilibrated(matrix)
+    matrix, row_scale, column_scale = equilibrate(matrix)
     matrix = matrix.tocoo()
     n = matrix.shape[0]
     _, block_of = connected_components(matrix, directed=False)

@@ -55,7 +55,7 @@ def _cycle(deviation: Operator, rhs: Array, target: float) -> tuple[Array, bool]
     null_vector = np.ones(arnoldi.capacity + 1, dtype=rhs.dtype)
     for k in range(arnoldi.capacity):
         arnoldi.grow(k + 1)
-        if arnoldi.invariant:
+        if arnoldi.is_invariant:
             break
         column = arnoldi.hessenberg[:, k]
         known_terms = null_vector[: k + 1] @ column[: k + 1] + null_vector[k]
@@ -63,7 +63,7 @@ def _cycle(deviation: Operator, rhs: Array, target: float) -> tuple[Array, bool]
         if rhs_norm <= target * norm(null_vector[: k + 2]):
             break
     size = arnoldi.size
-    met_target = arnoldi.invariant or rhs_norm <= target * norm(null_vector[: size + 1])
+    met_target = arnoldi.is_invariant or rhs_norm <= target * norm(null_vector[: size + 1])
     q, r = np.linalg.qr(arnoldi.hessenberg[: size + 1, :size] + np.eye(size + 1, size))
     try:
         coordinates = np.linalg.solve(r, rhs_norm * q[0].conj())

@@ -59,7 +59,7 @@ class Factors:
         """M^-1 rhs, for one vector or for a matrix with a right-hand side in each column."""
         return self._lu.solve(rhs, self._plain_flag)
 
-    def transposed(self, rhs: Array) -> Array:
+    def solve_transposed(self, rhs: Array) -> Array:
         """The solution of M^T x = rhs. A complex M is not conjugated."""
         return self._lu.solve(rhs, self._transposed_flag)
 
@@ -127,15 +127,15 @@ class ShiftedFactors:
         velocities = velocity_offsets + (self._ratio * positions.T).T
         return np.concatenate([positions, velocities])
 
-    def adjoint(self, rhs: Array) -> Array:
+    def solve_adjoint(self, rhs: Array) -> Array:
         """The solution of (sE - A)^T x = rhs, for one vector.
 
         Of a second-order system it gives only the second half, which weighs the force equations.
         """
         n = self._position_count
         if not n:
-            return self.factors.transposed(rhs)
-        return self.factors.transposed(rhs[:n] + self._ratio * rhs[n:])
+            return self.factors.solve_transposed(rhs)
+        return self.factors.solve_transposed(rhs[:n] + self._ratio * rhs[n:])
 
 
 def is_singular(matrix: Sparse) -> bool:
@@ -162,12 +162,12 @@ def is_singular(matrix: Sparse) -> bool:
     starts = np.random.default_rng(0).standard_normal((2, matrix.shape[0]))
     with np.errstate(all="ignore"):
         right = factors(starts[0])
-        left = factors.transposed(starts[1])
+        left = factors.solve_transposed(starts[1])
         for _ in range(_POWER_STEPS):
             right = factors(np.copysign(sizes @ np.abs(right), left))
             right /= np.abs(right).max()
             before = np.abs(left) @ sizes @ np.abs(right)
-            left = factors.transposed(np.copysign(np.abs(left) @ sizes, right))
+            left = factors.solve_transposed(np.copysign(np.abs(left) @ sizes, right))
         after = np.abs(left) @ sizes @ np.abs(right)
         # rho is about after / before. The negation makes an overflow to NaN count as singular.
         return not _ENTRY_ROUNDING * after < before

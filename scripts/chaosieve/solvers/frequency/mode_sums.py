@@ -25,7 +25,7 @@ _TERMS_IN_CACHE = 3e4
 _SMALLEST_EIGENVALUE = 1e-200
 
 
-class Modes:
+class ModeSums:
     """The transfer functions of the samples in `pencils`, expanded about a real `shift`.
 
     Raises LinAlgError if the shift is a pole of a sample, or its eigenvectors are dependent.

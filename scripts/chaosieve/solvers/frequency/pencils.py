@@ -23,12 +23,12 @@ class DensePencils:
     """
 
     def __init__(self, system: RandomSystem, points: Array) -> None:
-        parameters = system.named(points)
-        self.e = system.E.stacked(parameters)
-        self.a = system.A.stacked(parameters)
-        self.b = system.B.stacked(parameters)
-        self.c = system.C.stacked(parameters)
-        self.d = system.D.stacked(parameters)
+        parameters = system.values_by_name(points)
+        self.e = system.E.dense_at(parameters)
+        self.a = system.A.dense_at(parameters)
+        self.b = system.B.dense_at(parameters)
+        self.c = system.C.dense_at(parameters)
+        self.d = system.D.dense_at(parameters)
 
     def at(self, samples: Array, s: Array) -> Array:
         """H of sample `samples[i]` at `s[i]`, with shape (pair, output, input). NaN at a pole."""

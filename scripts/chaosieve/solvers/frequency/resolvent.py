@@ -50,7 +50,7 @@ def _factor_bytes(system: LinearSystem, s: complex) -> float:
     block fills in within a band, which follows from how the polynomials are coupled.
     """
     assert system.mean is not None
-    size = system.polynomials
+    size = system.basis_size
     mean_entries = ShiftedFactors(system.mean, s).factors.entries
     pattern = (abs(system.E) + abs(system.A)).tocoo()
     polynomial_pairs = pattern.row % size, pattern.col % size
@@ -155,7 +155,7 @@ class Resolvent:
         """
         system = self._system
         assert system.mean is not None
-        identity = sparse.eye_array(system.polynomials)
+        identity = sparse.eye_array(system.basis_size)
         # As the real and imaginary parts of one matrix, the two get the union of their patterns.
         both = sparse.csr_array(
             (system.E - sparse.kron(system.mean.E, identity, format="csr"))

@@ -102,7 +102,7 @@ def decompose(
         residues,
         direct,
         relative_errors=np.zeros(error_shape),
-        misses=np.zeros(error_shape),
+        gain_errors=np.zeros(error_shape),
         absolute_errors=np.zeros(error_shape),
         unstable=is_unstable,
     )

@@ -20,7 +20,12 @@ import numpy as np
 from chaosieve.solvers.factors.dense_batch import solve_each
 from chaosieve.solvers.modes.decomposition import Variant, decompose
 from chaosieve.solvers.modes.form import OFF_ROUND_NUMBERS, ModalForms, Scales
-from chaosieve.solvers.poles.deflation import DeflationStep, DenseSystems, deflated, deflation_steps
+from chaosieve.solvers.poles.deflation import (
+    DeflationStep,
+    DenseSystems,
+    deflation_steps,
+    eliminate_constraints,
+)
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ModelError
 
@@ -140,7 +145,7 @@ class Diagonaliser:
         """The systems without their constraints; NaN for one whose constraints are singular."""
         count = len(systems.E)
         with suppress(np.linalg.LinAlgError):
-            return deflated(systems, self._steps)
+            return eliminate_constraints(systems, self._steps)
         if count > 1:  # one singular sample fails its whole batch
             halves = (systems.rows(half) for half in np.array_split(np.arange(count), 2))
             return DenseSystems.concatenate([self._as_ode(half) for half in halves])
@@ -186,13 +191,13 @@ class Diagonaliser:
         relative = np.maximum((errors / (term_sizes + tiny)).max(axis=1), _LEAST_RELATIVE_ERROR)
         # Large terms that cancel count with their rounding, even where a probe happens to agree.
         shares = np.maximum(errors, _EPSILON * term_sizes) / (gain_scales + tiny)
-        verified = replace(forms, relative_errors=relative, misses=errors.max(axis=1))
+        verified = replace(forms, relative_errors=relative, gain_errors=errors.max(axis=1))
         return verified, np.nan_to_num(shares.max(axis=(1, 2, 3)), nan=np.inf)
 
     def _probes(self, forms: ModalForms) -> Array:
         """Points s (sample, probe): at any horizon, at every scale, at the sharpest resonance."""
         scales = self._scales
-        rates = scales.spaced(_DECADES_BETWEEN_PROBES)
+        rates = scales.spaced_rates(_DECADES_BETWEEN_PROBES)
         if scales.horizon:
             rates = np.append(scales.horizon, rates)
         probes = np.tile(rates * OFF_ROUND_NUMBERS * (1 + 1j), (len(forms.poles), 1))

@@ -33,7 +33,7 @@ class Scales:
         """A rate near the geometric mean of the slowest and the fastest, but not a round one."""
         return OFF_ROUND_NUMBERS * float(np.sqrt(self.slowest * self.fastest))
 
-    def spaced(self, decades: float) -> Array:
+    def spaced_rates(self, decades: float) -> Array:
         """Rates from the slowest to the fastest, in equal ratios of at most this many decades."""
         count = 1 + int(np.ceil(np.log10(self.fastest / self.slowest) / decades))
         return np.geomspace(self.slowest, self.fastest, count)
@@ -46,7 +46,7 @@ class ModalForms:
     - `poles` (sample, mode), and `pole_errors`: how far rounding may have moved each.
     - `residues` (sample, mode, output, input) and `direct` (sample, k, output, input).
     - `relative_errors`: the largest error of H against direct solves of its system, as a share of
-      the summed sizes of its terms. `misses`: the same in absolute size.
+      the summed sizes of its terms. `gain_errors`: the same in absolute size.
       Both are NaN where there is no form.
     - `absolute_errors`: if that system is a projection of a larger one, its error against that one.
       All three errors have shape (sample, output, input).
@@ -59,7 +59,7 @@ class ModalForms:
     residues: Array
     direct: Array
     relative_errors: Array
-    misses: Array
+    gain_errors: Array
     absolute_errors: Array
     unstable: Array
 

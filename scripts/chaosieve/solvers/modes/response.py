@@ -68,7 +68,7 @@ class Response:
         """y at the start of each piece, with shape (sample, piece)."""
         return self.polynomial[0] + self.amplitudes.real.sum(axis=0)
 
-    def on(self, pieces: slice) -> "Response":
+    def on_pieces(self, pieces: slice) -> "Response":
         """The response on these pieces only."""
         return replace(
             self,
@@ -215,7 +215,7 @@ def _impulse_areas(direct: Array, signals: Sequence[Signal], starts: Array) -> A
     if not direct[1:].any():
         return areas
     for column, signal in enumerate(signals):
-        jumps = signal.leaps(starts, 1.0, len(direct) - 1)  # (derivative, piece)
+        jumps = signal.derivative_jumps(starts, 1.0, len(direct) - 1)  # (derivative, piece)
         jumps[:, 0] = signal.derivatives(starts[:1], 1.0, len(jumps))[:, 0]  # from rest
         # The two sides of a mere kink differ by rounding.
         jumps[0] *= np.abs(jumps[0]) > _JUMP_ROUNDING * np.abs(signal(starts)).max()
@@ -233,7 +233,7 @@ def _error_bounds(
     counts. The error of a projected system against the full one comes on top.
     """
     relative_errors = forms.relative_errors[:, output][:, columns]
-    gain_errors = forms.misses[:, output][:, columns]
+    gain_errors = forms.gain_errors[:, output][:, columns]
     projection_errors = forms.absolute_errors[:, output][:, columns]
     input_sizes = [_size_bound(pieces) for pieces in inputs]
     by_terms = relative_errors.max(axis=1) * term_sizes

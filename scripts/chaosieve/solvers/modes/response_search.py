@@ -16,7 +16,7 @@ from chaosieve.support.arrays import Array
 _TOLERANCE = 1e-9  # of the response's range: bounds this close need no more splitting
 
 
-def highest(response: Response, known: Array | None = None) -> tuple[Array, Array]:
+def highest_value(response: Response, known: Array | None = None) -> tuple[Array, Array]:
     """Each sample's highest value, and by how much an unfinished search may fall short of it.
 
     `known` holds a value for each sample that the result is to be at least.
@@ -46,7 +46,7 @@ def highest(response: Response, known: Array | None = None) -> tuple[Array, Arra
     return best, shortfalls
 
 
-def first_reaching(response: Response, backwards: bool = False) -> tuple[Array, Array]:
+def time_of_reaching_zero(response: Response, backwards: bool = False) -> tuple[Array, Array]:
     """When each sample is first at or above zero, and by how much that time may be off.
 
     `backwards` gives the last such time. NaN where there is none. The response must be on a scale

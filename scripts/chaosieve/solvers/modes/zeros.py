@@ -22,7 +22,7 @@ def transfer_zeros(systems: DenseSystems, output: int, column: int, scales: Scal
     They are accurate within the `scales`. Those at infinity may show as far ones, and one where two
     parts of the range overlap comes twice.
     """
-    edges = scales.spaced(_DECADES_FOR_A_SHIFT)
+    edges = scales.spaced_rates(_DECADES_FOR_A_SHIFT)
     if len(edges) == 1:
         edges = np.repeat(edges, 2)
     shifts = OFF_ROUND_NUMBERS * np.sqrt(edges[1:] * edges[:-1])

@@ -46,7 +46,7 @@ def rounding_error(system: LinearSystem, poles: Spectrum, grid: TimeGrid) -> flo
     except SingularMatrixError:
         return 0.0
     state_sizes = np.abs(solve(system.B))
-    adjoint_sizes = np.abs(solve.transposed(system.C.T.toarray()))
+    adjoint_sizes = np.abs(solve.solve_transposed(system.C.T.toarray()))
     sensitivities = adjoint_sizes.T @ ((s * abs(system.E) + abs(system.A)) @ state_sizes)
     floors = _STATE_FLOOR * state_sizes.max(axis=0)
     output_sizes = abs(system.C) @ (state_sizes + floors) + np.abs(system.D)
@@ -62,7 +62,7 @@ def significant_sizes(system: LinearSystem, s: float) -> Array:
     solve = Factors(pencil)
     states = solve(system.B)
     states += solve(system.B - pencil @ states)  # one step of iterative refinement
-    adjoint_sizes = np.abs(solve.transposed(system.C.T.toarray()))
+    adjoint_sizes = np.abs(solve.solve_transposed(system.C.T.toarray()))
     equation_sizes = (s * abs(system.E) + abs(system.A)) @ np.abs(states)
     noise = _GENEROUS_ROUNDING * adjoint_sizes.T @ equation_sizes
     # The residual covers what the factorisation itself lost.
@@ -80,7 +80,7 @@ def silent_outputs(
     both tiny and within rounding of zero, at several pairs of a real s and a parameter point.
     """
     is_silent = np.ones(system.C.shape[0], dtype=bool)
-    is_used = [bool(signal.held) or not signal.is_zero for signal in signals]
+    is_used = [bool(signal.steady_level) or not signal.is_zero for signal in signals]
     rates_of_run = 3 / grid.end, 1 / grid.step
     # Those may lie deep in a stop band, which an edge of the input still passes.
     rates = *rates_of_run, *np.geomspace(poles.slowest, poles.fastest, 3)

@@ -89,7 +89,7 @@ class DeflationStep:
     eliminated: Array
 
 
-def deflated(systems: DenseSystems, steps: Sequence[DeflationStep]) -> DenseSystems:
+def eliminate_constraints(systems: DenseSystems, steps: Sequence[DeflationStep]) -> DenseSystems:
     """The systems as ODEs with the same outputs. Raises LinAlgError if the steps do not fit one."""
     for step in steps:
         on_states, on_inputs = _constraints(systems, step.rows, step.columns)

@@ -5,7 +5,7 @@ from scipy import linalg
 
 from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.solvers.factors.sparse_lu import Factors, is_singular
-from chaosieve.solvers.poles.deflation import DenseSystems, deflated, deflation_steps
+from chaosieve.solvers.poles.deflation import DenseSystems, deflation_steps, eliminate_constraints
 from chaosieve.solvers.poles.shift_invert import without_spurious_poles
 from chaosieve.solvers.poles.structure import require_regular_pencil
 from chaosieve.support.arrays import Array
@@ -24,7 +24,7 @@ def poles_and_index(system: LinearSystem) -> tuple[Array, int]:
         return _with_accurate_slow_poles(poles, system), 0
     require_regular_pencil(system)
     steps = deflation_steps(system.E.toarray(), system.A.toarray())
-    ode = deflated(DenseSystems.of(system), steps)
+    ode = eliminate_constraints(DenseSystems.of(system), steps)
     poles = np.linalg.eigvals(np.linalg.solve(ode.E[0], ode.A[0])).astype(complex)
     poles = _with_accurate_slow_poles(poles, system)
     return without_spurious_poles(poles, system), len(steps)

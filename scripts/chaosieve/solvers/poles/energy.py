@@ -12,13 +12,13 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from chaosieve.model.systems.linear import LinearSystem
-from chaosieve.model.systems.symmetry import is_symmetric, mirroring_factors, passive_signs
+from chaosieve.model.systems.symmetry import is_symmetric, passive_signs, symmetrising_factors
 from chaosieve.solvers.factors.sparse_lu import has_positive_diagonal_pivots
 from chaosieve.support.arrays import Array, Sparse
 
 # Values for the `slack` of `is_semidefinite`, as shares of the summed sizes in a row.
-ROUNDING = 1e-14  # by which rounding may make a singular matrix seem indefinite
-CLEARLY = 1e-11  # far beyond rounding: for calling a matrix indefinite, or strictly definite
+ROUNDING_SLACK = 1e-14  # by which rounding may make a singular matrix seem indefinite
+CLEAR_SLACK = 1e-11  # far beyond rounding: for calling a matrix indefinite, or strictly definite
 # Of the sizes of two mirrored entries: what rounding may leave of the sum of a skew pair.
 _SKEW_ROUNDING = 1e-11
 # Two scalings whose ratio varies by less than this share over the equations count as the same.
@@ -33,27 +33,27 @@ class EnergyForm:
     the first and the last matrix symmetric in the sizes of their entries, or is None if none does.
 
     The first half of a second-order system reads e z' = a v, for positions z, the other states v,
-    and diagonal e and a. Only such a form has `rates`, which is e,
-    and `velocities`, which is e / a and turns z' into v.
+    and diagonal e and a. Only such a form has `position_storage`, which is e,
+    and `velocity_factors`, which is e / a and turns z' into v.
     """
 
     def __init__(self, typical: LinearSystem, is_second_order: bool) -> None:
         n = typical.states // 2 if is_second_order else 0
         self._position_count = n
         if is_second_order:
-            self.rates = typical.E.diagonal()[:n]
-            self.velocities = self.rates / typical.A.diagonal(n)
+            self.position_storage = typical.E.diagonal()[:n]
+            self.velocity_factors = self.position_storage / typical.A.diagonal(n)
         self.typical_matrices = self.matrices(typical.E, typical.A)
         first_and_last = [self.typical_matrices[0], self.typical_matrices[-1]]
         self.signs = passive_signs(*first_and_last)
-        self.mirroring = mirroring_factors(first_and_last)
+        self.mirroring = symmetrising_factors(first_and_last)
 
     def matrices(self, e: Sparse, a: Sparse) -> list[Sparse]:
         """The energy matrices of E and A, or of one term of each, with their rows not scaled."""
         n = self._position_count
         if not n:
             return [e, -a]
-        to_velocities = sparse.diags_array(self.velocities)
+        to_velocities = sparse.diags_array(self.velocity_factors)
         mass = e[n:, n:] @ to_velocities
         damping = e[n:, :n] - a[n:, n:] @ to_velocities
         stiffness = -a[n:, :n]
@@ -84,7 +84,7 @@ def symmetric_part(matrix: Sparse) -> Sparse:
     return sparse.csr_array(doubled.multiply(is_significant)) / 2
 
 
-def is_semidefinite(matrix: Sparse, slack: float = ROUNDING) -> bool:
+def is_semidefinite(matrix: Sparse, slack: float = ROUNDING_SLACK) -> bool:
     """Whether a symmetric matrix is positive semidefinite, up to `slack`.
 
     Each diagonal entry is first raised by `slack` times the summed sizes of its row. So a negative

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from chaosieve.model.systems.linear import LinearSystem
-from chaosieve.model.systems.symmetry import is_symmetric, mirroring_factors, passive_signs
+from chaosieve.model.systems.symmetry import is_symmetric, passive_signs, symmetrising_factors
 from chaosieve.solvers.factors.arnoldi import norm
 from chaosieve.solvers.factors.power_method import random_vector, spectral_radius
 from chaosieve.solvers.factors.sparse_lu import Factors, SingularMatrixError, is_singular
@@ -58,7 +58,7 @@ def is_diffusive(system: LinearSystem) -> bool:
     """
     if system.is_second_order:
         return False
-    factors = mirroring_factors([system.E, system.A])
+    factors = symmetrising_factors([system.E, system.A])
     if factors is None:
         return False
     row_scaling = sparse.diags_array(factors * passive_signs(system.E, -system.A))

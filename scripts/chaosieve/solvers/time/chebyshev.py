@@ -76,7 +76,7 @@ class ChebyshevIntegrator:
     ) -> None:
         """Adds C x to `outputs`, for `signal` on the input whose column of E^-1 B is `gain`."""
         n = len(gain)
-        rate = max(self.spectral_radius, signal.rate(grid.end), 1 / grid.end)
+        rate = max(self.spectral_radius, signal.fastest_rate(grid.end), 1 / grid.end)
         doubled = _doubled_joint(self._dynamics / rate, gain / rate, signal.generator(1 / rate))
         window = np.clip(_STORED_VALUES / n - _EXTRA_TERMS, _MIN_FIRST_WINDOW, _LONGEST_WINDOW)
         # Row k is P_k: the system's n states, and then the input's. Row 0 starts the next window.

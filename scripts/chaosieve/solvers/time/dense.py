@@ -12,7 +12,7 @@ import numpy as np
 
 from chaosieve.model.signals.interface import Signal
 from chaosieve.model.signals.time_grid import TimeGrid
-from chaosieve.solvers.poles.deflation import DeflationStep, DenseSystems, deflated
+from chaosieve.solvers.poles.deflation import DeflationStep, DenseSystems, eliminate_constraints
 from chaosieve.solvers.poles.spectrum import Spectrum
 from chaosieve.solvers.time.exponential import Realisation, propagate
 from chaosieve.support.arrays import Array
@@ -20,7 +20,7 @@ from chaosieve.support.arrays import Array
 TOLERANCE = 1e-8  # the relative error of a realisation, up to which callers accept it
 # The relative growth over the whole run that does not count as unstable. Where poles lie on the
 # imaginary axis, rounding can make as much.
-UNSEEN_GROWTH = 1e-3
+NEGLIGIBLE_GROWTH = 1e-3
 
 _SLOW_PROBE = 3  # over the run's length: the real s at which the slow modes are tested
 _HIGH_INDEX = 3  # from this many elimination steps on, poles and feedthrough are tested too
@@ -71,18 +71,18 @@ def dense_outputs(realisation: Realisation, signals: Sequence[Signal], grid: Tim
     return outputs
 
 
-def surely_stable(dynamics: Array, poles: Spectrum, grid: TimeGrid) -> Array:
+def is_proven_stable(dynamics: Array, poles: Spectrum, grid: TimeGrid) -> Array:
     """For each matrix F of a realisation, True if it is proven stable; False if it may not be.
 
     `poles` are those of a similar system. If one of them lies on the imaginary axis, a growth of
-    `UNSEEN_GROWTH` is allowed.
+    `NEGLIGIBLE_GROWTH` is allowed.
 
     The Cayley transform (r I + F) (r I - F)^-1 maps the left half-plane into the unit disc. So one
     of its powers with a norm below 1 proves stability, at a fraction of the cost of eigenvalues.
     """
     n = dynamics.shape[1]
     if poles.is_marginal:
-        dynamics = dynamics - UNSEEN_GROWTH / grid.points * np.eye(n)
+        dynamics = dynamics - NEGLIGIBLE_GROWTH / grid.points * np.eye(n)
     if n <= _EIGENVALUES_ARE_CHEAP_UP_TO:
         return np.linalg.eigvals(dynamics).real.max(axis=1, initial=-1.0) < 0
     # With this r, the slowest and the fastest pole land equally far inside the disc.
@@ -100,7 +100,7 @@ def _explicit_ode(
     systems: DenseSystems, steps: Sequence[DeflationStep], grid: TimeGrid
 ) -> tuple[Realisation, bool]:
     """The realisation, and whether every E was diagonal once the constraints were eliminated."""
-    ode = deflated(systems, steps)
+    ode = eliminate_constraints(systems, steps)
     n = ode.E.shape[1]
     diagonal = np.diagonal(ode.E, axis1=1, axis2=2)[:, :, None]
     is_diagonal = bool(diagonal.all() and np.count_nonzero(ode.E) == diagonal.size)

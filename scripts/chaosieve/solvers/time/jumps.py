@@ -44,7 +44,9 @@ def direct_part(
     feedthrough = np.outer(signal(grid.times), system.D[:, column])
     radius = _BEYOND_THE_POLES * max(spectrum.fastest, 1 / grid.step)
     # The jumps of u^(k) / radius^k, as (k, time). A DAE of index m has terms for k < m.
-    input_jumps = signal.leaps(grid.times, 1 / radius, min(spectrum.index, _POLYNOMIAL_TERMS))
+    input_jumps = signal.derivative_jumps(
+        grid.times, 1 / radius, min(spectrum.index, _POLYNOMIAL_TERMS)
+    )
     # The two sides of a mere kink differ by rounding.
     input_jumps[:1] *= np.abs(input_jumps[:1]) > _ROUNDING * np.abs(signal(grid.times)).max()
     if not input_jumps.any():
@@ -56,8 +58,8 @@ def direct_part(
     errors = np.abs(coefficients[_POLYNOMIAL_TERMS]) * np.abs(input_jumps).sum(axis=0).max()
     sizes = np.maximum(peaks, np.abs(jumps).max(axis=0))
     # `grouped` takes each output's peak over the polynomials of a Galerkin system.
-    allowed = _TOLERANCE * system.grouped(sizes) + _ROUNDING * sizes.max()
-    if (system.grouped(errors) > allowed).any():
+    allowed = _TOLERANCE * system.peak_per_output(sizes) + _ROUNDING * sizes.max()
+    if (system.peak_per_output(errors) > allowed).any():
         raise ConvergenceError(
             "a jump of the input falls on an output time, and this DAE's value at that instant "
             "cannot be told from rounding. Move the jump between two output times."

@@ -108,7 +108,7 @@ class KrylovInput:
         self._fastest_relevant_rate = max(
             min(_INSTANT_TIME_CONSTANTS / self.ringing.shortest_delay, beyond_all_poles),
             _POLES_MAY_GROW_BY * self.ringing.fastest,
-            min(_INSTANT_OVER_INPUT * signal.rate(grid.end), beyond_all_poles),
+            min(_INSTANT_OVER_INPUT * signal.fastest_rate(grid.end), beyond_all_poles),
         )
 
     def response(
@@ -145,7 +145,7 @@ class KrylovInput:
         progress = Progress("Krylov model")
         # The most by which a unit vector of states can move each output. `grouped` takes the peak
         # for each output, over time and over the polynomials of a Galerkin system.
-        readout_norms = system.grouped(np.sqrt(system.C.power(2).sum(axis=1)))
+        readout_norms = system.peak_per_output(np.sqrt(system.C.power(2).sum(axis=1)))
         size = self.first_size
         previous_error = np.inf
         while True:
@@ -158,16 +158,16 @@ class KrylovInput:
 
             # An output that the input hardly reaches cannot beat the rounding of the states.
             rounding = _STATE_ROUNDING * readout_norms * np.abs(model.states).max()
-            scale = system.grouped(outputs) + rounding / _TOLERANCE + np.finfo(float).tiny
+            scale = system.peak_per_output(outputs) + rounding / _TOLERANCE + np.finfo(float).tiny
             residual = np.maximum(model.residual, self._ringing_residual(arnoldi, shift))
             error = (residual * readout_norms / scale).max() if np.isfinite(scale).all() else np.inf
 
-            cannot_grow = arnoldi.invariant or size == arnoldi.capacity
+            cannot_grow = arnoldi.is_invariant or size == arnoldi.capacity
             is_stalling = size >= _DEAR_FROM and not error < previous_error / _GOOD_PROGRESS
             allowed = _LAST_RESORT if cannot_grow or is_stalling else _TOLERANCE
             if error <= allowed and self._growth_is_genuine(arnoldi, shift, model.poles):
                 for hessenberg, weight in self._perturbations(model, shift, is_pilot):
-                    change = system.grouped(
+                    change = system.peak_per_output(
                         self._run_model(hessenberg, shift).states @ readout - outputs
                     )
                     if not (weight * change <= _LAST_RESORT * scale).all():
@@ -189,7 +189,7 @@ class KrylovInput:
         extended = _with_residual_output(reduced, shift * step)
         values = propagate(extended, 0, self._signal, self._grid)[0]
         # Taking off what jumps with the input leaves the limits from the left.
-        input_jumps = self._signal.leaps(self._grid.times, step, POLYNOMIAL_TERMS + 1)
+        input_jumps = self._signal.derivative_jumps(self._grid.times, step, POLYNOMIAL_TERMS + 1)
         values -= (extended.D[0, :, 0] @ input_jumps).T
         residual = np.abs(values[:, -1]).max() * abs(hessenberg[-1, -1]) / step
         return _Model(hessenberg, values[:, :-1], poles / step, float(residual))
@@ -203,7 +203,7 @@ class KrylovInput:
 
         A mode that the model lacks leaves at least its own size in the residual near it.
         """
-        if arnoldi.invariant or not len(self.ringing.frequencies):
+        if arnoldi.is_invariant or not len(self.ringing.frequencies):
             return 0.0
         probes = 1 / self._grid.end + 1j * self.ringing.frequencies
         residuals = arnoldi.polynomial_sizes(1 / (shift - probes)) ** -0.5

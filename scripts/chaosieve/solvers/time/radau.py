@@ -22,7 +22,7 @@ from chaosieve.solvers.time.jumps import JUST_BEFORE, direct_part
 from chaosieve.solvers.time.ringing import find_ringing
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ConvergenceError
-from chaosieve.support.progress import tracked
+from chaosieve.support.progress import with_progress
 
 _STAGES = 6  # order 11; an even count makes all eigenvalues conjugate pairs
 _TOLERANCE = 1e-8  # of each output's peak, to which two runs must agree
@@ -58,14 +58,14 @@ def radau_transient(
     what = "the direct solver's LU decompositions"
     require_room_for_factors(system, 1j / grid.step, what, factorisations)
     active = {column: signal for column, signal in enumerate(signals) if not signal.is_zero}
-    fastest_input = max(1 / grid.end, *(signal.rate(grid.end) for signal in signals))
+    fastest_input = max(1 / grid.end, *(signal.fastest_rate(grid.end) for signal in signals))
     longest_step = min(grid.step, _RADIANS_IN_A_STEP / fastest_input)
     edges = grid.edges
     for signal in active.values():
         edges = smooth_steps(signal, edges, longest_step)
 
     # `grouped` takes each output's peak, over time and over the polynomials of a Galerkin system.
-    readout_norms = system.grouped(abs(system.C).sum(axis=1))
+    readout_norms = system.peak_per_output(abs(system.C).sum(axis=1))
     previous, _ = _integrate(system, signals, grid, edges)
     needed_halvings = None  # dear to find, so only once two runs agree
     for halvings in range(1, _MOST_HALVINGS + 1):
@@ -74,8 +74,8 @@ def radau_transient(
         if not np.isfinite(current).all():
             break
         rounding = _STATE_ROUNDING * readout_norms * largest_state
-        allowed = _TOLERANCE * system.grouped(current) + rounding
-        if (system.grouped(current - previous) <= allowed).all():
+        allowed = _TOLERANCE * system.peak_per_output(current) + rounding
+        if (system.peak_per_output(current - previous) <= allowed).all():
             if needed_halvings is None:
                 needed_halvings = _halvings_for_ringing(
                     system, spectrum, active, grid, longest_step, allowed
@@ -119,7 +119,7 @@ def _halvings_for_ringing(
             omega = ringing.frequencies[band]
             probe = (_PROBE_OFFSET + 1j) * omega
             gains = system.C @ resolvent.at(probe)(system.B[:, column] + 0j)
-            amplitudes = system.grouped(gains) * ringing.strengths[band]
+            amplitudes = system.peak_per_output(gains) * ringing.strengths[band]
             if (amplitudes > _MODE_MATTERS_FROM * allowed).any():
                 needed = halvings[band]
                 if needed > _MOST_HALVINGS:
@@ -172,7 +172,7 @@ def _integrate(
     state = np.zeros(system.states)
     outputs = []
     largest_state = 0.0
-    for step in tracked(range(len(lengths)), f"{len(lengths)} implicit steps"):
+    for step in with_progress(range(len(lengths)), f"{len(lengths)} implicit steps"):
         # A knot that misses an output time by rounding leaves a step too short to take.
         if lengths[step] > _SHORTEST_STEP * edges[step + 1]:
             # A x + B u at the stages, with one column for each pair of eigenvalues.

@@ -22,10 +22,10 @@ NO_STEADY_STATE = (
 
 def held_levels(signals: Sequence[Signal]) -> Array:
     """For each input, the constant level that has acted on the system for ever; often 0."""
-    return np.array([signal.held for signal in signals])
+    return np.array([signal.steady_level for signal in signals])
 
 
-def steady(system: LinearSystem, levels: Array) -> tuple[Array, Array]:
+def steady_state(system: LinearSystem, levels: Array) -> tuple[Array, Array]:
     """The states x = -A^-1 B u and the outputs C x + D u under the constant inputs u = `levels`.
 
     Raises ModelError if A is singular, unless all levels are zero.

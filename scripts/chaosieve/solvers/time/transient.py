@@ -77,16 +77,16 @@ class Solution:
     `seems_stable` says that the solver looked for unstable poles, and found none beyond those in
     `unstable`; it is False where it did not look.
 
-    `sign` is the sign of det(sE - A) at an s > 0 that the path fixes, or 0 if
-    unknown; it flips when a real pole passes s. A Krylov model also gives `factors`:
+    `determinant_sign` is the sign of det(sE - A) at an s > 0 that the path fixes, or 0 if
+    unknown; it flips when a real pole passes s. A Krylov model also gives `state_factors`:
     for each input, two matrices whose product is a multiple of the states (time, state).
     """
 
     outputs: Array
     seems_stable: bool = False
     unstable: Array = field(default_factory=lambda: np.empty(0))
-    sign: int = 0
-    factors: Sequence[tuple[Array, Array]] = ()
+    determinant_sign: int = 0
+    state_factors: Sequence[tuple[Array, Array]] = ()
 
 
 class _Path(NamedTuple):
@@ -240,7 +240,7 @@ class Integrator:
         if inverse_of_e is None:
             return np.inf
         fastest_pole = ChebyshevIntegrator(system, inverse_of_e).spectral_radius
-        input_rates = (signal.rate(self._grid.end) for signal in self._signals)
+        input_rates = (signal.fastest_rate(self._grid.end) for signal in self._signals)
         return self._grid.end * max(fastest_pole, *input_rates)
 
     def _by_krylov(self, shift: float, capacity: int, system: LinearSystem) -> Solution:
@@ -256,8 +256,12 @@ class Integrator:
             outputs=sum((response.outputs for response in responses), at_rest),
             seems_stable=True,
             unstable=np.concatenate([np.empty(0), *(response.unstable for response in responses)]),
-            sign=solve.factors.determinant_sign if isinstance(solve, ShiftedFactors) else 0,
-            factors=[response.state_factors for response in responses if response.state_factors],
+            determinant_sign=solve.factors.determinant_sign
+            if isinstance(solve, ShiftedFactors)
+            else 0,
+            state_factors=[
+                response.state_factors for response in responses if response.state_factors
+            ],
         )
 
     def _by_exponential(self, tolerance: float, system: LinearSystem) -> Solution:
@@ -272,7 +276,9 @@ class Integrator:
         if not errors[0] <= tolerance:  # NaN fails too
             raise ConvergenceError(f"The dense solver's matrices err by {errors[0]:.0e}")
         is_sample = system.mean is None
-        is_stable = is_sample and dense.surely_stable(realisation.F, self._spectrum, self._grid)[0]
+        is_stable = (
+            is_sample and dense.is_proven_stable(realisation.F, self._spectrum, self._grid)[0]
+        )
         outputs = dense.dense_outputs(realisation, self._signals, self._grid)[0]
         return Solution(outputs, seems_stable=is_stable)
 

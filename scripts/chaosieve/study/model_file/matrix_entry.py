@@ -18,15 +18,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from chaosieve.files.matrices.matrix_file import as_floats, read_matrix
-from chaosieve.files.matrices.matrix_request import Wanted
-from chaosieve.files.tables.finding import Keys
-from chaosieve.files.text import resolve
+from chaosieve.files.matrices.matrix_file import as_real_sparse, read_matrix
+from chaosieve.files.matrices.matrix_request import MatrixRequest
+from chaosieve.files.tables.finding import TableKeys
+from chaosieve.files.text import resolve_path
 from chaosieve.model.expressions.parser import Definitions, parse
 from chaosieve.model.expressions.tree import Expression, Monomial, Number, expand
 from chaosieve.model.systems.parametric import ParametricMatrix
 from chaosieve.study.model_file.model_schema import Term
-from chaosieve.study.schema import as_list, checked
+from chaosieve.study.schema import as_list, validate_section
 from chaosieve.support.arrays import Sparse
 from chaosieve.support.errors import InputError
 
@@ -94,7 +94,7 @@ class MatrixReader:
 
     def _read_term(self, entry: Mapping[str, Any], key: str) -> ParametricMatrix:
         """A file's matrix, an identity or rows; times the term's factor, and maybe transposed."""
-        term = checked(Term, entry, str(self._path), key)
+        term = validate_section(Term, entry, str(self._path), key)
         if term.file is not None:
             matrix = ParametricMatrix.constant(self._read_file(term.file, term, key))
         elif term.identity:
@@ -108,15 +108,15 @@ class MatrixReader:
             for matrix_monomial, values in matrix.terms.items()
         ]
         product = ParametricMatrix.from_terms(matrix.shape, products)
-        return product.transposed() if term.transpose else product
+        return product.transpose() if term.transpose else product
 
     def _read_file(self, file_name: str, term: Term, key: str) -> Sparse:
         """The matrix in a term's data file, which is added to `files` and `file_summaries`."""
-        path = resolve(file_name, self._path.parent)
+        path = resolve_path(file_name, self._path.parent)
         self.files.append(path)
         matrix_name = key.split(".")[1]  # the A of "system.A.0"
-        table_keys = Keys(term.sheet, term.header_row)
-        request = Wanted(matrix_name, term.variable, term.symmetric, table_keys)
+        table_keys = TableKeys(term.sheet, term.header_row)
+        request = MatrixRequest(matrix_name, term.variable, term.symmetric, table_keys)
         values = read_matrix(path, request, f"{self._path}: {key}")
         self.file_summaries.append(
             f"{path} ({key}): {values.shape[0]} x {values.shape[1]}, {values.nnz:,} entries "
@@ -130,7 +130,7 @@ class MatrixReader:
         A flat list is a column, and a lone value a 1 x 1 matrix.
         """
         if sparse.issparse(entry) or isinstance(entry, np.ndarray):
-            return ParametricMatrix.constant(as_floats(entry, f"{self._path}: {key}"))
+            return ParametricMatrix.constant(as_real_sparse(entry, f"{self._path}: {key}"))
         rows = [as_list(row) for row in as_list(entry)]
         if not rows or not rows[0]:
             raise self._error(key, "the matrix is empty; write its rows, as in [[1, 0], [0, 1]]")

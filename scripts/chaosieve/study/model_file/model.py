@@ -12,7 +12,7 @@ from typing import Any
 
 from chaosieve.files.netlists.cards import is_netlist
 from chaosieve.files.netlists.circuit import Circuit
-from chaosieve.files.text import suggestion
+from chaosieve.files.text import did_you_mean
 from chaosieve.files.yaml_file import read_mapping
 from chaosieve.model.expressions.parser import NAME, Definitions
 from chaosieve.model.expressions.tree import Expression
@@ -25,7 +25,7 @@ from chaosieve.study.model_file.model_schema import ModelFile
 from chaosieve.study.model_file.netlist_model import read_circuit
 from chaosieve.study.model_file.parameter_schema import Parameter
 from chaosieve.study.model_file.system_forms import SystemReader
-from chaosieve.study.schema import checked
+from chaosieve.study.schema import validate_section
 from chaosieve.support import limits
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
@@ -67,7 +67,7 @@ class Model:
     takes_times: bool = False
 
     @property
-    def driven(self) -> Mapping[str, int]:
+    def response_inputs(self) -> Mapping[str, int]:
         """The inputs from which a frequency response is taken: each one's column of B, by name.
 
         For a circuit they are the sources with an AC value; failing that, those with a waveform;
@@ -83,18 +83,18 @@ class Model:
 
 
 def load_model(path: Path, variation: float | None = None) -> Model:
-    """The model in a YAML model file, or in a bare netlist. See `model_of` for `variation`."""
+    """The model in a YAML model file, or in a bare netlist. See `build_model` for `variation`."""
     keys = {"netlist": path.name} if is_netlist(path) else read_mapping(path)
-    return model_of(keys, path, variation)
+    return build_model(keys, path, variation)
 
 
-def model_of(keys: Mapping[str, Any], path: Path, variation: float | None) -> Model:
+def build_model(keys: Mapping[str, Any], path: Path, variation: float | None) -> Model:
     """The model that the keys of a model file describe. Raises InputError.
 
     `path` stands for the model in messages, and the files that it names lie beside it.
     `variation`, a study's relative tolerance, replaces that of each parameter that has one.
     """
-    document = checked(ModelFile, keys, str(path))
+    document = validate_section(ModelFile, keys, str(path))
     parameters = _random_parameters(document, path, variation)
     constants, derived = _constants_and_derived(document, path, parameters)
     definitions: Definitions = {**constants, **derived}
@@ -178,7 +178,7 @@ def _require_known_unit_keys(document: ModelFile, outputs: tuple[str, ...], path
         if name not in (*outputs, *document.parameters):
             raise InputError(
                 f"{path}: units: there is no output or parameter '{name}'."
-                f"{suggestion(name, outputs)} The outputs are {', '.join(outputs)}."
+                f"{did_you_mean(name, outputs)} The outputs are {', '.join(outputs)}."
             )
 
 

@@ -11,18 +11,18 @@ from pathlib import Path
 
 import numpy as np
 
-from chaosieve.files.netlists.circuit import Circuit, build
-from chaosieve.files.netlists.draws import Draws, Value, renamed
-from chaosieve.files.netlists.flat import Flat, flatten
-from chaosieve.files.netlists.inputs import Column
-from chaosieve.files.netlists.outputs import outputs_of
+from chaosieve.files.netlists.circuit import Circuit, build_circuit
+from chaosieve.files.netlists.draws import Draws, Value, rename_variables
+from chaosieve.files.netlists.flat import FlatNetlist, flatten
+from chaosieve.files.netlists.inputs import InputColumn
+from chaosieve.files.netlists.outputs import choose_outputs
 from chaosieve.files.netlists.parts import values_of
-from chaosieve.files.text import require_file, resolve
+from chaosieve.files.text import require_file, resolve_path
 from chaosieve.model.expressions.tree import Expression, Name
 from chaosieve.model.polynomials.basis import Parameters
 from chaosieve.study.model_file.model_schema import ModelFile
 from chaosieve.study.model_file.tolerances import apply_tolerances
-from chaosieve.study.signal_schema import INPUTS
+from chaosieve.study.study_file.signal_schema import INPUTS
 from chaosieve.support import limits
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
@@ -41,7 +41,7 @@ def read_circuit(
     `variation`, if given, replaces the sizes of the `tolerances`.
     """
     assert document.netlist is not None
-    netlist_path = resolve(document.netlist, path.parent)
+    netlist_path = resolve_path(document.netlist, path.parent)
     require_file(netlist_path, limits.DATA_BYTES, f"{path}: netlist")
     variables = Draws()
     overrides = _register_overrides(parameters, definitions, variables)
@@ -50,9 +50,9 @@ def read_circuit(
     _require_parameters_used(document, netlist, path, netlist_path)
     apply_tolerances(netlist, document.tolerances, path, variation)
     _require_a_random_value(netlist, netlist_path)
-    probes = outputs_of(netlist, _rejoin_split_probes(document.outputs or []), str(path))
+    probes = choose_outputs(netlist, _rejoin_split_probes(document.outputs or []), str(path))
     units = {name: "V" if probe[0] == "v" else "A" for name, probe in probes.items()}
-    return build(netlist, probes, _levels_before_start), units
+    return build_circuit(netlist, probes, _levels_before_start), units
 
 
 def _register_overrides(
@@ -66,41 +66,43 @@ def _register_overrides(
     values: dict[str, Value] = {name: Name(name) for name in parameters}
     values.update(definitions)
     return {
-        name.lower(): renamed(value, variable_keys) if isinstance(value, Expression) else value
+        name.lower(): rename_variables(value, variable_keys)
+        if isinstance(value, Expression)
+        else value
         for name, value in values.items()
     }
 
 
-def _override_parts(netlist: Flat, overrides: Mapping[str, Value]) -> None:
+def _override_parts(netlist: FlatNetlist, overrides: Mapping[str, Value]) -> None:
     """Give each override that no `.param` took to the part of its name, and mark it as used.
 
     For a source it replaces the base level, since a source's `value` is a factor on its signal.
     """
-    used_names = netlist.context.used
+    used_names = netlist.context.used_overrides
     for name in (overrides.keys() & netlist.parts.keys()) - used_names:
         part = netlist.parts[name]
         if part.waveform:
-            part.waveform.low = overrides[name]
+            part.waveform.level = overrides[name]
         else:
             part.value = overrides[name]
         used_names.add(name)
 
 
 def _require_parameters_used(
-    document: ModelFile, netlist: Flat, path: Path, netlist_path: Path
+    document: ModelFile, netlist: FlatNetlist, path: Path, netlist_path: Path
 ) -> None:
     """Raise InputError for an entry under `parameters` that no part, `.param` or entry uses."""
     expressions = [entry for entry in document.parameters.values() if isinstance(entry, str)]
     mentioned = set(re.findall(r"\w+", " ".join(expressions)))
     for name in document.parameters:
-        if name.lower() not in netlist.context.used and name not in mentioned:
+        if name.lower() not in netlist.context.used_overrides and name not in mentioned:
             raise InputError(
                 f"{path}: parameters.{name}: {netlist_path} uses no parameter or part of this "
                 "name. Correct it, or remove it."
             )
 
 
-def _require_a_random_value(netlist: Flat, netlist_path: Path) -> None:
+def _require_a_random_value(netlist: FlatNetlist, netlist_path: Path) -> None:
     """Raise InputError if every value of every part is a constant."""
     values = (value for part in netlist.parts.values() for value in values_of(part))
     if any(isinstance(value, Expression) for value in values):
@@ -115,10 +117,10 @@ def _require_a_random_value(netlist: Flat, netlist_path: Path) -> None:
     )
 
 
-def _levels_before_start(sources: list[Column]) -> Array:
+def _levels_before_start(sources: list[InputColumn]) -> Array:
     """The value of each source's signal just before t = 0."""
     sections = (INPUTS[source.signal["type"]](**source.signal) for source in sources)
-    return np.array([section.signal(0.0).from_steady().held for section in sections])
+    return np.array([section.signal(0.0).from_steady_state().steady_level for section in sections])
 
 
 def _rejoin_split_probes(outputs: Sequence[str]) -> list[str]:

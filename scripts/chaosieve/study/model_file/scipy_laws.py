@@ -30,7 +30,7 @@ _FAR_TAIL_SCORE = 6  # about one draw in 1e9 lies beyond this normal score on ea
 _MAX_FAR_TAIL_SHARE = 0.01
 
 
-def law_of(value: Any, name: str) -> Any:
+def parameter_from_scipy(value: Any, name: str) -> Any:
     """What stands under `parameters` for `value`: a mapping of keys, or a `Prebuilt` law.
 
     A value that is no distribution is returned as it is. Raises InputError, with the parameter's

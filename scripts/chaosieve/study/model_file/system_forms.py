@@ -72,7 +72,7 @@ class SystemReader:
         mechanical = MechanicalSystem(**matrices)
         system = mechanical.first_order(self._parameters)
         state_shape = system.states, 1
-        start = position.placed(state_shape) + velocity.placed(state_shape, row=n)
+        start = position.embed(state_shape) + velocity.embed(state_shape, row=n)
         if start.terms:
             system = system.starting_at(start)
         return system, mechanical
@@ -134,7 +134,7 @@ class SystemReader:
                 shape = n, matrix.shape[1]
             elif name in _INITIAL_VALUES:
                 if matrix.shape == (1, 1):  # one value for all states
-                    matrix = matrix.between(np.ones((n, 1)), np.ones((1, 1)))
+                    matrix = matrix.two_sided_product(np.ones((n, 1)), np.ones((1, 1)))
                 matrix = _transpose_if_shaped(matrix, (1, n))
                 shape = n, 1
             else:
@@ -179,7 +179,7 @@ class SystemReader:
         aligned = {"output": ParametricMatrix.zeros(shape)}
         first_row = 0
         for name, matrix in sensors.items():
-            aligned[name] = matrix.placed(shape, row=first_row)
+            aligned[name] = matrix.embed(shape, row=first_row)
             if rows_are_separate:
                 first_row += matrix.shape[0]
         return aligned
@@ -226,10 +226,10 @@ def _companion_form(numerator: list[str], denominator: list[str]) -> FirstOrder:
 
 def _transpose_if_shaped(matrix: ParametricMatrix, shape: tuple[int, int]) -> ParametricMatrix:
     """The matrix, transposed if it has this shape. A vector may be written as a row or a column."""
-    return matrix.transposed() if matrix.shape == shape else matrix
+    return matrix.transpose() if matrix.shape == shape else matrix
 
 
 def _filled_rows(matrix: ParametricMatrix) -> set[int]:
     """The rows in which the sum of the terms' constant matrices is not zero."""
-    rows, _ = matrix.weighted(np.ones(len(matrix.terms))).nonzero()
+    rows, _ = matrix.weighted_sum(np.ones(len(matrix.terms))).nonzero()
     return set(rows)

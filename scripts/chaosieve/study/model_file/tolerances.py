@@ -12,14 +12,14 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
-from chaosieve.files.netlists.draws import Draws, Value, combined
-from chaosieve.files.netlists.flat import Flat
+from chaosieve.files.netlists.draws import Draws, Value, combine
+from chaosieve.files.netlists.flat import FlatNetlist
 from chaosieve.files.netlists.parts import Part, values_of
-from chaosieve.files.text import suggestion
+from chaosieve.files.text import did_you_mean
 from chaosieve.model.expressions.tree import Expression
 from chaosieve.model.laws.distributions import Distribution, Uniform
 from chaosieve.study.model_file.parameter_schema import PARAMETERS
-from chaosieve.study.schema import checked, with_si_prefix, word
+from chaosieve.study.schema import normal_key, validate_section, with_si_prefix
 from chaosieve.support.errors import InputError
 
 # These kinds may be listed even if the netlist has no such part.
@@ -27,7 +27,7 @@ _PASSIVE_KINDS = ("R", "L", "C")
 
 
 def apply_tolerances(
-    netlist: Flat, tolerances: Mapping[str, Any], path: Path, variation: float | None
+    netlist: FlatNetlist, tolerances: Mapping[str, Any], path: Path, variation: float | None
 ) -> None:
     """Make the values of the netlist's parts random, in place, by the model file at `path`.
 
@@ -52,7 +52,7 @@ def apply_tolerances(
             if lot:
                 if key not in lot_deviations:
                     lot_deviations[key] = variables.add(Uniform(-lot, lot), f"{key}_lot")
-                part.value = combined("+", part.value, combined("*", nominal, lot_deviations[key]))
+                part.value = combine("+", part.value, combine("*", nominal, lot_deviations[key]))
         elif inline_percent:
             netlist.context.reading.note(
                 "`tol=` on a part is taken as a uniform tolerance in percent."
@@ -82,7 +82,7 @@ def _randomise_value(
     waveform = part.waveform
     if waveform:
         # A source's value scales its whole signal, and replaces any tolerances of its levels.
-        waveform.low = variables.nominal(waveform.low)
+        waveform.level = variables.nominal(waveform.level)
         waveform.swing = variables.nominal(waveform.swing)
     law = _law_about(nominal, law_keys, where) if nominal else None
     part.value = variables.add(law, part.name) if law else nominal
@@ -90,7 +90,7 @@ def _randomise_value(
 
 
 def _match_keys_to_parts(
-    netlist: Flat, tolerances: Mapping[str, Any], path: Path
+    netlist: FlatNetlist, tolerances: Mapping[str, Any], path: Path
 ) -> dict[str, str]:
     """The key of `tolerances` that applies to each part that has one, by the part's own key.
 
@@ -111,7 +111,7 @@ def _match_keys_to_parts(
             names = [part.name for part in parts]
             raise InputError(
                 f"{path}: tolerances.{key}: {netlist.deck.files[0]} has no such part."
-                f"{suggestion(key, names)} One in a subcircuit is named as in X1.R1."
+                f"{did_you_mean(key, names)} One in a subcircuit is named as in X1.R1."
             )
         key_of_part |= {part.key: key for part in matches}
     return key_of_part
@@ -126,7 +126,7 @@ def _as_law_keys(entry: Any, where: str) -> dict[str, Any]:
     """An entry under `tolerances` as a new mapping of keys. A lone share is its `variation`."""
     if not isinstance(entry, Mapping):
         return {"variation": _read_share(entry, where)}
-    law_keys = {word(str(key)): value for key, value in entry.items()}
+    law_keys = {normal_key(str(key)): value for key, value in entry.items()}
     if "variation" in law_keys:
         law_keys["variation"] = _read_share(law_keys["variation"], where)
     return law_keys
@@ -151,7 +151,7 @@ def _law_about(nominal: float, law_keys: Mapping[str, Any], where: str) -> Distr
     they give another.
     """
     keys = dict(law_keys)
-    kind = word(keys.setdefault("distribution", "uniform"))
+    kind = normal_key(keys.setdefault("distribution", "uniform"))
     if kind not in PARAMETERS:
         raise InputError(
             f"{where}: unknown distribution '{kind}'. Choose from {', '.join(PARAMETERS)}."
@@ -162,6 +162,6 @@ def _law_about(nominal: float, law_keys: Mapping[str, Any], where: str) -> Distr
     if "variation" in keys or "std" in keys:
         keys.setdefault("mean", nominal)
     try:
-        return checked(PARAMETERS[kind], keys, where).law()
+        return validate_section(PARAMETERS[kind], keys, where).law()
     except ValueError as error:
         raise InputError(f"{where}: {error}.") from None

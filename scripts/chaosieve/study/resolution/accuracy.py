@@ -11,12 +11,12 @@ import numpy as np
 from chaosieve.chaos.selection.registry import METHODS
 from chaosieve.chaos.sieve.runs import RUNS_FOR_A_TERM
 from chaosieve.model.polynomials.indices import total_degree_size
-from chaosieve.runs.sampling.source import most_stored
+from chaosieve.runs.sampling.source import most_stored_runs
 from chaosieve.runs.sampling.work import FUNCTION_CALL, expected_run
 from chaosieve.study.model_file.model import Model
 from chaosieve.study.sections import BasisSettings, RunSettings
 from chaosieve.study.settings import Settings
-from chaosieve.study.study_schema import BasisChoice, StudyFile
+from chaosieve.study.study_file.study_schema import BasisChoice, StudyFile
 
 _HOLDOUT_WORK = 6.0  # nominal seconds for the held-out runs, unless the user gives their count
 _FEWEST_HOLDOUT_RUNS = 32  # however dear they are: fewer say little about the error
@@ -32,7 +32,7 @@ def with_expected_counts(study: StudyFile, model: Model) -> StudyFile:
     and memory, which `with_open_choices` takes out again.
     """
     times = study.time.points if study.time else 1
-    storable_runs = most_stored(times * max(len(model.outputs), 1))
+    storable_runs = most_stored_runs(times * max(len(model.outputs), 1))
     changes: dict[str, object] = {"galerkin": study.galerkin and _asks_for_galerkin(study)}
     if not study.sampling.sets("count"):
         expected = int(RUNS_FOR_A_TERM * expected_basis_size(study, model))

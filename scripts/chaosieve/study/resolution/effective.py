@@ -16,7 +16,13 @@ from chaosieve.study.sections import (
 )
 from chaosieve.study.settings import Settings
 from chaosieve.study.study import Sizes
-from chaosieve.study.study_schema import BasisChoice, NormChoice, Sampling, Solver, StudyFile
+from chaosieve.study.study_file.study_schema import (
+    BasisChoice,
+    NormChoice,
+    Sampling,
+    Solver,
+    StudyFile,
+)
 
 
 def effective_settings(

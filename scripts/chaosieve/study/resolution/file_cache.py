@@ -8,7 +8,7 @@ from chaosieve.model.signals.interface import Signal
 from chaosieve.study.given_samples import GivenSamples, load_given
 from chaosieve.study.model_file.model import Model, load_model
 from chaosieve.study.sections import RunSet, RunSettings
-from chaosieve.study.signal_schema import Input
+from chaosieve.study.study_file.signal_schema import Input
 
 
 class FileCache:

@@ -10,7 +10,7 @@ from chaosieve.study.model_file.model import Model
 from chaosieve.study.resolution.effective import given_run_settings
 from chaosieve.study.resolution.file_cache import FileCache
 from chaosieve.study.sections import RunSet
-from chaosieve.study.study_schema import StudyFile, Time
+from chaosieve.study.study_file.study_schema import StudyFile, Time
 from chaosieve.support.errors import InputError
 
 

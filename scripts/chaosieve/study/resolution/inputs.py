@@ -7,7 +7,7 @@ import numpy as np
 from chaosieve.model.signals.interface import Signal
 from chaosieve.study.model_file.model import Model
 from chaosieve.study.resolution.file_cache import FileCache
-from chaosieve.study.study_schema import StudyFile
+from chaosieve.study.study_file.study_schema import StudyFile
 from chaosieve.support.errors import InputError
 
 logger = logging.getLogger(__name__)

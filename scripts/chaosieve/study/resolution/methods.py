@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 from chaosieve.chaos.selection.registry import METHODS
 from chaosieve.study.model_file.model import Model
-from chaosieve.study.study_schema import StudyFile
+from chaosieve.study.study_file.study_schema import StudyFile
 from chaosieve.support.errors import InputError
 
 

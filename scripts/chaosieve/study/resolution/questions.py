@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from chaosieve.files.text import suggestion
+from chaosieve.files.text import did_you_mean
 from chaosieve.model.signals.interface import Signal
 from chaosieve.runs.evaluators.quantity import IN_FREQUENCY, IN_TIME, OF_A_STEP, OVER_A_WINDOW
 from chaosieve.study.model_file.model import Model
-from chaosieve.study.question_schema import FrequencyResponse, MeasureKeys
 from chaosieve.study.sections import MeasureSettings
-from chaosieve.study.study_schema import StudyFile
+from chaosieve.study.study_file.question_schema import FrequencyResponse, MeasureKeys
+from chaosieve.study.study_file.study_schema import StudyFile
 from chaosieve.support.errors import InputError
 
 _END_ROUNDING = 1e-9  # share of the run's end by which a measure's time may pass it
@@ -106,7 +106,7 @@ def _resolve_measure(
         upper=keys.upper,
     )
     if keys.of in IN_FREQUENCY:
-        driven = _matching_name(keys.input, list(model.driven), f"{where}.input")
+        driven = _matching_name(keys.input, list(model.response_inputs), f"{where}.input")
         return replace(measure, input=driven)
     _require_observable(keys, observed, where)
     # A netlist's `.tran` may give a start, before which its author does not want to look.
@@ -128,7 +128,7 @@ def _require_observable(keys: MeasureKeys, observed: Observed, where: str) -> No
         raise InputError(
             f"{where}.between: give times from {first:g} to {last:g}, or raise `time.end`."
         )
-    if keys.of in OF_A_STEP and any(signal.level_at_last is None for signal in observed.signals):
+    if keys.of in OF_A_STEP and any(signal.final_level is None for signal in observed.signals):
         raise InputError(
             f"{where}: `{keys.of}` needs an input that ends at a constant, as a step does. "
             "Change the input, or take `peak`."
@@ -146,7 +146,7 @@ def _matching_name(given: str | None, names: Sequence[str], where: str) -> str:
         return alike[0]
     problem = "the model has several."
     if given:
-        problem = f"there is no '{given}'.{suggestion(given, names)}"
+        problem = f"there is no '{given}'.{did_you_mean(given, names)}"
     raise InputError(f"{where}: {problem} Name one of {', '.join(names)}.")
 
 

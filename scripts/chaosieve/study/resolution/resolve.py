@@ -7,7 +7,7 @@ from typing import Any
 from chaosieve.chaos.selection.registry import METHODS
 from chaosieve.files.text import require_file
 from chaosieve.study.model_file.model import Model
-from chaosieve.study.model_file.netlists import with_circuits_keys
+from chaosieve.study.model_file.netlist_defaults import with_netlist_defaults
 from chaosieve.study.resolution.accuracy import with_expected_counts, with_open_choices
 from chaosieve.study.resolution.effective import effective_settings
 from chaosieve.study.resolution.file_cache import FileCache
@@ -21,10 +21,10 @@ from chaosieve.study.resolution.questions import (
     resolve_questions,
 )
 from chaosieve.study.resolution.sizes import basis_size, sizes_within_limits
-from chaosieve.study.schema import checked, word
-from chaosieve.study.signal_schema import Step, Tabulated
+from chaosieve.study.schema import normal_key, validate_section
 from chaosieve.study.study import Study
-from chaosieve.study.study_schema import (
+from chaosieve.study.study_file.signal_schema import Step, Tabulated
+from chaosieve.study.study_file.study_schema import (
     BasisChoice,
     Sampling,
     Selection,
@@ -43,7 +43,7 @@ def resolve_study(
     `document` is the content of a study file, with its paths anchored. A given `model` takes the
     place of the file that it names.
     """
-    before_model = checked(StudyFile, without_analyses(document), source)
+    before_model = validate_section(StudyFile, without_analyses(document), source)
     model = model or _load_model(before_model, source, files)
     written = _validate(document, model, source)
 
@@ -77,7 +77,7 @@ def resolve_study(
 def without_analyses(document: Mapping[str, Any]) -> dict[str, Any]:
     """The keys that can be checked before the model is read, as a netlist may complete the rest."""
     analyses = ("time", "frequency_response")
-    return {key: value for key, value in document.items() if word(key) not in analyses}
+    return {key: value for key, value in document.items() if normal_key(key) not in analyses}
 
 
 def _load_model(study: StudyFile, source: str, files: FileCache) -> Model:
@@ -88,8 +88,8 @@ def _load_model(study: StudyFile, source: str, files: FileCache) -> Model:
 def _validate(document: dict[str, Any], model: Model, source: str) -> StudyFile:
     """All the keys, typed, with those that a netlist or another key implies."""
     if model.circuit:
-        document = with_circuits_keys(document, model.circuit, source)
-    study = checked(StudyFile, document, source)
+        document = with_netlist_defaults(document, model.circuit, source)
+    study = validate_section(StudyFile, document, source)
     for key, name in _data_files(study).items():
         require_file(Path(name), limits.DATA_BYTES, f"{source}: {key}")
     require_matrices(study, model, source)

@@ -8,7 +8,7 @@ from chaosieve.study.resolution.given_runs import GivenRuns
 from chaosieve.study.resolution.methods import is_sieved
 from chaosieve.study.sections import DEFAULT_TERMS, RunSet
 from chaosieve.study.study import Sizes
-from chaosieve.study.study_schema import StudyFile
+from chaosieve.study.study_file.study_schema import StudyFile
 from chaosieve.support import limits
 from chaosieve.support.errors import InputError
 

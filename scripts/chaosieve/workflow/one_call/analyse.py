@@ -10,7 +10,7 @@ from typing import Any
 from xarray import Dataset
 
 from chaosieve.chaos.selection.registry import METHODS
-from chaosieve.results.netcdf import stamped
+from chaosieve.results.netcdf import with_result_attributes
 from chaosieve.stages.basis import grow_basis
 from chaosieve.stages.comparison import compare_methods
 from chaosieve.stages.galerkin import integrate_galerkin
@@ -26,16 +26,16 @@ from chaosieve.stages.statistics import compute_statistics
 from chaosieve.stages.surrogate import build_surrogate
 from chaosieve.study.expected_results import can_do_without, has_result, loss_warning
 from chaosieve.study.function import with_function
-from chaosieve.study.model_file.model import Model, model_of
+from chaosieve.study.model_file.model import Model, build_model
 from chaosieve.study.objects import as_yaml_data, model_keys
-from chaosieve.study.overrides import with_resolved_paths
 from chaosieve.study.preflight import require_runnable, with_existing_norm
 from chaosieve.study.resolution.file_cache import FileCache
 from chaosieve.study.resolution.resolve import resolve_study, without_analyses
-from chaosieve.study.schema import checked
+from chaosieve.study.schema import validate_section
 from chaosieve.study.settings import Settings
 from chaosieve.study.study import Study
-from chaosieve.study.study_schema import StudyFile
+from chaosieve.study.study_file.overrides import with_resolved_paths
+from chaosieve.study.study_file.study_schema import StudyFile
 from chaosieve.support.errors import InputError, ModelError
 from chaosieve.workflow.one_call.messages import Messages, StudyWarning
 from chaosieve.workflow.one_call.results import Results
@@ -150,7 +150,9 @@ def _run_stages(study: Study, messages: Messages) -> tuple[dict[str, Dataset], l
             losses.append(loss_warning(name, cause))
             messages.take_warnings()  # of a result that does not exist
         else:
-            done[name] = stamped(result, study.keys, of_resolving + messages.take_warnings())
+            done[name] = with_result_attributes(
+                result, study.keys, of_resolving + messages.take_warnings()
+            )
             of_resolving = []
     return done, losses
 
@@ -176,9 +178,9 @@ def _build_model(
     """The model of a mapping, and the study's keys with the `time` of a function's values."""
     keys = model_keys(mapping)
     checkable = without_analyses(document) if "netlist" in keys else document
-    study = checked(StudyFile, checkable, _STUDY_SOURCE)
+    study = validate_section(StudyFile, checkable, _STUDY_SOURCE)
     function = keys.pop("function", None)
-    model = model_of(keys, Path(_MODEL_SOURCE), study.variation)
+    model = build_model(keys, Path(_MODEL_SOURCE), study.variation)
     if function is None:
         return model, document
     model, time = with_function(model, function, study.time)

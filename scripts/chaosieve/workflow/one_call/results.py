@@ -12,9 +12,9 @@ from xarray import Dataset
 
 from chaosieve.chaos.selection.registry import METHODS
 from chaosieve.chaos.surrogate import Surrogate
-from chaosieve.files.text import suggestion
+from chaosieve.files.text import did_you_mean
 from chaosieve.report.figures.catalogue import FIGURES, figure_files
-from chaosieve.report.notes import notes_on
+from chaosieve.report.notes import study_notes
 from chaosieve.report.summary import summary_text
 from chaosieve.results.expansion import surrogate_of
 from chaosieve.results.netcdf import save_result, stored_warnings
@@ -77,7 +77,7 @@ class Results(Mapping[str, Dataset]):
         return len(self._datasets)
 
     def __repr__(self) -> str:
-        notes = [*self._study.notes, *notes_on(self)]
+        notes = [*self._study.notes, *study_notes(self)]
         return summary_text(self, notes, self.warnings).rstrip()
 
     def _repr_html_(self) -> str:
@@ -96,7 +96,7 @@ class Results(Mapping[str, Dataset]):
         It shows one `output`, by default the first. A figure with several panels takes a sequence
         of axes, and draws as many panels as there are axes.
         """
-        from chaosieve.report.figures.drawing import draw_on
+        from chaosieve.report.figures.drawing import draw_on_axes
 
         in_time = "surrogate" in self
         outputs = names_of(self["surrogate" if in_time else "response"], "output")
@@ -108,7 +108,7 @@ class Results(Mapping[str, Dataset]):
             stem: result.sel(output=[output]) if "output" in result.dims else result
             for stem, result in self._drawn_results().items()
         }
-        axes = draw_on(name, sources, None if ax is None else list(np.ravel(ax)))
+        axes = draw_on_axes(name, sources, None if ax is None else list(np.ravel(ax)))
         return axes[0] if len(axes) == 1 else axes
 
     def save(self, folder: str | PathLike[str]) -> Path:
@@ -141,7 +141,7 @@ class Results(Mapping[str, Dataset]):
 
 def _require_known(given: object, known: Sequence[str]) -> None:
     if not isinstance(given, str) or given not in known:
-        hint = suggestion(str(given), known)
+        hint = did_you_mean(str(given), known)
         raise InputError(f"there is no '{given}'.{hint} Choose from {', '.join(known)}.")
 
 

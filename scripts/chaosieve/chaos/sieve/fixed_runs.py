@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chaosieve.chaos.selection.validation import fold_of_each
+from chaosieve.chaos.selection.validation import assign_folds
 from chaosieve.chaos.sieve.cross_validation import (
     TrainedSieve,
     ValidatedExpansion,
@@ -25,7 +25,7 @@ from chaosieve.chaos.sieve.growth import Growth, Round
 from chaosieve.chaos.sieve.prior import work_of_prior_fit
 from chaosieve.chaos.sieve.runs import Runs
 from chaosieve.support.arrays import Array
-from chaosieve.support.progress import tracked
+from chaosieve.support.progress import with_progress
 
 # Each fold trains on nine tenths of the runs, so it errs little more than the fit of all.
 _FOLDS = 10
@@ -39,13 +39,13 @@ _MOST_WORK_WITH_PRIORS = 40.0
 _TINY_ERROR = 1e-300
 
 
-def on_fixed_runs(goal: Goal, runs: Runs, groups: Array) -> Growth:
+def sieve_on_fixed_runs(goal: Goal, runs: Runs, groups: Array) -> Growth:
     """The finished growth of a basis on these `runs`, with cross-validated fits as its `best`.
 
     `groups` has a number for each run. Runs with the same number are left out together.
     """
     whole = TrainedSieve(goal, runs, is_training=np.ones(len(groups), bool))
-    fold_numbers = fold_of_each(groups, _FOLDS)
+    fold_numbers = assign_folds(groups, _FOLDS)
     is_in_fold = fold_numbers == np.unique(fold_numbers)[:, None]  # (fold, sample)
     left_out_so_far = np.cumsum(np.sum(is_in_fold, axis=1))
     folds_needed = np.searchsorted(left_out_so_far, _ENOUGH_LEFT_OUT) + 1
@@ -75,7 +75,7 @@ def _best_fits(whole: TrainedSieve, folds: Sequence[TrainedSieve]) -> list[Valid
     fits_for_an_output = len(folds) + 1
     work_of_a_fit = work_of_prior_fit(len(whole.runs.y))
     affordable_outputs = int(_MOST_WORK_WITH_PRIORS / fits_for_an_output / work_of_a_fit)
-    for output in tracked(missed[:affordable_outputs], "fits with a prior"):
+    for output in with_progress(missed[:affordable_outputs], "fits with a prior"):
         bayesian = validate_fit(whole, folds, output, has_prior=True)
         if bayesian.fit.error < results[output].fit.error:
             results[output] = bayesian

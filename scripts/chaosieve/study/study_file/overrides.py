@@ -4,9 +4,9 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
-from chaosieve.files.text import resolve
+from chaosieve.files.text import resolve_path
 from chaosieve.files.yaml_file import parse_yaml
-from chaosieve.study.schema import word
+from chaosieve.study.schema import normal_key
 from chaosieve.support.errors import InputError
 
 # The keys whose values name files.
@@ -35,7 +35,7 @@ def with_value(document: dict[str, Any], key: str, value: Any, source: str) -> d
     `input.0.omega` both work, whether or not it stands in a list.
     """
     # The keys under `sweep` are dotted themselves.
-    parts = key.split(".", 1) if word(key).startswith("sweep.") else key.split(".")
+    parts = key.split(".", 1) if normal_key(key).startswith("sweep.") else key.split(".")
     changed = deepcopy(document)
     node: Any = changed
     for depth, part in enumerate(parts, 1):
@@ -58,7 +58,7 @@ def _place_in(node: Any, part: str, where: str) -> int | str:
     if isinstance(node, list) and part.isdigit() and int(part) < len(node):
         return int(part)
     if isinstance(node, dict):
-        return next((name for name in node if word(name) == word(part)), part)
+        return next((name for name in node if normal_key(name) == normal_key(part)), part)
     raise InputError(
         f"{where}: there is no '{part}' to set. For one of several inputs, give its position from "
         "0, as in input.0.omega."
@@ -75,6 +75,6 @@ def with_resolved_paths(value: Any, folder: Path, key: str = "") -> Any:
     if isinstance(value, list):
         return [with_resolved_paths(member, folder, key) for member in value]
     # `sweep.input.0.file` names a file as `input.file` does.
-    parts = [part for part in word(key).split(".") if part and part != "sweep"]
+    parts = [part for part in normal_key(key).split(".") if part and part != "sweep"]
     names_a_file = tuple(part for part in parts if not part.isdigit()) in _FILE_KEYS
-    return str(resolve(value, folder)) if names_a_file and isinstance(value, str) else value
+    return str(resolve_path(value, folder)) if names_a_file and isinstance(value, str) else value

@@ -16,9 +16,9 @@ from chaosieve.chaos.sieve.runs import Runs
 from chaosieve.model.polynomials.basis import Basis, Parameters, Vandermonde
 from chaosieve.runs.evaluators.interface import evaluate_many
 from chaosieve.runs.sampling.designs import draw_pairs
-from chaosieve.runs.sampling.work import affordable
+from chaosieve.runs.sampling.work import affordable_run_count
 from chaosieve.support.arrays import Array
-from chaosieve.support.progress import silence
+from chaosieve.support.progress import silence_log
 
 # The root-mean-square error that a polynomial aims at, over the measure's deviation.
 _AIM = 0.02
@@ -44,7 +44,7 @@ _FEWEST_PAIRS = 8
 _MOST_PAIRS = 4096
 
 
-def total_indices(sample: Sample) -> tuple[Array, Array]:
+def total_sobol_indices(sample: Sample) -> tuple[Array, Array]:
     """The total Sobol indices (parameter, measure), and how far each measure's may be off.
 
     Each measure takes the estimate with the smaller error. Both results are NaN for a measure that
@@ -83,7 +83,9 @@ def _indices_by_polynomial(
     fitted_count = min(_MOST_RUNS, int(_FITTED_SHARE * len(values)))
     fit = _fit_polynomial(parameters, points[:fitted_count], values[:fitted_count])
     unseen = slice(fitted_count, fitted_count + _MOST_RUNS)
-    predicted = Vandermonde(Basis(parameters, fit.indices), points[unseen]).times(fit.coefficients)
+    predicted = Vandermonde(Basis(parameters, fit.indices), points[unseen]).multiply(
+        fit.coefficients
+    )
     missed_variance = np.mean((predicted[:, 0] - values[unseen]) ** 2)
 
     # The polynomials are orthonormal, so each term's variance is its squared coefficient.
@@ -96,7 +98,7 @@ def _indices_by_polynomial(
 
 def _fit_polynomial(parameters: Parameters, points: Array, values: Array) -> Expansion:
     """The sieve's fit of one number for each run, which it takes as one output at one time."""
-    runs = Runs.plain(points, values[:, None, None])
+    runs = Runs.equally_weighted(points, values[:, None, None])
     most_terms = min(_MOST_EXTRA_TERMS + len(parameters), len(values) // _FEWEST_RUNS_FOR_A_TERM)
     growth = Growth(
         parameters=parameters,
@@ -105,7 +107,7 @@ def _fit_polynomial(parameters: Parameters, points: Array, values: Array) -> Exp
         aims=np.array([_AIM]),
         limits=BasisLimits(most_terms, Ending.RUNS),
     )
-    with silence():
+    with silence_log():
         growth.run()
     return growth.best[0]
 
@@ -119,7 +121,7 @@ def _indices_by_jansen(sample: Sample) -> tuple[Array, Array]:
     """
     dimension = len(sample.parameters)
     work_of_a_pair = (dimension + 1) * sample.evaluator.work
-    pairs = affordable(_WORK_OF_JANSEN, work_of_a_pair, _FEWEST_PAIRS, _MOST_PAIRS)
+    pairs = affordable_run_count(_WORK_OF_JANSEN, work_of_a_pair, _FEWEST_PAIRS, _MOST_PAIRS)
     first, second = draw_pairs(sample.parameters, pairs, sample.seed, "measures", 0)
     mixed = [np.where(is_moved, second, first) for is_moved in np.eye(dimension, dtype=bool)]
     points = np.concatenate([first, *mixed])

@@ -10,9 +10,9 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from chaosieve.files.text import suggestion
+from chaosieve.files.text import did_you_mean
 from chaosieve.runs.evaluators.quantity import IN_FREQUENCY, IN_TIME
-from chaosieve.study.schema import Integer, Keyword, Positive, Real, Section, word
+from chaosieve.study.schema import Integer, Keyword, Positive, Real, Section, normal_key
 from chaosieve.support import limits
 
 logger = logging.getLogger(__name__)
@@ -58,7 +58,7 @@ class FrequencyResponse(Section):
 
 def _known_kind(name: str) -> str:
     if name not in _KINDS:
-        hint = suggestion(name, _KINDS)
+        hint = did_you_mean(name, _KINDS)
         raise ValueError(f"unknown measure '{name}'.{hint} Choose from {', '.join(_KINDS)}")
     return name
 
@@ -83,7 +83,7 @@ class MeasureKeys(Section):
     @classmethod
     def _overshoot_is_in_percent(cls, data: Any) -> Any:
         """Reads `upper: 5%` of an overshoot as 5, where any other key would read it as 0.05."""
-        if not isinstance(data, Mapping) or "overshoot" not in map(word, data.values()):
+        if not isinstance(data, Mapping) or "overshoot" not in map(normal_key, data.values()):
             return data
         limit = data.get("upper")
         if isinstance(limit, float) and 0 < limit < 1:
@@ -94,7 +94,9 @@ class MeasureKeys(Section):
                 100 * limit,
             )
         return {
-            key: value.rstrip("% ") if isinstance(value, str) and word(key) != "output" else value
+            key: value.rstrip("% ")
+            if isinstance(value, str) and normal_key(key) != "output"
+            else value
             for key, value in data.items()
         }
 

@@ -10,11 +10,11 @@ import numpy as np
 from chaosieve.chaos.sieve.endings import MOST_TERMS, Ending
 from chaosieve.chaos.sieve.goal import Goal
 from chaosieve.chaos.sieve.growth import Growth
-from chaosieve.chaos.sieve.guide import NormGuide
+from chaosieve.chaos.sieve.norm_guide import NormGuide
 from chaosieve.chaos.sieve.regression import work_of_regression
 from chaosieve.chaos.sieve.runs import RUNS_FOR_A_TERM, GrowingRuns, Runs
 from chaosieve.runs.sampling.source import Source
-from chaosieve.support.wording import percent
+from chaosieve.support.wording import format_percent
 
 logger = logging.getLogger(__name__)
 
@@ -30,7 +30,7 @@ _SHARE_OF_THE_AIM = 0.85
 _LEAST_REPORTED_PROBABILITY = 1e-4
 
 
-def with_growing_runs(
+def sieve_with_added_runs(
     goal: Goal, source: Source, seed: int, design: str | None, guide: NormGuide | None
 ) -> tuple[Growth, Runs]:
     """The finished growth of a basis towards the `goal`, and all the runs of `source` that it took.
@@ -41,7 +41,7 @@ def with_growing_runs(
     store = GrowingRuns(source, seed, design)
     most_terms = {
         Ending.WORK: _affordable_terms(source),
-        Ending.MEMORY: source.most_stored / RUNS_FOR_A_TERM,
+        Ending.MEMORY: source.most_stored_runs / RUNS_FOR_A_TERM,
     }
     growth = Growth(
         parameters=goal.parameters,
@@ -75,6 +75,6 @@ def _report_faults(store: GrowingRuns, are_expected: bool) -> None:
         logger.log(
             logging.INFO if are_expected else logging.WARNING,
             "In about %s of all runs, %s",
-            percent(to_one_digit),
+            format_percent(to_one_digit),
             store.likeliest_fault,
         )

@@ -16,10 +16,9 @@ from pydantic import (
 )
 
 from chaosieve.chaos.selection.registry import METHODS
-from chaosieve.files.text import suggestion
+from chaosieve.files.text import did_you_mean
 from chaosieve.model.polynomials.indices import Truncation
 from chaosieve.model.signals.time_grid import TimeGrid
-from chaosieve.study.question_schema import FrequencyResponse, MeasureKeys
 from chaosieve.study.schema import (
     HeaderRow,
     Integer,
@@ -28,11 +27,12 @@ from chaosieve.study.schema import (
     Real,
     Section,
     as_list,
+    normal_key,
     one_of,
-    word,
 )
 from chaosieve.study.sections import RunSet
-from chaosieve.study.signal_schema import INPUTS, Input
+from chaosieve.study.study_file.question_schema import FrequencyResponse, MeasureKeys
+from chaosieve.study.study_file.signal_schema import INPUTS, Input
 from chaosieve.support import limits
 from chaosieve.support.quantities import seconds_in
 
@@ -42,13 +42,13 @@ _TIME_IN_SECONDS = re.compile(r"'[\d.]+ ?\ws'")
 
 def _known_method(name: str) -> str:
     if name not in METHODS:
-        hint = suggestion(name, METHODS)
+        hint = did_you_mean(name, METHODS)
         raise ValueError(f"unknown method '{name}'.{hint} Choose from {', '.join(METHODS)}")
     return name
 
 
 def _design_name(value: Any) -> Any:
-    return "lhs" if word(value) in ("latin", "latin_hypercube") else word(value)
+    return "lhs" if normal_key(value) in ("latin", "latin_hypercube") else normal_key(value)
 
 
 def _accuracy_in_range(accuracy: float) -> float:

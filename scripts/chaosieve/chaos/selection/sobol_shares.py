@@ -26,7 +26,7 @@ _DIRECTIONS = 8
 _RUNS_PER_TERM = 3
 
 
-def intervals(
+def sobol_intervals(
     basis: Basis, coefficients: Array, points: Array, y: Array, run_weights: Array, error: float
 ) -> Array:
     """95% bounds of the indices, with shape (first-order and total, lower and upper, parameter).
@@ -78,7 +78,7 @@ def _resample_energies(
 ) -> tuple[Array, Array]:
     """The positions of the terms of largest energy, and its changes, with shape (term, resample).
 
-    The arguments are those of `intervals`. Each resample gives the runs' residuals random signs,
+    The arguments are as in `sobol_intervals`. Each resample gives the runs' residuals random signs,
     and fits them by weighted least squares on those terms and the constant. That changes a
     coefficient w by some d, and its energy by d (d + 2 w).
     """
@@ -86,7 +86,7 @@ def _resample_energies(
     runs = generator.permutation(len(y))[:_MAX_RUNS]
     root_weights = np.sqrt(run_weights[runs] / run_weights[runs].sum())[:, None]
     vandermonde = Vandermonde(basis, points[runs])
-    residual = root_weights * (y[runs] - vandermonde.times(coefficients))
+    residual = root_weights * (y[runs] - vandermonde.multiply(coefficients))
     directions = leading_directions(residual, _DIRECTIONS, generator)
     residual = residual @ directions
 

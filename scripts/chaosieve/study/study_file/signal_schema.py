@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, model_validator
 
-from chaosieve.files.tables.finding import Keys
+from chaosieve.files.tables.finding import TableKeys
 from chaosieve.files.tables.signal_file import read_signal
 from chaosieve.model.signals.exponentials import Exponentials
 from chaosieve.model.signals.interface import Signal
@@ -187,7 +187,7 @@ class Tabulated(Input):
     def read(self) -> tuple[Array, Array, str]:
         """The file's times and values, and a line on how it was read."""
         assert self.file is not None
-        keys = Keys(self.sheet, self.header_row)
+        keys = TableKeys(self.sheet, self.header_row)
         return read_signal(Path(self.file), keys, self.column, self.time_column, self.time_unit)
 
     def _require_whole_run(self, times: Array, end: float) -> None:

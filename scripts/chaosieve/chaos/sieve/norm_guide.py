@@ -14,10 +14,10 @@ import numpy as np
 
 from chaosieve.chaos.galerkin.factored import FactoredGalerkin, work_of_responses
 from chaosieve.model.polynomials.basis import Basis
-from chaosieve.model.polynomials.indices import positions_in, with_ancestors
+from chaosieve.model.polynomials.indices import downward_closure, positions_in
 from chaosieve.model.signals.interface import Signal
 from chaosieve.model.signals.time_grid import TimeGrid
-from chaosieve.model.systems.balancing import balanced
+from chaosieve.model.systems.balancing import balance
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.support.arrays import Array
 
@@ -54,8 +54,10 @@ class NormGuide:
         candidate scores just its share of the candidates' squared gains.
         """
         # The Galerkin system reaches a polynomial only through those of lower degree.
-        basis = Basis(self._system.parameters, with_ancestors(np.concatenate([known, candidates])))
-        galerkin = FactoredGalerkin(balanced(self._system), basis)
+        basis = Basis(
+            self._system.parameters, downward_closure(np.concatenate([known, candidates]))
+        )
+        galerkin = FactoredGalerkin(balance(self._system), basis)
         rows = positions_in(basis.indices, candidates)
         outputs = list(residuals)
         scores = np.zeros(len(candidates))

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from chaosieve.files.netlists.circuit import Circuit
-from chaosieve.files.netlists.inputs import Column
-from chaosieve.study.schema import as_list, word
+from chaosieve.files.netlists.inputs import InputColumn
+from chaosieve.study.schema import as_list, normal_key
 from chaosieve.support.errors import InputError
 
 _POINTS_STEP = 1000  # the output times are a multiple of this, so that they are round numbers
@@ -25,7 +25,7 @@ _ROUNDING_SLACK = 1e-9
 _METHOD_KEYS = {"accuracy", "basis", "norms", "selection", "galerkin"}
 
 
-def with_circuits_keys(
+def with_netlist_defaults(
     document: Mapping[str, Any], circuit: Circuit, study_name: str
 ) -> dict[str, Any]:
     """The keys of the study `document`, with those that it leaves out taken from the circuit.
@@ -33,7 +33,7 @@ def with_circuits_keys(
     `time: false` and `frequency_response: false` turn off that analysis of the netlist.
     `study_name` stands for the study in messages.
     """
-    keys = {word(str(key)): value for key, value in document.items() if value is not None}
+    keys = {normal_key(str(key)): value for key, value in document.items() if value is not None}
     given_time = keys.pop("time", None)
     given_band = keys.pop("frequency_response", None)
     commands = circuit.flat.commands
@@ -72,8 +72,8 @@ def _add_transient_keys(
     keys["time"] = _section_with_defaults(given_time, default_time)
     keys["input"] = _input_signals(keys.get("input"), circuit.columns, study_name)
     keys.setdefault("start", "steady" if circuit.starts_steady else "rest")
-    why_no_steady_state = circuit.no_rest
-    if word(keys["start"]) == "steady" and why_no_steady_state:
+    why_no_steady_state = circuit.steady_start_error
+    if normal_key(keys["start"]) == "steady" and why_no_steady_state:
         raise InputError(why_no_steady_state)
     if _METHOD_KEYS.isdisjoint(keys):
         keys["accuracy"] = "1%"
@@ -87,13 +87,13 @@ def _section_with_defaults(given: Any, defaults: dict[str, Any]) -> Any:
     """
     if not isinstance(given, Mapping):
         return defaults if given in (None, True) else given
-    section = {word(str(key)): value for key, value in given.items()}
+    section = {normal_key(str(key)): value for key, value in given.items()}
     # An end of a band that is given in radians also replaces the default for it in cycles.
     replaced = {key.replace("omega", "frequency") for key in section}
     return {key: value for key, value in defaults.items() if key not in replaced} | section
 
 
-def _input_signals(given: Any, sources: Sequence[Column], study_name: str) -> list[Any]:
+def _input_signals(given: Any, sources: Sequence[InputColumn], study_name: str) -> list[Any]:
     """The keys of a signal for each source: the study's where it gives them, else the netlist's.
 
     The study gives either a signal for every source, or one for each that has a waveform or an AC
@@ -116,7 +116,7 @@ def _input_signals(given: Any, sources: Sequence[Column], study_name: str) -> li
     return signals
 
 
-def _default_points(sources: Sequence[Column], end: float) -> int:
+def _default_points(sources: Sequence[InputColumn], end: float) -> int:
     """The number of output times that resolves the fastest periodic source up to `end`."""
     frequencies = [
         source.signal.get("frequency") or 1 / source.signal.get("period", np.inf)
