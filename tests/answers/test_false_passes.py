@@ -236,3 +236,17 @@ def test_a_function_is_asked_at_zero_and_between_the_output_times():
 def test_both_of_scipys_normal_laws_are_searched_to_three_deviations(law):
     found, _ = study(ratio(["g"], [1, 1], g=law), {"m": {"of": "peak_gain"}})
     assert found["highest"] == pytest.approx(20 * np.log10(1.3), rel=1e-6)
+
+
+@pytest.mark.parametrize(("limit", "verdict"), [(1.211, "met"), (1.209, "missed")])
+def test_a_measure_without_limits_or_values_has_no_say_in_a_yield_of_all(limit, verdict):
+    model = ratio(["g * h"], [1, 1], g=uniform(1), h=uniform(1))
+    gain = {"of": "gain", "at": 0, "upper": 20 * np.log10(limit)}
+    found, _ = study(model, {"m": gain, "none": {"of": "peak_frequency"}}, min_yield="100%")
+    assert np.isnan(found["nominal"].sel(measure="none")) and found["yield_verdict"] == verdict
+
+
+def test_a_black_box_with_one_time_has_no_rise_time():
+    model = {"parameters": {"a": uniform(1)}, "function": lambda a: np.array([a])}
+    found, said = study(model, {"m": {"of": "rise_time"}}, time={"end": 5, "points": 1})
+    assert np.isnan(found["nominal"]).all() and "'m' does not exist" in said

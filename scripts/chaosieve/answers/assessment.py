@@ -19,7 +19,7 @@ from chaosieve.answers.measure import Measure, limit_violations
 from chaosieve.answers.sample import Sample
 from chaosieve.answers.stand_ins import StandIn, StandIns
 from chaosieve.answers.worst_case import NOMINAL, WorstCases, find_worst_cases
-from chaosieve.model.polynomials.basis import Parameters
+from chaosieve.model.polynomials.basis import Parameters, are_bounded
 from chaosieve.runs.evaluators.interface import Evaluator
 from chaosieve.runs.sampling.work import affordable_run_count
 from chaosieve.support.arrays import Array
@@ -301,16 +301,18 @@ def _verdict_on_full_yield(
 ) -> Verdict:
     """The verdict on a yield of 100%, which rests on the worst cases as well as on the runs.
 
-    It is missed if a run surely fails; or if a worst case does, provided that the true model has
-    confirmed all of them. To meet it, they must be so confirmed, nothing may fail, and every law
-    must be bounded, so that the search has covered its whole range.
+    It is missed if a run surely fails, or if the true model does at a worst case. To meet it, the
+    true model must have confirmed the worst cases of every measure that has limits, nothing may
+    fail, and every law must be bounded, so that the search has covered its whole range.
     """
-    is_confirmed = worst_cases.is_confirmed.all()
     runs_show_a_failure = chances.joint_yield.upper < 1
-    if runs_show_a_failure or (is_confirmed and worst_cases.breaks_a_limit):
+    # The true model gives the values of all measures, or of none.
+    are_true_values = worst_cases.is_confirmed.any()
+    if runs_show_a_failure or (are_true_values and worst_cases.breaks_a_limit):
         return Verdict.MISSED
-    is_bounded = not any(any(law.open_ends) for law in question.parameters.values())
+    has_limits = [bool(measure.limits) for measure in question.measures]
+    is_confirmed = are_true_values and worst_cases.is_confirmed[has_limits].all()
     nothing_fails = chances.joint_yield.value == 1 and not worst_cases.may_break_a_limit
-    if nothing_fails and is_confirmed and is_bounded:
+    if nothing_fails and is_confirmed and are_bounded(question.parameters):
         return Verdict.MET
     return Verdict.UNDECIDED

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from chaosieve.chaos.selection.registry import METHODS
-from chaosieve.model.polynomials.basis import Parameters, has_finite_support
+from chaosieve.model.polynomials.basis import Parameters, are_bounded
 from chaosieve.model.signals.interface import Signal
 from chaosieve.model.signals.piecewise_linear import UNIT_STEP
 from chaosieve.model.signals.time_grid import TimeGrid
@@ -174,7 +174,7 @@ class Settings:
 
     def has_untested_tails(self, parameters: Parameters) -> bool:
         """Whether a fit's error must count what lies beyond its outermost runs."""
-        return self.has_black_box_runs or not has_finite_support(parameters)
+        return self.has_black_box_runs or not are_bounded(parameters)
 
     @property
     def _is_a_function(self) -> bool:

@@ -7,6 +7,7 @@ from scipy import stats
 from chaosieve.api import analyse, load_surrogate
 from chaosieve.model.laws.distributions import Gamma
 from chaosieve.model.laws.general import General
+from chaosieve.model.polynomials.basis import are_bounded
 from chaosieve.study.model_file.parameter_schema import PARAMETERS
 from chaosieve.study.model_file.scipy_laws import parameter_from_scipy
 from chaosieve.support.errors import InputError
@@ -96,3 +97,15 @@ def test_a_decay_under_such_a_law_and_its_stored_surrogate(tmp_path, name):
 def test_a_law_without_polynomials_is_refused(frozen, message):
     with pytest.raises(InputError, match=f"parameters.k: .*{message}"):
         parameter_from_scipy(frozen, "k")
+
+
+@pytest.mark.parametrize(
+    ("law", "is_bounded"),
+    [
+        (stats.Normal(), False),
+        (stats.Uniform(a=0, b=1), True),
+        (HISTOGRAM, True),
+    ],
+)
+def test_a_law_keeps_its_tails_in_a_table_of_quantiles(law, is_bounded):
+    assert are_bounded({"k": parameter_from_scipy(law, "k").law()}) == is_bounded

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from chaosieve.chaos.sieve.endings import BasisLimits, Ending
-from chaosieve.model.polynomials.basis import Parameters, has_finite_support
+from chaosieve.model.polynomials.basis import Parameters, are_bounded
 from chaosieve.model.polynomials.indices import Truncation
 from chaosieve.support.arrays import Array
 
@@ -73,5 +73,5 @@ def aim_for_accuracy(accuracy: float, fresh_runs: int, parameters: Parameters) -
     fresh runs there is no check, and the aim is the highest that those bounds allow.
     """
     share = 1 / (1 + _SAMPLING_ALLOWANCE / np.sqrt(fresh_runs)) if fresh_runs else 1.0
-    highest = _HIGHEST_AIM if has_finite_support(parameters) else _HIGHEST_AIM_IF_UNBOUNDED
+    highest = _HIGHEST_AIM if are_bounded(parameters) else _HIGHEST_AIM_IF_UNBOUNDED
     return accuracy * float(np.clip(share, _LEAST_AIM, highest))

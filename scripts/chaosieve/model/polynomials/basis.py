@@ -26,13 +26,9 @@ def nominal_point(parameters: Parameters) -> Array:
     return np.array([law.nominal for law in parameters.values()])
 
 
-def has_finite_support(parameters: Parameters) -> bool:
-    """Whether every parameter's support is finite.
-
-    This differs from having no `open_ends` only for a law that is kept as a table of quantiles.
-    Its support ends with the table, and so is finite even where the law has a tail.
-    """
-    return bool(np.isfinite([law.support for law in parameters.values()]).all())
+def are_bounded(parameters: Parameters) -> bool:
+    """Whether every parameter has a lower and an upper bound, so that no law has a tail."""
+    return not any(any(law.open_ends) for law in parameters.values())
 
 
 @dataclass(frozen=True, eq=False)
