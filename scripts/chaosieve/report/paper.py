@@ -1,19 +1,27 @@
 """Whether a study is the paper's, whose claims and figures then apply."""
 
+from chaosieve.study.settings import Settings
 from chaosieve.study.study import Study
+from chaosieve.study.study_file.signal_schema import Sine
 
-# The paper's chain: four masses, six springs and four dampers, with a position and a speed a mass.
+# The paper's chain: four masses, six springs and four dampers.
 _PARAMETERS = {
     *("m1", "m2", "m3", "m4"),
     *("k1", "k2", "k3", "k4", "k5", "k6"),
     *("d1", "d2", "d3", "d4"),
 }
-_STATES = 8
-_DEGREE = 3  # the paper's; its claims can still be measured at a lower one
+_STATES = 8  # a position and a speed for each mass
+_DEGREE = 3  # of the paper's basis
+_OMEGA = 0.1  # the paper's input is sin(0.1 t)
+_END_TIME = 500  # of the paper's transient
 
 
 def is_the_papers(name: str, study: Study) -> bool:
-    """Whether the study of that name has the paper's model, its methods and its name."""
+    """Whether the study has the paper's model and methods, and either its run or the name `paper`.
+
+    Under that name the claims are measured for another input or a lower degree too, so that a
+    user can see what a change to the paper's study does to them.
+    """
     settings = study.settings
     has_its_model = (
         set(study.model.parameters) == _PARAMETERS
@@ -26,4 +34,13 @@ def is_the_papers(name: str, study: Study) -> bool:
         and settings.norms.kind == "h2"
         and settings.basis.degree in range(1, _DEGREE + 1)
     )
-    return has_its_model and has_its_methods and name == "paper"
+    return has_its_model and has_its_methods and (name == "paper" or _has_its_run(settings))
+
+
+def _has_its_run(settings: Settings) -> bool:
+    """Whether the input, the end time and the degree are the paper's."""
+    if settings.time is None or len(settings.input) != 1:
+        return False
+    signal = settings.input[0]
+    has_its_input = signal == Sine(type=signal.type, omega=_OMEGA)
+    return has_its_input and settings.time.end == _END_TIME and settings.basis.degree == _DEGREE
