@@ -272,3 +272,9 @@ def test_a_condition_is_true_as_its_dialect_says(tmp_path, truth, value):
         study = study_of(tmp_path, text + sign)
         assert study.model.parameters["R1"].nominal == pytest.approx(ohms)
         assert any("A condition of" in note for note in study.notes)
+
+
+@pytest.mark.parametrize("key", ["dtemp", "tce", "tc"])
+def test_a_temperature_key_without_a_value_is_refused(tmp_path, key):
+    with pytest.raises(InputError, match=f"`{key.upper()}` has no value"):
+        study_of(tmp_path, FED + f"R1 out 0 1k {key}=()")

@@ -167,3 +167,24 @@ def test_runs_with_times_of_their_own(saved):
     assert values.times[-1] == 2
     right = np.sin(values.times + np.arange(3)[:, None])
     np.testing.assert_allclose(values.y[..., 0], right, atol=1e-3)
+
+
+@pytest.mark.parametrize("text", ["m,k\n1,2\n0m,3\n", "m,k\n1,2\n0,3\n''\n"])
+def test_a_zero_with_a_prefix_and_an_empty_last_cell(saved, text):
+    assert read_points(saved(text), ["m", "k"]).values.tolist() == [[1, 2], [0, 3]]
+
+
+@pytest.mark.parametrize("first", [-1, -2])
+def test_a_header_that_is_one_name_short_is_refused_whatever_the_last_row_holds(saved, first):
+    with pytest.raises(InputError):
+        read_points(saved(f"m\tk\n5\t1.5\t30\n{first}\t2.5\t40\n"), ["m", "k"])
+
+
+def test_a_first_run_without_a_heading(saved):
+    text = "time\ty\n0\t1\n1\t2\nStep Information: M1=2.5 (Run: 2/2)\n0\t3\n1\t4\n"
+    assert values_in(saved(text), 2).y[..., 0].tolist() == [[1, 2], [3, 4]]
+
+
+def test_one_row_is_too_few_runs_and_no_header(saved):
+    with pytest.raises(InputError):
+        values_in(saved("1\n"), 4, end=1, layout="wide")

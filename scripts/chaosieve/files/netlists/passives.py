@@ -128,6 +128,9 @@ class Passives:
             for key, words in keys.items()
             if key in _TEMPERATURE_KEYS
         }
+        for key, numbers in given.items():
+            if not numbers:
+                raise ValueError(f"`{key.upper()}` has no value. Give it one, or remove it")
         coefficients = given.get("tc", given.get("tc1", [0.0])) + given.get("tc2", [0.0])
         linear, quadratic, *_ = coefficients
         ambient = scope.context.temperature + given.get("dtemp", [0.0])[0]

@@ -122,7 +122,7 @@ def _flatten_brackets(word: str) -> list[str]:
 
 def _refuse_unread_keywords(groups: _Words, keys: _Words) -> None:
     """Refuse each of `_REFUSED_KEYWORDS`, be it a keyword, a key or one of the values."""
-    as_keywords = (set(groups) | set(keys)) & set(_REFUSED_KEYWORDS)
+    as_keywords = [word for word in (*groups, *keys) if word in _REFUSED_KEYWORDS]
     values = (word for words in groups.values() for word in words)
     refused = [*as_keywords, *(word for word in values if word.lower() in _REFUSED_KEYWORDS)]
     if refused:

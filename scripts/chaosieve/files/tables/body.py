@@ -95,6 +95,8 @@ def split_off_footer(survey: Survey, body: list[int]) -> tuple[list[int], list[i
 def _is_footer(survey: Survey, line: int) -> bool:
     """Whether a line at the end is a note such as `End of data`, or a total such as `mean,35`."""
     cells = survey.cells(line)
+    if not cells:  # a pair of quotes with nothing in it
+        return True
     is_short_text = len(cells) <= survey.numeric_columns[-1] and not is_numberlike(cells[0])
     is_failed_run = any(map(MISSING.fullmatch, cells))
     if not is_failed_run and (is_short_text or not any(map(is_numberlike, cells))):

@@ -98,5 +98,6 @@ def parse_number(cell: str, allow_prefix: bool) -> float:
     except ValueError:
         if not allow_prefix or "%" in cell:
             return np.nan
-        value = parse_quantity(cell) or np.nan
+        quantity = parse_quantity(cell)
+        value = np.nan if quantity is None else quantity
     return value if np.isfinite(value) else np.nan

@@ -132,9 +132,9 @@ def _omits_row_labels(survey: Survey, header: Header, count_known: NameCounter) 
         1  2.5  4           "2" 2.5 4
     """
     last_row = survey.lines[survey.content[-1]].lstrip()
-    # The rows are counted only between spaces, the one form in which pandas leaves the name out.
-    row_count = 0 if survey.delimiter else sum(1 for n in survey.content if n > header.line)
-    ends_with_last_index = last_row.split()[0] == str(row_count - 1)
+    row_count = sum(1 for line in survey.content if line > header.line)
+    # Only between spaces does pandas leave the name out.
+    ends_with_last_index = not survey.delimiter and last_row.split()[0] == str(row_count - 1)
     if ends_with_last_index and count_known(header.names):
         return True
     return last_row.startswith('"') and '"' in survey.lines[header.line]

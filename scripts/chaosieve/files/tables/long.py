@@ -117,7 +117,7 @@ def _read_rows(
     row_parameters = table.numbers([*parameter_columns.values()]) if parameter_columns else None
     run, ids = _assign_rows_to_runs(table, request, times, columns.ids, row_parameters)
     if row_parameters is None:
-        parameters = _parameters_in_headings(table, request)
+        parameters = _parameters_in_headings(table, request, run_count=len(np.unique(run)))
     else:
         _, first_rows = np.unique(run, return_index=True)
         parameters = dict(zip(parameter_columns, row_parameters[first_rows].T, strict=True))
@@ -172,13 +172,15 @@ def _ids_of_rows(table: Table, column: int) -> Array:
     return labels[last_filled_row]
 
 
-def _parameters_in_headings(table: Table, request: ValuesRequest) -> dict[str, Array]:
-    """The value in each run of those parameters that all of LTspice's headings give.
+def _parameters_in_headings(
+    table: Table, request: ValuesRequest, run_count: int
+) -> dict[str, Array]:
+    """The value in each run of those parameters that LTspice's headings give for every run.
 
     A heading reads `Step Information: R=1K C=10M  (Run: 1/8)`. To SPICE, `K` is kilo and `M` is
     milli, so the text is put in lower case before its prefixes are read as SI's.
     """
-    if not table.run_headings:
+    if len(table.run_headings) != run_count:
         return {}
     headings = [dict(_ASSIGNMENT.findall(text.lower())) for text in table.run_headings.values()]
     parameters = {}

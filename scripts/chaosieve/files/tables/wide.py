@@ -45,7 +45,7 @@ def runs_of_wide_table(
     `parameter_columns` gives the column of each parameter that the table repeats.
     """
     may_have_bare_header = not table.names and request.keys.header_row is None
-    if may_have_bare_header and first_row_holds_times(table, request):
+    if may_have_bare_header and len(table.rows) > 1 and first_row_holds_times(table, request):
         table = table.with_first_row_as_header()
     table = _restore_empty_rows(table, request.point_count)
 
