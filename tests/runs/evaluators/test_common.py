@@ -1,5 +1,7 @@
 """The checks that every evaluator must pass, on a rod whose temperature has a closed form."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -130,3 +132,11 @@ def test_an_unstable_run_has_no_values_and_spoils_no_other(kind):
     assert found.runs_with_status(Status.UNSTABLE).tolist() == [False, True, False]
     assert np.isnan(found.values[1]).all()
     np.testing.assert_allclose(found.values[::2], expected(points[::2]), rtol=2e-5)
+
+
+def test_a_reducer_learns_nothing_from_an_input_that_reaches_no_state():
+    rod = subject().system
+    silent = replace(rod, B=ParametricMatrix.constant(np.zeros((CELLS, 1))))
+    reducer = Reducer(Subject(silent, [], None, [Quantity("peak_gain")]))
+    reducer.learn(POINTS[:1])
+    assert not list(reducer.candidates())

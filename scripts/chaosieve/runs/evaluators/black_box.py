@@ -151,6 +151,8 @@ def _read_step(curves: Curves, quantity: Quantity) -> Array:
     """
     times = curves.times
     y = curves.y
+    if len(times) == 1:
+        return np.full(len(y), np.nan)
     heights = y[:, -1] - y[:, 0]
     heights = np.where(np.abs(heights) > _NOISE * np.ptp(y, axis=1), heights, np.nan)
     step = Curves(times, (y - y[:, -1:]) / heights[:, None])  # goes from -1 to 0

@@ -304,7 +304,8 @@ class _Builder:
             states *= weights / (np.linalg.norm(states, axis=0) + np.finfo(float).tiny)
             rows += [states.T.real, states.T.imag]
         _, singular, right = np.linalg.svd(np.vstack(rows), full_matrices=False)
-        kept = singular > _NEGLIGIBLE * singular[0]
+        # There are none if the inputs reach no state.
+        kept = singular > _NEGLIGIBLE * singular.max(initial=0.0)
         return (singular[kept, None] * right[kept]) @ directions
 
     def _snapshot_weights(self, forms: ModalForms, s: Array) -> Array:

@@ -69,6 +69,8 @@ class Reducer:
                 snapshots = [with_unit_norm(rows) for rows in self._snapshots(point)]
             except SingularMatrixError:
                 continue
+            if not any(len(rows) for rows in snapshots):  # the inputs reach no state
+                continue
             self._directions = principal_directions(
                 np.vstack([self._directions, *snapshots]), self._most_directions
             )
