@@ -1,63 +1,67 @@
-"""Netlists beside a Monte Carlo loop inside one ngspice process, and two large generated ones."""
+"""The time for a netlist's Bode bands, beside a Monte Carlo loop inside one ngspice process.
+
+The circuit is the example `lowpass`. A band's edges are quantiles of the gain over the runs, at
+each frequency. Exits with 1 if those of the two programs disagree.
+"""
 
 import runpy
 import shutil
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from xarray import Dataset
 
 from chaosieve.api import analyse
+from chaosieve.support.arrays import Array
 from chaosieve.support.project import EXAMPLES, ROOT
-from harness import print_machine, print_table, timed
+from harness import print_machine, print_table, time_call
 
-RUNS = 10_000
-
-
-def write_grid(folder: Path, side: int = 100, tolerances: int = 20) -> Path:
-    """A resistive sheet over capacitors, in strips that each have one tolerance."""
-    lines = ["* RC grid", "V1 in 0 PULSE(0 1 0 1n)", "RS in n0_0 10"]
-    lines += [f".param r{k}={{mc(100, 0.1)}}" for k in range(tolerances)]
-    for i, j in np.ndindex(side, side):
-        value = f"{{r{(i + j) * tolerances // (2 * side)}}}"
-        lines += [f"RH{i}_{j} n{i}_{j} n{i + 1}_{j} {value}"] * (i + 1 < side)
-        lines += [f"RV{i}_{j} n{i}_{j} n{i}_{j + 1} {value}"] * (j + 1 < side)
-        lines.append(f"C{i}_{j} n{i}_{j} 0 1p")
-    lines += [".tran 10u", f".print tran v(n{side - 1}_{side - 1}) v(n{side // 4}_{side // 4})"]
-    (path := folder / "grid.cir").write_text("\n".join(lines))
-    return path
+NETLIST = EXAMPLES / "data" / "lowpass.cir"
+AC_SWEEP = "dec 50 10 100k"  # as in the netlist's .ac line, which gives chaosieve its frequencies
+RUNS = 10_000  # of the circuit, in each program
+REPEATS = 5  # of chaosieve's timing, for a median; ngspice is timed once
+# In dB. The two programs draw different samples, so their bands differ by a sampling error.
+ALLOWED_DIFFERENCE = 0.1
 
 
-def write_ladder(folder: Path, stages: int = 100) -> Path:
-    lines = ["* RC ladder", "V1 n0 0 AC 1 PULSE(0 1 0 1n)"]
-    for i in range(1, stages + 1):
-        lines += [f"R{i} n{i - 1} n{i} {{mc(100, 0.05)}}", f"C{i} n{i} 0 {{mc(1n, 0.1)}}"]
-    lines += [".tran 2m", ".ac dec 20 10 100k", f".print tran v(n{stages})"]
-    (path := folder / "ladder.cir").write_text("\n".join(lines))
-    return path
+def chaosieve_bands() -> Dataset:
+    """The content of response.nc, from a study without a transient."""
+    return analyse(NETLIST, time=False, frequency_response={"count": RUNS})["response"]
+
+
+def load_ngspice_loop() -> Callable[[Path, str, int, str], Array]:
+    """The tests' function from (folder, netlist, runs, sweep) to the gains (run, frequency)."""
+    sys.path.insert(0, str(ROOT / "tests"))  # for the helpers that circuits.py imports
+    return runpy.run_path(str(ROOT / "tests" / "circuits.py"))["monte_carlo"]
 
 
 def main() -> int:
+    """Print the comparison, and give the exit code."""
     if not shutil.which("ngspice"):
         print("The netlist benchmark needs ngspice.")
         return 0
-    sys.path.insert(0, str(ROOT / "tests"))
-    monte_carlo = runpy.run_path(str(ROOT / "tests" / "circuits.py"))["monte_carlo"]
+    ngspice_loop = load_ngspice_loop()
     print_machine()
-    path = EXAMPLES / "data" / "lowpass.cir"
-    keys = {"time": False, "frequency_response": {"count": RUNS}}
-    ours, response = timed(lambda: analyse(path, **keys)["response"], 5)
+    our_seconds, response = time_call(chaosieve_bands, REPEATS)
+    netlist = NETLIST.read_text()
     with tempfile.TemporaryDirectory() as folder:
-        run = Path(folder), path.read_text(), RUNS, "dec 50 10 100k"
-        theirs, gains = timed(lambda: monte_carlo(*run))
-    edges = np.quantile(20 * np.log10(gains), response["quantile"].values, axis=0)
-    difference = np.abs(edges - response["gain_db"].values[:, :, 0, 0]).max()
-    cells = f"{ours:.2f} s", f"{theirs:.1f} s", f"{theirs / ours:.0f}", f"{difference:.2f} dB"
-    print_table(
-        ["", "chaosieve", "ngspice", "Ratio", "Bands differ by"], [[f"{RUNS:,} runs", *cells]]
-    )
-    return int(difference > 0.1)
+        peer_seconds, gains = time_call(lambda: ngspice_loop(Path(folder), netlist, RUNS, AC_SWEEP))
+
+    our_edges = response["gain_db"].values[:, :, 0, 0]  # (quantile, frequency)
+    peer_edges = np.quantile(20 * np.log10(gains), response["quantile"].values, axis=0)
+    difference = np.abs(peer_edges - our_edges).max()
+    row = [
+        f"{RUNS:,} runs",
+        f"{our_seconds:.2f} s",
+        f"{peer_seconds:.1f} s",
+        f"{peer_seconds / our_seconds:.0f}",
+        f"{difference:.2f} dB",
+    ]
+    print_table(["", "chaosieve", "ngspice", "Ratio", "Bands differ by"], [row])
+    return 1 if difference > ALLOWED_DIFFERENCE else 0
 
 
 if __name__ == "__main__":

@@ -1,179 +1,158 @@
-"""Whole runs far past the paper's size, as multiples of the paper's run on the same machine.
+"""The time and memory of whole runs far past the paper's size, also as multiples of the paper's.
 
-Arguments choose cases by name; without any, all run but `million`.
+Arguments choose cases by their names in `CASES`; without any, all run but `million`. The case
+`blocks` is also compared with plain sampling, by rivals.py.
 """
 
-import runpy
-import shutil
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-import yaml
-
-import rivals
 from chaosieve.results.netcdf import read_result
 from chaosieve.support.project import EXAMPLES
-from harness import Run, print_machine, print_table, run_study
-from netlists import write_grid, write_ladder
+from generated_models import (
+    write_beam,
+    write_blocks,
+    write_chain,
+    write_grid,
+    write_ladder,
+    write_plate,
+)
+from harness import StudyRun, print_machine, print_table, run_study
+from rivals import compare_with_sampling
 
-
-def write_chain(folder: Path, masses: int) -> Path:
-    """The paper's layout with n masses, n + 2 springs and n dampers; its values repeat."""
-    links = {
-        "stiffness": [(f"k{i + 2}", i, i + 1) for i in range(masses - 1)]
-        + [
-            ("k1", 0, None),
-            (f"k{masses + 1}", 0, masses - 1),
-            (f"k{masses + 2}", masses - 1, None),
-        ],
-        "damping": [(f"d{i + 1}", i, i + 1 if i + 1 < masses else None) for i in range(masses)],
-    }
-    means = {"m": np.resize([1, 5, 25, 125], masses), "d": np.resize([0.1, 0.4, 1.6, 1], masses)}
-    means["k"] = np.append(np.resize([27, 9, 3, 1], masses), [2, 3])
-    matrices = {
-        "mass": [[f"m{i + 1}" if i == j else 0 for j in range(masses)] for i in range(masses)]
-    }
-    for name, elements in links.items():
-        rows = matrices[name] = [["0"] * masses for _ in range(masses)]
-        for element, i, j in elements:
-            rows[i][i] += f" + {element}"
-            if j is not None:
-                rows[j][j] += f" + {element}"
-                rows[i][j] = rows[j][i] = f"-{element}"
-    parameters = {
-        f"{kind}{i + 1}": {"distribution": "uniform", "mean": float(mean), "variation": 0.05}
-        for kind, values in means.items()
-        for i, mean in enumerate(values)
-    }
-    ports = {"input": [["k1"]] + [[0]] * (masses - 1), "output": [[0] * (masses - 1) + [1]]}
-    path = folder / "chain.yaml"
-    path.write_text(yaml.safe_dump({"parameters": parameters, "mechanical": matrices | ports}))
-    return path
-
-
-def write_plate(folder: Path) -> Path:
-    """The heat example on 100 x 100 cells of 1 mm."""
-    shutil.copytree(EXAMPLES / "data", folder / "data")
-    runpy.run_path(str(EXAMPLES / "make_data.py"))["write_plate"](folder / "data", 100, 100)
-    model = (EXAMPLES / "heat_model.yaml").read_text()
-    model = model.replace("identity: 200", "identity: 10000").replace("0.01 * 0.01", "1e-6")
-    (folder / "heat_model.yaml").write_text(model)
-    return Path(shutil.copy(EXAMPLES / "heat.yaml", folder))
-
-
-def write_elements(folder: Path, name: str, kind: str, fineness: int) -> Path:
-    """A model of examples/finite_elements.py, with nothing set but the accuracy."""
-    (place := folder / name).mkdir()
-    runpy.run_path(str(EXAMPLES / "finite_elements.py"))["write"](kind, fineness, place / "data")
-    shutil.copy(EXAMPLES / "blocks.yaml", study := place / "study.yaml")
-    shutil.copy(EXAMPLES / "blocks_model.yaml", place)
-    if kind == "beam":
-        model = shutil.copy(Path(__file__).with_name("beam_model.yaml"), place)
-        keys = {"input": {"type": "step", "amplitude": 1e4}, "time": {"end": 0.1}}
-        study.write_text(yaml.safe_dump({"model": str(model), **keys, "accuracy": ACCURACY}))
-    return study
-
-
-def elements(kind: str, fineness: int) -> Callable[[Path, str], Run]:
-    return lambda folder, name: run_study(
-        folder, name, write_elements(folder, name, kind, fineness)
-    )
-
-
-def to_accuracy(accuracy: float) -> Callable[[Path, str], Run]:
-    left_open = dict.fromkeys(["basis", "sampling", "norms", "selection", "validation"], "null")
-    return lambda folder, name: run_study(folder, name, accuracy=accuracy, **left_open)
-
-
+# The spread error that the beam is to reach. examples/blocks.yaml and netlists ask for the same.
 ACCURACY = 0.01
-ON_REQUEST = {"million": ("heat, 1,001,000 states, to 1%", elements("blocks", 1000))}
-CASES: dict[str, tuple[str, Callable[[Path, str], Run]]] = {
-    "paper1": ("the paper's model to 1%", to_accuracy(0.01)),
-    "paper01": ("the paper's model to 0.1%", to_accuracy(0.001)),
-    "small_blocks": ("heat, 10,100 states, 9 parameters, to 1%", elements("blocks", 100)),
-    "blocks": ("heat, 100,172 states, to 1%", elements("blocks", 316)),
-    "beam": ("beam, 51,000 unknowns, 6 parameters, to 1%", elements("beam", 50)),
-    "grid": (
-        "RC grid, 10,000 nodes, 20 tolerances, to 1%",
-        lambda folder, name: run_study(folder, name, write_grid(folder)),
+# Jobs that take longer are listed on standard error as each case ends.
+SLOW_JOB_SECONDS = 5
+# Takes out the sections of the paper's study that `accuracy` chooses for itself.
+LEFT_TO_ACCURACY = dict.fromkeys(["basis", "sampling", "norms", "selection", "validation"], "null")
+
+
+@dataclass(frozen=True)
+class Case:
+    """A study to be timed: by default the paper's.
+
+    Attributes:
+        title: The first cell of its row.
+        study: Writes what another study needs under a folder, and gives the file to run.
+        model: Likewise for a model file, which replaces the study's.
+        overrides: Values for `--set`, by dotted key.
+    """
+
+    title: str
+    study: Callable[[Path], Path] | None = None
+    model: Callable[[Path], Path] | None = None
+    overrides: Mapping[str, object] = field(default_factory=dict)
+
+    def run(self, folder: Path, name: str) -> StudyRun:
+        """Write the case's files under `folder`, and then time its run there under this name."""
+        study = self.study(folder) if self.study else None
+        model_override = {"model": self.model(folder)} if self.model else {}
+        return run_study(folder, name, study, {**model_override, **self.overrides})
+
+
+CASES = {
+    "paper1": Case("the paper's model to 1%", overrides={"accuracy": 0.01, **LEFT_TO_ACCURACY}),
+    "paper01": Case("the paper's model to 0.1%", overrides={"accuracy": 0.001, **LEFT_TO_ACCURACY}),
+    "small_blocks": Case(
+        "heat, 10,100 states, 9 parameters, to 1%",
+        study=lambda folder: write_blocks(folder / "small_blocks", side=100),
     ),
-    "ladder": (
-        "RC ladder, 200 tolerances, to 1%",
-        lambda folder, name: run_study(folder, name, write_ladder(folder)),
+    "blocks": Case(
+        "heat, 100,172 states, to 1%",
+        study=lambda folder: write_blocks(folder / "blocks", side=316),
     ),
-    "degree5": (
+    "million": Case(
+        "heat, 1,001,000 states, to 1%",
+        study=lambda folder: write_blocks(folder / "million", side=1000),
+    ),
+    "beam": Case(
+        "beam, 51,000 unknowns, 6 parameters, to 1%",
+        study=lambda folder: write_beam(folder / "beam", height=50, accuracy=ACCURACY),
+    ),
+    "grid": Case("RC grid, 10,000 nodes, 20 tolerances, to 1%", study=write_grid),
+    "ladder": Case("RC ladder, 200 tolerances, to 1%", study=write_ladder),
+    "degree5": Case(
         "degree 5, 2000 samples: 11,628 polynomials, 93,024 states",
-        lambda folder, name: run_study(folder, name, basis__degree=5, sampling__count=2000),
+        overrides={"basis.degree": 5, "sampling.count": 2000},
     ),
-    "chain": (
+    "chain": Case(
         "33 masses, degree 2: 5253 polynomials, 346,698 states",
-        lambda folder, name: run_study(
-            folder, name, model=write_chain(folder, 33), basis__degree=2
-        ),
+        model=lambda folder: write_chain(folder, masses=33),
+        overrides={"basis.degree": 2},
     ),
-    "heat": (
+    "heat": Case(
         "heat, 10,000 states, degree 2, 500 + 2000 samples, 1000 times",
-        lambda folder, name: run_study(
-            folder,
-            name,
-            write_plate(folder),
-            basis__degree=2,
-            selection="{}",
-            sampling="{}",
-            validation="{}",
-            time__points=1000,
-        ),
+        study=write_plate,
+        overrides={
+            "basis.degree": 2,
+            # An empty section has the default counts, in place of the example's small ones.
+            "selection": "{}",
+            "sampling": "{}",
+            "validation": "{}",
+            "time.points": 1000,
+        },
     ),
-    "samples": ("5000 samples", lambda folder, name: run_study(folder, name, sampling__count=5000)),
-    "times": (
-        "10,000 time points",
-        lambda folder, name: run_study(folder, name, time__points=10000),
-    ),
-    "seeds": (
-        "a sweep of 20 seeds",
-        lambda folder, name: run_study(folder, name, EXAMPLES / "sweep_seeds.yaml"),
-    ),
+    "samples": Case("5000 samples", overrides={"sampling.count": 5000}),
+    "times": Case("10,000 time points", overrides={"time.points": 10000}),
+    "seeds": Case("a sweep of 20 seeds", study=lambda _: EXAMPLES / "sweep_seeds.yaml"),
 }
+# `million` alone takes about as long as all the others.
+DEFAULT_CASES = [name for name in CASES if name != "million"]
 
 
-def verdict(run: Run) -> str:
-    """With `accuracy`: whether it is met, and the worst output's error on fresh runs."""
-    if not (path := run.results / "comparison.nc").exists():  # a sweep
+def accuracy_cell(run: StudyRun) -> str:
+    """Whether the run reached its `accuracy`, and its worst output's error on fresh runs.
+
+    It is empty for a study that asks for no accuracy, and for a sweep.
+    """
+    path = run.results / "comparison.nc"
+    if not path.exists():  # a sweep has one for each of its points instead
         return ""
-    if "accuracy_reached" not in (comparison := read_result(path)):
+    comparison = read_result(path)
+    if "accuracy_reached" not in comparison:
         return ""
-    word = "reached" if comparison["accuracy_reached"].all() else "missed"
-    return f"{word}, {float(comparison['surrogate_spread_error'].max()):.2%}"
+    outcome = "reached" if comparison["accuracy_reached"].all() else "missed"
+    return f"{outcome}, {float(comparison['surrogate_spread_error'].max()):.2%}"
 
 
-def cells(title: str, run: Run, paper: Run) -> list[str]:
-    slowest = max(run.jobs, key=lambda job: run.jobs[job][0])
+def table_row(title: str, run: StudyRun, paper: StudyRun) -> list[str]:
+    """The cells for one `run`, with its time and memory also over those of the `paper`'s run."""
+    slowest_job = max(run.jobs, key=lambda job: run.jobs[job].seconds)
     return [
         title,
         f"{run.seconds:.0f} s",
         f"{run.seconds / paper.seconds:.1f}x",
         f"{run.peak_mib:.0f} MiB",
         f"{run.peak_mib / paper.peak_mib:.1f}x",
-        f"{Path(slowest).name}, {run.jobs[slowest][0]:.0f} s",
-        verdict(run),
+        f"{Path(slowest_job).name}, {run.jobs[slowest_job].seconds:.0f} s",
+        accuracy_cell(run),
     ]
 
 
-def main(names: list[str]) -> None:
+def print_slow_jobs(name: str, run: StudyRun) -> None:
+    """Print the seconds and the peak MiB of each slow job of the case `name`, to standard error."""
+    slow = {job: tuple(cost) for job, cost in run.jobs.items() if cost.seconds > SLOW_JOB_SECONDS}
+    print(name, slow, file=sys.stderr)
+
+
+def main(names: Sequence[str]) -> None:
+    """Run the paper's study and then these cases, or the default ones, and print their table."""
     print_machine()
     with tempfile.TemporaryDirectory() as scratch:
-        paper = run_study(Path(scratch), "paper")
-        rows = [cells("the paper", paper, paper)]
-        for name in names or CASES:
-            title, case = (CASES | ON_REQUEST)[name]
-            run = case(Path(scratch), name)
-            print(name, {job: own for job, own in run.jobs.items() if own[0] > 5}, file=sys.stderr)
-            rows.append(cells(title, run, paper))
+        folder = Path(scratch)
+        paper = run_study(folder, "paper")
+        rows = [table_row("the paper", paper, paper)]
+        for name in names or DEFAULT_CASES:
+            case = CASES[name]
+            run = case.run(folder, name)
+            print_slow_jobs(name, run)
+            rows.append(table_row(case.title, run, paper))
             if name == "blocks":
-                rivals.compare(Path(scratch, name, "study.yaml"), run, ACCURACY)
+                compare_with_sampling(folder / "blocks" / "study.yaml", run, ACCURACY)
     ratio = "Of the paper's"
     print_table(["Study", "Time", ratio, "Largest job", ratio, "Slowest job", "Accuracy"], rows)
 

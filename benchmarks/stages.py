@@ -1,15 +1,18 @@
-"""Each stage of the paper's study beside its peers: same work, same process, same cores.
+"""The time of each stage of the paper's study beside its *peers*, the libraries that can do it too.
 
-Exits with 1 if an answer disagrees. An argument names another model for the frequency responses.
+Both sides do the same work, in the same process and on the same cores. Exits with 1 if an answer
+disagrees. Frequency responses are timed on the example `lowpass`, or on the model file that an
+argument names.
 """
 
 import logging
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import control
 import numpy as np
@@ -29,6 +32,8 @@ from chaosieve.model.polynomials.basis import Basis, Vandermonde
 from chaosieve.model.signals.sinusoid import Sinusoid
 from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.model.systems.balancing import balance
+from chaosieve.model.systems.linear import LinearSystem
+from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.runs.frequency.transfer import Transfer
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.sampling.simulation import simulate
@@ -38,186 +43,309 @@ from chaosieve.solvers.time.transient import TimeSolver, transient
 from chaosieve.study.model_file.model import load_model
 from chaosieve.support.arrays import Array, Sparse
 from chaosieve.support.project import EXAMPLES
-from harness import print_machine, print_table, run_study, timed
+from harness import print_machine, print_table, run_study, time_call
 
-SYSTEM = load_model(EXAMPLES / "mass_spring_damper.yaml").system
-BASIS = Basis.of_degree(SYSTEM.parameters, 3)
+
+def load_system(model_file: Path) -> RandomSystem:
+    """The system of a model file, which must have matrices."""
+    system = load_model(model_file).system
+    assert system is not None
+    return system
+
+
+# The paper's study, as in config.yaml. It has one input and one output.
+SYSTEM = load_system(EXAMPLES / "mass_spring_damper.yaml")
+BASIS = Basis.of_degree(SYSTEM.parameters, 3)  # 680 polynomials
 GALERKIN = assemble(SYSTEM, BASIS)
-POINTS = draw_points(SYSTEM.parameters, 500, 0)
-GRID, INPUT, OMEGA = TimeGrid(500, 1000), [Sinusoid(0.1)], np.geomspace(1e-2, 1e2, 200)
+POINTS = draw_points(SYSTEM.parameters, count=500, seed=0)  # (sample, parameter)
+GRID = TimeGrid(end=500, points=1000)  # the output times
+INPUT_OMEGA = 0.1  # the input is sin(INPUT_OMEGA t)
+INPUTS = [Sinusoid(INPUT_OMEGA)]
+NORM_OMEGAS = np.geomspace(1e-2, 1e2, 200)  # the angular frequencies of the norms' quadrature
+MAX_TERMS = 100  # of orthogonal matching pursuit (OMP)
+
+# Options of `solve_ivp`: the paper's, which are timed, and those of an untimed reference.
 PAPERS_SOLVER = {"method": "RK45", "rtol": 1e-6, "atol": 1e-8}
-TIGHT_SOLVER = {"method": "DOP853", "rtol": 1e-12, "atol": 1e-14}
-REPEATS = 5
+REFERENCE_SOLVER = {"method": "DOP853", "rtol": 1e-12, "atol": 1e-14}  # near rounding
+REFERENCE_STRIDE = 50  # the reference is slow, so it solves one sample in so many
+
+RESPONSE_RUNS = 10_000  # at random points
+RESPONSE_OMEGAS = np.geomspace(60, 6e5, 200)  # about 10 Hz to 100 kHz, the band of `lowpass`
+
+# SuperLU keeps a diagonal pivot down to this share of its column's largest, which limits fill-in.
+PIVOT_THRESHOLD = 0.1
+# The norm of the data that scikit-learn gets at each time. Its thresholds for stopping are
+# absolute, and would end the pursuit of small data early.
+SKLEARN_DATA_NORM = 1e6
+
+# The largest differences at which two answers agree.
+ALLOWED_FROM_RK45 = 1e-4  # absolute, of a sample; RK45's error dominates it
+ALLOWED_FROM_LSIM = 1e-3  # absolute, of a sample; `lsim` joins the input's values by straight lines
+ALLOWED_IN_SAMPLES = 1e-9  # absolute, from the reference solver
+ALLOWED_IN_GALERKIN = 1e-8  # absolute, of a coefficient, from the reference solver
+ALLOWED_IN_NORMS = 1e-7  # relative to each norm
+ALLOWED_IN_ABSCISSA = 1e-6  # absolute
+ALLOWED_IN_RESPONSES = 1e-4  # relative to each complex gain
+
+# Timings of which the median counts. The peers that have none here are slow, and are timed once.
+OUR_REPEATS = 5
+GALERKIN_PEER_REPEATS = 3  # it is the fastest peer
+WHOLE_RUN_REPEATS = 3  # of `chaosieve run`
 
 
 @dataclass(frozen=True)
 class Row:
+    """One stage's time beside one peer's.
+
+    Attributes:
+        stage: Its title; empty for a further peer of the stage in the row above.
+        our_seconds: chaosieve's time.
+        peer: The peer's name.
+        peer_seconds: Its time.
+        difference: Of chaosieve's answer from the peer's or the reference's; None if not compared.
+        allowed: The largest difference at which they agree.
+    """
+
     stage: str
-    ours: float
+    our_seconds: float
     peer: str
-    theirs: float
+    peer_seconds: float
     difference: float | None = None
-    allowed: float | None = None
+    allowed: float = 0.0
+
+    @property
+    def agrees(self) -> bool:
+        """Whether the difference, if there is one, is allowed. NaN is not."""
+        return self.difference is None or self.difference <= self.allowed
 
     def cells(self) -> list[str]:
-        ratio = self.theirs / self.ours
-        agreement = "" if self.difference is None else f"{self.difference:.0e}"
-        times = (f"{self.ours:.2f} s", self.peer, f"{self.theirs:.1f} s")
+        """The row as it is printed."""
+        speedup = self.peer_seconds / self.our_seconds
         return [
             self.stage,
-            *times,
-            f"{ratio:.1f}x" if ratio < 100 else f"{ratio:.0f}x",
-            agreement,
+            f"{self.our_seconds:.2f} s",
+            self.peer,
+            f"{self.peer_seconds:.1f} s",
+            f"{speedup:.1f}x" if speedup < 100 else f"{speedup:.0f}x",
+            "" if self.difference is None else f"{self.difference:.0e}",
         ]
 
 
-def integrate(dynamics: Array | Sparse, gain: Array, solver: dict[str, object]) -> Array:
-    def slope(time: float, x: Array) -> Array:
-        return dynamics @ x + gain * np.sin(0.1 * time)
+class Ode(NamedTuple):
+    """The dense matrices of x' = a x + b u, y = c x."""
 
-    return solve_ivp(slope, (0, GRID.end), np.zeros(len(gain)), t_eval=GRID.times, **solver).y
+    a: Array
+    b: Array
+    c: Array
 
 
-def samples() -> list[Row]:
-    ours, y = timed(lambda: simulate(SYSTEM, POINTS, INPUT, GRID, TimeSolver())[..., 0], REPEATS)
-    odes = [
-        (
-            np.linalg.solve(s.E.toarray(), s.A.toarray()),
-            np.linalg.solve(s.E.toarray(), s.B),
-            s.C.toarray(),
-        )
-        for s in map(SYSTEM.at, POINTS)
-    ]
-    rk45, rough = timed(lambda: [c[0] @ integrate(a, b[:, 0], PAPERS_SOLVER) for a, b, c in odes])
-    u = np.sin(0.1 * GRID.edges)
-    lsim, sampled = timed(lambda: [signal.lsim((*ode, 0), u, GRID.edges)[1][1:] for ode in odes])
-    tight = [c[0] @ integrate(a, b[:, 0], TIGHT_SOLVER) for a, b, c in odes[::50]]
-    assert np.abs(y - rough).max() < 1e-4
+def as_ode(system: LinearSystem) -> Ode:
+    """The system with its equations multiplied by the inverse of E."""
+    e = system.E.toarray()
+    a = np.linalg.solve(e, system.A.toarray())
+    b = np.linalg.solve(e, system.B)
+    return Ode(a, b, system.C.toarray())
+
+
+def states_by_solve_ivp(a: Array | Sparse, b: Array, solver: Mapping[str, object]) -> Array:
+    """The states (state, time) of x' = a x + b u from rest, under the paper's input."""
+
+    def derivative(time: float, x: Array) -> Array:
+        return a @ x + b * np.sin(INPUT_OMEGA * time)
+
+    return solve_ivp(derivative, (0, GRID.end), np.zeros(len(b)), t_eval=GRID.times, **solver).y
+
+
+def simulate_samples() -> Array:
+    """chaosieve's output (sample, time) at the paper's points."""
+    return simulate(SYSTEM, POINTS, INPUTS, GRID, TimeSolver())[..., 0]
+
+
+def compare_samples() -> list[Row]:
+    """The rows for the samples' transients. The peers get each sample's ODE without being timed."""
+    our_seconds, y = time_call(simulate_samples, OUR_REPEATS)
+    odes = [as_ode(SYSTEM.at(point)) for point in POINTS]
+    u = np.sin(INPUT_OMEGA * GRID.edges)
+
+    def by_solve_ivp(ode: Ode, solver: Mapping[str, object]) -> Array:
+        return ode.c[0] @ states_by_solve_ivp(ode.a, ode.b[:, 0], solver)
+
+    def by_lsim(ode: Ode) -> Array:
+        _, output, _ = signal.lsim((ode.a, ode.b, ode.c, 0), u, GRID.edges)
+        return output[1:]  # without t = 0
+
+    rk45_seconds, rk45_y = time_call(lambda: [by_solve_ivp(ode, PAPERS_SOLVER) for ode in odes])
+    lsim_seconds, lsim_y = time_call(lambda: [by_lsim(ode) for ode in odes])
+    reference_y = [by_solve_ivp(ode, REFERENCE_SOLVER) for ode in odes[::REFERENCE_STRIDE]]
+
+    assert np.abs(y - rk45_y).max() < ALLOWED_FROM_RK45
+    error = np.abs(y[::REFERENCE_STRIDE] - reference_y).max()
+    from_lsim = np.abs(y - lsim_y).max()
     return [
-        Row("500 samples", ours, "`solve_ivp` RK45", rk45, np.abs(y[::50] - tight).max(), 1e-9),
-        Row("", ours, "`signal.lsim`", lsim, np.abs(y - sampled).max(), 1e-3),
+        Row(
+            "500 samples", our_seconds, "`solve_ivp` RK45", rk45_seconds, error, ALLOWED_IN_SAMPLES
+        ),
+        Row("", our_seconds, "`signal.lsim`", lsim_seconds, from_lsim, ALLOWED_FROM_LSIM),
     ]
 
 
-def galerkin() -> list[Row]:
-    ours, w = timed(lambda: transient(GALERKIN, INPUT, GRID, TimeSolver()), REPEATS)
+def compare_galerkin_transient() -> list[Row]:
+    """The row for the Galerkin system's transient. The peer's inversion of E is not timed."""
+    our_seconds, coefficients = time_call(
+        lambda: transient(GALERKIN, INPUTS, GRID, TimeSolver()), OUR_REPEATS
+    )
     inverse = inv(sparse.csc_array(GALERKIN.E))
-    dynamics, gain = sparse.csr_array(inverse @ GALERKIN.A), inverse @ GALERKIN.B[:, 0]
-    theirs, _ = timed(lambda: GALERKIN.C @ integrate(dynamics, gain, PAPERS_SOLVER), 3)
-    error = np.abs(w.T - GALERKIN.C @ integrate(dynamics, gain, TIGHT_SOLVER)).max()
-    return [Row("Galerkin transient", ours, "RK45, sparse inverse of E given", theirs, error, 1e-8)]
+    a = sparse.csr_array(inverse @ GALERKIN.A)
+    b = inverse @ GALERKIN.B[:, 0]
+    peer_seconds, _ = time_call(
+        lambda: GALERKIN.C @ states_by_solve_ivp(a, b, PAPERS_SOLVER), GALERKIN_PEER_REPEATS
+    )
+    reference = GALERKIN.C @ states_by_solve_ivp(a, b, REFERENCE_SOLVER)
+    error = np.abs(coefficients.T - reference).max()
+    peer = "RK45, sparse inverse of E given"
+    return [Row("Galerkin transient", our_seconds, peer, peer_seconds, error, ALLOWED_IN_GALERKIN)]
 
 
-def norms() -> list[Row]:
-    rule = NormRule("h2", "trapezoid", OMEGA[0], OMEGA[-1], len(OMEGA))
-    ours, values = timed(lambda: HardyNorms(SYSTEM, ["y"], rule)(BASIS).values[0], REPEATS)
+def h2_norms(response: Array) -> Array:
+    """Each polynomial's H2 norm, from the transfer function (frequency, basis) at `NORM_OMEGAS`.
+
+    The rule is the paper's: a rectangle up to the first frequency, and trapezoids from there.
+    """
+    squares = np.abs(response) ** 2
+    integrals = NORM_OMEGAS[0] * squares[0] + np.trapezoid(squares, NORM_OMEGAS, axis=0)
+    return np.sqrt(integrals / np.pi)
+
+
+def compare_norms() -> list[Row]:
+    """The rows for the H2 norms. The peers are timed on the Galerkin transfer function alone."""
+    rule = NormRule("h2", "trapezoid", NORM_OMEGAS[0], NORM_OMEGAS[-1], len(NORM_OMEGAS))
+    our_seconds, norms = time_call(
+        lambda: HardyNorms(SYSTEM, ["y"], rule)(BASIS).values[0], OUR_REPEATS
+    )
     e, a, c = (sparse.csc_matrix(matrix) for matrix in (GALERKIN.E, GALERKIN.A, GALERKIN.C))
 
-    def difference(response: Array) -> float:
-        squares = np.abs(response) ** 2
-        theirs = np.sqrt((OMEGA[0] * squares[0] + np.trapezoid(squares, OMEGA, axis=0)) / np.pi)
-        return np.abs(values / theirs - 1).max()
-
     def by_lu(omega: float) -> Array:
-        factors = splu(1j * omega * e - a, "MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
+        factors = splu(1j * omega * e - a, "MMD_AT_PLUS_A", diag_pivot_thresh=PIVOT_THRESHOLD)
         return c @ factors.solve(GALERKIN.B[:, 0] + 0j)
+
+    def row(stage: str, peer: str, peer_seconds: float, response: Array) -> Row:
+        difference = np.abs(norms / h2_norms(response) - 1).max()
+        return Row(stage, our_seconds, peer, peer_seconds, difference, ALLOWED_IN_NORMS)
 
     set_log_levels({"pymor": "ERROR"})
     model = LTIModel.from_matrices(a, GALERKIN.B, c, E=e)
-    pymor, response = timed(lambda: model.transfer_function.freq_resp(OMEGA)[..., 0])
-    direct, exact = timed(lambda: np.array([by_lu(omega) for omega in OMEGA]))
+    pymor_seconds, pymor_response = time_call(
+        lambda: model.transfer_function.freq_resp(NORM_OMEGAS)[..., 0]
+    )
+    lu_seconds, lu_response = time_call(lambda: np.array([by_lu(omega) for omega in NORM_OMEGAS]))
     return [
-        Row(
-            "norms, 200 frequencies",
-            ours,
-            "pyMOR `freq_resp`",
-            pymor,
-            difference(response),
-            1e-7,
-        ),
-        Row("", ours, "`splu`, best ordering", direct, difference(exact), 1e-7),
+        row("norms, 200 frequencies", "pyMOR `freq_resp`", pymor_seconds, pymor_response),
+        row("", "`splu`, best ordering", lu_seconds, lu_response),
     ]
 
 
-def pursuit() -> list[Row]:
-    y = simulate(SYSTEM, POINTS, INPUT, GRID, TimeSolver())[..., 0]
-    ours, fit = timed(lambda: omp.fit(Problem(BASIS, POINTS, y, 100)), REPEATS)
+def compare_omp() -> list[Row]:
+    """The row for OMP at every time, beside the faster of scikit-learn's two modes.
+
+    The difference is the share of the steps at which the two select different polynomials.
+    """
+    y = simulate_samples()
+    our_seconds, fit = time_call(lambda: omp.fit(Problem(BASIS, POINTS, y, MAX_TERMS)), OUR_REPEATS)
     columns = Vandermonde(BASIS, POINTS).columns().T
-    columns /= np.linalg.norm(columns, axis=0)
-    scaled = 1e6 * y / np.linalg.norm(y, axis=0)
+    columns /= np.linalg.norm(columns, axis=0)  # scikit-learn takes them to be unit vectors
+    scaled_y = SKLEARN_DATA_NORM * y / np.linalg.norm(y, axis=0)
 
-    def peer(gram: bool) -> Callable[[], Array]:
-        return lambda: orthogonal_mp(
-            columns, scaled, n_nonzero_coefs=100, precompute=gram, return_path=True
+    def time_peer(uses_gram_matrix: bool) -> tuple[float, Array]:
+        """Its seconds, and its coefficients after each step, with shape (basis, time, step)."""
+        return time_call(
+            lambda: orthogonal_mp(
+                columns,
+                scaled_y,
+                n_nonzero_coefs=MAX_TERMS,
+                precompute=uses_gram_matrix,
+                return_path=True,
+            )
         )
 
-    theirs, path = min((timed(peer(gram)) for gram in (True, False)), key=lambda pair: pair[0])
-    order = np.argsort(-np.count_nonzero(path, axis=2), axis=0, kind="stable")[:100].T
-    return [
-        Row(
-            "OMP path, 1000 times",
-            ours,
-            "scikit-learn `orthogonal_mp`",
-            theirs,
-            np.mean(order != fit.order),
-            0,
-        )
-    ]
+    peer_seconds, path = min(time_peer(True), time_peer(False), key=lambda timing: timing[0])
+    # The earlier a polynomial is selected, the more steps have a coefficient for it.
+    steps_in_use = np.count_nonzero(path, axis=2)
+    peer_order = np.argsort(-steps_in_use, axis=0, kind="stable")[:MAX_TERMS].T
+    difference = np.mean(peer_order != fit.order)
+    peer = "scikit-learn `orthogonal_mp`"
+    return [Row("OMP path, 1000 times", our_seconds, peer, peer_seconds, difference, allowed=0)]
 
 
-def abscissa() -> list[Row]:
-    ours, value = timed(lambda: stable_abscissa(SYSTEM, BASIS).value, REPEATS)
-    dense = splu(sparse.csc_array(GALERKIN.E)).solve(GALERKIN.A.toarray())
-    theirs, poles = timed(lambda: linalg.eigvals(dense))
-    return [
-        Row(
-            "spectral abscissa",
-            ours,
-            "dense eigenvalues",
-            theirs,
-            abs(value - poles.real.max()),
-            1e-6,
-        )
-    ]
+def compare_abscissa() -> list[Row]:
+    """The row for the largest real part of the Galerkin system's poles."""
+    our_seconds, abscissa = time_call(lambda: stable_abscissa(SYSTEM, BASIS).value, OUR_REPEATS)
+    a = splu(sparse.csc_array(GALERKIN.E)).solve(GALERKIN.A.toarray())
+    peer_seconds, poles = time_call(lambda: linalg.eigvals(a))
+    difference = abs(abscissa - poles.real.max())
+    stage = "spectral abscissa"
+    peer = "dense eigenvalues"
+    return [Row(stage, our_seconds, peer, peer_seconds, difference, ALLOWED_IN_ABSCISSA)]
 
 
-def responses() -> list[Row]:
-    """From the model to its gains; the peer is given each sample's ODE for nothing."""
-    system = load_model(
-        Path(sys.argv[1]) if sys.argv[1:] else EXAMPLES / "lowpass_model.yaml"
-    ).system
-    points, omegas = draw_points(system.parameters, 10_000, 0), np.geomspace(60, 6e5, 200)
-    ours, values = timed(
-        lambda: np.concatenate(
-            [own.values for own in Transfer(system, [0], omegas).batches(points)]
-        ),
-        REPEATS,
-    )
-    fixed = [DenseSystems.of(balance(system).at(point)) for point in points]
-    steps = deflation_steps(fixed[0].E[0], fixed[0].A[0])
-    odes = [dense_realisation(own, steps, TimeGrid(1, 1))[0] for own in fixed]
-    matrices = [(own.F[0], own.G[0], own.C[0], own.D[0, ..., 0]) for own in odes]
-    theirs, peer = timed(
-        lambda: [control.frequency_response(control.ss(*own), omegas).complex for own in matrices]
-    )
-    difference = np.abs(values[:, :, 0, 0] / peer - 1).max()
-    return [Row("10,000 frequency responses", ours, "python-control", theirs, difference, 1e-4)]
+def state_space_matrices(system: RandomSystem, points: Array) -> list[tuple[Array, ...]]:
+    """For each point the matrices (A, B, C, D) of an ODE, with a DAE's constraints eliminated."""
+    balanced = balance(system)
+    samples = [DenseSystems.of(balanced.at(point)) for point in points]  # each a batch of one
+    steps = deflation_steps(samples[0].E[0], samples[0].A[0])
+    odes = [dense_realisation(sample, steps, TimeGrid(1, 1))[0] for sample in samples]
+    return [(ode.F[0], ode.G[0], ode.C[0], ode.D[0, ..., 0]) for ode in odes]
 
 
-def main() -> int:
+def compare_frequency_responses(model_file: Path) -> list[Row]:
+    """The row for the gains of a model with one input and one output, at many random points.
+
+    chaosieve starts from the model, while the peer gets each sample's ODE without being timed.
+    """
+    system = load_system(model_file)
+    points = draw_points(system.parameters, RESPONSE_RUNS, seed=0)
+
+    def by_chaosieve() -> Array:
+        batches = Transfer(system, [0], RESPONSE_OMEGAS).batches(points)
+        return np.concatenate([batch.values for batch in batches])
+
+    def by_python_control(matrices: tuple[Array, ...]) -> Array:
+        return control.frequency_response(control.ss(*matrices), RESPONSE_OMEGAS).complex
+
+    our_seconds, gains = time_call(by_chaosieve, OUR_REPEATS)
+    odes = state_space_matrices(system, points)
+    peer_seconds, peer_gains = time_call(lambda: [by_python_control(ode) for ode in odes])
+    difference = np.abs(gains[:, :, 0, 0] / peer_gains - 1).max()
+    stage = "10,000 frequency responses"
+    peer = "python-control"
+    return [Row(stage, our_seconds, peer, peer_seconds, difference, ALLOWED_IN_RESPONSES)]
+
+
+def compare_whole_run(main_stages: Sequence[Sequence[Row]]) -> Row:
+    """The row for the paper's whole study, beside the sum of each main stage's first peer."""
+    seconds = []
+    for _ in range(WHOLE_RUN_REPEATS):
+        with tempfile.TemporaryDirectory() as folder:
+            seconds.append(run_study(Path(folder), "paper").seconds)
+    peer_seconds = sum(rows[0].peer_seconds for rows in main_stages)
+    return Row("`chaosieve run`", float(np.median(seconds)), "the first four peers", peer_seconds)
+
+
+def main(arguments: Sequence[str]) -> int:
+    """Print the table of all stages, and give the exit code."""
+    response_model = Path(arguments[0]) if arguments else EXAMPLES / "lowpass_model.yaml"
     warnings.simplefilter("ignore", sparse.SparseEfficiencyWarning)
-    logging.getLogger("chaosieve").setLevel(logging.ERROR)  # the paper's grid is known to be coarse
+    # The norms would warn that the paper's grid of frequencies is coarse.
+    logging.getLogger("chaosieve").setLevel(logging.ERROR)
     print_machine()
-    groups = [stage() for stage in (samples, galerkin, norms, pursuit, abscissa, responses)]
-    with tempfile.TemporaryDirectory() as folder:
-        runs = [run_study(Path(tempfile.mkdtemp(dir=folder)), "paper").seconds for _ in range(3)]
-    peers = sum(group[0].theirs for group in groups[:4])
-    rows = [row for group in groups for row in group]
-    rows.append(Row("`chaosieve run`", float(np.median(runs)), "the first four peers", peers))
+    main_stages = [compare_samples(), compare_galerkin_transient(), compare_norms(), compare_omp()]
+    rows = [row for stage in main_stages for row in stage]
+    rows += compare_abscissa()
+    rows += compare_frequency_responses(response_model)
+    rows.append(compare_whole_run(main_stages))
     header = ["Stage", "chaosieve", "Peer", "Peer's time", "Ratio", "Difference"]
     print_table(header, [row.cells() for row in rows])
-    return any(row.difference is not None and not row.difference <= row.allowed for row in rows)
+    return 0 if all(row.agrees for row in rows) else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(sys.argv[1:]))
