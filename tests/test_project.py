@@ -28,6 +28,10 @@ from helpers import ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 DEPENDENCIES = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+# The pages give a path from the project's root, or from the package's.
+SOURCE_ROOTS = [ROOT, ROOT / "scripts" / "chaosieve"]
+# docs/architecture.md has its reader write this file, as an example of adding a method.
+PLACEHOLDER_PATHS = {"chaos/selection/NAME.py"}
 
 
 def code_blocks(page, language):
@@ -86,7 +90,7 @@ def test_links_and_commands_in_the_docs_are_valid(page):
         assert target.exists(), name
         if anchor:
             titles = re.findall(r"(?m)^#+ (.*)", target.read_text().lower())
-            assert anchor in [re.sub(r"[^\w -]", "", own).replace(" ", "-") for own in titles]
+            assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
     for line in "".join(code_blocks(page, "sh")).splitlines():
         words = shlex.split(line.split(" -- ")[0], comments=True)
         if words[:1] == ["chaosieve"]:
@@ -95,13 +99,34 @@ def test_links_and_commands_in_the_docs_are_valid(page):
             assert f"\n{words[1]}:" in (ROOT / "Makefile").read_text()
 
 
-def test_the_method_page_names_real_functions():
-    references = re.findall(r"`([\w/]+)\.py:(\w+)`", (ROOT / "docs" / "method.md").read_text())
+def source_references(page):
+    """The (path, name) of each `folder/file.py:name`; the name is empty if it has none.
+
+    Code blocks are not read, so the files of the example stage in docs/architecture.md are not met.
+    """
+    return re.findall(r"`([\w./-]+\.(?:py|smk))(?::([\w.]+))?`", page.read_text())
+
+
+def find_source(path):
+    return next((root / path for root in SOURCE_ROOTS if (root / path).is_file()), None)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_docs_name_real_files(page):
+    paths = {path for path, _ in source_references(page) if "/" in path} - PLACEHOLDER_PATHS
+    assert {path for path in paths if not find_source(path)} == set()
+
+
+def test_the_docs_name_real_functions():
+    references = [
+        (page.name, path, name) for page in PAGES for path, name in source_references(page) if name
+    ]
     assert references
-    for file, name in references:
-        assert re.search(
-            rf"(def|class) {name}\b", (ROOT / "scripts" / "chaosieve" / f"{file}.py").read_text()
-        )
+    for page, path, name in references:
+        source = find_source(path)
+        assert source, f"{page} names {path}"
+        for part in name.split("."):
+            assert re.search(rf"(def|class) {part}\b", source.read_text()), f"{page} names {name}"
 
 
 def write_named_blocks(page, folder):
@@ -153,7 +178,7 @@ def test_the_page_on_other_simulators_leads_to_a_report(tmp_path, monkeypatch, c
     monkeypatch.chdir(tmp_path)
     write_named_blocks(page := ROOT / "docs" / "other-simulators.md", tmp_path)
     lines = "".join(code_blocks(page, "sh")).splitlines()
-    sample, check, fit, extend = (shlex.split(own, comments=True)[1:] for own in lines)
+    sample, check, fit, extend = (shlex.split(line, comments=True)[1:] for line in lines)
     assert main(sample) == 0
     exec(code_blocks(page, "python")[0], names := {})
     assert main(check) == 0

@@ -99,7 +99,7 @@ def test_a_reduced_model_starts_steady():
     assert "factor" in results["reduced"] and results["comparison"]["accuracy_reached"].all()
     system, points = model["system"], results["holdout"]["parameters"].values
     pencils = [
-        sum(k * own["matrix"] for k, own in zip(p, system["A"], strict=True)) for p in points
+        sum(k * term["matrix"] for k, term in zip(p, system["A"], strict=True)) for p in points
     ]
     static = np.array(
         [-system["C"] @ linalg.solve(a.toarray(), system["B"].toarray()) for a in pencils]
