@@ -5,5 +5,5 @@ Start at `assessment.py`, which reaches the verdict. `measure.py` says when a ru
 offers cheaper models than the true one, and `evidence.py` compares them with it. `worst_case.py`
 finds each measure's extremes by `box_search.py`, and `sensitivity.py` its Sobol indices.
 
-Everything here knows a model only as an `Evaluator`.
+The true model and its stand-ins are `Evaluator`s, which give the measures at parameter points.
 """

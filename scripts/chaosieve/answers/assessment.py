@@ -3,9 +3,11 @@
 An assessment takes many runs at random parameters, and searches for the worst cases. Where the true
 model is dear, a *stand-in* (a reduced model or a surrogate) makes these runs, and true runs check
 it near the limits and at the worst cases. If they *refute* it, by showing it to be wrong there, it
-is refined, or the true model takes over.
+is refined, or the true model takes over; where neither can be done, its answer stands.
 
-*Work* is in nominal seconds, which are counted from sizes and never timed.
+A *measure* is one number of a run, such as its overshoot, and its *deviation* is its standard
+deviation over the runs. *Work* is in nominal seconds, which are counted from sizes and never timed.
+The budgets of work are rules of thumb: more gives narrower intervals, after a longer wait.
 """
 
 from collections.abc import Callable, Sequence
@@ -37,11 +39,11 @@ _WORK_OF_A_DEAR_RUN = 0.5
 
 # The first runs, if their work allows. If none fails, they show a yield of 99.977%.
 USUAL_RUNS = 16_384
-# The first runs at least, even if they take more work. They can show a yield of 98.6%.
+# The first runs at least, even if they take more work. They can show a yield of 98.5%.
 _FEWEST_RUNS = 256
 # The same for a dear evaluator, where 256 would take minutes. They can show 94%.
 _FEWEST_DEAR_RUNS = 64
-# Failures of a measure that give its chance to 4% of itself.
+# Failures of a measure at which the 95% interval of its chance is about ±4% of that chance.
 _AMPLE_FAILURES = 2500
 # The most runs while failures are fewer. They give a chance of 0.1% to a sixth of itself.
 _MOST_RUNS = 131_072
@@ -50,16 +52,16 @@ _MOST_RUNS_TO_DECIDE = 2**22
 # Bounds their memory too, in numbers: the points, values and errors of all runs.
 _MOST_STORED = 5e7
 
-# True runs in a check near the limits: two on each side of two limits.
+# The fewest true runs to ask for in a check near the limits: two on each side of two limits.
 _FEWEST_CHECKED = 8
-# More would only repeat what these show of the stand-in's error there.
+# The most, as a rule of thumb: more would add little on the stand-in's error there.
 _MOST_CHECKED = 256
-# Each refinement of a stand-in repeats all runs and searches, so a third rarely pays.
+# A rule of thumb. After each refinement of a stand-in, all runs and searches are made again.
 _MOST_REFINEMENTS = 2
 # A factor on a stand-in's tolerance, since a run at an extreme may err more than a typical one.
 _TOLERANCE_FACTOR = 3.0
-# The share of the checked runs that may exceed even that. A measure can jump, as a settling time
-# does where a swing just touches its band, and there any small error of the model looks large.
+# The share of the checks near the limits that may exceed even that. A measure can jump, as a
+# settling time does where a swing just touches its band, and there any small error looks large.
 _MOST_OUTLIER_SHARE = 0.1
 
 
@@ -70,12 +72,14 @@ class Question:
     Attributes:
         measures: The quantities of a run, with their limits.
         parameters: The law of each uncertain parameter.
-        suspects: Points (sample, parameter) at which earlier runs failed or were unstable.
+        suspects: Points (sample, parameter) at which earlier runs gave no result or were unstable.
+            The first two are run again with the worst cases. They start no search.
         seed: That of the runs' points.
         runs: Their number, if the study fixes it.
         least_yield: The yield that is required, if any: the study's `min_yield`.
-        spare_runs: If the study limits the true runs, about how many may check a stand-in near the
-            limits. The true model then never takes over from it.
+        spare_runs: None, unless the study limits the true runs. Then it is about how many may check
+            a stand-in near the limits, never 0. The true model does not take over from a stand-in
+            that is refuted or leaves the yield undecided.
     """
 
     measures: Sequence[Measure]
@@ -130,8 +134,12 @@ def _try_stand_ins(
     """The assessment by a stand-in; None if the true model must make the runs instead.
 
     A refuted stand-in is refined and tried again. Failing that, the true model takes over if it is
-    allowed to and is cheap; otherwise the refuted one's answer stands, with intervals that allow
-    for its errors. Each such step adds a sentence to `notes`, which is also the assessment's list.
+    cheap and its runs are not limited; otherwise the refuted one's answer stands, with intervals
+    that allow for its errors. It also takes over if `_true_runs_could_decide`, and they are not
+    limited. Each such step adds a sentence to `notes`, which is also the assessment's list.
+
+    Whenever `stand_ins` offers none, at first or after a refinement, the true model takes over
+    however dear it is, and without a note.
     """
     fallback = truth if question.spare_runs is None else None
     refinements = 0
@@ -179,7 +187,7 @@ def _assess_by_stand_in(
     checks: list[Evidence] = []
 
     def check_near_limits() -> None:
-        """Replaces the sample's runs nearest the limits by true ones; with spare runs, once."""
+        """Replaces the runs nearest the limits by true ones; only once if those are limited."""
         spare_runs_are_spent = bool(question.spare_runs) and len(checks) > 0
         if truth is None or spare_runs_are_spent:
             return
@@ -223,6 +231,7 @@ def _grow_sample(
 ) -> None:
     """Adds runs until the chances are precise and the yield is decided, or the work is spent.
 
+    If the question fixes their number, just so many are made. A surrogate gets none for the yield.
     `before_each_verdict` is called each time that the runs may be enough, and so at least once.
     """
     if question.runs:
@@ -240,7 +249,7 @@ def _grow_sample(
 
 
 def _grow_for_precise_chances(sample: Sample) -> None:
-    """Takes the first runs, and doubles them while a measure has some failures, but few."""
+    """Takes the first runs, and doubles them within bounds while a measure fails, but rarely."""
     run_work = sample.evaluator.work
     fewest_runs = _FEWEST_DEAR_RUNS if run_work > _WORK_OF_A_DEAR_RUN else _FEWEST_RUNS
     sample.grow_to(affordable_run_count(WORK_OF_THE_FIRST_RUNS, run_work, fewest_runs, USUAL_RUNS))

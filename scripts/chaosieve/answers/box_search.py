@@ -4,7 +4,10 @@ It descends by L-BFGS-B from a few starts, and then takes random steps from the 
 can pass the kinks and jumps at which a descent stops. It does not prove that the extreme is global.
 
 The search minimises a *cost*: the signed quantity, less its lowest value in the runs at hand, over
-its deviation in them. A *position* is a point in coordinates that go from 0 to 1 across the box.
+its standard deviation in them. The *runs at hand* are earlier ones at random points. A *position*
+is a point in coordinates that go from 0 to 1 across the box.
+
+The counts and step sizes below are rules of thumb, which trade runs against a missed extreme.
 """
 
 import numpy as np
@@ -14,12 +17,13 @@ from chaosieve.runs.evaluators.interface import Evaluator, Status, evaluate_many
 from chaosieve.runs.evaluators.quantity import Quantity
 from chaosieve.support.arrays import Array
 
-# Nominal seconds. Each phase of a search (starts, descents, random steps) is sized to about this.
+# The budget of each phase of a search (starts, descents, random steps), in nominal seconds, which
+# are counted from sizes. However dear a run is, a few starts and one short descent are made.
 WORK_OF_A_SEARCH = 1.5
 
-# The most extreme runs at hand, which are tried as starts.
+# About so many of the most extreme runs at hand are tried as starts, if the work allows.
 _EXTREME_RUNS = 24
-# Corners of the box that are tried too: those nearest to the first runs.
+# The same for corners of the box: those nearest to the first runs, and so random ones.
 _CORNERS = 64
 # Ample for the signs of a linear fit, which point to one more corner.
 _RUNS_FOR_A_TREND = 4096
@@ -32,7 +36,7 @@ _MOST_DESCENTS = 4
 _GRADIENTS_FOR_A_DESCENT = 15
 # Gradients that a descent may take, however dear a run is.
 _FEWEST_GRADIENTS = 3
-# After so many, a descent on a smooth quantity has long converged.
+# And at most, however cheap a run is.
 _MOST_GRADIENTS = 60
 # Trials in one line search. Each costs a gradient, and at a kink none may succeed.
 _MOST_LINE_SEARCH_STEPS = 6
@@ -63,7 +67,8 @@ class BoxSearch:
     """One search for the lowest of `sign` times a `quantity`: with a sign of -1, for its highest.
 
     `box` has shape (2, parameter), and holds the lower and the upper corner. For each status other
-    than `FINE` that the search meets, `point_with_status` keeps the first point that had it.
+    than `FINE` that the search meets (no value, no result, unstable), `point_with_status` keeps the
+    first point that had it.
     """
 
     def __init__(self, evaluator: Evaluator, quantity: Quantity, sign: int, box: Array) -> None:
@@ -84,7 +89,8 @@ class BoxSearch:
         """The best point that the search finds, from runs at hand with the quantity's `values`.
 
         These must not all be NaN. If one is infinite in the direction that is sought, or none is
-        finite, the best of their `points` is returned without a search.
+        finite, the best of their `points` is returned without a search, even from outside the box.
+        If no point that the search tries has a value, the result is the middle of the box.
         """
         signed_values = self._sign * values
         is_finite = np.isfinite(signed_values)
@@ -126,6 +132,7 @@ class BoxSearch:
 
     def _descend_from(self, starts: Array) -> None:
         """Runs L-BFGS-B from as many of the first `starts` as the work allows."""
+        # A gradient takes a run at the point itself, and one more for each parameter.
         affordable_gradients = self._affordable_runs / (self._dimension + 1)
         descents = int(np.clip(affordable_gradients / _GRADIENTS_FOR_A_DESCENT, 1, _MOST_DESCENTS))
         gradients = int(
@@ -138,7 +145,7 @@ class BoxSearch:
             minimize(self._cost_and_gradient, start, jac=True, bounds=bounds, options=options)
 
     def _take_random_steps(self) -> None:
-        """Tries rounds of normal steps from the best position so far, with a shrinking radius."""
+        """Tries rounds of ever shorter normal steps from the best position, as the work allows."""
         generator = np.random.default_rng(0)
         radius = _FIRST_RADIUS
         shape = (_STEPS_IN_A_ROUND, self._dimension)

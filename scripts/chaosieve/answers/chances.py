@@ -1,7 +1,8 @@
 """The probabilities of violating limits, with intervals that claim no more than true runs show.
 
 The *yield* is the probability that a run keeps all limits. If the true model made all runs, a
-probability is a count, with Clopper and Pearson's interval.
+probability is a share of them, with Clopper and Pearson's interval. A run that is unstable or gave
+no result counts as violating every measure.
 
 If a *stand-in* (a reduced model or a surrogate) made them, they fall into three classes: clear
 passes, clear failures, and *borderline* runs, which lie within the stand-in's error of a limit. The
@@ -56,7 +57,8 @@ class Chances:
         failures: For each measure, the chance that a run violates it.
         joint_yield: The chance that a run violates none.
         unstable: The chance that a run is unstable.
-        provable_yield: The lower end that the yield's interval would have if no run had failed.
+        provable_yield: The highest yield that so many runs could show, by all passing. For a
+            surrogate, only the true runs at random points count.
     """
 
     failures: list[Chance]
@@ -133,9 +135,9 @@ class _EventInEvidence:
         is_contradicted = (clear_pass & self.true.possibly) | (clear_failure & ~self.true.surely)
         if not is_surrogate and not is_contradicted.any():
             return [(0.0, 0.0), among_borderline, (1.0, 1.0)]
-        # A picked run lies nearer a limit than the rest of its class, so it is the harder test of a
-        # clear failure. But a picked pass says nothing of a failure that lies elsewhere, so among
-        # the clear passes it counts only if it contradicts the stand-in.
+        # Most picked runs lie nearer a limit than the rest of their class, so they are the harder
+        # test of a clear failure, and count there. But a picked pass says nothing of a failure that
+        # lies elsewhere, so among the clear passes it counts only if it contradicts the stand-in.
         among_passes = self.true_share_among(clear_pass & (self.is_random | is_contradicted))
         return [among_passes, among_borderline, self.true_share_among(clear_failure)]
 
@@ -143,7 +145,9 @@ class _EventInEvidence:
         """What to add to the stand-in's frequency of the event, by the random runs.
 
         It is the share of them in which the stand-in overlooked the event, less the share in which
-        it saw one wrongly. A borderline run counts as right, unless the true one gave no result.
+        it saw one wrongly. As a rule of thumb a borderline run counts as right, since small errors
+        go either way and would add mostly noise. A true run without a result is no small error, and
+        does count.
         """
         differences = self.true.by_value.astype(int) - self.claimed.by_value
         is_counted = self.is_random & (~self.claimed.classes.borderline | self.gave_no_result)
@@ -157,15 +161,15 @@ def provable_yield(runs: int) -> float:
 
 
 def runs_to_show(least_yield: float) -> int:
-    """How many runs must all pass to show this yield: the least n with yield^n <= `_TAIL`."""
+    """How many runs must all pass to show a yield below 1: the least n with yield^n <= `_TAIL`."""
     return int(np.ceil(np.log(_TAIL) / np.log(least_yield)))
 
 
 def chances_from_true_runs(measures: Sequence[Measure], runs: Evaluation) -> Chances:
     """The chances by counting `runs` of the true model.
 
-    A run whose numerical error reaches a limit is a pass for the lower end of an interval, and a
-    failure for the upper end.
+    A run whose numerical error reaches a limit is a pass for the lower end of a chance of failure,
+    and a failure for its upper end.
     """
     chances = []
     for event in _events(measures, runs, margins=0.0):
@@ -206,6 +210,7 @@ def _chance_from_stand_in(
 
     The size of each class, times the bounds on its true share, bounds the number of runs that have
     the event. That gives an interval. If the random true runs alone give a narrower one, it serves.
+    The estimate is the event's share of the runs, corrected for bias and clipped to the interval.
     """
     class_sizes = np.array([np.sum(members & ~is_true) for members in event.classes])
     among_stand_in_runs = class_sizes @ in_evidence.true_shares_of_classes(is_surrogate)
@@ -249,7 +254,7 @@ def _clopper_pearson(fewest: float, most: float, runs: int) -> tuple[float, floa
     """The 95% interval of a probability, if from `fewest` to `most` of the `runs` have the event.
 
     The counts need not be whole. Without runs, the interval is from 0 to 1. It is that of random
-    points, and so on the safe side for quasi-random ones.
+    points, and so as a rule wider than quasi-random ones need.
     """
     lower = betaincinv(fewest, runs - fewest + 1, _TAIL) if fewest > 0 else 0.0
     upper = betaincinv(most + 1, runs - most, 1 - _TAIL) if most < runs else 1.0

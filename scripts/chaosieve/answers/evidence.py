@@ -1,6 +1,8 @@
 """A comparison of a stand-in with the true model, at points where both have run.
 
-A *stand-in* is a cheaper evaluator of the same measures: a reduced model or a surrogate.
+A *measure* is one number of a run. Its *status* says whether it has a value, or else why not: the
+run lacks it, gave no result, or is unstable. A *stand-in* is a cheaper evaluator of the same
+measures: a reduced model or a surrogate.
 """
 
 from collections.abc import Sequence
@@ -12,11 +14,12 @@ from chaosieve.answers.measure import Measure
 from chaosieve.runs.evaluators.interface import Evaluation, Status
 from chaosieve.support.arrays import Array
 
-# So many runs nearest to a limit set its margin: errors far from it do not change a verdict.
+# So many runs nearest to a limit set its margin, since errors far from it rarely change a verdict.
 _NEAREST_RUNS = 32
-# The margin over the largest error of those runs, since other runs may err somewhat more.
+# The margin is this factor times their largest error, since other runs may err somewhat more.
 _SAFETY_FACTOR = 1.5
-# The share of the runs whose statuses may differ, before a measure's error counts as infinite.
+# The share of the runs whose statuses may differ, before a measure's error counts as infinite. It
+# is a rule of thumb, which allows no mismatch in up to 33 runs.
 _MOST_MISMATCHED_SHARE = 0.03
 
 
@@ -59,7 +62,7 @@ class Evidence:
 
     @property
     def status_mismatches(self) -> Array:
-        """Where (sample, measure) the two differ on whether a value exists, or the run is stable.
+        """The mask (sample, measure) of where the stand-in's status is not the true one.
 
         A true run that gave no result does not count, since no stand-in can foresee that.
         """
@@ -85,7 +88,7 @@ class Evidence:
     def rms_errors(self) -> Array:
         """Each measure's root-mean-square error, over the runs in which both give it a value.
 
-        It is infinite for a measure whose status the stand-in gets wrong too often.
+        It is 0 without such runs, but infinite if the stand-in gets the status wrong too often.
         """
         absolute_errors = self.absolute_errors
         counts = np.maximum(np.count_nonzero(~np.isnan(absolute_errors), axis=0), 1)

@@ -11,7 +11,7 @@ from chaosieve.support.arrays import Array
 
 # A share of a limit, by which it is relaxed: a value on it must not fail by its last digits.
 _ROUNDING = 1e-12
-# Stands for an infinite margin, which would give NaN when taken from an infinite value.
+# Stands for an infinite margin, which would give NaN when subtracted from an infinite value.
 _LARGEST_MARGIN = 1e300
 
 
@@ -46,8 +46,8 @@ def limit_violations(
     `margins` broadcast to that shape, and move the limits inwards. So with the values' errors as
     margins, the mask holds the runs that may fail; with their negatives, those that surely do.
 
-    A missing value violates a measure that has limits. A run that is unstable or gave no result
-    violates every measure, even one without limits.
+    A missing value (NaN) violates a measure that has limits. A run that is unstable or gave no
+    result violates every measure, even one without limits.
     """
     is_violated = evaluation.status >= Status.FAILED  # which includes UNSTABLE
     margins = np.clip(margins, -_LARGEST_MARGIN, _LARGEST_MARGIN)

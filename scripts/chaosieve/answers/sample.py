@@ -1,7 +1,9 @@
 """The many runs behind a verdict.
 
 They are runs of the true model, or of a *stand-in*: a reduced model or a surrogate. A stand-in's
-runs are replaced by true ones where they decide the verdict, which is near the measures' limits.
+runs can be replaced by true ones where they decide the verdict, which is near the limits of the
+*measures*, the numbers that are read off each run. A *picked* point is one that was not drawn at
+random.
 """
 
 from collections.abc import Sequence
@@ -24,21 +26,23 @@ from chaosieve.support.arrays import Array
 
 # True runs on each side of each limit, even if that exceeds the number that was asked for.
 _FEWEST_CHECKS_ON_A_SIDE = 2
-# True runs, for each measure, where the stand-in has no value. They show if one is really missing.
+# True runs for each measure with limits, where the stand-in has no value: is one really missing?
 _CHECKS_OF_MISSING_VALUES = 2
 
 
 class Sample:
-    """Runs of one evaluator at the first points of a Sobol sequence. It starts empty.
+    """Runs of one evaluator at the first points of a scrambled Sobol sequence. It starts empty.
 
     Attributes:
         evaluator: The true model, or a stand-in.
-        evidence: For a stand-in, its comparison with all true runs so far; None for the true model.
+        evidence: For a stand-in, its comparison with the true runs that have tested or checked it;
+            None for the true model.
         measures: What is computed of each run.
         parameters: The law of each uncertain parameter.
         seed: That of the sequence.
         points: Of shape (sample, parameter).
-        runs: The measures at those points, with arrays of shape (sample, measure).
+        runs: The measures at those points, with arrays of shape (sample, measure). Those that
+            `check_near_limits` has replaced hold the true model's values.
     """
 
     def __init__(
@@ -73,7 +77,7 @@ class Sample:
 
     @property
     def failed_run_count(self) -> int:
-        """The number of runs of the true model that gave no result."""
+        """How many of the runs that `true_run_count` counts gave no result."""
         runs = self.runs if self.evidence is None else self.evidence.true
         return int(runs.runs_with_status(Status.FAILED).sum())
 
@@ -86,6 +90,7 @@ class Sample:
         """Each measure's root-mean-square error in a run at a random point.
 
         It covers the numerical error of the true model's values, and a stand-in's error on those.
+        If no point of the evidence is random, all its points serve.
         """
         if self.evidence is None:
             return np.sqrt(np.mean(self.runs.errors**2, axis=0))

@@ -1,8 +1,9 @@
 """The total Sobol indices of measures: which parameters cause their variation.
 
-A parameter's total index is the share of a measure's variance that involves it, alone or with
-others. The indices come from a polynomial that is fitted to the runs at hand, which costs no new
-runs. Where that fits poorly, Jansen's estimator is tried on further runs.
+A measure is one number of a run. A parameter's total index is the share of a measure's variance
+that involves it, alone or with others. The indices come from a polynomial that is fitted to the
+sample's runs, which costs no new ones. Where that fits poorly, Jansen's estimator is tried on
+further runs of the sample's evaluator, which may be a reduced model or a surrogate.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ from chaosieve.runs.sampling.work import affordable_run_count
 from chaosieve.support.arrays import Array
 from chaosieve.support.progress import silence_log
 
-# The root-mean-square error that a polynomial aims at, over the measure's deviation.
+# The root-mean-square error that a polynomial aims at, over the measure's standard deviation.
 _AIM = 0.02
 # The error of a polynomial's indices, as a share of the variance, up to which no runs are added.
 _ACCEPTED_ERROR = 0.005
@@ -28,7 +29,7 @@ _ACCEPTED_ERROR = 0.005
 _FITTED_SHARE = 0.75
 # Bounds the runs that are fitted, and also those that test, for the sake of the work.
 _MOST_RUNS = 3072
-# Terms of a fit, besides one for each parameter. If it needs more, Jansen's estimator serves.
+# The most terms of a fit, besides one for each parameter. A bound on its work, as a rule of thumb.
 _MOST_EXTRA_TERMS = 300
 # Bounds the terms further. With fewer runs for each, least squares soon becomes ill conditioned.
 _FEWEST_RUNS_FOR_A_TERM = 2
@@ -36,9 +37,9 @@ _FEWEST_RUNS_FOR_A_TERM = 2
 _FEWEST_RUNS = 32
 # A measure whose deviation is at most this share of its size varies by rounding alone.
 _ROUNDING = 1e-9
-# Nominal seconds for the runs of Jansen's estimator.
+# Nominal seconds (counted from sizes, not timed) for the runs of Jansen's estimator.
 _WORK_OF_JANSEN = 5.0
-# Its pairs of points, however dear the runs are. Fewer would give no standard error.
+# Its pairs of points, however dear the runs are. Fewer would give too rough a standard error.
 _FEWEST_PAIRS = 8
 # So many give an index to a few percent.
 _MOST_PAIRS = 4096
@@ -47,8 +48,9 @@ _MOST_PAIRS = 4096
 def total_sobol_indices(sample: Sample) -> tuple[Array, Array]:
     """The total Sobol indices (parameter, measure), and how far each measure's may be off.
 
-    Each measure takes the estimate with the smaller error. Both results are NaN for a measure that
-    has too few values, and 0 for one that does not vary.
+    If any measure's polynomial errs too much, Jansen's estimator is run for all, and each takes the
+    estimate with the smaller error. Both results are NaN for a measure that has too few finite
+    values, and 0 for one that does not vary.
     """
     estimates = [
         _indices_by_polynomial(sample.parameters, sample.points, values)
@@ -97,7 +99,10 @@ def _indices_by_polynomial(
 
 
 def _fit_polynomial(parameters: Parameters, points: Array, values: Array) -> Expansion:
-    """The sieve's fit of one number for each run, which it takes as one output at one time."""
+    """A least-squares fit of one number for each run, on a basis that `Growth` grows for it.
+
+    That fits outputs over time, and takes the number as one output at one time.
+    """
     runs = Runs.equally_weighted(points, values[:, None, None])
     most_terms = min(_MOST_EXTRA_TERMS + len(parameters), len(values) // _FEWEST_RUNS_FOR_A_TERM)
     growth = Growth(
@@ -116,8 +121,9 @@ def _indices_by_jansen(sample: Sample) -> tuple[Array, Array]:
     """Indices (parameter, measure) from new runs, and twice each measure's largest standard error.
 
     Jansen's estimator is the mean of (f(a') - f(a))^2 / (2 Var f) over pairs of points a and b,
-    where a' is a with one parameter taken from b. Values that are not finite are left out. Where
-    none are left, the indices are NaN and the error is infinite.
+    where a' is a with one parameter taken from b, and Var f is that of the sample. It is capped at
+    1. Pairs with a value that is not finite are left out, but the standard error divides by all
+    pairs, and is then too small. Where none are left, the indices are NaN and the error infinite.
     """
     dimension = len(sample.parameters)
     work_of_a_pair = (dimension + 1) * sample.evaluator.work
@@ -129,7 +135,8 @@ def _indices_by_jansen(sample: Sample) -> tuple[Array, Array]:
     at_first, *at_mixed = np.ma.masked_invalid(values).reshape(-1, pairs, values.shape[1])
 
     variances = np.ma.masked_invalid(sample.runs.values).var(axis=0)
-    terms = (np.ma.stack(at_mixed) - at_first) ** 2 / 2 / variances  # (parameter, pair, measure)
-    errors = 2 * terms.std(axis=1).max(axis=0) / np.sqrt(pairs)
-    indices = np.minimum(terms.mean(axis=1).filled(np.nan), 1.0)
+    # The summands of that mean, of shape (parameter, pair, measure).
+    summands = (np.ma.stack(at_mixed) - at_first) ** 2 / 2 / variances
+    errors = 2 * summands.std(axis=1).max(axis=0) / np.sqrt(pairs)
+    indices = np.minimum(summands.mean(axis=1).filled(np.nan), 1.0)
     return indices, errors.filled(np.inf)

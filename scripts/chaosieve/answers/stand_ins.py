@@ -1,8 +1,9 @@
 """Stand-ins: cheaper evaluators than the true model, tested on the measures that they serve for.
 
-A large model with matrices gets reduced models, and a black box its polynomial surrogate. Errors
-here are *relative*: a measure's error over its standard deviation. *Work* is in nominal seconds,
-which are counted from sizes and never timed.
+A large model with matrices may get reduced models, and a black box (a function, or stored runs) its
+polynomial surrogate. A *measure* is one number of a run. Errors here are *relative*: a measure's
+error over its standard deviation. *Work* is in nominal seconds, which are counted from sizes and
+never timed. A stand-in is *refuted* if later true runs show it to be wrong where it matters.
 """
 
 from collections.abc import Sequence
@@ -22,10 +23,10 @@ from chaosieve.support.arrays import Array
 
 # The relative error that is as good as none: no tolerance is tighter, and it needs no warning.
 NEGLIGIBLE_RELATIVE_ERROR = 0.01
-# A surrogate's relative root-mean-square error, above which the black box itself is to be run.
-# Below it, the intervals cover the error and the report states it.
+# A surrogate's relative root-mean-square error, above which the black box itself is run, if it can
+# be and its calls are not limited. Otherwise the surrogate serves, and the report states its error.
 MOST_SURROGATE_ERROR = 0.05
-# Below this speed-up, a stand-in's error costs more than its runs save.
+# A rule of thumb: below this speed-up, a reduced model saves too little to be worth its error.
 MIN_SPEEDUP = 1.5
 
 # The relative root-mean-square error that a reduced model aims at, so that single runs err by less
@@ -39,9 +40,9 @@ _MOST_ERROR_IF_DEAR = 0.1
 _LARGEST_OVER_TYPICAL = 3.0
 # Nominal seconds for the true runs of one test.
 _WORK_OF_A_TEST = 3.0
-# True runs in a test. Fewer give no deviation to hold the errors against.
+# True runs in a test. Fewer give too rough a deviation to hold the errors against.
 _FEWEST_TEST_RUNS = 12
-# So many give a root mean square to an eighth of itself.
+# So many give a root mean square with a standard error of about an eighth of itself.
 _MOST_TEST_RUNS = 32
 # Points at which the first reduced model is trained. Each costs solves of the full model.
 _FIRST_TRAINING_POINTS = 6
@@ -51,8 +52,9 @@ _ADDED_TRAINING_POINTS = 6
 _MOST_ROUNDS = 3
 # A round that does not cut the error by this factor is the last.
 _LEAST_GAIN_OF_A_ROUND = 2
-# A refined model's least work, over that of the refuted one, which would pass the same test again.
-_WORK_OF_A_REFINED_MODEL = 1.5
+# A refinement asks for this many times the refuted model's work. The test at random points passed
+# that model, so by itself it would likely choose the same size again.
+_WORK_RATIO_OF_A_REFINEMENT = 1.5
 # Batches of the random stream start after this one, beyond those of the study's other reductions.
 _BATCH_OFFSET = 100
 
@@ -72,13 +74,14 @@ class StandIn:
 class StandIns(Protocol):
     """A supply of stand-ins for one model.
 
-    `training_points` (sample, parameter) are those at which they were built, and cannot test them.
+    `training_points` (sample, parameter) must not serve to check them, since they were built there
+    and so err less than elsewhere.
     """
 
     training_points: Array
 
     def best(self) -> StandIn | None:
-        """The cheapest stand-in that passes its test; None if the true model is to be run."""
+        """The stand-in to use now; None if none is good enough, so that the true model must run."""
 
     def refine(self, points: Array) -> bool:
         """Trains on `points` where the last one was wrong, worst first. False if it cannot."""
@@ -113,16 +116,16 @@ class ReducedModels:
         self._laws = laws
         self._most_error = _MOST_ERROR_IF_DEAR if is_dear else _MOST_ERROR
         self._batches_drawn = 0
-        # The work of a run that the next model should have at least, which stands for its size.
-        self._least_work = 0.0
+        # The `model.work` that the next model should have at least, which stands for its size.
+        self._least_model_work = 0.0
         self.training_points = np.empty((0, len(laws)))
         self._train(self._fresh_points(_FIRST_TRAINING_POINTS))
 
     def best(self) -> StandIn | None:
-        """The most accurate model of a few rounds of testing; None if it errs too much.
+        """The best model of a few rounds of testing; None if it errs too much, or none is fast.
 
-        Each round tests at fresh points. If it misses the aim but has made progress, the worst of
-        them train the next round's models.
+        Each round selects one model at fresh points. If that misses the aim but has made progress,
+        the worst of those points train the next round's models. The least error of a round wins.
         """
         count = int(np.clip(_WORK_OF_A_TEST / self._truth.work, _FEWEST_TEST_RUNS, _MOST_TEST_RUNS))
         best = None
@@ -141,13 +144,13 @@ class ReducedModels:
             self._train(tested.evidence.points_worst_first(scales)[:_ADDED_TRAINING_POINTS])
         if best is None or best.error > self._most_error:
             return None
-        self._least_work = best.evaluator.model.work
+        self._least_model_work = best.evaluator.model.work
         tolerance = max(NEGLIGIBLE_RELATIVE_ERROR, _LARGEST_OVER_TYPICAL * best.error)
         return StandIn(best.evaluator, best.evidence, tolerance)
 
     def refine(self, points: Array) -> bool:
         """Trains on the first few `points`, and asks for a larger model next time. Always True."""
-        self._least_work *= _WORK_OF_A_REFINED_MODEL
+        self._least_model_work *= _WORK_RATIO_OF_A_REFINEMENT
         self._train(points[:_ADDED_TRAINING_POINTS])
         return True
 
@@ -155,8 +158,12 @@ class ReducedModels:
         """The smallest model that meets the aim at these points, or else the most accurate.
 
         Models are tried from the smallest up, while they are enough faster than the true one; None
-        if none is. One below `_least_work` does not end the search, and gives way to the next if
-        that meets the aim.
+        if none is. Their speed is `evaluator.work`, which adds the full model's test of stability
+        to the reduced `model.work`.
+
+        One below `_least_model_work` does not end the search. It gives way to the very next if that
+        meets the aim, and to a later one only if that errs less. So a refinement may still end with
+        a model of the refuted size, though one that was trained on more points.
         """
         true = evaluate_many(self._truth, points, self._quantities)
         best = None
@@ -170,7 +177,7 @@ class ReducedModels:
             meets_aim = error <= _AIM
             if best is None or error < best.error or (last_was_too_small and meets_aim):
                 best = _TestedModel(evaluator, evidence, error)
-            is_too_small = evaluator.model.work < self._least_work
+            is_too_small = evaluator.model.work < self._least_model_work
             if meets_aim and not is_too_small:
                 break
             last_was_too_small = is_too_small
@@ -193,7 +200,8 @@ class FixedSurrogate:
     def __init__(self, evaluator: Evaluator, evidence: Evidence) -> None:
         self._evaluator = evaluator
         self._evidence = evidence
-        self.training_points = evidence.points[:0]  # none are barred from checking it
+        # Empty: the runs that are checked come from a random stream that the fit never draws from.
+        self.training_points = evidence.points[:0]
 
     def best(self) -> StandIn | None:
         """The surrogate, with a fixed tolerance. Whether it may serve was decided by the caller."""
@@ -207,7 +215,10 @@ class FixedSurrogate:
 
 
 def largest_relative_error(evidence: Evidence, quantities: Sequence[Quantity]) -> float:
-    """The largest of the measures' root-mean-square errors, each over its deviation."""
+    """The largest of the measures' `Evidence.rms_errors`, each over its `error_scales`.
+
+    That scale is the standard deviation of its true values, or a small one if they do not vary.
+    """
     scales = error_scales(evidence.true.values, quantities) + np.finfo(float).tiny
     with np.errstate(over="ignore"):
         return float((evidence.rms_errors() / scales).max())

@@ -1,8 +1,10 @@
 """The parameters at which each measure is lowest and highest, as far as a search finds them.
 
-The search covers a box round the parameters' laws, and proves nothing: a worse case may exist. It
-runs on the evaluator that made the sample. If that is a *stand-in* (a reduced model or a
-surrogate), the true model is run at the points that it finds.
+A measure is one number of a run. The search covers a box of the parameters' ranges, with their
+tails cut off, and proves nothing: a worse case may exist. It runs on the evaluator that made the
+sample. If that is a *stand-in* (a reduced model or a surrogate), the true model is run at the
+points that it finds, if it can be run. A *bad point* is one at which a run was unstable, gave no
+result, or lacked a value that has limits.
 """
 
 from dataclasses import dataclass
@@ -25,13 +27,14 @@ _LOWEST = 1  # the case in which a measure is lowest
 _HIGHEST = 2  # and highest
 _CASES = 3  # the length of the axis that these index
 
-# Standard deviations of a normal law. An open end of any law is cut at the same quantile, 0.135%.
+# Where the box cuts a normal law, in standard deviations. A tail of any other law is cut so that
+# it loses the same probability, 0.135%.
 _REACH = 3.0
 # Corners of the box at which stability is tested, however dear a run is.
 _FEWEST_CORNERS = 8
 # All those of twelve parameters.
 _MOST_CORNERS = 4096
-# Points known to be bad that are run again. One that fails already violates every limit.
+# Bad points of earlier runs that are run again. Few, since one that fails again breaks all limits.
 _MOST_SUSPECTS = 2
 
 
@@ -40,17 +43,19 @@ class WorstCases:
     """Three cases of each measure, in this order: the nominal one, the lowest and the highest.
 
     Attributes:
-        values: Of shape (case, measure); NaN where there is none.
+        values: Of shape (case, measure); NaN where the run has none. One extreme alone may be NaN,
+            if the true model has no value at the point that a stand-in found.
         errors: Their numerical errors.
         points: Where they occur, of shape (case, measure, parameter); NaN where the value is.
         box: The lower and the upper corner of what was searched, of shape (2, parameter).
         is_confirmed: For each measure, whether the true model gave both of its extremes.
         unstable_point: A point at which the model was found unstable, or else all NaN.
-        breaks_a_limit: Whether a case, or another bad point that was found, violates a measure by
-            more than its numerical error.
+        breaks_a_limit: Whether the run at a case or at a bad point violates a measure by more than
+            its numerical error. One that is unstable or gives no result always does.
         may_break_a_limit: Whether one might, given that error.
         evidence: The comparison of a stand-in with the true model at all those points, if any.
-        stand_in_errors: Its absolute errors, of shape (case, measure); 0 without a comparison.
+        stand_in_errors: Its absolute errors, of shape (case, measure); 0 without a comparison, and
+            NaN where either has no value.
     """
 
     values: Array
@@ -68,8 +73,8 @@ class WorstCases:
 def find_worst_cases(sample: Sample, truth: Evaluator | None, suspects: Array) -> WorstCases:
     """The worst cases of the `sample`'s measures, with the values of `truth` if there is one.
 
-    `suspects` (sample, parameter) are points at which earlier runs failed or were unstable. The
-    true runs that check a stand-in are added to the sample's evidence.
+    `suspects` (sample, parameter) are bad points of earlier runs. The first two are run again with
+    the cases, and start no search. The true runs that check a stand-in join the sample's evidence.
     """
     measures = sample.measures
     box = _search_box(sample.parameters)
@@ -110,7 +115,7 @@ def find_worst_cases(sample: Sample, truth: Evaluator | None, suspects: Array) -
 
 
 def _search_box(parameters: Parameters) -> Array:
-    """The lower and upper corner (2, parameter): each law's support, with its open ends cut."""
+    """The lower and upper corner (2, parameter): each law's support, with its tails cut."""
     laws = parameters.values()
     is_open = [law.open_ends for law in laws]
     cuts = [law.quantile(ndtr([-_REACH, _REACH])) for law in laws]
@@ -119,10 +124,10 @@ def _search_box(parameters: Parameters) -> Array:
 
 
 def _search_extremes(sample: Sample, box: Array) -> tuple[Array, list[Array]]:
-    """The points of all cases (case, measure, parameter), and the bad points met on the way.
+    """The points of all cases (case, measure, parameter), and some bad points met on the way.
 
-    At a bad point a run was unstable, gave no result, or lacked a value that has limits. A measure
-    that has no value in any run of the sample is not searched, and keeps the nominal point.
+    Those are each search's first of each kind. A measure that has no value in any run of the sample
+    is not searched, and keeps the nominal point.
     """
     points = np.tile(nominal_point(sample.parameters), (_CASES, len(sample.measures), 1))
     bad_points = []

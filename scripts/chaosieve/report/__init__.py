@@ -2,5 +2,6 @@
 
 Start with `summary`, which joins the texts of `findings` (each output's surrogate), `joint_yield`,
 `verdicts` (each measure) and `notes`. `page` sets the same texts and the `figures` in one HTML
-file. `paper` recognises the paper's own study, and `claims` checks the paper against it.
+file. `paper` recognises the study of Jakeman and Pulch's paper, and `claims` checks that paper's
+claims against a run of it.
 """

@@ -4,8 +4,8 @@ The paper is Jakeman and Pulch, "Time and Frequency Domain Methods for Basis Sel
 Linear Dynamical Systems". It selects q polynomials from a polynomial chaos basis in two ways:
 
 - The method "frequency" ranks them by the Hardy norms of their components in the stochastic
-  Galerkin system, and fits the first q to samples by least squares.
-- The method "omp" is orthogonal matching pursuit on the same samples.
+  Galerkin system, and fits the first q to samples (runs of the model) by least squares.
+- The method "omp" is orthogonal matching pursuit on the same samples, at each time anew.
 
 A fit's error is its relative L2 distance from the Galerkin solution, as a mean over time.
 
@@ -99,7 +99,7 @@ def claims_page(run: PaperRun, sweep: xarray.Dataset | None) -> str:
 
 
 def _seed_comparisons(sweep: xarray.Dataset | None) -> list[xarray.Dataset]:
-    """The results at each point that did not fail, if the sweep is over seeds alone; else none."""
+    """The comparison for each seed that did not fail, if only seeds are swept; else none."""
     if sweep is None:
         return []
     failed = sweep["failed"]  # has a dimension for each swept key, whose long name is that key
@@ -224,7 +224,7 @@ def _check_least_errors(run: PaperRun) -> _Outcome:
 
 @_claim("The selections overlap by about 60% or more", criterion="≥ 0.6 (0.5) at every q")
 def _check_overlap(run: PaperRun) -> _Outcome:
-    """Find the least share of the q polynomials that both methods select."""
+    """Find the least over q of the share that both methods select, which is a mean over time."""
     overlap = run.curve("overlap")
     least = overlap.min()
     measured = f"least {least:.2f}, at q = {overlap.argmin() + 1}"
@@ -260,7 +260,7 @@ def _check_constant(run: PaperRun) -> _Outcome:
 
 @_claim("The truncation error is negligible", criterion="≤ 0.1 (0.5) of the least error")
 def _check_truncation_error(run: PaperRun) -> _Outcome:
-    """Compare the Galerkin solution's own error, on fresh runs of the model, with the fits'."""
+    """Compare the Galerkin solution's error on fresh runs with the fits' least distance from it."""
     if "galerkin_holdout_error" not in run.comparison:
         return _Outcome("needs `validation.count` above 0", "not measured")
     truncation = float(run.curve("galerkin_holdout_error"))

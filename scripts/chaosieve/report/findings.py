@@ -31,17 +31,19 @@ class Finding:
     Attributes:
         output: The output's name.
         method: The key in `METHODS` of the selection method that gave the surrogate.
-        terms: The surrogate's number of polynomials.
-        cv_error: Its spread error by cross-validation, or NaN.
-        holdout_error: Its spread error on fresh runs, or NaN.
-        holdout_interval: The 95% interval of `holdout_error`, or two NaN.
+        terms: The surrogate's number of polynomials, at the time that has the most.
+        cv_error: Its spread error by cross-validation; NaN if that gave no estimate.
+        holdout_error: Its spread error on fresh runs, or its estimated error beyond them if that is
+            larger; NaN without fresh runs.
+        holdout_interval: The 95% interval of `holdout_error`; two NaN without fresh runs, or if
+            the study asks for no `accuracy`.
         accuracy_verdict: Whether the study's `accuracy` is reached; empty if it asks for none.
         source: Where the mean, deviation and bands come from: the surrogate, or runs.
         parameters: The largest total shares of parameters.
         shares_caveat: A clause to append to those shares if they are uncertain; else empty.
         share_intervals: The 95% intervals of those shares as text; empty if there are none.
-        pairs: The largest second-order shares of pairs of parameters.
-        polynomials: The largest shares of single polynomials.
+        pairs: The largest second-order shares of pairs of parameters; none if runs gave the shares.
+        polynomials: The largest shares of the surrogate's single polynomials.
     """
 
     output: str

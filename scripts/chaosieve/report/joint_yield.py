@@ -1,7 +1,8 @@
 """The wording of a study's yield: the probability that a run keeps the limits of all measures.
 
-All functions read `measures`, the dataset of measures.nc. A study may demand a yield by its key
-`min_yield`. The stored verdict on that is "met", "missed", or "undecided" if the runs show neither.
+A measure is one number of a run, such as its overshoot. All functions read `measures`, the dataset
+of measures.nc. A study may demand a yield by its key `min_yield`. The stored verdict on that is
+"met", "missed", or "undecided" if the runs show neither.
 """
 
 import numpy as np
@@ -20,7 +21,11 @@ SOURCE_NAMES = {
 def yield_text(measures: xarray.Dataset) -> str:
     """The yield with its 95% interval and the runs behind it.
 
-    It is empty if there is nothing to tell: no limits, no `min_yield`, and no run without a result.
+    It is empty if there is nothing to tell: no limits, no `min_yield`, and an estimate of 100%.
+    Even without limits a run fails if it is unstable or gives no result.
+
+    "None failed" and "all failed" go by the estimate alone. A stand-in's true runs include those at
+    the worst cases, which may fail without lowering it.
     """
     has_limits = np.isfinite([measures["lower_limit"], measures["upper_limit"]]).any()
     estimate = float(measures["joint_yield"])
@@ -49,7 +54,7 @@ def min_yield_text(measures: xarray.Dataset) -> str:
 
 
 def shortfall_text(measures: xarray.Dataset) -> str:
-    """Why a study with `min_yield` makes the command fail; empty if it does not.
+    """Why a study, which must have `min_yield`, makes the command fail; empty if it does not.
 
     A missed yield always fails. An undecided one fails if its estimate falls short, or if the runs
     are too few to show `min_yield` even with no failure among them.

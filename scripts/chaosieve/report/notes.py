@@ -7,14 +7,20 @@ import xarray
 
 from chaosieve.support.wording import format_percent
 
-# Values of `round_guide`, which names what chose the polynomials in a round of the basis's growth.
-# These two select nothing.
-_BY_DEGREE = "degree"  # the round takes all polynomials up to a total degree
-_HELD_TO_RANGE = "taming"  # the round holds a finished fit to the range of its runs
+# Two values of `round_guide`, which names what chose the polynomials in a round of the basis's
+# growth. The note on that growth does not list them beside others.
+# The round takes all polynomials up to a total degree.
+_BY_DEGREE = "degree"
+# A finished fit that blew up beyond its runs was replaced by a polynomial fitted to a copy of it
+# that levels off there. The new one is not strictly bounded.
+_LEVELLED_OFF = "taming"
 
 
 def study_notes(results: Mapping[str, xarray.Dataset]) -> list[str]:
-    """All notes on a study. `results` holds its datasets by the stems of their files."""
+    """The notes on a study's results, without those from reading its file (`Study.notes`).
+
+    `results` holds its datasets by the stems of their files.
+    """
     notes = []
     for name in ("measures", "response"):
         if name in results:
@@ -27,11 +33,17 @@ def study_notes(results: Mapping[str, xarray.Dataset]) -> list[str]:
 
 
 def _reduction_note(results: Mapping[str, xarray.Dataset]) -> str:
-    """The size and the error of the reduced model, or why there is none."""
+    """The size and the error of the reduced model for the runs in time, or why there is none.
+
+    A spread error is a root-mean-square error over the output's standard deviation. The note gives
+    the largest of any output.
+    """
     reduced = results["reduced"]
     failure = reduced.attrs["failure"]
     if failure:
         return f"The model cannot be reduced: {failure}. All runs are of the full one."
+    # The comparison's error, where the study has fresh runs, is the fairer one: the runs behind the
+    # reduction's own also chose among its models.
     errors = results["comparison"].get("reduced_spread_error", reduced["reduced_spread_error"])
     return (
         f"The model was reduced from {int(reduced['full_states']):,} to "
@@ -43,11 +55,11 @@ def _reduction_note(results: Mapping[str, xarray.Dataset]) -> str:
 def _growth_notes(basis: xarray.Dataset) -> list[str]:
     """What guided the growth of the basis, and its size and runs in the last round."""
     guides = dict.fromkeys(basis["round_guide"].values)  # each once, in the order of first use
-    selecting_guides = [name for name in guides if name not in (_BY_DEGREE, _HELD_TO_RANGE)]
+    selecting_guides = [name for name in guides if name not in (_BY_DEGREE, _LEVELLED_OFF)]
     notes = [
         f"The basis grew by {' and '.join(selecting_guides) or _BY_DEGREE} to "
         f"{int(basis['round_terms'][-1])} polynomials, on {int(basis['round_runs'][-1])} runs."
     ]
-    if _HELD_TO_RANGE in guides:
+    if _LEVELLED_OFF in guides:
         notes.append("A fit that strayed beyond the outermost runs was held to their range.")
     return notes

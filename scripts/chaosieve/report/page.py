@@ -33,7 +33,7 @@ from chaosieve.support.wording import format_percent
 
 # The page ends with the versions of these.
 _LIBRARIES = ("numpy", "scipy", "xarray", "netCDF4", "matplotlib", "snakemake")
-# Study keys that have no effect without `time`.
+# Study keys that the page omits without `time`. Only `sampling.seed` has an effect then.
 _KEYS_OF_A_RUN_IN_TIME = (
     "basis",
     "sampling",
@@ -106,8 +106,9 @@ def write_report(
         notes: Notes from reading the study. Those on its results are added here.
         failures: Messages on the jobs that failed. They come first among the warnings.
         point: In a sweep, the values of the swept keys that `results` belong to.
-        is_the_papers: Whether this is the paper's study, whose page lists all figures in one
-            section. Any other page is arranged by the questions of a design.
+        is_the_papers: Whether this is the study of Jakeman and Pulch's paper. Its page lists all
+            figures in one section, and has no text on measures. Any other page is arranged by the
+            questions of a design.
     """
     warnings = [*failures, *stored_warnings(*results.values()), *_font_warnings(results)]
     notes = [*notes, *study_notes(results)]
@@ -162,9 +163,9 @@ def _font_warnings(results: Mapping[str, xarray.Dataset]) -> list[str]:
 
 
 def _settings_as_yaml(settings: Mapping[str, Any]) -> str:
-    """The settings as a study file, without empty values and keys that say nothing here."""
+    """The settings as a study file, without empty values and keys that mostly say nothing here."""
     hidden: list[str] = []
-    if settings["start"] != "steady":  # then it is the default, or follows from the model
+    if settings["start"] != "steady":  # "rest" is the usual default, and "given" is no study value
         hidden.append("start")
     if not settings["time"]:
         hidden += _KEYS_OF_A_RUN_IN_TIME
@@ -184,7 +185,7 @@ def _versions() -> dict[str, str]:
 def _rank(path: Path) -> int:
     """The key that orders the figures in a section of the page.
 
-    Those of a sweep and the measures' shares come first, and the paper's numbered ones last.
+    Those of a sweep and "measure_shares" come first, and the paper's "fig1" to "fig8" last.
     """
     is_against_swept_key = path.stem not in FIGURES
     if is_against_swept_key or path.stem.startswith(("sweep", "measure")):
@@ -219,8 +220,9 @@ def _method_rows(comparison: xarray.Dataset) -> list[list[str]]:
 def _best_terms_and_errors(fit: xarray.Dataset, method: str) -> list[str]:
     """Three cells: a fit's best number of terms, and its cross-validated and held-out error there.
 
-    Cross-validation chooses that number, by the rule that chooses the surrogate. Where it gives no
-    estimate, the held-out (fresh) runs choose.
+    `choose_form` takes that number from the cross-validated errors, as it does for the surrogate.
+    Without any, it takes it from those on held-out (fresh) runs. The errors are spread errors: root
+    mean squares over the output's standard deviation.
     """
     cv_errors = _errors_by_terms(fit, "cv_spread_error")
     holdout_errors = _errors_by_terms(fit, "holdout_spread_error")

@@ -1,4 +1,8 @@
-"""Whether a study is the paper's, whose claims and figures then apply."""
+"""Whether a study is the paper's, whose claims and figures then apply.
+
+The paper is Jakeman and Pulch, "Time and Frequency Domain Methods for Basis Selection in Random
+Linear Dynamical Systems". Its example is a chain of masses, springs and dampers.
+"""
 
 from chaosieve.study.settings import Settings
 from chaosieve.study.study import Study
@@ -11,7 +15,7 @@ _PARAMETERS = {
     *("d1", "d2", "d3", "d4"),
 }
 _STATES = 8  # a position and a speed for each mass
-_DEGREE = 3  # of the paper's basis
+_DEGREE = 3  # the total degree of the paper's basis
 _OMEGA = 0.1  # the paper's input is sin(0.1 t)
 _END_TIME = 500  # of the paper's transient
 
@@ -19,8 +23,9 @@ _END_TIME = 500  # of the paper's transient
 def is_the_papers(name: str, study: Study) -> bool:
     """Whether the study has the paper's model and methods, and either its run or the name `paper`.
 
-    Under that name the claims are measured for another input or a lower degree too, so that a
-    user can see what a change to the paper's study does to them.
+    Of the model, only the parameters' names and the numbers of states and outputs are compared, and
+    not the matrices or the laws. Under the name `paper` the claims are measured for another input,
+    another end time or a lower degree too, so that a user can see what such a change does to them.
     """
     settings = study.settings
     has_its_model = (
@@ -29,7 +34,9 @@ def is_the_papers(name: str, study: Study) -> bool:
         and study.sizes.outputs == 1
     )
     has_its_methods = (
+        # The paper selects by H2 norms ("frequency"), and by orthogonal matching pursuit.
         {"frequency", "omp"} <= set(settings.selection.methods)
+        # With `accuracy` the basis is grown, and its degree only a bound. The paper's is complete.
         and not settings.accuracy
         and settings.norms.kind == "h2"
         and settings.basis.degree in range(1, _DEGREE + 1)

@@ -21,5 +21,5 @@ def largest_shares(names: np.ndarray, shares: np.ndarray) -> Shares:
 
 
 def shares_text(shares: Shares) -> str:
-    """A list such as "m4 (72%), k6 (32%)", or "none"."""
+    """A list such as "m4 (72%), k6 (32%)", or "none". Total indices can sum to over 100%."""
     return ", ".join(f"{name} ({share:.0%})" for name, share in shares) or "none"

@@ -1,4 +1,4 @@
-"""The summary of a study in plain text: what a run prints at its end, and summary.txt holds."""
+"""The summary of a study in plain text, which the command prints and summary.txt holds."""
 
 from collections.abc import Mapping, Sequence
 
@@ -36,7 +36,7 @@ def summary_text(
 
 
 def response_text(response: xarray.Dataset) -> str:
-    """The runs behind the bands of a frequency response, and the largest sampling error in dB."""
+    """The runs behind a frequency response's quantile bands, and their largest sampling error."""
     error = np.nan_to_num(response["gain_db_error"].values).max()
     return (
         f"{response.attrs['runs']:,} quasi-random runs of the {response.attrs['model_run']} model; "
@@ -45,7 +45,10 @@ def response_text(response: xarray.Dataset) -> str:
 
 
 def _output_lines(finding: Finding) -> list[str]:
-    """The lines on one output in time: its fit's error, the fit, and the causes of its variance."""
+    """The lines on one output in time: its fit's error, the fit, and the causes of its variance.
+
+    The spread error is the fit's root-mean-square error over the output's standard deviation.
+    """
     lines = [f"{finding.output}: spread error {finding.error_text}"]
     if finding.accuracy_verdict:
         lines.append(f"  {finding.accuracy_verdict}")

@@ -16,7 +16,7 @@ from chaosieve.report.joint_yield import SOURCE_NAMES
 from chaosieve.report.shares import largest_shares, shares_text
 from chaosieve.support.wording import format_chance, format_percent
 
-# Shares of the variance that may be off by more than this fraction of it are called rough.
+# Sobol indices that may be off by more than this fraction of the variance are called rough.
 _ROUGH_SHARE_ERROR = 0.03
 
 # In standard deviations of the measure. A smaller error of the source is not worth a mention.
@@ -50,7 +50,8 @@ class Verdict:
         nominal: Its value at the nominal parameters.
         central_range: The range of the central 95% of the runs.
         blame: The parameters with the largest total Sobol indices.
-        extremes: The lowest and the highest value that the search found, with any caveats.
+        extremes: The lowest and the highest value that the search found, with any caveats; "none"
+            if the run at either has no value.
         source: What gave the values, and its error.
     """
 
@@ -74,8 +75,9 @@ def verdicts_of(measures: xarray.Dataset) -> list[Verdict]:
 def worst_case_table(measures: xarray.Dataset, max_parameters: int) -> list[list[str]]:
     """The parameter values at which each measure is lowest and highest, as rows under a header.
 
-    A row gives a parameter, its searched range, and a cell for each measure. The parameters with
-    the largest total Sobol index in any measure are kept, in the model's order.
+    A row gives a parameter, its searched range, and a cell for each measure, which is empty if the
+    measure has no lowest value. The `max_parameters` with the largest total Sobol index in any
+    measure are kept, in the model's order.
     """
     influence = measures["sobol_total"].fillna(0).max("measure").values
     kept = np.argsort(-influence, kind="stable")[:max_parameters]
@@ -132,7 +134,10 @@ def _failures_text(measure: xarray.Dataset) -> str:
 
 
 def _blame_text(measure: xarray.Dataset) -> str:
-    """The parameters with the largest total Sobol indices, and their error if it is large."""
+    """The parameters with the largest total Sobol indices, and their error if it is large.
+
+    It is "none" also where the indices are unknown (NaN), as too few runs have a finite value.
+    """
     text = shares_text(largest_shares(measure["parameter"].values, measure["sobol_total"].values))
     share_error = float(measure["sobol_error"])
     if share_error > _ROUGH_SHARE_ERROR:
@@ -141,7 +146,10 @@ def _blame_text(measure: xarray.Dataset) -> str:
 
 
 def _source_text(measure: xarray.Dataset) -> str:
-    """The source's name, and its root-mean-square error over the deviation unless that is tiny."""
+    """The source's name, and its root-mean-square error over the measure's standard deviation.
+
+    The error is left out if it is tiny, or if the deviation is 0 or NaN.
+    """
     text = SOURCE_NAMES[measure["source"].item()]
     error = float(measure["source_error"])
     deviation = float(measure["standard_deviation"])

@@ -1,7 +1,8 @@
 """The Bode plot of a random system: its nominal gain and phase, within bands of their quantiles.
 
 The dataset is that of response.nc. Its quantiles are those of 2.5%, 25%, 50%, 75% and 97.5% over
-the parameters, at each frequency on its own. The nominal curves are at the nominal parameters.
+the parameters, at each frequency on its own. The nominal curves are at the nominal parameters. All
+are NaN where a reduced model gave the response, and the gain is too low for it to have been tested.
 """
 
 from collections.abc import Sequence
@@ -46,7 +47,7 @@ def draw_bode(response: xarray.Dataset) -> Figure:
 def _draw_channel(row: Sequence[Axes], channel: xarray.Dataset, name_input: bool) -> None:
     """Fill one row of panels, and title it by the output and, if `name_input`, by the input."""
     gain_ax, phase_ax, difference_ax = row
-    # Masks over frequency. Where even the top quantile of the gain is zero, no band is drawn.
+    # Masks over frequency. Where even the gain's top quantile is zero or NaN, no band is drawn.
     has_gain = channel["gain_db"][-1] > _ZERO_GAIN
     has_nominal_gain = channel["nominal_gain_db"] > _ZERO_GAIN
     gain = channel["gain_db"].where(has_gain)

@@ -1,8 +1,9 @@
 """The list of figures: their names and captions, and which of them a study has.
 
-Planning a run reads this, so it must not import Matplotlib. The names "fig1" to "fig8" are those of
-the paper's figures. A sweep, which repeats a study over values of some of its keys, also has
-figures against each swept key, whose names are made from that key.
+Planning a run reads this, so it must not import Matplotlib. The names that begin with "fig1" to
+"fig8" follow the figures of Jakeman and Pulch's paper, in which q is the number of polynomials that
+a fit keeps. A sweep, which repeats a study over values of some of its keys, also has figures
+against each swept key but seeds, whose names are made from that key.
 """
 
 import re
@@ -25,8 +26,9 @@ class FigureSpec:
 
     Attributes:
         group: The figures of a group are drawn by one job of the workflow.
-        needs: What a study must have for it: results, selection methods, or "system" for a model
-            with matrices. Of a tuple among them, any one will do.
+        needs: What a study must have for it: the stems of result files, selection methods (such as
+            "frequency", "omp" and "sieve"), or "system" for a model with matrices. Of a tuple among
+            them, any one will do.
         caption: The text below it in the report.
     """
 
@@ -172,7 +174,7 @@ def name_against_key(prefix: str, key: str) -> str:
 
 
 def is_seed(key: str) -> bool:
-    """Whether a dotted study key is a random seed, over which figures show a band, not an axis."""
+    """Whether a dotted study key is a random seed, which gets no figure against it."""
     return key.endswith(".seed")
 
 

@@ -1,7 +1,8 @@
 """Draws a figure of the catalogue by its name, into files or on the user's axes.
 
 `sources` holds what the figures are drawn from: a study's datasets by the stems of their files,
-and for "fig1_configuration" the study's `Model` under "model".
+and for "fig1_configuration" the study's `Model` under "model". The paper is Jakeman and Pulch's,
+whose figures "fig1" to "fig8" follow.
 """
 
 import warnings
@@ -58,7 +59,8 @@ def draw_on_axes(name: str, sources: Mapping[str, Any], axes: list[Axes] | None)
     """Draw a figure of the first output in the user's own style, and return the axes drawn on.
 
     These are the first of `axes`, or if that is None those of a new pyplot figure. Panels for which
-    there are too few `axes` are left out.
+    there are too few `axes` are left out. "fig1_configuration" and the figures of the yield against
+    a swept key cannot be drawn so, as they make their own axes.
     """
     used: list[Axes] = []
 

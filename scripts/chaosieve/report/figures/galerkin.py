@@ -1,4 +1,4 @@
-"""The paper's figures 3 and 4: the Hardy norms of the Galerkin system, and their error bounds.
+"""Jakeman and Pulch's figures 3 and 4: the Galerkin system's Hardy norms, and the error bounds.
 
 The stochastic Galerkin system has an output component for each polynomial of the basis. The Hardy
 norm of that component's transfer function ranks the polynomial. `norms` is the dataset of norms.nc.

@@ -1,7 +1,8 @@
 """The panels (Matplotlib's `Axes`) on which a figure is drawn. Sizes are in inches.
 
 They are usually those of a new figure. While `axes_provider` is set they are the user's instead, so
-the same drawing functions serve both the saved files and `Results.plot`.
+the same drawing functions serve both the saved files and `Results.plot`. The functions then return
+the figure that holds the first panel.
 """
 
 from collections.abc import Callable, Iterator, Sequence

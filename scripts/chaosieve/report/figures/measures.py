@@ -2,7 +2,8 @@
 
 A measure is one number of a run, such as its overshoot, and may have limits. `measures` is the
 dataset of measures.nc, and `measure` its slice for one. Its `readings` are the values in the
-quasi-random runs; `lowest` and `highest` are what a search for the worst cases found.
+quasi-random runs, NaN where a run has none; `lowest` and `highest` are what a search for the worst
+cases found.
 """
 
 from typing import NamedTuple
@@ -18,11 +19,11 @@ from chaosieve.report.figures.style import BLUE, SKY_BLUE, VERMILION, add_placeh
 from chaosieve.support.arrays import Array
 from chaosieve.support.wording import format_chance
 
-# Six rows of two panels fill about a page. The result file holds any further measures.
+# Six rows of two panels more than fill a page. The result file holds any further measures.
 _MAX_MEASURES = 12
 # As many parameters as have room for their names in one panel.
 _MAX_BARS = 8
-# Enough bins to show a distribution's shape, with many runs in each.
+# A rule of thumb for the usual thousands of runs: fewer bins hide the shape, and more show noise.
 _BINS = 60
 
 # The bulk of the values lies between these quantiles. The few runs outside, as near instability,
@@ -61,7 +62,7 @@ def draw_histograms(measures: xarray.Dataset) -> Figure:
 
 
 def draw_shares(measures: xarray.Dataset) -> Figure:
-    """A figure with the largest total Sobol indices of each measure, as horizontal bars."""
+    """A figure with each measure's largest total Sobol indices as bars; unknown ones have none."""
     figure, panels = _titled_panels(measures)
     for i, ax in enumerate(panels):
         shares = np.nan_to_num(measures["sobol_total"].isel(measure=i).values)
@@ -119,7 +120,10 @@ def _draw_histogram(ax: Axes, measure: xarray.Dataset) -> None:
 
 
 def _bin_range(values: Array) -> _BinRange:
-    """The range of the values, but no more than half the bulk's width beyond the bulk."""
+    """The range of the values, but no more than half the bulk's width beyond the bulk.
+
+    Values that are as good as equal get a range of that whole width round them.
+    """
     bulk_lower, bulk_upper = np.quantile(values, _BULK_QUANTILES)
     width = max(bulk_upper - bulk_lower, _MIN_RELATIVE_WIDTH * abs(bulk_upper))
     if width == 0:  # the whole bulk is 0

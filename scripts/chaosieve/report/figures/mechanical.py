@@ -99,7 +99,10 @@ def links_of(system: MechanicalSystem) -> list[Link]:
 
 
 def _driven_springs(system: MechanicalSystem) -> set[Monomial]:
-    """The stiffnesses that also multiply the input, which then moves those springs' far ends."""
+    """The monomials, other than the empty one, that both K and F have.
+
+    An input u that moves the far end of a spring k exerts the force k u, so these are such springs.
+    """
     return {
         monomial
         for monomial in system.input.terms
@@ -202,7 +205,10 @@ def _draw_link(ax: Axes, link: Link, x: float, bottom: float, top: float) -> Non
 
 
 def _draw_input_and_output(ax: Axes, system: MechanicalSystem) -> None:
-    """Draw an arrow u at the moving floor or each forced mass, and y at each observed position."""
+    """Draw an arrow u at the moving floor or each forced mass, and y at each observed position.
+
+    An output that reads only speeds or accelerations gets no arrow.
+    """
     if _driven_springs(system):
         driven_levels = {_FLOOR}
     else:

@@ -2,7 +2,9 @@
 
 They have a row of panels for each output. `comparison` is the dataset of comparison.nc.
 A held-out error is measured on fresh runs, which no fit has seen; a cross-validated one ("cv") is
-estimated from the fitted runs. A spread error is relative to the output's standard deviation.
+estimated from the fitted runs. A spread error is relative to the output's standard deviation, and
+any other error to the output's size. The Galerkin solution is the expansion that the stochastic
+Galerkin system gives, without runs. The paper is Jakeman and Pulch's.
 """
 
 from typing import Any
@@ -148,7 +150,8 @@ def draw_accuracy(comparison: xarray.Dataset, basis: xarray.Dataset) -> Figure:
     """A figure of the spread error of the method "sieve", which grows its basis in rounds.
 
     Dots show each round's fit, from `basis`. The curves show the best round's fit when cut to its
-    q largest terms. The surrogate is the cut that was chosen, with the 95% interval of its error.
+    q largest terms. The surrogate is the fit that the study chose, of whichever method. If there
+    are fresh runs, it is marked with the 95% interval of its error on them.
     """
     figure, rows = rows_by_output(comparison, columns=1, width=FULL_WIDTH)
     for (ax,), output in rows:

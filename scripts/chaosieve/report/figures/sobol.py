@@ -40,7 +40,7 @@ _MIN_DEVIATION = 1e-8
 _MAX_READABLE_DIPS = 8
 # How far an index must fall below its surroundings for a dip; less is a ripple.
 _MIN_DIP_DEPTH = 0.05
-# The smoothing spans this quantile of the gaps between dips, so that it evens out most of them.
+# The filter's width is this quantile of the gaps between dips, so that it evens out most of them.
 _GAP_QUANTILE = 0.75
 # Avoids 0 / 0 where the output has no variance within the filter's reach.
 _TINY = 1e-300
@@ -54,9 +54,10 @@ def draw_sobol_indices(
 ) -> Figure:
     """A figure with the largest shares of each output, and beside them the leading total indices.
 
-    The indices are those of `statistics`. They come from the `surrogate`, whose error `comparison`
-    holds, or from quasi-random runs. The paper's study shows them plain: without the surrogate's
-    intervals, and never smoothed. An output at a single time has only the bars.
+    The indices are those of `statistics`. They come from the `surrogate` (the polynomial fit) or
+    from quasi-random runs. They are called rough if the surrogate's spread error, its root mean
+    square over the output's standard deviation, is large. The study of Jakeman and Pulch's paper
+    shows no intervals of the surrogate, and no smoothing. A single time gives only the bars.
     """
     has_curves = statistics.sizes["time"] > 1
     if has_curves:
@@ -118,16 +119,16 @@ def _draw_intervals(ax: Axes, bar_y: Array, surrogate: xarray.Dataset, ranking: 
 
 
 def _draw_curves(
-    ax: Axes, output: xarray.Dataset, parameters: Array, names: list[str], may_smooth: bool
+    ax: Axes, output: xarray.Dataset, positions: Array, names: list[str], may_smooth: bool
 ) -> None:
-    """Plot the total indices of the parameters at these positions against time.
+    """Plot the total indices of the parameters at these `positions` against time.
 
     If `may_smooth`, indices that dip too often to read are averaged by a Gaussian filter. Each time
     is weighted by its variance, so the result is a share of the variance within the filter's reach.
     """
     deviation = output["standard_deviation"]
     varies = deviation > _MIN_DEVIATION * deviation.max()
-    indices = output["sobol_total"].values[parameters]
+    indices = output["sobol_total"].values[positions]
     ylabel = "total Sobol index"
     width = _smoothing_width(indices) if may_smooth else 0.0
     if width:
@@ -147,7 +148,7 @@ def _draw_curves(
 def _smoothing_width(indices: Array) -> float:
     """The filter's standard deviation in time steps; 0 if `indices` (parameter, time) need none.
 
-    It is a typical gap between the dips of the index that has the most.
+    It is the `_GAP_QUANTILE` of the gaps between the dips of the index that has the most.
     """
     from scipy.signal import find_peaks  # slow to import, and the paper's figures do without
 

@@ -15,7 +15,7 @@ from chaosieve.results.expansion import source_of_statistics
 
 
 def draw_moments(statistics: xarray.Dataset) -> Figure:
-    """The paper's figure 2: the expected value and the standard deviation against time.
+    """Jakeman and Pulch's figure 2: the expected value and the standard deviation against time.
 
     The dataset may also be that of the Galerkin solution, which has the same two variables.
     """

@@ -20,7 +20,7 @@ GREY = "#999999"
 COLOURS = (BLUE, VERMILION, _GREEN, _PURPLE, _ORANGE, SKY_BLUE, _BLACK, GREY)
 _DARK_GREY = "#555555"
 
-# Line styles that tell the methods apart in black and white; the last two as (offset, dashes).
+# Line styles that tell five methods apart in black and white; the last two as (offset, dashes).
 _DASHES = ("-", "--", "-.", (0, (4, 1, 1, 1, 1, 1)), (0, (6, 2)))
 
 # Matplotlib's settings for the saved figures. A user's own axes keep the user's.
@@ -38,7 +38,7 @@ RC_PARAMS: dict[Any, Any] = {
     "savefig.dpi": 200,
 }
 
-TERMS_LABEL = "number of polynomials q"
+TERMS_LABEL = "number of polynomials q"  # that a fit keeps
 # The limits of an axis of fractions, with room for a line that runs at 1.
 FRACTION_LIMITS = (0, 1.02)
 # The `gid` of a line that only marks a place, and whose heights are no data.

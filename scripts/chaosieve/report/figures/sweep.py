@@ -1,9 +1,10 @@
 """Figures of a sweep, which repeats a study at every combination of the values of some keys.
 
-`sweep` is the dataset of sweep.nc. Its variables have a dimension for each swept key, and are NaN
-at a point that failed. The main point is the one that the rest of the report describes. A figure
-holds each key that it does not show at the main point, except seeds: errors are drawn as the median
-over those, in a band from the least to the greatest.
+`sweep` is the dataset of sweep.nc. Its variables have a dimension for each swept key. A point is
+one combination; at one that failed, the variable `failed` is 1 and the results are NaN. The main
+point is the one that the rest of the report describes. A figure holds each key that it does not
+show at the main point, except seeds: errors are drawn as the median over those, in a band from the
+least to the greatest. A method is a way to select the q polynomials of a fit.
 """
 
 import warnings
@@ -58,7 +59,7 @@ def draw_errors(sweep: xarray.Dataset) -> Figure:
 
 
 def draw_error_against_key(sweep: xarray.Dataset, name: str) -> Figure:
-    """A figure of each method's least error, over all q, against the swept key in its `name`."""
+    """A figure of each method's least error of any fit against the swept key in its `name`."""
     dimension = _dimension_in_name(sweep, ERROR_BY_KEY, name)
     error = _error_against_model(sweep)
     is_numeric = _is_numeric(sweep[dimension])
@@ -111,8 +112,8 @@ def _plot_over_seeds(
 def draw_yield_against_key(sweep: xarray.Dataset, name: str) -> Figure:
     """A figure of the yield and of each measure's failures against the swept key in its `name`.
 
-    The yield is the chance that a run keeps the limits of all measures. The bands are the 95%
-    intervals at the first seed. As many measures are shown as there are colours.
+    The yield is the chance that a run keeps the limits of all measures. The curves and their 95%
+    intervals are those of the first seed. At most as many measures are shown as there are colours.
     """
     dimension = _dimension_in_name(sweep, YIELD_BY_KEY, name)
     along_key = _at_main_point(sweep, free=dimension)
