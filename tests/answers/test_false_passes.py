@@ -204,6 +204,19 @@ def test_a_yield_of_all_needs_the_worst_case_to_pass(limit, verdict):
     assert found["joint_yield"] == 1 and found["yield_verdict"] == verdict
 
 
+def test_a_yield_of_all_is_missed_if_the_true_model_gives_no_result_at_a_worst_case():
+    """No random run meets the failures above 0.9999, but the search for the highest value does."""
+
+    def function(a):
+        return a if a < 0.9999 else np.nan
+
+    model = {"parameters": {"a": between(0, 1)}, "function": function}
+    keys = {"accuracy": 0.01, "sampling": {"count": 16, "failed": "drop"}}
+    keys |= {"validation": {"count": 8}, "min_yield": "100%"}
+    found, _ = study(model, {"m": {"of": "final", "upper": 10}}, **keys)
+    assert found["joint_yield"] == 1 and found["yield_verdict"] == "missed"
+
+
 def test_a_surrogate_shows_no_rarer_chance_than_its_true_runs_do():
     model = {"parameters": {"a": stats.norm()}, "function": lambda a: a + 50 * (3 < a < 3.2)}
     keys = {"accuracy": 0.01, "sampling": {"count": 64}, "validation": {"count": 36}}

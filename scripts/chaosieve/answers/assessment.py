@@ -297,7 +297,7 @@ def _conclude(
     """The assessment, with the chances and the verdict that these runs and worst cases give."""
     chances = sample.chances()
     if question.least_yield == 1:
-        verdict = _verdict_on_full_yield(question, chances, worst_cases)
+        verdict = _verdict_on_full_yield(question, sample, chances, worst_cases)
     elif question.least_yield:
         verdict = chances.verdict(question.least_yield)
     else:
@@ -306,7 +306,7 @@ def _conclude(
 
 
 def _verdict_on_full_yield(
-    question: Question, chances: Chances, worst_cases: WorstCases
+    question: Question, sample: Sample, chances: Chances, worst_cases: WorstCases
 ) -> Verdict:
     """The verdict on a yield of 100%, which rests on the worst cases as well as on the runs.
 
@@ -315,12 +315,12 @@ def _verdict_on_full_yield(
     fail, and every law must be bounded, so that the search has covered its whole range.
     """
     runs_show_a_failure = chances.joint_yield.upper < 1
-    # The true model gives the values of all measures, or of none.
-    are_true_values = worst_cases.is_confirmed.any()
-    if runs_show_a_failure or (are_true_values and worst_cases.breaks_a_limit):
+    # The true model made the search, or checked a stand-in's. Even so it may confirm no value.
+    true_model_ran = sample.evidence is None or worst_cases.evidence is not None
+    if runs_show_a_failure or (true_model_ran and worst_cases.breaks_a_limit):
         return Verdict.MISSED
     has_limits = [bool(measure.limits) for measure in question.measures]
-    is_confirmed = are_true_values and worst_cases.is_confirmed[has_limits].all()
+    is_confirmed = worst_cases.is_confirmed.any() and worst_cases.is_confirmed[has_limits].all()
     nothing_fails = chances.joint_yield.value == 1 and not worst_cases.may_break_a_limit
     if nothing_fails and is_confirmed and are_bounded(question.parameters):
         return Verdict.MET
