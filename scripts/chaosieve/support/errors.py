@@ -6,15 +6,19 @@ class ChaosieveError(Exception):
 
 
 class InputError(ChaosieveError):
-    """A file or an argument is wrong. The message names the file and the key."""
+    """A file or an argument is wrong. The message names the file and the key, where it has them."""
 
 
 class ModelError(ChaosieveError):
     """The model cannot be analysed as asked.
 
-    The numerical code that raises it knows of no files, so a caller adds the model file's name.
+    The numerical code that raises it knows of no files, so the message names none unless a caller
+    adds it.
     """
 
 
 class ConvergenceError(ModelError):
-    """An iteration missed its tolerance. Callers fall back to another solver if there is one."""
+    """A numerical method missed its tolerance, broke down, or would need too much memory.
+
+    Another method may still succeed, so a caller that has one can catch this and try it.
+    """

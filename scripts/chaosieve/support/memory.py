@@ -1,8 +1,8 @@
 """The memory that a job may use.
 
-A job's memory is reserved for the solver that is expected to work. If that solver fails, its
-fallback may need far more. The fallback asks here first, so that the job ends with a message
-and is not killed by the scheduler.
+A job is one process of the workflow, and its memory is reserved from an estimate. Some steps can
+need far more, such as the LU factors that replace a failed iteration. They ask here first, and
+then choose another method or end with a message, so that the scheduler does not kill the job.
 """
 
 from contextvars import ContextVar
@@ -15,16 +15,19 @@ _DEFAULT_ALLOWANCE = 2e9  # bytes, where no job has set one, as in the Python AP
 _BYTES_PER_MB = 1e6  # as in the reservations of jobs
 
 allowance: ContextVar[float] = ContextVar("allowance", default=_DEFAULT_ALLOWANCE)
-"""The bytes that a fallback may take in this job."""
+"""The bytes that such a step may take: the job's reservation less `INTERPRETER_MB`."""
 
 
 def fits(needed: float) -> bool:
-    """Whether `needed` bytes are within the job's allowance."""
+    """Whether `needed` bytes are within the job's allowance. Memory in use is not counted."""
     return needed <= allowance.get()
 
 
 def require(needed: float, what: str) -> None:
-    """Raise ConvergenceError unless `needed` bytes fit. `what` names their use in the message."""
+    """Raise ConvergenceError unless `needed` bytes fit. `what` names their use in the message.
+
+    The message advises on a smaller Galerkin system, and so suits no other use.
+    """
     if not fits(needed):
         needed_mb = needed / _BYTES_PER_MB
         allowed_mb = allowance.get() / _BYTES_PER_MB

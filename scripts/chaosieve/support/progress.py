@@ -39,11 +39,11 @@ def with_progress(items: Collection[Item], task: str) -> Iterator[Item]:
 
 @contextmanager
 def silence_log() -> Iterator[None]:
-    """Drop all warnings and lesser log records within a `with` block.
+    """Drop the log records of level WARNING and below, of every logger, within a `with` block.
 
-    This is for auxiliary fits, such as the folds of a cross-validation, whose warnings a user
-    would take to be about the result. Leaving any such block turns logging on again, so they
-    do not nest.
+    This is for auxiliary or repeated work, such as trial fits and single runs, whose lines would
+    flood the log or be taken to be about the result. Leaving any such block turns logging on
+    again, even inside another.
     """
     logging.disable(logging.WARNING)
     try:

@@ -20,6 +20,7 @@ _PREFIX_POWERS = {
     "\N{GREEK SMALL LETTER MU}": -6,
     "%": -2,
 }
+# The units that may follow a prefix. They do not change the value.
 _UNITS = "Hz|Pa|[Oo]hms?|\N{GREEK CAPITAL LETTER OMEGA}|[FHVAWNJsm]"
 _QUANTITY = re.compile(
     r"(?P<digits>[-+]?(?:\d+\.?\d*|\.\d+))"

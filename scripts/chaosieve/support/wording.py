@@ -18,7 +18,7 @@ def format_chance(probability: float) -> str:
     """A probability in percent, with enough decimals to tell it from 0% and from 100%.
 
     Its distance from the nearer of the two keeps at least two significant digits: "99.987%" for
-    0.999871.
+    0.999871. But only ten digits are shown in all, which is too few within 1e-9 of 100%.
     """
     distance = min(probability, 1 - probability)
     decimals = max(1, -floor(log10(distance)) - 1) if distance > 0 else 0

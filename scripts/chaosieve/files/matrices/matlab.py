@@ -50,7 +50,7 @@ def read_matlab(path: Path, wanted: MatrixRequest) -> Any:
 def _select_matrix(path: Path, variables: Mapping[str, Loader], wanted: MatrixRequest) -> Any:
     """The matrix at the end of the subscripts in `wanted.variable`.
 
-    If they end at a struct, its field with the name of the matrix's role is taken, or its only one.
+    If they end at a struct, its field named `wanted.role`, such as `A`, is taken, or its only one.
     """
     name = wanted.variable
     if name:
@@ -113,10 +113,8 @@ def _load_with_scipy(path: Path, name: str, shape: tuple[int, ...], matlab_class
     """One variable of a file before v7.3, in the form that a `Loader` gives."""
     from scipy.io import loadmat
 
-    may_be_sparse = matlab_class in (
-        "sparse",
-        "logical",
-    )  # then the shape overstates its size
+    # A sparse matrix stores far less than its shape says, and a logical one may be sparse.
+    may_be_sparse = matlab_class in ("sparse", "logical")
     require_size(path, shape, 0 if may_be_sparse else prod(shape))
     return _from_scipy(loadmat(path, variable_names=[name], spmatrix=False)[name])
 
@@ -169,7 +167,10 @@ def _from_hdf5(path: Path, node: Any) -> Any:
 
 
 def _sparse_from_hdf5(path: Path, group: Any) -> Any:
-    """A matrix in compressed columns: `jc` has the columns' starts, and `ir` the entries' rows."""
+    """A matrix in compressed columns: `jc` has the columns' starts, and `ir` the entries' rows.
+
+    The attribute `MATLAB_sparse` is the number of rows.
+    """
     column_starts = group["jc"][()].astype(np.int64)
     shape = int(group.attrs["MATLAB_sparse"]), len(column_starts) - 1
     require_size(path, shape, column_starts[-1])

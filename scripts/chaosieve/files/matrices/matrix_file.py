@@ -56,7 +56,7 @@ def read_matrix(path: Path, wanted: MatrixRequest, named_by: str) -> Sparse:
 def as_real_sparse(matrix: Any, source: Path | str) -> Sparse:
     """A dense or sparse array as a CSR matrix of finite floats; a vector becomes a column.
 
-    Complex entries pass only if all are real. `source` is for the messages.
+    A complex array passes only if all imaginary parts are zero. `source` is for the messages.
     """
     if matrix.dtype.kind == "c" and not abs(matrix.imag).sum():
         matrix = matrix.real
@@ -110,13 +110,18 @@ def _read_any_text(path: Path, wanted: MatrixRequest) -> Any:
     if _HARWELL_BOEING_START.match(start):
         return read_harwell_boeing(path, wanted)
     table = read_matrix_table(path, wanted)
+    # A matrix that must be square but has three columns is a list of entries, unless words show
+    # that the table has labels, which such a list has not.
     if wanted.is_square and _looks_like_triplets(table) and not _LETTER_OF_A_WORD.search(start):
         return read_entry_list(path, wanted)
     return table
 
 
 def _looks_like_triplets(table: Array) -> bool:
-    """Whether the table is not square, and each of its rows could be (row, column, value)."""
+    """Whether the table is not square, and each of its rows could be (row, column, value).
+
+    A list of just three entries cannot be told from a 3 x 3 matrix, and is taken to be one.
+    """
     rows, columns = table.shape
     return columns == 3 and rows != columns and not (table[:, :2] % 1).any()
 

@@ -40,7 +40,8 @@ class MatrixRequest:
 def require_size(path: Path | str, shape: Sequence[int], stored_entries: int = 0) -> None:
     """Refuse a matrix whose longest side, or whose stored entries, are above the limits.
 
-    Readers call it with the sizes that a file declares, before they allocate the matrix.
+    Where a file declares its sizes, this can be called before the matrix is allocated. A
+    `stored_entries` of 0 checks the shape alone.
     """
     is_too_long = max(shape, default=0) > limits.GALERKIN_DIMENSION
     if is_too_long or BYTES_PER_ENTRY * stored_entries > limits.DATA_BYTES:

@@ -33,6 +33,7 @@ def _matrix_in(table: Table, wanted: MatrixRequest) -> Array:
         table = table.with_first_row_as_header()
 
     has_header = bool(table.names) and not table.header_is_comment
+    # The first column holds labels if it is mostly words, or if its header marks it as an index.
     has_row_labels = table.width > 1 and (
         0 not in table.numeric_columns or (has_header and is_id(table.names[0]))
     )
@@ -41,7 +42,8 @@ def _matrix_in(table: Table, wanted: MatrixRequest) -> Array:
     if has_row_labels and table.names:
         _require_same_order(table)
     elif has_row_labels:
-        # Texts such as `-k/m` are entries and no labels, and are refused as no numbers.
+        # Without a header, a text such as `-k/m` is taken for an entry, and so is refused below as
+        # no number. A bare name such as `k` cannot be told from a label.
         has_row_labels = all(map(_is_label, table.column_cells(0)))
 
     first_column = 1 if has_row_labels else 0
@@ -79,18 +81,20 @@ def _is_label(text: str) -> bool:
 def _first_row_numbers_columns(table: Table, wanted: MatrixRequest) -> bool:
     """Whether the first row is the header 0, 1, 2, ... that pandas writes, and no matrix row.
 
-    The signs of a header are that the rest is square, and that the rest has whole numbers written
-    as `1.0` where the first row has `1`. A case that they leave open raises InputError.
+    There are two signs of a header: the rest is square, or it writes whole numbers as `1.0` where
+    the first row has `1`. For a matrix that must be square the first sign decides. For another of
+    three or more columns either will do, and it is an InputError if there is neither. A narrower
+    one needs the second sign, and even then it is an InputError if the whole table is square.
     """
-    rows = len(table.rows)
+    row_count = len(table.rows)
     width = table.width
-    if rows == 1 or table.row_cells(0)[:width] != [str(column) for column in range(width)]:
+    if row_count == 1 or table.row_cells(0)[:width] != [str(column) for column in range(width)]:
         return False
-    rest_is_square = rows == width + 1
+    rest_is_square = row_count == width + 1
     if wanted.is_square:
         return rest_is_square
 
-    searched_rows = range(1, min(rows, _SEARCHED_ROWS))
+    searched_rows = range(1, min(row_count, _SEARCHED_ROWS))
     rest_has_floats = any(
         cell.endswith(".0") for row in searched_rows for cell in table.row_cells(row)
     )
@@ -98,7 +102,7 @@ def _first_row_numbers_columns(table: Table, wanted: MatrixRequest) -> bool:
         # `0` and `0, 1` are common rows of a matrix, so they need more evidence.
         if not rest_has_floats:
             return False
-        if rows != width:
+        if row_count != width:
             return True
     elif rest_has_floats or rest_is_square:
         return True

@@ -20,7 +20,7 @@ from chaosieve.support import limits
 from chaosieve.support.arrays import Array, Sparse
 from chaosieve.support.errors import InputError
 
-# The mirror sign is the factor from a listed entry to the one across the diagonal; 0 implies none.
+# The mirror sign is the factor from a listed entry to the one across the diagonal; 0 for no mirror.
 # Only real matrices are accepted in the end, so a Hermitian one is symmetric.
 _MATRIX_MARKET_MIRROR_SIGNS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 # The same by the second letter of a Harwell-Boeing type: unsymmetric, rectangular, symmetric, skew.
@@ -61,7 +61,7 @@ class _Entries(NamedTuple):
 
 
 def read_entry_list(path: Path, wanted: MatrixRequest) -> Sparse:
-    """The matrix in a Matrix Market file, or in one without that banner, as Abaqus exports it."""
+    """The matrix in a Matrix Market file, an export of Abaqus, or lines of (row, column, value)."""
     text = read_text(path, limits.DATA_BYTES, expect_8_bits=True).lstrip()
     start = text[: len("%%MatrixMarket")]
     if start.lower().lstrip("%").startswith("matrixmarket"):
@@ -179,7 +179,7 @@ def _coordinate_entries(path: Path, body: str, value_type: str, declared: list[i
 
 
 def _require_entry_count(path: Path, count: int, declared: list[int]) -> None:
-    """Refuse the file unless it has `declared` just one number, the `count` of its entries."""
+    """Refuse the file unless `declared`, the counts that its sizes give, is just [`count`]."""
     if declared != [count]:
         raise InputError(
             f"{path}: it declares {declared[0] if declared else 'no'} entries, but holds {count}. "
@@ -241,7 +241,8 @@ def _triplet_entries(table: Array) -> tuple[_Entries, tuple[int, int]]:
     """The entries and the shape for rows of (row, column, value).
 
     The first row gives the sizes, as in Matrix Market, if it ends in the number of the other rows
-    and no index exceeds it. Otherwise the matrix is square, and as large as its largest index.
+    and all entries lie within that shape. Otherwise the matrix is square, and as large as its
+    largest index.
     """
     first_row = table[0]
     counts_the_rest = len(table) > 1 and first_row[2] == len(table) - 1
@@ -265,7 +266,7 @@ def _parse_numbers(path: Path, text: str) -> Array:
 
 
 def _assemble(path: Path, entries: _Entries, shape: tuple[int, int], mirror_sign: int) -> Sparse:
-    """The matrix of the entries, of which those at one place add up, mirrored if it has a sign."""
+    """The matrix of the entries; those at one place add up. It is mirrored unless the sign is 0."""
     rows, columns, values = entries
     if len(rows) and not _are_positions_in(shape, rows, columns):
         raise InputError(
@@ -289,7 +290,7 @@ def _are_positions_in(shape: tuple[int, int], rows: Array, columns: Array) -> bo
 def _add_mirror_image(path: Path, matrix: Sparse, sign: int) -> Sparse:
     """The matrix with each off-diagonal entry, times `sign`, also across the diagonal.
 
-    Where the file lists an entry on both sides, the two must agree, and each stays as it is.
+    Where the file has a nonzero on both sides, the two must agree, and each stays as it is.
     """
     image = sign * (sparse.tril(matrix, -1) + sparse.triu(matrix, 1)).T.tocsr()
     listed_twice = (matrix != 0).multiply(image != 0)

@@ -7,8 +7,8 @@ The grammar, from the loosest binding to the tightest:
     signed_power = ("+" | "-") signed_power | atom [("^" | "**") signed_power]
     atom         = number | name | function "(" sum ")" | "(" sum ")"
 
-A number may have a prefix, as in 4.7k or 5%. The tree has no subtraction or division: a - b
-becomes a + (-1 * b), and a / b becomes a * b^-1.
+A number may end in an SI prefix or a percent sign, as in 4.7k or 5%; see `parse_quantity`. The tree
+has no subtraction or division: a - b becomes a + (-1 * b), and a / b becomes a * b^-1.
 """
 
 import math
@@ -22,7 +22,7 @@ from chaosieve.support.quantities import parse_quantity
 
 NAME = re.compile(r"[^\W\d]\w*")  # letters, digits and underscores, with no digit first
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-# A number with whatever suffix touches it, a name, `**`, or any other single character.
+# A number with any `%` or word that touches it, a name, `**`, or any other character but a space.
 _TOKEN = re.compile(rf"{_NUMBER.pattern}(?:%|\w*)|{NAME.pattern}|\*\*|\S")
 _MINUS_ONE = Number(-1.0)  # the factor of a negation, and the exponent of a division
 _MAX_QUOTED_LENGTH = 60  # characters of an expression that a message repeats
@@ -43,7 +43,8 @@ def parse(text: str, parameters: Collection[str], definitions: Definitions) -> E
             "split it into several terms"
         )
     reject_implicit_product(text, {*parameters, *definitions})
-    # A lone quantity may hold a space, as `10 uF` does, which would split it into two tokens.
+    # A number that is the whole text may hold a space, as `10 uF` does. Within an expression it
+    # may not, as the space would split it into two tokens.
     value = parse_quantity(text)
     if value is not None:
         return Number(value)

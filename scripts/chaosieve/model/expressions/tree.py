@@ -31,12 +31,14 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 _BINARY_OPERATORS: dict[str, Callable[[Any, Any], Any]] = {"+": add, "*": mul, "^": np.power}
 
-# Multiplying out a product of sums gives exponentially many terms, and each becomes a matrix.
+# The most monomials for which a product of sums is multiplied out in full. Their number grows
+# exponentially with the sums, and a model keeps a matrix for each. A rule of thumb: sums that stay
+# whole need a quadrature over all their parameters at once.
 _MAX_EXPANDED_TERMS = 256
 
 
 class Expression(ABC):
-    """A scalar function of the parameters. Its `str` is a text that the parser reads back."""
+    """A scalar function of the parameters. Its `str` is in the syntax of `parser`."""
 
     @property
     @abstractmethod
@@ -104,7 +106,7 @@ class Operation(Expression):
 
     def evaluate(self, values: Mapping[str, Array]) -> Array:
         operands = [operand.evaluate(values) for operand in self.operands]
-        with np.errstate(all="ignore"):  # callers report values that are not finite
+        with np.errstate(all="ignore"):  # NaN and infinity are returned without a warning
             if self.operator in FUNCTIONS:
                 return FUNCTIONS[self.operator](*operands)
             return reduce(_BINARY_OPERATORS[self.operator], operands)
@@ -150,7 +152,7 @@ def expand(expression: Expression) -> dict[Monomial, float]:
     Products are multiplied out, and a whole power of a product is taken factor by factor, so that
     each factor holds few parameters. `k + 2 / (r * c)` gives {(k,): 1, (c^-1, r^-1): 2}, whose
     expectations need only one-dimensional quadrature. Anything else, such as sqrt(k * m) or
-    (a + b)^2, stays one factor.
+    (a + b)^2, stays one factor; so do some sums in a very long product (`_expand_product`).
     """
     if not expression.names:
         return {(): float(expression.evaluate({}))}
@@ -170,7 +172,7 @@ def expand(expression: Expression) -> dict[Monomial, float]:
 
 
 def independent_factors(monomial: Monomial) -> list[Expression]:
-    """The monomial's factors, multiplied together in groups so that no two share a parameter.
+    """The monomial's factors, multiplied together into groups that have no parameter in common.
 
     The groups are independent random variables, so their expectations can be taken one by one.
     """

@@ -17,15 +17,17 @@ import numpy as np
 from chaosieve.model.laws.stieltjes import stieltjes_recurrence
 from chaosieve.support.arrays import Array
 
-# How far rounding to a file's few digits may move a value, as a share of that value.
+# How far a value may have moved when a file stored it to seven digits, as a share of that value.
 _FILE_ROUNDING = 1e-6
-# The most that is put down to rounding, as a share of the support's width, which may be narrow.
+# A cap on that allowance, as a share of the support's width, so that it stays small beside a narrow
+# support.
 _MAX_SLACK = 1e-3
-# An end of a support below this counts as zero. The lognormal's is the least normal float.
+# An end of a support of less magnitude counts as zero. The lognormal law's lower end is 2e-308.
 _NEARLY_ZERO = 1e-300
 
-# Standard deviations by which a truncated normal law's quadrature goes beyond the zeros of its
-# polynomials, so that the density has made the rest negligible.
+# The next three size a truncated normal law's quadrature. They are generous rules of thumb: less
+# would cost accuracy at high degrees, and more only time.
+# Standard deviations by which it goes beyond the zeros of the polynomials, unless the cut is nearer.
 _TAIL_MARGIN = 12
 # Panels of that quadrature, so that the density is close to a polynomial on each.
 _PANELS = 24
@@ -35,7 +37,7 @@ _EXTRA_NODES = 24
 
 @dataclass(frozen=True)
 class Distribution(ABC):
-    """The law of one parameter. `kind` and the fields of a subclass are keys in result files."""
+    """The law of one parameter. Result files store it by its `kind` and its fields' names."""
 
     kind: ClassVar[str]
 
@@ -58,7 +60,7 @@ class Distribution(ABC):
 
     @property
     def support(self) -> tuple[float, float]:
-        """The lowest and highest physical value: the fields `lower` and `upper`, or infinite."""
+        """The lowest and highest physical value; by default `lower` and `upper`, or infinite."""
         return getattr(self, "lower", -np.inf), getattr(self, "upper", np.inf)
 
     @property
@@ -113,7 +115,7 @@ class Distribution(ABC):
         The nodes are the eigenvalues of the Jacobi matrix, as in Golub and Welsch's method.
         """
         a, b = self.recurrence(count)
-        nodes = np.linalg.eigvalsh(np.diag(a) + np.diag(b[:-1], -1))
+        nodes = np.linalg.eigvalsh(np.diag(a) + np.diag(b[:-1], -1))  # reads the lower triangle
         # Unlike squared eigenvector entries, Christoffel's formula keeps tiny weights accurate.
         weights = 1 / np.sum(self.polynomials(nodes, count - 1) ** 2, axis=0)
         return nodes, weights
@@ -167,7 +169,8 @@ class Uniform(_Classical):
 class Beta(Uniform):
     """The beta law on [lower, upper], with Jacobi polynomials in z on [-1, 1].
 
-    Its density is proportional to (x - lower)^(alpha - 1) (upper - x)^(beta - 1).
+    Its density is proportional to (x - lower)^(alpha - 1) (upper - x)^(beta - 1). It derives from
+    `Uniform` to share the interval and its map to z.
     """
 
     kind = "beta"
@@ -238,7 +241,8 @@ class Normal(_Gaussian):
 class Lognormal(_Gaussian):
     """The lognormal law, with Hermite polynomials in z = (log x - mu) / sigma.
 
-    Polynomials in x itself would not be complete. An x that is not positive has z = NaN.
+    Polynomials in x itself are not complete under this law: an expansion in them need not converge
+    to its function. An x that is not positive has z = NaN.
     """
 
     kind = "lognormal"
@@ -298,7 +302,11 @@ class Gamma(_Classical):
 
 @dataclass(frozen=True)
 class TruncatedNormal(Normal):
-    """A normal law cut to [lower, upper]; `mean` and `std` are those before the cut."""
+    """A normal law cut to [lower, upper]; `mean` and `std` are those before the cut.
+
+    It keeps the z of `Normal`, but that is not standard normal here, nor are the polynomials
+    Hermite's.
+    """
 
     kind = "truncated_normal"
     lower: float = -np.inf

@@ -3,11 +3,11 @@
 The polynomials are functions of a standardised value z of the parameter x. The normal score of x
 is ndtri(cdf(x)), which is standard normal under any law. There are three cases:
 
-- If the tails fall at least exponentially, z is linear in x, and the polynomials are computed by
-  Stieltjes' procedure.
+- If the law is bounded, or a numerical test finds that its tails fall about exponentially or
+  faster, z is linear in x, and the polynomials are computed by Stieltjes' procedure.
 - Under heavier tails polynomials in x need not be complete (Ernst, Mugler, Starkloff and Ullmann,
   2012). Then z is the normal score, and the polynomials are Hermite's.
-- For a log-uniform law z is linear in log x, and the polynomials are Legendre's.
+- A log-uniform law, though bounded, has z linear in log x, and the polynomials are Legendre's.
 """
 
 import warnings
@@ -28,11 +28,13 @@ _MAX_SCORE = 37.0  # where the quadrature ends; a little further out, probabilit
 _PANELS = 1480  # of the quadrature: each is 0.05 wide in the score, to resolve kinks of a density
 _NODES_PER_PANEL = 8  # Gauss nodes, exact to degree 15 on a panel
 
-# Scores that are doubled to test the tails. The double of the first is still within a table of
-# quantiles; the second is nearer to the asymptote, but SciPy may fail there.
+# The tails are tested by the quantiles at these scores and at their doubles. The first pair lies
+# within a table of quantiles. The second is nearer to the asymptote, but is skipped where it has
+# no trusted values, as for a table.
 _TAIL_TEST_SCORES = (3.5, 15.0)
 # An exponential tail's quantile goes as the score squared, so its distance from the median grows
-# by a factor that tends to 4 as the score doubles. The excess over 4 allows for finite scores.
+# by a factor that tends to 4 as the score doubles. At finite scores it can be more, hence a margin,
+# which is a rule of thumb. It lets slightly heavier tails pass too, as Weibull's of shape 0.9.
 _MAX_EXPONENTIAL_GROWTH = 4.6
 
 # A far quantile is trusted if the probability beyond it is right to this relative error.
@@ -40,7 +42,7 @@ _ROUND_TRIP_TOLERANCE = 0.1
 
 # Recurrences are computed to a multiple of this length, so that similar requests share one.
 _RECURRENCE_LENGTH_STEP = 32
-_CACHED_RECURRENCES = 1024  # pairs of a law and a length; each takes little memory
+_CACHED_RECURRENCES = 1024  # pairs of a law and a length; a law keeps its rule, of about 0.3 MB
 
 
 class _ScoreRule(NamedTuple):
@@ -59,8 +61,8 @@ class General(Distribution):
         name: The name in scipy.stats; for a table, only a title.
         arguments: SciPy's shapes, location and scale, in this order.
         quantiles: If given, the values at `tabulated.TABULATED_SCORES`; they replace `arguments`.
-        open_tails: For a table, whether the law goes on below and above it. The table's own
-            `support` is always finite.
+        open_tails: For a table, the `open_ends` of the law that was tabulated: whether its lower
+            and upper end are tails, and not bounds. The table's `support` is finite either way.
     """
 
     kind = "general"
@@ -85,6 +87,7 @@ class General(Distribution):
     @cached_property
     def is_linear(self) -> bool:
         """Whether z is linear in x: true unless the law is log-uniform or has a heavy tail."""
+        # A table's finite support says nothing of the law's tails, so these are always tested.
         is_bounded = np.isfinite(self.support).all() and not self.quantiles
         if is_bounded:
             return not self._is_loguniform
@@ -110,6 +113,8 @@ class General(Distribution):
         below = self._frozen.cdf(physical)
         above = self._frozen.sf(physical)
         scores = np.where(below < above, ndtri(below), -ndtri(above))
+        # A probability of 0, as at or beyond an end of the support, gives an infinite score. The
+        # score of a table's end stands in for it, so that the polynomials stay finite.
         return np.where(np.isinf(scores), np.sign(scores) * MAX_TABULATED_SCORE, scores)
 
     def quantile(self, probability: Array) -> Array:
@@ -152,7 +157,7 @@ class General(Distribution):
         return median, (high - low) / 2
 
     def _has_heavy_tail(self) -> bool:
-        """Whether the quantiles of either tail grow faster than an exponential law's."""
+        """Whether the quantiles of either tail grow clearly faster than an exponential law's."""
         scores = np.array(_TAIL_TEST_SCORES)
         scores = np.hstack([scores, -scores])
         with np.errstate(all="ignore"):
@@ -165,7 +170,8 @@ class General(Distribution):
     def _values_at_scores(self, scores: Array) -> Array:
         """The parameter's values at normal scores; NaN far out, where they cannot be trusted.
 
-        A far value is trusted if the probability beyond it is about that which was asked for.
+        A value beyond `MAX_TABULATED_SCORE` is trusted if the law's probability beyond it is about
+        that which was asked for. Nearer values are not checked.
         """
         values = quantiles_at_scores(self._frozen, scores)
         is_far = np.abs(scores) > MAX_TABULATED_SCORE

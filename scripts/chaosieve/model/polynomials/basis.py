@@ -22,7 +22,7 @@ _ENTRIES_PER_BLOCK = 4e6  # of a Vandermonde matrix that are formed at once: 32 
 
 
 def nominal_point(parameters: Parameters) -> Array:
-    """The nominal value of each parameter: its mean, or for some laws its median."""
+    """Each parameter's mean, or its median if its law is not `is_linear`, as a lognormal."""
     return np.array([law.nominal for law in parameters.values()])
 
 
@@ -37,7 +37,8 @@ class Basis:
 
     Attributes:
         parameters: The laws under which they are orthonormal.
-        indices: Their multi-indices, with shape (basis, parameter). The constant comes first.
+        indices: Their multi-indices, with shape (basis, parameter). In the basis of an expansion
+            the constant comes first, so that the first coefficient is the mean.
     """
 
     parameters: Parameters
@@ -60,8 +61,8 @@ class Basis:
 class Vandermonde:
     """The matrix V whose entry (j, i) is polynomial i of a basis at point j.
 
-    The points are physical values of shape (sample, parameter). V can be too large to store, so
-    only the univariate polynomials are, and columns are multiplied together on request.
+    The points have the shape (sample, parameter), in the user's units. V can be too large to store.
+    So only the univariate polynomials' values are kept, and their products are formed on request.
     """
 
     def __init__(self, basis: Basis, points: Array) -> None:
@@ -83,9 +84,10 @@ class Vandermonde:
         self._factor_rows = np.sort(rows, axis=1)[:, -max_factors:]
 
     def columns(self, which: Array | slice = slice(None)) -> Array:
-        """The chosen columns of V, transposed: shape (*which.shape, sample).
+        """V[:, which] transposed: a row of values for each chosen polynomial.
 
-        `which` holds positions in the basis, and is all of them by default.
+        `which` holds positions in the basis, and is all of them by default. If it is an array, the
+        result has the shape (*which.shape, sample).
         """
         factor_rows = self._factor_rows[which]
         values = self._univariate[factor_rows[..., 0]]

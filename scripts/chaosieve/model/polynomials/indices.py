@@ -1,4 +1,4 @@
-"""Sets of multi-indices, as integer arrays of shape (basis, parameter).
+"""Sets of multi-indices, as integer arrays (basis, parameter) with a row for each polynomial.
 
 A multi-index stands for a product polynomial, and holds its degree in each parameter. Its total
 degree is the sum of these.
@@ -37,6 +37,8 @@ def total_degree(parameter_count: int, degree: int) -> Array:
 @dataclass(frozen=True)
 class Truncation:
     """A rule for which multi-indices k a basis may hold. The default admits all.
+
+    `size` and `indices` need a finite degree.
 
     Attributes:
         degree: The bound on the q-norm (sum_i k_i^q)^(1/q).
@@ -130,7 +132,7 @@ def index_keys(indices: Array) -> Array:
 
 
 def polynomial_label(index: Array, names: Sequence[str]) -> str:
-    """A polynomial's name from its parameters and their degrees, such as "m4^2 k6", or "1"."""
+    """A polynomial's name: "m^2 k" for the degrees 2 in m and 1 in k, and "1" for the constant."""
     factors = [
         name if degree == 1 else f"{name}^{degree}"
         for name, degree in zip(names, index, strict=True)

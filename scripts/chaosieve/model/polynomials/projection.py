@@ -3,11 +3,12 @@
 Here f is a scalar function of the random parameters, and the Phi_i are the orthonormal polynomials
 of a basis. These matrices are what a Galerkin projection is built from. A "table" is such a matrix
 in dense form, for a basis in only the parameters that f holds. Its error is relative to its
-largest entry.
+largest entry. A law's polynomials take its parameter's standardised value, and f the physical one.
 
-Tensor Gauss rules are refined until two agree. That proves nothing if both step over a kink or a
-narrow peak, so f itself is compared with its interpolant on the rule's nodes. Where they differ,
-composite rules with many panels take over.
+Tensor Gauss rules are refined until one is exact or two agree. Agreement proves nothing if both
+step over a kink or a narrow peak, so an f that is no polynomial is also compared with its
+interpolant through the rule's nodes. If the estimated error stays large, composite rules with many
+panels are tried too, and the table with the smaller estimate is kept.
 """
 
 import logging
@@ -29,28 +30,32 @@ logger = logging.getLogger(__name__)
 
 # A table's error at the level of rounding. Refinement stops there, and smaller entries are zeroed.
 _TOLERANCE = 1e-13
-# Above this error composite rules are tried too, and the error that remains is logged.
+# The next three are rules of thumb. Lower ones cost work or refuse more models, and higher ones let
+# more of the quadrature's error into the results.
+# Above this error composite rules are tried too, and an error that stays above it is logged.
 _GOOD_ERROR = 1e-9
 # Above this error the projection is refused.
 _MAX_ERROR = 1e-5
-# An f that is further than this from its interpolant is never taken to be smooth.
+# An f whose relative distance from its interpolant is above this is never taken to be smooth.
 _MAX_SMOOTH_MISFIT = 10 * _MAX_ERROR
 
 # Nodes of successive Gauss rules beyond the basis's degree in each parameter. They grow by about
 # sqrt(2), so that a rule is clearly better than the last and few are needed.
 _EXTRA_NODES = (1, 2, 3, 5, 7, 10, 14, 20, 28, 40, 56, 80, 112)
 
-# Points at which f meets its interpolant. A feature less probable than one in so many may escape.
+# The most probes: points at which f is compared with its interpolant. A feature that is less
+# probable than one in so many may escape.
 _MAX_PROBES = 50_000
 # The bound on probes times terms of the interpolant, which limits the work of that comparison.
 _MAX_PROBE_PRODUCTS = 2e9
 
-# Panels of a composite rule in each parameter. This limits the work where f has one parameter.
+# The most panels of a composite rule in a parameter. It limits the work where f has just one.
 _MAX_PANELS = 50_000
 # With fewer panels a composite rule is too coarse to be worth trying.
 _MIN_PANELS = 20
 _NODES_PER_PANEL = 4  # few, as a kink is resolved by narrow panels and not by a high order
-# The normal score at which composite rules end. Just beyond it, probabilities round to 1.
+# The normal score (see `_composite_rule`) at which composite rules end. Just beyond it,
+# probabilities round to 1.
 _MAX_SCORE = 8
 # Panels of two coarser rules, as shares of the finest's. They are in no simple ratio, so that a
 # kink falls at another place within a panel of each, and their errors do not agree by accident.
@@ -107,7 +112,10 @@ def _pairs_equal_elsewhere(basis: Basis, columns: list[int]) -> Sparse:
 
 
 def _marginal_basis(basis: Basis, columns: list[int]) -> tuple[Basis, Array]:
-    """The basis of the distinct factors in these parameters, and each polynomial's place in it."""
+    """The basis restricted to the parameters in these `columns` of its multi-indices.
+
+    Polynomials that then coincide are listed once. The array gives each original one's position.
+    """
     names = list(basis.parameters)
     laws = {names[column]: basis.parameters[names[column]] for column in columns}
     degrees = basis.indices[:, columns]
@@ -116,7 +124,7 @@ def _marginal_basis(basis: Basis, columns: list[int]) -> tuple[Basis, Array]:
 
 
 def _converged_table(function: Function, basis: Basis) -> Array:
-    """The table by Gauss rules, or by composite rules where these do better."""
+    """The table by Gauss rules, or if their error is large, by composite rules that do better."""
     table, error = _table_by_gauss_rules(function, basis)
     if error > _GOOD_ERROR:
         composite_table, composite_error = _table_by_composite_rules(function, basis)
@@ -142,10 +150,11 @@ def _relative_distance(table: Array, other: Array) -> float:
 
 
 def _table_by_gauss_rules(function: Function, basis: Basis) -> tuple[Array, float]:
-    """The best table from ever finer tensor Gauss rules, and an estimate of its error.
+    """Of the tables from ever finer tensor Gauss rules, that of least estimated error, with it.
 
-    The estimate is the change from the rule before. It is 0 if a rule is exact for a polynomial f,
-    and infinite, with an empty table, if no two rules gave finite tables.
+    The estimate is the change from the rule before, or more if `_error_with_missed_features` says
+    so. It is 0 if a rule is exact for a polynomial f. It is infinite, with an empty table, if no
+    rule got a finite one, as when fewer than two are affordable or f is not finite.
     """
     laws = basis.parameters.values()
     # The rules are exact for polynomials in the standardised values, which f is only if these are
@@ -162,7 +171,9 @@ def _table_by_gauss_rules(function: Function, basis: Basis) -> tuple[Array, floa
         table = _table_by_tensor_rule(function, basis, rules)
         if not np.isfinite(table).all():
             break
-        if standard_degree < 2 * extra:  # n nodes are exact up to the degree 2 n - 1
+        # For a basis of degree d, the d + extra nodes are exact up to the degree 2 d + 2 extra - 1,
+        # of which Phi_i Phi_j takes 2 d.
+        if standard_degree < 2 * extra:
             return table, 0.0
         error = np.inf if previous_table is None else _relative_distance(table, previous_table)
         would_be_used = error < min(best_error, _MAX_ERROR)
@@ -180,11 +191,12 @@ def _table_by_gauss_rules(function: Function, basis: Basis) -> tuple[Array, floa
 def _error_with_missed_features(
     function: Function, basis: Basis, rules: list[Rule], change: float
 ) -> float:
-    """The `change` between two tables, or the misfit of f's interpolant if f is not smooth.
+    """The `change` between two tables; if f is not smooth, at least its interpolant's misfit.
 
     A Gauss rule is exact to twice the degree of the interpolant on its nodes, so for a smooth f
     the table errs by about the misfit's square. A misfit above the root of the change therefore
-    points to a feature between the nodes.
+    points to a feature between the nodes. That threshold is clipped, so that a negligible misfit
+    always passes and a gross one never does.
     """
     misfit = _interpolation_misfit(function, basis, rules)
     is_smooth = misfit <= np.clip(np.sqrt(change), _GOOD_ERROR, _MAX_SMOOTH_MISFIT)
@@ -247,8 +259,9 @@ def _evaluate_interpolant(
 def _table_by_composite_rules(function: Function, basis: Basis) -> tuple[Array, float]:
     """The table from the finest affordable composite rule, and an estimate of its error.
 
-    The estimate compares it with two coarser rules. It is infinite, with an empty table, if f has
-    so many parameters that each would get too few panels.
+    The estimate covers the distance to two coarser rules, and the tails that all three omit. It is
+    infinite if a table is not finite, or if f has so many parameters that each would get too few
+    panels; in that case the table is empty.
     """
     laws = basis.parameters.values()
     nodes_per_parameter = limits.QUADRATURE_NODES ** (1 / len(laws))

@@ -14,8 +14,8 @@ QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 # A variance up to this share of the squared mean (a deviation of 1e-13 of it) is only rounding.
 _ROUNDING_VARIANCE = 1e-26
-# The least spread, as a share of the output's mean. It keeps errors that are divided by the spread
-# small for an output that varies by rounding alone.
+# The least spread, as a share of the root mean square of the output's mean. If an output varies by
+# rounding alone, its errors are then still small shares of its spread.
 _MIN_RELATIVE_SPREAD = 1e-11
 
 
@@ -64,6 +64,7 @@ def spread_from_moments(mean: Array, variances: Array, weights: Array) -> Array:
 
     A spread is the root of the variance's weighted average over time. It is safe to divide by: it
     is at least `_MIN_RELATIVE_SPREAD` of the mean's size, and 1 for an output that is always zero.
+    Moments with a NaN give 1 too, so failed runs must be removed first.
     """
     spreads = np.sqrt(weights @ (variances + (_MIN_RELATIVE_SPREAD * mean) ** 2))
     return np.where(spreads > 0, spreads, 1.0)

@@ -34,7 +34,7 @@ class Exponentials(Signal):
 
     A term is Re(size exp(rate (t - start))) from its start to its stop. No term starts before
     t = 0, so u is `level` until then. `steady_level` is a further constant that has acted for
-    ever, as `Signal` describes it.
+    ever, and is no part of u. The start is included in a term's span, and the stop is not.
     """
 
     def __init__(
@@ -112,7 +112,10 @@ class Exponentials(Signal):
         return float(np.abs(self._roots).max())
 
     def onsets(self, end: float) -> Onsets:
-        """The level at t = 0, each exponential's start and stop, and the jumps of u after 0."""
+        """The level at t = 0, each exponential's start and stop, and the jumps of u after 0.
+
+        An exponential counts as a change of its whole size within 1 / |rate|, also at its stop.
+        """
         rows = [(0.0, abs(self._level), 0.0)]  # each is a time, a change and a width
         for term in self._terms:
             for time in (term.start, term.stop):

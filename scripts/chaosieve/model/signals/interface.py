@@ -1,8 +1,11 @@
 """What the solvers ask of an input signal u(t).
 
-A knot is a time at which u or one of its derivatives jumps. Between its knots a signal solves a
-small linear ODE z' = S z, whose state z = (u, h u', h^2 u'', ...) holds its derivatives in units
-of a step h. A solver can append that ODE to a linear system, and step both exactly.
+A knot is a time at which u or one of its derivatives may jump. Between its knots a signal solves a
+small linear ODE z' = S z, with time in units of a step h and the state z = (u, h u', h^2 u'', ...).
+A solver can append that ODE to a linear system, and step both exactly. A chirp solves such an ODE
+only approximately, on steps up to its `longest_step`.
+
+A run starts at t = 0, which need not be listed as a knot, and lasts until the time `end`.
 
 An edge is a change from one level to another, such as the rise of a pulse.
 """
@@ -25,17 +28,18 @@ _STEP_COUNT_SLACK = 1e-9
 
 # The phase that the fastest oscillation advances in one step of the quadrature for a norm.
 _NORM_RADIANS_PER_STEP = 0.05
-# The most radians in a run that this quadrature resolves, which bounds its number of steps.
+# The most radians in a run that this quadrature resolves. A faster signal gets no finer steps,
+# which bounds the work, and so a less accurate norm.
 _NORM_MAX_RADIANS = 1e5
 
 
 def just_after(times: Times) -> Times:
-    """Positive times moved later by rounding, so that a knot on one of them has been passed."""
+    """Positive times, increased by a rounding error, so that a knot on one has been passed."""
     return times * (1 + _TIME_ROUNDING)
 
 
 def just_before(times: Times) -> Times:
-    """Positive times moved earlier by rounding, so that a knot on one of them is still ahead."""
+    """Positive times, decreased by a rounding error, so that a knot on one is still ahead."""
     return times * (1 - _TIME_ROUNDING)
 
 
@@ -62,13 +66,14 @@ class Pieces:
 
 
 class Onsets(NamedTuple):
-    """The changes of a signal that set off a system's free responses, one in each position.
+    """The changes of a signal that excite a system's modes, as three arrays of equal length.
 
-    A change d within a width w moves a mode of rate r by at most d min(1, 2 / (r w)).
+    A ramp of height d and duration w excites a mode whose pole has the magnitude r at most as much
+    as a jump of d min(1, 2 / (r w)). Other changes are described as if they were ramps.
     """
 
     times: Array  # when each occurs
-    changes: Array  # the magnitude by which u changes
+    changes: Array  # the magnitude by which u changes, or an estimate of it; may be 0
     widths: Array  # the time that the change takes; 0 for a jump
 
 
@@ -76,13 +81,13 @@ class Signal(ABC):
     """A scalar input u(t), continuous from the right."""
 
     knots: Array = np.empty(0)
-    """Ascending times at which u or one of its derivatives jumps."""
+    """Ascending times at which u or one of its derivatives may jump. A time can be repeated."""
 
     steady_level: float = 0.0
     """A constant on top of u that has acted for ever, so the system is in its steady state.
 
-    No value or derivative includes it. The time solvers ignore it, and their callers add the
-    steady response to it.
+    No value or derivative includes it. The system's constant response to it must be added to the
+    response to u.
     """
 
     @abstractmethod
@@ -105,7 +110,8 @@ class Signal(ABC):
     def next_change(self, time: float) -> float | None:
         """The first time, from `time` on, at which an edge begins or is under way.
 
-        It is None if there is none, as for a signal that has no edges.
+        It is None if there is none, as for a sine, which has no edges. An exponential edge never
+        ends, so only its beginning counts.
         """
         return None
 
@@ -121,7 +127,8 @@ class Signal(ABC):
     def derivatives(self, times: Array, step: float | Array, count: int) -> Array:
         """The scaled derivatives step^k u^(k)(t) for k < count, with shape (count, time).
 
-        On a knot they are the limits from the right.
+        On a knot they are the limits from the right. Not every kind of signal takes an array for
+        `step`, with a step for each time.
         """
 
     def generator(self, step: float) -> Array:
@@ -134,14 +141,14 @@ class Signal(ABC):
 
     @abstractmethod
     def onsets(self, end: float) -> Onsets:
-        """The changes of u within [0, end] that set off free responses, with the start at 0."""
+        """The changes of u within [0, end], including the jump from rest to u(0)."""
 
     def fastest_rate(self, end: float) -> float:
         """The fastest angular frequency or decay rate of u between its knots on [0, end]."""
         return 0.0
 
     def longest_step(self, end: float) -> float:
-        """The longest step within [0, end] over which z' = S z describes u to rounding."""
+        """The longest step within [0, end] over which z' = S z gives u to about 12 digits."""
         return np.inf
 
     def knots_passed(self, times: Array) -> Array:
@@ -153,7 +160,7 @@ class Signal(ABC):
         return np.searchsorted(self.knots, just_before(times), side="left")
 
     def norm(self, grid: TimeGrid) -> float:
-        """The L2 norm of u on [0, end], by the midpoint rule on steps that resolve the signal."""
+        """The L2 norm of u on [0, grid.end], by the midpoint rule on the grid's steps, refined."""
         resolved_rate = np.clip(
             self.fastest_rate(grid.end), 1 / grid.end, _NORM_MAX_RADIANS / grid.end
         )

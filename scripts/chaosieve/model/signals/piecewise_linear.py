@@ -1,7 +1,8 @@
 """Input signals made of straight lines: steps, ramps, pulses and tables of values.
 
-The n knots of such a signal cut time into n + 1 segments. Segment i ends at knot i, so the number
-of knots that a time has passed is the number of its segment. The first and the last are level.
+The knots of such a signal are the times of its n corners, and cut time into n + 1 segments.
+Segment i lies between knots i - 1 and i, so the number of knots that a time has passed is the
+number of its segment. The first and the last are unbounded, and u is constant on them.
 """
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from chaosieve.model.signals.interface import Onsets, Pieces, Signal, just_after, just_before
 from chaosieve.support.arrays import Array
 
-# A segment no longer than this is a jump and gets the slope 0, where the true one could overflow.
+# A segment no longer than this time is a jump and gets the slope 0, where the true one could overflow.
 _MAX_JUMP_WIDTH = 1e-200
 
 
@@ -17,7 +18,7 @@ class PiecewiseLinear(Signal):
     """Straight lines through the points (times, values), and constant outside them.
 
     The times ascend, and a repeated one is a jump. `steady_level` is a further constant that has
-    acted for ever, as `Signal` describes it.
+    acted for ever, and is no part of the values.
     """
 
     def __init__(self, times: Array, values: Array, steady_level: float = 0.0) -> None:
@@ -44,13 +45,13 @@ class PiecewiseLinear(Signal):
     def next_change(self, time: float) -> float | None:
         starts = self.knots[:-1]
         stops = self.knots[1:]
-        # The first test finds a jump at `time`, and the second a ramp that is under way.
+        # The first test keeps a jump right at `time`, and the second a ramp that is under way.
         is_ahead = (starts >= just_before(time)) | (stops > just_after(time))
         changing = np.flatnonzero(is_ahead & (np.diff(self._values) != 0))
         return max(float(starts[changing[0]]), time) if len(changing) else None
 
     def without_edges_from(self, time: float) -> Signal:
-        """The same input up to `time`, and level once the edge that is then under way has ended.
+        """The same input up to `time`, and constant once any edge then under way has ended.
 
         An edge may have many points: it lasts while the signal goes on in its direction.
         """
@@ -65,7 +66,7 @@ class PiecewiseLinear(Signal):
         return PiecewiseLinear(self.knots[kept], self._values[kept], self.steady_level)
 
     def pieces(self, starts: Array, lengths: Array) -> Pieces:
-        """Polynomials of degree 1, or of degree 0 if all the pieces are level."""
+        """Polynomials of degree 1, or of degree 0 if all the pieces are constant."""
         polynomial = self.derivatives(starts, lengths, 2)
         has_slope = polynomial[1].any()
         return Pieces.of_polynomial(polynomial if has_slope else polynomial[:1])

@@ -10,7 +10,8 @@ from chaosieve.support.arrays import Array
 # A chirp solves no linear ODE with constant coefficients, so on short steps its Taylor polynomial
 # stands in for it. This is the most that the phase may advance in such a step.
 _CHIRP_RADIANS_PER_STEP = 0.75
-# The terms of that polynomial. The first one left out is about 0.75^14 / 14! = 2e-13.
+# The terms of that polynomial. The first one left out is about 0.75^14 / 14! = 2e-13 of the
+# amplitude, and up to 2e-12 where the frequency is near zero.
 _CHIRP_TERMS = 14
 
 
@@ -19,7 +20,7 @@ class Sinusoid(Signal):
     """The signal u = offset + amplitude sin(phase + omega t + sweep t^2 / 2).
 
     Its angular frequency is omega + sweep t: it is a sine if `sweep` is 0, and otherwise a chirp.
-    The last field is the constant that has acted for ever, as `Signal` describes it.
+    `steady_level` is a further constant that has acted for ever, and is no part of u.
     """
 
     omega: float
@@ -84,6 +85,7 @@ class Sinusoid(Signal):
     def onsets(self, end: float) -> Onsets:
         """Two changes at t = 0: the jump to u(0), and the amplitude within about one radian."""
         jump = self.offset + self.amplitude * np.sin(self.phase)
+        # A sine that is slower than one radian in the run counts as changing over all of it.
         radian_time = 1 / max(self.fastest_rate(end), 1 / end)
         return Onsets(
             times=np.zeros(2),

@@ -21,7 +21,7 @@ class TimeGrid:
 
     @property
     def edges(self) -> Array:
-        """The output times with t = 0 before them."""
+        """The boundaries of the steps: t = 0, and then the output times."""
         return np.arange(self.points + 1) * self.end / self.points
 
     @property

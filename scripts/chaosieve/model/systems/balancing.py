@@ -17,23 +17,24 @@ from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.support.arrays import Array, Sparse
 
 # The Tikhonov damping of the fitted exponents. Without it, factors would pile up along a one-way
-# chain of states until the far end vanished from every norm.
+# chain of states until the far end vanished from every norm. The size is a rule of thumb: more
+# damping leaves more of the units in the entries.
 _DAMPING = 0.2
-# The exponent of a whole matrix is this many times its unknown, which leaves it nearly undamped:
-# the units of time, input and output may be of any size.
+# The fit also gives each whole matrix a factor. Its exponent is this many times its unknown, which
+# leaves it nearly undamped: the units of time, input and output may be of any size.
 _MATRIX_EXPONENT_GAIN = 100.0
 _MATRIX_COUNT = 4  # E, A, B and C; no scaling of equations or states reaches D
 
 _FIT_TOLERANCE = 1e-9  # the relative residual at which conjugate gradients stop
-# Bounds the work on a large system. An unfinished fit will do, since any scaling is exact.
+# Bounds the work on a large system. An unfinished fit will do: no scaling changes the outputs.
 _MAX_FIT_ITERATIONS = 300
 _SINKHORN_SWEEPS = 3  # few, as the factors are rounded to powers of two anyway
 
-_CACHED_SYSTEMS = 4  # many callers balance the same few systems, and each may be large
+_CACHED_SYSTEMS = 4  # few, as the cache keeps them alive and each may be large
 
 
 class _Factors(NamedTuple):
-    """The fitted factors from which the sweeps start. They find the equations' factors anew."""
+    """The fitted factors from which the Sinkhorn sweeps start; those need none for the rows."""
 
     states: Array  # a factor for each column of E, A and C
     whole_e: float  # a factor for all of E; its ratio to the next is a unit of time
@@ -52,18 +53,21 @@ def balancing_factors(system: RandomSystem) -> tuple[Array, Array]:
 
     They are powers of two, so applying them causes no rounding. They come from the matrices at one
     typical point of the parameters: by Ward's least-squares fit of the entries' logarithms, and
-    then a few Sinkhorn sweeps, which bring the row and column sums of |E| + |A| towards 1.
+    then a few Sinkhorn sweeps. These bring the row and column sums of w_E |E| + w_A |A| towards 1,
+    where w_E and w_A are the fit's factors on the whole matrices.
     """
     typical = system.at(system.typical_points(1)[0])
     e, a, b, c = _entry_magnitudes(typical)
     fit = _fit_factors(e, a, b, c)
     # The fit gives negligible entries as much weight as large ones; the sweeps undo that.
     pencil = (fit.whole_e * e + fit.whole_a * a).tocsr()
-    columns = fit.states
+    column_factors = fit.states
     for _ in range(_SINKHORN_SWEEPS):
-        rows = _reciprocal_or_one(pencil @ columns)
-        columns = _reciprocal_or_one(pencil.T @ rows)
-    return _nearest_power_of_two(rows * fit.whole_a), _nearest_power_of_two(columns)
+        row_factors = _reciprocal_or_one(pencil @ column_factors)
+        column_factors = _reciprocal_or_one(pencil.T @ row_factors)
+    # The equations take over w_A, so that A comes out as it is in the pencil. E gets w_A too, and
+    # not w_E, which would change the unit of time.
+    return _nearest_power_of_two(row_factors * fit.whole_a), _nearest_power_of_two(column_factors)
 
 
 def _entry_magnitudes(system: LinearSystem) -> list[Sparse]:
@@ -110,8 +114,7 @@ def _one_per_row(columns: Array, value: float, shape: tuple[int, int]) -> Sparse
 def _damped_least_squares(matrix: Sparse, values: Array) -> Array:
     """The x with the least |matrix x - values|^2 + `_DAMPING`^2 |x|^2.
 
-    It is found by conjugate gradients on the normal equations, which are far fewer than the rows
-    of `matrix`, scaled to a unit diagonal.
+    It is approximated by conjugate gradients on the normal equations, scaled to a unit diagonal.
     """
     normal = (matrix.T @ matrix + _DAMPING**2 * sparse.eye_array(matrix.shape[1])).tocsr()
     scale = sparse.diags_array(normal.diagonal() ** -0.5)

@@ -16,7 +16,7 @@ class LinearSystem:
 
     E, A and C are sparse, B and D are dense, and E may be singular.
 
-    It is either a model at one point of its parameters, or the model's Galerkin system, whose
+    It is a model with its parameters fixed or averaged out, or the model's Galerkin system, whose
     states and outputs are the coefficients of the model's in a basis of m polynomials. The
     coefficient of polynomial j in state i then has the number i * m + j, and likewise for outputs.
     Only a Galerkin system has a `mean`: the small system of the model's expected matrices.
@@ -64,7 +64,7 @@ class LinearSystem:
 
 
 def _top_rows_are_diagonal(matrix: Sparse, rows: int, offset: int) -> bool:
-    """Whether each row i < `rows` of a CSR matrix has just one entry, in column i + `offset`."""
+    """Whether each row i < `rows` of a CSR matrix stores just one nonzero, at (i, i + offset)."""
     stored_entries = matrix.indptr[rows]
     return bool(stored_entries == rows and matrix.diagonal(offset)[:rows].all())
 

@@ -29,8 +29,9 @@ class MechanicalSystem:
     def first_order(self, parameters: Parameters) -> RandomSystem:
         """The same system as E x' = A x + B u, y = C x + D u, with the states x = (z, z').
 
-        Accelerations in y are expressed by the forces where M is easy to invert. Otherwise they
-        become further states, after z and z'.
+        If M is one scalar function times a constant invertible matrix, z'' in y is replaced by
+        M^-1 (F u - G z' - K z). Otherwise each nonzero row of L2 z'' becomes a further state, after
+        z and z'.
         """
         system = self._first_order_without_accelerations(parameters)
         if self.output_acceleration is None:
@@ -47,7 +48,8 @@ class MechanicalSystem:
     def _first_order_without_accelerations(self, parameters: Parameters) -> RandomSystem:
         """The system with E = [I 0; 0 M], A = [0 I; -K -G], B = [0; F], C = [L L1] and D = 0.
 
-        The masses stay in E, since that is the form which Jakeman and Pulch's paper projects.
+        The masses stay in E, so that M need not be inverted. It is also the form that Jakeman and
+        Pulch's paper projects.
         """
         size, inputs = self.input.shape
         outputs = self.output.shape[0]
@@ -67,7 +69,7 @@ class MechanicalSystem:
         )
 
     def _times_inverse_mass(self, rows: ParametricMatrix) -> ParametricMatrix | None:
-        """`rows` @ M^-1 if M is one scalar function times a regular constant matrix, else None."""
+        """`rows` @ M^-1 if M is a scalar function times an invertible constant one, else None."""
         if len(self.mass.terms) != 1:
             return None
         [(mass_monomial, mass_matrix)] = self.mass.terms.items()

@@ -18,7 +18,7 @@ from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.support.arrays import Array, Sparse
 from chaosieve.support.errors import ModelError
 
-# With more than this share of its entries filled, a matrix gains little from sparse methods.
+# A rule of thumb: with more than this share of its entries stored, a matrix counts as dense.
 _FULL_DENSITY = 0.25
 # Typical points lie between these quantiles of each law, well away from its tails.
 _TYPICAL_PROBABILITIES = (0.2, 0.8)
@@ -194,31 +194,31 @@ class RandomSystem:
 
     @property
     def has_full_matrices(self) -> bool:
-        """Whether A is better treated as dense, as that of a reduced model is."""
+        """Whether A is better treated as dense, as it is after a projection onto few states."""
         return bool(self.nominal.A.nnz > _FULL_DENSITY * self.states**2)
 
     def starting_at(self, state: ParametricMatrix) -> "RandomSystem":
         """The system that starts from the column `state`, x0, written as one that starts from rest.
 
-        Every solver needs that form. With x = x0 + z, the new states z see the constant terms A x0
-        and C x0, which become last columns of B and D.
+        With x = x0 + z, the equations for the new states z gain the constant terms A x0 and C x0.
+        These become last columns of B and D, for an input that is a unit step.
         """
         b = self.B.hstack(self.A @ state)
         d = self.D.hstack(self.C @ state)
         return replace(self, B=b, D=d, has_start=True)
 
     def with_inputs(self, columns: Sequence[int]) -> "RandomSystem":
-        """The system with only these columns of B and D, none of which counts as a start."""
+        """The system with only these columns of B and D, all as ordinary inputs: no `has_start`."""
         pick_columns = sparse.eye_array(self.B.shape[1], format="csr")[:, list(columns)]
         b = self.B.two_sided_product(sparse.eye_array(self.B.shape[0]), pick_columns)
         d = self.D.two_sided_product(sparse.eye_array(self.D.shape[0]), pick_columns)
         return replace(self, B=b, D=d, has_start=False)
 
     def for_norms(self) -> "RandomSystem":
-        """The system whose outputs are y - C x0, their change from the initial state's share.
+        """The system with the outputs y - C x0, where x0 is the initial state; for system norms.
 
-        The column C x0 of D is set to zero. It is no true feedthrough, but would make the H2 norm
-        infinite like one.
+        The last column of D, which `starting_at` made C x0, is set to zero. It is no true
+        feedthrough, but would make the H2 norm infinite like one.
         """
         if not self.has_start:
             return self
@@ -245,7 +245,7 @@ class RandomSystem:
 
     @property
     def nominal_point(self) -> Array:
-        """The nominal value of each parameter: its mean, or for some laws its median."""
+        """Each parameter's mean, or its median if its law is not `is_linear`, as a lognormal."""
         return nominal_point(self.parameters)
 
     @cached_property

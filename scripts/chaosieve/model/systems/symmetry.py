@@ -13,7 +13,8 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from chaosieve.support.arrays import Array, Sparse
 
-# Asymmetry up to this share of a row's largest entry is put down to rounding.
+# Asymmetry up to this share of a row's largest entry is put down to rounding. It is a rule of
+# thumb: less would miss the symmetry of computed matrices, and more would ignore real asymmetry.
 _SYMMETRY_TOLERANCE = 1e-9
 # Below this share of its row's largest, an entry may be what is left of a sum that cancels, and
 # is too inexact to take a ratio from.
@@ -94,7 +95,8 @@ def passive_signs(storage: Sparse, loss: Sparse) -> Array:
     equation that is left gets +1.
     """
     signs = np.sign(np.where(storage.diagonal() != 0, storage.diagonal(), loss.diagonal()))
-    # +1 where loss_ij and loss_ji have like signs, so that equations i and j need opposite ones.
+    # +1 where loss_ij and loss_ji have like signs, so that equations i and j need opposite ones,
+    # and -1 where they are skew already. Each pass lets the equations with a sign vote.
     like_signs = sparse.csr_array(loss.multiply(loss.T)).sign()
     while True:
         new_signs = np.where(signs == 0, -np.sign(like_signs @ signs), 0)

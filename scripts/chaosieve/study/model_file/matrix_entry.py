@@ -7,6 +7,10 @@ A matrix is written in one of three ways:
     [{identity: 2}, {file: K.mtx}]    a list of terms and other matrices, which are summed
 
 Throughout, `key` is the place in the model file that a message names, such as "system.A".
+
+An expression is expanded into a sum of monomials, which are products of expressions, with constant
+weights. A `ParametricMatrix` has a constant matrix for each monomial in its `terms`; those are not
+the terms that the file lists.
 """
 
 from collections import defaultdict

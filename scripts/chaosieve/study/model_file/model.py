@@ -42,15 +42,16 @@ class Model:
         outputs: The outputs' names. A black box may have none here, as its data name them.
         files: The model file, and every file that was read for it.
         system: The system in first-order form; None for a black box.
-        mechanical: The second-order form too, if the file gives the system so.
-        constants: The entries under `parameters` that are plain numbers.
-        derived: The entries under `parameters` that are expressions in the random ones.
+        mechanical: The second-order form too, without initial values, if the file gives it.
+        constants: The entries under `parameters` that come to a fixed number; empty for a netlist.
+        derived: Those that are expressions in the random ones; empty for a netlist too.
         units: Labels for figures, by the name of an output or a parameter.
         understood: A line on each matrix from a data file, which tells the user how it was read.
         circuit: The netlist's parts, sources and analyses, if the model is one.
         function: A black box that can be run, from points (sample, parameter) to values
-            (sample, time, output). With `lenient=True`, a run that fails is NaN and no error.
-        takes_times: Whether `function` can be asked for other `times` than the study's.
+            (sample, time, output). With `lenient=True`, a run with a value that is not finite is
+            all NaN, and no error. No model file gives it; `study.function` adds it.
+        takes_times: Whether `function` accepts `times=`, for other times than the study's.
     """
 
     parameters: Parameters
@@ -71,7 +72,8 @@ class Model:
         """The inputs from which a frequency response is taken: each one's column of B, by name.
 
         For a circuit they are the sources with an AC value; failing that, those with a waveform;
-        failing that, the first. For matrices they are all inputs, named u or u1, u2, ...
+        failing that, the first. For matrices, and a circuit without sources, they are all inputs,
+        named u or u1, u2, ... A black box has none.
         """
         if self.circuit and self.circuit.columns:
             sources = self.circuit.columns
@@ -91,8 +93,9 @@ def load_model(path: Path, variation: float | None = None) -> Model:
 def build_model(keys: Mapping[str, Any], path: Path, variation: float | None) -> Model:
     """The model that the keys of a model file describe. Raises InputError.
 
-    `path` stands for the model in messages, and the files that it names lie beside it.
-    `variation`, a study's relative tolerance, replaces that of each parameter that has one.
+    `path` stands for the model in messages, and file names are relative to its folder.
+    `variation`, a study's relative tolerance, replaces the key `variation` of each parameter that
+    has it, and a netlist's tolerances as `apply_tolerances` says. None changes nothing.
     """
     document = validate_section(ModelFile, keys, str(path))
     parameters = _random_parameters(document, path, variation)
@@ -220,7 +223,8 @@ def _constants_and_derived(
 ) -> tuple[dict[str, float], dict[str, Expression]]:
     """The other entries under `parameters`: numbers, and expressions in the random parameters.
 
-    Each may use the entries above it, which are written out in its tree.
+    Each may use any random parameter, and the other entries above it, which are written out in its
+    tree.
     """
     constants: dict[str, float] = {}
     derived: dict[str, Expression] = {}
@@ -230,7 +234,7 @@ def _constants_and_derived(
         reader = MatrixReader(path, parameters, {**constants, **derived})
         expression, expansion = reader.read_expression(entry, f"parameters.{name}")
         if not expression.names:
-            constants[name] = expansion[()]
+            constants[name] = expansion[()]  # the constant term, which is all of it
             continue
         # The parser limits each text, but a chain of definitions can multiply their sizes.
         text = str(expression)

@@ -28,14 +28,15 @@ class Term(Section):
 
     Attributes:
         file: A data file, relative to the model file.
-        variable: Which array to take from a file that holds several.
+        variable: Which array to take from a file that holds several, as in `K` or `sys.A{2}`.
         matrix: Rows of numbers and expressions.
         identity: The size of an identity matrix.
         factor: A number or an expression.
         transpose: Whether to transpose the term.
-        symmetric: Whether a file's triangle stands for a symmetric matrix, if it does not say.
+        symmetric: Whether a list of entries from one triangle stands for a symmetric matrix. Only
+            such lists without a Matrix Market or Harwell-Boeing header heed it.
         sheet: Which sheet of a workbook to read.
-        header_row: The number of a table's header line, or 0 for none.
+        header_row: The number of a table's header line, or 0 for none; guessed if left out.
     """
 
     file: str | None = None
@@ -75,7 +76,7 @@ class Mechanical(Section):
         mass z'' + damping z' + stiffness z = input u
         y = output z + output_velocity z' + output_acceleration z''
 
-    What is left out is zero.
+    What is left out is zero. An output matrix is needed, and `input` or an initial value.
     """
 
     mass: Any

@@ -15,7 +15,7 @@ from chaosieve.files.netlists.inputs import InputColumn
 from chaosieve.study.schema import as_list, normal_key
 from chaosieve.support.errors import InputError
 
-_POINTS_STEP = 1000  # the output times are a multiple of this, so that they are round numbers
+_POINTS_STEP = 1000  # the number of output times is a multiple of this, so that it is round
 _POINTS_PER_PERIOD = 20  # of the fastest periodic source, so that its shape shows
 _MAX_POINTS = 10_000  # bounds the size of the results for a run of very many periods
 # Keeps a count that is a whole multiple, up to rounding, from being raised to the next.
@@ -88,7 +88,7 @@ def _section_with_defaults(given: Any, defaults: dict[str, Any]) -> Any:
     if not isinstance(given, Mapping):
         return defaults if given in (None, True) else given
     section = {normal_key(str(key)): value for key, value in given.items()}
-    # An end of a band that is given in radians also replaces the default for it in cycles.
+    # A given `omega_min` or `omega_max` also displaces the default `frequency_min` or `_max`.
     replaced = {key.replace("omega", "frequency") for key in section}
     return {key: value for key, value in defaults.items() if key not in replaced} | section
 
@@ -97,7 +97,8 @@ def _input_signals(given: Any, sources: Sequence[InputColumn], study_name: str) 
     """The keys of a signal for each source: the study's where it gives them, else the netlist's.
 
     The study gives either a signal for every source, or one for each that has a waveform or an AC
-    value. In the second case the supplies keep their levels.
+    value. In the second case the others, such as DC supplies, keep the netlist's. A circuit without
+    sources gets one signal, which is zero.
     """
     signals = [source.signal for source in sources] or [{"type": "step", "amplitude": 0.0}]
     if given is None:
@@ -117,7 +118,7 @@ def _input_signals(given: Any, sources: Sequence[InputColumn], study_name: str) 
 
 
 def _default_points(sources: Sequence[InputColumn], end: float) -> int:
-    """The number of output times that resolves the fastest periodic source up to `end`."""
+    """Enough output times for the fastest periodic source up to `end`, within `_MAX_POINTS`."""
     frequencies = [
         source.signal.get("frequency") or 1 / source.signal.get("period", np.inf)
         for source in sources

@@ -1,8 +1,9 @@
 """The circuit of a model file that names a SPICE netlist.
 
-The model file can make the netlist's values random in two ways. Each entry under `parameters`
-replaces the `.param`, or the value of the part, that has its name. And `tolerances` gives laws to
-parts by name or by kind. SPICE ignores letter case, so names are compared in lower case.
+The model file can make the netlist's values random in two ways. An entry under `parameters`
+overrides the `.param` of its name, or else the value of the part of its name; one with neither must
+occur in another entry. And `tolerances` gives laws to parts by name, pattern or kind. SPICE ignores
+letter case, so names are compared in lower case.
 """
 
 import re
@@ -38,7 +39,7 @@ def read_circuit(
     """The circuit of the model file at `path`, and each output's unit (V or A) by its name.
 
     `parameters` are the file's random parameters, and `definitions` its constants and expressions.
-    `variation`, if given, replaces the sizes of the `tolerances`.
+    `variation` is a study's relative tolerance, for `apply_tolerances`.
     """
     assert document.netlist is not None
     netlist_path = resolve_path(document.netlist, path.parent)
@@ -60,7 +61,8 @@ def _register_overrides(
 ) -> dict[str, Value]:
     """Add the random parameters to the netlist's `variables`, and return all entries' values.
 
-    The values go by lower-case name, and are written in the keys that `variables` gave out.
+    The values go by lower-case name. In them, each random parameter is renamed to the key, such as
+    `#0`, under which `variables` holds its law.
     """
     variable_keys = {name: str(variables.add(law, name)) for name, law in parameters.items()}
     values: dict[str, Value] = {name: Name(name) for name in parameters}
@@ -120,6 +122,7 @@ def _require_a_random_value(netlist: FlatNetlist, netlist_path: Path) -> None:
 def _levels_before_start(sources: list[InputColumn]) -> Array:
     """The value of each source's signal just before t = 0."""
     sections = (INPUTS[source.signal["type"]](**source.signal) for source in sources)
+    # A signal is built for a run up to a given end, and an end of 0 is enough here.
     return np.array([section.signal(0.0).from_steady_state().steady_level for section in sections])
 
 

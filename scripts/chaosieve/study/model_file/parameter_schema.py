@@ -1,10 +1,12 @@
 """The ways to write a random parameter in a model file, with a class for each `distribution`.
 
 A class's fields are its keys. Most distributions accept several sets of them, called forms, such
-as `lower` and `upper`, or `mean` and `std`. The default of a key only marks it as not given.
+as `lower` and `upper`, or `mean` and `std`. The defaults of `lower` and `upper` are real values
+where a form leaves a bound out; that of any other key only marks it as not given.
 
-`variation` is relative to the mean. It gives half the interval's width for the uniform, beta and
-triangular laws, and the standard deviation for the others.
+`variation` times the magnitude of the mean is half the interval's width for the uniform, beta and
+triangular laws, and the standard deviation for the others. `General` takes a name in scipy.stats,
+and SciPy's arguments: any shapes, the location and the scale.
 """
 
 from abc import abstractmethod
@@ -17,13 +19,13 @@ from chaosieve.model.laws import distributions as laws
 from chaosieve.model.laws.general import General
 from chaosieve.study.schema import Positive, Real, Section
 
-# Standard deviations from the mean to a truncated normal law's interval. Further out the interval
-# holds practically none of the uncut law, and is most likely a mistake.
+# The most standard deviations from the mean to a truncated normal law's interval. Further out the
+# interval holds practically none of the uncut law, and is most likely a mistake.
 _MAX_TRUNCATION_DISTANCE = 20
 
 # The interval in which 1 / shape of a Weibull law is sought.
 _WEIBULL_BRACKET = (1e-5, 10)
-# The least and the greatest ratio std / mean that is accepted. Their roots lie in that interval.
+# The least and the greatest ratio std / mean that is accepted. Their 1 / shape lies in the bracket.
 _WEIBULL_VARIATIONS = (1e-4, 10)
 
 

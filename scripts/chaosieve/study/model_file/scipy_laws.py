@@ -3,10 +3,11 @@
 SciPy has two kinds of object. A frozen law, such as `stats.norm(30, 0.6)`, has `ppf`, `dist` and
 `kwds`. A random variable of its newer interface, such as `stats.Normal()`, has `icdf`.
 
-A classical law becomes the keys that a model file would have for it. Any other becomes a `General`
-law. A result file must be able to hold that, so it is kept as its name and arguments if SciPy can
-rebuild and invert it from those, and otherwise as a table of its quantiles. The table is indexed
-by the normal score: the standard normal value that has the same probability below it.
+A frozen law of a classical family (see `_classical_keys`) becomes the keys that a model file would
+have for it. Any other becomes a `General` law, which a result file must be able to hold. So a
+frozen law of scipy.stats with a quantile function of its own is kept as its name and arguments,
+and all else, including the newer kind, as a table of its quantiles. The table is indexed by the
+normal score: the standard normal value that has the same probability below it.
 """
 
 from types import SimpleNamespace
@@ -26,7 +27,8 @@ from chaosieve.support.errors import InputError
 _CLOSE_PROBABILITIES = (0.4321, 0.432101)
 
 _FAR_TAIL_SCORE = 6  # about one draw in 1e9 lies beyond this normal score on each side
-# The share of the variance that may lie out there, where no sample would show it.
+# The share of the variance that may lie out there, where no sample would show it. A rule of thumb:
+# a lower one refuses more laws that do have a variance, and a higher one trusts it more blindly.
 _MAX_FAR_TAIL_SHARE = 0.01
 
 
@@ -140,7 +142,11 @@ def _tabulate_quantiles(frozen: Any) -> Array:
 
 
 def _require_variance(kind: str, quantiles: Array) -> None:
-    """Raise ValueError if the far tails hold too much of the mean square about the median."""
+    """Raise ValueError if the far tails hold too much of the mean square about the median.
+
+    A finite table cannot show an infinite variance, so this stands in for that test. Each quantile
+    is weighted by the normal density at its score.
+    """
     contributions = (quantiles - np.median(quantiles)) ** 2 * np.exp(-(TABULATED_SCORES**2) / 2)
     in_far_tails = contributions[np.abs(TABULATED_SCORES) > _FAR_TAIL_SCORE].sum()
     if not in_far_tails <= _MAX_FAR_TAIL_SHARE * contributions.sum():  # NaN is refused too

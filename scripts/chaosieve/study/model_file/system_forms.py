@@ -28,7 +28,8 @@ _INITIAL_VALUES = ("initial_state", "initial_position", "initial_velocity")
 class SystemReader:
     """A reader for the section that gives the system in the model file at `path`.
 
-    It fills in the matrices that are left out, and raises InputError if shapes do not fit.
+    It fills in the matrices that are left out, and raises InputError if shapes do not fit. A
+    `ParametricMatrix` without `terms` is zero.
     """
 
     def __init__(self, reader: MatrixReader, path: Path, parameters: Parameters) -> None:
@@ -113,6 +114,7 @@ class SystemReader:
 
         The matrix `size_name` sets the size n by its rows. The input matrix `input_name` may be
         left out if there is an initial value, and is then zero. One of the `sensors` is required.
+        An input, sensor or initial vector may be written as a row or as a column.
         """
         matrices = {
             name: self._reader.read(entry, f"{key}.{name}")

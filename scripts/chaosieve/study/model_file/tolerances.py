@@ -2,8 +2,8 @@
 
 A key under `tolerances` is a kind (one letter, such as R), a pattern (X*.C1) or a part's name (R3).
 Its entry is a share such as 5%, which is the half width of a uniform law about the part's value,
-or the keys of a distribution. Among these, `lot` is the half width of a further uniform deviation
-that all the key's parts have in common, as parts from one production lot do.
+or the keys of a distribution. Among these, `lot` is a share too: the half width of a further
+uniform deviation that the key's parts have in common, as parts from one production lot do.
 """
 
 import re
@@ -33,7 +33,8 @@ def apply_tolerances(
 
     A part that is already random, or belongs to a built-in subcircuit, is changed only by a key
     that is its name. A part that no key covers takes the `tol=` on its line, if it has one.
-    `variation`, if given, replaces each relative tolerance applied here that is not zero.
+    `variation`, if given, replaces each lone share, key `variation` and `tol=` that is applied here
+    and is not zero. It leaves `lot`, `std` and bounds as they are.
     """
     variables = netlist.context.draws
     key_of_part = _match_keys_to_parts(netlist, tolerances, path)
@@ -71,10 +72,10 @@ def _is_random(part: Part) -> bool:
 def _randomise_value(
     part: Part, law_keys: dict[str, Any], variation: float | None, variables: Draws, where: str
 ) -> float:
-    """Replace the part's value by a new random variable about its nominal value, and return that.
+    """Replace the part's value by a new random variable, and return its former nominal value.
 
-    The part becomes exact instead if the tolerance or the nominal value is zero. `where` begins
-    the messages.
+    That is its value with any random variables at their nominal values. The part is fixed at it
+    instead if it is zero, or if `_law_about` gives no law. `where` begins the messages.
     """
     nominal = variables.nominal(part.value)
     if variation is not None and law_keys.get("variation"):
@@ -92,10 +93,10 @@ def _randomise_value(
 def _match_keys_to_parts(
     netlist: FlatNetlist, tolerances: Mapping[str, Any], path: Path
 ) -> dict[str, str]:
-    """The key of `tolerances` that applies to each part that has one, by the part's own key.
+    """The key of `tolerances` that applies to each part that has one, by its lower-case name.
 
-    A name outranks a pattern, and that a kind. Letter case is ignored, and `:`, `_` and `.` in a
-    key all match the separator in X1.R1.
+    A name outranks a pattern, and that a kind; a lone `*` ranks as a kind. Within a rank the later
+    key wins. Letter case is ignored, and `:`, `_` and `.` in a key all match the dot in X1.R1.
     """
     key_of_part: dict[str, str] = {}
     parts = netlist.parts.values()
@@ -145,7 +146,7 @@ def _read_share(value: Any, where: str) -> float:
 
 
 def _law_about(nominal: float, law_keys: Mapping[str, Any], where: str) -> Distribution | None:
-    """The law that the keys describe; None if they ask for no deviation at all.
+    """The law that the keys describe; None if they hold only `distribution` or a `variation` of 0.
 
     It is uniform unless they say otherwise. With `variation` or `std`, the mean is `nominal` unless
     they give another.
