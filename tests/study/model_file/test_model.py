@@ -109,3 +109,12 @@ def test_a_bad_model_gets_a_message_with_its_file_and_key(model_from, tmp_path, 
     io.savemat(tmp_path / "old.mat", {"stiffness": MATRIX, "z": 1j * MATRIX})
     with pytest.raises(InputError, match=f"model.yaml.*{message}"):
         model_from(document)
+
+
+def test_a_transfer_function_takes_coefficients_with_units(model_from):
+    lag = {"numerator": ["50 %"], "denominator": ["10 ms", "k"]}
+    model = model_from({"parameters": {"k": uniform(2)}, "transfer_function": lag})
+    system = model.system.at(np.array([2.0]))
+    s = 100j
+    response = system.C @ np.linalg.solve((s * system.E - system.A).toarray(), system.B)
+    np.testing.assert_allclose(response, [[0.5 / (0.01 * s + 2)]])

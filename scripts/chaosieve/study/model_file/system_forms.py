@@ -18,6 +18,7 @@ from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
 from chaosieve.study.model_file.matrix_entry import MatrixReader
 from chaosieve.study.model_file.model_schema import FirstOrder, Mechanical, TransferFunction
 from chaosieve.support.errors import InputError
+from chaosieve.support.quantities import parse_quantity
 
 logger = logging.getLogger(__name__)
 
@@ -100,7 +101,7 @@ class SystemReader:
         nonzero = [i for i, expansion in enumerate(expansions) if any(expansion.values())]
         if not nonzero:
             return []
-        return [f"({coefficient})" for coefficient in reversed(coefficients[nonzero[0] :])]
+        return [_in_brackets(coefficient) for coefficient in reversed(coefficients[nonzero[0] :])]
 
     def _read_matrices(
         self,
@@ -200,6 +201,13 @@ class SystemReader:
                 heights[0],
                 sum(heights),
             )
+
+
+def _in_brackets(coefficient: Any) -> str:
+    """A number or an expression as a text that can be part of a longer expression."""
+    # The parser takes a space, as in `10 ms`, only in a number that is the whole text.
+    value = parse_quantity(coefficient) if isinstance(coefficient, str) else None
+    return f"({coefficient if value is None else value})"
 
 
 def _companion_form(numerator: list[str], denominator: list[str]) -> FirstOrder:
