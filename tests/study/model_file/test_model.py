@@ -118,3 +118,8 @@ def test_a_transfer_function_takes_coefficients_with_units(model_from):
     s = 100j
     response = system.C @ np.linalg.solve((s * system.E - system.A).toarray(), system.B)
     np.testing.assert_allclose(response, [[0.5 / (0.01 * s + 2)]])
+
+
+def test_a_row_in_place_of_a_square_matrix_is_reported_as_written(model_from):
+    with pytest.raises(InputError, match="its shape is 1 x 2, but must be 2 x 2"):
+        model_from(with_system(E=[[1, 1]]))

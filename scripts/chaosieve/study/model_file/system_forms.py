@@ -141,7 +141,6 @@ class SystemReader:
                 matrix = _transpose_if_shaped(matrix, (1, n))
                 shape = n, 1
             else:
-                matrix = _transpose_if_shaped(matrix, (1, n))
                 shape = n, n
             self._require_shape(matrix, shape, f"{key}.{name}", f"{size_name} has {n} rows")
             matrices[name] = matrix
