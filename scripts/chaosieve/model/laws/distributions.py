@@ -27,7 +27,7 @@ _NEARLY_ZERO = 1e-300
 
 # The next three size a truncated normal law's quadrature. They are generous rules of thumb: less
 # would cost accuracy at high degrees, and more only time.
-# Standard deviations by which it goes beyond the zeros of the polynomials, unless the cut is nearer.
+# Standard deviations by which it goes beyond the zeros of the polynomials, unless a cut is nearer.
 _TAIL_MARGIN = 12
 # Panels of that quadrature, so that the density is close to a polynomial on each.
 _PANELS = 24

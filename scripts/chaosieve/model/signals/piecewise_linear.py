@@ -10,7 +10,7 @@ import numpy as np
 from chaosieve.model.signals.interface import Onsets, Pieces, Signal, just_after, just_before
 from chaosieve.support.arrays import Array
 
-# A segment no longer than this time is a jump and gets the slope 0, where the true one could overflow.
+# A segment that lasts no longer than this is a jump. Its slope, which could overflow, is set to 0.
 _MAX_JUMP_WIDTH = 1e-200
 
 
