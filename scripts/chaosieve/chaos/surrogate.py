@@ -2,8 +2,9 @@
 
 The surrogate is y(t, p) = sum_i w_i(t) Phi_i(p), with orthonormal polynomials Phi_i of which the
 first is the constant 1. Each selection method offers several "forms" of it: one with q terms for
-each q = 1, 2, ..., and perhaps its whole expansion. They are judged by the "spread error": the RMS
-error over parameters and time, divided by the output's RMS standard deviation.
+each q = 1, 2, ..., and perhaps its "whole expansion", with all the terms that it fitted. They are
+judged by the "spread error": the RMS error over parameters and time, divided by the output's RMS
+standard deviation.
 """
 
 import warnings
@@ -19,7 +20,7 @@ from chaosieve.model.polynomials.statistics import sobol_indices, variance
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.support.arrays import Array, blocks
 
-# Above this spread error, a surrogate is too rough to speak for the model.
+# Above this spread error, a surrogate is too rough to speak for the model. A rule of thumb.
 LARGE_SPREAD_ERROR = 0.1
 
 # A form whose error is within this factor of the least counts as equally good.
@@ -28,7 +29,7 @@ _NEARLY_AS_GOOD = 1.02
 _ROUNDING_OF_ERRORS = 1e-10
 # With this many evaluations beyond a quantile, the chance of passing it is known to about a third.
 _MIN_EVALUATIONS_BEYOND = 10
-# Points whose polynomials are held in memory at once.
+# Points whose polynomials are held in memory at once, for quantiles.
 _POINTS_IN_A_BATCH = 100_000
 # Values of the outputs (80 MB) that are held at once to be sorted for quantiles.
 _VALUES_IN_A_BLOCK = 1e7
@@ -51,7 +52,8 @@ class Surrogate:
         coefficients: The w_i(t), with shape (basis, time, output).
         times: The times at which the coefficients are given.
         outputs: The names of the outputs.
-        estimated_error: For each output, the time mean of the L2 error relative to |y|.
+        estimated_error: For each output, the time mean of the L2 error over the L2 norm of y; NaN
+            if unknown.
         estimated_spread_error: For each output, the RMS error over its RMS standard deviation;
             NaN if unknown.
     """
@@ -72,8 +74,9 @@ class Surrogate:
         """The outputs at the points, with shape (sample, time, output).
 
         `points` holds physical values: by name, or as (sample, parameter) in the order of
-        `parameters`. Points outside a distribution's support give an ExtrapolationWarning.
-        `batch_size` points are evaluated at once, which bounds the memory for their polynomials.
+        `parameters`. Points outside a distribution's support give an ExtrapolationWarning, or a
+        ValueError if the polynomials cannot be evaluated there. `batch_size` points are evaluated
+        at once, which bounds the memory for their polynomials.
         """
         rows = self._as_rows(points)
         self._check_support(rows)
@@ -95,8 +98,9 @@ class Surrogate:
     ) -> Array:
         """The quantiles at `levels` between 0 and 1, with shape (level, time, output).
 
-        They are those of `count` evaluations, at points that `design` draws with `seed`. A level
-        with fewer than ten evaluations beyond it gives a ResolutionWarning.
+        They are those of `count` evaluations, at points that `design`, such as "random" or "sobol",
+        draws with `seed`. A level with fewer than ten evaluations beyond it gives a
+        ResolutionWarning.
         """
         _check_levels(np.asarray(levels, dtype=float), count)
         points = draw_points(self.basis.parameters, count, seed, design, "quantiles")
@@ -107,8 +111,8 @@ class Surrogate:
             return Vandermonde(self.basis, points[start:stop])
 
         quantiles_by_block = []
-        for times in blocks(len(self.times), _VALUES_IN_A_BLOCK / count / len(self.outputs)):
-            coefficients = self.coefficients[:, times]
+        for block in blocks(len(self.times), _VALUES_IN_A_BLOCK / count / len(self.outputs)):
+            coefficients = self.coefficients[:, block]
             values = np.empty((*coefficients.shape[1:], count))
             for batch in blocks(count, _POINTS_IN_A_BATCH):
                 evaluations = vandermonde(batch.start, batch.stop).multiply(coefficients)
@@ -139,7 +143,11 @@ class Surrogate:
         return rows
 
     def _check_support(self, rows: Array) -> None:
-        """Warn of values outside a law's support; raise ValueError where no polynomial exists."""
+        """Warn of values outside a law's support.
+
+        Raise ValueError for those that have no finite standard variable to give the polynomials,
+        such as NaN, or a negative value of a lognormal parameter.
+        """
         for (name, law), column in zip(self.basis.parameters.items(), rows.T, strict=True):
             if not np.isfinite(law.to_standard(column)).all():
                 raise ValueError(f"{name} has values that a {law.title} parameter cannot take")
@@ -192,7 +200,10 @@ class FormChoice:
 
 
 def choose_form(estimates: Mapping[str, Array], aim: float = 0.0) -> FormChoice:
-    """The form with the fewest terms that meets `aim`; if none does, that is within 2% of the best.
+    """The form with the fewest terms among those that are good enough.
+
+    Those are the forms whose error is at most `aim`. If there are none, they are the forms within
+    2% of the least error.
 
     `estimates` gives each method's spread errors for q = 1, 2, ..., and last that of its whole
     expansion, or NaN if it has none. A whole expansion counts as longer than any other form. Of

@@ -2,8 +2,9 @@
 
 The poles lie in clusters round those of the mean system, the small system of expected matrices.
 Each cluster that might hold the rightmost pole is resolved by shift-and-invert Arnoldi. Asking for
-the few poles nearest to a shift would not do: in a long, thin cluster the rightmost is seldom
-among them.
+the few poles nearest to a shift would not do: in a long, thin cluster the rightmost is seldom among
+them. The search is no proof: radii are estimates, the constants below are rules of thumb, and a
+large mean system gives only the poles that `spectrum` finds.
 
 The "deviation" at s is P^-1 (sE - A) - I, where P is sE - A of the mean system in every block. It
 has the eigenvalue -1 exactly if s is a pole. Near a cluster, its spectral radius is about the
@@ -68,14 +69,18 @@ _STAGNATION_TOLERANCE = 10 * _TOLERANCE  # relative change of the abscissa over 
 
 # The test that no pole lies on a vertical line.
 _RISK = 1e-5  # the chance that the random start vector hides a pole
-_LINE_HEIGHTS = np.linspace(-2, 2, 81)  # radii above the shift at which the line is tested
+_LINE_HEIGHTS = np.linspace(-2, 2, 81)  # radii above or below the shift, where a line is tested
 _MIN_MARGIN = 1e-13  # of the pole's modulus: keeps the margin positive on the imaginary axis
 _MARGIN_GROWTH = 3  # from one line to the next, trading a tight bound for few tests
 
 
 @dataclass(frozen=True)
 class Abscissa:
-    """The rightmost `pole` found, and the `uncertainty`: how much further right one may lie."""
+    """The rightmost `pole` found, and the `uncertainty`: how much further right one may lie.
+
+    The uncertainty is infinite if the search gave up. Where a cluster was not resolved, `pole` may
+    be an estimate, or the mean system's pole in place of one.
+    """
 
     pole: complex
     uncertainty: float = 0.0
@@ -309,8 +314,8 @@ def _pole_free_margin(
 
     Arnoldi vector k is a polynomial p_k of the operator, applied to the start vector. A pole at a
     point where sum_k |p_k|^2 exceeds states / `_RISK` would need an eigenvector that is nearly
-    absent from the start vector, which for a random start has the probability `_RISK`. Right of
-    all Ritz values the polynomials only grow, so no pole lies beyond a free line either.
+    absent from the start vector, which for a random start has a probability of about `_RISK`. Right
+    of all Ritz values the polynomials only grow, so no pole lies beyond a free line either.
 
     The line is tested at the imaginary parts `ritz_heights` and on a grid round the shift. If no
     line within the cluster's radius is free, the first margin beyond that radius is returned.
@@ -319,6 +324,7 @@ def _pole_free_margin(
         return 0.0
     heights = np.append(ritz_heights, cluster.shift.imag + cluster.radius * _LINE_HEIGHTS)
     states = arnoldi.vectors.shape[1]
+    # The first line is so near that the abscissa has converged if it is free.
     margin = _TOLERANCE * abs(pole.real) / 2 + _MIN_MARGIN * abs(pole)
     while margin < cluster.radius:
         line = pole.real + margin + 1j * heights

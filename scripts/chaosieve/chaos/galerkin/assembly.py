@@ -1,9 +1,10 @@
-"""Sparse Kronecker assembly of the stochastic Galerkin system: equation (9) of the paper.
+"""Sparse Kronecker assembly of the stochastic Galerkin system.
 
 Each matrix of the random system E x' = A x + B u, y = C x + D u is a sum of terms f(p) M, with a
 constant matrix M and a scalar function f of the parameters p, which the code calls a monomial.
 Expanding x and y in m orthonormal polynomials Phi_i(p), and projecting the equations on each of
-them, gives a deterministic system that is m times as large.
+them, gives a deterministic system that is m times as large: equation (9) of Jakeman and Pulch's
+paper.
 """
 
 from dataclasses import replace

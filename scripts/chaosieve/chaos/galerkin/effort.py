@@ -2,9 +2,9 @@
 
 The Galerkin system has the model's states once for each polynomial. Its stages compute its
 transient, its spectral abscissa and its Hardy norms. The unit of their work is one "solve" with
-sE - A at a complex s, by GMRES with the mean system as the preconditioner. Lightly damped poles
-("resonances") make every stage dearer. The constants are rules of thumb, and a forecast is good to
-a factor of about three.
+sE - A at a complex s, by GMRES with the mean system (the model's expected matrices) as the
+preconditioner. Lightly damped poles ("resonances") make every stage dearer. The constants are rules
+of thumb, so a forecast may be off by a factor of several.
 """
 
 from math import comb
@@ -62,7 +62,7 @@ class Forecast(NamedTuple):
 
 
 class GalerkinEffort:
-    """The forecasts for a system with the nominal `spectrum`, on a basis of `polynomials` terms."""
+    """The forecasts for a system with the nominal `spectrum`, on so many `polynomials`."""
 
     def __init__(self, system: RandomSystem, spectrum: Spectrum, polynomials: int) -> None:
         self._inputs = system.B.shape[1]
@@ -119,7 +119,10 @@ class GalerkinEffort:
         return Forecast(self._floats(2 * _GMRES_VECTORS), solves * self._solve_seconds)
 
     def _floats(self, real_vectors: int) -> float:
-        """The floats of the sparse matrices and of a Krylov basis, which has a cap in bytes."""
+        """The floats of the sparse matrices and of a Krylov basis, which has a cap in bytes.
+
+        A complex vector counts as two `real_vectors`.
+        """
         basis_floats = min(real_vectors * self._states, BASIS_BYTES / np.dtype(float).itemsize)
         return _FLOATS_PER_ENTRY * self._entries + basis_floats
 
@@ -136,9 +139,10 @@ def _damping_of_resonances(poles: Array) -> Array:
 def _coupled_pairs(monomial: Monomial, parameters: int, polynomials: int) -> float:
     """An estimate of the off-diagonal nonzeros of E[f Phi_i Phi_j], for the monomial f.
 
-    f couples only polynomials that agree in all other parameters, so the basis falls into blocks,
-    one for each polynomial in those others. The pairs are counted in the smallest total-degree
-    basis with at least `polynomials` members, and scaled down to that size.
+    f is the function of the parameters that multiplies one constant matrix of the model, and the
+    Phi_i are the polynomials. f couples only polynomials that agree in all other parameters, so the
+    basis falls into blocks, one for each polynomial in those others. The pairs are counted in the
+    smallest total-degree basis with at least `polynomials` members, and scaled down to that size.
     """
     degree = 1
     while total_degree_size(parameters, degree) < polynomials:

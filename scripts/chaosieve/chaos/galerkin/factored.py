@@ -19,7 +19,7 @@ from chaosieve.support.arrays import Array
 # No restarts: the responses only guide a search, which can do without one that is slow to solve.
 _GMRES_CYCLES = 1
 
-# The model of work. Its seconds are nominal: counted from sizes and never timed.
+# Rules of thumb for the work. Their seconds are nominal: counted from sizes and never timed.
 _USUAL_GMRES_STEPS = 10  # for one response
 _SECONDS_PER_TERM = 3e-3  # to set up its G_k
 _SECONDS_PER_STEP = 1e-4  # the overhead of a GMRES step of any size
@@ -72,7 +72,8 @@ class FactoredGalerkin:
     def response(self, s: complex, column: int, tolerance: float) -> Array:
         """The transfer function at `s` from the input `column`, with shape (basis, output).
 
-        With P = s E - A of the mean system, and E_k and A_k the terms of E and A, GMRES solves
+        With P = s E - A of the mean system, which has the model's expected matrices, and E_k and
+        A_k the terms of E and A, GMRES solves
 
             X + sum_k P^-1 (s E_k - A_k) X (G_k - E[f_k] I) = P^-1 B
 

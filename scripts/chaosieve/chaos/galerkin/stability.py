@@ -1,7 +1,8 @@
 """The check that the stochastic Galerkin system is asymptotically stable.
 
-The paper assumes that it is (section 2.3.1), and its norms exist only then. But the projection can
-be unstable even if the system is stable for every value of the parameters.
+Jakeman and Pulch's paper assumes that it is (section 2.3.1), and its Hardy norms exist only then.
+But this projection of a random system on polynomials can be unstable even if the system is stable
+for every value of the parameters.
 """
 
 import numpy as np
@@ -18,8 +19,9 @@ from chaosieve.support.errors import ModelError
 def stable_abscissa(system: RandomSystem, basis: Basis) -> Abscissa:
     """The spectral abscissa (largest real part of a pole) of the Galerkin system on `basis`.
 
-    Raises ModelError unless it is negative. The nominal system is checked first, so that the
-    projection is not blamed for a model that is itself unstable or undamped.
+    Raises ModelError unless it is negative. If its uncertainty leaves the sign open, a negative
+    value is still returned, and `spectral_abscissa` warns. The nominal system is checked first, so
+    that the projection is not blamed for a model that is itself unstable or undamped.
     """
     scaled = balance(system)
     stable_spectrum(scaled)  # raises unless every nominal mode decays

@@ -1,7 +1,8 @@
 """The coefficients of the outputs over time, by the stochastic Galerkin method.
 
-They are the outputs w_i(t) of the Galerkin system, equation (9) of the paper, and give the
-approximation y(t, p) = sum_i w_i(t) Phi_i(p) of its equation (10).
+They are the outputs w_i(t) of the Galerkin system, equation (9) of Jakeman and Pulch's paper, and
+give the approximation y(t, p) = sum_i w_i(t) Phi_i(p) of its equation (10), in orthonormal
+polynomials Phi_i of the parameters p.
 """
 
 from collections.abc import Sequence
@@ -34,7 +35,8 @@ def galerkin_coefficients(
     """The coefficients w_i(t) under one signal for each input, with shape (basis, time, output).
 
     They are the transient from rest, plus the steady state under any levels that the inputs held
-    before the start. Raises ModelError if they diverge.
+    before the start. Raises ModelError if the nominal system is unstable, or if they come near
+    overflow. Slower growth of an unstable projection is not detected here.
     """
     scaled = balance(system)
     nominal_poles = nominal_spectrum(scaled)

@@ -1,10 +1,11 @@
 """H2 and H-infinity norms by adaptive bisection of the whole frequency axis.
 
-This is an addition to the paper, which uses a fixed grid. The axis is cut into panels, on each of
-which a polynomial models |H|^2 for every component H of the Galerkin system. A squared H2 norm is
-the sum of the panels' integrals, and a squared H-infinity norm the largest of their peaks. Besides
-that `value` and its `error`, a panel estimates how much a narrow resonance, `hidden` between its
-nodes, could add. Panels are halved until every norm meets its tolerance.
+This is an addition to Jakeman and Pulch's paper, which uses a fixed grid. The axis is cut into
+panels, on each of which a polynomial models |H|^2 for every component H of the Galerkin system: the
+transfer function to one polynomial's coefficient in one output. A squared H2 norm is the sum of the
+panels' integrals, and a squared H-infinity norm the largest of their peaks. Besides that `value`
+and its `error`, a panel estimates how much a narrow resonance, `hidden` between its nodes, could
+add. Panels are halved until every norm meets its tolerance.
 """
 
 import logging
@@ -26,7 +27,8 @@ logger = logging.getLogger(__name__)
 _MAX_PANELS = 6000
 # A norm below this share of its output's largest needs only the absolute accuracy of one that size.
 _NEGLIGIBLE = 1e-6
-# A round halves each panel whose error is at least this share of the worst panel's.
+# A round halves each panel whose error is at least this share of the worst panel's. A smaller share
+# saves rounds, but halves panels that might have been good enough.
 _SPLIT_SHARE = 0.25
 # A panel cannot hold the H-infinity peak if it stays below it even with this many times its error.
 _PEAK_SAFETY_FACTOR = 20
@@ -62,7 +64,8 @@ def adaptive_norms(
 
     `response` maps angular frequencies to H, with shape (frequency, input, output, basis).
     `spectrum` is the nominal system's. A first pass refines on the panels' errors alone, and a
-    second also on hidden resonances. Raises ConvergenceError if either fails.
+    second also on hidden resonances. Raises ConvergenceError if either fails. The error of a norm
+    below `_NEGLIGIBLE` times its output's largest is taken relative to that size.
     """
     axis = FrequencyAxis.around(spectrum)
     rule = PanelRule(response, kind, spectrum, axis)

@@ -1,9 +1,10 @@
 """Whether a stable system has a Hardy norm, which its behaviour at infinite frequency decides.
 
-This is section 2.3.3 of the paper. A transfer function is a strictly proper part, which vanishes at
-infinity, plus a polynomial in s: equation (15). The H2 norm exists only if that polynomial part is
-zero, and the H-infinity norm only if it is constant. An ODE's is its feedthrough D; that of a
-differential-algebraic system (DAE) may have any degree below its index.
+This is section 2.3.3 of Jakeman and Pulch's paper. A transfer function is a strictly proper part,
+which vanishes at infinity, plus a polynomial in s: equation (15). The H2 norm exists only if that
+polynomial part is zero, and the H-infinity norm only if it is constant. The polynomial part of an
+ODE is its feedthrough D; that of a differential-algebraic system (DAE) may have any degree below
+its index.
 """
 
 from collections.abc import Sequence
@@ -23,7 +24,8 @@ from chaosieve.support.wording import quote_names
 # Multiples of the fastest pole at which the slope of |H| is measured. There are several, because a
 # small polynomial part shows only far out, and rounding hides everything further out still.
 _BEYOND_THE_POLES = np.array([1e3, 1e6, 1e9, 1e12])
-# Points off the nominal one, at which alone a polynomial part can vanish, as in a balanced bridge.
+# Random parameter points at which the system is tested. The nominal point would not do: a
+# polynomial part can vanish just there, as in a balanced bridge.
 _TESTED_POINTS = 2
 _DECADE = 10  # the ratio of the two values of s between which a slope is taken
 _NO_POLYNOMIAL_PART = -1.0  # in place of a degree
@@ -59,7 +61,8 @@ def require_norm(system: RandomSystem, poles: Spectrum, kind: str, outputs: Sequ
 def _polynomial_degrees(system: LinearSystem, poles: Spectrum) -> Array:
     """For each output, the highest degree of a polynomial part over all inputs; -1 if it has none.
 
-    A DAE's is the steepest slope of log |H(s)| over log s, at real s far beyond its poles.
+    For a DAE it is the largest slope of log |H(s)| over log s, rounded, at real s far beyond its
+    poles. A gain that cannot be told from rounding counts as no polynomial part.
     """
     if not poles.is_dae:
         return np.where(system.D.any(axis=1), 0, _NO_POLYNOMIAL_PART)

@@ -1,9 +1,10 @@
 """A basis grown towards the polynomials with the largest Hardy norms, in place of a fixed degree.
 
-This is an addition to the paper, which ranks the polynomials of one total degree. A polynomial is
-given by its multi-index, the row of its degrees in each parameter. Its forward neighbours, or
-children, have one of those degrees raised by one. Its "share" is its norm over the root sum of
-squares of all norms of an output, for the output where that is largest.
+This is an addition to Jakeman and Pulch's paper, which ranks all polynomials up to a fixed total
+degree. A polynomial's norm is that of the transfer function to its coefficient in the Galerkin
+system. A polynomial is given by its multi-index, the row of its degrees in each parameter. Its
+forward neighbours, or children, have one of those degrees raised by one. Its "share" is its norm
+over the root sum of squares of all norms of an output, for the output where that is largest.
 """
 
 import logging
@@ -31,7 +32,8 @@ _FIRST_GROWTH = 4
 _GROWTH = 1.6
 # A round computes the norms of up to this many times as many polynomials as it may keep.
 _TRIAL_FACTOR = 2
-# A full basis gets another round if the shares that entered it exceed those left out this much.
+# A full basis gets another round if the shares that entered it exceed those left out by this
+# factor, both as root sums of squares.
 _WORTH_ANOTHER_ROUND = 2.0
 # So many numbers of parents are tried, geometrically spaced, to find one that fills a trial.
 _PARENT_COUNTS = 8
@@ -44,12 +46,16 @@ def grow_basis(
     tolerance: float,
     truncation: Truncation | None = None,
 ) -> tuple[Basis, float]:
-    """The grown basis, and the last round's gain: the root sum of squares of its new shares.
+    """The grown basis, and the last round's gain.
+
+    The gain is the root sum of squares of the shares of all polynomials that a round tried anew,
+    kept or not.
 
     `norms_on` gives the norms of a basis, with shape (output, basis). Starting from degree 1, each
-    round adds those children of the largest shares that `truncation` admits, computes the norms of
-    this trial basis, and keeps the largest together with their ancestors. Growth ends when the
-    gain is at most `tolerance`, or when `max_size` is reached and exchanges have ceased to pay.
+    round adds children of the polynomials with the largest shares, as far as `truncation` admits,
+    computes the norms of this trial basis, and keeps the largest together with their ancestors.
+    Growth ends when the gain is at most `tolerance`, or when `max_size` is reached and exchanges
+    have ceased to pay.
     """
     truncation = truncation or Truncation()
     kept = Basis.of_degree(parameters, 1).indices
@@ -91,7 +97,8 @@ def _shares(norms: Array) -> Array:
 def _with_children(kept: Array, parents: Array, size: int, truncation: Truncation) -> Array:
     """All of `kept`, filled up to `size` with children of the first `parents`; sorted by degree.
 
-    The result is shorter if the parents have too few children that are new and admitted.
+    `parents` come by falling share. The result is shorter if the parents have too few children that
+    are new and admitted.
     """
     parent_counts = np.unique(np.geomspace(1, len(parents), _PARENT_COUNTS).round().astype(int))
     for count in parent_counts:

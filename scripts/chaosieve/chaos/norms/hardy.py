@@ -1,7 +1,8 @@
-"""The Hardy norm of each component of the Galerkin system (section 2.3.1 of the paper).
+"""The Hardy norm of each component of the Galerkin system.
 
-A component H_i is the transfer function from the inputs to the coefficient of polynomial i in one
-output. With |H_i|^2 summed over the inputs, its two norms are
+This is section 2.3.1 of Jakeman and Pulch's paper. A component H_i is the transfer function from
+the inputs to the coefficient of polynomial i in one output. With |H_i|^2 summed over the inputs,
+its two norms are
 
     "h2":    sqrt(integral of |H_i(i omega)|^2 over omega > 0, divided by pi),    equation (13);
     "hinf":  the supremum of |H_i(i omega)| over omega >= 0,                      equation (14).
@@ -65,6 +66,7 @@ class HardyNorms:
     """
 
     def __init__(self, system: RandomSystem, outputs: Sequence[str], rule: NormRule) -> None:
+        # Rescaled so that units do not matter, and without an initial state's share C x0 in D.
         self._system = balance(system).for_norms()
         self._rule = rule
         self._spectrum = stable_spectrum(self._system)
@@ -82,8 +84,9 @@ class HardyNorms:
     def rough_norm_function(self) -> Callable[[Basis], Array]:
         """A function from a basis to norms (output, basis) that are just good enough to rank by.
 
-        It costs about a tenth as much. It learns a short quadrature rule from the first basis that
-        it is given, which should be small, and keeps that rule for all later ones.
+        It saves work by fewer frequencies and looser solves. It learns a short quadrature rule from
+        the first basis that it is given, which should be small, and keeps that rule for all later
+        ones.
         """
         rule: RoughRule | None = None
 

@@ -1,8 +1,9 @@
 """Panels of the frequency axis, on each of which a polynomial models the squared gain |H|^2.
 
-H stands for every component of a Galerkin system at once: one for each output and polynomial. A
-panel holds the Legendre series through 16 Gauss nodes. From it come the panel's part of the squared
-H2 norm, or its peak for the H-infinity norm, and from its last terms their error.
+H stands for every component of a Galerkin system at once: one for each output and polynomial, with
+|H|^2 summed over the inputs. A panel holds the Legendre series through 16 Gauss nodes. From it come
+the panel's part of the squared H2 norm, or its peak for the H-infinity norm, and from its last
+terms their error.
 
 A resonance between two nodes shows at them only as a faint "ripple" in H, smaller than its peak by
 the "sharpness": the nodes' distance over the resonance's width. The Galerkin system has such peaks
@@ -29,14 +30,14 @@ _TO_SERIES = np.linalg.inv(legendre.legvander(_NODES, NODES_PER_PANEL - 1))
 _LAST_TERMS = slice(-2, None)
 _MIDDLE_TERMS = slice(8, 10)  # two earlier ones, against which the decay is measured
 
-# The axis and its first panels.
+# The axis and its first panels. x is the coordinate of `FrequencyAxis`.
 _BAND_MARGIN = 3  # the factor by which the logarithmic band reaches beyond the poles on each side
 _NEAREST_TO_INFINITY = 1e-30  # in x: keeps omega finite at the very end of the axis
 _WIDEST_PANEL = np.log(30.0)  # in x: a first panel spans a factor of 30 in frequency at most
 _NARROWEST_PANEL = 0.02  # in x: sharp resonances within 2% in frequency share one edge
 _SHARP_POLE_RATIO = 10  # of imaginary to real part, above which a pole gets an edge
 
-# Hidden resonances.
+# Hidden resonances. A resonance beyond these rules of thumb may be missed.
 _NODE_GAP = 0.1  # of a panel's width: about the largest distance between neighbouring nodes
 _POLES_MAY_MOVE_BY = 4.0  # the factor by which parameters may change a frequency or a damping ratio
 _SOLVER_NOISE = 1e-11  # of an output's largest |H| on the panel: a ripple this small is no sign
@@ -131,8 +132,9 @@ class PanelRule:
         """The panel from x = `start` to `stop`, which costs the response at its nodes.
 
         A hidden resonance has the height h = ripple * sharpness, and the width omega * gap /
-        sharpness, for nodes that are `gap` apart in x. For "h2" it adds h^2 times that width / 4.
-        For "hinf" it raises the squared peak P^2 to (P + h)^2.
+        sharpness, for nodes that are `gap` apart in x. For "h2" it is taken to add h^2 times that
+        width / 4: a resonance of that half-width would add h^2 times it, and the 4 is a rule of
+        thumb. For "hinf" it raises the squared peak P^2 to (P + h)^2.
         """
         middle = (start + stop) / 2
         half_width = (stop - start) / 2
@@ -201,7 +203,8 @@ def _ripple(amplitudes: Array) -> Array:
 def _least_damping_ratio(spectrum: Spectrum, low: float, high: float) -> float:
     """The least damping ratio that a Galerkin pole between two frequencies may have.
 
-    It is infinite if the parameters can move no oscillating nominal pole there.
+    The parameters are taken to change a nominal pole's frequency and damping ratio by a factor of
+    at most `_POLES_MAY_MOVE_BY`. It is infinite if no oscillating pole can then get there.
     """
     # A large system's `poles` are incomplete, and its `frontier` has estimates of the others.
     poles = np.append(spectrum.poles, spectrum.frontier)

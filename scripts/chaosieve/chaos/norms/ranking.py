@@ -1,20 +1,21 @@
 """The ranking of polynomials by Hardy norm, and the error bound of each leading set.
 
-This is section 2.5 of the paper. Let H_i be the Galerkin system's transfer function from the input
-u to the coefficient of polynomial i. Keeping only a set I of polynomials changes the Galerkin
-solution at any time, in L2 over the parameters, by at most
+This is section 2.5 of Jakeman and Pulch's paper. Let H_i be the Galerkin system's transfer function
+from the input u to the coefficient of polynomial i. Keeping only a set I of polynomials changes the
+Galerkin solution at any time, in L2 over the parameters, by at most
 
     sqrt(sum of |H_i|^2 over i not in I) |u|,        equation (17),
 
 with the H2 norm of H_i and the L2 norm of u. Among sets of q polynomials, those with the q largest
-norms make this least: equation (18).
+norms make this least: equation (18). With H-infinity norms, the same expression bounds the change
+in L2 over both parameters and time, but not at each time.
 """
 
 import numpy as np
 
 from chaosieve.support.arrays import Array
 
-# Neighbours in the ranking whose relative difference is smaller are tied, as by a symmetry.
+# Neighbours in the ranking whose relative difference is below this are tied, as by a symmetry.
 _TIE = 1e-9
 # Norms below this share of the largest are rounding, and are tied at zero.
 _NOISE = 1e-13

@@ -1,7 +1,8 @@
 """The frequency response of every component of a Galerkin system.
 
 A component H_i is the transfer function from an input to the coefficient of polynomial i in one
-output: an entry of H(s) = C (sE - A)^-1 B + D, which without D is equation (11) of the paper.
+output: an entry of H(s) = C (sE - A)^-1 B + D, which without D is equation (11) of Jakeman and
+Pulch's paper.
 """
 
 import numpy as np
@@ -19,8 +20,8 @@ class SquaredResponse:
     """The map from angular frequencies to |H_i(i omega)|^2, summed over the inputs.
 
     One solve for each frequency and input serves all outputs (section 2.5 of the paper). It is by
-    sparse LU if `direct`, and otherwise, unless the system is small, by GMRES to `tolerance`.
-    `shape` is that of the result at one frequency: (output, basis).
+    sparse LU if `direct`; otherwise `Resolvent` chooses, and `tolerance` is that of its GMRES.
+    `system` is a Galerkin system. `shape` is that of the result at one frequency: (output, basis).
     """
 
     def __init__(

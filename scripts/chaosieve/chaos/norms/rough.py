@@ -1,8 +1,9 @@
-"""A short quadrature rule for Hardy norms, for the many sweeps that growing a basis takes.
+"""A short quadrature rule for Hardy norms, for the many bases that are tried as one grows.
 
 The norms are those of the components H_i of a Galerkin system, one for each output and polynomial.
-The rule is learnt from one adaptive sweep of a small "pilot" basis, and then serves larger bases of
-the same system. Its norms are good enough to rank polynomials by, but carry no error estimate.
+The rule is learnt from one adaptive sweep over frequency with a small "pilot" basis, and then
+serves larger bases of the same system. Its norms are good enough to rank polynomials by, but carry
+no error estimate.
 """
 
 from dataclasses import dataclass
@@ -88,8 +89,8 @@ def _node_density(omega: Array, squares: Array, norms: Array, kind: str) -> Arra
     """The unnormalised density of nodes over log omega, at the frequencies `omega`.
 
     It is the root of sum_i sqrt(s_i) |H_i|^2 / norm_i^2, where s_i is norm_i as a share of the
-    largest norm of its output. Both roots flatten the density, which leaves nodes for what is small
-    in the pilot but grows with the degree.
+    largest norm of its output. For "h2" the sum is multiplied by omega first. Both roots flatten
+    the density, which leaves nodes for what is small in the pilot but grows with the degree.
     """
     shares = norms / np.maximum(norms.max(axis=1, keepdims=True), np.finfo(float).tiny)
     component_weights = np.sqrt(shares) / np.where(norms > 0, norms, 1.0) ** 2

@@ -1,7 +1,8 @@
-"""H2 norms by the paper's quadrature (section 2.3.2), with a check of its frequency grid.
+"""H2 norms by the quadrature in section 2.3.2 of Jakeman and Pulch's paper, with a check of it.
 
-The squared norm of a component H of the Galerkin system is the integral of g = |H(i omega)|^2 over
-omega > 0, divided by pi: equation (13). On a grid omega_1 < ... < omega_n, the integral is taken as
+A component H of the Galerkin system is the transfer function to one polynomial's coefficient in one
+output. Its squared norm is the integral of g = |H(i omega)|^2 over omega > 0, divided by pi:
+equation (13). On a grid omega_1 < ... < omega_n, the integral is taken as
 
     omega_1 g_1 + sum_{j > 1} (omega_j - omega_{j-1}) (g_{j-1} + g_j) / 2:
 
@@ -17,7 +18,7 @@ from chaosieve.support.arrays import Array
 
 logger = logging.getLogger(__name__)
 
-# Only so many of each output's largest norms can cause a warning: the ones a selection would keep.
+# Only so many of each output's largest norms can cause a warning, as a selection keeps few.
 _LEADING_NORMS = 100
 # Norms below this share of their output's largest cause none either, as they may be solver noise.
 _NOISE = 1e-10
@@ -28,10 +29,12 @@ _WORTH_A_WARNING = 0.01
 def trapezoid_norms(response: SquaredResponse, frequencies: Array) -> tuple[Array, Array]:
     """The H2 norms and a rough estimate of their relative errors, both of shape (output, basis).
 
-    `frequencies` is the ascending grid. Two errors are added, and each is warned of if it is large.
-    With I the integral, and as a norm errs half as much as its square, they are:
+    `frequencies` is the ascending grid. The estimate is the sum of two errors, and each is warned
+    of if it is large for one of the largest norms. With I the integral, and as a norm errs half as
+    much as its square, they are:
 
-    - of a coarse grid, |I_even - I_odd| / (4 I), from the same rule on every other node;
+    - of a coarse grid, |I_even - I_odd| / (4 I), from the same rule on every other node and both
+      ends, where half of the difference is taken as the error of I;
     - of a narrow grid, (omega_1 |g(omega_1 / 2) - g_1| + omega_n g_n) / (2 I), since g should be
       flat below the grid, and falls at least as 1 / omega^2 beyond it.
     """

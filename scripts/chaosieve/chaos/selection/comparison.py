@@ -1,8 +1,10 @@
-"""The paper's measures of a fit (sections 3.5 and 4), and its errors on runs of the true model.
+"""Measures of a fit, and its errors on runs of the true model.
 
-A fit has a "form" w with q terms for each q, and perhaps a whole expansion. V holds the polynomials
-at the points of some runs y. Every measure is a mean over time. The "spread error" is an addition
-to the paper: the RMS error over runs and time, divided by the output's RMS standard deviation.
+A fit has a "form" w with q terms for each q, and perhaps a "whole expansion" with all its terms. V
+holds the polynomials at the points of some runs y. The measures of Jakeman and Pulch's paper
+(sections 3.5 and 4) are plain means over the times; relative ones skip the times at which their
+divisor is negligible. The "spread error" is an addition: the RMS error over runs and time, divided
+by the output's RMS standard deviation, with the problem's weights for the times.
 """
 
 from dataclasses import dataclass
@@ -18,11 +20,13 @@ from chaosieve.support.arrays import Array
 
 # Fewer runs give too rough a standard deviation to divide by, or to resample.
 _MIN_RUNS_FOR_A_SPREAD = 10
-# Of the bootstrap: 25 of them lie beyond each end of the interval.
+# Resamples of the bootstrap: 25 of them lie beyond each end of the interval.
 _RESAMPLES = 1000
-# The quantiles of the pivot that give the lower and the upper end of a 95% interval.
+# The quantiles of the pivot that give the lower and the upper end of a 95% interval. The pivot is
+# subtracted, so its high quantile gives the lower end.
 _PIVOT_LEVELS = (0.975, 0.025)
-# Added to a resample's scatter, which is zero if each run's error is in proportion to its spread.
+# Added to a resample's scatter, which is a divisor, and is zero if each run's error is in
+# proportion to its deviation from the mean.
 _MIN_SCATTER = 1e-12
 # An interval ends at this many times the estimate at most, since resamples that lack one outlying
 # run could give any bound at all.
@@ -68,8 +72,9 @@ class ReferenceRuns:
         The squared spread error is mean(a) / mean(b), where a run has the squared error a and the
         squared deviation b from the mean. Its logarithm gets a studentised bootstrap (bootstrap-t).
         By the delta method, its standard error is in proportion to the "scatter": the standard
-        deviation of a / mean(a) - b / mean(b). A few runs hold most of the squared error, so the
-        upper end lies further out. Both ends are NaN if the runs are too few, or an a or b is zero.
+        deviation of a / mean(a) - b / mean(b). Often a few runs hold most of the squared error, and
+        then the upper end lies further out. Both ends are NaN if the runs are too few, or an a or b
+        is zero.
         """
         weights = self.problem.time_weights
         squared_errors = (self.vandermonde.multiply(expansion) - self.y) ** 2 @ weights
@@ -103,7 +108,7 @@ def fit_measures(fit: Fit, problem: Problem, holdout: ReferenceRuns | None) -> d
     - "degree_share": see `degree_shares`.
     - "error": |w - w_Galerkin| / |w_Galerkin|, equation (28), if the problem has that solution.
     - "holdout_error" and "holdout_spread_error": |V w - y| / |y| and the spread error on the fresh
-      runs `holdout`, if there are any. With "_all_terms", those of the whole expansion.
+      runs `holdout`, if there are any. With "_all_terms", those of the whole expansion, or NaN.
     """
     if fit.residual is None:
         residual = np.full(fit.order.shape[1], np.nan)

@@ -1,7 +1,9 @@
 """The method `corrected`: the Galerkin solution, plus a regression on what it misses at the runs.
 
-This is an addition to the paper. The regression is a ridge regression on the whole basis, which
-holds each coefficient back the more, the smaller its polynomial's Hardy norm is.
+This is an addition to Jakeman and Pulch's paper. The stochastic Galerkin solution gives every
+polynomial's coefficient from the system's matrices, without runs. The regression is a ridge
+regression on the whole basis, which penalises a correction more where the polynomial's Hardy norm
+(that of the transfer function to its coefficient) is small.
 """
 
 import numpy as np

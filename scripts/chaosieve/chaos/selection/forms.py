@@ -2,7 +2,8 @@
 
 A `Fit` stores only its longest form at each time. Its q-term form w_q has the first q of those
 polynomials: with the same coefficients, or if the fit is `refitted` with those of least squares on
-its problem's runs. V is the Vandermonde matrix, the basis polynomials at some points.
+its problem's runs. Some fits also have a "whole expansion", with all the terms that they fitted. V
+is the Vandermonde matrix, the basis polynomials at some points.
 """
 
 from dataclasses import replace
@@ -24,12 +25,12 @@ def q_term_form(fit: Fit, problem: Problem, q: int | None) -> Array:
     dense = np.zeros((len(problem.basis) + 1, len(fit.order)))
     if fit.refitted:
         for span in general_spans(fit, problem):
-            times = np.arange(span.times.start, span.times.stop)[:, None]
+            positions = np.arange(span.times.start, span.times.stop)[:, None]
             coefficients = span.coefficients - span.surplus[:, :, q - 1]
-            dense[span.order[:, :q], times] = coefficients[:, :q]
+            dense[span.order[:, :q], positions] = coefficients[:, :q]
     else:
-        times = np.arange(len(fit.order))[:, None]
-        dense[fit.order[:, :q], times] = fit.coefficients[:, :q]
+        positions = np.arange(len(fit.order))[:, None]
+        dense[fit.order[:, :q], positions] = fit.coefficients[:, :q]
     return dense[:-1]
 
 

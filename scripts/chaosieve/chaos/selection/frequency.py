@@ -1,8 +1,9 @@
-"""The method `frequency`: least squares on the polynomials with the q largest Hardy norms.
+"""The method `frequency`: least squares on the polynomials with the largest Hardy norms.
 
-This is section 3.3 of the paper. The norms come from the frequency domain, and choose the same
-polynomials for all times. So one QR factorisation of their columns V of the Vandermonde matrix
-solves min |V w(t) - y(t)|, equation (27), for every time; and its leading parts for every q.
+This is section 3.3 of Jakeman and Pulch's paper. A polynomial's norm is that of the transfer
+function to its coefficient, so the q largest choose the same polynomials for all times. One QR
+factorisation of their columns V of the Vandermonde matrix solves min |V w(t) - y(t)|, equation
+(27), for every time; and its leading parts for every q.
 """
 
 import logging
@@ -22,12 +23,13 @@ _DEPENDENT = 1e-10
 def fit(problem: Problem) -> Fit:
     """The least-squares fits for q = 1..max_terms, with their residuals and condition numbers.
 
-    A polynomial that the points cannot tell from higher-ranked ones is left out, with a warning.
+    A polynomial that the points cannot tell from higher-ranked ones is left out, with a warning,
+    and none takes its place. Fits for a q beyond the polynomials taken repeat the longest.
     """
     assert problem.norms is not None
     order = ranking(problem.norms)[: problem.reachable_terms]
     while True:
-        columns = problem.vandermonde.columns(order)
+        columns = problem.vandermonde.columns(order)  # V', with shape (term, sample)
         orthonormal, triangle = np.linalg.qr(columns.T)
         is_dependent = np.abs(np.diag(triangle)) <= _DEPENDENT * np.linalg.norm(columns, axis=1)
         if not is_dependent.any():

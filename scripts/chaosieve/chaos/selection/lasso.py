@@ -1,9 +1,10 @@
 """The method `lasso`: basis pursuit denoising, through scikit-learn.
 
-At each time it finds the least |w|_1 with |V w - y| <= epsilon, for the Vandermonde matrix V. The
-paper states this problem as equation (26), but does not solve it. The lasso homotopy (LARS) gives
-the solutions for all epsilon as a piecewise linear path. It is followed until the residual meets
-the tolerance, or for twice `max_terms` steps.
+At each time it finds the least |w|_1 with |V w - y| <= epsilon, for the Vandermonde matrix V.
+Jakeman and Pulch's paper states this problem as equation (26), but does not solve it. The lasso
+homotopy (LARS) gives the solutions for all epsilon as a piecewise linear path. The path is computed
+for up to twice `max_terms` steps. The solution is its point with epsilon = `Problem.tolerance` |y|,
+or its end if it does not get that far.
 """
 
 import warnings
@@ -16,8 +17,9 @@ from chaosieve.chaos.selection.problem import Fit, Problem, Stop, largest_terms
 from chaosieve.support.arrays import Array
 from chaosieve.support.progress import with_progress
 
-# The data are scaled to this length for each sample. scikit-learn ends a path when correlations
-# per sample fall to an absolute threshold, which data so long do not meet early.
+# The data are scaled to a Euclidean length of this times the number of samples. scikit-learn ends a
+# path when correlations over that number fall to an absolute threshold, which data so large do not
+# meet early.
 _DATA_LENGTH = 1e6
 # A residual this small, relative to |y|, is an exact fit. It is the least tolerance.
 _EXACT = 1e-10
@@ -28,12 +30,15 @@ _MAX_GRAM_RATIO = 2
 
 
 def fit(problem: Problem) -> Fit:
-    """The lasso's solution as `expansion`, and least-squares fits on its q largest terms."""
+    """The lasso's solution as `expansion`, and least-squares fits on its largest terms.
+
+    There is one such fit for each number of terms q = 1..max_terms.
+    """
     # scikit-learn is optional, and slow to import.
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import lars_path
 
-    columns = problem.vandermonde.columns()
+    columns = problem.vandermonde.columns()  # V', with shape (basis, sample)
     samples = len(problem.points)
     gram = columns @ columns.T if len(columns) <= _MAX_GRAM_RATIO * samples else None
     max_steps = _STEPS_PER_TERM * problem.max_terms

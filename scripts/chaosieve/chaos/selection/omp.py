@@ -1,11 +1,13 @@
-"""The method `omp`: orthogonal matching pursuit at every time (section 3.2 of the paper).
+"""The method `omp`: orthogonal matching pursuit (OMP) at every time.
 
-It greedily approximates the sparsest w with |V w - y| <= epsilon, equation (22), for the
-Vandermonde matrix V. Step q takes the column v with the largest |r' v| / |v| for the residual r,
-and fits all columns taken by least squares. The steps at one time are its "path".
+This is section 3.2 of Jakeman and Pulch's paper. It greedily approximates the sparsest w with
+|V w - y| <= epsilon, equation (22), for the Vandermonde matrix V. Here epsilon is |y| times
+`Problem.tolerance`. Step q takes the column v with the largest |r' v| / |v| for the residual r, and
+fits all columns taken by least squares. The steps at one time are its "path".
 
 This module scales columns and data to unit length, so that no threshold depends on the size of y,
-hands blocks of times to one of the two forms of the pursuit, and ends each path where it should.
+hands blocks of times to one of the two algorithms in pursuit.py, and cuts each path at the
+tolerance, at an exact fit, or before a column that depends on those taken.
 """
 
 import logging
@@ -29,7 +31,8 @@ from chaosieve.support.progress import with_progress
 
 logger = logging.getLogger(__name__)
 
-# A graded pursuit multiplies a column's correlation by this, once for each degree that it has.
+# `graded_fit` multiplies a column's correlation by this to the power of its total degree. It is a
+# rule of thumb: a smaller factor would also shut out high degrees that do matter.
 _DISCOUNT_PER_DEGREE = 0.5
 # The most polynomials for which the Gram matrix V'V is formed; its cost grows with their square.
 _GRAM_UP_TO = 4000
@@ -44,7 +47,7 @@ _WORK_ARRAYS = 3
 
 
 def fit(problem: Problem) -> Fit:
-    """The paper's pursuit for q = 1..max_terms, or until the residual meets the tolerance."""
+    """The paper's pursuit, with q = 1..max_terms terms unless a path is cut before."""
     return _pursue(problem, np.ones(len(problem.basis)))
 
 
@@ -63,20 +66,20 @@ class _EndedPaths:
     A time that is never recorded has zero data, and no terms.
     """
 
-    def __init__(self, times: int, steps: int, tolerance: float) -> None:
-        self.order = np.full((times, steps), UNUSED)
-        self.coefficients = np.zeros((times, steps))
-        self.residual = np.zeros((times, steps))
-        self.stop = np.full(times, Stop.ZERO_DATA)
+    def __init__(self, time_count: int, steps: int, tolerance: float) -> None:
+        self.order = np.full((time_count, steps), UNUSED)
+        self.coefficients = np.zeros((time_count, steps))
+        self.residual = np.zeros((time_count, steps))
+        self.stop = np.full(time_count, Stop.ZERO_DATA)
         self._tolerance = tolerance
 
-    def record(self, times: Array, paths: Paths) -> None:
-        """Store the paths of these times, each up to its tolerance or its first dependent column.
+    def record(self, positions: Array, paths: Paths) -> None:
+        """Store the paths of the times at these `positions`, each cut where it ends.
 
         After a path's end, its residual stays at its last value.
         """
         # Entry q is the residual after q steps, starting with that of the unit data.
-        residual_after = np.column_stack([np.ones(len(times)), paths.residual])
+        residual_after = np.column_stack([np.ones(len(positions)), paths.residual])
         is_needed = residual_after[:, :-1] > max(self._tolerance, EXACT)
         is_independent = paths.pivots > DEPENDENT
         is_used = np.logical_and.accumulate(is_needed & is_independent, axis=1)
@@ -85,10 +88,10 @@ class _EndedPaths:
         residual = np.take_along_axis(residual_after, steps_used, axis=1)
         projections = np.where(is_used, paths.projections, 0.0)
 
-        self.order[times] = np.where(is_used, paths.order, UNUSED)
-        self.coefficients[times] = back_substitute(paths.triangle, projections)
-        self.residual[times] = residual
-        self.stop[times] = np.select(
+        self.order[positions] = np.where(is_used, paths.order, UNUSED)
+        self.coefficients[positions] = back_substitute(paths.triangle, projections)
+        self.residual[positions] = residual
+        self.stop[positions] = np.select(
             [residual[:, -1] <= EXACT, residual[:, -1] <= self._tolerance, is_used[:, -1]],
             [Stop.EXACT_FIT, Stop.TOLERANCE, Stop.MAX_TERMS],
             default=Stop.DEPENDENT_COLUMNS,
@@ -98,8 +101,8 @@ class _EndedPaths:
 def _pursue(problem: Problem, preferences: Array) -> Fit:
     """The pursuit in which `preferences` (basis) multiply the correlations of the columns.
 
-    It works on the Gram matrix if that fits, and then by QR at the times for which that was too
-    inexact; otherwise by QR at all times.
+    It works on the Gram matrix V'V if both that and V are small enough to store, and then by QR at
+    the times for which that was too inexact; otherwise by QR at all times.
     """
     columns = UnitColumns(problem)
     steps = problem.reachable_terms
@@ -114,10 +117,10 @@ def _pursue(problem: Problem, preferences: Array) -> Fit:
         is_inexact = np.zeros(len(data), dtype=bool)
         block_size = max(_MIN_TIMES_IN_A_GRAM_BLOCK, _FLOATS_IN_A_GRAM_BLOCK / steps / polynomials)
         for block in with_progress(blocks(len(pending), block_size), "OMP"):
-            times = pending[block]
-            paths = pursue_on_gram(gram, columns.stored, data[times], steps, preferences)
-            ended.record(times, paths)
-            is_inexact[times] = gram_is_too_inexact(paths)
+            positions = pending[block]
+            paths = pursue_on_gram(gram, columns.stored, data[positions], steps, preferences)
+            ended.record(positions, paths)
+            is_inexact[positions] = gram_is_too_inexact(paths)
         pending = np.flatnonzero(is_inexact)
         if len(pending):
             logger.info(
@@ -127,9 +130,9 @@ def _pursue(problem: Problem, preferences: Array) -> Fit:
     floats_of_q_and_r = steps * (len(problem.points) + steps)
     block_size = _FLOATS_IN_A_QR_BLOCK / (floats_of_q_and_r + _WORK_ARRAYS * polynomials)
     for block in with_progress(blocks(len(pending), block_size), "OMP"):
-        times = pending[block]
-        paths = pursue_by_qr(columns, data[times], steps, problem.tolerance, preferences)
-        ended.record(times, paths)
+        positions = pending[block]
+        paths = pursue_by_qr(columns, data[positions], steps, problem.tolerance, preferences)
+        ended.record(positions, paths)
         del paths  # its triangles would stay in memory beside those of the next block
 
     coefficients = ended.coefficients * lengths[:, None] / columns.lengths[ended.order]

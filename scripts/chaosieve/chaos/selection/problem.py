@@ -2,8 +2,8 @@
 
 The model has been run at k sample points. With the Vandermonde matrix V, which holds the basis
 polynomials at those points, a method solves V w(t) = y(t) approximately at each time, with few
-nonzero coefficients in w (section 3.1 of the paper). Its solution with q of them is called its
-"q-term form".
+nonzero coefficients in w (section 3 of Jakeman and Pulch's paper). Its solution with q of them is
+called its "q-term form".
 """
 
 from dataclasses import dataclass, field, replace
@@ -44,11 +44,12 @@ class Problem:
         max_terms: The largest q.
         tolerance: The residual, relative to |y| at that time, at which OMP and the lasso stop.
         memory: The most bytes that OMP may take for a stored Vandermonde or Gram matrix.
-        norms: Each polynomial's Hardy norm in the Galerkin system, if known.
+        norms: For each polynomial, the Hardy norm of the transfer function to its coefficient in
+            the stochastic Galerkin system; None if unknown.
         galerkin: The Galerkin solution's coefficients, with shape (basis, time), if known.
         time_weights: The weights of a mean over time; by default equal.
-        windows: For each time, the number of its window of time; by default up to six windows of
-            equally many times, with a shorter last one.
+        windows: For each time, the number of its window, for the method `weighted`; by default up
+            to six windows of equally many times, with a shorter last one.
     """
 
     basis: Basis
@@ -102,11 +103,13 @@ class Fit:
         coefficients: Those of the longest form, with shape (time, q); zero where `order` is UNUSED.
         refitted: If true, a shorter form is the least-squares fit on its polynomials. Otherwise it
             just has the first q of `coefficients`.
-        residual: |V w - y| of each form, equation (25) of the paper, with shape (time, q).
-        expansion: The solution with all its terms, as (basis, time), for methods that have one.
+        residual: |V w - y| of each form on the fitted runs, equation (25) of the paper, with shape
+            (time, q); None if it has not been computed.
+        expansion: The "whole expansion": the solution with all its terms, as (basis, time), for
+            methods that have one.
         stop: For each time a `Stop`, for methods that can stop early.
         condition: For each q the condition number of the form's columns of V, for a method that
-            takes the same columns at all times.
+            takes the same columns at all times; infinite where q exceeds the columns that it took.
     """
 
     order: Array

@@ -2,11 +2,14 @@
 
 The Vandermonde matrix V has k rows (samples) and m columns (polynomials). Here its columns v, and
 the data y of each time, have unit length. Step q takes the column with the largest |r' v| for the
-residual r, as in equation (23) of the paper, and extends the QR factorisation of the columns taken,
-which solves the least-squares problem (24). The steps at one time are its "path".
+residual r, as in equation (23) of Jakeman and Pulch's paper (which omits the absolute value), and
+extends the QR factorisation of the columns taken, which solves the least-squares problem (24). The
+steps at one time are its "path". A step's "pivot" is the length of its column's part that is
+orthogonal to those before.
 
-There are two forms. `pursue_by_qr` is the paper's, and is accurate. `pursue_on_gram` works on V'V,
-which is faster but squares the condition number.
+There are two algorithms. `pursue_by_qr` is the paper's, and is accurate. `pursue_on_gram` works on
+V'V, which is faster but squares the condition number. Both may run past the end of a path; omp.py
+cuts it there.
 """
 
 from dataclasses import dataclass
@@ -26,9 +29,11 @@ BYTES_PER_FLOAT = 8  # double precision
 _TIE = 1e-9
 # From V'V a pivot comes as the root of a difference, so a smaller one has lost over six digits.
 _GRAM_RESOLVES_PIVOTS_ABOVE = 1e-3
-# Its correlations are updated and never recomputed, so for a smaller residual they are inexact.
+# `pursue_on_gram` updates its correlations and never recomputes them, so for a smaller residual
+# they are inexact.
 _GRAM_RESOLVES_RESIDUALS_ABOVE = 1e-8
-# A Gram-Schmidt pass that leaves more of a column's length has cancelled little, and is enough.
+# A Gram-Schmidt pass that leaves more than this of a unit column has cancelled little, and is
+# enough.
 _ONE_PASS_SUFFICES_ABOVE = 0.3
 # The most entries of V (16 MB) that are computed at once.
 _ENTRIES_IN_A_BLOCK = 2e6
@@ -53,13 +58,13 @@ class Paths:
     residual: Array
 
     @classmethod
-    def zeros(cls, times: int, steps: int) -> "Paths":
+    def zeros(cls, time_count: int, steps: int) -> "Paths":
         """Paths of zeros, for a pursuit to fill in."""
         return cls(
-            order=np.zeros((times, steps), dtype=int),
-            triangle=np.zeros((times, steps, steps)),
-            projections=np.zeros((times, steps)),
-            residual=np.zeros((times, steps)),
+            order=np.zeros((time_count, steps), dtype=int),
+            triangle=np.zeros((time_count, steps, steps)),
+            projections=np.zeros((time_count, steps)),
+            residual=np.zeros((time_count, steps)),
         )
 
     @property
@@ -151,7 +156,7 @@ def pursue_on_gram(
     paths cannot be trusted.
     """
     paths = Paths.zeros(len(data), steps)
-    times = np.arange(len(data))
+    rows = np.arange(len(data))
     correlations = data @ columns.T
     images = np.empty((len(data), steps, len(gram)))  # V' times each column of Q
     least_pivot = _GRAM_RESOLVES_PIVOTS_ABOVE / 2  # positive, and still marks its path as inexact
@@ -159,23 +164,23 @@ def pursue_on_gram(
         chosen = _best_columns(correlations, preferences, paths.order[:, :step])
         paths.order[:, step] = chosen
 
-        overlaps = images[times, :step, chosen]  # Q' v of the chosen column v
+        overlaps = images[rows, :step, chosen]  # Q' v of the chosen column v
         image = gram[chosen] - (overlaps[:, None] @ images[:, :step])[:, 0]
-        pivot = np.sqrt(np.maximum(image[times, chosen], least_pivot**2))
+        pivot = np.sqrt(np.maximum(image[rows, chosen], least_pivot**2))
         paths.triangle[:, :step, step] = overlaps
         paths.triangle[:, step, step] = pivot
         # A time with a tiny pivot is redone anyway; zeros keep its numbers from overflowing.
         inverse_pivot = np.where(pivot > _GRAM_RESOLVES_PIVOTS_ABOVE, 1 / pivot, 0.0)
         np.multiply(image, inverse_pivot[:, None], out=images[:, step])
 
-        projection = correlations[times, chosen] * inverse_pivot
+        projection = correlations[rows, chosen] * inverse_pivot
         paths.projections[:, step] = projection
         correlations -= projection[:, None] * images[:, step]
 
     # The last residual is computed directly. The earlier ones add the later squared projections to
     # it, since subtracting the projections from |y|^2 would lose a small residual.
     coefficients = np.zeros_like(correlations)
-    coefficients[times[:, None], paths.order] = back_substitute(paths.triangle, paths.projections)
+    coefficients[rows[:, None], paths.order] = back_substitute(paths.triangle, paths.projections)
     last_square = np.sum((data - coefficients @ columns) ** 2, axis=1)
     increments = np.column_stack([last_square, paths.projections[:, :0:-1] ** 2])
     paths.residual[:] = np.sqrt(np.cumsum(increments, axis=1))[:, ::-1]

@@ -17,8 +17,9 @@ class Method:
     Attributes:
         title: Its description in reports and figures.
         needs: The results that it reads besides the samples: "norms" for the Hardy norms, and
-            "galerkin" for the Galerkin solution in time. Both need the system's matrices.
-        folds: The number of folds of its cross-validation.
+            "galerkin" for the Galerkin solution in time. Both need the system's matrices. A study
+            can tell `weighted` to do without the second.
+        folds: The number of folds of its cross-validation. The sieve sets its own.
         requires: The import name of an optional package that must be installed.
     """
 

@@ -20,7 +20,8 @@ _ROUNDING_OF_THE_MEAN = 1e-12
 # The penalties that are tried, relative to the largest squared singular value of X: one for each
 # decade, falling from one that suppresses everything to one that is next to none.
 _PENALTIES = 10.0 ** np.arange(4, -29, -1)
-# Eigenvalues of X X' below this share of the largest are rounding, so no penalty may be smaller.
+# Eigenvalues of X X' below this share of the largest are rounding, so `_ridge_by_kernel` tries no
+# smaller penalty.
 _KERNEL_RESOLVES = 1e-15
 # Entries of V (32 MB) that are held at once while X X' is summed.
 _ENTRIES_IN_A_BLOCK = 4e6
@@ -31,7 +32,7 @@ _NEARLY_AS_GOOD = 1.001
 
 
 def relative_weights(norms: Array) -> Array:
-    """Weights from one norm for each polynomial: the norms over the largest but the constant's.
+    """A weight for each polynomial: its norm, over the largest norm of a non-constant polynomial.
 
     The constant polynomial, which is the first, gets a fixed and larger weight.
     """
@@ -44,8 +45,8 @@ def relative_weights(norms: Array) -> Array:
 def weighted_ridge(problem: Problem, weights: Array, y: Array) -> Array:
     """The coefficients w (basis, time) that fit `y` (sample, time) at the problem's points.
 
-    One penalty serves all times: that with the least leave-one-out error. As it vanishes with
-    fewer samples than polynomials, w becomes the interpolant of least weighted norm.
+    One penalty serves all times, and is chosen by its leave-one-out error. With fewer samples than
+    polynomials, a vanishing penalty gives the interpolant of least weighted norm.
     """
     # A mean far above the spread must not leak into the other coefficients.
     mean = y.mean(axis=0)
@@ -68,7 +69,7 @@ def _ridge_by_svd(problem: Problem, weights: Array, y: Array) -> Array:
 def _ridge_by_kernel(problem: Problem, weights: Array, y: Array) -> Array:
     """w = s^2 V' (X X' + penalty I)^-1 y, for fewer samples than polynomials.
 
-    The kernel X X' has a row for each sample only, and V is never held whole.
+    The kernel X X' has a row for each sample only, and V is formed in blocks of columns.
     """
     samples = len(y)
     columns = problem.vandermonde.columns
@@ -87,7 +88,9 @@ def _ridge_by_kernel(problem: Problem, weights: Array, y: Array) -> Array:
 
 
 def _best_penalty(left: Array, eigenvalues: Array, y: Array, candidates: Array) -> float:
-    """The penalty with the least leave-one-out error, summed over times that are scaled alike.
+    """The largest penalty whose leave-one-out error is nearly the least.
+
+    That error is summed over a sample of the times, at each of which y is scaled to a peak of 1.
 
     X X' = U diag(`eigenvalues`) U', with the orthonormal columns U = `left`. The `candidates` fall,
     and are relative to the largest eigenvalue. Leaving out sample j gives the error r_j / (1 - h_j)

@@ -14,7 +14,7 @@ from chaosieve.support.arrays import Array
 
 # The quantiles of the resampled shares that bound a 95% interval.
 _LEVELS = (0.025, 0.975)
-# Of the bootstrap: five of them lie beyond each bound.
+# Resamples of the bootstrap: five of them lie beyond each bound.
 _RESAMPLES = 200
 # The most runs that are resampled. This and the next two bound the work and the memory.
 _MAX_RUNS = 2000
@@ -32,12 +32,13 @@ def sobol_intervals(
     """95% bounds of the indices, with shape (first-order and total, lower and upper, parameter).
 
     `coefficients` (basis, time) are the fit of the runs `y` (sample, time) at `points`, which count
-    by `run_weights`. Both have been multiplied by the roots of the weights of the times. `error` is
-    the fit's cross-validated spread error: its RMS error over the RMS standard deviation.
+    by `run_weights`. `coefficients` and `y` must have been multiplied by the roots of the weights
+    of the times. `error` is the fit's cross-validated spread error: its RMS error over the RMS
+    standard deviation.
 
     The bounds come from a wild bootstrap, and always include the fit's index. The share error^2 of
     the variance that the fit misses may belong to any parameter or to none, which widens them.
-    They are zero if nothing varies, and otherwise NaN if `error` is.
+    They are zero if the fit does not vary. Otherwise they are NaN if `error` is NaN.
     """
     energies = np.sum(coefficients**2, axis=1)
     variance = energies[1:].sum()
@@ -76,7 +77,7 @@ def _resample_energies(
     run_weights: Array,
     error: float,
 ) -> tuple[Array, Array]:
-    """The positions of the terms of largest energy, and its changes, with shape (term, resample).
+    """The positions of the largest terms, and the changes (term, resample) of their energies.
 
     The arguments are as in `sobol_intervals`. Each resample gives the runs' residuals random signs,
     and fits them by weighted least squares on those terms and the constant. That changes a

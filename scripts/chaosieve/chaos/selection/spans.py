@@ -5,7 +5,10 @@ polynomials: with the same coefficients (a truncation), or if `refitted` with le
 Storing all forms would take q x q numbers for each time, so they are rebuilt for a few times at
 once, from just the columns of the Vandermonde matrix V that those times use.
 
-Errors are measured from the longest form outwards, so that small ones do not cancel away.
+A place in an order is UNUSED (-1) once a method has stopped, and its coefficient is zero.
+
+A form's misfit is found as a change from that of the longest form, not from |y|^2, in which a small
+one would be lost to cancellation.
 """
 
 from collections.abc import Iterator
@@ -104,7 +107,7 @@ class SharedSpan:
 
 
 def spans(fit: Fit, problem: Problem) -> Iterator[Span | SharedSpan]:
-    """Spans that cover the times of a fit of `problem` in order, of the cheaper kind if it can."""
+    """Spans that cover the times of a fit of `problem` in order; shared ones if the fit allows."""
     if not fit.refitted and (fit.order == fit.order[0]).all():
         for times in blocks(len(fit.order), _ENTRIES_IN_A_SPAN / fit.order.shape[1]):
             yield SharedSpan(times, fit.order[0], fit.coefficients[times])
@@ -130,7 +133,7 @@ def general_spans(fit: Fit, problem: Problem) -> Iterator[Span]:
 
 
 def _time_slices(order: Array, basis_size: int) -> Iterator[slice]:
-    """Consecutive slices of all times, each within both limits on the size of a span."""
+    """Consecutive slices of all times, within both limits on a span unless a single time."""
     entries_per_time = max(order.shape[1] ** 2, basis_size)
     stack = blocks(len(order), _ENTRIES_IN_A_SPAN / entries_per_time)[::-1]  # earliest on top
     while stack:
@@ -144,7 +147,10 @@ def _time_slices(order: Array, basis_size: int) -> Iterator[slice]:
 
 
 def _used_columns(vandermonde: Vandermonde, order: Array) -> tuple[Array, Array]:
-    """The distinct columns of V in `order` as rows, zero for UNUSED; and `order` among them."""
+    """The distinct columns of V that `order` names, and `order` renumbered to point at them.
+
+    The columns come as rows, with shape (polynomial, sample). That of UNUSED is zero.
+    """
     used, positions = np.unique(order, return_inverse=True)
     columns = vandermonde.columns(used)
     columns[used == UNUSED] = 0.0

@@ -1,7 +1,7 @@
 """The few times, or directions in time, that stand for all times of the runs.
 
-A fit at every time is dear to repeat, so cross-validation and trial fits work on a sample of the
-times, and resampling on a few dominant curves over time.
+Work at every time is dear to repeat. So it is done on a sample of the times, which are named by
+their positions on the time axis, or along a few dominant curves over time.
 """
 
 import numpy as np
@@ -17,20 +17,21 @@ _MIN_DENSITY = 1e-12
 _SAMPLES_PER_LINEAR_TERM = 2
 
 
-def stratified_times(times: Array, count: int) -> Array:
-    """Up to `count` of `times`: one from each of so many equal parts, or all if they are fewer."""
-    if len(times) <= count:
-        return times
-    return np.unique(times[(_stratified_places(count) * len(times) / count).astype(int)])
+def stratified_times(positions: Array, count: int) -> Array:
+    """Up to `count` of the `positions`: one from each of so many equal parts, or all if fewer."""
+    if len(positions) <= count:
+        return positions
+    return np.unique(positions[(_stratified_places(count) * len(positions) / count).astype(int)])
 
 
 def time_quadrature(problem: Problem, count: int, even: Array) -> Array:
-    """Weights for a mean of squared errors over time: one for each time, and most of them zero.
+    """Weights for a mean of squared errors over time: one for each time, and zero if not drawn.
 
     `even` holds the ascending positions of evenly spread times that are fitted anyway, and may be
-    empty. A short transient can hold all of an output's spread and fall between them. So up to
-    `count` more are drawn by importance sampling, where the even ones are too sparse. Each time is
-    weighted by the inverse of its density, which is how often it is expected to be drawn.
+    empty. A short transient can hold all of an output's variance and fall between them. So up to
+    `count` more are drawn by importance sampling, where the even ones are too sparse. A drawn time
+    gets its weight in the problem, divided by its density, which is how often it is expected to be
+    drawn.
     """
     importance = _importance(problem)
     wanted_density = count * problem.time_weights * importance
@@ -43,8 +44,8 @@ def time_quadrature(problem: Problem, count: int, even: Array) -> Array:
     # One draw from each unit of the cumulative extra density.
     extra_count = extra_density.sum()
     places = _stratified_places(int(np.ceil(extra_count)))
-    extra_times = np.searchsorted(np.cumsum(extra_density), places[places < extra_count])
-    draws = np.bincount(np.concatenate([even, extra_times]), minlength=len(wanted_density))
+    extra = np.searchsorted(np.cumsum(extra_density), places[places < extra_count])
+    draws = np.bincount(np.concatenate([even, extra]), minlength=len(wanted_density))
 
     density = np.maximum(even_density + extra_density, _MIN_DENSITY)
     weights = problem.time_weights * np.where(is_certain, 1, draws / density)

@@ -27,12 +27,13 @@ _TIMES = 10  # at which a trial fits, at most
 _EXTRA_DEGREES = (0, 1, 2, 3, 5, 7, 9, 13)  # above the study's, in steps that widen
 _MAX_ENTRIES = 6.5e6  # of a trial's Vandermonde matrix (52 MB)
 _MAX_TERMS = 200  # of a trial's fit
-_MAX_WORK = 5e8  # those entries times the terms
+_MAX_WORK = 5e8  # those entries times the terms, which may lower the terms further
 _FOLDS = 5  # of cross-validation, where too few runs are spare to test on
 _ENOUGH_TESTS = 300  # runs, after which no further fold is fitted
 _MAX_TESTS = 3 * _ENOUGH_TESTS  # spare runs that are tested on
 
-# The fewest runs for each term; with fewer, OMP mostly fits the chance of the sample.
+# The fewest runs for each term, before any are left out. With fewer, OMP mostly picks polynomials
+# that suit the sample by chance.
 _RUNS_PER_TERM = 3
 # Once so many degrees in a row do worse than a lower one, the runs are too few for a higher one.
 _DEGREES_WITHOUT_GAIN = 2
@@ -46,8 +47,8 @@ class Trial:
 
     Attributes:
         degree: The total degree of its basis.
-        samples: The number of runs that it had to fit.
-        terms: The number of terms that it needed.
+        samples: The number of runs that it could use for fitting.
+        terms: The fewest terms whose error is nearly its least.
         error: The spread error with those terms, on runs that it did not see.
     """
 
@@ -62,9 +63,10 @@ def best_trial(
 ) -> Trial | None:
     """The first trial whose error meets `target`, or else the best; None if none is affordable.
 
-    `problem` holds all runs, and those with one number in `groups` are left out together. The study
-    has fitted the first `fitted` of them, at the degree `lowest`. Rising degrees from that one are
-    tried on those runs first, and then on all runs.
+    `problem` holds all runs, and those with the same number in `groups` are left out together. The
+    study has fitted the first `fitted` of them, at the degree `lowest`. Rising degrees from that
+    one are tried on those runs first, and then on all runs. A degree is skipped if its basis is too
+    large, or once higher degrees have stopped gaining.
     """
     at_few_times = _at_few_times(problem, len(groups))
     laws = problem.basis.parameters

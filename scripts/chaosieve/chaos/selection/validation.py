@@ -1,8 +1,9 @@
 """The errors of a fit on runs that it has not seen, and their estimate by cross-validation.
 
-This is an addition to the paper. A fit's "forms" are its approximations with q = 1..max_terms
-terms, and last its whole expansion. A form's "misfit" at one time is |V w - y| over some runs y,
-where V holds the polynomials at their points and w the form's coefficients.
+This is an addition to Jakeman and Pulch's paper. A fit's "forms" are its approximations with
+1 to `max_terms` terms, and last its "whole expansion" with all the terms that it fitted, if it has
+one. A form's "misfit" at one time is |V w - y| over some runs y, where V holds the polynomials at
+their points and w the form's coefficients.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -20,7 +21,7 @@ from chaosieve.support.progress import silence_log, with_progress
 
 # Folds fit only a sample of the times, to save work: so many evenly spread ones,
 _EVEN_TIMES = 64
-# and up to so many more where the output's spread gathers between those.
+# and up to so many more where the output's variance gathers between those.
 _EXTRA_TIMES = 40
 # Where the output is below this share of its peak, it is solver noise and has no relative error.
 _NEGLIGIBLE = 1e-8
@@ -31,7 +32,7 @@ class FitErrors:
     """Two measures of error: of one form, or of all forms, with NaN for a missing whole expansion.
 
     Attributes:
-        relative: The time mean of |V w - y| / |y|.
+        relative: The plain mean of |V w - y| / |y| over times at which y is more than noise.
         spread: The RMS error over runs and time, divided by the output's RMS standard deviation.
             A fit that gives only the mean scores 1.
     """
@@ -45,12 +46,13 @@ class ValidationTimes:
     """The sample of a problem's times at which cross-validation fits.
 
     Attributes:
-        times: The positions of all times that are fitted: `even` ones, and those with a weight.
+        positions: The positions of all times that are fitted: `even` ones, and those with a weight.
         even: The positions of the evenly spread times, over which relative errors are averaged.
-        weights: For every time of the problem its weight in the spread error; mostly zero.
+        weights: For every time of the problem its weight in the spread error; zero if it is not
+            fitted.
     """
 
-    times: Array
+    positions: Array
     even: Array
     weights: Array
 
@@ -65,9 +67,10 @@ class FoldFit:
 
 
 def mean_relative_error(errors: Array, sizes: Array) -> Array:
-    """The time mean of `errors` (time, ...) over `sizes` (time), where those are above noise.
+    """The plain mean of `errors` (time, ...) / `sizes` (time), over times with a size above noise.
 
-    It is zero for an output that is always zero, and NaN for errors that start with NaN.
+    It is zero for an output that is always zero. Errors that are NaN at the first time, as those of
+    a missing form are, give NaN even then.
     """
     is_counted = _is_above_noise(sizes)
     mean = (errors[is_counted].T / sizes[is_counted]).sum(axis=-1) / max(is_counted.sum(), 1)
@@ -96,9 +99,9 @@ def cross_validate(
 ) -> FitErrors:
     """The errors of all of a method's forms, by cross-validation in `folds` folds.
 
-    Samples with the same number in `groups` are left out together. Each fold repeats the
-    selection. Leaving samples out of the last least-squares fit alone would reward the method for
-    having picked columns that suit those very samples.
+    Samples with the same number in `groups` are left out together; with None, each is a group by
+    itself. Each fold repeats the selection. Leaving samples out of the last least-squares fit alone
+    would reward the method for having picked columns that suit those very samples.
     """
     rule = validation_times(problem)
     return errors_of_folds(fold_fits(method, problem, rule, folds, groups), problem, rule)
@@ -117,6 +120,7 @@ def assign_folds(groups: Array, folds: int) -> Array:
     """The number of each sample's fold, given that of its group; the same at every call.
 
     The groups are shuffled, as every tenth point of a Sobol sequence or a grid is no fair sample.
+    With fewer groups than `folds`, some folds are empty.
     """
     fold_of_group = np.random.default_rng(0).permutation(groups.max() + 1) % folds
     return fold_of_group[groups]
@@ -137,8 +141,8 @@ def fold_fits(
         groups = np.arange(len(problem.points))
     fold_of_sample = assign_folds(groups, folds)
     for fold in with_progress(np.unique(fold_of_sample), "cross-validation"):
-        seen = problem.subset(np.flatnonzero(fold_of_sample != fold), rule.times)
-        unseen = problem.subset(np.flatnonzero(fold_of_sample == fold), rule.times)
+        seen = problem.subset(np.flatnonzero(fold_of_sample != fold), rule.positions)
+        unseen = problem.subset(np.flatnonzero(fold_of_sample == fold), rule.positions)
         with silence_log():
             fit = method(seen)
         yield FoldFit(fit, seen, unseen)
@@ -150,7 +154,7 @@ def errors_of_folds(folds: Iterable[FoldFit], problem: Problem, rule: Validation
     squares = np.zeros((len(sizes), problem.max_terms + 1))  # (time, form)
     for fold in folds:
         misfits = form_misfits(fold.fit, fold.seen, fold.unseen.vandermonde, fold.unseen.y)
-        squares[rule.times] += misfits**2
+        squares[rule.positions] += misfits**2
     rms_errors = np.sqrt(rule.weights @ squares / len(problem.points))
     return FitErrors(
         relative=mean_relative_error(np.sqrt(squares[rule.even]), sizes[rule.even]),

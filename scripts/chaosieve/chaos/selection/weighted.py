@@ -1,11 +1,15 @@
 """The method `weighted`: ridge regression on the whole basis, with norms as weights.
 
-This is an addition to the paper. At each time it minimises |V w - y|^2 + penalty * sum (w_i/s_i)^2
+This is an addition to Jakeman and Pulch's paper. At each time it minimises
+
+    |V w - y|^2 + penalty * sum_i (w_i / s_i)^2
+
 for the Vandermonde matrix V, so the weight s_i is the size that coefficient i is expected to have.
 
-A Hardy norm says how large a coefficient can get under any input at any time. Where the Galerkin
-solution is given, its norm over a window of time says how large the coefficient does get, and so
-the weights follow the actual input through time.
+A polynomial's Hardy norm, that of the transfer function to its coefficient, says how large the
+coefficient can get, whatever the input's shape. Where the stochastic Galerkin solution is given, a
+coefficient's norm in it over a window of time says how large the coefficient does get, and so the
+weights follow the actual input through time.
 """
 
 import numpy as np
@@ -13,8 +17,8 @@ import numpy as np
 from chaosieve.chaos.selection.problem import Fit, Problem, largest_terms
 from chaosieve.chaos.selection.ridge import relative_weights, weighted_ridge
 
-# This share of the Hardy weights is added in quadrature to a window's, so that a coefficient that
-# happens to be tiny in the Galerkin solution there can still be fitted.
+# This share of the Hardy weights is added to a window's weights, as a root sum of squares, so that
+# a coefficient that happens to be tiny in the Galerkin solution there can still be fitted.
 _SHARE_OF_HARDY_NORMS = 0.03
 
 
@@ -22,6 +26,7 @@ def fit(problem: Problem) -> Fit:
     """The regression's expansion, whose q-term form keeps its q largest coefficients at each time.
 
     Without a Galerkin solution, all times form one window, with the Hardy norms as its weights.
+    They also serve a window in which that solution is zero.
     """
     assert problem.norms is not None
     time_count = problem.y.shape[1]

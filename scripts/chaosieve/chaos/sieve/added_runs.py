@@ -1,6 +1,7 @@
 """The sieve for a model that can be run at will: each round adds the runs that its basis needs.
 
-*Work* is in nominal seconds, which are counted from sizes and never timed.
+An *aim* is the error that an output's fit is to reach. *Work* is in nominal seconds, which are
+counted from sizes and never timed.
 """
 
 import logging
@@ -18,11 +19,12 @@ from chaosieve.support.wording import format_percent
 
 logger = logging.getLogger(__name__)
 
-# Nominal seconds for all runs and fits, unless the study sets `basis.max_size`.
+# Nominal seconds. The terms are limited so that all runs and fits are forecast to take no more,
+# unless the study sets `basis.max_size`.
 _MOST_WORK = 60.0
 # Runs that are allowed whatever their work, so that a dear model still gets a useful basis.
 _RUNS_ALWAYS_AFFORDED = 1500
-# The work of all rounds' fits, over that of the last and largest.
+# A rule of thumb for the work of all rounds' fits, over that of the last and largest.
 _ALL_FITS_OVER_THE_LAST = 3.0
 # The share of each aim to which the basis grows. It leaves the surrogate room to drop small terms.
 _SHARE_OF_THE_AIM = 0.85
@@ -36,7 +38,8 @@ def sieve_with_added_runs(
     """The finished growth of a basis towards the `goal`, and all the runs of `source` that it took.
 
     `design` names the kind of points, such as "sobol"; with None they are drawn to suit each basis.
-    A `guide` ranks new polynomials by their norms, in the rounds where that pays.
+    A `guide` ranks new polynomials by their norms in the Galerkin system, in the rounds where that
+    pays.
     """
     store = GrowingRuns(source, seed, design)
     most_terms = {

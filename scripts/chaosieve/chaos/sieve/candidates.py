@@ -2,7 +2,8 @@
 
 A polynomial is a multi-index: its degree in each parameter. Its *share* is the part of the output's
 variance that it holds. Candidates come from *parents* in the basis, by raising the degree in one
-parameter by one or more *steps*.
+parameter by one or more *steps*. The constants are rules of thumb: they only decide which
+polynomials are tried.
 """
 
 import numpy as np
@@ -19,7 +20,8 @@ from chaosieve.model.polynomials.indices import (
 from chaosieve.support import limits
 from chaosieve.support.arrays import Array, blocks
 
-# Degrees above a parent. Several, since the degrees in between may hold nothing, as by symmetry.
+# The most steps above a parent. Several, since the degrees in between may hold nothing, as by
+# symmetry.
 _MOST_STEPS = 8
 # The same for a large basis, to bound the memory. Two still serve an even or an odd output.
 _MOST_STEPS_IF_LARGE = 2
@@ -33,7 +35,8 @@ _LEAST_PARAMETER_SHARE = 1e-4
 _TINY_SHARE = 1e-30
 # Raised indices that are looked at for each distinct one, as several parents lead to the same.
 _OVERSAMPLING = 8
-# Polynomials. Those of a total degree that has no more than this are always candidates.
+# Low degrees are candidates without a parent: up to the highest total degree whose whole basis has
+# at most this many polynomials.
 _LOW_DEGREE_COUNT = 150
 # The power of the predicted share in a score: at 0 the runs alone would decide.
 _PREDICTION_EXPONENT = 0.3
@@ -51,7 +54,8 @@ def propose_candidates(
 
     `shares` are those of the basis's polynomials. First come up to `count` raised indices, by
     falling prediction. Then come the missing ones of low degree, with the least of those
-    predictions: an interaction of parameters that have no effect alone has no large parent.
+    predictions, or 1 if there is none. They are added because an interaction of parameters that
+    have no effect alone has no large parent.
     """
     highest = np.array([highest_degree(law) for law in basis.parameters.values()])
     raised, predicted = _best_raised_indices(basis.indices, shares, count, highest, truncation)
@@ -74,9 +78,9 @@ def scores_by_residual(
     weighted_residual = runs.weights[:, None] * residual
     gains = []
     for block in blocks(len(candidates), _ENTRIES_IN_A_BLOCK / len(weighted_residual)):
-        columns = vandermonde.columns(block)
-        mean_squares = np.maximum(columns**2 @ runs.weights, _LEAST_MEAN_SQUARE)
-        gains.append(np.sum((columns @ weighted_residual) ** 2, axis=1) / mean_squares)
+        values = vandermonde.columns(block)  # (candidate, sample)
+        mean_squares = np.maximum(values**2 @ runs.weights, _LEAST_MEAN_SQUARE)
+        gains.append(np.sum((values @ weighted_residual) ** 2, axis=1) / mean_squares)
     return np.concatenate(gains) * predicted_shares**_PREDICTION_EXPONENT
 
 
@@ -102,7 +106,8 @@ def _predict_shares(parents: Array, shares: Array, steps: Array) -> Array:
     """The share to expect of each raised index, with shape (parent, parameter, step).
 
     That is the parent's share times (`_DECAY` sqrt(S))^step, where S is the part of all shares that
-    involves the parameter. The constant, which comes first, is given the largest of the others.
+    involves the parameter, with a floor. The constant, which comes first, holds no variance, and is
+    given the largest share of the others.
     """
     shares = np.append(shares[1:].max(initial=0.0), shares[1:]) + _TINY_SHARE
     parameter_shares = shares @ (parents > 0) / shares.sum()
@@ -113,7 +118,8 @@ def _predict_shares(parents: Array, shares: Array, steps: Array) -> Array:
 def _is_allowed(parents: Array, steps: Array, highest: Array, truncation: Truncation) -> Array:
     """Whether each raised index keeps to the `truncation` and to each parameter's `highest` degree.
 
-    The shape is (parent, parameter, step). The indices themselves would take too much memory.
+    The shape is (parent, parameter, step). This repeats the rule of `Truncation.admits` without
+    forming the indices, which would take that shape again for each parameter.
     """
     raised_degrees = parents[:, :, None] + steps
     is_allowed = raised_degrees <= highest[:, None]

@@ -2,7 +2,9 @@
 
 Runs that chose a basis understate its error, even when they are left out of the last fit. So each
 fold grows a basis on its *training* runs alone, and is tested on the others. Errors are spread
-errors: root mean squares over the parameters and time, over the output's spread.
+errors: root mean squares over the parameters and time, over the output's *spread*, which is the
+root of the time mean of its variance. An *aim* is the error to reach. The *tails* lie beyond the
+outermost runs.
 """
 
 from collections.abc import Sequence
@@ -23,11 +25,13 @@ from chaosieve.model.polynomials.indices import positions_in, sorted_by_degree
 from chaosieve.support.arrays import Array
 from chaosieve.support.progress import silence_log, with_progress
 
-# The share of each aim to which a basis grows, since the errors that steer it are too low.
+# The share of each aim to which a basis grows. A growth measures its error on the runs that chose
+# its basis, so at the aim itself it would stop too early. The share is a rule of thumb.
 _SHARE_OF_THE_AIM = 0.3
 # Bounds the terms. With fewer runs for each, a least-squares fit soon becomes ill conditioned.
 _FEWEST_RUNS_FOR_A_TERM = 2
-# The fit of all runs is an outlier if it lies further from the folds' than this times their error.
+# The fit of all runs is an outlier if its root-mean-square distance from the folds' fits exceeds
+# this many times their error.
 _OUTLIER_DISTANCE = 1.5
 # The share of the squared error that the terms which are dropped from a fit may add up to.
 _NEGLIGIBLE_SHARE = 0.01
@@ -60,7 +64,7 @@ class TrainedSieve:
         self.growth = replace(growth, runs_for=lambda _: runs)
 
     def fit(self, output: int, has_prior: bool) -> Expansion:
-        """One output's best least-squares fit; or with `has_prior`, a Bayesian fit from that."""
+        """One output's least-error fit of the growth; with `has_prior`, a Bayesian fit from it."""
         least_squares = self.growth.best[output]
         if not has_prior:
             return least_squares
@@ -87,7 +91,7 @@ class TrainedSieve:
 
 @dataclass(frozen=True, eq=False)
 class ValidatedExpansion:
-    """One output's final `fit`, whose error covers both the left-out runs and the tails.
+    """One output's final `fit`, with an error that allows for both left-out runs and the tails.
 
     `has_prior` says whether it is the Bayesian fit. `left_out_error` is that of the folds alone,
     before the tails were counted or corrected.
@@ -110,11 +114,13 @@ def train_folds(goal: Goal, runs: Runs, training_masks: Array) -> list[TrainedSi
 def validate_fit(
     whole: TrainedSieve, folds: Sequence[TrainedSieve], output: int, has_prior: bool
 ) -> ValidatedExpansion:
-    """One output's fit by the sieve on the `whole` of the runs, with the error of the `folds`.
+    """One output's fit by `whole`, the sieve on all runs, with the error that the `folds` show.
 
     With few runs, one growth can go wrong where the others do not. If the fit lies further from
     the folds' fits than their error explains, their mean takes its place: that errs no more than
-    they do on average. Last, the error beyond the runs is counted, and a blow-up there is mended.
+    they do on average. It has the terms of all these fits, and so may exceed the limit on a basis.
+    Last, `correct_tails` counts the error beyond the runs, and may replace a fit that blows up
+    there.
     """
     goal = whole.goal
     time_weights = goal.time_weights
@@ -150,9 +156,10 @@ def left_out_squared_error(
 def _mean_and_squared_distance(
     fold_fits: Sequence[Expansion], fit: Expansion, time_weights: Array
 ) -> tuple[Expansion, float]:
-    """`fit` with the mean of the folds' coefficients, and their mean squared distance from its own.
+    """The mean of the folds' fits, and the mean of their squared L2 distances from `fit`.
 
-    The polynomials are orthonormal, so that is also the squared L2 distance between the fits.
+    The mean keeps the errors and the spread of `fit`. The polynomials are orthonormal, so a
+    distance between fits is that between their coefficients.
     """
     all_indices = [fit.indices, *(fold_fit.indices for fold_fit in fold_fits)]
     indices = sorted_by_degree(np.concatenate(all_indices))

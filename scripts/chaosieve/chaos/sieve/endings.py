@@ -1,8 +1,10 @@
 """The rules that end the growth of a basis for one output.
 
 Growth goes in rounds, each with a number of terms and an error, towards an *aim* for that error.
-*Work* is in nominal seconds, which are counted from sizes and never timed, so that a study ends
-alike on every machine.
+The *trend* is the power law terms^-r that the errors have lately followed. The thresholds for
+giving up are rules of thumb, which trade wasted work against aims that were within reach. *Work* is
+in nominal seconds, which are counted from sizes and never timed, so that a study ends alike on
+every machine.
 """
 
 from collections.abc import Sequence
@@ -13,11 +15,13 @@ import numpy as np
 
 from chaosieve.model.polynomials.indices import Truncation
 
-# Of a basis, unless the study sets `basis.max_size`. A fit's work grows as the cube of its terms.
+# The most terms of a basis, unless the study sets `basis.max_size`. A fit's work grows as their
+# cube.
 MOST_TERMS = 4000
 # Nominal seconds. Until so much is spent, going on is cheap, and no trend ends the growth.
 _WORK_BEFORE_GIVING_UP = 3.0
-# Nor does one below so many terms, where the degree may still be too low for the error to fall.
+# Nor does a trend end it below so many terms, where the degree may still be too low for the error
+# to fall.
 _TERMS_BEFORE_GIVING_UP = 150
 # The last rounds, to which the trend is fitted. Fewer would follow the noise of the errors.
 _ROUNDS_IN_A_TREND = 4
@@ -25,7 +29,7 @@ _ROUNDS_IN_A_TREND = 4
 _RATE_ALLOWANCE = 1.5
 # Growth that will miss its aim still goes on if it may cut the error to this share.
 _WORTHWHILE_REDUCTION = 0.3
-# With an error that falls more slowly than this power of the terms, growth counts as stalled.
+# The rate r below which an ending is called a stall, and not blamed on a limit. It ends no growth.
 _LEAST_CONVERGING_RATE = 0.6
 # Keeps the logarithm of an exact fit's error finite.
 _TINY_ERROR = 1e-300
@@ -72,8 +76,10 @@ def ending_of(
 ) -> Ending | None:
     """Why growth ends after these rounds, which took `work` in all; None if it goes on.
 
-    It ends at the aim, or at the limit on the terms. Once it has become dear, it also ends if the
-    trend, carried on to that limit, neither meets the aim nor cuts the error by much.
+    It ends at the aim, or at the limit on the terms. After enough work, terms and rounds, it also
+    ends if the trend, carried on to that limit, neither meets the aim nor cuts the error by much. A
+    miss is STALLED if it comes that late and the trend is slow. Any other gets the limit's `cause`,
+    even if growth gave up before it.
     """
     least_error = min(errors)
     rate = error_decay_rate(terms, errors)

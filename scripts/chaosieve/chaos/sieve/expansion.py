@@ -39,10 +39,11 @@ class Expansion:
 def latest_accurate_time(
     expansion: Expansion, times: Array, time_weights: Array, aim: float
 ) -> float:
-    """The latest of the `times` up to which the spread error is within the `aim`; 0 if none.
+    """The latest of the `times` at which a study could end and meet the `aim`; 0 if there is none.
 
-    Both the error and the spread are taken over the times up to that one, as if the run ended
-    there. The output's variance is that of the polynomial plus the squared error.
+    For the spread error, both the error and the spread are taken over the times up to that one. An
+    earlier end need not meet the aim. The output's variance is that of the polynomial plus the
+    squared error.
     """
     variances = np.sum(expansion.coefficients[1:] ** 2, axis=0) + expansion.squared_error
     squared_error_so_far = np.cumsum(time_weights * expansion.squared_error)

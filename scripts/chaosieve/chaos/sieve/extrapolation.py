@@ -8,8 +8,9 @@
   part that their left-out runs show.
 
 If the output levels off, all of the excursion is error. But a smooth output does go on beyond the
-runs, and then the fits of all folds agree on how. So the *tail error* is a multiple of the
-disagreement, and at most the excursion. Throughout, `time_weights` give a mean over time.
+runs, and then the fits of all folds agree on how. So the *tail error* is a share of the excursion:
+a multiple of the disagreement, or more where there are signs of a blow-up. Throughout,
+`time_weights` give a mean over time.
 """
 
 from collections.abc import Sequence
@@ -27,11 +28,12 @@ from chaosieve.support.arrays import Array
 _ERROR_OVER_DISAGREEMENT = 3.0
 # If clipping the folds' fits cuts their error below this share, their excursions are plainly wrong.
 _CLIPPING_HELPS_BELOW = 0.9
-# Of the Monte Carlo quadrature for an excursion, which needs no more than one digit.
+# Points of the Monte Carlo quadrature for an excursion, which needs no more than one digit.
 _QUADRATURE_POINTS = 2000
 # So many of a fit's largest terms decide how far that quadrature reaches into the tails.
 _LEADING_TERMS = 100
-# In an exponential tail, so many runs span about twice the mean excess over the most extreme one.
+# The trend may pass the most extreme value by the span of so many extreme runs. In an exponential
+# tail, that span is about twice the mean excess of a further run that passes them all.
 _EXTREME_RUNS = 5
 
 
@@ -70,6 +72,7 @@ class FitOnRuns:
         """Points and weights for a mean under the parameters' laws, the same at each call.
 
         They come from importance sampling, which puts points where the leading terms are large.
+        `time_weights` serve only to rank the terms, by the time mean of their squared coefficients.
         """
         mean_squares = self.coefficients[1:] ** 2 @ time_weights
         leading = np.append(0, 1 + np.argsort(-mean_squares, kind="stable")[:_LEADING_TERMS])
@@ -85,7 +88,8 @@ class FitOnRuns:
     def excursion_share_beyond(self, points: Array, y: Array, time_weights: Array) -> float:
         """The share of the excursion, from 0 to 1, that is left once further runs widen the range.
 
-        That share of a tail error is what those runs, at `points` with values `y`, cannot show.
+        That share of a tail error is what those runs, at `points` with values `y`, cannot show. It
+        is 0 if there is no excursion.
         """
         extremes = np.vstack([self.y.min(axis=0), self.y.max(axis=0), y.min(axis=0), y.max(axis=0)])
         widened = replace(self, points=np.vstack([self.points, points]), y=extremes)
@@ -136,7 +140,7 @@ class TailEstimate:
         squared_error: The squared tail error, at each time.
         clipped_squared_error: The mean squared error of the folds' clipped fits on their left-out
             runs, at each time.
-        excursion_share: The tail error over the excursion, from 0 to 1.
+        excursion_share: The tail error over the excursion, from 0 to 1; 1 if both are zero.
     """
 
     squared_error: Array
@@ -161,7 +165,8 @@ def estimate_tails(fit: FitOnRuns, folds: Sequence[Fold], time_weights: Array) -
     tail_error = _ERROR_OVER_DISAGREEMENT**2 * _squared_disagreement(fit, folds, time_weights)
     if 0 < tail_error < excursion:
         # Folds also agree on a blow-up, if two runs lie at the edge or none there is left out.
-        # So the estimate grows by the factor by which the excursion exceeds the trend.
+        # So the estimate grows by the factor by which the excursion exceeds the trend, at most to
+        # the excursion itself.
         trend = max(time_weights @ fit.squared_trend(time_weights), tail_error)
         tail_error *= max(excursion / trend, 1.0)
     clipped_error = time_weights @ clipped_errors

@@ -2,9 +2,10 @@
 
 A basis is grown on all runs, and again in each fold of a cross-validation, which gives its error.
 An output that misses its *aim*, the error that it is to reach, also gets a Bayesian fit with a
-learnt prior, and keeps the better of the two. If one still misses, fits on fewer runs show how fast
-more runs would help. A fit that blows up beyond the runs gives way to one that is *clipped* to
-their range, which result files call "taming".
+learnt prior if that can be afforded, and keeps the better of the two. If one still misses, and the
+runs fill all ten folds, fits on fewer runs show how fast more runs would help. A fit that blows up
+beyond the runs may give way to a polynomial that follows it *clipped* to their range, which result
+files call "taming".
 """
 
 from collections.abc import Sequence
@@ -33,7 +34,7 @@ _FOLDS = 10
 _ENOUGH_LEFT_OUT = 300
 # For a learning rate, a sieve trains on the runs of only so many folds. It must divide _FOLDS - 1.
 _FOLDS_IN_A_SMALL_SET = 3
-# Nominal seconds for the Bayesian fits of all outputs and folds.
+# The budget for the Bayesian fits of all outputs and folds, in seconds as counted from their flops.
 _MOST_WORK_WITH_PRIORS = 40.0
 # Keeps the logarithm of an exact fit's error finite.
 _TINY_ERROR = 1e-300
@@ -85,7 +86,10 @@ def _best_fits(whole: TrainedSieve, folds: Sequence[TrainedSieve]) -> list[Valid
 def _record_fits(
     growth: Growth, results: Sequence[ValidatedExpansion], errors: Array, run_count: int
 ) -> None:
-    """Makes the final fits the growth's best, and adds a round if a prior or clipping gave one."""
+    """Stores the final fits as the growth's `best`.
+
+    One round is added to its record if any of them has a prior, and one if any is clipped.
+    """
     fits = [result.fit for result in results]
     growth.best = dict(enumerate(fits))
     terms = max(len(fit.indices) for fit in fits)
@@ -96,7 +100,10 @@ def _record_fits(
 
 
 def _revise_endings(growth: Growth, errors: Array, aims: Array) -> None:
-    """Lets the cross-validated `errors`, and not the growth's, decide which aims were reached."""
+    """Lets the cross-validated `errors`, and not the growth's, decide which aims were reached.
+
+    If only the growth's own error met an aim, the miss is put down to too few runs.
+    """
     for output, aim in enumerate(aims):
         if errors[output] <= aim:
             growth.endings[output] = Ending.REACHED

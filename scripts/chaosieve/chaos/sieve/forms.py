@@ -22,9 +22,11 @@ def truncated_forms(
     Terms are ranked by the time mean of their squared coefficients, so one order serves all times.
     If the expansion has fewer than `count` terms, the last forms all equal it.
 
-    Relative errors are over the output's root mean square, and spread errors over its deviation.
-    `model_error` is the spread error of the model that was run, such as a reduced one. It adds to
-    the forms' spread errors in squares.
+    Both errors start from the root-mean-square error at each time. The relative one divides it by
+    the output's root mean square there, and averages over time. The spread error divides its root
+    mean square over time by that of the output's standard deviation. `model_error` is the spread
+    error of the model that was run, such as a reduced one. It adds to the forms' spread errors in
+    squares.
     """
     mean_squares = expansion.coefficients**2 @ time_weights
     order = np.append(0, 1 + np.argsort(-mean_squares[1:], kind="stable"))

@@ -3,11 +3,12 @@
 Cross-validation cannot see a polynomial blow up beyond its outermost runs. This matters for the
 methods that have nothing but the runs to go by, so their errors are raised to allow for it.
 
-A method's fit is a sequence of *forms*: those with q = 1, 2, ... terms, and perhaps last its whole
-expansion. A *spread error* is a root-mean-square error over the output's deviation, with both
-squares averaged over time. The *clipped fit* is a form with its parameters and its value clipped to
-the range of the runs. `extrapolation.py` estimates what share of the distance between the two is
-error: that is the *tail error*.
+A method's fit is a sequence of *forms*: those with q = 1, 2, ... terms, and last its whole
+expansion, whose errors are NaN if the method has none. A *spread error* is a root-mean-square error
+over the output's standard deviation, with both squares averaged over time. The *clipped fit* is a
+form with its parameters and its value clipped to the range of the runs. `extrapolation.py`
+estimates what share of the distance between the two is error. That share times the distance is the
+*tail error*.
 """
 
 from collections.abc import Callable
@@ -36,7 +37,7 @@ from chaosieve.support.arrays import Array
 class FitWithErrors:
     """A method's `fit`, and the estimated `errors` of each of its forms.
 
-    `tail_error` is the spread error beyond the runs of the form that cross-validates best.
+    `tail_error` is that of the form that `choose_form` picks, as a spread error.
     """
 
     fit: Fit
@@ -50,13 +51,17 @@ class FitWithErrors:
 
 
 class _WeightedVandermonde(Vandermonde):
-    """The basis at the points of a quadrature, with each value times the root of its weight."""
+    """The basis at the points of a quadrature, with each value times the root of its weight.
+
+    A sum of squares over the points is then a mean square under the parameters' laws.
+    """
 
     def __init__(self, basis: Basis, points: Array, weights: Array) -> None:
         super().__init__(basis, points)
         self.root_weights = np.sqrt(weights)
 
     def columns(self, which: Array | slice = slice(None)) -> Array:
+        """The weighted columns, one in each row: (polynomial, point). `multiply` uses them too."""
         return super().columns(which) * self.root_weights
 
 
@@ -65,12 +70,15 @@ def fit_with_tail_errors(
 ) -> FitWithErrors:
     """The `method`'s fit of the `problem`, with an error for each form.
 
-    Runs with the same number in `groups` are left out together. A form's error is the largest of:
+    Runs with the same number in `groups` are left out together; with None, each is its own group. A
+    form's error is the largest of:
 
     - its error by cross-validation in so many `folds`;
-    - its residual on the runs, since a greedy method can go wrong on all runs and in no fold;
-    - its distance from a best guess at the truth, if the best form's tail error exceeds the larger
-      of those two. The guess is that form, moved towards its clipped fit by the tail error.
+    - its residual on the runs, since a greedy method can go wrong on all runs and in no fold (this
+      does not apply to the whole expansion);
+    - its distance from a guess at the truth. `choose_form` picks a form by the first two errors,
+      and the guess is that form, moved towards its clipped fit by its tail error. This counts only
+      if that tail error exceeds the picked form's error.
     """
     fit = with_residual(method(problem), problem)
     time_rule = validation_times(problem)
@@ -78,34 +86,38 @@ def fit_with_tail_errors(
     errors = errors_of_folds(fits_of_folds, problem, time_rule)
     output_spread = spread(problem.y, problem.time_weights)
 
-    assert fit.residual is not None
+    assert fit.residual is not None  # (time, q): the length of each form's residual over the runs
     residuals = np.sqrt(problem.time_weights @ fit.residual**2 / len(problem.y)) / output_spread
     errors = _raise_errors(errors, np.append(residuals, np.nan))  # none for the whole expansion
 
     # The folds were fitted at some of the times only, so the tails are judged at those.
-    time_weights = time_rule.weights[time_rule.times]
-    fit_at_times = fit.at_times(time_rule.times)
-    problem_at_times = problem.subset(np.arange(len(problem.y)), time_rule.times)
-    best = choose_form({"": errors.spread})  # among the forms of one method, which needs no name
-    best_form = _form_on_runs(fit_at_times, problem_at_times, best.q)
-    best_in_folds = [_form_in_fold(fold_fit, best.q) for fold_fit in fits_of_folds]
-    tails = estimate_tails(best_form, best_in_folds, time_weights)
+    time_weights = time_rule.weights[time_rule.positions]
+    fit_at_times = fit.at_times(time_rule.positions)
+    problem_at_times = problem.subset(np.arange(len(problem.y)), time_rule.positions)
+    chosen = choose_form({"": errors.spread})  # among the forms of one method, which needs no name
+    chosen_form = _form_on_runs(fit_at_times, problem_at_times, chosen.q)
+    chosen_in_folds = [_form_in_fold(fold_fit, chosen.q) for fold_fit in fits_of_folds]
+    tails = estimate_tails(chosen_form, chosen_in_folds, time_weights)
     tail_error = float(np.sqrt(time_weights @ tails.squared_error)) / output_spread
-    if tail_error > errors.spread[best.position]:
+    if tail_error > errors.spread[chosen.position]:
         distances = _distances_from_guess(
-            fit_at_times, problem_at_times, best_form, tails.excursion_share, time_weights
+            fit_at_times, problem_at_times, chosen_form, tails.excursion_share, time_weights
         )
         errors = _raise_errors(errors, distances / output_spread)
     return FitWithErrors(fit, errors, tail_error)
 
 
 def _distances_from_guess(
-    fit: Fit, problem: Problem, best_form: FitOnRuns, share: float, time_weights: Array
+    fit: Fit, problem: Problem, chosen_form: FitOnRuns, share: float, time_weights: Array
 ) -> Array:
-    """Each form's L2 distance from `best_form` moved this `share` of the way to its clipped fit."""
-    points, point_weights = best_form.quadrature(time_weights)
-    values = best_form.predict(points)
-    guess = values + share * (best_form.predict_clipped(points) - values)
+    """Each form's L2 distance from a guess, as a root mean square over time.
+
+    The guess is `chosen_form`, moved this `share` of the way to its clipped fit. The quadrature is
+    over the parameters alone; it takes `time_weights` to find the terms that it must resolve.
+    """
+    points, point_weights = chosen_form.quadrature(time_weights)
+    values = chosen_form.predict(points)
+    guess = values + share * (chosen_form.predict_clipped(points) - values)
     vandermonde = _WeightedVandermonde(problem.basis, points, point_weights)
     weighted_guess = vandermonde.root_weights[:, None] * guess
     distances = form_misfits(fit, problem, vandermonde, weighted_guess)
@@ -119,7 +131,7 @@ def _form_on_runs(fit: Fit, problem: Problem, q: int | None) -> FitOnRuns:
 
 
 def _form_in_fold(fold_fit: FoldFit, q: int | None) -> Fold:
-    """The same of a fold's fit, with the runs that it left out."""
+    """A fold's form with `q` terms, or for None its whole expansion, and the runs it left out."""
     form = _form_on_runs(fold_fit.fit, fold_fit.seen, q)
     return Fold(form, fold_fit.unseen.points, fold_fit.unseen.y)
 
@@ -127,7 +139,7 @@ def _form_in_fold(fold_fit: FoldFit, q: int | None) -> Fold:
 def _raise_errors(errors: FitErrors, floors: Array) -> FitErrors:
     """The errors with each spread error at least its floor, and the relative one in proportion.
 
-    A floor of NaN changes nothing.
+    A floor of NaN changes nothing. Where the spread error was 0, the relative one stays as it is.
     """
     is_raised = floors > errors.spread
     factors = np.ones(len(floors))

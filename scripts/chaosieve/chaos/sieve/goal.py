@@ -15,9 +15,11 @@ from chaosieve.support.arrays import Array
 
 # The most terms, even if `basis.max_size` allows more. Their Gram matrix takes half a gigabyte.
 LARGEST_FIT = 8000
-# The basis's terms for each of `max_terms`: the best of a larger fit beat a fit of just so many.
+# The basis may grow to this many times `max_terms`, since the largest terms of a larger fit do
+# better than a fit of only that many.
 _TERMS_FOR_A_KEPT_TERM = 4
-# An error that n runs measure is allowed to be off by this over sqrt(n), as a share of itself.
+# A rule of thumb: n runs may overstate an error by this over sqrt(n), as a share of itself. With
+# less, a good fit fails its check by chance more often; with more, the basis grows needlessly.
 _SAMPLING_ALLOWANCE = 4.5
 # The least aim, as a share of the accuracy. It bounds the terms that a check on few runs costs.
 _LEAST_AIM = 0.5
@@ -36,7 +38,7 @@ class Goal:
         time_weights: The weight of each time in a mean over time.
         aims: The spread error to reach, for each output.
         truncation: Which polynomials are allowed.
-        max_size: The study's `basis.max_size`, if set: the most terms of the basis.
+        max_size: The study's `basis.max_size`, if set: the most terms that a basis grows to.
         max_terms: Its `selection.max_terms`, if set: the most of these that the surrogate keeps.
     """
 
@@ -48,9 +50,11 @@ class Goal:
     max_terms: int | None = None
 
     def basis_limits(self, most_terms: dict[Ending, float]) -> BasisLimits:
-        """The tightest of the study's limits and the caller's, which are `most_terms` by cause.
+        """The limits for a growth: the smallest bound on the terms, the study's or the caller's.
 
-        A `max_size` replaces the caller's limit for the sake of work by `LARGEST_FIT`.
+        `most_terms` holds the caller's bounds, each under the ending that it would cause. A study
+        that sets `max_size` accepts the time that it takes, so the bound for `Ending.WORK` then
+        becomes `LARGEST_FIT`.
         """
         most_terms = dict(most_terms)
         if self.max_size:
@@ -69,8 +73,9 @@ class Goal:
 def aim_for_accuracy(accuracy: float, fresh_runs: int, parameters: Parameters) -> float:
     """The error to aim at, so that a check on so many `fresh_runs` confirms the `accuracy`.
 
-    It lies below the accuracy by as much as that check may err by chance, within bounds. Without
-    fresh runs there is no check, and the aim is the highest that those bounds allow.
+    Fresh runs are ones that the fit has not seen. The aim lies below the accuracy by as much as
+    their check may err by chance, within bounds. With 0 of them there is no check, and the aim is
+    the highest that those bounds allow.
     """
     share = 1 / (1 + _SAMPLING_ALLOWANCE / np.sqrt(fresh_runs)) if fresh_runs else 1.0
     highest = _HIGHEST_AIM if are_bounded(parameters) else _HIGHEST_AIM_IF_UNBOUNDED

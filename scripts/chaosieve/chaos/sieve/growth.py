@@ -1,9 +1,11 @@
 """The sieve's loop: fit a basis, drop the terms that hold only noise, and add promising ones.
 
 All outputs share one basis. Each has an *aim* for its spread error, which is its root-mean-square
-error over its deviation, with both squares averaged over time. An output is *active*, and helps to
-choose the next basis, until it has an ending. A term's *share* is its part of an output's variance.
-*Work* is in nominal seconds, which are counted from sizes and never timed.
+error over its standard deviation, with both squares averaged over time. An output is *active*, and
+helps to choose the next basis, until `endings.py` gives it a reason to stop, its *ending*. A term's
+*share* is its part of an output's variance. New terms are ranked by how well they fit the residual,
+or by their *norms*, which `norm_guide.py` computes from the system's matrices. *Work* is in nominal
+seconds, which are counted from sizes and never timed. The constants are rules of thumb.
 """
 
 import logging
@@ -25,19 +27,21 @@ from chaosieve.support.wording import format_percent
 
 logger = logging.getLogger(__name__)
 
-# The least factor on the terms from one round to the next. It bounds the number of rounds.
+# The least factor on the terms that is planned from one round to the next. It bounds the number of
+# rounds.
 _SLOWEST_GROWTH = 1.2
 # The largest such factor. It bounds how far the last round overshoots the aim.
 _FASTEST_GROWTH = 1.45
-# The least increase of the terms, for a basis so small that a factor would add none.
+# The least increase of the terms, for a basis so small that those factors would add hardly any.
 _FEWEST_ADDED_TERMS = 3
-# On the logarithm of the growth that the trend asks for, so as not to end just short of the aim.
+# A factor on the logarithm of the growth that the errors so far call for, so as not to end just
+# short of the aim.
 _GROWTH_MARGIN = 1.2
 # Stands for the rate of an error that does not fall, which would be a division by zero.
 _LEAST_RATE = 1e-3
 # Stands for the error of an exact fit, for the same reason.
 _LEAST_ERROR = 1e-30
-# A term stays if its share is over this many times that which it would get from noise alone.
+# A term stays if its share is over this many times what the fit's error would give it by chance.
 _LEAST_SIGNAL_TO_NOISE = 2.5
 # Candidates for each vacancy in the basis. More cost more to rank.
 _CANDIDATES_FOR_A_VACANCY = 6
@@ -59,7 +63,9 @@ _RUNS_IN_A_SPECTRUM = 40
 class Round:
     """The record of one fit: its numbers of `terms` and `runs`, and each output's spread error.
 
-    `guide` names what chose its new polynomials, in the words of the log and the result file.
+    `guide` names what chose its new polynomials, in the words of the log and the result file:
+    "norms", "cross-validation" for the residual, or "degree" if nothing had to be ranked.
+    `fixed_runs.py` adds records of its own kinds.
     """
 
     terms: int
@@ -78,7 +84,7 @@ class Growth:
         time_weights: The weight of each time in a mean over time.
         aims: The spread error to reach, for each output.
         limits: The bounds on the basis.
-        run_work: The work of one run; 0 if the runs are given.
+        run_work: The work of one run; 0 if it is not to count, as for runs that are given.
         guide: Ranks candidates by their norms. Without it, the residual always ranks them.
         rounds: The record of each fit so far.
         best: For each output's number, the fit of the round in which it erred least.
@@ -141,7 +147,10 @@ class Growth:
                 )
 
     def _update_endings(self, work_so_far: float) -> None:
-        """Notes each output's first ending, unless growth for others later takes it to its aim."""
+        """Records each output's ending. The first one stands, unless the aim is reached later.
+
+        That can happen because the basis goes on growing for the other outputs.
+        """
         for output, aim in enumerate(self.aims):
             terms, errors = self._history(output)
             ending = ending_of(terms, errors, aim, work_so_far, self.limits)
@@ -193,7 +202,7 @@ class Growth:
         return Basis(self.parameters, np.concatenate([present[is_kept], chosen])), chosen_by
 
     def _next_size(self, size: int, active: list[int]) -> int:
-        """The next number of terms: what the slowest output's trend asks for, within bounds.
+        """The next number of terms: the most that an active output seems to need, within bounds.
 
         An error that falls as terms^-r meets its aim after growth by (error / aim)^(1 / r).
         """

@@ -24,13 +24,14 @@ from chaosieve.support.arrays import Array, blocks
 # The score up to which points are drawn. Its level lies 1e-12 below 1, which doubles still resolve.
 _FURTHEST_SCORE = 7.0
 # The same for a parameter that changes its sign only in a tail, where a model may make no sense.
-# One ordinary draw in a million lies beyond.
+# It cuts both tails, and one ordinary draw in a million lies beyond each cut.
 _FURTHEST_SCORE_IF_SIGN_CHANGES = 4.75
 # A parameter that has one sign within this score is taken to be meant to keep it.
 _SCORE_OF_THE_BULK = 2.0
-# Of equal width in score, on which a polynomial's square is tabulated.
+# The number of cells, of equal width in score, on which a polynomial's square is tabulated.
 _CELLS = 6000
-# The part of a polynomial's mean square that must lie within the range of the points.
+# The part of a polynomial's mean square that must lie within the range of the points, for
+# `highest_degree` to allow it. A rule of thumb.
 _LEAST_MASS = 0.8
 # The part of the points that is set aside for the laws themselves. It bounds the weights.
 _ORDINARY_SHARE = 0.3
@@ -47,8 +48,8 @@ class InducedLaw:
     def draw(self, count: int, generator: np.random.Generator) -> Array:
         """Random points in physical values, of shape (sample, parameter).
 
-        Stratified sampling assigns each point to a polynomial. That is a product over the
-        parameters, so each is drawn alone, by inverting its factor's cumulative square.
+        Stratified sampling assigns each point to a polynomial. A polynomial is a product over the
+        parameters, so each parameter is drawn alone, by inverting its factor's cumulative square.
         """
         strata = (generator.permutation(count) + generator.random()) / count
         polynomials = np.searchsorted(np.cumsum(self._mixture_shares()), strata)
@@ -90,9 +91,10 @@ class InducedLaw:
 
 @cache
 def highest_degree(law: Distribution) -> int:
-    """The highest degree that a fit may have in a parameter with this law.
+    """The highest degree to which a basis may grow in a parameter with this law.
 
     Too much of the next polynomial lies beyond the range of the points, where no run constrains it.
+    If no degree has that fault, the bound is `limits.DEGREE`.
     """
     for degree in range(limits.DEGREE):
         if _mass_in_range(law, degree + 1) < _LEAST_MASS:

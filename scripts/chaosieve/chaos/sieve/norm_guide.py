@@ -5,7 +5,7 @@ The H2 norm of its transfer function says how large the coefficient can get, wit
 
 The plain norm serves every input and all time. Here the input and the times are known, so the
 integral over frequency is weighted by the spectrum of what the fit still misses. It is taken along
-Re s = 1 / end, which damps what happens after the end of the run.
+Re s = 1 / end for the last time `end`, which damps what happens after it.
 """
 
 from collections.abc import Sequence
@@ -35,11 +35,12 @@ class NormGuide:
     def __init__(self, system: RandomSystem, signals: Sequence[Signal], grid: TimeGrid) -> None:
         self._system = system
         self._grid = grid
+        # The L2 norm of each input that is not zero, by its column of B.
         norms = [0.0 if signal.is_zero else signal.norm(grid) for signal in signals]
         self._input_norms = {column: norm for column, norm in enumerate(norms) if norm}
 
     def work(self, polynomials: int) -> float:
-        """The nominal seconds that `scores` takes with so many polynomials, known and new."""
+        """The seconds of `scores` for so many polynomials, known and new, counted from sizes."""
         return work_of_responses(self._system, polynomials, _FREQUENCIES * len(self._input_norms))
 
     def scores(self, known: Array, candidates: Array, residuals: dict[int, Array]) -> Array:

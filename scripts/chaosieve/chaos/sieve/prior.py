@@ -1,4 +1,4 @@
-"""A Bayesian fit with more polynomials than runs, which learns how large coefficients tend to be.
+"""A Bayesian fit that learns how large coefficients tend to be, and can have more terms than runs.
 
 Each coefficient has a normal prior of mean zero, and what the basis misses counts as noise. The
 variances of both are re-estimated from the posterior, as in sparse Bayesian learning (MacKay, 1992;
@@ -7,7 +7,7 @@ of one factor for each parameter and degree. The trend tells which of the polyno
 cannot resolve are likely to matter, and those join the basis. This gains most where runs are few.
 
 One variance serves a polynomial at all times. Variances, the noise's too, are means over time, as
-shares of the output's variance.
+shares of the output's variance. The counts, weights and penalties below are rules of thumb.
 """
 
 from dataclasses import dataclass, replace
@@ -24,7 +24,8 @@ from chaosieve.runs.sampling.work import FLOPS
 from chaosieve.support import limits
 from chaosieve.support.arrays import Array
 
-# Rounds that exchange polynomials. Each can reach one generation further from the first fit's.
+# Rounds that exchange polynomials. Each adds neighbours of the present ones, and so reaches
+# further.
 _ROUNDS = 5
 # Estimates of the variances in each round. Each costs a factorisation.
 _UPDATES = 3
@@ -68,7 +69,8 @@ class _Posterior:
     """The posterior means of a fit, and what they say of the variances.
 
     Attributes:
-        constant: The coefficient of the constant polynomial, for each column of the data.
+        constant: The coefficient of the constant polynomial, for each column of the data: a time,
+            or a principal component over time.
         coefficients: Those of the other terms, of shape (term, column).
         determined: MacKay's gamma for each of these terms: 1 where the runs fix its coefficient,
             and 0 where the prior does.
@@ -87,16 +89,16 @@ class _Posterior:
 
 
 def work_of_prior_fit(runs: int) -> float:
-    """The nominal seconds of `fit_with_prior`. An update takes 3 runs^2 (terms + runs) flops."""
+    """The seconds of `fit_with_prior`, counted from 3 runs^2 (terms + runs) flops an update."""
     return _ROUNDS * _UPDATES * 3 * runs**2 * (_terms_for(runs) + runs) / FLOPS
 
 
 def fit_with_prior(start: Expansion, points: Array, y: Array, goal: Goal) -> Expansion:
     """The posterior mean for runs at `points` with values `y` (sample, time).
 
-    `start` is their least-squares fit, which gives the first terms and variances. The result keeps
-    its errors, which the caller must estimate anew. It is `start` itself if that is a constant, or
-    if the runs do not vary.
+    `start` is their least-squares fit, which gives the first terms and variances. The result still
+    carries the errors of `start`, so the caller must estimate them anew. It is `start` itself if
+    that is a constant, or if the runs do not vary.
     """
     if len(start.indices) < 2 or not np.ptp(y, axis=0).any():
         return start
@@ -109,20 +111,20 @@ def fit_with_prior(start: Expansion, points: Array, y: Array, goal: Goal) -> Exp
     indices = start.indices[1:]
     first_noise = max(start.error**2 / 2, _LEAST_NOISE)  # the new terms may explain the other half
     variances = np.sum((start.coefficients[1:] * scale) ** 2, axis=1) + first_noise / len(y)
-    columns = Vandermonde(Basis(goal.parameters, indices), points).columns()
-    posterior = _solve_posterior(columns, components, variances, first_noise)
+    values = Vandermonde(Basis(goal.parameters, indices), points).columns()
+    posterior = _solve_posterior(values, components, variances, first_noise)
 
     for round_number in range(_ROUNDS):
         cap = _MOST_OVERLOOKED * first_noise / len(y) if round_number == 0 else None
         indices, variances = _exchange_terms(indices, variances, posterior, goal, most_terms, cap)
-        columns = Vandermonde(Basis(goal.parameters, indices), points).columns()
-        posterior = _solve_posterior(columns, components, variances, posterior.noise)
+        values = Vandermonde(Basis(goal.parameters, indices), points).columns()
+        posterior = _solve_posterior(values, components, variances, posterior.noise)
         for _ in range(_UPDATES - 1):
             variances = _estimate_variances(indices, posterior.squares, posterior.determined)
-            posterior = _solve_posterior(columns, components, variances, posterior.noise)
+            posterior = _solve_posterior(values, components, variances, posterior.noise)
 
     # The means depend only on the ratios of the variances, so these serve the unscaled runs too.
-    posterior = _solve_posterior(columns, y - mean, variances, posterior.noise)
+    posterior = _solve_posterior(values, y - mean, variances, posterior.noise)
     return replace(
         start,
         indices=_with_constant(indices),
@@ -154,8 +156,9 @@ def _exchange_terms(
 ) -> tuple[Array, Array]:
     """The next round's indices and their variances: the `most_terms` with the largest.
 
-    They are chosen from half as many present terms and about twice as many of their neighbours. A
-    neighbour is undetermined, so its variance is the trend's, and at most `cap` if that is given.
+    The choice is among the largest `most_terms` / 2 of the present terms, and about 2 `most_terms`
+    neighbours of these from `propose_candidates`. A neighbour has not been fitted, so its variance
+    is the trend's, and at most `cap` if that is given.
     """
     kept = np.argsort(-variances, kind="stable")[: max(most_terms // 2, 1)]
     parents = Basis(goal.parameters, _with_constant(indices[kept]))
@@ -176,7 +179,8 @@ def _estimate_variances(indices: Array, squares: Array, determined: Array) -> Ar
     """Each term's prior variance: a weighted mean of MacKay's estimate and the trend.
 
     MacKay's is `squares` / `determined`, and has the weight `determined`. The trend comes from a
-    ridge regression of its logarithm, with those weights, and is at most 1: the whole variance.
+    ridge regression of the logarithm of `_MEAN_OVER_TYPICAL` times that estimate, with those
+    weights, and is at most 1: the whole variance.
     """
     features, penalties = _trend_features(indices)
     rows = determined > _LEAST_DETERMINED
@@ -215,8 +219,8 @@ def _degree_indicators(indices: Array) -> Array:
     return indicators
 
 
-def _solve_posterior(columns: Array, y: Array, variances: Array, noise: float) -> _Posterior:
-    """The posterior for data `y` (sample, column), from the terms' values `columns` (term, sample).
+def _solve_posterior(values: Array, y: Array, variances: Array, noise: float) -> _Posterior:
+    """The posterior for data `y` (sample, column), from the terms' `values` (term, sample).
 
     A constant term is added, whose prior variance is the sum of the others. Let A (term, sample)
     hold the terms' values times their prior deviations, and R' R = A' A + noise I be the covariance
@@ -226,11 +230,11 @@ def _solve_posterior(columns: Array, y: Array, variances: Array, noise: float) -
     """
     count = len(y)
     deviations = np.sqrt(np.append(variances.sum(), variances))[:, None]
-    A = np.vstack([np.ones(count), columns]) * deviations
+    A = np.vstack([np.ones(count), values]) * deviations
 
     # Both ways give [A; sqrt(noise) I] = [Q_terms; Q_noise] R. The QR factorisation is dearer, but
     # does not square the condition number.
-    cholesky_threshold = (_LEAST_NOISE_FOR_CHOLESKY * variances) @ np.mean(columns**2, axis=1)
+    cholesky_threshold = (_LEAST_NOISE_FOR_CHOLESKY * variances) @ np.mean(values**2, axis=1)
     if noise > cholesky_threshold:
         covariance = blas.dsyrk(1.0, A.T) + noise * np.eye(count)
         R = linalg.cholesky(covariance, check_finite=False)

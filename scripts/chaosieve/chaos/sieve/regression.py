@@ -1,9 +1,10 @@
 """Weighted least squares on one basis for all times and outputs, with its error on unseen runs.
 
 Let V hold the orthonormal polynomials' values at the runs, and W the runs' weights, which sum to 1.
-The Gram matrix G = V' W V is then near the identity, so the fit solves the normal equations, by the
-Cholesky factor G = R' R. V is never held whole. A *series* is one output at one time. An output's
-*spread* is the root of the time mean of its variance.
+With enough runs the Gram matrix G = V' W V is near the identity, so the fit solves the normal
+equations, by the Cholesky factor G = R' R. V is formed for one block of runs at a time. A *series*
+is one output at one time. An output's *spread* is the root of the time mean of its variance. The
+*test runs* are the last runs, as many as `Runs.test_weights` has; they are fitted like the others.
 """
 
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ from chaosieve.model.polynomials.statistics import spread_from_moments
 from chaosieve.runs.sampling.work import FLOPS
 from chaosieve.support.arrays import Array, blocks
 
-# Times 1 + the Gram matrix's diagonal, and added to it, so that dependent columns still factorise.
+# Each G_ii is raised by this times 1 + G_ii, so that G factorises even with dependent polynomials.
 _RIDGE = 1e-11
 # The factor on that ridge after each factorisation that fails.
 _RIDGE_GROWTH = 1e3
@@ -48,9 +49,10 @@ class Regression:
         shares: The time mean of each squared coefficient over the squared spread, of shape
             (basis, output). Apart from the constant's, these are shares of the variance.
         noise_gains: For each term, the variance of its coefficient over the mean squared error.
-            A term that the output lacks gets about that much by chance.
-        directions: Orthonormal columns of shape (output, time, direction) that span most of the
-            scaled residual: the residual times the roots of the time weights, over the spread.
+            A term that the output lacks gets a squared coefficient of about this times that error.
+        directions: Orthonormal columns of shape (output, time, direction) that span most of some
+            test runs' scaled residual: the residual times the roots of the time weights, over the
+            spread.
         time_weights: The weight of each time in a mean over time.
     """
 
@@ -93,10 +95,10 @@ class _WeightedProblem:
         self.runs_in_a_block = _ENTRIES_IN_A_BLOCK / max(len(basis), self.series)
 
     def block(self, rows: slice) -> tuple[Array, Array]:
-        """The polynomials' values (basis, sample) and the data (sample, series) of these runs."""
-        columns = Vandermonde(self.basis, self.runs.points[rows]).columns()
+        """These runs' weighted polynomials (basis, sample) and centred data (sample, series)."""
+        polynomials = Vandermonde(self.basis, self.runs.points[rows]).columns()
         root_weights = self._root_weights[rows]
-        return columns * root_weights, (self._y[rows] - self.mean) * root_weights[:, None]
+        return polynomials * root_weights, (self._y[rows] - self.mean) * root_weights[:, None]
 
 
 class _Solution(NamedTuple):
@@ -116,7 +118,7 @@ class _TestErrors(NamedTuple):
 
 
 def work_of_regression(runs: Any, terms: Any, series: int) -> Any:
-    """The nominal seconds of `regress`. `runs` and `terms` are numbers, or arrays of them.
+    """The seconds of `regress`, as counted from its flops. `runs` and `terms` may be arrays.
 
     Each pair of a run and a term takes 2 terms + 3 series flops, besides the polynomial's value.
     The factorisation and the solves take terms^2 (terms + 4 series).
@@ -172,9 +174,9 @@ def _solve_normal_equations(problem: _WeightedProblem) -> _Solution:
     right_sides = np.zeros((terms, problem.series))
     variances = np.zeros(problem.series)
     for rows in blocks(len(problem.runs.y), problem.runs_in_a_block):
-        columns, values = problem.block(rows)
-        gram = blas.dsyrk(1.0, columns.T, beta=1.0, c=gram, trans=1, overwrite_c=1)
-        right_sides += columns @ values
+        polynomials, values = problem.block(rows)
+        gram = blas.dsyrk(1.0, polynomials.T, beta=1.0, c=gram, trans=1, overwrite_c=1)
+        right_sides += polynomials @ values
         variances += np.einsum("st,st->t", values, values)
     inverse_root = _inverse_cholesky_factor(gram)
     # The transpose is in Fortran's order, so products from the right need no copy.
@@ -196,9 +198,9 @@ def _errors_on_test_runs(problem: _WeightedProblem, solution: _Solution) -> _Tes
     # Backwards, so that the residual that is left at the end is not that of a short last block.
     for block in reversed(blocks(len(runs.test_weights), problem.runs_in_a_block)):
         rows = slice(first_test + block.start, first_test + block.stop)
-        columns, residual = problem.block(rows)
-        residual -= columns.T @ solution.coefficients
-        whitened = blas.dtrmm(1.0, solution.inverse_root, columns.T, side=1, overwrite_b=1)
+        polynomials, residual = problem.block(rows)
+        residual -= polynomials.T @ solution.coefficients
+        whitened = blas.dtrmm(1.0, solution.inverse_root, polynomials.T, side=1, overwrite_b=1)
         leverages = np.sum(whitened**2, axis=1)
         squares = residual**2
         weights = runs.test_weights[block] / runs.weights[rows]  # the squares carry the latter

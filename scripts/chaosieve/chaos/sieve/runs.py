@@ -17,13 +17,15 @@ from chaosieve.runs.sampling.source import Source
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ModelError
 
-# Enough for a well conditioned least-squares fit, if the points are drawn to suit the basis.
+# A rule of thumb for a well conditioned least-squares fit, if the points are drawn to suit the
+# basis.
 RUNS_FOR_A_TERM = 3.0
-# Of the first batch, however small the basis: a few runs can fit a line and miss a jump.
+# The fewest runs of the first batch, however small the basis: a few runs can fit a line and miss a
+# jump.
 _FIRST_RUNS = 200
-# Nominal seconds. If those runs would take more, they are fewer.
+# Nominal seconds. If those runs would take more, that minimum falls to what this affords.
 _WORK_OF_THE_FIRST_RUNS = 2.0
-# Nominal seconds. Each batch tests a fit, so it has at least the runs that this affords,
+# Nominal seconds. Each batch tests a fit, so its least size is the runs that this affords,
 _WORK_OF_A_TEST = 0.15
 # but no fewer than this, below which the error's estimate is too rough,
 _FEWEST_TEST_RUNS = 32
@@ -33,9 +35,10 @@ _AMPLE_TEST_RUNS = 200
 _EARLIER_RUNS_FOR_A_TEST_RUN = 5
 # up to this many.
 _MOST_TEST_RUNS = 400
-# The share of a batch, by weight, that may fail before the study stops.
+# The share of a batch, by weight, that may fail before the study stops. It does not bind a
+# `lenient` source, whose failures are expected.
 _MOST_FAILED_SHARE = 0.01
-# In a small batch that share is less than one run, so the weight of so many may always fail.
+# That share of a small batch is less than one run, so it is raised to so many runs of weight 1.
 _FAILURES_ALWAYS_ALLOWED = 4
 
 
@@ -49,7 +52,7 @@ class Runs:
         weights: One for each run. They sum to 1.
         test_weights: Those of the *test runs* alone, which also sum to 1. These are the last runs:
             the newest batch, which played no part in choosing the basis; or all, if they are given.
-        failed_points: The points of the runs that failed and were left out, if any.
+        failed_points: The points of the runs that failed and were left out; None if none did.
         failed_weights: Their weights, on the scale of `weights`.
     """
 
@@ -76,9 +79,9 @@ class _Batch(NamedTuple):
 
 
 class _Fault(NamedTuple):
-    """A run that was unstable or failed."""
+    """A run that was unstable or failed. If its outputs are finite, it is still fitted."""
 
-    weight: float  # under the law of its batch
+    weight: float  # one over the density of its batch's law
     message: str
 
 
@@ -99,7 +102,7 @@ class GrowingRuns:
         self._faults: list[_Fault] = []
         # At each stored run: the sum over the batches of their sizes times their laws' densities.
         self._mixture_density = np.empty(0)
-        # Only the rows that have been written take memory.
+        # Allocated at once, as the operating system gives memory only to rows that are written.
         self._y = np.empty((source.most_stored_runs, *source.shape))
 
     @property
@@ -109,7 +112,7 @@ class GrowingRuns:
 
     @property
     def fault_probability(self) -> float:
-        """The probability, under the parameters' laws, that a run is unstable or fails."""
+        """The estimated chance, under the parameters' laws, that a run is unstable or fails."""
         drawn = sum(batch.drawn for batch in self._batches)
         return sum(fault.weight for fault in self._faults) / drawn
 
@@ -121,7 +124,8 @@ class GrowingRuns:
     def extend_for(self, basis: Basis) -> Runs:
         """Runs a further batch for this `basis`, and returns all runs, with that batch as the test.
 
-        Runs whose outputs are not finite are left out. Raises ModelError if they are too many.
+        Runs whose outputs are not finite are left out. Raises ModelError if fewer than two of the
+        batch remain, or if too many failed and the source is not `lenient`.
         """
         drawn = self._batch_size(len(basis))
         law, points = self._draw_batch(basis, drawn)
@@ -135,7 +139,7 @@ class GrowingRuns:
         return self._weighted_runs(test_density=density)
 
     def _batch_size(self, terms: int) -> int:
-        """How many runs to add: what a fit of so many `terms` lacks, and at least a test's."""
+        """How many runs to add: those that a fit of so many `terms` lacks, or enough to test it."""
         work = self._source.work
         first_runs = min(_FIRST_RUNS, int(_WORK_OF_THE_FIRST_RUNS / work))
         needed_to_fit = max(int(RUNS_FOR_A_TERM * terms), first_runs)

@@ -1,11 +1,13 @@
-"""The last step of a fit on fixed runs: count its error beyond them, and mend a blow-up there.
+"""The last step of a fit on fixed runs: count its error beyond them, and try to mend a blow-up.
 
 The *clipped fit* is the fit with its parameters and its value clipped to the range of the runs. It
 follows the fit among the runs and levels off beyond them, but is no polynomial. So a fit that blows
-up is replaced by the *projection*: a polynomial that is fitted to the clipped fit, at points that
-reach far into the tails. Result files call this "taming".
+up may be replaced by the *projection*: a polynomial that is fitted to the clipped fit, at points
+that reach far into the tails. Result files call this "taming".
 
-Errors are spread errors: root mean squares over the parameters and time, over the output's spread.
+Errors are spread errors: root mean squares over the parameters and time, over the root of the time
+mean of the output's variance. The *tail error* is the one beyond the runs, which `estimate_tails`
+gives.
 """
 
 from collections.abc import Sequence
@@ -26,11 +28,12 @@ from chaosieve.support.progress import silence_log
 
 # Both errors are rough, so the projection replaces the fit only if it errs less by this factor.
 _MIN_GAIN = 1.2
-# The projection's aim, as a share of the clipped fit's error. An exact one would gain only a tenth.
+# The error that the projection is to reach, as a share of the clipped fit's. The two add in
+# squares, so an exact projection would lower the total by only a tenth.
 _PROJECTION_AIM = 0.5
 # Bounds the work of a projection. A clipped fit has kinks, so more terms gain little.
 _MOST_TERMS = 300
-# Nominal seconds for one evaluation of the clipped fit.
+# The seconds that one evaluation of the clipped fit is taken to cost. They set the size of a batch.
 _EVALUATION_WORK = 1e-5
 
 
@@ -88,6 +91,7 @@ def _project_clipped_fit(fit: FitOnRuns, goal: Goal, aim: float) -> Expansion:
         return fit.predict_clipped(points)[..., None], {}  # one output, and no faults
 
     source = Source(run, _EVALUATION_WORK, (len(goal.time_weights), 1))
+    # Not under `Ending.WORK`, whose bound a study's `basis.max_size` would lift.
     limits = goal.basis_limits({Ending.RUNS: _MOST_TERMS})
     store = GrowingRuns(source, seed=0, design=None)
     growth = Growth(goal.parameters, store.extend_for, goal.time_weights, np.array([aim]), limits)
