@@ -140,3 +140,9 @@ def test_lasso_solves_basis_pursuit_denoising():
     assert_near(
         lasso.fit(replace(problem, y=1e-12 * problem.y)).expansion, 1e-12 * fit.expansion, 1e-9
     )
+
+
+@pytest.mark.parametrize("method", ["weighted", "corrected"])
+def test_a_ridge_fit_on_the_constant_alone_is_the_mean_of_the_runs(method):
+    problem = with_projection(smooth_problem(degree=0, terms=1))
+    assert_near(fit_function(method)(problem).expansion[0], problem.y.mean(axis=0), 1e-12)

@@ -34,9 +34,9 @@ _NEARLY_AS_GOOD = 1.001
 def relative_weights(norms: Array) -> Array:
     """A weight for each polynomial: its norm, over the largest norm of a non-constant polynomial.
 
-    The constant polynomial, which is the first, gets a fixed and larger weight.
+    The constant polynomial, which is the first, gets a fixed and larger weight. It may be alone.
     """
-    largest = max(norms[1:].max(), _ROUNDING_OF_THE_MEAN * norms[0]) or 1.0
+    largest = max(norms[1:].max(initial=0.0), _ROUNDING_OF_THE_MEAN * norms[0]) or 1.0
     weights = norms / largest
     weights[0] = _WEIGHT_OF_THE_MEAN
     return weights
