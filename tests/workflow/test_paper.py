@@ -145,15 +145,15 @@ def test_lint_finds_nothing_and_snakemake_can_report(project):
         ),
         (
             "scripts/chaosieve/chaos/selection/omp.py",
-            "_TIE = ",
-            "_TIE = 2 * ",
+            "import numpy as np",
+            "import numpy as np  # changed",
             {"select_by_pursuit", "compare_methods"},
             {"simulate_samples", "integrate_galerkin", "compute_norms"},
         ),
         (
             "scripts/chaosieve/chaos/norms/trapezoid.py",
-            "_LEADING = ",
-            "_LEADING = 2 * ",
+            "import numpy as np",
+            "import numpy as np  # changed",
             {"compute_norms"},
             {"simulate_samples", "integrate_galerkin"},
         ),
@@ -161,6 +161,7 @@ def test_lint_finds_nothing_and_snakemake_can_report(project):
 )
 def test_a_change_reruns_just_what_depends_on_it(project, file, old, new, rerun, spared):
     original = (project / file).read_text()
+    assert old in original
     (project / file).write_text(original.replace(old, new))
     try:
         planned = planned_rules(run(project, "--dry-run", command=SNAKEMAKE))
