@@ -67,7 +67,7 @@ def require_file(path: Path, most_bytes: int, named_by: str = "") -> None:
 
 
 def read_text(path: Path, most_bytes: int, expect_8_bits: bool = False) -> str:
-    """The text of a file, with `\\n` line ends, plain spaces and no byte-order mark.
+    """The text of a file, with `\\n` line ends, and without no-break spaces or byte-order marks.
 
     A `.gz` file is unpacked; `most_bytes` limits it before and after. Text that is not valid
     UTF-8, UTF-16 or UTF-32 is read as Windows-1252. That gives a warning, unless `expect_8_bits`
@@ -105,7 +105,7 @@ def _read_bytes(path: Path, most_bytes: int) -> bytes:
 
 
 def _encoding_of(data: bytes) -> str:
-    """The Unicode encoding that the first bytes point to."""
+    """The Unicode encoding that the first bytes point to; UTF-8 if they point to none."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding

@@ -22,7 +22,7 @@ _TEXT_KEYS = ("name", "model", "netlist", "outputs", "file", "variable", "column
 _SCALAR_PATTERNS = {
     "null": r"~|null|Null|NULL|",  # also nothing at all
     "bool": r"true|True|TRUE|false|False|FALSE",
-    "int": r"[-+]?[0-9]{1,18}",  # `-7`, `010`; 18 digits always fit into 64 bits
+    "int": r"[-+]?[0-9]{1,18}",  # `-7`, `010`; a longer one may overflow 64 bits, so is a float
     "float": (
         r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"  # `1e-2`, `.5`, `3.`
         r"|[-+]?\.(?:inf|Inf|INF)|\.(?:nan|NaN|NAN)"  # `-.inf`, `.nan`

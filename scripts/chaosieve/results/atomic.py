@@ -18,8 +18,9 @@ _RANDOM_DIGITS = 8  # hexadecimal, in a temporary name; keeps two writers of one
 def atomic_path(path: Path) -> Iterator[Path]:
     """A temporary path to write to, which replaces `path` once the `with` block has succeeded.
 
-    If the block fails, `path` stays as it was and the temporary file is removed. A failure to write
-    becomes a `ChaosieveError`. Missing folders are made.
+    If the block fails, `path` stays as it was and the temporary file is removed. An `OSError` or
+    `RuntimeError` is taken for a failure to write, and becomes a `ChaosieveError`. Missing folders
+    are made.
     """
     # In the same folder, since a rename is atomic only within one file system.
     temporary = path.with_name(f".{path.name}.{uuid4().hex[:_RANDOM_DIGITS]}.partial")

@@ -67,14 +67,17 @@ def surrogate_of(result: xarray.Dataset) -> Surrogate:
 def spread_errors(surrogate: xarray.Dataset, comparison: xarray.Dataset) -> Array:
     """The surrogate's spread error for each output, from `surrogate.nc` and `comparison.nc`.
 
-    It is the error on fresh runs if the study has any, and otherwise the cross-validated one, which
-    may be NaN.
+    It is the error on fresh runs, which no fit has seen, if the study has any. Otherwise it is the
+    cross-validated one, which is NaN if the design of the points hides the error.
     """
     return comparison.get("surrogate_spread_error", surrogate["estimated_spread_error"]).values
 
 
 def mean_over_time(values: xarray.DataArray) -> xarray.DataArray:
-    """The mean over the dimension `time`, with each time weighted by the span it stands for."""
+    """The mean over the dimension `time`, with each time weighted by the span it stands for.
+
+    A NaN counts as 0.
+    """
     weights = xarray.DataArray(time_weights(values["time"].values), dims="time")
     return (values * weights).sum("time")
 
@@ -90,7 +93,12 @@ def overall_sobol_shares(result: xarray.Dataset, index: str) -> xarray.DataArray
 
 
 def source_of_statistics(statistics: xarray.Dataset) -> str:
-    """A phrase that says where the statistics come from, given `statistics.nc` at one output."""
+    """A phrase that says where the statistics come from, given `statistics.nc` at one output.
+
+    They come from the surrogate; from "true runs", which the study had for fitting and testing; or
+    from new quasi-random runs. Only those add the variable `sampling_error`, to the whole file: if
+    any output has new runs, another's true runs are called quasi-random too.
+    """
     runs = int(statistics["runs"])
     if runs == 0:
         return "the surrogate"

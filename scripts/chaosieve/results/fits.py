@@ -3,6 +3,7 @@
 At each time and for each output, a method puts the polynomials in an order. The first q of them
 make its "q-term form". Some methods also have a whole expansion, with all terms. Errors come in two
 kinds: relative to the output's size, and "spread errors", relative to its standard deviation.
+In names, `cv` is cross-validation. `variables.py` says what each variable holds.
 """
 
 from collections.abc import Mapping, Sequence
@@ -39,7 +40,7 @@ def fit_dataset(
 
     `estimates_hold` is false if the design of the points hides the error from cross-validation.
     """
-    # The last of an output's errors is that of the whole expansion.
+    # The last of an output's errors is that of the whole expansion, or NaN if there is none.
     variables = {
         "order": _stack_outputs([fit.order for fit in fits]),
         "coefficients": _stack_outputs([fit.coefficients for fit in fits]),
@@ -91,7 +92,10 @@ def fit_of(result: xarray.Dataset, output: int) -> Fit:
 
 
 def cv_errors_of(result: xarray.Dataset, output: int) -> FitErrors:
-    """An output's cross-validated errors; all NaN if the design of the points hides the error."""
+    """An output's cross-validated errors, for q = 1, 2, ... and last for the whole expansion.
+
+    All are NaN if the design of the points hides the error.
+    """
     holds = result["cv_holds"]
     relative = np.where(holds, _errors_of_forms(result, "cv_error", output), np.nan)
     spread = np.where(holds, _errors_of_forms(result, "cv_spread_error", output), np.nan)
@@ -99,10 +103,12 @@ def cv_errors_of(result: xarray.Dataset, output: int) -> FitErrors:
 
 
 def best_form_among(results: Mapping[str, xarray.Dataset], output: int) -> FormChoice:
-    """The method and number of terms that serve an output best, by cross-validated spread error.
+    """The method and number of terms that `choose_form` picks by cross-validated spread error.
 
     `results` has each method's dataset under its name. That of the method "sieve" brings an aim:
-    an error that is good enough, so that the shortest form to meet it wins.
+    an error that is good enough, so that the shortest form to meet it wins. If there is no aim, or
+    no form meets it, the shortest that is nearly as good as the best wins. The stored errors are
+    used even where `cv_errors_of` gives NaN, since some form must be chosen.
     """
     estimates = {
         method: _errors_of_forms(result, "cv_spread_error", output)

@@ -1,7 +1,8 @@
 """Writing and reading result files in NetCDF, with checksums and a format version.
 
 Each file records the settings that made it, the warnings given meanwhile, and a "fingerprint": a
-hash of what the result depends on, by which a later run tells whether the file is up to date.
+hash of what the result depends on, by which a later run tells whether the file is up to date. The
+fingerprint is "" if the writer gives none.
 xarray and netCDF4 are slow to import, so each function imports the one that it needs.
 """
 
@@ -18,7 +19,7 @@ from chaosieve.support.errors import InputError
 if TYPE_CHECKING:
     import xarray
 
-FORMAT_VERSION = 1  # raised by any change to the files that older readers would misread
+FORMAT_VERSION = 1  # to be increased with any change to the files that older readers would misread
 # What the libraries raise for a file that is cut short, corrupt, or of another kind.
 _READ_ERRORS = (OSError, RuntimeError, ValueError, AttributeError, KeyError)
 

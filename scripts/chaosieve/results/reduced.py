@@ -29,7 +29,8 @@ def reduced_dataset(
     """The dataset of a reduction of the `full` system.
 
     `errors` names the variable in which the reduction's errors are stored. If the reduction failed,
-    there are neither matrices nor errors, and the attribute `failure` says why.
+    there are neither matrices nor errors, and the attribute `failure` says why. The attribute
+    `has_start` is 1 if the last column of B and D is no input, but sets the initial state.
     """
     variables: dict[str, object] = {"full_states": full.states, "full_runs": reduction.runs}
     if reduction.system:

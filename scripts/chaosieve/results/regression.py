@@ -1,9 +1,10 @@
 """Regression runs: comparing a study's results with a stored reference, variable by variable.
 
-The solvers are far more accurate than the tolerances here. The room is for other BLAS builds and
-thread counts. Their rounding can flip a near-tie in a greedy selection of polynomials, which
-changes all later choices at that time. In a study that grows its basis to reach an `accuracy`, a
-tie can change the whole basis and the runs, so there only the answers are compared.
+The tolerances are rules of thumb, which leave room for other BLAS builds and thread counts. Their
+rounding can flip a near-tie in a greedy selection of polynomials, which changes all later choices
+at that time. In a study that grows its basis to reach an `accuracy`, a tie can change the whole
+basis and the runs. So of its expansion only the moments are compared, to within that accuracy, and
+whether it was reached. A "measure" is a number read off each run, such as a peak.
 """
 
 from collections.abc import Mapping
@@ -36,8 +37,8 @@ TOLERANCES = {
     "joint_yield": 1e-3,  # absolute
     "measure_quantiles": 5e-3,  # of the width of the measure's central 95%
 }
-# Of a variable with the dimension `method`, only this method is held to the tolerance above. It
-# ranks the polynomials by their norms, and makes no greedy choice among samples.
+# Of a variable with the dimension `method`, only this selection method is held to the tolerance
+# above. It ranks the polynomials by their norms in the Galerkin system, and not by the runs.
 _METHOD_WITHOUT_TIES = "frequency"
 _TOLERANCE_WITH_TIES = 1e-2  # relative, for the other methods
 
@@ -66,10 +67,11 @@ class Difference:
 
     Attributes:
         variable: Its name, followed by a selection method in brackets if it is of one.
-        size: The largest difference, on the scale of `tolerance`. It is infinite if the variable
-            is missing on one side, or has other axes or other NaNs.
+        size: The largest difference, on the scale of `tolerance`; see `_difference_in_spreads` for
+            the moments of a study with an `accuracy`. It is infinite or NaN if the variable is
+            missing on one side, or has other axes or other NaNs.
         tolerance: The largest `size` that is allowed.
-        remark: Why the variable could not be compared, if it could not.
+        remark: Says so if the variable is missing on one side or has other axes; otherwise "".
     """
 
     variable: str
@@ -177,7 +179,10 @@ def _largest_difference(name: str, run: xarray.DataArray, reference: xarray.Data
 
 
 def _scale_of(name: str, reference: xarray.DataArray) -> xarray.DataArray:
-    """What a difference in the variable `name` is divided by. A peak is taken for each output."""
+    """What a difference in the variable `name` is divided by.
+
+    The peak is the largest finite magnitude in the reference, for each output.
+    """
     magnitude = abs(reference.where(np.isfinite(reference), 0.0))
     peak = magnitude.max([dimension for dimension in magnitude.dims if dimension != "output"])
     if name in _COMPARED_ABSOLUTELY:

@@ -7,7 +7,9 @@ import xarray
 
 from chaosieve.results.atomic import atomic_path
 
-# The dimensions of the tables that a sweep can have, beside those of the keys that it sweeps.
+# A sweep repeats a study for each "point": each combination of the values of some keys. These are
+# the dimensions of its tables, beside one for each key. `q` is the number of polynomials that a
+# selection method keeps, and a measure is a number read off each run, such as a peak.
 _ERROR_TABLE = ["method", "q", "output"]
 _MEASURE_TABLE = ["measure"]
 _RESPONSE_TABLE = ["quantile", "frequency", "output", "input"]
@@ -31,17 +33,19 @@ def write_csv(path: Path, result: xarray.Dataset, dimensions: list[str]) -> None
 
 
 def write_sweep_tables(paths: Sequence[Path], sweep: xarray.Dataset) -> None:
-    """Write a sweep's main table to the first path, and that of its measures to a second, if any.
+    """Write a sweep's main table to `paths[0]`, and its measures to `paths[1]` if that is given.
 
     The main table is the first that the sweep has of these: the errors of the selection methods,
     the measures, the frequency response. Variables with other dimensions are left out.
     """
+    # Its two ends identify a table: the measures have `quantile` too, but only a response has
+    # `input`, and only the errors have `method`.
     main_table = next(
         table
         for table in (_ERROR_TABLE, _MEASURE_TABLE, _RESPONSE_TABLE)
         if table[0] in sweep.dims and table[-1] in sweep.dims
     )
-    swept = [str(name) for name in sweep["failed"].dims]  # it has a flag for each point
+    swept = [str(name) for name in sweep["failed"].dims]  # `failed` has one flag for each point
     for path, table in zip(paths, (main_table, _MEASURE_TABLE), strict=False):
         other_dimensions = set(sweep.dims) - {*swept, *table}
         write_csv(path, sweep.drop_dims(other_dimensions), swept + table)

@@ -2,7 +2,9 @@
 
 A "q-term form" is an expansion cut down to the q polynomials that a selection method chose first.
 A "spread error" is a root-mean-square error as a share of the output's standard deviation. A
-"measure" is a number read off each run, such as a peak, on which a design may have limits.
+"measure" is a number read off each run, such as a peak, on which a design may have limits; the
+"yield" is the probability of keeping them all. "Fresh" or "held-out" runs are those that no fit has
+seen. A "Sobol share" is a Sobol index over all times, weighted by the variance at each.
 docs/result-files.md says which file holds which variable.
 """
 
@@ -17,7 +19,7 @@ from chaosieve.model.laws.families import from_description
 from chaosieve.model.polynomials.basis import Basis, Parameters
 from chaosieve.model.polynomials.indices import polynomial_label
 
-# The `long_name` of each dimension that has labels.
+# The `long_name` of each dimension that has labels, apart from those of a sweep's keys.
 COORDINATES = {
     "time": "time",
     "output": "output",
@@ -96,7 +98,7 @@ VARIABLES = {
     "quantiles": ("quantile time output", "quantiles"),
     "weight": ("sample", "share of the parameters' laws that the run stands for"),
     "failed_weight": ("failed_run", "weight of a run left out, on the scale of those kept"),
-    # A reduced model
+    # A reduced model, E x' = A x + B u, y = C x + D u; each matrix is a sum of terms
     "factor": ("term", "function of the parameters that multiplies the term's matrices"),
     "E": ("term equation state", "matrix of the states' derivatives"),
     "A": ("term equation state", "matrix of the states"),
@@ -118,6 +120,7 @@ VARIABLES = {
     "required_accuracy": ("", "spread error that the study asks for"),
     "surrogate_terms": ("output", "number of polynomials of the chosen form"),
     "accuracy_reached": ("output", "1 if the errors on fresh runs and by cross-validation meet it"),
+    # "its": of `surrogate_spread_error`
     "surrogate_spread_error_lower": ("output", "lower end of its 95% interval"),
     "surrogate_spread_error_upper": ("output", "upper end of its 95% interval"),
     # The uncertainty of the statistics
@@ -131,7 +134,8 @@ VARIABLES = {
     "gain_db_error": ("quantile frequency output input", "their sampling error in dB"),
     "nominal_gain_db": ("frequency output input", "gain in dB at the nominal parameters"),
     "nominal_phase_deg": ("frequency output input", "phase in degrees at the nominal parameters"),
-    # Measures, and the probabilities of keeping their limits
+    # Measures, and the probabilities of keeping their limits. Their "source" is what gave their
+    # values: the "true" model, or a cheaper stand-in for it.
     "kind": ("measure", "what the measure is of"),
     "unit": ("measure", "its unit, where known"),
     "lower_limit": ("measure", "least value allowed"),

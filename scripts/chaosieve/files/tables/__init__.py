@@ -9,5 +9,6 @@ outputs at those points, and `signal_file.py` an input signal. Each works in two
    numbers. For values, `layouts.py` chooses among `wide.py`, `transposed.py` and `long.py`; then
    `common_grid.py` and `matching.py` align the runs with each other and with the points.
 
-Where a file has two readings, the error names the key that settles it. See docs/files.md.
+A "key" is a setting in the user's study or model file. Where a table has two readings and nothing
+favours one, the error names the key that settles it. See docs/files.md.
 """

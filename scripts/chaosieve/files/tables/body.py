@@ -7,6 +7,8 @@
     mean,35         <- the footer
 
 Lines are given by their index, from 0; only line "numbers" count from 1, as an editor's do.
+`survey.content` lists the lines that are neither empty nor comments. `count_known` counts, among a
+line's cells, the names that the caller looks for, such as those of the parameters.
 """
 
 import re
@@ -71,7 +73,7 @@ def _is_header_beside_index(survey: Survey, cells: list[str]) -> bool:
 
 
 def split_off_units(survey: Survey, header: Header) -> tuple[list[str], list[int]]:
-    """A unit for each of the header's names, which may be empty; and the lines below the units.
+    """The unit, or "", under each of the header's names; and the content lines below the units.
 
     Of several lines of units or remarks under the header, the first gives the units.
     """
@@ -93,7 +95,10 @@ def split_off_footer(survey: Survey, body: list[int]) -> tuple[list[int], list[i
 
 
 def _is_footer(survey: Survey, line: int) -> bool:
-    """Whether a line at the end is a note such as `End of data`, or a total such as `mean,35`."""
+    """Whether a line at the end is a note such as `End of data`, or a total such as `mean,35`.
+
+    A line with a mark such as `NaN` or `failed` is no note, but the row of a failed run.
+    """
     cells = survey.cells(line)
     if not cells:  # a pair of quotes with nothing in it
         return True
@@ -137,7 +142,8 @@ def split_off_headings(
 def empty_row_numbers(survey: Survey, top: int) -> list[int]:
     """The numbers of the lines below the line `top` that hold only delimiters, such as `,,`.
 
-    Such a line may be a failed run. A blank line is none, nor is a rule such as `-----`.
+    Such a line may be a failed run. A blank line is none, nor is a rule of dashes such as `-----`;
+    but a rule such as `=====` is not told apart, and counts.
     """
     bounds = [*survey.filled, len(survey.lines)]
     gaps = np.flatnonzero(np.diff(bounds) > 1)

@@ -88,7 +88,7 @@ def is_numberlike(cell: str) -> bool:
 
 
 def parse_number(cell: str, allow_prefix: bool) -> float:
-    """The finite number in a cell that has a decimal point, or NaN if it holds none.
+    """The finite number in a cell, or NaN if it holds none. A decimal comma is not understood.
 
     Fortran's `1.5D+03` is a number. With `allow_prefix` so is `4.7k`, but never `5%`.
     """

@@ -34,7 +34,7 @@ def count_names_found(names: Sequence[str], header: Sequence[str]) -> int:
 
 
 def column_of(table: Table, key: str) -> int:
-    """The column, from 0, that a user's `key` means: a name, or else a position from 1."""
+    """The column, from 0, that a user means by `key`: a name, or else a position from 1."""
     (columns,) = columns_named([key], table.names)
     if len(columns) == 1:
         return columns[0]

@@ -1,7 +1,8 @@
 """Putting another simulator's runs on one rising grid of times, in the study's unit of time.
 
 A simulator with adaptive steps gives each run its own times. Such runs are interpolated by
-modified Akima cubics, which overshoot less than splines do beside a sudden change.
+modified Akima cubics, which overshoot less than splines do beside a sudden change. The limits on
+late starts, early stops and coarse times are rules of thumb.
 """
 
 import logging
@@ -18,7 +19,7 @@ from chaosieve.support.wording import format_percent
 
 logger = logging.getLogger(__name__)
 
-# A run may miss the grid's ends by this share of the last time, as printed times are rounded.
+# A run may miss the grid's ends by this share of its last time, as printed times are rounded.
 _TIME_ROUNDING = 1e-5
 _MAX_GRID_TIMES = 1000  # of an even grid that is chosen here; bounds memory and the cost of fits
 # A run that stops before this share of the median last time broke off, and does not cut the grid.
@@ -28,14 +29,15 @@ _MAX_LATE_START = 0.05
 _MIN_CUBIC_TIMES = 4  # as many as a cubic has coefficients; a run with fewer gets straight lines
 # If cubics and straight lines differ by more than this share of the spread, a warning is given.
 _MAX_INTERPOLATION_GAP = 0.05
-_MAX_REPORTED_GAP = 10  # keeps the warning's figure finite where the runs hardly differ
+_MAX_REPORTED_GAP = 10  # spreads; keeps the warning's figure short where the runs hardly differ
 
 
 def put_on_common_grid(runs: Runs, request: ValuesRequest, grid: Array | None, source: str) -> Runs:
     """The runs with `y` on shared, rising `times` in the study's unit; or still without times.
 
-    Runs that share their times keep them. Others are interpolated to `grid`, which is the study's;
-    if it is None, one is chosen. `source` names the file in messages.
+    Runs that share their times keep them. Curves whose times differ, or hold one time twice, are
+    interpolated to `grid`, which is the study's; if it is None, one is chosen. `convert_times` says
+    when the unit stays as it is. `source` names the file in messages.
     """
     if runs.curves:
         if not _share_distinct_times(runs.curves):
@@ -95,8 +97,9 @@ def _choose_grid(curves: Sequence[Curve], to_study_unit: float, end: float | Non
     """A grid for the curves, in the study's unit; `to_study_unit` is the factor on their times.
 
     If most runs share the longest list of times, the others broke off, and that list is the grid.
-    Otherwise the grid is even, with twice as many times as the median run has. It goes to the
-    study's `end`, or without one as far as all complete runs go, and begins once they have begun.
+    Otherwise the grid is h, 2h, ..., with twice as many times as the median run has, up to
+    `_MAX_GRID_TIMES`. It goes to the study's `end`, or without one as far as all complete runs go.
+    Times at which those have not all begun are dropped, which may leave none.
     """
     lengths = [len(curve.times) for curve in curves]
     most_times = max(lengths)
@@ -116,7 +119,7 @@ def _choose_grid(curves: Sequence[Curve], to_study_unit: float, end: float | Non
 def _without_repeated_times(curve: Curve, source: str) -> Curve:
     """The curve with only the last row of each time: at a jump, the value after it.
 
-    If that drops half of the rows or more, several runs must have been taken for one.
+    It is an `InputError` if that drops half of the rows or more: several runs were taken for one.
     """
     is_last = np.append(np.diff(curve.times) > 0, True)
     if 2 * is_last.sum() <= len(curve.times):

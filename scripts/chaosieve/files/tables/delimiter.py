@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from chaosieve.files.tables.cells import NUMERIC
 
-# Candidates for a line of data lie 1/20 of the lines apart, so the second half has about ten.
+# Candidates for a line of data lie 1/20 of the lines apart, so a long second half has about ten.
 _CANDIDATE_SPACING_DIVISOR = 20
 _SCORED_CHARACTERS = 500  # of a line; enough to tell numbers from words, and cheap in a wide table
 
@@ -19,7 +19,7 @@ _QUOTED = re.compile(r'"[^"]*"')
 _TOKEN = re.compile(r"""[^;|\s,"']+""")
 # Two numbers with only spaces between them: the `5 -2` in `1.5 -2.5`.
 _SPACED_NUMBERS = re.compile(r"\d +[-+]?\d")
-# A comma that cannot lie within one number: `1.5,2`, `2,1.5` or `2,`; but not `1,234.5`.
+# A comma that is taken to separate cells: `1.5,2`, `2,1.5` or `2,`; but not `1,234.5`.
 _SEPARATING_COMMA = re.compile(r"\..*,|,(?!\d{3}\.)[^,]*\.|,$")
 # Words between spaces, each with at most one comma, which a digit follows: `1,5 30 2,25`.
 _SPACED_DECIMAL_COMMAS = re.compile(r"[^\s,]+(?:,\d[^\s,]*)?(?: +[^\s,]+(?:,\d[^\s,]*)?)+")
@@ -31,10 +31,10 @@ _NO_DECIMAL_COMMA = re.compile(r"[A-Za-z:/]\S*,\d|\d\.\d\S*,")
 def guess_delimiter(lines: Sequence[str], single_column: bool) -> str | None:
     """The delimiter of the table in `lines`, judged by one line of data; None for runs of spaces.
 
-    `single_column` says that the caller can use a table of one column.
-
+    `single_column` says that the caller can use a table of one column. Such a table gets ";",
+    which leaves its lines whole.
         1,5;30      ";"         1.5,30      ","
-        1,5 30      None        1,5         ",", unless it can be a single column
+        1,5 30      None        1,5         ";" if it can be a single column, else ","
     """
     line = _typical_data_line(lines)
     unquoted = _QUOTED.sub("", line.strip(" "))
@@ -68,7 +68,8 @@ def _likeness_to_data(line: str) -> int:
 def _is_single_column(data_line: str, lines: Sequence[str]) -> bool:
     """Whether the lines can be one column, in which any comma marks decimals.
 
-    `1,5` is one number under the name `m`, but two under the names `m,k`, or in the first line.
+    `1,5` is one number under the name `m`. It is two under the names `m,k`, or if the first line
+    has a comma, as in a table without a header.
     """
     if " " in data_line or _SEPARATING_COMMA.search(data_line):
         return False

@@ -49,12 +49,14 @@ def find_header(
 
     `header_row` is the user's word: the number of the header's line from 1, or 0 for no header.
     With None the header is searched for. `key_prefix` stands before that key's name in messages.
+    It is an `InputError` if a line that is meant as the header does not fit the rows, or if the
+    best one that the search finds looks like a row with a faulty cell.
     """
     if header_row == 0:
         return None
     is_given = header_row is not None
     if header_row is None:
-        # Twice the limit, since comments are among these lines too.
+        # That limit leaves out comments, which count here. A rule of thumb allows as many again.
         above = [n for n in survey.filled[: 2 * MAX_PREAMBLE_LINES] if n < first_row]
     elif header_row <= len(survey.lines):
         above = [header_row - 1]
@@ -107,7 +109,11 @@ def split_header(line: str, delimiter: str | None, width: int) -> list[str]:
 
 
 def _names_that_fit(survey: Survey, line: int, count_known: NameCounter) -> list[str]:
-    """A line's names, one for each column; none if their number does not fit the rows."""
+    """A line's names, one for each column; none if their number does not fit the rows.
+
+    A line as wide as the rows must have a known name or be half filled, unlike `Export,,,`. Names
+    of empty columns at the end stay, so there may be more names than `survey.width`.
+    """
     names = split_header(survey.lines[line], survey.delimiter, survey.width)
     if len(names) == survey.width:
         is_half_filled = 2 * sum(1 for name in names if name) >= survey.width
@@ -164,7 +170,8 @@ def _may_be_header(survey: Survey, header: Header, first_row: int) -> bool:
     """Whether a line without a known name can head the rows.
 
     A title may have as many words as the table has columns, as `dt = 0.1` and `Date: 1 May` have.
-    Only units, remarks and LTspice's headings may stand between a header and the first row.
+    Unless it is a comment, a line of several names must hold the rows' delimiter. Only units,
+    remarks and LTspice's `Step Information` lines may stand between a header and the first row.
     """
     if any(name == "=" or name.endswith(":") for name in header.names):
         return False
@@ -199,13 +206,14 @@ def _refuse_header_of_other_width(
     """Raise if the last of the lines `above` the rows is meant as a header, though it does not fit.
 
     It is meant as one if the user says so, if it has a known name, or if it is no comment and has
-    three or more cells. `m,k` above `1,5,2,5` is the usual case: commas in two roles.
+    three or more cells. `m,k` above `1,5,2,5` is the usual case: commas in two roles. Where spaces
+    separate the cells, only the user's word counts.
     """
     names: list[str] = []
     looks_like_header = False
     if above:
         text = survey.lines[above[-1]]
-        # With a width of 0, a line that the delimiter does not split has no names.
+        # With a width of 0, a line has names only if a delimiter other than spaces splits it.
         names = split_header(text, survey.delimiter, width=0)
         looks_like_header = len(names) > 2 and not is_comment(text)
     if is_given or count_known(names) or looks_like_header:

@@ -30,9 +30,11 @@ class Ids:
     are_explicit: bool = True
 
     @classmethod
-    def of(cls, labels: Iterable[object], named: bool = True) -> "Ids":
+    def of(cls, labels: Iterable[object], are_explicit: bool = True) -> "Ids":
         """Ids from texts or numbers, written so that 7, 7.0 and " 7" are the same id."""
-        return cls(tuple(_ZERO_DECIMALS.sub("", str(label).strip()) for label in labels), named)
+        return cls(
+            tuple(_ZERO_DECIMALS.sub("", str(label).strip()) for label in labels), are_explicit
+        )
 
     @property
     def numbers(self) -> list[int] | None:
@@ -51,8 +53,9 @@ class Ids:
 def id_columns(table: Table, taken: Collection[int]) -> list[int]:
     """The columns that hold ids or a row index, apart from those `taken` for other purposes.
 
-    Columns such as `sample` come before a tool's index. An empty name marks an index only in the
-    first column. A table without a header has none.
+    They are known by their names; the first column also by numbering the rows. Columns such as
+    `sample` come before a tool's index. An empty name marks an index only in the first column.
+    A table without a header has no such columns.
     """
     columns = [
         column
@@ -85,7 +88,8 @@ def _first_column_numbers_rows(table: Table) -> bool:
         1,0.5
         ...
 
-    It does not if it is the only column of numbers, or if its name may give a time, as `y1` may.
+    It does not in a short table, if it is the only column of numbers, or if its name may give a
+    time, as `y1` may.
     """
     if len(table.rows) < _MIN_NUMBERED_ROWS or table.numeric_columns[-1] == 0:
         return False

@@ -82,7 +82,8 @@ def name_and_unit(label: str) -> tuple[str, str]:
 def is_time(label: str) -> bool:
     """Whether a label says that its column holds times, as `t`, `Time (ms)` and `seconds` do.
 
-    A capital `T` may be a temperature, and `t [mm]` a thickness: if they have a unit, it decides.
+    `T` may be a temperature and `t` a thickness, so their unit decides. Without a unit, `t` is the
+    time and `T` is not.
     """
     name, unit = name_and_unit(label)
     if name in ("T", "t") and unit:
@@ -96,7 +97,8 @@ def time_unit(label: str, cell_below: str) -> str:
     """The unit of a column of times; "" if it has none.
 
     A known unit of time is looked for in the label's unit, in the `cell_below` it in a row of
-    units, and in a name such as `millis`. Failing that, it is the label's unit, though unknown.
+    units, and in a name such as `millis`. Failing that, it is the label's unit, though unknown;
+    but `[-]` and `[1]` count as none.
     """
     name, unit = name_and_unit(label)
     for candidate in (unit, cell_below):

@@ -70,7 +70,7 @@ def _time_column(
 def _layout_with_time_column(
     table: Table, request: ValuesRequest, time_column: int, parameter_columns: dict[str, int]
 ) -> str:
-    """The layout of a table that has a column of times."""
+    """The layout of a table with a column of times: transposed, unless a sign says otherwise."""
     run_count = request.point_count
     row_count = len(table.rows)
     times = table.numbers([time_column])[:, 0]
@@ -89,7 +89,7 @@ def _layout_with_time_column(
         return "wide"  # the time is one of each run's results, as in `run,stress,time`
 
     if table.run_headings:
-        return "long"
+        return "long"  # LTspice's sweep, with a heading above the rows of each run
     has_ids = request.id_column or any(not is_tool_index(table.names[column]) for column in ids)
     if has_ids and row_count > run_count and not has_column_per_run:
         return "long"  # the runs share no time
@@ -124,8 +124,9 @@ def _layout_by_header(table: Table, run_count: int) -> str:
 def _layout_by_first_column(table: Table, run_count: int) -> str:
     """The layout by the table's shape, and by whether its first numeric column can be times.
 
-    It is an `InputError` if both layouts fit, as they do for two runs in
-
+    If both layouts fit under a header, `_layout_of_square_table` decides. Without a header the
+    table is then wide; but it is an `InputError` if the first column is an even grid other than a
+    count of the rows, as for two runs in
         0.5,4.1,3.9
         1.0,4.7,4.4
     """
@@ -151,7 +152,7 @@ def _layout_of_square_table(table: Table, first_column: Array) -> str:
     """The layout where the rows, and the columns after a rising first one, both fit the runs.
 
     Fractions in the first column are times. Whole numbers are ids, unless the header counts the
-    columns as well; then nothing tells the two apart.
+    columns; then nothing tells ids from times.
 
         ,0,1                ,0.5,1.0            ,0,1
         0.5,4.1,3.9         0,4.1,4.7           0,4.1,4.7

@@ -6,7 +6,8 @@
     1,0.5,4.1,0.2                   1,0.5,u,4.1
     1,1.0,4.7,0.3                   1,0.5,v,0.2
 
-The rows may come in any order, and each run may have its own times.
+With ids, the rows may come in any order. Each run may have its own times. A failed run shows by its
+missing values; a column of text such as `status` is ignored.
 """
 
 import re
@@ -30,7 +31,7 @@ _ASSIGNMENT = re.compile(r"(\w+)=(\S+)")
 
 
 class _Rows(NamedTuple):
-    """Each row's run, counted from 0, and its time, both (row,); and its values (row, output)."""
+    """The number of each row's run and its time, both (row,); and its values (row, output)."""
 
     run: Array
     times: Array
@@ -38,7 +39,13 @@ class _Rows(NamedTuple):
 
 
 class _Columns(NamedTuple):
-    """The columns that may hold ids, the best first; that name the output; and of the values."""
+    """A table's columns by their roles.
+
+    Attributes:
+        ids: Those that may hold the runs' ids, the best first.
+        output_names: Those that say which output a row is of; none unless the outputs are stacked.
+        values: Those of the values.
+    """
 
     ids: list[int]
     output_names: list[int]
@@ -48,7 +55,7 @@ class _Columns(NamedTuple):
 def runs_of_long_table(
     table: Table, request: ValuesRequest, time_column: int, parameter_columns: dict[str, int]
 ) -> Runs:
-    """The runs in a long table, as `curves`.
+    """The runs in a long table, each with its own times in `Runs.curves`; `Runs.y` is empty.
 
     `parameter_columns` gives the column of each parameter that the table repeats.
     """
@@ -138,7 +145,7 @@ def _assign_rows_to_runs(
     """
     for column in id_candidates:
         labels, run = _number_by_first_appearance(_ids_of_rows(table, column))
-        # A column that differs in every row counts the rows, unless each run has just one.
+        # A column that differs in every row counts the rows, unless each run has just one row.
         groups_rows = len(labels) < len(run) or len(run) == request.point_count
         is_index = bool(table.names) and is_tool_index(table.names[column])
         if groups_rows and (not is_index or len(labels) == request.point_count):
@@ -160,6 +167,7 @@ def _ids_of_rows(table: Table, column: int) -> Array:
     """The id in each row of a column, as numbers or as texts.
 
     A spreadsheet may give a run's id in its first row alone; empty cells repeat the id above them.
+    In a column of numbers, that is allowed only if the second row's cell is empty.
 
         1,0.5,4.1
         ,1.0,4.7
@@ -178,7 +186,8 @@ def _parameters_in_headings(
     """The value in each run of those parameters that LTspice's headings give for every run.
 
     A heading reads `Step Information: R=1K C=10M  (Run: 1/8)`. To SPICE, `K` is kilo and `M` is
-    milli, so the text is put in lower case before its prefixes are read as SI's.
+    milli, so the text is put in lower case before its prefixes are read as SI's. That spoils `G`
+    and `T`: a parameter with those is left out.
     """
     if len(table.run_headings) != run_count:
         return {}

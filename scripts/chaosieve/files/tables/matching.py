@@ -16,10 +16,11 @@ from chaosieve.support.errors import InputError
 
 logger = logging.getLogger(__name__)
 
-# A file of values may repeat a parameter with about four digits: this share of its largest size.
+# A file of values may repeat a parameter with only four digits. So the copy may be off by this
+# share of the parameter's largest magnitude.
 _PRINTING_ERROR = 1e-3
-# Where a parameter varies little, that would make all points equal. So the tolerance is at most
-# its range over this number...
+# Where a parameter varies little, that would make all points equal. So, as a rule of thumb, the
+# tolerance is at most its range over this number...
 _RANGE_DIVISOR = 20
 # ...plus the printing error over this one, which leaves some room to a parameter that is constant.
 _PRINTING_ERROR_DIVISOR = 100
@@ -31,7 +32,9 @@ def match_by_ids(
     """The matching, and a phrase that tells the user how it was found.
 
     Ids that both files share come first. Next, the numbers of an incomplete set of runs can show
-    which are missing. Otherwise there must be a run for each point, and they are taken in order.
+    which are missing. Otherwise there must be a run for each point, and they are taken in order,
+    with two exceptions. If both files have explicit ids (not just a tool's index), these must not
+    conflict. If not, runs that are numbered from 0 or 1 are sorted by their numbers.
     """
     if point_ids and run_ids:
         rows = _rows_by_shared_ids(point_ids, run_ids, source)
@@ -66,7 +69,8 @@ def match_by_ids(
 def _rows_by_shared_ids(point_ids: Ids, run_ids: Ids, source: str) -> Array | None:
     """The matching if each run has the id of a point, or else its number; otherwise None.
 
-    By its number, the run `run_007.out` belongs to the point `7`.
+    By its number, the run `run_007.out` belongs to the point `7`. It is an `InputError` if the
+    runs' ids may merely count their rows, and would give another matching than their order does.
     """
     labels = point_ids.labels, run_ids.labels
     numbers = point_ids.numbers, run_ids.numbers
@@ -130,8 +134,8 @@ def rematch_by_parameters(
     """The matching `rows`, corrected by the parameters that the file of values repeats, if any.
 
     `run_parameters` gives each such parameter's value in each run. If these differ from the
-    points' under `rows`, but agree in another order, that order is returned. If they agree in no
-    order, `rows` stands. Both cases give a warning.
+    points' under `rows`, each point gets the run that is nearest to it, provided that no run is
+    missing and that all then agree, one to one. Otherwise `rows` stands. Both cases give a warning.
     """
     if not run_parameters:
         return rows

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 # does not mask it unless an attribute repeats it.
 _FLOAT_FILL = 9.969209968386869e36
 _FILL_TOLERANCE = 1e-6  # relative; allows for a fill value that passed through single precision
-# The default fill values for signed integers, by their size in bytes.
+# The default fill values for signed integers, by their size in bytes. Unsigned ones are not masked.
 _INTEGER_FILLS = {1: -(2**7) + 1, 2: -(2**15) + 1, 4: -(2**31) + 1, 8: -(2**63) + 2}
 
 
@@ -30,7 +30,7 @@ def is_netcdf(path: Path) -> bool:
 def read_variable(path: Path, name: str, dimensions: tuple[str, ...]) -> "xarray.DataArray":
     """The variable `name` as floats on `dimensions`, in that order; NaN where it has no value.
 
-    The file may lack the dimensions `time` and `output`, which then get the length 1.
+    If `dimensions` has `time` or `output`, the file may lack them; they then get the length 1.
     """
     import xarray  # deferred: slow to import, and tables of text do not need it
 
@@ -60,7 +60,7 @@ def read_variable(path: Path, name: str, dimensions: tuple[str, ...]) -> "xarray
 
 
 def _mask_missing(stored: Array) -> Array:
-    """The numbers as floats, with NaN in place of fill values and infinities."""
+    """The numbers as floats, with NaN in place of infinities and of the fill values above."""
     values = stored.astype(float)
     is_missing = np.isclose(values, _FLOAT_FILL, rtol=_FILL_TOLERANCE) | ~np.isfinite(values)
     if stored.dtype.kind == "i":

@@ -55,7 +55,11 @@ def read_points(path: Path, names: Sequence[str], keys: TableKeys | None = None)
 
 
 def require_support(points: Array, parameters: Parameters, path: Path) -> None:
-    """Raise an `InputError` if one of `points` (sample, parameter) is outside its law's support."""
+    """Raise an `InputError` if a value in `points` (sample, parameter) is one that cannot occur.
+
+    `parameters` gives each parameter's law, that is, its distribution. A value may lie outside the
+    law's support only by rounding.
+    """
     for (name, law), values in zip(parameters.items(), points.T, strict=True):
         outside = np.flatnonzero(law.is_outside_support(values))
         if outside.size:

@@ -23,9 +23,10 @@ class ValuesRequest:
         point_count: The number of parameter points, and so of the runs to expect.
         parameters: The names of the random parameters, whose columns the file may repeat.
         outputs: The names of the outputs, if the model gives them.
-        end_time: The study's `time.end_time`. Without it, the values may have no time.
-        time_unit: The study's `time.time_unit`.
-        layout: "wide", "transposed" or "long".
+        end_time: The study's `time.end`. Without it, the values may have no time.
+        time_unit: The study's `time.unit`.
+        layout: "wide" (a row for each run), "transposed" (a column for each run) or "long" (a row
+            for each run and time).
         time_column: The column of the times, by name or by position from 1.
         id_column: The column of the runs' ids, likewise; or `NO_IDS`.
         keys: Where the table is in the file.
@@ -51,18 +52,19 @@ class Curve(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """The runs in a file of values, in the file's order and in its unit of time.
+    """The runs in a file of values, in the file's order.
 
     Attributes:
         y: The values, with shape (run, time, output) and NaN where one is missing. It is empty
             until any `curves` have been put on a common grid.
-        times: The times of `y`; None if the file gives none.
+        times: The times of `y`; None if the file gives none. They are in the file's unit until
+            `put_on_common_grid` converts them.
         outputs: The names of the outputs; empty if the file gives none.
         ids: The ids of the runs, if the file has any.
         time_unit: The unit that the file names for its times, or "".
         are_scalars: Whether each output is one number without a time; `y` then has one time.
         curves: Each run on its own times, where the file has a row for each run and time.
-        parameters: For each parameter that the file repeats, its value in each run.
+        parameters: For each parameter that the file repeats, its value in each run, or NaN.
         description: How the file was understood, in a phrase for the user.
     """
 

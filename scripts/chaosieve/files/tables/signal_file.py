@@ -32,7 +32,8 @@ class RecordedSignal(NamedTuple):
     """A signal as a file gives it.
 
     Attributes:
-        times: The times, in the study's unit. They never fall; a repeated one makes a jump.
+        times: The times, in the study's unit if `convert_times` can convert them. They never fall;
+            a repeated one makes a jump.
         values: The value at each time.
         description: How the file was read, in a line for the user.
     """
@@ -146,9 +147,9 @@ def _columns_marked_as_time(table: Table, free: list[int], value_column: int | N
 def _columns_rising_like_time(table: Table, free: list[int]) -> list[int]:
     """Those of the `free` numeric columns that may be the time, judged by their numbers.
 
-    By custom the time is the first column, and a rising `T` may be it too. If neither rises, any
-    column that does may be the time under a header; without a header it is still the first.
-    A first column of 0, 1, 2, ... may be an index instead:
+    The candidates are the first column, where the time is by custom, and any named `T`, if they
+    rise. Failing those, they are all rising columns of a table that has a header, or else the first
+    column after all. A first column of 0, 1, 2, ... may be an index instead:
 
         Sample,u            0,0.0,4
         0,4                 1,0.5,7
@@ -175,9 +176,8 @@ def _columns_rising_like_time(table: Table, free: list[int]) -> list[int]:
             f"{table.source}: {table.column_title(first)} counts the rows, and no column is the "
             "time. Add one; or if those counts are times, name them with `time_column`."
         )
-    may_be_index = (
-        not names[first] and len(table.numeric_columns) > 2
-    )  # a time and a value would remain
+    # Beside an index, a time and a value must remain.
+    may_be_index = not names[first] and len(table.numeric_columns) > 2
     return rising if may_be_index else candidates
 
 

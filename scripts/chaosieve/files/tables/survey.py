@@ -41,8 +41,9 @@ class Survey:
         filled: The indices of the lines that hold more than delimiters and rules.
         content: Those of `filled` that are no comments, and lie below the user's `header_row`.
         delimiter: What separates cells; None for runs of spaces.
-        width: The usual number of cells in a row.
-        numeric_columns: The columns in which most rows have a number, in rising order.
+        width: The usual number of cells in a row, without empty ones at its end.
+        numeric_columns: The columns, in rising order, in which most of a sample of the rows have a
+            number or a mark such as `NaN`.
     """
 
     source: str
@@ -131,7 +132,7 @@ def _typical_rows(lines: list[str], content: list[int], delimiter: str | None) -
     """The cells of a sample of the table's rows; none if there are no numbers.
 
     A sampled line counts as a row if it has at least two thirds as many numbers as the line with
-    the most. Titles, notes and totals have fewer.
+    the most. That is a rule of thumb, to leave out titles and notes but keep a row with a gap.
     """
 
     def cells_of(chosen: list[int]) -> list[list[str]]:

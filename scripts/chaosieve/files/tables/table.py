@@ -38,16 +38,18 @@ class Table:
         source: The file and sheet, for messages.
         delimiter: What separates cells; None for runs of spaces.
         width: The number of columns.
-        numeric_columns: The columns in which most rows have a number, in rising order.
+        numeric_columns: The columns, in rising order, in which most of a sample of the rows have a
+            number or a mark such as `NaN`.
         rows: The text of each row.
         line_numbers: The number of each row's line in the file.
         names: The name of each column; an empty list if there is no header.
-        units: For each name, the cell below it in a row of units, or "".
+        units: For each name, the cell below it in a row of units, or "". The list is empty if
+            the names come from `with_first_row_as_header`.
         header_is_comment: Whether the header is a comment, and so may be a mere title.
         run_headings: LTspice's `Step Information` lines, by the row at which each starts a run.
         footer_lines: The numbers of the lines of notes and totals below the rows.
         empty_row_lines: The numbers of the lines, such as `,,`, that hold only delimiters and lie
-            below the header or the first row. They are not among `rows`.
+            below the header, or without one below the first row. They are not among `rows`.
     """
 
     source: str
@@ -94,7 +96,7 @@ class Table:
         return f"column {column + 1}"
 
     def describe(self, used_columns: Sequence[int]) -> str:
-        """A phrase that tells the user which lines were read, and what was ignored."""
+        """A phrase that tells the user which lines were read, and the first few things ignored."""
         unused = sorted(set(range(self.width)) - set(used_columns))
         ignored = [self.column_title(column) for column in unused[:_MAX_LISTED_COLUMNS]]
         ignored += [f"line {line}" for line in self.footer_lines[:_MAX_LISTED_LINES]]
@@ -107,7 +109,8 @@ class Table:
         """The numbers in `columns`, with shape (row, column).
 
         A cell without a finite number is an `InputError`. With `allow_missing`, one that is empty,
-        or holds dashes or a mark such as `NaN` or `failed`, gives NaN instead.
+        or holds dashes or a mark such as `NaN` or `failed`, gives NaN instead. A row of the wrong
+        length is an error too (see `_complete_row`), and so is a comma that may mark thousands.
         """
         values = self._numbers_by_numpy(list(columns))
         if values is not None and (allow_missing or np.isfinite(values).all()):
@@ -115,7 +118,7 @@ class Table:
         return self._numbers_by_cell(columns, allow_missing)
 
     def _numbers_by_numpy(self, columns: list[int]) -> Array | None:
-        """The numbers in `columns`; None unless they are plain, and no row is uneven."""
+        """The numbers in `columns`; None if `loadtxt` cannot read them, or rows differ in width."""
         if self._all_numbers is not None:
             return self._all_numbers[:, columns]
         # Asked for some columns only, `loadtxt` would overlook rows that are too long or short.
@@ -171,8 +174,9 @@ class Table:
         return values
 
     def _complete_row(self, row: int, cells_needed: int, allow_missing: bool) -> list[str]:
-        """The cells of a row; an `InputError` if it is too short, or has numbers beyond the width.
+        """The cells of a row, filled up with empty ones to the table's width.
 
+        It is an `InputError` if it has fewer than `cells_needed`, or numbers beyond the width.
         With `allow_missing`, the row of a failed run may end early, as `7,failed` does.
         """
         cells = split_cells(self.rows[row], self.delimiter)

@@ -24,7 +24,7 @@ _CLOCK_DECIMALS = 9  # nanoseconds; removes the rounding error of subtracting tw
 def clock_times(cells: Sequence[str]) -> Array | None:
     """The seconds since the first cell, if every cell is a clock's reading; otherwise None.
 
-    Every day has 24 hours of 60 minutes of 60 seconds: time zones and summer time are unknown.
+    Time zones and summer time are unknown. Without dates, the times fall back at midnight.
     """
     seconds = []
     first_day = None
@@ -50,7 +50,8 @@ def convert_times(times: Array, file_unit: str, study_unit: str | None, source: 
     """The `times` of the file `source`, converted from its unit to the study's.
 
     They stay as they are if the file names no unit. With a warning, they also stay if its unit is
-    unknown, or if it is not seconds and the study names none.
+    unknown, or if it is not seconds and the study names none. It is an `InputError` if the file's
+    unit is known and the study's is not.
     """
     if not file_unit or file_unit == study_unit:
         return times
@@ -80,8 +81,9 @@ def convert_times(times: Array, file_unit: str, study_unit: str | None, source: 
             "Set `time.unit` to s, ms, us, ns, min, h, d or yr."
         )
     if file_seconds >= study_seconds:
+        # This factor may be off in its last digit: 1 s becomes 999999999.9999999 ns.
         return times * (file_seconds / study_seconds)
-    # A divisor such as 1000 is exact where the factor 0.001 is not. Printing it to 12 digits
-    # removes the rounding error of the quotient.
+    # A divisor such as 1000 is exact where the factor 0.001 is not. It is rounded to 12 digits,
+    # as the quotient of the two units may be off in its last digit.
     divisor = float(f"{study_seconds / file_seconds:.12g}")
     return times / divisor

@@ -33,6 +33,7 @@ def runs_of_transposed_table(table: Table, request: ValuesRequest, time_column: 
     unit = ""
     if time_column is not None:
         times = table.numbers([time_column])[:, 0]
+        # Each run but the first may bring its own copy of the times.
         if len(columns) == 2 * request.point_count - 1:
             columns = _without_repeated_times(table, columns, times)
         if table.names:
@@ -75,10 +76,10 @@ def _without_repeated_times(table: Table, columns: list[int], times: Array) -> l
 def _ids_in_header(table: Table, columns: list[int]) -> Ids | None:
     """The names of the runs' columns as their ids; None unless they all differ.
 
-    Names such as `y1,y2,y3` may merely count the columns, and so rank as a tool's index.
+    Names such as `y1,y2,y3` may merely count the columns, so those ids are not `are_explicit`.
     """
     labels = [table.names[column] for column in columns] if table.names else []
     if not labels or len(set(labels)) < len(labels):
         return None
     ids = Ids.of(labels)
-    return Ids(ids.labels, not ids.count_up)
+    return Ids(ids.labels, are_explicit=not ids.count_up)

@@ -34,8 +34,10 @@ class Values:
     """A simulator's outputs at the parameter points, in the order of the points.
 
     Attributes:
-        y: The values, with shape (sample, time, output), and NaN in a run that failed.
-        times: The rising times, in the study's unit; None if the file gives none.
+        y: The values, with shape (sample, time, output), and NaN where one is missing. A run that
+            failed has NaN in some of its values or in all.
+        times: The rising times, in the study's unit if `convert_times` can convert them; None if
+            the file gives none.
         outputs: The names of the outputs; empty if the file gives none.
         are_scalars: Whether each output is one number without a time; `y` then has one time.
         description: How the file was read, in a line for the user.
@@ -53,7 +55,7 @@ def read_values(
 ) -> Values:
     """The values at `points` that a table or a NetCDF file holds.
 
-    Runs that have their own times are interpolated: to `grid`, if the study has chosen one.
+    Runs whose times differ are interpolated to the times `grid`; if it is None, a grid is chosen.
     """
 
     def values_of_runs(runs: Runs, source: str) -> Values:
@@ -79,8 +81,8 @@ def read_values(
 def _count_signs_of_header(cells: list[str], request: ValuesRequest) -> int:
     """A count of what marks a line as the header of a table of values.
 
-    Each of the model's names counts 1. So does a label of a time, such as `t=0.5`, and so does a
-    name of a column of times or ids.
+    Each of the model's names counts 1. Labels of times, such as `t=0.5`, add 1 in all, and names of
+    columns of times or ids add another.
     """
     names = [*request.parameters, *request.outputs]
     count = count_names_found(names, cells[:_CELLS_SEARCHED_FOR_NAMES])

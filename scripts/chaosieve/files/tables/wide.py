@@ -86,7 +86,7 @@ def runs_of_wide_table(
 
 
 def _restore_empty_rows(table: Table, run_count: int) -> Table:
-    """The table with its lines such as `,,` as failed runs, if just those make up `run_count`."""
+    """The table with a row of NaN for each line such as `,,`, if that gives `run_count` rows."""
     empty_lines = table.empty_row_lines
     if not empty_lines or len(table.rows) + len(empty_lines) != run_count:
         return table
@@ -102,7 +102,8 @@ def _find_ids(
 ) -> tuple[Ids | None, list[int]]:
     """The runs' ids, if any; and all the columns of ids or of an index, which hold no values.
 
-    The columns `taken` by parameters and outputs are not searched.
+    The columns `taken` by parameters and outputs are not searched. An index without a header is
+    among the columns, but gives no ids.
     """
     columns = id_columns(table, taken)
     if request.id_column == NO_IDS:

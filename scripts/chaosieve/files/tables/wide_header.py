@@ -49,8 +49,12 @@ class ValueColumns(NamedTuple):
 def interpret_columns(table: Table, candidates: list[int], request: ValuesRequest) -> ValueColumns:
     """Those of the columns `candidates` that hold values, with their times and outputs.
 
-    The first of these that the header has decides: the names of the model's outputs; explicit
-    times; numbered names; any other names.
+    The first of these that the header has decides: the names of all the model's outputs; explicit
+    times; numbered names; any other names. Columns that are not of that kind are left out.
+
+    Without a header all candidates hold values. They are scalars if the study has no time and there
+    is one for each output (just one, if the model names none). Otherwise they are one output, at
+    times that the file does not give.
     """
     if not table.names:
         if request.end_time is None and len(candidates) == max(len(request.outputs), 1):
@@ -103,7 +107,11 @@ def _longest_series(numbered: dict[int, TimedLabel]) -> dict[int, TimedLabel]:
 def _interpret_plain_names(
     table: Table, label_of: dict[int, str], end_time: float | None
 ) -> ValueColumns:
-    """The meaning of columns whose labels give no times: scalars, if the study has no time."""
+    """The meaning of columns whose labels give no times: scalars, if the study has no time.
+
+    If it has one, they are one output at unknown times; but it is an `InputError` if there are
+    several and their header is no comment.
+    """
     columns = list(label_of)
     labels = list(label_of.values())
     if end_time is None:
@@ -168,9 +176,14 @@ def first_row_holds_times(table: Table, request: ValuesRequest) -> bool:
         4.1327,4.7012,4.9921
         3.9158,4.4470,4.6103
 
-    Times are distinct and not negative. They must also form an even grid that the other rows do
-    not; or else rise, and be far from the other rows, or much shorter, or end at the study's end.
-    It is an `InputError` if the number of rows speaks against the look of the first.
+    The row looks like times if its numbers are distinct and not negative, and also
+
+    - form an even grid, in any order, while the other rows do not all form one; or
+    - rise, and either end at the study's end or are unlike the other rows: far off or much shorter.
+
+    That look decides, except in two cases. With one row more than there are points, a row that does
+    not look like times is an `InputError`. With a row for each point, the first is a run; but it is
+    an `InputError` if it is both such a grid and unlike the others.
     """
     first, others = _first_and_other_rows(table)
     is_unlike_others = _lies_far_outside(first, others) or _first_row_is_short(table)
@@ -217,7 +230,10 @@ def _first_and_other_rows(table: Table) -> tuple[Array, Array]:
 
 
 def _lies_far_outside(first: Array, others: Array) -> bool:
-    """Whether, in some column, `first` is further from the range of `others` than that is wide."""
+    """Whether, in some column, `first` misses the range of `others` by more than its width.
+
+    It takes two other rows to tell.
+    """
     if len(others) < 2:
         return False
     distance = np.maximum(first - others.max(axis=0), others.min(axis=0) - first)
