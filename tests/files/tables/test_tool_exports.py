@@ -119,6 +119,17 @@ def test_a_failed_run_keeps_its_place(saved, row, place):
     np.testing.assert_equal(y, np.insert([1.5, 2.5, 3.5], place, np.nan))
 
 
+@pytest.mark.parametrize("times", [[0.1, 0.5, 2], [1, 2]])
+def test_bare_times_above_an_empty_row_are_no_run(saved, times):
+    y = POINTS[:5, :1] + POINTS[:5, 1:] * times
+    header, *rows = (",".join(map(str, row)) for row in [times, *y])
+    values = values_in(saved(header, *rows[:2], ",,", *rows[2:]), 6, end=2)
+    assert values.times.tolist() == times
+    np.testing.assert_equal(values.y[..., 0], np.insert(y, 2, np.nan, axis=0))
+    with pytest.raises(InputError, match="line 1 may be the first run, or times"):
+        values_in(saved(header, *rows, ",,"), 6, end=2)
+
+
 def test_numbered_runs_show_which_is_missing(saved):
     np.testing.assert_equal(
         values_in(saved("run,u", "1,4.5", "3,6.5"), 3).y.ravel(), [4.5, np.nan, 6.5]

@@ -65,6 +65,11 @@ class Table:
     footer_lines: Sequence[int] = ()
     empty_row_lines: Sequence[int] = ()
 
+    @property
+    def inner_empty_row_count(self) -> int:
+        """How many of the `empty_row_lines` lie above the last row, and so are no mere padding."""
+        return sum(1 for line in self.empty_row_lines if line < self.line_numbers[-1])
+
     def row_cells(self, row: int) -> list[str]:
         """The cells of a row, filled up with empty ones to the table's width."""
         return self._padded_to_width(split_cells(self.rows[row], self.delimiter))

@@ -184,6 +184,9 @@ def first_row_holds_times(table: Table, request: ValuesRequest) -> bool:
     That look decides, except in two cases. With one row more than there are points, a row that does
     not look like times is an `InputError`. With a row for each point, the first is a run; but it is
     an `InputError` if it is both such a grid and unlike the others.
+
+    One line such as `,,` may be a failed run, which makes that second case one row more. If it lies
+    among the rows, the look decides. If it comes last, a look of times is an `InputError`.
     """
     first, others = _first_and_other_rows(table)
     is_unlike_others = _lies_far_outside(first, others) or _first_row_is_short(table)
@@ -202,10 +205,11 @@ def first_row_holds_times(table: Table, request: ValuesRequest) -> bool:
             f"{line} does not look like times. Remove the extra run, or set "
             f"`header_row: {line}` if that line is the header."
         )
-    if len(table.rows) != run_count:
+    if len(table.rows) != run_count or table.inner_empty_row_count == 1:
         return looks_like_times
     # With just a row for each point, all are runs, unless the signs of times are strong.
-    if looks_like_times and is_only_grid and is_unlike_others:
+    last_run_may_have_failed = len(table.empty_row_lines) == 1
+    if looks_like_times and ((is_only_grid and is_unlike_others) or last_run_may_have_failed):
         raise InputError(
             f"{table.source}: line {line} may be the first run, or times above "
             f"{run_count - 1} runs for {run_count} points. Add the missing run, or set "
