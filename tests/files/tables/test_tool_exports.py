@@ -130,6 +130,12 @@ def test_bare_times_above_an_empty_row_are_no_run(saved, times):
         values_in(saved(header, *rows, ",,"), 6, end=2)
 
 
+@pytest.mark.parametrize("header", [[], ["t=0.5,t=1,t=1.5"]])
+def test_an_empty_row_does_not_transpose_a_square_table(saved, header):
+    y = values_in(saved(*header, "4.1,4.7,4.9", ",,", "3.9,4.4,4.6"), 3, end=1.5).y[..., 0]
+    np.testing.assert_equal(y, [[4.1, 4.7, 4.9], [np.nan] * 3, [3.9, 4.4, 4.6]])
+
+
 def test_numbered_runs_show_which_is_missing(saved):
     np.testing.assert_equal(
         values_in(saved("run,u", "1,4.5", "3,6.5"), 3).y.ravel(), [4.5, np.nan, 6.5]

@@ -115,9 +115,8 @@ def _layout_by_header(table: Table, run_count: int) -> str:
     """
     first_name = table.names[0]
     has_time_and_runs = first_name == "T" and table.width == run_count + 1
-    has_only_runs = (
-        table.width == run_count and len(table.rows) != run_count and not is_id(first_name)
-    )
+    has_row_per_run = _has_rows(table, run_count)
+    has_only_runs = table.width == run_count and not has_row_per_run and not is_id(first_name)
     return "transposed" if has_time_and_runs or has_only_runs else "wide"
 
 
@@ -134,7 +133,7 @@ def _layout_by_first_column(table: Table, run_count: int) -> str:
     fits_times_and_runs = table.width == run_count + 1 and _is_rising(first_column)
     # Without a header, the first row may be one of bare times.
     wide_row_counts = (run_count,) if table.names else (run_count, run_count + 1)
-    if len(table.rows) not in wide_row_counts:
+    if not any(_has_rows(table, count) for count in wide_row_counts):
         return "transposed" if fits_times_and_runs or table.width == run_count else "wide"
     if not fits_times_and_runs:
         return "wide"
@@ -169,6 +168,14 @@ def _layout_of_square_table(table: Table, first_column: Array) -> str:
         f"{table.source}: the table is square, so its runs may be its rows or its columns. Set "
         "`layout: wide` or `layout: transposed`."
     )
+
+
+def _has_rows(table: Table, count: int) -> bool:
+    """Whether a table has `count` rows, with or without the failed runs such as `,,` among them.
+
+    Such a line below the last row is not counted, as it may be padding.
+    """
+    return count in (len(table.rows), len(table.rows) + table.inner_empty_row_count)
 
 
 def _is_rising(values: Array) -> bool:
