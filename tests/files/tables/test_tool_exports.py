@@ -64,6 +64,11 @@ def test_a_count_of_rows_is_not_taken_for_the_time(saved, lines, column):
         signal_in(saved(*lines), column)
 
 
+def test_a_name_with_brackets_in_another_letter_case(saved):
+    path = saved("time,v(in),v(out)", "0,1,4", "0.5,1,7", "1,1,5")
+    assert signal_in(path, "V(out)").tolist() == SIGNAL
+
+
 def test_fluents_header(saved):
     path = saved('("Time Step" "drag" "flow-time")', "0 4 0", "1 7 0.5", "2 5 1")
     assert signal_in(path, "drag").tolist() == SIGNAL

@@ -16,11 +16,13 @@ def columns_named(names: Sequence[str], header: Sequence[str]) -> list[list[int]
     `m [kg],K,k`, the name `M` finds column 0, and `k` finds only column 2.
     """
     wanted = [normalise(name) for name in names]
+    wanted_in_lower_case = {name.lower() for name in wanted}
     exact: dict[str, list[int]] = {}
     by_lower_case: dict[str, list[int]] = {}
     for column, label in enumerate(header):
         name = normalise(label)
-        if name not in wanted:  # a wanted name may itself end in brackets, as `V(out)` does
+        # A wanted name may itself end in brackets, as `V(out)` does.
+        if name.lower() not in wanted_in_lower_case:
             name, _ = name_and_unit(label)
         exact.setdefault(name, []).append(column)
         if name not in wanted:
