@@ -141,6 +141,14 @@ def test_an_empty_row_does_not_transpose_a_square_table(saved, header):
     np.testing.assert_equal(y, [[4.1, 4.7, 4.9], [np.nan] * 3, [3.9, 4.4, 4.6]])
 
 
+def test_missing_parameters_of_a_failed_run_are_no_mismatch(saved, caplog):
+    y = values_in(saved("m1,u", "2.5,4.5", "NaN,NaN", "2.5,6.5"), 3).y
+    np.testing.assert_equal(y.ravel(), [4.5, np.nan, 6.5])
+    assert not caplog.text
+    values_in(saved("m1,u", "2.5,4.5", "NaN,NaN", "3.5,6.5"), 3)
+    assert "m1 differ from the points'" in caplog.text
+
+
 def test_numbered_runs_show_which_is_missing(saved):
     np.testing.assert_equal(
         values_in(saved("run,u", "1,4.5", "3,6.5"), 3).y.ravel(), [4.5, np.nan, 6.5]

@@ -144,6 +144,7 @@ def rematch_by_parameters(
     of_runs = np.column_stack([*run_parameters.values()])
     tolerance = _parameter_tolerance(of_points)
     agrees = np.abs(of_runs[rows] - of_points) <= tolerance
+    agrees |= np.isnan(of_runs[rows])  # a failed run may lack its parameters too
     if agrees[rows >= 0].all():
         return rows
     if len(of_runs) == len(of_points):
