@@ -113,6 +113,12 @@ def test_several_outputs_in_csv_and_netcdf(saved, tmp_path):
         values_in(tmp_path / "y.nc", 5)
 
 
+def test_unnamed_outputs_are_counted(tmp_path):
+    stored = xarray.DataArray(np.ones((2, 4, 3)), dims=["sample", "time", "output"], name="y")
+    stored.to_netcdf(tmp_path / "y.nc")
+    assert values_in(tmp_path / "y.nc", 2).description.startswith("2 runs of 3 outputs,")
+
+
 def test_a_signal_table(saved):
     def signal(text):
         return INPUTS["table"](type="table", file=str(saved(text)), amplitude=2).signal(2.0)

@@ -135,7 +135,8 @@ def _in_order_of_points(runs: Runs, points: Points, point_count: int, source: st
 
 def _describe(runs: Runs, y: Array, how_matched: str) -> str:
     """A line that tells the user what was read; `y` are the values that were matched to points."""
-    names = ", ".join(runs.outputs[:_MAX_LISTED_OUTPUTS]) or "one output"
+    unnamed = "one output" if y.shape[2] == 1 else f"{y.shape[2]} outputs"
+    names = ", ".join(runs.outputs[:_MAX_LISTED_OUTPUTS]) or unnamed
     times = "no times"
     if runs.times is not None:
         times = f"times {runs.times[0]:g} to {runs.times[-1]:g}"
