@@ -1,6 +1,7 @@
 import netCDF4
 import numpy as np
 import pytest
+import xarray
 
 from chaosieve.results.atomic import atomic_path
 from chaosieve.results.netcdf import read_result, verified_fingerprint, write_result
@@ -71,3 +72,16 @@ def test_regression_leaves_room_for_ties_in_omp_alone():
     assert drifted(comparison(factor=1.001), error=0.1) == []
     assert drifted(comparison(factor=np.nan)) == ["error (omp)", "error (frequency)"]
     assert drifted(comparison(terms=3)) == drifted(comparison().drop_vars("error")) == ["error"]
+
+
+def test_an_infinite_quantile_hides_no_drift():
+    def size(run, reference):
+        snapshots = (
+            xarray.Dataset({"measure_quantiles": ("quantile", values)})
+            for values in (run, reference)
+        )
+        return compare_snapshots(*snapshots, {})[0].size
+
+    assert size([1, 3, np.inf], [1, 3, np.inf]) == 0
+    assert size([1, 4, np.inf], [1, 3, np.inf]) == pytest.approx(0.5, rel=1e-5)
+    assert size([1, 3, 9], [1, 3, np.inf]) == size([1, 3, 9], [np.inf] * 3) == np.inf

@@ -35,7 +35,7 @@ TOLERANCES = {
     "phase_deg": 0.1,  # absolute, in degrees
     "failure_probability": 1e-3,  # absolute
     "joint_yield": 1e-3,  # absolute
-    "measure_quantiles": 5e-3,  # of the width of the measure's central 95%
+    "measure_quantiles": 5e-3,  # of the range of its finite quantiles: as a rule, the central 95%
 }
 # Of a variable with the dimension `method`, only this selection method is held to the tolerance
 # above. It ranks the polynomials by their norms in the Galerkin system, and not by the runs.
@@ -188,7 +188,9 @@ def _scale_of(name: str, reference: xarray.DataArray) -> xarray.DataArray:
     if name in _COMPARED_ABSOLUTELY:
         return xarray.ones_like(peak)
     if name == "measure_quantiles":
-        width = reference.max("quantile") - reference.min("quantile")
+        # A measure may be infinite in some runs, and an infinite scale would hide any drift.
+        finite = reference.where(np.isfinite(reference))
+        width = (finite.max("quantile") - finite.min("quantile")).fillna(0.0)
         return width + _QUANTILE_SHARE_FLOOR * magnitude.max("quantile")
     if name in _COMPARED_WITH_PEAK:
         return peak
