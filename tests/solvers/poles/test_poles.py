@@ -49,6 +49,15 @@ def test_the_sparse_search_finds_the_slowest_pole_and_a_distant_unstable_one(pla
     assert np.unique(unstable_poles(found.poles).real.round()).tolist() == [planted] * (planted > 0)
 
 
+def test_the_sparse_search_finds_the_pole_at_zero_of_an_insulated_rod():
+    n = 200
+    rod = np.eye(n, k=1) + np.eye(n, k=-1)
+    rod -= np.diag(rod.sum(axis=1))
+    found = spectrum(linear(np.eye(n), rod, np.eye(n, 1), np.eye(1, n)), dense_up_to=0)
+    assert found.is_marginal and found.poles.real.max() == 0
+    assert found.slowest == pytest.approx(4 * np.sin(np.pi / 2 / n) ** 2)
+
+
 @pytest.mark.parametrize(("nx", "ny"), [(40, 4), (300, 30)])
 def test_a_fine_mesh_is_ill_conditioned_but_not_singular(nx, ny):
     found = stable_spectrum(balance(cantilever(nx, ny)))

@@ -62,10 +62,13 @@ def is_diffusive(system: LinearSystem) -> bool:
     if factors is None:
         return False
     row_scaling = sparse.diags_array(factors * passive_signs(system.E, -system.A))
-    return all(
-        is_symmetric(matrix) and Factors(matrix).proves_definite
-        for matrix in (row_scaling @ system.E, -row_scaling @ system.A)
-    )
+    try:
+        return all(
+            is_symmetric(matrix) and Factors(matrix).proves_definite
+            for matrix in (row_scaling @ system.E, -row_scaling @ system.A)
+        )
+    except SingularMatrixError:  # as the A of an insulated body is: only semidefinite
+        return False
 
 
 def _row_rates(system: LinearSystem) -> Array:
