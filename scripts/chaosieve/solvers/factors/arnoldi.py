@@ -1,4 +1,4 @@
-"""The Arnoldi process, shared by GMRES, model reduction and eigenvalue searches.
+"""The Arnoldi process, shared by GMRES, Krylov models of transients and searches for poles.
 
 For a linear operator K and a start vector b, it builds an orthonormal basis of the Krylov space
 span(b, K b, K^2 b, ...), and the upper Hessenberg matrix H that represents K in that basis.
@@ -68,6 +68,7 @@ class Arnoldi:
 
         p_k is the polynomial for which vector k is p_k(K) applied to the first. One over the root
         of the sum is the least residual with which the Krylov space solves (z I - K) x = V[0].
+        The space must not be invariant, since the last p_k then does not exist.
         """
         values = np.ones((self.size + 1, len(points)), dtype=complex)
         with np.errstate(over="ignore", invalid="ignore"):

@@ -19,10 +19,11 @@ _MAX_ROUNDING_RESIDUAL = 1e-8
 def gmres(deviation: Operator, rhs: Array, tolerance: float, cycles: int) -> Array:
     """The x with x + deviation(x) = rhs, to a true residual of tolerance * (|rhs| + |x|).
 
-    Raises ConvergenceError if that takes more than `cycles` cycles.
+    Raises ConvergenceError if that takes more than `cycles` cycles, or I + N turns out singular.
 
-    If two cycles in a row meet their target and the true residual does not, what is left is the
-    rounding of `deviation`, as in a finely meshed beam. LU would lose the same digits, so up to
+    A cycle ends early once its recurrence puts the residual at its target, tolerance * |rhs|. If
+    two in a row do and the true residual is still too large, what is left is the rounding of
+    `deviation`, as in a finely meshed beam. LU would lose the same digits, so up to
     `_MAX_ROUNDING_RESIDUAL` of it is accepted.
     """
     solution = np.zeros_like(rhs)

@@ -23,11 +23,14 @@ _POWER_STEPS = 2
 
 
 class SingularMatrixError(ModelError):
-    """sE - A has no inverse at the s that was asked for."""
+    """A matrix has no LU factors. The message assumes that it is sE - A at some s."""
 
 
 class Factors:
-    """The LU factors of a sparse matrix M. Raises SingularMatrixError if it has none.
+    """The LU factors of any square sparse matrix M. For a real M, right-hand sides must be real.
+
+    Raises SingularMatrixError only if a pivot is exactly zero; `is_singular` allows for rounding.
+    That error's message speaks of sE - A, so for another M, test it first or catch the error.
 
     Set `many` if right-hand sides will come many at a time. It changes only the speed: SuperLU
     solves for one vector faster with the factors of the transpose, but not for many at once.
@@ -98,12 +101,14 @@ def has_positive_diagonal_pivots(lu: Any) -> bool:
 
 
 class ShiftedFactors:
-    """A solver for (sE - A) x = b at one s. For a complex s, b must be complex too.
+    """A solver for (sE - A) x = b at one s. For an s of real type, b must be real too.
 
-    In a second-order system x holds the positions z and then the velocities v, and the first half
-    of the equations is diagonal: v = b[:n] / coupling + ratio z. Substituting that leaves
-    s^2 M + s D + K, of mass, damping and stiffness, which has half the size and keeps its pivots on
-    the diagonal. `factors` are those of that matrix, or else of sE - A; `many` is as in `Factors`.
+    In a second-order system x holds n positions z and then n velocities v. The first n equations
+    read s e z - a v = b[:n], with diagonal e and a. So v = b[:n] / coupling + ratio z, where
+    coupling = -a and ratio = s e / a. Substituting that leaves s^2 M + s D + K, of mass, damping
+    and stiffness, which has half the size and as a rule keeps its pivots on the diagonal.
+
+    `factors` are those of that matrix, or else of sE - A. `many` and the error are as in `Factors`.
     """
 
     def __init__(self, system: LinearSystem, s: complex, many: bool = False) -> None:
@@ -130,7 +135,7 @@ class ShiftedFactors:
     def solve_adjoint(self, rhs: Array) -> Array:
         """The solution of (sE - A)^T x = rhs, for one vector.
 
-        Of a second-order system it gives only the second half, which weighs the force equations.
+        For a second-order system it gives only x[n:], which belongs to the force equations.
         """
         n = self._position_count
         if not n:

@@ -1,9 +1,12 @@
 """The gain |H(i omega)| from one input to one output, for a batch of samples of a system.
 
 Gains are "levels" in dB, over x = log(omega). They are known at nodes that lie close enough to miss
-no peak and no dip (`gain_nodes.py`); searches between the nodes then locate those exactly. H comes
-from a modal form, a sum over poles, which is cheap but loses digits where its terms cancel. There
-a direct solve of the system replaces it, if that can be afforded.
+no peak or dip of the given poles and zeros (`gain_nodes.py`); searches between the nodes then
+locate those. H comes from a modal form, a sum over poles, which is cheap but loses digits where its
+terms cancel. There a direct solve of the system replaces it, if that can be afforded.
+
+A form may be that of a "projection", a small model of a large system. Its `absolute_errors` then
+tell how far it is from that system, and are otherwise 0.
 """
 
 from collections.abc import Callable
@@ -58,9 +61,10 @@ class GainCurve:
 
     A sample with fewer nodes repeats its last. `samples` holds the indices of all samples.
 
-    `port` is the pair (output, input), and `zeros` (sample, zero) are those of its transfer
-    function. `ends` (2, sample) are the angular frequencies of the first node and the last. Gains
-    below `floor` times the highest need not be accurate. All work is added to `effort`.
+    `port` is the pair (output, input), and `zeros` (sample, zero) are the zeros of its transfer
+    function that nodes must resolve, filled up with NaN. `ends` (2, sample) are the angular
+    frequencies of the first node and the last. At nodes, a gain below `floor` times the highest
+    need only be as accurate as one of that size. The count of arithmetic is added to `effort`.
     """
 
     def __init__(
@@ -119,7 +123,10 @@ class GainCurve:
         return _decibels(gains)
 
     def exactly_at(self, x: Array) -> tuple[Array, Array]:
-        """The gain of each sample at its x by a direct solve, and its curve's error; both in dB."""
+        """The gain of each sample at its x, and its curve's error; both in dB.
+
+        The gain is from a direct solve, except too near a pole at zero that H lacks.
+        """
         s = 1j * np.exp(x)
         levels = _decibels(self._solved_gains(self.samples, s))
         modal_gains, _ = self._modal_gains(self.samples, s)
@@ -169,7 +176,7 @@ class GainCurve:
         """The x at which each sample's gain first falls to its `level`, going from its node.
 
         `direction` is 1 towards higher frequencies, and -1 towards lower. NaN if the gain starts
-        below the level, or no later node does.
+        below the level, or is below it at no node in that direction.
         """
         steps_away = direction * (np.arange(self.x.shape[1]) - nodes[:, None])
         has_fallen = (steps_away > 0) & (self.levels < level[:, None])

@@ -3,7 +3,8 @@
 Over x = log(omega), the gain in dB is a sum of smooth terms, one for each root r. A term is
 singular at x = log |r| +- i a, where a is the angle between r and the imaginary axis; for a lightly
 damped root, that is its damping ratio. The term bends only near that point. So nodes that are
-closer together than the nearest such point is to them miss no peak and no dip, however sharp.
+closer together than the nearest such point is to them miss no peak and no dip, down to a damping
+ratio of `LEAST_DAMPING`.
 """
 
 import numpy as np
@@ -12,8 +13,12 @@ from chaosieve.solvers.modes.response import Effort
 from chaosieve.support.arrays import Array, blocks
 
 LEAST_DAMPING = 1e-10  # the least damping ratio that nodes resolve
-_UNDAMPED_ANGLE = 1e-6  # stands in for the angle of a root on the axis, to keep nodes off it
-_SPACING = 0.35  # of the distance to the nearest root: a node is within 0.15 dB of a peak
+_UNDAMPED_ANGLE = (
+    1e-6  # stands in for the angle of a root on the axis, so that fewer nodes crowd it
+)
+# The widest interval, as a share of its middle's distance to the nearest singular point. Some node
+# then lies within 0.15 dB of the peak of a simple pole.
+_SPACING = 0.35
 _WIDEST_GAP = np.log(10)  # in x: a decade, even where no root is known
 # A node just inside each end of the band shows whether the gain still rises there.
 _INSET_SHARE = 1e-4  # its distance from the end, as a share of the band's radius in x

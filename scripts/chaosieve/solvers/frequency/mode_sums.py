@@ -55,7 +55,7 @@ class ModeSums:
         return self._shift - 1 / np.where(can_divide, self._eigenvalues, _SMALLEST_EIGENVALUE)
 
     def at(self, s: Array) -> Array:
-        """H of every sample at every s, with shape (sample, frequency, output, input)."""
+        """H of every sample at every s but the shift, as (sample, frequency, output, input)."""
         samples, modes, ports = self._weights.shape
         inverse_offsets = 1 / (s - self._shift)
         sums = np.empty((samples, ports, len(s)), complex)

@@ -1,7 +1,8 @@
 """The transfer functions of a batch of samples, by a direct solve at each frequency.
 
 A sample is the system at one point of its parameters. Its pencil is sE - A, and its transfer
-function H(s) = C (sE - A)^-1 B + D.
+function H(s) = C (sE - A)^-1 B + D. At a pole, H is NaN if LU meets a pivot of exactly zero, and
+merely huge if rounding prevents that.
 """
 
 from contextlib import suppress

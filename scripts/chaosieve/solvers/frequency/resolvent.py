@@ -35,9 +35,9 @@ _COMPLEX_ENTRY_BYTES = 20  # 16 for the value and 4 for its index
 
 
 def require_room_for_factors(system: LinearSystem, s: complex, what: str, count: int = 1) -> None:
-    """Raises an error that names `what` unless `count` LU factorisations of sE - A fit in memory.
+    """Raises ConvergenceError unless `count` LU factorisations of sE - A should fit in memory.
 
-    Only a large Galerkin system is checked.
+    The message calls them `what`. Only a large Galerkin system is checked.
     """
     if system.mean is not None and system.states > _LU_IS_FASTER_UP_TO:
         memory.require(count * _factor_bytes(system, s), f"{what} of the Galerkin system")
@@ -67,8 +67,9 @@ def _factor_bytes(system: LinearSystem, s: complex) -> float:
 class Resolvent:
     """The inverse (sE - A)^-1 of one system, for any s.
 
-    A large Galerkin system is solved by GMRES to the relative `tolerance`, and a small one at a
-    complex s by dense LU. All else is solved by sparse LU, and with `direct` everything is.
+    A large Galerkin system is solved by GMRES to the relative `tolerance`, unless that fails; a
+    small one at a complex s by dense LU. All else is solved by sparse LU, and with `direct`
+    everything is.
     """
 
     def __init__(
@@ -82,7 +83,11 @@ class Resolvent:
         self._fallbacks = 0
 
     def at(self, s: complex) -> Operator:
-        """The map from b to (sE - A)^-1 b. For a complex s, b must be complex too."""
+        """The map from a vector b to (sE - A)^-1 b. For an s of real type, b must be real too.
+
+        s must not be a pole, nor under GMRES one of the mean system. Only sparse LU reports that
+        as a SingularMatrixError.
+        """
         if self._uses_gmres:
             return self._gmres_solver(s)
         if self._uses_dense_lu and isinstance(s, complex):

@@ -1,9 +1,10 @@
 """The poles and residues of a batch of small ODEs, from one eigendecomposition of each.
 
-The ODEs are E x' = A x + sum_k B[k] u^(k), y = C x + sum_k D[k] u^(k). With
-K = (shift E - A)^-1 E, an eigenvalue k of K stands for the pole shift - 1 / k. If its mode adds g
-to the transfer function at the shift, its residue is g / k. A mode with a negligible k is
-"instant": it follows the input at once, and adds g to the direct terms instead.
+The ODEs are E x' = A x + sum_j B[j] u^(j), y = C x + sum_j D[j] u^(j), where u^(j) is the j-th
+derivative of the input. With K = (shift E - A)^-1 E, an eigenvalue k of K stands for the pole
+shift - 1 / k. If its mode adds g to the transfer function at the shift, its residue is g / k. A
+mode with a negligible k is "instant": it follows the input at once, and adds g to the direct terms
+instead. Those are the coefficients of the transfer function's polynomial part.
 
 Nothing here is verified; `diagonaliser.py` does that.
 """
@@ -22,14 +23,15 @@ from chaosieve.support.arrays import Array
 _EIGENVALUE_ROUNDING = 30 * float(np.finfo(float).eps)  # for a well conditioned one
 _DOUBLE_POLE_SPLIT = 1e-6  # the most that rounding does: the root of that, with a margin
 _PERTURBED_SPLIT = 0.03  # the most that a deliberate perturbation is taken to do
-_SUM_ROUNDING = 1e-11  # for the sum of a cluster, which is well conditioned even if they are not
+_SUM_ROUNDING = 1e-11  # for the sum of a cluster, which is better conditioned than its members
 _PERTURBATION_MARGIN = 3  # a factor, since the norm of a random perturbation varies
 
 # Without poles on the imaginary axis, condition numbers count only up to this. Else repeated stable
 # poles would pass for undamped ones.
 _MAX_CONDITION_IF_DAMPED = 1e3
 _NO_DAMPING = 1e-11  # a damping ratio that is rounding in any model
-# Of the sizes of its terms: a mode whose coupling to an input or an output is smaller has none.
+# A mode's coupling to an input or output is a sum of products. Below this share of their summed
+# sizes it is rounding, and the mode is "hidden" from that input or output.
 _HIDDEN_BELOW = 1e-12
 
 
@@ -54,8 +56,9 @@ class _Eigensystem(NamedTuple):
 def decompose(
     ode: DenseSystems, variant: Variant, instant_from: float, is_marginal: bool, is_symmetric: bool
 ) -> ModalForms:
-    """The modal forms, with zeros for the errors of H. NaN where the shift is a pole.
+    """The modal forms, with zeros for the errors of the transfer functions.
 
+    Residues and direct terms are NaN where the shift is a pole, or the eigenvectors are dependent.
     Poles `instant_from` or further from the shift are instant; in the forms each stands as a pole
     at -shift without a residue. `is_marginal` says that poles may lie on the imaginary axis, and
     `is_symmetric` that E and A are symmetric. The caller silences floating-point warnings.
@@ -92,7 +95,7 @@ def decompose(
     poles.real = np.where(is_right_of_axis, -poles.real, poles.real)
     is_unstable = np.asarray(is_right_of_axis.any(axis=1))
     if is_marginal:
-        # Rounding scatters the poles at zero of a free body, but keeps their sum.
+        # Rounding scatters a free body's poles at zero, but keeps their sum: a positive one grows.
         sum_near_zero = (poles.real * (np.abs(poles) <= pole_errors)).sum(axis=1)
         is_unstable |= sum_near_zero > _SUM_ROUNDING * norms * shift**2
     error_shape = direct[:, 0].shape
@@ -116,7 +119,7 @@ def _general_eigensystem(k: Array) -> _Eigensystem:
 
 
 def _symmetric_eigensystem(ode: DenseSystems, shift: float) -> _Eigensystem | None:
-    """K's eigensystem at a quarter of the cost; None unless each shift E - A is definite."""
+    """K's eigensystem for symmetric E and A; None unless each shift E - A is positive definite."""
     pencils = shift * ode.E - ode.A
     try:
         by_sample = [
@@ -160,9 +163,9 @@ def _pole_errors(poles: Array, distances: Array, k_errors: Array, is_marginal: b
 def _gains_at_shift(
     ode: DenseSystems, states: Array, eigensystem: _Eigensystem, is_marginal: bool
 ) -> Array:
-    """What each mode adds at the shift for each u^(k), as (sample, k, mode, output, input).
+    """What each mode adds at the shift for each u^(j), as (sample, j, mode, output, input).
 
-    `states` are (shift E - A)^-1 B[k] for all k, side by side.
+    `states` are (shift E - A)^-1 B[j] for all j, side by side.
     """
     count, n = ode.E.shape[:2]
     _, right, left = eigensystem
@@ -176,7 +179,7 @@ def _gains_at_shift(
 
 
 def _move_derivatives_to_direct(residues_by_order: Array, poles: Array, direct: Array) -> Array:
-    """The residues for u itself, from those for each u^(k) (axis 1). Adds the rest to `direct`.
+    """The residues for u itself, from those for each u^(j) (axis 1). Adds the rest to `direct`.
 
     Each use of s / (s - p) = 1 + p / (s - p) moves one derivative from the modes to a direct term.
     """

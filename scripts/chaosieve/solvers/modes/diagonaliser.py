@@ -1,10 +1,13 @@
-"""Verified modal forms (poles, residues and direct terms) of a batch of small dense systems.
+"""Verified modal forms of a batch of small dense systems, each of which is a "sample".
 
-The constraints of a DAE are eliminated, and K = (shift E - A)^-1 E is diagonalised. A shift midway
-between the slowest pole and the fastest keeps the digits of both. Every result is compared with
-direct solves of the system as it was given, at a few "probes" s. A form that errs too much is tried
-in other variants: with a lower shift, or with a tiny random change of K, which parts repeated poles
-at little cost in accuracy (Davies, 2007).
+A modal form is H(s) = sum_m residues[m] / (s - poles[m]) + sum_k direct[k] s^k. The constraints of
+a DAE are eliminated, and K = (shift E - A)^-1 E is diagonalised. A shift near the geometric mean of
+the slowest pole and the fastest keeps the digits of both. Every result is compared with direct
+solves of the system as it was given, at a few "probes" s. A form that errs too much is tried in
+other variants: with a lower shift, or with a tiny random change of K, which parts repeated poles at
+little cost in accuracy (Davies, 2007).
+
+The "horizon" of the `Scales` is 1 / (the run's length), for a system with poles that do not decay.
 
 `frequency/mode_sums.py` also diagonalises K, but only to evaluate the transfer function cheaply at
 given frequencies. It needs neither residues nor finite poles, and so has no elimination, no error
@@ -34,13 +37,13 @@ _LEAST_RELATIVE_ERROR = 4 * _EPSILON  # that a form reports, however well the pr
 
 _TOLERANCE = 1e-9  # of the largest gain; a form that errs by more is tried in another variant
 _PROJECTION_TOLERANCE = 1e-7  # the same for a projection, which has larger errors of its own
-# Times the pilot's least error: the tolerance, if that is more. Else every sample would try every
-# variant in vain.
+# If the pilot misses the tolerance at its first try, the tolerance is raised to at least this many
+# times its least error in any variant. Else every sample would try every variant in vain.
 _PILOT_ERROR_MARGIN = 10.0
 _PERTURBATIONS = (0.0, 1e-14, 1e-12, 1e-10, 1e-8)  # of the norm of K; each costs more accuracy
 
 # Poles beyond these limits are instant: they follow the input at once, as direct terms.
-_RESOLVED_RANGE = 1e13  # times the shift; further out, the eigenvalue of K is rounding
+_RESOLVED_RANGE = 1e13  # times the first shift; further out, the eigenvalue of K is rounding
 _PROJECTED_RANGE = 1e3  # times the full model's fastest pole; further out, it is a constraint
 
 _SYMMETRY_PAYS_FROM = 20  # modes; the symmetric eigensolver takes one call for each sample
@@ -48,8 +51,10 @@ _ASYMMETRY = 1e-13  # of a matrix's largest entry: what the rounding of a projec
 
 _ENTRY_PERTURBATION = 4e-15  # of each entry of E and A: a little more than rounding
 _MAX_DIRECT_CHANGE = 0.01  # a direct term that changes by this share under that is rounding
-_NO_FEEDTHROUGH = 1e-9  # of the gain; a projection's instant modes leave as much where none is due
-_SILENT_BELOW = 1e-13  # of the terms that an output sums: what a symmetric bridge leaves
+# Of the gain: a smaller direct term of a projection is an artefact of its instant modes.
+_NO_FEEDTHROUGH = 1e-9
+# Of |C| |x| + |D|: a gain below this at every probe is rounding, as a symmetric bridge's is.
+_SILENT_BELOW = 1e-13
 
 _DECADES_BETWEEN_PROBES = 3.0  # each probe costs a direct solve for every sample
 # The probe at a resonance keeps at least these distances from the imaginary axis.
@@ -95,7 +100,10 @@ class Diagonaliser:
                 self.pilot_forms = self(pilot)
 
     def __call__(self, systems: DenseSystems) -> ModalForms:
-        """Each sample's form: by the first variant that meets the tolerance, or else the best."""
+        """Each sample's form: by the first variant that meets the tolerance, or else the best.
+
+        A sample that the first variant finds unstable gets no other try.
+        """
         ode = self._as_ode(systems)
         self.is_symmetric = self.is_symmetric and _is_symmetric(ode)
         best, errors = self._attempt(systems, ode, self._first_variant)
@@ -195,7 +203,11 @@ class Diagonaliser:
         return verified, np.nan_to_num(shares.max(axis=(1, 2, 3)), nan=np.inf)
 
     def _probes(self, forms: ModalForms) -> Array:
-        """Points s (sample, probe): at any horizon, at every scale, at the sharpest resonance."""
+        """Points s (sample, probe) right of the imaginary axis, in this order.
+
+        One is at the horizon, if there is one; some span the sizes of the poles; and the last lies
+        beside the sample's sharpest resonance, if the forms have modes.
+        """
         scales = self._scales
         rates = scales.spaced_rates(_DECADES_BETWEEN_PROBES)
         if scales.horizon:

@@ -9,18 +9,18 @@ import numpy as np
 
 from chaosieve.support.arrays import Array
 
-# An arbitrary factor near 1 on each s at which sE - A is solved. Round parameter values, as at the
-# corners of their ranges, give round poles, and none of those must fall on such an s.
+# An arbitrary factor near 1 on shifts and other freely chosen s at which sE - A is solved. Round
+# parameter values, as at the corners of their ranges, give round poles, which must not fall there.
 OFF_ROUND_NUMBERS = 0.8317
 
 
 @dataclass(frozen=True)
 class Scales:
-    """What is known of a system's poles before its modal form is computed.
+    """A range of positive rates, from `slowest` to `fastest`, in radians per unit of time.
 
-    `slowest` and `fastest` span their sizes, without those at zero. `is_marginal` says that some
-    lie on the imaginary axis. Those act for as long as they are watched, and `horizon`, if given,
-    is the inverse of that time.
+    For a modal form it spans the sizes of the system's poles, without those at zero. `is_marginal`
+    then says that some poles lie on the imaginary axis. Those act for the whole run, and `horizon`,
+    if given, is a rate too: 1 / (the run's length).
     """
 
     slowest: float
@@ -43,13 +43,14 @@ class Scales:
 class ModalForms:
     """H(s) = sum_m residues[m] / (s - poles[m]) + sum_k direct[k] s^k, for each sample.
 
-    - `poles` (sample, mode), and `pole_errors`: how far rounding may have moved each.
+    - `poles` (sample, mode), and `pole_errors`: how far rounding may have moved each. A mode so
+      fast that it went into `direct` leaves a placeholder: a stable pole with no residue.
     - `residues` (sample, mode, output, input) and `direct` (sample, k, output, input).
     - `relative_errors`: the largest error of H against direct solves of its system, as a share of
       the summed sizes of its terms. `gain_errors`: the same in absolute size.
       Both are NaN where there is no form.
-    - `absolute_errors`: if that system is a projection of a larger one, its error against that one.
-      All three errors have shape (sample, output, input).
+    - `absolute_errors`: the error of H against a larger system of which that one is a projection,
+      where it was measured; else 0. All three errors have shape (sample, output, input).
     - `unstable` (sample): whether a pole was found right of the imaginary axis. In `poles`, such a
       pole is mirrored to the left.
     """

@@ -34,8 +34,9 @@ class TaylorRule:
         return np.abs(exponents) <= self.radians
 
 
-# Both are exact to rounding. A mode that is not slow divides the input's k-th term by the k-th
-# power of its exponent. Straight lines bear a far smaller exponent than a chirp's long series does.
+# Both series are exact to rounding. A mode that is not slow divides the term in x^k of its forcing
+# by up to exponent^(k + 1), which costs digits. So the long polynomial of a chirp needs a far
+# higher limit than a straight line does.
 _RULE_FOR_LINES = TaylorRule(radians=0.02, terms=9)
 _RULE_FOR_CURVES = TaylorRule(radians=0.75, terms=16)  # needs more terms for its wider range
 

@@ -49,9 +49,9 @@ class Response:
 
     x runs from 0 to 1 over a piece, which begins at the time `starts` and lasts for `lengths`.
     `impulses` are the areas of the impulses with which a DAE answers a jump at the start of a
-    piece; they are NaN where one has both signs. The last two axes of all these arrays are
-    (sample, piece). `errors` (sample) bound the error of y. Whatever evaluates the response adds
-    its work to `effort`.
+    piece. They are NaN where the answer holds the derivative of an impulse, which has both signs.
+    The last two axes of all these arrays are (sample, piece). `errors` (sample) estimate the error
+    of y, with a margin. Searches and mean squares add their work to `effort`.
     """
 
     starts: Array
@@ -102,10 +102,11 @@ def modal_response(
     last_lengths: Array | float,
     effort: Effort,
 ) -> Response:
-    """The response from rest, on pieces that begin at `starts`: 0, and every knot after it.
+    """The response from rest, on pieces that begin at `starts`.
 
-    The last piece lasts for `last_lengths`, which may differ between samples. Over it the inputs
-    must not ramp, unless it is too short to matter.
+    Those ascend from 0, hold every knot on the way, and keep to each signal's `longest_step`. The
+    last piece lasts for `last_lengths`, which may differ between samples. The inputs' polynomials
+    in x are those of the first sample, so on that piece they must not ramp, unless it is tiny.
     """
     lengths = np.empty((len(forms.poles), len(starts)))
     lengths[:, :-1] = np.diff(starts)
@@ -227,10 +228,11 @@ def _impulse_areas(direct: Array, signals: Sequence[Signal], starts: Array) -> A
 def _error_bounds(
     forms: ModalForms, output: int, columns: list[int], term_sizes: Array, inputs: Sequence[Pieces]
 ) -> Array:
-    """A bound on the error of each sample's response, whose terms sum to `term_sizes` in size.
+    """A generous error for each sample's response, whose terms sum to `term_sizes` in size.
 
-    The form's error is known both relative to its terms and for a unit input, and the smaller bound
-    counts. The error of a projected system against the full one comes on top.
+    `columns` are the indices of the `inputs` in the forms. A form's error is known both relative to
+    its terms and for a unit input, and the smaller result counts. The error of a projected system
+    against the full one comes on top.
     """
     relative_errors = forms.relative_errors[:, output][:, columns]
     gain_errors = forms.gain_errors[:, output][:, columns]

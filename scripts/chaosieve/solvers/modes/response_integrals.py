@@ -35,7 +35,10 @@ class _Spans(NamedTuple):
 
 
 def mean(response: Response) -> Array:
-    """Each sample's mean over all pieces, including the areas of its impulses."""
+    """Each sample's mean over all pieces, including the areas of its impulses.
+
+    The derivative of an impulse, marked by NaN, adds no area. An impulse at the same time is lost.
+    """
     powers = np.arange(len(response.polynomial))
     means = np.tensordot(1 / (powers + 1), response.polynomial, 1)
     means += (response.amplitudes * _mean_exponential(response.exponents)).real.sum(axis=0)
@@ -44,7 +47,10 @@ def mean(response: Response) -> Array:
 
 
 def mean_square(response: Response) -> tuple[Array, Array]:
-    """Each sample's mean square over all pieces, and its rounding error. Impulses are left out."""
+    """Each sample's mean square over all pieces, and its rounding error: 0 after quadrature.
+
+    Impulses are left out.
+    """
     shares = response.lengths / response.lengths.sum(axis=1, keepdims=True)
     piece_squares, piece_term_sizes = _squares_in_closed_form(response)
     squares = (piece_squares * shares).sum(axis=1)

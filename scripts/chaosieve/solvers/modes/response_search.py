@@ -4,7 +4,8 @@ Time is covered by spans (`spans.py`). On each, the response lies between q - `b
 q + `above`, for a quadratic q whose highest value is `top`. A span is dropped once these bounds
 show that it cannot hold the answer, and is split otherwise. No grid is involved, so no ringing is
 too fast and no pulse too short. A search that runs out of its budget abandons its open spans, and
-reports what they might hold as its error. All samples of a batch are searched together.
+reports what they might hold as its error. All samples of a batch are searched together. The
+impulses of a response are not looked at.
 """
 
 import numpy as np
@@ -49,8 +50,8 @@ def highest_value(response: Response, known: Array | None = None) -> tuple[Array
 def time_of_reaching_zero(response: Response, backwards: bool = False) -> tuple[Array, Array]:
     """When each sample is first at or above zero, and by how much that time may be off.
 
-    `backwards` gives the last such time. NaN where there is none. The response must be on a scale
-    of about 1.
+    `backwards` gives the last such time. NaN where there is none. The response's range must be
+    about 1, since `_TOLERANCE` is taken as absolute here.
     """
     splitter = SpanSplitter(response)
     tolerances = np.maximum(_TOLERANCE, splitter.rounding)
@@ -80,8 +81,8 @@ def time_of_reaching_zero(response: Response, backwards: bool = False) -> tuple[
         kept = np.flatnonzero(is_open & ~is_abandoned)
         spans = splitter.split(spans[kept], beginnings[kept])
 
-    # What has not been ruled out is taken for the answer: a late settling time is the safe one.
-    # Its error is the gap to the time that was found, but no more than its own size.
+    # The first time that is not ruled out is taken for the answer; backwards that is the latest,
+    # as is safe for a settling time. Its error is the gap to the time found, up to its own size.
     is_unsure = first_abandoned < found
     gaps = found[is_unsure] - first_abandoned[is_unsure]
     errors = np.zeros(len(found))

@@ -2,9 +2,10 @@
 
 On each of its pieces, over which x runs from 0 to 1, a response is a polynomial plus modes
 Re amplitude exp(exponent x). A "span" is an interval of one piece of one sample. On it, the modes
-that turn by at most a radian give a Taylor polynomial with a known remainder, and the others count
-with their envelopes. That puts the response within known distances of a quadratic, and these shrink
-as spans are split. `response_search.py` decides which spans to split.
+with |exponent| times the span's radius up to 1 are "slow", and give a Taylor polynomial with a
+known remainder. The others count with their envelopes: their largest sizes on the span. That puts
+the response within known distances of a quadratic, and these shrink as spans are split.
+`response_search.py` decides which spans to split.
 """
 
 from dataclasses import dataclass, fields
@@ -17,7 +18,7 @@ from chaosieve.solvers.modes.response import Response
 from chaosieve.support.arrays import Array, blocks
 
 _ORDER = 6  # of the Taylor polynomial: high enough to see through modes that nearly cancel
-_REMAINDER = np.e / factorial(_ORDER + 1)  # Lagrange's factor, for up to one radian
+_REMAINDER = np.e / factorial(_ORDER + 1)  # Lagrange's: of exp(z), over |z|^7, for |z| <= 1
 _SUM_ROUNDING = 8 * np.finfo(float).eps  # of the summed sizes of a response's terms
 _NARROWEST = 1e-15  # a radius, over the x of the span's middle; halves of less would coincide
 
@@ -26,7 +27,8 @@ _NARROWEST = 1e-15  # a radius, over the x of the span's middle; halves of less 
 _SPANS_AT_ONCE = 24
 _MAX_SPANS = 30_000  # for each sample, after which what is still open counts as its error
 _MAX_SPANS_FOR_A_PIECE = 100  # on top of those
-_SPANS_IN_A_ROUND = 512  # fewer take no less time, so few spans are cut into more parts
+# New spans that a round should make. Its overhead is fixed, so few spans are cut into more parts.
+_SPANS_IN_A_ROUND = 512
 _MAX_PARTS = 16  # into which one span is cut; it trades fewer rounds for needless spans
 _TERMS_IN_CACHE = 40_000  # complex numbers: 640 kB
 
@@ -170,16 +172,19 @@ class SpanSplitter:
 
     def _make_spans(self, sample: Array, piece: Array, middle: Array, radius: Array) -> Spans:
         """The spans at these places, with their bounds."""
-        terms = len(self._exponents) + _SPAN_OVERHEAD + len(self._polynomial) // _POWERS_PER_TERM
-        self._effort.terms += terms * len(sample)
+        per_span = len(self._exponents) + _SPAN_OVERHEAD + len(self._polynomial) // _POWERS_PER_TERM
+        self._effort.terms += per_span * len(sample)
         columns = sample * self._pieces + piece
         enclosures = np.empty((len(_Enclosure._fields), len(sample)))
-        for block in blocks(len(sample), _TERMS_IN_CACHE / terms):
+        for block in blocks(len(sample), _TERMS_IN_CACHE / per_span):
             enclosures[:, block] = self._enclose(columns[block], middle[block], radius[block])
         return Spans(sample, piece, middle, radius, *enclosures)
 
     def _enclose(self, columns: Array, middle: Array, radius: Array) -> _Enclosure:
-        """The quadratic on each span, and how far the response may lie below and above it."""
+        """The quadratic on each span, and how far the response may lie below and above it.
+
+        `columns` holds sample * pieces + piece for each span.
+        """
         series = _recentre(self._polynomial.take(columns, axis=1), middle, radius)
         exponents = self._exponents.take(columns, axis=1)
         amplitudes = self._amplitudes.take(columns, axis=1)

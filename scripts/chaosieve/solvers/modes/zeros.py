@@ -12,15 +12,16 @@ from chaosieve.solvers.modes.form import OFF_ROUND_NUMBERS, Scales
 from chaosieve.solvers.poles.deflation import DenseSystems
 from chaosieve.support.arrays import Array
 
-_DECADES_FOR_A_SHIFT = 4.0  # the range of sizes in which one shift finds the zeros well
+_DECADES_FOR_A_SHIFT = 4.0  # a rule of thumb: more costs digits, and fewer more eigenproblems
 _OVERLAP = 2  # a factor by which each part is widened, so that a zero on an edge is not lost
 
 
 def transfer_zeros(systems: DenseSystems, output: int, column: int, scales: Scales) -> Array:
     """The zeros from the input `column` to `output`, as (sample, zero), filled up with NaN.
 
-    They are accurate within the `scales`. Those at infinity may show as far ones, and one where two
-    parts of the range overlap comes twice.
+    They are accurate for sizes from `scales.slowest` to `scales.fastest`. Those at infinity may
+    show as far ones, and one where two parts of the range overlap comes twice. A pole that cancels
+    out of this transfer function is among them. Only B[0] and D[0] of the `systems` are read.
     """
     edges = scales.spaced_rates(_DECADES_FOR_A_SHIFT)
     if len(edges) == 1:

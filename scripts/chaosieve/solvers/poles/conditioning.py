@@ -2,7 +2,7 @@
 
 The transfer function is H(s) = C x + D, with the states x = (sE - A)^-1 B. To first order, a
 change dP of the pencil P = sE - A changes it by -z^T dP x, with the adjoint states z = P^-T C^T.
-If each entry errs by a share e of itself, that is at most e |z|^T (s |E| + |A|) |x|.
+If each entry errs by a share e of itself, that is at most e |z|^T (s |E| + |A|) |x|, for s > 0.
 
 A balanced system is one whose equations and states were rescaled so that units do not matter.
 """
@@ -38,7 +38,8 @@ def rounding_error(system: LinearSystem, poles: Spectrum, grid: TimeGrid) -> flo
     In a finely meshed beam the entries of a row cancel to all but a few digits, and every element
     rounds alike. No residual shows this: the rounded system is solved exactly. The relative change
     of H is taken at s = 1 / (the run's length). If the slowest mode rings, its frequency changes
-    by a like share, so the error adds up over each radian that it turns while it lasts.
+    by a like share, so the error adds up over each radian that it turns while it lasts. If that s
+    is a pole, there is no estimate and the result is 0.
     """
     s = 1 / grid.end
     try:
@@ -76,13 +77,14 @@ def silent_outputs(
 ) -> Array:
     """For each output of a balanced system, whether it holds only rounding.
 
-    That of a symmetric bridge does. An output is silent if its gain from every input in use is
-    both tiny and within rounding of zero, at several pairs of a real s and a parameter point.
+    That of a symmetric bridge does. An output is silent if its gain from every nonzero input is
+    both tiny and within rounding of zero, at each of five pairs of a real s and a parameter point.
+    If sE - A is singular at one of those, no output counts as silent.
     """
     is_silent = np.ones(system.C.shape[0], dtype=bool)
     is_used = [bool(signal.steady_level) or not signal.is_zero for signal in signals]
-    rates_of_run = 3 / grid.end, 1 / grid.step
-    # Those may lie deep in a stop band, which an edge of the input still passes.
+    rates_of_run = 3 / grid.end, 1 / grid.step  # about the slowest and fastest that the grid shows
+    # Both may lie deep in a stop band, while a jump of the input excites every pole.
     rates = *rates_of_run, *np.geomspace(poles.slowest, poles.fastest, 3)
     for point, s in zip(system.typical_points(len(rates)), rates, strict=True):
         sample = system.at(point)

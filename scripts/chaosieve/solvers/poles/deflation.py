@@ -30,7 +30,8 @@ _PERTURBATION = 2e-15  # of each entry: a little more than rounding
 _MAX_DISAGREEMENT = 0.05  # the relative difference between copies, from which a number is zero
 # Of the first pivot of a QR factorisation: a smaller pivot is zero even if the copies agree on it.
 _SMALLEST_PIVOT = 10 * _PERTURBATION
-# Of the largest mass: lighter states count as this heavy, which keeps their weights finite.
+# Of the largest mass, where a state's "mass" is the largest size in its column of E. Lighter states
+# count as this heavy, which keeps the reciprocals finite.
 _LIGHTEST_MASS = 1e-8
 
 
@@ -90,7 +91,11 @@ class DeflationStep:
 
 
 def eliminate_constraints(systems: DenseSystems, steps: Sequence[DeflationStep]) -> DenseSystems:
-    """The systems as ODEs with the same outputs. Raises LinAlgError if the steps do not fit one."""
+    """The systems as ODEs with the same outputs.
+
+    Raises LinAlgError if a block that the steps invert is singular in some system. Ranks are not
+    tested again, so a system whose E has a higher rank than the steps assume gives a wrong ODE.
+    """
     for step in steps:
         on_states, on_inputs = _constraints(systems, step.rows, step.columns)
         systems = _substitute(systems, step, on_states, on_inputs)
@@ -100,7 +105,8 @@ def eliminate_constraints(systems: DenseSystems, steps: Sequence[DeflationStep])
 def deflation_steps(e: Array, a: Array) -> list[DeflationStep]:
     """The steps that make an ODE of the pencil sE - A; none if it is one already.
 
-    They also fit other pencils of its structure. Raises ModelError for a singular pencil.
+    As a rule they also fit other pencils with the same zeros and ranks. Raises ModelError for a
+    singular pencil.
     """
     generator = np.random.default_rng(0)
     copies = _copies_without_ports(e, a)

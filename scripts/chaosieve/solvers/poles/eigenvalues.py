@@ -17,7 +17,10 @@ _SMALLEST_INVERSE = 1e-4
 
 
 def poles_and_index(system: LinearSystem) -> tuple[Array, int]:
-    """The finite poles, and the index: how many steps eliminate the constraints, 0 for an ODE."""
+    """The finite poles, and the index: how many steps eliminate the constraints, 0 for an ODE.
+
+    Raises ModelError if sE - A is singular at every s.
+    """
     if not is_singular(system.E):
         dynamics = Factors(system.E, many=True)(system.A.toarray())
         poles = linalg.eigvals(dynamics, overwrite_a=True)

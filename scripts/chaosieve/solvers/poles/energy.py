@@ -2,9 +2,10 @@
 
 In E x' = A x, if E is symmetric, and E and -A - A^T are positive semidefinite, no pole lies right
 of the imaginary axis. The same holds for a second-order system whose mass and stiffness are
-symmetric, if they and the damping are semidefinite. The "energy matrices" are [E, -A] in the first
-case and [mass, damping, stiffness] in the second: the one at index 1 loses energy, and the others
-store it. Both tests depend on how the equations are scaled, which `EnergyForm` finds.
+symmetric, if they and the symmetric part of the damping are semidefinite. The "energy matrices"
+are [E, -A] in the first case and [mass, damping, stiffness] in the second: the one at index 1
+loses energy, and the others store it. Both tests depend on how the equations are scaled, and
+`EnergyForm` proposes scalings.
 """
 
 import numpy as np
@@ -28,9 +29,10 @@ _SAME_SCALING = 1e-6
 class EnergyForm:
     """How to read the energy matrices from systems that have the structure of `typical`.
 
-    `typical_matrices` are those of `typical` itself. `signs` holds a sign for each of their rows
-    that makes the diagonals positive. `mirroring` holds a positive factor for each row that makes
-    the first and the last matrix symmetric in the sizes of their entries, or is None if none does.
+    `typical_matrices` are those of `typical` itself. `signs` holds a sign for each of their rows,
+    which makes the diagonal entry of the first matrix positive, or where that is zero, of the last.
+    `mirroring` holds a positive factor for each row that makes the first and the last matrix
+    symmetric in the sizes of their entries, or is None if no such factors were found.
 
     The first half of a second-order system reads e z' = a v, for positions z, the other states v,
     and diagonal e and a. Only such a form has `position_storage`, which is e,
@@ -49,7 +51,10 @@ class EnergyForm:
         self.mirroring = symmetrising_factors(first_and_last)
 
     def matrices(self, e: Sparse, a: Sparse) -> list[Sparse]:
-        """The energy matrices of E and A, or of one term of each, with their rows not scaled."""
+        """The energy matrices of E and A, with their rows not scaled.
+
+        They are linear in `e` and `a`, so these may also be single terms of sums that give E and A.
+        """
         n = self._position_count
         if not n:
             return [e, -a]
@@ -87,8 +92,9 @@ def symmetric_part(matrix: Sparse) -> Sparse:
 def is_semidefinite(matrix: Sparse, slack: float = ROUNDING_SLACK) -> bool:
     """Whether a symmetric matrix is positive semidefinite, up to `slack`.
 
-    Each diagonal entry is first raised by `slack` times the summed sizes of its row. So a negative
-    slack asks for a matrix that is strictly definite, apart from its rows of zeros.
+    Rows of zeros are ignored, and every other row needs a positive diagonal entry. That entry is
+    then raised by `slack` times the summed sizes of its row, in the matrix as it is or scaled to a
+    unit diagonal. So a negative slack asks for a matrix that is strictly definite.
     """
     row_sums = abs(matrix).sum(axis=1)
     diagonal = matrix.diagonal()
@@ -113,7 +119,10 @@ def is_semidefinite(matrix: Sparse, slack: float = ROUNDING_SLACK) -> bool:
 
 
 def is_passive(system: LinearSystem) -> bool:
-    """Whether the energy matrices prove that a system has no pole right of the imaginary axis."""
+    """Whether the energy matrices prove that a system has no pole right of the imaginary axis.
+
+    Only the scaling by `signs` and `mirroring` is tried, and False proves nothing.
+    """
     form = EnergyForm(system, system.is_second_order)
     if form.mirroring is None:
         return False

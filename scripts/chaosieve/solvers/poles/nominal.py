@@ -1,4 +1,4 @@
-"""The poles of a model at its nominal parameters, with the checks that every stage relies on.
+"""The poles of a model at its nominal parameters, refused if they show it to be unstable.
 
 The model must be balanced: its equations and states rescaled so that units do not matter.
 """
@@ -10,10 +10,10 @@ from chaosieve.solvers.poles.spectrum import Spectrum, spectrum, unstable_poles
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ModelError
 
-# Many stages ask for the same few spectra; a small cache does not keep old models alive.
+# The same spectra are asked for many times. The cache keeps their models alive, so it is small.
 _CACHED_SPECTRA = 4
-# Times the slowest pole. In a DAE of index 3 or more, an unstable pole beyond that may be an
-# infinite one that rounding has moved, and the error says so.
+# Times the slowest pole. In a DAE of index 3 or more, unstable poles beyond that may be infinite
+# ones that rounding has moved. If all are so fast, the error says so.
 _SUSPICIOUSLY_FAST = 1e3
 # Of a pole's size: a smaller imaginary part is rounding, and is not shown.
 _NEGLIGIBLE_IMAGINARY_PART = 1e-9

@@ -35,9 +35,10 @@ def is_unstable(poles: Array) -> Array:
 
 
 def poles_near(system: LinearSystem, shift: complex, steps: int) -> tuple[Array, Array]:
-    """Estimates of poles from `steps` Arnoldi steps, and how far each may be from a true pole.
+    """Estimates of poles from up to `steps` Arnoldi steps, and the error of each.
 
-    A system without finite poles may give one placeholder, -1, with an infinite error.
+    The errors follow from residuals, so they are too small for a system far from normal. A system
+    without finite poles may give one placeholder, -1, with an infinite error.
     """
     solve = ShiftedFactors(system, shift)
     load = random_vector(system.states).astype(np.result_type(shift, float))
@@ -55,10 +56,11 @@ def poles_near(system: LinearSystem, shift: complex, steps: int) -> tuple[Array,
 
 
 def without_spurious_poles(poles: Array, system: LinearSystem) -> Array:
-    """The poles, with each unstable one refined on the sparse pencil, or dropped if it is none.
+    """The poles, with each unstable one refined by a search beside it, or dropped if that fails.
 
-    A close decision on a rank can leave an infinite pole behind, at any huge value. And a system
-    far from normal has Ritz values with tiny residuals where it has no pole. Overwrites `poles`.
+    Eliminating a DAE's constraints can leave an infinite pole behind, at any huge value. And a
+    system far from normal has Ritz values with tiny residuals where it has no pole. Overwrites
+    `poles`.
     """
     for position in np.flatnonzero(is_unstable(poles)):
         poles[position] = _matching_pole(system, poles[position])

@@ -21,7 +21,7 @@ DENSE_UP_TO = 1000  # states; the cost of dense eigenvalues grows as their cube
 _ON_THE_AXIS = 1e-12  # of a pole's size: a smaller rate of decay cannot be told from none
 
 # How far rounding moves poles at zero, as a share of the fastest pole. A double one, as of a rigid
-# body, splits into an opposite pair by about the root of the rounding.
+# body, splits into an opposite pair by about the root of the rounding, here with a margin.
 _DOUBLE_ZERO_ERROR = 2e-7
 _SIMPLE_ZERO_ERROR = 1e-14  # a simple one moves only by the rounding itself
 _OPPOSITE_WITHIN = 0.1  # two poles are opposite if their sum is below this share of their size
@@ -31,7 +31,7 @@ _STEPS_IN_A_DECADE = 60  # at each further shift, where an outline is enough
 _CONVERGED = 1e-8  # the relative error up to which an estimate counts as a pole
 # Of the fastest pole: the shift that replaces zero if A is singular, clear of a split double zero.
 _SHIFT_BESIDE_ZERO = 3 * _DOUBLE_ZERO_ERROR
-_REACH_BESIDE_ZERO = 1e3  # times that shift; the search there resolves no pole further out
+_REACH_BESIDE_ZERO = 1e3  # times that shift: about how far out the search there sees poles well
 # The frontier takes from each search only the sizes that it sees well. The ranges overlap.
 _SLOW_RANGE = 5  # up to this many times the slowest pole, from the search at zero
 _SHIFT_RANGE = 4  # within this factor of a further shift, from the search there
@@ -43,12 +43,16 @@ class Spectrum:
     """What is known of the finite poles of a system.
 
     `poles` are all of a small system's; of a large one's, the slowest and the unstable ones that a
-    search finds. `frontier` shows how lightly damped the poles are at every scale. For a small
-    system it is `poles` again. For a large one it holds estimates, each moved as far towards the
-    imaginary axis as its uncertainty allows.
+    search finds. If no slow one converges, the slowest estimate stands in. If a large system has a
+    pole at zero, any pole below `_DOUBLE_ZERO_ERROR` times `fastest` is taken for that one.
+
+    `frontier` shows how lightly damped the poles are at every scale. For a small system it is
+    `poles` again. For a large one it holds estimates, each moved to the right by its error, but no
+    further than the imaginary axis.
 
     `slowest` and `fastest` span the sizes of the poles, without those at zero; for a large system
-    `fastest` is a generous estimate. `index` is that of a DAE, and 0 for an ODE.
+    `fastest` is a generous estimate. Both are placeholders if there are no such poles. `index` is
+    that of a DAE, and 0 for an ODE.
     """
 
     poles: Array
@@ -69,7 +73,10 @@ class Spectrum:
 
 
 def spectrum(system: LinearSystem, dense_up_to: int = DENSE_UP_TO) -> Spectrum:
-    """The poles of a system: all of them for up to `dense_up_to` states, and else by a search."""
+    """The poles of a system: all of them for up to `dense_up_to` states, and else by a search.
+
+    Raises ModelError for a singular pencil, and for a large DAE whose index rounding hides.
+    """
     found = _searched_spectrum(system) if system.states > dense_up_to else _dense_spectrum(system)
     if is_unstable(found.poles).any() and is_passive(system):
         # A passive system cannot grow, so the positive real parts are rounding.
@@ -93,7 +100,7 @@ def all_poles(system: LinearSystem) -> Array:
 
 
 def _dense_spectrum(system: LinearSystem) -> Spectrum:
-    """The spectrum with all poles. If none is other than zero, the range of their sizes is 1."""
+    """The spectrum with all poles. Without a nonzero pole, `slowest` and `fastest` are both 1."""
     poles, index = poles_and_index(system)
     if len(poles) and is_singular(system.A):
         # Then at least one pole is zero, however far rounding has moved it.
@@ -152,7 +159,7 @@ def _slow_estimates(
     shift = _SHIFT_BESIDE_ZERO * fastest
     estimates, errors = poles_near(system, shift, _STEPS_AT_ZERO)
     is_nonzero = np.abs(estimates) > _DOUBLE_ZERO_ERROR * fastest
-    # One wholly uncertain estimate stands for the poles that lie beyond this search.
+    # One made-up estimate, with an error of its own size, stands for the poles beyond this search.
     reach = _REACH_BESIDE_ZERO * shift
     return np.append(estimates[is_nonzero], -reach), np.append(errors[is_nonzero], reach)
 

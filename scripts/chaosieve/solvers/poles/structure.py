@@ -25,19 +25,22 @@ _ROW_RATE_MARGIN = 10  # a factor, since the rates of the rows only hint at the 
 _POWER_MARGIN = 2  # a factor, since a few steps of the power method may fall short of it
 _POWER_ITERATIONS = 12  # enough for an order of magnitude
 _POWER_AVERAGED = 4  # the last of those, by which the start has faded
-# Values of s over the bound on the poles, a decade apart, at which the resolvent is measured.
+# Times the estimate of the fastest pole: the s, a decade apart, at which (sE - A)^-1 is measured.
 _INDEX_PROBES = (0.1, 1, 10, 100)
 
 
 def require_regular_pencil(system: LinearSystem) -> None:
-    """Raises ModelError if sE - A is singular at three unrelated values of s, and so at all."""
+    """Raises ModelError if sE - A is singular at three unrelated s, and so surely at every s."""
     rates = np.quantile(_row_rates(system), [0.5, 0, 1]) * _TEST_RATE_FACTORS
     if all(is_singular(rate * system.E - system.A) for rate in rates):
         raise ModelError(SINGULAR_PENCIL)
 
 
 def fastest_rate_and_index(system: LinearSystem) -> tuple[float, int]:
-    """A generous estimate of the size of the fastest finite pole; and the index, 0 for an ODE."""
+    """A generous estimate of the size of the fastest finite pole; and the index, 0 for an ODE.
+
+    Raises ModelError for a singular pencil, and for an index that rounding hides.
+    """
     fastest = _ROW_RATE_MARGIN * float(_row_rates(system).max())
     if is_singular(system.E):
         require_regular_pencil(system)
@@ -54,7 +57,7 @@ def fastest_rate_and_index(system: LinearSystem) -> tuple[float, int]:
 def is_diffusive(system: LinearSystem) -> bool:
     """Whether scaling the rows makes E and -A symmetric positive definite, as in heat conduction.
 
-    Every pole is then real and negative.
+    Every pole is then real and negative. A second-order system is not tested, and gives False.
     """
     if system.is_second_order:
         return False
@@ -72,7 +75,7 @@ def is_diffusive(system: LinearSystem) -> bool:
 
 
 def _row_rates(system: LinearSystem) -> Array:
-    """For each differential equation, the size of its row of A over that of its row of E."""
+    """The size of each row of A over that of E's, where neither is zero; [1] if there is none."""
     e_sizes = abs(system.E).sum(axis=1)
     a_sizes = abs(system.A).sum(axis=1)
     has_rate = (e_sizes > 0) & (a_sizes > 0)
@@ -82,7 +85,8 @@ def _row_rates(system: LinearSystem) -> Array:
 def _dae_index(system: LinearSystem, fastest: float) -> int:
     """The index of a DAE: beyond its finite poles, (sE - A)^-1 grows as s^(index - 1).
 
-    Raises ModelError if rounding cuts that growth short, which happens from index 3 on.
+    Raises ModelError if rounding cuts that growth short or makes sE - A singular at a probe. Both
+    are put down to an index of 3 or more.
     """
     sizes = []
     with suppress(SingularMatrixError):

@@ -24,12 +24,13 @@ from chaosieve.support.arrays import Array, Sparse
 from chaosieve.support.errors import ConvergenceError
 from chaosieve.support.progress import Progress
 
-_POWER_ITERATIONS = 40  # for the spectral radius; fewer products than one window takes
+_POWER_ITERATIONS = 40  # for the spectral radius; fewer products than a long window takes
 _POWER_AVERAGED = 20  # the last of those, by which the start has faded
 _RADIUS_MARGIN = 1.04  # a factor, since the power method tends to fall short of the radius
 
 _EXTRA_TERMS = 70  # beyond one for each radian, over which the Bessel functions die away
-# Radians of the first window. A long one spreads the extra terms over more time, but stores more.
+# Radians that a window may span at first; a series that fails halves that for the rest of the run.
+# A long window spreads the extra terms over more time, but stores more.
 _LONGEST_WINDOW = 130.0
 _MIN_FIRST_WINDOW = 30.0  # even if that takes more memory than the next line allows
 _STORED_VALUES = 4e7  # floats in the terms of one window: 320 MB

@@ -1,8 +1,13 @@
 """The dense solver: the transients of a batch of small systems, from their dense matrices.
 
-`dense_realisation` turns each E x' = A x + B u into an explicit ODE x' = F x + G u, and measures
-what that has cost in accuracy. `dense_outputs` steps those ODEs by the matrix exponential. Their
-time is measured in output steps, so a rate s of a system is s * step in its ODE.
+`dense_realisation` turns each E x' = A x + B u into its "realisation", an explicit ODE
+x' = F x + G u, and measures what that has cost in accuracy. `dense_outputs` steps those ODEs by the
+matrix exponential. Their time is measured in output steps, so a rate s of a system is s * step in
+its ODE, and 1 / (the run's length) is 1 / grid.points.
+
+Eliminating a DAE's constraints brings in derivatives of u. So `DenseSystems` stack B and D by the
+order of the derivative, on their first axis, and a `Realisation` stacks D on its last. The systems
+that are given here have only B[0] and D[0].
 """
 
 from collections.abc import Sequence
@@ -17,7 +22,9 @@ from chaosieve.solvers.poles.spectrum import Spectrum
 from chaosieve.solvers.time.exponential import Realisation, propagate
 from chaosieve.support.arrays import Array
 
-TOLERANCE = 1e-8  # the relative error of a realisation, up to which callers accept it
+# The error from `dense_realisation` that is accepted as a rule. Callers allow more as a last
+# resort, or where less accuracy will do.
+TOLERANCE = 1e-8
 # The relative growth over the whole run that does not count as unstable. Where poles lie on the
 # imaginary axis, rounding can make as much.
 NEGLIGIBLE_GROWTH = 1e-3
@@ -36,29 +43,33 @@ _MAX_SQUARINGS = 24  # of the Cayley transform; what is unproven by then is left
 
 
 def dense_realisation(
-    systems: DenseSystems, steps: Sequence[DeflationStep], grid: TimeGrid
+    systems: DenseSystems, eliminations: Sequence[DeflationStep], grid: TimeGrid
 ) -> tuple[Realisation, Array]:
     """The systems as explicit ODEs, and each ODE's relative error against its system.
 
-    `steps` eliminate the constraints of a DAE; LinAlgError is raised if they do not fit a system.
+    The `eliminations` remove the constraints of a DAE, and are empty for an ODE. LinAlgError is
+    raised if a matrix on the way is singular.
+
     Inverting a nearly singular E can cost the slow modes their digits. The error shows that, as
-    the largest difference between the two transfer functions at a few probes s.
+    the largest difference between the two transfer functions at a few probes s, over |C| |x| + |D|.
+    For a high index it covers the feedthrough too. It is 0 for ODEs whose E are all diagonal.
     """
-    realisation, has_diagonal_e = _explicit_ode(systems, steps, grid)
+    realisation, has_diagonal_e = _explicit_ode(systems, eliminations, grid)
     batch = len(realisation.F)
-    if steps:
+    if eliminations:
+        # The terms in u', u'', ... grow with s, so the grid's fastest rate is probed as well.
         rates = [_SLOW_PROBE / grid.end, 1 / grid.step]
     elif has_diagonal_e:
         rates = []  # dividing by a diagonal loses nothing
     else:
         rates = [_SLOW_PROBE / grid.end]
     probes = [np.full(batch, rate) for rate in rates]
-    has_high_index = len(steps) >= _HIGH_INDEX
+    has_high_index = len(eliminations) >= _HIGH_INDEX
     if has_high_index:
         probes += list(_resonance_probes(realisation.F, grid).T)
     errors = [_transfer_error(systems, realisation, s[:, None, None], grid.step) for s in probes]
     if has_high_index:
-        errors.append(_feedthrough_error(systems, steps, grid, realisation))
+        errors.append(_feedthrough_error(systems, eliminations, grid, realisation))
     return realisation, np.max([np.zeros(batch), *errors], axis=0)
 
 
@@ -75,17 +86,17 @@ def is_proven_stable(dynamics: Array, poles: Spectrum, grid: TimeGrid) -> Array:
     """For each matrix F of a realisation, True if it is proven stable; False if it may not be.
 
     `poles` are those of a similar system. If one of them lies on the imaginary axis, a growth of
-    `NEGLIGIBLE_GROWTH` is allowed.
+    `NEGLIGIBLE_GROWTH` over the run is allowed.
 
     The Cayley transform (r I + F) (r I - F)^-1 maps the left half-plane into the unit disc. So one
     of its powers with a norm below 1 proves stability, at a fraction of the cost of eigenvalues.
     """
     n = dynamics.shape[1]
     if poles.is_marginal:
-        dynamics = dynamics - NEGLIGIBLE_GROWTH / grid.points * np.eye(n)
+        dynamics = dynamics - NEGLIGIBLE_GROWTH / grid.points * np.eye(n)  # the growth in one step
     if n <= _EIGENVALUES_ARE_CHEAP_UP_TO:
         return np.linalg.eigvals(dynamics).real.max(axis=1, initial=-1.0) < 0
-    # With this r, the slowest and the fastest pole land equally far inside the disc.
+    # With this r, the slowest and the fastest pole, if real, land equally far inside the disc.
     rate = np.sqrt(poles.slowest * poles.fastest) * grid.step
     power = 2 * rate * np.linalg.inv(rate * np.eye(n) - dynamics) - np.eye(n)
     for _ in range(_MAX_SQUARINGS):
@@ -97,10 +108,10 @@ def is_proven_stable(dynamics: Array, poles: Spectrum, grid: TimeGrid) -> Array:
 
 
 def _explicit_ode(
-    systems: DenseSystems, steps: Sequence[DeflationStep], grid: TimeGrid
+    systems: DenseSystems, eliminations: Sequence[DeflationStep], grid: TimeGrid
 ) -> tuple[Realisation, bool]:
     """The realisation, and whether every E was diagonal once the constraints were eliminated."""
-    ode = eliminate_constraints(systems, steps)
+    ode = eliminate_constraints(systems, eliminations)
     n = ode.E.shape[1]
     diagonal = np.diagonal(ode.E, axis1=1, axis2=2)[:, :, None]
     is_diagonal = bool(diagonal.all() and np.count_nonzero(ode.E) == diagonal.size)
@@ -112,8 +123,8 @@ def _explicit_ode(
     direct = [term / grid.step**order for order, term in enumerate(ode.D)]
 
     # s (s - F)^-1 = I + (s - F)^-1 F moves each derivative of u from the states to the outputs.
-    gain = gains[-1] / grid.step ** len(steps)
-    for order in reversed(range(len(steps))):
+    gain = gains[-1] / grid.step ** len(eliminations)
+    for order in reversed(range(len(eliminations))):
         direct[order] = direct[order] + ode.C @ gain
         gain = gains[order] / grid.step**order + dynamics @ gain
     return Realisation(dynamics, gain, ode.C, np.stack(direct, axis=-1)), is_diagonal
@@ -124,7 +135,7 @@ def _transfer_error(
 ) -> Array:
     """For each system, the largest relative error of the realisation's transfer function.
 
-    `s` has shape (batch, 1, 1). The error is relative to the sizes of the terms in C x + D.
+    `s` has shape (batch, 1, 1). The error is relative to |C| |x| + |D|, with x = (sE - A)^-1 B.
     """
     states = np.linalg.solve(s * systems.E - systems.A, systems.B[0])
     exact = systems.C @ states + systems.D[0]
@@ -152,15 +163,19 @@ def _resonance_probes(dynamics: Array, grid: TimeGrid) -> Array:
 
 
 def _feedthrough_error(
-    systems: DenseSystems, steps: Sequence[DeflationStep], grid: TimeGrid, realisation: Realisation
+    systems: DenseSystems,
+    eliminations: Sequence[DeflationStep],
+    grid: TimeGrid,
+    realisation: Realisation,
 ) -> Array:
     """For each system, the relative error of the term in u itself, as perturbing E shows it.
 
     That term sets the value just after a jump of the input. No probe can test it, since the terms
-    in u' and u'' hide it at every frequency.
+    in u' and u'' hide it at every frequency. Its change is compared with its own size plus that of
+    the states' part of the output at the slow probe.
     """
     noise = 1 + _PERTURBATION * np.random.default_rng(0).standard_normal(systems.E.shape[1:])
-    perturbed, _ = _explicit_ode(replace(systems, E=systems.E * noise), steps, grid)
+    perturbed, _ = _explicit_ode(replace(systems, E=systems.E * noise), eliminations, grid)
     changes = np.abs(perturbed.D - realisation.D)[..., 0]
 
     pencil = _SLOW_PROBE / grid.points * np.eye(realisation.F.shape[1]) - realisation.F

@@ -31,7 +31,9 @@ class _SortedSchur(NamedTuple):
 def realise(k: Array, shift: float, instant_above: float) -> tuple[Realisation, Array]:
     """x = (I + (s - shift) K)^-1 e_1 u as a batch of one ODE with the outputs x; and its poles.
 
-    Poles further than `instant_above` from the shift count as instant, and are not among those.
+    `k` is the matrix K. Modes whose poles are `instant_above` or further from the shift count as
+    instant, and their poles are left out; all others are "slow". Raises ConvergenceError if the two
+    groups cannot be separated.
     """
     triangle, rotation, slow_eigenvalues = _sorted_schur(k, instant_above)
     n = len(k)

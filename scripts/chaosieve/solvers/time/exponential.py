@@ -2,8 +2,9 @@
 
 The knots of an input are the times at which it or one of its derivatives jumps. Between them it is
 the first state of a small ODE z' = S z, where z holds u and its derivatives. Joined with that, the
-system x' = F x + g u has no input left, and one exponential of the "joint" matrix
-[[F, g e_1^T], [0, S]] gives x at the end of a step from x and z at its start (Van Loan, 1978).
+system x' = F x + g u, for one column g of G, has no input left. One exponential of the "joint"
+matrix [[F, g e_1^T], [0, S]] gives x at the end of a step from x and z at its start (Van Loan,
+1978).
 
 A step that holds knots is "broken" into pieces. It sums the responses to those, each from its own
 z, so that the huge slopes of a steep edge never have to cancel.
@@ -32,7 +33,7 @@ _TINY_LENGTH = 1e-300  # stands in for a length of zero, which has no logarithm
 
 @dataclass(frozen=True, eq=False)
 class Realisation:
-    """A batch of ODEs x' = F x + G u, y = C x + sum_k D[k] u^(k), with time in output steps.
+    """A batch of ODEs x' = F x + G u, y = C x + sum_k D[..., k] u^(k), with time in output steps.
 
     u^(k) is the k-th derivative of the input. Shapes: F (batch, n, n), G (batch, n, input),
     C (batch, output, n) and D (batch, output, input, k).
@@ -55,7 +56,9 @@ class _StepMaps(NamedTuple):
 def propagate(system: Realisation, column: int, signal: Signal, grid: TimeGrid) -> Array:
     """The response from rest to `signal` on the input `column`, as (batch, time, output).
 
-    It is exact to rounding for any stiffness and any knots. Only a chirp needs substeps.
+    It has no error of discretisation, for any stiffness and any knots. The exception is a chirp,
+    which is a Taylor polynomial on substeps; ModelError is raised if it needs too many. At a jump
+    the output is the limit from the right, without impulses.
     """
     substeps = max(1, int(np.ceil(grid.step / signal.longest_step(grid.end))))
     fine_grid = TimeGrid(grid.end, grid.points * substeps)
@@ -79,14 +82,14 @@ def propagate(system: Realisation, column: int, signal: Signal, grid: TimeGrid) 
     state = np.zeros((batch, 1, n))
     outputs = np.empty((batch, grid.points, system.C.shape[1]))
     block_steps = max(_MIN_BLOCK_STEPS, _STORED_STATES / batch / max(n, 1))
-    for times in blocks(grid.points, block_steps / substeps):
-        first = times.start * substeps
-        stop = times.stop * substeps
+    for block in blocks(grid.points, block_steps / substeps):
+        first = block.start * substeps
+        stop = block.stop * substeps
         forcing = input_states[first:stop] @ input_to_state
         is_in_block = (maps.broken_steps >= first) & (maps.broken_steps < stop)
         forcing[:, maps.broken_steps[is_in_block] - first] = maps.broken_forcing[:, is_in_block]
         states = _solve_recurrence(transition, forcing, state)
-        outputs[:, times] = states[:, substeps - 1 :: substeps] @ readout
+        outputs[:, block] = states[:, substeps - 1 :: substeps] @ readout
         state = states[:, -1:]
 
     feedthrough = system.D[:, :, column]
@@ -108,13 +111,13 @@ def _step_maps(joint: Array, n: int, signal: Signal, grid: TimeGrid) -> _StepMap
 
     # A piece starts at a knot or with its step, and stops at the next knot or with its step.
     starts = np.union1d(edges[broken], signal.knots)
-    steps = np.searchsorted(edges, starts, side="right") - 1
-    is_in_broken_step = np.isin(steps, broken)
+    step_of = np.searchsorted(edges, starts, side="right") - 1
+    is_in_broken_step = np.isin(step_of, broken)
     starts = starts[is_in_broken_step]
-    steps = steps[is_in_broken_step]
-    stops = np.minimum(np.append(starts[1:], np.inf), edges[steps + 1])
+    step_of = step_of[is_in_broken_step]
+    stops = np.minimum(np.append(starts[1:], np.inf), edges[step_of + 1])
     # As fractions of a step: the width of each piece, and the time that its step lasts after it.
-    fractions = np.clip(np.array([stops - starts, edges[steps + 1] - stops]) / grid.step, 0, 1)
+    fractions = np.clip(np.array([stops - starts, edges[step_of + 1] - stops]) / grid.step, 0, 1)
 
     # The pieces of an evenly sampled table come in few kinds, up to rounding.
     keys = np.round(_LENGTH_RESOLUTION * np.log(np.maximum(fractions, _TINY_LENGTH)))
@@ -129,7 +132,7 @@ def _step_maps(joint: Array, n: int, signal: Signal, grid: TimeGrid) -> _StepMap
     by_piece = sum(
         responses[:, order * kinds.ravel() + k] * input_states[k, :, None] for k in range(order)
     )
-    by_step = np.add.reduceat(by_piece, np.searchsorted(steps, broken), axis=1)
+    by_step = np.add.reduceat(by_piece, np.searchsorted(step_of, broken), axis=1)
     return _StepMaps(exponential, broken, by_step)
 
 

@@ -1,9 +1,9 @@
 """What the outputs do at the very instant of a jump in the input or in one of its derivatives.
 
 Modes with finite poles, however fast, have not moved yet. But the transfer function
-C (sE - A)^-1 b of a DAE may also have a polynomial part, sum_k P_k s^k, and a jump of the input's
-k-th derivative passes through P_k at once. So solvers give the limit from the left of C x, and
-this module adds D u and those jumps.
+C (sE - A)^-1 b of a DAE, for a column b of B, may also have a polynomial part, sum_k P_k s^k. A
+jump of the input's k-th derivative passes through P_k at once. So the Krylov and Radau solvers
+give the limit from the left of C x, and this module adds D u and those jumps. It omits impulses.
 """
 
 import numpy as np
@@ -22,7 +22,8 @@ JUST_BEFORE = 1 - 3e-14
 
 _NODES = 8  # on a circle in s; conjugate ones share a solve
 _POLYNOMIAL_TERMS = _NODES // 2  # the most that they give; the next coefficient shows their error
-# The radius of that circle over the fastest pole. Each further term in 1 / s falls by this factor.
+# The radius of that circle over the fastest pole, or over 1 / step if that is more. Each further
+# term in 1 / s falls by at least this factor.
 _BEYOND_THE_POLES = 100.0
 _TOLERANCE = 1e-7  # of an output's size, for the error of its jump
 _ROUNDING = 1e-13  # of the largest input or output: a smaller difference counts as none
@@ -57,7 +58,7 @@ def direct_part(
     # The terms in s^4 and s^-4 are negligible, unless rounding or a missed pole spoils them all.
     errors = np.abs(coefficients[_POLYNOMIAL_TERMS]) * np.abs(input_jumps).sum(axis=0).max()
     sizes = np.maximum(peaks, np.abs(jumps).max(axis=0))
-    # `grouped` takes each output's peak over the polynomials of a Galerkin system.
+    # In a Galerkin system, all coefficients of one of the model's outputs share one peak.
     allowed = _TOLERANCE * system.peak_per_output(sizes) + _ROUNDING * sizes.max()
     if (system.peak_per_output(errors) > allowed).any():
         raise ConvergenceError(

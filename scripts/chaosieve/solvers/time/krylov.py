@@ -5,8 +5,9 @@ x + K (x' - shift x) = b u. An eigenvalue k of K stands for the pole shift - 1 /
 Arnoldi's relation K V = V H + h v e_m^T gives the model x = V z, z + H (z' - shift z) = e_1 |b| u.
 It also gives the residual that this x leaves in the full system: h (z_m' - shift z_m) v.
 
-A model is accepted on that residual, at every output time and at every frequency that rings. It is
-not compared with a model of another size: two that have both not reached an output agree perfectly.
+A model is accepted if that residual is small at every output time and at every frequency that
+rings, if it blows up only where the system does, and if small changes of H do not show. It is not
+compared with a model of another size: two that have both not reached an output agree perfectly.
 """
 
 import logging
@@ -29,16 +30,18 @@ from chaosieve.support.progress import Progress
 
 logger = logging.getLogger(__name__)
 
-# The usual shift, over the geometric mean of 1 / step and 1 / (the run's length). A model resolves
-# the poles near its shift first, so this trades the slow modes against the fast ones.
+# The usual shift is this many times the geometric mean of 1 / step and 1 / (the run's length). It
+# is a rule of thumb: a model resolves the poles near its shift first, so it trades slow for fast.
 _SHIFT_FACTOR = 9
 
 _TOLERANCE = 1e-8  # of each output's peak, for what the residual can add to it
-_LAST_RESORT = 3e-7  # the same, once the basis cannot grow or the error falls too slowly
+# The same, once the basis cannot grow or the error falls too slowly. It is also the most by which
+# perturbing H may ever change an output.
+_LAST_RESORT = 3e-7
 _STATE_ROUNDING = 1e-13  # of the largest state: an error that is allowed in any case
 _FIRST_SIZE = 20  # vectors, in the first model that is tested
 _SIZE_GROWTH = 1.15  # from one test to the next; it trades needless vectors for dear tests
-_DEAR_FROM = 200  # vectors; from here on, slow progress is a reason to stop
+_DEAR_FROM = 200  # vectors; from here on, slow progress is a reason to accept `_LAST_RESORT`
 _GOOD_PROGRESS = 10  # the factor by which the error must then fall from one test to the next
 
 # Very fast poles of a model count as "instant": they follow the input at once, and are not
@@ -58,7 +61,7 @@ _FEEDBACK_SHARE = 0.01  # of the residual: so little that a model's change is li
 
 
 def time_shift(grid: TimeGrid) -> float:
-    """A rate between those of one step and of the whole run, at which to invert sE - A."""
+    """The real s at which to invert sE - A, for a model that serves the time scales of the grid."""
     return float(_SHIFT_FACTOR / np.sqrt(grid.step * grid.end))
 
 
@@ -143,8 +146,8 @@ class KrylovInput:
     ) -> tuple[Array, _Model]:
         """C x for |b| = 1 from the first model that passes all tests, and that model."""
         progress = Progress("Krylov model")
-        # The most by which a unit vector of states can move each output. `grouped` takes the peak
-        # for each output, over time and over the polynomials of a Galerkin system.
+        # The most by which a unit vector of states can move each output. Peaks are over time, and
+        # in a Galerkin system over all coefficients of one of the model's outputs too.
         readout_norms = system.peak_per_output(np.sqrt(system.C.power(2).sum(axis=1)))
         size = self.first_size
         previous_error = np.inf
@@ -201,7 +204,9 @@ class KrylovInput:
     def _ringing_residual(self, arnoldi: Arnoldi, shift: float) -> float:
         """The largest residual at a frequency that rings, weighted by how strongly it rings.
 
-        A mode that the model lacks leaves at least its own size in the residual near it.
+        A mode that the basis lacks leaves at least its part of b in the residual at an s near its
+        pole. That part is its static gain times |s / (shift - s)|, so the residual is divided by
+        this factor.
         """
         if arnoldi.is_invariant or not len(self.ringing.frequencies):
             return 0.0
@@ -249,7 +254,7 @@ class KrylovInput:
     def _may_amplify_rounding(self, poles: Array, shift: float) -> bool:
         """Whether the rounding of H could show in the outputs of a model with these poles.
 
-        It always could in a DAE of index 2 or more. Else, an error e in 1 / (shift - pole) moves
+        That is assumed in a DAE of index 2 or more. Else, an error e in 1 / (shift - pole) moves
         the pole by e |shift - pole|^2, and that adds up for as long as its mode lasts. Rounding
         makes e a share of the largest eigenvalue of H, 1 / min |shift - pole|.
         """

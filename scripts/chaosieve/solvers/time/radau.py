@@ -2,8 +2,10 @@
 
 The steps end on every output time, and on every knot: a time at which an input or one of its
 derivatives jumps. The whole run is repeated with halved steps until two runs agree. Diagonalising
-the Butcher matrix splits the equations of a step into one complex solve with sE - A for each pair
-of stages.
+the inverse of the Butcher matrix splits the equations of a step into one complex solve with sE - A
+for each conjugate pair of its eigenvalues, at s = eigenvalue / (the step's length).
+
+A "band" is a narrow range of frequencies in which modes may still ring at an output time.
 """
 
 from collections.abc import Mapping, Sequence
@@ -64,7 +66,7 @@ def radau_transient(
     for signal in active.values():
         edges = smooth_steps(signal, edges, longest_step)
 
-    # `grouped` takes each output's peak, over time and over the polynomials of a Galerkin system.
+    # Peaks are over time, and in a Galerkin system over all coefficients of a model's output too.
     readout_norms = system.peak_per_output(abs(system.C).sum(axis=1))
     previous, _ = _integrate(system, signals, grid, edges)
     needed_halvings = None  # dear to find, so only once two runs agree
@@ -111,6 +113,8 @@ def _halvings_for_ringing(
     needed = 0.0
     for column, signal in signals.items():
         ringing = find_ringing(spectrum, signal, grid)
+        # A delay runs from a change of the input to the next output time. Steps end there, so a
+        # mode that is seen only after short delays turns no further in a step than in those.
         radians_in_a_step = ringing.frequencies * np.minimum(ringing.delays, longest_step)
         halvings = np.log2(radians_in_a_step / _RADIANS_IN_A_STEP)
         for band in np.argsort(-halvings):
@@ -151,7 +155,7 @@ def _decoupled_tableau() -> _Tableau:
 def _integrate(
     system: LinearSystem, signals: Sequence[Signal], grid: TimeGrid, edges: Array
 ) -> tuple[Array, float]:
-    """C x just before each output time, by steps between `edges`; and the largest state there."""
+    """C x just before each output time, by steps between `edges`; and the largest |x| there."""
     tableau = _decoupled_tableau()
     resolvent = Resolvent(system, direct=True)
 

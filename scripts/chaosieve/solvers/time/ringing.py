@@ -17,7 +17,7 @@ from chaosieve.solvers.poles.spectrum import Spectrum
 from chaosieve.support.arrays import Array, blocks
 
 _NEGLIGIBLE = 1e-12  # of the change that started a mode: far below the solvers' tolerances
-_DAMPING_MAY_FALL_TO = 0.5  # of its nominal value, at other values of the parameters
+_DAMPING_MAY_FALL_TO = 0.5  # of its nominal value, at other parameters; assumed, and not checked
 _BANDS_IN_A_DECADE = 10  # poles are grouped, since solvers pay for each frequency that they test
 _OSCILLATES_FROM = 0.3  # a pole's frequency over its rate of decay; below it, it only decays
 _TIME_ROUNDING = 1e-14  # relative; an onset so little before an output time counts as on it
@@ -30,7 +30,8 @@ class Ringing:
 
     For each band, `frequencies` holds its upper edge, in radians per unit of time; `strengths` the
     most that is left at an output time of a mode with unit static gain; and `delays` the longest
-    delay that such a mode outlasts. `shortest_delay` is that of any onset, and at most one step.
+    delay after which more than `_NEGLIGIBLE` is left of one. `shortest_delay` is the least delay of
+    all onsets, or one step if that is less.
     """
 
     frequencies: Array
@@ -72,7 +73,10 @@ def find_ringing(spectrum: Spectrum, signal: Signal, grid: TimeGrid) -> Ringing:
 
 
 def _bands(poles: Array) -> tuple[Array, Array]:
-    """For each band that holds an oscillating pole, its upper edge and its least rate of decay."""
+    """For each band that holds an oscillating pole, its upper edge and its least rate of decay.
+
+    That rate is already lowered by `_DAMPING_MAY_FALL_TO`.
+    """
     poles = poles[poles.imag > _OSCILLATES_FROM * np.abs(poles.real)]
     band_numbers, band_of_pole = np.unique(
         np.ceil(_BANDS_IN_A_DECADE * np.log10(poles.imag)), return_inverse=True

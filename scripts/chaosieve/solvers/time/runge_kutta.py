@@ -1,4 +1,4 @@
-"""The time solver that the paper used: SciPy's explicit Runge-Kutta method of order 4(5).
+"""The time solver `rk45`: SciPy's explicit Runge-Kutta method of order 5(4), by Dormand and Prince.
 
 It suits only ODEs that are not stiff, and runs only when the user asks for it.
 """
@@ -33,7 +33,8 @@ def rk45_transient(
 ) -> Array:
     """The outputs from rest, with shape (time, output).
 
-    `rtol` and `atol` bound the error of each step; `atol` is in the units of the model's states.
+    `rtol` and `atol` bound the estimated error of each step; `atol` is in the units of the states
+    of `system`. Raises ModelError for a DAE or a stiff ODE, and if a step fails.
     """
     from scipy.integrate import RK45  # slow to import, and seldom needed
 

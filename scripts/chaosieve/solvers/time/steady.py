@@ -28,7 +28,8 @@ def held_levels(signals: Sequence[Signal]) -> Array:
 def steady_state(system: LinearSystem, levels: Array) -> tuple[Array, Array]:
     """The states x = -A^-1 B u and the outputs C x + D u under the constant inputs u = `levels`.
 
-    Raises ModelError if A is singular, unless all levels are zero.
+    Unless all levels are zero, the caller must rule out a pole at zero. ModelError is raised only
+    if sparse LU meets a pivot of exactly zero, which rounding may prevent.
     """
     if not levels.any():
         return np.zeros(system.states), np.zeros(system.outputs)

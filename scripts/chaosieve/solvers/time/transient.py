@@ -1,11 +1,12 @@
 """The outputs of a linear system over time, by the cheapest solver that converges.
 
-A "path" is one solver with its settings. The paths are tried in the order of their expected cost:
+A "path" is one solver with its settings. The paths are tried in the order of their expected cost,
+which depends on the system. The solvers are:
 
 - the dense solver: a matrix exponential; exact for any stiffness, at a cost of order n^3;
 - a Krylov model: shift-and-invert Arnoldi, for large stiff systems and for DAEs;
 - the Chebyshev series of the exponential, for large ODEs that are not stiff;
-- the direct solver: implicit Radau steps with sparse LU, as the last fallback.
+- the direct solver: implicit Radau steps with sparse LU, as the last fallback or on request.
 
 The explicit rk45 runs only on request. A system is either a sample, that is a model at one point of
 its parameters, or the much larger Galerkin system of a model, which alone has a `mean`.
@@ -38,10 +39,11 @@ from chaosieve.support.errors import ConvergenceError, ModelError
 
 logger = logging.getLogger(__name__)
 
+# The limits on sizes and radians are rules of thumb for the cost of each path.
 DENSE_IS_CHEAPEST_UP_TO = 100  # states of a sample
 _DENSE_BEATS_GMRES_UP_TO = 300  # states of a Galerkin system, whose Krylov model is dearer
 DENSE_IS_BEARABLE_UP_TO = 2500  # states; up to here the dense solver serves as a fallback
-DENSE_MATRICES = 14  # of n by n floats, that the dense solver holds at once
+DENSE_MATRICES = 14  # of n by n floats: the memory that is allowed for the dense solver
 # The relative error of the dense solver's matrices that is accepted once other paths have failed.
 _DENSE_LAST_RESORT = 1e-6
 
@@ -49,12 +51,13 @@ _MAX_KRYLOV_SIZE = 1200  # vectors; the work on the model itself grows as the cu
 _HIGHER_SHIFT_DIVISOR = 3  # a second shift lies this factor below the fastest ringing
 _MIN_SHIFT_RATIO = 5  # to the first shift; a nearer one would give much the same model
 
-# The Chebyshev series takes one to three products for each radian that the fastest pole turns.
+# A run's "radians" are its length times the rate of the fastest pole or input. The Chebyshev series
+# takes one to a few products with A for each.
 _SERIES_WINS_UP_TO = 2e4  # radians, up to which it is tried early
 _SERIES_IS_BEARABLE_UP_TO = 3e5  # radians, up to which it is tried before the direct solver
 _DENSE_WORK_PER_RADIAN = 1e4  # the dense solver is taken to cost as much as n^3 / this radians
-# Radians: the shortest window of an early try. Strong damping forces shorter windows, at ten times
-# the cost, and suits a Krylov model well.
+# Radians: the shortest window, the time that one series covers, in an early try. Strong damping
+# forces shorter windows, at a far higher cost, and suits a Krylov model well.
 _SHORTEST_CHEAP_WINDOW = 20.0
 
 
@@ -74,12 +77,14 @@ class TimeSolver:
 class Solution:
     """The `outputs`, with shape (time, output), and what the solver saw on the way.
 
-    `seems_stable` says that the solver looked for unstable poles, and found none beyond those in
-    `unstable`; it is False where it did not look.
+    `seems_stable` says that the solver saw no unstable poles but those in `unstable`. A Krylov
+    model always says so, though it sees only modes that the inputs excite. The dense solver does if
+    it proves a sample stable, and the others never do.
 
-    `determinant_sign` is the sign of det(sE - A) at an s > 0 that the path fixes, or 0 if
-    unknown; it flips when a real pole passes s. A Krylov model also gives `state_factors`:
-    for each input, two matrices whose product is a multiple of the states (time, state).
+    Only a Krylov model gives the rest. `determinant_sign` is the sign of det(sE - A) at its shift
+    s > 0, up to a sign that the structure fixes, or 0 if unknown. It flips when a real pole passes
+    s. `state_factors` holds, for each nonzero input that reaches a state, two matrices whose
+    product is a multiple of the states (time, state).
     """
 
     outputs: Array
@@ -134,13 +139,14 @@ class Integrator:
     def __call__(self, system: LinearSystem) -> Solution:
         """The solution by the pilot's path. Raises ModelError if that fails.
 
-        There is no fallback, since a system that fails has poles unlike the pilot's.
+        There is no fallback: such a system may have poles unlike the pilot's, from which all paths
+        were set up. `transient` can solve it with its own.
         """
         solution, _ = self._first_solution(system, [self._path])
         return solution
 
     def _first_solution(self, system: LinearSystem, paths: list[_Path]) -> tuple[Solution, _Path]:
-        """The first finite solution that one of the paths gives, and that path."""
+        """The first finite solution that a path gives, and that path; else a ModelError."""
         for position, path in enumerate(paths):
             try:
                 with np.errstate(over="ignore", invalid="ignore"):
@@ -198,7 +204,7 @@ class Integrator:
         if series_is_cheap and is_galerkin:
             yield self._series_path(_SHORTEST_CHEAP_WINDOW)
 
-        # A Krylov model of half the system's size costs as much as the dense solver.
+        # A Krylov model of half the system's size is taken to cost as much as the dense solver.
         capacity = min(n // 2, _MAX_KRYLOV_SIZE) if dense_fits else _MAX_KRYLOV_SIZE
         usual_krylov, *with_higher_shift = self._krylov_paths(capacity)
         yield usual_krylov
