@@ -12,6 +12,11 @@ from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.model.systems.balancing import balance
 from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.runs.sampling.simulation import Simulator, simulate
+from chaosieve.solvers.modes.diagonaliser import Diagonaliser
+from chaosieve.solvers.modes.form import Scales
+from chaosieve.solvers.modes.response import Effort, modal_response
+from chaosieve.solvers.modes.response_integrals import mean
+from chaosieve.solvers.poles.deflation import DenseSystems
 from chaosieve.solvers.time.transient import TimeSolver, transient
 from chaosieve.support.errors import ModelError
 from helpers import as_random, assert_near, linear, uniform
@@ -96,6 +101,16 @@ def test_the_force_of_a_constraint_of_index_three(system_of):
     assert_near(run_of(system, sine, grid, a=2.0), force, 1e-8)
     with pytest.raises(ModelError, match="DAE of index 3"):
         run_of(system, sine, TimeGrid(30, 3), "direct", a=2.0)
+
+
+def test_a_mean_counts_an_impulse_that_coincides_with_a_doublet():
+    # The force u'' + 2 u' + u that moves a mass by a step at t = 1 has the area 2 + 3 by t = 4.
+    system = linear(np.eye(3, k=-1), np.diag([-1, 1, 1]), [[1], [0], [0]], [[1, 2, 1]])
+    forms = Diagonaliser(DenseSystems.of(system), Scales(1, 1)).pilot_forms
+    step = PiecewiseLinear([1, 1], [0, 1])
+    force = modal_response(forms, 0, [step], np.array([0.0, 1.0]), 3.0, Effort())
+    assert mean(force) == pytest.approx([5 / 4])
+    assert np.isnan(force.impulses).tolist() == [[False, True]]
 
 
 @pytest.mark.parametrize("solver", ["auto", "direct"])

@@ -48,8 +48,8 @@ class Response:
     """y = sum_k polynomial[k] x^k + Re sum_m amplitudes[m] exp(exponents[m] x) on each piece.
 
     x runs from 0 to 1 over a piece, which begins at the time `starts` and lasts for `lengths`.
-    `impulses` are the areas of the impulses with which a DAE answers a jump at the start of a
-    piece. They are NaN where the answer holds the derivative of an impulse, which has both signs.
+    `impulse_areas` are those of the impulses with which a DAE answers a jump at the start of a
+    piece. `has_doublet` says where the answer holds the derivative of an impulse, of zero area.
     The last two axes of all these arrays are (sample, piece). `errors` (sample) estimate the error
     of y, with a margin. Searches and mean squares add their work to `effort`.
     """
@@ -59,7 +59,8 @@ class Response:
     polynomial: Array
     exponents: Array
     amplitudes: Array
-    impulses: Array
+    impulse_areas: Array
+    has_doublet: Array
     errors: Array
     effort: Effort = field(default_factory=Effort)
 
@@ -67,6 +68,11 @@ class Response:
     def first_values(self) -> Array:
         """y at the start of each piece, with shape (sample, piece)."""
         return self.polynomial[0] + self.amplitudes.real.sum(axis=0)
+
+    @property
+    def impulses(self) -> Array:
+        """The `impulse_areas`, with NaN at a doublet, where y is unbounded in both directions."""
+        return np.where(self.has_doublet, np.nan, self.impulse_areas)
 
     def on_pieces(self, pieces: slice) -> "Response":
         """The response on these pieces only."""
@@ -77,7 +83,8 @@ class Response:
             polynomial=self.polynomial[..., pieces],
             exponents=self.exponents[..., pieces],
             amplitudes=self.amplitudes[..., pieces],
-            impulses=self.impulses[..., pieces],
+            impulse_areas=self.impulse_areas[..., pieces],
+            has_doublet=self.has_doublet[..., pieces],
         )
 
     def affine(self, factors: Array | float, offsets: Array | float = 0.0) -> "Response":
@@ -89,7 +96,7 @@ class Response:
             self,
             polynomial=polynomial * factors,
             amplitudes=self.amplitudes * factors,
-            impulses=self.impulses * factors,
+            impulse_areas=self.impulse_areas * factors,
             errors=self.errors * np.abs(factors[:, 0]),
         )
 
@@ -143,13 +150,15 @@ def modal_response(
 
     polynomial, amplitudes = _fold_slow_modes(polynomial, exponents, amplitudes, rule)
     exponents *= amplitudes != 0  # a growing input that has stopped must not overflow
+    impulse_areas, has_doublet = _impulses(direct, [signals[column] for column in columns], starts)
     return Response(
         starts=np.broadcast_to(starts, lengths.shape),
         lengths=lengths,
         polynomial=polynomial,
         exponents=exponents,
         amplitudes=amplitudes,
-        impulses=_impulse_areas(direct, [signals[column] for column in columns], starts),
+        impulse_areas=impulse_areas,
+        has_doublet=has_doublet,
         errors=errors,
         effort=effort,
     )
@@ -206,23 +215,24 @@ def _fold_slow_modes(
     return sum_of_polynomials([polynomial, series]), amplitudes * ~is_slow
 
 
-def _impulse_areas(direct: Array, signals: Sequence[Signal], starts: Array) -> Array:
-    """The area of the output's impulse at the start of each piece, with shape (sample, piece).
+def _impulses(direct: Array, signals: Sequence[Signal], starts: Array) -> tuple[Array, Array]:
+    """The area of the output's impulse, and whether it has a doublet, at each (sample, start).
 
     A direct term in s^k turns a jump of the input's derivative k - 1 into an impulse. It turns one
-    of derivative k - 2 into the derivative of an impulse, which has both signs and gives NaN.
+    of derivative k - 2 into a doublet, the derivative of an impulse.
     """
     areas = np.zeros((direct.shape[2], len(starts)))
+    has_doublet = np.zeros(areas.shape, dtype=bool)
     if not direct[1:].any():
-        return areas
+        return areas, has_doublet
     for column, signal in enumerate(signals):
         jumps = signal.derivative_jumps(starts, 1.0, len(direct) - 1)  # (derivative, piece)
         jumps[:, 0] = signal.derivatives(starts[:1], 1.0, len(jumps))[:, 0]  # from rest
         # The two sides of a mere kink differ by rounding.
         jumps[0] *= np.abs(jumps[0]) > _JUMP_ROUNDING * np.abs(signal(starts)).max()
         areas += direct[1:, column].T @ jumps
-        areas[direct[2:, column].T @ jumps[:-1] != 0] = np.nan
-    return areas
+        has_doublet |= direct[2:, column].T @ jumps[:-1] != 0
+    return areas, has_doublet
 
 
 def _error_bounds(

@@ -35,14 +35,11 @@ class _Spans(NamedTuple):
 
 
 def mean(response: Response) -> Array:
-    """Each sample's mean over all pieces, including the areas of its impulses.
-
-    The derivative of an impulse, marked by NaN, adds no area. An impulse at the same time is lost.
-    """
+    """Each sample's mean over all pieces, including the areas of its impulses."""
     powers = np.arange(len(response.polynomial))
     means = np.tensordot(1 / (powers + 1), response.polynomial, 1)
     means += (response.amplitudes * _mean_exponential(response.exponents)).real.sum(axis=0)
-    areas = means * response.lengths + np.nan_to_num(response.impulses)
+    areas = means * response.lengths + response.impulse_areas
     return areas.sum(axis=1) / response.lengths.sum(axis=1)
 
 
