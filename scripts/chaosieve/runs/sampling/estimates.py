@@ -121,7 +121,9 @@ def estimate_statistics(
     values["standard_deviation_error"] = moments.deviation_error
 
     leading = slice(_length_for_indices(source, len(parameters), length))
-    values |= _sobol_indices(source, first[leading], second[leading], y[leading], weights)
+    values |= _sobol_indices(
+        source, first[leading], second[leading], y[leading], is_kept[leading], weights
+    )
     values["sobol_error"] = _add_missed_variance(
         values["sobol_error"], y[leading], moments, weights
     )
@@ -129,11 +131,11 @@ def estimate_statistics(
 
 
 def _run_sequences(source: Source, points: Array) -> tuple[Array, Array]:
-    """The outputs (point, sequence, time, output), and for each run whether it gave them itself.
+    """The outputs (point, sequence, time, output), and for each run whether it is kept.
 
-    `points` has shape (point, sequence, parameter). A run without finite values is replaced by a
-    copy of another, as the estimators of Sobol indices need every pair. Too many such runs raise
-    a ModelError.
+    `points` has shape (point, sequence, parameter). A run with a value that is not finite is lost.
+    A copy of a kept run fills its place, so that all outputs are finite. A ModelError is raised if
+    all runs are lost, or too many of a source that is not lenient.
     """
     y, faults = source.run(points.reshape(-1, points.shape[-1]))
     is_lost = ~np.asarray(np.isfinite(y).all(axis=(1, 2)))
@@ -175,7 +177,7 @@ def _length_for_indices(source: Source, dimension: int, length: int) -> int:
 
 
 def _sobol_indices(
-    source: Source, first: Array, second: Array, y: Array, weights: Array
+    source: Source, first: Array, second: Array, y: Array, is_kept: Array, weights: Array
 ) -> dict[str, Array]:
     """The Sobol indices (parameter, time, output), and a standard error (parameter, output).
 
@@ -183,12 +185,18 @@ def _sobol_indices(
         the variance     V = mean (f(B) - f(A))^2 / 2
         first order      mean (f(B) - mean f) (f(A_i) - f(A)) / V     (Saltelli)
         total            mean (f(A_i) - f(A))^2 / 2 / V               (Jansen)
-    The error is that of the total index, with its two variances averaged over time.
+    Each mean is over the points at which all the runs in its formula were kept; `is_kept` marks
+    those of A. The error is that of the total index, with its two variances averaged over time.
+    It is 1 if fewer than two sequences have the runs for that index.
     """
-    y_second = _run_sequences(source, second)[0]
-    centred = y_second - (y.mean(axis=(0, 1)) + y_second.mean(axis=(0, 1))) / 2
-    variances = np.mean((y_second - y) ** 2, axis=0) / 2  # one for each sequence
-    variance = variances.mean(axis=0)
+    y_second, is_second_kept = _run_sequences(source, second)
+    mean_of_first = _mean_of_kept(np.copy(y), is_kept, axis=(0, 1))
+    mean_of_second = _mean_of_kept(np.copy(y_second), is_second_kept, axis=(0, 1))
+    centred = y_second - (mean_of_first + mean_of_second) / 2
+    has_pair = is_kept & is_second_kept
+    variances = _mean_of_kept((y_second - y) ** 2, has_pair) / 2  # one for each sequence
+    sequence_has_pair = np.asarray(has_pair.any(axis=0))
+    variance = _mean_of_kept(variances, sequence_has_pair)
     # Where an output varies only by rounding, an infinite variance makes its indices 0.
     variance = np.where(variance > _VARIANCE_OF_ROUNDING * y[0, 0] ** 2, variance, np.inf)
     averaged_variances = np.maximum(weights @ variances, np.finfo(float).tiny)
@@ -198,17 +206,33 @@ def _sobol_indices(
     dimension = first.shape[2]
     for parameter in with_progress(range(dimension), "Sobol indices"):
         mixed = np.where(np.arange(dimension) == parameter, second, first)
-        change = _run_sequences(source, mixed)[0] - y
-        total_variances = np.mean(change**2, axis=0) / 2
-        total = np.minimum(total_variances.mean(axis=0) / variance, 1.0)
+        y_mixed, is_mixed_kept = _run_sequences(source, mixed)
+        change = y_mixed - y
+        has_change = is_kept & is_mixed_kept
+        total_variances = _mean_of_kept(change**2, has_change) / 2
+        sequence_has_change = np.asarray(has_change.any(axis=0))
+        total = np.minimum(_mean_of_kept(total_variances, sequence_has_change) / variance, 1.0)
         totals.append(total)
-        first_orders.append(np.clip(np.mean(centred * change, axis=(0, 1)) / variance, 0, total))
-        errors.append(_standard_error(weights @ total_variances / averaged_variances))
+        first_order = _mean_of_kept(centred * change, has_change & is_second_kept, axis=(0, 1))
+        first_orders.append(np.clip(first_order / variance, 0, total))
+        has_index = sequence_has_pair & sequence_has_change
+        by_sequence = (weights @ total_variances)[has_index] / averaged_variances[has_index]
+        errors.append(_standard_error(by_sequence) if len(by_sequence) > 1 else np.ones(y.shape[3]))
     return {
         "sobol_first": np.array(first_orders),
         "sobol_total": np.array(totals),
         "sobol_error": np.array(errors),
     }
+
+
+def _mean_of_kept(terms: Array, is_kept: Array, axis: int | tuple[int, int] = 0) -> Array:
+    """The mean of the `terms` (..., time, output) that `is_kept` (...) marks; 0 if there are none.
+
+    The other terms are set to 0 in place.
+    """
+    terms[~is_kept] = 0.0
+    counts = np.maximum(is_kept.sum(axis=axis), 1)
+    return terms.sum(axis=axis) / counts[..., None, None]
 
 
 def _add_missed_variance(errors: Array, y: Array, moments: _Moments, weights: Array) -> Array:
