@@ -34,6 +34,9 @@ _MOST_DRIFT = 0.25  # of that band
 _TAIL = 0.25  # the share of the window from which the drift is extrapolated
 _PARTS_OF_A_TAIL = 4  # their means give three moves, and so a trend and its decay
 _FEWEST_FOR_A_DRIFT = 8  # times; with fewer, the tail holds too little to show one
+# A factor on that band, when every second time is left out. Without it, a well-resolved curve that
+# only just counts as at rest could lose its value there, and so get a huge error.
+_SLACK_ON_HALF_THE_TIMES = 2.0
 _SLOWEST_DECAY = 0.99  # the ratio of successive moves is capped at this, so that their sum exists
 
 
@@ -81,12 +84,17 @@ def read_curves(
 
 
 def _grid_errors(times: Array, y: Array, quantities: Sequence[Quantity], values: Array) -> Array:
-    """The errors of the `values`, from how they change when every second time is left out."""
+    """The errors of the `values`, from how they change when every second time is left out.
+
+    If a value is then lost, none of its digits is confirmed, and its error is its whole size.
+    A peak that lies between two times can be missed by both grids alike, and so show no error.
+    """
     kept = np.arange(len(times) - 1, -1, -2)[::-1]  # with the last time
     if not _starts_one_step_late(times):
         kept = np.union1d(0, kept)
-    changes = np.abs(_read_quantities(times[kept], y[:, kept], quantities) - values)
-    errors = np.nan_to_num(changes) / _ERROR_CUT_BY_DOUBLING
+    coarse = _read_quantities(times[kept], y[:, kept], quantities, _SLACK_ON_HALF_THE_TIMES)
+    errors = np.nan_to_num(np.abs(coarse - values)) / _ERROR_CUT_BY_DOUBLING
+    errors = np.where(np.isnan(coarse), np.abs(values), errors)
     for column, quantity in enumerate(quantities):
         if quantity.of in ("mean", "rms"):
             # Over a jump their error only halves, so the whole change counts.
@@ -106,8 +114,13 @@ def _starts_one_step_late(times: Array) -> bool:
     return bool(0 < times[0] <= (times[1] - times[0]) * (1 + _STEP_TOLERANCE))
 
 
-def _read_quantities(times: Array, y: Array, quantities: Sequence[Quantity]) -> Array:
-    """The values (sample, quantity), with NaN where a run lacks one."""
+def _read_quantities(
+    times: Array, y: Array, quantities: Sequence[Quantity], rest_slack: float = 1.0
+) -> Array:
+    """The values (sample, quantity), with NaN where a run lacks one.
+
+    `rest_slack` is a factor on the band within which a step must have come to rest.
+    """
     curves_by_output = {}
     for output in {quantity.output for quantity in quantities}:
         curves = Curves(times, y[:, :, output])
@@ -116,11 +129,14 @@ def _read_quantities(times: Array, y: Array, quantities: Sequence[Quantity]) -> 
         curves_by_output[output] = curves
     with np.errstate(all="ignore"):
         return np.column_stack(
-            [_read_quantity(curves_by_output[quantity.output], quantity) for quantity in quantities]
+            [
+                _read_quantity(curves_by_output[quantity.output], quantity, rest_slack)
+                for quantity in quantities
+            ]
         )
 
 
-def _read_quantity(curves: Curves, quantity: Quantity) -> Array:
+def _read_quantity(curves: Curves, quantity: Quantity, rest_slack: float) -> Array:
     """Each sample's value of one quantity, from the `curves` of its output."""
     if quantity.between and len(curves.times) > 1:
         curves = curves.between(*quantity.between)
@@ -141,10 +157,10 @@ def _read_quantity(curves: Curves, quantity: Quantity) -> Array:
             return y[:, -1]
         case "value":
             return curves.at(quantity.at)
-    return _read_step(curves, quantity)
+    return _read_step(curves, quantity, rest_slack)
 
 
-def _read_step(curves: Curves, quantity: Quantity) -> Array:
+def _read_step(curves: Curves, quantity: Quantity, rest_slack: float) -> Array:
     """The overshoot in percent, the rise time or the settling time of each curve.
 
     NaN where a curve ends at the level at which it starts, or has not come to rest.
@@ -163,7 +179,7 @@ def _read_step(curves: Curves, quantity: Quantity) -> Array:
     else:
         onset = times[0] if quantity.between else 0.0
         values = step.last_outside(quantity.band) - onset
-    band = quantity.band if quantity.of == "settling_time" else _REST_BAND
+    band = rest_slack * (quantity.band if quantity.of == "settling_time" else _REST_BAND)
     settles_early = step.last_outside(band) <= times[0] + _AT_REST_BY * np.ptp(times)
     drifts_little = _remaining_drift(step) <= _MOST_DRIFT * band
     return np.where(settles_early & drifts_little, values, np.nan)
