@@ -20,6 +20,6 @@ def test_a_value_that_half_the_times_lack_has_an_error_that_covers_its_miss():
 
 
 def test_a_resolved_curve_that_only_just_rests_keeps_a_small_error():
-    found, _ = overshoots(np.linspace(0, 10, 101), np.linspace(0.45, 0.6, 2000), 3.0)
+    found, _ = overshoots(np.linspace(0, 10, 101), np.linspace(0.5, 1.0, 2000), 1.525)
     assert 0 < np.isnan(found.values).mean() < 1
     assert found.errors.max() < 0.5
