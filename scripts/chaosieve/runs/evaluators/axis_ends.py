@@ -3,6 +3,8 @@
 With H(s) = sum_m r_m / (s - p_m) + sum_k d_k s^k, one power of s leads at each end of the imaginary
 axis. It takes over beyond all poles and zeros. The zeros are dear to compute, so they are bounded
 instead by the frequency at which the leading term outweighs the others. Frequencies are angular.
+
+`forms` hold that sum for each sample: the poles p_m, the residues r_m, and as `direct` the d_k.
 """
 
 import numpy as np
@@ -53,7 +55,8 @@ def _lowest_corner(forms: ModalForms, port: tuple[int, int], poles: Array, scale
 
     Near zero, H = double_integral / s^2 + integral / s + static + slope s. A coefficient counts
     only above the noise of the modal sum; the corner is infinite if none of the first three does.
-    `poles` are those of the forms, with any at zero replaced.
+    `static` does not count in a sample with a pole at zero. `poles` are those of the forms, with
+    any at zero replaced.
     """
     residues = forms.residues[:, :, *port]
     direct = forms.direct[:, :, *port]
@@ -69,6 +72,7 @@ def _lowest_corner(forms: ModalForms, port: tuple[int, int], poles: Array, scale
     # A double pole at zero is stored as two that rounding has split.
     double_integral = np.abs((residues_at_zero * forms.poles).sum(axis=1))
 
+    # The noise is a gain, so it is compared with these terms at a typical rate of the poles.
     has_integral = integral > noise * scales.middle
     has_double_integral = double_integral > noise * scales.middle**2
     corner_of_integrals = np.fmin(

@@ -17,14 +17,17 @@ from chaosieve.runs.evaluators.sampled_curves import Curves
 from chaosieve.support.arrays import Array, blocks
 
 WORK_FOR_A_VALUE = 8e-9  # nominal seconds to read one quantity, for each value of a curve
-_VALUES_IN_A_BATCH = 2e6  # 16 MB of curves
-_NOISE = 1e-7  # of a curve's range or height; a smaller step or extreme counts as 0
+_VALUES_IN_A_BATCH = 2e6  # 16 MB, counting outputs only up to the last one that is read
+# A height below this share of a curve's range counts as 0, as does an extreme beside the height.
+_NOISE = 1e-7
 
 _FEWEST_FOR_A_CUBIC = 4  # times, from which the value at t = 0 is extrapolated
 _STEP_TOLERANCE = 1e-5  # relative; allows for times that were rounded in a file
 _SAME_TIME = 1e-9  # the relative distance within which a time lies on the grid
 _FEWEST_FOR_ERRORS = 8  # times; every second one of them still gives a cubic
-_ERROR_CUT_BY_DOUBLING = 4.0  # by which twice the times cut the error, at second order
+# A value's change when every second time is left out, over its error. Richardson's rule would give
+# 3 at second order, as beside a kink, and 15 for a cubic on a smooth curve; 4 is a rule of thumb.
+_CHANGE_OVER_ERROR = 4.0
 
 # The last value is a step's final level only if the curve has come to rest. It must be within a
 # band of that value early enough, and its tail must show little drift still to come.
@@ -55,7 +58,7 @@ class CurveEvaluator:
     times: Array
 
     def evaluate(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation:
-        """The quantities at points (sample, parameter), from batches of a bounded size."""
+        """The quantities at points (sample, parameter), run in batches to save memory."""
         values_in_a_run = len(self.times) * (1 + max(quantity.output for quantity in quantities))
         with_errors = self.source == "full"
         parts = [
@@ -90,15 +93,17 @@ def _grid_errors(times: Array, y: Array, quantities: Sequence[Quantity], values:
     A peak that lies between two times can be missed by both grids alike, and so show no error.
     """
     kept = np.arange(len(times) - 1, -1, -2)[::-1]  # with the last time
+    # The first time is kept too, as it gives a step's first level. But where that level is
+    # extrapolated to t = 0, the halved grid must do so from its own times, to show that error.
     if not _starts_one_step_late(times):
         kept = np.union1d(0, kept)
     coarse = _read_quantities(times[kept], y[:, kept], quantities, _SLACK_ON_HALF_THE_TIMES)
-    errors = np.nan_to_num(np.abs(coarse - values)) / _ERROR_CUT_BY_DOUBLING
+    errors = np.nan_to_num(np.abs(coarse - values)) / _CHANGE_OVER_ERROR
     errors = np.where(np.isnan(coarse), np.abs(values), errors)
     for column, quantity in enumerate(quantities):
         if quantity.of in ("mean", "rms"):
             # Over a jump their error only halves, so the whole change counts.
-            errors[:, column] *= _ERROR_CUT_BY_DOUBLING
+            errors[:, column] *= _CHANGE_OVER_ERROR
         if quantity.of == "value" and np.isclose(times, quantity.at, _SAME_TIME, atol=0).any():
             errors[:, column] = 0.0
     return errors
@@ -177,6 +182,7 @@ def _read_step(curves: Curves, quantity: Quantity, rest_slack: float) -> Array:
     elif quantity.of == "rise_time":
         values = step.first_reaching(RISE_TO - 1) - step.first_reaching(RISE_FROM - 1)
     else:
+        # A settling time counts from the start of its window, or else from t = 0.
         onset = times[0] if quantity.between else 0.0
         values = step.last_outside(quantity.band) - onset
     band = rest_slack * (quantity.band if quantity.of == "settling_time" else _REST_BAND)
@@ -208,8 +214,9 @@ def _remaining_drift(step: Curves) -> Array:
 
 
 def _snap_to_zero(extremes: Array, y: Array) -> Array:
-    """The `extremes` of the curves `y`, as 0 where they are noise beside the change over the curve.
+    """The `extremes` of the curves `y`, as 0 where they are noise beside a curve's height.
 
-    A curve that only touches zero must not seem to vary about it.
+    A step that only touches zero must not seem to vary about it. A pulse that ends where it began
+    has no height, so its extremes stay as they are.
     """
     return np.where(np.abs(extremes) < _NOISE * np.abs(y[:, -1] - y[:, 0]), 0.0, extremes)

@@ -15,14 +15,14 @@ from chaosieve.model.systems.parametric import ParametricMatrix
 from chaosieve.solvers.poles.energy import ROUNDING_SLACK, is_semidefinite
 from chaosieve.support.arrays import Array, Sparse
 
-_MOST_CORNERS = 256  # of each kind that are remembered, as each later point is compared with all
+_MOST_CORNERS = 256  # proven ones, and as many refuted; each later point is compared with all
 
 
 class Definiteness:
     """The test of one `matrix`, which remembers what it has proved. Weights are (sample, term).
 
-    An eigenvalue may lie below zero by `slack` of the matrix's rows. `tests` counts the direct
-    tests so far.
+    A direct test first raises each diagonal entry by about `slack` of its row's summed sizes, to
+    allow for rounding. `tests` counts the direct tests so far.
     """
 
     def __init__(self, matrix: ParametricMatrix, slack: float = ROUNDING_SLACK) -> None:
@@ -90,6 +90,7 @@ class Definiteness:
     @property
     def _is_monotone(self) -> bool:
         """Whether each term is semidefinite or else constant, so that corners can decide."""
+        # A term's key lists its factors that depend on parameters, so a constant one has none.
         terms = zip(self.matrix.terms, self._signs, strict=True)
         return all(sign != 0 or not factors for factors, sign in terms)
 

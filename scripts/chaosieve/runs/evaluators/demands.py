@@ -15,8 +15,9 @@ from chaosieve.runs.evaluators.subject import Subject
 from chaosieve.solvers.modes.form import Scales
 from chaosieve.support.arrays import Array
 
-# Quantities whose horizons lie within this many decades share a demand. Others need separate
-# ones: an early value is small, and would be lost in the error that a late one allows.
+# A horizon is the last time that a quantity looks at. Horizons are put in bins of this many
+# decades, counted down from the run's end, and each bin has one demand. With one for all, a small
+# early value would be lost in the error that a late one allows.
 _DECADES_OF_ONE_DEMAND = 1.5
 _BELOW_THE_POLES = 10.0  # a factor on the slowest nominal pole, which moves with the parameters
 
@@ -32,9 +33,9 @@ class Demand:
     high: float
     outputs: tuple[int, ...]  # the rows of H that matter
     inputs: tuple[int, ...]  # and its columns
-    decay: float = 0.0  # 0 in frequency; in time, the inverse of the time that is watched
+    decay: float = 0.0  # 0 in frequency; in time, the inverse of the horizon, or less
     needs_low_gains: bool = False  # errors then count against the lowest gain
-    edge_rate: float = np.inf  # in time, the rate of the inputs' steepest edge
+    edge_rate: float = np.inf  # in time, 2 over the width of the inputs' shortest edge
     input_rates: tuple[float, ...] = ()  # in time, the frequencies at which the inputs oscillate
 
     def omegas(self, decades: float) -> Array:
@@ -89,7 +90,7 @@ def _horizon(subject: Subject, quantity: Quantity) -> float:
 
 
 def _demand_in_time(subject: Subject, quantities: Sequence[Quantity]) -> Demand:
-    """One demand for these quantities in time, from their longest horizon to the fastest rate."""
+    """One demand for these quantities in time, up to the fastest rate of the model or an input."""
     signals = subject.transients.signals
     end = subject.transients.end
     decay = 1 / max(_horizon(subject, quantity) for quantity in quantities)
@@ -100,7 +101,7 @@ def _demand_in_time(subject: Subject, quantities: Sequence[Quantity]) -> Demand:
     inputs = [
         column for column, signal in enumerate(signals) if signal.steady_level or not signal.is_zero
     ]
-    inputs = inputs or [0]
+    inputs = inputs or [0]  # a small model needs some input, even if all are zero
     onsets = [signals[column].onsets(end) for column in inputs]
     shortest_edge = min(widths[changes > 0].min(initial=np.inf) for _, changes, widths in onsets)
     input_rates = tuple({signal.fastest_rate(end) for signal in signals} - {0.0})

@@ -18,11 +18,11 @@ Run = Callable[[Array], Array]
 """A map from points (sample, parameter) to outputs (sample, time, output)."""
 
 _FEWEST_STEPS = 2063  # a prime, so that no ripple of a round frequency vanishes on the steps
-_MOST_STEPS = 140_000  # allows three refinements
+_MOST_STEPS = 140_000  # allows three refinements of the fewest
 _REFINEMENT = 4  # the factor on the steps, while they are too few
 _RESOLVED = 0.002  # of a quantity's deviation: the median error at which the steps are enough
 _SAME_CURVE = 1e-3  # of an output's range, by which other times may change its values
-_ROUNDING = 1e-9  # of an output's size; the same for an output that is constant
+_ROUNDING = 1e-9  # of an output's size; allowed on top of that, as a constant has no range
 
 
 def function_evaluator(
@@ -32,11 +32,11 @@ def function_evaluator(
     pilots: Array,
     quantities: Sequence[Quantity],
 ) -> CurveEvaluator:
-    """An evaluator on times that resolve the quantities, or else on the study's `times`.
+    """An evaluator on finer times if the function accepts them, and else on the study's `times`.
 
     `run` gives the outputs at the study's times. `run_at` makes a `Run` for any other times, and is
-    None if the function takes none. The new times are always even, as many solvers need. They are
-    refined, up to a limit, until the quantities' errors are small at the points `pilots`.
+    None if the function takes none. The new times are evenly spaced, as many solvers need. They
+    are refined until the quantities' errors are small at the points `pilots`, or up to a limit.
     """
     on_given_times = CurveEvaluator("full", FUNCTION_CALL, run, times)
     if run_at is None:

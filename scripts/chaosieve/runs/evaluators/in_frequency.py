@@ -34,14 +34,15 @@ _UP = 1  # the direction of a search towards higher frequencies
 _DOWN = -1  # and towards lower ones
 
 _HALF_POWER = 10 * np.log10(2)  # dB
-_PASSES_WITHIN = 10.0  # dB: an end of the band that lies further below the peak is a stop band
+# dB: an end of the band is a stop band if it lies further below the peak, less its resonance.
+_PASSES_WITHIN = 10.0
 _CANDIDATES_WITHIN = 3.0  # dB that a node may be off its extremum: room for twenty equal roots
 _DEEPEST = 200.0  # dB below the peak, from which a gain may be rounding
 _FLAT = 1e-9  # dB: a peak that rises no more above an end of the band is that end
 _STILL_SLOPING = 4.0  # dB over a factor of e in frequency: about half of what one root gives
 _NEGLIGIBLE_ERROR = 1e-7  # dB; a smaller error is rounding, and is not reported
 _NEGLIGIBLE_SHIFT = 1e-5  # of a peak's frequency; a smaller error of its place is not reported
-_TERMS_FOR_A_ZERO = 3  # the work of finding one zero, in modal terms for each mode
+_TERMS_FOR_A_ZERO = 3  # the `Effort` of finding one zero, for each mode of the system
 # The share of the highest gain below which a quantity does not need the curve to be accurate.
 _FLOORS = {"peak_gain": 0.1, "peak_frequency": 0.1, "bandwidth": 1e-6}
 
@@ -82,7 +83,7 @@ def read_over_a_band(
 ) -> tuple[Array, Array]:
     """Each sample's peak frequency, peak gain, least gain or ripple, and its error.
 
-    A value is NaN where a sample has none. The terms that are evaluated are counted in `effort`.
+    A value is NaN where a sample has none. The arithmetic that this takes is added to `effort`.
     """
     with np.errstate(all="ignore"):
         gain = _GainOnABand(transfers, quantity, effort)
@@ -129,7 +130,8 @@ class _GainOnABand:
         self._ends = self._finite_ends(low, high)
         samples, modes = self._forms.poles.shape
         self._zeros = np.empty((samples, 0), complex)
-        # No zero can hide a peak that is higher than all others, unless the band lies beside it.
+        # Zeros are dear. The nodes of the poles suffice for the highest peak of all, but a dip, a
+        # crossing or the peak of a limited band may lie close to a zero.
         if quantity.between or quantity.of not in ("peak_gain", "peak_frequency"):
             zero_range = self._range_of_zeros(low, high)
             self._zeros = transfer_zeros(transfers.systems, *self._port, zero_range)
@@ -223,7 +225,7 @@ class _GainOnABand:
 
         For a low-pass or a high-pass it is the frequency at which the gain has fallen from that at
         the passing end. For a notch it is the distance between those two, and for a band-pass the
-        width of the highest peak.
+        width of the highest peak, or 0 if a pole lies on the axis.
         """
         curve = self._curve
         if shape == Shape.BAND_PASS:
@@ -277,7 +279,10 @@ class _GainOnABand:
         return (sign * curve.levels).argmax(axis=1)
 
     def _end_levels(self) -> list[Array]:
-        """The gains at the two ends of the band; or at zero or infinity, if that is within 3 dB."""
+        """The gains at the two ends of the band.
+
+        At an end that is not open, the gain at zero or at infinity is taken if it is within 3 dB.
+        """
         curve = self._curve
         levels = []
         for end in (_LOW, _HIGH):

@@ -1,8 +1,10 @@
 """The quantities of a transient, such as its maximum or its mean, read off modal forms.
 
 A modal form is a transfer function as a sum over its poles. It gives the response in closed form on
-each piece between the knots of the inputs, so no quantity depends on a grid of times. The
-quantities of a step are left to `steps.py`.
+each piece between the knots of the inputs, where they jump or bend, so no quantity depends on a
+grid of times. The quantities of a step are left to `steps.py`.
+
+`response.affine(a, b)` is the response a (y + b).
 """
 
 from collections.abc import Sequence
@@ -43,7 +45,7 @@ class Transients:
     def read(self, forms: ModalForms, quantity: Quantity, effort: Effort) -> tuple[Array, Array]:
         """Each sample's value, which is NaN where it has none, and its error.
 
-        The terms that are evaluated are counted in `effort`.
+        The arithmetic that this takes is added to `effort`.
         """
         samples, modes = forms.poles.shape
         window = self.window(quantity)
@@ -100,6 +102,7 @@ def _window_value(kind: str, response: Response, last: Array) -> tuple[Array, Ar
         return mean(response), no_errors
     if kind == "rms":
         squares, errors = mean_square(response)
+        # The square of an impulse has no finite integral.
         values = np.where(response.impulses.any(axis=1), np.inf, np.sqrt(squares))
         return values, np.sqrt(squares + errors) - np.sqrt(squares)
     if kind == "max":

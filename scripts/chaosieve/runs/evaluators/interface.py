@@ -31,8 +31,9 @@ class Evaluation:
     """The quantities of some runs, as three arrays of shape (sample, quantity).
 
     A value is NaN unless its `status` is `FINE`, and may be infinite. `errors` say how far it may
-    be from the exact value of the model that ran; they are 0 where only rounding separates the two.
-    Its length and its indices are those of the runs.
+    be from the exact value of the model that ran. They are 0 where only rounding separates the two,
+    but also where an evaluator makes no estimate, as for a surrogate. `len` counts the runs, and
+    an index selects some of them.
     """
 
     values: Array
@@ -111,7 +112,8 @@ def error_scales(values: Array, quantities: Sequence[Quantity]) -> Array:
     """For each quantity, the scale against which its errors count, from values (sample, quantity).
 
     That is the standard deviation of its finite values. A quantity that does not vary gets a small
-    share of its size instead, or a fixed floor if it is in dB or in percent.
+    share of its size instead, which is 0 if it has no finite value but 0. One in dB or in percent
+    gets a fixed floor.
     """
     scales = np.zeros(len(quantities))
     for column, quantity in enumerate(quantities):

@@ -1,7 +1,8 @@
 """The evaluator of a full model that is too large for dense eigenvalues in every run.
 
 Each run builds local models: small projections of that one sample, which are tested against sparse
-solves of it. A demand says where such a model must be accurate for some quantities.
+solves of it. A demand says where such a model must be accurate for some quantities. A `gain` needs
+no model, but one sparse solve. Work is in nominal seconds, which are counted and not timed.
 """
 
 from collections.abc import Sequence
@@ -25,7 +26,7 @@ from chaosieve.support.arrays import Array
 _ALWAYS_DENSE_UP_TO = 200  # states; local models are not even tried
 _NEVER_DENSE_ABOVE = 2000  # states; dense eigenvalues are too dear, whatever local models give
 _ACCEPTABLE_ERROR = 30 * TOLERANCE  # of a local model; with more, dense eigenvalues are worth it
-_MOST_SOLVES = 200  # sparse ones that one gain curve may take where its modal sum is inexact
+_MOST_SOLVES = 200  # the `max_at_nodes` of `DirectSolves`; it is low, as sparse solves are dear
 
 
 def full_evaluator(subject: Subject) -> Evaluator:
@@ -59,6 +60,7 @@ class LargeEvaluator(SystemEvaluator):
 
     @cached_property
     def work(self) -> float:
+        """The work of a trial run at a typical point."""
         before = self._work_so_far()
         self.evaluate(self._subject.system.typical_points(1), self._subject.quantities)
         return self._work_so_far() - before

@@ -7,7 +7,9 @@ the transfer function H stops changing where a `Demand` needs it.
 That proves nothing, so the full system is then solved where H changed most, and at frequencies on
 every scale. A solve that the model fails joins the space, and the growth goes on.
 
-Ports are the outputs and inputs that the demand names. Work is in nominal seconds.
+Ports are the outputs and inputs that the demand names. The gain that matters is the highest |H|
+there, or the lowest if the demand `needs_low_gains`. A form is H as a sum over its poles. A rule
+makes the test basis of a projection, which combines the equations. Work is in nominal seconds.
 """
 
 from collections.abc import Callable, Iterator
@@ -58,7 +60,7 @@ class LocalModel:
     systems: DenseSystems  # its matrices
     forms: ModalForms  # its poles and residues, with those solves' `absolute_errors`
     error: float  # the largest of these, as a share of the gain that matters
-    work: float  # that was spent to find it
+    work: float  # spent on it and on all other trials
     snapshots: Callable[[], Array]  # computes weighted rows that span what the full states do
 
 
@@ -169,9 +171,9 @@ class _Builder:
         omegas = [*np.sqrt(self._shifts[1:] * self._shifts[:-1]), *demand.input_rates]
         if not demand.decay:
             omegas += [demand.low, demand.high]
-        for point in [least_converged, *(demand.decay + 1j * np.array(omegas))]:
-            if point not in self._exact:
-                self._solve_and_learn(point, forms, scale)
+        for new_s in [least_converged, *(demand.decay + 1j * np.array(omegas))]:
+            if new_s not in self._exact:
+                self._solve_and_learn(new_s, forms, scale)
         s = np.array([*self._exact])
         misfits = np.abs(self._transfer(forms, s) - [*self._exact.values()])
         errors = np.nan_to_num(self._apply_weights(misfits, s, forms), nan=np.inf).max(axis=0)
@@ -264,7 +266,7 @@ class _Builder:
         """Values of s on every scale of the demand, at the model's resonances and input rates."""
         demand = self._demand
         poles = forms.poles[0]
-        is_resonant = poles.imag > -poles.real
+        is_resonant = poles.imag > -poles.real  # a damping ratio below 0.71, which gives a peak
         resonances = poles[is_resonant & (poles.imag > demand.low) & (poles.imag < demand.high)]
         # Right on an undamped mode, any two models differ without bound.
         is_undamped = -resonances.real < _NO_DAMPING * resonances.imag
@@ -293,14 +295,14 @@ class _Builder:
     def _snapshots(self, systems: DenseSystems, forms: ModalForms, directions: Array) -> Array:
         """Rows that span the full system's states at the compared points, as the model has them.
 
-        Each state is scaled to the length of its weight. The rows are the right singular vectors of
-        their real and imaginary parts, times the singular values.
+        Each vector of states gets its weight as its norm. The rows are the right singular vectors
+        of their real and imaginary parts, times the singular values.
         """
         s = self._compared_points(forms)
         rows = []
-        for point, weights in zip(s, self._snapshot_weights(forms, s), strict=True):
+        for one_s, weights in zip(s, self._snapshot_weights(forms, s), strict=True):
             loads = systems.B[0, 0][:, self._demand.inputs]
-            states = np.linalg.solve(point * systems.E[0] - systems.A[0], loads)[: len(directions)]
+            states = np.linalg.solve(one_s * systems.E[0] - systems.A[0], loads)[: len(directions)]
             states *= weights / (np.linalg.norm(states, axis=0) + np.finfo(float).tiny)
             rows += [states.T.real, states.T.imag]
         _, singular, right = np.linalg.svd(np.vstack(rows), full_matrices=False)
@@ -317,6 +319,7 @@ class _Builder:
         weights = (sizes / (sizes.max(axis=0) + np.finfo(float).tiny)).max(axis=1)
         if demand.decay:
             # A mode that lives for a small share of the run counts less, but may hold the peak.
+            # Its root mean square over the run goes as the root of that share.
             lifetimes = demand.decay / np.abs(s[:, None] - forms.poles[0]).min(axis=1)
             weights *= np.clip(np.sqrt(lifetimes), _LEAST_LIFETIME_FACTOR, 1)[:, None]
         return weights + _LEAST_SNAPSHOT_WEIGHT

@@ -18,7 +18,7 @@ NEGLIGIBLE_ERROR = 1e-7  # of a response's size; a smaller error is rounding, an
 
 
 def piece_starts(signals: Sequence[Signal], window: tuple[float, float]) -> Array:
-    """The rising times at which pieces start: 0, the window's ends, and every knot up to its end.
+    """The sorted times at which pieces start: 0, the window's ends, and every knot up to its end.
 
     A signal that has no closed form over a long piece, such as a chirp, adds more.
     """
@@ -32,7 +32,7 @@ def piece_starts(signals: Sequence[Signal], window: tuple[float, float]) -> Arra
 def supremum(response: Response, known: Array) -> tuple[Array, Array]:
     """Each sample's highest value, and by how much the search may have fallen short of it.
 
-    It is at least the `known` value, and infinite where an impulse points upwards.
+    It is at least the `known` value, unless that is NaN, and infinite where an impulse points up.
     """
     # An impulse with both signs has the area NaN, and counts too.
     has_upward_impulse = ~(response.impulses <= 0).all(axis=1)

@@ -19,12 +19,14 @@ RISE_TO = 0.9  # the share at which it ends
 class Quantity:
     """A number that each run has. Its times are in the model's unit, and frequencies in cycles.
 
-    A step's height is the output's level after the step less that before it.
+    An overshoot is in percent of the step's height, which is the output's level after the step less
+    that before it.
     """
 
     of: str  # one of the kinds above
     output: int = 0  # a row of C
     input: int = 0  # a column of B, for a quantity in frequency
     at: float = 0.0  # the time of a `value`, or the frequency of a `gain`
-    between: tuple[float, float] | None = None  # a window or a band; None for the whole run or axis
-    band: float = 0.02  # the share of its height within which a step has settled
+    # A window of times or a band of frequencies; None for the whole run, or for all frequencies.
+    between: tuple[float, float] | None = None
+    band: float = 0.02  # for a `settling_time`: the share of its height within which a step stays

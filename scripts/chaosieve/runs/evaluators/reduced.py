@@ -3,6 +3,8 @@
 Its directions are the principal ones among the states of local models, which are small models of
 single samples. These are accurate on the scales of time and in the bands that the quantities look
 at. The models offered here are untested; callers compare them with true runs.
+
+A test basis combines the equations in a projection, and a rule makes one from the directions.
 """
 
 from collections.abc import Iterator, Sequence
@@ -21,9 +23,9 @@ from chaosieve.runs.reduction.snapshots import principal_directions, with_unit_n
 from chaosieve.solvers.factors.sparse_lu import ShiftedFactors, SingularMatrixError
 from chaosieve.support.arrays import Array
 
-_MOST_STATES = 200  # a run of a larger one is hardly cheaper than the full model's
+_MOST_STATES = 200  # a rule of thumb; the work of a reduced run grows as the cube of its states
 _FIRST_SIZE = 4  # directions; the smallest candidate has no more
-_SIZE_STEP = 1.4  # from one candidate to the next, which nearly triples a run's work
+_SIZE_STEP = 1.4  # from one candidate to the next, which nearly triples that cubic work
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +105,8 @@ class Reducer:
     def _snapshots_for_a_gain(self, point: Array, quantity: Quantity) -> Array:
         """The real and imaginary parts of the states and of the adjoint's, at one frequency.
 
-        With the adjoint's, a gain deep in a stop band keeps its digits. They are divided by the
-        scaling of the equations, so that they lie in the span of the test basis.
+        With the adjoint's, a gain deep in a stop band keeps its digits. Those are divided by the
+        scaling of the equations, as the test basis is the directions times that scaling.
         """
         projection = self._subject.projection
         system = self._subject.system.at(point)

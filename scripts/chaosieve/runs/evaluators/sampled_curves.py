@@ -61,7 +61,10 @@ class Curves:
         return np.where(first > 0, crossings, without_a_crossing)
 
     def last_outside(self, bound: float) -> Array:
-        """The time from which the curve stays within `bound` of zero; NaN if it ends outside."""
+        """The time from which the curve stays within `bound` of zero; NaN if it ends outside.
+
+        An excursion that no grid value shows is missed.
+        """
         is_outside = np.abs(self.y) > bound
         last = len(self.times) - 1 - is_outside[:, ::-1].argmax(axis=1)
         intervals = np.minimum(last, self._last_interval)
@@ -97,7 +100,8 @@ class Curves:
         """The coefficients (power, sample) in u of each sample's cubic on its interval.
 
         The cubic is the chord plus u (u - 1) (bend + twist u), so the twist is its coefficient of
-        u^3. The stencil with the least twist is taken. With too few points, it is the chord alone.
+        u^3. The stencil with the least twist is taken, after a penalty on the one-sided ones. With
+        too few points, it is the chord alone.
         """
         first = self.y[self._samples, intervals]
         rise = self.y[self._samples, intervals + 1] - first

@@ -5,8 +5,9 @@ shows in its energy matrices: E and -A, or the mass, the damping and the stiffne
 them holds the losses. If the others are symmetric, and the symmetric parts of all are positive
 semidefinite, no pole lies right of the imaginary axis.
 
-That is far cheaper to test than the poles, which are computed only where it decides nothing. Work
-is in nominal seconds.
+That is far cheaper to test than the poles, which are computed only where it decides nothing. A
+condition is the test of one energy matrix. Each matrix is a sum of constant terms, times factors
+that depend on the parameters. Work is in nominal seconds, which are counted and not timed.
 """
 
 from functools import cached_property
@@ -60,6 +61,7 @@ class Stability:
         tests = sum(condition.tests for condition in self._conditions)
         if self._conditions:
             tests += self._lenient_last_condition.tests
+        # As a rule of thumb, a test's symmetric factorisation counts as half a general solve.
         one_test = _WORK_OF_AN_ASSEMBLY + work.sparse_solve(self._system.states) / 2
         return tests * one_test + self._work_of_poles
 
@@ -89,7 +91,10 @@ class Stability:
         return np.all(proofs, axis=0) if proofs else np.zeros(len(points), bool)
 
     def is_unstable(self, points: Array) -> Array:
-        """For each point, whether the model has a pole right of the imaginary axis."""
+        """For each point, whether the model has a pole right of the imaginary axis.
+
+        It is False where sE - A is singular for every s, or a large model's search finds none.
+        """
         is_stable, is_unstable = self._decide_by_energy(points)
         for row in np.flatnonzero(~is_stable & ~is_unstable):
             is_unstable[row] = self._has_unstable_pole(points[row])
@@ -177,7 +182,8 @@ class Stability:
     def _last_condition_is_necessary(self) -> bool:
         """Whether an indefinite -A or stiffness proves an unstable pole, as in buckling.
 
-        It does if all energy matrices are symmetric, and E or the mass is positive definite.
+        It does if all energy matrices are symmetric, and E or the mass is positive definite. The
+        latter is tested at one typical point.
         """
         storage = self._conditions[0].matrix
         typical_values = self._system.values_by_name(self._system.typical_points(1))

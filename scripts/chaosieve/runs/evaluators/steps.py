@@ -1,10 +1,13 @@
 """The overshoot, the rise time and the settling time of a step, read off modal forms.
 
 A modal form is a transfer function as a sum over its poles, and gives the response in closed form.
-The step's onset is the first change of an input in the quantity's window. Its two levels are those
-at which the output would settle without and with the inputs' edges in that window, and its height
-is their difference. The response is followed beyond the end of the run, until its poles show that
-nothing more can happen.
+The step's onset is the first change of an input from the start of the quantity's window on, or that
+start if there is none. Its two levels are those at which the output would settle without and with
+the inputs' edges in that window, and its height is their difference. The response is followed
+beyond the end of the run, until its poles show that nothing more can happen.
+
+Knots are the times at which an input jumps or bends, and a piece is the stretch from one to the
+next. `response.affine(a, b)` is the response a (y + b).
 """
 
 from collections.abc import Sequence
@@ -191,6 +194,7 @@ def _overshoot(step: Response, swing: Array, step_errors: Array) -> tuple[Array,
     """The highest value above 0, and its error, in percent. It is at least the lasting swing."""
     excess, search_errors = supremum(step, swing)
     excess = np.where(excess > np.minimum(step.errors, NEGLIGIBLE_ERROR), excess, 0.0)
+    # The response's error moves the top, and also the height that it is a share of.
     return 100 * excess, 100 * (search_errors + step_errors * (1 + excess))
 
 
@@ -199,6 +203,8 @@ def _rise_time(step: Response, step_errors: Array) -> tuple[Array, Array]:
     begins, begin_errors = time_of_reaching_zero(step.affine(1.0, 1 - RISE_FROM))
     ends, end_errors = time_of_reaching_zero(step.affine(1.0, 1 - RISE_TO))
     times = ends - begins
+    # An error of the level moves a crossing by that error over the slope. The slope is taken to be
+    # what is left of the height, over the rise time.
     return times, begin_errors + end_errors + times * step_errors / (1 - RISE_TO)
 
 
@@ -213,5 +219,6 @@ def _settling_time(
     last_below, errors_below = time_of_reaching_zero(scaled.affine(-1.0, 1.0), backwards=True)
     last_impulse = np.where(step.impulses != 0, step.starts, 0.0).max(axis=1)
     times = np.fmax(np.fmax(last_above, last_below), last_impulse)
+    # As for a rise time, with the slope taken to be the band over the settling time.
     errors = np.maximum(errors_above, errors_below) + times * step_errors / band
     return np.where(settles, times, np.nan), errors

@@ -57,6 +57,7 @@ class Subject:
         """
         spectrum = nominal_spectrum(self.system)
         if spectrum.poles.any():
+            # A rate, not a time: poles on the axis act for as long as the run lasts.
             horizon = 1 / self._end if self._end and spectrum.is_marginal else None
             return Scales(spectrum.slowest, spectrum.fastest, spectrum.is_marginal, horizon)
         rate = 1 / self._end if self._end else 2 * np.pi * _lowest_frequency(self.quantities)

@@ -1,8 +1,9 @@
 """The base of all evaluators of a model with matrices, and the evaluator of a small one.
 
 Each run is turned into a modal form: its transfer function as a sum over its poles. Quantities in
-time and in frequency are then read off that sum, without a grid. Work is in nominal seconds, which
-are counted from sizes and from the terms of such sums that are evaluated.
+time and in frequency are then read off that sum, without a grid; a `gain` takes a direct solve
+instead. Work is in nominal seconds, which are counted from sizes and from the terms of such sums
+that are evaluated.
 """
 
 from abc import ABC, abstractmethod
@@ -34,7 +35,7 @@ from chaosieve.solvers.poles.deflation import DenseSystems
 from chaosieve.support.arrays import Array, blocks
 
 _ENTRIES_IN_A_BATCH = 4e5  # of each dense matrix, over all samples: 3.2 MB
-_MOST_IN_A_BATCH = 4096  # samples; the searches' arrays then stay in the cache
+_MOST_IN_A_BATCH = 4096  # samples; bounds the searches' arrays where the matrices are tiny
 _PILOTS = 4  # runs at typical points, on which the work of one is counted
 
 

@@ -16,7 +16,7 @@ from chaosieve.support.errors import ModelError
 from chaosieve.support.progress import Progress
 
 _PARTS = 4  # of the samples; the scatter of their quantiles gives the sampling error
-_SHARE_THAT_MEETS = 0.99  # of the samples that must be near the nominal phase; allows outliers
+_SHARE_THAT_MEETS = 0.99  # of the samples, within 90 degrees of the nominal phase; allows outliers
 
 # For the nominal phase, which is followed on a refined grid.
 _LARGEST_PHASE_STEP = np.pi / 4  # radians between nodes; well below the ambiguous half turn
@@ -53,7 +53,8 @@ def bode_bands(
     """The quantiles at `levels` of gain and phase, over the stable samples among the `points`.
 
     `is_unstable` gives the mask of unstable points. It takes a batch of points, and the mask of
-    those that seem unstable by the poles that `transfer` has computed.
+    those that seem unstable by the poles that `transfer` has computed. `levels` are probabilities.
+    A ModelError is raised if next to no sample is stable.
     """
     nominal, nominal_phase = _nominal_response(transfer)
     gains, phases = np.empty((2, *nominal.shape, len(points)), np.float32)
@@ -126,6 +127,7 @@ def _nominal_response(transfer: Transfer) -> tuple[Array, Array]:
 
     The phase may turn by any amount between two frequencies of the band. So it is unwrapped on more
     nodes: one at each sharp resonance, and the middle of each interval over which it turns far.
+    Their number is limited, so a phase that turns very often may be off by whole turns.
     """
     pencils = transfer.pencils(transfer.system.nominal_point[None])
     omegas = transfer.omegas

@@ -2,12 +2,12 @@
 
 A direct solve costs one factorisation for each sample and frequency. For a small model, one
 eigendecomposition of a sample gives H at all frequencies as a sum over its modes. That sum can lose
-digits, as in a deep stop band, so it is used only where direct solves confirm it:
+digits, as in a deep stop band, so direct solves spot-check it:
 
-- Pilots, a few typical samples, are solved directly on the whole band. Where their sums fail, all
-  samples are solved directly.
-- The probe is the worst of the other frequencies. Each sample is solved directly there too, and on
-  the whole band if its sum fails that test.
+- Pilots, a few typical samples, are solved directly on the whole band. At the frequencies where
+  their sums fail, all samples are solved directly.
+- The probe is that one of the other frequencies at which the pilots' sums err most. Each sample is
+  solved directly there too, and on the whole band if its sum fails that test.
 """
 
 from collections.abc import Iterator, Sequence
@@ -28,12 +28,12 @@ from chaosieve.solvers.poles.spectrum import Spectrum
 from chaosieve.support.arrays import Array, blocks
 
 NEARLY_ZERO = 1e-300  # stands for 0 in a divisor or a logarithm
-_TOLERANCE = 1e-5  # the relative error that each value of H may have
+_TOLERANCE = 1e-5  # the relative error of H that passes such a check
 _PILOTS = 3  # samples; each costs a direct solve at every frequency
 _PILOT_MARGIN = 30.0  # by which the pilots must beat the tolerance, as other samples may do worse
 _FLOOR_FOR_A_ZERO = 1e-9  # of the largest gain at a frequency; the scale of an error of H = 0
 _FURTHEST_POLE = 1e3  # times the fastest nominal pole; one beyond is taken for an infinite one
-_ENTRIES_IN_A_BATCH = 1e6  # 16 MB of complex numbers
+_ENTRIES_IN_A_BATCH = 1e6  # of one matrix and of H for one input, over all samples
 _BEYOND_THE_POLES = 30  # the factor by which the usual band reaches past the poles on each side
 _HIGHEST_OVER_SLOWEST = 1e4  # the usual band ends at most four decades above the slowest pole
 
@@ -52,7 +52,7 @@ class Batch:
 
 
 class Transfer:
-    """The transfer function from the inputs `columns`, at the rising angular frequencies `omegas`.
+    """The transfer function from these `columns` of B, at the rising angular frequencies `omegas`.
 
     `spectrum` holds the nominal `poles`, which are computed unless they are given. `system` is
     balanced, and has only those inputs. If it `is_dense`, it is small enough for sums over modes.
@@ -90,13 +90,13 @@ class Transfer:
         return SparsePencils(self.system, points)
 
     def batches(self, points: Array) -> Iterator[Batch]:
-        """H at the points (sample, parameter), in batches of a bounded size."""
+        """H at the points (sample, parameter), in batches to save memory."""
         entries_of_a_sample = self.system.states**2 + len(self.omegas) * self.system.D.shape[0]
         for rows in blocks(len(points), _ENTRIES_IN_A_BATCH / entries_of_a_sample):
             pencils = self.pencils(points[rows])
             values, poles = self._sum_modes(points[rows], pencils)
-            samples, frequencies = np.nonzero(self._needs_a_solve(values, pencils))
-            values[samples, frequencies] = pencils.at(samples, 1j * self.omegas[frequencies])
+            samples, positions = np.nonzero(self._needs_a_solve(values, pencils))
+            values[samples, positions] = pencils.at(samples, 1j * self.omegas[positions])
             yield Batch(rows, values, self._has_unstable_pole(poles))
 
     def _sum_modes(self, points: Array, pencils: Pencils) -> tuple[Array, Array]:
@@ -124,12 +124,12 @@ class Transfer:
             needs_a_solve[:, untrusted] = True
         return needs_a_solve
 
-    def _solve_directly(self, pencils: Pencils, count: int, frequencies: Array) -> Array:
-        """H of all `count` samples of the `pencils`, at these positions in `omegas`."""
-        samples = np.repeat(np.arange(count), len(frequencies))
-        omegas = np.tile(self.omegas[frequencies], count)
+    def _solve_directly(self, pencils: Pencils, count: int, positions: Array) -> Array:
+        """H of all `count` samples of the `pencils`, at these `positions` in `omegas`."""
+        samples = np.repeat(np.arange(count), len(positions))
+        omegas = np.tile(self.omegas[positions], count)
         values = pencils.at(samples, 1j * omegas)
-        return values.reshape(count, len(frequencies), *self.system.D.shape)
+        return values.reshape(count, len(positions), *self.system.D.shape)
 
     @cached_property
     def _untrusted_and_probe(self) -> tuple[Array, Array]:

@@ -31,11 +31,11 @@ logger = logging.getLogger(__name__)
 _AIM = 3e-4  # the relative error of H at which the rounds stop
 _ACCEPTABLE = 3e-3  # the relative error up to which a model that misses the aim is still used
 _LEARN_ABOVE = _AIM / 3  # a solve with more error gives directions; the margin is for new pairs
-_ROUNDS_THAT_COUNT = 4  # the latest rounds, all of which a model must pass
+_ROUNDS_THAT_COUNT = 4  # the error is the worst of these last rounds, as the model then stood
 _MOST_ROUNDS = 40  # bounds the solves where the error does not fall
 
 # An error counts against the gain |H| plus these floors.
-GAIN_FLOOR = 1e-6  # of the peak gain from that input to that output; smaller gains are not tested
+GAIN_FLOOR = 1e-6  # of the peak gain from that input to that output; a smaller gain may err more
 _FLOOR_OF_ALL = 1e-10  # of the largest peak, for an output that an input does not reach
 _NEARLY_ZERO = 1e-300  # if all gains are 0
 
@@ -49,8 +49,8 @@ _BESIDE_A_POLE = 1e-4  # the relative distance of a pair from a resonance, which
 def reduce_on_band(system: RandomSystem, columns: Sequence[int], omegas: Array) -> Reduction:
     """A reduced model for the inputs `columns`, from the first to the last of the `omegas`.
 
-    Its `errors` are each output's largest relative error in the latest rounds. If no model is
-    accurate enough, the result says why.
+    Its `errors` are each output's largest relative error in the latest rounds, of the model as it
+    was in each. If no model is accurate enough, or the last is singular, the result says why.
     """
     trainer = _BandTrainer(system, columns, omegas[0])
     errors_by_round = []
@@ -84,7 +84,7 @@ class _BandTrainer:
         self.directions = np.empty((0, self.projection.size))
         self._columns = columns
         self._full = self.projection.system.with_inputs(columns)
-        # The first rule: the test basis is the directions times the first scaling.
+        # The test basis, which combines the equations, is the directions times the first scaling.
         self._rule = next(self.projection.test_basis_rules(lowest_omega))
         self._peaks = np.zeros(self._full.D.shape)  # the largest gains (output, input) so far
 

@@ -1,8 +1,8 @@
 """The Petrov-Galerkin projection of a model E x' = A x + B u, y = C x + D u on a few directions.
 
 The rows of V are the directions, so that x = V' z, where a prime on a matrix transposes it. The
-rows of the test basis W combine the equations. Each term M of E and A becomes W M V', so the
-reduced model depends on the parameters just as the full one does.
+rows of the test basis W combine the equations. E and A are sums of constant terms M, times factors
+that depend on the parameters. Each M becomes W M V', so the reduced model has the same factors.
 
 W decides whether the result is stable. If W is V, with the equations scaled so that the matrices
 are symmetric or passive, it is stable wherever the full model is.
@@ -62,7 +62,8 @@ class Projection:
 
         First come V times each of the `scalings`. The last is W = V (sE - A)^-1 at s = `shift`,
         for which neither the order of the equations nor their scale matters. Its factorisation is
-        made only when it is asked for.
+        made only when it is asked for. A second-order system has s^2 mass + s damping + stiffness
+        in place of sE - A.
         """
         yield from (partial(np.multiply, factors) for factors in self.scalings)
         pencil = sum(shift**power * matrix for power, matrix in enumerate(self._matrices[::-1]))
@@ -100,7 +101,10 @@ class Projection:
         return reduced if self.order == 1 else _with_exact_kinematics(reduced)
 
     def truncate(self, reduced: RandomSystem, count: int) -> RandomSystem:
-        """The model on the first `count` directions of `reduced`, cut out of its matrices."""
+        """The model on the first `count` directions of `reduced`, cut out of its matrices.
+
+        A first-order one also gets the little storage of `_with_least_storage`.
+        """
         first = sparse.eye_array(count, reduced.states // self.order)
         selection = sparse.block_diag([first] * self.order, format="csr")
         model = reduced.transform(selection, selection.T)

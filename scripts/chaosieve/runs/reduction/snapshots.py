@@ -19,7 +19,7 @@ _MOST_STORED_VALUES = 3e7  # states times output times: 240 MB
 _RATES_IN_A_DECADE = 2  # at which fast responses are taken
 _MOST_RATES = 8  # each costs a factorisation
 _FAST_WEIGHT = 0.03  # the length of a fast response, where a run's snapshots have a norm of 1
-_NEGLIGIBLE = 3e-8  # of the largest singular value; a Gram matrix resolves no less
+_NEGLIGIBLE = 3e-8  # of the largest singular value; a Gram matrix resolves nothing smaller
 
 
 def run_with_snapshots(
@@ -34,7 +34,8 @@ def run_with_snapshots(
     if integrator.pilot_solution.state_factors:
         solution = integrator(system)
         outputs = solution.outputs
-        # The states are Z V. With Z = Q R, the few rows R V have the same principal directions.
+        # The states are Z V, for `coordinates` Z and `vectors` V. With Z = Q R, the few rows R V
+        # have the same principal directions.
         parts = [
             np.linalg.qr(coordinates, mode="r") @ vectors[:, :length]
             for coordinates, vectors in solution.state_factors
@@ -55,7 +56,7 @@ def run_with_snapshots(
 
 
 def fast_snapshots(system: LinearSystem, length: int, slowest: float, fastest: float) -> Array:
-    """Snapshots (sE - A)^-1 B at real rates s from `slowest` to `fastest`, if that is faster.
+    """Snapshots (sE - A)^-1 B at real s from `slowest` to `fastest`; none if that is empty.
 
     They stand for what an input starts and what has died away by the first output time. A
     symmetric model does without them. In a circuit, their lack leaves false slow modes.

@@ -7,6 +7,9 @@ decomposition. A model passes if each output's error is a small share of the stu
 An output's spread is the root of its variance over the parameters, averaged over time. Its spread
 error is the root mean square of its error, as a share of that spread. The study's accuracy is the
 spread error that it allows.
+
+A test basis combines the equations in a projection, and a rule makes one from the directions. A
+model counts as unstable here if any of its runs is not proven stable, or is inexact.
 """
 
 import logging
@@ -44,7 +47,7 @@ logger = logging.getLogger(__name__)
 _AIM = 0.1  # the share of the accuracy within which a model passes; the rest is for the surrogate
 _ACCEPTABLE = 0.4  # the share within which the best model is still used, if none passes
 _ACCEPTABLE_RATIO = _ACCEPTABLE / _AIM  # the same, as a trial's `error_ratio`
-_SOLVER_NOISE = 5e-8  # of an output's peak; the full runs are no better, so no less is asked
+_SOLVER_NOISE = 5e-8  # of an output's peak; an error this small passes, as full runs have it too
 
 _WORK_IN_A_BATCH = 0.8  # nominal seconds of full runs, which set the size of the first batches
 _FEWEST_IN_A_BATCH = 4  # runs, however dear: fewer would be a weak test
@@ -59,7 +62,7 @@ _SHRINKAGE = 0.95  # the factor by which the largest size is cut until it meets 
 _FIRST_SIZE = 4  # directions of the first model that is tried; the size then doubles
 _SIZE_RESOLUTION = 1.15  # the ratio of a passing size to a failing one at which bisection stops
 _STABILITY_PROBES = 24  # random points at which a model without symmetry must also be stable
-_SLOWEST_FAST_RATE = 0.3  # over the time step; the output times resolve slower responses
+_SLOWEST_FAST_RATE = 0.3  # divided by the time step; the output times resolve slower rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +94,7 @@ def reduce_in_time(
 ) -> Reduction:
     """The smallest model found that passes for these inputs and times; else an acceptable one.
 
-    If there is neither, or a full run fails, the result says why.
+    If there is neither, the result says why. A full run that fails ends the search early.
     """
     trainer = _Trainer(system, signals, grid, accuracy)
     trials = []

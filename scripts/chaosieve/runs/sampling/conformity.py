@@ -2,11 +2,12 @@
 
 A study's statistics are computed for those laws, whatever the points are, so a mismatch misleads.
 The tests look at u = F(x), which is uniform on [0, 1] if x has the distribution function F. They
-object only to what is both large and beyond chance, and allow for designs that are not random:
-grids, Gauss rules and Sobol sequences.
+object to any value far out in a tail, to a wide gap in a grid, and otherwise only to what is both
+large and beyond chance. They allow for grids, Gauss rules and Sobol sequences.
 
 Points have shape (sample, parameter). A parameter's levels are the distinct values that it takes.
-Related points, such as copies, form a group, and count as one independent point.
+Related points, such as copies, form a group, and count as one independent point. `groups` is the
+number of such groups.
 """
 
 from dataclasses import dataclass
@@ -54,8 +55,8 @@ _FEWEST_FOR_A_STRAY = 48  # points, from which one of them may break the pattern
 class Objection:
     """A way in which the points do not follow their laws, and the `text` that describes it.
 
-    `kind` is `far` if most values lie outside a law, or `narrow` if they cover very little of it.
-    No fit can then stand for that law. Any lesser mismatch is `doubtful`.
+    `kind` is `far` if most values lie outside a law or far out in its tails, or `narrow` if they
+    cover very little of it. No fit can then stand for that law. Any lesser mismatch is `doubtful`.
     """
 
     kind: str
@@ -111,10 +112,7 @@ def _is_gauss_rule(law: Distribution, column: Array) -> bool:
 def _objection_to_values(
     name: str, law: Distribution, column: Array, groups: int, significance: float
 ) -> Objection | None:
-    """The gravest objection to one parameter's values: to their place, their range or their shape.
-
-    `groups` is the number of groups of related points.
-    """
+    """The gravest objection to one parameter's values: to their place, range or shape."""
     if _is_gauss_rule(law, column):
         return None
     u = law.cdf(column)
@@ -178,6 +176,7 @@ def _has_another_shape(column: Array, u: Array, groups: int, significance: float
     effective_count = min(len(u) ** 2 / (counts @ counts), groups)
     p_value = chdtrc(_SHAPE_TERMS, effective_count * squared_deviation)
     is_significant = p_value < significance / _SHAPE_MARGIN
+    # A few levels are far from any smooth density, even where they are placed well.
     has_enough_levels = len(counts) >= 2 * _SHAPE_TERMS
     return is_significant and has_enough_levels and squared_deviation > _LARGE_DEVIATION**2
 
@@ -232,7 +231,7 @@ def _mid_ranks(column: Array) -> Array:
 
 
 def _share_a_binary_digit(u: Array, other_u: Array) -> bool:
-    """Whether a leading binary digit of u fixes one of `other_u` at every point.
+    """Whether the leading binary digits of u and `other_u` are tied at all points, or all but one.
 
     A short Sobol sequence in many dimensions repeats digits from column to column, and so is
     correlated by design. Scrambling adds a column's digits to each other modulo 2, so all such

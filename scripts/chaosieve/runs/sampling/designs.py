@@ -37,7 +37,7 @@ def draw_points(
     """`count` points that follow the parameters' laws, as physical values (sample, parameter).
 
     `design` is `random`, `lhs` for a Latin hypercube, or `sobol` for a scrambled Sobol sequence.
-    Each `purpose` and each `batch` gives an independent design.
+    Each `purpose` and each `batch` gives an independent design; `_PURPOSES` lists the former.
     """
     generator = generator_for(seed, purpose, batch)
     if design == "random":
@@ -47,7 +47,7 @@ def draw_points(
 
         engine = {"lhs": qmc.LatinHypercube, "sobol": qmc.Sobol}[design]
         with warnings.catch_warnings():
-            # A count that is a power of two matters for integration, but not for regression.
+            # Any count is allowed, though Sobol points are most even at a power of two.
             warnings.filterwarnings("ignore", "The balance properties")
             probabilities = engine(len(parameters), rng=generator).random(count)
     probabilities = np.clip(probabilities, _LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY)

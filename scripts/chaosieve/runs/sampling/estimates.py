@@ -4,7 +4,8 @@ The points are several Sobol sequences, each scrambled separately. Their estimat
 so their scatter shows the sampling error, which no formula gives for a single sequence.
 
 The length is the number of points in each sequence. An output's spread is the root of its variance
-averaged over time, and `weights` (time) are those of that average.
+averaged over time, and `weights` (time) are those of that average. Work is in nominal seconds,
+computed from the sizes of a problem. A run is kept if it is finite, and else lost.
 """
 
 from collections.abc import Sequence
@@ -23,21 +24,21 @@ from chaosieve.support.progress import with_progress
 _SEQUENCES = 8  # more would show the error better, but each would be shorter and less even
 _FIRST_LENGTH = 128  # at which the error is first looked at; allowed whatever its work
 _LENGTH_OF_A_BLOCK = 32  # points of each sequence that run together, between progress reports
-_MOST_WORK = 12.0  # nominal seconds for the moments; the Sobol indices get about half as much
+_MOST_WORK = 12.0  # for the moments; `_length_for_indices` says what the Sobol indices get on top
 _MOST_RUNS = 32_768  # for the moments, however cheap a run is
 _LEAST_LENGTH_FOR_INDICES = 4  # however dear a run is
 _MOST_LENGTH_FOR_INDICES = 128  # however cheap, as each parameter takes that many more runs
-_MOST_LOST_SHARE = 0.01  # of a block's runs that may give no values; two always may
+_MOST_LOST_SHARE = 0.01  # of a block's runs, unless the source is lenient; two may always be lost
 _VALUES_IN_A_BLOCK = 2e6  # 16 MB; bounds the copies that deviations and quantiles make
 _VARIANCE_OF_ROUNDING = 1e-26  # of an output's square: a deviation of 1e-13 of its size
 
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """Statistics from this many `runs`, not counting the further runs for the Sobol indices.
+    """Statistics from this many kept `runs`, not counting the further ones for the Sobol indices.
 
     `values` are named as in statistics.nc. `error` (output) is the larger of the standard errors
-    of the mean and of the deviation, averaged over time, as a share of the output's spread.
+    of the mean and of the deviation, each a root mean square over time, as a share of the spread.
     """
 
     values: dict[str, Array]
@@ -79,7 +80,7 @@ def affordable_runs(source: Source) -> int:
 
 
 def most_runs(source: Source) -> int:
-    """The number of runs at which `estimate_statistics` stops doubling, for work or for memory.
+    """The number of runs at which `estimate_statistics` stops doubling, whatever the error.
 
     Each sequence gets a power of two of them, and at least 2.
     """
@@ -133,9 +134,9 @@ def estimate_statistics(
 def _run_sequences(source: Source, points: Array) -> tuple[Array, Array]:
     """The outputs (point, sequence, time, output), and for each run whether it is kept.
 
-    `points` has shape (point, sequence, parameter). A run with a value that is not finite is lost.
-    A copy of a kept run fills its place, so that all outputs are finite. A ModelError is raised if
-    all runs are lost, or too many of a source that is not lenient.
+    `points` has shape (point, sequence, parameter). A copy of a kept run fills the place of a lost
+    one, so that all outputs are finite. A ModelError is raised if all runs are lost, or too many of
+    a source that is not lenient.
     """
     y, faults = source.run(points.reshape(-1, points.shape[-1]))
     is_lost = ~np.asarray(np.isfinite(y).all(axis=(1, 2)))
@@ -169,7 +170,7 @@ def _length_for_indices(source: Source, dimension: int, length: int) -> int:
     """How many of the first `length` points serve the Sobol indices: a power of two.
 
     Each takes `dimension` + 1 more runs. Together these may cost half the budget of work, or as
-    much as the moments did if that is more.
+    much as the moments did if that is more; the two limits on this length go first.
     """
     wanted = max(_MOST_WORK / 2 / source.work / _SEQUENCES, length) / (dimension + 1)
     wanted = np.clip(wanted, _LEAST_LENGTH_FOR_INDICES, _MOST_LENGTH_FOR_INDICES)
@@ -236,9 +237,12 @@ def _mean_of_kept(terms: Array, is_kept: Array, axis: int | tuple[int, int] = 0)
 
 
 def _add_missed_variance(errors: Array, y: Array, moments: _Moments, weights: Array) -> Array:
-    """The indices' `errors`, widened by half the share of the variance that their runs `y` lack.
+    """The indices' `errors`, widened where their runs `y` have another variance than all runs.
 
-    Those runs are fewer than the moments', and can all miss a rare event. The result is at most 1.
+    They may be far fewer, and so miss a rare event or give it too much weight. Half the relative
+    difference, of either sign, is added in quadrature. The half is a rule of thumb: without this
+    term such indices would seem sure, and with more of it sound ones would seem rough. The result
+    is at most 1.
     """
     spreads = spread_from_moments(moments.mean, y.var(axis=(0, 1)), weights)
     missed_share = 1 - (spreads / moments.spreads) ** 2

@@ -20,7 +20,7 @@ logger = logging.getLogger(__name__)
 _MOST_NAMED = 10  # failed runs that a message lists
 _SIGNIFICANCE = 0.01  # the chance of reporting a cluster among failures that are random
 _FEWEST_FOR_A_NORMAL_MEAN = 30  # failed runs; the mean rank of fewer is far from normal
-_RESAMPLES = 4000  # random sets of runs; about 40 of them lie beyond the level of significance
+_RESAMPLES = 4000  # sets of runs, drawn with replacement; about 40 are significant by chance
 _MEAN_DISTANCE = 0.25  # from 0, of a value that is uniform on (-1/2, 1/2)
 
 
@@ -39,7 +39,7 @@ def successful_runs(
 
     Failed runs give a warning if the caller may `drop` them and at least two runs are left, and
     else an InputError. The message starts with `source`, and names the runs by their `ids`, or by
-    their positions if there are none.
+    their positions from 1 if there are none.
     """
     is_kept: Array = np.asarray(np.isfinite(y).all(axis=(1, 2)))
     if is_kept.all():
@@ -75,8 +75,9 @@ def _list_runs(rows: Array, ids: Sequence[str]) -> str:
 def _describe_cluster(points: Array, has_failed: Array, parameters: Parameters) -> str:
     """Where the failed runs cluster, as in "at high values of k"; empty if chance explains them.
 
-    Each parameter gives two features with a mean of about 0: a run's rank, which shows failures at
-    one end, and that rank's distance from the middle, which shows them at both ends or at neither.
+    Each parameter gives two features with a mean of about 0: a run's rank, scaled to (-1/2, 1/2),
+    which shows failures at one end; and that rank's distance from the middle, less its mean, which
+    shows them at both ends or in the middle.
     """
     runs = len(points)
     ranks = (np.argsort(np.argsort(points, axis=0), axis=0) + 0.5) / runs - 0.5

@@ -1,8 +1,9 @@
 """The outputs over time of a model E x' = A x + B u, y = C x + D u at many parameter points.
 
 Small systems are solved in batches, with dense matrices. Large ones, and samples whose batched
-result cannot be trusted, are solved one by one. A sample has a fault if it is unstable or its
-output overflows; the fault is the message that says so.
+result cannot be trusted, are solved one by one. A sample is the model at one point. It has a fault
+if it is unstable or its output overflows; the fault is the message that says so. A sample that
+cannot be solved at all, as when sE - A is singular for every s, raises a ModelError instead.
 
 The solvers start from rest. The steady response to the constant parts of the inputs that have been
 held for ever is added here.
@@ -81,8 +82,9 @@ class Simulator:
 
     @property
     def work(self) -> float:
-        """The nominal seconds of one run, by the solver that the nominal system needed."""
+        """The cost of one run in the seconds of `work.py`, by the nominal system's solver."""
         states = self._system.states
+        # A knot, where an input jumps or bends, is counted as two more times.
         times = self._grid.points + 2 * sum(len(signal.knots) for signal in self._signals)
         if not self.integrator or self.integrator.path.startswith("dense"):
             return work.dense_run(states, times)
@@ -95,6 +97,7 @@ class Simulator:
         """The outputs at the points. A sample with a fault raises a ModelError.
 
         With `tolerate_unstable`, an unstable sample whose outputs are finite gives only a warning.
+        That is meant for the held-out runs that test a surrogate, and its text names those.
         """
         outputs = self._blank_outputs(points)
         tolerated = []

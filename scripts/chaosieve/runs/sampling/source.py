@@ -1,6 +1,7 @@
 """A source of runs: a model, full or reduced, with the cost and the size of one run of it.
 
-A fault is the message that says why a run is of no use, for example that it is unstable.
+A fault is the message that says why a run is of no use, for example that it is unstable. Nominal
+seconds are computed from the sizes of a problem, and never timed.
 """
 
 from collections.abc import Callable
@@ -28,7 +29,11 @@ class Source:
 
     `run` maps points (sample, parameter) to outputs (sample, time, output), and to the fault of
     each run that has one, by its row. `work` is the nominal seconds of one run, and `shape` its
-    (time, output). Callers stop with an error at too many faults, unless the source is `lenient`.
+    (time, output).
+
+    A run with a fault may hold NaN or infinities, but an unstable one may also be finite. Callers
+    leave out the runs that are not finite. They raise a fault as an error if next to none are left,
+    or, unless the source is `lenient`, if more than a few are lost.
     """
 
     run: Callable[[Array], tuple[Array, dict[int, str]]]
@@ -63,8 +68,10 @@ def reduced_source(
 ) -> Source:
     """A source that runs the `reduced` model, and the full one where that fails more than rarely.
 
-    One failed run in a batch, or a rare few, are reported as faults. If there are more, the full
-    model repeats them. `full` builds its simulator, which is dear, so it is called at most once.
+    A reduced run fails, and is NaN, if it overflows, is inexact, or is not proven stable. One such
+    run in a batch, or a rare few, stay NaN and get a fault that calls them unstable. If there are
+    more, the full model repeats them. `full` builds its simulator, which is dear, so it is called
+    at most once.
     """
     full = cache(full)
 

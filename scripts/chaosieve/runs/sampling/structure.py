@@ -45,7 +45,7 @@ def related_groups(points: Array) -> Array:
     """For each point, the number of its group of related points, from 0 in order of appearance.
 
     Relations are tried from the widest to the narrowest, and the first is taken whose groups are
-    small enough to validate with. Copies always share a group.
+    small enough to validate with. Copies always share a group, however large that makes it.
     """
     levels = np.column_stack([levels_of(column) for column in points.T])
     copies = _links_of_copies(points)
@@ -100,7 +100,10 @@ def _links_of_copies(points: Array) -> Array:
 
 
 def _links_of_clusters(points: Array) -> Array:
-    """Links between near points, if far more points have a neighbour than by chance; else none."""
+    """Links between near points, if far more points have a neighbour than by chance; else none.
+
+    There are none either among too many points to search.
+    """
     if len(points) <= _MOST_POINTS_FOR_CLUSTERS:
         for chance in _CHANCE_NEIGHBOURS:
             # A uniform law reaches sqrt(3) deviations to each side, so a box of this radius holds

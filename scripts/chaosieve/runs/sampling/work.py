@@ -1,9 +1,10 @@
 """A cost model: the work of runs and solves, in nominal seconds.
 
 Nominal seconds are computed from the sizes of a problem and never timed, so that a rule that stops
-on a budget of them is reproducible. They follow real seconds only roughly. Each function below is
-one formula of the model, in which n is the number of states. The letters a to d stand for its
-coefficients, which are the numbers in the code, in seconds.
+on a budget of them is reproducible. They follow real seconds only roughly. In the formulas below,
+n is the number of states, and `times` and `frequencies` are counts too. The letters a to d stand
+for the numbers in the code, in seconds. These and the whole factors are rules of thumb: too low a
+one makes a job overrun its budget, and too high a one leaves it fewer runs than it could afford.
 """
 
 from math import log2
@@ -15,7 +16,7 @@ FUNCTION_CALL = 0.01  # nominal seconds that are assumed for one run of a user's
 MODAL_TERM = 1e-7  # nominal seconds for one mode at one time, with what a search does with it
 _USUAL_KRYLOV_SIZE = 30  # vectors, assumed until a run has shown how many the model needs
 _SPEEDUP_OF_SYMMETRY = 3  # of a symmetric eigenproblem over a general one
-_CHECKS_OF_A_MODAL_FORM = 3  # direct solves
+_CHECKS_OF_A_MODAL_FORM = 3  # direct solves, against which its accuracy is tested
 
 
 def dense_run(states: int, times: int) -> float:
