@@ -16,8 +16,8 @@ from chaosieve.model.polynomials.statistics import spread, time_weights
 from chaosieve.results.fits import best_form_among, cv_errors_of, fit_of
 from chaosieve.results.variables import basis_of, labelled_dataset, names_of
 from chaosieve.runs.sampling.source import Source
-from chaosieve.stages.problems import problems_of
 from chaosieve.stages.reduction import on_reduced, source_of
+from chaosieve.stages.shared.problems import problems_of
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
 from chaosieve.support.wording import quote_names

@@ -4,7 +4,7 @@ from xarray import Dataset
 
 from chaosieve.chaos.galerkin.transient import galerkin_coefficients
 from chaosieve.results.expansion import expansion_dataset
-from chaosieve.stages.problems import basis_for
+from chaosieve.stages.shared.problems import basis_for
 from chaosieve.study.settings import Settings
 
 

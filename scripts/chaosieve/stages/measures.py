@@ -19,8 +19,8 @@ from chaosieve.results.expansion import surrogate_of
 from chaosieve.results.variables import labelled_dataset, names_of, with_parameters
 from chaosieve.runs.evaluators.interface import Status
 from chaosieve.runs.evaluators.quantity import IN_DECIBELS, IN_TIME, Quantity
-from chaosieve.stages import evaluators
-from chaosieve.stages.measure_warnings import notes_on, warn_about
+from chaosieve.stages.messages.measure_warnings import notes_on, warn_about
+from chaosieve.stages.steps import evaluators
 from chaosieve.stages.surrogate import best_fit
 from chaosieve.study.sections import MeasureSettings
 from chaosieve.study.settings import Settings

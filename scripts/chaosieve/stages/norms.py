@@ -6,7 +6,7 @@ from xarray import Dataset
 from chaosieve.chaos.norms.hardy import HardyNorms, NormRule
 from chaosieve.chaos.norms.ranking import error_bounds, ranking
 from chaosieve.results.variables import labelled_dataset, with_basis
-from chaosieve.stages.problems import basis_for
+from chaosieve.stages.shared.problems import basis_for
 from chaosieve.study.settings import Settings
 
 

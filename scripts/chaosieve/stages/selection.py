@@ -14,7 +14,7 @@ from chaosieve.chaos.surrogate import LARGE_SPREAD_ERROR
 from chaosieve.results.fits import fit_dataset
 from chaosieve.results.variables import labelled_dataset, names_of, parameters_of, with_basis
 from chaosieve.runs.sampling.structure import obstacle_to_validation, related_groups
-from chaosieve.stages.problems import basis_for, problems_of
+from chaosieve.stages.shared.problems import basis_for, problems_of
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ChaosieveError

@@ -4,7 +4,7 @@ from xarray import Dataset
 
 from chaosieve.chaos.galerkin.stability import stable_abscissa
 from chaosieve.results.variables import labelled_dataset
-from chaosieve.stages.problems import basis_for
+from chaosieve.stages.shared.problems import basis_for
 from chaosieve.study.settings import Settings
 
 

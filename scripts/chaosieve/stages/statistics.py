@@ -24,10 +24,10 @@ from chaosieve.runs.sampling.estimates import (
 )
 from chaosieve.runs.sampling.source import Source
 from chaosieve.runs.sampling.structure import distinct_rows
-from chaosieve.stages.advice import advice
-from chaosieve.stages.miss import more_runs, warn_of_a_miss, without_cuts
+from chaosieve.stages.messages.missed_accuracy import more_runs, warn_of_a_miss, without_cuts
+from chaosieve.stages.messages.poor_fit import advice
 from chaosieve.stages.reduction import on_reduced, source_of
-from chaosieve.stages.survivors import bias_from_failures
+from chaosieve.stages.steps.failure_bias import bias_from_failures
 from chaosieve.study.sections import RunSet
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array

@@ -12,7 +12,7 @@ from chaosieve.model.polynomials.statistics import QUANTILES, time_weights
 from chaosieve.results.expansion import expansion_dataset, surrogate_of
 from chaosieve.results.fits import best_form_among, cv_errors_of, fit_of
 from chaosieve.results.variables import basis_of, labelled_dataset, names_of
-from chaosieve.stages.problems import problems_of
+from chaosieve.stages.shared.problems import problems_of
 from chaosieve.study.settings import Settings
 
 _MOST_PAIRS = 20

@@ -15,7 +15,7 @@ from chaosieve.runs.evaluators.interface import Status
 from chaosieve.runs.evaluators.quantity import OF_A_STEP
 from chaosieve.runs.evaluators.stability import ALL_POLES_UP_TO
 from chaosieve.runs.evaluators.subject import Subject
-from chaosieve.stages.evaluators import Evaluators
+from chaosieve.stages.steps.evaluators import Evaluators
 from chaosieve.support import limits
 from chaosieve.support.wording import format_chance, format_percent, join_first_few
 

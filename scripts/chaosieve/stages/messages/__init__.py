@@ -1,0 +1,1 @@
+"""The warnings and the advice of the stages."""

@@ -1,0 +1,1 @@
+"""The longer steps of single stages."""
