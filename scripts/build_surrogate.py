@@ -1,4 +1,4 @@
-"""The fit with the least cross-validated error. The held-out runs have no say in it."""
+"""Writes surrogate.nc: the best fit by cross-validation, in which held-out runs have no say."""
 
 from chaosieve.stages.surrogate import build_surrogate
 from chaosieve.workflow.job import Job, run

@@ -1,4 +1,4 @@
-"""Each claim of the paper beside what this run measured."""
+"""Writes claims.md: each claim of the paper beside what this run measured."""
 
 from chaosieve.report.claims import PaperRun, claims_page
 from chaosieve.results.atomic import write_text
@@ -7,14 +7,14 @@ from chaosieve.workflow.job import Job, run
 
 def main(job: Job) -> None:
     settings = job.settings
-    evidence = PaperRun(
+    paper_run = PaperRun(
         settings.signals[0].norm(settings.grid),
         job.load("comparison"),
         job.load("norms"),
         job.load("refined"),
         job.load("stability"),
     )
-    write_text(job.outputs[0], claims_page(evidence, job.optional("sweep")))
+    write_text(job.outputs[0], claims_page(paper_run, job.optional("sweep")))
 
 
 run(main)

@@ -1,4 +1,4 @@
-"""Bands of gain and phase."""
+"""Writes response.nc: the bands of gain and phase over frequency."""
 
 from chaosieve.stages.response import compute_response
 from chaosieve.workflow.job import Job, run

@@ -1,4 +1,4 @@
-"""The best mean, deviation and bands that the study has."""
+"""Writes statistics.nc: the best mean, deviation and quantiles that the study has."""
 
 from chaosieve.stages.statistics import compute_statistics
 from chaosieve.workflow.job import Job, run
@@ -7,12 +7,12 @@ from chaosieve.workflow.job import Job, run
 def main(job: Job) -> None:
     statistics = compute_statistics(
         job.settings,
-        job.load("surrogate"),
-        job.load("comparison"),
-        job.load("samples"),
-        job.optional("holdout"),
-        job.optional("basis"),
-        job.optional("reduced"),
+        surrogate=job.load("surrogate"),
+        comparison=job.load("comparison"),
+        samples=job.load("samples"),
+        holdout=job.optional("holdout"),
+        grown_basis=job.optional("basis"),
+        reduced=job.optional("reduced"),
     )
     job.save(statistics)
 

@@ -1,4 +1,4 @@
-"""An index set grown by Hardy norm."""
+"""Writes basis.nc: a polynomial basis that is grown by Hardy norms."""
 
 from chaosieve.stages.basis import grow_basis
 from chaosieve.workflow.job import Job, run

@@ -1,6 +1,6 @@
-"""One small model for a band of frequencies, from a few solves of the full one."""
+"""Writes reduced_band.nc: a small model for a band of frequencies, from solves of the full one."""
 
-from chaosieve.stages.response import reduce_for_band
+from chaosieve.stages.band_reduction import reduce_for_band
 from chaosieve.workflow.job import Job, run
 
 

@@ -1,4 +1,4 @@
-"""One small model for all values of the parameters, from a few runs of the full one."""
+"""Writes reduced.nc: a small model for all parameter values, from a few runs of the full one."""
 
 from chaosieve.stages.reduction import reduce_model
 from chaosieve.workflow.job import Job, run

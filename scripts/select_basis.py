@@ -1,4 +1,4 @@
-"""One method's fit, which the output file names."""
+"""Writes one selection method's fit. The output file names the method, as omp.nc does."""
 
 from chaosieve.stages.selection import select_basis
 from chaosieve.workflow.job import Job, run
@@ -9,10 +9,10 @@ def main(job: Job) -> None:
     fit = select_basis(
         job.settings,
         method,
-        job.load("samples"),
-        job.optional("basis"),
-        job.optional("norms"),
-        job.optional("galerkin"),
+        samples=job.load("samples"),
+        grown_basis=job.optional("basis"),
+        norms=job.optional("norms"),
+        galerkin=job.optional("galerkin"),
     )
     job.save(fit)
 

@@ -1,11 +1,12 @@
-"""A basis and its runs, grown until the fit has the accuracy."""
+"""Writes sieve.nc, basis.nc and samples.nc: a fit, its basis and its runs, grown together."""
 
-from chaosieve.stages.sieve import sieve
+from chaosieve.stages.sieve import sieve_basis
 from chaosieve.workflow.job import Job, run
 
 
 def main(job: Job) -> None:
-    job.save(*sieve(job.settings, job.optional("reduced")))
+    sieved = sieve_basis(job.settings, job.optional("reduced"))
+    job.save(sieved.fit, sieved.basis, sieved.samples)
 
 
 run(main)

@@ -1,7 +1,12 @@
-"""A set of runs: whole, one chunk of it, or joined from its chunks."""
+"""Writes a set of runs, samples.nc or holdout.nc, or one chunk of such a set.
+
+A job that has chunks as its input only joins them. Any other computes the runs of the study's
+`section`: all, or for a chunk those from the first to before the second of its `rows`.
+"""
 
 from chaosieve.results.netcdf import read_result, stored_warnings
-from chaosieve.stages.samples import join_chunks, simulate_samples
+from chaosieve.stages.samples import simulate_samples
+from chaosieve.stages.steps.chunks import join_chunks
 from chaosieve.workflow.job import Job, run
 
 

@@ -1,4 +1,4 @@
-"""The self-contained report, and the summary that the command line prints."""
+"""Writes report.html, a self-contained page, and summary.txt, which the command line prints."""
 
 from chaosieve.report.page import write_report
 from chaosieve.results.netcdf import read_result

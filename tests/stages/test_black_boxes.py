@@ -46,10 +46,10 @@ def true_error(results, function):
 def test_an_adaptive_basis_finds_the_indices(tmp_path, offset, scale):
     x = drawn(120)
     results = fitted(tmp_path, x, offset + scale * ishigami(x), basis={"adaptive": True})
-    own = results["surrogate"].isel(output=0, time=0)
+    surrogate = results["surrogate"].isel(output=0, time=0)
     assert true_error(results, lambda x: offset + scale * ishigami(x)) < 1e-4
-    assert_near(own["sobol_total"].values, TOTAL, 1e-4)
-    assert float(own["sobol_second"].loc["x1 x3"]) == pytest.approx(PAIR / VARIANCE, rel=1e-4)
+    assert_near(surrogate["sobol_total"].values, TOTAL, 1e-4)
+    assert float(surrogate["sobol_second"].loc["x1 x3"]) == pytest.approx(PAIR / VARIANCE, rel=1e-4)
     assert not results.warnings and "x1 with x3 (24%)" in str(results)
 
 
@@ -57,9 +57,11 @@ def test_the_intervals_hold_the_true_indices_of_noisy_runs(tmp_path):
     held, widths = [], []
     for seed in range(8):
         x, noise = drawn(150, seed), np.random.default_rng(100 + seed).normal(0, 0.4, 150)
-        own = fitted(tmp_path, x, ishigami(x) + noise, basis={"degree": 8})["surrogate"]
+        surrogate = fitted(tmp_path, x, ishigami(x) + noise, basis={"degree": 8})["surrogate"]
         for kind, right in (("first", ALONE / VARIANCE), ("total", TOTAL)):
-            lower, upper = (own[f"sobol_{kind}_{end}"].values[:, 0] for end in ("lower", "upper"))
+            lower, upper = (
+                surrogate[f"sobol_{kind}_{end}"].values[:, 0] for end in ("lower", "upper")
+            )
             held += [*((lower - 1e-3 <= right) & (right <= upper))]
             widths += [*(upper - lower)]
     assert np.mean(held) >= 0.9 and np.mean(widths) < 0.1
@@ -97,9 +99,9 @@ def test_failed_runs_are_named_and_a_cluster_is_warned_of(tmp_path):
 @pytest.mark.parametrize(("power", "most"), [(1, 4), (1, 2), (0.5, 4), (0.75, 1)])
 def test_a_truncation_is_what_its_definition_says(power, most):
     right = {
-        own
-        for own in product(range(7), repeat=4)
-        if sum(n**power for n in own) <= 6**power + 1e-9 and np.count_nonzero(own) <= most
+        index
+        for index in product(range(7), repeat=4)
+        if sum(n**power for n in index) <= 6**power + 1e-9 and np.count_nonzero(index) <= most
     }
     truncation = Truncation(6, power, most)
     assert set(map(tuple, truncation.indices(4))) == right and truncation.size(4) == len(right)

@@ -19,7 +19,7 @@ from chaosieve.report.summary import summary_text
 from chaosieve.results.expansion import overall_sobol_shares, surrogate_of
 from chaosieve.results.variables import labelled_dataset
 from chaosieve.runs.sampling.designs import draw_points
-from chaosieve.stages.comparison import witnesses_disagree
+from chaosieve.stages.steps.galerkin_check import galerkin_contradicts_runs
 from helpers import tensor_rule
 
 ANGLES = {f"x{i}": Uniform(-np.pi, np.pi) for i in (1, 2, 3)}
@@ -197,10 +197,10 @@ def test_an_output_that_does_not_vary_has_no_error_and_no_warning(caplog):
 
 
 @pytest.mark.parametrize(
-    ("galerkin", "samples", "in_doubt"),
+    ("galerkin", "samples", "disagree"),
     [(1, 1, False), (1.2, 1, True), (1, 1e-19, True), (0, 1, True), (1600, 1, True)],
 )
-def test_a_solver_is_in_doubt_when_the_witnesses_disagree(galerkin, samples, in_doubt):
+def test_a_solver_is_in_doubt_when_the_witnesses_disagree(galerkin, samples, disagree):
     def decay(x):
         return np.exp(-np.outer(1 + x[:, 0], [1, 2, 3])) * (1 + x[:, 1:])
 
@@ -209,4 +209,5 @@ def test_a_solver_is_in_doubt_when_the_witnesses_disagree(galerkin, samples, in_
     exact = Problem(basis, nodes, decay(nodes), 10)
     projection = exact.vandermonde.columns() * weights @ exact.y
     problem = replace(exact, points=points, y=samples * decay(points))
-    assert witnesses_disagree(replace(problem, galerkin=galerkin * projection), 2e-3) == in_doubt
+    problem = replace(problem, galerkin=galerkin * projection)
+    assert galerkin_contradicts_runs(problem, 2e-3) == disagree

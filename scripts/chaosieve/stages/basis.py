@@ -1,4 +1,8 @@
-"""An index set grown by Hardy norm."""
+"""The stage `grow_basis`: a polynomial basis that is grown by Hardy norms, without any runs.
+
+A polynomial's Hardy norm is that of the Galerkin system's transfer function from the inputs to its
+coefficient. It bounds how large that coefficient can get.
+"""
 
 from xarray import Dataset
 
@@ -9,15 +13,20 @@ from chaosieve.study.settings import Settings
 
 
 def grow_basis(settings: Settings) -> Dataset:
-    model, limits = settings.model, settings.basis
+    """The content of basis.nc, for a study with `basis.adaptive` whose model has such norms.
+
+    It holds the multi-indices, and `last_gain`: the share of the norms that the last round of
+    growth added. Growth ends at `basis.tolerance` for that share, or at `basis.max_size`.
+    """
+    model = settings.model
+    limits = settings.basis
     assert limits.max_size is not None and limits.tolerance is not None
-    rule = NormRule(settings.norms.kind)
-    norms = HardyNorms(settings.system, model.outputs, rule)
-    basis, gain = growth.grow_basis(
+    norms = HardyNorms(settings.system, model.outputs, NormRule(settings.norms.kind))
+    basis, last_gain = growth.grow_basis(
         model.parameters,
-        norms.rough_norm_function(),
-        limits.max_size,
-        limits.tolerance,
-        limits.truncation,
+        norms_on=norms.rough_norm_function(),
+        max_size=limits.max_size,
+        tolerance=limits.tolerance,
+        truncation=limits.truncation,
     )
-    return with_basis(labelled_dataset({}, {"last_gain": gain}), basis)
+    return with_basis(labelled_dataset({}, {"last_gain": last_gain}), basis)

@@ -1,91 +1,88 @@
-"""Each measure's distribution, its chance to break its limits, its causes and its extremes."""
+"""The stage `evaluate_measures`: whether a design keeps its limits, and with what probability.
+
+A *measure* is a number that is read off each run, such as an overshoot, and may have limits. The
+*yield* is the probability that a run keeps them all. A *black box* is a model without matrices: a
+Python function, or the stored runs of another simulator.
+"""
 
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from xarray import Dataset
 
 from chaosieve.answers.assessment import Assessment, Question, assess
-from chaosieve.answers.chances import Chances, Verdict
+from chaosieve.answers.chances import Verdict
 from chaosieve.answers.measure import Measure
-from chaosieve.answers.sample import Sample
-from chaosieve.answers.sensitivity import total_sobol_indices
-from chaosieve.answers.worst_case import WorstCases
 from chaosieve.model.polynomials.statistics import QUANTILES
 from chaosieve.results.expansion import surrogate_of
 from chaosieve.results.variables import labelled_dataset, names_of, with_parameters
-from chaosieve.runs.evaluators.interface import Status
 from chaosieve.runs.evaluators.quantity import IN_DECIBELS, IN_TIME, Quantity
-from chaosieve.stages.messages.measure_warnings import notes_on, warn_about
-from chaosieve.stages.steps import evaluators
-from chaosieve.stages.surrogate import best_fit
+from chaosieve.stages.messages.measure_notes import notes_on_measures
+from chaosieve.stages.messages.measure_warnings import warn_of_measures
+from chaosieve.stages.shared.best_fit import best_fit
+from chaosieve.stages.steps.black_box import black_box_evaluators
+from chaosieve.stages.steps.evaluators import Evaluators, system_evaluators
+from chaosieve.stages.steps.measure_variables import MEASURE_DIMENSIONS, assessment_variables
 from chaosieve.study.sections import MeasureSettings
 from chaosieve.study.settings import Settings
-
-_DIMENSIONS = {
-    "standard_deviation": "measure",
-    "quantiles": "quantile measure",
-    "sobol_total": "parameter measure",
-    "sobol_error": "measure",
-    "source": "measure",
-    "runs": "",
-}
+from chaosieve.support.arrays import Array
 
 
 def evaluate_measures(
     settings: Settings,
+    *,
     samples: Dataset | None,
     fits: Mapping[str, Dataset],
     holdout: Dataset | None,
 ) -> Dataset:
-    """The content of measures.nc. Only a black box needs the `fits`."""
+    """The content of measures.nc: distributions, chances, Sobol indices, extremes and the verdict.
+
+    Args:
+        samples: samples.nc, the fitted runs. It may be None if no measure is in time.
+        fits: Each selection method's result, by its name. Only a black box is measured on these.
+        holdout: holdout.nc, the held-out runs, if any. The points at which runs of either set
+            failed are looked at again. For a black box, both sets also test the best fit.
+    """
     model = settings.model
     outputs = model.outputs if samples is None else names_of(samples, "output")
     measures = [
         _measure(name, keys, outputs, model.response_inputs)
         for name, keys in settings.measures.items()
     ]
-    no_points = np.empty((0, len(model.parameters)))
-    suspects = np.vstack([no_points, *evaluators.failed_points(holdout, samples)])
     if model.system:
-        ways = evaluators.of_a_system(settings, measures)
+        evaluators = system_evaluators(settings, measures)
     else:
         assert samples is not None
         surrogate = surrogate_of(best_fit(settings, samples, fits))
-        ways = evaluators.of_a_black_box(settings, measures, surrogate, samples, holdout)
+        evaluators = black_box_evaluators(
+            settings, measures, surrogate=surrogate, samples=samples, holdout=holdout
+        )
+
     question = Question(
-        ways.measures,
+        evaluators.measures,
         model.parameters,
-        suspects,
-        settings.seed,
+        suspects=_failed_points([holdout, samples], len(model.parameters)),
+        seed=settings.seed,
         runs=settings.measure_runs,
         least_yield=settings.min_yield,
-        spare_runs=ways.spare_runs,
+        spare_runs=evaluators.spare_runs,
     )
-    assessment = assess(question, ways.truth, ways.stand_ins)
-    if assessment.verdict == Verdict.MET and ways.subject and not ways.subject.stability.is_certain:
-        assessment = replace(assessment, verdict=Verdict.UNDECIDED)
-    variables = _variables(assessment) | {
-        "kind": [measure.quantity.of for measure in measures],
-        "unit": [_unit(measure.quantity, outputs, settings.units) for measure in measures],
-        "lower_limit": [measure.lower for measure in measures],
-        "upper_limit": [measure.upper for measure in measures],
-        "required_yield": question.least_yield,
-    }
-    coordinates = {"measure": [measure.name for measure in measures], "quantile": QUANTILES}
-    result = with_parameters(
-        labelled_dataset(coordinates, variables, _DIMENSIONS), model.parameters
-    )
-    warn_about(question, assessment, ways)
-    return result.assign_attrs(notes=json.dumps(notes_on(assessment, ways)))
+    assessment = _assess_with_stability(question, evaluators)
+
+    result = _measures_dataset(settings, assessment, measures, outputs)
+    warn_of_measures(question, assessment, evaluators)
+    return result.assign_attrs(notes=json.dumps(notes_on_measures(assessment, evaluators)))
 
 
 def _measure(
     name: str, keys: MeasureSettings, outputs: Sequence[str], inputs: Mapping[str, int]
 ) -> Measure:
+    """The measure that a study's `keys` describe, with its output and input by position.
+
+    `inputs` has each input's column of B, by name. A limit that is not given is infinite.
+    """
     quantity = Quantity(
         keys.of,
         output=list(outputs).index(keys.output),
@@ -101,70 +98,49 @@ def _measure(
     return Measure(name, quantity, lower, upper)
 
 
+def _failed_points(run_sets: Sequence[Dataset | None], parameter_count: int) -> Array:
+    """The points (sample, parameter) of all runs that these sets have left out; perhaps none."""
+    points = [np.empty((0, parameter_count))]
+    for runs in run_sets:
+        if runs is not None and "failed_parameters" in runs:
+            points.append(runs["failed_parameters"].values)
+    return np.vstack(points)
+
+
+def _assess_with_stability(question: Question, evaluators: Evaluators) -> Assessment:
+    """The assessment, whose verdict is never `met` if a system's stability is not proven."""
+    assessment = assess(question, evaluators.truth, evaluators.stand_ins)
+    if assessment.verdict != Verdict.MET or evaluators.subject is None:
+        return assessment
+    if evaluators.subject.stability.is_certain:
+        return assessment
+    return replace(assessment, verdict=Verdict.UNDECIDED)
+
+
+def _measures_dataset(
+    settings: Settings, assessment: Assessment, measures: Sequence[Measure], outputs: Sequence[str]
+) -> Dataset:
+    """What was found, with what was asked. The `measures` number their outputs as in `outputs`."""
+    variables = assessment_variables(assessment) | {
+        "kind": [measure.quantity.of for measure in measures],
+        "unit": [_unit(measure.quantity, outputs, settings.units) for measure in measures],
+        "lower_limit": [measure.lower for measure in measures],
+        "upper_limit": [measure.upper for measure in measures],
+        "required_yield": settings.min_yield,
+    }
+    coordinates = {"measure": [measure.name for measure in measures], "quantile": QUANTILES}
+    result = labelled_dataset(coordinates, variables, MEASURE_DIMENSIONS)
+    return with_parameters(result, settings.model.parameters)
+
+
 def _unit(quantity: Quantity, outputs: Sequence[str], units: Mapping[str, str]) -> str:
+    """The quantity's unit, from the study's `units` by name; empty if that is not known."""
     if quantity.of == "overshoot":
         return "%"
     if quantity.of in IN_DECIBELS:
         return "dB"
-    if quantity.of not in IN_TIME:
+    if quantity.of not in IN_TIME:  # a bandwidth, or the frequency of a peak
         return units.get("frequency", "")
-    return units.get("time" if quantity.of.endswith("time") else outputs[quantity.output], "")
-
-
-def _variables(assessment: Assessment) -> dict[str, Any]:
-    sample = assessment.sample
-    indices, index_errors = total_sobol_indices(sample)
-    return {
-        **_distributions(sample),
-        **_chances(assessment.chances),
-        **_extremes(assessment.worst_cases),
-        "yield_verdict": assessment.verdict and assessment.verdict.value,
-        "source": [sample.evaluator.source] * len(sample.measures),
-        "source_error": sample.rms_errors(),
-        "sobol_total": indices,
-        "sobol_error": index_errors,
-    }
-
-
-def _distributions(sample: Sample) -> dict[str, Any]:
-    runs = sample.runs
-    with np.errstate(invalid="ignore"):  # a measure may be infinite
-        existing = [values[~np.isnan(values)] for values in runs.values.T]
-        existing = [values if len(values) else np.full(1, np.nan) for values in existing]
-        methods = ["nearest" if np.isinf(values).any() else "hazen" for values in existing]
-        quantiles = [
-            np.quantile(values, QUANTILES, method=method)  # type: ignore[call-overload]
-            for values, method in zip(existing, methods, strict=True)
-        ]
-        return {
-            "readings": runs.values,
-            "runs": len(sample),
-            "true_runs": sample.true_run_count,
-            "mean": [values.mean() for values in existing],
-            "standard_deviation": [values.std() for values in existing],
-            "quantiles": np.transpose(quantiles),
-            "missing_runs": np.sum(runs.status == Status.MISSING, axis=0),
-            "unstable_runs": runs.runs_with_status(Status.UNSTABLE).sum(),
-            "failed_runs": sample.failed_run_count,
-        }
-
-
-def _chances(chances: Chances) -> dict[str, Any]:
-    variables: dict[str, Any] = {"provable_yield": chances.provable_yield}
-    for suffix, part in (("", "value"), ("_lower", "lower"), ("_upper", "upper")):
-        variables[f"failure_probability{suffix}"] = [getattr(x, part) for x in chances.failures]
-        variables[f"joint_yield{suffix}"] = getattr(chances.joint_yield, part)
-        variables[f"unstable_probability{suffix}"] = getattr(chances.unstable, part)
-    return variables
-
-
-def _extremes(worst_cases: WorstCases) -> dict[str, Any]:
-    return {
-        **dict(zip(("nominal", "lowest", "highest"), worst_cases.values, strict=True)),
-        "lowest_at": worst_cases.points[1].T,
-        "highest_at": worst_cases.points[2].T,
-        "unstable_at": worst_cases.unstable_point,
-        "confirmed": worst_cases.is_confirmed.astype(np.int8),
-        "search_lower": worst_cases.box[0],
-        "search_upper": worst_cases.box[1],
-    }
+    if quantity.of.endswith("time"):  # such as `rise_time`
+        return units.get("time", "")
+    return units.get(outputs[quantity.output], "")

@@ -1,25 +1,27 @@
-"""The bands of the frequency response, and the reduced model that a large system takes for them."""
+"""The stage `compute_response`: the bands of a Bode plot, as quantiles over the parameters.
+
+Polynomials converge badly at a resonance, so there is no surrogate here. The model, or a reduced
+one, is solved at Sobol points. A *run* is its solution at one point, on the whole band.
+"""
 
 import json
 import logging
-from collections.abc import Callable
 
 import numpy as np
 from xarray import Dataset
 
 from chaosieve.model.polynomials.statistics import QUANTILES
 from chaosieve.model.systems.balancing import balance
-from chaosieve.results.reduced import reduced_dataset, reduced_system_of
+from chaosieve.results.reduced import reduced_system_of
 from chaosieve.results.variables import labelled_dataset
-from chaosieve.runs.evaluators.stability import Stability
-from chaosieve.runs.frequency.bands import bode_bands
-from chaosieve.runs.frequency.transfer import Transfer, usual_band
-from chaosieve.runs.reduction.band import GAIN_FLOOR, reduce_on_band
-from chaosieve.runs.reduction.projection import Projection
+from chaosieve.runs.frequency.bands import Bands, bode_bands
+from chaosieve.runs.frequency.transfer import Transfer
+from chaosieve.runs.reduction.band import GAIN_FLOOR
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.sampling.work import affordable_run_count
-from chaosieve.solvers.poles.nominal import nominal_spectrum
 from chaosieve.solvers.poles.spectrum import spectrum
+from chaosieve.stages.shared.band import band_omegas
+from chaosieve.stages.steps.stability_test import StabilityTest, stability_test
 from chaosieve.study.settings import Settings
 from chaosieve.support import limits
 from chaosieve.support.arrays import Array
@@ -27,123 +29,118 @@ from chaosieve.support.errors import ModelError
 from chaosieve.support.wording import format_percent
 
 logger = logging.getLogger(__name__)
-_WORK, _FEWEST_RUNS, _MOST_RUNS = 8.0, 128, 32_768
-STORED_VALUES = 2e7
-_CHEAP_TEST = 6e-4  # nominal seconds for the stability of one run
-_WORK_OF_A_SCREEN = 3.0  # for the tests that decide whether each run needs one
-_FEWEST_TESTS = 4  # two outermost runs and two others, however dear
-_MOST_TESTS = 200  # a fifth of the points that are screened
-_SCREENED = 1024  # points, of which the outermost and the first are tested
 
+# These four set the number of runs, unless the study gives `frequency_response.count`.
+_WORK_OF_ALL_RUNS = 8.0  # nominal seconds, which are counted from sizes and never timed
+_FEWEST_RUNS = 128  # however dear or large; about three then lie beyond each outer quantile
+_MOST_RUNS = 32_768  # however cheap
+_MOST_STORED_VALUES = 2e7  # over all runs, which must be in memory together for their quantiles
 
-def reduce_for_band(settings: Settings) -> Dataset:
-    model, omegas = settings.model, _omegas(settings)
-    reduction = reduce_on_band(settings.system, list(model.response_inputs.values()), omegas)
-    result = reduced_dataset(reduction, settings.system, model.outputs, "band_error")
-    return result.assign_attrs(omega_min=omegas[0], omega_max=omegas[-1])
-
-
-def _full_transfer(settings: Settings) -> Transfer:
-    return Transfer(
-        settings.system, list(settings.model.response_inputs.values()), _omegas(settings)
-    )
-
-
-def _reduced_transfer(settings: Settings, reduced: Dataset | None) -> Transfer | None:
-    """None if there is no such model."""
-    if reduced is None or (system := reduced_system_of(reduced)) is None:
-        return None
-    omegas = np.geomspace(
-        reduced.attrs["omega_min"], reduced.attrs["omega_max"], settings.band.points
-    )
-    columns = list(settings.model.response_inputs.values())
-    return Transfer(system, columns, omegas, spectrum(balance(system).nominal))
-
-
-def _stability_test(
-    settings: Settings, has_own_poles: bool
-) -> tuple[Callable[[Array, Array], Array], float]:
-    """What `bode_bands` takes, and its work for a run. The poles of a reduced model have no say."""
-    stability = Stability(Projection(settings.system))
-
-    def confirmed(points: Array, suspects: Array) -> Array:
-        return suspects & ~stability.is_passive(points) if suspects.any() else suspects
-
-    if has_own_poles:
-        return confirmed, 0.0
-    if stability.work > _CHEAP_TEST:
-        # No verdict rests on the bands, so a dear test of each run needs a reason.
-        tests = int(np.clip(_WORK_OF_A_SCREEN / stability.work, _FEWEST_TESTS, _MOST_TESTS))
-        points = draw_points(settings.model.parameters, _SCREENED, 0, "sobol", "response")
-        distances = np.linalg.norm((points - points.mean(axis=0)) / points.std(axis=0), axis=1)
-        outermost = np.argsort(-distances)[: tests // 2]
-        if not stability.is_unstable(points[np.append(outermost, range(tests // 2))]).any():
-            return lambda points, suspects: np.zeros_like(suspects), 0.0
-    return lambda points, _: stability.is_unstable(points), stability.work
+# A reduced model is not tested on gains that lie further below the peak. Negative, in dB.
+_GAIN_FLOOR_DB = 20 * np.log10(GAIN_FLOOR)
 
 
 def compute_response(settings: Settings, reduced: Dataset | None) -> Dataset:
-    model, small = settings.model, _reduced_transfer(settings, reduced)
-    transfer = small or _full_transfer(settings)
-    size = len(transfer.omegas) * len(model.outputs) * len(model.response_inputs)
-    most = max(min(_MOST_RUNS, int(STORED_VALUES / size)), _FEWEST_RUNS)
-    unstable, work = _stability_test(settings, has_own_poles=transfer.is_dense and not small)
-    count = settings.band.count or affordable_run_count(
-        _WORK, max(transfer.work, work), _FEWEST_RUNS, most
-    )
-    if count * size > limits.ARRAY_ENTRIES:
-        raise ModelError(
-            f"its frequency response would hold {count * size:,} values. Lower "
-            "`frequency_response.count` or `frequency_response.points`, or keep fewer outputs."
-        )
-    points = draw_points(model.parameters, count, settings.seed, "sobol", "response")
-    found = bode_bands(transfer, points, QUANTILES, unstable)
-    if found.unstable_count and not settings.sampling.goes_on_after_failures:
+    """The content of response.nc: quantiles of gain and phase, and the nominal curves.
+
+    `reduced` is reduced_band.nc, which only a large model has. Unstable runs are left out. Raises
+    ModelError if the runs would be too many to store.
+    """
+    model = settings.model
+    reduced_transfer = _reduced_transfer(settings, reduced)
+    is_reduced = reduced_transfer is not None
+    transfer = reduced_transfer or _full_transfer(settings)
+    test = stability_test(settings, has_true_poles=transfer.is_dense and not is_reduced)
+
+    count = _run_count(settings, transfer, test)
+    points = draw_points(model.parameters, count, settings.seed, "sobol", purpose="response")
+    bands = bode_bands(transfer, points, QUANTILES, test.is_unstable)
+    if bands.unstable_count and not settings.sampling.goes_on_after_failures:
         logger.warning(
             "%s of the runs are unstable, and are left out of the frequency response. Narrow the "
             "distributions, or add `measures` to count them as failures.",
-            format_percent(found.unstable_count / count),
+            format_percent(bands.unstable_count / count),
         )
-    variables = {
-        "gain_db": found.gain,
-        "phase_deg": found.phase,
-        "gain_db_error": found.gain_error,
-        "nominal_gain_db": found.nominal_gain,
-        "nominal_phase_deg": found.nominal_phase,
-    }
-    notes = []
-    if reduced is not None:
-        untested = found.nominal_gain < found.nominal_gain.max(axis=0) + 20 * np.log10(GAIN_FLOOR)
-        notes = [_note(reduced, bool(untested.any()))]
-        if small:
-            variables = {name: np.where(untested, np.nan, own) for name, own in variables.items()}
+
     coordinates = {
         "quantile": QUANTILES,
         "frequency": transfer.omegas / (2 * np.pi),
         "output": model.outputs,
         "input": list(model.response_inputs),
     }
-    return labelled_dataset(coordinates, variables).assign_attrs(
-        runs=count - found.unstable_count,
-        model_run="reduced" if small else "full",
-        notes=json.dumps(notes),
+    return labelled_dataset(coordinates, _curves(bands, is_reduced)).assign_attrs(
+        runs=count - bands.unstable_count,
+        model_run="reduced" if is_reduced else "full",
+        notes=json.dumps([] if reduced is None else [_note_on_reduction(reduced, bands)]),
         axis_units=json.dumps(settings.units),
     )
 
 
-def _omegas(settings: Settings) -> Array:
-    low, high = settings.band.omegas
-    if not (low and high):
-        usual = usual_band(nominal_spectrum(balance(settings.system)))
-        low, high = low or min(usual[0], (high or np.inf) / 100), high or max(usual[1], 100 * low)
-    return np.geomspace(low, high, settings.band.points)
+def _full_transfer(settings: Settings) -> Transfer:
+    input_columns = list(settings.model.response_inputs.values())
+    return Transfer(settings.system, input_columns, band_omegas(settings))
 
 
-def _note(reduced: Dataset, has_gaps: bool) -> str:
-    if failure := reduced.attrs["failure"]:
+def _reduced_transfer(settings: Settings, reduced: Dataset | None) -> Transfer | None:
+    """The reduced model's transfer function, on the band that it was made for; None without one."""
+    system = reduced_system_of(reduced)
+    if reduced is None or system is None:
+        return None
+    omegas = np.geomspace(
+        reduced.attrs["omega_min"], reduced.attrs["omega_max"], settings.band.points
+    )
+    input_columns = list(settings.model.response_inputs.values())
+    # Left to find the poles, `Transfer` would refuse unstable ones; only the full model's count.
+    return Transfer(system, input_columns, omegas, poles=spectrum(balance(system).nominal))
+
+
+def _run_count(settings: Settings, transfer: Transfer, test: StabilityTest) -> int:
+    """The study's number of runs, or else as many as work and memory allow."""
+    model = settings.model
+    values_in_a_run = len(transfer.omegas) * len(model.outputs) * len(model.response_inputs)
+    storable_runs = int(_MOST_STORED_VALUES / values_in_a_run)
+    most_runs = max(min(_MOST_RUNS, storable_runs), _FEWEST_RUNS)
+    count = settings.band.count or affordable_run_count(
+        _WORK_OF_ALL_RUNS, max(transfer.work, test.work), least=_FEWEST_RUNS, most=most_runs
+    )
+    if count * values_in_a_run > limits.ARRAY_ENTRIES:
+        raise ModelError(
+            f"its frequency response would hold {count * values_in_a_run:,} values. Lower "
+            "`frequency_response.count` or `frequency_response.points`, or keep fewer outputs."
+        )
+    return count
+
+
+def _curves(bands: Bands, is_reduced: bool) -> dict[str, Array]:
+    """The file's variables. Those of a reduced model are NaN where its gain is too low to test."""
+    curves = {
+        "gain_db": bands.gain,
+        "phase_deg": bands.phase,
+        "gain_db_error": bands.gain_error,
+        "nominal_gain_db": bands.nominal_gain,
+        "nominal_phase_deg": bands.nominal_phase,
+    }
+    if not is_reduced:
+        return curves
+    is_untested = _is_below_gain_floor(bands)
+    return {name: np.where(is_untested, np.nan, curve) for name, curve in curves.items()}
+
+
+def _is_below_gain_floor(bands: Bands) -> Array:
+    """Where (frequency, output, input) the nominal gain lies that far below its curve's peak."""
+    return bands.nominal_gain < bands.nominal_gain.max(axis=0) + _GAIN_FLOOR_DB
+
+
+def _note_on_reduction(reduced: Dataset, bands: Bands) -> str:
+    """Sentences for the report: how accurate the reduced model is, or why there is none."""
+    failure = reduced.attrs["failure"]
+    if failure:
         return f"The model cannot be reduced on the band: {failure}. The full one was solved."
-    return (
+    note = (
         f"The frequency response is that of a model reduced to {reduced.sizes['state']} states. "
-        f"On unseen solves its gains err by up to "
+        "On unseen solves its gains err by up to "
         f"{format_percent(float(reduced['band_error'].max()))}."
-    ) + f" Gains over {-20 * np.log10(GAIN_FLOOR):.0f} dB below the peak are left out." * has_gaps
+    )
+    if _is_below_gain_floor(bands).any():
+        note += f" Gains over {-_GAIN_FLOOR_DB:.0f} dB below the peak are left out."
+    return note

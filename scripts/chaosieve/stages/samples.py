@@ -1,10 +1,14 @@
-"""Runs of the true model: those to fit, and those held out."""
+"""The stage `simulate_samples`: runs of the model, either those to fit or those held out.
+
+A *run* is the model's outputs over time at one point of its parameters. The section `sampling` of a
+study describes the runs to fit, and `validation` those that no fit sees.
+"""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable
 
 import numpy as np
-from xarray import Dataset, concat
+from xarray import Dataset
 
 from chaosieve.results.variables import labelled_dataset, with_parameters
 from chaosieve.runs.sampling.designs import draw_points
@@ -18,65 +22,87 @@ from chaosieve.support.errors import ModelError
 
 logger = logging.getLogger(__name__)
 
+# Runs that must be left after the failed ones are dropped. A single one has no deviation.
+_FEWEST_KEPT_RUNS = 2
+
 
 def simulate_samples(settings: Settings, section: RunSet, rows: slice = slice(None)) -> Dataset:
-    """The runs of `sampling` or `validation`. Values that a file gives are read, not computed."""
-    model, design = settings.model, settings.runs(section)
-    times, outputs = settings.grid.times, model.outputs
-    given = load_given(design, section, model)
-    if given:
-        points = given.points[rows]
-    else:
-        assert design.count is not None and design.seed is not None and design.design is not None
-        stream = "holdout" if section == "validation" else "samples"
-        points = draw_points(model.parameters, design.count, design.seed, design.design, stream)
-        points = points[rows]
+    """The content of samples.nc for the section `sampling`, or of holdout.nc for `validation`.
+
+    It holds the points `parameters` and the outputs `y`; and `failed_parameters`, the points of
+    any runs that were left out. Points and values that the study's files give are read from them.
+    `rows` picks one job's chunk of the points, where the runs are computed.
+    """
+    model = settings.model
+    times = settings.grid.times
+    outputs = model.outputs
+    given = load_given(settings.runs(section), section, model)
+    points = (given.points if given else _drawn_points(settings, section))[rows]
+
     if given and given.values:
-        y, outputs, failed_points = given.values.y, given.values.outputs, given.failed_points
+        y = given.values.y
+        outputs = given.values.outputs
+        failed_points = given.failed_points
+        # A model with matrices is also solved on the study's grid, so its runs must keep that.
         if model.system is None and given.values.times is not None:
             times = given.values.times
     else:
-        y, kept = _run(settings, section, points)
-        failed_points = None if kept.all() else points[~kept]
-        if failed_points is not None:
-            points, y = points[kept], y[kept]
+        if model.function:
+            y, is_kept = _call_function(model.function, settings, section, points)
+        else:
+            y, is_kept = _solve_system(settings, section, points)
+        failed_points = None
+        if not is_kept.all():
+            failed_points = points[~is_kept]
+            points = points[is_kept]
+            y = y[is_kept]
+
     variables = {"parameters": points, "y": y, "failed_parameters": failed_points}
     result = labelled_dataset({"time": times, "output": outputs}, variables)
     return with_parameters(result, model.parameters)
 
 
-def join_chunks(chunks: Sequence[Dataset]) -> Dataset:
-    """One set of runs from its chunks, of which only some may have failed runs."""
-    kept = [chunk.drop_vars("failed_parameters", errors="ignore") for chunk in chunks]
-    joined = concat(kept, "sample", data_vars="all", coords="minimal", join="exact")
-    failed = [chunk["failed_parameters"] for chunk in chunks if "failed_parameters" in chunk]
-    return joined.assign(failed_parameters=concat(failed, "failed_run")) if failed else joined
+def _drawn_points(settings: Settings, section: RunSet) -> Array:
+    """All points of the section's design. The two sections' are independent, even on one seed."""
+    runs = settings.runs(section)
+    assert runs.count is not None and runs.seed is not None and runs.design is not None
+    purpose = "holdout" if section == "validation" else "samples"
+    return draw_points(settings.model.parameters, runs.count, runs.seed, runs.design, purpose)
 
 
-def _run(settings: Settings, section: RunSet, points: Array) -> tuple[Array, Array]:
-    """The outputs at all points, and which of those runs are kept."""
-    model = settings.model
-    if model.function:
-        y = model.function(points, lenient=settings.runs(section).failed == "drop")
-        return y, successful_runs(
-            points, y, model.parameters, (), f"function, under `{section}`", True
-        )
-    simulate = Simulator(settings.system, settings.signals, settings.grid, settings.time_solver)
-    kept = np.ones(len(points), dtype=bool)
+def _call_function(
+    function: Callable[..., Array], settings: Settings, section: RunSet, points: Array
+) -> tuple[Array, Array]:
+    """A Python function's outputs (sample, time, output), and the mask of the runs to keep."""
+    # Unless it is lenient, the call itself raises an error at a run that fails.
+    y = function(points, lenient=settings.runs(section).failed == "drop")
+    source = f"function, under `{section}`"
+    is_kept = successful_runs(
+        points, y, settings.model.parameters, ids=(), source=source, drop=True
+    )
+    return y, is_kept
+
+
+def _solve_system(settings: Settings, section: RunSet, points: Array) -> tuple[Array, Array]:
+    """A linear system's outputs (sample, time, output), and the mask of the runs to keep.
+
+    A run fails if it is unstable or overflows. The section's key `failed` says what happens then:
+    `stop` raises ModelError, `drop` leaves the run out with a warning, and `count` does so with
+    only a log line, as the study's measures report such runs.
+    """
+    simulator = Simulator(settings.system, settings.signals, settings.grid, settings.time_solver)
+    is_kept = np.ones(len(points), dtype=bool)
     policy = settings.runs(section).failed
     if policy == "stop":
-        return simulate(points, tolerate_unstable=section == "validation"), kept
-    y, faults = simulate.attempt(points)
-    kept[list(faults)] = False
-    _report_dropped([*faults.values()], int(kept.sum()), quietly=policy == "count")
-    return y, kept
+        # A held-out run that is unstable but finite harms no fit, so it gives only a warning.
+        return simulator(points, tolerate_unstable=section == "validation"), is_kept
 
-
-def _report_dropped(faults: list[str], kept: int, quietly: bool) -> None:
-    if faults and kept < 2:
-        raise ModelError(f"nearly all runs fail: {faults[0]}")
+    y, faults = simulator.attempt(points)
     if faults:
-        level = logging.INFO if quietly else logging.WARNING
-        logger.log(
-            level, "%d of %d runs are left out: %s", len(faults), len(faults) + kept, faults[0]
-        )
+        is_kept[list(faults)] = False
+        first_fault = next(iter(faults.values()))
+        if is_kept.sum() < _FEWEST_KEPT_RUNS:
+            raise ModelError(f"nearly all runs fail: {first_fault}")
+        level = logging.INFO if policy == "count" else logging.WARNING
+        logger.log(level, "%d of %d runs are left out: %s", len(faults), len(points), first_fault)
+    return y, is_kept

@@ -1,97 +1,126 @@
-"""One method's fit of each output, with its cross-validated errors."""
+"""The stage `select_basis`: one method's sparse fit of the runs, with its estimated errors.
+
+A method orders the basis polynomials at each time, and its fit with the first q is its *q-term
+form*. A *spread error* is a root-mean-square error over the output's standard deviation. The *tail
+error* is that beyond the outermost runs, where cross-validation cannot see a polynomial blow up.
+"""
 
 import logging
+from collections.abc import Iterable
+from typing import NamedTuple
 
-import xarray
+from xarray import Dataset
 
 from chaosieve.chaos.selection.forms import with_residual
 from chaosieve.chaos.selection.omp import graded_fit
-from chaosieve.chaos.selection.problem import Problem
+from chaosieve.chaos.selection.problem import Fit, Problem
 from chaosieve.chaos.selection.registry import METHODS, fit_function
-from chaosieve.chaos.selection.validation import cross_validate
+from chaosieve.chaos.selection.validation import FitErrors, cross_validate
 from chaosieve.chaos.sieve.given_basis import FitWithErrors, fit_with_tail_errors
 from chaosieve.chaos.surrogate import LARGE_SPREAD_ERROR
 from chaosieve.results.fits import fit_dataset
 from chaosieve.results.variables import labelled_dataset, names_of, parameters_of, with_basis
-from chaosieve.runs.sampling.structure import obstacle_to_validation, related_groups
-from chaosieve.stages.shared.problems import basis_for, problems_of
+from chaosieve.stages.shared.given_points import check_cross_validation, validation_groups
+from chaosieve.stages.shared.problems import regression_problems, study_basis
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
-from chaosieve.support.errors import ChaosieveError
 
 logger = logging.getLogger(__name__)
-# Of the plain pursuit's error. A smaller gain may be the chance of cross-validation.
+
+# The graded pursuit, which prefers low degrees, must cut the plain one's error to this share. A
+# smaller gain may be the chance of cross-validation.
 _WORTH_GRADING = 0.8
+
+
+class _FittedOutputs(NamedTuple):
+    """For each output, a method's fit, the errors of its forms, and perhaps its tail error."""
+
+    fits: list[Fit]
+    errors: list[FitErrors]
+    tail_errors: list[float] | None
 
 
 def select_basis(
     settings: Settings,
-    name: str,
-    samples: xarray.Dataset,
-    grown: xarray.Dataset | None,
-    norms: xarray.Dataset | None,
-    galerkin: xarray.Dataset | None,
-) -> xarray.Dataset:
-    if "galerkin" not in settings.needs_of(name):
-        galerkin = None
-    basis = basis_for(settings, parameters_of(samples), grown)
-    groups = groups_of(settings, samples["parameters"].values)
-    problems = problems_of(settings, samples, basis, norms, galerkin)
-    has_tails = settings.has_untested_tails(basis.parameters)
-    fits, estimates, tail_errors = [], [], None
-    # The other methods know the tails from the system's matrices.
-    if has_tails and not METHODS[name].needs:
-        may_grade = name == "omp" and settings.has_black_box_runs
-        tested = [fit_of_runs(name, problem, groups, may_grade) for problem in problems]
-        fits, estimates = [test.fit for test in tested], [test.errors for test in tested]
-        tail_errors = [test.tail_error for test in tested]
+    method: str,
+    *,
+    samples: Dataset,
+    grown_basis: Dataset | None,
+    norms: Dataset | None,
+    galerkin: Dataset | None,
+) -> Dataset:
+    """The content of the file named after the `method`, such as omp.nc: its fit of each output.
+
+    Args:
+        samples: samples.nc, the runs to fit.
+        grown_basis: basis.nc, or None if the study has a fixed degree.
+        norms: norms.nc, for a method that ranks or weights polynomials by their Hardy norms.
+        galerkin: galerkin.nc, for a method that may use the Galerkin solution.
+    """
+    if "galerkin" not in settings.needs_of(method):
+        galerkin = None  # `weighted` is given it, but may be asked to weight by the norms alone
+    basis = study_basis(settings, parameters_of(samples), grown_basis)
+    groups = validation_groups(settings, samples["parameters"].values)
+    problems = regression_problems(settings, samples, basis, norms, galerkin)
+
+    # A method that needs the Galerkin system knows the tails from the model's matrices.
+    has_only_runs = not METHODS[method].needs
+    if settings.has_untested_tails(basis.parameters) and has_only_runs:
+        may_grade = method == "omp" and settings.has_black_box_runs
+        fitted = _fit_outputs_with_tails(method, problems, groups, may_grade)
     else:
-        method = fit_function(name)
-        for problem in problems:
-            fits.append(with_residual(method(problem), problem))
-            estimates.append(cross_validate(method, problem, METHODS[name].folds, groups))
-    holds = estimates_hold(settings, samples, int(basis.indices.max()))
-    times, outputs = samples["time"].values, names_of(samples, "output")
-    result = fit_dataset(fits, estimates, holds, times, outputs)
-    return with_basis(
-        result.assign(labelled_dataset({}, {"tail_error": tail_errors}).data_vars), basis
+        fitted = _fit_outputs(method, problems, groups)
+
+    result = fit_dataset(
+        fitted.fits,
+        fitted.errors,
+        estimates_hold=check_cross_validation(settings, samples, degree=int(basis.indices.max())),
+        times=samples["time"].values,
+        outputs=names_of(samples, "output"),
+    )
+    result = result.assign(labelled_dataset({}, {"tail_error": fitted.tail_errors}).data_vars)
+    return with_basis(result, basis)
+
+
+def _fit_outputs(method: str, problems: Iterable[Problem], groups: Array | None) -> _FittedOutputs:
+    """The fits, with errors by cross-validation alone. Runs of one group are left out together."""
+    fit = fit_function(method)
+    fits = []
+    errors = []
+    for problem in problems:
+        fits.append(with_residual(fit(problem), problem))
+        errors.append(cross_validate(fit, problem, METHODS[method].folds, groups))
+    return _FittedOutputs(fits, errors, tail_errors=None)
+
+
+def _fit_outputs_with_tails(
+    method: str, problems: Iterable[Problem], groups: Array | None, may_grade: bool
+) -> _FittedOutputs:
+    """The fits, with errors that are raised to cover the tail errors."""
+    outputs = [_plain_or_graded_fit(method, problem, groups, may_grade) for problem in problems]
+    return _FittedOutputs(
+        fits=[output.fit for output in outputs],
+        errors=[output.errors for output in outputs],
+        tail_errors=[output.tail_error for output in outputs],
     )
 
 
-def fit_of_runs(
-    name: str, problem: Problem, groups: Array | None, may_grade: bool
+def _plain_or_graded_fit(
+    method: str, problem: Problem, groups: Array | None, may_grade: bool
 ) -> FitWithErrors:
-    """The method's fit; with `may_grade`, the graded pursuit's if that mends a poor one."""
-    folds = METHODS[name].folds
-    plain = fit_with_tail_errors(fit_function(name), problem, folds, groups)
-    if not may_grade or plain.least_error <= LARGE_SPREAD_ERROR or problem.basis.degrees.max() < 2:
+    """The method's fit; or if it is poor and `may_grade`, the graded pursuit's if clearly better.
+
+    With few runs, the plain pursuit can take a polynomial of high degree that correlates with them
+    by chance, and does not recover from that.
+    """
+    folds = METHODS[method].folds
+    plain = fit_with_tail_errors(fit_function(method), problem, folds, groups)
+    if not may_grade or plain.least_error <= LARGE_SPREAD_ERROR:
+        return plain
+    if problem.basis.degrees.max() < 2:  # there are no high degrees to avoid
         return plain
     graded = fit_with_tail_errors(graded_fit, problem, folds, groups)
     if graded.least_error > _WORTH_GRADING * plain.least_error:
         return plain
     logger.info("The pursuit does better where it prefers low degrees, so it does that.")
     return graded
-
-
-def groups_of(settings: Settings, points: Array) -> Array | None:
-    """None for points that we draw, which are never related."""
-    if not (points_file := settings.sampling.points):
-        return None
-    if not (groups := related_groups(points)).any():
-        raise ChaosieveError(f"{points_file}: all its points are the same. Give different ones.")
-    return groups
-
-
-def estimates_hold(settings: Settings, samples: xarray.Dataset, degree: int) -> bool:
-    """Warns if given points hide the error of a basis with this degree in a parameter."""
-    points_file, names = settings.sampling.points, names_of(samples, "parameter")
-    if reason := points_file and obstacle_to_validation(
-        samples["parameters"].values, names, degree
-    ):
-        logger.warning(
-            "%s: cross-validation cannot estimate the error on these points: %s. Give runs at "
-            "random points under `validation`, or fit a random, LHS or Sobol design.",
-            points_file,
-            reason,
-        )
-    return not reason

@@ -1,87 +1,82 @@
-"""The surrogate: the best of all fits by cross-validation."""
+"""The stage `build_surrogate`: the best of all fits, with its quantiles and Sobol shares.
+
+A *Sobol share* is a Sobol index for the whole run: a share of the variance averaged over time.
+"""
 
 from collections.abc import Mapping
 
 import numpy as np
-import xarray
+from xarray import Dataset
 
-from chaosieve.chaos.selection.forms import q_term_form
 from chaosieve.chaos.selection.sobol_shares import leading_pairs, sobol_intervals
-from chaosieve.model.polynomials.basis import Basis
 from chaosieve.model.polynomials.statistics import QUANTILES, time_weights
-from chaosieve.results.expansion import expansion_dataset, surrogate_of
-from chaosieve.results.fits import best_form_among, cv_errors_of, fit_of
+from chaosieve.results.expansion import surrogate_of
 from chaosieve.results.variables import basis_of, labelled_dataset, names_of
-from chaosieve.stages.shared.problems import problems_of
+from chaosieve.stages.shared.best_fit import best_fit
 from chaosieve.study.settings import Settings
 
+# Random points whose values give the surrogate's quantiles; 100 lie beyond each outermost one.
+_RANDOM_QUANTILE_POINTS = 4000
+# Sobol points in their place under `accuracy`, as random ones would err by more than a usual one.
+_SOBOL_QUANTILE_POINTS = 8192
+# Pairs of parameters whose second-order share is stored. All would grow as their number squared.
 _MOST_PAIRS = 20
 
 
-def build_surrogate(
-    settings: Settings, samples: xarray.Dataset, fits: Mapping[str, xarray.Dataset]
-) -> xarray.Dataset:
-    result = best_fit(settings, samples, fits)
-    # The sampling error of 4000 random points would pass a usual accuracy.
-    count, design = (8192, "sobol") if settings.accuracy else (4000, "random")
-    quantiles = surrogate_of(result).quantiles(QUANTILES, count, design=design)
-    result = result.assign(
-        labelled_dataset({"quantile": QUANTILES}, {"quantiles": quantiles}).data_vars
-    )
-    return result.assign(_shares(result, samples).data_vars)
+def build_surrogate(settings: Settings, samples: Dataset, fits: Mapping[str, Dataset]) -> Dataset:
+    """The content of surrogate.nc: each output's best fit by cross-validation, with statistics.
+
+    `samples` is samples.nc, and `fits` has each selection method's result under its name. The
+    held-out runs have no say, so they remain a fair test of the choice.
+    """
+    surrogate = best_fit(settings, samples, fits)
+    surrogate = surrogate.assign(_quantiles(settings, surrogate).data_vars)
+    return surrogate.assign(_sobol_shares(surrogate, samples).data_vars)
 
 
-def _shares(surrogate: xarray.Dataset, samples: xarray.Dataset) -> xarray.Dataset:
-    basis, names = basis_of(surrogate), names_of(surrogate, "parameter")
-    roots, points = np.sqrt(time_weights(surrogate["time"].values)), samples["parameters"].values
-    coefficients = np.moveaxis(surrogate["coefficients"].values, 2, 0) * roots
-    weights = samples["weight"].values if "weight" in samples else np.ones(len(points))
-    bounds = np.stack(
-        [
-            sobol_intervals(
-                basis, coefficients[i], points, samples["y"].values[..., i] * roots, weights, error
-            )
-            for i, error in enumerate(surrogate["estimated_spread_error"].values)
-        ],
-        axis=-1,
-    )
+def _quantiles(settings: Settings, expansion: Dataset) -> Dataset:
+    """The expansion's quantiles at each time, from its values at many points."""
+    surrogate = surrogate_of(expansion)
+    if settings.accuracy:
+        quantiles = surrogate.quantiles(QUANTILES, _SOBOL_QUANTILE_POINTS, design="sobol")
+    else:
+        quantiles = surrogate.quantiles(QUANTILES, _RANDOM_QUANTILE_POINTS, design="random")
+    return labelled_dataset({"quantile": QUANTILES}, {"quantiles": quantiles})
+
+
+def _sobol_shares(surrogate: Dataset, samples: Dataset) -> Dataset:
+    """95% intervals of the first-order and total shares, and the shares of the leading pairs."""
+    basis = basis_of(surrogate)
+    points = samples["parameters"].values
+    run_weights = samples["weight"].values if "weight" in samples else np.ones(len(points))
+    # Scaled by these, a sum of squares over time is a mean over time.
+    root_weights = np.sqrt(time_weights(surrogate["time"].values))
+    # (output, basis, time)
+    coefficients = np.moveaxis(surrogate["coefficients"].values, 2, 0) * root_weights
+
+    intervals = [
+        sobol_intervals(
+            basis,
+            coefficients[output],
+            points=points,
+            y=samples["y"].values[..., output] * root_weights,
+            run_weights=run_weights,
+            error=error,
+        )
+        for output, error in enumerate(surrogate["estimated_spread_error"].values)
+    ]
+    first_order, total = np.stack(intervals, axis=-1)  # each (lower and upper, parameter, output)
     variables = {
-        f"sobol_{kind}_{end}": bounds[i, j]
-        for i, kind in enumerate(("first", "total"))
-        for j, end in enumerate(("lower", "upper"))
+        "sobol_first_lower": first_order[0],
+        "sobol_first_upper": first_order[1],
+        "sobol_total_lower": total[0],
+        "sobol_total_upper": total[1],
     }
-    pairs, shares = leading_pairs(basis.indices, np.sum(coefficients**2, axis=2).T, _MOST_PAIRS)
-    if not len(pairs):
+
+    mean_squares = np.sum(coefficients**2, axis=2).T  # (basis, output)
+    pairs, pair_shares = leading_pairs(basis.indices, mean_squares, _MOST_PAIRS)
+    if len(pairs) == 0:
         return labelled_dataset({}, variables)
-    labels = [f"{names[i]} {names[j]}" for i, j in pairs]
-    return labelled_dataset({"pair": labels}, variables | {"sobol_second": shares})
-
-
-def best_fit(
-    settings: Settings, samples: xarray.Dataset, fits: Mapping[str, xarray.Dataset]
-) -> xarray.Dataset:
-    fits = {name: fits[name] for name in settings.selection.methods}  # the first wins a tie
-    first = next(iter(fits.values()))
-    problems = problems_of(settings, samples, basis_of(first))
-    methods, expansions, relative, spread = [], [], [], []
-    for output, problem in enumerate(problems):
-        choice = best_form_among(fits, output)
-        fit, errors = fit_of(fits[choice.method], output), cv_errors_of(fits[choice.method], output)
-        methods.append(choice.method)
-        expansions.append(q_term_form(fit, problem, choice.q))
-        relative.append(errors.relative[choice.position])
-        spread.append(errors.spread[choice.position])
-    coefficients = np.stack(expansions, axis=-1)
-    used = np.asarray(coefficients.any(axis=(1, 2)))
-    used[0] = True
-    basis = Basis(problem.basis.parameters, problem.basis.indices[used])
-    result = expansion_dataset(
-        basis, coefficients[used], first["time"].values, names_of(first, "output")
-    )
-    variables = {
-        "chosen_method": methods,
-        "terms": np.count_nonzero(coefficients, axis=0).max(axis=0),
-        "estimated_error": relative,
-        "estimated_spread_error": spread,
-    }
-    return result.assign(labelled_dataset({}, variables).data_vars)
+    names = names_of(surrogate, "parameter")
+    labels = [f"{names[first]} {names[second]}" for first, second in pairs]
+    return labelled_dataset({"pair": labels}, variables | {"sobol_second": pair_shares})

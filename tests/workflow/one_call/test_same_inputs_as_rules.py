@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from chaosieve.stages.sieve import SieveResults
 from chaosieve.study.expected_results import has_result
 from chaosieve.workflow.one_call import analyse
 from helpers import OSCILLATOR, plan_of, uniform
@@ -56,13 +57,16 @@ def results_in(value):
 def inputs_in_analyse(study, monkeypatch):
     """For each result, those that reach its stage, found with stages that compute nothing."""
 
-    def stage(*arguments):
-        return frozenset(results_in(arguments))
+    def stage(*arguments, **keywords):
+        return frozenset(results_in([arguments, keywords]))
+
+    def sieve(*arguments):
+        return SieveResults(*[stage(*arguments)] * 3)
 
     for name, function in vars(analyse).items():
         if getattr(function, "__module__", "").startswith("chaosieve.stages."):
             monkeypatch.setattr(analyse, name, stage)
-    monkeypatch.setattr(analyse, "sieve", lambda *arguments: [stage(*arguments)] * 3)
+    monkeypatch.setattr(analyse, "sieve_basis", sieve)
 
     done, inputs = {}, {}
     for name, make in analyse.stage_table(study.settings, done).items():

@@ -1,4 +1,11 @@
-"""What to tell a user whose accuracy was missed: why, what still holds, and what would help."""
+"""The warning of a study that has missed its `accuracy`: why, what would help, what still holds.
+
+All errors are *spread errors*: root-mean-square errors over the output's standard deviation. The
+surrogate's is known by cross-validation, and on *fresh* runs, which are the held-out ones. Its
+basis was grown by the sieve, whose `Ending` says why that growth stopped.
+
+A *cure* here is one or more sentences, with the cause first and without a final full stop.
+"""
 
 import logging
 
@@ -9,15 +16,24 @@ from chaosieve.chaos.sieve.endings import Ending, error_decay_rate
 from chaosieve.chaos.sieve.goal import LARGEST_FIT
 from chaosieve.model.polynomials.statistics import time_weights
 from chaosieve.results.expansion import spread_errors
+from chaosieve.stages.messages.cures import advice_on_more_runs, advice_on_truncation
 from chaosieve.study.settings import Settings
 from chaosieve.support.wording import format_percent, names_with_errors
 
 logger = logging.getLogger(__name__)
-_SOLVER_NOISE = 1e-7  # of an output's size
-_ROOM_IN_ADVICE, _BELIED_FROM = 2.0, 1.25
-_SHORTEST_ADVISED = 10  # time steps
-_SLOWEST_LEARNING, _FASTEST_LEARNING, _ROOM_IN_RUNS, _FURTHEST_FORECAST = 0.25, 3.0, 1.2, 100
-_LIMITS = {
+
+# From this multiple of the cross-validated error, the fresh runs' error contradicts it.
+_CONTRADICTING_RATIO = 1.25
+# The accuracy that is offered instead is this multiple of the error reached, as the sieve aims
+# below what it is asked for.
+_ROOM_IN_ACCURACY = 2.0
+# An error below this share of the output's size is lost in the rounding of the runs.
+_SOLVER_NOISE = 1e-8
+# Time steps. A run that is shorter is not worth advising.
+_SHORTEST_ADVISED_RUN = 10
+
+# The cure for each limit that can end the growth.
+_CURES_FOR_LIMITS = {
     Ending.WORK: "More terms than {terms} would take long. Allow them with `basis.max_size: "
     f"{LARGEST_FIT}`",
     Ending.MEMORY: "More than {runs} runs would not fit in memory. Lower `time.points`, or keep "
@@ -30,118 +46,171 @@ _LIMITS = {
 }
 
 
-def warn_of_a_miss(
-    settings: Settings, surrogate: Dataset, comparison: Dataset, basis: Dataset, statistics: Dataset
+def warn_of_missed_accuracy(
+    settings: Settings,
+    *,
+    surrogate: Dataset,
+    comparison: Dataset,
+    grown_basis: Dataset,
+    statistics: Dataset,
 ) -> None:
-    if not len(missed := np.flatnonzero(comparison["accuracy_reached"].values == 0)):
+    """Logs one warning for all outputs that have missed the accuracy, with a cure for the worst.
+
+    The datasets are surrogate.nc, comparison.nc, basis.nc and statistics.nc.
+    """
+    missed = np.flatnonzero(comparison["accuracy_reached"].values == 0)
+    if len(missed) == 0:
         return
     assert settings.accuracy is not None
-    fresh, estimates = spread_errors(surrogate, comparison), surrogate["estimated_spread_error"]
-    errors = np.where(fresh > settings.accuracy, fresh, estimates)
-    missed, outputs = missed[np.argsort(-errors[missed], kind="stable")], basis["output"].values
-    # Where fresh runs belie cross-validation, a fit that stops sooner will be belied again.
-    is_foreseeable = bool((fresh[missed] < _BELIED_FROM * estimates[missed]).all())
-    worst = [own.isel(output=missed[0]) for own in (surrogate, comparison, basis)]
-    cure = _cause_and_cure(settings, worst[0], worst[1], worst[2], is_foreseeable)
-    if is_foreseeable and (attained := _ROOM_IN_ADVICE * errors[missed].max()) < 1:
-        cure += f", or accept `accuracy: {format_percent(attained)}`"
-    instead = (
-        "deviation, bands and Sobol shares"
-        if "sobol_error" in statistics
-        else "deviation and bands"
+    cv_errors = surrogate["estimated_spread_error"].values
+    fresh_errors = spread_errors(surrogate, comparison)  # the cross-validated, without fresh runs
+    errors = np.where(fresh_errors > settings.accuracy, fresh_errors, cv_errors)
+    missed = missed[np.argsort(-errors[missed], kind="stable")]
+    worst = missed[0]
+
+    # Where fresh runs contradict cross-validation, they would do so again for a fit that is asked
+    # for less. So neither a looser accuracy nor a shorter run is advised then.
+    cv_is_confirmed = bool((fresh_errors[missed] < _CONTRADICTING_RATIO * cv_errors[missed]).all())
+    cure = _cure(
+        settings,
+        surrogate=surrogate.isel(output=worst),
+        comparison=comparison.isel(output=worst),
+        grown_basis=grown_basis.isel(output=worst),
+        cv_is_confirmed=cv_is_confirmed,
     )
+    attainable = _ROOM_IN_ACCURACY * errors[missed].max()
+    if cv_is_confirmed and attainable < 1:
+        cure += f", or accept `accuracy: {format_percent(attainable)}`"
+    outputs = grown_basis["output"].values
+    if len(missed) > 1:
+        cure = f"For '{outputs[worst]}': {cure[0].lower()}{cure[1:]}"
+
     logger.warning(
         "The accuracy of %s was missed for %s. %s.%s",
         format_percent(settings.accuracy),
-        names_with_errors({outputs[i]: errors[i] for i in missed}),
-        f"For '{outputs[missed[0]]}': {cure[0].lower()}{cure[1:]}" if len(missed) > 1 else cure,
-        f" The mean, {instead} come from runs instead." * bool(statistics["runs"][missed].all()),
+        names_with_errors({outputs[output]: errors[output] for output in missed}),
+        cure,
+        _what_comes_from_runs(statistics) if statistics["runs"][missed].all() else "",
     )
 
 
-def without_cuts(settings: Settings) -> str:
-    """No other advice can work while a truncation keeps out what the output needs."""
-    keys = []
-    if settings.basis.hyperbolic < 1:
-        keys.append("`basis.hyperbolic`")
-    if settings.basis.interactions:
-        keys.append("`basis.interactions`")
-    return f"It may need mixed terms that are cut. Remove {' and '.join(keys)}." * bool(keys)
+def _what_comes_from_runs(statistics: Dataset) -> str:
+    """A sentence to append. Only new runs give Sobol shares, and not those that were at hand."""
+    if "sobol_error" in statistics:
+        return " The mean, deviation, bands and Sobol shares come from runs instead."
+    return " The mean, deviation and bands come from runs instead."
 
 
-def more_runs(settings: Settings, basis: Dataset, error: float, aim: float) -> str:
-    """For one output to get from its `error` to the `aim`, by the trend so far; no full stop."""
-    given, runs = settings.sampling.points, int(basis["round_runs"][-1])
-    rate = min(float(basis.get("learning_rate", np.nan)), _FASTEST_LEARNING)
-    cure = "Add runs" if given else "Raise `sampling.count`"
-    if np.isnan(rate) or not error > aim:
-        return cure
-    if rate < _SLOWEST_LEARNING:
-        return (
-            "The error hardly falls with their number, so the output is noisy or jumps, or they "
-            f"are far too few. {cure} to about {4 * runs:,} to tell which"
-        )
-    more = float(f"{runs * (_ROOM_IN_RUNS * (error / aim) ** (1 / rate) - 1):.2g}")
-    if more > _FURTHEST_FORECAST * runs:
-        return f"By the trend so far, it would take over {_FURTHEST_FORECAST * runs:,} more. {cure}"
-    return f"By the trend so far, about {more:,.0f} more runs would do. {cure}"
-
-
-def _cause_and_cure(
-    settings: Settings, surrogate: Dataset, measured: Dataset, basis: Dataset, is_foreseeable: bool
+def _cure(
+    settings: Settings,
+    *,
+    surrogate: Dataset,
+    comparison: Dataset,
+    grown_basis: Dataset,
+    cv_is_confirmed: bool,
 ) -> str:
-    """Of one output, without a full stop."""
-    assert settings.accuracy is not None
-    times, ending = surrogate["time"].values, Ending(basis["ending"].item())
-    estimate, size = float(surrogate["estimated_spread_error"]), np.abs(surrogate["expected_value"])
-    spread = np.sqrt(time_weights(times) @ surrogate["standard_deviation"].values ** 2)
-    is_faint = 0 < spread * settings.accuracy < _SOLVER_NOISE / 10 * size.max()
-    if is_faint and estimate > settings.accuracy:
+    """The cure for the first cause that applies to one output, at which the datasets are taken."""
+    other_cure = _cure_apart_from_the_basis(settings, surrogate, comparison)
+    if other_cure:
+        return other_cure
+    truncation_cure = advice_on_truncation(settings)
+    if truncation_cure:
+        return truncation_cure.rstrip(".")
+
+    cv_error = float(surrogate["estimated_spread_error"])
+    ending = _ending_to_blame(settings, grown_basis, cv_error)
+    if ending == Ending.STALLED:
+        return _cure_for_stall(grown_basis, surrogate, cv_is_confirmed)
+    error = max(cv_error, float(comparison.get("surrogate_spread_error", 0)))
+    return _CURES_FOR_LIMITS[ending].format(
+        terms=int(grown_basis["round_terms"][-1]),
+        runs=int(grown_basis["round_runs"][-1]),
+        more_runs=advice_on_more_runs(settings, grown_basis, error, float(comparison["aim"])),
+    )
+
+
+def _cure_apart_from_the_basis(
+    settings: Settings, surrogate: Dataset, comparison: Dataset
+) -> str | None:
+    """The cure if the cause lies in the runs, and not in what ended the growth; else None."""
+    accuracy = settings.accuracy
+    assert accuracy is not None
+    cv_error = float(surrogate["estimated_spread_error"])
+    cv_misses = cv_error > accuracy  # False for an unknown error
+
+    size = float(np.abs(surrogate["expected_value"]).max())
+    weights = time_weights(surrogate["time"].values)
+    spread = np.sqrt(weights @ surrogate["standard_deviation"].values ** 2)
+    allowed_absolute_error = spread * accuracy
+    if cv_misses and 0 < allowed_absolute_error < _SOLVER_NOISE * size:
         return (
-            f"It varies by only {float(spread / size.max()):.0e} of its size, so the rounding of "
+            f"It varies by only {spread / size:.0e} of its size, so the rounding of "
             "the runs shows. Check that the parameters act on it"
         )
-    if np.isnan(estimate) and "surrogate_spread_error" not in measured:
+    if np.isnan(cv_error) and "surrogate_spread_error" not in comparison:
         return "Nothing shows its error. Give runs at random points under `validation`"
-    if measured.get("reduced_spread_error", 0) > settings.accuracy / 2:
-        error = format_percent(float(measured["reduced_spread_error"]))
+
+    model_error = float(comparison.get("reduced_spread_error", 0))
+    if model_error > accuracy / 2:
         return (
-            f"The reduced model errs by {error} on fresh runs. For a better one, ask for "
-            f"`accuracy: {format_percent(settings.accuracy / 3)}`"
+            f"The reduced model errs by {format_percent(model_error)} on fresh runs. For a better "
+            f"one, ask for `accuracy: {format_percent(accuracy / 3)}`"
         )
-    fixed = settings.sampling.points or settings.sampling.count
-    fresh_error = float(measured.get("surrogate_spread_error", 0))
-    if not (estimate > settings.accuracy or fixed):
-        if not measured.get("surrogate_spread_error_lower", 0) < settings.accuracy:
-            return (
-                "The fresh runs show what the fitted ones did not: a rare jump or a heavy tail, "
-                "which polynomials cannot follow. Narrow the distributions"
-            )
+    if cv_misses or _has_fixed_runs(settings):
+        return None
+
+    # Only the fresh runs miss the accuracy. That may be chance if their 95% interval reaches it.
+    if float(comparison.get("surrogate_spread_error_lower", 0)) < accuracy:
         return (
             "The fresh runs show more error than cross-validation, which may be chance. Ask for "
-            f"`accuracy: {format_percent(settings.accuracy / 2)}` to have this one with room "
-            "to spare"
+            f"`accuracy: {format_percent(accuracy / 2)}` to have this one with room to spare"
         )
-    if cure := without_cuts(settings):
-        return cure.rstrip(".")
-    if ending == Ending.REACHED:  # by the whole fit, but not by its leading terms or fresh runs
-        ending = Ending.MAX_TERMS if estimate > settings.accuracy else Ending.RUNS
-    counts = {key: int(basis[f"round_{key}"][-1]) for key in ("terms", "runs")}
-    if ending == Ending.STALLED and fixed:
-        ending = Ending.RUNS
-    history = basis["round_terms"].values, basis["round_spread_error"].values
-    hoped = estimate * (counts["terms"] / LARGEST_FIT) ** error_decay_rate(*map(list, history))
-    if ending == Ending.WORK and hoped > settings.accuracy:
-        ending = Ending.STALLED
-    exhausted = ending == Ending.DEGREE and not settings.basis.degree
-    if ending != Ending.STALLED and not exhausted and counts["terms"] < LARGEST_FIT:
-        more = more_runs(settings, basis, max(estimate, fresh_error), float(measured["aim"]))
-        return _LIMITS[ending].format(**counts, more_runs=more)
-    cause = (
-        f"Progress stalled at {counts['terms']} terms: the runs drift out of phase, jump or have "
-        "heavy tails, which polynomials cannot follow."
+    return (
+        "The fresh runs show what the fitted ones did not: a rare jump or a heavy tail, "
+        "which polynomials cannot follow. Narrow the distributions"
     )
-    end = basis["holds_until"] * is_foreseeable
-    if len(times) > _SHORTEST_ADVISED and end >= times[_SHORTEST_ADVISED]:
-        return f"{cause} Up to `time.end: {float(end):.3g}` it holds. Shorten the run to that"
+
+
+def _has_fixed_runs(settings: Settings) -> bool:
+    """Whether the study sets the fitted runs, so that the sieve could add none."""
+    return bool(settings.sampling.points or settings.sampling.count)
+
+
+def _ending_to_blame(settings: Settings, grown_basis: Dataset, cv_error: float) -> Ending:
+    """The limit that a user should lift for one output, or `STALLED` if lifting none would help."""
+    assert settings.accuracy is not None
+    ending = Ending(grown_basis["ending"].item())
+    terms = int(grown_basis["round_terms"][-1])
+    if terms >= LARGEST_FIT:  # no key allows more
+        return Ending.STALLED
+
+    if ending == Ending.REACHED:
+        # The whole fit met its aim. So either the surrogate, cut to `max_terms`, does not, or only
+        # the fresh runs show the miss.
+        return Ending.MAX_TERMS if cv_error > settings.accuracy else Ending.RUNS
+    if ending == Ending.STALLED and _has_fixed_runs(settings):
+        return Ending.RUNS
+    if ending == Ending.WORK:
+        rate = error_decay_rate(
+            list(grown_basis["round_terms"].values), list(grown_basis["round_spread_error"].values)
+        )
+        error_of_largest_fit = cv_error * (terms / LARGEST_FIT) ** rate
+        if error_of_largest_fit > settings.accuracy:
+            return Ending.STALLED
+    if ending == Ending.DEGREE and not settings.basis.degree:  # that limit was not the user's
+        return Ending.STALLED
+    return ending
+
+
+def _cure_for_stall(grown_basis: Dataset, surrogate: Dataset, cv_is_confirmed: bool) -> str:
+    """A shorter run, if one output's fit meets its aim for long enough; else narrower laws."""
+    cause = (
+        f"Progress stalled at {int(grown_basis['round_terms'][-1])} terms: the runs drift out of "
+        "phase, jump or have heavy tails, which polynomials cannot follow."
+    )
+    times = surrogate["time"].values
+    # `holds_until` rests on cross-validation.
+    end = float(grown_basis["holds_until"]) if cv_is_confirmed else 0.0
+    if len(times) > _SHORTEST_ADVISED_RUN and end >= times[_SHORTEST_ADVISED_RUN]:
+        return f"{cause} Up to `time.end: {end:.3g}` it holds. Shorten the run to that"
     return f"{cause} Narrow the distributions"

@@ -1,6 +1,12 @@
-"""How far statistics over the whole laws lie from those of the runs that are stable."""
+"""How far a surrogate's statistics lie from those of the runs that do not fail.
+
+The surrogate's statistics cover the whole laws of the parameters, also the region in which runs are
+unstable or fail and are left out. To see what that region changes, the surrogate is evaluated at
+the points of the *kept* runs and at those of the *failed* ones. The whole laws are their mixture.
+"""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from xarray import Dataset
@@ -10,58 +16,96 @@ from chaosieve.model.polynomials.statistics import spread_from_moments, time_wei
 from chaosieve.results.variables import basis_of
 from chaosieve.support.arrays import Array
 
-# Points that stand for the runs that were kept, which bounds the work and the memory.
+# Of the kept or the failed points, at most so many are evaluated, which bounds work and memory.
 _MOST_POINTS = 2000
 
 
-def bias_from_failures(surrogate: Dataset, run_sets: Iterable[Dataset]) -> Array:
-    """For each output, the share of its spread by which the failed region moves its statistics.
+class _Distribution(NamedTuple):
+    """The surrogate's values over some weighted points.
 
-    The surrogate's statistics cover the whole laws, also where runs are unstable or fail. This
-    compares its values at all points of a set with those at the points that were kept.
+    Attributes:
+        mean: Of shape (time, output).
+        variance: Likewise.
+        share_below: The share of them below each of its quantiles: (level, time, output).
+    """
+
+    mean: Array
+    variance: Array
+    share_below: Array
+
+
+def bias_from_failures(surrogate: Dataset, run_sets: Iterable[Dataset]) -> Array:
+    """For each output, how far the failed region moves the mean, the deviation or a quantile.
+
+    The largest of those shifts at each time is taken as a root mean square over time, and divided
+    by that of the kept runs' deviation. The result is the largest that any of the `run_sets` shows,
+    and 0 if none has failed runs.
     """
     biases = [_bias(surrogate, runs) for runs in run_sets if "failed_parameters" in runs]
     return np.max([np.zeros(surrogate.sizes["output"]), *biases], axis=0)
 
 
 def _bias(surrogate: Dataset, runs: Dataset) -> Array:
-    count = runs.sizes["sample"]
-    if "failed_weight" in runs:
-        kept_weights, failed_weights = runs["weight"].values, runs["failed_weight"].values
-    else:
-        kept_weights = np.full(count, 1 / count)
-        failed_weights = np.full(runs.sizes["failed_run"], 1 / count)
+    """Each output's bias, by one set of runs."""
+    kept_weights, failed_weights = _run_weights(runs)
     failed_share = failed_weights.sum() / (1 + failed_weights.sum())
-    kept_points, failed_points = runs["parameters"].values, runs["failed_parameters"].values
-    kept_mean, kept_variance, kept_below = _summaries(surrogate, kept_points, kept_weights)
-    failed_mean, failed_variance, failed_below = _summaries(
-        surrogate, failed_points, failed_weights
-    )
+    kept = _distribution(surrogate, runs["parameters"].values, kept_weights)
+    failed = _distribution(surrogate, runs["failed_parameters"].values, failed_weights)
 
-    gap = failed_mean - kept_mean
-    variance = (1 - failed_share) * (kept_variance + failed_share * gap**2)
-    variance += failed_share * failed_variance
-    moment_shift = np.maximum(
-        failed_share * np.abs(gap), np.abs(np.sqrt(variance) - np.sqrt(kept_variance))
-    )
-    # Over its deviation in one run, a shift of a level compares with one of a moment.
-    levels = surrogate["quantile"].values[:, None, None]
-    level_shift = failed_share * np.abs(failed_below - kept_below) / np.sqrt(levels * (1 - levels))
-    band_shift = level_shift.max(axis=0) * np.sqrt(kept_variance)
-
+    moment_shift = _moment_shift(kept, failed, failed_share)
+    quantile_shift = _quantile_shift(kept, failed, failed_share, surrogate["quantile"].values)
     weights = time_weights(surrogate["time"].values)
-    shift = np.sqrt(weights @ np.maximum(moment_shift, band_shift) ** 2)
-    return shift / spread_from_moments(kept_mean, kept_variance, weights)
+    shift = np.sqrt(weights @ np.maximum(moment_shift, quantile_shift) ** 2)
+    return shift / spread_from_moments(kept.mean, kept.variance, weights)
 
 
-def _summaries(surrogate: Dataset, points: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """The surrogate's mean and variance at weighted points, and the share below each quantile."""
+def _run_weights(runs: Dataset) -> tuple[Array, Array]:
+    """The weights of the kept runs, which sum to 1, and on the same scale those of the failed."""
+    if "failed_weight" in runs:
+        return runs["weight"].values, runs["failed_weight"].values
+    kept_count = runs.sizes["sample"]
+    return np.full(kept_count, 1 / kept_count), np.full(runs.sizes["failed_run"], 1 / kept_count)
+
+
+def _distribution(surrogate: Dataset, points: Array, weights: Array) -> _Distribution:
+    """The surrogate's distribution over the weighted `points`, or over a random part of many."""
     rows = np.random.default_rng(0).permutation(len(points))[:_MOST_POINTS]
     shares = weights[rows] / weights[rows].sum()
-    values = Vandermonde(basis_of(surrogate), points[rows]).multiply(
-        surrogate["coefficients"].values
-    )
+    vandermonde = Vandermonde(basis_of(surrogate), points[rows])
+    values = vandermonde.multiply(surrogate["coefficients"].values)  # (sample, time, output)
+
     mean = np.tensordot(shares, values, 1)
     variance = np.tensordot(shares, (values - mean) ** 2, 1)
-    below = [np.tensordot(shares, values < band, 1) for band in surrogate["quantiles"].values]
-    return mean, variance, np.array(below)
+    share_below = [
+        np.tensordot(shares, values < quantile, 1) for quantile in surrogate["quantiles"].values
+    ]
+    return _Distribution(mean, variance, np.array(share_below))
+
+
+def _moment_shift(kept: _Distribution, failed: _Distribution, failed_share: float) -> Array:
+    """How far the mixture's mean or deviation lies from the kept runs', whichever is further.
+
+    With the failed share f and the gap g between the two means, the mean moves by f g. The
+    mixture's variance is (1 - f) (kept variance + f g^2) + f (failed variance).
+    """
+    gap = failed.mean - kept.mean
+    variance = (1 - failed_share) * (kept.variance + failed_share * gap**2)
+    variance += failed_share * failed.variance
+    mean_shift = failed_share * np.abs(gap)
+    deviation_shift = np.abs(np.sqrt(variance) - np.sqrt(kept.variance))
+    return np.maximum(mean_shift, deviation_shift)
+
+
+def _quantile_shift(
+    kept: _Distribution, failed: _Distribution, failed_share: float, levels: Array
+) -> Array:
+    """The largest change of the probability below a quantile, as a like shift of the mean.
+
+    Whether one run lies below the quantile at level p has the deviation sqrt(p (1 - p)). A change
+    by so many of these counts as a shift by as many deviations of the output: runs would show both
+    equally well.
+    """
+    levels = levels[:, None, None]
+    probability_shift = failed_share * np.abs(failed.share_below - kept.share_below)
+    in_deviations = probability_shift / np.sqrt(levels * (1 - levels))
+    return in_deviations.max(axis=0) * np.sqrt(kept.variance)

@@ -11,16 +11,18 @@ from xarray import Dataset
 
 from chaosieve.chaos.selection.registry import METHODS
 from chaosieve.results.netcdf import with_result_attributes
+from chaosieve.stages.band_reduction import reduce_for_band
 from chaosieve.stages.basis import grow_basis
 from chaosieve.stages.comparison import compare_methods
 from chaosieve.stages.galerkin import integrate_galerkin
 from chaosieve.stages.measures import evaluate_measures
 from chaosieve.stages.norms import compute_norms
-from chaosieve.stages.reduction import on_reduced, reduce_model
-from chaosieve.stages.response import compute_response, reduce_for_band
+from chaosieve.stages.reduction import reduce_model
+from chaosieve.stages.response import compute_response
 from chaosieve.stages.samples import simulate_samples
 from chaosieve.stages.selection import select_basis
-from chaosieve.stages.sieve import sieve
+from chaosieve.stages.shared.reduced_model import with_reduced_model
+from chaosieve.stages.sieve import SieveResults, sieve_basis
 from chaosieve.stages.stability import check_stability
 from chaosieve.stages.statistics import compute_statistics
 from chaosieve.stages.surrogate import build_surrogate
@@ -72,64 +74,62 @@ def stage_table(
 
     def fit(method: str) -> Dataset:
         needed = {name: done.get(name) for name in METHODS[method].needs}
-        samples = done["samples"]
         return select_basis(
             settings,
             method,
-            samples,
-            done.get("basis"),
-            needed.get("norms"),
-            needed.get("galerkin"),
+            samples=done["samples"],
+            grown_basis=done.get("basis"),
+            norms=needed.get("norms"),
+            galerkin=needed.get("galerkin"),
         )
 
     def fits() -> dict[str, Dataset]:
         return {method: done[method] for method in settings.selection.methods if method in done}
 
     @cache
-    def small() -> Settings:
-        return on_reduced(settings, done.get("reduced"))
+    def reduced_or_full() -> Settings:
+        return with_reduced_model(settings, done.get("reduced"))
 
     @cache
-    def sieved() -> dict[str, Dataset]:
-        results = sieve(settings, done.get("reduced"))
-        return dict(zip(("sieve", "basis", "samples"), results, strict=True))
+    def sieved() -> SieveResults:
+        return sieve_basis(settings, done.get("reduced"))
 
     is_sieved = settings.is_sieved
     return {
         "reduced": lambda: reduce_model(settings),
-        "sieve": lambda: sieved()["sieve"],
+        "sieve": lambda: sieved().fit,
         "samples": lambda: (
-            sieved()["samples"] if is_sieved else simulate_samples(settings, "sampling")
+            sieved().samples if is_sieved else simulate_samples(settings, "sampling")
         ),
         "holdout": lambda: simulate_samples(settings, "validation"),
-        "basis": lambda: sieved()["basis"] if is_sieved else grow_basis(settings),
-        "galerkin": lambda: integrate_galerkin(small(), done.get("basis")),
-        "stability": lambda: check_stability(small(), done.get("basis")),
-        "norms": lambda: compute_norms(small(), done.get("basis")),
+        "basis": lambda: sieved().basis if is_sieved else grow_basis(settings),
+        "galerkin": lambda: integrate_galerkin(reduced_or_full(), done.get("basis")),
+        "stability": lambda: check_stability(reduced_or_full(), done.get("basis")),
+        "norms": lambda: compute_norms(reduced_or_full(), done.get("basis")),
         **{name: partial(fit, name) for name in settings.selection.methods if name != "sieve"},
         "comparison": lambda: compare_methods(
             settings,
-            done["samples"],
-            fits(),
-            done.get("holdout"),
-            done.get("galerkin"),
-            done.get("stability"),
-            done.get("reduced"),
+            samples=done["samples"],
+            fits=fits(),
+            holdout=done.get("holdout"),
+            galerkin=done.get("galerkin"),
+            stability=done.get("stability"),
+            reduced=done.get("reduced"),
         ),
         "surrogate": lambda: build_surrogate(settings, done["samples"], fits()),
         "statistics": lambda: compute_statistics(
             settings,
-            done["surrogate"],
-            done["comparison"],
-            done["samples"],
-            done.get("holdout"),
-            done.get("basis"),
-            done.get("reduced"),
+            surrogate=done["surrogate"],
+            comparison=done["comparison"],
+            samples=done["samples"],
+            holdout=done.get("holdout"),
+            grown_basis=done.get("basis"),
+            reduced=done.get("reduced"),
         ),
         "reduced_band": lambda: reduce_for_band(settings),
         "response": lambda: compute_response(settings, done.get("reduced_band")),
         "measures": lambda: evaluate_measures(
-            settings, done.get("samples"), fits(), done.get("holdout")
+            settings, samples=done.get("samples"), fits=fits(), holdout=done.get("holdout")
         ),
     }
 

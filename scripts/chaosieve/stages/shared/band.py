@@ -1,0 +1,26 @@
+"""The frequencies at which a study's frequency response is computed."""
+
+import numpy as np
+
+from chaosieve.model.systems.balancing import balance
+from chaosieve.runs.frequency.transfer import usual_band
+from chaosieve.solvers.poles.nominal import nominal_spectrum
+from chaosieve.study.settings import Settings
+from chaosieve.support.arrays import Array
+
+# An end that the user leaves open lies at least this factor from one that is given: two decades.
+_LEAST_RATIO_OF_ENDS = 100
+
+
+def band_omegas(settings: Settings) -> Array:
+    """The angular frequencies of `frequency_response`, spaced logarithmically.
+
+    An end of the band that the study does not give comes from the nominal model's poles.
+    """
+    given_low, given_high = settings.band.omegas  # 0 if not given
+    if given_low and given_high:
+        return np.geomspace(given_low, given_high, settings.band.points)
+    usual_low, usual_high = usual_band(nominal_spectrum(balance(settings.system)))
+    low = given_low or min(usual_low, (given_high or np.inf) / _LEAST_RATIO_OF_ENDS)
+    high = given_high or max(usual_high, _LEAST_RATIO_OF_ENDS * given_low)
+    return np.geomspace(low, high, settings.band.points)

@@ -1,0 +1,58 @@
+"""A study's model as a `Source`: something that gives its outputs over time at any new points.
+
+A source also gives the *fault* of each run that is of no use: a message that says why.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from chaosieve.runs.sampling.simulation import Simulator
+from chaosieve.runs.sampling.source import Source, reduced_source
+from chaosieve.runs.sampling.work import FUNCTION_CALL
+from chaosieve.solvers.time.transient import TimeSolver
+from chaosieve.study.settings import Settings
+from chaosieve.support.arrays import Array
+
+
+def source_of_runs(settings: Settings, to_run: Settings) -> Source | None:
+    """The source that runs the model of `to_run`; None for a model known only by stored runs.
+
+    `to_run` is either the object `settings` itself, or its copy from `with_reduced_model`. In that
+    case the full model, which `settings` holds, repeats the runs if the reduced one fails in many.
+    """
+    model = to_run.model
+    grid = settings.grid
+    shape = grid.points, len(model.outputs)
+    if model.function:
+        return _function_source(model.function, shape, lenient=settings.sampling.failed == "drop")
+    if model.system is None:
+        return None
+
+    def full_simulator() -> Simulator:
+        """Called only on demand, as loading and preparing a large model is dear."""
+        return Simulator(settings.system, settings.signals, grid, settings.time_solver)
+
+    if to_run is settings:
+        simulator = full_simulator()
+        source = Source(simulator.attempt, simulator.work, shape)
+    else:
+        simulator = Simulator(model.system, settings.signals, grid, TimeSolver())
+        source = reduced_source(simulator, full_simulator, shape)
+    return source.with_faults_dropped() if settings.sampling.goes_on_after_failures else source
+
+
+def _function_source(
+    function: Callable[..., Array], shape: tuple[int, int], lenient: bool
+) -> Source:
+    """The source of a Python function, whose runs have this `shape` (time, output).
+
+    If `lenient`, a call that fails gives a run of NaN, and no error.
+    """
+
+    def run(points: Array) -> tuple[Array, dict[int, str]]:
+        y = function(points, lenient)
+        failed_rows = np.flatnonzero(np.isnan(y)[:, 0, 0])
+        return y, dict.fromkeys(failed_rows.tolist(), "the function returns NaN.")
+
+    return Source(run, FUNCTION_CALL, shape, lenient)
