@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from chaosieve.cli.main import main
 from chaosieve.files.netlists.syntax import parse_number
 from chaosieve.model.laws.distributions import Normal, Uniform
+from chaosieve.runs.sampling.simulation import simulate
 from chaosieve.support.errors import InputError
 from circuits import nominal_gains, nominal_transient, random_circuit, study_of
 from helpers import assert_near
@@ -131,6 +132,24 @@ def test_which_parts_share_a_parameter(tmp_path, value, more, model, names):
     assert list(system.parameters) == names
     if len(names) == 3:
         assert np.isclose(-system.at(np.array([1010, 0.03, 980])).A[1, 1], 1 / 1040 + 1 / 1010)
+
+
+@pytest.mark.parametrize(
+    ("source", "point", "start", "end"),
+    [
+        ("V3 out 0 PULSE({mc(2,.1)} 5 1u 1u)", [2.1], 2.1, 5),
+        ("V3 out 0 EXP({agauss(2,.1,1)} 5 1u 1u 1 1)", [1.8], 1.8, 5),
+        ("B1 out 0 V={mc(10,.2)}*V(a,b)", [11.5], 23, 23),
+        ("E1 out 0 VALUE={mc(10,.2)*(2*V(b)-V(a))}", [22], -11, -11),
+        ("E1 out 0 POLY(2) a b b 0 0 {mc(-10,.2)} 1", [-9], -17, -17),
+    ],
+)
+def test_a_source_that_shares_a_tolerance_among_its_values(tmp_path, source, point, start, end):
+    text = f"t\nV1 a 0 3\nV2 b 0 1\n{source}\nR1 out 0 1\n.tran 1u 1m\n.print tran v(out)"
+    study = study_of(tmp_path, text, NO_ADDED_TOLERANCES)
+    settings, points = study.settings, np.array([point], float)
+    y = simulate(study.model.system, points, settings.signals, settings.grid, settings.time_solver)
+    assert_near(y[0, [0, -1], 0], [start, end], 1e-9)
 
 
 def test_many_sources_share_their_columns(tmp_path):

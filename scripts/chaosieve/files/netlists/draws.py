@@ -4,6 +4,7 @@ A draw is one independent random variable. Each evaluation of a tolerance such a
 makes a new one; no random number is generated here.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -95,36 +96,57 @@ class Draws:
         """The value to use in place of `value`, whose untitled variables get the `title`.
 
         If there is just one such variable, it is rescaled where possible to stand for the value
-        itself, so that a resistor's parameter is in ohms.
+        itself, so that a resistor's parameter is in ohms. Any other expression that holds it is
+        then wrong, so values that may share an untitled variable need `claim_together`.
         """
-        keys = as_expression(value).names & self.laws.keys()
-        oldest_first = sorted(keys, key=lambda key: int(key.removeprefix("#")))
-        untitled = [key for key in oldest_first if key not in self.titles]
-        self.titles |= dict.fromkeys(untitled, title)
-        if len(untitled) != 1:
-            return value
-        return self._absorb_scale(value, untitled[0])
+        return self.claim_together([value], title)[0]
 
-    def _absorb_scale(self, value: Value, key: str) -> Value:
-        """`value` in terms of the variable `key`, whose law is moved and scaled to the value's.
+    def claim_together(self, values: Iterable[Value], title: str) -> list[Value]:
+        """`claim` for each value in turn, with a rescaled variable put right in all the others."""
+        claimed = list(values)
+        for position in range(len(claimed)):
+            keys = as_expression(claimed[position]).names & self.laws.keys()
+            oldest_first = sorted(keys, key=lambda key: int(key.removeprefix("#")))
+            untitled = [key for key in oldest_first if key not in self.titles]
+            self.titles |= dict.fromkeys(untitled, title)
+            if len(untitled) == 1:
+                self._absorb_scale(claimed, position, untitled[0])
+        return claimed
 
-        With z from `add_deviation`, slope * z + rest becomes x + (rest - centre), where centre is
-        the nominal value and x = centre + |slope| z takes the place of z. The sign of the slope
-        does not matter, as z is symmetric. Nothing changes if z also occurs in the rest, or if the
-        slope is lost in rounding beside the centre.
+    def _absorb_scale(self, values: list[Value], position: int, key: str) -> None:
+        """Move and scale the variable `key` to stand for `values[position]`, and rewrite `values`.
+
+        The variable is a z from `add_deviation`, and x = centre + slope * z takes its place, where
+        the value is slope * z + rest and centre is its nominal. So the value becomes
+        x + (rest - centre), and in the other values z becomes (x - centre) / slope. The law of x
+        needs only |slope|, as z is symmetric. Nothing changes if z also occurs in the rest, or if
+        the slope is lost in rounding beside the centre.
         """
         variable = Name(key)
-        terms = expand(as_expression(value))
-        centre = self.nominal(value)
-        slope = abs(terms.pop((variable,), 0.0))
+        terms = expand(as_expression(values[position]))
+        centre = self.nominal(values[position])
+        slope = terms.pop((variable,), 0.0)
+        width = abs(slope)
         occurs_in_rest = any(key in factor.names for monomial in terms for factor in monomial)
-        has_spread = centre - slope < centre + slope
+        has_spread = centre - width < centre + width
         if occurs_in_rest or not has_spread:
-            return value
+            return
         if isinstance(self.laws[key], Normal):
-            self.laws[key] = Normal(centre, slope)
+            self.laws[key] = Normal(centre, width)
         else:
-            self.laws[key] = Uniform(centre - slope, centre + slope)
+            self.laws[key] = Uniform(centre - width, centre + width)
+        for other, value in enumerate(values):
+            if other != position and key in as_expression(value).names:
+                former_variable = combine("*", 1 / slope, difference(variable, centre))
+                values[other] = _substitute(value, variable, former_variable)
         terms[()] = terms.get((), 0.0) - centre
         rest = (combine("*", weight, *monomial) for monomial, weight in terms.items())
-        return combine("+", variable, *rest)
+        values[position] = combine("+", variable, *rest)
+
+
+def _substitute(value: Value, variable: Name, replacement: Value) -> Expression:
+    """The value as an expression with `replacement` wherever it had the `variable`."""
+    if isinstance(value, Operation):
+        operands = tuple(_substitute(operand, variable, replacement) for operand in value.operands)
+        return Operation(value.operator, operands)
+    return as_expression(replacement if value == variable else value)

@@ -53,15 +53,18 @@ def read_part(
         part.value, part.extras = passives.value_and_extras(kind, text, card, instance)
     elif kind in "VI":
         part.waveform, part.extras = read_source(text, card, instance.scope, transient)
-        part.waveform.level = draws.claim(part.waveform.level, name)
-        part.waveform.swing = draws.claim(part.waveform.swing, name)
+        # A pulse's swing is its second level less its first, so the two may share a variable.
+        level_and_swing = part.waveform.level, part.waveform.swing
+        part.waveform.level, part.waveform.swing = draws.claim_together(level_and_swing, name)
     else:
         read_controls(part, text, instance)
     _refuse_dependence_on_signals(part)
 
     part.value = draws.claim(part.value, name)
     part.extras = {key: draws.claim(value, f"{name}_{key}") for key, value in part.extras.items()}
-    part.controls = {signal: draws.claim(weight, name) for signal, weight in part.controls.items()}
+    # The one gain in `mc(10, 0.1)*V(a,b)` is in the weights of both nodes.
+    weights = draws.claim_together(part.controls.values(), name)
+    part.controls = dict(zip(part.controls, weights, strict=True))
     return part
 
 
