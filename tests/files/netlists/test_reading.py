@@ -152,6 +152,16 @@ def test_a_source_that_shares_a_tolerance_among_its_values(tmp_path, source, poi
     assert_near(y[0, [0, -1], 0], [start, end], 1e-9)
 
 
+@pytest.mark.parametrize(
+    "entry", [{"distribution": "normal"}, {"distribution": "normal", "lot": "5%"}, {}]
+)
+def test_a_tolerance_without_a_width_is_refused(tmp_path, entry):
+    with pytest.raises(InputError, match=r"tolerances.R1: it has no width. Add `variation`"):
+        study_of(tmp_path, RC, {"tolerances": {"R1": entry, "C": "1%"}})
+    exact = {"R1": entry | {"variation": 0, "lot": 0}, "C": {"lot": "1%"}}
+    assert list(study_of(tmp_path, RC, {"tolerances": exact}).model.parameters) == ["C_lot"]
+
+
 def test_many_sources_share_their_columns(tmp_path):
     sources = "".join(f"I{i} 0 out PWL(0 {i}m 1p {2 * i}m)\n" for i in range(1, 21))
     study = study_of(tmp_path, f"t\n{sources}R1 out 0 1k\nC1 out 0 1u\n.tran 4m")

@@ -124,10 +124,19 @@ def _is_part_name(key: str) -> bool:
 
 
 def _as_law_keys(entry: Any, where: str) -> dict[str, Any]:
-    """An entry under `tolerances` as a new mapping of keys. A lone share is its `variation`."""
+    """An entry under `tolerances` as a new mapping of keys. A lone share is its `variation`.
+
+    Raises InputError if it gives no width. `lot` may stand alone, but is no width for a
+    `distribution`, since it is always uniform.
+    """
     if not isinstance(entry, Mapping):
         return {"variation": _read_share(entry, where)}
     law_keys = {normal_key(str(key)): value for key, value in entry.items()}
+    if set(law_keys) in (set(), {"distribution"}, {"distribution", "lot"}):
+        raise InputError(
+            f"{where}: it has no width. Add `variation`, as in `variation: 5%`, or another "
+            "measure of its spread; `variation: 0` makes a part exact."
+        )
     if "variation" in law_keys:
         law_keys["variation"] = _read_share(law_keys["variation"], where)
     return law_keys
@@ -146,7 +155,7 @@ def _read_share(value: Any, where: str) -> float:
 
 
 def _law_about(nominal: float, law_keys: Mapping[str, Any], where: str) -> Distribution | None:
-    """The law that the keys describe; None if they hold only `distribution` or a `variation` of 0.
+    """The law that the keys describe; None if they hold nothing but a `variation` of 0, if that.
 
     It is uniform unless they say otherwise. With `variation` or `std`, the mean is `nominal` unless
     they give another.
