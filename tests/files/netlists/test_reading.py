@@ -162,6 +162,13 @@ def test_a_tolerance_without_a_width_is_refused(tmp_path, entry):
     assert list(study_of(tmp_path, RC, {"tolerances": exact}).model.parameters) == ["C_lot"]
 
 
+@pytest.mark.parametrize("distribution", [["normal"], {"normal": 1}])
+def test_a_distribution_that_is_no_word_is_refused(tmp_path, distribution):
+    tolerances = {"R": {"distribution": distribution, "variation": "1%"}}
+    with pytest.raises(InputError, match=r"tolerances.R: unknown distribution .* from uniform"):
+        study_of(tmp_path, RC, {"tolerances": tolerances})
+
+
 def test_many_sources_share_their_columns(tmp_path):
     sources = "".join(f"I{i} 0 out PWL(0 {i}m 1p {2 * i}m)\n" for i in range(1, 21))
     study = study_of(tmp_path, f"t\n{sources}R1 out 0 1k\nC1 out 0 1u\n.tran 4m")

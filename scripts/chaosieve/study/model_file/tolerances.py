@@ -162,7 +162,7 @@ def _law_about(nominal: float, law_keys: Mapping[str, Any], where: str) -> Distr
     """
     keys = dict(law_keys)
     kind = normal_key(keys.setdefault("distribution", "uniform"))
-    if kind not in PARAMETERS:
+    if not isinstance(kind, str) or kind not in PARAMETERS:
         raise InputError(
             f"{where}: unknown distribution '{kind}'. Choose from {', '.join(PARAMETERS)}."
         )
