@@ -2,6 +2,7 @@
 
 In SPICE's words, a card is one statement: a line without its comment, joined with the lines that
 continue it by a leading `+`. The deck is all the cards, with those of included files in place.
+A card is a dot command such as `.tran`, or else an element such as `R1 in out 1k`.
 """
 
 import re
@@ -19,14 +20,15 @@ _INCLUDE_COMMANDS = (".include", ".inc", ".incl", ".lib")
 # Each file counts as this many lines more, so that the limit on lines also stops a flood of small
 # includes.
 _EXTRA_LINES_PER_FILE = 100
-# The start of a comment, as in `1k ; note`, `1k // note` or `1k $ note`. PSpice's node names, such
-# as `$N_0001`, are none.
+# The start of a comment, as in `1k ; note`, `1k // note` or `1k $ note`. The `$` of PSpice's node
+# names, such as `$N_0001`, starts none.
 _COMMENT_START = re.compile(r";|(?:^|\s)//|(?:^|\s)\$(?![NGD]_)", re.IGNORECASE)
 # A file in double quotes, single quotes or none, and perhaps a section: `"my parts.lib" slow`.
 _FILE_AND_SECTION = re.compile(r"""\s*(?:"([^"]+)"|'([^']+)'|(.*?))(?:\s+([\w-]+))?\s*""")
 # Either separator in a path such as `C:\lib/opamp.sub`.
 _PATH_SEPARATOR = re.compile(r"[\\/]")
 # Stands in for LTspice's library `opamp.sub`: an amplifier with one pole and an output of one ohm.
+# Its gain at DC is Aol, and its pole lies at GBW / Aol hertz.
 _ONE_POLE_AMPLIFIER = (
     ".subckt opamp minus plus out Aol=100k GBW=10meg",
     "Ggain out 0 minus plus {Aol}",
@@ -83,12 +85,12 @@ class Deck:
 
     Attributes:
         title: The netlist's first line, which SPICE never reads as a statement.
-        cards: The elements and dot commands.
+        cards: The elements and dot commands, but for includes and those in the next two lists.
         control: The cards inside ngspice's `.control` blocks.
-        after_end: The cards that follow `.end`.
+        after_end: The cards that follow the netlist's `.end`. An included file's `.end` is skipped.
         missing_libraries: A card `.lib name` for each library that was not found.
         files: The files that were read, the netlist itself first.
-        counted_lines: What counts towards the limit on a netlist's length.
+        counted_lines: The lines of all files read, plus `_EXTRA_LINES_PER_FILE` for each.
     """
 
     title: str = ""
@@ -102,9 +104,9 @@ class Deck:
 
 @contextmanager
 def errors_at(card: Card, name: str = "") -> Iterator[None]:
-    """Turn a ValueError in the block into an InputError with the card's place and a part's `name`.
+    """Turn a ValueError in the block into an InputError with the card's place and any `name`.
 
-    It adds the final full stop, so the messages of such ValueErrors have none.
+    That names a part or a command. A final full stop is added, so such ValueErrors have none.
     """
     try:
         yield
@@ -160,7 +162,10 @@ def _read_file(deck: Deck, path: Path, section: str | None, includers: _IncludeC
 
 
 def _cards_in(lines: list[str], path: Path) -> Iterator[Card]:
-    """The statements in a file's lines. A `+` continues one even across comments and gaps."""
+    """The statements in a file's lines, of which those that start with `*` or `#` are comments.
+
+    A `+` continues a statement even across comments and gaps.
+    """
     pieces: list[str] = []
     first_line = 0
     for number, line in enumerate(lines, 1):
@@ -206,7 +211,8 @@ def _cards_of_section(cards: list[Card], section: str | None, path: Path) -> lis
 def _include(deck: Deck, card: Card, includers: _IncludeChain) -> None:
     """Read the file of an `.include` or `.lib` card into `deck`.
 
-    A missing library is no error yet, since the circuit may need nothing from it.
+    A missing library is no error yet, since the circuit may need nothing from it. A `.lib` without
+    a section is skipped if its file has been read before.
     """
     is_library = card.first_word == ".lib"
     name, section = _file_and_section(card)

@@ -40,12 +40,14 @@ class Circuit:
     Attributes:
         flat: The netlist as it was read.
         system: Its equations, with any initial conditions built in.
-        parameter_names: For the key of each random variable, the system's name for it.
+        parameter_names: The system's name for each random variable that a part uses, by its key,
+            such as `#0`.
         columns: The inputs, one for each column of B.
-        starts_steady: Whether a transient should start from the steady state. It is False if the
-            netlist has `uic` or initial conditions, since `system` then has its start.
-        steady_start_error: If the wiring allows no operating point, the error to show when a
-            steady start is asked for. Otherwise it is empty.
+        starts_steady: Whether a transient should start from the steady state (the DC operating
+            point). It is False if `.tran` has `uic` ("use initial conditions") or an initial
+            condition takes effect, since `system` then has its start.
+        steady_start_error: If `starts_steady` but the wiring allows no operating point, the error
+            to show when a steady start is asked for. Otherwise it is empty.
     """
 
     flat: FlatNetlist
@@ -75,7 +77,7 @@ def build_circuit(
     system = _assemble_system(equations, parameters, columns, outputs)
 
     def input_levels() -> Array:
-        """Deferred, since only initial conditions that are held need them."""
+        """The inputs before t = 0. Deferred, as only initial conditions without `uic` need them."""
         return levels_of(columns) if columns else np.zeros(1)
 
     started = _with_initial_conditions(system, flat, equations, input_levels)
@@ -89,8 +91,8 @@ def _name_parameters(flat: FlatNetlist) -> dict[str, str]:
     """A distinct name for each random variable that a part uses, by its key, oldest first.
 
     A variable that is the whole value of one part, and occurs in no other, takes that part's name,
-    unless it comes from the model file. Any other is named by its title. A name that is taken gets
-    `_2`, `_3`, ... after it.
+    unless it comes from the model file's `parameters`. Any other is named by its title in `Draws`,
+    which tells the part, `.param` or lot that made it. A name that is taken gets `_2`, `_3`, ...
     """
     draws = flat.context.draws
     users: dict[str, list[Part]] = {}
@@ -160,7 +162,7 @@ def _with_initial_conditions(
     equations: NodalEquations,
     input_levels: Callable[[], Array],
 ) -> RandomSystem | None:
-    """The system that starts as `uic`, `.ic` and `IC=` say; None if they say nothing."""
+    """The system that starts as `uic`, `.ic` and `IC=` say; None if none of them takes effect."""
     conditions = conditions_of_commands(flat, equations)
     of_parts = conditions_of_parts(equations)
     transient = flat.commands.transient

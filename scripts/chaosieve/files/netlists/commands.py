@@ -19,11 +19,12 @@ from chaosieve.files.netlists.passives import Passives
 from chaosieve.files.netlists.scope import Scope
 from chaosieve.files.netlists.waveforms import Transient
 
-# The frequencies of `.ac` are at least enough to draw a curve,
+# The fewest frequencies taken for `.ac`, whatever it asks for: a rule of thumb for drawing a curve.
 _MIN_FREQUENCIES = 21
-# and at most this many, since the work grows with their number.
+# The most that are taken, since each costs a solve. Also a rule of thumb.
 _MAX_FREQUENCIES = 1000
-# A logarithmic band cannot start at 0 Hz. It then starts at this share of its end: four decades.
+# A logarithmic band cannot start at 0 Hz. It then starts at this share of its end, four decades
+# lower. This is a rule of thumb: more decades spread the same points thinner.
 _LOWEST_FREQUENCY_SHARE = 1e-4
 # The ratio of frequencies to which the count of `.ac dec` or `.ac oct` refers.
 _SWEEP_RATIOS = {"dec": 10, "oct": 2}
@@ -80,7 +81,7 @@ class Commands:
 
 
 def probes_in(text: str) -> list[Probe]:
-    """The voltages and currents in `text`. Magnitudes, phases and decibels count as the signal."""
+    """The voltages and currents in `text`. Forms such as `vdb(a)` and `vp(a)` count as `v(a)`."""
     probes = []
     for kind, inside in _PROBE.findall(text):
         names = inside.lower().replace(",", " ").split()
@@ -110,7 +111,8 @@ def read_commands(deck: Deck, top: Instance) -> Commands:
 def _apply_command(card: Card, commands: Commands, scope: Scope) -> bool:
     """Follow one command, and return False if it is to be listed as ignored. Raises ValueError.
 
-    Of two analyses of one kind, the first holds.
+    Of two analyses of one kind, the first holds. A `.step` fixes its parameter, but counts as
+    ignored, since its sweep is not run.
     """
     word = card.first_word.split("/")[0]  # PSpice writes `.probe/csdf`
     if word == ".tran" and not commands.transient:
@@ -176,7 +178,7 @@ def _apply_options(card: Card, passives: Passives, scope: Scope) -> bool:
 
 
 def _set_temperature(text: str, scope: Scope) -> None:
-    """Set the circuit's temperature to `text`, unless `.step temp` has fixed it."""
+    """Set the circuit's temperature in Celsius: that of a `.step temp` if any, or else `text`."""
     if "temp" in scope.context.stepped:
         text = scope.definitions["temp"]
     scope.context.temperature = scope.constant(text)
@@ -206,7 +208,10 @@ def _read_transient(card: Card, scope: Scope) -> Transient:
 
 
 def _read_band(words: Sequence[str], scope: Scope) -> dict[str, object]:
-    """The logarithmic band for `.ac dec|oct|lin count low high` or `.ac list frequencies`."""
+    """The logarithmic band for `.ac dec|oct|lin count low high` or `.ac list frequencies`.
+
+    `count` is per decade, per octave or in all. Of a list, only the least and greatest are used.
+    """
     sweep = words[0].lower() if words else ""
     numbers = [scope.constant(word) for word in words[1:]]
     if sweep == "list" and numbers:
@@ -262,7 +267,10 @@ def _note_changes_in_control(cards: Sequence[Card], reading: Reading) -> None:
 
 
 def _fill_in_from_control(cards: Sequence[Card], commands: Commands, scope: Scope) -> None:
-    """Take the analyses or the outputs from the `.control` script, if no dot command gives any."""
+    """Read the `.control` script's lines for what the dot commands leave out.
+
+    These are `ac` and `tran` if there is no analysis at all, and `plot` and `print` if no output.
+    """
     reading = scope.context.reading
     wanted = []
     if not (commands.transient or commands.band):

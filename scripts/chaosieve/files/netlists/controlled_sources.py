@@ -7,7 +7,9 @@ and F the current in a part. B sets either by an expression. Three forms are rea
     E1 out 0 POLY(2) a 0 b 0 0 10 -5     a polynomial with linear terms only
     B1 out 0 V=10*V(a) - 5*I(V1)         an expression; also `VALUE={...}` on the other kinds
 
-Anything else raises ValueError.
+Anything else raises ValueError. A signal is a node's voltage or a part's current, and the source
+gives `part.value` times the sum of the signals with the weights `part.controls`. A single listed
+gain is the value. Several gains, or those in an expression, are weights, and the value stays 1.
 """
 
 import re
@@ -73,7 +75,7 @@ def _read_gains(part: Part, text: str, instance: Instance) -> None:
     # Copies in parallel multiply a current, and leave a voltage as it is.
     if "m" in keys and not part.sets_voltage:
         part.extras["m"] = instance.scope.value(keys["m"][0])
-    if signal_count == 1:  # a single gain is the part's value, to which tolerances apply
+    if signal_count == 1:  # so that the part's parameter is the gain itself
         part.value = gains[0]
         gains = [1.0]
     signal_kind = "v" if follows_voltage else "i"
@@ -111,7 +113,10 @@ def _linear_coefficients(coefficients: list[Value], signal_count: int) -> list[V
 
 
 def _controls_in_expression(value: Value, instance: Instance) -> Controls:
-    """The weight of each signal in an expression, every term of which must hold exactly one."""
+    """The weight of each signal in an expression.
+
+    Multiplied out, each term that is not 0 must be one signal times factors that hold none.
+    """
     controls: Controls = {}
     for monomial, weight in expand(as_expression(value)).items():
         if not weight:

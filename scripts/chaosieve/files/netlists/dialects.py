@@ -60,7 +60,7 @@ class Reading:
             self.note(f"{text} The model file's key `dialect` changes that.")
 
     def ignore(self, card: Card, piece: str = "") -> None:
-        """Record that the whole card has no effect, or only a `piece` of it."""
+        """Record that a `piece` of the card has no effect; without one, that the card has none."""
         pieces = [*self.ignored.get(card, "").split(", "), piece]
         distinct = dict.fromkeys(filter(None, pieces))
         self.ignored[card] = ", ".join(distinct)
@@ -69,7 +69,8 @@ class Reading:
 def start_reading(deck: Deck, dialect: str | None) -> Reading:
     """An empty record in the user's `dialect`, or else in the one to which the netlist points.
 
-    Only the main file counts, since a library may have been written for another simulator.
+    Only the main file's statements count, since a library may have been written for another
+    simulator. A `.control` block counts in any file.
     """
     if dialect:
         return Reading(dialect, reason="")

@@ -13,7 +13,10 @@ from chaosieve.model.expressions.tree import Expression, Name, Number, Operation
 from chaosieve.model.laws.distributions import Distribution, Normal, Uniform
 
 Value = float | Expression
-"""A fixed number, or an expression in random variables."""
+"""A fixed number, or an expression in random variables.
+
+While a controlled source is read, the expression may also name voltages and currents.
+"""
 
 # The operand that changes nothing in a sum or in a product.
 _IDENTITY = {"+": 0.0, "*": 1.0}
@@ -27,7 +30,7 @@ def as_expression(value: Value) -> Expression:
 def combine(operator: str, *operands: Value) -> Value:
     """The result of `+`, `*`, `^` or a function such as `sqrt`; a float if it holds no variable.
 
-    Terms of 0 and factors of 1 are dropped, and a factor of 0 gives 0.
+    Terms of 0 and factors of 1 are dropped, and a factor of 0 gives 0, even beside an infinite one.
     """
     if operator == "*" and any(operand == 0 for operand in operands):
         return 0.0
@@ -64,8 +67,8 @@ class Draws:
 
     Attributes:
         laws: Each variable's distribution.
-        titles: The name of the part or `.param` to which a variable belongs. A variable has none
-            until `claim` or `add` gives it one.
+        titles: What each variable is named after, such as a part, a `.param` or a production lot.
+            One from `add_deviation` has none until it is claimed.
     """
 
     laws: dict[str, Distribution] = field(default_factory=dict)
@@ -80,7 +83,7 @@ class Draws:
         return Name(key)
 
     def add_deviation(self, size: Value, *, is_normal: bool) -> Value:
-        """`size` times a new variable, which is standard normal or else uniform on [-1, 1]."""
+        """`size` times a new variable, standard normal or uniform on [-1, 1]; 0 for a size of 0."""
         if size == 0:
             return 0.0
         law = Normal(0.0, 1.0) if is_normal else Uniform(-1.0, 1.0)

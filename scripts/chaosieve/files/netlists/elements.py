@@ -33,7 +33,8 @@ def read_part(
 ) -> Part:
     """The part that `card` defines in this instance of a subcircuit, or at the top level.
 
-    The random variables that are new in its values are named after it.
+    The random variables that are new in its values are named after it, by `Draws.claim`.
+    `transient`, the netlist's `.tran` if any, gives the default times of a source's waveform.
     """
     kind = card.text[0].upper()
     name = instance.scope.prefix + card.text.split()[0]

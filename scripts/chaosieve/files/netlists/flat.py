@@ -54,7 +54,7 @@ def flatten(
         random_params: `shared` if a random `.param` is one variable, `per_use` if each use makes a
             new one, or None to follow the dialect.
         draws: The random variables so far. Those of the netlist are added to them.
-        overrides: Values that replace the top level's `.param`s, by their names in lower case.
+        overrides: Values for names at the top level, in lower case. They replace any `.param`.
     """
     deck = read_deck(path)
     reading = start_reading(deck, dialect)
@@ -92,7 +92,7 @@ def _read_parts(top: Instance, deck: Deck, commands: Commands) -> dict[str, Part
 
 
 def _require_known_references(parts: Mapping[str, Part]) -> None:
-    """Refuse a coupling or a current-controlled source that names no part with a current."""
+    """Refuse a coupling or a controlled source that refers to a missing part or to a coupling."""
     for part in parts.values():
         if part.kind == "K":
             references = list(part.nodes)  # a coupling's inductors

@@ -14,8 +14,8 @@ from chaosieve.files.netlists.draws import Draws, Value, combine, difference, re
 from chaosieve.model.expressions.tree import FUNCTIONS, Expression
 
 RANDOM_FUNCTIONS = ("mc", "flat", "gauss", "agauss", "unif", "aunif")
-# How many arguments each worst-case function takes. They are not built into any simulator: users
-# define them by `.func`, to step through the corners of the tolerances.
+# How many arguments each worst-case function takes. By convention, users define these by `.func`
+# to step through the corners of the tolerances. Here that definition is passed over.
 WORST_CASE_ARGUMENTS = {"wc": 3, "wc1": 4}
 
 _SYNONYMS = {"ln": "log", "pow": "^"}
@@ -30,7 +30,7 @@ _OF_FIXED_NUMBERS: dict[str, Callable[..., Any]] = {
     "floor": math.floor,
     "ceil": math.ceil,
     "int": math.trunc,
-    "round": round,
+    "round": round,  # a half goes to the even neighbour
     "nint": round,
     "min": min,
     "max": max,
@@ -49,9 +49,9 @@ _OF_FIXED_NUMBERS: dict[str, Callable[..., Any]] = {
 
 
 def call_random(name: str, arguments: list[Value], draws: Draws, reading: Reading) -> Value:
-    """The value of one of `RANDOM_FUNCTIONS`, with a new variable that is added to `draws`.
+    """The value of one of `RANDOM_FUNCTIONS`, whose variable is added to `draws`.
 
-    With Z standard normal, U uniform on [-1, 1], and n = 1 if it is left out:
+    A spread of 0 needs none. With Z standard normal, U uniform on [-1, 1], and n = 1 by default:
 
         mc(x, r), unif(x, r)   x (1 + r U)
         aunif(x, a)            x + a U
@@ -88,7 +88,8 @@ def call_random(name: str, arguments: list[Value], draws: Draws, reading: Readin
 def call_worst_case(name: str, arguments: list[Value], draws: Draws, reading: Reading) -> Value:
     """A value that is uniform between the two corners of a worst-case function.
 
-    These are `wc(nominal, tolerance, index)` and `wc1(nominal, lowest, highest, index)`.
+    These are `wc(nominal, tolerance, index)`, whose tolerance is relative, and
+    `wc1(nominal, lowest, highest, index)`. The index picks a corner in a simulator, and is unused.
     """
     reading.note(f"Values by `{name}` are uniform between its two corners.")
     if name == "wc":
@@ -128,7 +129,7 @@ def call_mathematical(name: str, arguments: list[Value], reading: Reading) -> Va
 
 
 def require_unambiguous_power(base: Value, exponent: Value) -> None:
-    """Refuse a fixed negative base with a fixed exponent that is not even."""
+    """Refuse a fixed negative base with a fixed exponent that is not an even integer."""
     has_negative_base = isinstance(base, float) and base < 0
     if has_negative_base and isinstance(exponent, float) and exponent % 2 != 0:
         raise ValueError("simulators differ on the sign of a negative number's power. Use `abs`")

@@ -87,7 +87,7 @@ class Instance:
         return name if is_global else self.full_name(name)
 
     def full_name(self, name: str) -> str:
-        """The name of a part or an inner node after this instance's prefix, in lower case."""
+        """This instance's prefix and a part's or inner node's name, in lower case: `x1.r1`."""
         return (self.scope.prefix + name).lower()
 
     def find_model(self, name: str) -> Card | None:
@@ -114,7 +114,11 @@ def top_level(deck: Deck, context: Context) -> Instance:
 
 
 def walk_elements(instance: Instance, deck: Deck) -> Iterator[tuple[Card, Instance]]:
-    """Each element's card with its instance, depth first. An X card comes before its contents."""
+    """Each element's card with its instance, depth first. An X card comes before its contents.
+
+    On the way, `.if`, `.alter`, `.data` and a subcircuit's `.ic` are refused, and a subcircuit's
+    other commands, but for definitions, are recorded as ignored.
+    """
     for card in instance.block.cards:
         word = card.first_word
         if word in (".if", ".alter", ".data"):
@@ -137,7 +141,10 @@ def is_definition(card: Card) -> bool:
 
 
 def _sort_into_blocks(cards: list[Card]) -> Block:
-    """The top level's block. Of two subcircuits of a name the first holds, of models the last."""
+    """The top level's block, with the subcircuits nested in it.
+
+    Within a block, the first of two subcircuits with one name holds, but the last of two models.
+    """
     top = Block()
     block = top
     for card in cards:
@@ -163,7 +170,11 @@ def _sort_into_blocks(cards: list[Card]) -> Block:
 
 
 def _names_of_ground(deck: Deck, dialect: str) -> tuple[str, ...]:
-    """The node names that mean the ground. In PSpice and Xyce, `gnd` does not if node 0 is used."""
+    """The node names that mean the ground: 0 and `gnd`, and two more by `_REPLACE_GROUND`.
+
+    Without that request, `gnd` is an ordinary node in PSpice and Xyce if any element has node 0 as
+    one of its first two.
+    """
     if any(card.text.lower().split() == _REPLACE_GROUND for card in deck.cards):
         return GROUND, "gnd", "gnd!", "ground"
     elements = (card for card in deck.cards if not card.is_command)

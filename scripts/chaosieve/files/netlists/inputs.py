@@ -1,7 +1,8 @@
 """A circuit's independent sources as the inputs u of E x' = A x + B u.
 
 Each input is a fixed signal with a column of B. Whatever is random about a source goes into that
-column, so one source may need several inputs.
+column, so one source may need several inputs. A source gives value * (level + swing * shape), where
+the shape is a function of time, and `value` a factor that is 1 unless it has a tolerance.
 """
 
 import json
@@ -14,6 +15,7 @@ from chaosieve.files.netlists.parts import Part
 from chaosieve.model.expressions.tree import Expression
 
 # Up to this many inputs keep their sources' names and signals. More are merged, to save solves.
+# It is a rule of thumb: the price of merging is that inputs are no longer the user's sources.
 _MAX_SEPARATE_INPUTS = 12
 # Significant digits of a normalised table, so that rounding does not tell equal shapes apart.
 _SHAPE_DIGITS = 12
@@ -32,8 +34,9 @@ class InputColumn:
         signal: Its course in time, as the keys of one signal under a study's `input`.
         sources: The sources that it drives, each with the factor on the signal.
         has_ac: Whether its source has an AC value, which makes it a frequency response's input.
-        is_signal: Whether it is the whole of one source with a waveform or an AC value, unlike a
-            supply. Signals that a study gives replace those of such inputs.
+        is_signal: Whether it is the whole of one source with a shape or an AC value, unlike a DC
+            supply, a merged input, or one for a source with a random level or swing. A study may
+            give signals for just these inputs.
     """
 
     name: str
@@ -46,7 +49,8 @@ class InputColumn:
 def input_columns(parts: Sequence[Part]) -> list[InputColumn]:
     """The inputs for the independent sources among `parts`.
 
-    A source that is always 0, such as an ammeter, gets none. If all are, the first gets one.
+    A source with no level, swing or AC value, such as an ammeter, gets none. If all are such, the
+    first gets one. Beyond `_MAX_SEPARATE_INPUTS`, inputs of equal shape are merged.
     """
     sources = [part for part in parts if part.waveform]
     columns = [column for source in sources for column in _columns_of_source(source)]
@@ -61,7 +65,7 @@ def input_columns(parts: Sequence[Part]) -> list[InputColumn]:
 def _columns_of_source(source: Part) -> list[InputColumn]:
     """The inputs for the source's signal, value * (level + swing * shape).
 
-    If the level or the swing is random, each has an input, and an AC value has a third.
+    If the level or the swing is random, the level, any shape and any AC value each have an input.
     """
     waveform = source.waveform
     assert waveform is not None
@@ -83,9 +87,9 @@ def _columns_of_source(source: Part) -> list[InputColumn]:
 
 
 def _merge_equal_shapes(columns: Sequence[InputColumn]) -> list[InputColumn]:
-    """Fewer inputs with the same effect: one for each distinct shape, and one for all offsets.
+    """Inputs with the same effect: one for each distinct shape, and one for all offsets.
 
-    Those with an AC value stay as they are, and come first.
+    Those with an AC value stay as they are, and come first. If all shapes differ, none is saved.
     """
     merged: dict[str, InputColumn] = {}
     for column in columns:

@@ -8,7 +8,7 @@ from chaosieve.files.netlists.draws import Draws
 from chaosieve.files.netlists.parts import Part, Waveform, variables_of
 from chaosieve.model.laws.distributions import Distribution, Normal, Uniform
 
-# Parts without a tolerance that are listed. A large circuit's would bury those with one.
+# The most parts without a tolerance that are listed, so that they do not bury those with one.
 _MAX_FIXED_PARTS = 200
 # Characters of an ignored statement that are shown.
 _QUOTED_LENGTH = 70
@@ -97,7 +97,7 @@ def _describe_parameter(name: str, law: Distribution, part: Part) -> str:
 
 
 def _describe_spread(spread: float, nominal: float) -> str:
-    """The spread in percent of the nominal value, or as it is if that is about 0."""
+    """A half width or standard deviation in percent of `nominal`; absolute if that is about 0."""
     if abs(nominal) > _NEGLIGIBLE_NOMINAL * spread:
         return f"{100 * spread / abs(nominal):.4g}%"
     return f"{spread:g}"

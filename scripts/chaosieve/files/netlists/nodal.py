@@ -6,8 +6,10 @@ and H) and the inductors. Without controlled sources, and with N the incidence o
     C v' = -G v - N i - (currents of the current sources)
     L i' = N^T v - (voltages of the voltage sources)
 
-Each node's equation sums the currents that leave it. With these signs, a passive circuit has a
-positive semidefinite E and a negative semidefinite A + A^T, so that a projection of it is stable.
+Here C, G and L are the matrices of capacitances, conductances and inductances; L is 0 in a source's
+row. Each node's equation sums the currents that leave it. With these signs, a passive circuit has a
+positive semidefinite E and a negative semidefinite A + A^T. A projection V^T E V, V^T A V keeps
+both properties, and so cannot gain a growing mode.
 """
 
 from collections import defaultdict
@@ -24,7 +26,7 @@ from chaosieve.model.systems.parametric import ParametricMatrix
 from chaosieve.support.arrays import Sparse
 
 Pattern = Sequence[tuple[int, float]]
-"""A sparse vector, as pairs of a position and a sign."""
+"""A sparse vector with entries of 1 and -1, as pairs of a position and an entry."""
 
 
 class Stamp(NamedTuple):
@@ -45,7 +47,8 @@ class NodalEquations:
 
     Attributes:
         parts: The parts, by their names in lower case. Parasitics must be parts by themselves.
-        states: The position of each ("v", node) and ("i", part) in x, and of its equation.
+        states: The position of each ("v", node) and ("i", part) in x, and of its equation. The
+            ground has none.
     """
 
     def __init__(self, parts: Sequence[Part], parameter_names: dict[str, str]) -> None:
@@ -129,7 +132,10 @@ class NodalEquations:
         return {(): value}
 
     def _mutual_inductances(self, coupling: Part) -> Iterator[Stamp]:
-        """The stamps of M = k sqrt(L1) sqrt(L2) in E, for each pair of a coupling's inductors."""
+        """The stamps of M = k sqrt(L1) sqrt(L2) in E, for each pair of a coupling's inductors.
+
+        Separate roots keep each factor a function of one inductor's parameters.
+        """
         for first, second in combinations(coupling.nodes, 2):
             roots = (combine("sqrt", self.parts[inductor].value) for inductor in (first, second))
             mutual = combine("*", coupling.value, *roots)

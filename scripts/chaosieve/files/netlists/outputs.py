@@ -74,7 +74,7 @@ def _requested_probe(name: str, nodes: Sequence[str], flat: FlatNetlist, model_f
 
 
 def _shown_outputs(nodes: Sequence[str], flat: FlatNetlist) -> dict[str, Probe]:
-    """The signals that the netlist's commands show. One that does not exist only earns a note."""
+    """The signals of `.print` and its like. One that does not exist is left out, with a note."""
     outputs = {}
     for probe, card in flat.commands.shown:
         kind, *names = probe
@@ -87,10 +87,11 @@ def _shown_outputs(nodes: Sequence[str], flat: FlatNetlist) -> dict[str, Probe]:
 
 
 def _default_outputs(nodes: Sequence[str], flat: FlatNetlist) -> dict[str, Probe]:
-    """The voltages of the last few among the nodes that are most likely of interest.
+    """The voltages of a few nodes that are likely of interest.
 
-    Each preference holds only if it leaves a node: not set by a grounded voltage source, outside
-    all subcircuits, and with `out` in its name or else named by the user.
+    The nodes are narrowed in turn, but never to none: to those not set by a grounded source V, to
+    those outside all subcircuits, and to those with `out` in their names or else without an
+    `_AUTOMATIC_NAME`. Of the rest the last are taken, as netlists tend to run from input to output.
     """
     set_by_source = {
         node

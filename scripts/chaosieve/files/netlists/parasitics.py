@@ -20,10 +20,13 @@ _MILLIOHM = 1e-3
 
 
 def ideal_parts(parts: Sequence[Part], metered: Collection[str], reading: Reading) -> list[Part]:
-    """The same circuit in parts that have no parasitics and no copies.
+    """The same circuit in parts whose parasitics and copies need no further handling.
 
     `metered` names the parts whose currents are needed. Nodal analysis has only those of voltage
-    sources and inductors among its states, so any other gets a source of 0 V in series.
+    sources and inductors among its states, so any other gets a source of 0 V in series. That meters
+    the part with its Rpar and Cpar, while the current of an inductor or a voltage source is without
+    them. `_MILLIOHM` replaces a resistance of 0, and in LTspice is the default Rser of an
+    uncoupled inductor.
     """
     coupled = {inductor for part in parts if part.kind == "K" for inductor in part.nodes}
     ideal: list[Part] = []
@@ -49,7 +52,11 @@ def ideal_parts(parts: Sequence[Part], metered: Collection[str], reading: Readin
 
 
 def _with_parasitics(part: Part) -> Iterator[Part]:
-    """The parasitics that are not 0, and then the part itself, all scaled for its `m` copies."""
+    """The parasitics that are not 0, and then the part itself, all scaled for its `m` copies.
+
+    A value of 0 means that the parasitic is absent, so an Rpar of 0 is no short circuit. The part
+    keeps its `extras`, among which `ic` is still needed.
+    """
     copies = part.extras.get("m", 1.0)
     present = {key for key, value in part.extras.items() if value != 0}
 
@@ -80,6 +87,6 @@ def _value_of_copies(kind: str, value: Value, copies: Value) -> Value:
         factor = reciprocal(copies)
     elif kind == "V":
         factor = 1.0
-    else:  # a capacitance or a current
+    else:  # a capacitance or a current; E and H have no copies
         factor = copies
     return combine("*", value, factor)

@@ -23,7 +23,8 @@ class Waveform:
 
     Attributes:
         level: The constant part: the DC value, a sine's offset, or a pulse's first value.
-        swing: A sine's amplitude, or a pulse's second value less its first.
+        swing: A sine's amplitude, or a pulse's second value less its first. A table (PWL) has its
+            values in the shape, with a level of 0 and a swing of 1.
         shape: The keys of a study's `input` that describe the shape; empty for a constant source.
         has_ac: Whether the source has an AC value, which makes it a frequency response's input.
     """
@@ -42,12 +43,12 @@ class Part:
         name: As written, after the names of the instances that hold it, as in X1.R1.
         kind: Its letter. A behavioural source B counts as E or G.
         nodes: Its two nodes, the positive one first. A coupling has its inductors here.
-        value: The resistance, capacitance, inductance, coupling or gain, or a factor on the
-            waveform of an independent source.
+        value: The resistance, capacitance, inductance or coupling. For a source it is a factor on
+            the waveform or on the controls, and so the gain if just one is listed.
         card: The statement that defines it.
         controls: A controlled source gives `value` times the weighted sum of these signals.
         waveform: The signal of an independent source; None for any other part.
-        extras: Further keys of the statement: parasitics such as `rser`, the number `m` of copies
+        extras: Further keys of the card, such as the parasitic `rser`, the number `m` of copies
             in parallel, the initial condition `ic`, and the tolerance `tol` in percent.
     """
 

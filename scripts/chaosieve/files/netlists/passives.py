@@ -68,7 +68,7 @@ class _Model(NamedTuple):
 
 
 class _Lot(NamedTuple):
-    """A deviation that parts share, with its standard deviation or its half width."""
+    """A random deviation that parts share, and its `size`: a standard deviation or a half width."""
 
     variable: Value
     size: float
@@ -120,8 +120,8 @@ class Passives:
         """The factor 1 + TC1 dT + TC2 dT^2 on a part's value, or 1.01^(TCE dT) if it has a TCE.
 
         dT is the part's temperature less the one at which it was measured. The former is TEMP or
-        T_ABS, or else the circuit's plus DTEMP; the latter is TNOM or T_MEASURED, or else that of
-        the netlist. `TC=a,b` gives TC1 and TC2 at once.
+        T_ABS, or else the circuit's plus DTEMP; the latter is TNOM or T_MEASURED, or else
+        `self.measured_at`. `TC=a,b` gives TC1 and TC2 at once. TCE is in percent per degree.
         """
         given = {
             key: _fixed_numbers(words, scope)
@@ -161,7 +161,7 @@ class Passives:
     def _deviation(self, tolerance: _Tolerance, factor: Value, card: Card, scope: Scope) -> Value:
         """The random term that a DEV or LOT adds to the `factor` of the model on `card`.
 
-        A size in percent is relative to that factor, and any other is absolute.
+        A size in percent is relative to that factor, and any other is in the factor's own unit.
         """
         context = scope.context
         law = tolerance.law or self.default_law
@@ -209,7 +209,11 @@ def _note_misleading_value(kind: str, text: str, card: Card, reading: Reading) -
 
 
 def _extras(kind: str, keys: _Keys, card: Card, scope: Scope) -> dict[str, Value]:
-    """The values of the `_EXTRA_KEYS` among `keys`. An unknown key is refused unless it is 0."""
+    """The values of the `_EXTRA_KEYS` among `keys`.
+
+    Temperature keys are passed over. Any other is listed as ignored if it is among `_IGNORED_KEYS`
+    or its value is written `0`, and is otherwise refused.
+    """
     for key in sorted(set(keys) - _EXTRA_KEYS[kind] - _TEMPERATURE_KEYS):
         if key not in _IGNORED_KEYS and keys[key] != ["0"]:
             raise ValueError(f"`{key}` is not read. Give the part a plain value")
@@ -231,8 +235,8 @@ def _fixed_numbers(words: list[str], scope: Scope) -> list[float]:
 def _read_model(card: Card, kind: str, scope: Scope, part_has_value: bool) -> _Model:
     """What a `.model` card says for a part of this `kind`.
 
-    A tolerance belongs to the key before it. Only those of the value are read, which includes any
-    that stand before all keys.
+    A tolerance belongs to the key before it, as in `R=1 DEV=5% TC1=1m DEV=2%`. Those after the
+    value's key (R) or before all keys are read, and the others are listed as ignored.
     """
     reading = scope.context.reading
     match = _MODEL.fullmatch(card.rest.lower())
@@ -242,7 +246,8 @@ def _read_model(card: Card, kind: str, scope: Scope, part_has_value: bool) -> _M
     fields = [word for word in split_words(without_brackets(body)) if word != "="]
     if len(fields) % 2:
         raise ValueError("each key of a model needs one value. Correct them")
-    # In ngspice's models, whose type is one letter, the value is a default and no factor.
+    # In ngspice's models, whose type is one letter, the value is no factor but a default for parts
+    # that give none.
     value_is_default = len(model_type) == 1 and reading.dialect == "ngspice"
 
     factor: Value = 1.0

@@ -31,8 +31,8 @@ from chaosieve.support import limits
 DEFAULT_TEMPERATURE = 27.0
 # The first word of a probe's name. No random variable's name starts with it.
 PROBE_MARK = "@"
-# Nodes of trees that one value may visit. Functions that call each other twice need exponentially
-# many.
+# The most nodes of expression trees that are visited for one value. Without a limit, a chain of
+# functions that each call the next twice would take exponential time.
 _MAX_VISITED_NODES = 20_000
 # In LTspice a number is true above this; in the other dialects, unless it is 0.
 _LTSPICE_TRUE_ABOVE = 0.5
@@ -58,8 +58,9 @@ class Context:
         overrides: The model file's values, which replace the top level's parameters.
         stepped: The parameters that a `.step` command sweeps.
         used_overrides: The names of the overrides that have been used.
-        random_uses: How often each random `.param` has been used; 0 for other parameters.
-        visited_nodes: The work spent on the value that is being evaluated.
+        random_uses: How often each `.param` that calls a random function has been used, by its
+            scope's prefix and its name; 0 for other parameters.
+        visited_nodes: The nodes of expression trees visited so far for the present value.
         temperature: The circuit's temperature in degrees Celsius.
         grounds: The node names that mean the ground.
     """
@@ -83,10 +84,12 @@ class Scope:
     of two definitions holds.
 
     Attributes:
-        parent: The scope in which other names are sought; None at the top level.
+        parent: The scope in which other names are sought: that of the instance's or the call's
+            user, not that of the definition. None at the top level.
         prefix: What stands before the names of an instance's parts, such as `X1.X2.`.
         definitions: The text of each parameter.
-        values: The parameters that have been evaluated, and the arguments that were passed in.
+        values: The arguments that were passed in, and the parameters that have been evaluated, but
+            for those that are drawn anew at each use.
     """
 
     def __init__(self, context: Context, parent: "Scope | None" = None, prefix: str = "") -> None:
@@ -187,8 +190,8 @@ class Scope:
     def _parameter_value(self, name: str) -> Value:
         """The value of a parameter of this very scope. It is kept, unless it is drawn per use.
 
-        A parameter counts as random only if its definition calls a random function, and not if it
-        merely names a random parameter. So `.param b={a}` fixes one draw of `a`, as in ngspice.
+        A parameter counts as random only if its definition mentions one of `RANDOM_FUNCTIONS`, and
+        not for naming a random parameter. So `.param b={a}` fixes one draw of `a`, as in ngspice.
         """
         context = self.context
         is_random = name in self.definitions and self._mentions(
@@ -239,7 +242,11 @@ class Scope:
         return any(self._mentions(branch, names, entered) for branch in branches)
 
     def _call(self, name: str, argument_trees: Sequence[Tree]) -> Value:
-        """The value of a call. The netlist's functions hide all others but `if`, `wc` and `wc1`."""
+        """The value of a call.
+
+        A function that the netlist defines hides a built-in one of its name, except for `if`,
+        `ternary_fcn`, `wc` and `wc1` with their usual numbers of arguments.
+        """
         context = self.context
         if name in ("if", "ternary_fcn") and len(argument_trees) == 3:
             return self._choose_branch(*argument_trees)
@@ -262,8 +269,8 @@ class Scope:
         """The value of the branch that `condition` selects; the other is not evaluated.
 
         Monte Carlo netlists write `if(run<0, x, mc(x, r))` to make one run the nominal one. So if
-        only one branch is random and the condition uses `run` or a stepped parameter, that branch
-        is taken.
+        only one branch calls a random function and the condition uses `run` or a stepped parameter,
+        that branch is taken. Merely naming a random parameter is not enough for that.
         """
         random = [tree for tree in (if_true, if_false) if self._mentions(tree, RANDOM_FUNCTIONS)]
         if len(random) == 1 and self._mentions(condition, [*self.context.stepped, "run"]):

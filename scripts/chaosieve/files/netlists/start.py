@@ -3,7 +3,7 @@
 Conditions come from `.ic` commands and from the `IC=` of capacitors and inductors. If `.tran` has
 the flag `uic` ("use initial conditions"), they give the initial state outright. Otherwise they are
 held while the DC operating point is found, and released at t = 0. Solvers start from x = 0, so the
-systems returned here count their states from the initial one.
+systems returned here count their states from the initial one, as `RandomSystem.starting_at` does.
 """
 
 from collections.abc import Sequence
@@ -22,7 +22,8 @@ from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
 from chaosieve.solvers.factors.sparse_lu import Factors, is_singular
 from chaosieve.support.arrays import Array
 
-# LSQR needs at most one iteration for each state in exact arithmetic; the rest allows for rounding.
+# LSQR needs at most one iteration for each state in exact arithmetic. The rest is a rule of thumb
+# for rounding; too few would leave a misfit that is reported as a contradiction.
 _LSQR_ITERATIONS_PER_STATE = 20
 # A misfit above this share of the largest initial value is a contradiction, and not rounding.
 _MISFIT_TOLERANCE = 1e-9
@@ -79,7 +80,8 @@ def start_from_conditions(
 ) -> RandomSystem:
     """The system that starts as under `uic`.
 
-    A capacitor or an inductor starts at its `IC`, or else at what `.ic` gives it, or else at 0.
+    A capacitor or an inductor starts at its `IC` (`of_parts`), or else at what `.ic` gives it
+    (`of_commands`), where a node or current without one counts as 0.
     """
     state = np.zeros(system.states)
     for pattern, value, _ in of_commands:
@@ -103,9 +105,9 @@ def start_from_operating_point(
 ) -> RandomSystem:
     """The system that starts at the operating point in which the `conditions` are held.
 
-    `input_levels` are the inputs before t = 0. The point is found for two sets of parameters. If
-    the charges and fluxes are the same for both, it is taken as fixed; otherwise its equations join
-    the system.
+    `input_levels` are the inputs before t = 0. The operating point is found for two typical sets of
+    parameter values. If E x, the charges and fluxes, is the same for both states under one E, the
+    point is taken as fixed; otherwise its equations join the system.
     """
     matrix, load = _held_equations(system, equations, conditions, input_levels)
     points = system.typical_points(2)
@@ -139,7 +141,7 @@ def _stored_signal(part: Part, equations: NodalEquations) -> Pattern:
 def _fit_state_to_parts(
     state: Array, equations: NodalEquations, of_parts: dict[str, Condition]
 ) -> Array:
-    """The least state in which each C and L has its `IC`, or else the value it has in `state`."""
+    """The state of least norm in which each C and L has its `IC`, or else its value in `state`."""
     storing_parts = [part for part in equations.parts.values() if part.kind in "CL"]
     stamps = (
         Stamp(unit_pattern(row), _stored_signal(part, equations), 1.0)
@@ -201,7 +203,7 @@ def _with_operating_point_as_states(
 
         E z' = A z + A x0 + B u,    0 = H w + f s,    y = C z + C x0 + D u,
 
-    where s is a new last input, the unit step that `has_start` asks for.
+    with the states (z, w). s is a new last input, a unit step, as `has_start` tells the solvers.
     """
     states = system.states
     total = states + matrix.shape[0]

@@ -19,11 +19,12 @@ Tree = tuple[Any, ...]
     (operator, left, right)      a + b; also -b, as 0 - b
 """
 
-# The power of ten of each scale. As in every SPICE, `m` is milli in either case.
+# The power of ten of each scale, the suffix of a number. As in every SPICE, `M` is milli like `m`.
 _SCALES = {"t": 12, "g": 9, "meg": 6, "k": 3, "m": -3, "u": -6, "n": -9, "p": -12, "f": -15}
 # The scale `mil`: a thousandth of an inch, in metres.
 _MIL = 25.4e-6
-# Characters of an exponent that are read. No float needs more, and `int` refuses very long texts.
+# Characters of an exponent that are read, with its sign. The rest is dropped: a float's exponent
+# has at most three digits, and `int` refuses very long texts.
 _MAX_EXPONENT_LENGTH = 6
 # Parsed expressions that are kept, since a large netlist repeats a few values many times.
 _CACHED_TREES = 4096
@@ -54,7 +55,7 @@ _TO_ASCII = str.maketrans(
         "\N{GREEK SMALL LETTER MU}": "u",
         "\N{GREEK SMALL LETTER OMEGA}": "ohm",
         "\N{MINUS SIGN}": "-",
-        # This precedes a micro sign where UTF-8 was read as an 8-bit code page.
+        # This precedes a micro sign where UTF-8 was read as an 8-bit code page, and is dropped.
         "\N{LATIN SMALL LETTER A WITH CIRCUMFLEX}": "",
     }
 )
@@ -138,7 +139,10 @@ class _Parser:
             tree = _SYNONYMS.get(operator, operator), tree, self._binary(level + 1, depth)
 
     def _refuse_negated_power(self) -> None:
-        """Refuse `-2^2` after an operator: simulators differ on whether the base has the sign."""
+        """Refuse `-2^2` after an operator: simulators differ on whether the base has the sign.
+
+        Only a base of one token is noticed, so `3*-(a)^2` passes, as 3 * -(a^2).
+        """
         if self._peek() == "-" and self._peek(skip=2) in ("^", "**"):
             raise ValueError(
                 f"simulators differ on the sign before the power in {self._text!r:.60}. Add "

@@ -18,7 +18,8 @@ from chaosieve.support.wording import join_first_few
 def require_sound_wiring(parts: Sequence[Part], path: Path) -> None:
     """Refuse the netlist at `path` for no ground, a loop of voltage sources or a floating node.
 
-    Each of these makes the circuit's equations singular at all frequencies.
+    Each of these, as a rule, makes the circuit's equations singular at all frequencies. An
+    independent current source joins no nodes. Passing does not prove the equations regular.
     """
     if not any(GROUND in part.nodes for part in parts):
         raise InputError(f"{path}: no part is wired to the ground. Name one node 0.")
@@ -32,7 +33,7 @@ def require_sound_wiring(parts: Sequence[Part], path: Path) -> None:
     nodes, culprit = _floating_nodes(parts, "RCLVEHFG")
     if not culprit:
         # A controlled current can set a node's voltage only if some source senses that voltage, as
-        # in an ideal op-amp.
+        # in an ideal op-amp. If any such node is sensed, all of them are let through.
         nodes, culprit = _floating_nodes(parts, "RCLVEH")
         sensed = {node for part in parts for node in part.sensed_nodes}
         if sensed & set(nodes):
@@ -94,8 +95,8 @@ def _path_between(forest: Sequence[Part], start: str, end: str) -> list[Part]:
 def _floating_nodes(parts: Sequence[Part], kinds: str) -> tuple[list[str], Part | None]:
     """The nodes that these kinds of parts do not join to the ground, sorted, and a part to blame.
 
-    That is the first part at the first of them, or None if there are none. Added nodes are left
-    out if any of the user's nodes float.
+    The part is the first that is wired to, or senses, the first of these nodes; None if no node
+    floats. Added nodes are left out if any of the user's nodes float.
     """
     first_part_at = {node: part for part in reversed(parts) for node in _touched_nodes(part)}
     components = DisjointSet([GROUND, *first_part_at])

@@ -1,8 +1,9 @@
 """The waveform of an independent source, V or I, in the terms of a study's `input`.
 
 SPICE writes a waveform as a keyword with values in a fixed order, as in `SIN(0 1 1k)`. Values left
-off its end count as 0, and a 0 often means a default that depends on `.tran`. Here it becomes a
-level, a swing, and a shape of size 1. What cannot be read raises ValueError.
+off its end count as 0, and a 0 often means a default that depends on `.tran`. Here it becomes
+level + swing * shape, where the shape is a function of time. It has the size 1, except that of a
+table (PWL), which keeps its values. What cannot be read raises ValueError.
 """
 
 import re
@@ -20,7 +21,8 @@ from chaosieve.files.netlists.scope import Scope
 _STARTUP_RISE = 20e-6
 # In LTspice, a pulse's edge of 0 takes this share of the shorter of its times on and off.
 _LTSPICE_EDGE_SHARE = 0.1
-# EXP's default times are one step of `.tran`. If that has none, the run counts as this many steps.
+# EXP's default times are one step of `.tran`. If that has none, the run counts as this many steps,
+# by a rule of thumb.
 _DEFAULT_STEPS = 1000
 
 _SHAPES = ("sin", "sine", "pulse", "pwl", "exp")
@@ -52,7 +54,8 @@ class Transient:
         end: The end of the run.
         step: The step of its output; 0 if it gives none.
         flags: Its keywords in lower case, such as `uic` and `startup`.
-        start: The time from which measures are taken.
+        start: Its third time, from which measures over a window count by default. It is kept as
+            written, even if it lies outside the run.
     """
 
     end: float
@@ -66,7 +69,8 @@ def read_source(
 ) -> tuple[Waveform, dict[str, Value]]:
     """A source's waveform, and the values of its keys such as `Rser`.
 
-    `text` is what follows the nodes on its `card`, as in `DC 0 AC 1 SIN(0 1 1k) Rser=5`.
+    `text` is what follows the nodes on its `card`, as in `DC 0 AC 1 SIN(0 1 1k) Rser=5`. Beside a
+    waveform the DC value is unused, and of the AC magnitude it matters only whether it is 0.
     """
     text = text.replace('""', "")  # LTspice's empty value
     fields, keys = split_assignments(_KEYWORD_WITH_EQUALS.sub(r"\1 ", text))
@@ -179,7 +183,10 @@ def _without_zeros(keys: dict[str, float]) -> _Shape:
 
 
 def _sine_shape(timing: list[float], transient: Transient | None) -> _Shape:
-    """The shape of SIN, whose phase is in degrees. A frequency of 0 gives one period in the run."""
+    """The shape of SIN, whose phase is written in degrees.
+
+    A frequency of 0 gives one period in the run of `.tran`, or 1 Hz if there is no `.tran`.
+    """
     frequency, start, decay, phase, cycles = _pad_with_zeros(timing, "SIN")
     if min(frequency, start, cycles) < 0:
         raise ValueError("its frequency, delay and cycles must not be negative. Correct them")
@@ -194,6 +201,7 @@ def _pulse_shape(timing: list[float], reading: Reading, transient: Transient | N
 
     In LTspice it stays on only if its width is left out. In the other dialects a width of 0 stays
     on as well, until its period ends if it has one, and an edge of 0 takes the step of `.tran`.
+    For LTspice's edges see `_LTSPICE_EDGE_SHARE`. A pulse without edges or width is a step too.
     """
     start, rise, fall, width, period, cycles = _pad_with_zeros(timing, "PULSE")
     is_ltspice = reading.dialect == "ltspice"
@@ -222,7 +230,11 @@ def _pulse_shape(timing: list[float], reading: Reading, transient: Transient | N
 
 
 def _exponential_shape(timing: list[float], transient: Transient | None) -> _Shape:
-    """The shape of EXP, from the start and the time constant of its rise, and those of its fall."""
+    """The shape of EXP, from the start and the time constant of its rise, and those of its fall.
+
+    A time constant of 0 means one step of `.tran`, and a fall at 0 starts one step after the rise.
+    Without `.tran`, that step is 1 s.
+    """
     start, rise, fall_start, fall = _pad_with_zeros(timing, "EXP")
     step = (transient.step or transient.end / _DEFAULT_STEPS) if transient else 1.0
     if not fall_start:
@@ -243,7 +255,7 @@ def _table_shape(words: list[str], keys: _Words, scope: Scope) -> _Shape:
     """The shape of PWL, a piecewise linear signal, from pairs of a time and a value.
 
     A time with a leading `+` counts from the one before. The key `r` is the time from which the
-    table repeats, and `td` delays it all.
+    table repeats, and has no effect unless 0 <= r < the last time. `td` delays it all.
     """
     if len(words) % 2 or not words:
         raise ValueError(

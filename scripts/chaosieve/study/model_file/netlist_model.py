@@ -1,9 +1,10 @@
 """The circuit of a model file that names a SPICE netlist.
 
 The model file can make the netlist's values random in two ways. An entry under `parameters`
-overrides the `.param` of its name, or else the value of the part of its name; one with neither must
-occur in another entry. And `tolerances` gives laws to parts by name, pattern or kind. SPICE ignores
-letter case, so names are compared in lower case.
+gives its name a value in the netlist's expressions, in place of any top-level `.param`. If none
+uses it, it replaces the value of the part of its name; without such a part it must occur in another
+entry. And `tolerances` gives laws to parts by name, pattern or kind. SPICE ignores letter case, so
+names are compared in lower case.
 """
 
 import re
@@ -76,9 +77,10 @@ def _register_overrides(
 
 
 def _override_parts(netlist: FlatNetlist, overrides: Mapping[str, Value]) -> None:
-    """Give each override that no `.param` took to the part of its name, and mark it as used.
+    """Give each override that no expression used to the part of its name, and mark it as used.
 
-    For a source it replaces the base level, since a source's `value` is a factor on its signal.
+    For an independent source it replaces the base level, which shifts the whole signal. For a
+    controlled source with an expression or several gains, it is a factor on these.
     """
     used_names = netlist.context.used_overrides
     for name in (overrides.keys() & netlist.parts.keys()) - used_names:

@@ -4,6 +4,9 @@ A key under `tolerances` is a kind (one letter, such as R), a pattern (X*.C1) or
 Its entry is a share such as 5%, which is the half width of a uniform law about the part's value,
 or the keys of a distribution. Among these, `lot` is a share too: the half width of a further
 uniform deviation that the key's parts have in common, as parts from one production lot do.
+
+An independent source's value is a factor of 1 on its whole signal, and so is that of a controlled
+source with an expression or several gains. A `std` or bounds are then those of that factor.
 """
 
 import re
@@ -64,7 +67,10 @@ def apply_tolerances(
 
 
 def _is_random(part: Part) -> bool:
-    """Whether the part's value is random; for a source, whether any of its values is."""
+    """Whether the part's value is random; for an independent source, whether any of its values is.
+
+    A controlled source's weights do not count, so a tolerance multiplies any that they have.
+    """
     values = values_of(part) if part.waveform else [part.value]
     return any(isinstance(value, Expression) for value in values)
 
@@ -82,7 +88,7 @@ def _randomise_value(
         law_keys = law_keys | {"variation": variation}
     waveform = part.waveform
     if waveform:
-        # A source's value scales its whole signal, and replaces any tolerances of its levels.
+        # The new factor on the whole signal replaces any tolerances of the source's levels.
         waveform.level = variables.nominal(waveform.level)
         waveform.swing = variables.nominal(waveform.swing)
     law = _law_about(nominal, law_keys, where) if nominal else None
@@ -155,10 +161,10 @@ def _read_share(value: Any, where: str) -> float:
 
 
 def _law_about(nominal: float, law_keys: Mapping[str, Any], where: str) -> Distribution | None:
-    """The law that the keys describe; None if they hold nothing but a `variation` of 0, if that.
+    """The law that the keys describe; None for an exact part.
 
-    It is uniform unless they say otherwise. With `variation` or `std`, the mean is `nominal` unless
-    they give another.
+    That is if they are empty, or hold a `variation` of 0 and at most `distribution` beside it. The
+    law is uniform by default. With `variation` or `std`, its mean is by default `nominal`.
     """
     keys = dict(law_keys)
     kind = normal_key(keys.setdefault("distribution", "uniform"))
