@@ -153,7 +153,7 @@ def test_a_source_that_shares_a_tolerance_among_its_values(tmp_path, source, poi
 
 
 @pytest.mark.parametrize(
-    "entry", [{"distribution": "normal"}, {"distribution": "normal", "lot": "5%"}, {}]
+    "entry", [{"distribution": "normal"}, {"distribution": "normal", "lot": "5%"}]
 )
 def test_a_tolerance_without_a_width_is_refused(tmp_path, entry):
     with pytest.raises(InputError, match=r"tolerances.R1: it has no width. Add `variation`"):

@@ -132,13 +132,13 @@ def _is_part_name(key: str) -> bool:
 def _as_law_keys(entry: Any, where: str) -> dict[str, Any]:
     """An entry under `tolerances` as a new mapping of keys. A lone share is its `variation`.
 
-    Raises InputError if it gives no width. `lot` may stand alone, but is no width for a
-    `distribution`, since it is always uniform.
+    Raises InputError for a `distribution` without a width. `lot` is none for it, since that is
+    always uniform.
     """
     if not isinstance(entry, Mapping):
         return {"variation": _read_share(entry, where)}
     law_keys = {normal_key(str(key)): value for key, value in entry.items()}
-    if set(law_keys) in (set(), {"distribution"}, {"distribution", "lot"}):
+    if set(law_keys) in ({"distribution"}, {"distribution", "lot"}):
         raise InputError(
             f"{where}: it has no width. Add `variation`, as in `variation: 5%`, or another "
             "measure of its spread; `variation: 0` makes a part exact."
