@@ -136,3 +136,9 @@ def test_a_sweep_reads_each_table_once(tmp_path, monkeypatch):
     sweep = {"input.amplitude": [1, 2, 3], "basis.degree": [1, 2]}
     assert len(load_sweep(write_study(tmp_path, **keys, sweep=sweep)).studies) == 6
     assert sorted(read) == ["p.csv", "u.csv"]
+
+
+def test_position_0_replaces_a_lone_input_that_is_in_no_list(tmp_path):
+    path = write_study(tmp_path, input={"type": "sine", "omega": 1})
+    settings = settings_of(path, "input.0={type: step, amplitude: 2}")
+    assert settings["input"] == [{"type": "step", "amplitude": 2}]

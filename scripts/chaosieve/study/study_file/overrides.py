@@ -36,6 +36,12 @@ def with_value(document: dict[str, Any], key: str, value: Any, source: str) -> d
     """
     # The keys under `sweep` are dotted themselves.
     parts = key.split(".", 1) if normal_key(key).startswith("sweep.") else key.split(".")
+    has_input_list = any(
+        normal_key(name) == "input" and isinstance(inputs, list)
+        for name, inputs in document.items()
+    )
+    if normal_key(key) == "input.0" and not has_input_list:  # a lone input is replaced whole
+        parts = ["input"]
     changed = deepcopy(document)
     node: Any = changed
     for depth, part in enumerate(parts, 1):
