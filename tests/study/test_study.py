@@ -1,6 +1,8 @@
 import pytest
+from scipy.signal import StateSpace
 
 from chaosieve.files.tables import cells
+from chaosieve.study.objects import model_keys
 from chaosieve.study.study_file.overrides import parse_assignment
 from chaosieve.study.sweep import load_sweep
 from chaosieve.support.errors import InputError
@@ -142,3 +144,8 @@ def test_position_0_replaces_a_lone_input_that_is_in_no_list(tmp_path):
     path = write_study(tmp_path, input={"type": "sine", "omega": 1})
     settings = settings_of(path, "input.0={type: step, amplitude: 2}")
     assert settings["input"] == [{"type": "step", "amplitude": 2}]
+
+
+def test_a_key_that_names_two_matrices_takes_no_system_object():
+    with pytest.raises(InputError, match=r"system\.AB: only A, B, C and D"):
+        model_keys({"system": {"AB": StateSpace(-1, 1, 1, 0)}})

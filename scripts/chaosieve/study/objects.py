@@ -11,7 +11,7 @@ from chaosieve.study.model_file.scipy_laws import parameter_from_scipy
 from chaosieve.study.schema import normal_key
 from chaosieve.support.errors import InputError
 
-_STATE_SPACE_MATRICES = "ABCD"
+_STATE_SPACE_MATRICES = ("A", "B", "C", "D")
 _NUMERIC_KINDS = "biufc"  # NumPy's codes for booleans, integers, floats and complex numbers
 
 
