@@ -149,3 +149,8 @@ def test_position_0_replaces_a_lone_input_that_is_in_no_list(tmp_path):
 def test_a_key_that_names_two_matrices_takes_no_system_object():
     with pytest.raises(InputError, match=r"system\.AB: only A, B, C and D"):
         model_keys({"system": {"AB": StateSpace(-1, 1, 1, 0)}})
+
+
+def test_a_model_mapping_may_not_give_a_key_twice():
+    with pytest.raises(InputError, match="model: the key 'outputs' is given twice"):
+        model_keys({"outputs": ["x"], "Outputs": ["y"]})

@@ -35,7 +35,12 @@ def as_yaml_data(value: Any, keep_arrays: bool = False) -> Any:
 
 def model_keys(model: Mapping[str, Any]) -> dict[str, Any]:
     """The keys of a model file, for a mapping that may hold laws, matrices and system objects."""
-    keys = {normal_key(key): value for key, value in as_yaml_data(model, keep_arrays=True).items()}
+    keys: dict[str, Any] = {}
+    for written, value in as_yaml_data(model, keep_arrays=True).items():
+        key = normal_key(written)
+        if key in keys:
+            raise InputError(f"model: the key '{key}' is given twice; keep one.")
+        keys[key] = value
     parameters = keys.get("parameters")
     if isinstance(parameters, Mapping):
         keys["parameters"] = {
