@@ -154,3 +154,10 @@ def test_a_key_that_names_two_matrices_takes_no_system_object():
 def test_a_model_mapping_may_not_give_a_key_twice():
     with pytest.raises(InputError, match="model: the key 'outputs' is given twice"):
         model_keys({"outputs": ["x"], "Outputs": ["y"]})
+
+
+def test_the_unit_of_time_is_read_as_any_other_key(tmp_path):
+    with pytest.raises(InputError, match="'5ms' would be in seconds"):
+        load_sweep(write_study(tmp_path, time={"end": "5ms", "Unit": "ms"}))
+    without_unit = write_study(tmp_path, time={"end": "5ms", "unit": None})
+    assert settings_of(without_unit)["time"]["end"] == 0.005

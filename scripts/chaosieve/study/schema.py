@@ -25,6 +25,12 @@ def normal_key(value: Any) -> Any:
     return re.sub(r"[ -]", "_", value.strip().lower()) if isinstance(value, str) else value
 
 
+def value_under(data: Any, key: str) -> Any:
+    """The value of `key`, in any spelling, in unchecked data; None if there is no such key."""
+    items = data.items() if isinstance(data, Mapping) else ()
+    return next((value for name, value in items if normal_key(name) == key), None)
+
+
 def as_list(value: Any) -> Any:
     """A list as it is, and any other value as a list of one."""
     return value if isinstance(value, list) else [value]
@@ -92,8 +98,7 @@ def one_of(key: str, kinds: Mapping[str, type[SectionT]]) -> Callable[[Any], Sec
     """A validator that picks the section's class from `kinds` by the value under `key`."""
 
     def validate(data: Any) -> SectionT:
-        items = data.items() if isinstance(data, Mapping) else ()
-        kind = next((normal_key(value) for name, value in items if normal_key(name) == key), None)
+        kind = normal_key(value_under(data, key))
         if kind is None:
             raise ValueError(f"needs the key '{key}', one of {', '.join(kinds)}")
         if str(kind) not in kinds:

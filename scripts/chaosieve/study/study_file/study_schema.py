@@ -4,7 +4,6 @@ These classes hold what the user wrote. `resolution/` turns them into the `Setti
 """
 
 import re
-from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -29,6 +28,7 @@ from chaosieve.study.schema import (
     as_list,
     normal_key,
     one_of,
+    value_under,
 )
 from chaosieve.study.sections import RunSet
 from chaosieve.study.study_file.question_schema import FrequencyResponse, MeasureKeys
@@ -208,10 +208,10 @@ class StudyFile(Section):
     @classmethod
     def _one_unit_of_time(cls, data: Any) -> Any:
         """Refuses `5ms`, which is read as 0.005, if the study's unit of time is not the second."""
-        time = data.get("time") if isinstance(data, Mapping) else None
-        if not isinstance(time, Mapping) or seconds_in(str(time.get("unit", "s"))) == 1:
+        unit = value_under(value_under(data, "time"), "unit")
+        if unit is None or seconds_in(str(unit)) == 1:
             return data
-        sections_with_times = [data.get(key) for key in ("time", "input", "measures")]
+        sections_with_times = [value_under(data, key) for key in ("time", "input", "measures")]
         found = _TIME_IN_SECONDS.search(str(sections_with_times))
         if found:
             raise ValueError(
