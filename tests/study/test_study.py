@@ -161,3 +161,12 @@ def test_the_unit_of_time_is_read_as_any_other_key(tmp_path):
         load_sweep(write_study(tmp_path, time={"end": "5ms", "Unit": "ms"}))
     without_unit = write_study(tmp_path, time={"end": "5ms", "unit": None})
     assert settings_of(without_unit)["time"]["end"] == 0.005
+
+
+def test_an_output_called_overshoot_takes_percent_as_any_other(tmp_path):
+    measures = {
+        "named": {"of": "max", "output": "overshoot", "upper": "5%"},
+        "of_a_step": {"Of": "Overshoot", "upper": "5%"},
+    }
+    path = write_study(tmp_path, OSCILLATOR | {"outputs": ["overshoot"]}, measures=measures)
+    assert [keys["upper"] for keys in settings_of(path)["measures"].values()] == [0.05, 5]

@@ -4,7 +4,6 @@ docs/measures.md explains each.
 """
 
 import logging
-from collections.abc import Mapping
 from math import pi
 from typing import Annotated, Any
 
@@ -12,7 +11,15 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from chaosieve.files.text import did_you_mean
 from chaosieve.runs.evaluators.quantity import IN_FREQUENCY, IN_TIME
-from chaosieve.study.schema import Integer, Keyword, Positive, Real, Section, normal_key
+from chaosieve.study.schema import (
+    Integer,
+    Keyword,
+    Positive,
+    Real,
+    Section,
+    normal_key,
+    value_under,
+)
 from chaosieve.support import limits
 
 logger = logging.getLogger(__name__)
@@ -83,7 +90,7 @@ class MeasureKeys(Section):
     @classmethod
     def _overshoot_is_in_percent(cls, data: Any) -> Any:
         """Reads `upper: 5%` of an overshoot as 5, where any other key would read it as 0.05."""
-        if not isinstance(data, Mapping) or "overshoot" not in map(normal_key, data.values()):
+        if normal_key(value_under(data, "of")) != "overshoot":
             return data
         limit = data.get("upper")
         if isinstance(limit, float) and 0 < limit < 1:
