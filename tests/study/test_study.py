@@ -1,11 +1,13 @@
 import pytest
 from scipy.signal import StateSpace
 
+from chaosieve.cli.forecast import Forecast
 from chaosieve.files.tables import cells
 from chaosieve.study.objects import model_keys
 from chaosieve.study.study_file.overrides import parse_assignment
 from chaosieve.study.sweep import load_sweep
 from chaosieve.support.errors import InputError
+from chaosieve.workflow.request import Request
 from helpers import OSCILLATOR, ROOT, STUDY, write_study
 
 MINIMAL = "model: model.yaml\ninput: {type: sine, omega: 1e-2}\ntime: {end: 010}\n"
@@ -170,3 +172,9 @@ def test_an_output_called_overshoot_takes_percent_as_any_other(tmp_path):
     }
     path = write_study(tmp_path, OSCILLATOR | {"outputs": ["overshoot"]}, measures=measures)
     assert [keys["upper"] for keys in settings_of(path)["measures"].values()] == [0.05, 5]
+
+
+def test_advice_on_accuracy_does_not_refuse_a_valid_study(tmp_path):
+    request = Request(str(write_study(tmp_path, basis={"hyperbolic": 0.7})))
+    advice = Forecast(request, []).advice()
+    assert "chaosieve chooses its work" in advice and "--set accuracy" not in advice

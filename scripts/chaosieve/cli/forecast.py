@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from math import ceil
+from math import ceil, inf
 from typing import TypeAlias
 
 from chaosieve.chaos.selection.registry import METHODS
@@ -15,7 +15,7 @@ from chaosieve.runs.sampling.simulation import Simulator
 from chaosieve.study.expected_results import GALERKIN_RESULTS
 from chaosieve.study.preflight import is_checked_by_its_jobs
 from chaosieve.study.settings import Settings
-from chaosieve.support.errors import ChaosieveError
+from chaosieve.support.errors import ChaosieveError, InputError
 from chaosieve.support.progress import silence_log
 from chaosieve.workflow.plan import PlannedJob
 from chaosieve.workflow.request import Request
@@ -104,9 +104,12 @@ class Forecast:
     def _advice_on_accuracy(self) -> str:
         """What `accuracy: 1%` would save. That study is planned anew, as the user's keys stand."""
         overrides = (*self._request.overrides, ("accuracy", "1%"))
-        with silence_log():
-            jobs = replace(self._request, overrides=overrides).plan().jobs.values()
-        seconds = self._wall_time(self._seconds_of(jobs))
+        try:
+            with silence_log():
+                jobs = replace(self._request, overrides=overrides).plan().jobs.values()
+            seconds = self._wall_time(self._seconds_of(jobs))
+        except InputError:  # some key, such as `basis.hyperbolic`, does not go with `accuracy`
+            seconds = inf
         if seconds >= _WORTH_ADVISING * self.seconds:
             return (
                 "With `accuracy: 1%` and no counts, methods or norms, chaosieve chooses its work."
