@@ -1,6 +1,8 @@
 import pytest
 from scipy.signal import StateSpace
 
+from chaosieve.cli import regress
+from chaosieve.cli.arguments import parse_arguments
 from chaosieve.cli.forecast import Forecast
 from chaosieve.files.tables import cells
 from chaosieve.study.objects import model_keys
@@ -178,3 +180,8 @@ def test_advice_on_accuracy_does_not_refuse_a_valid_study(tmp_path):
     request = Request(str(write_study(tmp_path, basis={"hyperbolic": 0.7})))
     advice = Forecast(request, []).advice()
     assert "chaosieve chooses its work" in advice and "--set accuracy" not in advice
+
+
+def test_a_bad_tolerance_is_not_blamed_on_set():
+    with pytest.raises(InputError, match=r"^--tolerance norm: give a number"):
+        regress.execute(parse_arguments(["regress", "--tolerance", "norm"]))

@@ -7,9 +7,9 @@ from pathlib import Path
 from tabulate import tabulate
 
 from chaosieve.cli.run import request_of, run_study
+from chaosieve.files.yaml_file import parse_yaml
 from chaosieve.results.netcdf import read_result, write_result
 from chaosieve.results.regression import TOLERANCES, compare_snapshots, take_snapshot
-from chaosieve.study.study_file.overrides import parse_assignment
 from chaosieve.support.errors import InputError
 from chaosieve.workflow.plan import RESULTS
 
@@ -57,7 +57,11 @@ def execute(options: Namespace) -> int:
 
 def _given_tolerances(assignments: Sequence[str]) -> dict[str, float]:
     """The relative tolerances of `--tolerance`, by variable."""
-    tolerances = dict(parse_assignment(text) for text in assignments)
+    tolerances = {}
+    for assignment in assignments:
+        written_name, _, text = assignment.partition("=")
+        name = written_name.strip()
+        tolerances[name] = parse_yaml(text, f"--tolerance {name}")
     for name, value in tolerances.items():
         is_valid = name in TOLERANCES and isinstance(value, int | float) and value >= 0
         if not is_valid:
