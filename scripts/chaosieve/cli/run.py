@@ -133,7 +133,7 @@ def _finish_other_points(request: Request, options: Namespace) -> None:
         return
     plan = request.plan()
     missing = [job for job in jobs_to_run(plan) if job.name in _COLLECTED]
-    failed = tuple(sorted(point for job in missing for point in job.points))
+    failed = tuple(sorted({point for job in missing for point in job.points}))
     if not 0 < len(failed) < len(plan.points):
         return
     if attempt(replace(request, failed=failed), options) is None:
