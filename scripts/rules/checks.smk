@@ -27,7 +27,7 @@ rule check_stability:
 
 
 rule refine_norms:
-    """The norms again by adaptive quadrature, for the paper's claim about finer grids."""
+    """The norms again by adaptive quadrature, to a rough 5%, for the claim about finer grids."""
     input:
         basis=result("basis.nc"),
     output:

@@ -6,8 +6,10 @@ once(...)            an output that a sweep makes only for its main point
 figures(...)         the names of this study's figures in some groups
 settings(...)        the study's keys that a rule reads, beyond those of the rules before it
 
-A rule with `settings(...)` becomes a target, and gets its log, conda environment, threads, memory
-and runtime from chaosieve/workflow/registration.py.
+A rule with `settings(...)` gets its log, conda environment, threads, memory and runtime from
+chaosieve/workflow/registration.py. Those of its outputs that the study has are targets, except for
+chunks, the parts of a large set of runs. A point is one study of a sweep. The sieve is the method
+that grows a basis by the errors of its fits, and "the paper" is that of Jakeman and Pulch.
 """
 
 import sys

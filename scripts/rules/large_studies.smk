@@ -2,7 +2,7 @@
 
 
 rule reduce_model:
-    """For a large model under `accuracy`: a small one, on which the later rules run."""
+    """For a large model under `accuracy`: a small one, that later rules may run in its place."""
     output:
         at_each_point("reduced.nc"),
     params:
@@ -14,7 +14,7 @@ rule reduce_model:
 if plan.is_sieved:
 
     rule sieve_basis:
-        """A basis and its runs, grown together until their fit is accurate or gains no more."""
+        """A basis, grown until its fit is accurate or can gain no more; and the runs for it."""
         input:
             reduced=result("reduced.nc"),
         output:
@@ -29,7 +29,7 @@ if plan.is_sieved:
 else:
 
     rule grow_basis:
-        """An index set grown by norm, where the study asks for one in place of a degree."""
+        """An index set grown by norm, where the study asks for that with `basis.adaptive`."""
         output:
             at_each_point("basis.nc"),
         params:

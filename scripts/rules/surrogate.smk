@@ -15,7 +15,7 @@ rule build_surrogate:
 
 
 rule compute_statistics:
-    """Mean, deviation and bands: from the surrogate or, where that is poor, from the runs."""
+    """Mean, deviation and bands: from the surrogate or, where runs do better, from those."""
     input:
         surrogate=result("surrogate.nc"),
         comparison=result("comparison.nc"),

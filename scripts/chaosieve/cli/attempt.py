@@ -32,7 +32,10 @@ class Failure:
 
 
 def attempt(request: Request, options: Namespace) -> Failure | None:
-    """None if Snakemake made all its targets. Unless `--verbose`, its output goes to a log."""
+    """Runs Snakemake once, and returns why it failed; None if it made all its targets.
+
+    Without `--verbose`, its output goes to logs/snakemake.log in the study's folder.
+    """
     plan = request.plan()
     started = time.time()
     lines: list[str] = []
@@ -50,7 +53,7 @@ def attempt(request: Request, options: Namespace) -> Failure | None:
 
 
 def start_snakemake(request: Request, options: Namespace) -> bool:
-    """Whether Snakemake succeeded, with our arguments and then the user's."""
+    """Runs Snakemake with our arguments and then the user's, and returns whether it succeeded."""
     for word in options.snakemake:
         if _RESERVED_FLAG.fullmatch(word):
             raise InputError(

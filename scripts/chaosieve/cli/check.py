@@ -124,6 +124,7 @@ def _bounded(size: int, study: Study) -> str:
 
 
 def _stability(spectrum: Spectrum) -> str:
+    """A phrase on the nominal poles, none of which is unstable."""
     text = "stable at the nominal parameters"
     if spectrum.is_marginal:
         text = "an integrator or an undamped mode at the nominal parameters"

@@ -31,7 +31,7 @@ _has_printed = threading.Event()
 def heartbeat() -> Iterator[None]:
     """Within it, a line says what is going on after each long silence.
 
-    A terminal gets none, since it shows the running jobs on a line that is redrawn.
+    A terminal gets none: there `captured_output` shows the running jobs on a line that is redrawn.
     """
     console = os.dup(_STANDARD_ERROR)  # stays the user's while `captured_output` redirects
     started = time.monotonic()

@@ -24,13 +24,13 @@ _JobSeconds: TypeAlias = dict[PlannedJob, float]
 
 _LONG_RUN = 120.0  # seconds, above which a run is announced and gets advice
 _SECONDS_TO_START = 3.0  # for Snakemake and the plan
-_SECONDS_TO_START_A_JOB = 0.5
+_SECONDS_TO_START_A_JOB = 0.5  # beyond its own work
 _WORTH_ADVISING = 0.8  # a change is advised if it leaves less than this share of the time
 _FEW_HELD_OUT = 200  # the `validation.count` that is advised; it still gives a useful error
 
-# The pilot times batches of runs, each larger than the last, until one is long enough to trust.
-_PILOT_SECONDS = 0.15
-_PILOT_GROWTH = 3
+# The pilot times ever larger batches of runs, and keeps the time for a run in the last of them.
+_PILOT_SECONDS = 0.15  # it stops before a batch that would take this long, so the user hardly waits
+_PILOT_GROWTH = 3  # the ratio of one batch's size to that of the one before
 _LARGEST_PILOT = 1000  # runs
 _PILOT_DEADLINE = 4.0  # seconds for all batches together
 
@@ -50,7 +50,8 @@ class _Saving:
 class Forecast:
     """The expected `seconds` and the peak `mem_mb` of some jobs. As text: `3 min on 2 cores`.
 
-    Runs of the model are timed by a pilot; the other jobs' costs follow from their sizes.
+    Jobs that only run the model are timed by a pilot, a few runs of the main study made at once,
+    unless the model is too large for that. All other times are the estimates of `costs.py`.
     """
 
     def __init__(
@@ -102,7 +103,7 @@ class Forecast:
         return _SECONDS_TO_START + max([work / self._cores, *ends.values()])
 
     def _advice_on_accuracy(self) -> str:
-        """What `accuracy: 1%` would save. That study is planned anew, as the user's keys stand."""
+        """A sentence on `accuracy: 1%`, with its time if that is much less with the same keys."""
         overrides = (*self._request.overrides, ("accuracy", "1%"))
         try:
             with silence_log():
@@ -149,6 +150,7 @@ class Forecast:
         return _Saving(" ".join(flags), "by fitting samples alone", left)
 
     def _fewer_held_out(self, seconds: _JobSeconds) -> _Saving:
+        """A lower `validation.count`, which shortens the held-out runs in proportion."""
         count = self._study.settings.validation.count or 1
         share = min(1.0, _FEW_HELD_OUT / count)
         left = {
@@ -175,7 +177,7 @@ def _available_cores() -> int:
 
 
 def _time_a_run(settings: Settings) -> float | None:
-    """The measured seconds of one run; None if it fails, which the sampling job will explain.
+    """The measured seconds of one run; None if the first fails, as the sampling job will explain.
 
     If not even one run ends by the deadline, this is the deadline.
     """

@@ -13,8 +13,8 @@ from chaosieve.support.errors import ChaosieveError, InputError
 # Exit codes. The last two are those of a shell: 128 plus the number of the signal.
 _FAILED = 1
 _BAD_INPUT = 2
-_INTERRUPTED = 130
-_BROKEN_PIPE = 141
+_INTERRUPTED = 130  # SIGINT is 2
+_BROKEN_PIPE = 141  # SIGPIPE is 13
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

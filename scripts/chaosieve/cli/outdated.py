@@ -1,4 +1,7 @@
-"""Which jobs a run has yet to do, as far as their files show."""
+"""Which jobs a run has yet to do, as far as their files show.
+
+A result file stores a fingerprint: a hash of the settings, files and code that it was made from.
+"""
 
 import logging
 from collections.abc import Collection
@@ -13,13 +16,13 @@ logger = logging.getLogger(__name__)
 def jobs_to_run(plan: Plan) -> list[PlannedJob]:
     """The jobs whose files are missing or outdated, each after those that it needs.
 
-    It reads every result's checksums, and deletes a damaged file so that Snakemake makes it again.
+    It verifies the results' checksums, and deletes a damaged file so that Snakemake makes it again.
     """
     pending: dict[PlannedJob, None] = {}  # a set that keeps its order
     for job in plan.jobs.values():
         if not _is_up_to_date(job, pending):
             pending[job] = None
-    # A chunk may be missing once it has been joined.
+    # A chunk, which is a part of a set of runs, is needed only if the job that joins it must run.
     needed = {earlier for job in pending for earlier in job.upstream}
     return [job for job in pending if not job.is_chunk or job in needed]
 

@@ -39,7 +39,10 @@ _COLLECTED = ("comparison", "response", "measures")
 
 
 def execute(options: Namespace) -> int:
-    """0 if the study has run, and 1 if it has run but does not show its `min_yield`."""
+    """0 if the study has run, and 1 if it has run but misses `min_yield` or leaves it undecided.
+
+    After an inquiry such as `-- --dry-run`, it is 0 or 1 as Snakemake succeeded or failed.
+    """
     if any(_INQUIRY.fullmatch(word) for word in options.snakemake):
         request = request_of(options)
         request.plan()  # so that bad input gets our message
@@ -60,7 +63,7 @@ def request_of(options: Namespace) -> Request:
 
 
 def run_study(options: Namespace) -> Plan:
-    """The plan that was carried out. Raises ChaosieveError with the causes if a job failed."""
+    """The plan that was carried out. Raises ChaosieveError if a job that it needs failed."""
     with warm_start(), heartbeat():
         request = request_of(options)
         _prepare(request, options)
@@ -94,7 +97,8 @@ def _prepare(request: Request, options: Namespace) -> None:
 def _run_without_lost_results(request: Request, options: Namespace) -> tuple[Request, list[str]]:
     """The last request that was tried, and the causes of its failure; none if it succeeded.
 
-    Whenever only optional jobs have failed, the study is planned and started again without them.
+    If jobs fail that the study can do without, it is planned and started again without them;
+    but where a needed job has failed too, only under `--keep-going`.
     """
     while True:
         failure = attempt(request, options)
@@ -134,7 +138,7 @@ def _finish_other_points(request: Request, options: Namespace) -> None:
     plan = request.plan()
     missing = [job for job in jobs_to_run(plan) if job.name in _COLLECTED]
     failed = tuple(sorted({point for job in missing for point in job.points}))
-    if not 0 < len(failed) < len(plan.points):
+    if not 0 < len(failed) < len(plan.points):  # no point is to blame, or none would be left
         return
     if attempt(replace(request, failed=failed), options) is None:
         print(f"The other points are in {plan.folder / 'sweep.nc'} and in the report.")

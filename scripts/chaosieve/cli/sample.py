@@ -1,7 +1,7 @@
 """`chaosieve sample`: a design's points as a CSV file, for another simulator to run.
 
-The points are those that the study would draw itself. A file that holds the start of the design is
-extended, and any other is never overwritten, since runs may have been made at its points.
+The points are those that the study would draw itself for that `count`. A file that holds the start
+of the design is extended. Any other is never overwritten, as runs may have been made at its points.
 """
 
 from argparse import Namespace
@@ -37,6 +37,7 @@ def execute(options: Namespace) -> int:
     # Under `accuracy` more runs may be needed, and a Sobol sequence can be extended.
     prefers_sobol = study.accuracy and run_set == "sampling" and not section.sets("design")
     design = "sobol" if prefers_sobol else section.design
+    # The names under which the study draws its two sets, so that equal seeds give different points.
     stream = "holdout" if options.validation else "samples"
     points = draw_points(parameters, section.count, section.seed, design, stream)
 

@@ -26,7 +26,8 @@ _PRELOADED = [
     "matplotlib.backends.backend_pdf",
     SCRIPT_MODULE,
 ]
-# A BLAS library reads one of these as it is imported, so every fork has the server's one thread.
+# A BLAS library reads one of these as it is imported. They are set to 1 for the server, so every
+# fork has one thread, and a job that asks for more is not forked.
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -43,7 +44,7 @@ _exit_code_lock = threading.Lock()
 
 @contextmanager
 def warm_start() -> Iterator[None]:
-    """Within it, Snakemake's plain local jobs are forked. Any other starts as it always does."""
+    """Within it, the jobs that `plain_scripts_run_by` passes on are forked, if a server starts."""
     if not _start_server():
         yield
         return

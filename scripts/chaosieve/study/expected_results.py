@@ -1,7 +1,7 @@
 """Which result files a study has, and which of them it can do without.
 
 A result is named by the stem of its file: `norms` for norms.nc. Snakemake's rules and `analyse`
-both ask here, so they run the same stages.
+both ask here, so they run the same stages. A transient is a study's response in time.
 """
 
 from chaosieve.chaos.selection.registry import METHODS
@@ -14,15 +14,15 @@ _OF_EVERY_TRANSIENT = ("samples", "comparison", "surrogate", "statistics")
 
 
 def has_result(study: Study, result: str) -> bool:
-    """Whether the study has that result. One that is not named here, every study has."""
+    """Whether the study has that result. It is True for any other name, such as a figure's."""
     settings = study.settings
     is_large = study.sizes.states > DENSE_IS_CHEAPEST_UP_TO
     match result:
         case "holdout":
             return study.sizes.holdout > 0
-        case "basis":  # a fixed degree needs no file
+        case "basis":  # only a grown basis is stored; a fixed degree needs no file
             return settings.basis.degree is None or bool(settings.accuracy)
-        case "reduced":
+        case "reduced":  # a smaller model, to be run in place of a large one
             return is_large and bool(settings.accuracy) and not settings.sampling.values
         case "galerkin":
             return study.has_galerkin
@@ -46,7 +46,7 @@ def has_result(study: Study, result: str) -> bool:
 
 
 def can_do_without(study: Study, result: str) -> bool:
-    """Whether the study goes on if the job for that result fails."""
+    """Whether it is a result of the Galerkin system that no chosen method reads, and may fail."""
     return result in GALERKIN_RESULTS and not study.needs(result)
 
 

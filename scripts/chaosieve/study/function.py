@@ -43,7 +43,7 @@ def with_function(model: Model, function: Any, time: Time | None) -> tuple[Model
     """The model with the function as its black box, and the times of that function's values.
 
     The function is called once, at the nominal parameters, to learn its times and outputs. Without
-    a `time`, its values count as those at the one time 1.
+    a `time`, it must return one number for each output; those count as values at time 1.
     """
     if not callable(function) or model.system:
         raise InputError("model: function: give a Python function, and no matrices beside it.")
@@ -52,14 +52,14 @@ def with_function(model: Model, function: Any, time: Time | None) -> tuple[Model
     names = model.outputs or (tuple(nominal) if isinstance(nominal, Mapping) else ())
     shape = _as_table(nominal, names, time).shape
     _require_shape(shape, names, time, caller.takes_times)
-    times, outputs = shape
+    time_count, output_count = shape
     with_box = replace(
         model,
-        outputs=tuple(map(str, names)) or default_outputs(outputs),
-        function=_BlackBox(caller, names, time, times, outputs),
+        outputs=tuple(map(str, names)) or default_outputs(output_count),
+        function=_BlackBox(caller, names, time, time_count, output_count),
         takes_times=caller.takes_times,
     )
-    return with_box, Time(end=time.end if time else 1.0, points=times)
+    return with_box, Time(end=time.end if time else 1.0, points=time_count)
 
 
 class _Caller:
@@ -85,7 +85,7 @@ class _Caller:
 
         unknown = [argument for name, argument in others.items() if name != self._time_name]
         self._takes_any_keyword = any(argument.kind == argument.VAR_KEYWORD for argument in unknown)
-        # If there is one such argument, it is the `Point`.
+        # The arguments that still need a value. There may be one, which gets the `Point`.
         self._required = [
             argument
             for argument in unknown
@@ -155,7 +155,11 @@ class _BlackBox:
     output_count: int
 
     def __call__(self, points: Array, lenient: bool = False, times: Array | None = None) -> Array:
-        """Shape (sample, time, output). If `lenient`, a run that is not finite is all NaN."""
+        """The values, of shape (sample, time, output), at `points` (sample, parameter).
+
+        A run of another shape is a ModelError. So is one that is not finite, unless `lenient`:
+        then it is all NaN. `times` replace the study's, for a function that takes them.
+        """
         shape = (self.time_count if times is None else len(times), self.output_count)
         y = np.empty((len(points), *shape))
         for sample in with_progress(range(len(points)), "samples"):
@@ -182,7 +186,10 @@ def _arguments_of(function: Callable[..., Any]) -> Mapping[str, inspect.Paramete
 
 
 def _as_table(result: Any, names: tuple[str, ...], time: Time | None) -> Array:
-    """One call's result with shape (time, output), and NaN where it is masked."""
+    """One call's result with shape (time, output), and NaN where it is masked.
+
+    A vector is the curve of one output, unless the study has no `time` and there are `names`.
+    """
     if isinstance(result, Mapping):
         missing = [name for name in names if name not in result]
         if missing:
@@ -201,16 +208,19 @@ def _as_table(result: Any, names: tuple[str, ...], time: Time | None) -> Array:
 def _require_shape(
     shape: tuple[int, ...], names: tuple[str, ...], time: Time | None, takes_times: bool
 ) -> None:
-    """Refuses a table whose (time, output) shape contradicts the study's times or outputs."""
+    """Refuses a table whose (time, output) shape contradicts the study's times or outputs.
+
+    Any number of times will do if the function takes none and `time.points` is not given.
+    """
     if time is None and shape[0] > 1:
         raise InputError(
             f"model: function: it returns {shape[0]} values. Give `time` if they are a curve, or "
             "name them under `outputs`."
         )
-    times = time.points if time and (time.sets("points") or takes_times) else shape[0]
-    if shape != (times, len(names) or shape[1]):
+    time_count = time.points if time and (time.sets("points") or takes_times) else shape[0]
+    if shape != (time_count, len(names) or shape[1]):
         raise InputError(
-            f"model: function: it returns the shape {shape}, but the study has {times} times "
+            f"model: function: it returns the shape {shape}, but the study has {time_count} times "
             f"and {len(names) or 'any number of'} output(s). Return a dict of curves, or an array "
             "(time, output); or correct `time.points` and `outputs`."
         )

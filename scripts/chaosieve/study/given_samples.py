@@ -1,4 +1,8 @@
-"""Runs that a study brings in files, matched to its model and its time grid."""
+"""Runs that a study brings in files, matched to its model and its time grid.
+
+`points` are the runs' parameters, and `values` their outputs. A black box is a model without
+matrices; it keeps the times of its values, which need not be evenly spaced.
+"""
 
 import logging
 from dataclasses import dataclass, replace
@@ -37,9 +41,11 @@ class GivenSamples:
     failed_points: Array | None = None
 
     def fitted_time(self, time: Time | None, uniform: bool, source: str) -> Time:
-        """The study's `time` with as many points as the values have; theirs, if it has none.
+        """The study's `time`, with as many points as the values have times.
 
-        With `uniform`, all times of the values must lie on that grid, and otherwise only the last.
+        If `time` is None, the values give its end too. Otherwise it is an InputError if they
+        contradict a `time.points` that is set, or if their last time is not its end; with
+        `uniform`, also if any other is off its grid.
         """
         assert self.values is not None
         if time is None:
@@ -117,7 +123,10 @@ def load_given(runs: RunSettings, run_set: RunSet, model: Model) -> GivenSamples
 
 
 def _read_values(path: Path, runs: RunSettings, points: Points, model: Model) -> Values:
-    """The file's values in the order of the `points`. Only a black box keeps those at time 0."""
+    """The file's values in the order of the `points`.
+
+    A model with matrices drops those at time 0, unless that is the only time.
+    """
     time = runs.clock or WrittenTime()
     need = ValuesRequest(
         len(points.values),
@@ -171,7 +180,8 @@ def _with_model_outputs(values: Values, model: Model, file: str) -> Values:
 def _check_against_laws(points: Array, file: str, run_set: RunSet, model: Model) -> None:
     """Refuses, or warns of, points that cannot have been drawn from the model's laws."""
     is_held_out = run_set == "validation"
-    # Where the model can be run, fresh runs show what a fit on narrow points is worth.
+    # Points are `far` if most lie outside a law, and `narrow` if they cover very little of it.
+    # Narrow ones get only a warning if they are not fitted, or if fresh runs can test their fit.
     may_be_narrow = is_held_out or model.system or model.function
     refused_kinds = ("far",) if may_be_narrow else ("far", "narrow")
     if is_held_out:

@@ -1,4 +1,8 @@
-"""The Python objects given to `analyse`, as the values that a model or study file would hold."""
+"""The Python objects given to `analyse`, as the values that a model or study file would hold.
+
+A matrix of a model may be a sum, written as a list. Each summand is called a term: a matrix, or a
+mapping such as `{matrix: K, factor: -k}`, whose factor is an expression in the parameters.
+"""
 
 import os
 from collections.abc import Mapping
@@ -16,9 +20,11 @@ _NUMERIC_KINDS = "biufc"  # NumPy's codes for booleans, integers, floats and com
 
 
 def as_yaml_data(value: Any, keep_arrays: bool = False) -> Any:
-    """The value with lists, text and Python's numbers for tuples, paths, NumPy's and pandas' types.
+    """The value in the plain types that reading a YAML file gives.
 
-    With `keep_arrays`, arrays of numbers stay arrays, since a matrix may be large.
+    At any depth, tuples, arrays and pandas' tables become lists, paths become text, and NumPy's
+    scalars become Python's. Other objects stay as they are. With `keep_arrays`, arrays and tables
+    of numbers become NumPy arrays, since a matrix may be large.
     """
     if isinstance(value, Mapping):
         return {key: as_yaml_data(member, keep_arrays) for key, member in value.items()}
@@ -47,7 +53,7 @@ def model_keys(model: Mapping[str, Any]) -> dict[str, Any]:
             name: parameter_from_scipy(law, name) for name, law in parameters.items()
         }
 
-    # A sum of state-space objects is a sum in each of their four matrices.
+    # State-space objects are summed matrix by matrix, and not as transfer functions.
     terms = _state_space_terms(keys.get("system"))
     if terms:
         keys["system"] = dict.fromkeys(_STATE_SPACE_MATRICES, terms)
@@ -74,7 +80,7 @@ def _is_system_object(value: Any) -> bool:
 
 
 def _state_space_terms(system: Any) -> list[Any]:
-    """The terms of a `system` that is one system object or a sum of them; else none."""
+    """The terms of a `system` that is one system object or a list of them; [] if it holds none."""
     terms = system if isinstance(system, list) else [system]
     contents = [term.get("matrix") if isinstance(term, Mapping) else term for term in terms]
     is_object = [_is_system_object(content) for content in contents]

@@ -1,4 +1,8 @@
-"""Quick numerical checks on a model at its nominal parameters, before any job runs."""
+"""Quick numerical checks on a model at its nominal parameters, before any job runs.
+
+A norm is a Hardy norm of the transfer function, `h2` or `hinf`. A system is marginal if it has a
+pole on the imaginary axis and none to the right of it.
+"""
 
 from dataclasses import replace
 from weakref import WeakKeyDictionary
@@ -14,7 +18,8 @@ from chaosieve.study.study import Study
 from chaosieve.study.study_file.study_schema import NormChoice
 from chaosieve.support.errors import InputError, ModelError
 
-# Above this many states, a search for poles adds much to a study that runs on a reduced model.
+# States; a rule of thumb. Above it, a search for poles adds much to the time of a study that runs
+# on a reduced model. Below it, an unstable model is refused before any job starts.
 _QUICKLY_CHECKED_UP_TO = 8000
 
 # The outcomes of `_spectrum_or_error`, by model and norm. The keys are weak, so that a loop over
@@ -23,7 +28,7 @@ _outcomes: WeakKeyDictionary[Model, dict[str | None, Spectrum | ModelError]] = W
 
 
 def require_runnable(study: Study) -> Spectrum | None:
-    """The nominal poles; None for a black box.
+    """The nominal poles; None for a black box, which has no matrices to check.
 
     Raises InputError if the system is unstable, or lacks the norm or the steady start that the
     study asks for.
@@ -44,7 +49,10 @@ def require_runnable(study: Study) -> Spectrum | None:
 
 
 def is_checked_by_its_jobs(study: Study) -> bool:
-    """Whether `require_runnable` would take too long, so that a run leaves it to the jobs."""
+    """Whether a run leaves the checks of `require_runnable` to its jobs, to save time.
+
+    That is so for a very large model under `accuracy` or in frequency alone, as it is then reduced.
+    """
     runs_reduced = bool(study.settings.accuracy) or study.settings.time is None
     return runs_reduced and study.sizes.states > _QUICKLY_CHECKED_UP_TO
 
@@ -63,8 +71,10 @@ def is_marginal(model: Model) -> bool:
 def with_existing_norm(study: Study) -> Study:
     """The study, changed if the system lacks the H2 norm that it takes only by default.
 
-    A marginal system has no norm at all, and is fitted by OMP alone. One with a feedthrough takes
-    H-infinity norms. Either change adds a note.
+    A system with a feedthrough takes H-infinity norms. A marginal one has no norm at all, and is
+    fitted by orthogonal matching pursuit (OMP) alone, unless the user has set `selection.methods`
+    or a key of `norms`, or the basis has no degree. Either change adds a note. A study that still
+    lacks its norm is left for `require_runnable` to refuse.
     """
     takes_norms = study.has_galerkin and study.asks_for_norms
     if not takes_norms or "norms.kind" in study.explicit_keys:
@@ -85,7 +95,7 @@ def with_existing_norm(study: Study) -> Study:
 
 
 def _spectrum_or_error(model: Model, norm: str | None) -> Spectrum | ModelError:
-    """The nominal poles, or why the system is unstable or lacks that `norm`. Found only once."""
+    """The nominal poles, or why the system is unstable or lacks that `norm`, if any. Cached."""
     known = _outcomes.setdefault(model, {})
     if norm not in known:
         try:
@@ -96,6 +106,7 @@ def _spectrum_or_error(model: Model, norm: str | None) -> Spectrum | ModelError:
 
 
 def _spectrum(model: Model, norm: str | None) -> Spectrum:
+    """The nominal poles. Raises ModelError where `_spectrum_or_error` returns it."""
     assert model.system is not None
     system = balance(model.system)
     if norm is None:

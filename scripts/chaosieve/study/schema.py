@@ -43,7 +43,7 @@ def with_si_prefix(value: Any) -> Any:
 
 
 def _number(value: Any) -> Any:
-    """A value that pydantic can take as a number, which a boolean would otherwise pass for."""
+    """The value with `5%` or `4.7k` as a number. Refuses a boolean, which pydantic would accept."""
     if isinstance(value, bool):
         raise ValueError(f"should be a number, not {str(value).lower()}")
     if _DIGITS_ONLY.fullmatch(str(value)):  # a long integer would lose digits as a float
@@ -54,8 +54,9 @@ def _number(value: Any) -> Any:
 Real = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[Real, Field(gt=0)]
 Integer = Annotated[int, BeforeValidator(_number)]
+# The line of a table's header, counted from 1; 0 if it has no header, and None to infer it.
 HeaderRow = Annotated[Integer, Field(ge=0)] | None
-Keyword = BeforeValidator(normal_key)
+Keyword = BeforeValidator(normal_key)  # marks a text that may be spelt as freely as a key
 
 
 class Section(BaseModel):
@@ -64,7 +65,7 @@ class Section(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True, frozen=True)
 
     def sets(self, key: str) -> bool:
-        """Whether the key was given, even with its default value."""
+        """Whether the key was given, even with its default value, or set by `model_copy`."""
         assert key in type(self).model_fields, key
         return key in self.model_fields_set
 
@@ -112,7 +113,7 @@ def one_of(key: str, kinds: Mapping[str, type[SectionT]]) -> Callable[[Any], Sec
 def validate_section(section: type[SectionT], data: Any, source: str, key: str = "") -> SectionT:
     """The data as that section, or an InputError that reads `source: key.path: what to do.`
 
-    `key` is the dotted path of the data in their file.
+    `source` names the file, and `key` is the dotted path of the data in it; "" for the whole file.
     """
     try:
         return section.model_validate(data)

@@ -1,8 +1,11 @@
 """The sections of a resolved study, such as `sampling`, as typed and frozen records.
 
-A study file may hold keys that have no effect, such as a `seed` beside a file of points. Here such
-a field keeps its default, and a field at its default is not stored. So changing that key
+A study file may hold keys that others overrule, such as a `seed` beside a file of points. Here such
+a field keeps its default, and `keys` leaves out a field at its default. So changing that key
 recomputes nothing.
+
+The sieve is the method that grows a basis by the errors of its fits, as under `accuracy`. A term is
+one polynomial of a fit.
 
 In a Snakemake job a section holds only the fields that the job's rule, or a rule before it,
 declares. Reading any other raises `UndeclaredKeyError`: the job would not rerun when it changed.
@@ -22,7 +25,8 @@ RUN_SETS: tuple[RunSet, RunSet] = ("sampling", "validation")
 
 FailurePolicy: TypeAlias = Literal["stop", "drop", "count"]
 
-DEFAULT_TERMS = 100  # of a fit; the paper's figures go this far
+DEFAULT_TERMS = 100  # of a fit; the figures in the paper of Jakeman and Pulch go this far
+_BYTES_IN_A_MB = 1e6
 
 
 class UndeclaredKeyError(KeyError):
@@ -38,7 +42,7 @@ class SettingsSection:
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any], declared: Collection[str] | None = None) -> Self:
-        """The section with these `keys`, in which only the `declared` fields exist, or all."""
+        """The section with these `keys`. Only the `declared` fields exist in it; None means all."""
         section = object.__new__(cls)
         for field in fields(cls):
             if declared is None or field.name in declared:
@@ -92,10 +96,11 @@ class RunSettings(SettingsSection):
     design: str | None = None
     chunk_size: int | None = None
     count: int | None = None
-    # A run that fails or is unstable stops the study, or is dropped with a warning, or is dropped
-    # in silence because the study's measures count it as a failure.
+    # What a failed or unstable run does. `stop`: it ends the study, though a held-out one may be
+    # unstable. `drop`: it is left out, with a warning. `count`: a run of the matrices is left out
+    # in silence, as the study's measures count failures; a function's or a file's ends the study.
     failed: FailurePolicy = "stop"
-    # Set only beside `values`.
+    # The study's `time`, for reading the file of `values`; None without that file.
     clock: WrittenTime | None = None
 
     @classmethod
@@ -106,7 +111,7 @@ class RunSettings(SettingsSection):
 
     @property
     def goes_on_after_failures(self) -> bool:
-        """Whether a run that fails is left out, with a warning or without."""
+        """Whether `failed` is `drop` or `count`."""
         return self.failed != "stop"
 
 
@@ -116,6 +121,7 @@ class BasisSettings(SettingsSection):
 
     An adaptive one grows up to `max_size` polynomials, or until it meets its `tolerance`. Under
     `accuracy`, `degree` and `max_size` are limits on the growth, where the user has set them.
+    `hyperbolic` and `interactions` cut out polynomials in several parameters; see `Truncation`.
     """
 
     degree: int | None = None
@@ -136,11 +142,11 @@ class NormSettings(SettingsSection):
     """The Hardy norm, `h2` or `hinf`, and its quadrature over frequency."""
 
     kind: str
-    # The `trapezoid` rule. An end that is None comes from the poles.
+    # The `trapezoid` rule, in radians per unit of time. An end that is None comes from the poles.
     omega_min: float | None = None
     omega_max: float | None = None
     points: int | None = None
-    # The `adaptive` rule.
+    # The relative error of the `adaptive` rule.
     tolerance: float | None = None
     quadrature: str
 
@@ -169,12 +175,12 @@ class SelectionSettings(SettingsSection):
 
     @property
     def fit_options(self) -> FitOptions:
-        """The options that this job's rule declares, which are those that its method reads."""
+        """`tolerance` and `memory`; in a Snakemake job, only those that its rule declares."""
         options: FitOptions = {}
         with suppress(UndeclaredKeyError):
             options["tolerance"] = self.tolerance
         with suppress(UndeclaredKeyError):
-            options["memory"] = self.memory_mb * 1e6
+            options["memory"] = self.memory_mb * _BYTES_IN_A_MB
         return options
 
 
@@ -190,7 +196,10 @@ class SolverSettings(SettingsSection):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class MeasureSettings(SettingsSection):
-    """One of `measures`, with its `output`, and in frequency its `input`, as the model names it."""
+    """One of `measures`, with the fields of `MeasureKeys`.
+
+    `output` is spelt as in the model. So is `input`, which only a measure in frequency has.
+    """
 
     of: str
     output: str

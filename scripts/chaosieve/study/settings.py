@@ -1,4 +1,7 @@
-"""All that a stage knows of its study: the typed keys, and the objects that they describe."""
+"""All that a stage knows of its study: the typed keys, and the objects that they describe.
+
+The sieve is the method that grows a basis by the errors of its fits, as under `accuracy`.
+"""
 
 from collections.abc import Collection, Mapping
 from contextlib import suppress
@@ -27,7 +30,7 @@ from chaosieve.study.sections import (
 from chaosieve.study.study_file.question_schema import FrequencyResponse
 from chaosieve.study.study_file.signal_schema import INPUTS, Input
 
-# A job imports what it uses and no more: for most, the imports take longer than the work.
+# These are imported where they are used: in a small study, a job's imports outlast its work.
 if TYPE_CHECKING:
     from chaosieve.model.systems.parametric import RandomSystem
     from chaosieve.solvers.time.transient import TimeSolver
@@ -47,7 +50,8 @@ class Settings:
     input: list[Input]
     time: TimeGrid | None  # None if the study asks about frequencies alone
     accuracy: float | None
-    galerkin: bool | None  # None: there are no Galerkin jobs, but its norms may guide the sieve
+    # Whether the Galerkin system is solved. None: it is not, but its norms may guide the sieve.
+    galerkin: bool | None
     basis: BasisSettings
     sampling: RunSettings
     norms: NormSettings
@@ -76,7 +80,7 @@ class Settings:
 
     @property
     def keys(self) -> dict[str, Any]:
-        """The keys that have an effect, as plain data in the form of a study file."""
+        """The keys as plain data, nested as in a study file; in a job, only the declared ones."""
         keys = {}
         for name, key in _KEY_OF_FIELD.items():
             with suppress(UndeclaredKeyError):
@@ -144,7 +148,7 @@ class Settings:
 
     @property
     def seed(self) -> int:
-        """The seed of all further draws; 0 if the fitted points come from a file."""
+        """`sampling.seed`, for draws such as the measures'; 0 beside a file of points."""
         return self.sampling.seed or 0
 
     def runs(self, run_set: RunSet) -> RunSettings:
@@ -164,7 +168,7 @@ class Settings:
 
     @property
     def limits_calls(self) -> bool:
-        """Whether the model is a function, whose user has said how often to call it."""
+        """Whether the model is a function, and `sampling.count` caps its calls under `accuracy`."""
         return self._is_a_function and bool(self.accuracy and self.sampling.count)
 
     @property
@@ -173,7 +177,10 @@ class Settings:
         return self._is_a_function or bool(self.sampling.values)
 
     def has_untested_tails(self, parameters: Parameters) -> bool:
-        """Whether a fit's error must count what lies beyond its outermost runs."""
+        """Whether a fit's error must count what lies beyond its outermost runs.
+
+        It must for a black box, which may do anything there, and for a law without a bound.
+        """
         return self.has_black_box_runs or not are_bounded(parameters)
 
     @property
@@ -218,7 +225,7 @@ def _plain(value: Any) -> Any:
 
 
 def _typed(key: str, value: Any, declared: Collection[str] | None) -> Any:
-    """The inverse of `_plain`. Of a section, only the `declared` fields are kept, or all."""
+    """The inverse of `_plain`. A section keeps only its `declared` fields; None means all."""
     if value is None:
         return None
     if key in _SECTIONS:

@@ -20,7 +20,7 @@ class Sizes:
     basis: int  # polynomials: an upper bound if it is adaptive, and a guess under `accuracy`
     samples: int  # runs that are fitted: a guess under `accuracy`
     holdout: int  # runs that no fit sees
-    terms: int  # of the largest fit
+    terms: int  # the most polynomials in one fit, unless the sieve, which grows a basis, chooses
 
     def runs(self, run_set: RunSet) -> int:
         """The number of runs under `sampling` or `validation`."""
@@ -28,7 +28,7 @@ class Sizes:
 
     @property
     def run_values(self) -> int:
-        """The numbers that one run gives."""
+        """How many numbers one run gives."""
         return self.times * self.outputs
 
 
@@ -38,7 +38,8 @@ class Study:
 
     settings: Settings
     sizes: Sizes
-    # Whether a method or the key `norms` asks for norms. Otherwise they are computed if they exist.
+    # Whether a method or the key `norms` asks for the Galerkin system's Hardy norms, so that their
+    # lack is an error. Otherwise a study with that system computes them only if they exist.
     asks_for_norms: bool
     # The dotted keys of `norms` and `selection` that the user has set.
     explicit_keys: frozenset[str]

@@ -24,7 +24,7 @@ from chaosieve.support.errors import InputError
 Point: TypeAlias = tuple[int, ...]
 """A point of a sweep's grid: for each swept key, the position of its value in that key's list."""
 
-# A name that every file system takes for a folder: up to 100 characters, as in `beam v2 (hot)`.
+# A name that is safe for a folder in a rule's paths: up to 100 characters, as in `beam v2 (hot)`.
 _FOLDER_NAME = re.compile(r"\w(?:[\w .,+()-]{0,98}[\w)])?")
 
 
@@ -37,7 +37,8 @@ class Sweep:
     # The values of each swept key.
     axes: dict[str, list[Any]]
     studies: dict[Point, Study]
-    # The point of the values that the file gives outside `sweep`; else of the first that it lists.
+    # The point that the report is of. Each key has there the value that the file gives it outside
+    # `sweep`, if that is among the swept ones, and otherwise the first of those.
     main: Point
 
     @property
@@ -106,6 +107,7 @@ def _spelling(document: Mapping[str, Any], key: str) -> str:
 
 
 def _name(document: dict[str, Any], path: Path) -> str:
+    """The key `name`, or else the file's stem. Refuses one that cannot name a folder."""
     given = document.get(_spelling(document, "name"))
     name = unicodedata.normalize("NFC", path.stem if given is None else str(given).strip())
     # results/reference/ holds what `chaosieve regress` compares with.
@@ -161,19 +163,19 @@ def _resolve_points(
 
 def _require_the_same_rules(studies: Collection[Study], source: str) -> None:
     """Refuses points that differ in kind: one set of rules, and one table, must serve them all."""
-    settings = [study.settings for study in studies]
+    all_settings = [study.settings for study in studies]
     has_key = {
-        "accuracy": {bool(point.accuracy) for point in settings},
-        "time": {bool(point.time) for point in settings},
-        "frequency_response": {bool(point.frequency_response) for point in settings},
-        "measures": {bool(point.measures) for point in settings},
+        "accuracy": {bool(settings.accuracy) for settings in all_settings},
+        "time": {bool(settings.time) for settings in all_settings},
+        "frequency_response": {bool(settings.frequency_response) for settings in all_settings},
+        "measures": {bool(settings.measures) for settings in all_settings},
     }
     for key, answers in has_key.items():
         if len(answers) > 1:
             raise InputError(
                 f"{source}: sweep: only some points have `{key}`. Give it to all of them."
             )
-    if len({point.is_sieved for point in settings}) > 1:
+    if len({settings.is_sieved for settings in all_settings}) > 1:
         raise InputError(
             f"{source}: sweep: only some points grow their basis by cross-validation. Give "
             "`basis.adaptive` to all of them."

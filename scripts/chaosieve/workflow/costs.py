@@ -1,8 +1,12 @@
-"""Estimates of each job's time and memory, from the study's sizes alone.
+"""Estimates of each job's time and memory, from the study's sizes and its nominal poles.
 
 They give Snakemake its resources, the command line its forecast, and a large set of runs its
-chunks. Memory is counted in values, which are floats of 8 bytes, and is meant as an upper bound.
-Time is in nominal seconds, those of one usual core. The constants are fitted to measured jobs.
+chunks, which are jobs that each make some of the runs. Memory is counted in values, which are
+floats of 8 bytes, and is meant as an upper bound. Time is in nominal seconds, those of one usual
+core. The constants, and the small numbers in the formulas, are rough figures from measured jobs.
+
+A run is one solution of the model in time. A term is one polynomial of a fit, and a path is the
+fits with 1, 2, ... terms at one time. The sieve is the method that grows a basis as it fits.
 """
 
 from dataclasses import dataclass
@@ -35,14 +39,14 @@ _RUNTIME_MARGIN = 10  # a factor, for a fallback solver on a slow node
 # Chunks of a set of runs.
 _SECONDS_IN_A_CHUNK = 30  # long beside the start of a job
 _MOST_CHUNKS = 100  # unless the user gives `chunk_size`
-_FEWEST_IN_A_CHUNK = 32  # finding a large model's poles takes each job as long as ten runs
+_FEWEST_IN_A_CHUNK = 32  # runs; finding a large model's poles costs each job as much as ten
 
 # Jobs that run the model.
 _VALUES_FOR_A_STATE = 700  # its share of the sparse factors and of a Krylov basis
 _ROOM_FOR_FALLBACKS = 4e7  # values, for a dense or direct solver if the first one fails
 _COPIES_TO_JOIN_CHUNKS = 3  # of the runs' values
 _COPIES_TO_READ_A_FILE = 20  # likewise: as text, a number takes many times its 8 bytes
-_SECONDS_TO_READ_A_VALUE = 1e-7
+_SECONDS_TO_READ_A_VALUE = 1e-7  # from a user's file or from a chunk
 
 # Reduced models.
 _MODELS_IN_A_REDUCTION = 2.2  # its memory over that of a run: the snapshots are held too
@@ -53,7 +57,7 @@ _REDUCED_GALERKIN_VALUES = 2.5e8  # for a Galerkin job on a reduced model, whose
 _REDUCED_GALERKIN_SECONDS = 60  # likewise
 
 # The sieve.
-_RUNS_FOR_A_TERM = 3  # about the most that it stores
+_RUNS_FOR_A_TERM = 3  # about as many as it makes for each polynomial of its basis
 _COPIES_OF_STORED_RUNS = 1.5  # while more are added
 _FULL_FITS = 3  # its rounds together cost about this many fits of the final size
 
@@ -63,15 +67,15 @@ _WORKSPACE = 2e7  # values, for the blocks in which polynomials are evaluated
 _SECONDS_FOR_A_PRODUCT = 5e-11  # for each sample, candidate polynomial and term of a path
 _SECONDS_FOR_A_SEARCHED_PAIR = 4e-8  # for each pair of terms, in a method that searches for them
 _SECONDS_FOR_A_RANKED_PAIR = 1e-8  # and in one that is given their order
-_FOLDS = 10  # of cross-validation
-_TIMES_IN_A_FOLD = 80  # about the most at which a fold is fitted
+_FOLDS = 10  # of cross-validation, in most methods
+_TIMES_IN_A_FOLD = 80  # a usual number; a fold is fitted at a sample of the times
 _SECONDS_TO_EVALUATE_A_TERM = 2e-10  # at one point and time
-_POINTS_FOR_QUANTILES = 4000
+_POINTS_FOR_QUANTILES = 4000  # at which the surrogate is evaluated; about twice under `accuracy`
 _SECONDS_FOR_A_COMPARED_PAIR = 3e-8  # for each pair of terms, in the errors of all shorter fits
 
 # Jobs that choose their runs to fit a budget of work.
-_SECONDS_FOR_BANDS = 4
-_SECONDS_FOR_MEASURES = 10
+_SECONDS_FOR_BANDS = 4  # of the frequency response
+_SECONDS_FOR_MEASURES = 10  # all together
 _CONFIRMING_RUNS = 5  # of the full model for each measure, such as those at its worst cases
 
 # Figures and the report.
@@ -86,7 +90,7 @@ class Cost:
     values: float = 0.0  # floats held at once
     seconds: float = 0.0
     parallel: bool = False  # whether its work is dense linear algebra, which threads can share
-    runs: int = 0  # of the model, if its time is that of those runs, which a forecast can measure
+    runs: int = 0  # of the model, if they are all its work and so can be timed; else 0
 
     @property
     def threads(self) -> int:
@@ -105,7 +109,7 @@ class Cost:
 
 
 def chunks(study: Study, run_set: RunSet) -> list[slice]:
-    """The rows of each job for a set of runs; none if one job will do.
+    """Which runs of the set each chunk makes; [] if one job will do, or a file gives the values.
 
     The number of cores has no say in it, so that a study has the same files on every machine.
     """
@@ -118,7 +122,11 @@ def chunks(study: Study, run_set: RunSet) -> list[slice]:
 
 
 def cost_of(study: Study, outputs: list[str], rows: list[int] | None, has_inputs: bool) -> Cost:
-    """The cost of the job with these `outputs`. A chunk has its first and its end row in `rows`."""
+    """The cost of the job that writes the files `outputs`.
+
+    `rows` is the [start, stop) of a chunk's runs, and None for any other job. A job for a set of
+    runs that `has_inputs` only joins its chunks.
+    """
     name = Path(outputs[0]).stem.partition("-")[0]  # `samples` also for `samples-3`
     if name in ("samples", "holdout"):
         run_set: RunSet = "sampling" if name == "samples" else "validation"
@@ -162,7 +170,7 @@ def _cost_of_runs(study: Study, run_set: RunSet, count: int, joins_chunks: bool)
 
 
 def _values_for_the_sieve(sizes: Sizes) -> float:
-    """The memory for the most runs and terms that there can be, as neither is known beforehand."""
+    """The values for the most runs and terms that there can be, as neither is known beforehand."""
     most_terms = max(MOST_TERMS, sizes.basis)
     runs = min(most_stored_runs(sizes.run_values), _RUNS_FOR_A_TERM * most_terms)
     runs = max(runs, sizes.samples)
@@ -173,6 +181,7 @@ def _values_for_the_sieve(sizes: Sizes) -> float:
 
 
 def _cost_of_the_sieve(study: Study) -> Cost:
+    """The time for its expected runs and terms, and the memory for the most that it may take."""
     sizes = study.sizes
     if has_result(study, "reduced"):
         run = dense_run(_REDUCED_STATES, sizes.times)
@@ -212,13 +221,13 @@ def _cost_on_the_galerkin_system(study: Study, name: str) -> Cost:
         values += 4 * study.sizes.basis * study.sizes.run_values  # coefficients and statistics
     elif name == "stability":
         values, seconds = effort.forecast_abscissa()
-    else:  # only norms.nc takes the study's own grid
+    else:  # only norms.nc takes the study's own grid; 0 or None means adaptive quadrature
         values, seconds = effort.forecast_norms(settings.norms.points if name == "norms" else 0)
     return Cost(max(values, _ROOM_FOR_FALLBACKS), seconds)
 
 
 def _cost_of_a_fit(study: Study, method: str) -> Cost:
-    """The cost of a path of fits with 1 to `terms` terms at each time, and its cross-validation."""
+    """The cost of a path of fits for each time and output, and of its cross-validation."""
     sizes = study.sizes
     # The Vandermonde and the Gram matrix, each of which is stored only within `memory_mb`.
     budget = 2 * study.settings.selection.memory_mb / _MB_FOR_A_VALUE

@@ -14,7 +14,10 @@ from chaosieve.study.study_file.signal_schema import Tabulated
 
 
 def declared_part(keys: Mapping[str, Any], declared: Collection[str]) -> dict[str, Any]:
-    """Those of the study's `keys` that are `declared`. A dotted one may have no value."""
+    """Those of the study's `keys` that are `declared`.
+
+    A dotted one is skipped if its section lacks it, as a section lacks any field at its default.
+    """
     parts = []
     for dotted in declared:
         section, _, name = dotted.partition(".")

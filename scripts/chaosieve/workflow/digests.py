@@ -1,4 +1,4 @@
-"""Digests of all that a result depends on, so that exactly the affected jobs run again."""
+"""Hashes of a job's settings, files and code, which show whether its result is out of date."""
 
 import hashlib
 import json
@@ -13,7 +13,7 @@ from chaosieve.support.project import PACKAGE
 _DIGEST_LENGTH = 16  # hexadecimal digits: short enough for a folder's name, and 64 bits
 
 # The module and the names of `from chaosieve.a import b, c`, also indented or in parentheses. The
-# package imports itself in no other way, and parsing every file would slow each start.
+# package's import statements have no other form, and parsing every file would slow each start.
 _IMPORT = re.compile(
     r"^\s*from (chaosieve[\w.]*) import \(?\s*([\w, \n]+?)\s*(?:\)|$)", re.MULTILINE
 )
@@ -27,7 +27,7 @@ def digest(*values: Any) -> str:
 
 @cache
 def file_digest(path: Path) -> str:
-    """A hash of the file's content."""
+    """A hash of the file's content, as it was when this process first asked."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -36,7 +36,8 @@ def file_digest(path: Path) -> str:
 def code_digest(script: Path, module: str) -> str:
     """A hash of a script and of all the package's source that it imports, directly or not.
 
-    `module` counts as imported if it exists. So does the HTML template beside a source file.
+    `module` is the dotted name of one that the script may load at run time; it counts if it exists.
+    So does an HTML template with the stem of a source file. Other packages do not count.
     """
     reached: set[Path] = set()
     pending = [script, *_source_files([module])]

@@ -35,7 +35,8 @@ def claim_folder(plan: Plan) -> None:
 def require_owner(plan: Plan) -> None:
     """Refuses to overwrite the results of another study file that has the same name.
 
-    A study file that was moved, renamed inside, or copied unchanged is no such other one.
+    The folder is free if the file that last wrote to it is gone, cannot be read, has another `name`
+    by now, or has the same content as this one.
     """
     record = plan.folder / _OWNER_FILE
     if not record.is_file():

@@ -31,7 +31,7 @@ class Job:
     """A running job, as its script sees it. Inputs go by the names that its rule gives them.
 
     `settings` are the study's keys that the rule, or one before it, names in `settings(...)`, and
-    `details` are the keywords there. `warnings` gathers what is logged, to be stored with results.
+    `details` are the keywords there. `warnings` gathers the logged ones, to be stored with results.
     """
 
     def __init__(self, snakemake: Any) -> None:
@@ -75,7 +75,7 @@ class Job:
 def run(main: Callable[[Job], None]) -> None:
     """Calls a script's `main` with the job that Snakemake has put into the script's globals.
 
-    Any exception ends the process with one line of error and the exit code 1.
+    An exception in `main` ends the process with one line of error and the exit code 1.
     """
     snakemake = main.__globals__["snakemake"]
     started = time.monotonic()
@@ -87,6 +87,7 @@ def run(main: Callable[[Job], None]) -> None:
     logger.setLevel(logging.INFO)
     logger.propagate = False
     logger.info("started")
+    # The bytes that a fallback solver may take.
     memory.allowance.set(_BYTES_IN_A_MB * (snakemake.resources.mem_mb - memory.INTERPRETER_MB))
     # An exception inside xarray's file lock would deadlock; the next run clears partial files.
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:

@@ -3,6 +3,9 @@
 In a sweep, points whose settings agree for a rule and all rules before it share one job, in a
 folder named by their digest. And each result holds a fingerprint of its settings, files and code,
 so that it is known to be outdated even without Snakemake's records.
+
+A point is one study of a sweep; without a sweep there is one point, `()`. A chunk is a job that
+makes a part of a set of runs. The paper is that of Jakeman and Pulch, which config.yaml repeats.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -33,7 +36,7 @@ class Rule:
     per_point: bool
     # For each input, the function from a point of the sweep to its files, each with its job.
     inputs: list[Callable[[Point], list[tuple["PlannedJob", str]]]]
-    # The arguments of its `settings(...)`.
+    # The arguments of its `settings(...)`: dotted keys or "*" for all, and keywords for its script.
     keys: Sequence[str]
     details: dict[str, Any]
     script: Path
@@ -47,14 +50,15 @@ class PlannedJob:
     outputs: list[str]
     log: Path
     study: Study  # at the first of those points
-    upstream: list["PlannedJob"]
+    upstream: list["PlannedJob"]  # the jobs that write its inputs
     # The dotted keys that its rule or one before it declares, and their values as plain data.
     declared: frozenset[str]
     settings: dict[str, Any]
     details: dict[str, Any]
-    # A digest of its outputs' names and its settings. Points with the same one share the job.
+    # A digest of its outputs' names, its settings and details, and the `key` of each job upstream.
+    # Points with the same one share the job.
     key: str
-    # A digest of that key, of the content of the user's files, and of the code that it runs.
+    # A digest of that key, and of the user's files and the code of this job and all before it.
     fingerprint: str
     points: set[Point] = field(default_factory=set)
 
@@ -93,7 +97,7 @@ class Plan:
     """A study's jobs. Its rules are added as Snakemake reads the Snakefile.
 
     After a failure, a run plans anew with less: without the `failed` points of a sweep, and without
-    the `lost` results, which are keyed by name and point and give the warning that says why.
+    the `lost` results. `lost` maps a result's stem and point to the warning that says why.
     """
 
     def __init__(
@@ -197,6 +201,7 @@ class Plan:
         return self._jobs_by_point[place]
 
     def _new_job(self, rule: Rule, point: Point, details: dict[str, Any], chunk: int) -> PlannedJob:
+        """The rule's job at that point, with no `points` yet. Those upstream are planned first."""
         study = self.sweep.studies[point]
         names = [name.format(chunk=chunk) for name in rule.outputs]
         upstream = list(dict.fromkeys(job for files in rule.inputs for job, _ in files(point)))
@@ -209,7 +214,7 @@ class Plan:
         files = [file_digest(path) for path in declared_files(study, declared)]
         fingerprint = digest(key, code, files, [job.fingerprint for job in upstream])
 
-        # The job that collects a sweep has those of all points upstream, but is of one.
+        # The job that collects a sweep reads all points, but inherits the keys of its own alone.
         inherited = [job for job in upstream if point in job.points]
         folder = f"points/{key}/" if point and rule.per_point else ""
         return PlannedJob(

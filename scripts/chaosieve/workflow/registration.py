@@ -1,7 +1,8 @@
 """What each rule with `settings(...)` gets without stating it.
 
-It enters the plan, and so becomes a target. And it gets a log, the conda environment, its threads,
-memory and runtime, the user's files as inputs, and its settings and fingerprint as parameters.
+It enters the plan, from which `rule all` takes its targets. And it gets a log, the conda
+environment, its threads, memory and runtime, the user's files as inputs, and its settings and
+fingerprint as parameters. That is a hash of the settings, files and code that its result rests on.
 """
 
 from pathlib import Path
@@ -90,6 +91,6 @@ def _add_shared_directives(workflow: Any, draft: RuleDraft, rule: Rule, plan: Pl
 
 
 def _has_other_fingerprint(job: PlannedJob) -> bool:
-    """Whether a result of the job exists, but was made with other settings, files or code."""
+    """Whether a result of the job exists, but is unreadable or has another fingerprint."""
     results = [Path(name) for name in job.outputs if name.endswith(".nc")]
     return any(path.exists() and stored_fingerprint(path) != job.fingerprint for path in results)

@@ -114,7 +114,7 @@ def _dotted_keys(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[
 
 
 def _parse_texts(value: Any) -> Any:
-    """The value with its texts read as YAML: inside `key={...}`, Snakemake leaves even numbers."""
+    """The value with its texts read as YAML: in `key={...}`, Snakemake keeps numbers as text."""
     if isinstance(value, list):
         return [_parse_texts(member) for member in value]
     return parse_yaml(value, "--config") if isinstance(value, str) else value

@@ -1,4 +1,7 @@
-"""The words in which rules are written: `settings`, and the methods of `StudyPaths`."""
+"""The words in which rules are written: `settings`, and the methods of `StudyPaths`.
+
+A point is one study of a sweep, and the main point is the one that the report is of.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -80,6 +83,6 @@ class StudyPaths:
         return figure_files(groups, plan.has_at_main_point, system, plan.sweep.axes)
 
     def targets(self, _wildcards: Wildcards) -> list[str]:
-        """An input function: all outputs but chunks, which are needed only to be joined."""
+        """An input function: all outputs but the chunks of a set of runs, which are only joined."""
         jobs = self._plan.jobs.values()
         return [path for job in jobs if not job.is_chunk for path in job.outputs]

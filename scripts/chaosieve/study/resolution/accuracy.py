@@ -1,7 +1,8 @@
 """What is settled beforehand, and what is left open, where the sieve grows the basis.
 
-The sieve (`chaos/sieve/`) chooses its own polynomials, runs and terms. A key that the user has set
-stands, and limits that choice.
+The sieve (`chaos/sieve/`) chooses the polynomials of its fit, called terms, and under `accuracy`
+also its runs. A key that the user has set stands, and limits that choice. It aims at a spread
+error: the fit's RMS error as a share of the output's standard deviation.
 """
 
 from dataclasses import replace
@@ -18,18 +19,21 @@ from chaosieve.study.sections import BasisSettings, RunSettings
 from chaosieve.study.settings import Settings
 from chaosieve.study.study_file.study_schema import BasisChoice, StudyFile
 
-_HOLDOUT_WORK = 6.0  # nominal seconds for the held-out runs, unless the user gives their count
-_FEWEST_HOLDOUT_RUNS = 32  # however dear they are: fewer say little about the error
+# Nominal seconds, which are estimated from sizes and never timed, for the held-out runs unless the
+# user gives their count. A rule of thumb: more would slow each study, and less test it poorly.
+_HOLDOUT_WORK = 6.0
+_FEWEST_HOLDOUT_RUNS = 32  # however dear, if they fit in memory: fewer say little about the error
 _USUAL_BASIS_SIZE = 800  # polynomials that estimates of time and memory expect the sieve to keep
 _USUAL_DEGREE = 12  # with few parameters, those estimates expect all polynomials up to this one
 _UNREACHABLE_ERROR = 1e-10  # a spread error; the basis then grows as far as its runs allow
 
 
 def with_expected_counts(study: StudyFile, model: Model) -> StudyFile:
-    """A study with `accuracy`, with its counts of runs, and `galerkin` only if that is asked for.
+    """The study, which has an `accuracy`, with the counts of runs that the user has left out.
 
     The count of held-out runs is final. That of the fitted runs is a guess, for estimates of time
-    and memory, which `with_open_choices` takes out again.
+    and memory, which `with_open_choices` takes out again. `galerkin` is turned off, unless a method
+    needs it or the user has set it or `norms`.
     """
     times = study.time.points if study.time else 1
     storable_runs = most_stored_runs(times * max(len(model.outputs), 1))
@@ -42,6 +46,7 @@ def with_expected_counts(study: StudyFile, model: Model) -> StudyFile:
         run_work = FUNCTION_CALL
         if model.system:
             run_work = expected_run(model.system.states, times, study.solver.time)
+        # No more than the default count, nor than half the runs that a job may hold in memory.
         most = max(min(study.validation.count, storable_runs // 2), 2)
         count = int(np.clip(_HOLDOUT_WORK / run_work, _FEWEST_HOLDOUT_RUNS, most))
         changes["validation"] = study.validation.model_copy(update={"count": count})
@@ -85,7 +90,7 @@ def with_open_choices(settings: Settings, written: StudyFile) -> Settings:
 
 
 def _open_sampling(settings: Settings, written: StudyFile) -> RunSettings:
-    """`sampling` under `accuracy`. With no `design`, the sieve draws weighted points."""
+    """`sampling` under `accuracy`. A `design` of None lets the sieve draw weighted points."""
     sampling = settings.sampling
     if sampling.points:
         return sampling
@@ -100,7 +105,10 @@ def _open_sampling(settings: Settings, written: StudyFile) -> RunSettings:
 
 
 def _growth_limits(basis: BasisChoice) -> BasisSettings:
-    """The limits that the user has set. `adaptive: false` asks for the default degree."""
+    """The limits that the user has set on the sieve's basis.
+
+    `adaptive: true` lifts any limit on the degree. An explicit `false` sets one, by default 3.
+    """
     has_degree = not basis.adaptive and (basis.sets("degree") or basis.sets("adaptive"))
     return BasisSettings(
         degree=basis.degree if has_degree else None,

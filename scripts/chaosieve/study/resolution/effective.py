@@ -82,6 +82,7 @@ def given_run_settings(study: StudyFile, section: Sampling) -> RunSettings:
 
 
 def _run_settings(study: StudyFile, section: Sampling, count: int) -> RunSettings:
+    """The keys of a `section` that count: those of its files, or those of `count` drawn points."""
     if section.points:
         return given_run_settings(study, section)
     return RunSettings(
@@ -94,6 +95,7 @@ def _run_settings(study: StudyFile, section: Sampling, count: int) -> RunSetting
 
 
 def _failure_policy(study: StudyFile) -> FailurePolicy:
+    """`drop` if the user says so; else `count`, where measures count failed runs, or `stop`."""
     if study.sampling.failed == "drop":
         return "drop"
     return "count" if study.measures else "stop"
@@ -114,7 +116,7 @@ def _basis_settings(basis: BasisChoice) -> BasisSettings:
 
 
 def _norm_settings(norms: NormChoice) -> NormSettings:
-    """The keys of one quadrature. A count of `points` implies the trapezoidal rule."""
+    """The keys of one quadrature. With none named, `points` implies the trapezoidal rule for H2."""
     quadrature = norms.quadrature or ("trapezoid" if norms.sets("points") else "adaptive")
     # A fixed grid could miss the peak that an H-infinity norm is.
     if quadrature == "adaptive" or norms.kind == "hinf":

@@ -1,4 +1,4 @@
-"""The files that studies name, each read once however many points of a sweep name it."""
+"""The files that studies name, read once for all points of a sweep that read them alike."""
 
 from dataclasses import replace
 from functools import cache
@@ -24,7 +24,7 @@ class FileCache:
         return self._model(path, variation)
 
     def unit_signal(self, keys: Input, end: float) -> Signal:
-        """The signal up to time `end`, with an amplitude of 1, or 0 if it has none.
+        """The signal up to time `end`, with its amplitude set to 1 unless that is 0.
 
         Checks need only its shape, so a sweep over amplitudes reads its table once.
         """

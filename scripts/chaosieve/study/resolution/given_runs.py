@@ -1,4 +1,7 @@
-"""The runs that a study brings in files, and the times and outputs that follow from them."""
+"""The runs that a study brings in files, and the times and outputs that follow from them.
+
+A black box is a model without matrices. Its values bring their own times.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,7 +23,7 @@ class GivenRuns:
 
     # Only the sets whose points come from a file.
     samples: Mapping[RunSet, GivenSamples]
-    # The study's own, or that of a black box's values.
+    # The study's own, with as many points as any given values have; or wholly that of the values.
     time: Time
     # The earliest time at which a measure can be taken.
     first_time: float
@@ -64,7 +67,10 @@ def _common_time(
 
 
 def _first_time(values: Values, time: Time) -> float:
-    """The first time of a black box's values; 0 if they start one step after it, as grids do."""
+    """The earliest time at which a black box's values can be measured, which is their first.
+
+    But it is 0 if they have no times, or start at `end / points` as a study's own grid does.
+    """
     if values.times is None:
         return 0.0
     first = float(values.times[0])

@@ -14,7 +14,10 @@ logger = logging.getLogger(__name__)
 
 
 def input_signals(study: StudyFile, model: Model, source: str, files: FileCache) -> list[Signal]:
-    """The signals of a study in time, each with an amplitude of 1 or 0; none for a black box."""
+    """The signals of a study in time, for checks of their shape: each has an amplitude of 1 or 0.
+
+    A black box, which is a model without matrices, has none.
+    """
     if model.system is None:
         if not (study.sampling.values or model.function):
             raise InputError(
@@ -41,7 +44,7 @@ def input_signals(study: StudyFile, model: Model, source: str, files: FileCache)
 
 
 def _warn_of_late_signals(signals: list[Signal], end: float, source: str) -> None:
-    """Warns of signals that first change after the run, unless one of those is nonzero in it."""
+    """Warns if some signals first change at `end` or later, and all of those are 0 until then."""
     late = [
         signal
         for signal in signals

@@ -15,7 +15,11 @@ def is_sieved(study: StudyFile, model: Model) -> bool:
 
 
 def chosen_methods(study: StudyFile, model: Model, source: str) -> list[str]:
-    """The methods, each once: by default the sieve, or as many of the paper's two as can run."""
+    """The names of the methods, each once. Refuses one that cannot run.
+
+    A study that `is_sieved` has `sieve` before those that the user names. In any other the default
+    is `frequency`, which ranks by the Galerkin system's norms, and `omp`; without norms, `omp`.
+    """
     named = study.selection.methods or []
     if is_sieved(study, model):
         methods = ["sieve", *named]
@@ -35,6 +39,7 @@ def chosen_methods(study: StudyFile, model: Model, source: str) -> list[str]:
 
 
 def _require_available(name: str, study: StudyFile, model: Model, where: str) -> None:
+    """Refuses a method that lacks the Galerkin results that it `needs`, or a package."""
     method = METHODS[name]
     if method.needs and model.system is None:
         raise InputError(

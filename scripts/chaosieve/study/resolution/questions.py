@@ -37,13 +37,13 @@ class Questions:
 
 
 def is_in_time(study: StudyFile) -> bool:
-    """Whether the study has a transient. Only one that asks about frequencies alone has none."""
+    """Whether the study runs in time: all do but those that ask about frequencies alone."""
     has_measure_in_time = any(measure.of in IN_TIME for measure in study.measures.values())
     return bool(has_measure_in_time or study.time or study.input or not _band_of(study))
 
 
 def require_matrices(study: StudyFile, model: Model, source: str) -> None:
-    """Refuses a black box if the study asks for frequencies or for a steady start."""
+    """Refuses a model without matrices if the study asks for frequencies or for a steady start."""
     if model.system is not None:
         return
     if study.frequency_response:
@@ -76,7 +76,7 @@ def resolve_questions(study: StudyFile, model: Model, observed: Observed, source
 
 
 def _band_of(study: StudyFile) -> FrequencyResponse | None:
-    """The study's `frequency_response`; the default one if only a measure is in frequency."""
+    """The study's `frequency_response`; else the default one if a measure needs it, or None."""
     if study.frequency_response:
         return study.frequency_response
     is_needed = any(measure.of in IN_FREQUENCY for measure in study.measures.values())
@@ -118,7 +118,7 @@ def _resolve_measure(
 
 
 def _require_observable(keys: MeasureKeys, observed: Observed, where: str) -> None:
-    """Refuses a measure in time that lies outside the run, or needs a step that it lacks."""
+    """Refuses a measure at times outside the run, or one of a step if an input never settles."""
     first = observed.first_time
     last = observed.last_time
     latest = last * (1 + _END_ROUNDING)
@@ -136,7 +136,10 @@ def _require_observable(keys: MeasureKeys, observed: Observed, where: str) -> No
 
 
 def _matching_name(given: str | None, names: Sequence[str], where: str) -> str:
-    """That of `names` which the user means, whatever its case and spaces; or the only one."""
+    """That of `names` which the user means, whatever its case and spaces.
+
+    If none is `given`, there must be just one to choose from.
+    """
     if given is None and len(names) == 1:
         return names[0]
     if given is not None and given in names:

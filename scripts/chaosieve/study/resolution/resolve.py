@@ -40,8 +40,8 @@ def resolve_study(
 ) -> Study:
     """The study that `document` describes, or else an `InputError` that names `source`.
 
-    `document` is the content of a study file, with its paths anchored. A given `model` takes the
-    place of the file that it names.
+    `document` is the content of a study file, after `with_resolved_paths`. A given `model` takes
+    the place of the file that it names.
     """
     before_model = validate_section(StudyFile, without_analyses(document), source)
     model = model or _load_model(before_model, source, files)
@@ -75,7 +75,10 @@ def resolve_study(
 
 
 def without_analyses(document: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys that can be checked before the model is read, as a netlist may complete the rest."""
+    """The keys without `time` and `frequency_response`, which a netlist's analyses may complete.
+
+    The rest can be checked before the model is read.
+    """
     analyses = ("time", "frequency_response")
     return {key: value for key, value in document.items() if normal_key(key) not in analyses}
 
@@ -141,9 +144,10 @@ def _with_zero_inputs(study: StudyFile, model: Model) -> StudyFile:
 
 
 def _with_least_time_keys(study: StudyFile) -> StudyFile:
-    """A study in frequency alone, with the keys of the stages in time at their least.
+    """The study, which is in frequency alone, with the smallest valid keys for the stages in time.
 
-    Those stages will not run, so their keys must neither be refused nor count in any estimate.
+    Those stages will not run, so their keys must neither be refused nor count in any estimate. Of
+    `sampling` only the seed is kept, which the frequency response uses too.
     """
     least = {
         "time": Time(end=1, points=1),

@@ -16,7 +16,7 @@ _OR_SET_ACCURACY = "or `accuracy: 1%`, which grows a basis of its own."
 
 
 def basis_size(study: StudyFile, model: Model, source: str) -> int:
-    """The number of polynomials: at most if the basis is adaptive, and a guess under `accuracy`."""
+    """The number of polynomials: an upper bound if adaptive, and a guess under `accuracy`."""
     if study.accuracy:
         size = expected_basis_size(study, model)
     else:
@@ -32,6 +32,7 @@ def basis_size(study: StudyFile, model: Model, source: str) -> int:
 
 
 def _basis_size_within_limits(study: StudyFile, model: Model, source: str) -> int:
+    """`basis_size` without `accuracy`. Refuses too small or large a basis, or Galerkin system."""
     basis = study.basis
     parameters = len(model.parameters)
     if basis.adaptive:

@@ -1,4 +1,4 @@
-"""Changing a study file's content by dotted keys, for `--set` and for sweeps; and its paths."""
+"""Edits to a study file's unchecked content: setting a dotted key, and resolving file names."""
 
 from copy import deepcopy
 from pathlib import Path
@@ -46,8 +46,10 @@ def with_value(document: dict[str, Any], key: str, value: Any, source: str) -> d
     node: Any = changed
     for depth, part in enumerate(parts, 1):
         is_last = depth == len(parts)
+        # `input.omega`, where the one input stands in a list.
         if isinstance(node, list) and len(node) == 1 and not part.isdigit():
             node = node[0]
+        # `input.0.omega`, where it does not.
         if isinstance(node, dict) and part == "0" and not is_last:
             continue
         place = _place_in(node, part, f"{source}: {key}")
@@ -60,7 +62,7 @@ def with_value(document: dict[str, Any], key: str, value: Any, source: str) -> d
 
 
 def _place_in(node: Any, part: str, where: str) -> int | str:
-    """The index in a list, or the key in a mapping as the user spelt it, that `part` means."""
+    """The index or key in `node` that `part` means; a key that exists keeps the user's spelling."""
     if isinstance(node, list) and part.isdigit() and int(part) < len(node):
         return int(part)
     if isinstance(node, dict):
@@ -72,7 +74,11 @@ def _place_in(node: Any, part: str, where: str) -> int | str:
 
 
 def with_resolved_paths(value: Any, folder: Path, key: str = "") -> Any:
-    """`value`, which stands under the dotted `key`, with its file names resolved from `folder`."""
+    """`value`, with each file name in it taken as relative to `folder`.
+
+    A name becomes a path relative to the working folder if the file lies inside that, and else an
+    absolute one. `key` is the dotted key under which `value` stands; "" for a whole study file.
+    """
     if isinstance(value, dict):
         return {
             name: with_resolved_paths(member, folder, f"{key}.{name}")

@@ -33,7 +33,7 @@ class FrequencyResponse(Section):
     """`frequency_response`: a band with `points` frequencies, solved for `count` runs.
 
     Each end is given in cycles (`frequency_`) or in radians (`omega_`) per unit of time, or comes
-    from the poles. `unit` only labels the axis.
+    from the poles. Without a `count`, a budget of work sets it. `unit` only labels the axis.
     """
 
     frequency_min: Positive | None = None
@@ -73,8 +73,9 @@ def _known_kind(name: str) -> str:
 class MeasureKeys(Section):
     """One of `measures`: a number of the kind `of`, read off an `output`, and its limits.
 
-    `at` is a time or a frequency, and `between` a window of either. `band` is the share of a step
-    within which the output has settled. A run passes if its value lies from `lower` to `upper`.
+    `at` is a time or a frequency in cycles, and `between` a window of either. `input` drives a
+    measure in frequency. `band` is the share of a step's height within which the output has
+    settled. A run passes if its value lies from `lower` to `upper`; None is no limit.
     """
 
     of: Annotated[str, Keyword, AfterValidator(_known_kind)]
@@ -89,7 +90,7 @@ class MeasureKeys(Section):
     @model_validator(mode="before")
     @classmethod
     def _overshoot_is_in_percent(cls, data: Any) -> Any:
-        """Reads `upper: 5%` of an overshoot as 5, where any other key would read it as 0.05."""
+        """Reads an overshoot's limit `5%` as 5, and not as 0.05. Warns of an `upper` below 1."""
         if normal_key(value_under(data, "of")) != "overshoot":
             return data
         limit = data.get("upper")

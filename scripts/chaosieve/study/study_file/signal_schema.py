@@ -1,4 +1,7 @@
-"""The keys of each `type` of input in a study file, and the `Signal` that they describe."""
+"""The keys of each `type` of input in a study file, and the `Signal` that they describe.
+
+The knots of a piecewise linear signal are the times of its corners. A time given twice is a jump.
+"""
 
 from abc import abstractmethod
 from cmath import exp
@@ -22,9 +25,9 @@ from chaosieve.support.errors import InputError
 
 Duration = Annotated[Real, Field(ge=0)]
 
-# Shares of the run by which a table may start after 0, or stop before the end, from its rounding.
-_LATE_START = 1e-9
-_EARLY_STOP = 1e-6
+# Allowances for the rounding of a file's times, as shares of the run's length.
+_LATE_START = 1e-9  # by which its first time may lie after 0
+_EARLY_STOP = 1e-6  # by which its last time may lie before the end; six digits may be too few
 
 
 class Input(Section):
@@ -120,7 +123,10 @@ class Pulse(Step):
 
 
 class Exponential(Input):
-    """1 - exp(-t / rise) from `start` on; `width` later, a return with the time constant `fall`."""
+    """1 - exp(-t / rise) from `start` on; `width` later, a return with the time constant `fall`.
+
+    t counts from `start`. Without a `width` there is no return, and `fall` is `rise` by default.
+    """
 
     start: Duration = 0.0
     rise: Positive
@@ -191,6 +197,7 @@ class Tabulated(Input):
         return read_signal(Path(self.file), keys, self.column, self.time_column, self.time_unit)
 
     def _require_whole_run(self, times: Array, end: float) -> None:
+        """Refuses times that start after 0, or that stop before `end` and do not repeat."""
         starts_late = times[0] > _LATE_START * end
         stops_early = times[-1] < (1 - _EARLY_STOP) * end and not self.period
         if starts_late or stops_early:
@@ -215,7 +222,10 @@ def _continue_periodically(
 def _repeat(
     times: Array, values: Array, period: float, end: float, most: int | None = None
 ) -> tuple[Array, Array]:
-    """The knots and values of all copies of one cycle that start by `end`: one to `most`."""
+    """The knots and values of the copies of one cycle, `period` apart, that start by `end`.
+
+    There is at least one copy, and at most `most` if that is given.
+    """
     count = min(max((end - times[0]) / period + 1, 1), most or inf)
     if count * len(times) > limits.KNOTS:
         raise ValueError(f"it repeats {count:,.0f} times in the run. Lower `time.end`")
@@ -224,7 +234,7 @@ def _repeat(
 
 
 def _in_order(times: Array) -> Array:
-    """The times, none before the one ahead of it: rounding may swap those where two cycles meet."""
+    """The times, raised so that they never decrease, as rounding lets them where cycles meet."""
     return np.maximum.accumulate(times)
 
 

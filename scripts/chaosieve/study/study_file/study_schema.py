@@ -1,6 +1,7 @@
 """The keys of a study file, with their types and defaults. docs/study-file.md explains each.
 
 These classes hold what the user wrote. `resolution/` turns them into the `Settings` of the stages.
+`accuracy` is the spread error to reach: a fit's RMS error as a share of the output's deviation.
 """
 
 import re
@@ -60,7 +61,7 @@ def _accuracy_in_range(accuracy: float) -> float:
 
 
 Accuracy = Annotated[Real, AfterValidator(_accuracy_in_range)]
-Seed = Annotated[Integer, Field(ge=0)]
+Seed = Annotated[Integer, Field(ge=0)]  # NumPy takes no negative one
 MethodName = Annotated[str, Keyword, AfterValidator(_known_method)]
 MethodNames = Annotated[list[MethodName], BeforeValidator(as_list), Field(min_length=1)]
 InputOfAnyType = Annotated[Input, PlainValidator(one_of("type", INPUTS))]
@@ -82,8 +83,8 @@ class Time(Section):
 class BasisChoice(Section):
     """`basis`: all polynomials up to a `degree`, or an `adaptive` set.
 
-    `hyperbolic` and `interactions` cut mixed terms out. `max_size` and `tolerance` end the growth
-    of an adaptive set.
+    `hyperbolic` is the q of a bound (sum_i n_i^q)^(1/q) <= `degree` on a polynomial's degrees n_i,
+    and `interactions` the most parameters in one. `max_size` and `tolerance` end adaptive growth.
     """
 
     degree: Integer = Field(default=3, ge=1, le=limits.DEGREE)
@@ -156,8 +157,9 @@ class NormChoice(Section):
 class Selection(Section):
     """`selection`: the methods that choose polynomials, and their options.
 
-    `tolerance` is a relative residual at which a search stops. `weights` are those of the method
-    `weighted`, and `memory_mb` bounds the matrices that `omp` stores.
+    `max_terms` is the most polynomials in a fit, and `tolerance` a relative residual at which
+    `omp` and `lasso` stop. `weights` are those of the method `weighted`, and `memory_mb` bounds
+    each matrix that `omp` stores.
     """
 
     max_terms: Annotated[Integer, Field(ge=1, le=limits.TERMS)] | None = None

@@ -47,7 +47,7 @@ class Messages(logging.Handler):
             self._warnings.append(text)
         elif self._bar is not None:
             self._bar.set_postfix_str(text[:_LONGEST_STATUS], refresh=False)
-            # The bar counts stages, so its fraction is the share of the present one.
+            # The bar counts stages: its fractional part is how much of the present one is done.
             percentage = _SHARE_OF_RUNS.fullmatch(text)
             shown_share = self._bar.n % 1
             self._bar.update(int(percentage[1]) / 100 - shown_share if percentage else 0)

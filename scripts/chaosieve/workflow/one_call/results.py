@@ -38,7 +38,7 @@ _RESULTS = (
     "response",
     "measures",
 )
-# Those of them that figures show. So does the basis, where the sieve's rounds are in it.
+# Those of them that figures show. `basis` is shown too if it holds the rounds of its growth.
 _DRAWN_RESULTS = ("norms", "comparison", "surrogate", "statistics", "response", "measures")
 _FIGURE_GROUPS = ("model", "selection", "surrogate", "answer")
 
@@ -46,7 +46,8 @@ _FIGURE_GROUPS = ("model", "selection", "surrogate", "answer")
 class Results(Mapping[str, Dataset]):
     """The dataset of each result file, by its stem. Printed, it is the study's summary.
 
-    `warnings` lists what the user should act on, from the `losses` of whole results on.
+    `warnings` lists what the user should act on. It starts with the `losses`, a sentence for each
+    optional result that failed and is missing.
     """
 
     def __init__(
@@ -146,7 +147,10 @@ def _require_known(given: object, known: Sequence[str]) -> None:
 
 
 def _remove_earlier_results(folder: Path) -> None:
-    """Deletes the files of a study that was saved here, which would pass for the new one's."""
+    """Deletes the files of a study that was saved here, which would pass for the new one's.
+
+    A folder without both a summary and a report is taken to hold no study, and is left alone.
+    """
     holds_a_study = (folder / "summary.txt").exists() and (folder / "report.html").exists()
     if not holds_a_study:
         return
