@@ -18,6 +18,8 @@ BUNDLED = (
 
 
 class BundleHook(BuildHookInterface):
+    """Adds `BUNDLED` to a wheel. An editable install finds them in the clone."""
+
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         if version != "editable":
             root = Path(self.root)

@@ -5,9 +5,10 @@ import json
 import pytest
 
 from chaosieve.study.sections import UndeclaredKeyError
-from chaosieve.study.settings import STUDY_KEYS, Settings
+from chaosieve.study.settings import STUDY_KEYS, Settings, expand_declaration
 from chaosieve.study.sweep import load_sweep
 from chaosieve.support.project import example_names
+from chaosieve.workflow.declared_keys import declared_part
 from helpers import EXAMPLES, ROOT, jobs_of
 
 
@@ -39,3 +40,10 @@ def test_a_job_reads_only_the_keys_that_its_rules_declare(tmp_path):
     assert pursuit.sampling.count == 500  # from the rule before it
     assert set(pursuit.selection.fit_options) == {"tolerance", "memory"}
     assert settings_of("frequency").selection.fit_options == {}
+
+
+def test_a_part_of_the_time_section_declares_all_of_it():
+    study = load_sweep(ROOT / "config.yaml").main_study
+    declared = expand_declaration(["time.end", "sampling.count"])
+    settings = Settings.from_keys(declared_part(study.keys, declared), declared)
+    assert settings.keys == {"time": {"end": 500, "points": 1000}, "sampling": {"count": 500}}

@@ -206,6 +206,20 @@ _SECTIONS: dict[str, type[SettingsSection]] = {
 }
 
 
+def expand_declaration(declared: Collection[str]) -> tuple[str, ...]:
+    """The keys that a rule's `settings(...)` stands for; all of them for "*".
+
+    Only a `SettingsSection` can be declared in part, so `time.end` stands for the whole of `time`.
+    """
+    if "*" in declared:
+        return STUDY_KEYS
+    sections = [dotted.partition(".")[0] for dotted in declared]
+    return tuple(
+        dotted if section in _SECTIONS else section
+        for dotted, section in zip(declared, sections, strict=True)
+    )
+
+
 def _plain(value: Any) -> Any:
     """A field of `Settings` as the data that JSON can hold."""
     if isinstance(value, SettingsSection):

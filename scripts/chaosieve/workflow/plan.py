@@ -17,7 +17,7 @@ from typing import Any
 from chaosieve.report.paper import is_the_papers
 from chaosieve.runs.evaluators.quantity import IN_TIME
 from chaosieve.study.expected_results import GALERKIN_RESULTS, has_result
-from chaosieve.study.settings import STUDY_KEYS
+from chaosieve.study.settings import expand_declaration
 from chaosieve.study.study import Study
 from chaosieve.study.sweep import Point, Sweep
 from chaosieve.workflow.costs import Cost, chunks, cost_of
@@ -205,7 +205,7 @@ class Plan:
         study = self.sweep.studies[point]
         names = [name.format(chunk=chunk) for name in rule.outputs]
         upstream = list(dict.fromkeys(job for files in rule.inputs for job, _ in files(point)))
-        declared = STUDY_KEYS if "*" in rule.keys else rule.keys
+        declared = expand_declaration(rule.keys)
         settings = declared_part(study.keys, declared)
 
         key = digest(names, settings, details, [job.key for job in upstream])
