@@ -31,7 +31,7 @@ _TOLERATED_IN_A_BLACK_BOX = 0.1
 _NOISE_MULTIPLE = 3.0
 # Such a measure is a constant, and accurate, if its error is also below this share of its size.
 _TOLERATED_IN_A_CONSTANT = 1e-5
-# The most deviations that a warning states as an error. It keeps that finite for a deviation of 0.
+# An error of more deviations is said only to be over this, as the deviation may be 0 or rounding.
 _LARGEST_STATED_ERROR = 10
 
 # Why runs lack a measure, by its kind; "they" are those runs.
@@ -212,12 +212,23 @@ def _warn_of_rough_values(assessment: Assessment, evaluators: Evaluators) -> Non
             continue
         if error > tolerated * deviation:
             logger.warning(
-                "The values of '%s' are rough: they may err by %s of its deviation. The interval "
-                "allows for that. %s",
+                "The values of '%s' are rough: %s. The interval allows for that. %s",
                 measure.name,
-                format_percent(error / max(deviation, error / _LARGEST_STATED_ERROR)),
+                _describe_error(error, deviation),
                 _cure_for_rough_values(sample, evaluators),
             )
+
+
+def _describe_error(error: float, deviation: float) -> str:
+    """A clause on the size of a measure's `error`, as a share of its `deviation`.
+
+    The error can be infinite, as when a surrogate often gives a value that the true run lacks.
+    """
+    if np.isinf(error):
+        return "no bound on their error is known"
+    if error > _LARGEST_STATED_ERROR * deviation:
+        return f"they may err by over {format_percent(_LARGEST_STATED_ERROR)} of its deviation"
+    return f"they may err by {format_percent(error / deviation)} of its deviation"
 
 
 def _cure_for_rough_values(sample: Sample, evaluators: Evaluators) -> str:
