@@ -49,3 +49,18 @@ def test_a_huge_error_is_not_understated():
     peaks = results["measures"]["readings"].values
     assert np.abs(peaks - 1).min() > 20 * peaks.std()
     assert "by over 1000% of its deviation" in warning_with("'top' are rough", results)
+
+
+def test_two_fresh_runs_prove_no_jump():
+    """The function is smooth and its fit accurate, but these two runs show a far larger error."""
+
+    def smooth(a, b):
+        return np.exp(a + b) / (1.5 + a * b)
+
+    laws = dict.fromkeys("ab", between(-1, 1))
+    results = quietly(laws, smooth, accuracy=0.05, validation={"count": 2, "seed": 20})
+    points = np.random.default_rng(0).uniform(-1, 1, (1000, 2))
+    y = smooth(*points.T)
+    misses = results.surrogate.predict(points)[:, 0, 0] - y
+    assert np.sqrt(np.mean(misses**2)) < 0.05 * y.std()
+    assert "may be chance" in warning_with("was missed", results)

@@ -159,8 +159,10 @@ def _cure_apart_from_the_basis(
     if cv_misses or _has_fixed_runs(settings):
         return None
 
-    # Only the fresh runs miss the accuracy. That may be chance if their 95% interval reaches it.
-    if float(comparison.get("surrogate_spread_error_lower", 0)) < accuracy:
+    # Only the fresh runs miss the accuracy. That may be chance if their 95% interval reaches it, or
+    # is NaN, as it is for very few runs.
+    least_fresh_error = float(comparison.get("surrogate_spread_error_lower", 0))
+    if np.isnan(least_fresh_error) or least_fresh_error < accuracy:
         return (
             "The fresh runs show more error than cross-validation, which may be chance. Ask for "
             f"`accuracy: {format_percent(accuracy / 2)}` to have this one with room to spare"
