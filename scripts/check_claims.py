@@ -1,4 +1,4 @@
-"""Writes claims.md: each claim of the paper beside what this run measured."""
+"""Writes claims.md: each claim of Jakeman and Pulch's paper beside what this run measured."""
 
 from chaosieve.report.claims import PaperRun, claims_page
 from chaosieve.results.atomic import write_text

@@ -1,8 +1,9 @@
 """The stages of a study: functions from its `Settings` and earlier datasets to a new dataset.
 
-Each module here has one public function, which the Snakefile's rule of that name calls. Only
-`select_basis` serves several rules, one for each selection method. Start with the paper's stages,
-in their order: `samples.py`, `galerkin.py`, `norms.py`, `selection.py` and `comparison.py`.
+Each module here has one public function. The script of that name in scripts/ calls it, for one or
+more rules of the Snakefile, and so does `analyse`, except for a sweep's. Start with the stages of
+Jakeman and Pulch's paper, in their order: `samples.py`, `galerkin.py`, `norms.py`, `selection.py`
+and `comparison.py`.
 
 - `surrogate.py` and `statistics.py` keep the best fit, and give the outputs' statistics.
 - `measures.py` and `response.py` give the verdict on a design, and its frequency response.

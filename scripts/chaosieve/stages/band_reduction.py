@@ -9,7 +9,7 @@ from chaosieve.study.settings import Settings
 
 
 def reduce_for_band(settings: Settings) -> Dataset:
-    """The content of reduced_band.nc: a model that holds on the study's band, at all parameters.
+    """The content of reduced_band.nc: one model for the study's frequencies, at all parameters.
 
     It is no error if none is found. The dataset then says why, and the full model is solved.
     The band's ends are stored too, so that `compute_response` need not find the full model's poles.

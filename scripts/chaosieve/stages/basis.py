@@ -1,7 +1,7 @@
 """The stage `grow_basis`: a polynomial basis that is grown by Hardy norms, without any runs.
 
 A polynomial's Hardy norm is that of the Galerkin system's transfer function from the inputs to its
-coefficient. It bounds how large that coefficient can get.
+coefficient. It bounds how large that coefficient can get, for inputs of a given L2 norm.
 """
 
 from xarray import Dataset
@@ -15,8 +15,9 @@ from chaosieve.study.settings import Settings
 def grow_basis(settings: Settings) -> Dataset:
     """The content of basis.nc, for a study with `basis.adaptive` whose model has such norms.
 
-    It holds the multi-indices, and `last_gain`: the share of the norms that the last round of
-    growth added. Growth ends at `basis.tolerance` for that share, or at `basis.max_size`.
+    It holds the multi-indices, and `last_gain`: the share of the norms that lay in the polynomials
+    which the last round tried anew. Growth ends once that is at most `basis.tolerance`, or once the
+    basis has `basis.max_size` polynomials and exchanging some no longer pays.
     """
     model = settings.model
     limits = settings.basis

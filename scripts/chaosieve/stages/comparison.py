@@ -39,8 +39,8 @@ def compare_methods(
 ) -> Dataset:
     """The content of comparison.nc: each method's errors for each number of terms q.
 
-    It also has the errors of the surrogate, which is the best fit, and whether that has the study's
-    `accuracy`. A result that the study lacks is None.
+    It also has the errors on fresh runs of the surrogate, which is the best fit, and whether that
+    has the study's `accuracy`. An argument is None if the study lacks that result.
 
     Args:
         samples: samples.nc, the fitted runs.
@@ -51,7 +51,7 @@ def compare_methods(
             unstable projection may explain that solution's errors, so no solver is blamed for them.
         reduced: reduced.nc, whose model is tested on the fresh runs too.
     """
-    fits = {method: fits[method] for method in settings.selection.methods}  # the first wins a tie
+    fits = {method: fits[method] for method in settings.selection.methods}  # order breaks a tie
     first_fit = next(iter(fits.values()))  # all have the same basis and outputs
     outputs = names_of(first_fit, "output")
     problems = regression_problems(settings, samples, basis_of(first_fit), galerkin=galerkin)
@@ -111,9 +111,10 @@ def _warn_of_solvers(settings: Settings, outputs: Sequence[str]) -> None:
 def _errors_of_reduced_model(
     settings: Settings, reduced: Dataset | None, holdout: Dataset
 ) -> dict[str, Array]:
-    """The variable with its spread error for each output, on the first fresh runs; if it exists.
+    """`reduced_spread_error`: the reduced model's on the first fresh runs. Empty without one.
 
     Runs in which its outputs are not finite do not count. The errors are NaN if that is so in all.
+    A run that the full model repeats for it (see `source_of_runs`) does count, with no error.
     """
     to_run = with_reduced_model(settings, reduced)
     if to_run is settings:

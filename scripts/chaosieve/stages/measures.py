@@ -42,8 +42,8 @@ def evaluate_measures(
     Args:
         samples: samples.nc, the fitted runs. It may be None if no measure is in time.
         fits: Each selection method's result, by its name. Only a black box is measured on these.
-        holdout: holdout.nc, the held-out runs, if any. The points at which runs of either set
-            failed are looked at again. For a black box, both sets also test the best fit.
+        holdout: holdout.nc, the held-out runs, if any. A few points at which runs of either set
+            failed join the worst cases. For a black box, both sets also test the best fit.
     """
     model = settings.model
     outputs = model.outputs if samples is None else names_of(samples, "output")
@@ -81,7 +81,8 @@ def _measure(
 ) -> Measure:
     """The measure that a study's `keys` describe, with its output and input by position.
 
-    `inputs` has each input's column of B, by name. A limit that is not given is infinite.
+    `inputs` has each input's column of the input matrix B, by name. A limit that is not given is
+    infinite.
     """
     quantity = Quantity(
         keys.of,
@@ -108,7 +109,10 @@ def _failed_points(run_sets: Sequence[Dataset | None], parameter_count: int) -> 
 
 
 def _assess_with_stability(question: Question, evaluators: Evaluators) -> Assessment:
-    """The assessment, whose verdict is never `met` if a system's stability is not proven."""
+    """The assessment, with `met` turned into `undecided` if a system's stability is not proven.
+
+    A black box has no `subject`, and so no test of stability.
+    """
     assessment = assess(question, evaluators.truth, evaluators.stand_ins)
     if assessment.verdict != Verdict.MET or evaluators.subject is None:
         return assessment

@@ -1,7 +1,7 @@
 """The stage `compute_norms`: the Hardy norm of each basis polynomial, and their ranking.
 
 A polynomial's norm is that of the Galerkin system's transfer function from the inputs to its
-coefficient in one output. The paper's first method keeps the polynomials with the largest norms.
+coefficient in one output. Jakeman and Pulch's first method keeps those with the largest norms.
 """
 
 import numpy as np
@@ -17,7 +17,8 @@ from chaosieve.study.settings import Settings
 def compute_norms(settings: Settings, grown_basis: Dataset | None) -> Dataset:
     """The content of norms.nc: each output's norms, their ranking, and the error bounds.
 
-    The `bound` at q is that on the error of keeping only the q polynomials with the largest norms.
+    The `bound` at q limits how much the Galerkin solution changes if only the q polynomials with
+    the largest norms are kept, for an input of L2 norm 1.
     `grown_basis` is basis.nc, or None if the study has a fixed degree.
     """
     model = settings.model

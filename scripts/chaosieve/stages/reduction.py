@@ -1,6 +1,7 @@
 """The stage `reduce_model`: one small model that gives a large one's transient at all parameters.
 
-Later stages run it in place of the full model, by `shared/reduced_model.py`.
+The sieve, the Galerkin system's stages and new runs for the statistics may use it in place of the
+full model, by `shared/reduced_model.py`. The held-out runs and the measures do not.
 """
 
 import logging

@@ -1,7 +1,8 @@
 """The stage `compute_response`: the bands of a Bode plot, as quantiles over the parameters.
 
 Polynomials converge badly at a resonance, so there is no surrogate here. The model, or a reduced
-one, is solved at Sobol points. A *run* is its solution at one point, on the whole band.
+one, is solved at Sobol points. A *run* is its solution at one point, at all of the study's
+frequencies. Their range is *the band*, whereas `Bands` are the quantiles of gain and phase.
 """
 
 import json
@@ -30,13 +31,15 @@ from chaosieve.support.wording import format_percent
 
 logger = logging.getLogger(__name__)
 
-# These four set the number of runs, unless the study gives `frequency_response.count`.
+# These four rules of thumb set the number of runs, unless the study gives
+# `frequency_response.count`. More runs give smoother quantiles, after a longer wait.
 _WORK_OF_ALL_RUNS = 8.0  # nominal seconds, which are counted from sizes and never timed
 _FEWEST_RUNS = 128  # however dear or large; about three then lie beyond each outer quantile
 _MOST_RUNS = 32_768  # however cheap
 _MOST_STORED_VALUES = 2e7  # over all runs, which must be in memory together for their quantiles
 
-# A reduced model is not tested on gains that lie further below the peak. Negative, in dB.
+# In dB, relative to the peak, and so negative. A reduced model's error is not held against a gain
+# below this floor, so such a gain may be far off.
 _GAIN_FLOOR_DB = 20 * np.log10(GAIN_FLOOR)
 
 
@@ -44,7 +47,7 @@ def compute_response(settings: Settings, reduced: Dataset | None) -> Dataset:
     """The content of response.nc: quantiles of gain and phase, and the nominal curves.
 
     `reduced` is reduced_band.nc, which only a large model has. Unstable runs are left out. Raises
-    ModelError if the runs would be too many to store.
+    ModelError if nearly all are unstable, or if the runs would be too many to store.
     """
     model = settings.model
     reduced_transfer = _reduced_transfer(settings, reduced)
@@ -55,6 +58,7 @@ def compute_response(settings: Settings, reduced: Dataset | None) -> Dataset:
     count = _run_count(settings, transfer, test)
     points = draw_points(model.parameters, count, settings.seed, "sobol", purpose="response")
     bands = bode_bands(transfer, points, QUANTILES, test.is_unstable)
+    # A study that drops failed runs, or counts them in its measures, expects unstable ones.
     if bands.unstable_count and not settings.sampling.goes_on_after_failures:
         logger.warning(
             "%s of the runs are unstable, and are left out of the frequency response. Narrow the "
@@ -95,7 +99,10 @@ def _reduced_transfer(settings: Settings, reduced: Dataset | None) -> Transfer |
 
 
 def _run_count(settings: Settings, transfer: Transfer, test: StabilityTest) -> int:
-    """The study's number of runs, or else as many as work and memory allow."""
+    """The study's number of runs, or else the largest power of two that work and memory allow.
+
+    The work of a run is taken as that of its solves or of its test of stability, whichever is more.
+    """
     model = settings.model
     values_in_a_run = len(transfer.omegas) * len(model.outputs) * len(model.response_inputs)
     storable_runs = int(_MOST_STORED_VALUES / values_in_a_run)
@@ -127,7 +134,7 @@ def _curves(bands: Bands, is_reduced: bool) -> dict[str, Array]:
 
 
 def _is_below_gain_floor(bands: Bands) -> Array:
-    """Where (frequency, output, input) the nominal gain lies that far below its curve's peak."""
+    """Where (frequency, output, input) the nominal gain is under the floor below its peak."""
     return bands.nominal_gain < bands.nominal_gain.max(axis=0) + _GAIN_FLOOR_DB
 
 

@@ -22,7 +22,8 @@ from chaosieve.support.errors import ModelError
 
 logger = logging.getLogger(__name__)
 
-# Runs that must be left after the failed ones are dropped. A single one has no deviation.
+# A system's runs that must be left if any failed. A single one has no deviation. Where a set is
+# computed in chunks, this holds for each chunk.
 _FEWEST_KEPT_RUNS = 2
 
 
@@ -73,8 +74,11 @@ def _drawn_points(settings: Settings, section: RunSet) -> Array:
 def _call_function(
     function: Callable[..., Array], settings: Settings, section: RunSet, points: Array
 ) -> tuple[Array, Array]:
-    """A Python function's outputs (sample, time, output), and the mask of the runs to keep."""
-    # Unless it is lenient, the call itself raises an error at a run that fails.
+    """A Python function's outputs (sample, time, output), and the mask of the runs to keep.
+
+    A run fails if it is not finite. With `failed: drop` it is left out with a warning, and
+    otherwise the call itself raises ModelError.
+    """
     y = function(points, lenient=settings.runs(section).failed == "drop")
     source = f"function, under `{section}`"
     is_kept = successful_runs(
@@ -88,13 +92,14 @@ def _solve_system(settings: Settings, section: RunSet, points: Array) -> tuple[A
 
     A run fails if it is unstable or overflows. The section's key `failed` says what happens then:
     `stop` raises ModelError, `drop` leaves the run out with a warning, and `count` does so with
-    only a log line, as the study's measures report such runs.
+    only a log line, as the study's measures report such runs. These two also raise ModelError if
+    too few runs are left.
     """
     simulator = Simulator(settings.system, settings.signals, settings.grid, settings.time_solver)
     is_kept = np.ones(len(points), dtype=bool)
     policy = settings.runs(section).failed
     if policy == "stop":
-        # A held-out run that is unstable but finite harms no fit, so it gives only a warning.
+        # A held-out run that is unstable but finite harms no fit, so it is kept, with a warning.
         return simulator(points, tolerate_unstable=section == "validation"), is_kept
 
     y, faults = simulator.attempt(points)

@@ -27,13 +27,13 @@ from chaosieve.support.arrays import Array
 
 logger = logging.getLogger(__name__)
 
-# The graded pursuit, which prefers low degrees, must cut the plain one's error to this share. A
-# smaller gain may be the chance of cross-validation.
+# The *graded* orthogonal matching pursuit prefers low degrees. It must cut the plain one's error to
+# this share. That is a rule of thumb: a smaller gain may be only the noise of cross-validation.
 _WORTH_GRADING = 0.8
 
 
 class _FittedOutputs(NamedTuple):
-    """For each output, a method's fit, the errors of its forms, and perhaps its tail error."""
+    """For each output, a method's fit, its forms' errors, and its tail error if that is sought."""
 
     fits: list[Fit]
     errors: list[FitErrors]
@@ -58,12 +58,13 @@ def select_basis(
         galerkin: galerkin.nc, for a method that may use the Galerkin solution.
     """
     if "galerkin" not in settings.needs_of(method):
-        galerkin = None  # `weighted` is given it, but may be asked to weight by the norms alone
+        galerkin = None  # the method `weighted` is given it even with `selection.weights: norms`
     basis = study_basis(settings, parameters_of(samples), grown_basis)
     groups = validation_groups(settings, samples["parameters"].values)
     problems = regression_problems(settings, samples, basis, norms, galerkin)
 
-    # A method that needs the Galerkin system knows the tails from the model's matrices.
+    # Tail errors are estimated for a black box (a function, or stored runs) or an unbounded law.
+    # A method that the Galerkin system guides has more than the runs to go by, and is exempt.
     has_only_runs = not METHODS[method].needs
     if settings.has_untested_tails(basis.parameters) and has_only_runs:
         may_grade = method == "omp" and settings.has_black_box_runs

@@ -34,9 +34,11 @@ from chaosieve.stages.shared.source import source_of_runs
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
 
-# However much a reduced model errs, the fit to its runs is left this share of the aim.
+# However much a reduced model errs, the fit to its runs is left this share of the aim. It is a rule
+# of thumb: a closer fit would cost many terms, and hardly lower the sum of the two errors.
 _LEAST_SHARE_OF_THE_AIM = 0.5
-# A grown basis has no set degree. Given points must take enough distinct values for this one.
+# A grown basis has no set degree. As a rule of thumb, points from a file must take enough distinct
+# values to validate this one.
 _DEGREE_TO_VALIDATE = 3
 
 
@@ -81,13 +83,16 @@ def sieve_basis(settings: Settings, reduced: Dataset | None) -> SieveResults:
 
 
 def _aim(settings: Settings, parameters: Parameters) -> float:
-    """The study's `basis.tolerance`; or else so far below `accuracy` that fresh runs confirm it."""
+    """Far enough below `accuracy` that the held-out runs should confirm that.
+
+    A study without `accuracy` has a `basis.tolerance`, which is then the aim.
+    """
     if settings.basis.tolerance:
         return settings.basis.tolerance
-    fresh_runs = settings.validation.count
-    if fresh_runs is None:  # they come from a file and may be few, so leave the widest margin
-        fresh_runs = 1
-    return aim_for_accuracy(settings.accuracy or 0, fresh_runs, parameters)
+    held_out_count = settings.validation.count
+    if held_out_count is None:  # they come from a file and may be few, so leave the widest margin
+        held_out_count = 1
+    return aim_for_accuracy(settings.accuracy or 0, held_out_count, parameters)
 
 
 def _goal(to_run: Settings, aims: Array, times: Array, output_count: int) -> Goal:
@@ -141,6 +146,7 @@ def _grow_with_added_runs(
 def _norm_guide(settings: Settings, to_run: Settings) -> NormGuide | None:
     """What ranks new polynomials by their Hardy norms; None where those cannot or may not serve."""
     system = to_run.model.system
+    # As a rule of thumb, the norms are worth their solves only for a small or a reduced model.
     if system is None or system.states > FULL_MATRICES_UP_TO:
         return None
     # No norm sees the response to a level that an input has held since before the start.
@@ -151,12 +157,12 @@ def _norm_guide(settings: Settings, to_run: Settings) -> NormGuide | None:
 
 
 def _best_expansions(growth: Growth) -> list[Expansion]:
-    """For each output in order, its fit from the round in which it erred least."""
+    """For each output in order, the fit that the finished growth has settled on."""
     return [growth.best[output] for output in range(len(growth.best))]
 
 
 def _common_basis(settings: Settings, growth: Growth) -> Basis:
-    """The basis of all polynomials that any output's best fit has."""
+    """All polynomials of any output's best fit; for a Galerkin system, all below them too."""
     indices = np.concatenate([expansion.indices for expansion in _best_expansions(growth)])
     if settings.galerkin:
         # The Galerkin system reaches a polynomial only through those of lower degree.
@@ -173,9 +179,10 @@ def _fit_dataset(
     aim: float,
     model_errors: Array,
 ) -> Dataset:
-    """Each output's best fit, cut to its q largest terms for each q, and the errors of those cuts.
+    """Each output's best fit, cut to q terms for each q, and the errors of those cuts.
 
-    These errors include the `model_errors` of the model that was run.
+    A cut keeps the constant and the largest other terms. Its spread error includes the
+    `model_errors` of a reduced model that was run.
     """
     expansions = _best_expansions(growth)
     most_terms = max(len(expansion.indices) for expansion in expansions)

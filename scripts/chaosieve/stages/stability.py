@@ -16,7 +16,7 @@ def check_stability(settings: Settings, grown_basis: Dataset | None) -> Dataset:
     """The content of stability.nc: the spectral abscissa, or largest real part of a pole.
 
     `grown_basis` is basis.nc, or None if the study has a fixed degree. Raises ModelError unless
-    the abscissa is negative, so an unstable system has no such file.
+    the nominal model is stable and the abscissa negative, so an unstable system has no such file.
     """
     basis = study_basis(settings, settings.model.parameters, grown_basis)
     abscissa = stable_abscissa(settings.system, basis)

@@ -3,6 +3,7 @@
 They are the surrogate's, except for the outputs at which runs of the model are the better source.
 That can be so for three reasons: the surrogate errs much; its 95% band does not hold 95% of the
 runs; or it is *biased*, as it also covers parameters at which runs failed and were left out.
+The Sobol indices are replaced only by new runs, and not by those that the study already has.
 """
 
 import json
@@ -38,8 +39,9 @@ def compute_statistics(
 ) -> Dataset:
     """The content of statistics.nc. Warns if the surrogate is poor, or has missed the `accuracy`.
 
-    For each output, `source` says where its statistics come from, and `runs` from how many runs.
-    A result that the study lacks is None.
+    For each output, `source` says where its statistics come from, and `runs` from how many runs: 0
+    for the surrogate. The attribute `model_run` is "reduced" if that model made new runs, and else
+    "full". An argument is None if the study lacks that result.
 
     Args:
         surrogate: surrogate.nc, with its statistics.
@@ -52,7 +54,7 @@ def compute_statistics(
     run_sets: dict[RunSet, Dataset] = {"sampling": samples}
     if holdout is not None:
         run_sets["validation"] = holdout
-    errors = spread_errors(surrogate, comparison)
+    errors = spread_errors(surrogate, comparison)  # as shares of each output's deviation
     bias = _bias(settings, surrogate, run_sets)
 
     # The steps named `take_...` overwrite these, for the outputs at which runs do better.
@@ -102,7 +104,8 @@ def compute_statistics(
 def _bias(settings: Settings, surrogate: Dataset, run_sets: Mapping[RunSet, Dataset]) -> Array:
     """For each output, the share of its deviation by which failed runs move its statistics.
 
-    It is 0 where the failures say nothing of the model, as those of stored runs.
+    It is 0 if no run failed, or if the model is known only by stored runs, which may have failed
+    for any reason.
     """
     has_failed_runs = any("failed_parameters" in runs for runs in run_sets.values())
     if has_failed_runs and model_can_run(settings):

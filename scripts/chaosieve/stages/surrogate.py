@@ -1,6 +1,7 @@
 """The stage `build_surrogate`: the best of all fits, with its quantiles and Sobol shares.
 
-A *Sobol share* is a Sobol index for the whole run: a share of the variance averaged over time.
+A *Sobol share* is a Sobol index for the whole run: a share of the time-averaged variance. A *spread
+error* is a root-mean-square error over the output's standard deviation.
 """
 
 from collections.abc import Mapping
@@ -17,7 +18,8 @@ from chaosieve.study.settings import Settings
 
 # Random points whose values give the surrogate's quantiles; 100 lie beyond each outermost one.
 _RANDOM_QUANTILE_POINTS = 4000
-# Sobol points in their place under `accuracy`, as random ones would err by more than a usual one.
+# Quasi-random points in their place, for a study with `accuracy`. With the random ones, the outer
+# quantiles of a normal output have a standard error of 4% of its deviation.
 _SOBOL_QUANTILE_POINTS = 8192
 # Pairs of parameters whose second-order share is stored. All would grow as their number squared.
 _MOST_PAIRS = 20
@@ -45,9 +47,13 @@ def _quantiles(settings: Settings, expansion: Dataset) -> Dataset:
 
 
 def _sobol_shares(surrogate: Dataset, samples: Dataset) -> Dataset:
-    """95% intervals of the first-order and total shares, and the shares of the leading pairs."""
+    """95% intervals of the first-order and total shares, and the shares of the leading pairs.
+
+    The intervals are NaN for an output that varies and whose spread error is unknown.
+    """
     basis = basis_of(surrogate)
     points = samples["parameters"].values
+    # Points that were not drawn from the parameters' laws come with importance weights.
     run_weights = samples["weight"].values if "weight" in samples else np.ones(len(points))
     # Scaled by these, a sum of squares over time is a mean over time.
     root_weights = np.sqrt(time_weights(surrogate["time"].values))

@@ -59,7 +59,7 @@ def _dimension_name(key: str) -> str:
 
 
 def _with_common_labels(results: Mapping[_Point, Dataset]) -> dict[_Point, Dataset]:
-    """The results, each padded with NaN to the labels that any of them has."""
+    """The results, each padded with NaN to the labels that any of them has along a dimension."""
     aligned = align(*results.values(), join="outer")
     # An outer join sorts the labels, so names are put back in the order of their first appearance.
     listed_labels = {}

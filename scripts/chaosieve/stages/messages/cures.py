@@ -5,7 +5,8 @@ from xarray import Dataset
 
 from chaosieve.study.settings import Settings
 
-# An output's learning rate is the r with which its error has been falling as runs^-r.
+# An output's learning rate is the r with which its error has been falling as runs^-r. The five
+# numbers are rules of thumb, which change only the advice.
 _FASTEST_LEARNING_RATE = 3.0  # a faster one is not trusted to last
 _SLOWEST_LEARNING_RATE = 0.25  # a slower one allows no forecast
 # Without a forecast, this multiple of the runs is advised, to show whether the error falls at all.
@@ -19,7 +20,8 @@ _FURTHEST_FORECAST = 100
 def advice_on_truncation(settings: Settings) -> str:
     """Sentences that advise removing the keys that cut mixed terms from the basis; empty if none.
 
-    It comes before other advice, as none can work while the basis lacks what the output needs.
+    Mixed terms are polynomials in several parameters. If the output needs those that are cut, then
+    neither more runs nor more terms can help.
     """
     keys = []
     if settings.basis.hyperbolic < 1:
@@ -35,7 +37,8 @@ def advice_on_more_runs(settings: Settings, grown_basis: Dataset, error: float, 
     """Advice to add runs, without a final full stop; and how many, if the trend tells.
 
     `grown_basis` is the sieve's basis.nc at one output. With n runs and the learning rate r, that
-    output gets from its `error` to the `aim` at n (error / aim)^(1 / r) runs.
+    output gets from its `error` to the `aim` at n (error / aim)^(1 / r) runs. The file has no rate,
+    or NaN, where the sieve has not measured one.
     """
     runs = int(grown_basis["round_runs"][-1])
     rate = float(grown_basis.get("learning_rate", np.nan))

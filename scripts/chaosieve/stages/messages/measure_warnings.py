@@ -24,8 +24,8 @@ from chaosieve.support.wording import format_percent, join_first_few
 
 logger = logging.getLogger(__name__)
 
-# The error, over a measure's deviation, that a black box may have without a warning. The report
-# states any smaller one.
+# The error, over a measure's standard deviation, that a black box may have without a warning. This
+# and the next two are rules of thumb: stricter ones would warn of values that are good enough.
 _TOLERATED_IN_A_BLACK_BOX = 0.1
 # A deviation below this multiple of a measure's error may be that error alone.
 _NOISE_MULTIPLE = 3.0
@@ -183,7 +183,7 @@ def _warn_of_unproven_stability(subject: Subject) -> None:
 
 
 def _warn_of_rough_values(assessment: Assessment, evaluators: Evaluators) -> None:
-    """Warns of each measure whose values err by too large a share of its deviation.
+    """Warns of each measure whose values err by too large a share of its standard deviation.
 
     A measure that does not vary, or only by a tiny error, has no such scale. It gets the warning
     only if some run lies within that error of a limit.
@@ -235,7 +235,7 @@ def _cure_for_rough_values(sample: Sample, evaluators: Evaluators) -> str:
     """The advice for a model with matrices, for a function, or for a black box's surrogate."""
     if evaluators.subject is not None:
         return "Leave that much room at its limits."
-    if not sample.is_from_surrogate:
+    if not sample.is_from_surrogate:  # a function's values err only by its grid of times
         return "Raise `time.points`."
     cure = "Give more runs, more times or a finer `accuracy`."
     if evaluators.spare_runs:  # there is a function, but the study limits its calls

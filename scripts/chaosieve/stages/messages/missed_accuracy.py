@@ -1,8 +1,9 @@
 """The warning of a study that has missed its `accuracy`: why, what would help, what still holds.
 
 All errors are *spread errors*: root-mean-square errors over the output's standard deviation. The
-surrogate's is known by cross-validation, and on *fresh* runs, which are the held-out ones. Its
-basis was grown by the sieve, whose `Ending` says why that growth stopped.
+surrogate's is estimated by cross-validation (`cv`), which gives NaN on unsuitable points, and on
+*fresh* runs, the held-out ones, if there are any. Its basis was grown by the sieve towards an *aim*
+below the accuracy, and an `Ending` says why that growth stopped.
 
 A *cure* here is one or more sentences, with the cause first and without a final full stop.
 """
@@ -22,12 +23,13 @@ from chaosieve.support.wording import format_percent, names_with_errors
 
 logger = logging.getLogger(__name__)
 
-# From this multiple of the cross-validated error, the fresh runs' error contradicts it.
+# From this multiple of the cross-validated error, the fresh runs' error contradicts it. It is a
+# rule of thumb, which leaves room for the noise of both.
 _CONTRADICTING_RATIO = 1.25
 # The accuracy that is offered instead is this multiple of the error reached, as the sieve aims
 # below what it is asked for.
 _ROOM_IN_ACCURACY = 2.0
-# An error below this share of the output's size is lost in the rounding of the runs.
+# An error below this share of the output's size may be lost in the rounding of the runs.
 _SOLVER_NOISE = 1e-8
 # Time steps. A run that is shorter is not worth advising.
 _SHORTEST_ADVISED_RUN = 10
@@ -63,7 +65,8 @@ def warn_of_missed_accuracy(
         return
     assert settings.accuracy is not None
     cv_errors = surrogate["estimated_spread_error"].values
-    fresh_errors = spread_errors(surrogate, comparison)  # the cross-validated, without fresh runs
+    fresh_errors = spread_errors(surrogate, comparison)  # `cv_errors` if no runs are fresh
+    # For an output that has missed, this is the error by which it did.
     errors = np.where(fresh_errors > settings.accuracy, fresh_errors, cv_errors)
     missed = missed[np.argsort(-errors[missed], kind="stable")]
     worst = missed[0]
@@ -79,7 +82,7 @@ def warn_of_missed_accuracy(
         cv_is_confirmed=cv_is_confirmed,
     )
     attainable = _ROOM_IN_ACCURACY * errors[missed].max()
-    if cv_is_confirmed and attainable < 1:
+    if cv_is_confirmed and attainable < 1:  # the mean alone has an error of 100%
         cure += f", or accept `accuracy: {format_percent(attainable)}`"
     outputs = grown_basis["output"].values
     if len(missed) > 1:
@@ -109,7 +112,7 @@ def _cure(
     grown_basis: Dataset,
     cv_is_confirmed: bool,
 ) -> str:
-    """The cure for the first cause that applies to one output, at which the datasets are taken."""
+    """The cure for the first cause that applies to one output. The datasets hold only that one."""
     other_cure = _cure_apart_from_the_basis(settings, surrogate, comparison)
     if other_cure:
         return other_cure
@@ -150,6 +153,8 @@ def _cure_apart_from_the_basis(
     if np.isnan(cv_error) and "surrogate_spread_error" not in comparison:
         return "Nothing shows its error. Give runs at random points under `validation`"
 
+    # The shares of the accuracy from here on are rules of thumb. Asking for a finer one makes both
+    # the reduction and the sieve aim lower.
     model_error = float(comparison.get("reduced_spread_error", 0))
     if model_error > accuracy / 2:
         return (
@@ -188,11 +193,12 @@ def _ending_to_blame(settings: Settings, grown_basis: Dataset, cv_error: float) 
 
     if ending == Ending.REACHED:
         # The whole fit met its aim. So either the surrogate, cut to `max_terms`, does not, or only
-        # the fresh runs show the miss.
+        # the fresh runs show the miss, which is put down to too few fitted ones.
         return Ending.MAX_TERMS if cv_error > settings.accuracy else Ending.RUNS
     if ending == Ending.STALLED and _has_fixed_runs(settings):
-        return Ending.RUNS
+        return Ending.RUNS  # more runs might end the stall, and the sieve could add none
     if ending == Ending.WORK:
+        # More work helps only if the trend terms^-rate meets the accuracy within the largest fit.
         rate = error_decay_rate(
             list(grown_basis["round_terms"].values), list(grown_basis["round_spread_error"].values)
         )
@@ -211,7 +217,7 @@ def _cure_for_stall(grown_basis: Dataset, surrogate: Dataset, cv_is_confirmed: b
         "phase, jump or have heavy tails, which polynomials cannot follow."
     )
     times = surrogate["time"].values
-    # `holds_until` rests on cross-validation.
+    # `holds_until` is the latest end of a run that meets the aim by cross-validation; 0 if none.
     end = float(grown_basis["holds_until"]) if cv_is_confirmed else 0.0
     if len(times) > _SHORTEST_ADVISED_RUN and end >= times[_SHORTEST_ADVISED_RUN]:
         return f"{cause} Up to `time.end: {end:.3g}` it holds. Shorten the run to that"

@@ -2,7 +2,8 @@
 
 All errors are *spread errors*: root-mean-square errors over the output's standard deviation. A
 *trial* is a cheap fit of the runs at hand by orthogonal matching pursuit (OMP), perhaps with a
-higher degree or more runs than the study used. A setting is advised only if it did better in one.
+higher degree or more runs than the study used. A basis that the sieve has grown gets no trials: its
+advice rests on how its error fell with the runs.
 """
 
 import logging
@@ -33,7 +34,7 @@ logger = logging.getLogger(__name__)
 
 # The error at which advice aims: well below the one that gives this warning.
 _ADVISED_ERROR = LARGE_SPREAD_ERROR / 2
-# A trial's settings are worth a rerun if it cuts the surrogate's error to this share.
+# As a rule of thumb, a trial's settings are worth a rerun if it cuts the error to this share.
 _WORTH_A_RERUN = 0.7
 # A deviation below this share of the output's largest value may be only the solver's rounding.
 _SOLVER_NOISE = 1e-7
@@ -53,7 +54,7 @@ def warn_of_poor_fits(
     """Logs one warning for all outputs whose `errors` are large, with advice for the worst.
 
     Args:
-        errors: The surrogate's, for each output.
+        errors: The surrogate's, for each output. One that is unknown (NaN) gives no warning.
         surrogate: surrogate.nc.
         run_sets: The fitted and any held-out runs, under their sections of the study.
         grown_basis: basis.nc, or None if the study has a fixed degree.
@@ -76,7 +77,7 @@ def warn_of_poor_fits(
             degree=settings.basis.degree or int(surrogate["multi_index"].sum("parameter").max()),
             error=errors[worst],
         )
-    advice = advice_on_truncation(settings) or advice
+    advice = advice_on_truncation(settings) or advice  # neither degree nor runs supply cut terms
     outputs = names_of(surrogate, "output")
     if len(poor) > 1:
         advice = f"For {quote_names([outputs[worst]])}: {advice[0].lower()}{advice[1:]}"
@@ -99,7 +100,7 @@ def _runs_for_trials(
 ) -> Problem:
     """One output's fitted runs, followed by the held-out ones if no points come from a file.
 
-    Those then stand for the runs that a higher `sampling.count` would add. The problem's basis and
+    The latter stand for the runs that a higher `sampling.count` would add. The problem's basis and
     its `max_terms` are placeholders, which each trial replaces.
     """
     samples = run_sets["sampling"]
@@ -158,6 +159,7 @@ def _with_tail_error(trial: Trial, runs: Problem, groups: Array, max_terms: int)
     A rerun also counts the error beyond the outermost runs, where a high degree can blow up.
     `max_terms` is the study's limit, which that rerun keeps unless the trial needs more.
     """
+    # Zero at all but a few times, which are drawn by importance. No `even` ones are added to them.
     weights = time_quadrature(runs, _TAIL_TEST_TIMES, even=np.empty(0, dtype=int))
     basis = Basis.of_degree(runs.basis.parameters, trial.degree)
     terms = min(max(trial.terms, max_terms), len(basis), trial.samples)

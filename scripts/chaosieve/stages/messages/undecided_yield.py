@@ -16,7 +16,8 @@ from chaosieve.support.wording import format_chance
 
 logger = logging.getLogger(__name__)
 
-# A factor on the runs that would just decide the yield, as its estimate may yet move closer.
+# A factor on the runs that would just decide the yield. They then suffice even if its estimate
+# moves half way to the required value.
 _ROOM_IN_RUNS = 4.0
 # Keeps the advised runs finite if the estimate equals the required yield.
 _LEAST_GAP = 1e-9
@@ -30,7 +31,7 @@ def warn_of_undecided_yield(
     joint_yield = assessment.chances.joint_yield
     if joint_yield.lower >= least_yield:
         return  # only the stability is unproven, which has a separate warning
-    if least_yield == 1:
+    if least_yield == 1:  # the worst cases decide this; it is said even if only stability is open
         logger.warning(
             "`min_yield: 100%` is undecided: it needs laws that all have bounds, and a worst case "
             "that the true model confirms. Bound them, or ask for less."
@@ -45,7 +46,7 @@ def warn_of_undecided_yield(
         )
         return
 
-    if assessment.chances.provable_yield < least_yield:
+    if assessment.chances.provable_yield < least_yield:  # too few runs, even if all had passed
         needed_runs = runs_to_show(least_yield)
         cause = f"showing it takes {needed_runs:,} true runs or more, even if none fails"
     else:
@@ -80,8 +81,9 @@ def _errors_prevent_verdict(sample: Sample, joint_yield: Chance, least_yield: fl
 def _runs_to_decide(sample: Sample, joint_yield: Chance, least_yield: float) -> int:
     """About how many runs would bring the interval clear of `least_yield`, to two digits.
 
-    The interval narrows as one over the root of the runs. A surrogate's runs prove nothing of the
-    model, so there only the true ones count.
+    The interval narrows as one over the root of the runs. So they must grow by (half width / gap)^2
+    for it to end at the required yield, which lies `gap` from the estimate. A surrogate's runs
+    prove nothing of the model, so there only the true ones count.
     """
     runs_so_far = sample.true_run_count if sample.is_from_surrogate else len(sample)
     half_width = (joint_yield.upper - joint_yield.lower) / 2

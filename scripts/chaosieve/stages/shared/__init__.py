@@ -1,4 +1,4 @@
-"""What several stages use. Each module stands alone, so that a job imports only what it needs.
+"""What several stages use. The modules are small, so that a job imports only what it needs.
 
 - `problems.py`: the study's basis, and the regression problem of each output.
 - `best_fit.py`: the choice among the fits of all selection methods.

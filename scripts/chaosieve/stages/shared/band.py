@@ -15,7 +15,8 @@ _LEAST_RATIO_OF_ENDS = 100
 def band_omegas(settings: Settings) -> Array:
     """The angular frequencies of `frequency_response`, spaced logarithmically.
 
-    An end of the band that the study does not give comes from the nominal model's poles.
+    An end of the band that the study does not give comes from the nominal model's poles, and moves
+    outwards if it would lie too near the given one.
     """
     given_low, given_high = settings.band.omegas  # 0 if not given
     if given_low and given_high:

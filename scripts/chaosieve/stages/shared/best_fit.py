@@ -1,6 +1,7 @@
 """The choice of the surrogate among the fits of all selection methods, by cross-validation.
 
 Each method offers *forms* of its fit: one with q terms for each q, and perhaps one with all terms.
+The *best* is the shortest of those that are good enough, as `best_form_among` decides.
 """
 
 from collections.abc import Mapping
@@ -22,8 +23,9 @@ def best_fit(settings: Settings, samples: Dataset, fits: Mapping[str, Dataset]) 
 
     `samples` are the fitted runs, and `fits` has each method's result under its name. The basis of
     the expansion holds only the constant and the polynomials that some output uses at some time.
+    The errors are NaN if the points are such that cross-validation cannot see them.
     """
-    fits = {method: fits[method] for method in settings.selection.methods}  # the first wins a tie
+    fits = {method: fits[method] for method in settings.selection.methods}  # order breaks a tie
     first_fit = next(iter(fits.values()))  # all have the same basis, times and outputs
     basis = basis_of(first_fit)
 

@@ -20,7 +20,7 @@ logger = logging.getLogger(__name__)
 def validation_groups(settings: Settings, points: Array) -> Array | None:
     """For each fitted point, the number of the group with which it must be left out.
 
-    None for drawn points, which need no groups. Raises ChaosieveError if there is only one group.
+    None for drawn points, which need no groups. Raises ChaosieveError if all points are the same.
     """
     points_file = settings.sampling.points
     if not points_file:
@@ -34,8 +34,8 @@ def validation_groups(settings: Settings, points: Array) -> Array | None:
 def check_cross_validation(settings: Settings, samples: Dataset, degree: int) -> bool:
     """Whether cross-validation on the points of `samples` can see a fit's error. Warns if not.
 
-    `degree` is the fit's highest in any one parameter. The higher it is, the more distinct values
-    each parameter must take.
+    True for drawn points. `degree` is the highest in any one parameter that is to be tested. The
+    higher it is, the more distinct values each parameter must take.
     """
     points_file = settings.sampling.points
     if not points_file:

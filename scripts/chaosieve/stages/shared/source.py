@@ -19,7 +19,8 @@ def source_of_runs(settings: Settings, to_run: Settings) -> Source | None:
     """The source that runs the model of `to_run`; None for a model known only by stored runs.
 
     `to_run` is either the object `settings` itself, or its copy from `with_reduced_model`. In that
-    case the full model, which `settings` holds, repeats the runs if the reduced one fails in many.
+    case the full model, which `settings` holds, repeats the runs in which the reduced one fails,
+    unless those are rare. If the study goes on after failures, a system's faulty runs are NaN.
     """
     model = to_run.model
     grid = settings.grid
@@ -37,6 +38,7 @@ def source_of_runs(settings: Settings, to_run: Settings) -> Source | None:
         simulator = full_simulator()
         source = Source(simulator.attempt, simulator.work, shape)
     else:
+        # The study's solver is meant for the full model. Only the default one solves in batches.
         simulator = Simulator(model.system, settings.signals, grid, TimeSolver())
         source = reduced_source(simulator, full_simulator, shape)
     return source.with_faults_dropped() if settings.sampling.goes_on_after_failures else source
@@ -47,7 +49,8 @@ def _function_source(
 ) -> Source:
     """The source of a Python function, whose runs have this `shape` (time, output).
 
-    If `lenient`, a call that fails gives a run of NaN, and no error.
+    If `lenient`, a call whose values are not all finite gives a run of NaN, and no ModelError. An
+    exception from the function itself is never caught.
     """
 
     def run(points: Array) -> tuple[Array, dict[int, str]]:

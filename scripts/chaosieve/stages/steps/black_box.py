@@ -2,7 +2,8 @@
 
 A black box is a Python function, or another simulator that is known only by stored runs. An
 *evaluator* gives the measures at any parameter points. The surrogate serves with its *evidence*: at
-the points of true runs, the measures that it *claims* beside the true ones.
+the points of true runs, the measures that it *claims* beside the true ones. A measure's *quantity*
+is what is read off a run, without its limits. *Work* is in nominal seconds, counted and not timed.
 """
 
 from collections.abc import Sequence
@@ -31,12 +32,15 @@ from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
 from chaosieve.support.progress import silence_log
 
-# Pilots are the points at which a function is called to choose its times and test its surrogate.
+# The counts and ratios here are rules of thumb.
+# Pilots are the points at which a function that takes its times is called, to choose finer ones and
+# to test its surrogate on those.
 _MOST_PILOTS = 32
 # The study's times are too coarse for a measure if the surrogate's error in it is this many times
 # larger against runs on finer times than against the stored runs.
 _COARSE_GRID_RATIO = 2.0
-# Where the study limits the calls for the fit, this share of them again may check the verdict.
+# A study *limits the calls* of its function by `sampling.count` beside `accuracy`. This share of
+# that count may be spent on top, to check the verdict.
 _SPARE_SHARE = 0.1
 _FEWEST_SPARE_RUNS = 4  # two on each side of a limit
 _FLOPS_FOR_A_POLYNOMIAL = 300  # to evaluate one at one point
@@ -111,6 +115,7 @@ def _true_evaluator(
 def _surrogate_evaluator(surrogate: Surrogate, quantity_count: int) -> CurveEvaluator:
     """The evaluator that reads so many quantities off the surrogate's curves over time."""
     coefficients = surrogate.coefficients
+    # For one point: a product and a sum for each coefficient, and the polynomials' values.
     flops = 2 * coefficients.size + _FLOPS_FOR_A_POLYNOMIAL * len(coefficients)
     return CurveEvaluator(
         source="surrogate",
@@ -124,7 +129,8 @@ def _add_grid_errors(stored: Sequence[Evidence], on_finer_times: Evidence) -> No
     """Widens the errors of the `stored` true values, where the study's times are too coarse.
 
     Stored runs have only those times, so they miss a narrow peak just as the surrogate does, and
-    seem to confirm it. A measure that shows this gets its largest error `on_finer_times` added.
+    seem to confirm it. If the surrogate errs far more in a measure `on_finer_times`, its largest
+    error there is added, in place, to the errors of that measure's stored values.
     """
     stored_errors = Evidence.concatenate(stored).rms_errors()
     is_unresolved = on_finer_times.rms_errors() > _COARSE_GRID_RATIO * stored_errors
@@ -176,7 +182,8 @@ def _stored_evidence(
 def _optimism(surrogate: Surrogate, residuals: Array, y: Array) -> Array:
     """For each output, the cross-validated error over that on the fitted runs `y`; at least 1.
 
-    It is 1 where the former is unknown. `residuals` and `y` have shape (sample, time, output).
+    It is 1 where the former is unknown. `residuals` and `y` have shape (sample, time, output), but
+    the residuals also have rows of 0 for any failed runs. These make the ratio somewhat too high.
     """
     weights = time_weights(surrogate.times)
     spreads = [spread(of_output, weights) for of_output in np.moveaxis(y, 2, 0)]

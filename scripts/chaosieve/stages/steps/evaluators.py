@@ -18,13 +18,15 @@ from chaosieve.runs.evaluators.reduced import Reducer
 from chaosieve.runs.evaluators.subject import Subject, with_outputs
 from chaosieve.study.settings import Settings
 
+# All these are rules of thumb, which trade the work and the error of a reduction against its gain.
 # A model of up to so many states is not reduced, as that would save little.
 _MOST_STATES_UNREDUCED = 60
 # The runs that the search for worst cases is taken to need, on top of those of the verdict.
 _RUNS_OF_A_SEARCH = 1000
 # A model is not reduced if all its runs take at most this work.
 _CHEAP_WORK = WORK_OF_THE_FIRST_RUNS / 2
-# So many runs of the true model are preferred to any number of a rough reduced model's.
+# So many runs of the true model, or the study's `measure_runs`, are preferred to any number of a
+# rough reduced model's.
 _ENOUGH_TRUE_RUNS = 1024
 # But if they take more than this work, the true model is dear, and a rough reduced one may serve.
 _DEAR_WORK = 2 * WORK_OF_THE_FIRST_RUNS
@@ -40,7 +42,7 @@ class Evaluators:
         stand_ins: The supply of stand-ins; None if the true model is to make all runs.
         subject: The system with its inputs and its tests of stability; None for a black box.
         spare_runs: If the study limits the calls of a function, about how many may check the
-            surrogate near the measures' limits.
+            surrogate near the measures' limits; else None.
     """
 
     measures: Sequence[Measure]

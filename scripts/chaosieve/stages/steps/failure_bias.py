@@ -26,7 +26,8 @@ class _Distribution(NamedTuple):
     Attributes:
         mean: Of shape (time, output).
         variance: Likewise.
-        share_below: The share of them below each of its quantiles: (level, time, output).
+        share_below: The share of them below each quantile in surrogate.nc, which is one over the
+            whole laws: (level, time, output).
     """
 
     mean: Array
@@ -36,6 +37,8 @@ class _Distribution(NamedTuple):
 
 def bias_from_failures(surrogate: Dataset, run_sets: Iterable[Dataset]) -> Array:
     """For each output, how far the failed region moves the mean, the deviation or a quantile.
+
+    `surrogate` is surrogate.nc, and the `run_sets` are samples.nc and any holdout.nc.
 
     The largest of those shifts at each time is taken as a root mean square over time, and divided
     by that of the kept runs' deviation. The result is the largest that any of the `run_sets` shows,
@@ -99,11 +102,11 @@ def _moment_shift(kept: _Distribution, failed: _Distribution, failed_share: floa
 def _quantile_shift(
     kept: _Distribution, failed: _Distribution, failed_share: float, levels: Array
 ) -> Array:
-    """The largest change of the probability below a quantile, as a like shift of the mean.
+    """The largest change of the probability below a quantile, converted to the output's unit.
 
-    Whether one run lies below the quantile at level p has the deviation sqrt(p (1 - p)). A change
-    by so many of these counts as a shift by as many deviations of the output: runs would show both
-    equally well.
+    The indicator that a run lies below the quantile at level p has the deviation sqrt(p (1 - p)). A
+    change by k times that counts as a shift of the mean by k deviations of the output, since it
+    takes as many runs to detect.
     """
     levels = levels[:, None, None]
     probability_shift = failed_share * np.abs(failed.share_below - kept.share_below)

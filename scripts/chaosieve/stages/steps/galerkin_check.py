@@ -10,9 +10,10 @@ from chaosieve.chaos.selection.comparison import ReferenceRuns
 from chaosieve.chaos.selection.problem import Problem
 from chaosieve.model.polynomials.statistics import spread
 
+# All four are rules of thumb. Smaller ones would blame sound solvers, and larger ones miss faults.
 # Truncation may cost the Galerkin solution this multiple of the best fit's error in the same basis.
 _TIMES_THE_BEST_FIT = 10.0
-# It may also cost this share of the size of that solution's terms of the highest degree.
+# Or, if that is more, this share of the size of that solution's terms of the highest degree.
 _SHARE_OF_THE_TOP_DEGREE = 0.3
 # At worst truncation loses the phase of an oscillation, which costs fewer spreads than this.
 _MOST_TRUNCATION_ERROR = 4.0

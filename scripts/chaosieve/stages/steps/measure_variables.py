@@ -17,7 +17,8 @@ from chaosieve.model.polynomials.statistics import QUANTILES
 from chaosieve.runs.evaluators.interface import Status
 from chaosieve.support.arrays import Array
 
-# The dimensions of the variables that other result files have by output, and most by time too.
+# The dimensions that these variables have in measures.nc, in place of their usual ones in
+# `results/variables.py`. An empty text stands for a scalar.
 MEASURE_DIMENSIONS = {
     "standard_deviation": "measure",
     "quantiles": "quantile measure",
@@ -69,7 +70,10 @@ def _existing_values(values: Array) -> Array:
 
 
 def _quantiles(values: Array) -> Array:
-    """Hazen's quantiles; or the nearest values if any is infinite, which spoils interpolation."""
+    """Quantiles by Hazen's rule, which puts the k-th smallest of n values at (k - 1/2) / n.
+
+    An infinite value would spoil the interpolation, so with any, the nearest values are taken.
+    """
     if np.isinf(values).any():
         return np.quantile(values, QUANTILES, method="nearest")
     return np.quantile(values, QUANTILES, method="hazen")

@@ -21,7 +21,8 @@ from chaosieve.model.polynomials.basis import Vandermonde
 from chaosieve.results.fits import best_form_among, cv_errors_of, fit_of
 from chaosieve.support.arrays import Array
 
-# Fewer fresh runs than this can all miss the tails of the laws, which the sieve's points reach.
+# Two rules of thumb. Fewer fresh runs than this can all miss the tails of the laws, where a fit
+# errs most, and so understate its error.
 _MANY_FRESH_RUNS = 1000
 # The interval of their error then reaches at least to this multiple of the cross-validated one.
 _TIMES_THE_CV_ERROR = 1.25
@@ -31,7 +32,7 @@ class _SurrogateForm(NamedTuple):
     """The surrogate of one output.
 
     Attributes:
-        choice: Its method and its number of terms.
+        choice: Its method, and its number of terms `q`, which is None for all terms.
         fit: That method's fit.
         cv_error: Its cross-validated spread error; NaN if the design of the points allows none.
     """
@@ -54,6 +55,9 @@ def errors_of_output(
     accuracy: float | None,
 ) -> dict[str, Any]:
     """The variables by name, each without its last dimension, that of the output.
+
+    The surrogate's spread error on fresh runs, and the upper end of its interval, are raised to any
+    tail error that those runs cannot show.
 
     Args:
         output: The output's position.
@@ -84,7 +88,6 @@ def errors_of_output(
     if accuracy:
         variables |= _accuracy_verdict(accuracy, surrogate, problem, fresh)
     if holdout is not None:
-        # Fresh runs do not show the error beyond the outermost of them.
         untested = _untested_tail_error(surrogate, chosen_result, output, problem, holdout)
         for name in ("surrogate_spread_error", "surrogate_spread_error_upper"):
             if name in variables:
@@ -93,7 +96,7 @@ def errors_of_output(
 
 
 def _cv_errors(result: Dataset, output: int) -> dict[str, Array]:
-    """A method's cross-validated errors, for each q and with all terms."""
+    """A method's cross-validated errors, for each q and with all terms; NaN without that form."""
     errors = cv_errors_of(result, output)
     return {
         "cv_error": errors.relative[:-1],
@@ -109,11 +112,11 @@ def _side_by_side(
     results: Mapping[str, Dataset],
     output: int,
 ) -> dict[str, Any]:
-    """Each variable of `by_method` as a list over the methods, and those of the paper's two alone.
+    """Each variable of `by_method` as a list over the methods, and two that only some methods give.
 
-    These are the `condition` of the least squares in the method `frequency`, and the `overlap` of
-    its polynomials with those of `omp`. The methods may differ in their largest q, as the sieve has
-    as many forms as it needs, so all are padded to the largest.
+    These two are the `condition` number of the least squares in the method `frequency`, and the
+    `overlap` of its polynomials with those of `omp`. The methods may differ in their largest q, as
+    the sieve has as many forms as it needs, so all are padded with NaN to the largest.
     """
     most_terms = max(fit.order.shape[1] for fit in fits.values())
     names = list(next(iter(by_method.values())))  # the same for all methods
@@ -163,10 +166,11 @@ def _errors_on_fresh_runs(
 def _accuracy_verdict(
     accuracy: float, surrogate: _SurrogateForm, problem: Problem, fresh: ReferenceRuns | None
 ) -> dict[str, Any]:
-    """Whether the surrogate has the `accuracy`, its terms, and the 95% interval of its fresh error.
+    """Whether the surrogate has the `accuracy`, and its number of terms.
 
     Its error may be known by cross-validation, on fresh runs, or both. Each known one must meet the
-    accuracy, and at least one must be known.
+    accuracy, and at least one must be known. With fresh runs, the ends of the 95% interval of their
+    error come back too. These are NaN if the runs are too few for one.
     """
     variables: dict[str, Any] = {"surrogate_terms": surrogate.choice.q or len(problem.basis)}
     errors: list[Any] = [surrogate.cv_error]
@@ -188,11 +192,13 @@ def _untested_tail_error(
 ) -> float:
     """The part of the surrogate's tail error that lies beyond the fresh runs too.
 
-    `result` is the file of its method. It is 0 if that method estimated no tail error.
+    `result` is the file of its method. The part is 0 if that method estimated no tail error, or if
+    the cross-validated error is unknown.
     """
     if "tail_error" not in result:
         return 0.0
-    # The stored one is that of the method's best form. The surrogate's is within its stated error.
+    # The stored tail error may be that of another form. The surrogate's `cv_error` already covers
+    # its tail error, and so bounds it.
     tail_error = np.minimum(result["tail_error"].values[output], surrogate.cv_error)
     if np.isnan(tail_error) or tail_error <= 0:
         return 0.0

@@ -24,9 +24,10 @@ from chaosieve.stages.steps.runs_at_hand import fair_runs, runs_refute_band
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
 
+# All these are rules of thumb, which trade the work of new runs against errors in the statistics.
 # Without `accuracy`: the bias that calls for new runs, and the sampling error at which they aim.
 _TOLERATED_BIAS = 0.005
-# With `accuracy`: a bias of half of it is tolerated, and always this one, which runs hardly show.
+# With `accuracy`, a bias up to half the accuracy is tolerated, or up to this if that is more.
 _LEAST_BIAS = 1e-3
 # With `accuracy`, new runs aim at a sampling error of half the accuracy, and at most at this one.
 _LARGEST_AIM = 0.01
@@ -47,7 +48,8 @@ def take_new_runs_for_bias(
 ) -> None:
     """In a study without `accuracy`, overwrites the biased outputs with new runs of the full model.
 
-    That is done only if more new runs are affordable than the `runs_at_hand`, or those are under 2.
+    Only a model with matrices is run. `runs_at_hand` counts the runs that the study already has. If
+    there are two or more, new ones are made only if the budget of work pays for more than those.
     """
     is_biased = bias > _TOLERATED_BIAS
     # Without `accuracy`, a function is called only as often as its study says.
@@ -74,7 +76,8 @@ def take_new_runs_for_accuracy(
     """In a study with `accuracy`, overwrites the outputs for which new runs do better.
 
     Runs are made if an output has missed the accuracy or is biased, or if the held-out runs refute
-    its 95% band. The datasets are the result files of those names.
+    its 95% band. They replace a refuted band's output in any case, and another only if their
+    sampling error is below its error or its bias. The datasets are the result files of those names.
 
     Returns "reduced" if the reduced model made the runs, and "full" if the full one did or none
     were needed. Returns None if runs are needed, but the model cannot or may not be run again.
@@ -144,9 +147,10 @@ def _reduced_model_is_accurate(comparison: Dataset, needs_runs: Array, accuracy:
 def _reduced_model_hides_failures(
     settings: Settings, to_run: Settings, holdout: Dataset | None
 ) -> bool:
-    """Whether the model of `to_run` is stable at held-out points where the full one is not.
+    """Whether the reduced model, in `to_run`, succeeds too often where the full one fails.
 
-    It then lacks the mode that turns unstable, and its runs would have the surrogate's bias.
+    That is tried at failed held-out runs. If so, it likely lacks the mode that turns unstable, and
+    its runs would have the surrogate's bias.
     """
     if holdout is None or "failed_parameters" not in holdout:
         return False
@@ -160,7 +164,8 @@ def _reduced_model_hides_failures(
 def _estimate(source: Source, to_run: Settings, surrogate: Dataset, aims: Array) -> Estimates:
     """Statistics at the surrogate's times and levels, with a sampling error of `aims` if possible.
 
-    An output whose aim is infinite has no say in the number of runs.
+    The levels are the probabilities of its quantiles. An output whose aim is infinite has no say in
+    the number of runs.
     """
     return estimate_statistics(
         source,

@@ -19,11 +19,13 @@ from chaosieve.study.sections import RunSet
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
 
+# All four numbers are rules of thumb. Stricter ones would replace sound bands by noisier runs.
 # A band may hold this much more or less than its share of the runs: 93% to 97% in place of 95%.
 _COVERAGE_TOLERANCE = 0.02
 # The level of the binomial test of a band. It is small, as the test is made at every time.
 _SIGNIFICANCE = 1e-5
-# No figure shows a distance from a band's edge that is below this share of the largest deviation.
+# A run's distance from a band's edge does not count below this share of the output's largest
+# standard deviation over time, as a figure would hardly show it.
 _INVISIBLE_DISTANCE = 0.03
 # Nor does one count that is below this share of the output's largest value: a solver's noise.
 _SOLVER_NOISE = 1e-7
@@ -40,8 +42,9 @@ def model_can_run(settings: Settings) -> bool:
 def fair_runs(settings: Settings, run_sets: Mapping[RunSet, Dataset]) -> Array:
     """The outputs (sample, time, output) of the sets whose points are a fair sample of the laws.
 
-    `run_sets` has each set under its section of the study. Points that are drawn always count, and
-    those from a file only if they pass a test. A repeated point counts once. It may be empty.
+    `run_sets` has each set under its section of the study. Points from a file count only if they
+    pass a test, and a repeated one counts once. Drawn points are not tested, so no set may have
+    importance weights. If no set is fair, the result is empty, with shape (0,).
     """
     given_sections = [section for section in run_sets if settings.runs(section).points]
     fair_sets = [
@@ -60,7 +63,11 @@ def fair_runs(settings: Settings, run_sets: Mapping[RunSet, Dataset]) -> Array:
 
 
 def _points_tried(settings: Settings, runs: Dataset) -> Array:
-    """The points that must follow the laws for the runs to stand for all that do not fail."""
+    """The points to test for fairness: those of the kept runs, and perhaps of the failed ones.
+
+    If the model can be run, its statistics are meant to be those of the runs that do not fail, so
+    the gaps that failures leave are no flaw. Otherwise the kept points alone must follow the laws.
+    """
     if "failed_parameters" in runs and model_can_run(settings):
         return np.vstack([runs["parameters"].values, runs["failed_parameters"].values])
     return runs["parameters"].values
@@ -71,11 +78,13 @@ def take_runs_at_hand(
 ) -> None:
     """Overwrites the moments and quantiles of the outputs for which the `runs` give better ones.
 
+    Their number goes into `statistics["runs"]`. Nothing changes if they are fewer than two.
+
     Args:
         statistics: The surrogate's, by their names in statistics.nc, with the output last.
         runs: A fair sample of the outputs, of shape (sample, time, output).
-        levels: Those of the quantiles.
-        errors: For each output, the surrogate's root-mean-square error.
+        levels: The probabilities of the quantiles.
+        errors: For each output, the surrogate's root-mean-square error; NaN if it is unknown.
         bias: For each output, how far the region in which runs fail moves its statistics.
     """
     if len(runs) < 2:
@@ -83,6 +92,7 @@ def take_runs_at_hand(
     sampling_error = 1 / np.sqrt(len(runs))  # the standard error of their mean
     for output, error in enumerate(errors):
         y = runs[:, :, output]
+        # A poor surrogate is kept unless it errs more than the runs' mean may, at 95% confidence.
         is_poor = error > max(LARGE_SPREAD_ERROR, 2 * sampling_error)
         is_biased = bias[output] > sampling_error
         quantiles = statistics["quantiles"][..., output]

@@ -16,15 +16,16 @@ from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
 
+# All five numbers are rules of thumb, which trade work against the chance of missing unstable runs.
 # The work of one test, up to which every run is tested without a spot check first.
 _CHEAP_TEST_WORK = 6e-4
-# The work that the spot check may take in all.
+# The work at which the spot check aims in all.
 _SPOT_CHECK_WORK = 3.0
 # The points from which it picks those to test.
 _SPOT_CHECK_CANDIDATES = 1024
-# Its tests, however dear: two outermost points and two ordinary ones.
+# Its fewest tests, however dear: two outermost points and two ordinary ones.
 _FEWEST_SPOT_TESTS = 4
-# And however cheap: about a fifth of the candidates.
+# Its most, however cheap: about a fifth of the candidates.
 _MOST_SPOT_TESTS = 200
 
 
@@ -35,7 +36,7 @@ class StabilityTest(NamedTuple):
         is_unstable: Gives the mask of unstable runs. It takes their points (sample, parameter),
             and the mask of the suspects: those that seem unstable by the poles that the frequency
             response has computed.
-        work: What it adds for each run.
+        work: That of the test, for each run; 0 if it is negligible.
     """
 
     is_unstable: Callable[[Array, Array], Array]
@@ -45,9 +46,10 @@ class StabilityTest(NamedTuple):
 def stability_test(settings: Settings, has_true_poles: bool) -> StabilityTest:
     """The cheapest test that serves for the bands of this study.
 
-    If the response `has_true_poles`, as it computes all of the full model's in each run, these
-    decide. Otherwise the suspects count for nothing, and each run gets a test of the full model.
-    But no verdict rests on the bands, so a dear test is made only if a spot check gives cause.
+    `has_true_poles` says that the response computes the full model's poles in each run. These then
+    decide. Otherwise each run gets a test of the full model. But no verdict rests on the bands, so
+    a dear test is skipped if a spot check finds no unstable point. Rare unstable runs may then stay
+    in the bands.
     """
     stability = Stability(Projection(settings.system))
 

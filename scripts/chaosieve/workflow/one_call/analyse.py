@@ -67,9 +67,10 @@ def analyse(model: str | PathLike[str] | Mapping[str, Any], **keys: Any) -> Resu
 def stage_table(
     settings: Settings, done: Mapping[str, Dataset]
 ) -> dict[str, Callable[[], Dataset]]:
-    """For each result, in an order in which they can run, the call that makes it from those `done`.
+    """The call that makes each result, by the stem of its file, in an order in which they can run.
 
-    Each reads what its rule in the Snakefile reads; `tests/workflow/one_call/` holds it to that.
+    The table also lists results that this study lacks. A call reads the earlier ones from `done`,
+    which the caller fills as it goes. It is given the same results as its rule in the Snakefile.
     """
 
     def fit(method: str) -> Dataset:
@@ -90,7 +91,7 @@ def stage_table(
     def reduced_or_full() -> Settings:
         return with_reduced_model(settings, done.get("reduced"))
 
-    @cache
+    @cache  # one run of the sieve gives three results
     def sieved() -> SieveResults:
         return sieve_basis(settings, done.get("reduced"))
 
@@ -135,7 +136,10 @@ def stage_table(
 
 
 def _run_stages(study: Study, messages: Messages) -> tuple[dict[str, Dataset], list[str]]:
-    """The results by name, and a warning for each that failed and that the study can do without."""
+    """The results by name, and a warning for each result that was lost.
+
+    A result is lost if its stage raises ModelError and the study can do without it.
+    """
     done: dict[str, Dataset] = {}
     losses: list[str] = []
     stages = stage_table(study.settings, done)
@@ -175,8 +179,12 @@ def _resolve(model: Any, keys: Mapping[str, Any]) -> Study:
 def _build_model(
     mapping: Mapping[str, Any], document: dict[str, Any]
 ) -> tuple[Model, dict[str, Any]]:
-    """The model of a mapping, and the study's keys with the `time` of a function's values."""
+    """The model of a mapping, and the `document` of the study's keys.
+
+    For a function, the document's `time` is set to the times at which that gives values.
+    """
     keys = model_keys(mapping)
+    # A netlist may complete `time` and `frequency_response`, so those cannot be checked yet.
     checkable = without_analyses(document) if "netlist" in keys else document
     study = validate_section(StudyFile, checkable, _STUDY_SOURCE)
     function = keys.pop("function", None)
