@@ -63,7 +63,8 @@ _BATCH_OFFSET = 100
 class StandIn:
     """An `evaluator` that may serve in place of the true model, and the `evidence` of its test.
 
-    `tolerance` is the relative error that its single runs are expected to keep to.
+    The evidence holds the stand-in's and the true model's values at the same points. `tolerance` is
+    the relative error that the stand-in's single runs are expected to keep to.
     """
 
     evaluator: Evaluator
@@ -74,8 +75,8 @@ class StandIn:
 class StandIns(Protocol):
     """A supply of stand-ins for one model.
 
-    `training_points` (sample, parameter) must not serve to check them, since they were built there
-    and so err less than elsewhere.
+    `training_points` (sample, parameter) must not serve to check the stand-ins, which were built
+    there and so err less than elsewhere.
     """
 
     training_points: Array
@@ -84,7 +85,7 @@ class StandIns(Protocol):
         """The stand-in to use now; None if none is good enough, so that the true model must run."""
 
     def refine(self, points: Array) -> bool:
-        """Trains on `points` where the last one was wrong, worst first. False if it cannot."""
+        """Trains on `points`, worst first, where the last stand-in erred. False if it cannot."""
 
 
 class _TestedModel(NamedTuple):
@@ -161,9 +162,10 @@ class ReducedModels:
         if none is. Their speed is `evaluator.work`, which adds the full model's test of stability
         to the reduced `model.work`.
 
-        One below `_least_model_work` does not end the search. It gives way to the very next if that
-        meets the aim, and to a later one only if that errs less. So a refinement may still end with
-        a model of the refuted size, though one that was trained on more points.
+        A model whose `model.work` is below `_least_model_work` does not end the search. It gives
+        way to the very next model if that meets the aim, and otherwise only to one that errs less.
+        So a refinement may still end with a model of the refuted size, though one that was trained
+        on more points.
         """
         true = evaluate_many(self._truth, points, self._quantities)
         best = None

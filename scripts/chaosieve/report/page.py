@@ -44,7 +44,9 @@ _KEYS_OF_A_RUN_IN_TIME = (
     "galerkin",
 )
 # The section of page.html that shows a figure. Those not named here go to "verdict" if they show
-# the yield against a swept key, and else to "method".
+# the yield against a swept key, and else to "method". A verdict says how a measure (one number of a
+# run) keeps to its limits, "blame" which parameters cause the variance, and "trust" how accurate
+# the results are.
 _SECTIONS = {
     "quantile_bands": "bands",
     "bode": "bands",
@@ -99,7 +101,8 @@ def write_report(
     Args:
         folder: Where both files go.
         results: The study's datasets by the stems of their files. Of the runs, the norms and the
-            single fits only the stored warnings and names are read, so they need no variables.
+            single fits only the stored warnings and names are read, so those datasets may be
+            passed without their data variables.
         figures: The files of the figures, of which the PNG ones are embedded.
         settings: The study's settings, as a plain mapping in the form of a study file.
         name: The study's name, which is the page's title.
@@ -165,7 +168,9 @@ def _font_warnings(results: Mapping[str, xarray.Dataset]) -> list[str]:
 def _settings_as_yaml(settings: Mapping[str, Any]) -> str:
     """The settings as a study file, without empty values and keys that mostly say nothing here."""
     hidden: list[str] = []
-    if settings["start"] != "steady":  # "rest" is the usual default, and "given" is no study value
+    # "rest" is the usual default. "given" means that the model has its own initial state, and
+    # cannot be written in a study file.
+    if settings["start"] != "steady":
         hidden.append("start")
     if not settings["time"]:
         hidden += _KEYS_OF_A_RUN_IN_TIME
@@ -221,8 +226,9 @@ def _best_terms_and_errors(fit: xarray.Dataset, method: str) -> list[str]:
     """Three cells: a fit's best number of terms, and its cross-validated and held-out error there.
 
     `choose_form` takes that number from the cross-validated errors, as it does for the surrogate.
-    Without any, it takes it from those on held-out (fresh) runs. The errors are spread errors: root
-    mean squares over the output's standard deviation.
+    If there are none, the errors on held-out (fresh) runs decide. The errors are spread errors:
+    root mean squares over the output's standard deviation. The fit's `aim` is the error that is
+    good enough. Only a study with an `accuracy` has one; any other takes about the least error.
     """
     cv_errors = _errors_by_terms(fit, "cv_spread_error")
     holdout_errors = _errors_by_terms(fit, "holdout_spread_error")

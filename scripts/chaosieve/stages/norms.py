@@ -1,7 +1,8 @@
 """The stage `compute_norms`: the Hardy norm of each basis polynomial, and their ranking.
 
 A polynomial's norm is that of the Galerkin system's transfer function from the inputs to its
-coefficient in one output. Jakeman and Pulch's first method keeps those with the largest norms.
+coefficient in one output: the H2 or the H-infinity norm, as `norms.kind` says. Jakeman and Pulch's
+first method keeps the polynomials with the largest norms.
 """
 
 import numpy as np
@@ -18,7 +19,10 @@ def compute_norms(settings: Settings, grown_basis: Dataset | None) -> Dataset:
     """The content of norms.nc: each output's norms, their ranking, and the error bounds.
 
     The `bound` at q limits how much the Galerkin solution changes if only the q polynomials with
-    the largest norms are kept, for an input of L2 norm 1.
+    the largest norms are kept, for an input of L2 norm 1. The change is in L2 over the parameters:
+    at each time for H2 norms, and in L2 over time too for H-infinity norms. Only H-infinity norms
+    have a `peak_frequency`.
+
     `grown_basis` is basis.nc, or None if the study has a fixed degree.
     """
     model = settings.model

@@ -2,6 +2,7 @@
 
 A result is named by the stem of its file: `norms` for norms.nc. Snakemake's rules and `analyse`
 both ask here, so they run the same stages. A transient is a study's response in time.
+The norms are the Hardy norms of the stochastic Galerkin system, one for each polynomial and output.
 """
 
 from chaosieve.chaos.selection.registry import METHODS
@@ -22,13 +23,13 @@ def has_result(study: Study, result: str) -> bool:
             return study.sizes.holdout > 0
         case "basis":  # only a grown basis is stored; a fixed degree needs no file
             return settings.basis.degree is None or bool(settings.accuracy)
-        case "reduced":  # a smaller model, to be run in place of a large one
+        case "reduced":  # a smaller model, to be run in place of a large one unless runs are given
             return is_large and bool(settings.accuracy) and not settings.sampling.values
         case "galerkin":
             return study.has_galerkin
-        case "stability":
+        case "stability":  # a marginal model has an integrator or an undamped mode
             return study.has_galerkin and not is_marginal(study.model)
-        case "norms":  # where they exist, they are computed even if nothing needs them
+        case "norms":  # finite norms are computed even if nothing needs them
             return study.has_galerkin and (
                 study.asks_for_norms or has_norm(study.model, settings.norms.kind)
             )

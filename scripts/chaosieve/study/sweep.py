@@ -24,7 +24,8 @@ from chaosieve.support.errors import InputError
 Point: TypeAlias = tuple[int, ...]
 """A point of a sweep's grid: for each swept key, the position of its value in that key's list."""
 
-# A name that is safe for a folder in a rule's paths: up to 100 characters, as in `beam v2 (hot)`.
+# A name that is safe for a folder in the paths of a Snakemake rule: up to 100 characters, as in
+# `beam v2 (hot)`.
 _FOLDER_NAME = re.compile(r"\w(?:[\w .,+()-]{0,98}[\w)])?")
 
 
@@ -38,7 +39,7 @@ class Sweep:
     axes: dict[str, list[Any]]
     studies: dict[Point, Study]
     # The point that the report is of. Each key has there the value that the file gives it outside
-    # `sweep`, if that is among the swept ones, and otherwise the first of those.
+    # `sweep`, if that value is swept, and otherwise its first swept value.
     main: Point
 
     @property
@@ -149,7 +150,7 @@ def _axes(section: Any, source: str) -> dict[str, list[Any]]:
 def _resolve_points(
     document: dict[str, Any], axes: Mapping[str, list[Any]], source: str
 ) -> dict[Point, Study]:
-    """The study at each point of the grid."""
+    """The study at each point of the grid, with its defaults adapted if it has no H2 norm."""
     files = FileCache()
     studies = {}
     for point in product(*(range(len(values)) for values in axes.values())):
@@ -162,7 +163,7 @@ def _resolve_points(
 
 
 def _require_the_same_rules(studies: Collection[Study], source: str) -> None:
-    """Refuses points that differ in kind: one set of rules, and one table, must serve them all."""
+    """Refuses points that differ in kind: one set of Snakemake rules and one table serve all."""
     all_settings = [study.settings for study in studies]
     has_key = {
         "accuracy": {bool(settings.accuracy) for settings in all_settings},

@@ -15,9 +15,11 @@ from chaosieve.chaos.selection.ridge import relative_weights, weighted_ridge
 def fit(problem: Problem) -> Fit:
     """The corrected expansion, whose q-term form keeps its q largest coefficients at each time."""
     assert problem.norms is not None and problem.galerkin is not None
+    # `galerkin` is (basis, time); the runs `y` and their residual are (sample, time).
     galerkin_residual = problem.y - problem.vandermonde.multiply(problem.galerkin)
     # Galerkin coefficients err most at the edge of the basis, where the norms are small. So the
-    # weights are the roots of the norms, which fall more slowly.
+    # weights are the roots of the norms, which fall more slowly. The ridge penalises the sum of
+    # (correction / weight)^2.
     weights = np.sqrt(relative_weights(problem.norms))
     correction = weighted_ridge(problem, weights, galerkin_residual)
     return largest_terms(problem.galerkin + correction, problem.max_terms)

@@ -1,7 +1,9 @@
 """The sieve's expansion of one output, in the shape in which a selection method gives its fit.
 
-That shape is a sequence of *forms*: the q-term form keeps the constant and the q - 1 largest other
-terms. The surrogate is later chosen among the forms, by their errors.
+The sieve grows a polynomial basis until its fit is accurate enough. A selection method's fit is a
+sequence of *forms*. Here the q-term form keeps the constant and the q - 1 largest other terms,
+whose coefficients are not fitted again. The surrogate is later chosen among the forms, by their
+errors.
 """
 
 import numpy as np
@@ -20,7 +22,8 @@ def truncated_forms(
     """The forms with 1 to `count` terms, as positions in `basis`, and their estimated errors.
 
     Terms are ranked by the time mean of their squared coefficients, so one order serves all times.
-    If the expansion has fewer than `count` terms, the last forms all equal it.
+    If the expansion has fewer than `count` terms, the last forms all equal it. The fit's arrays
+    have shape (time, count). `time_weights` (time) are the weights of a mean over time.
 
     Both errors start from the root-mean-square error at each time. The relative one divides it by
     the output's root mean square there, and averages over time. The spread error divides its root
@@ -30,7 +33,7 @@ def truncated_forms(
     """
     mean_squares = expansion.coefficients**2 @ time_weights
     order = np.append(0, 1 + np.argsort(-mean_squares[1:], kind="stable"))
-    coefficients = expansion.coefficients[order].T
+    coefficients = expansion.coefficients[order].T  # from (term, time) to (time, term)
 
     squared_errors = _squared_errors_of_forms(coefficients, expansion.squared_error)
     # The error of the constant alone is the output's variance.
@@ -53,8 +56,8 @@ def truncated_forms(
 def _squared_errors_of_forms(coefficients: Array, squared_error: Array) -> Array:
     """The mean squared errors (time, q), from ranked `coefficients` (time, term).
 
-    `squared_error` (time) is that with all terms. The polynomials are orthonormal, so each dropped
-    term adds just the square of its coefficient.
+    `squared_error` (time) is the error with all terms. The polynomials are orthonormal, so each
+    dropped term adds just the square of its coefficient.
     """
     from_the_smallest = coefficients[:, :0:-1]
     increments = np.column_stack([squared_error, from_the_smallest**2])

@@ -20,14 +20,18 @@ _SEARCHED_ROWS = 200
 
 
 def read_matrix_table(path: Path, wanted: MatrixRequest) -> Array:
-    """The dense matrix in a table, without the labels of its rows and columns."""
+    """The dense matrix in a table, without the labels of its rows and columns.
+
+    `wanted` tells whether the matrix must be square, and holds the user's sheet and `header_row`.
+    """
     return read_table(path, wanted.keys, lambda table: _matrix_in(table, wanted))
 
 
 def _matrix_in(table: Table, wanted: MatrixRequest) -> Array:
     """The numbers of one table, without its header and its leading columns of labels or gaps."""
     must_guess_header = wanted.keys.header_row is None
-    # Words above a square matrix may be a title, with the header proper below them.
+    # Words above a square matrix may be a title, with the header proper below them. They are the
+    # header if the first is an index column's label (`is_id`), such as `id`, `index` or a blank.
     may_lack_header = not table.names or (wanted.is_square and not is_id(table.names[0]))
     if must_guess_header and may_lack_header and _first_row_numbers_columns(table, wanted):
         table = table.with_first_row_as_header()

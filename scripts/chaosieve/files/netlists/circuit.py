@@ -63,7 +63,8 @@ def build_circuit(
 ) -> Circuit:
     """The circuit of a netlist, with the given `outputs`. Faulty wiring raises InputError.
 
-    `levels_of` gives the value of each input before t = 0.
+    An output is ("v", node), ("v", node, node) or ("i", part). `levels_of` gives the value of each
+    input before t = 0.
     """
     controls = (signal for part in flat.parts.values() for signal in part.controls)
     metered = {names[0] for kind, *names in (*outputs.values(), *controls) if kind == "i"}
@@ -92,7 +93,8 @@ def _name_parameters(flat: FlatNetlist) -> dict[str, str]:
 
     A variable that is the whole value of one part, and occurs in no other, takes that part's name,
     unless it comes from the model file's `parameters`. Any other is named by its title in `Draws`,
-    which tells the part, `.param` or lot that made it. A name that is taken gets `_2`, `_3`, ...
+    which tells the part, `.param` or production lot that made it. A name that is taken gets `_2`,
+    `_3`, ...
     """
     draws = flat.context.draws
     users: dict[str, list[Part]] = {}
@@ -136,6 +138,7 @@ def _assemble_system(
     """The system without initial conditions. If there is no source, B is one column of zeros."""
     states = len(equations.states)
     inputs = max(len(columns), 1)
+    # A stamp adds its last argument times the outer product of the first two to a matrix.
     input_stamps = (
         Stamp(equations.source_rows(source), unit_pattern(position), factor)
         for position, column in enumerate(columns)

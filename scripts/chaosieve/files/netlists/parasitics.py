@@ -22,11 +22,11 @@ _MILLIOHM = 1e-3
 def ideal_parts(parts: Sequence[Part], metered: Collection[str], reading: Reading) -> list[Part]:
     """The same circuit in parts whose parasitics and copies need no further handling.
 
-    `metered` names the parts whose currents are needed. Nodal analysis has only those of voltage
-    sources and inductors among its states, so any other gets a source of 0 V in series. That meters
-    the part with its Rpar and Cpar, while the current of an inductor or a voltage source is without
-    them. `_MILLIOHM` replaces a resistance of 0, and in LTspice is the default Rser of an
-    uncoupled inductor.
+    `metered` names the parts whose currents are needed. The states of nodal analysis hold only the
+    currents of voltage sources and inductors, so any other metered part gets a source of 0 V in
+    series. That source's current includes the currents through the part's Rpar and Cpar, while the
+    current of an inductor or a voltage source does not. `_MILLIOHM` replaces a resistance of 0, and
+    in LTspice is the default Rser of an uncoupled inductor.
     """
     coupled = {inductor for part in parts if part.kind == "K" for inductor in part.nodes}
     ideal: list[Part] = []
@@ -45,6 +45,7 @@ def ideal_parts(parts: Sequence[Part], metered: Collection[str], reading: Readin
         if part.key in metered and part.kind in "RCIFG":
             first, second = part.nodes
             meter = f"{part.key}#meter"  # names both the source and the node behind it
+            # A source's value is a factor on its waveform. The meter has none, and so gives 0 V.
             ideal.append(Part(meter, "V", (first, meter), 1.0, part.card))
             part = replace(part, nodes=(meter, second))
         ideal += _with_parasitics(part) if part.extras else [part]

@@ -65,6 +65,7 @@ def _is_header_beside_index(survey: Survey, cells: list[str]) -> bool:
     """
     has_empty_corner = survey.width > 1 and not cells[0] and all(cells[1 : survey.width])
     numeric = survey.numeric_columns
+    # An index is a first column of numbers, or of text if just one column is not numeric.
     may_have_index = 0 in numeric or len(numeric) == survey.width - 1
     if not (has_empty_corner and may_have_index):
         return False
@@ -145,6 +146,7 @@ def empty_row_numbers(survey: Survey, top: int) -> list[int]:
     Such a line may be a failed run. A blank line is none, nor is a rule of dashes such as `-----`;
     but a rule such as `=====` is not told apart, and counts.
     """
+    # `filled` lists the lines with more than delimiters and rules, so its gaps hold the others.
     bounds = [*survey.filled, len(survey.lines)]
     gaps = np.flatnonzero(np.diff(bounds) > 1)
     unfilled = (n for gap in gaps for n in range(bounds[gap] + 1, bounds[gap + 1]))

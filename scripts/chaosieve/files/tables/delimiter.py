@@ -39,6 +39,7 @@ def guess_delimiter(lines: Sequence[str], single_column: bool) -> str | None:
     line = _typical_data_line(lines)
     unquoted = _QUOTED.sub("", line.strip(" "))
     mark = next((mark for mark in ";\t|" if mark in unquoted), None)
+    # If spaces separate numbers too, a tab is just more white space: None splits at both.
     mixes_tabs_and_spaces = mark == "\t" and _SPACED_NUMBERS.search(line)
     if mark and not mixes_tabs_and_spaces:
         return mark
@@ -49,7 +50,7 @@ def guess_delimiter(lines: Sequence[str], single_column: bool) -> str | None:
     may_be_spaced = _SPACED_DECIMAL_COMMAS.fullmatch(line) and not _NO_DECIMAL_COMMA.search(line)
     if "," in line and not may_be_spaced:
         return ","
-    return None if " " in line else ","
+    return None if " " in line else ","  # the comma is the default for a line of one cell
 
 
 def _typical_data_line(lines: Sequence[str]) -> str:

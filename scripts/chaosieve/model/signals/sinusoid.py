@@ -1,4 +1,8 @@
-"""Sines and linear chirps as input signals. They run from t = 0 on, and have no knots."""
+"""Sines and linear chirps as input signals. They run from t = 0 on.
+
+They have no knots, the later times at which a signal or one of its derivatives may jump. `end` is
+the time at which a run ends.
+"""
 
 from dataclasses import dataclass
 
@@ -31,6 +35,7 @@ class Sinusoid(Signal):
     steady_level: float = 0.0
 
     def from_steady_state(self) -> Signal:
+        """The same input for a run from the steady state: u(0) moves into `steady_level`."""
         sine_at_zero = self.amplitude * float(np.sin(self.phase))
         level_at_zero = self.offset + sine_at_zero
         offset = -sine_at_zero  # so that u starts at 0
@@ -45,7 +50,10 @@ class Sinusoid(Signal):
         return None if self.amplitude else self.offset
 
     def pieces(self, starts: Array, lengths: Array) -> Pieces:
-        """A chirp as Taylor polynomials; a sine as its offset and one complex exponential."""
+        """A chirp as Taylor polynomials; a sine as its offset and one complex exponential.
+
+        A polynomial's variable runs from 0 to 1 over its piece of time.
+        """
         if self.sweep:
             factorials = np.cumprod([1.0, *range(1, _CHIRP_TERMS)])
             series = self.derivatives(starts, lengths, _CHIRP_TERMS) / factorials[:, None]
@@ -83,7 +91,10 @@ class Sinusoid(Signal):
         return generator
 
     def onsets(self, end: float) -> Onsets:
-        """Two changes at t = 0: the jump to u(0), and the amplitude within about one radian."""
+        """The changes that excite a system's modes, each described as a ramp from t = 0.
+
+        One is the jump to u(0), and the other a rise by the amplitude within about one radian.
+        """
         jump = self.offset + self.amplitude * np.sin(self.phase)
         # A sine that is slower than one radian in the run counts as changing over all of it.
         radian_time = 1 / max(self.fastest_rate(end), 1 / end)

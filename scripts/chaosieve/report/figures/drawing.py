@@ -69,6 +69,7 @@ def draw_on_axes(name: str, sources: Mapping[str, Any], axes: list[Axes] | None)
         discarded = [Figure().add_subplot() for _ in range(count - len(used))]
         return used + discarded
 
+    # While this is set, layout.py hands the drawing functions these axes, not a new figure's.
     token = axes_provider.set(provide_axes)
     try:
         fonts = fonts_for(non_ascii_characters(sources.values()))

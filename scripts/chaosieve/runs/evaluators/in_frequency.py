@@ -34,7 +34,8 @@ _UP = 1  # the direction of a search towards higher frequencies
 _DOWN = -1  # and towards lower ones
 
 _HALF_POWER = 10 * np.log10(2)  # dB
-# dB: an end of the band is a stop band if it lies further below the peak, less its resonance.
+# dB: an end of the band is a stop band if its gain lies further than this below the plateau, which
+# is the peak gain without the rise that a resonance adds.
 _PASSES_WITHIN = 10.0
 _CANDIDATES_WITHIN = 3.0  # dB that a node may be off its extremum: room for twenty equal roots
 _DEEPEST = 200.0  # dB below the peak, from which a gain may be rounding
@@ -68,7 +69,7 @@ class Transfers:
     """A batch of transfer functions, in each of the ways that their quantities need."""
 
     forms: ModalForms  # as sums over their poles
-    systems: DenseSystems  # the matrices that those are of, which give the zeros
+    systems: DenseSystems  # the matrices behind the `forms`, which give the zeros
     solves: DirectSolves  # of the model itself, for where a sum is inexact
     scales: Scales  # the range of the nominal poles
 
@@ -149,7 +150,10 @@ class _GainOnABand:
         return ends
 
     def _range_of_zeros(self, low: float, high: float) -> Scales:
-        """Where zeros are looked for: on the band, with an open end moved back to the roots."""
+        """Where zeros are looked for: on the band, with an open end moved back to the roots.
+
+        One range serves the whole batch, so an open end comes from the median over the samples.
+        """
         if self._is_open[_LOW]:
             low = BEYOND_THE_ROOTS * np.median(self._ends[_LOW])
         if self._is_open[_HIGH]:
@@ -167,6 +171,7 @@ class _GainOnABand:
         is_infinite = np.isfinite(self._first_root_on_the_axis(sign))
         residues = self._forms.residues[:, :, *self._port]
         integrates = (residues * self._forms.is_at_zero).any(axis=1)
+        # `direct[:, k]` is the coefficient of s^k in the polynomial part of the transfer function.
         differentiates = self._forms.direct[:, 1:, *self._port].any(axis=1)
         for end, can_grow in ((_LOW, integrates), (_HIGH, differentiates)):
             if not self._is_open[end]:
@@ -223,9 +228,10 @@ class _GainOnABand:
     def bandwidth(self, shape: Shape) -> tuple[Array, Array]:
         """The bandwidth at half the power, and its error.
 
-        For a low-pass or a high-pass it is the frequency at which the gain has fallen from that at
-        the passing end. For a notch it is the distance between those two, and for a band-pass the
-        width of the highest peak, or 0 if a pole lies on the axis.
+        For a low-pass or a high-pass it is the frequency at which the gain has fallen 3 dB below
+        the gain at the passing end. A notch has such an edge from each end, and its bandwidth is
+        the distance between the edges. For a band-pass it is the width of the highest peak, or 0 if
+        a pole lies on the axis.
         """
         curve = self._curve
         if shape == Shape.BAND_PASS:
@@ -260,7 +266,8 @@ class _GainOnABand:
     def _half_power_edge(self, nodes: Array, reference: Array, direction: int) -> Array:
         """The first frequency from these nodes with half the `reference` power: cycles, or NaN."""
         level = reference - _HALF_POWER
-        # A dip may reach the level between two nodes that lie above it.
+        # A dip may reach the level between two nodes that lie above it. So the dips whose nodes lie
+        # just above the level are located; for `_DIP` the bounds apply to the negated gain.
         self._curve.locate_extrema(_DIP, -level - _CANDIDATES_WITHIN, -level)
         return np.exp(self._curve.first_fall(nodes, level, direction)) / (2 * np.pi)
 
@@ -282,6 +289,7 @@ class _GainOnABand:
         """The gains at the two ends of the band.
 
         At an end that is not open, the gain at zero or at infinity is taken if it is within 3 dB.
+        So a limited band keeps the usual reference gain, unless the response rolls off beyond it.
         """
         curve = self._curve
         levels = []

@@ -1,9 +1,9 @@
 """A reduced model whose transfer function H holds on a band of frequencies, at all parameters.
 
 Each round solves the full model at new pairs of a parameter point and a frequency. These solves
-first test the model so far. Where it fails, their states join its directions, and so do those of
-the adjoint system. The error of H is then the product of the errors of the two, which keeps even a
-deep stop band right.
+first test the model so far. Where it fails, their states join its *directions*, the vectors on
+which the full model is projected, and so do the states of the adjoint system. The error of H is
+then the product of the errors of both kinds of states, which keeps even a deep stop band right.
 """
 
 import logging
@@ -76,7 +76,10 @@ def reduce_on_band(system: RandomSystem, columns: Sequence[int], omegas: Array) 
 
 
 class _BandTrainer:
-    """Holds the orthonormal `directions` so far, and adds to them where a model fails a test."""
+    """Holds the orthonormal `directions` so far, as rows, and adds more where a model fails a test.
+
+    A direction gives `projection.order` reduced states: 2 if a second-order form is kept, else 1.
+    """
 
     def __init__(self, system: RandomSystem, columns: Sequence[int], lowest_omega: float) -> None:
         self.projection = Projection(system)
@@ -85,6 +88,7 @@ class _BandTrainer:
         self._columns = columns
         self._full = self.projection.system.with_inputs(columns)
         # The test basis, which combines the equations, is the directions times the first scaling.
+        # A scaling holds a factor for each equation. This first rule ignores `lowest_omega`.
         self._rule = next(self.projection.test_basis_rules(lowest_omega))
         self._peaks = np.zeros(self._full.D.shape)  # the largest gains (output, input) so far
 
@@ -125,8 +129,9 @@ class _BandTrainer:
     def _add_directions(self, states: Array, adjoint: Array) -> None:
         """Adds the real and the imaginary parts of two complex solutions, while there is room.
 
-        Of a second-order system, the positions and the adjoint's force equations are taken. The
-        adjoint is divided by the scaling, so that it lies in the span of the test basis.
+        Of a second-order system, the positions (the first half of `states`) and the force equations
+        (the second half of `adjoint`) are taken. The adjoint is divided by the scaling, so that it
+        lies in the span of the test basis.
         """
         length = self.projection.size
         solutions = np.array([states[:length], adjoint[-length:] / self.projection.scalings[0]])
@@ -154,7 +159,7 @@ def _rounds_of_pairs(system: RandomSystem, omegas: Array) -> Iterator[tuple[Arra
     """
     low = omegas[0]
     high = omegas[-1]
-    poles = nominal_spectrum(system).frontier
+    poles = nominal_spectrum(system).frontier  # of a large system, only estimates
     resonances = np.unique(poles.imag[poles.imag > _SHARPNESS * np.abs(poles.real)])
     resonances = resonances[(resonances > low) & (resonances < high)]
     for batch in range(_MOST_ROUNDS):

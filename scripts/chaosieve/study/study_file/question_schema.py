@@ -33,7 +33,8 @@ class FrequencyResponse(Section):
     """`frequency_response`: a band with `points` frequencies, solved for `count` runs.
 
     Each end is given in cycles (`frequency_`) or in radians (`omega_`) per unit of time, or comes
-    from the poles. Without a `count`, a budget of work sets it. `unit` only labels the axis.
+    from the poles. Without a `count`, the estimated cost of a run sets the number of runs. `unit`
+    only labels the axis.
     """
 
     frequency_min: Positive | None = None
@@ -75,7 +76,8 @@ class MeasureKeys(Section):
 
     `at` is a time or a frequency in cycles, and `between` a window of either. `input` drives a
     measure in frequency. `band` is the share of a step's height within which the output has
-    settled. A run passes if its value lies from `lower` to `upper`; None is no limit.
+    settled, by default 2%. `output` and `input` may be left out if the model has only one. A run
+    passes if its value lies from `lower` to `upper`; None is no limit.
     """
 
     of: Annotated[str, Keyword, AfterValidator(_known_kind)]
