@@ -50,4 +50,5 @@ def _sound_fingerprint(path: Path) -> str | None:
 
 
 def _is_newer(job: PlannedJob, path: Path) -> bool:
+    """Whether the job's first output is newer than `path`. It exists if the job is not pending."""
     return Path(job.outputs[0]).stat().st_mtime > path.stat().st_mtime

@@ -67,7 +67,7 @@ def require_file(path: Path, most_bytes: int, named_by: str = "") -> None:
 
 
 def read_text(path: Path, most_bytes: int, expect_8_bits: bool = False) -> str:
-    """The text of a file, with `\\n` line ends, and without no-break spaces or byte-order marks.
+    """The text of a file, with `\\n` line ends, spaces for no-break ones, and no byte-order mark.
 
     A `.gz` file is unpacked; `most_bytes` limits it before and after. Text that is not valid
     UTF-8, UTF-16 or UTF-32 is read as Windows-1252. That gives a warning, unless `expect_8_bits`

@@ -43,7 +43,7 @@ _SOLVE_TOLERANCE = 1e-10  # the relative residual of GMRES, far below `_TOLERANC
 # The choice of clusters.
 _ON_THE_REAL_AXIS = 1e-9  # of a pole's modulus: a smaller imaginary part is rounding
 _BESIDE_THE_CENTRE = 1e-9  # of a centre's modulus: a step off it, as P is singular there
-_POLE_FREE_DEVIATION = 0.5  # a pole needs a spectral radius of 1; this allows for a rough estimate
+_POLE_FREE_DEVIATION = 0.5  # a spectral radius; a pole needs 1, but the estimate is rough
 _MAX_POSSIBLY_UNSTABLE = 3  # clusters not shown to be stable, after which the search gives up
 
 # A cluster's radius, and the shift from which it is searched.
@@ -61,8 +61,8 @@ _FIRST_VECTORS = 24  # before the Ritz values are first looked at
 _GROWTH = 1.42  # of the Krylov space from look to look, so that it doubles in two
 _MAX_VECTORS = 600  # bounds the work of orthogonalisation, which grows with their square
 # Where dense eigenvalues can take over, a search ends before it costs more than they do.
-_VECTORS_BEFORE_FALLBACK = 150  # are allowed to any system
-_STATES_PER_EXTRA_VECTOR = 12  # a larger one gets more, as its dense eigenvalues are dearer
+_VECTORS_BEFORE_FALLBACK = 150  # the Arnoldi vectors that any system is allowed
+_STATES_PER_EXTRA_VECTOR = 12  # a larger system gets more, as its dense eigenvalues are dearer
 _CLUSTER_DEPTH = 3  # radii beyond the Ritz pole nearest to the shift that count as this cluster
 _STAGNATION_LOOKS = 3  # consecutive looks, which span one doubling of the space
 _STAGNATION_TOLERANCE = 10 * _TOLERANCE  # relative change of the abscissa over those looks
@@ -177,11 +177,13 @@ def _search_clusters(system: LinearSystem, has_fallback: bool) -> Abscissa:
     possibly_unstable = 0
     searched: list[_Cluster] = []
     for centre in centres[np.argsort(-centres.real)]:
-        # An earlier search at nearly the same height has seen what lies furthest right there.
+        # An earlier search at nearly the same height is taken to have seen the rightmost pole
+        # there. A height is an imaginary part.
         if any(abs(centre.imag - done.centre.imag) <= done.radius / 2 for done in searched):
             continue
         # The cluster matters only if it reaches this point, which is at its height, and as far
-        # right as any pole yet found or any pole of the mean system.
+        # right as any pole yet found or any pole of the mean system. A small deviation there is
+        # taken to show that the cluster falls short.
         edge = complex(max(rightmost.real, centres.real.max()), centre.imag)
         if searched:
             beside_edge = edge + _BESIDE_THE_CENTRE * abs(centre)
@@ -249,9 +251,10 @@ def _search_cluster(
 ) -> Abscissa:
     """The rightmost pole of one cluster, by Arnoldi on (shift E - A)^-1 E.
 
-    `solve` applies that inverse. The Krylov space grows until the pole has converged, or the
-    cluster is shown to lie left of the real part `to_beat`, or the space is full. Without a
-    fallback it also ends when the abscissa stagnates, as resolving a huge cluster takes too long.
+    `solve` applies (shift E - A)^-1. The Krylov space grows until the pole has converged, or the
+    cluster is shown to lie left of the real part `to_beat`, or the space is full. Without dense
+    eigenvalues as a fallback, the search also ends when the abscissa stagnates, as resolving a huge
+    cluster takes too long.
     """
     if has_fallback:
         affordable_vectors = _VECTORS_BEFORE_FALLBACK + system.states // _STATES_PER_EXTRA_VECTOR

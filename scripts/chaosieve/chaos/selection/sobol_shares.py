@@ -37,8 +37,8 @@ def sobol_intervals(
     standard deviation.
 
     The bounds come from a wild bootstrap, and always include the fit's index. The share error^2 of
-    the variance that the fit misses may belong to any parameter or to none, which widens them.
-    They are zero if the fit does not vary. Otherwise they are NaN if `error` is NaN.
+    the variance that the fit misses may belong to any parameter or to none, which widens the
+    intervals. The bounds are zero if the fit does not vary, and otherwise NaN if `error` is NaN.
     """
     energies = np.sum(coefficients**2, axis=1)
     variance = energies[1:].sum()

@@ -91,6 +91,7 @@ class FitOnRuns:
         That share of a tail error is what those runs, at `points` with values `y`, cannot show. It
         is 0 if there is no excursion.
         """
+        # The excursion needs only the range of `y`, so its rows need not match the points.
         extremes = np.vstack([self.y.min(axis=0), self.y.max(axis=0), y.min(axis=0), y.max(axis=0)])
         widened = replace(self, points=np.vstack([self.points, points]), y=extremes)
         before = time_weights @ self.squared_excursion(time_weights)

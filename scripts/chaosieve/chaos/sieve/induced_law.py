@@ -83,7 +83,10 @@ class InducedLaw:
         return np.sum(partial_sums, axis=0)
 
     def _mixture_shares(self) -> Array:
-        """Each polynomial's share of the points. The constant's follow the laws themselves."""
+        """Each polynomial's share of the points.
+
+        The first polynomial is the constant, whose points follow the parameters' laws themselves.
+        """
         shares = np.full(len(self.basis), (1 - _ORDINARY_SHARE) / len(self.basis))
         shares[0] += _ORDINARY_SHARE
         return shares

@@ -96,9 +96,9 @@ def is_time(label: str) -> bool:
 def time_unit(label: str, cell_below: str) -> str:
     """The unit of a column of times; "" if it has none.
 
-    A known unit of time is looked for in the label's unit, in the `cell_below` it in a row of
-    units, and in a name such as `millis`. Failing that, it is the label's unit, though unknown;
-    but `[-]` and `[1]` count as none.
+    `cell_below` is the column's cell in a row of units. A known unit of time is looked for in the
+    label's unit, then in that cell, then in a name such as `millis`. Failing that, the label's
+    unit is returned, though unknown; but `[-]` and `[1]` count as none.
     """
     name, unit = name_and_unit(label)
     for candidate in (unit, cell_below):

@@ -142,17 +142,19 @@ def _assign_rows_to_runs(
 
     The first of these that works decides: a column of ids; LTspice's headings; the `parameters`
     (row, parameter), if they form as many distinct points as the study has; the time falling back.
+    With `NO_IDS`, a column of ids still groups the rows, but its ids are not returned.
     """
     for column in id_candidates:
         labels, run = _number_by_first_appearance(_ids_of_rows(table, column))
         # A column that differs in every row counts the rows, unless each run has just one row.
         groups_rows = len(labels) < len(run) or len(run) == request.point_count
+        # A tool's row index counts as ids only if it has one value for each point of the study.
         is_index = bool(table.names) and is_tool_index(table.names[column])
         if groups_rows and (not is_index or len(labels) == request.point_count):
             ids = None if request.id_column == NO_IDS else Ids.of(labels.tolist())
             return run, ids
     if table.run_headings:
-        first_rows = list(table.run_headings)
+        first_rows = list(table.run_headings)  # the keys are the rows at which runs start
         return np.searchsorted(first_rows, np.arange(len(times)), side="right"), None
     if parameters is not None:
         _, point_of_row = np.unique(parameters, axis=0, return_inverse=True)

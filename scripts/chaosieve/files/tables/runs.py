@@ -23,7 +23,7 @@ class ValuesRequest:
         point_count: The number of parameter points, and so of the runs to expect.
         parameters: The names of the random parameters, whose columns the file may repeat.
         outputs: The names of the outputs, if the model gives them.
-        end_time: The study's `time.end`. Without it, the values may have no time.
+        end_time: The study's `time.end`. Without it, each output of a run may be one number.
         time_unit: The study's `time.unit`.
         layout: "wide" (a row for each run), "transposed" (a column for each run) or "long" (a row
             for each run and time).

@@ -2,7 +2,8 @@
 
 Each sample is stored as its ratio to the nominal response. Single precision then holds the digits
 of even a narrow band, and a sample's phase needs unwrapping only where it strays from the nominal
-phase by half a turn.
+phase by half a turn. "Nominal" means at the parameters' nominal values, and "the band" alone is
+the range of frequencies, `Transfer.omegas`.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,7 +17,7 @@ from chaosieve.support.errors import ModelError
 from chaosieve.support.progress import Progress
 
 _PARTS = 4  # of the samples; the scatter of their quantiles gives the sampling error
-_SHARE_THAT_MEETS = 0.99  # of the samples, within 90 degrees of the nominal phase; allows outliers
+_SHARE_THAT_MEETS = 0.99  # of the samples must be within 90 degrees to meet the nominal phase
 
 # For the nominal phase, which is followed on a refined grid.
 _LARGEST_PHASE_STEP = np.pi / 4  # radians between nodes; well below the ambiguous half turn
@@ -31,9 +32,9 @@ _OFF_THE_AXIS = 1e-7  # Re s / Im s of the nodes, if poles lie on the axis
 class Bands:
     """Gains in dB and phases in degrees.
 
-    The quantiles `gain` and `phase`, and the standard error `gain_error` of the former, have shape
+    The quantiles `gain` and `phase`, and the standard error `gain_error` of `gain`, have shape
     (level, frequency, output, input). The nominal curves lack the first axis. `unstable_count`
-    counts the runs that were left out.
+    counts the samples that were left out.
     """
 
     gain: Array
@@ -108,7 +109,8 @@ def _unwrap_phases(phases: Array) -> None:
 
     A notch turns some samples one way and some the other, which would leave them a whole turn
     apart above it. So if the samples meet the nominal phase again at the top of the band, they are
-    also unwrapped from there down, and at each frequency the version nearer to it is kept.
+    also unwrapped from there down, and at each frequency the version nearer to the nominal phase
+    is kept.
     """
     jumps = np.abs(np.diff(phases, axis=0)) > np.pi
     for output, column in zip(*np.nonzero(jumps.any(axis=(0, 3))), strict=True):

@@ -28,7 +28,7 @@ from chaosieve.solvers.poles.spectrum import Spectrum
 from chaosieve.support.arrays import Array, blocks
 
 NEARLY_ZERO = 1e-300  # stands for 0 in a divisor or a logarithm
-_TOLERANCE = 1e-5  # the relative error of H that passes such a check
+_TOLERANCE = 1e-5  # the largest relative error of a sum over modes that passes the probe
 _PILOTS = 3  # samples; each costs a direct solve at every frequency
 _PILOT_MARGIN = 30.0  # by which the pilots must beat the tolerance, as other samples may do worse
 _FLOOR_FOR_A_ZERO = 1e-9  # of the largest gain at a frequency; the scale of an error of H = 0
@@ -54,8 +54,9 @@ class Batch:
 class Transfer:
     """The transfer function from these `columns` of B, at the rising angular frequencies `omegas`.
 
-    `spectrum` holds the nominal `poles`, which are computed unless they are given. `system` is
-    balanced, and has only those inputs. If it `is_dense`, it is small enough for sums over modes.
+    `spectrum` holds the nominal `poles`, which are computed unless they are given. The attribute
+    `system` has only those inputs, and is balanced: rescaled so that units do not matter.
+    `is_dense` says that the system is small enough for sums over modes.
     """
 
     def __init__(
@@ -73,7 +74,7 @@ class Transfer:
 
     @property
     def work(self) -> float:
-        """The nominal seconds of one sample on the whole band."""
+        """The seconds that one sample takes on the whole band, as a cost model estimates them."""
         states = self.system.states
         one_solve = min(work.dense_solve(states), work.complex_sparse_solve(states))
         if not self.is_dense:
@@ -160,7 +161,7 @@ class Transfer:
 def _relative_errors(values: Array, exact: Array) -> Array:
     """The largest relative error over the outputs and inputs, for each sample and frequency.
 
-    Where an input does not reach an output, the exact H is 0 and the other holds only rounding.
+    Where an input does not reach an output, the exact H is 0 and `values` hold only rounding.
     That error counts against a small share of the largest gain instead.
     """
     sizes = np.abs(exact)

@@ -77,11 +77,12 @@ def silent_outputs(
 ) -> Array:
     """For each output of a balanced system, whether it holds only rounding.
 
-    That of a symmetric bridge does. An output is silent if its gain from every nonzero input is
-    both tiny and within rounding of zero, at each of five pairs of a real s and a parameter point.
-    If sE - A is singular at one of those, no output counts as silent.
+    The output of a symmetric bridge is an example. An output is silent if its gain from every
+    nonzero input is both tiny and within rounding of zero, at each of five pairs of a real s and a
+    parameter point. If sE - A is singular at one of those, no output counts as silent.
     """
     is_silent = np.ones(system.C.shape[0], dtype=bool)
+    # `steady_level` is a constant that has acted since before t = 0, which `is_zero` ignores.
     is_used = [bool(signal.steady_level) or not signal.is_zero for signal in signals]
     rates_of_run = 3 / grid.end, 1 / grid.step  # about the slowest and fastest that the grid shows
     # Both may lie deep in a stop band, while a jump of the input excites every pole.

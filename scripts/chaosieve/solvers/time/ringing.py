@@ -4,7 +4,7 @@ Implicit steps and Krylov models damp what they do not resolve, and then agree w
 a solution without it. Both must show that they resolve these frequencies.
 
 An "onset" is a change of the input, such as a jump or an edge, that starts free oscillations. Its
-"delay" is the time from it to the next output time.
+"delay" is the time from the onset to the first output time strictly after it.
 """
 
 from dataclasses import dataclass
@@ -58,6 +58,7 @@ def find_ringing(spectrum: Spectrum, signal: Signal, grid: TimeGrid) -> Ringing:
     changes = changes[can_be_seen]
     widths = widths[can_be_seen]
 
+    # The frontier is all poles of a small system, and estimates at every scale for a large one.
     frequencies, decay_rates = _bands(spectrum.frontier)
     strengths = np.zeros(len(frequencies))
     longest_delays = np.zeros(len(frequencies))

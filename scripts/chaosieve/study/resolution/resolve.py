@@ -40,8 +40,8 @@ def resolve_study(
 ) -> Study:
     """The study that `document` describes, or else an `InputError` that names `source`.
 
-    `document` is the content of a study file, after `with_resolved_paths`. A given `model` takes
-    the place of the file that it names.
+    `document` is the content of a study file, after `with_resolved_paths`, and `source` is what
+    messages call that file. A given `model` takes the place of the file that `document` names.
     """
     before_model = validate_section(StudyFile, without_analyses(document), source)
     model = model or _load_model(before_model, source, files)
@@ -54,6 +54,7 @@ def resolve_study(
         study = with_expected_counts(study, model)
 
     polynomials = basis_size(study, model, source)
+    # The given runs are those whose points, and perhaps values, come from the user's files.
     given = read_given_runs(study, model, source, files)
     sizes = sizes_within_limits(study, model, given, polynomials, source)
     methods = chosen_methods(study, model, source)
@@ -62,6 +63,7 @@ def resolve_study(
 
     grid = given.time.grid if in_time else None
     settings = effective_settings(study, model, grid, sizes, methods, questions)
+    # The sieve grows the basis by cross-validation, and chooses what the user has left open.
     if is_sieved(study, model):
         settings = with_open_choices(settings, written)
     return Study(
@@ -113,7 +115,7 @@ def _data_files(study: StudyFile) -> dict[str, str]:
 
 
 def _with_time_unit_in_tables(study: StudyFile) -> StudyFile:
-    """The study, with its `time.unit` as that of each signal's file that has no `time_unit`."""
+    """The study, with `time.unit` as the default `time_unit` of each input read from a file."""
     unit = study.time.unit if study.time else None
     signals = [
         signal.model_copy(update={"time_unit": signal.time_unit or unit})
@@ -162,11 +164,13 @@ def _with_least_time_keys(study: StudyFile) -> StudyFile:
 
 
 def _asks_for_norms(study: StudyFile, methods: list[str]) -> bool:
+    """Whether a method or the key `norms` asks for the Hardy norms of the Galerkin system."""
     needs_norms = any("norms" in METHODS[method].needs for method in methods)
     return study.galerkin and (needs_norms or study.sets("norms"))
 
 
 def _explicit_keys(study: StudyFile) -> frozenset[str]:
+    """The dotted keys of `norms` and `selection` that are set, and not left to their defaults."""
     of_norms = {f"norms.{key}" for key in study.norms.model_fields_set}
     of_selection = {f"selection.{key}" for key in study.selection.model_fields_set}
     return frozenset(of_norms | of_selection)

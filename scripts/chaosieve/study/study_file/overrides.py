@@ -32,7 +32,8 @@ def with_value(document: dict[str, Any], key: str, value: Any, source: str) -> d
     """A copy of the document with the dotted `key` set, and any missing section made.
 
     A number in the path picks one of several inputs, from 0. With one input, `input.omega` and
-    `input.0.omega` both work, whether or not it stands in a list.
+    `input.0.omega` both work, whether or not it stands in a list. `source` is what messages call
+    the document.
     """
     # The keys under `sweep` are dotted themselves.
     parts = key.split(".", 1) if normal_key(key).startswith("sweep.") else key.split(".")

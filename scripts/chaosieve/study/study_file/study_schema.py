@@ -38,6 +38,7 @@ from chaosieve.support import limits
 from chaosieve.support.quantities import seconds_in
 
 # A quoted time with a prefix of seconds, such as '5ms' or '2 us', in the text of a section.
+# It misses a number with a sign or an exponent, such as '1e-1ms'.
 _TIME_IN_SECONDS = re.compile(r"'[\d.]+ ?\ws'")
 
 
@@ -84,7 +85,9 @@ class BasisChoice(Section):
     """`basis`: all polynomials up to a `degree`, or an `adaptive` set.
 
     `hyperbolic` is the q of a bound (sum_i n_i^q)^(1/q) <= `degree` on a polynomial's degrees n_i,
-    and `interactions` the most parameters in one. `max_size` and `tolerance` end adaptive growth.
+    and `interactions` the most parameters in one. Adaptive growth ends at `max_size` polynomials,
+    or when a round adds less than the share `tolerance` of the Hardy norms. For a basis that grows
+    by cross-validation, `tolerance` is a spread error instead, and its default does not apply.
     """
 
     degree: Integer = Field(default=3, ge=1, le=limits.DEGREE)
@@ -134,10 +137,10 @@ class Validation(Sampling):
 
 
 class NormChoice(Section):
-    """`norms`: the Hardy norm and its quadrature.
+    """`norms`: the Hardy norm of each polynomial's Galerkin transfer function, and its quadrature.
 
     The band and `points` are those of the `trapezoid` rule; `tolerance` is the relative error of
-    the `adaptive` one.
+    the `adaptive` one. The default rule is `adaptive`, or `trapezoid` if `points` is given.
     """
 
     kind: Annotated[Literal["h2", "hinf"], Keyword] = "h2"
@@ -158,8 +161,8 @@ class Selection(Section):
     """`selection`: the methods that choose polynomials, and their options.
 
     `max_terms` is the most polynomials in a fit, and `tolerance` a relative residual at which
-    `omp` and `lasso` stop. `weights` are those of the method `weighted`, and `memory_mb` bounds
-    each matrix that `omp` stores.
+    `omp` and `lasso` stop. `weights` says whether the method `weighted` follows the Galerkin
+    transient or the Hardy norms alone. `memory_mb` bounds each matrix that `omp` stores.
     """
 
     max_terms: Annotated[Integer, Field(ge=1, le=limits.TERMS)] | None = None
@@ -179,7 +182,13 @@ class Solver(Section):
 
 
 class StudyFile(Section):
-    """A whole study file."""
+    """A whole study file.
+
+    `variation` replaces that key in each of the model's parameters that has one. `start: steady`
+    starts each run at its equilibrium under the input's value before t = 0. A measure is one number
+    taken from each run, such as an overshoot, and the yield is the share of runs whose measures all
+    keep their limits. docs/measures.md explains those keys.
+    """
 
     name: str | None = None
     model: str
