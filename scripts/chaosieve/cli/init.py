@@ -68,7 +68,11 @@ def _files_of_an_example(name: str) -> dict[str, str]:
 
 
 def _files_for_a_netlist(path: Path, folder: Path) -> dict[str, str]:
-    """The text of a study and a model file in `folder`. It says so if it assumes tolerances."""
+    """The text of each file by its name, the study first, to be written into `folder`.
+
+    A netlist without tolerances gets the usual ones, and a line is printed to say so. If it has
+    any, the model file holds the usual ones only as a comment.
+    """
     # These take a second to import, which copying an example need not wait for.
     from chaosieve.files.netlists.draws import Draws
     from chaosieve.files.netlists.flat import flatten

@@ -48,6 +48,7 @@ def _output_lines(finding: Finding) -> list[str]:
     """The lines on one output in time: its fit's error, the fit, and the causes of its variance.
 
     The spread error is the fit's root-mean-square error over the output's standard deviation.
+    The finding's `source` says whether the statistics come from the surrogate or from runs.
     """
     lines = [f"{finding.output}: spread error {finding.error_text}"]
     if finding.accuracy_verdict:
@@ -74,7 +75,10 @@ def _yield_lines(measures: xarray.Dataset) -> list[str]:
 
 
 def _measure_lines(measures: xarray.Dataset) -> list[str]:
-    """The lines on each measure, which is one number of a run, such as its overshoot."""
+    """The lines on each measure, which is one number of a run, such as its overshoot.
+
+    A verdict holds the ready phrases on one measure, whether or not the measure has limits.
+    """
     lines = []
     for verdict in verdicts_of(measures):
         lines.append(

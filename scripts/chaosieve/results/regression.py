@@ -53,7 +53,8 @@ _PEAK_SHARE_FLOOR = 1e-4  # for other variables, as a share of their peak
 _QUANTILE_SHARE_FLOOR = 1e-6  # for a measure that hardly varies, as a share of its size
 _SMALLEST_SCALE = 1e-290  # for a reference of zero, by which nothing can be divided
 
-# The files from which a reference takes the results of the expansion, and which results:
+# The files from which a reference takes the results of the expansion. A study with an `accuracy`
+# has a list of its own, and keeps only the variables named here in place of those in `TOLERANCES`.
 _FILES = ("galerkin.nc", "stability.nc", "norms.nc", "comparison.nc", "sweep.nc")
 _FILES_WITH_ACCURACY = ("statistics.nc", "comparison.nc", "sweep.nc")
 _VARIABLES_WITH_ACCURACY = (*_MOMENTS, "accuracy_reached", "required_accuracy")
@@ -158,8 +159,8 @@ def _have_same_axes(one: xarray.DataArray, other: xarray.DataArray) -> bool:
 def _difference_in_spreads(moment: xarray.DataArray, reference: xarray.Dataset) -> float:
     """A moment's difference from the reference, as a share of the spread, in the worst output.
 
-    The difference is a root mean square over time, and the spread is that of the reference's
-    standard deviation.
+    The difference is a root mean square over time. The spread is the root mean square over time of
+    the reference's standard deviation.
     """
     weights = time_weights(reference["time"].values)
     mean = reference["expected_value"].values

@@ -13,11 +13,16 @@ from chaosieve.study.settings import Settings
 
 
 def grow_basis(settings: Settings) -> Dataset:
-    """The content of basis.nc, for a study with `basis.adaptive` whose model has such norms.
+    """The content of basis.nc, for a study with `basis.adaptive` whose model has Hardy norms.
 
-    It holds the multi-indices, and `last_gain`: the share of the norms that lay in the polynomials
-    which the last round tried anew. Growth ends once that is at most `basis.tolerance`, or once the
-    basis has `basis.max_size` polynomials and exchanging some no longer pays.
+    Each round tries further polynomials and ranks all by "rough" norms, which are cheap and just
+    good enough for that. A polynomial's share is its norm over the root sum of squares of all
+    norms, in the output where that ratio is largest.
+
+    The file holds the multi-indices, and `last_gain`: the root sum of squares of the shares of the
+    polynomials that the last round tried anew. Growth ends once that gain is at most
+    `basis.tolerance`, or once the basis has `basis.max_size` polynomials and exchanging some no
+    longer pays.
     """
     model = settings.model
     limits = settings.basis

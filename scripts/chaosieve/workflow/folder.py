@@ -1,4 +1,7 @@
-"""One study's folder in results/, and who may write to it."""
+"""One study's folder in results/, and who may write to it.
+
+A plan's `sweep` stands for the study file, with its `path` and `name`, even if nothing is swept.
+"""
 
 import errno
 import fcntl
@@ -17,7 +20,7 @@ _LOCK_FILE = ".lock"
 _OWNER_FILE = ".study"  # holds the path of the study file whose results these are
 _READ_AND_WRITE_FOR_ALL = 0o666  # before the umask, so that colleagues can share a folder
 
-_claimed: set[Path] = set()
+_claimed: set[Path] = set()  # the folders that this process has locked
 
 
 def claim_folder(plan: Plan) -> None:
@@ -36,7 +39,7 @@ def require_owner(plan: Plan) -> None:
     """Refuses to overwrite the results of another study file that has the same name.
 
     The folder is free if the file that last wrote to it is gone, cannot be read, has another `name`
-    by now, or has the same content as this one.
+    by now, or has the same content as the plan's study file.
     """
     record = plan.folder / _OWNER_FILE
     if not record.is_file():
@@ -54,7 +57,11 @@ def require_owner(plan: Plan) -> None:
 
 
 def _lock(folder: Path) -> None:
-    """Takes the folder's lock and never closes it. The system frees it when the process dies."""
+    """Takes the folder's lock and never closes it. The system frees it when the process dies.
+
+    Raises ChaosieveError if another run holds the lock. A file system without locks only gets a
+    warning, and the run goes on.
+    """
     try:
         folder.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(folder / _LOCK_FILE, os.O_RDWR | os.O_CREAT, _READ_AND_WRITE_FOR_ALL)

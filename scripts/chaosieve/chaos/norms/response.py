@@ -21,7 +21,8 @@ class SquaredResponse:
 
     One solve for each frequency and input serves all outputs (section 2.5 of the paper). It is by
     sparse LU if `direct`; otherwise `Resolvent` chooses, and `tolerance` is that of its GMRES.
-    `system` is a Galerkin system. `shape` is that of the result at one frequency: (output, basis).
+    `system` is a Galerkin system, and its `mean` the small system of the model's expected matrices.
+    `shape` is (output, basis), the shape of the result at one frequency.
     """
 
     def __init__(

@@ -4,6 +4,9 @@ A `Fit` stores only its longest form at each time. Its q-term form w_q has the f
 polynomials: with the same coefficients, or if the fit is `refitted` with those of least squares on
 its problem's runs. Some fits also have a "whole expansion", with all the terms that they fitted. V
 is the Vandermonde matrix, the basis polynomials at some points.
+
+A fit's `order` (time, term) lists the polynomials of the longest form by their positions in the
+basis, and is UNUSED after a method has stopped. A span holds the forms of some consecutive times.
 """
 
 from dataclasses import replace
@@ -26,6 +29,7 @@ def q_term_form(fit: Fit, problem: Problem, q: int | None) -> Array:
     if fit.refitted:
         for span in general_spans(fit, problem):
             positions = np.arange(span.times.start, span.times.stop)[:, None]
+            # `surplus[:, :, q - 1]` is the longest form less w_q, with shape (time, term).
             coefficients = span.coefficients - span.surplus[:, :, q - 1]
             dense[span.order[:, :q], positions] = coefficients[:, :q]
     else:
@@ -35,7 +39,7 @@ def q_term_form(fit: Fit, problem: Problem, q: int | None) -> Array:
 
 
 def q_term_misfits(fit: Fit, problem: Problem, vandermonde: Vandermonde, y: Array) -> Array:
-    """|V w_q - y| with shape (time, q), on any runs y (sample, time) at the points of V.
+    """The 2-norms |V w_q - y| as (time, q), on any runs y (sample, time) at the points of V.
 
     `problem` is the one that was fitted, which may hold other runs.
     """
@@ -43,7 +47,7 @@ def q_term_misfits(fit: Fit, problem: Problem, vandermonde: Vandermonde, y: Arra
 
 
 def with_residual(fit: Fit, problem: Problem) -> Fit:
-    """The fit with its `residual` filled in, for methods that do not get it on the way."""
+    """The fit with its `residual`, the misfits on the fitted runs, if its method left that out."""
     if fit.residual is not None:
         return fit
     return replace(fit, residual=q_term_misfits(fit, problem, problem.vandermonde, problem.y))

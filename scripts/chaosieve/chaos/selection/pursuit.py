@@ -9,7 +9,8 @@ orthogonal to those before.
 
 There are two algorithms. `pursue_by_qr` is the paper's, and is accurate. `pursue_on_gram` works on
 V'V, which is faster but squares the condition number. Both may run past the end of a path; omp.py
-cuts it there.
+cuts it there. Both take `preferences`, factors on the columns' correlations r' v, which are all 1
+in the paper's method and by which `omp.graded_fit` favours low degrees.
 """
 
 from dataclasses import dataclass
@@ -169,7 +170,7 @@ def pursue_on_gram(
         pivot = np.sqrt(np.maximum(image[rows, chosen], least_pivot**2))
         paths.triangle[:, :step, step] = overlaps
         paths.triangle[:, step, step] = pivot
-        # A time with a tiny pivot is redone anyway; zeros keep its numbers from overflowing.
+        # omp.py redoes a time with a tiny pivot by QR; zeros keep its numbers from overflowing.
         inverse_pivot = np.where(pivot > _GRAM_RESOLVES_PIVOTS_ABOVE, 1 / pivot, 0.0)
         np.multiply(image, inverse_pivot[:, None], out=images[:, step])
 

@@ -50,7 +50,8 @@ def read_matlab(path: Path, wanted: MatrixRequest) -> Any:
 def _select_matrix(path: Path, variables: Mapping[str, Loader], wanted: MatrixRequest) -> Any:
     """The matrix at the end of the subscripts in `wanted.variable`.
 
-    If they end at a struct, its field named `wanted.role`, such as `A`, is taken, or its only one.
+    If they end at a struct, its field named `wanted.role` is taken, or else its only field. The
+    role is the model file's key for this matrix, such as `A` or `mass`.
     """
     name = wanted.variable
     if name:
@@ -113,7 +114,8 @@ def _load_with_scipy(path: Path, name: str, shape: tuple[int, ...], matlab_class
     """One variable of a file before v7.3, in the form that a `Loader` gives."""
     from scipy.io import loadmat
 
-    # A sparse matrix stores far less than its shape says, and a logical one may be sparse.
+    # A sparse matrix stores far less than its shape says, and a logical one may be sparse. A count
+    # of 0 stored entries has only the shape checked against the limits.
     may_be_sparse = matlab_class in ("sparse", "logical")
     require_size(path, shape, 0 if may_be_sparse else prod(shape))
     return _from_scipy(loadmat(path, variable_names=[name], spmatrix=False)[name])

@@ -97,6 +97,7 @@ def _require_known_references(parts: Mapping[str, Part]) -> None:
         if part.kind == "K":
             references = list(part.nodes)  # a coupling's inductors
         else:
+            # A control is ("i", part) for the current in a part, or ("v", node) for a voltage.
             references = [name for kind, name in part.controls if kind == "i"]
         for name in references:
             if name not in parts or parts[name].kind == "K":

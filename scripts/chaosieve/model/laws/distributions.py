@@ -27,7 +27,8 @@ _NEARLY_ZERO = 1e-300
 
 # The next three size a truncated normal law's quadrature. They are generous rules of thumb: less
 # would cost accuracy at high degrees, and more only time.
-# Standard deviations by which it goes beyond the zeros of the polynomials, unless a cut is nearer.
+# Standard deviations by which the quadrature reaches beyond the zeros of the polynomials, unless a
+# cut is nearer.
 _TAIL_MARGIN = 12
 # Panels of that quadrature, so that the density is close to a polynomial on each.
 _PANELS = 24
@@ -329,8 +330,9 @@ class TruncatedNormal(Normal):
     def recurrence(self, count: int) -> tuple[Array, Array]:
         """The coefficients by Stieltjes' procedure on a composite Gauss-Legendre rule.
 
-        There is no closed form. The root of the density is taken relative to that at its mode,
-        as exp((mode^2 - z^2) / 4), so that it does not underflow on an interval far in a tail.
+        There is no closed form. The procedure takes the square roots of the weights, up to a common
+        factor, so the panels' equal width is left out. The density's root is divided by its value
+        at the mode, giving exp((mode^2 - z^2) / 4), so that it does not underflow far in a tail.
         """
         lower, upper = self._standard_support
         mode = np.clip(0.0, lower, upper)

@@ -32,7 +32,8 @@ _MAX_RATIO_WITH_MINOR_TICKS = 100
 def draw_bode(response: xarray.Dataset) -> Figure:
     """A figure with a row of three panels for each channel, which is an output and an input.
 
-    A new figure shows the first few channels, and the user's axes only the first.
+    A figure for a file shows the first few channels. One that the user plots from Python, for which
+    `drawing.draw_on_axes` sets the `axes_provider`, shows only the first.
     """
     max_channels = 1 if axes_provider.get() else MAX_OUTPUTS
     all_channels = product(range(response.sizes["output"]), range(response.sizes["input"]))

@@ -112,6 +112,7 @@ class Curves:
         )
         penalties = np.array([1, _ONE_SIDED_PENALTY, _ONE_SIDED_PENALTY])
         roughness = np.abs(candidates[:, 1]) * penalties[:, None]
+        # `candidates` is (stencil, 2, sample). Picking each sample's stencil gives (sample, 2).
         bend, twist = candidates[roughness.argmin(axis=0), :, self._samples].T
         return np.array([first, rise - bend, bend - twist, twist])
 
@@ -127,6 +128,7 @@ class Curves:
         stencil_starts = np.clip(intervals - points_before, 0, len(self.times) - _STENCIL)
         stencils = stencil_starts + np.arange(_STENCIL)[:, None]
         is_outer = (stencils < intervals) | (stencils > intervals + 1)
+        # The masking is transposed so that it lists each sample's two outer points together.
         outer = stencils.T[is_outer.T].reshape(-1, 2).T  # (2, sample)
         u = (self.times[outer] - start) / length
         line_values = (self.y[self._samples, outer] - first - u * rise) / (u * (u - 1))

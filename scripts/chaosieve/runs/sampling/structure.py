@@ -21,16 +21,20 @@ _FEWEST_GROUPS = 5  # no group may hold over a fifth of the points, or too few f
 _COPY_RADIUS = 0.05  # of the spacing of an even design: points that are nearer count as copies
 
 _MOST_POINTS_FOR_CLUSTERS = 20_000  # bounds the time and the memory of the search for them
-# The radii of that search, as the neighbours that a point has within them by chance.
+# The radii of that search, each given as the mean number of neighbours that a point would have
+# within it if the points were independent and uniform.
 _CHANCE_NEIGHBOURS = (0.2, 0.02)
-_CLUSTERED_SHARE = 0.15  # of the points must have a neighbour, on top of twice that chance
+# Points are clustered if the share that has a neighbour exceeds this plus twice that mean number.
+_CLUSTERED_SHARE = 0.15
 
 _FILLED_GRID = 1.2  # nodes for each point, up to which points fill the grid of their levels
 _HASH_RANGE = 2**62  # of the random factors that hash a row; so wide that rows hardly collide
 
 # A degree p needs p + 1 levels. Two degrees above it must show, as one may vanish by symmetry.
 _LEVELS_OVER_THE_DEGREE = 3
-_UNREPEATED = 0.75  # levels for each point, from which the design is small but has no pattern
+# A parameter with at least this many levels per distinct point hardly repeats its values. It never
+# counts as having too few levels, since the design is then merely small.
+_UNREPEATED = 0.75
 _CROWDED_LEVEL = 0.25  # share of the points on one level, as on the centre of an axial design
 
 
@@ -45,7 +49,8 @@ def related_groups(points: Array) -> Array:
     """For each point, the number of its group of related points, from 0 in order of appearance.
 
     Relations are tried from the widest to the narrowest, and the first is taken whose groups are
-    small enough to validate with. Copies always share a group, however large that makes it.
+    small enough to validate with. Each is tried with the clusters joined too, and then without. If
+    none will do, only copies are grouped: they always share a group, however large that makes it.
     """
     levels = np.column_stack([levels_of(column) for column in points.T])
     copies = _links_of_copies(points)

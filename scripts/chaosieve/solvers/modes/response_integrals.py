@@ -3,6 +3,9 @@
 On each of its pieces, over which x runs from 0 to 1, a response is
 y = sum_k polynomial[k] x^k + Re sum_m amplitudes[m] exp(exponents[m] x). Its integrals have closed
 forms too. Where that of the square cancels too much, Gauss-Legendre quadrature takes over.
+
+A response's `polynomial` has shape (power, sample, piece), and its `amplitudes` and `exponents`
+(mode, sample, piece). The pieces' `lengths` in time have shape (sample, piece).
 """
 
 from typing import NamedTuple
@@ -20,7 +23,8 @@ _RADIANS_FOR_GAUSS = 3.0  # that a mode may turn from a span's middle to its end
 _MAX_SPANS = 200_000  # still to be split, of one sample; beyond them the closed form stands
 _TERMS_IN_A_BLOCK = 1e6  # complex numbers: 16 MB
 
-# Weights for the count of work in a response's `effort`.
+# A response's `effort` counts arithmetic, from which a run's cost is estimated without a clock. Its
+# unit, a "term", is about the work of evaluating one mode at one time. These convert to that unit.
 _MODE_PAIRS_PER_TERM = 4  # in the closed form
 _NODE_VALUES_PER_TERM = 2  # of one mode at one of Gauss's nodes
 _QUADRATURE_OVERHEAD = 2000  # terms, for handling one sample on its own
@@ -46,7 +50,8 @@ def mean(response: Response) -> Array:
 def mean_square(response: Response) -> tuple[Array, Array]:
     """Each sample's mean square over all pieces, and its rounding error: 0 after quadrature.
 
-    Impulses are left out.
+    Impulses are left out. A sample that rings for too long for quadrature keeps the closed form's
+    value and error, even if that error exceeds `_TOLERANCE`.
     """
     shares = response.lengths / response.lengths.sum(axis=1, keepdims=True)
     piece_squares, piece_term_sizes = _squares_in_closed_form(response)

@@ -26,8 +26,8 @@ class _Distribution(NamedTuple):
     Attributes:
         mean: Of shape (time, output).
         variance: Likewise.
-        share_below: The share of them below each quantile in surrogate.nc, which is one over the
-            whole laws: (level, time, output).
+        share_below: The share of the values below each quantile in surrogate.nc, with shape
+            (level, time, output). Those quantiles are taken over the whole laws.
     """
 
     mean: Array
@@ -41,8 +41,8 @@ def bias_from_failures(surrogate: Dataset, run_sets: Iterable[Dataset]) -> Array
     `surrogate` is surrogate.nc, and the `run_sets` are samples.nc and any holdout.nc.
 
     The largest of those shifts at each time is taken as a root mean square over time, and divided
-    by that of the kept runs' deviation. The result is the largest that any of the `run_sets` shows,
-    and 0 if none has failed runs.
+    by the root mean square of the surrogate's standard deviation over the kept points. The result
+    is the largest ratio that any of the `run_sets` shows, and 0 if none has failed runs.
     """
     biases = [_bias(surrogate, runs) for runs in run_sets if "failed_parameters" in runs]
     return np.max([np.zeros(surrogate.sizes["output"]), *biases], axis=0)
@@ -63,7 +63,11 @@ def _bias(surrogate: Dataset, runs: Dataset) -> Array:
 
 
 def _run_weights(runs: Dataset) -> tuple[Array, Array]:
-    """The weights of the kept runs, which sum to 1, and on the same scale those of the failed."""
+    """The weights of the kept runs, which sum to 1, and on the same scale those of the failed.
+
+    Runs whose points were drawn to suit the basis, and not from the laws, store importance weights.
+    Other runs all weigh the same.
+    """
     if "failed_weight" in runs:
         return runs["weight"].values, runs["failed_weight"].values
     kept_count = runs.sizes["sample"]

@@ -30,7 +30,8 @@ class SystemReader:
     """A reader for the section that gives the system in the model file at `path`.
 
     It fills in the matrices that are left out, and raises InputError if shapes do not fit. A
-    `ParametricMatrix` without `terms` is zero.
+    `ParametricMatrix` is a sum of `terms`, each a constant matrix times a function of the
+    parameters, so one without `terms` is zero.
     """
 
     def __init__(self, reader: MatrixReader, path: Path, parameters: Parameters) -> None:
@@ -97,6 +98,7 @@ class SystemReader:
         Zeros at the highest powers are dropped, so the zero polynomial has none.
         """
         key = f"transfer_function.{name}"
+        # An expansion holds the weight of each monomial in the parameters.
         expansions = [self._reader.read_expansion(coefficient, key) for coefficient in coefficients]
         nonzero = [i for i, expansion in enumerate(expansions) if any(expansion.values())]
         if not nonzero:
@@ -169,9 +171,10 @@ class SystemReader:
     ) -> dict[str, ParametricMatrix]:
         """The mechanical sensor matrices, padded with zeros to one shape (output, n).
 
-        The outputs are their sum. Usually they share their rows. But each row is an output of its
-        own if the matrices differ in height, or if the model names as many outputs as they have
-        rows together. The result always has the key "output".
+        They act on the positions, velocities and accelerations, and the outputs are the sum of the
+        three products. Usually row i of every matrix adds to output i. But each row is an output of
+        its own if the matrices differ in height, or if the model names as many outputs as the
+        matrices have rows together. The result always has the key "output".
         """
         heights = [matrix.shape[0] for matrix in sensors.values()]
         rows_are_separate = len(set(heights)) > 1 or output_name_count == sum(heights)

@@ -33,7 +33,12 @@ def effective_settings(
     methods: list[str],
     questions: Questions,
 ) -> Settings:
-    """The study's settings, from its keys and from what the earlier steps have found."""
+    """The study's settings, from its keys and from what the earlier steps have found.
+
+    `sizes` has the numbers of fitted runs, of held-out runs and of terms in a fit. `methods` names
+    the methods that select polynomials. `questions` has the resolved `frequency_response`, `units`
+    and `measures`; a measure is a number read off each run, such as its peak.
+    """
     return Settings(
         model_file=study.model,
         variation=study.variation,
@@ -95,13 +100,19 @@ def _run_settings(study: StudyFile, section: Sampling, count: int) -> RunSetting
 
 
 def _failure_policy(study: StudyFile) -> FailurePolicy:
-    """`drop` if the user says so; else `count`, where measures count failed runs, or `stop`."""
+    """`drop` if the user says so; else `count` if the study has measures, and otherwise `stop`.
+
+    `drop` leaves a failed run out with a warning, and `stop` ends the study. `count` leaves out a
+    linear system's failed run without a warning, as the measures report failures; a function's or a
+    file's still ends the study. The key under `sampling` holds for `validation` too.
+    """
     if study.sampling.failed == "drop":
         return "drop"
     return "count" if study.measures else "stop"
 
 
 def _written_time(study: StudyFile) -> WrittenTime:
+    """The keys under `time` as the user wrote them, by which a file of `values` is interpreted."""
     time = study.time
     if time is None:
         return WrittenTime()
