@@ -34,7 +34,7 @@ _WORK_WHILE_FAILURES_ARE_FEW = 2 * WORK_OF_THE_FIRST_RUNS
 _WORK_TO_DECIDE = 60.0
 # The same for the true runs of one check near the limits.
 _WORK_OF_A_CHECK = 2.5
-# Nominal seconds for one run, which part dear evaluators from cheap ones.
+# Nominal seconds for one run, above which an evaluator (the true model or a stand-in) is dear.
 _WORK_OF_A_DEAR_RUN = 0.5
 
 # The first runs, if their work allows. If none fails, they show a yield of 99.977%.
@@ -58,7 +58,8 @@ _FEWEST_CHECKED = 8
 _MOST_CHECKED = 256
 # A rule of thumb. After each refinement of a stand-in, all runs and searches are made again.
 _MOST_REFINEMENTS = 2
-# A factor on a stand-in's tolerance, since a run at an extreme may err more than a typical one.
+# A factor on a stand-in's tolerance, the relative error that its single runs should keep to. A run
+# at an extreme may err more than a typical one.
 _TOLERANCE_FACTOR = 3.0
 # The share of the checks near the limits that may exceed even that. A measure can jump, as a
 # settling time does where a swing just touches its band, and there any small error looks large.
@@ -135,8 +136,9 @@ def _try_stand_ins(
 
     A refuted stand-in is refined and tried again. Failing that, the true model takes over if it is
     cheap and its runs are not limited; otherwise the refuted one's answer stands, with intervals
-    that allow for its errors. It also takes over if `_true_runs_could_decide`, and they are not
-    limited. Each such step adds a sentence to `notes`, which is also the assessment's list.
+    that allow for its errors. The true model also takes over if `_true_runs_could_decide`, and its
+    runs are not limited. Each such step adds a sentence to `notes`, which is also the assessment's
+    list.
 
     Whenever `stand_ins` offers none, at first or after a refinement, the true model takes over
     however dear it is, and without a note.
@@ -180,6 +182,8 @@ def _assess_by_stand_in(
     """The assessment by one stand-in; and the true runs that checked it, if they refute it.
 
     They do if one differs from it in status, as by being unstable, or if its errors are too large.
+    An `Evidence` compares true runs with the stand-in's at the same points. The check near the
+    limits avoids the `training_points`, at which the stand-in errs less than elsewhere.
     """
     sample = Sample(
         stand_in.evaluator, stand_in.evidence, question.measures, question.parameters, question.seed
@@ -231,7 +235,8 @@ def _grow_sample(
 ) -> None:
     """Adds runs until the chances are precise and the yield is decided, or the work is spent.
 
-    If the question fixes their number, just so many are made. A surrogate gets none for the yield.
+    If the question fixes their number, just so many are made. A surrogate gets no further runs to
+    decide the yield.
     `before_each_verdict` is called each time that the runs may be enough, and so at least once.
     """
     if question.runs:
@@ -312,14 +317,17 @@ def _verdict_on_full_yield(
 
     It is missed if a run surely fails, or if the true model does at a worst case. To meet it, the
     true model must have confirmed the worst cases of every measure that has limits, nothing may
-    fail, and every law must be bounded, so that the search has covered its whole range.
+    fail, and every law must be bounded, so that the search has covered its whole range. A
+    measure's worst cases are confirmed if the true model gave a value at both of its extremes.
     """
     runs_show_a_failure = chances.joint_yield.upper < 1
     # The true model made the search, or checked a stand-in's. Even so it may confirm no value.
+    # A sample has no `evidence` if its runs are the true model's.
     true_model_ran = sample.evidence is None or worst_cases.evidence is not None
     if runs_show_a_failure or (true_model_ran and worst_cases.breaks_a_limit):
         return Verdict.MISSED
     has_limits = [bool(measure.limits) for measure in question.measures]
+    # The `any` matters where no measure has limits, as the `all` is then true of nothing.
     is_confirmed = worst_cases.is_confirmed.any() and worst_cases.is_confirmed[has_limits].all()
     nothing_fails = chances.joint_yield.value == 1 and not worst_cases.may_break_a_limit
     if nothing_fails and is_confirmed and are_bounded(question.parameters):

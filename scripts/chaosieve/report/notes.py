@@ -11,8 +11,8 @@ from chaosieve.support.wording import format_percent
 # growth. The note on that growth does not list them beside others.
 # The round takes all polynomials up to a total degree.
 _BY_DEGREE = "degree"
-# A finished fit that blew up beyond its runs was replaced by a polynomial fitted to a copy of it
-# that levels off there. The new one is not strictly bounded.
+# A finished fit that blew up beyond its runs was replaced by a polynomial that follows the same
+# fit clipped to the runs' range. That polynomial is not strictly bounded.
 _LEVELLED_OFF = "taming"
 
 
@@ -43,7 +43,7 @@ def _reduction_note(results: Mapping[str, xarray.Dataset]) -> str:
     if failure:
         return f"The model cannot be reduced: {failure}. All runs are of the full one."
     # The comparison's error, where the study has fresh runs, is the fairer one: the runs behind the
-    # reduction's own also chose among its models.
+    # error in reduced.nc also served to choose among the candidate reduced models.
     errors = results["comparison"].get("reduced_spread_error", reduced["reduced_spread_error"])
     return (
         f"The model was reduced from {int(reduced['full_states']):,} to "

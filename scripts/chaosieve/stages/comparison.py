@@ -39,8 +39,9 @@ def compare_methods(
 ) -> Dataset:
     """The content of comparison.nc: each method's errors for each number of terms q.
 
-    It also has the errors on fresh runs of the surrogate, which is the best fit, and whether that
-    has the study's `accuracy`. An argument is None if the study lacks that result.
+    It also has the errors on fresh runs of the surrogate, which is the best fit, and whether the
+    surrogate has the study's `accuracy`. The methods' errors have the axes (method, q, output). An
+    argument is None if the study lacks that result.
 
     Args:
         samples: samples.nc, the fitted runs.
@@ -73,6 +74,7 @@ def compare_methods(
     }
     if settings.accuracy:
         variables["required_accuracy"] = np.array(settings.accuracy)
+        # The cross-validated spread error that is good enough for the method `sieve`.
         variables["aim"] = fits["sieve"]["aim"].values
     if holdout is not None:
         variables |= _errors_of_reduced_model(settings, reduced, holdout)
@@ -92,7 +94,7 @@ def _least_error(fits: Mapping[str, Dataset], output: int) -> float:
 
 def _warn_of_solvers(settings: Settings, outputs: Sequence[str]) -> None:
     """Warns that the Galerkin solution and the runs of these `outputs` cannot both be right."""
-    if settings.sampling.values:
+    if settings.sampling.values:  # the runs were read from a file, not solved here
         cure = "Check that `sampling.values` holds runs of this very model and input."
     else:
         other_solver = "direct" if settings.solver.time == "auto" else "auto"
@@ -111,13 +113,14 @@ def _warn_of_solvers(settings: Settings, outputs: Sequence[str]) -> None:
 def _errors_of_reduced_model(
     settings: Settings, reduced: Dataset | None, holdout: Dataset
 ) -> dict[str, Array]:
-    """`reduced_spread_error`: the reduced model's on the first fresh runs. Empty without one.
+    """`reduced_spread_error`: the reduced model's error for each output, on the first fresh runs.
 
-    Runs in which its outputs are not finite do not count. The errors are NaN if that is so in all.
-    A run that the full model repeats for it (see `source_of_runs`) does count, with no error.
+    The result is empty without a reduced model. Runs whose outputs are not finite do not count, and
+    the errors are NaN if no run is left. Where the reduced model fails more than rarely, the full
+    model repeats the failed runs (see `source_of_runs`), which then count with no error.
     """
     to_run = with_reduced_model(settings, reduced)
-    if to_run is settings:
+    if to_run is settings:  # there was no reduction, or it failed
         return {}
     source = source_of_runs(settings, to_run)
     assert source is not None

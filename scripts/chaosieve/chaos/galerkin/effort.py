@@ -102,6 +102,7 @@ class GalerkinEffort:
         resonances = min(len(self._damping_ratios), _MAX_SEARCHED_RESONANCES)
         seconds = (_SOLVES_OF_ANY_SEARCH + _SOLVES_PER_RESONANCE * resonances) * self._solve_seconds
         if self._states <= DENSE_IS_AFFORDABLE_UP_TO:
+            # The dense matrices are counted as for an ODE, although a DAE needs more of them.
             floats += COPIES_FOR_AN_ODE * self._states**2
             dense_seconds = _SECONDS_PER_CUBED_STATE * self._states**3
             seconds = min(seconds, _SOLVES_OF_ANY_SEARCH * self._solve_seconds + dense_seconds)
@@ -143,6 +144,7 @@ def _coupled_pairs(monomial: Monomial, parameters: int, polynomials: int) -> flo
     Phi_i are the polynomials. f couples only polynomials that agree in all other parameters, so the
     basis falls into blocks, one for each polynomial in those others. The pairs are counted in the
     smallest total-degree basis with at least `polynomials` members, and scaled down to that size.
+    `parameters` is the number of all parameters.
     """
     degree = 1
     while total_degree_size(parameters, degree) < polynomials:
@@ -154,6 +156,8 @@ def _coupled_pairs(monomial: Monomial, parameters: int, polynomials: int) -> flo
     neighbours = (2 * factor_degree + 1) ** involved - 1
     pairs = 0.0
     for degree_in_others in range(degree + 1 if others else 1):
+        # There is a block for each polynomial of just this degree in the other parameters. It holds
+        # the polynomials in the involved parameters, up to the degree that is left.
         block_count = comb(others + degree_in_others - 1, degree_in_others) if others else 1
         block_size = comb(involved + degree - degree_in_others, involved)
         pairs += block_count * block_size * min(block_size - 1, neighbours)

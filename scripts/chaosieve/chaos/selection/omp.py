@@ -63,7 +63,9 @@ def graded_fit(problem: Problem) -> Fit:
 class _EndedPaths:
     """The fields of a `Fit` for unit columns and unit data, filled in a block of times at once.
 
-    A time that is never recorded has zero data, and no terms.
+    `order` holds the column taken in each step, `coefficients` the fit on all columns taken, and
+    `residual` the residual's length after each step; all are (time, step). `stop` says why each
+    path ended. A time that is never recorded has zero data, and no terms.
     """
 
     def __init__(self, time_count: int, steps: int, tolerance: float) -> None:
@@ -76,7 +78,8 @@ class _EndedPaths:
     def record(self, positions: Array, paths: Paths) -> None:
         """Store the paths of the times at these `positions`, each cut where it ends.
 
-        After a path's end, its residual stays at its last value.
+        After a path's end, its residual stays at its last value. With V[:, order] = Q R at each
+        time, `paths` has R as `triangle`, its diagonal as `pivots`, and Q' y as `projections`.
         """
         # Entry q is the residual after q steps, starting with that of the unit data.
         residual_after = np.column_stack([np.ones(len(positions)), paths.residual])
@@ -113,7 +116,7 @@ def _pursue(problem: Problem, preferences: Array) -> Fit:
 
     gram_fits = polynomials <= _GRAM_UP_TO and BYTES_PER_FLOAT * polynomials**2 <= problem.memory
     if columns.stored is not None and gram_fits:
-        gram = columns.stored @ columns.stored.T
+        gram = columns.stored @ columns.stored.T  # `stored` holds the unit columns as rows
         is_inexact = np.zeros(len(data), dtype=bool)
         block_size = max(_MIN_TIMES_IN_A_GRAM_BLOCK, _FLOATS_IN_A_GRAM_BLOCK / steps / polynomials)
         for block in with_progress(blocks(len(pending), block_size), "OMP"):
@@ -135,11 +138,12 @@ def _pursue(problem: Problem, preferences: Array) -> Fit:
         ended.record(positions, paths)
         del paths  # its triangles would stay in memory beside those of the next block
 
+    # This undoes both scalings. UNUSED indexes the last length, but its coefficients are zero.
     coefficients = ended.coefficients * lengths[:, None] / columns.lengths[ended.order]
     return Fit(
         order=pad_last_axis(ended.order, problem.max_terms, UNUSED),
         coefficients=pad_last_axis(coefficients, problem.max_terms, 0.0),
-        refitted=True,
+        refitted=True,  # a fit with fewer terms needs its own least squares
         residual=pad_last_axis(ended.residual * lengths[:, None], problem.max_terms),
         stop=ended.stop,
     )

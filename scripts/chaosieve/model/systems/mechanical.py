@@ -56,6 +56,7 @@ class MechanicalSystem:
         # These pick z and z' out of x. Transposed, they put rows into the upper and lower half.
         position = sparse.eye_array(size, 2 * size, format="csr")
         velocity = sparse.eye_array(size, 2 * size, k=size, format="csr")
+        # `X.two_sided_product(left, right)` is left @ X @ right.
         return RandomSystem(
             parameters,
             E=ParametricMatrix.constant(position.T @ position)
@@ -70,6 +71,8 @@ class MechanicalSystem:
 
     def _times_inverse_mass(self, rows: ParametricMatrix) -> ParametricMatrix | None:
         """`rows` @ M^-1 if M is a scalar function times an invertible constant one, else None."""
+        # Each term is a constant matrix times a monomial: a tuple of scalar factors, which are
+        # functions of the parameters.
         if len(self.mass.terms) != 1:
             return None
         [(mass_monomial, mass_matrix)] = self.mass.terms.items()

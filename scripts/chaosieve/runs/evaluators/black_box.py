@@ -3,6 +3,9 @@
 That is a Python function, or the surrogate of one or of another simulator. Values between the
 times are interpolated. There are no poles to tell where a step ends, so the first and the last
 value stand for its two levels, and their difference for its height.
+
+A *quantity* is one number of a run, of the kind that its field `of` names, and an *evaluator*
+computes quantities at points of the parameters. *Nominal seconds* are counted, never timed.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,11 +21,12 @@ from chaosieve.support.arrays import Array, blocks
 
 WORK_FOR_A_VALUE = 8e-9  # nominal seconds to read one quantity, for each value of a curve
 _VALUES_IN_A_BATCH = 2e6  # 16 MB, counting outputs only up to the last one that is read
-# A height below this share of a curve's range counts as 0, as does an extreme beside the height.
+# A height below this share of a curve's range counts as 0, as does an extreme below this share of
+# the height.
 _NOISE = 1e-7
 
 _FEWEST_FOR_A_CUBIC = 4  # times, from which the value at t = 0 is extrapolated
-_STEP_TOLERANCE = 1e-5  # relative; allows for times that were rounded in a file
+_STEP_TOLERANCE = 1e-5  # of the first time step; allows for times that were rounded in a file
 _SAME_TIME = 1e-9  # the relative distance within which a time lies on the grid
 _FEWEST_FOR_ERRORS = 8  # times; every second one of them still gives a cubic
 # A value's change when every second time is left out, over its error. Richardson's rule would give
@@ -48,8 +52,9 @@ class CurveEvaluator:
     """An evaluator that reads quantities off sampled curves.
 
     `run` maps points to outputs (sample, time, output) at `times`, with NaN for a failed run, and
-    takes `work` nominal seconds for each. If the `source` is `full`, the errors are those of the
-    grid of times. A `surrogate` reports none, as its errors are found by tests against true runs.
+    takes `work` nominal seconds for each. `source` says what `run` is. If it is "full", the true
+    model, the errors are those of the grid of times. A "surrogate" reports none, as its errors are
+    found by tests against true runs.
     """
 
     source: str
@@ -143,7 +148,7 @@ def _read_quantities(
 
 def _read_quantity(curves: Curves, quantity: Quantity, rest_slack: float) -> Array:
     """Each sample's value of one quantity, from the `curves` of its output."""
-    if quantity.between and len(curves.times) > 1:
+    if quantity.between and len(curves.times) > 1:  # only this window of times counts
         curves = curves.between(*quantity.between)
     times = curves.times
     y = curves.y
@@ -180,6 +185,7 @@ def _read_step(curves: Curves, quantity: Quantity, rest_slack: float) -> Array:
     if quantity.of == "overshoot":
         values = 100 * np.maximum(_snap_to_zero(step.maximum(), step.y), 0.0)
     elif quantity.of == "rise_time":
+        # RISE_FROM and RISE_TO are shares of the height, which `step` reaches at the share less 1.
         values = step.first_reaching(RISE_TO - 1) - step.first_reaching(RISE_FROM - 1)
     else:
         # A settling time counts from the start of its window, or else from t = 0.
@@ -195,8 +201,8 @@ def _remaining_drift(step: Curves) -> Array:
     """How far each curve will still move after its end, if its tail shows a trend; else 0.
 
     The moves are the differences between the means of successive parts of the tail. They are a
-    trend if all go one way, and by more than the curve scatters about that line. The moves to come
-    are then summed as a geometric series.
+    trend if all go one way, and by more than the curve scatters about a line with their mean slope.
+    The moves to come are then summed as a geometric series.
     """
     if len(step.times) < _FEWEST_FOR_A_DRIFT:
         return np.zeros(len(step.y))

@@ -1,7 +1,8 @@
 """The directions in which the full model's states move: a proper orthogonal decomposition (POD).
 
-A snapshot is a row that holds the first `length` states at one time or one rate. Those are all the
-states, or the positions of a second-order system. The longer a row, the more it counts.
+A snapshot is a row that holds the first `length` states at one time, or at one rate: a real value
+of the Laplace variable s. Those are all the states, or the positions of a second-order system. The
+larger the norm of a row, the more it counts.
 """
 
 from dataclasses import replace
@@ -18,7 +19,7 @@ from chaosieve.support.errors import ConvergenceError
 _MOST_STORED_VALUES = 3e7  # states times output times: 240 MB
 _RATES_IN_A_DECADE = 2  # at which fast responses are taken
 _MOST_RATES = 8  # each costs a factorisation
-_FAST_WEIGHT = 0.03  # the length of a fast response, where a run's snapshots have a norm of 1
+_FAST_WEIGHT = 0.03  # the norm of a fast response, where a run's snapshots have a norm of 1
 _NEGLIGIBLE = 3e-8  # of the largest singular value; a Gram matrix resolves nothing smaller
 
 
@@ -30,6 +31,8 @@ def run_with_snapshots(
     A Krylov solver gives the states of each input apart, and these then count alike. Any other
     solver must store all states as outputs; if they are too many, a ConvergenceError is raised.
     """
+    # The pilot is the first system that the integrator solved. Only a Krylov solver leaves
+    # `state_factors` in a solution.
     times = len(integrator.pilot_solution.outputs)
     if integrator.pilot_solution.state_factors:
         solution = integrator(system)
@@ -56,10 +59,10 @@ def run_with_snapshots(
 
 
 def fast_snapshots(system: LinearSystem, length: int, slowest: float, fastest: float) -> Array:
-    """Snapshots (sE - A)^-1 B at real s from `slowest` to `fastest`; none if that is empty.
+    """Snapshots (sE - A)^-1 B at real s from `slowest` to `fastest`, if `fastest` is larger.
 
-    They stand for what an input starts and what has died away by the first output time. A
-    symmetric model does without them. In a circuit, their lack leaves false slow modes.
+    They stand for what an input starts and what has died away by the first output time. The
+    caller takes none for a symmetric model. In a circuit, their lack leaves false slow modes.
     """
     count = min(_MOST_RATES, int(np.ceil(_RATES_IN_A_DECADE * np.log10(fastest / slowest))))
     rows = [np.empty((0, length))]

@@ -38,8 +38,8 @@ def successful_runs(
     """For each run of `y` (sample, time, output), whether all its values are finite.
 
     Failed runs give a warning if the caller may `drop` them and at least two runs are left, and
-    else an InputError. The message starts with `source`, and names the runs by their `ids`, or by
-    their positions from 1 if there are none.
+    else an InputError. The message starts with `source`, the file or function that gave the runs.
+    It names the runs by their `ids`, or by their positions from 1 if there are none.
     """
     is_kept: Array = np.asarray(np.isfinite(y).all(axis=(1, 2)))
     if is_kept.all():

@@ -29,8 +29,11 @@ _SAME_SCALING = 1e-6
 class EnergyForm:
     """How to read the energy matrices from systems that have the structure of `typical`.
 
-    `typical_matrices` are those of `typical` itself. `signs` holds a sign for each of their rows,
-    which makes the diagonal entry of the first matrix positive, or where that is zero, of the last.
+    `typical` is one system of that structure, such as a model at typical values of its parameters,
+    and `typical_matrices` are its energy matrices.
+
+    `signs` holds a sign for each row of those matrices, which makes the diagonal entry of the first
+    matrix positive, or where that is zero, of the last.
     `mirroring` holds a positive factor for each row that makes the first and the last matrix
     symmetric in the sizes of their entries, or is None if no such factors were found.
 
@@ -58,6 +61,8 @@ class EnergyForm:
         n = self._position_count
         if not n:
             return [e, -a]
+        # With v = `to_velocities` z', the lower half E21 z' + E22 v' = A21 z + A22 v becomes
+        # mass z'' + damping z' + stiffness z = 0.
         to_velocities = sparse.diags_array(self.velocity_factors)
         mass = e[n:, n:] @ to_velocities
         damping = e[n:, :n] - a[n:, n:] @ to_velocities
@@ -67,7 +72,8 @@ class EnergyForm:
     def scalings(self, as_written: Array) -> list[Array]:
         """One or two sets of row factors that may make the matrices definite, the likelier first.
 
-        `as_written` are the factors that undo any balancing, and so restore the user's equations.
+        `as_written` are the factors that undo any balancing (the rescaling of equations and states
+        to entries of like size), and so restore the user's equations.
         """
         candidates = [self.signs * as_written]
         if self.mirroring is not None:

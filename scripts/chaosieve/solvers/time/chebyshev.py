@@ -25,7 +25,7 @@ from chaosieve.support.errors import ConvergenceError
 from chaosieve.support.progress import Progress
 
 _POWER_ITERATIONS = 40  # for the spectral radius; fewer products than a long window takes
-_POWER_AVERAGED = 20  # the last of those, by which the start has faded
+_POWER_AVERAGED = 20  # the last iterations, in which the random start vector has faded
 _RADIUS_MARGIN = 1.04  # a factor, since the power method tends to fall short of the radius
 
 _EXTRA_TERMS = 70  # beyond one for each radian, over which the Bessel functions die away
@@ -78,6 +78,7 @@ class ChebyshevIntegrator:
         """Adds C x to `outputs`, for `signal` on the input whose column of E^-1 B is `gain`."""
         n = len(gain)
         rate = max(self.spectral_radius, signal.fastest_rate(grid.end), 1 / grid.end)
+        # This is 2 F / r for r = `rate`. The input's states are u and its derivatives by radians.
         doubled = _doubled_joint(self._dynamics / rate, gain / rate, signal.generator(1 / rate))
         window = np.clip(_STORED_VALUES / n - _EXTRA_TERMS, _MIN_FIRST_WINDOW, _LONGEST_WINDOW)
         # Row k is P_k: the system's n states, and then the input's. Row 0 starts the next window.
@@ -92,6 +93,7 @@ class ChebyshevIntegrator:
         start = 0.0
         done = 0  # output times
         while done < grid.points:
+            # The count of the knots up to `start` is the index of the first knot after it.
             next_knot = knots[signal.knots_passed(np.array([start]))[0]]
             latest = min(start + min(window / rate, signal.longest_step(grid.end)), next_knot)
             reached = int(np.searchsorted(times, latest, side="right"))
@@ -166,6 +168,8 @@ def _fill_series(
         if k < earliest_end:
             continue
         largest = max(sizes)
+        # A series is accepted only if `largest` is at most _MAX_CANCELLATION times the states, so
+        # the last two terms are then within _TOLERANCE of the states.
         if sizes[-1] + sizes[-2] <= _TOLERANCE / _MAX_CANCELLATION * largest:
             end_size = norm(weights[: k + 1] @ terms[: k + 1, :states])
             keeps_its_digits = largest <= _MAX_CANCELLATION * max(sizes[0], end_size)

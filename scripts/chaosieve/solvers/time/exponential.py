@@ -67,6 +67,7 @@ def propagate(system: Realisation, column: int, signal: Signal, grid: TimeGrid) 
     batch, n = system.F.shape[:2]
     generator = signal.generator(fine_grid.step)
     # g is scaled to a peak of 1, so that its units do not add to the norm of the joint matrix.
+    # `readout` undoes that scaling.
     gain = np.abs(system.G[:, :, column]).max(axis=1, initial=np.finfo(float).tiny)
     joint = np.zeros((batch, n + len(generator), n + len(generator)))
     joint[:, :n, :n] = system.F / substeps
@@ -101,7 +102,7 @@ def propagate(system: Realisation, column: int, signal: Signal, grid: TimeGrid) 
 
 def _step_maps(joint: Array, n: int, signal: Signal, grid: TimeGrid) -> _StepMaps:
     """The maps for the steps of `grid`, where the first `n` states of `joint` are the system's."""
-    edges = grid.edges
+    edges = grid.edges  # the boundaries of the steps, from t = 0 on
     batch = len(joint)
     order = joint.shape[1] - n  # of the input's ODE
     broken = np.flatnonzero(signal.knots_before(edges[1:]) > signal.knots_passed(edges[:-1]))
@@ -119,7 +120,8 @@ def _step_maps(joint: Array, n: int, signal: Signal, grid: TimeGrid) -> _StepMap
     # As fractions of a step: the width of each piece, and the time that its step lasts after it.
     fractions = np.clip(np.array([stops - starts, edges[step_of + 1] - stops]) / grid.step, 0, 1)
 
-    # The pieces of an evenly sampled table come in few kinds, up to rounding.
+    # Pieces are of one kind if both their fractions agree up to rounding. An evenly sampled table
+    # has few kinds. `examples` indexes one piece of each kind, and `kinds` gives each piece's kind.
     keys = np.round(_LENGTH_RESOLUTION * np.log(np.maximum(fractions, _TINY_LENGTH)))
     _, examples, kinds = np.unique(keys, axis=1, return_index=True, return_inverse=True)
     widths, remainders = np.repeat(fractions[:, examples], order, axis=1)
@@ -129,6 +131,7 @@ def _step_maps(joint: Array, n: int, signal: Signal, grid: TimeGrid) -> _StepMap
     responses = _exponential_and_actions(joint[:, :n, :n], responses[:, :n], remainders)[1].mT
 
     input_states = signal.derivatives(starts, grid.step, order)
+    # `responses` is (batch, row, n), where row order * kind + k answers the k-th unit vector of z.
     by_piece = sum(
         responses[:, order * kinds.ravel() + k] * input_states[k, :, None] for k in range(order)
     )
@@ -170,6 +173,8 @@ def _exponential_and_actions(
     matrix: Array, vectors: Array, fractions: Array
 ) -> tuple[Array, Array]:
     """exp(M), and exp(f M) v for each column v of `vectors` and its fraction f in [0, 1].
+
+    M is `matrix` (batch, n, n). `vectors` is (batch, n, column), and `fractions` is (column).
 
     By scaling and squaring. Squaring exp(M) - I rather than exp(M) keeps the slow modes of a stiff
     M accurate. Each square on the way up stands for one binary digit of a fraction, and is applied

@@ -1,4 +1,7 @@
-"""Notes for the report on how the measures were found. Unlike warnings, they ask for no action."""
+"""Notes for the report on how the measures were found. Unlike warnings, they ask for no action.
+
+A *measure* is one number of each run, such as its overshoot or its bandwidth.
+"""
 
 import numpy as np
 
@@ -23,6 +26,8 @@ def notes_on_measures(assessment: Assessment, evaluators: Evaluators) -> list[st
     """The assessment's notes, each once; then what a bandwidth means, and where values are few."""
     sample = assessment.sample
     notes = list(dict.fromkeys(assessment.notes))
+    # The `subject` is the linear system that is measured; a black box has none. Its `shapes` say
+    # which kind of filter the nominal model is.
     shapes = evaluators.subject.shapes if evaluators.subject else {}
     for measure, values in zip(sample.measures, sample.runs.values.T, strict=True):
         shape = shapes.get(measure.quantity)  # only a bandwidth has one

@@ -1,7 +1,7 @@
 """The test that finds the unstable runs of a frequency response, which its bands leave out.
 
-Stability is always that of the full model. *Work* is in nominal seconds, which are counted from
-sizes and never timed.
+The *bands* are the quantiles of the response over the runs. Stability is always that of the full
+model. *Work* is in nominal seconds, which are counted from sizes and never timed.
 """
 
 from collections.abc import Callable
@@ -47,10 +47,11 @@ def stability_test(settings: Settings, has_true_poles: bool) -> StabilityTest:
     """The cheapest test that serves for the bands of this study.
 
     `has_true_poles` says that the response computes the full model's poles in each run. These then
-    decide. Otherwise each run gets a test of the full model. But no verdict rests on the bands, so
-    a dear test is skipped if a spot check finds no unstable point. Rare unstable runs may then stay
-    in the bands.
+    decide. Otherwise each run gets a test of the full model. But no verdict on the yield rests on
+    the bands, so a dear test is skipped if a spot check finds no unstable point. Rare unstable runs
+    may then stay in the bands.
     """
+    # Nothing is reduced here: a `Projection` supplies the balanced model that the tests work on.
     stability = Stability(Projection(settings.system))
 
     def suspects_not_proven_stable(points: Array, suspects: Array) -> Array:

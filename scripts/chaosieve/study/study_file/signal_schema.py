@@ -1,6 +1,9 @@
 """The keys of each `type` of input in a study file, and the `Signal` that they describe.
 
 The knots of a piecewise linear signal are the times of its corners. A time given twice is a jump.
+
+`Exponentials(level, pieces)` is a constant level plus pieces (start, stop, size, rate). Each piece
+adds Re(size exp(rate (t - start))) from its start until its stop.
 """
 
 from abc import abstractmethod
@@ -27,7 +30,8 @@ Duration = Annotated[Real, Field(ge=0)]
 
 # Allowances for the rounding of a file's times, as shares of the run's length.
 _LATE_START = 1e-9  # by which its first time may lie after 0
-_EARLY_STOP = 1e-6  # by which its last time may lie before the end; six digits may be too few
+# By which its last time may lie before the end. Rounding to six digits can exceed this allowance.
+_EARLY_STOP = 1e-6
 
 
 class Input(Section):
@@ -62,6 +66,7 @@ class Sine(Input):
         return self
 
     def signal(self, end: float) -> Signal:
+        # `_one_speed` ensures that one of the two is given, so the 0 is never used.
         omega = self.omega or 2 * pi * (self.frequency or 0)
         if not (self.start or self.decay or self.cycles):
             return Sinusoid(omega, self.amplitude, self.phase, offset=self.offset)
@@ -90,7 +95,10 @@ class Step(Input):
 
 
 class Pulse(Step):
-    """A step that stays at 1 for `width` and returns within `fall`; once, or in each `period`."""
+    """A step that stays at 1 for `width` and returns within `fall`; once, or in each `period`.
+
+    `cycles` limits the number of pulses. It has no effect without a `period`.
+    """
 
     width: Duration
     fall: Duration = 0.0
@@ -234,7 +242,7 @@ def _repeat(
 
 
 def _in_order(times: Array) -> Array:
-    """The times, raised so that they never decrease, as rounding lets them where cycles meet."""
+    """The times, raised so that they never decrease. Rounding can swap them where cycles meet."""
     return np.maximum.accumulate(times)
 
 
