@@ -22,8 +22,8 @@ from chaosieve.support.errors import ModelError
 
 logger = logging.getLogger(__name__)
 
-# A system's runs that must be left if any failed. A single one has no deviation. Where a set is
-# computed in chunks, this holds for each chunk.
+# The fewest runs of a linear system that must remain once failed runs are dropped, as a single run
+# has no standard deviation. Where a set is computed in chunks, this holds for each chunk.
 _FEWEST_KEPT_RUNS = 2
 
 
@@ -32,7 +32,7 @@ def simulate_samples(settings: Settings, section: RunSet, rows: slice = slice(No
 
     It holds the points `parameters` and the outputs `y`; and `failed_parameters`, the points of
     any runs that were left out. Points and values that the study's files give are read from them.
-    `rows` picks one job's chunk of the points, where the runs are computed.
+    `rows` picks one job's chunk of the points. It must not be given if the files hold the values.
     """
     model = settings.model
     times = settings.grid.times
@@ -44,7 +44,7 @@ def simulate_samples(settings: Settings, section: RunSet, rows: slice = slice(No
         y = given.values.y
         outputs = given.values.outputs
         failed_points = given.failed_points
-        # A model with matrices is also solved on the study's grid, so its runs must keep that.
+        # A model with matrices is also solved on the study's grid, so its runs keep that grid.
         if model.system is None and given.values.times is not None:
             times = given.values.times
     else:
@@ -64,9 +64,10 @@ def simulate_samples(settings: Settings, section: RunSet, rows: slice = slice(No
 
 
 def _drawn_points(settings: Settings, section: RunSet) -> Array:
-    """All points of the section's design. The two sections' are independent, even on one seed."""
+    """All points of the section's design. Those of the other section are independent of them."""
     runs = settings.runs(section)
     assert runs.count is not None and runs.seed is not None and runs.design is not None
+    # The purpose keeps the two sections' points apart even if both have the same seed.
     purpose = "holdout" if section == "validation" else "samples"
     return draw_points(settings.model.parameters, runs.count, runs.seed, runs.design, purpose)
 
@@ -77,10 +78,12 @@ def _call_function(
     """A Python function's outputs (sample, time, output), and the mask of the runs to keep.
 
     A run fails if it is not finite. With `failed: drop` it is left out with a warning, and
-    otherwise the call itself raises ModelError.
+    otherwise the call itself raises ModelError. If dropping leaves fewer than two runs, that is an
+    InputError.
     """
     y = function(points, lenient=settings.runs(section).failed == "drop")
     source = f"function, under `{section}`"
+    # Without `failed: drop` the call has already raised for any failed run, so `drop` can be True.
     is_kept = successful_runs(
         points, y, settings.model.parameters, ids=(), source=source, drop=True
     )
@@ -92,8 +95,8 @@ def _solve_system(settings: Settings, section: RunSet, points: Array) -> tuple[A
 
     A run fails if it is unstable or overflows. The section's key `failed` says what happens then:
     `stop` raises ModelError, `drop` leaves the run out with a warning, and `count` does so with
-    only a log line, as the study's measures report such runs. These two also raise ModelError if
-    too few runs are left.
+    only a log line, as the study's measures (numbers such as a peak, read off each run) report such
+    runs. `drop` and `count` also raise ModelError if too few runs are left.
     """
     simulator = Simulator(settings.system, settings.signals, settings.grid, settings.time_solver)
     is_kept = np.ones(len(points), dtype=bool)

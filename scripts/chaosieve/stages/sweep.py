@@ -19,7 +19,8 @@ logger = logging.getLogger(__name__)
 _Axes: TypeAlias = Mapping[str, Sequence[Any]]
 _Point: TypeAlias = tuple[int, ...]
 
-# Dimensions whose labels are names, in the order in which the user listed them.
+# Dimensions whose labels are names, in the order in which the user listed them. A measure is a
+# number that is read off each run, such as its peak.
 _LISTED_DIMENSIONS = ("method", "output", "input", "measure")
 
 
@@ -110,7 +111,11 @@ def _warn_of_missed_accuracy(axes: _Axes, results: Mapping[_Point, Dataset]) -> 
 
 
 def _warn_of_unmet_yield(axes: _Axes, results: Mapping[_Point, Dataset]) -> None:
-    """Warns of the points at which `min_yield` is missed, and of those at which it is undecided."""
+    """Warns of the points at which `min_yield` is missed, and of those at which it is undecided.
+
+    `min_yield` is the share of runs that must meet the study's limits. It is undecided if the
+    interval of the estimated yield contains it.
+    """
     for verdict in ("missed", "undecided"):
         points = [
             point for point, result in results.items() if result.get("yield_verdict") == verdict

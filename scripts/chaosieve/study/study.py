@@ -20,7 +20,8 @@ class Sizes:
     basis: int  # polynomials: an upper bound if it is adaptive, and a guess under `accuracy`
     samples: int  # runs that are fitted: a guess under `accuracy`
     holdout: int  # runs that no fit sees
-    terms: int  # the most polynomials in one fit, unless the sieve, which grows a basis, chooses
+    # The most polynomials in one fit. The sieve, which grows a basis, may choose another number.
+    terms: int
 
     def runs(self, run_set: RunSet) -> int:
         """The number of runs under `sampling` or `validation`."""
@@ -38,8 +39,8 @@ class Study:
 
     settings: Settings
     sizes: Sizes
-    # Whether a method or the key `norms` asks for the Galerkin system's Hardy norms, so that their
-    # lack is an error. Otherwise a study with that system computes them only if they exist.
+    # Whether a method or the key `norms` asks for the Galerkin system's Hardy norms. If so, a model
+    # that has no such norms is an error. If not, they are computed only if the model has them.
     asks_for_norms: bool
     # The dotted keys of `norms` and `selection` that the user has set.
     explicit_keys: frozenset[str]
@@ -55,11 +56,14 @@ class Study:
 
     @cached_property
     def keys(self) -> dict[str, Any]:
-        """`settings.keys`, made once, since planning takes a part of them for every job."""
+        """The settings as plain data, nested as in a study file.
+
+        They are cached, since planning takes a part of them for every job.
+        """
         return self.settings.keys
 
     def needs(self, result: str) -> bool:
-        """Whether a chosen method reads the result of this name."""
+        """Whether a chosen selection method reads this result, such as "norms" or "galerkin"."""
         methods = self.settings.selection.methods
         return any(result in self.settings.needs_of(method) for method in methods)
 

@@ -1,9 +1,9 @@
 """The method `frequency`: least squares on the polynomials with the largest Hardy norms.
 
 This is section 3.3 of Jakeman and Pulch's paper. A polynomial's norm is that of the transfer
-function to its coefficient, so the q largest choose the same polynomials for all times. One QR
-factorisation of their columns V of the Vandermonde matrix solves min |V w(t) - y(t)|, equation
-(27), for every time; and its leading parts for every q.
+function to its coefficient, so the q polynomials with the largest norms are the same at all times.
+One QR factorisation of their columns V of the Vandermonde matrix solves min |V w(t) - y(t)|,
+equation (27), for every time. The leading parts of that factorisation solve it for every smaller q.
 """
 
 import logging
@@ -24,9 +24,12 @@ def fit(problem: Problem) -> Fit:
     """The least-squares fits for q = 1..max_terms, with their residuals and condition numbers.
 
     A polynomial that the points cannot tell from higher-ranked ones is left out, with a warning,
-    and none takes its place. Fits for a q beyond the polynomials taken repeat the longest.
+    and none takes its place. Fits for a q beyond the polynomials taken repeat the longest, but
+    have an infinite condition number. Only the longest fit's coefficients are stored, as (time, q);
+    `refitted` says that a shorter fit needs its own solve, and is not just the first q of them.
     """
     assert problem.norms is not None
+    # `reachable_terms` is `max_terms`, or less if the samples or the basis are too few.
     order = ranking(problem.norms)[: problem.reachable_terms]
     while True:
         columns = problem.vandermonde.columns(order)  # V', with shape (term, sample)

@@ -27,7 +27,8 @@ _MOST_STEPS = 8
 _MOST_STEPS_IF_LARGE = 2
 # Terms times parameters, from which a basis counts as large.
 _LARGE_BASIS = 1e5
-# The factor by which a predicted share falls with each step, apart from the parameter's weight.
+# The factor by which a predicted share falls with each step. `_predict_shares` multiplies it by a
+# weight for the parameter that is raised.
 _DECAY = 0.3
 # The least share that a parameter is credited with: it may act through higher degrees alone.
 _LEAST_PARAMETER_SHARE = 1e-4
@@ -40,8 +41,8 @@ _OVERSAMPLING = 8
 _LOW_DEGREE_COUNT = 150
 # The power of the predicted share in a score: at 0 the runs alone would decide.
 _PREDICTION_EXPONENT = 0.3
-# A polynomial's mean square is 1. If the runs show far less, it is large only where there are none,
-# and dividing by their estimate would inflate its score.
+# A polynomial's mean square is 1. If the runs show far less, the polynomial is large only where
+# there are no runs. Dividing by that estimate would inflate its score, so this is the floor.
 _LEAST_MEAN_SQUARE = 0.5
 # Values of polynomials that are held at a time, to bound the memory.
 _ENTRIES_IN_A_BLOCK = 2e5
@@ -57,6 +58,7 @@ def propose_candidates(
     predictions, or 1 if there is none. They are added because an interaction of parameters that
     have no effect alone has no large parent.
     """
+    # Above these degrees, too much of a polynomial lies beyond the range of the runs' points.
     highest = np.array([highest_degree(law) for law in basis.parameters.values()])
     raised, predicted = _best_raised_indices(basis.indices, shares, count, highest, truncation)
     low = _low_degree_indices(highest, truncation)
@@ -73,6 +75,8 @@ def scores_by_residual(
     Fitted alone to a column r, a polynomial p would lower its mean square by <p, r>^2 / <p, p>, in
     the weighted inner product of the runs. The score is the sum of that over the columns, times a
     power of the predicted share, because among thousands of candidates some do well by chance.
+
+    A column is one output along one of the fit's directions in time. The runs' weights sum to 1.
     """
     vandermonde = Vandermonde(candidates, runs.points)
     weighted_residual = runs.weights[:, None] * residual
@@ -93,6 +97,7 @@ def _best_raised_indices(
     predicted = _predict_shares(parents, shares, steps)
     predicted *= _is_allowed(parents, steps, highest, truncation)
 
+    # The parents are counted too, as a raised index may turn out to be in the basis already.
     examined = min(_OVERSAMPLING * (count + len(parents)), int(np.count_nonzero(predicted)))
     best = np.argsort(-predicted, axis=None, kind="stable")[:examined]
     parent, parameter, step = np.unravel_index(best, predicted.shape)
@@ -119,7 +124,9 @@ def _is_allowed(parents: Array, steps: Array, highest: Array, truncation: Trunca
     """Whether each raised index keeps to the `truncation` and to each parameter's `highest` degree.
 
     The shape is (parent, parameter, step). This repeats the rule of `Truncation.admits` without
-    forming the indices, which would take that shape again for each parameter.
+    forming the indices, which would take that shape again for each parameter. By that rule, the
+    sum of an index's degrees, each to the power `hyperbolic`, is at most `budget`, and at most
+    `interactions` of the degrees are not 0.
     """
     raised_degrees = parents[:, :, None] + steps
     is_allowed = raised_degrees <= highest[:, None]

@@ -1,7 +1,7 @@
 """The functions that a netlist may call without defining them: tolerances and mathematics.
 
 A value is a float or an expression in random variables. A call that cannot be read raises
-ValueError.
+ValueError. A `reading` holds the netlist's dialect, and collects notes for the user.
 """
 
 import math
@@ -49,9 +49,10 @@ _OF_FIXED_NUMBERS: dict[str, Callable[..., Any]] = {
 
 
 def call_random(name: str, arguments: list[Value], draws: Draws, reading: Reading) -> Value:
-    """The value of one of `RANDOM_FUNCTIONS`, whose variable is added to `draws`.
+    """The value of one of `RANDOM_FUNCTIONS`, whose new random variable is added to `draws`.
 
-    A spread of 0 needs none. With Z standard normal, U uniform on [-1, 1], and n = 1 by default:
+    No variable is added if the spread, r or a below, is 0. With Z standard normal, U uniform on
+    [-1, 1], and n = 1 by default:
 
         mc(x, r), unif(x, r)   x (1 + r U)
         aunif(x, a)            x + a U

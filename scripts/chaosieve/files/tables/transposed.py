@@ -17,13 +17,15 @@ from chaosieve.support.errors import InputError
 
 
 def runs_of_transposed_table(table: Table, request: ValuesRequest, time_column: int | None) -> Runs:
-    """The runs in a transposed table.
+    """The runs in a transposed table, with values of shape (run, time, 1).
 
+    `request.point_count` is the number of runs to expect: one for each point of the parameters.
     If no `time_column` is known and there are more columns than runs, the first holds the times.
     """
     columns = _data_columns(table, request.point_count, time_column)
     if time_column is None and len(columns) > request.point_count:
         time_column = columns[0]
+    # The columns whose names mark them as a row index that the writing tool has added.
     indexes = {column for column, name in enumerate(table.names) if is_tool_index(name)}
     columns = [column for column in columns if column != time_column and column not in indexes]
     if not columns:
@@ -56,8 +58,9 @@ def runs_of_transposed_table(table: Table, request: ValuesRequest, time_column: 
 def _data_columns(table: Table, run_count: int, time_column: int | None) -> list[int]:
     """The columns that may hold times or runs, in rising order.
 
-    These are the numeric ones. If they are too few for the times and all runs, named columns to the
-    right of the first of them and of the times count too: a failed run's column may be empty.
+    These are the numeric ones. If they are too few for the times and all runs, up to `run_count`
+    named columns count too, as a failed run's column may be empty. Those must lie to the right of
+    both the first numeric column and the `time_column`.
     """
     columns = set(table.numeric_columns)
     if len(columns) <= run_count:
@@ -77,6 +80,7 @@ def _ids_in_header(table: Table, columns: list[int]) -> Ids | None:
     """The names of the runs' columns as their ids; None unless they all differ.
 
     Names such as `y1,y2,y3` may merely count the columns, so those ids are not `are_explicit`.
+    `matching.py`, which pairs runs with points, then treats them as a tool's index.
     """
     labels = [table.names[column] for column in columns] if table.names else []
     if not labels or len(set(labels)) < len(labels):

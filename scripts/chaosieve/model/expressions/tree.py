@@ -91,7 +91,10 @@ class Name(Expression):
 
 @dataclass(frozen=True)
 class Operation(Expression):
-    """`+` or `*` of any number of operands, `^` of two, or one of `FUNCTIONS` of one."""
+    """`+` or `*` of any number of operands, `^` of two, or one of `FUNCTIONS` of one.
+
+    There is no `-` or `/`: a - b is written as a + (-1) * b, and a / b as a * b^-1.
+    """
 
     operator: str
     operands: tuple[Expression, ...]

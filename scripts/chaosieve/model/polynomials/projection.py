@@ -150,15 +150,15 @@ def _relative_distance(table: Array, other: Array) -> float:
 
 
 def _table_by_gauss_rules(function: Function, basis: Basis) -> tuple[Array, float]:
-    """Of the tables from ever finer tensor Gauss rules, that of least estimated error, with it.
+    """The table of least estimated error among ever finer tensor Gauss rules, and that error.
 
     The estimate is the change from the rule before, or more if `_error_with_missed_features` says
     so. It is 0 if a rule is exact for a polynomial f. It is infinite, with an empty table, if no
-    rule got a finite one, as when fewer than two are affordable or f is not finite.
+    rule got a finite estimate, as when fewer than two rules are affordable or f is not finite.
     """
     laws = basis.parameters.values()
-    # The rules are exact for polynomials in the standardised values, which f is only if these are
-    # linear in the parameters.
+    # The rules are exact for polynomials in the standardised values. A polynomial f keeps its
+    # degree in those values only if they are linear in the parameters.
     standard_degree = function.degree if all(law.is_linear for law in laws) else np.inf
     best_table = np.empty(0)
     best_error = np.inf

@@ -4,6 +4,9 @@ Each run is turned into a modal form: its transfer function as a sum over its po
 time and in frequency are then read off that sum, without a grid; a `gain` takes a direct solve
 instead. Work is in nominal seconds, which are counted from sizes and from the terms of such sums
 that are evaluated.
+
+A quantity is a number that each run has, such as its peak. The `subject` is the full model under
+its inputs, with the quantities that will be asked for and all that its evaluators share.
 """
 
 from abc import ABC, abstractmethod
@@ -42,7 +45,7 @@ _PILOTS = 4  # runs at typical points, on which the work of one is counted
 class SystemEvaluator(ABC):
     """An evaluator that reads quantities off the transfer functions that its subclass computes."""
 
-    source = "full"
+    source = "full"  # which model gives the values: "full" or "reduced"
 
     def __init__(self, subject: Subject) -> None:
         self._subject = subject
@@ -75,9 +78,10 @@ class SystemEvaluator(ABC):
         self, solves: DirectSolves, count: int, quantity: Quantity
     ) -> tuple[Array, Array]:
         """The gain in dB of `count` runs at one frequency, by direct solves, and errors of 0."""
-        s = np.full(count, 2j * np.pi * quantity.at)
+        s = np.full(count, 2j * np.pi * quantity.at)  # `at` is the frequency in cycles
         gains = solves.at(np.arange(count), s)[:, quantity.output, quantity.input]
         self._effort.terms += count * solves.terms
+        # A gain that is 0 dB but for rounding becomes exactly 0 dB.
         return snap_to_zero_db(power_in_decibels(gains)), np.zeros(count)
 
     def _nominal_shape(self, quantity: Quantity) -> Shape:
@@ -101,6 +105,7 @@ class DenseEvaluator(SystemEvaluator):
         super().__init__(subject)
         self.source = "reduced" if reduced else "full"
         self._system = reduced or subject.system
+        # On this one typical system the diagonaliser settles how it will treat all others.
         pilot = _dense_systems(DensePencils(self._system, self._system.typical_points(1)))
         self._diagonaliser = Diagonaliser(pilot, subject.scales, is_projection=bool(reduced))
 
@@ -113,6 +118,7 @@ class DenseEvaluator(SystemEvaluator):
         attempt = work.modal_form(
             self._system.states, diagonaliser.modes, diagonaliser.is_symmetric
         )
+        # `attempts` is how many decompositions a run is expected to need for an accurate form.
         return reading + diagonaliser.attempts * attempt
 
     def evaluate(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation:
@@ -161,4 +167,5 @@ class DenseEvaluator(SystemEvaluator):
 
 
 def _dense_systems(pencils: DensePencils) -> DenseSystems:
+    """The same systems. B and D gain a first axis, for the order of the input's derivative."""
     return DenseSystems(pencils.e, pencils.a, pencils.b[None], pencils.c, pencils.d[None])

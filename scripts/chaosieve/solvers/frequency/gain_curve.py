@@ -30,14 +30,14 @@ _CROSSING_X_TOLERANCE = 1e-13  # little above the rounding of x
 _NODE_TOLERANCE = 1e-3  # at a node, which only has to bracket a search
 _SEARCH_TOLERANCE = 1e-7  # within a search
 _ERROR_MARGIN = 4  # a factor on a modal form's relative error, which only a few points have shown
-# Times the error of a pole at zero: the distance within which direct solves show its rounding.
+# Rounding moves a pole at zero. Direct solves show that within this multiple of the pole's error.
 _ZERO_POLE_MARGIN = 1e3
 
 _HUGE_GAIN = 1e300  # stands for the gain at a pole, to keep levels finite
 _TINY_GAIN = 1e-300  # the same at a zero
 _DB_PER_NEPER = 20 / np.log(10)  # the level of a factor e in gain
 _TERMS_IN_CACHE = 40_000  # complex numbers: 640 kB
-# Weights for the count of work in an `Effort`.
+# Weights for the count of work in an `Effort`, whose unit, a term, is one mode at one time.
 _FRACTIONS_PER_TERM = 8  # of a modal sum, each for one pole at one point
 _POINT_OVERHEAD = 8  # fractions, for each point
 
@@ -97,10 +97,12 @@ class GainCurve:
 
         is_undamped = np.hstack([forms.is_undamped, is_on_the_axis(zeros)])
         roots = np.hstack([forms.poles, zeros])
+        # Until they are padded below, the nodes are flat arrays, sorted by sample and then by x.
         samples, x = gain_nodes(roots, is_undamped, np.log(ends), effort)
         first_nodes = np.searchsorted(samples, self.samples)
         s = 1j * np.exp(x)
         gains, errors = self._modal_gains(samples, s)
+        # `gains - errors` is a lower bound, so that an inaccurate gain cannot raise the floor.
         floors = floor * np.maximum.reduceat(gains - errors, first_nodes)
         needs_solve = errors > _NODE_TOLERANCE * np.maximum(gains, floors[samples])
         self._can_afford_solves = np.bincount(samples, needs_solve) <= solves.max_at_nodes
@@ -130,7 +132,8 @@ class GainCurve:
         s = 1j * np.exp(x)
         levels = _decibels(self._solved_gains(self.samples, s))
         modal_gains, _ = self._modal_gains(self.samples, s)
-        # Beside a pole at zero either may be rounding, which only their difference shows.
+        # Beside a pole at zero, rounding may spoil the direct solve or the modal sum. Only their
+        # difference shows that, so it is added to the error.
         gaps = np.abs(levels - _decibels(modal_gains))
         return levels, self.error_at(levels) + np.where(self._has_pole_at_zero, gaps, 0.0)
 
@@ -175,8 +178,9 @@ class GainCurve:
     def first_fall(self, nodes: Array, level: Array, direction: int) -> Array:
         """The x at which each sample's gain first falls to its `level`, going from its node.
 
-        `direction` is 1 towards higher frequencies, and -1 towards lower. NaN if the gain starts
-        below the level, or is below it at no node in that direction.
+        `nodes` has the index of each sample's starting node. `direction` is 1 towards higher
+        frequencies, and -1 towards lower. NaN if the gain starts below the level, or is below it at
+        no node in that direction. A search that fails gives its bracket's end nearer to the level.
         """
         steps_away = direction * (np.arange(self.x.shape[1]) - nodes[:, None])
         has_fallen = (steps_away > 0) & (self.levels < level[:, None])

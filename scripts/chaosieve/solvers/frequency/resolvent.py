@@ -46,13 +46,14 @@ def require_room_for_factors(system: LinearSystem, s: complex, what: str, count:
 def _factor_bytes(system: LinearSystem, s: complex) -> float:
     """An estimate of the memory for a Galerkin system's LU factors, from those of its mean system.
 
-    Each entry of the latter becomes a block with a row and a column for each polynomial. That
-    block fills in within a band, which follows from how the polynomials are coupled.
+    Each entry of the mean's factors becomes a block with a row and a column for each polynomial.
+    That block fills in within a band, which follows from how the polynomials are coupled.
     """
     assert system.mean is not None
     size = system.basis_size
     mean_entries = ShiftedFactors(system.mean, s).factors.entries
     pattern = (abs(system.E) + abs(system.A)).tocoo()
+    # The coefficient of polynomial j in the model's state i is the state i * size + j.
     polynomial_pairs = pattern.row % size, pattern.col % size
     couplings = sparse.csr_array((pattern.data, polynomial_pairs), (size, size))
     order = reverse_cuthill_mckee(couplings)
@@ -67,9 +68,10 @@ def _factor_bytes(system: LinearSystem, s: complex) -> float:
 class Resolvent:
     """The inverse (sE - A)^-1 of one system, for any s.
 
-    A large Galerkin system is solved by GMRES to the relative `tolerance`, unless that fails; a
-    small one at a complex s by dense LU. All else is solved by sparse LU, and with `direct`
-    everything is.
+    A large Galerkin system is solved by GMRES to the relative `tolerance`. If GMRES fails, sparse
+    LU takes over, or ConvergenceError is raised if the factors would not fit in memory. A small
+    Galerkin system at a complex s is solved by dense LU. All other cases use sparse LU, and
+    `direct` forces sparse LU in every case.
     """
 
     def __init__(
@@ -85,8 +87,8 @@ class Resolvent:
     def at(self, s: complex) -> Operator:
         """The map from a vector b to (sE - A)^-1 b. For an s of real type, b must be real too.
 
-        s must not be a pole, nor under GMRES one of the mean system. Only sparse LU reports that
-        as a SingularMatrixError.
+        s must not be a pole of the system, nor, under GMRES, a pole of the mean system. Only
+        sparse LU reports such an s as a SingularMatrixError.
         """
         if self._uses_gmres:
             return self._gmres_solver(s)

@@ -21,8 +21,9 @@ from chaosieve.support.arrays import Array
 
 # Errors of the eigenvalues of K, as shares of its norm.
 _EIGENVALUE_ROUNDING = 30 * float(np.finfo(float).eps)  # for a well conditioned one
-_DOUBLE_POLE_SPLIT = 1e-6  # the most that rounding does: the root of that, with a margin
-_PERTURBED_SPLIT = 0.03  # the most that a deliberate perturbation is taken to do
+# Rounding splits a double eigenvalue by about the square root of that error; this has a margin.
+_DOUBLE_POLE_SPLIT = 1e-6
+_PERTURBED_SPLIT = 0.03  # the widest split that a deliberate perturbation is taken to cause
 _SUM_ROUNDING = 1e-11  # for the sum of a cluster, which is better conditioned than its members
 _PERTURBATION_MARGIN = 3  # a factor, since the norm of a random perturbation varies
 
@@ -56,7 +57,7 @@ class _Eigensystem(NamedTuple):
 def decompose(
     ode: DenseSystems, variant: Variant, instant_from: float, is_marginal: bool, is_symmetric: bool
 ) -> ModalForms:
-    """The modal forms, with zeros for the errors of the transfer functions.
+    """The modal forms, with the errors of their transfer functions left at 0.
 
     Residues and direct terms are NaN where the shift is a pole, or the eigenvectors are dependent.
     Poles `instant_from` or further from the shift are instant; in the forms each stands as a pole
@@ -68,7 +69,7 @@ def decompose(
     solved = solve_each(shift * ode.E - ode.A, np.concatenate([ode.E, *ode.B], axis=2))
     is_solved = np.isfinite(solved).all(axis=(1, 2), keepdims=True)
     k = np.where(is_solved, solved[:, :, :n], 0.0)
-    norms = np.abs(k).sum(axis=1).max(axis=1, initial=0.0)
+    norms = np.abs(k).sum(axis=1).max(axis=1, initial=0.0)  # the 1-norm of each K
     eigensystem = None
     if perturbation:
         noise = np.random.default_rng(0).standard_normal((n, n)) / max(n, 1)
@@ -86,8 +87,8 @@ def decompose(
 
     gains = _gains_at_shift(ode, solved[:, :, n:], eigensystem, is_marginal)
     direct = np.moveaxis(ode.D, 0, 1) + np.einsum("skmoi,sm->skoi", gains, is_instant).real
-    gains = gains * distances[:, None, :, None, None]
-    residues = _move_derivatives_to_direct(gains, poles, direct)
+    residues_by_order = gains * distances[:, None, :, None, None]  # g / k, or 0 if instant
+    residues = _move_derivatives_to_direct(residues_by_order, poles, direct)
     residues = _with_conjugate_pairs(residues, eigensystem.values)
 
     is_right_of_axis = poles.real > pole_errors
@@ -97,6 +98,7 @@ def decompose(
     if is_marginal:
         # Rounding scatters a free body's poles at zero, but keeps their sum: a positive one grows.
         sum_near_zero = (poles.real * (np.abs(poles) <= pole_errors)).sum(axis=1)
+        # A pole at zero has k = 1 / shift, so an error in k moves it by shift^2 times as much.
         is_unstable |= sum_near_zero > _SUM_ROUNDING * norms * shift**2
     error_shape = direct[:, 0].shape
     return ModalForms(

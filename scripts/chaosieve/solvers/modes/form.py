@@ -19,8 +19,8 @@ class Scales:
     """A range of positive rates, from `slowest` to `fastest`, in radians per unit of time.
 
     For a modal form it spans the sizes of the system's poles, without those at zero. `is_marginal`
-    then says that some poles lie on the imaginary axis. Those act for the whole run, and `horizon`,
-    if given, is a rate too: 1 / (the run's length).
+    then says that some poles lie on the imaginary axis. Such poles never decay, so the length of
+    the simulated time matters too. `horizon`, if given, is the rate 1 / (that length).
     """
 
     slowest: float
@@ -47,10 +47,11 @@ class ModalForms:
       fast that it went into `direct` leaves a placeholder: a stable pole with no residue.
     - `residues` (sample, mode, output, input) and `direct` (sample, k, output, input).
     - `relative_errors`: the largest error of H against direct solves of its system, as a share of
-      the summed sizes of its terms. `gain_errors`: the same in absolute size.
+      the summed sizes of its terms. `gain_errors`: the largest such error in absolute size.
       Both are NaN where there is no form.
-    - `absolute_errors`: the error of H against a larger system of which that one is a projection,
-      where it was measured; else 0. All three errors have shape (sample, output, input).
+    - `absolute_errors`: if the sample's system is a projection of a larger one, the error of H
+      against the larger system, where it was measured; else 0. All three errors have shape
+      (sample, output, input).
     - `unstable` (sample): whether a pole was found right of the imaginary axis. In `poles`, such a
       pole is mirrored to the left.
     """

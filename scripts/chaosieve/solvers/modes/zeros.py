@@ -21,10 +21,11 @@ def transfer_zeros(systems: DenseSystems, output: int, column: int, scales: Scal
 
     They are accurate for sizes from `scales.slowest` to `scales.fastest`. Those at infinity may
     show as far ones, and one where two parts of the range overlap comes twice. A pole that cancels
-    out of this transfer function is among them. Only B[0] and D[0] of the `systems` are read.
+    out of this transfer function is among them. Only B[0] and D[0] of the `systems` are read:
+    their other B[k] and D[k] multiply derivatives of the input.
     """
     edges = scales.spaced_rates(_DECADES_FOR_A_SHIFT)
-    if len(edges) == 1:
+    if len(edges) == 1:  # the slowest rate is also the fastest, but a part needs two edges
         edges = np.repeat(edges, 2)
     shifts = OFF_ROUND_NUMBERS * np.sqrt(edges[1:] * edges[:-1])
     # The first and the last shift also answer for all that lies beyond the scales.

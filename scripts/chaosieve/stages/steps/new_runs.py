@@ -4,6 +4,8 @@ Both public functions change `statistics`, which holds the arrays of statistics.
 output as their last axis. An output's *spread* is its standard deviation as a root mean square over
 time. Errors are shares of it, and so is an output's *bias*: how far the surrogate's statistics lie
 from those of the runs that do not fail.
+
+A *source* runs a model at given points. *Work* is computing time, as estimated from sizes.
 """
 
 import numpy as np
@@ -33,9 +35,10 @@ _LEAST_BIAS = 1e-3
 _LARGEST_AIM = 0.01
 # A reduced model may make the new runs if it is within the accuracy, or within this error.
 _TOLERATED_MODEL_ERROR = 0.01
-# Failed held-out runs at which a reduced model is tried. Each may fall back on the full one.
+# Failed held-out runs at which a reduced model is tried. They are few, as the full model may
+# repeat each run in which the reduced one fails.
 _FAILURES_TESTED = 20
-# It must fail in this share of them. It may miss the few that lie at the edge of stability.
+# The reduced model must fail in this share of them. It may miss a few at the edge of stability.
 _LEAST_SHARE_FOUND = 0.9
 
 
@@ -49,7 +52,7 @@ def take_new_runs_for_bias(
     """In a study without `accuracy`, overwrites the biased outputs with new runs of the full model.
 
     Only a model with matrices is run. `runs_at_hand` counts the runs that the study already has. If
-    there are two or more, new ones are made only if the budget of work pays for more than those.
+    there are two or more, new ones are made only if the budget of work pays for a larger number.
     """
     is_biased = bias > _TOLERATED_BIAS
     # Without `accuracy`, a function is called only as often as its study says.
@@ -76,8 +79,10 @@ def take_new_runs_for_accuracy(
     """In a study with `accuracy`, overwrites the outputs for which new runs do better.
 
     Runs are made if an output has missed the accuracy or is biased, or if the held-out runs refute
-    its 95% band. They replace a refuted band's output in any case, and another only if their
-    sampling error is below its error or its bias. The datasets are the result files of those names.
+    its 95% band. A miss alone calls for none if the surrogate's error is below 1 / sqrt(n), for the
+    most runs n that can be made. An output with a refuted band is overwritten in any case. Another
+    is overwritten only if the runs' sampling error is below the surrogate's error (after a miss) or
+    below the bias (if it is biased). Each dataset is the result file that its argument names.
 
     Returns "reduced" if the reduced model made the runs, and "full" if the full one did or none
     were needed. Returns None if runs are needed, but the model cannot or may not be run again.
@@ -90,7 +95,7 @@ def take_new_runs_for_accuracy(
     needs_runs = is_missed | has_wrong_band | is_biased
     if not needs_runs.any():
         return "full"
-    if settings.limits_calls:
+    if settings.limits_calls:  # the model is a function whose calls `sampling.count` caps
         return None
 
     to_run = settings
@@ -99,7 +104,7 @@ def take_new_runs_for_accuracy(
     if to_run is not settings and _reduced_model_hides_failures(settings, to_run, holdout):
         to_run = settings
     source = source_of_runs(settings, to_run)
-    if source is None:
+    if source is None:  # the model is known only by stored runs
         return None
 
     # The larger of the held-out and the cross-validated error. If neither is known it is NaN, and
@@ -107,7 +112,7 @@ def take_new_runs_for_accuracy(
     errors = np.fmax(
         spread_errors(surrogate, comparison), surrogate["estimated_spread_error"].values
     )
-    # After a near miss, it may still beat the sampling error 1 / sqrt(n) of the most runs possible.
+    # After a near miss, the surrogate may still beat the sampling error of the most runs possible.
     beats_most_runs = errors < most_runs(source) ** -0.5
     is_missed &= ~beats_most_runs
     needs_runs = is_missed | has_wrong_band | is_biased
@@ -127,6 +132,7 @@ def _refuted_bands(settings: Settings, surrogate: Dataset, holdout: Dataset | No
     is_refuted = np.zeros(surrogate.sizes["output"], dtype=bool)
     if holdout is None:
         return is_refuted
+    # This is empty if the held-out points are no fair sample of the parameters' laws.
     y = fair_runs(settings, {"validation": holdout})
     if len(y) > 1:
         quantiles = surrogate["quantiles"].values
@@ -137,7 +143,10 @@ def _refuted_bands(settings: Settings, surrogate: Dataset, holdout: Dataset | No
 
 
 def _reduced_model_is_accurate(comparison: Dataset, needs_runs: Array, accuracy: float) -> bool:
-    """False if held-out runs have shown it too rough for an output that `needs_runs`; else True."""
+    """Whether the reduced model is accurate enough for all outputs that `needs_runs` marks.
+
+    Held-out runs measure its error. Where they have not, the model is taken to be accurate.
+    """
     if "reduced_spread_error" not in comparison:
         return True
     errors = comparison["reduced_spread_error"].values[needs_runs]
