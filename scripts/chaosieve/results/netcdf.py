@@ -20,12 +20,16 @@ if TYPE_CHECKING:
     import xarray
 
 FORMAT_VERSION = 1  # to be increased with any change to the files that older readers would misread
-# What the libraries raise for a file that is cut short, corrupt, or of another kind.
+# What the libraries raise for a file that is cut short, corrupt, or of another kind; but also for a
+# sound one that is locked or may not be read.
 _READ_ERRORS = (OSError, RuntimeError, ValueError, AttributeError, KeyError)
 
 
 class DamagedResultError(InputError):
-    """A result file that cannot be read, and must be computed again. `cause` says why."""
+    """A result file that cannot be read, even if only because it is locked or lacks permissions.
+
+    The argument `cause`, an exception or a text, goes into the message and is not kept.
+    """
 
     def __init__(self, path: Path, cause: object) -> None:
         reason = getattr(cause, "strerror", None) or cause  # an OSError's text, without the path
@@ -43,7 +47,8 @@ def with_result_attributes(
 ) -> "xarray.Dataset":
     """The dataset with the attributes that every result file has.
 
-    `settings` is a plain mapping in the form of a study file. It and `warnings` are kept as JSON.
+    `settings` is a plain mapping in the form of a study file; for a prediction, it holds the paths
+    of the surrogate and of the points instead. `settings` and `warnings` are kept as JSON.
     """
     return dataset.assign_attrs(
         format_version=FORMAT_VERSION,

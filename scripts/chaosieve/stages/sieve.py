@@ -37,8 +37,9 @@ from chaosieve.support.arrays import Array
 # However much a reduced model errs, the fit to its runs is left this share of the aim. It is a rule
 # of thumb: a closer fit would cost many terms, and hardly lower the sum of the two errors.
 _LEAST_SHARE_OF_THE_AIM = 0.5
-# A grown basis has no set degree. As a rule of thumb, points from a file must take enough distinct
-# values to validate this one.
+# A grown basis has no set degree, so as a rule of thumb points from a file are checked for this
+# degree. Each parameter then needs six distinct values (fewer among very few points), and the
+# points must not lie along the axes. Otherwise the study warns, and distrusts cross-validation.
 _DEGREE_TO_VALIDATE = 3
 
 
@@ -83,9 +84,10 @@ def sieve_basis(settings: Settings, reduced: Dataset | None) -> SieveResults:
 
 
 def _aim(settings: Settings, parameters: Parameters) -> float:
-    """Far enough below `accuracy` that the held-out runs should confirm that.
+    """An aim far enough below `accuracy` that the held-out runs should confirm the accuracy.
 
-    A study without `accuracy` has a `basis.tolerance`, which is then the aim.
+    Exactly one of `accuracy` and `basis.tolerance` is set, so the `or 0` below never applies. A
+    tolerance is itself the aim.
     """
     if settings.basis.tolerance:
         return settings.basis.tolerance
@@ -183,6 +185,10 @@ def _fit_dataset(
 
     A cut keeps the constant and the largest other terms. Its spread error includes the
     `model_errors` of a reduced model that was run.
+
+    `estimates_hold` is false if points from a file hide the error from cross-validation. An
+    output's `tail_error` is its spread error beyond the outermost runs, which is estimated only on
+    fixed runs and is 0 otherwise.
     """
     expansions = _best_expansions(growth)
     most_terms = max(len(expansion.indices) for expansion in expansions)

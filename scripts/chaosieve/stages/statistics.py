@@ -41,7 +41,7 @@ def compute_statistics(
 
     For each output, `source` says where its statistics come from, and `runs` from how many runs: 0
     for the surrogate. The attribute `model_run` is "reduced" if that model made new runs, and else
-    "full". An argument is None if the study lacks that result.
+    "full", even if no new runs were made. An argument is None if the study lacks that result.
 
     Args:
         surrogate: surrogate.nc, with its statistics.
@@ -59,6 +59,8 @@ def compute_statistics(
 
     # The steps named `take_...` overwrite these, for the outputs at which runs do better.
     statistics = _statistics_of(surrogate)
+    # This labels the model behind any new runs, and is "full" too if none are needed. While it is
+    # None, the outputs have yet to be weighed against the runs at hand.
     model_run = None
     if settings.accuracy:
         model_run = take_new_runs_for_accuracy(
@@ -71,7 +73,7 @@ def compute_statistics(
             bias=bias,
         )
     if model_run is None:  # there is no `accuracy`, or new runs are needed and cannot be made
-        runs = fair_runs(settings, run_sets)
+        runs = fair_runs(settings, run_sets)  # those whose points follow the parameters' laws
         levels = surrogate["quantile"].values
         take_runs_at_hand(statistics, runs, levels=levels, errors=errors, bias=bias)
         if not settings.accuracy:
@@ -104,8 +106,8 @@ def compute_statistics(
 def _bias(settings: Settings, surrogate: Dataset, run_sets: Mapping[RunSet, Dataset]) -> Array:
     """For each output, the share of its deviation by which failed runs move its statistics.
 
-    It is 0 if no run failed, or if the model is known only by stored runs, which may have failed
-    for any reason.
+    It is 0 if no run failed, or if the model is known only by stored runs. A stored run may have
+    failed for a reason outside the model, so the surrogate is right to cover its parameters too.
     """
     has_failed_runs = any("failed_parameters" in runs for runs in run_sets.values())
     if has_failed_runs and model_can_run(settings):

@@ -78,6 +78,8 @@ class FactoredGalerkin:
             X + sum_k P^-1 (s E_k - A_k) X (G_k - E[f_k] I) = P^-1 B
 
         to the relative residual `tolerance`. Raises ConvergenceError if it does not get there.
+
+        `s` must be of a complex type even if it is real, as `deviation` views its data as complex.
         """
         n = self._system.states
         inverse = np.linalg.inv((s * self._mean_system.E - self._mean_system.A).toarray())

@@ -16,9 +16,10 @@ class Method:
 
     Attributes:
         title: Its description in reports and figures.
-        needs: The results that it reads besides the samples: "norms" for the Hardy norms, and
-            "galerkin" for the Galerkin solution in time. Both need the system's matrices. A study
-            can tell `weighted` to do without the second.
+        needs: The results that it reads besides the samples: "norms" for the Hardy norms of each
+            coefficient's transfer function, and "galerkin" for the Galerkin solution in time. Both
+            need the system's matrices. Under `selection.weights: norms`, `weighted` reads only the
+            norms, which `Settings.needs_of` allows for.
         folds: The number of folds of its cross-validation. The sieve sets its own.
         requires: The import name of an optional package that must be installed.
     """

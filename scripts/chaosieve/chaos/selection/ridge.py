@@ -5,6 +5,7 @@ With the Vandermonde matrix V (sample, basis) and the weights s, it solves at ea
     min |V w - y|^2 + penalty * sum_i (w_i / s_i)^2.
 
 That is plain ridge (Tikhonov) regression for the matrix X = V diag(s), with the solution w / s.
+`problem.vandermonde.columns()` gives the transpose V', of shape (basis, sample).
 """
 
 import numpy as np

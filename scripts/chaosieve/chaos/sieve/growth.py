@@ -4,8 +4,10 @@ All outputs share one basis. Each has an *aim* for its spread error, which is it
 error over its standard deviation, with both squares averaged over time. An output is *active*, and
 helps to choose the next basis, until `endings.py` gives it a reason to stop, its *ending*. A term's
 *share* is its part of an output's variance. New terms are ranked by how well they fit the residual,
-or by their *norms*, which `norm_guide.py` computes from the system's matrices. *Work* is in nominal
-seconds, which are counted from sizes and never timed. The constants are rules of thumb.
+or by their *norms*: the H2 norm of the transfer function from the input to a term's coefficient,
+weighted by the residual's spectrum, which `norm_guide.py` computes from the system's matrices.
+*Work* is in nominal seconds, which are counted from sizes and never timed. The constants are rules
+of thumb.
 """
 
 import logging
@@ -63,7 +65,8 @@ _RUNS_IN_A_SPECTRUM = 40
 class Round:
     """The record of one fit: its numbers of `terms` and `runs`, and each output's spread error.
 
-    `guide` names what chose its new polynomials, in the words of the log and the result file:
+    The `errors` are what `regress` estimates from that one fit, and are not cross-validated.
+    `guide` names what chose the new polynomials, in the words of the log and the result file:
     "norms", "cross-validation" for the residual, or "degree" if nothing had to be ranked.
     `fixed_runs.py` adds records of its own kinds.
     """
@@ -170,7 +173,9 @@ class Growth:
     ) -> tuple[Basis, str] | None:
         """The next round's basis, and what chose its new polynomials; None if none are left."""
         # Each output counts relative to its error, so that a hopeless one does not take all terms.
+        # Shares are squares, so the weight is 1 / error^2; the residuals below get its root.
         output_weights = 1 / np.maximum(fit.errors, _LEAST_ERROR) ** 2
+        # Each term's share, as a weighted mean over the active outputs.
         shares = fit.shares[:, active] @ output_weights[active] / output_weights[active].sum()
         present = fit.basis.indices
         is_kept = _is_significant(fit, active)
@@ -178,7 +183,9 @@ class Growth:
         vacancies = max(size - is_kept.sum(), 1)
 
         count = _CANDIDATES_FOR_A_VACANCY * vacancies + _EXTRA_CANDIDATES
-        candidates, predicted = propose_candidates(fit.basis, shares, count, self.limits.truncation)
+        candidates, predicted_shares = propose_candidates(
+            fit.basis, shares, count, self.limits.truncation
+        )
         if not len(candidates):
             return None
         if len(candidates) <= vacancies:
@@ -196,7 +203,7 @@ class Growth:
         if scores is None:
             residual = np.hstack(list(residuals.values()))
             trial = Basis(self.parameters, candidates)
-            scores = scores_by_residual(trial, predicted, runs, residual)
+            scores = scores_by_residual(trial, predicted_shares, runs, residual)
             chosen_by = "cross-validation"
         chosen = candidates[np.argsort(-scores, kind="stable")[:vacancies]]
         return Basis(self.parameters, np.concatenate([present[is_kept], chosen])), chosen_by
@@ -220,8 +227,9 @@ class Growth:
     ) -> Array | None:
         """The guide's score for each candidate; None if there is no guide, or it does not pay.
 
-        `residuals` holds each active output's, along the fit's directions in time. A guide that
-        fails also gives None, and is not asked again.
+        `residuals` holds each active output's residual, of shape (sample, direction). The fit's
+        `directions` (output, time, direction) are a few orthonormal curves over time that span most
+        of that residual. A guide that fails also gives None, and is not asked again.
         """
         if self.guide is None:
             return None

@@ -25,7 +25,8 @@ from chaosieve.report.figures.style import BLUE, VERMILION
 _MAX_MASSES = 8
 # A sketch of more springs and dampers would be too crowded to read.
 _MAX_LINKS = 24
-# Relative to a term's largest entry. A smaller entry or row sum may be rounding.
+# Relative to a term's largest entry. A smaller row sum gives no link, and a smaller entry or row
+# sum of the wrong sign is tolerated. Any nonzero entry off the diagonal still gives a link.
 _ROUNDING = 1e-12
 
 _FLOOR = -1  # its level
@@ -101,7 +102,8 @@ def links_of(system: MechanicalSystem) -> list[Link]:
 def _driven_springs(system: MechanicalSystem) -> set[Monomial]:
     """The monomials, other than the empty one, that both K and F have.
 
-    An input u that moves the far end of a spring k exerts the force k u, so these are such springs.
+    An input u that moves the far end of a spring k exerts the force k u. So all springs with
+    such a monomial are taken to be driven, even if the input moves only some of them, or none.
     """
     return {
         monomial

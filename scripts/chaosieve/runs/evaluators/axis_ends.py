@@ -4,6 +4,9 @@ With H(s) = sum_m r_m / (s - p_m) + sum_k d_k s^k, one power of s leads at each 
 axis. It takes over beyond all poles and zeros. The zeros are dear to compute, so they are bounded
 instead by the frequency at which the leading term outweighs the others. Frequencies are angular.
 
+An end has no such bound, and rests on the poles alone, if no leading term is found for it. That is
+so at the high end if all d_k are 0, and at the low end if `_lowest_corner` is infinite.
+
 `forms` hold that sum for each sample: the poles p_m, the residues r_m, and as `direct` the d_k.
 """
 
@@ -20,7 +23,8 @@ _BEYOND_A_SPLIT = 10.0  # a factor in frequency, after which a split pole has it
 def ends_of_the_axis(forms: ModalForms, port: tuple[int, int], scales: Scales) -> Array:
     """The frequencies (2, sample) below and above which |H| follows its asymptotes.
 
-    `port` is the (output, input) of H, and `scales` the range of the nominal poles.
+    `port` is the (output, input) of H, and `scales` the range of the nominal poles. At an end that
+    rests on the poles alone, a zero may still lie further out.
     """
     # A pole at zero has no rate, so it counts as the slowest nominal one.
     poles = np.where(forms.is_at_zero, scales.slowest, forms.poles)
@@ -55,8 +59,8 @@ def _lowest_corner(forms: ModalForms, port: tuple[int, int], poles: Array, scale
 
     Near zero, H = double_integral / s^2 + integral / s + static + slope s. A coefficient counts
     only above the noise of the modal sum; the corner is infinite if none of the first three does.
-    `static` does not count in a sample with a pole at zero. `poles` are those of the forms, with
-    any at zero replaced.
+    `static` does not count in a sample with a pole at zero, even one that the output does not see.
+    `poles` are those of the forms, with any at zero replaced.
     """
     residues = forms.residues[:, :, *port]
     direct = forms.direct[:, :, *port]
@@ -75,10 +79,12 @@ def _lowest_corner(forms: ModalForms, port: tuple[int, int], poles: Array, scale
     # The noise is a gain, so it is compared with these terms at a typical rate of the poles.
     has_integral = integral > noise * scales.middle
     has_double_integral = double_integral > noise * scales.middle**2
+    # `size` bounds `static` from above, so below this corner an integral outweighs `static`.
     corner_of_integrals = np.fmin(
         np.where(has_integral, integral / size, np.inf),
         np.where(has_double_integral, np.sqrt(double_integral / size), np.inf),
     )
-    # Beside a pole at zero that the output lacks, a solve so far down would be rounding.
+    # `GainCurve` may solve with sE - A at the low end. Beside a pole at zero that the output lacks,
+    # static / slope could put that end so low that the solve gives only rounding.
     static_leads = (static > noise) & ~forms.is_at_zero.any(axis=1)
     return np.where(static_leads, static / slope, corner_of_integrals)

@@ -68,7 +68,11 @@ def without_spurious_poles(poles: Array, system: LinearSystem) -> Array:
 
 
 def _matching_pole(system: LinearSystem, suspect: complex) -> complex:
-    """The pole that the sparse pencil has close to `suspect`, or NaN if it has none there."""
+    """The pole that the sparse pencil has close to `suspect`, or NaN if none is confirmed.
+
+    It is NaN too if sE - A is exactly singular at the shift beside the suspect, so that the caller
+    drops the suspect then as well.
+    """
     shift = complex(suspect) * (1 + _SHIFT_OFFSET)
     try:
         # Only a pole keeps amplifying; a system that is merely far from normal does so once.

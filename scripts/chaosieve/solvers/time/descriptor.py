@@ -32,8 +32,11 @@ def realise(k: Array, shift: float, instant_above: float) -> tuple[Realisation, 
     """x = (I + (s - shift) K)^-1 e_1 u as a batch of one ODE with the outputs x; and its poles.
 
     `k` is the matrix K. Modes whose poles are `instant_above` or further from the shift count as
-    instant, and their poles are left out; all others are "slow". Raises ConvergenceError if the two
-    groups cannot be separated.
+    instant, and their poles are left out; all others are "slow".
+
+    Raises ConvergenceError only if LAPACK fails to compute or to sort the Schur form. If a slow and
+    an instant eigenvalue are nearly equal, the Sylvester equation is ill-conditioned, and the
+    result may err much without notice. Callers must check it.
     """
     triangle, rotation, slow_eigenvalues = _sorted_schur(k, instant_above)
     n = len(k)

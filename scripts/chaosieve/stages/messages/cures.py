@@ -21,7 +21,8 @@ def advice_on_truncation(settings: Settings) -> str:
     """Sentences that advise removing the keys that cut mixed terms from the basis; empty if none.
 
     Mixed terms are polynomials in several parameters. If the output needs those that are cut, then
-    neither more runs nor more terms can help.
+    neither more runs nor more terms can help. A key counts if it is set, whether or not it cuts any
+    term of this study's basis.
     """
     keys = []
     if settings.basis.hyperbolic < 1:
@@ -39,6 +40,9 @@ def advice_on_more_runs(settings: Settings, grown_basis: Dataset, error: float, 
     `grown_basis` is the sieve's basis.nc at one output. With n runs and the learning rate r, that
     output gets from its `error` to the `aim` at n (error / aim)^(1 / r) runs. The file has no rate,
     or NaN, where the sieve has not measured one.
+
+    "Their number" in the advice is that of the fitted runs. `missed_accuracy.py` names those runs
+    in the sentence before, but `poor_fit.py` does not.
     """
     runs = int(grown_basis["round_runs"][-1])
     rate = float(grown_basis.get("learning_rate", np.nan))

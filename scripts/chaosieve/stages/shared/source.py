@@ -18,9 +18,12 @@ from chaosieve.support.arrays import Array
 def source_of_runs(settings: Settings, to_run: Settings) -> Source | None:
     """The source that runs the model of `to_run`; None for a model known only by stored runs.
 
-    `to_run` is either the object `settings` itself, or its copy from `with_reduced_model`. In that
-    case the full model, which `settings` holds, repeats the runs in which the reduced one fails,
-    unless those are rare. If the study goes on after failures, a system's faulty runs are NaN.
+    `to_run` is either the object `settings` itself, or its copy from `with_reduced_model`. With the
+    copy, a rare few runs in which the reduced model fails stay NaN and count as unstable. If more
+    fail in a batch, the full model, which `settings` holds, repeats them all.
+
+    A system's faulty runs are NaN if `sampling.failed` is `drop` or `count`. A function's are NaN
+    only under `drop`, as `count` applies only to a model with matrices.
     """
     model = to_run.model
     grid = settings.grid
@@ -49,8 +52,9 @@ def _function_source(
 ) -> Source:
     """The source of a Python function, whose runs have this `shape` (time, output).
 
-    If `lenient`, a call whose values are not all finite gives a run of NaN, and no ModelError. An
-    exception from the function itself is never caught.
+    `function` is `Model.function`, which wraps the user's function and takes a batch of points. If
+    `lenient`, the wrapper gives NaN for a whole run whose values are not all finite, and raises no
+    ModelError. An exception from the user's function is never caught.
     """
 
     def run(points: Array) -> tuple[Array, dict[int, str]]:

@@ -1,5 +1,8 @@
 """The evaluators of a study's measures, and how a model with matrices gets them.
 
+A *measure* is one number of a run, such as its overshoot, and may have limits. The *verdict* says
+whether a large enough share of the runs keeps all limits.
+
 An *evaluator* gives the measures at any parameter points. The true model is one, and a *stand-in*
 is a cheaper one: here a reduced model, and in `black_box.py` a surrogate. *Work* is in nominal
 seconds, which are counted from sizes and never timed.
@@ -23,12 +26,13 @@ from chaosieve.study.settings import Settings
 _MOST_STATES_UNREDUCED = 60
 # The runs that the search for worst cases is taken to need, on top of those of the verdict.
 _RUNS_OF_A_SEARCH = 1000
-# A model is not reduced if all its runs take at most this work.
+# A model is not reduced if all its runs take at most this work. `WORK_OF_THE_FIRST_RUNS` is the
+# budget for the first batch of random runs on which the verdict rests.
 _CHEAP_WORK = WORK_OF_THE_FIRST_RUNS / 2
-# So many runs of the true model, or the study's `measure_runs`, are preferred to any number of a
-# rough reduced model's.
+# The number of true runs whose work decides `is_dear`, unless the study sets `measure_runs`.
 _ENOUGH_TRUE_RUNS = 1024
-# But if they take more than this work, the true model is dear, and a rough reduced one may serve.
+# If those runs take more than this work, the true model is dear. `ReducedModels` then accepts a
+# reduced model with a much larger error.
 _DEAR_WORK = 2 * WORK_OF_THE_FIRST_RUNS
 
 

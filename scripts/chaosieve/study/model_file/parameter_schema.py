@@ -5,8 +5,10 @@ as `lower` and `upper`, or `mean` and `std`. The defaults of `lower` and `upper`
 where a form leaves a bound out; that of any other key only marks it as not given.
 
 `variation` times the magnitude of the mean is half the interval's width for the uniform, beta and
-triangular laws, and the standard deviation for the others. `General` takes a name in scipy.stats,
-and SciPy's arguments: any shapes, the location and the scale.
+triangular laws, and the standard deviation for the others.
+
+The imported `General` is a law that some of the classes return, and no model file can name it. It
+takes a name in scipy.stats, and SciPy's arguments: any shapes, the location and the scale.
 """
 
 from abc import abstractmethod

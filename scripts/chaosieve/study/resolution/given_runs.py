@@ -23,7 +23,8 @@ class GivenRuns:
 
     # Only the sets whose points come from a file.
     samples: Mapping[RunSet, GivenSamples]
-    # The study's own, with as many points as any given values have; or wholly that of the values.
+    # The study's time grid. Given values set its number of points, and also its end if the study
+    # has no `time`.
     time: Time
     # The earliest time at which a measure can be taken.
     first_time: float
@@ -69,7 +70,9 @@ def _common_time(
 def _first_time(values: Values, time: Time) -> float:
     """The earliest time at which a black box's values can be measured, which is their first.
 
-    But it is 0 if they have no times, or start at `end / points` as a study's own grid does.
+    But it is 0 if they have no times, or start at `end / points` as a study's own grid does. Such
+    a curve is extrapolated back to 0 by `runs/evaluators/black_box.py`, whose own test differs a
+    little: it asks for at least four times, with the first at most one step after 0.
     """
     if values.times is None:
         return 0.0
