@@ -165,11 +165,12 @@ def _extremes_text(measure: xarray.Dataset) -> str:
     text = _values_text(measure, measure["lowest"], measure["highest"])
     if measure["lowest"].isnull():
         return text
-    if not measure["confirmed"]:
+    if not measure["confirmed"]:  # the full model did not give both extremes
         text += ", not confirmed on the full model"
 
     # A law without bounds puts some runs outside the searched box. A run that passes an extreme
-    # by less than twice the source's error may do so by that error alone.
+    # by less than twice the source's error may do so by that error alone. The `readings` are the
+    # measure's values in the quasi-random runs.
     lowest_run = measure["readings"].min()
     highest_run = measure["readings"].max()
     deviation = float(measure["standard_deviation"])
@@ -178,6 +179,7 @@ def _extremes_text(measure: xarray.Dataset) -> str:
         range_of_runs = _values_text(measure, lowest_run, highest_run)
         text += f" (runs beyond the searched range give {range_of_runs})"
 
+    # `unstable_at` is an unstable point that the search met; missing runs are stable but valueless.
     search_met_instability = "unstable_at" in measure and measure["unstable_at"].notnull().any()
     if measure["unstable_runs"] or measure["missing_runs"] or search_met_instability:
         text += ", among the runs that have a value"

@@ -38,8 +38,8 @@ def write_sweep_tables(paths: Sequence[Path], sweep: xarray.Dataset) -> None:
     The main table is the first that the sweep has of these: the errors of the selection methods,
     the measures, the frequency response. Variables with other dimensions are left out.
     """
-    # Its two ends identify a table: the measures have `quantile` too, but only a response has
-    # `input`, and only the errors have `method`.
+    # A table is known by its first and last dimension: the measures have `quantile` too, but only a
+    # response has `input`, and only the errors have `method`.
     main_table = next(
         table
         for table in (_ERROR_TABLE, _MEASURE_TABLE, _RESPONSE_TABLE)

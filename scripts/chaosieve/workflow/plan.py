@@ -4,8 +4,9 @@ In a sweep, points whose settings agree for a rule and all rules before it share
 folder named by their digest. And each result holds a fingerprint of its settings, files and code,
 so that it is known to be outdated even without Snakemake's records.
 
-A point is one study of a sweep; without a sweep there is one point, `()`. A chunk is a job that
-makes a part of a set of runs. The paper is that of Jakeman and Pulch, which config.yaml repeats.
+A point is one study of a sweep; without a sweep there is one point, `()`. The main point has the
+values that the study gives outside its sweep, or else the first ones. A chunk is a job that makes a
+part of a set of runs. The paper is that of Jakeman and Pulch, which config.yaml repeats.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -29,7 +30,7 @@ RESULTS = Path("results")
 
 @dataclass(frozen=True)
 class Rule:
-    """A rule of the Snakefile that has `settings(...)`."""
+    """A rule of the Snakefile that declares, by `settings(...)`, the study's keys that it reads."""
 
     # Names within a point's folder if `per_point`, and else within the study's.
     outputs: list[str]
@@ -119,7 +120,7 @@ class Plan:
 
     @property
     def is_sieved(self) -> bool:
-        """Whether the sieve makes the basis and the samples. All points agree on that."""
+        """Whether the basis and the samples grow by the errors of fits. All points agree on it."""
         return self.main_study.settings.is_sieved
 
     @cached_property
@@ -130,7 +131,7 @@ class Plan:
 
     @cached_property
     def has_measures_in_time(self) -> bool:
-        """Whether any point has a measure of a transient."""
+        """Whether any point asks for a number read off each transient, such as its peak."""
         return any(
             measure.of in IN_TIME
             for study in self.sweep.studies.values()
@@ -139,6 +140,7 @@ class Plan:
 
     def has(self, name: str, point: Point) -> bool:
         """Whether the file with that stem is made at that point."""
+        # These files check the paper's claims; the refined norms serve its claim on finer grids.
         if name in ("claims", "norms_refined"):
             return self.is_the_papers and point == self.main
         if name in ("sweep", "sweep_measures"):
@@ -210,6 +212,7 @@ class Plan:
 
         key = digest(names, settings, details, [job.key for job in upstream])
         # A selection method's module is loaded by the name of its result, and not imported.
+        # For any other result there is as a rule no such module, and `code_digest` skips the name.
         code = code_digest(rule.script, f"chaosieve.chaos.selection.{Path(names[0]).stem}")
         files = [file_digest(path) for path in declared_files(study, declared)]
         fingerprint = digest(key, code, files, [job.fingerprint for job in upstream])

@@ -33,7 +33,9 @@ def read_part(
 ) -> Part:
     """The part that `card` defines in this instance of a subcircuit, or at the top level.
 
-    The random variables that are new in its values are named after it, by `Draws.claim`.
+    A tolerance in a value, such as `mc(1k, 0.1)`, makes a random variable, or draw. `Draws.claim`
+    names the new ones after the part. It may rescale a draw to stand for the value itself, so
+    values that may share one are claimed together. `passives` reads the values of R, C and L.
     `transient`, the netlist's `.tran` if any, gives the default times of a source's waveform.
     """
     kind = card.text[0].upper()
@@ -62,7 +64,9 @@ def read_part(
     _refuse_dependence_on_signals(part)
 
     part.value = draws.claim(part.value, name)
+    # The extras are the card's further keys, such as the series resistance `rser`.
     part.extras = {key: draws.claim(value, f"{name}_{key}") for key, value in part.extras.items()}
+    # The controls map each signal that a controlled source reads to its weight.
     # The one gain in `mc(10, 0.1)*V(a,b)` is in the weights of both nodes.
     weights = draws.claim_together(part.controls.values(), name)
     part.controls = dict(zip(part.controls, weights, strict=True))

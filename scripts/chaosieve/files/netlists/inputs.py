@@ -89,7 +89,8 @@ def _columns_of_source(source: Part) -> list[InputColumn]:
 def _merge_equal_shapes(columns: Sequence[InputColumn]) -> list[InputColumn]:
     """Inputs with the same effect: one for each distinct shape, and one for all offsets.
 
-    Those with an AC value stay as they are, and come first. If all shapes differ, none is saved.
+    Inputs with an AC value stay as they are, and come first. If all shapes differ, the result has
+    about as many inputs as before.
     """
     merged: dict[str, InputColumn] = {}
     for column in columns:

@@ -55,6 +55,7 @@ def read_values(
 ) -> Values:
     """The values at `points` that a table or a NetCDF file holds.
 
+    `request` is what the study knows of the file beforehand, such as its layout and its outputs.
     Runs whose times differ are interpolated to the times `grid`; if it is None, a grid is chosen.
     """
 
@@ -125,6 +126,7 @@ def _runs_in_netcdf(path: Path, request: ValuesRequest) -> Runs:
 def _in_order_of_points(runs: Runs, points: Points, point_count: int, source: str) -> Values:
     """The values of runs that share their times, with NaN for each point that has no run."""
     run_count = len(runs.y)
+    # For each point, `rows` has the position of its run in the file, or -1 if it has none.
     rows, how_matched = match_by_ids(points.ids, runs.ids, point_count, run_count, source)
     rows = rematch_by_parameters(rows, runs.parameters, points, source)
     is_in_order = np.array_equal(rows, np.arange(run_count))

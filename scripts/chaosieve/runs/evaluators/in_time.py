@@ -2,7 +2,7 @@
 
 A modal form is a transfer function as a sum over its poles. It gives the response in closed form on
 each piece between the knots of the inputs, where they jump or bend, so no quantity depends on a
-grid of times. The quantities of a step are left to `steps.py`.
+grid of times. The quantities of a step (overshoot, rise and settling time) are left to `steps.py`.
 
 `response.affine(a, b)` is the response a (y + b).
 """
@@ -32,7 +32,7 @@ class Transients:
 
     If the system `has_start`, its last input is the unit step that sets its initial state.
     `with_several_steps` collects the quantities of a step whose window was found to hold more than
-    one, so that the user can be warned.
+    one step, so that the user can be warned.
     """
 
     def __init__(self, signals: Sequence[Signal], end: float, has_start: bool) -> None:
@@ -70,7 +70,8 @@ class Transients:
     ) -> tuple[Array, Array]:
         """The values and the errors of any quantity in time but those of a step."""
         starts = piece_starts(self.signals, window)
-        # The last piece starts at the window's end, and only its first value is read.
+        # The pieces run from t = 0. The last one starts at the window's end and lasts an instant,
+        # as only its first value is read.
         response = modal_response(
             forms, quantity.output, self.signals, starts, INSTANT * self.end, effort
         ).affine(1.0, self._steady_output(forms, quantity.output))
@@ -86,14 +87,15 @@ class Transients:
         samples = len(forms.poles)
         if not self._held_inputs.any():
             return np.zeros(samples)
-        static_gains, _ = forms.at(np.zeros((samples, 1)))
+        static_gains, _ = forms.at(np.zeros((samples, 1)))  # (sample, s, output, input)
         return static_gains[:, 0, output].real @ self._held_inputs
 
 
 def _window_value(kind: str, response: Response, last: Array) -> tuple[Array, Array]:
     """The values of this kind of quantity, and the errors of their search or their integral.
 
-    The `response` covers the window but for its very end, where the output is `last`.
+    The `response` covers the window but for its very end, where the output is `last`. `supremum`
+    gives the larger of the response's highest value and its second argument.
     """
     no_errors = np.zeros(len(last))
     if kind in ("value", "final"):
@@ -119,7 +121,8 @@ def _window_value(kind: str, response: Response, last: Array) -> tuple[Array, Ar
 def _response_size(response: Response, known: Array) -> Array:
     """Each sample's size, against which its errors count: its peak, and at least the `known` one.
 
-    The search for the peak is saved if the values at hand already show all errors to be negligible.
+    If all errors are already negligible beside the largest of `known` and the pieces' first values,
+    that lower bound is returned, and the peak is not searched for.
     """
     sizes = np.fmax(np.abs(response.first_values).max(axis=1), known)
     if not (response.errors > NEGLIGIBLE_ERROR * sizes).any():

@@ -4,6 +4,7 @@ Its directions are the principal ones among the states of local models, which ar
 single samples. These are accurate on the scales of time and in the bands that the quantities look
 at. The models offered here are untested; callers compare them with true runs.
 
+A quantity is one number of a run, such as its peak, and an evaluator computes quantities at points.
 A test basis combines the equations in a projection, and a rule makes one from the directions.
 """
 
@@ -37,11 +38,11 @@ class ReducedEvaluator:
 
     model: DenseEvaluator
     stability: Stability
-    source: str = "reduced"
+    source: str = "reduced"  # what results name as the origin of the values
 
     @property
     def work(self) -> float:
-        """The nominal seconds of one run, with its test of stability."""
+        """The seconds of one run and its test of stability, estimated from sizes alone."""
         return self.model.work + self.stability.work
 
     def evaluate(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation:
@@ -60,6 +61,8 @@ class Reducer:
     def __init__(self, subject: Subject) -> None:
         self._subject = subject
         projection = subject.projection
+        # A direction has `size` entries and gives `order` reduced states. The order is 1, or 2 for
+        # a second-order system, where a direction serves both the positions and the velocities.
         self._most_directions = min(_MOST_STATES, subject.system.states) // projection.order
         self._directions = np.empty((0, projection.size))
 
@@ -94,7 +97,10 @@ class Reducer:
                 yield ReducedEvaluator(DenseEvaluator(subject, system), subject.stability)
 
     def _snapshots(self, point: Array) -> Iterator[Array]:
-        """Rows of states at this point: a block for each distinct demand, and for each `gain`."""
+        """Rows of states at this point: a block for each distinct demand, and for each `gain`.
+
+        A demand is a band of frequencies in which quantities need a local model to be accurate.
+        """
         subject = self._subject
         for demand in dict.fromkeys(demands_of(subject, subject.quantities).values()):
             yield local_model(subject, point, demand).snapshots()
@@ -105,8 +111,10 @@ class Reducer:
     def _snapshots_for_a_gain(self, point: Array, quantity: Quantity) -> Array:
         """The real and imaginary parts of the states and of the adjoint's, at one frequency.
 
-        With the adjoint's, a gain deep in a stop band keeps its digits. Those are divided by the
-        scaling of the equations, as the test basis is the directions times that scaling.
+        With the adjoint's states, a gain deep in a stop band keeps its digits. These states are
+        divided by the likeliest scaling of the equations, as the first test basis is the directions
+        times that scaling. Of a second-order system, only the positions and the adjoint's entries
+        for the force equations are kept: the first half of one, and the last half of the other.
         """
         projection = self._subject.projection
         system = self._subject.system.at(point)

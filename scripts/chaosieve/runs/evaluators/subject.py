@@ -21,8 +21,9 @@ from chaosieve.solvers.poles.nominal import nominal_spectrum
 class Subject:
     """A full model under its inputs, with all that its full and reduced evaluators share.
 
-    `quantities` are those that will be asked for. `end` is the time at which a run ends; a study
-    that asks only about frequencies has none, and no `signals` either.
+    A quantity is one number of a run, such as its peak, and an evaluator computes quantities at
+    parameter points. `quantities` are those that will be asked for. `end` is the time at which a
+    run ends; a study that asks only about frequencies has none, and no `signals` either.
 
     `projection` makes small models of it, `stability` tests it at points, and `transients` reads
     quantities in time. `shapes` keeps, for each bandwidth read so far, the kind of filter that the
@@ -57,7 +58,7 @@ class Subject:
         """
         spectrum = nominal_spectrum(self.system)
         if spectrum.poles.any():
-            # A rate, not a time: poles on the axis act for as long as the run lasts.
+            # Poles on the axis never decay, so the run's length is a scale too, given as a rate.
             horizon = 1 / self._end if self._end and spectrum.is_marginal else None
             return Scales(spectrum.slowest, spectrum.fastest, spectrum.is_marginal, horizon)
         rate = 1 / self._end if self._end else 2 * np.pi * _lowest_frequency(self.quantities)
@@ -78,7 +79,7 @@ def _lowest_frequency(quantities: Sequence[Quantity]) -> float:
 def with_outputs(
     system: RandomSystem, quantities: Sequence[Quantity]
 ) -> tuple[RandomSystem, list[Quantity]]:
-    """The system with just the outputs that the quantities use, and these renumbered for it."""
+    """The system with just the outputs that the quantities use, and the quantities to match it."""
     used = sorted({quantity.output for quantity in quantities})
     selection = sparse.eye_array(system.C.shape[0], format="csr")[used]
     c = system.C.two_sided_product(selection, sparse.eye_array(system.C.shape[1]))

@@ -5,8 +5,8 @@ result cannot be trusted, are solved one by one. A sample is the model at one po
 if it is unstable or its output overflows; the fault is the message that says so. A sample that
 cannot be solved at all, as when sE - A is singular for every s, raises a ModelError instead.
 
-The solvers start from rest. The steady response to the constant parts of the inputs that have been
-held for ever is added here.
+The solvers start from rest. An input may also have a constant level that has acted since long
+before t = 0. The steady response to these held levels is added here.
 """
 
 import logging
@@ -73,6 +73,8 @@ class Simulator:
         self._system = system if solver.method == "rk45" else self._balanced
         self.integrator: Integrator | None = None
         if solver.method == "auto" and _suits_dense_batches(system):
+            # These steps make an ODE of each sample. They are found at a typical point, as an entry
+            # can vanish by coincidence at the nominal one.
             typical = self._balanced.at(system.typical_points(1)[0])
             self._deflation_steps = deflation_steps(typical.E.toarray(), typical.A.toarray())
         else:
@@ -82,12 +84,13 @@ class Simulator:
 
     @property
     def work(self) -> float:
-        """The cost of one run in the seconds of `work.py`, by the nominal system's solver."""
+        """The seconds of one run by the nominal system's solver, estimated from sizes alone."""
         states = self._system.states
         # A knot, where an input jumps or bends, is counted as two more times.
         times = self._grid.points + 2 * sum(len(signal.knots) for signal in self._signals)
         if not self.integrator or self.integrator.path.startswith("dense"):
             return work.dense_run(states, times)
+        # The pilot is the nominal system. Each pair is an input's reduced states and their basis.
         krylov_models = self.integrator.pilot_solution.state_factors
         if not krylov_models:
             return work.stepped_run(states)
@@ -97,7 +100,7 @@ class Simulator:
         """The outputs at the points. A sample with a fault raises a ModelError.
 
         With `tolerate_unstable`, an unstable sample whose outputs are finite gives only a warning.
-        That is meant for the held-out runs that test a surrogate, and its text names those.
+        That is meant for the held-out runs that test a surrogate, so the warning speaks of them.
         """
         outputs = self._blank_outputs(points)
         tolerated = []
@@ -180,6 +183,7 @@ class Simulator:
         )
         with np.errstate(over="ignore", invalid="ignore"):
             try:
+                # The new axis of B and D is for derivatives of the input, of which there are none.
                 systems = DenseSystems(e, a, b[None], c, d[None])
                 ode, errors = dense.dense_realisation(systems, self._deflation_steps, self._grid)
                 is_stable = dense.is_proven_stable(ode.F, self._spectrum, self._grid)
@@ -200,8 +204,8 @@ class Simulator:
         """One sample's outputs (time, output), and its unstable poles.
 
         The integrator goes first. The sample's poles, which are dear, are computed only if there
-        is no integrator, or it fails, or it leaves the stability in question. If they would make
-        the outputs overflow, a scalar infinity stands for those.
+        is no integrator, or it fails, or it leaves the stability in question. If the poles would
+        make the outputs overflow, a scalar infinity is returned in place of the outputs.
         """
         system = self._system.at(point)
         solution = None
@@ -212,6 +216,7 @@ class Simulator:
                 logger.info("%s; solving this sample on its own.", str(error).rstrip("."))
             else:
                 # The sign of det(sE - A) flips when a real pole passes the solver's shift s > 0.
+                # It is compared with the sign for the pilot, which is the nominal system.
                 keeps_sign = (
                     solution.determinant_sign == self.integrator.pilot_solution.determinant_sign
                 )

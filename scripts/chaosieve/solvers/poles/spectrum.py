@@ -28,11 +28,13 @@ _OPPOSITE_WITHIN = 0.1  # two poles are opposite if their sum is below this shar
 
 _STEPS_AT_ZERO = 120  # of Arnoldi, for the slowest poles, which must be accurate
 _STEPS_IN_A_DECADE = 60  # at each further shift, where an outline is enough
-_CONVERGED = 1e-8  # the relative error up to which an estimate counts as a pole
+# The error up to which an estimate counts as a pole: relative to its size in the search at zero,
+# and to its distance from the shift in a further search.
+_CONVERGED = 1e-8
 # Of the fastest pole: the shift that replaces zero if A is singular, clear of a split double zero.
 _SHIFT_BESIDE_ZERO = 3 * _DOUBLE_ZERO_ERROR
 _REACH_BESIDE_ZERO = 1e3  # times that shift: about how far out the search there sees poles well
-# The frontier takes from each search only the sizes that it sees well. The ranges overlap.
+# `Spectrum.frontier` takes from each search only the sizes that are seen well. The ranges overlap.
 _SLOW_RANGE = 5  # up to this many times the slowest pole, from the search at zero
 _SHIFT_RANGE = 4  # within this factor of a further shift, from the search there
 _CLEARLY_GROWING = 1e-6  # of a further shift: the least real part of a pole that it reports

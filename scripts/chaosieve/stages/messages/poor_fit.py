@@ -2,8 +2,8 @@
 
 All errors are *spread errors*: root-mean-square errors over the output's standard deviation. A
 *trial* is a cheap fit of the runs at hand by orthogonal matching pursuit (OMP), perhaps with a
-higher degree or more runs than the study used. A basis that the sieve has grown gets no trials: its
-advice rests on how its error fell with the runs.
+higher degree or more runs than the study used. The *sieve* grows a basis by the errors of its fits.
+Such a basis gets no trials: its advice rests on how its error fell with the runs.
 """
 
 import logging
@@ -54,7 +54,7 @@ def warn_of_poor_fits(
     """Logs one warning for all outputs whose `errors` are large, with advice for the worst.
 
     Args:
-        errors: The surrogate's, for each output. One that is unknown (NaN) gives no warning.
+        errors: The surrogate's spread error for each output. An unknown one (NaN) gives no warning.
         surrogate: surrogate.nc.
         run_sets: The fitted and any held-out runs, under their sections of the study.
         grown_basis: basis.nc, or None if the study has a fixed degree.
@@ -70,6 +70,7 @@ def warn_of_poor_fits(
         rounds = grown_basis.isel(output=worst)
         advice = f"{advice_on_more_runs(settings, rounds, errors[worst], _ADVISED_ERROR)}."
     else:
+        # If the study fixes no degree, the trials start from the highest in the surrogate's basis.
         advice = _advice_from_trials(
             settings,
             _runs_for_trials(settings, run_sets, worst),
@@ -100,8 +101,8 @@ def _runs_for_trials(
 ) -> Problem:
     """One output's fitted runs, followed by the held-out ones if no points come from a file.
 
-    The latter stand for the runs that a higher `sampling.count` would add. The problem's basis and
-    its `max_terms` are placeholders, which each trial replaces.
+    The held-out runs stand for those that a higher `sampling.count` would add. The problem's basis
+    and its `max_terms` are placeholders, which each trial replaces.
     """
     samples = run_sets["sampling"]
     has_given_points = any(settings.runs(section).points for section in run_sets)
@@ -159,7 +160,7 @@ def _with_tail_error(trial: Trial, runs: Problem, groups: Array, max_terms: int)
     A rerun also counts the error beyond the outermost runs, where a high degree can blow up.
     `max_terms` is the study's limit, which that rerun keeps unless the trial needs more.
     """
-    # Zero at all but a few times, which are drawn by importance. No `even` ones are added to them.
+    # Zero at all but a few times, which are drawn by importance. No evenly spread times are added.
     weights = time_quadrature(runs, _TAIL_TEST_TIMES, even=np.empty(0, dtype=int))
     basis = Basis.of_degree(runs.basis.parameters, trial.degree)
     terms = min(max(trial.terms, max_terms), len(basis), trial.samples)

@@ -44,13 +44,13 @@ class Model:
         system: The system in first-order form; None for a black box.
         mechanical: The second-order form too, without initial values, if the file gives it.
         constants: The entries under `parameters` that come to a fixed number; empty for a netlist.
-        derived: Those that are expressions in the random ones; empty for a netlist too.
+        derived: The entries that are expressions in random parameters; empty for a netlist too.
         units: Labels for figures, by the name of an output or a parameter.
         understood: A line on each matrix from a data file, which tells the user how it was read.
         circuit: The netlist's parts, sources and analyses, if the model is one.
         function: A black box that can be run, from points (sample, parameter) to values
             (sample, time, output). With `lenient=True`, a run with a value that is not finite is
-            all NaN, and no error. No model file gives it; `study.function` adds it.
+            all NaN, and raises no error. No model file gives a function; `study.function` adds it.
         takes_times: Whether `function` accepts `times=`, for other times than the study's.
     """
 
@@ -71,9 +71,10 @@ class Model:
     def response_inputs(self) -> Mapping[str, int]:
         """The inputs from which a frequency response is taken: each one's column of B, by name.
 
-        For a circuit they are the sources with an AC value; failing that, those with a waveform;
-        failing that, the first. For matrices, and a circuit without sources, they are all inputs,
-        named u or u1, u2, ... A black box has none.
+        For a circuit they are the sources with an AC value; failing that, those with a waveform
+        of fixed level and swing, unless merged; failing that, the first column of B. For
+        matrices, and a circuit without sources, they are all inputs, named u or u1, u2, ... A black
+        box has none.
         """
         if self.circuit and self.circuit.columns:
             sources = self.circuit.columns
@@ -234,7 +235,7 @@ def _constants_and_derived(
         reader = MatrixReader(path, parameters, {**constants, **derived})
         expression, expansion = reader.read_expression(entry, f"parameters.{name}")
         if not expression.names:
-            constants[name] = expansion[()]  # the constant term, which is all of it
+            constants[name] = expansion[()]  # the weight of the empty monomial, the only term
             continue
         # The parser limits each text, but a chain of definitions can multiply their sizes.
         text = str(expression)

@@ -1,4 +1,9 @@
-"""A study's questions, checked against its model: its frequency response and its measures."""
+"""A study's questions, checked against its model: its frequency response and its measures.
+
+A measure is one number read off each run, such as a peak or a bandwidth; `of` is its kind. The band
+is the study's `frequency_response`. A measure's own `band` is another thing: the share of a step's
+height within which it must settle. `source` and `where` name the file and the key in messages.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -95,7 +100,10 @@ def _axis_units(study: StudyFile, band: FrequencyResponse | None) -> dict[str, s
 def _resolve_measure(
     keys: MeasureKeys, model: Model, observed: Observed, where: str
 ) -> MeasureSettings:
-    """One measure, with its output, its input and its window filled in."""
+    """One measure, with its output filled in, and its input if it is a measure in frequency.
+
+    A window that is not given stays None, for the whole run, unless a netlist gives a start.
+    """
     measure = MeasureSettings(
         of=keys.of,
         output=_matching_name(keys.output, observed.outputs, f"{where}.output"),
@@ -136,7 +144,7 @@ def _require_observable(keys: MeasureKeys, observed: Observed, where: str) -> No
 
 
 def _matching_name(given: str | None, names: Sequence[str], where: str) -> str:
-    """That of `names` which the user means, whatever its case and spaces.
+    """The name among `names` that the user means, whatever its case and spaces.
 
     If none is `given`, there must be just one to choose from.
     """
