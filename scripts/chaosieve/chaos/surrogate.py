@@ -103,6 +103,7 @@ class Surrogate:
         ResolutionWarning.
         """
         _check_levels(np.asarray(levels, dtype=float), count)
+        # The last argument names a random stream, independent of that of the fitted runs.
         points = draw_points(self.basis.parameters, count, seed, design, "quantiles")
 
         @lru_cache(maxsize=1)
@@ -145,8 +146,8 @@ class Surrogate:
     def _check_support(self, rows: Array) -> None:
         """Warn of values outside a law's support.
 
-        Raise ValueError for those that have no finite standard variable to give the polynomials,
-        such as NaN, or a negative value of a lognormal parameter.
+        The polynomials take each parameter in its law's standard form. Raise ValueError for values
+        that are not finite in that form, such as NaN, or a lognormal parameter's negative value.
         """
         for (name, law), column in zip(self.basis.parameters.items(), rows.T, strict=True):
             if not np.isfinite(law.to_standard(column)).all():

@@ -44,8 +44,8 @@ class Problem:
         max_terms: The largest q.
         tolerance: The residual, relative to |y| at that time, at which OMP and the lasso stop.
         memory: The most bytes that OMP may take for a stored Vandermonde or Gram matrix.
-        norms: For each polynomial, the Hardy norm of the transfer function to its coefficient in
-            the stochastic Galerkin system; None if unknown.
+        norms: For each polynomial, the H2 or H-infinity norm of the transfer function from the
+            inputs to its coefficient in the stochastic Galerkin system; None if unknown.
         galerkin: The Galerkin solution's coefficients, with shape (basis, time), if known.
         time_weights: The weights of a mean over time; by default equal.
         windows: For each time, the number of its window, for the method `weighted`; by default up
@@ -99,12 +99,13 @@ class Fit:
     """The q-term forms for q = 1..max_terms at each time. Only the longest is stored.
 
     Attributes:
-        order: Positions in the basis, with shape (time, q); the first q make the q-term form.
-        coefficients: Those of the longest form, with shape (time, q); zero where `order` is UNUSED.
+        order: Positions in the basis, with shape (time, max_terms). At each time, the first q make
+            the q-term form.
+        coefficients: The longest form's coefficients, shaped as `order`; zero where that is UNUSED.
         refitted: If true, a shorter form is the least-squares fit on its polynomials. Otherwise it
             just has the first q of `coefficients`.
         residual: |V w - y| of each form on the fitted runs, equation (25) of the paper, with shape
-            (time, q); None if it has not been computed.
+            (time, max_terms); None if it has not been computed.
         expansion: The "whole expansion": the solution with all its terms, as (basis, time), for
             methods that have one.
         stop: For each time a `Stop`, for methods that can stop early.

@@ -63,10 +63,10 @@ def best_trial(
 ) -> Trial | None:
     """The first trial whose error meets `target`, or else the best; None if none is affordable.
 
-    `problem` holds all runs, and those with the same number in `groups` are left out together. The
-    study has fitted the first `fitted` of them, at the degree `lowest`. Rising degrees from that
-    one are tried on those runs first, and then on all runs. A degree is skipped if its basis is too
-    large, or once higher degrees have stopped gaining.
+    `problem` holds all runs. `groups` has a number for each run, and cross-validation leaves out
+    runs with the same number together. The study has fitted the first `fitted` runs, at the degree
+    `lowest`. Degrees rising from `lowest` are tried on the fitted runs first, and then on all runs.
+    A degree is skipped if its basis is too large, or once raising the degree has stopped gaining.
     """
     at_few_times = _at_few_times(problem, len(groups))
     laws = problem.basis.parameters
@@ -86,6 +86,7 @@ def best_trial(
 
 def _at_few_times(problem: Problem, samples: int) -> Problem:
     """The problem at a sample of its times, with weights that give squared spread errors."""
+    # Times are drawn by importance, with no evenly spread ones besides. The rest get the weight 0.
     weights = time_quadrature(problem, _TIMES, even=np.empty(0, dtype=int))
     scale = spread(problem.y, problem.time_weights)
     reweighted = replace(problem, time_weights=weights / scale**2)
@@ -112,7 +113,7 @@ def _run_trial(problem: Problem, groups: Array, samples: int) -> Trial:
         test = problem.subset(test_runs, all_times)
         with silence_log():
             fit = omp.fit(training)
-        misfits = q_term_misfits(fit, training, test.vandermonde, test.y)
+        misfits = q_term_misfits(fit, training, test.vandermonde, test.y)  # 2-norms, (time, q)
         squares += problem.time_weights @ misfits**2
         tested_runs += len(test_runs)
         if tested_runs >= _ENOUGH_TESTS:

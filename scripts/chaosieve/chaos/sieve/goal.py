@@ -1,5 +1,7 @@
 """What the sieve is asked for: the errors to aim at, and the study's limits on the basis.
 
+The sieve grows a polynomial basis, round by round, until its fit is accurate enough.
+
 Errors are *spread errors*: root-mean-square errors over the output's standard deviation, with both
 squares averaged over time.
 """
@@ -50,11 +52,11 @@ class Goal:
     max_terms: int | None = None
 
     def basis_limits(self, most_terms: dict[Ending, float]) -> BasisLimits:
-        """The limits for a growth: the smallest bound on the terms, the study's or the caller's.
+        """The limits of a growing basis: the least bound on its terms, the study's or the caller's.
 
-        `most_terms` holds the caller's bounds, each under the ending that it would cause. A study
-        that sets `max_size` accepts the time that it takes, so the bound for `Ending.WORK` then
-        becomes `LARGEST_FIT`.
+        `most_terms` holds the caller's bounds, each under its `Ending`: the reason that is reported
+        if that bound stops the growth. `Ending.WORK` means that more terms would take too long. A
+        study that sets `max_size` accepts the time, so that bound then becomes `LARGEST_FIT`.
         """
         most_terms = dict(most_terms)
         if self.max_size:

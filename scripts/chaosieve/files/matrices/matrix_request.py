@@ -22,7 +22,8 @@ class MatrixRequest:
     Attributes:
         role: The model's key under which the file is named, such as `A` or `mass`.
         variable: Which array to take from a file that holds several.
-        symmetric: Whether a list of one triangle is half of a symmetric matrix; None if not said.
+        symmetric: Whether to mirror the entries of a text file that lists only one triangle and
+            does not declare its symmetry; None if not said.
         keys: The sheet and the header's line, if the file is a table.
     """
 
@@ -43,6 +44,7 @@ def require_size(path: Path | str, shape: Sequence[int], stored_entries: int = 0
     Where a file declares its sizes, this can be called before the matrix is allocated. A
     `stored_entries` of 0 checks the shape alone.
     """
+    # The limit on the states of a Galerkin system also bounds the sides of a model's matrices.
     is_too_long = max(shape, default=0) > limits.GALERKIN_DIMENSION
     if is_too_long or BYTES_PER_ENTRY * stored_entries > limits.DATA_BYTES:
         raise InputError(

@@ -10,6 +10,8 @@ Here C, G and L are the matrices of capacitances, conductances and inductances; 
 row. Each node's equation sums the currents that leave it. With these signs, a passive circuit has a
 positive semidefinite E and a negative semidefinite A + A^T. A projection V^T E V, V^T A V keeps
 both properties, and so cannot gain a growing mode.
+
+A part's `kind` is its SPICE letter. E, F, G and H are the controlled sources, and K is a coupling.
 """
 
 from collections import defaultdict
@@ -46,7 +48,8 @@ class NodalEquations:
     """The numbering of a circuit's states, and the assembly of its matrices.
 
     Attributes:
-        parts: The parts, by their names in lower case. Parasitics must be parts by themselves.
+        parts: The parts, by their names in lower case. A parasitic, such as a capacitor's series
+            resistance, is ignored unless it has been made a part of its own.
         states: The position of each ("v", node) and ("i", part) in x, and of its equation. The
             ground has none.
     """
@@ -102,6 +105,8 @@ class NodalEquations:
                 a_stamps += [Stamp(across, branch, -1.0), Stamp(branch, across, 1.0)]
                 if part.kind == "L":
                     e_stamps.append(Stamp(branch, branch, part.value))
+            # A controlled source gives its value times a weighted sum of voltages and currents.
+            # Each `control` is ("v", node) or ("i", part); other parts have none.
             for control, weight in part.controls.items():
                 gain = combine("*", part.value, weight)
                 a_stamps.append(Stamp(self.source_rows(part), self.signal(*control), gain))

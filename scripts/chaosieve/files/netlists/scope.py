@@ -84,12 +84,12 @@ class Scope:
     of two definitions holds.
 
     Attributes:
-        parent: The scope in which other names are sought: that of the instance's or the call's
-            user, not that of the definition. None at the top level.
+        parent: The scope in which other names are sought: the one in which the instance or the call
+            is written, not the one that defines the subcircuit or function. None at the top level.
         prefix: What stands before the names of an instance's parts, such as `X1.X2.`.
         definitions: The text of each parameter.
-        values: The arguments that were passed in, and the parameters that have been evaluated, but
-            for those that are drawn anew at each use.
+        values: The arguments that were passed in, and the parameters that have been evaluated. A
+            parameter that is drawn anew at each use is not kept here.
     """
 
     def __init__(self, context: Context, parent: "Scope | None" = None, prefix: str = "") -> None:
@@ -214,6 +214,7 @@ class Scope:
             return value
         if isinstance(value, Expression) and len(str(value)) > limits.EXPRESSION_LENGTH:
             raise ValueError(f"the parameter '{name}' grows too large when written out")
+        # Random variables in the value that have no title yet are named after this parameter.
         self.values[name] = context.draws.claim(value, self.prefix + name)
         return self.values[name]
 
@@ -270,7 +271,7 @@ class Scope:
 
         Monte Carlo netlists write `if(run<0, x, mc(x, r))` to make one run the nominal one. So if
         only one branch calls a random function and the condition uses `run` or a stepped parameter,
-        that branch is taken. Merely naming a random parameter is not enough for that.
+        the random branch is taken. A branch that merely names a random parameter does not count.
         """
         random = [tree for tree in (if_true, if_false) if self._mentions(tree, RANDOM_FUNCTIONS)]
         if len(random) == 1 and self._mentions(condition, [*self.context.stepped, "run"]):

@@ -106,13 +106,14 @@ def start_from_operating_point(
     """The system that starts at the operating point in which the `conditions` are held.
 
     `input_levels` are the inputs before t = 0. The operating point is found for two typical sets of
-    parameter values. If E x, the charges and fluxes, is the same for both states under one E, the
-    point is taken as fixed; otherwise its equations join the system.
+    parameter values. If the two solutions x give the same charges and fluxes E x, with the E of the
+    second set, the operating point is taken not to depend on the parameters. Otherwise its
+    equations join the system.
     """
     matrix, load = _held_equations(system, equations, conditions, input_levels)
-    points = system.typical_points(2)
+    parameter_points = system.typical_points(2)
     states = []
-    for point in points:
+    for point in parameter_points:
         parameters = system.values_by_name(point)
         matrix_at_point = matrix.weighted_sum(matrix.term_weights(parameters)[0])
         load_at_point = load.weighted_sum(load.term_weights(parameters)[0])
@@ -125,7 +126,7 @@ def start_from_operating_point(
         states.append(solution[: system.states])
 
     # Only E x carries over from before t = 0; the other states follow from it at once.
-    storage = system.at(points[-1]).E
+    storage = system.at(parameter_points[-1]).E
     change = np.abs(storage @ (states[0] - states[1]))
     rounding = _SAME_POINT_TOLERANCE * abs(storage) @ np.abs(states[0])
     if (change <= rounding).all():

@@ -53,9 +53,9 @@ class Ids:
 def id_columns(table: Table, taken: Collection[int]) -> list[int]:
     """The columns that hold ids or a row index, apart from those `taken` for other purposes.
 
-    They are known by their names; the first column also by numbering the rows. Columns such as
-    `sample` come before a tool's index. An empty name marks an index only in the first column.
-    A table without a header has no such columns.
+    They are known by their names; the first column also by numbering the rows. In the result,
+    columns such as `sample` come before an index that a tool added, such as pandas' `Unnamed: 0`.
+    An empty name marks an index only in the first column. A table without a header gives none.
     """
     columns = [
         column
@@ -88,8 +88,8 @@ def _first_column_numbers_rows(table: Table) -> bool:
         1,0.5
         ...
 
-    It does not in a short table, if it is the only column of numbers, or if its name may give a
-    time, as `y1` may.
+    The answer is False if the table is short, if no later column holds numbers, or if the first
+    column's name may give a time, as `y1` may.
     """
     if len(table.rows) < _MIN_NUMBERED_ROWS or table.numeric_columns[-1] == 0:
         return False

@@ -5,6 +5,9 @@ stress,sag                  scalars: outputs that are one number each, without a
 u@0.5,u@1,v@0.5,v@1         two outputs at two times
 y_0.5,y_1                   numbered names, whose numbers are times
 y1,y2                       numbered names, whose numbers may merely count the study's times
+
+The `request` holds what the study expects of the file: its `end_time`, which is None if the study
+has no time; the model's `outputs`; and the number of parameter points, each of which needs a run.
 """
 
 import re
@@ -73,6 +76,7 @@ def interpret_columns(table: Table, candidates: list[int], request: ValuesReques
         return _arrange_by_time(table, label_of, timed, request.end_time, are_times=True)
 
     numbered = _longest_series(_parse_labels(label_of, loosely=True))
+    # A fraction or a unit of time shows that the numbers do not merely count the columns.
     are_times = any(label.time % 1 or seconds_in(label.unit) for label in numbered.values())
     # In a study without a time, `y1,y2` are two outputs.
     if numbered and (are_times or request.end_time is not None):
@@ -109,8 +113,8 @@ def _interpret_plain_names(
 ) -> ValueColumns:
     """The meaning of columns whose labels give no times: scalars, if the study has no time.
 
-    If it has one, they are one output at unknown times; but it is an `InputError` if there are
-    several and their header is no comment.
+    If the study has a time, the columns are one output at unknown times; but it is an `InputError`
+    if there are several columns and their header is not a comment line.
     """
     columns = list(label_of)
     labels = list(label_of.values())
@@ -185,8 +189,9 @@ def first_row_holds_times(table: Table, request: ValuesRequest) -> bool:
     not look like times is an `InputError`. With a row for each point, the first is a run; but it is
     an `InputError` if it is both such a grid and unlike the others.
 
-    One line such as `,,` may be a failed run, which makes that second case one row more. If it lies
-    among the rows, the look decides. If it comes last, a look of times is an `InputError`.
+    A line such as `,,` is not counted as a row, but may be a failed run. So a table with a row for
+    each point and one such line may have a header after all. If that line lies among the rows, the
+    look decides. If it comes last, a first row that looks like times is an `InputError`.
     """
     first, others = _first_and_other_rows(table)
     is_unlike_others = _lies_far_outside(first, others) or _first_row_is_short(table)
@@ -219,9 +224,10 @@ def first_row_holds_times(table: Table, request: ValuesRequest) -> bool:
 
 
 def _first_and_other_rows(table: Table) -> tuple[Array, Array]:
-    """The numbers of the first row, and (row, column) those of the next rows that lack none.
+    """The first row's numbers, and as (row, column) the next rows that have no missing number.
 
-    A first column that counts three or more of the other rows, but not the first, is left out.
+    The first column is left out if it is an index: if it counts up from 0 or 1 in those next rows,
+    of which there are at least three, but not when the first row is included.
     """
     top = table.with_rows(table.rows[:_COMPARED_ROWS], table.line_numbers[:_COMPARED_ROWS])
     numbers = top.numbers(table.numeric_columns, allow_missing=True)

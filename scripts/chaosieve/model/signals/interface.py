@@ -127,8 +127,8 @@ class Signal(ABC):
     def derivatives(self, times: Array, step: float | Array, count: int) -> Array:
         """The scaled derivatives step^k u^(k)(t) for k < count, with shape (count, time).
 
-        On a knot they are the limits from the right. Not every kind of signal takes an array for
-        `step`, with a step for each time.
+        On a knot they are the limits from the right. Piecewise linear signals and sinusoids also
+        take an array for `step`, with a step for each time; sums of exponentials do not.
         """
 
     def generator(self, step: float) -> Array:
@@ -164,6 +164,7 @@ class Signal(ABC):
         resolved_rate = np.clip(
             self.fastest_rate(grid.end), 1 / grid.end, _NORM_MAX_RADIANS / grid.end
         )
+        # The grid's `edges` are the boundaries of its steps, and not edges of the signal.
         boundaries = smooth_steps(self, grid.edges, _NORM_RADIANS_PER_STEP / resolved_rate)
         midpoints = (boundaries[1:] + boundaries[:-1]) / 2
         return float(np.sqrt(self(midpoints) ** 2 @ np.diff(boundaries)))
@@ -182,5 +183,6 @@ def smooth_steps(signal: Signal, boundaries: Array, longest: float) -> Array:
     inner_knots = knots[(knots > boundaries[0]) & (knots < boundaries[-1])]
     breaks = np.union1d(boundaries, inner_knots)
     step_counts = np.maximum(np.ceil(np.diff(breaks) / longest - _STEP_COUNT_SLACK), 1).astype(int)
+    # Each break has its index in the result, and interpolating between those spaces steps evenly.
     break_positions = np.concatenate([[0], np.cumsum(step_counts)])
     return np.interp(np.arange(break_positions[-1] + 1), break_positions, breaks)

@@ -13,10 +13,11 @@ from chaosieve.solvers.time.transient import DENSE_IS_CHEAPEST_UP_TO
 
 FLOPS = 3e10  # operations of dense matrix products in a nominal second
 FUNCTION_CALL = 0.01  # nominal seconds that are assumed for one run of a user's Python function
-MODAL_TERM = 1e-7  # nominal seconds for one mode at one time, with what a search does with it
+# Nominal seconds to evaluate one mode at one time, with its share of a search, as for a peak.
+MODAL_TERM = 1e-7
 _USUAL_KRYLOV_SIZE = 30  # vectors, assumed until a run has shown how many the model needs
 _SPEEDUP_OF_SYMMETRY = 3  # of a symmetric eigenproblem over a general one
-_CHECKS_OF_A_MODAL_FORM = 3  # direct solves, against which its accuracy is tested
+_CHECKS_OF_A_MODAL_FORM = 3  # direct solves, against which poles and residues are tested
 
 
 def dense_run(states: int, times: int) -> float:

@@ -20,6 +20,6 @@ def spectral_radius(operator: Operator, start: Array, iterations: int, averaged:
     vector = start
     growths = []
     for _ in range(iterations):
-        vector = operator(vector / (norm(vector) or 1.0))
+        vector = operator(vector / (norm(vector) or 1.0))  # a zero vector stays zero
         growths.append(norm(vector))
     return float(np.prod(np.array(growths[-averaged:]) ** (1 / averaged)))

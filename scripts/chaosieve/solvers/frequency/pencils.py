@@ -63,6 +63,7 @@ class SparsePencils:
             system = self._system.at(self._points[sample])
             for pair in np.flatnonzero(samples == sample):
                 with suppress(SingularMatrixError):
+                    # `many` only tunes the speed, for solving with all columns of B at once.
                     solve = ShiftedFactors(system, s[pair], many=True)
                     values[pair] = system.C @ solve(system.B.astype(values.dtype)) + system.D
         return values

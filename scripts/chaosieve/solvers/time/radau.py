@@ -66,7 +66,8 @@ def radau_transient(
     for signal in active.values():
         edges = smooth_steps(signal, edges, longest_step)
 
-    # Peaks are over time, and in a Galerkin system over all coefficients of a model's output too.
+    # `peak_per_output` takes the largest magnitude over any times, and in a Galerkin system over
+    # all coefficients of a model's output too. Row sums of |C| bound |C x| for states up to 1.
     readout_norms = system.peak_per_output(abs(system.C).sum(axis=1))
     previous, _ = _integrate(system, signals, grid, edges)
     needed_halvings = None  # dear to find, so only once two runs agree
@@ -83,6 +84,8 @@ def radau_transient(
                     system, spectrum, active, grid, longest_step, allowed
                 )
             if halvings >= needed_halvings:
+                # `current` is C x just before each output time. An input's direct part adds D u,
+                # and the jumps of C x that fall on output times.
                 peaks = np.abs(current).max(axis=0)
                 direct_parts = (
                     direct_part(system, spectrum, column, signal, grid, peaks)
@@ -113,8 +116,9 @@ def _halvings_for_ringing(
     needed = 0.0
     for column, signal in signals.items():
         ringing = find_ringing(spectrum, signal, grid)
-        # A delay runs from a change of the input to the next output time. Steps end there, so a
-        # mode that is seen only after short delays turns no further in a step than in those.
+        # A delay runs from a change of the input to the next output time. A band's `delays` is the
+        # longest after which its modes still show. Steps end on the output times, so no step
+        # that matters to the band is longer than that delay.
         radians_in_a_step = ringing.frequencies * np.minimum(ringing.delays, longest_step)
         halvings = np.log2(radians_in_a_step / _RADIANS_IN_A_STEP)
         for band in np.argsort(-halvings):
@@ -179,7 +183,9 @@ def _integrate(
     for step in with_progress(range(len(lengths)), f"{len(lengths)} implicit steps"):
         # A knot that misses an output time by rounding leaves a step too short to take.
         if lengths[step] > _SHORTEST_STEP * edges[step + 1]:
-            # A x + B u at the stages, with one column for each pair of eigenvalues.
+            # The stages less x, in the eigenvectors, solve (eigenvalue / length E - A) w = forcing.
+            # That is A x + B u at the stages, mapped likewise, with a column for each pair. The
+            # new x is the last stage.
             forcing = system.B @ (inputs[:, step] @ tableau.from_stages.T)
             forcing += np.outer(system.A @ state, tableau.from_stages.sum(axis=1))
             # Rounded, so that equal steps share their factors.

@@ -2,6 +2,9 @@
 
 The netlist's `.tran` line gives `time`, its `.ac` line `frequency_response`, and its independent
 sources `input`. All of this works on the study's raw keys, before they are validated.
+
+A "source" here is one of `Circuit.columns`: an input of the system, and so a column of B. Mostly it
+drives one independent source of the netlist.
 """
 
 from collections.abc import Mapping, Sequence
@@ -31,12 +34,13 @@ def with_netlist_defaults(
     """The keys of the study `document`, with those that it leaves out taken from the circuit.
 
     `time: false` and `frequency_response: false` turn off that analysis of the netlist.
-    `study_name` stands for the study in messages.
+    `study_name` stands for the study in messages. It is an `InputError` if neither analysis is left
+    and the study has no `measures`, which are single numbers read off a run, such as a peak.
     """
     keys = {normal_key(str(key)): value for key, value in document.items() if value is not None}
     given_time = keys.pop("time", None)
     given_band = keys.pop("frequency_response", None)
-    commands = circuit.flat.commands
+    commands = circuit.flat.commands  # `transient` is from `.tran`, and `band` from `.ac`
     runs_in_time = given_time is not False and bool(
         given_time or commands.transient or "input" in keys
     )
@@ -96,9 +100,9 @@ def _section_with_defaults(given: Any, defaults: dict[str, Any]) -> Any:
 def _input_signals(given: Any, sources: Sequence[InputColumn], study_name: str) -> list[Any]:
     """The keys of a signal for each source: the study's where it gives them, else the netlist's.
 
-    The study gives either a signal for every source, or one for each that has a waveform or an AC
-    value. In the second case the others, such as DC supplies, keep the netlist's. A circuit without
-    sources gets one signal, which is zero.
+    The study gives either a signal for every source, or one for each that `is_signal`: that is the
+    whole of one netlist source with a waveform or an AC value. In the second case the others, such
+    as DC supplies, keep the netlist's. A circuit without sources gets one signal, which is zero.
     """
     signals = [source.signal for source in sources] or [{"type": "step", "amplitude": 0.0}]
     if given is None:
@@ -119,6 +123,7 @@ def _input_signals(given: Any, sources: Sequence[InputColumn], study_name: str) 
 
 def _default_points(sources: Sequence[InputColumn], end: float) -> int:
     """Enough output times for the fastest periodic source up to `end`, within `_MAX_POINTS`."""
+    # A signal with neither key counts as having the frequency 0.
     frequencies = [
         source.signal.get("frequency") or 1 / source.signal.get("period", np.inf)
         for source in sources

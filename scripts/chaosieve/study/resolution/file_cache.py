@@ -12,7 +12,7 @@ from chaosieve.study.study_file.signal_schema import Input
 
 
 class FileCache:
-    """Models, signals and given runs, kept for as long as this object lives."""
+    """Models, signals and the runs that a user gives in files, kept while this object lives."""
 
     def __init__(self) -> None:
         self._model = cache(load_model)
@@ -20,17 +20,22 @@ class FileCache:
         self._signal = cache(lambda keys, end: keys.signal(end))
 
     def model(self, path: Path, variation: float | None) -> Model:
-        """What `load_model` gives."""
+        """The model in the file. A `variation` is a relative tolerance that replaces the file's."""
         return self._model(path, variation)
 
     def unit_signal(self, keys: Input, end: float) -> Signal:
-        """The signal up to time `end`, with its amplitude set to 1 unless that is 0.
+        """The signal of one entry of a study's `input`, up to time `end`, with amplitude 1.
 
-        Checks need only its shape, so a sweep over amplitudes reads its table once.
+        An amplitude of 0 stays 0. The checks of a study before it runs need only the signal's
+        shape, so a sweep over amplitudes reads a tabulated signal's file once.
         """
         amplitude = 1.0 if keys.amplitude else 0.0
         return self._signal(keys.model_copy(update={"amplitude": amplitude}), end)
 
     def given(self, runs: RunSettings, run_set: RunSet, model: Model) -> GivenSamples | None:
-        """What `load_given` gives. The size of a chunk has no say in it."""
+        """The points and values in the files that `runs` names; None if the points are to be drawn.
+
+        `run_set` names the study's section that `runs` comes from, such as "validation". The
+        `chunk_size` does not affect the reading, so it is left out of the cache's key.
+        """
         return self._given(replace(runs, chunk_size=None), run_set, model)
