@@ -18,7 +18,7 @@ _STANDARD_ERROR = 2
 
 _CLEAR_LINE = "\r\x1b[K"  # on a terminal: back to the start of the line, and erase it
 _LONGEST_SILENCE = 20.0  # seconds, after which a user may think that the run hangs
-_WAIT_FOR_CHILDREN = 2.0  # seconds; one that lingers would keep the pipe open for ever
+_WAIT_FOR_CHILDREN = 2.0  # seconds; a child process that lingers would keep the pipe open for ever
 _WAKING_INTERVAL = 0.05  # seconds between calls on the heartbeat's thread to end
 
 # The latest message of each running job.
@@ -55,7 +55,7 @@ def heartbeat() -> Iterator[None]:
     finally:
         is_done.set()
         while thread.is_alive():
-            _has_printed.set()
+            _has_printed.set()  # wakes the thread, which then sees `is_done`
             thread.join(_WAKING_INTERVAL)
         os.close(console)
 
@@ -101,7 +101,8 @@ def _relay(source: int, console: int, lines: list[str]) -> None:
                 continue
             job, message = match.groups()
             _running[job] = message
-            has_failed = message.startswith("error:")  # the run ends with all causes
+            # An error's text is not shown here, as `cli/run.py` reports all causes at the end.
+            has_failed = message.startswith("error:")
             if has_failed or message.startswith("done in"):
                 del _running[job]
                 _has_printed.set()

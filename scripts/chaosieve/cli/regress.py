@@ -25,8 +25,10 @@ def execute(options: Namespace) -> int:
         raise InputError(f"there is no reference {reference}. Store one with --update.")
 
     plan = run_study(options)
-    # The files of chunks, figures and a sweep's points lie in folders of their own.
+    # The keys of `plan.jobs` are each job's first output. The files of chunks of runs, of figures
+    # and of a sweep's points lie in folders of their own, and are left out.
     files = [Path(path) for path in plan.jobs if Path(path).parent == plan.folder]
+    # A study with `accuracy` keeps another set of variables in its reference.
     run = take_snapshot(files, bool(plan.main_study.settings.accuracy))
     if options.update:
         write_result(reference, run, sweep.main_study.keys)

@@ -2,6 +2,9 @@
 
 Beyond plain Snakemake it checks the model first, announces a long run, goes on without optional
 results that fail, and ends with the summary or with one message for each cause of a failure.
+
+`options.snakemake` holds the words after `--`, which go to Snakemake. A point is one study of a
+sweep; without a sweep, the only point is `()`.
 """
 
 import re
@@ -72,6 +75,7 @@ def run_study(options: Namespace) -> Plan:
             return request.plan()
         if request.plan().sweep.axes:
             _finish_other_points(request, options)
+        # `cli/main.py` prints the "error: " before the first cause.
         raise ChaosieveError("\nerror: ".join(causes))
 
 
@@ -97,8 +101,9 @@ def _prepare(request: Request, options: Namespace) -> None:
 def _run_without_lost_results(request: Request, options: Namespace) -> tuple[Request, list[str]]:
     """The last request that was tried, and the causes of its failure; none if it succeeded.
 
-    If jobs fail that the study can do without, it is planned and started again without them;
-    but where a needed job has failed too, only under `--keep-going`.
+    If jobs fail that the study can do without, their results are added to the request's `lost`,
+    and the study is planned and started again without them. Where a needed job has failed too,
+    that happens only under `--keep-going`.
     """
     while True:
         failure = attempt(request, options)
@@ -153,7 +158,7 @@ def _yield_shortfalls(plan: Plan) -> list[str]:
         for job in plan.jobs_writing("measures.nc", point):
             path = Path(job.outputs[0])
             if stored_fingerprint(path) != job.fingerprint:
-                continue  # it was not among the targets
+                continue  # the file is missing or outdated, as it was not among the targets
             shortfall = shortfall_text(read_result(path, _VERDICT_VARIABLES))
             if shortfall:
                 where = f"at {plan.sweep.label(point)}: " if point else ""

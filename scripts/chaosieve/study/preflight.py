@@ -18,8 +18,8 @@ from chaosieve.study.study import Study
 from chaosieve.study.study_file.study_schema import NormChoice
 from chaosieve.support.errors import InputError, ModelError
 
-# States; a rule of thumb. Above it, a search for poles adds much to the time of a study that runs
-# on a reduced model. Below it, an unstable model is refused before any job starts.
+# A number of states, by a rule of thumb. With more, a search for poles adds much to the time of a
+# study that runs on a reduced model, so `is_checked_by_its_jobs` lets such a study put it off.
 _QUICKLY_CHECKED_UP_TO = 8000
 
 # The outcomes of `_spectrum_or_error`, by model and norm. The keys are weak, so that a loop over
@@ -51,7 +51,8 @@ def require_runnable(study: Study) -> Spectrum | None:
 def is_checked_by_its_jobs(study: Study) -> bool:
     """Whether a run leaves the checks of `require_runnable` to its jobs, to save time.
 
-    That is so for a very large model under `accuracy` or in frequency alone, as it is then reduced.
+    That is so for a very large model if the study sets `accuracy` or has no `time` section. These
+    two keys stand in for a test of whether the study will run on a reduced model.
     """
     runs_reduced = bool(study.settings.accuracy) or study.settings.time is None
     return runs_reduced and study.sizes.states > _QUICKLY_CHECKED_UP_TO
@@ -69,7 +70,7 @@ def is_marginal(model: Model) -> bool:
 
 
 def with_existing_norm(study: Study) -> Study:
-    """The study, changed if the system lacks the H2 norm that it takes only by default.
+    """The study, changed if it takes H2 norms only by default and the system has no H2 norm.
 
     A system with a feedthrough takes H-infinity norms. A marginal one has no norm at all, and is
     fitted by orthogonal matching pursuit (OMP) alone, unless the user has set `selection.methods`
@@ -88,6 +89,7 @@ def with_existing_norm(study: Study) -> Study:
         return replace(study, settings=settings, asks_for_norms=False, notes=(*study.notes, note))
     if has_norm(study.model, "h2") or not has_norm(study.model, "hinf"):
         return study
+    # Settings for the trapezoidal rule have no tolerance, so the default one is taken.
     tolerance = settings.norms.tolerance or NormChoice().tolerance
     norms = NormSettings(kind="hinf", quadrature="adaptive", tolerance=tolerance)
     note = "The system has a feedthrough and so no H2 norm; the study takes H-infinity norms."

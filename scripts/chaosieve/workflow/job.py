@@ -30,8 +30,9 @@ _BYTES_IN_A_MB = 1e6
 class Job:
     """A running job, as its script sees it. Inputs go by the names that its rule gives them.
 
-    `settings` are the study's keys that the rule, or one before it, names in `settings(...)`, and
-    `details` are the keywords there. `warnings` gathers the logged ones, to be stored with results.
+    In the Snakefile, a rule declares the study's keys that it reads by a call `settings(...)`. The
+    job's `settings` hold those of its rule and of the rules before it, and its `details` are the
+    keywords of that call. `warnings` gathers the logged warnings, to be stored with results.
     """
 
     def __init__(self, snakemake: Any) -> None:
@@ -65,7 +66,11 @@ class Job:
         return {path.stem: read_result(path) for name in names for path in self.paths(name)}
 
     def save(self, *results: "Dataset", **more_settings: Any) -> None:
-        """Writes the results to the rule's first outputs, with the settings and the warnings."""
+        """Writes the results to the rule's first outputs, with the settings and the warnings.
+
+        Each also gets the job's fingerprint, a digest of its settings, files and code, by which a
+        later run knows whether the result is outdated.
+        """
         settings = self.keys | more_settings
         for path, result in zip(self.outputs, results, strict=False):
             logger.info("writing %s", path)
@@ -87,9 +92,10 @@ def run(main: Callable[[Job], None]) -> None:
     logger.setLevel(logging.INFO)
     logger.propagate = False
     logger.info("started")
-    # The bytes that a fallback solver may take.
+    # The bytes against which `memory.fits` tests a large step, such as a fallback to LU factors.
     memory.allowance.set(_BYTES_IN_A_MB * (snakemake.resources.mem_mb - memory.INTERPRETER_MB))
-    # An exception inside xarray's file lock would deadlock; the next run clears partial files.
+    # Ctrl-C ends the process at once, as a KeyboardInterrupt inside xarray's file lock would
+    # deadlock. The next run clears partial files.
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, lambda *_: os._exit(_INTERRUPTED))
     try:

@@ -20,7 +20,7 @@ NOTHING_TO_BE_DONE = "Nothing to be done"
 """How the line begins with which Snakemake says that all targets are up to date."""
 
 SCRIPT_MODULE = "snakemake.script"
-"""What the preamble of each job's script imports, which a parent of jobs can import for them."""
+"""What each job's preamble imports. `cli/warm_start.py` imports it once, before it forks jobs."""
 
 
 class RuleDraft:
@@ -125,8 +125,9 @@ def run_command_line(arguments: list[str]) -> bool:
 def plain_scripts_run_by(run_script: Callable[[str], None]) -> Iterator[None]:
     """Has `run_script` take the place of Snakemake's new interpreter for plain local jobs.
 
-    It gets the path of the script with Snakemake's preamble, and raises CalledProcessError if that
-    fails. A job is plain if it has one thread, and no environment or shadow folder of its own.
+    `run_script` gets the path of the script with Snakemake's preamble, and must raise
+    CalledProcessError if the script fails. A job is plain if it has one thread, and no environment
+    or shadow folder of its own.
     """
     from snakemake.script import PythonScript
 

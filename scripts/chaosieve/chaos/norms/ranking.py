@@ -39,5 +39,6 @@ def error_bounds(norms: Array) -> Array:
 
     It is the root of the summed squares of the other norms, so the last bound is zero.
     """
-    without_largest = np.sqrt(np.cumsum(np.sort(norms) ** 2))[::-1]  # entry q leaves out q norms
+    # Entry q sums all but the q largest norms, from q = 0 on.
+    without_largest = np.sqrt(np.cumsum(np.sort(norms) ** 2))[::-1]
     return np.append(without_largest[1:], 0.0)

@@ -61,7 +61,11 @@ class _Entries(NamedTuple):
 
 
 def read_entry_list(path: Path, wanted: MatrixRequest) -> Sparse:
-    """The matrix in a Matrix Market file, an export of Abaqus, or lines of (row, column, value)."""
+    """The matrix in a Matrix Market file, an export of Abaqus, or lines of (row, column, value).
+
+    `wanted` is what the model file says of the matrix. Only its `symmetric` is used, and only for
+    a file without the banner `%%MatrixMarket`.
+    """
     text = read_text(path, limits.DATA_BYTES, expect_8_bits=True).lstrip()
     start = text[: len("%%MatrixMarket")]
     if start.lower().lstrip("%").startswith("matrixmarket"):
@@ -166,7 +170,11 @@ def _array_entries(
 
 
 def _coordinate_entries(path: Path, body: str, value_type: str, declared: list[int]) -> _Entries:
-    """The entries of the layout `coordinate`. `declared` follows the shape on the line of sizes."""
+    """The entries of the layout `coordinate`.
+
+    `declared` lists the numbers after the shape on the line of sizes. In a sound file, that is just
+    the number of entries.
+    """
     per_line = 2 + _NUMBERS_PER_VALUE.get(value_type, 1)
     table = np.empty((0, per_line)) if declared == [0] else _parse_numbers(path, body)
     if table.shape[1] != per_line:

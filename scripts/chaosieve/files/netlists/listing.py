@@ -12,7 +12,8 @@ from chaosieve.model.laws.distributions import Distribution, Normal, Uniform
 _MAX_FIXED_PARTS = 200
 # Characters of an ignored statement that are shown.
 _QUOTED_LENGTH = 70
-# A nominal value below this share of the spread counts as 0, of which no percentage can be given.
+# A nominal value below this share of its law's half width or standard deviation counts as 0, of
+# which no percentage can be given.
 _NEGLIGIBLE_NOMINAL = 1e-9
 
 
@@ -50,7 +51,7 @@ def _ignored_lines(reading: Reading) -> Iterator[str]:
         yield "Ignored:"
     for card in sorted(reading.ignored, key=lambda card: (card.path, card.line)):
         line = f"  {card.place}: {card.text[:_QUOTED_LENGTH]}"
-        pieces = reading.ignored[card]
+        pieces = reading.ignored[card]  # empty if the whole statement is ignored
         yield f"{line}  (only: {pieces})" if pieces else line
 
 
@@ -60,7 +61,7 @@ def _describe_value(part: Part, draws: Draws) -> str:
         texts = [_describe_waveform(part.waveform, draws)]
     else:
         texts = [f"{draws.nominal(part.value):g}"]
-    if part.controls:
+    if part.controls:  # the weighted voltages and currents that a controlled source follows
         terms = " ".join(
             f"{draws.nominal(weight):+g} {kind}({name})"
             for (kind, name), weight in part.controls.items()
@@ -71,7 +72,7 @@ def _describe_value(part: Part, draws: Draws) -> str:
 
 
 def _describe_waveform(waveform: Waveform, draws: Draws) -> str:
-    """A source's nominal signal, as in `0 + 1 sine (frequency 1000) AC`."""
+    """A source's nominal signal, level + swing times shape: `0 + 1 sine (frequency 1000) AC`."""
     text = f"{draws.nominal(waveform.level):g}"
     if waveform.shape:
         text += f" + {draws.nominal(waveform.swing):g} {waveform.shape.get('type')}"

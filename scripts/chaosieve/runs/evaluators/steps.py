@@ -6,8 +6,13 @@ start if there is none. Its two levels are those at which the output would settl
 the inputs' edges in that window, and its height is their difference. The response is followed
 beyond the end of the run, until its poles show that nothing more can happen.
 
-Knots are the times at which an input jumps or bends, and a piece is the stretch from one to the
-next. `response.affine(a, b)` is the response a (y + b).
+An edge is an input's change from one level to another. Knots are the times at which an input jumps
+or bends, and a piece is the stretch from one to the next. `response.affine(a, b)` is the response
+a (y + b). An `effort` is a running count of arithmetic, to which the work here is added.
+
+The forms' `poles` have the shape (sample, mode), and their `residues` (sample, mode, output,
+input). Their `direct` (sample, k, output, input) holds the coefficients of s^k, so that k = 0 is
+the feedthrough.
 """
 
 from collections.abc import Sequence
@@ -140,6 +145,7 @@ class StepReader:
             rates = signal.pieces(starts[-1:], np.ones(1)).rates.real
             input_lifetime = (_TIME_CONSTANTS / -rates[rates < 0]).max(initial=0.0)
             last_lengths = np.maximum(last_lengths, input_lifetime)
+        # Where nothing decays or swings, the last piece is as long as the run.
         last_lengths = np.where(last_lengths > 0, last_lengths, self._end)
         response = modal_response(forms, output, signals, starts, last_lengths, effort)
         return response.on_pieces(slice(int(np.searchsorted(starts, onset)), None))
@@ -147,7 +153,7 @@ class StepReader:
 
 def _has_a_later_edge(signals: Sequence[Signal], onset: float, cutoff: float) -> bool:
     """Whether the inputs come to rest after the onset, and then change again before `cutoff`."""
-    instant = INSTANT * cutoff
+    instant = INSTANT * cutoff  # a negligible span that floats still resolve
     first_edges = [signal.without_edges_from(onset + instant) for signal in signals]
     moving = [edge for edge in first_edges if edge.next_change(onset) is not None]
     at_rest_from = max([onset, *(edge.knots.max() for edge in moving)])
@@ -160,6 +166,8 @@ def _asymptote(response: Response, forms: ModalForms) -> _Asymptote:
 
     In time, undamped modes come as near as one likes to the sum of their amplitudes, which is the
     swing. Terms with the same exponent are added first, as they may cancel for ever.
+
+    The polynomial and the exponentials are functions of an x that runs from 0 to 1 over the piece.
     """
     polynomial = response.polynomial[:, :, -1]  # (power, sample)
     exponents = response.exponents[:, :, -1]  # (term, sample), over the whole piece
@@ -180,7 +188,8 @@ def _asymptote(response: Response, forms: ModalForms) -> _Asymptote:
 def _read_unit_step(quantity: Quantity, step: Response, swing: Array) -> tuple[Array, Array]:
     """The values and their errors, for a `step` from -1 to 0 that keeps a `swing` about 0.
 
-    An error adds that of the search to the effect of the response's own error.
+    Each error is that of the search for the peak or the crossings, plus the effect of the
+    response's own error. The latter counts as 0 up to NEGLIGIBLE_ERROR, where it is mere rounding.
     """
     step_errors = np.where(step.errors > NEGLIGIBLE_ERROR, step.errors, 0.0)
     if quantity.of == "overshoot":
@@ -193,6 +202,7 @@ def _read_unit_step(quantity: Quantity, step: Response, swing: Array) -> tuple[A
 def _overshoot(step: Response, swing: Array, step_errors: Array) -> tuple[Array, Array]:
     """The highest value above 0, and its error, in percent. It is at least the lasting swing."""
     excess, search_errors = supremum(step, swing)
+    # An excess counts as none only if it is both within the response's error and mere rounding.
     excess = np.where(excess > np.minimum(step.errors, NEGLIGIBLE_ERROR), excess, 0.0)
     # The response's error moves the top, and also the height that it is a share of.
     return 100 * excess, 100 * (search_errors + step_errors * (1 + excess))

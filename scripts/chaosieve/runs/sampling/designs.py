@@ -37,7 +37,7 @@ def draw_points(
     """`count` points that follow the parameters' laws, as physical values (sample, parameter).
 
     `design` is `random`, `lhs` for a Latin hypercube, or `sobol` for a scrambled Sobol sequence.
-    Each `purpose` and each `batch` gives an independent design; `_PURPOSES` lists the former.
+    Each `purpose`, which is one of `_PURPOSES`, and each `batch` gives an independent design.
     """
     generator = generator_for(seed, purpose, batch)
     if design == "random":

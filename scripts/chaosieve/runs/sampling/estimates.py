@@ -6,6 +6,9 @@ so their scatter shows the sampling error, which no formula gives for a single s
 The length is the number of points in each sequence. An output's spread is the root of its variance
 averaged over time, and `weights` (time) are those of that average. Work is in nominal seconds,
 computed from the sizes of a problem. A run is kept if it is finite, and else lost.
+
+A `Source` runs the model at parameter points, and its `work` is that of one run. A lenient source
+may lose any share of its runs, short of a whole block.
 """
 
 from collections.abc import Sequence
@@ -169,8 +172,9 @@ def _standard_error(estimates: Array) -> Array:
 def _length_for_indices(source: Source, dimension: int, length: int) -> int:
     """How many of the first `length` points serve the Sobol indices: a power of two.
 
-    Each takes `dimension` + 1 more runs. Together these may cost half the budget of work, or as
-    much as the moments did if that is more; the two limits on this length go first.
+    Each point takes `dimension` + 1 more runs. Together these may cost half the budget of work, or
+    as much as the moments did if that is more. The least and the most length for indices override
+    this budget, but the result never exceeds `length`.
     """
     wanted = max(_MOST_WORK / 2 / source.work / _SEQUENCES, length) / (dimension + 1)
     wanted = np.clip(wanted, _LEAST_LENGTH_FOR_INDICES, _MOST_LENGTH_FOR_INDICES)
@@ -239,10 +243,10 @@ def _mean_of_kept(terms: Array, is_kept: Array, axis: int | tuple[int, int] = 0)
 def _add_missed_variance(errors: Array, y: Array, moments: _Moments, weights: Array) -> Array:
     """The indices' `errors`, widened where their runs `y` have another variance than all runs.
 
-    They may be far fewer, and so miss a rare event or give it too much weight. Half the relative
-    difference, of either sign, is added in quadrature. The half is a rule of thumb: without this
-    term such indices would seem sure, and with more of it sound ones would seem rough. The result
-    is at most 1.
+    The runs `y` may be far fewer, and so miss a rare event or give it too much weight. Half the
+    relative difference of the variances, of either sign, is added in quadrature. The half is a rule
+    of thumb: without this term such indices would seem sure, and with more of it sound ones would
+    seem uncertain. The result is at most 1.
     """
     spreads = spread_from_moments(moments.mean, y.var(axis=(0, 1)), weights)
     missed_share = 1 - (spreads / moments.spreads) ** 2

@@ -27,9 +27,10 @@ def poles_and_index(system: LinearSystem) -> tuple[Array, int]:
         return _with_accurate_slow_poles(poles, system), 0
     require_regular_pencil(system)
     steps = deflation_steps(system.E.toarray(), system.A.toarray())
-    ode = eliminate_constraints(DenseSystems.of(system), steps)
+    ode = eliminate_constraints(DenseSystems.of(system), steps)  # a batch of one system
     poles = np.linalg.eigvals(np.linalg.solve(ode.E[0], ode.A[0])).astype(complex)
     poles = _with_accurate_slow_poles(poles, system)
+    # The elimination can leave an infinite pole behind at a huge value, which may look unstable.
     return without_spurious_poles(poles, system), len(steps)
 
 
@@ -47,6 +48,7 @@ def _with_accurate_slow_poles(poles: Array, system: LinearSystem) -> Array:
     inverses = linalg.eigvals(Factors(system.A, many=True)(system.E.toarray()), overwrite_a=True)
     largest = np.abs(inverses).max()
     # Both ways are equally accurate at the geometric mean of the slowest and the fastest pole.
+    # The slowest has the size 1 / largest, so `break_even` is the inverse of that mean.
     break_even = np.sqrt(largest / sizes.max())
     slow = 1 / inverses[np.abs(inverses) > max(break_even, _SMALLEST_INVERSE * largest)]
     others = poles[np.argsort(sizes, kind="stable")[len(slow) :]]

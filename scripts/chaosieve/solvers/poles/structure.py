@@ -2,6 +2,8 @@
 
 That is whether it is regular, how fast its poles can be, whether they are all real, and the index
 of a differential-algebraic system (DAE), in which E is singular.
+
+The rate of a row is its 1-norm in A over its 1-norm in E, and hints at the size of a pole.
 """
 
 from contextlib import suppress
@@ -24,7 +26,7 @@ _TEST_RATE_FACTORS = (0.618, 0.377, 2.718)
 _ROW_RATE_MARGIN = 10  # a factor, since the rates of the rows only hint at the fastest pole
 _POWER_MARGIN = 2  # a factor, since a few steps of the power method may fall short of it
 _POWER_ITERATIONS = 12  # enough for an order of magnitude
-_POWER_AVERAGED = 4  # the last of those, by which the start has faded
+_POWER_AVERAGED = 4  # the last iterations, whose growth is averaged once the start has faded
 # Times the estimate of the fastest pole: the s, a decade apart, at which (sE - A)^-1 is measured.
 _INDEX_PROBES = (0.1, 1, 10, 100)
 
@@ -64,6 +66,7 @@ def is_diffusive(system: LinearSystem) -> bool:
     factors = symmetrising_factors([system.E, system.A])
     if factors is None:
         return False
+    # The factors make the matrices symmetric, and the signs make the diagonal of E positive.
     row_scaling = sparse.diags_array(factors * passive_signs(system.E, -system.A))
     try:
         return all(

@@ -21,7 +21,8 @@ from chaosieve.support.errors import ConvergenceError
 JUST_BEFORE = 1 - 3e-14
 
 _NODES = 8  # on a circle in s; conjugate ones share a solve
-_POLYNOMIAL_TERMS = _NODES // 2  # the most that they give; the next coefficient shows their error
+# The most terms P_k that these nodes can give. The next coefficient shows the error of the terms.
+_POLYNOMIAL_TERMS = _NODES // 2
 # The radius of that circle over the fastest pole, or over 1 / step if that is more. Each further
 # term in 1 / s falls by at least this factor.
 _BEYOND_THE_POLES = 100.0
@@ -40,7 +41,7 @@ def direct_part(
     """What the input `column` adds to the limits from the left of C x, as (time, output).
 
     That is D u, plus the jumps that fall on output times. `peaks` are each output's largest size
-    without this part. Raises ConvergenceError if a jump is too uncertain beside them.
+    without this part. Raises ConvergenceError if a jump is too uncertain beside these peaks.
     """
     feedthrough = np.outer(signal(grid.times), system.D[:, column])
     radius = _BEYOND_THE_POLES * max(spectrum.fastest, 1 / grid.step)
@@ -55,7 +56,8 @@ def direct_part(
     coefficients = _laurent_coefficients(system, column, radius)
     jumps = input_jumps.T @ coefficients[: len(input_jumps)]
 
-    # The terms in s^4 and s^-4 are negligible, unless rounding or a missed pole spoils them all.
+    # The last coefficient mixes the terms in s^4 and s^-4, which 8 nodes cannot tell apart. Both
+    # are negligible, so its size shows how far rounding or a missed pole spoils all coefficients.
     errors = np.abs(coefficients[_POLYNOMIAL_TERMS]) * np.abs(input_jumps).sum(axis=0).max()
     sizes = np.maximum(peaks, np.abs(jumps).max(axis=0))
     # In a Galerkin system, all coefficients of one of the model's outputs share one peak.

@@ -3,7 +3,11 @@
 A method's fit has *forms*: one with q terms for each q, and perhaps one with all terms. The
 *surrogate* is the form that cross-validation chooses among those of all methods. *Fresh* runs are
 the held-out ones, which no fit has seen. A *spread error* is a root-mean-square error over the
-output's standard deviation, and a fit's *tail error* is that beyond its outermost runs.
+output's standard deviation, and a fit's *tail error* is its spread error beyond its outermost runs.
+A *relative* error is |fit - y| / |y| over the runs, averaged over time.
+
+An array over a method's forms lists q = 1, 2, ... and last the form with all terms.
+`FormChoice.position` is an index into such an array.
 """
 
 from collections.abc import Mapping
@@ -24,7 +28,8 @@ from chaosieve.support.arrays import Array
 # Two rules of thumb. Fewer fresh runs than this can all miss the tails of the laws, where a fit
 # errs most, and so understate its error.
 _MANY_FRESH_RUNS = 1000
-# The interval of their error then reaches at least to this multiple of the cross-validated one.
+# With so few, the interval of the error on fresh runs reaches at least to this multiple of the
+# cross-validated error.
 _TIMES_THE_CV_ERROR = 1.25
 
 
@@ -71,6 +76,7 @@ def errors_of_output(
         vandermonde = Vandermonde(problem.basis, holdout["parameters"].values)
         fresh = ReferenceRuns(problem, vandermonde, holdout["y"].values[:, :, output])
     fits = {method: fit_of(result, output) for method, result in results.items()}
+    # For each method, the residuals and errors of its forms, by their names in comparison.nc.
     by_method = {
         method: fit_measures(fit, problem, fresh) | _cv_errors(results[method], output)
         for method, fit in fits.items()
@@ -116,9 +122,10 @@ def _side_by_side(
 
     These two are the `condition` number of the least squares in the method `frequency`, and the
     `overlap` of its polynomials with those of `omp`. The methods may differ in their largest q, as
-    the sieve has as many forms as it needs, so all are padded with NaN to the largest.
+    `sieve`, which grows its basis until the fit is accurate, has as many forms as it needs. So all
+    are padded with NaN to the largest.
     """
-    most_terms = max(fit.order.shape[1] for fit in fits.values())
+    most_terms = max(fit.order.shape[1] for fit in fits.values())  # `order` is (time, q)
     names = list(next(iter(by_method.values())))  # the same for all methods
     variables: dict[str, Any] = {
         name: [_pad_along_q(of_method[name], most_terms) for of_method in by_method.values()]
@@ -169,8 +176,8 @@ def _accuracy_verdict(
     """Whether the surrogate has the `accuracy`, and its number of terms.
 
     Its error may be known by cross-validation, on fresh runs, or both. Each known one must meet the
-    accuracy, and at least one must be known. With fresh runs, the ends of the 95% interval of their
-    error come back too. These are NaN if the runs are too few for one.
+    accuracy, and at least one must be known. With fresh runs, the ends of the 95% interval of the
+    error on those runs come back too. The ends are NaN if the runs are too few for an interval.
     """
     variables: dict[str, Any] = {"surrogate_terms": surrogate.choice.q or len(problem.basis)}
     errors: list[Any] = [surrogate.cv_error]
@@ -205,6 +212,8 @@ def _untested_tail_error(
     fit = FitOnRuns.without_zero_terms(
         problem.basis, surrogate.coefficients(problem), problem.points, problem.y
     )
+    # The excursion is the fit's distance from a copy that is clipped to the range of the runs. This
+    # is the share of it that remains once the fresh runs widen that range.
     share_beyond = fit.excursion_share_beyond(
         holdout["parameters"].values, holdout["y"].values[:, :, output], problem.time_weights
     )

@@ -1,10 +1,10 @@
 """The circuit of a model file that names a SPICE netlist.
 
 The model file can make the netlist's values random in two ways. An entry under `parameters`
-gives its name a value in the netlist's expressions, in place of any top-level `.param`. If none
-uses it, it replaces the value of the part of its name; without such a part it must occur in another
-entry. And `tolerances` gives laws to parts by name, pattern or kind. SPICE ignores letter case, so
-names are compared in lower case.
+is an override: it gives its name a value in the netlist's expressions, in place of any top-level
+`.param`. If no expression uses the name, the entry replaces the value of the part so named; without
+such a part, the name must occur in another entry. And `tolerances` gives laws to parts by name,
+pattern or kind. SPICE ignores letter case, so names are compared in lower case.
 """
 
 import re
@@ -40,7 +40,8 @@ def read_circuit(
     """The circuit of the model file at `path`, and each output's unit (V or A) by its name.
 
     `parameters` are the file's random parameters, and `definitions` its constants and expressions.
-    `variation` is a study's relative tolerance, for `apply_tolerances`.
+    `variation`, if the study sets it, replaces the plain relative tolerances of parts;
+    `apply_tolerances` says which these are.
     """
     assert document.netlist is not None
     netlist_path = resolve_path(document.netlist, path.parent)
@@ -79,8 +80,8 @@ def _register_overrides(
 def _override_parts(netlist: FlatNetlist, overrides: Mapping[str, Value]) -> None:
     """Give each override that no expression used to the part of its name, and mark it as used.
 
-    For an independent source it replaces the base level, which shifts the whole signal. For a
-    controlled source with an expression or several gains, it is a factor on these.
+    For an independent source the override replaces the base level, which shifts the whole signal.
+    For a controlled source with an expression or several gains, it is a factor on the whole output.
     """
     used_names = netlist.context.used_overrides
     for name in (overrides.keys() & netlist.parts.keys()) - used_names:

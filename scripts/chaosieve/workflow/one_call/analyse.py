@@ -70,7 +70,9 @@ def stage_table(
     """The call that makes each result, by the stem of its file, in an order in which they can run.
 
     The table also lists results that this study lacks. A call reads the earlier ones from `done`,
-    which the caller fills as it goes. It is given the same results as its rule in the Snakefile.
+    which the caller fills as it goes. Each call gets the same results as its rule in the Snakefile.
+
+    In a sieved study one stage, the sieve, grows the basis in rounds, runs the model and fits it.
     """
 
     def fit(method: str) -> Dataset:
@@ -181,7 +183,7 @@ def _build_model(
 ) -> tuple[Model, dict[str, Any]]:
     """The model of a mapping, and the `document` of the study's keys.
 
-    For a function, the document's `time` is set to the times at which that gives values.
+    For a function, the document's `time` is set to the times at which the function gives values.
     """
     keys = model_keys(mapping)
     # A netlist may complete `time` and `frequency_response`, so those cannot be checked yet.
