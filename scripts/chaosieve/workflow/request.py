@@ -1,4 +1,8 @@
-"""Which study a Snakemake process is to run, and the plan that all its readers share."""
+"""Which study a Snakemake process is to run, and the one plan that the process has for it.
+
+A plan holds the study's jobs and the rules that make them. A sweep repeats a study over values of
+some of its keys, and a point of the sweep is one combination of those values.
+"""
 
 import base64
 import json
@@ -37,7 +41,7 @@ class Request:
     study: str
     # Dotted keys with the values that replace the file's.
     overrides: tuple[tuple[str, Any], ...] = ()
-    # The points of a sweep to leave out.
+    # The points of a sweep to leave out, since an earlier attempt at them failed.
     failed: tuple[Point, ...] = ()
     # The results to go without: each one's name, its point, and the warning that says why.
     lost: tuple[tuple[str, Point, str], ...] = ()
@@ -73,10 +77,10 @@ def _plan_of(encoded: str) -> Plan:
 def plan_for(workflow: Any) -> Plan:
     """The plan for Snakemake's `workflow`, as its command line asks for it.
 
-    Under plain `snakemake`, the study is `--configfile`, which replaces config.yaml and is not
-    merged with it, and `--config` overrides its keys.
+    Under plain `snakemake`, the study is `--configfile`, which replaces the default study
+    `PAPER_STUDY` (config.yaml) and is not merged with it. `--config` overrides the study's keys.
     """
-    quote_interpreter()
+    quote_interpreter()  # lets jobs start even if the path of Python has a space
     config, study_files = command_line_config(workflow)
     with _exit_on_error():
         if len(study_files) > 1:
@@ -88,7 +92,11 @@ def plan_for(workflow: Any) -> Plan:
 
 
 def take_folder(plan: Plan) -> None:
-    """Takes the study's folder for this process, or ends the process with one message."""
+    """Locks the folder of the study's results until this process ends.
+
+    If the folder cannot be locked, or holds another study's results, the process ends with one
+    message.
+    """
     with _exit_on_error():
         require_owner(plan)
         claim_folder(plan)

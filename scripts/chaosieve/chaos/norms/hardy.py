@@ -61,12 +61,13 @@ class NormRule:
 class HardyNorms:
     """The norms of one random system, as a function of the basis.
 
-    The constructor raises ModelError unless the nominal system is stable and every output has the
-    norm. `outputs` holds their names, for that message.
+    The constructor raises ModelError unless the nominal system is stable and the rule's kind of
+    norm is finite for every output. `outputs` holds the outputs' names, for that message.
     """
 
     def __init__(self, system: RandomSystem, outputs: Sequence[str], rule: NormRule) -> None:
-        # Rescaled so that units do not matter, and without an initial state's share C x0 in D.
+        # Rescaled so that units do not matter. An initial state x0 puts C x0 into the feedthrough
+        # D, which would make the H2 norm infinite; `for_norms` takes it out.
         self._system = balance(system).for_norms()
         self._rule = rule
         self._spectrum = stable_spectrum(self._system)

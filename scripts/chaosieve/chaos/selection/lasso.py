@@ -1,6 +1,8 @@
 """The method `lasso`: basis pursuit denoising, through scikit-learn.
 
-At each time it finds the least |w|_1 with |V w - y| <= epsilon, for the Vandermonde matrix V.
+At each time it finds the coefficients w of least |w|_1 with |V w - y| <= epsilon, where V is the
+Vandermonde matrix (sample, basis) and y holds the runs' values.
+
 Jakeman and Pulch's paper states this problem as equation (26), but does not solve it. The lasso
 homotopy (LARS) gives the solutions for all epsilon as a piecewise linear path. The path is computed
 for up to twice `max_terms` steps. The solution is its point with epsilon = `Problem.tolerance` |y|,
@@ -18,8 +20,8 @@ from chaosieve.support.arrays import Array
 from chaosieve.support.progress import with_progress
 
 # The data are scaled to a Euclidean length of this times the number of samples. scikit-learn ends a
-# path when correlations over that number fall to an absolute threshold, which data so large do not
-# meet early.
+# path when the largest correlation, divided by the number of samples, falls to an absolute
+# threshold. Data so large do not meet that threshold early.
 _DATA_LENGTH = 1e6
 # A residual this small, relative to |y|, is an exact fit. It is the least tolerance.
 _EXACT = 1e-10
@@ -32,7 +34,8 @@ _MAX_GRAM_RATIO = 2
 def fit(problem: Problem) -> Fit:
     """The lasso's solution as `expansion`, and least-squares fits on its largest terms.
 
-    There is one such fit for each number of terms q = 1..max_terms.
+    There is one such fit, a q-term form, for each number of terms q = 1..max_terms. The result's
+    `expansion` has shape (basis, time), and its `stop` says for each time why the path ended.
     """
     # scikit-learn is optional, and slow to import.
     from sklearn.exceptions import ConvergenceWarning
@@ -71,7 +74,8 @@ def _solution_with_residual(
 
     `path` holds w at each knot, as (basis, knot), and `columns` is V' (basis, sample). Let r be the
     residual at the first knot within `epsilon`, and r + d that at the knot before. The solution
-    lies the fraction f of the way back that solves the quadratic |r + f d|^2 = epsilon^2.
+    lies the fraction f of the way back that solves the quadratic |r + f d|^2 = epsilon^2. The path
+    starts at w = 0, so `epsilon` must be less than |data| for there to be a knot before.
     """
     is_ever_used = path.any(axis=1)
     residuals = data - path[is_ever_used].T @ columns[is_ever_used]

@@ -31,7 +31,8 @@ def time_quadrature(problem: Problem, count: int, even: Array) -> Array:
     empty. A short transient can hold all of an output's variance and fall between them. So up to
     `count` more are drawn by importance sampling, where the even ones are too sparse. A drawn time
     gets its weight in the problem, divided by its density, which is how often it is expected to be
-    drawn.
+    drawn. A time with a density of 1 or more is always taken, and keeps its weight. Last, all
+    weights are scaled by one factor, so they need not sum to 1.
     """
     importance = _importance(problem)
     wanted_density = count * problem.time_weights * importance
@@ -49,7 +50,8 @@ def time_quadrature(problem: Problem, count: int, even: Array) -> Array:
 
     density = np.maximum(even_density + extra_density, _MIN_DENSITY)
     weights = problem.time_weights * np.where(is_certain, 1, draws / density)
-    # Normalised so that the rule gives the importance its true mean of 1.
+    # Scaled so that the weights give `importance` its true time mean of 1. If no time of any
+    # importance was taken, the divisor would be 0, and the weights stay as they are.
     return weights / (weights @ importance or 1.0)
 
 
@@ -74,14 +76,15 @@ def _stratified_places(count: int) -> Array:
 def _importance(problem: Problem) -> Array:
     """How much each time is likely to add to a fit's squared error, with the time mean 1.
 
-    It averages two profiles over time: the variance of the runs, and, if they are enough, the part
-    of it that a linear fit in the parameters leaves. If nothing varies, all times are alike.
+    It averages two profiles over time: the variance of the runs, and, if there are enough runs, the
+    variance that a linear fit in the parameters leaves. If nothing varies, all times are alike.
     """
     centred = problem.y - problem.y.mean(axis=0)
     total_squares = np.einsum("st,st->t", centred, centred)
     profiles = [total_squares]
     linear_terms = np.flatnonzero(problem.basis.degrees <= 1)
     if len(centred) > _SAMPLES_PER_LINEAR_TERM * len(linear_terms):
+        # `columns` returns (term, sample), so its transpose is the matrix of the linear fit.
         orthonormal = np.linalg.qr(problem.vandermonde.columns(linear_terms).T)[0]
         linear_squares = np.sum((orthonormal.T @ centred) ** 2, axis=0)
         profiles.append(np.maximum(total_squares - linear_squares, 0.0))

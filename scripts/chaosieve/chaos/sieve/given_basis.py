@@ -37,7 +37,8 @@ from chaosieve.support.arrays import Array
 class FitWithErrors:
     """A method's `fit`, and the estimated `errors` of each of its forms.
 
-    `tail_error` is that of the form that `choose_form` picks, as a spread error.
+    `tail_error` is that of the form that `choose_form` picks, as a spread error. That form is the
+    shortest whose error, before the tails are allowed for, is near the least.
     """
 
     fit: Fit
@@ -77,11 +78,11 @@ def fit_with_tail_errors(
     - its residual on the runs, since a greedy method can go wrong on all runs and in no fold (this
       does not apply to the whole expansion);
     - its distance from a guess at the truth. `choose_form` picks a form by the first two errors,
-      and the guess is that form, moved towards its clipped fit by its tail error. This counts only
-      if that tail error exceeds the picked form's error.
+      and the guess is that form, moved towards its clipped fit by a distance of its tail error.
+      This counts only if that tail error exceeds the picked form's error.
     """
     fit = with_residual(method(problem), problem)
-    time_rule = validation_times(problem)
+    time_rule = validation_times(problem)  # a sample of the times, with weights for a time mean
     fits_of_folds = list(fold_fits(method, problem, time_rule, folds, groups))
     errors = errors_of_folds(fits_of_folds, problem, time_rule)
     output_spread = spread(problem.y, problem.time_weights)
@@ -113,7 +114,7 @@ def _distances_from_guess(
     """Each form's L2 distance from a guess, as a root mean square over time.
 
     The guess is `chosen_form`, moved this `share` of the way to its clipped fit. The quadrature is
-    over the parameters alone; it takes `time_weights` to find the terms that it must resolve.
+    over the parameters alone, and needs `time_weights` only to find the terms that it must resolve.
     """
     points, point_weights = chosen_form.quadrature(time_weights)
     values = chosen_form.predict(points)
@@ -139,7 +140,8 @@ def _form_in_fold(fold_fit: FoldFit, q: int | None) -> Fold:
 def _raise_errors(errors: FitErrors, floors: Array) -> FitErrors:
     """The errors with each spread error at least its floor, and the relative one in proportion.
 
-    A floor of NaN changes nothing. Where the spread error was 0, the relative one stays as it is.
+    The relative error is the mean over time of |fit - y| / |y|, with norms over the runs. A floor
+    of NaN changes nothing. Where the spread error was 0, the relative one stays as it is.
     """
     is_raised = floors > errors.spread
     factors = np.ones(len(floors))

@@ -37,8 +37,9 @@ _EXTRA_TERMS = 100
 _MOST_TERMS = 2000
 # Principal components over time, from which the variances are learnt. It bounds the work too.
 _COMPONENTS = 24
-# In the first round, a new term's variance is at most this times noise / runs, which is that of a
-# least-squares coefficient. The least-squares search would have found a larger one.
+# In the first round, a new term's variance is at most this times noise / runs, the variance of a
+# least-squares coefficient. The search that chose the terms of `start` would have found a larger
+# term.
 _MOST_OVERLOOKED = 3
 # The trend's weight in a variance, where a coefficient that the runs determine has weight 1.
 _WEIGHT_OF_THE_TREND = 3.0
@@ -98,7 +99,12 @@ def fit_with_prior(start: Expansion, points: Array, y: Array, goal: Goal) -> Exp
 
     `start` is their least-squares fit, which gives the first terms and variances. The result still
     carries the errors of `start`, so the caller must estimate them anew. It is `start` itself if
-    that is a constant, or if the runs do not vary.
+    `start` is a constant, or if the runs do not vary.
+
+    `start.spread` is the output's standard deviation as a root mean square over time, and
+    `start.error` is a root-mean-square error in that unit. `start.indices` (term, parameter) holds
+    each polynomial's degrees. `goal` gives the parameters' laws, the weights of the times and the
+    bounds on the basis.
     """
     if len(start.indices) < 2 or not np.ptp(y, axis=0).any():
         return start
@@ -110,6 +116,7 @@ def fit_with_prior(start: Expansion, points: Array, y: Array, goal: Goal) -> Exp
     # From here on, `indices` and `variances` leave out the constant polynomial.
     indices = start.indices[1:]
     first_noise = max(start.error**2 / 2, _LEAST_NOISE)  # the new terms may explain the other half
+    # Each variance starts as the squared coefficient plus the variance of its estimate.
     variances = np.sum((start.coefficients[1:] * scale) ** 2, axis=1) + first_noise / len(y)
     values = Vandermonde(Basis(goal.parameters, indices), points).columns()
     posterior = _solve_posterior(values, components, variances, first_noise)
@@ -154,11 +161,11 @@ def _exchange_terms(
     most_terms: int,
     cap: float | None,
 ) -> tuple[Array, Array]:
-    """The next round's indices and their variances: the `most_terms` with the largest.
+    """The next round's indices and their variances: the `most_terms` terms of largest variance.
 
-    The choice is among the largest `most_terms` / 2 of the present terms, and about 2 `most_terms`
-    neighbours of these from `propose_candidates`. A neighbour has not been fitted, so its variance
-    is the trend's, and at most `cap` if that is given.
+    The choice is among the `most_terms` / 2 present terms of largest variance, and about
+    2 `most_terms` neighbours of these from `propose_candidates`. A neighbour has not been fitted,
+    so its variance is the trend's, and at most `cap` if that is given.
     """
     kept = np.argsort(-variances, kind="stable")[: max(most_terms // 2, 1)]
     parents = Basis(goal.parameters, _with_constant(indices[kept]))

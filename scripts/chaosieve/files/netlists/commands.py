@@ -1,7 +1,8 @@
 """What a netlist's dot commands say: its analyses, its outputs and its initial conditions.
 
 A card is one statement of the netlist, and the deck is all of them. A command that has no effect
-here is recorded as ignored, so that `chaosieve check` can list it.
+here is recorded as ignored, so that `chaosieve check` can list it. The `reading` keeps that record,
+and the notes for the user.
 """
 
 import re
@@ -90,7 +91,10 @@ def probes_in(text: str) -> list[Probe]:
 
 
 def read_commands(deck: Deck, top: Instance) -> Commands:
-    """What the dot commands say. They may also set the temperature and parameters of `top`."""
+    """What the dot commands say.
+
+    They may also set the temperature and parameters of `top`, the circuit outside all subcircuits.
+    """
     commands = Commands()
     reading = top.scope.context.reading
     cards = [card for card in top.block.cards if card.is_command and not is_definition(card)]
@@ -185,7 +189,11 @@ def _set_temperature(text: str, scope: Scope) -> None:
 
 
 def _read_transient(card: Card, scope: Scope) -> Transient:
-    """What `.tran step end [start ...]` says, or LTspice's `.tran end`, with any flags."""
+    """What `.tran step end [start ...]` says, or LTspice's `.tran end`, with any flags.
+
+    The start is returned as written, even if it is listed as ignored. It is used only if it lies
+    inside the study's run, which `study/resolution/questions.py` tests.
+    """
     reading = scope.context.reading
     words = split_words(card.rest)
     flags = {word.lower() for word in words if word.lower() in _TRANSIENT_FLAGS}
@@ -286,4 +294,4 @@ def _fill_in_from_control(cards: Sequence[Card], commands: Commands, scope: Scop
             continue
         if has_effect:
             reading.note(f"{card.place}: `{card.text[:_QUOTED_LENGTH]}` is taken from `.control`.")
-            del reading.ignored[card]
+            del reading.ignored[card]  # `read_commands` listed all of the script as ignored

@@ -30,7 +30,8 @@ def lines_by_sheet(path: Path, sheet: str | None) -> dict[str, list[str]]:
     """The lines of each sheet that may hold the table, by the sheet's name.
 
     A text file is one sheet with an empty name. Of a workbook, these are the `sheet` that the user
-    has named, or else all that are not empty; tabs separate their cells.
+    has named, or else all that are not empty, or all if every one is empty. Tabs separate the cells
+    of a workbook's lines.
     """
     suffix = path.suffix.lower()
     if suffix in (".xls", ".ods"):

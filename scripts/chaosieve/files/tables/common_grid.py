@@ -19,25 +19,31 @@ from chaosieve.support.wording import format_percent
 
 logger = logging.getLogger(__name__)
 
-# A run may miss the grid's ends by this share of its last time, as printed times are rounded.
+# A run may miss either end of the grid by this share of the grid's last time, as printed times are
+# rounded.
 _TIME_ROUNDING = 1e-5
 _MAX_GRID_TIMES = 1000  # of an even grid that is chosen here; bounds memory and the cost of fits
-# A run that stops before this share of the median last time broke off, and does not cut the grid.
+# A run that stops before this share of the median last time broke off. The grid is not shortened
+# for it.
 _MIN_END_SHARE = 0.95
-# Nor does a run cut it that starts later than the median run, by over this share of the grid's end.
+# A run is late if it starts after the median start by more than this share of the grid's last time.
+# The grid is not shortened for a late run either.
 _MAX_LATE_START = 0.05
 _MIN_CUBIC_TIMES = 4  # as many as a cubic has coefficients; a run with fewer gets straight lines
 # If cubics and straight lines differ by more than this share of the spread, a warning is given.
+# The spread is an output's standard deviation among the runs, as a root mean square over time.
 _MAX_INTERPOLATION_GAP = 0.05
 _MAX_REPORTED_GAP = 10  # spreads; keeps the warning's figure short where the runs hardly differ
 
 
 def put_on_common_grid(runs: Runs, request: ValuesRequest, grid: Array | None, source: str) -> Runs:
-    """The runs with `y` on shared, rising `times` in the study's unit; or still without times.
+    """The runs with `y` on shared, rising `times` in the study's unit.
 
-    Runs that share their times keep them. Curves whose times differ, or hold one time twice, are
-    interpolated to `grid`, which is the study's; if it is None, one is chosen. `convert_times` says
-    when the unit stays as it is. `source` names the file in messages.
+    They come either as `y` (run, time, output) or as `curves`, each with its own times. Runs that
+    share their times keep them, and runs without times are returned as they are. Curves whose times
+    differ, or hold one time twice, are interpolated to `grid`, which is the study's; if it is None,
+    one is chosen. `convert_times` says when the unit stays as it is. `source` names the file in
+    messages.
     """
     if runs.curves:
         if not _share_distinct_times(runs.curves):
@@ -98,8 +104,9 @@ def _choose_grid(curves: Sequence[Curve], to_study_unit: float, end: float | Non
 
     If most runs share the longest list of times, the others broke off, and that list is the grid.
     Otherwise the grid is h, 2h, ..., with twice as many times as the median run has, up to
-    `_MAX_GRID_TIMES`. It goes to the study's `end`, or without one as far as all complete runs go.
-    Times at which those have not all begun are dropped, which may leave none.
+    `_MAX_GRID_TIMES`. It goes to the study's `end`, or without one to the earliest stop of a run
+    that did not break off. Times before the last start of a run that is not late are dropped, which
+    may leave none.
     """
     lengths = [len(curve.times) for curve in curves]
     most_times = max(lengths)

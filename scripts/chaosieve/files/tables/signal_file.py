@@ -49,7 +49,8 @@ def read_signal(
     """The signal in a file, with its times converted to the study's `unit` of time.
 
     `column` and `time_column` are the user's choice of the values and the times, each by name or
-    by position from 1. None leaves it to the reader.
+    by position from 1. None leaves it to the reader. `keys` holds the user's choice of the sheet
+    and of the header's line.
     """
     if is_peer_record(path):
         times, values = read_peer_record(path)
@@ -59,6 +60,7 @@ def read_signal(
     given_names = [key for key in (column, time_column) if key and not key.isdecimal()]
 
     def count_known(cells: list[str]) -> int:
+        """How many of the sought names a line has, by which `read_table` finds the header."""
         count = count_names_found(given_names, cells)
         return count + 1 if any(map(is_time, cells)) else count
 
@@ -149,12 +151,14 @@ def _columns_rising_like_time(table: Table, free: list[int]) -> list[int]:
 
     The candidates are the first column, where the time is by custom, and any named `T`, if they
     rise. Failing those, they are all rising columns of a table that has a header, or else the first
-    column after all. A first column of 0, 1, 2, ... may be an index instead:
+    column after all. The name `T` alone marks no time, since it may be a temperature.
+
+    A first column of 0, 1, 2, ... may be an index instead. The left table below is an `InputError`.
+    For the right one both rising columns are returned, so that `_guess_time_column` asks which.
 
         Sample,u            0,0.0,4
         0,4                 1,0.5,7
         1,7                 2,1.0,5
-        an error            both rising columns are returned
     """
     names = table.names or [""] * table.width
     first = free[0]
@@ -201,8 +205,9 @@ def _guess_value_column(table: Table, time_column: int) -> int:
 def _data_columns(table: Table) -> list[int]:
     """The numeric columns, without a first one of ids, as in `No,time,u`.
 
-    That one must be named as ids and leave two others. Either one of those is named as the time,
-    or it counts the rows and some later column has a name.
+    The first is left out only if it is named as ids and two or more numeric columns remain. Also,
+    one of the remaining columns must be named as the time, or else the first must count the rows
+    while some later column has a name.
     """
     first, *others = table.numeric_columns
     if len(others) < 2 or not table.names or not is_id(table.names[first]):

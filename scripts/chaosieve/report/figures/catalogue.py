@@ -28,7 +28,7 @@ class FigureSpec:
         group: The figures of a group are drawn by one job of the workflow.
         needs: What a study must have for it: the stems of result files, selection methods (such as
             "frequency", "omp" and "sieve"), or "system" for a model with matrices. Of a tuple among
-            them, any one will do.
+            them, any one will do: `ON_A_GIVEN_BASIS` is the tuple of all methods but "sieve".
         caption: The text below it in the report.
     """
 
@@ -136,8 +136,9 @@ def figure_files(
 ) -> list[str]:
     """The PNG and PDF files of a study's figures in these groups, relative to its results' folder.
 
-    `has` tells whether the study has the result or method of a name. `system` is None for a black
-    box, which has no matrices. `swept` holds the keys that the study sweeps.
+    `has` tells whether the study has the result or method of a name. Of `system`, the model's
+    matrices, it matters only whether it is None, as it is for a black box. `swept` holds the keys
+    that the study sweeps.
     """
 
     def is_met(need: str | tuple[str, ...]) -> bool:
@@ -158,7 +159,11 @@ def figure_files(
 
 
 def _figures_against_keys(swept: Collection[str], has: Callable[[str], bool]) -> list[str]:
-    """The names of the figures against each swept key that is not a seed."""
+    """The names of the figures against each swept key that is not a seed.
+
+    The errors come from the result "comparison" of the selection methods, and the yields from the
+    result "measures". A measure is a number read off a run, such as an overshoot, with any limits.
+    """
     prefixes = []
     if has("comparison"):
         prefixes.append(ERROR_BY_KEY)

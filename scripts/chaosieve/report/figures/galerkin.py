@@ -39,7 +39,7 @@ def draw_norms(norms: xarray.Dataset) -> Figure:
         "rasterized": len(degrees) > _MAX_VECTOR_DOTS,
     }
     for (basis_ax, ranked_ax), output in rows:
-        ranking = output["ranking"].values
+        ranking = output["ranking"].values  # positions in the basis, by descending norm
         basis_ax.plot(positions, output["norm"], **dots)
         ranked_ax.plot(positions, output["norm"][ranking], **dots)
         for border in degree_borders:

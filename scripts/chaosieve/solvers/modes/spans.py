@@ -1,7 +1,10 @@
 """Bounds on a response in closed form over spans of time, and the splitting of those spans.
 
-On each of its pieces, over which x runs from 0 to 1, a response is a polynomial plus modes
-Re amplitude exp(exponent x). A "span" is an interval of one piece of one sample. On it, the modes
+A response is an output over time for each of several samples of the parameters. Time is cut into
+pieces. On each piece, over which x runs from 0 to 1, the response is a polynomial plus modes
+Re amplitude exp(exponent x).
+
+A "span" is an interval of one piece of one sample, and its radius is half its length. On it, modes
 with |exponent| times the span's radius up to 1 are "slow", and give a Taylor polynomial with a
 known remainder. The others count with their envelopes: their largest sizes on the span. That puts
 the response within known distances of a quadratic, and these shrink as spans are split.
@@ -25,16 +28,18 @@ _NARROWEST = 1e-15  # a radius, over the x of the span's middle; halves of less 
 # Spans of one sample that are split in a round, plus one for each piece. The others wait, and most
 # are then dropped unsplit.
 _SPANS_AT_ONCE = 24
-_MAX_SPANS = 30_000  # for each sample, after which what is still open counts as its error
-_MAX_SPANS_FOR_A_PIECE = 100  # on top of those
+# Each sample's budget of spans. Once it is spent, `response_search.py` abandons the sample's
+# undecided spans, and reports what they might hold as the error of its answer.
+_MAX_SPANS = 30_000
+_MAX_SPANS_FOR_A_PIECE = 100  # added to that budget for each piece
 # New spans that a round should make. Its overhead is fixed, so few spans are cut into more parts.
 _SPANS_IN_A_ROUND = 512
 _MAX_PARTS = 16  # into which one span is cut; it trades fewer rounds for needless spans
 _TERMS_IN_CACHE = 40_000  # complex numbers: 640 kB
 
 # Weights for the count of work in a response's `effort`, where one mode on one span is one term.
-_QUICK_BOUNDS_PER_TERM = 4  # of one mode on a whole piece
-_POWERS_PER_TERM = 5  # of the polynomial on one span
+_QUICK_BOUNDS_PER_TERM = 4  # so many bounds of a mode in `pieces_reaching` count as one term
+_POWERS_PER_TERM = 5  # so many powers of the polynomial on one span count as one term
 _SPAN_OVERHEAD = 2  # terms, for each span
 
 
@@ -103,7 +108,7 @@ class SpanSplitter:
     def __init__(self, response: Response) -> None:
         self._effort = response.effort
         self._samples, self._pieces = response.lengths.shape
-        # Each gets one column for each pair of a sample and a piece.
+        # From (power or mode, sample, piece) to one column for each pair of a sample and a piece.
         self._polynomial, self._exponents, self._amplitudes = (
             np.ascontiguousarray(array).reshape(len(array), response.lengths.size)
             for array in (response.polynomial, response.exponents, response.amplitudes)
@@ -117,7 +122,8 @@ class SpanSplitter:
         """As spans, the whole pieces that a quick bound does not keep below their sample's level.
 
         That bound follows the tangent at the start of a piece. A slow mode leaves its tangent by at
-        most half its second derivative, and a fast one leaves its start by twice its envelope.
+        most half the largest size of its second derivative in x, and a fast mode leaves its first
+        value by at most twice its envelope. Here a mode is slow if |exponent| <= 1.
         """
         exponents = self._exponents
         amplitudes = self._amplitudes
@@ -193,6 +199,7 @@ class SpanSplitter:
 
         span_exponents = exponents * radius
         is_slow = np.abs(span_exponents) <= 1
+        # The envelope is a mode's size at the span's start if it decays, or at the end if it grows.
         envelopes = np.exp(exponents.real * middle + np.abs(span_exponents.real))
         envelopes *= self._amplitude_sizes.take(columns, axis=1) * ~is_slow
         # A mode that does not oscillate keeps its sign, and counts on one side only.
@@ -204,6 +211,7 @@ class SpanSplitter:
         for power in range(_ORDER + 1):
             series[power] += terms.real.sum(axis=0) / factorial(power)
             terms *= span_exponents
+        # `terms` now holds the factor span_exponents^(_ORDER + 1) that the remainder needs.
         beyond_quadratic = np.abs(series[3:]).sum(axis=0) + _REMAINDER * np.abs(terms).sum(axis=0)
         return _Enclosure(
             value,

@@ -1,9 +1,11 @@
 """The evaluators of a black box's measures: its surrogate, and the function itself if there is one.
 
-A black box is a Python function, or another simulator that is known only by stored runs. An
-*evaluator* gives the measures at any parameter points. The surrogate serves with its *evidence*: at
-the points of true runs, the measures that it *claims* beside the true ones. A measure's *quantity*
-is what is read off a run, without its limits. *Work* is in nominal seconds, counted and not timed.
+A black box is a Python function, or another simulator that is known only by stored runs. A
+*measure* is a *quantity* that is read off a run, such as an overshoot, with any limits on it. The
+*verdict* says whether those limits are kept. An *evaluator* gives the measures at any parameter
+points. The surrogate is a *stand-in* for the true model, and serves with its *evidence*: at the
+points of true runs, the measures that it *claims* beside the true ones. *Work* is in nominal
+seconds, counted and not timed.
 """
 
 from collections.abc import Sequence
@@ -33,14 +35,14 @@ from chaosieve.support.arrays import Array
 from chaosieve.support.progress import silence_log
 
 # The counts and ratios here are rules of thumb.
-# Pilots are the points at which a function that takes its times is called, to choose finer ones and
-# to test its surrogate on those.
+# Pilots are parameter points. A function that accepts `times=` is called at them, to choose finer
+# times than the study's and to test the surrogate against runs on those times.
 _MOST_PILOTS = 32
 # The study's times are too coarse for a measure if the surrogate's error in it is this many times
 # larger against runs on finer times than against the stored runs.
 _COARSE_GRID_RATIO = 2.0
-# A study *limits the calls* of its function by `sampling.count` beside `accuracy`. This share of
-# that count may be spent on top, to check the verdict.
+# A study *limits the calls* of its function if it sets both `sampling.count` and `accuracy`. This
+# share of that count may be spent on top, to check the verdict.
 _SPARE_SHARE = 0.1
 _FEWEST_SPARE_RUNS = 4  # two on each side of a limit
 _FLOPS_FOR_A_POLYNOMIAL = 300  # to evaluate one at one point
@@ -71,6 +73,7 @@ def black_box_evaluators(
 
     spare_runs = _spare_runs(settings)
     pilot_count = _MOST_PILOTS if spare_runs is None else min(spare_runs, _MOST_PILOTS)
+    # The purpose and the batch pick a random stream, so the pilots are not the fitted points.
     pilots = draw_points(
         settings.model.parameters, pilot_count, seed=0, design="lhs", purpose="measures", batch=1
     )
@@ -103,9 +106,10 @@ def _spare_runs(settings: Settings) -> int | None:
 def _true_evaluator(
     settings: Settings, times: Array, pilots: Array, quantities: Sequence[Quantity]
 ) -> CurveEvaluator:
-    """The function on the study's `times`; or on finer ones, if needed and it takes them."""
+    """The function on the study's `times`; or on finer ones, if needed and it accepts `times=`."""
     model = settings.model
     assert model.function is not None
+    # With `lenient`, a run that is not finite comes back as all NaN and is no error.
     run = partial(model.function, lenient=settings.sampling.failed == "drop")
     run_at = (lambda other_times: partial(run, times=other_times)) if model.takes_times else None
     with silence_log():
@@ -150,6 +154,8 @@ def _stored_evidence(
 
     A fit errs less at the runs that it was fitted to than elsewhere. So its errors there are scaled
     up to the cross-validated one; and if that is unknown, those runs do not count as random tests.
+    A run is such a test (`is_random`) only if its point can pass for a draw from the parameters'
+    laws.
     """
     points = runs["parameters"].values
     y = runs["y"].values

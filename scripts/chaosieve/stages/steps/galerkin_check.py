@@ -13,7 +13,7 @@ from chaosieve.model.polynomials.statistics import spread
 # All four are rules of thumb. Smaller ones would blame sound solvers, and larger ones miss faults.
 # Truncation may cost the Galerkin solution this multiple of the best fit's error in the same basis.
 _TIMES_THE_BEST_FIT = 10.0
-# Or, if that is more, this share of the size of that solution's terms of the highest degree.
+# Or, if that is more, this share of the size of the Galerkin terms of the highest degree.
 _SHARE_OF_THE_TOP_DEGREE = 0.3
 # At worst truncation loses the phase of an oscillation, which costs fewer spreads than this.
 _MOST_TRUNCATION_ERROR = 4.0
@@ -24,7 +24,8 @@ _SOLVER_ACCURACY = 1e-5
 def galerkin_contradicts_runs(problem: Problem, best_fit_error: float) -> bool:
     """Whether the Galerkin solution misses one output's runs by more than truncation explains.
 
-    The `problem` holds both. It is False without a Galerkin solution, and True if that has a NaN.
+    The `problem` holds the runs as `y` (sample, time) and the solution as `galerkin` (basis, time).
+    The answer is False without a Galerkin solution, and True if the solution has a NaN.
     `best_fit_error` is the least cross-validated error of any fit of those runs.
     """
     if problem.galerkin is None:

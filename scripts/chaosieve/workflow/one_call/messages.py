@@ -8,7 +8,8 @@ from warnings import catch_warnings
 
 _SECONDS_BEFORE_A_BAR = 3.0  # a shorter study prints nothing
 _LONGEST_STATUS = 50  # characters beside the bar, so that it stays on one line
-_SHARE_OF_RUNS = re.compile(r"samples: (\d+)%")  # the progress line of a set of runs
+# The line that `with_progress(..., "samples")` logs while the model's runs are made.
+_SHARE_OF_RUNS = re.compile(r"samples: (\d+)%")
 _BAR_LAYOUT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
 
 
@@ -50,6 +51,7 @@ class Messages(logging.Handler):
             # The bar counts stages: its fractional part is how much of the present one is done.
             percentage = _SHARE_OF_RUNS.fullmatch(text)
             shown_share = self._bar.n % 1
+            # An update by 0 only lets the bar redraw with its new text.
             self._bar.update(int(percentage[1]) / 100 - shown_share if percentage else 0)
 
     def take_warnings(self) -> list[str]:
