@@ -3,6 +3,9 @@
 A *measure* is one number of a run. Its *status* says whether it has a value, or else why not: the
 run lacks it, gave no result, or is unstable. A *stand-in* is a cheaper evaluator of the same
 measures: a reduced model or a surrogate.
+
+A measure may have *limits*, and a run's *verdict* is whether it stays within them. The *margin* is
+the distance from a limit within which the stand-in's verdict may be wrong.
 """
 
 from collections.abc import Sequence
@@ -30,7 +33,7 @@ class Evidence:
     Attributes:
         points: Of shape (sample, parameter).
         true: The true model's evaluation, with arrays of shape (sample, measure).
-        claimed: The stand-in's.
+        claimed: The stand-in's evaluation, of the same shape.
         is_random: Whether each point was drawn from the parameters' laws. The others, such as
             those picked near a limit, are no fair sample.
     """

@@ -1,10 +1,10 @@
 """The parameters at which each measure is lowest and highest, as far as a search finds them.
 
-A measure is one number of a run. The search covers a box of the parameters' ranges, with their
-tails cut off, and proves nothing: a worse case may exist. It runs on the evaluator that made the
-sample. If that is a *stand-in* (a reduced model or a surrogate), the true model is run at the
-points that it finds, if it can be run. A *bad point* is one at which a run was unstable, gave no
-result, or lacked a value that has limits.
+A *measure* is one number of a run, such as a peak, and may have *limits* that it must stay within.
+The search covers a box of the parameters' ranges, with their tails cut off, and proves nothing: a
+worse case may exist. It runs on the evaluator that made the sample. If that is a *stand-in* (a
+reduced model or a surrogate), the true model, if there is one, is run at the points found. A *bad
+point* is one at which a run was unstable, gave no result, or lacked a value that has limits.
 """
 
 from dataclasses import dataclass
@@ -32,9 +32,10 @@ _CASES = 3  # the length of the axis that these index
 _REACH = 3.0
 # Corners of the box at which stability is tested, however dear a run is.
 _FEWEST_CORNERS = 8
-# All those of twelve parameters.
+# The most corners that are tested, however cheap a run is: all corners of twelve parameters.
 _MOST_CORNERS = 4096
-# Bad points of earlier runs that are run again. Few, since one that fails again breaks all limits.
+# So many points of earlier runs that failed are run again. A few suffice, since a single one that
+# fails again already breaks all limits.
 _MOST_SUSPECTS = 2
 
 
@@ -53,9 +54,10 @@ class WorstCases:
         breaks_a_limit: Whether the run at a case or at a bad point violates a measure by more than
             its numerical error. One that is unstable or gives no result always does.
         may_break_a_limit: Whether one might, given that error.
-        evidence: The comparison of a stand-in with the true model at all those points, if any.
-        stand_in_errors: Its absolute errors, of shape (case, measure); 0 without a comparison, and
-            NaN where either has no value.
+        evidence: The comparison of a stand-in with the true model at the cases and the bad points;
+            None if there is no stand-in, or no true model.
+        stand_in_errors: The stand-in's absolute errors, of shape (case, measure); 0 without a
+            comparison, and NaN where either model has no value.
     """
 
     values: Array
@@ -73,8 +75,10 @@ class WorstCases:
 def find_worst_cases(sample: Sample, truth: Evaluator | None, suspects: Array) -> WorstCases:
     """The worst cases of the `sample`'s measures, with the values of `truth` if there is one.
 
-    `suspects` (sample, parameter) are bad points of earlier runs. The first two are run again with
-    the cases, and start no search. The true runs that check a stand-in join the sample's evidence.
+    `truth` evaluates the true model. `suspects` (sample, parameter) are points at which earlier
+    runs were unstable or gave no result. The first two are run again with the cases, and start no
+    search. Only a stand-in's sample has `evidence`, its comparison with true runs, and the true
+    runs made here join it.
     """
     measures = sample.measures
     box = _search_box(sample.parameters)
@@ -107,6 +111,7 @@ def find_worst_cases(sample: Sample, truth: Evaluator | None, suspects: Array) -
         box=box,
         is_confirmed=has_both_extremes if truth is not None else np.zeros(len(measures), bool),
         unstable_point=unstable_points[0] if len(unstable_points) else no_point,
+        # The last argument moves the limits inwards, or outwards if it is negative.
         breaks_a_limit=bool(limit_violations(measures, runs, -runs.errors).any()),
         may_break_a_limit=bool(limit_violations(measures, runs, runs.errors).any()),
         evidence=evidence,
@@ -126,8 +131,8 @@ def _search_box(parameters: Parameters) -> Array:
 def _search_extremes(sample: Sample, box: Array) -> tuple[Array, list[Array]]:
     """The points of all cases (case, measure, parameter), and some bad points met on the way.
 
-    Those are each search's first of each kind. A measure that has no value in any run of the sample
-    is not searched, and keeps the nominal point.
+    Each search gives the first bad point that it met with each status. A measure that has no value
+    in any run of the sample is not searched, and keeps the nominal point.
     """
     points = np.tile(nominal_point(sample.parameters), (_CASES, len(sample.measures), 1))
     bad_points = []
@@ -154,6 +159,7 @@ def _find_unstable_corner(sample: Sample, box: Array) -> Array:
     corners can be afforded, the lowest, the highest and random others are tested.
     """
     dimension = box.shape[1]
+    # The budget over the cost of one run, both in nominal seconds, is the number of runs afforded.
     count = int(np.clip(WORK_OF_A_SEARCH / sample.evaluator.work, _FEWEST_CORNERS, _MOST_CORNERS))
     if 2**dimension <= count:
         is_high = np.array(list(product([False, True], repeat=dimension)))

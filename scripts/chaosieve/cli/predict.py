@@ -21,7 +21,7 @@ logger = logging.getLogger(__name__)
 
 
 def execute(options: Namespace) -> int:
-    """0, after writing the predictions as a tidy table, or as NetCDF with the statistics."""
+    """Writes the predictions as a tidy CSV table, or as NetCDF with statistics. Returns 0."""
     out = options.out
     if out.suffix.lower() not in (".nc", ".csv"):
         raise InputError(f"--out {out}: give a name that ends in .nc or .csv.")
@@ -54,12 +54,17 @@ def _predict(surrogate: Surrogate, points: Array, file: Path) -> tuple[Array, li
         warnings.simplefilter("always")
         try:
             y = surrogate.predict(points)
-        except ValueError as error:
+        except ValueError as error:  # a point lies where the polynomials cannot be evaluated
             raise InputError(f"{file}: {error}. Remove those rows.") from None
     return y, [f"{file}: {warning.message}" for warning in caught]
 
 
 def _with_statistics(surrogate: Surrogate, points: Array, y: Array) -> Dataset:
+    """The points and predictions, with the surrogate's own statistics and cross-validated errors.
+
+    The statistics are over the parameters' laws, and not over these points. `estimated_error` is
+    relative to the output's size, and `estimated_spread_error` to its standard deviation.
+    """
     variables = {
         "parameters": points,
         "y": y,

@@ -23,6 +23,8 @@ _END_TIME = 500  # of the paper's transient
 def is_the_papers(name: str, study: Study) -> bool:
     """Whether the study has the paper's model and methods, and either its run or the name `paper`.
 
+    `name` is the study's name. The *run* is the input, the end time and the degree of the basis.
+
     Of the model, only the parameters' names and the numbers of states and outputs are compared, and
     not the matrices or the laws. Under the name `paper` the claims are measured for another input,
     another end time or a lower degree too, so that a user can see what such a change does to them.
@@ -36,7 +38,8 @@ def is_the_papers(name: str, study: Study) -> bool:
     has_its_methods = (
         # The paper selects by H2 norms ("frequency"), and by orthogonal matching pursuit.
         {"frequency", "omp"} <= set(settings.selection.methods)
-        # With `accuracy` the basis is grown, and its degree only a bound. The paper's is complete.
+        # With `accuracy` the basis is grown, and its degree is only a bound. The paper's basis has
+        # every polynomial up to its degree.
         and not settings.accuracy
         and settings.norms.kind == "h2"
         and settings.basis.degree in range(1, _DEGREE + 1)
@@ -49,5 +52,6 @@ def _has_its_run(settings: Settings) -> bool:
     if settings.time is None or len(settings.input) != 1:
         return False
     signal = settings.input[0]
+    # Equality needs the class `Sine` and defaults for all other keys; `type` is just copied.
     has_its_input = signal == Sine(type=signal.type, omega=_OMEGA)
     return has_its_input and settings.time.end == _END_TIME and settings.basis.degree == _DEGREE

@@ -53,7 +53,8 @@ def model_keys(model: Mapping[str, Any]) -> dict[str, Any]:
             name: parameter_from_scipy(law, name) for name, law in parameters.items()
         }
 
-    # State-space objects are summed matrix by matrix, and not as transfer functions.
+    # State-space objects are summed matrix by matrix, and not as transfer functions. So A, B, C and
+    # D each get all the terms, and `_matrix_entry` takes the matrix of that name from each object.
     terms = _state_space_terms(keys.get("system"))
     if terms:
         keys["system"] = dict.fromkeys(_STATE_SPACE_MATRICES, terms)

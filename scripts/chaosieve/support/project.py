@@ -13,7 +13,8 @@ PAPER_STUDY = ROOT / "config.yaml"  # the study that reproduces Jakeman and Pulc
 def example_names() -> list[str]:
     """The names of the example studies: "paper" for `PAPER_STUDY`, then those in `EXAMPLES`.
 
-    A study is known by its key `model`. The other YAML files there are the studies' models.
+    A study is known by a line, other than its first, that starts with `model:`. The other YAML
+    files there are the studies' models.
     """
     studies = (path for path in EXAMPLES.glob("*.yaml") if "\nmodel:" in path.read_text("utf-8"))
     return ["paper", *sorted(path.stem for path in studies)]

@@ -29,6 +29,9 @@ _WORTH_A_WARNING = 0.01
 def trapezoid_norms(response: SquaredResponse, frequencies: Array) -> tuple[Array, Array]:
     """The H2 norms and a rough estimate of their relative errors, both of shape (output, basis).
 
+    `response` maps angular frequencies to g, summed over the inputs, with the shape (frequency,
+    output, basis). The axis `basis` has an entry for each polynomial.
+
     `frequencies` is the ascending grid. The estimate is the sum of two errors, and each is warned
     of if it is large for one of the largest norms. With I the integral, and as a norm errs half as
     much as its square, they are:

@@ -1,5 +1,8 @@
 """The runs that the sieve fits: given ones, or ones that are added in batches as the basis grows.
 
+The *sieve* grows a polynomial basis in rounds, and fits it to the runs by least squares in each.
+A *source* runs the model at any points, and knows the work of one run.
+
 A *run* is one solution of the model, at one point of the parameters. Points that are not drawn from
 the parameters' laws carry importance weights. Every *density* here is relative to that of the laws,
 so a weight is one over it. *Work* is in nominal seconds, which are counted and never timed.
@@ -50,8 +53,9 @@ class Runs:
         points: Of shape (sample, parameter).
         y: The outputs, of shape (sample, time, output).
         weights: One for each run. They sum to 1.
-        test_weights: Those of the *test runs* alone, which also sum to 1. These are the last runs:
-            the newest batch, which played no part in choosing the basis; or all, if they are given.
+        test_weights: The weights of the *test runs* alone, which also sum to 1. These are the last
+            runs: the newest batch, which played no part in choosing the basis; or all runs, if they
+            were given and not grown.
         failed_points: The points of the runs that failed and were left out; None if none did.
         failed_weights: Their weights, on the scale of `weights`.
     """
@@ -88,9 +92,10 @@ class _Fault(NamedTuple):
 class GrowingRuns:
     """A store of runs of a `source`, which adds a batch for each new basis.
 
-    Without a `design`, a batch comes from the induced law of its basis, which reaches into the
-    tails where the polynomials are large. With one, such as "sobol", it follows the parameters'
-    laws. Each run is weighted as if it came from the mixture of all batches' laws.
+    Without a `design`, a batch comes from the *induced law* of its basis, whose density is a
+    weighted mean of the polynomials' squares, and so reaches into the tails where they are large.
+    With a design, such as "sobol", a batch follows the parameters' laws. Each run is weighted as if
+    it came from the mixture of all batches' laws.
     """
 
     def __init__(self, source: Source, seed: int, design: str | None) -> None:
@@ -185,7 +190,7 @@ class GrowingRuns:
         return np.concatenate([batch.points for batch in self._batches])
 
     def _weighted_runs(self, test_density: Array) -> Runs:
-        """All stored runs. `test_density` is that of the newest batch's law at its points."""
+        """All stored runs. `test_density` is the newest batch's density at its own points."""
         total_weight = np.sum(1 / self._mixture_density)
         failed_points = None
         failed_weights = None

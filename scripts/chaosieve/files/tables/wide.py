@@ -42,7 +42,9 @@ def runs_of_wide_table(
 ) -> Runs:
     """The runs in a wide table.
 
-    `parameter_columns` gives the column of each parameter that the table repeats.
+    `request` is what the study knows of the file beforehand, such as the number of runs and the
+    outputs' names. `parameter_columns` gives the column of each parameter that the table repeats.
+    A run whose status is a failure stays in its place, with NaN for all its values.
     """
     may_have_bare_header = not table.names and request.keys.header_row is None
     if may_have_bare_header and len(table.rows) > 1 and first_row_holds_times(table, request):
@@ -64,9 +66,10 @@ def runs_of_wide_table(
     for column in sorted(text_columns):
         cells = table.column_cells(column)
         y[_says_failed(cells)] = np.nan
-        if not output_columns:  # otherwise the model has said which columns count
+        if not output_columns:  # otherwise the outputs' names say which columns count
             _warn_of_ignored_numbers(table, column, cells)
 
+    # Scalars have no time, so each column is an output. Outputs without names count as one.
     output_count = len(meaning.columns) if meaning.are_scalars else max(len(meaning.outputs), 1)
     parameters = {
         name: table.numbers([column], allow_missing=True)[:, 0]
@@ -90,6 +93,7 @@ def _restore_empty_rows(table: Table, run_count: int) -> Table:
     empty_lines = table.empty_row_lines
     if not empty_lines or len(table.rows) + len(empty_lines) != run_count:
         return table
+    # A row is a line of text. A lone NaN fills it, since a failed run's row may end early.
     row_at = dict(zip(table.line_numbers, table.rows, strict=True)) | dict.fromkeys(
         empty_lines, "NaN"
     )
@@ -103,7 +107,8 @@ def _find_ids(
     """The runs' ids, if any; and all the columns of ids or of an index, which hold no values.
 
     The columns `taken` by parameters and outputs are not searched. An index without a header is
-    among the columns, but gives no ids.
+    among the columns returned, but gives no ids. If `request.id_column` is None, the ids are looked
+    for. If it is `NO_IDS`, the user wants none, and no index without a header is looked for either.
     """
     columns = id_columns(table, taken)
     if request.id_column == NO_IDS:

@@ -34,7 +34,7 @@ _CACHED_SYSTEMS = 4  # few, as the cache keeps them alive and each may be large
 
 
 class _Factors(NamedTuple):
-    """The fitted factors from which the Sinkhorn sweeps start; those need none for the rows."""
+    """The fitted factors that start the Sinkhorn sweeps, which find the row factors anew."""
 
     states: Array  # a factor for each column of E, A and C
     whole_e: float  # a factor for all of E; its ratio to the next is a unit of time
@@ -82,9 +82,10 @@ def _entry_magnitudes(system: LinearSystem) -> list[Sparse]:
 def _fit_factors(e: Sparse, a: Sparse, b: Sparse, c: Sparse) -> _Factors:
     """The factors that bring the entries' logarithms nearest to zero, by damped least squares.
 
-    An entry m_ij of the matrix M asks for r_i + s_j + g w_M = -log2 m_ij, where g is
+    An entry m_ij of the matrix M asks for r_i + s_j + g t_M = -log2 m_ij, where g is
     `_MATRIX_EXPONENT_GAIN`. The unknowns are, in this order, the exponents r of the n equations,
-    s of the n states, and w of the four matrices. B's columns have no s, and C's rows no r.
+    s of the n states, and t of the four matrices, whose factors are w_M = 2^(g t_M). B's columns
+    have no s, and C's rows no r.
     """
     n = a.shape[0]
     design_blocks = []

@@ -2,7 +2,9 @@
 
 It is a projection on a rational Krylov space. For each of a few real shifts s and each input b, a
 chain of vectors (sE - A)^-1 b, (sE - A)^-1 E (sE - A)^-1 b, ... joins that space. It grows until
-the transfer function H stops changing where a `Demand` needs it.
+the transfer function H stops changing where a `Demand` needs it: at s = `decay` + i omega, for
+omega from `low` to `high`. The decay is 0 for a demand in frequency, and positive for one in time,
+whose `input_rates` are the frequencies at which the inputs oscillate.
 
 That proves nothing, so the full system is then solved where H changed most, and at frequencies on
 every scale. A solve that the model fails joins the space, and the growth goes on.
@@ -10,6 +12,7 @@ every scale. A solve that the model fails joins the space, and the growth goes o
 Ports are the outputs and inputs that the demand names. The gain that matters is the highest |H|
 there, or the lowest if the demand `needs_low_gains`. A form is H as a sum over its poles. A rule
 makes the test basis of a projection, which combines the equations. Work is in nominal seconds.
+A snapshot is the vector of states at one s, from which a model for many points can be built.
 """
 
 from collections.abc import Callable, Iterator
@@ -59,13 +62,16 @@ class LocalModel:
 
     systems: DenseSystems  # its matrices
     forms: ModalForms  # its poles and residues, with those solves' `absolute_errors`
-    error: float  # the largest of these, as a share of the gain that matters
+    error: float  # the largest of those errors, as a share of the gain that matters
     work: float  # spent on it and on all other trials
-    snapshots: Callable[[], Array]  # computes weighted rows that span what the full states do
+    snapshots: Callable[[], Array]  # computes weighted rows that span the snapshots, in full states
 
 
 def local_model(subject: Subject, point: Array, demand: Demand) -> LocalModel:
-    """The first model at this point that meets the tolerance; else the best one that was tried."""
+    """The first model at this point that meets the tolerance; else the best one that was tried.
+
+    The `subject` holds the full model, the means to project it, and the range of its poles' sizes.
+    """
     system = subject.system.at(point)
     trials = _Builder(subject.projection, system, subject.scales, demand).trials()
     best = latest = next(trials)
@@ -169,7 +175,7 @@ class _Builder:
         demand = self._demand
         directions = self._directions.rows  # the model's, before the solves add any
         omegas = [*np.sqrt(self._shifts[1:] * self._shifts[:-1]), *demand.input_rates]
-        if not demand.decay:
+        if not demand.decay:  # a demand in frequency
             omegas += [demand.low, demand.high]
         for new_s in [least_converged, *(demand.decay + 1j * np.array(omegas))]:
             if new_s not in self._exact:
@@ -210,6 +216,7 @@ class _Builder:
         for _ in range(vectors):
             ends = [(solve, self._add_to_space(solve(load))) for solve, load in self._chains]
             self._chains = [(solve, self._system.E @ end) for solve, end in ends if end is not None]
+            # `sparse_solve` counts a factorisation too, but these solves have their factors ready.
             self._work += (
                 len(ends) * work.sparse_solve(self._system.states) / _SOLVES_IN_A_FACTORISATION
             )
@@ -254,6 +261,7 @@ class _Builder:
         system = self._system
         lefts, rights = self._projection.basis_blocks(directions, self._rule)
         outputs, inputs = system.D.shape
+        # B and D have a further first axis, for the order of the input's derivative.
         return DenseSystems(
             project_matrix(system.E, lefts, rights)[None],
             project_matrix(system.A, lefts, rights)[None],
@@ -302,6 +310,7 @@ class _Builder:
         rows = []
         for one_s, weights in zip(s, self._snapshot_weights(forms, s), strict=True):
             loads = systems.B[0, 0][:, self._demand.inputs]
+            # Of a second-order model only the positions are kept, which come first.
             states = np.linalg.solve(one_s * systems.E[0] - systems.A[0], loads)[: len(directions)]
             states *= weights / (np.linalg.norm(states, axis=0) + np.finfo(float).tiny)
             rows += [states.T.real, states.T.imag]

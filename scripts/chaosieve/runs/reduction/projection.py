@@ -39,8 +39,9 @@ class Projection:
 
     `system` is the balanced model. `order` is 2 if its second-order form is kept, and else 1; a
     reduced model has that many states for each direction. `size` is the length of a direction.
-    `energy` gives its storage and loss matrices. `scalings` are candidates for the factors on the
-    equations, the likeliest first; it `is_symmetric` if the first makes those matrices so.
+    `energy` gives the model's energy matrices: E and -A, or else mass, damping and stiffness.
+    `scalings` are candidates for the factors on their rows, the likeliest to make them definite
+    first. `is_symmetric` says whether the first candidate makes them all symmetric.
     """
 
     def __init__(self, system: RandomSystem) -> None:
@@ -51,7 +52,8 @@ class Projection:
         self.energy = EnergyForm(typical, self.order == 2)
         self._matrices = self.energy.typical_matrices  # E and -A; or mass, damping and stiffness
         equation_scales, state_scales = balancing_factors(system)
-        # These factors give back any symmetry that the matrices had before they were balanced.
+        # Balancing turned M into R M S, for diagonal R and S. The row factors S / R turn that into
+        # S M S, which is symmetric if M was.
         as_written = state_scales[: self.size] / equation_scales[-self.size :]
         self.scalings = self.energy.scalings(as_written)
         scaling = sparse.diags_array(self.scalings[0])
@@ -76,7 +78,8 @@ class Projection:
         """The diagonal blocks of W and of V: one each, or two for a second-order system."""
         right = directions / np.linalg.norm(directions, axis=1, keepdims=True)
         left = rule(right)
-        # W is scaled so that the first column of the reduced storage matrix is of size 1.
+        # W is scaled so that the first column of the reduced storage matrix is of size 1. If that
+        # column is zero, W itself is scaled to size 1.
         scale = np.abs(left @ (self._matrices[0] @ right[0])).max() or np.abs(left).max()
         if self.order == 1:
             return [left / scale], [right]

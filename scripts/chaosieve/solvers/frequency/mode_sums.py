@@ -28,6 +28,7 @@ _SMALLEST_EIGENVALUE = 1e-200
 class ModeSums:
     """The transfer functions of the samples in `pencils`, expanded about a real `shift`.
 
+    `pencils` holds the dense matrices E, A, B, C and D, each with the sample as its first axis.
     Raises LinAlgError if the shift is a pole of a sample, or its eigenvectors are dependent.
     Repeated poles, and gains far below that at the shift, lose digits.
     """
@@ -38,6 +39,7 @@ class ModeSums:
         solved = np.linalg.solve(shift * pencils.e - pencils.a, right_sides)
         k, x0 = np.split(solved, [len(with_storage)], axis=2)
         eigenvalues, vectors = np.linalg.eig(k[:, with_storage])
+        # With the eigenvectors V, mode m has w = (column m of C K V) times (row m of V^-1 x0).
         output_weights = pencils.c @ k @ vectors
         input_weights = np.linalg.solve(vectors, x0[:, with_storage])
         weights = output_weights.mT[..., None] * input_weights[:, :, None]

@@ -7,7 +7,9 @@ solves of the system as it was given, at a few "probes" s. A form that errs too 
 other variants: with a lower shift, or with a tiny random change of K, which parts repeated poles at
 little cost in accuracy (Davies, 2007).
 
-The "horizon" of the `Scales` is 1 / (the run's length), for a system with poles that do not decay.
+The "pilot" is one sample on which the method is tuned for all. The `Scales` span the sizes of the
+poles, from `slowest` to `fastest`, and their `middle` is the first shift. A system `is_marginal` if
+it has poles that do not decay. It may then have a "horizon", the rate 1 / (the run's length).
 
 `frequency/mode_sums.py` also diagonalises K, but only to evaluate the transfer function cheaply at
 given frequencies. It needs neither residues nor finite poles, and so has no elimination, no error
@@ -49,8 +51,10 @@ _PROJECTED_RANGE = 1e3  # times the full model's fastest pole; further out, it i
 _SYMMETRY_PAYS_FROM = 20  # modes; the symmetric eigensolver takes one call for each sample
 _ASYMMETRY = 1e-13  # of a matrix's largest entry: what the rounding of a projection leaves
 
-_ENTRY_PERTURBATION = 4e-15  # of each entry of E and A: a little more than rounding
-_MAX_DIRECT_CHANGE = 0.01  # a direct term that changes by this share under that is rounding
+# To test a DAE's direct terms, each entry of E and A is changed by about this share, which is a
+# little more than rounding.
+_ENTRY_PERTURBATION = 4e-15
+_MAX_DIRECT_CHANGE = 0.01  # a direct term that changes by this share in that test is rounding
 # Of the gain: a smaller direct term of a projection is an artefact of its instant modes.
 _NO_FEEDTHROUGH = 1e-9
 # Of |C| |x| + |D|: a gain below this at every probe is rounding, as a symmetric bridge's is.
@@ -174,9 +178,10 @@ class Diagonaliser:
             return self._verify(systems, self._decompose(ode, variant))
 
     def _verify(self, systems: DenseSystems, forms: ModalForms) -> tuple[ModalForms, Array]:
-        """The forms with their errors at the probes, and each sample's worst share of its gain.
+        """The forms with their errors at the probes, and each sample's worst error over its gain.
 
-        Terms that are only rounding are first set to zero, in place.
+        Terms that are only rounding are first set to zero, in place. The forms' `gain_errors` are
+        absolute, and their `relative_errors` are shares of the summed sizes of the form's terms.
         """
         probes = self._probes(forms)
         # Both have the shape (sample, probe, output, input).
@@ -191,6 +196,7 @@ class Diagonaliser:
         forms.residues[...] *= ~is_silent[:, None]
         forms.direct[...] *= ~is_silent[:, None] & self._has_direct_term
         if self._is_projection:
+            # Any probe but the horizon has the largest gain as its scale, so the last one serves.
             forms.direct[...] *= np.abs(forms.direct) > _NO_FEEDTHROUGH * gain_scales[:, -1:]
 
         values, term_sizes = forms.at(probes)
@@ -243,6 +249,7 @@ def _is_symmetric(ode: DenseSystems) -> bool:
 
 def _direct_solves(systems: DenseSystems, s: Array) -> Array:
     """C x + D at one s for each sample, stacked on |C| |x| + |D|: (2, sample, output, input)."""
+    # B[k] and D[k] act on the input's k-th derivative. Before any elimination there is only k = 0.
     states = solve_each(s[:, None, None] * systems.E - systems.A, systems.B[0])
     summed_sizes = np.abs(systems.C) @ np.abs(states) + np.abs(systems.D[0])
     return np.array([systems.C @ states + systems.D[0], summed_sizes])

@@ -6,6 +6,10 @@ show that it cannot hold the answer, and is split otherwise. No grid is involved
 too fast and no pulse too short. A search that runs out of its budget abandons its open spans, and
 reports what they might hold as its error. All samples of a batch are searched together. The
 impulses of a response are not looked at.
+
+A response has one formula on each of its *pieces* of time, and the first spans are whole pieces.
+A span's `middle` and `radius` are shares of its piece, and its `value` is the response in the
+middle. Its q is `constant` + `slope` v + `bend` v^2, where v runs from -1 to 1 over the span.
 """
 
 import numpy as np
@@ -23,7 +27,7 @@ def highest_value(response: Response, known: Array | None = None) -> tuple[Array
     `known` holds a value for each sample that the result is to be at least.
     """
     splitter = SpanSplitter(response)
-    first_values = response.first_values
+    first_values = response.first_values  # (sample, piece), at the start of each piece
     best = first_values.max(axis=1)
     lowest_seen = first_values.min(axis=1)  # only to scale the tolerance
     if known is not None:
@@ -42,7 +46,8 @@ def highest_value(response: Response, known: Array | None = None) -> tuple[Array
         np.maximum.at(shortfalls, spans.sample[is_abandoned], possible_gains[is_abandoned])
         kept = np.flatnonzero(is_open & ~is_abandoned)
         spans = spans[kept]
-        # The narrowest first: only a narrow span yields a value that drops the others.
+        # The last sort key has priority, so the narrowest are split first: only a narrow span
+        # yields a value that drops the others.
         spans = splitter.split(spans, -possible_gains[kept], spans.radius)
     return best, shortfalls
 
@@ -82,7 +87,8 @@ def time_of_reaching_zero(response: Response, backwards: bool = False) -> tuple[
         spans = splitter.split(spans[kept], beginnings[kept])
 
     # The first time that is not ruled out is taken for the answer; backwards that is the latest,
-    # as is safe for a settling time. Its error is the gap to the time found, up to its own size.
+    # as is safe for a settling time. Its error is the gap to the time found, but no more than the
+    # answer itself.
     is_unsure = first_abandoned < found
     gaps = found[is_unsure] - first_abandoned[is_unsure]
     errors = np.zeros(len(found))

@@ -40,24 +40,25 @@ def rk45_transient(
 
     _require_nonstiff_ode(system, spectrum, grid)
     solve = Factors(system.E)
-    gains = solve(system.B)
+    input_matrix = solve(system.B)
     dynamics = solve(system.A.toarray()) if system.states <= _DENSE_UP_TO else None
 
     def slope(latest: float, time: float, state: Array) -> Array:
         """x' = E^-1 (A x + B u), with the inputs read no later than `latest`."""
         unforced = solve(system.A @ state) if dynamics is None else dynamics @ state
         input_time = np.array([min(time, latest)])
-        return unforced + gains @ [signal(input_time)[0] for signal in signals]
+        return unforced + input_matrix @ [signal(input_time)[0] for signal in signals]
 
     # Restarting at each jump or kink of an input keeps the steps from leaping over a short pulse.
     restarts = grid.edges[[0, -1]]
     for signal in signals:
-        restarts = smooth_steps(signal, restarts, np.inf)
+        restarts = smooth_steps(signal, restarts, np.inf)  # no limit on the length between them
     times = grid.times
     outputs = np.array([signal(times) for signal in signals]).T @ system.D.T
     state = np.zeros(system.states)
-    done = 0  # output times
+    done = 0  # the number of output times that have been passed
     for start, stop in pairwise(restarts):
+        # An input may jump at `stop`, so it is read just before, with its value from the left.
         stepper = RK45(partial(slope, stop * JUST_BEFORE), start, state, stop, rtol=rtol, atol=atol)
         while stepper.status == "running":
             message = stepper.step()
@@ -76,6 +77,7 @@ def _require_nonstiff_ode(system: LinearSystem, spectrum: Spectrum, grid: TimeGr
     """Raises ModelError for a DAE, and for an ODE whose fastest pole needs too many steps."""
     if is_singular(system.E):
         raise ModelError("E is singular, and rk45 cannot integrate a DAE. Set `solver.time: auto`.")
+    # The frontier holds a small system's poles, or estimates of a large one's on every scale.
     radians = np.abs(spectrum.frontier).max() * grid.end
     if radians > _RADIANS_IN_A_STEP * _MAX_STEPS:
         steps = radians / _RADIANS_IN_A_STEP

@@ -2,8 +2,9 @@
 
 All errors are *spread errors*: root-mean-square errors over the output's standard deviation. The
 surrogate's is estimated by cross-validation (`cv`), which gives NaN on unsuitable points, and on
-*fresh* runs, the held-out ones, if there are any. Its basis was grown by the sieve towards an *aim*
-below the accuracy, and an `Ending` says why that growth stopped.
+*fresh* runs, the held-out ones, if there are any. The *sieve* grew the surrogate's basis in rounds,
+towards an *aim* below the accuracy and to at most `LARGEST_FIT` terms. An `Ending` says why that
+growth stopped.
 
 A *cure* here is one or more sentences, with the cause first and without a final full stop.
 """
@@ -58,7 +59,11 @@ def warn_of_missed_accuracy(
 ) -> None:
     """Logs one warning for all outputs that have missed the accuracy, with a cure for the worst.
 
-    The datasets are surrogate.nc, comparison.nc, basis.nc and statistics.nc.
+    The datasets are surrogate.nc, comparison.nc, basis.nc and statistics.nc. The variables
+    `round_*` of basis.nc have an entry for each round. Only with fresh runs does comparison.nc hold
+    their `surrogate_spread_error`, the `_lower` end of its 95% interval, and the
+    `reduced_spread_error` of any reduced model. In statistics.nc, `runs` counts the runs behind an
+    output's statistics, and is 0 if they come from the surrogate.
     """
     missed = np.flatnonzero(comparison["accuracy_reached"].values == 0)
     if len(missed) == 0:
@@ -98,7 +103,7 @@ def warn_of_missed_accuracy(
 
 
 def _what_comes_from_runs(statistics: Dataset) -> str:
-    """A sentence to append. Only new runs give Sobol shares, and not those that were at hand."""
+    """A sentence to append. Sobol shares come only from runs made anew for the statistics."""
     if "sobol_error" in statistics:
         return " The mean, deviation, bands and Sobol shares come from runs instead."
     return " The mean, deviation and bands come from runs instead."
@@ -116,7 +121,7 @@ def _cure(
     other_cure = _cure_apart_from_the_basis(settings, surrogate, comparison)
     if other_cure:
         return other_cure
-    truncation_cure = advice_on_truncation(settings)
+    truncation_cure = advice_on_truncation(settings)  # for keys that cut mixed terms from the basis
     if truncation_cure:
         return truncation_cure.rstrip(".")
 
@@ -153,8 +158,8 @@ def _cure_apart_from_the_basis(
     if np.isnan(cv_error) and "surrogate_spread_error" not in comparison:
         return "Nothing shows its error. Give runs at random points under `validation`"
 
-    # The shares of the accuracy from here on are rules of thumb. Asking for a finer one makes both
-    # the reduction and the sieve aim lower.
+    # The shares of the accuracy from here on are rules of thumb. Asking for a finer accuracy makes
+    # both the reduction and the sieve aim lower.
     model_error = float(comparison.get("reduced_spread_error", 0))
     if model_error > accuracy / 2:
         return (

@@ -118,7 +118,7 @@ class MatrixReader:
         """The matrix in a term's data file, which is added to `files` and `file_summaries`."""
         path = resolve_path(file_name, self._path.parent)
         self.files.append(path)
-        matrix_name = key.split(".")[1]  # the A of "system.A.0"
+        matrix_name = key.split(".")[1]  # the A of "system.A.0"; it tells if it must be square
         table_keys = TableKeys(term.sheet, term.header_row)
         request = MatrixRequest(matrix_name, term.variable, term.symmetric, table_keys)
         values = read_matrix(path, request, f"{self._path}: {key}")
