@@ -18,12 +18,13 @@ from chaosieve.runs.evaluators.quantity import Quantity
 from chaosieve.support.arrays import Array
 
 # The budget of each phase of a search (starts, descents, random steps), in nominal seconds, which
-# are counted from sizes. However dear a run is, a few starts and one short descent are made.
+# are counted from the model's sizes and never timed. An evaluator's `work` is that of one run.
+# However dear a run is, a few starts and one short descent are made.
 WORK_OF_A_SEARCH = 1.5
 
 # About so many of the most extreme runs at hand are tried as starts, if the work allows.
 _EXTREME_RUNS = 24
-# The same for corners of the box: those nearest to the first runs, and so random ones.
+# The same for corners of the box. They are random: each is the nearest to one of the first runs.
 _CORNERS = 64
 # Ample for the signs of a linear fit, which point to one more corner.
 _RUNS_FOR_A_TREND = 4096
@@ -88,9 +89,9 @@ class BoxSearch:
     def find_extreme(self, points: Array, values: Array) -> Array:
         """The best point that the search finds, from runs at hand with the quantity's `values`.
 
-        These must not all be NaN. If one is infinite in the direction that is sought, or none is
-        finite, the best of their `points` is returned without a search, even from outside the box.
-        If no point that the search tries has a value, the result is the middle of the box.
+        The `values` must not all be NaN. If one is infinite in the direction that is sought, or
+        none is finite, the best of the `points` is returned without a search, even from outside the
+        box. If no point that the search tries has a value, the result is the middle of the box.
         """
         signed_values = self._sign * values
         is_finite = np.isfinite(signed_values)
@@ -98,7 +99,7 @@ class BoxSearch:
             return points[np.nanargmin(signed_values)]
         signed_values = signed_values[is_finite]
         self._cost_offset = signed_values.min()
-        self._cost_scale = signed_values.std() or 1.0
+        self._cost_scale = signed_values.std() or 1.0  # the values may all be equal
         positions = (points[is_finite] - self._lower_corner) / self._widths
         self._descend_from(self._choose_starts(positions, signed_values))
         self._take_random_steps()

@@ -1,6 +1,6 @@
-"""The many runs behind a verdict.
+"""The many runs behind a verdict, which says whether enough runs keep all of the study's limits.
 
-They are runs of the true model, or of a *stand-in*: a reduced model or a surrogate. A stand-in's
+The runs are of the true model, or of a *stand-in*: a reduced model or a surrogate. A stand-in's
 runs can be replaced by true ones where they decide the verdict, which is near the limits of the
 *measures*, the numbers that are read off each run. A *picked* point is one that was not drawn at
 random.
@@ -83,14 +83,15 @@ class Sample:
 
     @property
     def deviations(self) -> Array:
-        """Each measure's standard deviation, or a small scale in its place if it does not vary."""
+        """Each measure's standard deviation, or a small scale instead if it hardly varies."""
         return error_scales(self.runs.values, quantities_of(self.measures))
 
     def rms_errors(self) -> Array:
         """Each measure's root-mean-square error in a run at a random point.
 
-        It covers the numerical error of the true model's values, and a stand-in's error on those.
-        If no point of the evidence is random, all its points serve.
+        It covers the numerical error of the true model's values, and a stand-in's difference from
+        the true model. For a stand-in, both come from the random points of the evidence, or from
+        all its points if none is random.
         """
         if self.evidence is None:
             return np.sqrt(np.mean(self.runs.errors**2, axis=0))
@@ -117,9 +118,10 @@ class Sample:
     def check_near_limits(self, truth: Evaluator, count: int, training_points: Array) -> Evidence:
         """Replaces about `count` runs of the stand-in by true ones, and returns their comparison.
 
-        They are those nearest to each limit on both sides, and a few that lack a value. Runs at the
-        stand-in's `training_points` are not among these, as it errs less there than elsewhere. Up
-        to `count` more are those in which the stand-in gave no result.
+        `truth` evaluates the true model. The runs nearest to each limit on both sides are replaced,
+        and a few that lack a value. That choice skips the stand-in's `training_points`, as it errs
+        less there than elsewhere. Up to `count` runs in which the stand-in gave no result are
+        replaced as well.
         """
         rows = self._rows_to_check(count, training_points)
         comparison = self.add_evidence(truth, self.points[rows], self.runs[rows])
@@ -139,7 +141,7 @@ class Sample:
         return comparison
 
     def _rows_to_check(self, count: int, training_points: Array) -> Array:
-        """The distinct rows that `check_near_limits` replaces. None has been replaced before."""
+        """The rows that `check_near_limits` is to replace, none of them a second time."""
         gave_no_result = self.runs.runs_with_status(Status.FAILED) & ~self._is_replaced
         picked = [np.flatnonzero(gave_no_result)[:count]]
 

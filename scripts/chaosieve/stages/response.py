@@ -46,8 +46,9 @@ _GAIN_FLOOR_DB = 20 * np.log10(GAIN_FLOOR)
 def compute_response(settings: Settings, reduced: Dataset | None) -> Dataset:
     """The content of response.nc: quantiles of gain and phase, and the nominal curves.
 
-    `reduced` is reduced_band.nc, which only a large model has. Unstable runs are left out. Raises
-    ModelError if nearly all are unstable, or if the runs would be too many to store.
+    `reduced` is reduced_band.nc, which only a large model has. If it records that the reduction
+    failed, the full model is solved. Unstable runs are left out. Raises ModelError if nearly all
+    are unstable, or if the runs would be too many to store.
     """
     model = settings.model
     reduced_transfer = _reduced_transfer(settings, reduced)
@@ -58,7 +59,7 @@ def compute_response(settings: Settings, reduced: Dataset | None) -> Dataset:
     count = _run_count(settings, transfer, test)
     points = draw_points(model.parameters, count, settings.seed, "sobol", purpose="response")
     bands = bode_bands(transfer, points, QUANTILES, test.is_unstable)
-    # A study that drops failed runs, or counts them in its measures, expects unstable ones.
+    # A study that drops failed runs, or counts them as failures, expects unstable ones.
     if bands.unstable_count and not settings.sampling.goes_on_after_failures:
         logger.warning(
             "%s of the runs are unstable, and are left out of the frequency response. Narrow the "
@@ -123,7 +124,7 @@ def _curves(bands: Bands, is_reduced: bool) -> dict[str, Array]:
     curves = {
         "gain_db": bands.gain,
         "phase_deg": bands.phase,
-        "gain_db_error": bands.gain_error,
+        "gain_db_error": bands.gain_error,  # the standard error of each quantile of the gain
         "nominal_gain_db": bands.nominal_gain,
         "nominal_phase_deg": bands.nominal_phase,
     }

@@ -1,8 +1,13 @@
 """What each rule with `settings(...)` gets without stating it.
 
-It enters the plan, from which `rule all` takes its targets. And it gets a log, the conda
-environment, its threads, memory and runtime, the user's files as inputs, and its settings and
-fingerprint as parameters. That is a hash of the settings, files and code that its result rests on.
+A rule of the Snakefile names the study's keys that it reads in `settings(...)`, which gives a
+`Declaration`. The rule enters the plan, the record of the study's jobs, from which `rule all` takes
+its targets. And it gets a log, the conda environment, its threads, memory and runtime, the user's
+files as inputs, and its settings and fingerprint as parameters. The fingerprint is a hash of the
+settings, files and code that the rule's result rests on.
+
+A point is one study of a sweep. In a path, `POINT_WILDCARD` stands for a job's folder in the sweep,
+and is empty without one.
 """
 
 from pathlib import Path

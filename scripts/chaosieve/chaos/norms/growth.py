@@ -54,8 +54,8 @@ def grow_basis(
     `norms_on` gives the norms of a basis, with shape (output, basis). Starting from degree 1, each
     round adds children of the polynomials with the largest shares, as far as `truncation` admits,
     computes the norms of this trial basis, and keeps the largest together with their ancestors.
-    Growth ends when the gain is at most `tolerance`, or when `max_size` is reached and exchanges
-    have ceased to pay.
+    Growth ends when the gain is at most `tolerance`, or when `max_size` is reached and the shares
+    that a round brought into the basis no longer clearly outweigh the shares that it left out.
     """
     truncation = truncation or Truncation()
     kept = Basis.of_degree(parameters, 1).indices

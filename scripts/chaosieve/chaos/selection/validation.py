@@ -3,7 +3,8 @@
 This is an addition to Jakeman and Pulch's paper. A fit's "forms" are its approximations with
 1 to `max_terms` terms, and last its "whole expansion" with all the terms that it fitted, if it has
 one. A form's "misfit" at one time is |V w - y| over some runs y, where V holds the polynomials at
-their points and w the form's coefficients.
+their points and w the form's coefficients. A `Problem` holds the runs y (sample, time) of one
+output, their points, and the basis in which to fit them.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -70,9 +71,10 @@ def mean_relative_error(errors: Array, sizes: Array) -> Array:
     """The plain mean of `errors` (time, ...) / `sizes` (time), over times with a size above noise.
 
     It is zero for an output that is always zero. Errors that are NaN at the first time, as those of
-    a missing form are, give NaN even then.
+    a missing form are, give NaN, even for such an output.
     """
     is_counted = _is_above_noise(sizes)
+    # The transpose puts time last, where `sizes` broadcasts.
     mean = (errors[is_counted].T / sizes[is_counted]).sum(axis=-1) / max(is_counted.sum(), 1)
     return np.where(np.isnan(errors[0]), np.nan, mean)
 

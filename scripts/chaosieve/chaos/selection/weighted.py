@@ -23,10 +23,14 @@ _SHARE_OF_HARDY_NORMS = 0.03
 
 
 def fit(problem: Problem) -> Fit:
-    """The regression's expansion, whose q-term form keeps its q largest coefficients at each time.
+    """The regression's expansion, with each q-term form: the q largest terms at each time.
+
+    The problem holds the runs `y` (sample, time), the Hardy `norms` (basis), any `galerkin`
+    solution (basis, time), and the number of each time's window. Norms become weights relative to
+    the largest of a non-constant polynomial; the constant gets a fixed, larger weight.
 
     Without a Galerkin solution, all times form one window, with the Hardy norms as its weights.
-    They also serve a window in which that solution is zero.
+    The Hardy norms also serve a window in which the Galerkin solution is zero.
     """
     assert problem.norms is not None
     time_count = problem.y.shape[1]

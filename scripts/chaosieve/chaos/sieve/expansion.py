@@ -1,5 +1,7 @@
 """The polynomial that the sieve finds for one output, with its estimated errors.
 
+The *sieve* grows a basis in rounds, adding promising terms and dropping those that hold only noise.
+
 An output's *spread* is the root of the time mean of its variance. A *spread error* is the root of
 the time mean of a mean squared error, over the spread: a fit that gives only the mean scores 1.
 """
@@ -19,10 +21,10 @@ class Expansion:
         indices: Each polynomial's degrees, of shape (basis, parameter).
         coefficients: Of shape (basis, time).
         squared_error: The mean squared error to expect on new runs, at each time.
-        spread: That of the output.
+        spread: The output's spread.
         error: The spread error to expect on new runs.
-        tail_error: The spread error beyond the outermost runs. It is estimated only where the runs
-            are fixed, and is 0 elsewhere.
+        tail_error: The spread error beyond the outermost runs. It is estimated only if the sieve
+            works on a given set of runs, to which it cannot add, and is 0 otherwise.
         is_clipped: Whether it approximates a fit that was clipped to the range of the runs, in
             place of one that blew up beyond them.
     """
@@ -41,9 +43,9 @@ def latest_accurate_time(
 ) -> float:
     """The latest of the `times` at which a study could end and meet the `aim`; 0 if there is none.
 
-    For the spread error, both the error and the spread are taken over the times up to that one. An
-    earlier end need not meet the aim. The output's variance is that of the polynomial plus the
-    squared error.
+    The `aim` bounds the spread error, for which both the error and the spread are taken over the
+    times up to that end. `time_weights` are the weights of a mean over time. An earlier end need
+    not meet the aim. The output's variance is that of the polynomial plus the squared error.
     """
     variances = np.sum(expansion.coefficients[1:] ** 2, axis=0) + expansion.squared_error
     squared_error_so_far = np.cumsum(time_weights * expansion.squared_error)

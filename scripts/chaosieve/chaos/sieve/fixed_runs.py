@@ -1,5 +1,9 @@
 """The sieve on a fixed set of runs, to which none can be added.
 
+The *sieve* grows a basis in rounds, adding promising terms and dropping those that hold only noise.
+Errors are root mean squares over runs and time, divided by the output's *spread*, which is the root
+of the time mean of its variance.
+
 A basis is grown on all runs, and again in each fold of a cross-validation, which gives its error.
 An output that misses its *aim*, the error that it is to reach, also gets a Bayesian fit with a
 learnt prior if that can be afforded, and keeps the better of the two. If one still misses, and the
@@ -43,7 +47,9 @@ _TINY_ERROR = 1e-300
 def sieve_on_fixed_runs(goal: Goal, runs: Runs, groups: Array) -> Growth:
     """The finished growth of a basis on these `runs`, with cross-validated fits as its `best`.
 
-    `groups` has a number for each run. Runs with the same number are left out together.
+    A `Growth` records the `rounds`, and for each output its `best` fit and its *ending*, the reason
+    why its growth stopped. `groups` has a number for each run. Runs with the same number are left
+    out together.
     """
     whole = TrainedSieve(goal, runs, is_training=np.ones(len(groups), bool))
     fold_numbers = assign_folds(groups, _FOLDS)
@@ -65,7 +71,8 @@ def sieve_on_fixed_runs(goal: Goal, runs: Runs, groups: Array) -> Growth:
 def _best_fits(whole: TrainedSieve, folds: Sequence[TrainedSieve]) -> list[ValidatedExpansion]:
     """Each output's least-squares fit, or its Bayesian one if that was tried and errs less.
 
-    It is tried for the outputs that miss their aims, the worst first, as far as the work allows.
+    `whole` is the sieve on all runs. The Bayesian fit is tried for the outputs that miss their
+    aims, the worst first, as far as `_MOST_WORK_WITH_PRIORS` allows.
     """
     aims = whole.goal.aims
     outputs = range(len(aims))
@@ -117,7 +124,8 @@ def _learning_rates(
     """For each output, the rate r at which its error falls with the number of runs, as runs^-r.
 
     It compares the cross-validation, whose sieves train on all folds but one, with sieves that
-    each train on a third as many.
+    each train on a third as many. These split all folds but the last among them. Both errors are
+    those on left-out runs alone, whereas `fit.error` also allows for the error beyond the runs.
     """
     folds_by_set = is_in_fold[:-1].reshape(-1, _FOLDS_IN_A_SMALL_SET, len(runs.y))
     is_in_small_set = np.asarray(folds_by_set.any(axis=1))

@@ -7,6 +7,10 @@
 
 Lines are given by their index, from 0. A "known" name is one that the caller looks for, such as a
 parameter's; a line with one is trusted more than any other.
+
+A `Survey` holds the `lines` and the rows' usual `width` in cells. Its `filled` lists the lines with
+more than delimiters and rules, and its `content` the filled lines that are no comments and lie
+below any header that the user has named. Its `delimiter` is None where spaces separate the cells.
 """
 
 import re
@@ -56,7 +60,8 @@ def find_header(
         return None
     is_given = header_row is not None
     if header_row is None:
-        # That limit leaves out comments, which count here. A rule of thumb allows as many again.
+        # MAX_PREAMBLE_LINES does not count comments, but `filled` holds them. A rule of thumb
+        # allows as many lines again.
         above = [n for n in survey.filled[: 2 * MAX_PREAMBLE_LINES] if n < first_row]
     elif header_row <= len(survey.lines):
         above = [header_row - 1]
@@ -153,7 +158,7 @@ def _names_empty_columns(survey: Survey, header: Header, count_known: NameCounte
         1.5,30,
 
     That is so if it has known names and none is among the extra ones. It is also so if one of the
-    last rows has cells for the extra names, and those hold no digit, as a time in `y@2` would.
+    last rows has cells for the extra names, and no extra name holds a digit, as `y@2` does.
     """
     extra_names = header.names[survey.width :]
     if count_known(header.names) and not count_known(extra_names):
@@ -169,9 +174,10 @@ def _names_empty_columns(survey: Survey, header: Header, count_known: NameCounte
 def _may_be_header(survey: Survey, header: Header, first_row: int) -> bool:
     """Whether a line without a known name can head the rows.
 
-    A title may have as many words as the table has columns, as `dt = 0.1` and `Date: 1 May` have.
-    Unless it is a comment, a line of several names must hold the rows' delimiter. Only units,
-    remarks and LTspice's `Step Information` lines may stand between a header and the first row.
+    A title may have as many words as the table has columns, as `dt = 0.1` and `Date: 1 May` have,
+    so a lone `=` or a name that ends in `:` rules a line out. Unless it is a comment, a line of
+    several names must hold the rows' delimiter. Only comments, units, remarks such as `from rig 2`
+    and LTspice's `Step Information` lines may stand between a header and the first row.
     """
     if any(name == "=" or name.endswith(":") for name in header.names):
         return False

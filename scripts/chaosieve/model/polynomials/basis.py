@@ -22,7 +22,11 @@ _ENTRIES_PER_BLOCK = 4e6  # of a Vandermonde matrix that are formed at once: 32 
 
 
 def nominal_point(parameters: Parameters) -> Array:
-    """Each parameter's mean, or its median if its law is not `is_linear`, as a lognormal."""
+    """Each parameter's mean, or its median if its law is not `is_linear`.
+
+    The polynomials of such a law are in a nonlinear function of the parameter, as a lognormal's are
+    in its logarithm.
+    """
     return np.array([law.nominal for law in parameters.values()])
 
 

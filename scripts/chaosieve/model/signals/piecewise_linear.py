@@ -30,6 +30,7 @@ class PiecewiseLinear(Signal):
         self._slopes = np.concatenate([[0.0], inner_slopes, [0.0]])
 
     def from_steady_state(self) -> Signal:
+        """The same input, with its value just before t = 0 moved from u into `steady_level`."""
         zero = np.zeros(1)
         level_before = float(self._derivatives_on(self.knots_before(zero), zero, 1.0, 1)[0, 0])
         return PiecewiseLinear(self.knots, self._values - level_before, level_before)
@@ -43,6 +44,7 @@ class PiecewiseLinear(Signal):
         return float(self._values[-1])
 
     def next_change(self, time: float) -> float | None:
+        """The first time, from `time` on, at which u jumps or is on a ramp; else None."""
         starts = self.knots[:-1]
         stops = self.knots[1:]
         # The first test keeps a jump right at `time`, and the second a ramp that is under way.
@@ -66,12 +68,16 @@ class PiecewiseLinear(Signal):
         return PiecewiseLinear(self.knots[kept], self._values[kept], self.steady_level)
 
     def pieces(self, starts: Array, lengths: Array) -> Pieces:
-        """Polynomials of degree 1, or of degree 0 if all the pieces are constant."""
+        """u on pieces of time that hold no knot, as polynomials in the share of a piece gone by.
+
+        They have degree 1, or degree 0 if all the pieces are constant.
+        """
         polynomial = self.derivatives(starts, lengths, 2)
         has_slope = polynomial[1].any()
         return Pieces.of_polynomial(polynomial if has_slope else polynomial[:1])
 
     def derivatives(self, times: Array, step: float | Array, count: int) -> Array:
+        """The scaled derivatives step^k u^(k) for k < count; on a knot, those from the right."""
         return self._derivatives_on(self.knots_passed(times), times, step, count)
 
     def derivative_jumps(self, times: Array, step: float, count: int) -> Array:
@@ -79,7 +85,10 @@ class PiecewiseLinear(Signal):
         return self.derivatives(times, step, count) - from_left
 
     def onsets(self, end: float) -> Onsets:
-        """The jump to u(0), and both ends of each segment on which u changes during the run."""
+        """The jump to u(0), and both ends of each segment on which u changes in [0, end].
+
+        Each end comes with the size of the segment's whole change, and with the segment's width.
+        """
         starts = self.knots[:-1]
         stops = self.knots[1:]
         changes = np.abs(np.diff(self._values))
@@ -94,7 +103,7 @@ class PiecewiseLinear(Signal):
     def _derivatives_on(
         self, segments: Array, times: Array, step: float | Array, count: int
     ) -> Array:
-        """The scaled derivatives (count, time), taking each time to lie on the given segment."""
+        """step^k u^(k) with shape (count, time), taking each time to lie on the given segment."""
         left_knots = np.maximum(segments - 1, 0)
         right_knots = np.minimum(segments, len(self.knots) - 1)
         starts = self.knots[left_knots]

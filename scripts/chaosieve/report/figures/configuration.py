@@ -23,7 +23,7 @@ def draw_configuration(model: Model) -> Figure:
     """A sketch of the model if it is a few point masses, or else the pattern of its matrices."""
     assert model.system is not None
     if model.mechanical:
-        links = links_of(model.mechanical)
+        links = links_of(model.mechanical)  # its springs and dampers; none if it has no sketch
         if links:
             return draw_masses(model.mechanical, links)
     return _draw_patterns(model.system)

@@ -45,7 +45,7 @@ _LARGE_DEVIATION = 0.2  # of the density of u from 1, as a root mean square
 
 _LARGE_CORRELATION = 0.2  # of ranks; a smaller one raises no objection
 _NEARLY_ONE = 0.99  # a correlation of ranks that neither chance nor a Sobol design excuses
-_FEWEST_FOR_NEARLY_ONE = 10  # independent points, from which that holds
+_FEWEST_FOR_NEARLY_ONE = 10  # independent points, from which chance cannot excuse _NEARLY_ONE
 _LEADING_DIGITS = 3  # binary digits of u in which two columns of a Sobol sequence are compared
 _CELL_EDGE = 1e-5  # added to u, so that a rounded value on the edge of a cell falls into it
 _FEWEST_FOR_A_STRAY = 48  # points, from which one of them may break the pattern of digits
@@ -79,7 +79,8 @@ def objections(points: Array, parameters: Parameters) -> list[Objection]:
 def is_fair_sample(points: Array, parameters: Parameters) -> bool:
     """Whether unweighted means over the distinct points estimate those under the laws.
 
-    A grid or a Gauss rule raises no objection, but is no fair sample, as it needs weights.
+    A grid or a Gauss rule raises no objection, but is no fair sample, as it needs weights. Any
+    other points are taken to be fair if they raise no objection.
     """
     points = np.unique(points, axis=0)
     for law, column in zip(parameters.values(), points.T, strict=True):
@@ -149,6 +150,8 @@ def _covers_too_little(column: Array, coverage: float, groups: int, significance
     """Whether the range r = `coverage` of u is small, and smaller than chance explains.
 
     n independent uniform values have a range of at most r with the chance r^(n-1) (n - (n-1) r).
+    For a grid, n counts all points. Otherwise it counts the levels, or the groups if those are
+    fewer, where the groups are taken to be at least `_FEWEST_INDEPENDENT`.
     """
     if _is_grid(column):
         n = len(column)
@@ -172,7 +175,7 @@ def _has_another_shape(column: Array, u: Array, groups: int, significance: float
         return len(counts) >= _FEWEST_LEVELS_FOR_A_GAP and np.diff(np.sort(u)).max() > _WIDEST_GAP
     coefficients = Uniform(0, 1).polynomials(2 * u - 1, _SHAPE_TERMS)[1:].mean(axis=1)
     squared_deviation = coefficients @ coefficients
-    # Repeated values count as fewer independent ones.
+    # Repeated values count as fewer independent ones: Kish's effective size, n^2 / sum(counts^2).
     effective_count = min(len(u) ** 2 / (counts @ counts), groups)
     p_value = chdtrc(_SHAPE_TERMS, effective_count * squared_deviation)
     is_significant = p_value < significance / _SHAPE_MARGIN

@@ -13,21 +13,20 @@ from chaosieve.solvers.modes.response import Effort
 from chaosieve.support.arrays import Array, blocks
 
 LEAST_DAMPING = 1e-10  # the least damping ratio that nodes resolve
-_UNDAMPED_ANGLE = (
-    1e-6  # stands in for the angle of a root on the axis, so that fewer nodes crowd it
-)
+# Stands in for the angle of a root on the axis, so that fewer nodes crowd it.
+_UNDAMPED_ANGLE = 1e-6
 # The widest interval, as a share of its middle's distance to the nearest singular point. Some node
 # then lies within 0.15 dB of the peak of a simple pole.
 _SPACING = 0.35
 _WIDEST_GAP = np.log(10)  # in x: a decade, even where no root is known
 # A node just inside each end of the band shows whether the gain still rises there.
-_INSET_SHARE = 1e-4  # its distance from the end, as a share of the band's radius in x
-_INSET_RADIUS = 1e-2  # a wider band counts as this radius, which keeps that distance within 1e-6
+_INSET_SHARE = 1e-4  # its distance from the end, as a share of half the band's width in x
+_INSET_RADIUS = 1e-2  # caps that half-width, and so keeps the distance within 1e-6
 _PAIRS_IN_CACHE = 40_000  # of a root and an interval, that are compared at once
 
-# Weights for the count of work in an `Effort`.
-_DISTANCES_PER_TERM = 40  # from one interval to one root
-_INTERVAL_OVERHEAD = 20  # distances, for each interval
+# An `Effort` counts work in terms, each about the cost of evaluating one mode at one time.
+_DISTANCES_PER_TERM = 40  # so many distances, from an interval to a root, count as one term
+_INTERVAL_OVERHEAD = 20  # the other work on an interval counts as so many distances
 
 
 def gain_nodes(
@@ -37,7 +36,8 @@ def gain_nodes(
 
     `roots` (sample, root) may be filled up with NaN, and `is_undamped` marks those on the imaginary
     axis. `ends` (2, sample) are the first and the last x. Each band is halved, with a node at every
-    cut, until its intervals are narrow beside their distance to the nearest root.
+    cut, until its intervals are narrow beside their distance to the nearest singular point. The
+    work is added to `effort`.
     """
     root_x, squared_angles = _singular_points(roots, is_undamped)
     root_count = len(root_x)

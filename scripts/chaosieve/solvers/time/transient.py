@@ -9,7 +9,8 @@ which depends on the system. The solvers are:
 - the direct solver: implicit Radau steps with sparse LU, as the last fallback or on request.
 
 The explicit rk45 runs only on request. A system is either a sample, that is a model at one point of
-its parameters, or the much larger Galerkin system of a model, which alone has a `mean`.
+its parameters, or the much larger Galerkin system of a model, which alone has a `mean`: the small
+system of the model's expected matrices.
 """
 
 import logging
@@ -48,7 +49,8 @@ DENSE_MATRICES = 14  # of n by n floats: the memory that is allowed for the dens
 _DENSE_LAST_RESORT = 1e-6
 
 _MAX_KRYLOV_SIZE = 1200  # vectors; the work on the model itself grows as the cube of their number
-_HIGHER_SHIFT_DIVISOR = 3  # a second shift lies this factor below the fastest ringing
+# A second shift lies this factor below the highest frequency that may still ring at an output time.
+_HIGHER_SHIFT_DIVISOR = 3
 _MIN_SHIFT_RATIO = 5  # to the first shift; a nearer one would give much the same model
 
 # A run's "radians" are its length times the rate of the fastest pole or input. The Chebyshev series
@@ -81,10 +83,10 @@ class Solution:
     model always says so, though it sees only modes that the inputs excite. The dense solver does if
     it proves a sample stable, and the others never do.
 
-    Only a Krylov model gives the rest. `determinant_sign` is the sign of det(sE - A) at its shift
-    s > 0, up to a sign that the structure fixes, or 0 if unknown. It flips when a real pole passes
-    s. `state_factors` holds, for each nonzero input that reaches a state, two matrices whose
-    product is a multiple of the states (time, state).
+    Only a Krylov model gives `unstable` and the last two fields. `determinant_sign` is the sign of
+    det(sE - A) at the model's shift s > 0, up to a sign that the structure fixes, or 0 if unknown.
+    It flips when a real pole passes s. `state_factors` holds, for each nonzero input that reaches a
+    state, two matrices whose product is a multiple of the states (time, state).
     """
 
     outputs: Array
@@ -105,8 +107,8 @@ class Integrator:
     """A solver for many systems of one structure, tuned on a first one, the `pilot`.
 
     The constructor solves the pilot, whose poles are `poles`, and keeps `pilot_solution`. Later
-    systems start with the path and the sizes that the pilot needed, so no result depends on which
-    others were solved before it.
+    systems start with the path and the sizes of Krylov models that the pilot needed, so no result
+    depends on which others were solved before it.
     """
 
     def __init__(
@@ -140,7 +142,7 @@ class Integrator:
         """The solution by the pilot's path. Raises ModelError if that fails.
 
         There is no fallback: such a system may have poles unlike the pilot's, from which all paths
-        were set up. `transient` can solve it with its own.
+        were set up. `transient` can solve it with paths set up from its own poles.
         """
         solution, _ = self._first_solution(system, [self._path])
         return solution
@@ -271,7 +273,11 @@ class Integrator:
         )
 
     def _by_exponential(self, tolerance: float, system: LinearSystem) -> Solution:
-        """The dense solver's solution, if its ODE matches the system to `tolerance`."""
+        """The dense solver's solution, if its ODE matches the system to `tolerance`.
+
+        That ODE is x' = F x + G u. Deflation steps, found on the pilot, eliminate the constraints
+        of a DAE. The solver works on batches of systems, so `[0]` takes the only one here.
+        """
         batch = DenseSystems.of(system)
         if system is self._pilot and self._spectrum.is_dae:
             self._deflation_steps = deflation_steps(batch.E[0], batch.A[0])
