@@ -4,7 +4,9 @@ A "q-term form" is an expansion cut down to the q polynomials that a selection m
 A "spread error" is a root-mean-square error as a share of the output's standard deviation. A
 "measure" is a number read off each run, such as a peak, on which a design may have limits; the
 "yield" is the probability of keeping them all. "Fresh" or "held-out" runs are those that no fit has
-seen. A "Sobol share" is a Sobol index over all times, weighted by the variance at each.
+seen. A "Sobol share" is a Sobol index over all times, weighted by the variance at each. The
+"surrogate" is the fit that is chosen to stand in for the model. The dimension `sample` counts runs,
+and `basis` counts polynomials.
 docs/result-files.md says which file holds which variable.
 """
 
@@ -119,6 +121,7 @@ VARIABLES = {
     "aim": ("", "cross-validated spread error at which a form is good enough"),
     "required_accuracy": ("", "spread error that the study asks for"),
     "surrogate_terms": ("output", "number of polynomials of the chosen form"),
+    # "it": `required_accuracy`
     "accuracy_reached": ("output", "1 if the errors on fresh runs and by cross-validation meet it"),
     # "its": of `surrogate_spread_error`
     "surrogate_spread_error_lower": ("output", "lower end of its 95% interval"),
@@ -131,6 +134,7 @@ VARIABLES = {
     # The frequency response
     "gain_db": ("quantile frequency output input", "quantiles of the gain in dB"),
     "phase_deg": ("quantile frequency output input", "quantiles of the phase in degrees"),
+    # "their": of the quantiles in `gain_db`
     "gain_db_error": ("quantile frequency output input", "their sampling error in dB"),
     "nominal_gain_db": ("frequency output input", "gain in dB at the nominal parameters"),
     "nominal_phase_deg": ("frequency output input", "phase in degrees at the nominal parameters"),

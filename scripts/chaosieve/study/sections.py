@@ -97,8 +97,9 @@ class RunSettings(SettingsSection):
     chunk_size: int | None = None
     count: int | None = None
     # What a failed or unstable run does. `stop`: it ends the study, though a held-out one may be
-    # unstable. `drop`: it is left out, with a warning. `count`: a run of the matrices is left out
-    # in silence, as the study's measures count failures; a function's or a file's ends the study.
+    # unstable. `drop`: it is left out, with a warning. `count`: a run of a linear system is dropped
+    # with no warning, as the study's measures count failures; but a failed run of a function, or
+    # in a file of values, ends the study.
     failed: FailurePolicy = "stop"
     # The study's `time`, for reading the file of `values`; None without that file.
     clock: WrittenTime | None = None
@@ -122,6 +123,9 @@ class BasisSettings(SettingsSection):
     An adaptive one grows up to `max_size` polynomials, or until it meets its `tolerance`. Under
     `accuracy`, `degree` and `max_size` are limits on the growth, where the user has set them.
     `hyperbolic` and `interactions` cut out polynomials in several parameters; see `Truncation`.
+
+    If the Galerkin system's norms guide the growth, `tolerance` bounds the share of them that a
+    round adds. If the sieve does, it bounds the fit's error over the output's standard deviation.
     """
 
     degree: int | None = None
@@ -139,7 +143,10 @@ class BasisSettings(SettingsSection):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class NormSettings(SettingsSection):
-    """The Hardy norm, `h2` or `hinf`, and its quadrature over frequency."""
+    """The Hardy norm, `h2` or `hinf`, and its quadrature over frequency.
+
+    It is taken of the Galerkin system's transfer function to each polynomial's coefficient.
+    """
 
     kind: str
     # The `trapezoid` rule, in radians per unit of time. An end that is None comes from the poles.
@@ -163,9 +170,9 @@ class SelectionSettings(SettingsSection):
     """The selection methods and their options. A `max_terms` of None is the sieve's choice."""
 
     max_terms: int | None = None
-    tolerance: float
-    weights: str
-    memory_mb: float
+    tolerance: float  # the residual, relative to the data, at which OMP and the lasso stop
+    weights: str  # what the method `weighted` follows: the Galerkin `transient`, or the `norms`
+    memory_mb: float  # the most that OMP may take for a stored matrix
     methods: list[str]
 
     @property
@@ -197,6 +204,10 @@ class SolverSettings(SettingsSection):
 @dataclass(frozen=True, slots=True, kw_only=True)
 class MeasureSettings(SettingsSection):
     """One of `measures`, with the fields of `MeasureKeys`.
+
+    A measure is a number of the kind `of`, such as a peak, that is read off each run and should lie
+    from `lower` to `upper`. `at` is a time or a frequency in cycles, and `between` a window of
+    either. `band` is the share of a step's height within which the output has settled.
 
     `output` is spelt as in the model. So is `input`, which only a measure in frequency has.
     """

@@ -1,5 +1,7 @@
 """The part of a study's keys that a rule declares, and the user's files that those keys name.
 
+A rule is a Snakemake rule. It declares the keys that it reads, so that it reruns when they change.
+
 Keys are plain data here, in the form of `Settings.keys`. A declaration is a list of whole keys,
 such as `basis`, and of dotted ones, such as `sampling.seed`.
 """

@@ -78,8 +78,8 @@ def ending_of(
 
     It ends at the aim, or at the limit on the terms. After enough work, terms and rounds, it also
     ends if the trend, carried on to that limit, neither meets the aim nor cuts the error by much. A
-    miss is STALLED if it comes that late and the trend is slow. Any other gets the limit's `cause`,
-    even if growth gave up before it.
+    missed aim is STALLED if the work, terms and rounds were enough and the trend is slow. Any other
+    miss gets the limit's `cause`, even if growth gave up before the limit.
     """
     least_error = min(errors)
     rate = error_decay_rate(terms, errors)

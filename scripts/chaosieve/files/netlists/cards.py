@@ -106,7 +106,7 @@ class Deck:
 def errors_at(card: Card, name: str = "") -> Iterator[None]:
     """Turn a ValueError in the block into an InputError with the card's place and any `name`.
 
-    That names a part or a command. A final full stop is added, so such ValueErrors have none.
+    `name` is a part's or a command's. A final full stop is added, so such ValueErrors have none.
     """
     try:
         yield
@@ -150,6 +150,7 @@ def _read_file(deck: Deck, path: Path, section: str | None, includers: _IncludeC
             destination = deck.control if word == ".control" else deck.cards
         elif word in (".aliases", ".endaliases"):
             # What lies between these two only names things for PSpice's viewer, and is dropped.
+            # The two cards themselves are kept: `dialects.py` takes `.aliases` as a sign of PSpice.
             deck.cards.append(card)
             destination = [] if word == ".aliases" else deck.cards
         elif word == ".end":

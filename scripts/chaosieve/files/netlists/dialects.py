@@ -60,7 +60,10 @@ class Reading:
             self.note(f"{text} The model file's key `dialect` changes that.")
 
     def ignore(self, card: Card, piece: str = "") -> None:
-        """Record that a `piece` of the card has no effect; without one, that the card has none."""
+        """Record that a `piece` of the card has no effect; without one, that the card has none.
+
+        If a card is recorded in both ways, only its pieces are kept.
+        """
         pieces = [*self.ignored.get(card, "").split(", "), piece]
         distinct = dict.fromkeys(filter(None, pieces))
         self.ignored[card] = ", ".join(distinct)

@@ -3,6 +3,9 @@
 A card is one statement of the netlist. `.subckt` and `.ends` enclose the definition of a block of
 cards, and each card `X... nodes name` makes an instance of one. Parts and nodes inside an instance
 get its name before theirs, as in `x1.r1`.
+
+All instances share one `context`. Its `reading` holds the simulator's dialect and the notes for the
+user, and its `draws` are the netlist's random variables.
 """
 
 import re
@@ -196,7 +199,7 @@ def _add_definitions(scope: Scope, block: Block) -> None:
             scope.functions[name.lower()] = Function(argument_names, body)
             continue
         with errors_at(card):
-            pairs, named = split_assignments(card.rest)  # pairs lack the sign: `.param r 1k`
+            pairs, named = split_assignments(card.rest)  # pairs have no `=`: `.param r 1k`
             if len(pairs) % 2 or card.first_word == ".func":
                 raise ValueError("write `.param name=value`, or `.func name(x) {value}`")
         scope.definitions |= dict(zip(map(str.lower, pairs[::2]), pairs[1::2], strict=True))
@@ -256,6 +259,8 @@ def _pass_arguments(arguments: dict[str, str], outer: Scope, inner: Scope) -> No
         raise ValueError("`m` on a subcircuit is not read. Write out its copies")
     for name, text in arguments.items():
         inner.definitions.pop(name, None)
+        # `claim` names the value's unnamed random variables after this parameter, and may rescale
+        # a lone one to stand for the value itself.
         inner.values[name] = inner.context.draws.claim(outer.value(text), inner.prefix + name)
 
 

@@ -109,7 +109,10 @@ def _floating_nodes(parts: Sequence[Part], kinds: str) -> tuple[list[str], Part 
 
 
 def _touched_nodes(part: Part) -> list[str]:
-    """The nodes to which a part is wired, and those that it senses. A coupling has none."""
+    """The nodes to which a part is wired, and those that it senses.
+
+    A coupling of inductors, kind K, has none: its `nodes` hold the inductors' names.
+    """
     return [] if part.kind == "K" else [*part.nodes, *part.sensed_nodes]
 
 

@@ -35,6 +35,7 @@ class Exponentials(Signal):
     A term is Re(size exp(rate (t - start))) from its start to its stop. No term starts before
     t = 0, so u is `level` until then. `steady_level` is a further constant that has acted for
     ever, and is no part of u. The start is included in a term's span, and the stop is not.
+    `knots` are the times at which u or a derivative may jump: 0 and the finite starts and stops.
     """
 
     def __init__(
@@ -54,6 +55,7 @@ class Exponentials(Signal):
         self._roots = np.unique([0j, *roots])
 
     def from_steady_state(self) -> Signal:
+        """The same terms, with `level` moved out of u to become the `steady_level`."""
         return Exponentials(0.0, self._terms, steady_level=self._level)
 
     @property
@@ -73,6 +75,7 @@ class Exponentials(Signal):
         return min(starts, default=None)
 
     def without_edges_from(self, time: float) -> Signal:
+        """The signal without the terms that start from `time` on, but for those ending a burst."""
         begun = [term for term in self._terms if term.start < just_before(time)]
         # A burst that has begun keeps the term that takes over where it stops.
         stops = {term.stop for term in begun}
@@ -80,7 +83,10 @@ class Exponentials(Signal):
         return Exponentials(self._level, begun + successors, self.steady_level)
 
     def pieces(self, starts: Array, lengths: Array) -> Pieces:
-        """On each piece, a constant and the amplitude at its start for each rate other than 0."""
+        """On each piece, a constant and the amplitude at its start for each rate other than 0.
+
+        The pieces of time hold no knot. The shapes are (1, piece) and (rate, piece).
+        """
         rates = np.unique([term.rate for term in self._terms if term.rate]).astype(complex)
         levels = np.full((1, len(starts)), self._level, dtype=float)
         amplitudes = np.zeros((len(rates), len(starts)), complex)
@@ -95,6 +101,7 @@ class Exponentials(Signal):
         return Pieces(levels, rates, amplitudes)
 
     def derivatives(self, times: Array, step: float | Array, count: int) -> Array:
+        """step^k u^(k)(t) from the right, shape (count, time). `step` must be a scalar here."""
         return self._one_sided_derivatives(times, just_after(times), step, count)
 
     def derivative_jumps(self, times: Array, step: float, count: int) -> Array:
@@ -129,9 +136,9 @@ class Exponentials(Signal):
     def _one_sided_derivatives(
         self, times: Array, side_times: Array, step: float | Array, count: int
     ) -> Array:
-        """The scaled derivatives at `times`, of the terms that are active at `side_times`.
+        """step^k u^(k) at `times` for k < `count`, from the terms active at `side_times`.
 
-        Those lie just before or just after `times`, and so choose the limit from the left or right.
+        `side_times` lie just before or after `times`, and so choose the left or the right limit.
         """
         rows = np.zeros((count, len(times)))
         rows[:1] = self._level  # a slice, as `count` may be 0

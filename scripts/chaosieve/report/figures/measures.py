@@ -36,7 +36,7 @@ _CONSTANT_SPAN = 1e-6
 # In widths of the bulk beyond the bins. A nominal or extreme value further out is not marked, since
 # the axis would stretch to it and squeeze the histogram.
 _MAX_DISTANCE_OF_MARK = 2
-# The same for a limit, whose distance from the values is worth more of that stretch.
+# The same bound for a measure's limit. It is larger, as the margin to a limit is worth seeing.
 _MAX_DISTANCE_OF_LIMIT = 10
 
 
@@ -122,7 +122,7 @@ def _draw_histogram(ax: Axes, measure: xarray.Dataset) -> None:
 def _bin_range(values: Array) -> _BinRange:
     """The range of the values, but no more than half the bulk's width beyond the bulk.
 
-    Values that are as good as equal get a range of that whole width round them.
+    Values that are as good as equal get a range as wide as the bulk, centred on them.
     """
     bulk_lower, bulk_upper = np.quantile(values, _BULK_QUANTILES)
     width = max(bulk_upper - bulk_lower, _MIN_RELATIVE_WIDTH * abs(bulk_upper))

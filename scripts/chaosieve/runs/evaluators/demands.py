@@ -1,8 +1,11 @@
 """What quantities demand of a small model: where its transfer function H(s) must be accurate.
 
+A quantity is one number of a run, such as its peak. A small model is a reduced one that stands in
+for the `subject`, which is the full model under its inputs.
+
 A quantity in frequency needs H on its band of the imaginary axis. A transient up to the time T is
 fixed by H on a line Re s = 1 / T, as in the inversion of a Laplace transform. All rates and
-frequencies here are angular.
+frequencies here are angular, except a quantity's own band `between`, which is in cycles.
 """
 
 from collections.abc import Sequence
@@ -19,7 +22,7 @@ from chaosieve.support.arrays import Array
 # decades, counted down from the run's end, and each bin has one demand. With one for all, a small
 # early value would be lost in the error that a late one allows.
 _DECADES_OF_ONE_DEMAND = 1.5
-_BELOW_THE_POLES = 10.0  # a factor on the slowest nominal pole, which moves with the parameters
+_BELOW_THE_POLES = 10.0  # divides the slowest nominal pole, which moves with the parameters
 
 
 @dataclass(frozen=True)
@@ -96,12 +99,14 @@ def _demand_in_time(subject: Subject, quantities: Sequence[Quantity]) -> Demand:
     decay = 1 / max(_horizon(subject, quantity) for quantity in quantities)
     reads_a_step = any(quantity.of in OF_A_STEP for quantity in quantities)
     if reads_a_step or any(signal.steady_level for signal in signals):
-        # A step's final level and a steady start both need the static gain.
+        # A step's final level and a steady start both need the static gain. A signal's
+        # `steady_level` is a constant input that has acted since long before t = 0.
         decay = min(decay, subject.scales.slowest / _BELOW_THE_POLES)
     inputs = [
         column for column, signal in enumerate(signals) if signal.steady_level or not signal.is_zero
     ]
     inputs = inputs or [0]  # a small model needs some input, even if all are zero
+    # An input's onsets are three arrays: the time, the size and the duration of each change.
     onsets = [signals[column].onsets(end) for column in inputs]
     shortest_edge = min(widths[changes > 0].min(initial=np.inf) for _, changes, widths in onsets)
     input_rates = tuple({signal.fastest_rate(end) for signal in signals} - {0.0})

@@ -44,6 +44,9 @@ _SOLVES_FOR_A_SEARCH = 40  # sparse solves that a search for a large model's pol
 class Stability:
     """The tests of stability for the model of one `Projection`, at points (sample, parameter).
 
+    The projection supplies the full model, its energy matrices, and `scalings`: candidate sets of
+    factors on the rows of those matrices. No reduced model is tested here.
+
     `is_certain` turns False once a point is called stable only because a search, which does not
     find all poles, found no unstable one.
     """
@@ -81,6 +84,7 @@ class Stability:
     def is_passive(self, points: Array) -> Array:
         """For each point, whether the signs of the terms' factors alone prove it stable.
 
+        They do if the symmetric part of every term, times its factor, is positive semidefinite.
         This is cheap, but False says nothing.
         """
         values = self._system.values_by_name(points)
@@ -94,6 +98,7 @@ class Stability:
         """For each point, whether the model has a pole right of the imaginary axis.
 
         It is False where sE - A is singular for every s, or a large model's search finds none.
+        A computed pole counts only if its real part exceeds `POLE_ACCURACY` times its magnitude.
         """
         is_stable, is_unstable = self._decide_by_energy(points)
         for row in np.flatnonzero(~is_stable & ~is_unstable):
@@ -109,6 +114,7 @@ class Stability:
         values = self._system.values_by_name(points)
         weights = [condition.matrix.term_weights(values) for condition in conditions]
         holds = [condition.holds(rows) for condition, rows in zip(conditions, weights, strict=True)]
+        # The last condition is the test of -A or the stiffness.
         only_last_fails = np.flatnonzero(np.all(holds[:-1], axis=0) & ~holds[-1])
         if len(only_last_fails) and self._last_condition_is_necessary:
             last_weights = weights[-1][only_last_fails]
@@ -140,12 +146,13 @@ class Stability:
     def _energy_matrices(self) -> list[ParametricMatrix]:
         """The energy matrices, in the first scaling that can prove stability; empty if none can.
 
-        In that scaling each term has the symmetry that the proof needs, and a typical sample
-        passes it.
+        In that scaling each term has the symmetry that the proof needs, and the matrices at typical
+        parameter values are semidefinite.
         """
         system = self._system
         energy = self._projection.energy
         zero = sparse.csr_array(system.A.shape)
+        # A term's key lists its factors that depend on the parameters.
         keys = dict.fromkeys([*system.E.terms, *system.A.terms])
         by_term = [
             energy.matrices(system.E.terms.get(key, zero), system.A.terms.get(key, zero))
@@ -188,6 +195,7 @@ class Stability:
         storage = self._conditions[0].matrix
         typical_values = self._system.values_by_name(self._system.typical_points(1))
         typical = storage.weighted_sum(storage.term_weights(typical_values)[0])
+        # A negative slack asks for strict definiteness, but that test ignores rows of zeros.
         is_definite = bool(typical.diagonal().all()) and is_semidefinite(typical, -CLEAR_SLACK)
         terms = (term for matrix in self._energy_matrices for term in matrix.terms.values())
         return is_definite and all(map(is_symmetric, terms))

@@ -65,6 +65,7 @@ def _cycle(deviation: Operator, rhs: Array, target: float) -> tuple[Array, bool]
             break
     size = arnoldi.size
     met_target = arnoldi.is_invariant or rhs_norm <= target * norm(null_vector[: size + 1])
+    # Minimise |rhs_norm e_0 - (I + H) y| by QR. Q^H e_0 is the conjugate of Q's first row.
     q, r = np.linalg.qr(arnoldi.hessenberg[: size + 1, :size] + np.eye(size + 1, size))
     try:
         coordinates = np.linalg.solve(r, rhs_norm * q[0].conj())

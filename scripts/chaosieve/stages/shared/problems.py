@@ -14,7 +14,7 @@ from chaosieve.support.arrays import Array
 
 
 def study_basis(settings: Settings, parameters: Parameters, grown_basis: Dataset | None) -> Basis:
-    """The basis in `grown_basis` (basis.nc), or without that, the one of the study's degree."""
+    """The basis in `grown_basis` (basis.nc), or if that is None, the basis of `basis.degree`."""
     if grown_basis is not None:
         return basis_of(grown_basis)
     return Basis(parameters, settings.basis.truncation.indices(len(parameters)))
@@ -30,7 +30,7 @@ def regression_problems(
     """For each output in turn, the problem of fitting its runs with a few terms of the `basis`.
 
     The datasets are samples.nc, norms.nc and galerkin.nc. The last two serve the methods that use
-    the Galerkin system's norms or its solution.
+    the Galerkin system: its H2 or H-infinity norm for each polynomial, or its solution.
     """
     for output in range(samples.sizes["output"]):
         yield Problem(
@@ -46,5 +46,5 @@ def regression_problems(
 
 
 def _of_output(result: Dataset, name: str, output: int) -> Array:
-    """One output's part of the variable `name`, contiguous in memory for the matrix products."""
+    """The variable `name` at one `output`, its last axis; contiguous for the matrix products."""
     return np.ascontiguousarray(result[name].values[..., output])

@@ -1,4 +1,8 @@
-"""What a sweep keeps of the results at one of its points."""
+"""What a sweep keeps of the results at one of its points.
+
+A sweep repeats a study for several values of some of its keys, and a point is one such repeat. A
+measure is a number read off each run of the model, such as its peak.
+"""
 
 from collections.abc import Sequence
 
@@ -9,9 +13,9 @@ _LEFT_OUT = ["readings", "kind", "unit", "source"]
 
 
 def merge_point_results(results: Sequence[Dataset]) -> Dataset:
-    """One dataset from those of comparison.nc, response.nc and measures.nc that the point has.
+    """One dataset from whichever of comparison.nc, response.nc and measures.nc the point has.
 
-    An attribute on which they differ is dropped.
+    An attribute on which the files differ is dropped.
     """
     kept = [result.drop_vars(_LEFT_OUT, errors="ignore") for result in results]
     return merge(kept, join="outer", compat="no_conflicts", combine_attrs="drop_conflicts")

@@ -34,7 +34,8 @@ class Term(Section):
         factor: A number or an expression.
         transpose: Whether to transpose the term.
         symmetric: Whether a list of entries from one triangle stands for a symmetric matrix. Only
-            such lists without a Matrix Market or Harwell-Boeing header heed it.
+            such lists without a Matrix Market or Harwell-Boeing header heed it. They must set it,
+            except for an export of Abaqus, which is symmetric by default.
         sheet: Which sheet of a workbook to read.
         header_row: The number of a table's header line, or 0 for none; guessed if left out.
     """
@@ -100,12 +101,15 @@ class TransferFunction(Section):
 class ModelFile(Section):
     """A whole model file. It gives the system in one form, or in none for a black box.
 
+    A black box is a model whose runs come from a Python function or from a file of values.
+
     Attributes:
         parameters: By name, a distribution, a constant, or an expression in other entries.
         netlist: The system as a SPICE file.
-        tolerances: Those of the netlist's parts, by name, by pattern or by kind.
+        tolerances: The tolerances of the netlist's parts, by name, by pattern or by kind.
         dialect: The simulator for which the netlist was written; inferred if left out.
-        random_params: Whether a random `.param` is drawn once, or anew at each use.
+        random_params: Whether a random `.param` is drawn once, or anew at each use. If left out,
+            the dialect decides.
         system: The system in first-order form.
         mechanical: The system in second-order form.
         transfer_function: The system as a ratio of polynomials.

@@ -34,10 +34,12 @@ def apply_tolerances(
 ) -> None:
     """Make the values of the netlist's parts random, in place, by the model file at `path`.
 
-    A part that is already random, or belongs to a built-in subcircuit, is changed only by a key
-    that is its name. A part that no key covers takes the `tol=` on its line, if it has one.
-    `variation`, if given, replaces each lone share, key `variation` and `tol=` that is applied here
-    and is not zero. It leaves `lot`, `std` and bounds as they are.
+    A part that is already random, or belongs to the built-in stand-in for LTspice's op-amp, is
+    changed only by a key that is its name. Any other part that no key covers takes the `tol=` on
+    its line, if it has one.
+
+    The argument `variation` is the study file's. If given, it replaces each lone share, key
+    `variation` and `tol=` that is applied here and is not zero, but not `lot`, `std` or bounds.
     """
     variables = netlist.context.draws
     key_of_part = _match_keys_to_parts(netlist, tolerances, path)
@@ -69,7 +71,8 @@ def apply_tolerances(
 def _is_random(part: Part) -> bool:
     """Whether the part's value is random; for an independent source, whether any of its values is.
 
-    A controlled source's weights do not count, so a tolerance multiplies any that they have.
+    A controlled source gives its value times a weighted sum of signals. Random weights do not
+    count here, so a tolerance on the value comes on top of them.
     """
     values = values_of(part) if part.waveform else [part.value]
     return any(isinstance(value, Expression) for value in values)
@@ -80,8 +83,8 @@ def _randomise_value(
 ) -> float:
     """Replace the part's value by a new random variable, and return its former nominal value.
 
-    That is its value with any random variables at their nominal values. The part is fixed at it
-    instead if it is zero, or if `_law_about` gives no law. `where` begins the messages.
+    That is the old value with any random variables at their nominal values. If it is zero, or if
+    `_law_about` gives no law, the part is fixed at that value instead. `where` begins the messages.
     """
     nominal = variables.nominal(part.value)
     if variation is not None and law_keys.get("variation"):
@@ -99,7 +102,7 @@ def _randomise_value(
 def _match_keys_to_parts(
     netlist: FlatNetlist, tolerances: Mapping[str, Any], path: Path
 ) -> dict[str, str]:
-    """The key of `tolerances` that applies to each part that has one, by its lower-case name.
+    """A map from each covered part's lower-case name to the key of `tolerances` that applies.
 
     A name outranks a pattern, and that a kind; a lone `*` ranks as a kind. Within a rank the later
     key wins. Letter case is ignored, and `:`, `_` and `.` in a key all match the dot in X1.R1.
@@ -132,8 +135,8 @@ def _is_part_name(key: str) -> bool:
 def _as_law_keys(entry: Any, where: str) -> dict[str, Any]:
     """An entry under `tolerances` as a new mapping of keys. A lone share is its `variation`.
 
-    Raises InputError for a `distribution` without a width. `lot` is none for it, since that is
-    always uniform.
+    Raises InputError for a `distribution` without a width. `lot` does not count as its width, since
+    a lot's deviation is always uniform.
     """
     if not isinstance(entry, Mapping):
         return {"variation": _read_share(entry, where)}
@@ -163,7 +166,7 @@ def _read_share(value: Any, where: str) -> float:
 def _law_about(nominal: float, law_keys: Mapping[str, Any], where: str) -> Distribution | None:
     """The law that the keys describe; None for an exact part.
 
-    That is if they are empty, or hold a `variation` of 0 and at most `distribution` beside it. The
+    A part is exact if there are no keys, or only a `variation` of 0 and perhaps `distribution`. The
     law is uniform by default. With `variation` or `std`, its mean is by default `nominal`.
     """
     keys = dict(law_keys)
