@@ -34,7 +34,8 @@ class Failure:
 def attempt(request: Request, options: Namespace) -> Failure | None:
     """Runs Snakemake once, and returns why it failed; None if it made all its targets.
 
-    Without `--verbose`, its output goes to logs/snakemake.log in the study's folder.
+    Without `--verbose`, its output goes to logs/snakemake.log in the study's folder. With it,
+    the output is not captured, so only the jobs' logs can give a failure's causes.
     """
     plan = request.plan()
     started = time.time()

@@ -1,4 +1,8 @@
-"""How long a run will take on this machine, and what would shorten it."""
+"""How long a run will take on this machine, and what would shorten it.
+
+The run that is forecast is that of a study's jobs. The runs that are counted or timed are solves of
+the model, each at one parameter point.
+"""
 
 import os
 import signal
@@ -34,7 +38,7 @@ _PILOT_GROWTH = 3  # the ratio of one batch's size to that of the one before
 _LARGEST_PILOT = 1000  # runs
 _PILOT_DEADLINE = 4.0  # seconds for all batches together
 
-# The jobs that `galerkin: false` removes.
+# The jobs that `galerkin: false` removes. A selection method `needs` only Galerkin results, if any.
 _NEED_GALERKIN = {"basis", *GALERKIN_RESULTS, *(name for name in METHODS if METHODS[name].needs)}
 
 
@@ -48,10 +52,11 @@ class _Saving:
 
 
 class Forecast:
-    """The expected `seconds` and the peak `mem_mb` of some jobs. As text: `3 min on 2 cores`.
+    """The expected `seconds` of some jobs, and the largest `mem_mb` of any one of them.
 
-    Jobs that only run the model are timed by a pilot, a few runs of the main study made at once,
-    unless the model is too large for that. All other times are the estimates of `costs.py`.
+    Jobs that only run the model are timed by a pilot: a few runs made now, of the study that the
+    report is of. There is no pilot for a model so large that it `is_checked_by_its_jobs`. All other
+    times are the estimates of `costs.py`. As text, a forecast reads `3 min on 2 cores`.
     """
 
     def __init__(
@@ -103,7 +108,7 @@ class Forecast:
         return _SECONDS_TO_START + max([work / self._cores, *ends.values()])
 
     def _advice_on_accuracy(self) -> str:
-        """A sentence on `accuracy: 1%`, with its time if that is much less with the same keys."""
+        """A sentence on `accuracy: 1%`, with the time if adding that key alone saves much."""
         overrides = (*self._request.overrides, ("accuracy", "1%"))
         try:
             with silence_log():
@@ -151,7 +156,7 @@ class Forecast:
 
     def _fewer_held_out(self, seconds: _JobSeconds) -> _Saving:
         """A lower `validation.count`, which shortens the held-out runs in proportion."""
-        count = self._study.settings.validation.count or 1
+        count = self._study.settings.validation.count or 1  # a count of 0 is no divisor
         share = min(1.0, _FEW_HELD_OUT / count)
         left = {
             job: share * duration if job.name.startswith("holdout") else duration

@@ -24,8 +24,8 @@ def yield_text(measures: xarray.Dataset) -> str:
     It is empty if there is nothing to tell: no limits, no `min_yield`, and an estimate of 100%.
     Even without limits a run fails if it is unstable or gives no result.
 
-    "None failed" and "all failed" go by the estimate alone. A stand-in's true runs include those at
-    the worst cases, which may fail without lowering it.
+    "None failed" and "all failed" go by the estimate alone. The runs of the true model that check a
+    stand-in include those at the worst cases, which may fail without lowering the estimate.
     """
     has_limits = np.isfinite([measures["lower_limit"], measures["upper_limit"]]).any()
     estimate = float(measures["joint_yield"])

@@ -2,7 +2,8 @@
 
 A *measure* is a number that is read off each run, such as an overshoot, and may have limits. The
 *yield* is the probability that a run keeps them all. A *black box* is a model without matrices: a
-Python function, or the stored runs of another simulator.
+Python function, or the stored runs of another simulator. The *verdict* says whether the yield meets
+the study's `min_yield`: it is met, missed or undecided.
 """
 
 import json
@@ -61,7 +62,7 @@ def evaluate_measures(
         )
 
     question = Question(
-        evaluators.measures,
+        evaluators.measures,  # as `measures`, but with the evaluators' numbers for the outputs
         model.parameters,
         suspects=_failed_points([holdout, samples], len(model.parameters)),
         seed=settings.seed,
@@ -111,7 +112,7 @@ def _failed_points(run_sets: Sequence[Dataset | None], parameter_count: int) -> 
 def _assess_with_stability(question: Question, evaluators: Evaluators) -> Assessment:
     """The assessment, with `met` turned into `undecided` if a system's stability is not proven.
 
-    A black box has no `subject`, and so no test of stability.
+    The `subject` is the system with its tests of stability. A black box has none.
     """
     assessment = assess(question, evaluators.truth, evaluators.stand_ins)
     if assessment.verdict != Verdict.MET or evaluators.subject is None:

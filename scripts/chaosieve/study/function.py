@@ -1,4 +1,7 @@
-"""A Python function as a black box: how it is called, and what its results mean."""
+"""A Python function as a black box: how it is called, and what its results mean.
+
+A black box is a model without matrices, which is known only by the values that its runs give.
+"""
 
 import inspect
 from collections.abc import Callable, Mapping

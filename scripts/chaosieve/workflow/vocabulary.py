@@ -1,4 +1,4 @@
-"""The words in which rules are written: `settings`, and the methods of `StudyPaths`.
+"""The words of the Snakefile's rules: `settings`, and the methods of `StudyPaths`.
 
 A point is one study of a sweep, and the main point is the one that the report is of.
 """
@@ -27,7 +27,8 @@ class Declaration:
 def settings(*keys: str, **details: Any) -> Declaration:
     """A rule's parameter: the dotted study keys that it reads, or "*" for all.
 
-    The keys of the rules before it need not be repeated. `details` reach its script as they are.
+    The keys' values decide when a result is outdated, and which points share a job. The keys of
+    earlier rules need not be repeated. `details` reach the rule's script as they are.
     """
     return Declaration(keys, details)
 
@@ -45,7 +46,7 @@ class ResultInput:
         return [path for _, path in self.jobs_and_paths(point)]
 
     def jobs_and_paths(self, point: Point) -> list[tuple[PlannedJob, str]]:
-        """The files for a job at that point of the sweep, each after the job that writes it."""
+        """The input files of a job at `point`, as pairs (job that writes the file, its path)."""
         found = []
         for source_point in self.plan.points if self.of_all_points else [point]:
             for name in self.names:
@@ -65,6 +66,7 @@ class StudyPaths:
         """An input: those of the named files that this study has, which may be none.
 
         They are the files at the job's own point of a sweep, or else those `of_all_points`.
+        There are none if `only_if` is false.
         """
         return ResultInput(self._plan, names if only_if else (), of_all_points)
 

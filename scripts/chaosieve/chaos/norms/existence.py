@@ -62,7 +62,8 @@ def _polynomial_degrees(system: LinearSystem, poles: Spectrum) -> Array:
     """For each output, the highest degree of a polynomial part over all inputs; -1 if it has none.
 
     For a DAE it is the largest slope of log |H(s)| over log s, rounded, at real s far beyond its
-    poles. A gain that cannot be told from rounding counts as no polynomial part.
+    poles. A gain that cannot be told from rounding counts as no polynomial part. So does every s
+    from the first at which sE - A is singular to working precision.
     """
     if not poles.is_dae:
         return np.where(system.D.any(axis=1), 0, _NO_POLYNOMIAL_PART)
@@ -72,7 +73,7 @@ def _polynomial_degrees(system: LinearSystem, poles: Spectrum) -> Array:
             # |H| as (output, input), with NaN where it cannot be told from rounding.
             gains = significant_sizes(system, s)
             gains_further_out = significant_sizes(system, _DECADE * s)
-        except SingularMatrixError:  # so far out, sE - A is singular to working precision
+        except SingularMatrixError:
             break
         slopes = np.round(np.log10(gains_further_out / gains))
         slopes = np.nan_to_num(slopes, nan=_NO_POLYNOMIAL_PART)

@@ -5,6 +5,9 @@ holds the polynomials at the points of some runs y. The measures of Jakeman and 
 (sections 3.5 and 4) are plain means over the times; relative ones skip the times at which their
 divisor is negligible. The "spread error" is an addition: the RMS error over runs and time, divided
 by the output's RMS standard deviation, with the problem's weights for the times.
+
+A fit's "order" (time, q) lists the positions in the basis of the polynomials chosen at each time.
+The first q make the q-term form, and UNUSED fills the places after a method has stopped.
 """
 
 from dataclasses import dataclass
@@ -49,6 +52,8 @@ class ReferenceRuns:
 
     def errors_from_misfits(self, misfits: Array) -> FitErrors:
         """The relative and the spread errors, from |V w - y| with shape (time) or (time, form).
+
+        The norm |.| is the 2-norm over the runs.
 
         If these runs are very few, the standard deviation is that of the fitted runs.
         """
@@ -119,7 +124,7 @@ def fit_measures(fit: Fit, problem: Problem, holdout: ReferenceRuns | None) -> d
         "residual_estimate": residual / np.sqrt(len(problem.points)),
         "degree_share": degree_shares(fit.order, problem.basis.degrees),
     }
-    # One pass serves both errors, as the forms of a span of times are dear to rebuild.
+    # One pass serves both errors, as a span (the forms at a block of times) is dear to rebuild.
     distances = []
     misfits = []
     for span in spans(fit, problem):

@@ -1,5 +1,7 @@
 """A first look at a sheet: which lines count, how they split, and which columns hold numbers.
 
+A sheet is the lines of a text file, or of one sheet of a workbook.
+
 The delimiter and the columns are read off the second half of the lines, so that the titles and
 notes above the table may be anything. Lines are given by their index, from 0.
 """
@@ -65,7 +67,8 @@ class Survey:
     def is_units_or_remark(self, line: int) -> bool:
         """Whether a line holds units or a remark, and so may stand between the header and the rows.
 
-        Its numeric columns hold no number but `1`, which is the unit of a pure number:
+        Its numeric columns hold no number but `1`, which is the unit of a pure number, and not
+        numbers alone. Also, some cell of the line looks like a unit, or else none is a number:
 
             id,m,ratio
             -,kg,1          <- units
@@ -116,8 +119,8 @@ def no_rows_error(source: str) -> InputError:
 def _content_lines(lines: list[str], filled: list[int], start: int) -> list[int]:
     """Those of the `filled` lines, from the index `start` on, that are no comments.
 
-    Lines such as `#1,1.5` and `#2,2.5` are rows after all, if they outnumber the other content and
-    that has no more than two lines, such as a title and a header.
+    Lines such as `#1,1.5` and `#2,2.5` are rows after all, if they outnumber the other content, and
+    if the other content has no more than two lines, such as a title and a header.
     """
     content = [
         n for n in filled if n >= start and (lines[n][0].isdigit() or not is_comment(lines[n]))

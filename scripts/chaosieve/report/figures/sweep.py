@@ -2,9 +2,10 @@
 
 `sweep` is the dataset of sweep.nc. Its variables have a dimension for each swept key. A point is
 one combination; at one that failed, the variable `failed` is 1 and the results are NaN. The main
-point is the one that the rest of the report describes. A figure holds each key that it does not
-show at the main point, except seeds: errors are drawn as the median over those, in a band from the
-least to the greatest. A method is a way to select the q polynomials of a fit.
+point is the one that the rest of the report describes. Keys that a figure does not show are fixed
+at the main point, except seeds: errors are drawn as the median over the seeds, in a band from the
+least to the greatest. A method is a way to select the q polynomials of a fit. A measure is a number
+that is read off each run, and may have limits. A figure's `name` says which swept key it shows.
 """
 
 import warnings
@@ -59,7 +60,7 @@ def draw_errors(sweep: xarray.Dataset) -> Figure:
 
 
 def draw_error_against_key(sweep: xarray.Dataset, name: str) -> Figure:
-    """A figure of each method's least error of any fit against the swept key in its `name`."""
+    """A figure of each method's least error of any fit against the swept key in `name`."""
     dimension = _dimension_in_name(sweep, ERROR_BY_KEY, name)
     error = _error_against_model(sweep)
     is_numeric = _is_numeric(sweep[dimension])
@@ -71,6 +72,7 @@ def draw_error_against_key(sweep: xarray.Dataset, name: str) -> Figure:
     along_key = _at_main_point(sweep, free=dimension)
     figure, rows = rows_by_output(along_key, columns=1, width=FULL_WIDTH)
     for (ax,), output in rows:
+        # The fit with all terms competes too. fmin skips its NaN where a method has no such fit.
         least = xarray.ufuncs.fmin(output[error].min("q"), output[f"{error}_all_terms"])
         for method in output["method"].values:
             style = method_style(method) | {"marker": "."}
@@ -110,7 +112,7 @@ def _plot_over_seeds(
 
 
 def draw_yield_against_key(sweep: xarray.Dataset, name: str) -> Figure:
-    """A figure of the yield and of each measure's failures against the swept key in its `name`.
+    """A figure of the yield and of each measure's failures against the swept key in `name`.
 
     The yield is the chance that a run keeps the limits of all measures. The curves and their 95%
     intervals are those of the first seed. At most as many measures are shown as there are colours.
@@ -183,7 +185,7 @@ def _is_numeric(key_values: xarray.DataArray) -> bool:
 
 
 def _error_against_model(sweep: xarray.Dataset) -> str:
-    """The name of the error on fresh runs, or without those of its cross-validated estimate."""
+    """The name of the error on held-out runs if there are any, else of the cross-validated one."""
     return "holdout_error" if "holdout_error" in sweep else "cv_error"
 
 

@@ -15,7 +15,8 @@ from chaosieve.model.systems.parametric import ParametricMatrix
 from chaosieve.solvers.poles.energy import ROUNDING_SLACK, is_semidefinite
 from chaosieve.support.arrays import Array, Sparse
 
-_MOST_CORNERS = 256  # proven ones, and as many refuted; each later point is compared with all
+# At most so many proven corners are kept, and as many refuted, as each later point meets them all.
+_MOST_CORNERS = 256
 
 
 class Definiteness:
@@ -54,7 +55,7 @@ class Definiteness:
         return holds
 
     def _decide_by_corners(self, strengths: Array) -> Array:
-        """For each sample, whether it holds. A set that neither corner decides is halved."""
+        """For each sample, whether M is semidefinite. A set that no corner decides is halved."""
         holds = np.zeros(len(strengths), bool)
         pending = [np.arange(len(strengths))]
         while pending:

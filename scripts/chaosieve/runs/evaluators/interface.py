@@ -13,7 +13,7 @@ from chaosieve.support.progress import silence_log, with_progress
 
 _WORK_BETWEEN_REPORTS = 1.0  # nominal seconds of runs, after which progress may be logged
 _ROUNDING = 1e-7  # of its size: a quantity that varies less counts as constant
-_SCALE_OF_A_CONSTANT = 1e-3  # of its size, which stands for the deviation that it lacks
+_SCALE_OF_A_CONSTANT = 1e-3  # of a constant quantity's size: its scale, in place of a deviation
 _LEAST_DEVIATION = 1e-4  # in dB or in percent, where 0 is a usual value and size means nothing
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 # The kinds of quantity, in groups. `peak` is the largest absolute value, and `ripple` the highest
-# gain less the lowest.
+# gain less the lowest. A `bandwidth` is taken at half the power; docs/measures.md has each kind.
 OVER_A_WINDOW = ("max", "min", "peak", "rms", "mean")
 OF_A_STEP = ("overshoot", "rise_time", "settling_time")
 IN_TIME = (*OVER_A_WINDOW, "final", "value", *OF_A_STEP)
@@ -17,7 +17,7 @@ RISE_TO = 0.9  # the share at which it ends
 
 @dataclass(frozen=True)
 class Quantity:
-    """A number that each run has. Its times are in the model's unit, and frequencies in cycles.
+    """A number that each run has. Times are in the model's unit, frequencies in cycles per unit.
 
     An overshoot is in percent of the step's height, which is the output's level after the step less
     that before it.
@@ -29,4 +29,5 @@ class Quantity:
     at: float = 0.0  # the time of a `value`, or the frequency of a `gain`
     # A window of times or a band of frequencies; None for the whole run, or for all frequencies.
     between: tuple[float, float] | None = None
-    band: float = 0.02  # for a `settling_time`: the share of its height within which a step stays
+    # For a `settling_time`: how near the final level the output must stay, over the step's height.
+    band: float = 0.02

@@ -1,5 +1,8 @@
 """One output over time in closed form, from a modal form and the inputs.
 
+A modal form is H(s) = sum_m residues[m] / (s - poles[m]) + sum_k direct[k] s^k. An input is a
+polynomial plus exponentials exp(rate t), with complex "rates".
+
 The knots of the inputs, where they or their derivatives jump, cut time into "pieces". On each, an
 output is a polynomial plus exponentials. A mode that hardly moves over a piece goes into the
 polynomial, by its Taylor series. Nothing is then divided by a small pole, so integrators and steep
@@ -27,7 +30,7 @@ from chaosieve.support.arrays import Array
 # Radians over the run, by which a pole is moved off an input's rate that it falls on. At about the
 # root of the rounding, the change to the response balances the digits that cancel.
 _DETUNING = 1e-8
-_ERROR_MARGIN = 4.0  # a factor on a modal form's errors, which only a few direct solves have shown
+_ERROR_MARGIN = 4.0  # a factor on a modal form's errors, as only a few direct solves measure them
 _SUM_ROUNDING = 4 * np.finfo(float).eps  # of the summed sizes of the terms of a response
 _JUMP_ROUNDING = 1e-12  # of an input's largest value: a smaller jump counts as none
 _POWERS_PER_TERM = 4  # of a mode's polynomial, that count as one term of `Effort`
@@ -50,8 +53,9 @@ class Response:
     x runs from 0 to 1 over a piece, which begins at the time `starts` and lasts for `lengths`.
     `impulse_areas` are those of the impulses with which a DAE answers a jump at the start of a
     piece. `has_doublet` says where the answer holds the derivative of an impulse, of zero area.
-    The last two axes of all these arrays are (sample, piece). `errors` (sample) estimate the error
-    of y, with a margin. Searches and mean squares add their work to `effort`.
+    The last two axes of the arrays are (sample, piece), but `errors`, the estimated errors of y
+    with a margin, have shape (sample). Code that searches y or integrates its square adds its work
+    to `effort`.
     """
 
     starts: Array
@@ -111,9 +115,10 @@ def modal_response(
 ) -> Response:
     """The response from rest, on pieces that begin at `starts`.
 
-    Those ascend from 0, hold every knot on the way, and keep to each signal's `longest_step`. The
-    last piece lasts for `last_lengths`, which may differ between samples. The inputs' polynomials
-    in x are those of the first sample, so on that piece they must not ramp, unless it is tiny.
+    The starts ascend from 0, hold every knot on the way, and keep to each signal's `longest_step`.
+    The last piece lasts for `last_lengths`, which may differ between samples. All samples use the
+    inputs' polynomials in x for the first sample's lengths. So where the last lengths differ, the
+    inputs must not ramp on the last piece, unless that piece is tiny.
     """
     lengths = np.empty((len(forms.poles), len(starts)))
     lengths[:, :-1] = np.diff(starts)
@@ -167,6 +172,8 @@ def modal_response(
 def _one_mode_per_pair(poles: Array, residues: Array) -> tuple[Array, Array]:
     """Poles (mode, sample) and residues (input, mode, sample), without the lower of each pair.
 
+    The arguments have shapes (sample, mode) and (sample, mode, input).
+
     Only the real part of the sum is taken, so the upper pole stands for both, with twice its
     residue. A sample with fewer such modes than another is filled up with residues of zero.
     """
@@ -219,13 +226,15 @@ def _impulses(direct: Array, signals: Sequence[Signal], starts: Array) -> tuple[
     """The area of the output's impulse, and whether it has a doublet, at each (sample, start).
 
     A direct term in s^k turns a jump of the input's derivative k - 1 into an impulse. It turns one
-    of derivative k - 2 into a doublet, the derivative of an impulse.
+    of derivative k - 2 into a doublet, the derivative of an impulse. `direct` has shape
+    (k, input, sample).
     """
     areas = np.zeros((direct.shape[2], len(starts)))
     has_doublet = np.zeros(areas.shape, dtype=bool)
     if not direct[1:].any():
         return areas, has_doublet
     for column, signal in enumerate(signals):
+        # A step of 1.0 leaves the derivatives unscaled.
         jumps = signal.derivative_jumps(starts, 1.0, len(direct) - 1)  # (derivative, piece)
         jumps[:, 0] = signal.derivatives(starts[:1], 1.0, len(jumps))[:, 0]  # from rest
         # The two sides of a mere kink differ by rounding.

@@ -8,6 +8,7 @@ It also gives the residual that this x leaves in the full system: h (z_m' - shif
 A model is accepted if that residual is small at every output time and at every frequency that
 rings, if it blows up only where the system does, and if small changes of H do not show. It is not
 compared with a model of another size: two that have both not reached an output agree perfectly.
+A frequency "rings" if the input may start an oscillation there that lasts to an output time.
 """
 
 import logging
@@ -95,8 +96,9 @@ class _Model:
 class KrylovInput:
     """A solver for `signal` on the input `column` of any system with poles much like `spectrum`.
 
-    `ringing` holds the oscillations that a model must resolve. `first_size` is the number of
-    vectors with which the next model starts.
+    `ringing` holds the oscillations that a model must resolve. Its `shortest_delay` is the least
+    time from a change of the input to the next output time, and one step at most. `first_size` is
+    the number of vectors with which the next model starts.
     """
 
     def __init__(self, spectrum: Spectrum, column: int, signal: Signal, grid: TimeGrid) -> None:
@@ -136,6 +138,7 @@ class KrylovInput:
             if (model.poles.real > 0).any():
                 unstable = self._confirmed_unstable_poles(arnoldi, shift)
         peaks = np.abs(outputs).max(axis=0)
+        # A model gives limits from the left of C x. Add D u and the jumps on output times.
         outputs += direct_part(
             system, self._spectrum, self._column, self._signal, self._grid, peaks
         )
@@ -186,6 +189,7 @@ class KrylovInput:
     def _run_model(self, hessenberg: Array, shift: float) -> _Model:
         """The model with this Hessenberg matrix, solved over the grid by the matrix exponential."""
         step = self._grid.step  # the unit of time of a realisation
+        # In that unit, H is divided by the step and every rate is multiplied by it.
         reduced, poles = realise(
             hessenberg[:-1] / step, shift * step, self._instant_above(shift) * step
         )
@@ -210,6 +214,7 @@ class KrylovInput:
         """
         if arnoldi.is_invariant or not len(self.ringing.frequencies):
             return 0.0
+        # The probes are those s. At each, take the least residual that the Krylov space allows.
         probes = 1 / self._grid.end + 1j * self.ringing.frequencies
         residuals = arnoldi.polynomial_sizes(1 / (shift - probes)) ** -0.5
         return float((residuals * np.abs(shift / probes - 1) * self.ringing.strengths).max())
@@ -275,8 +280,9 @@ def _log_if_above_tolerance(error: float) -> None:
 def _with_residual_output(reduced: Realisation, shift: float) -> Realisation:
     """A batch of one model whose outputs are z, with the further output z_m' - shift z_m.
 
-    For z_m = c x + sum_k d_k u^(k), the derivative is c F x + c G u + sum_k d_k u^(k+1). So the
-    direct terms reach one derivative further.
+    A realisation is x' = F x + G u, with direct terms D (batch, output, input, k) on the input's
+    derivatives u^(k). For z_m = c x + sum_k d_k u^(k), the derivative is
+    c F x + c G u + sum_k d_k u^(k+1). So the direct terms reach one derivative further.
     """
     last_readout = reduced.C[0, -1]
     readout = np.vstack([reduced.C[0], last_readout @ reduced.F[0] - shift * last_readout])

@@ -1,7 +1,9 @@
 """The choice of the surrogate among the fits of all selection methods, by cross-validation.
 
 Each method offers *forms* of its fit: one with q terms for each q, and perhaps one with all terms.
-The *best* is the shortest of those that are good enough, as `best_form_among` decides.
+`best_form_among` judges them by their *spread error*, the RMS error over the output's RMS standard
+deviation. The *best* is the shortest form that meets the aim of the method "sieve", if there is
+such a form, and else the shortest whose error is nearly the least.
 """
 
 from collections.abc import Mapping
@@ -23,7 +25,7 @@ def best_fit(settings: Settings, samples: Dataset, fits: Mapping[str, Dataset]) 
 
     `samples` are the fitted runs, and `fits` has each method's result under its name. The basis of
     the expansion holds only the constant and the polynomials that some output uses at some time.
-    The errors are NaN if the points are such that cross-validation cannot see them.
+    The errors are NaN if the design of the sample points hides them from cross-validation.
     """
     fits = {method: fits[method] for method in settings.selection.methods}  # order breaks a tie
     first_fit = next(iter(fits.values()))  # all have the same basis, times and outputs

@@ -1,7 +1,9 @@
 """An assessment of a design, as the variables of measures.nc.
 
 A *measure* is a number that is read off each run, such as a peak, and may have limits. The *yield*
-is the probability that a run keeps them all. `results/variables.py` describes each variable.
+is the probability that a run keeps them all, and the *verdict* says whether the yield meets the
+study's `min_yield`. The *source* is the model that made the runs: the true one, or a reduced model
+or surrogate that some *true runs* check. `results/variables.py` describes each variable.
 """
 
 from typing import Any
@@ -80,7 +82,10 @@ def _quantiles(values: Array) -> Array:
 
 
 def _chances(chances: Chances) -> dict[str, Any]:
-    """The probabilities, and the lower and upper ends of their 95% intervals."""
+    """The probabilities, and the lower and upper ends of their 95% intervals.
+
+    `provable_yield` is the highest yield that so many runs could show, if none failed.
+    """
     return {
         "provable_yield": chances.provable_yield,
         "failure_probability": [chance.value for chance in chances.failures],
@@ -96,7 +101,10 @@ def _chances(chances: Chances) -> dict[str, Any]:
 
 
 def _extremes(worst_cases: WorstCases) -> dict[str, Any]:
-    """Each measure's nominal value and its extremes, where those lie, and the box searched."""
+    """Each measure's nominal value and its extremes, where those lie, and the box searched.
+
+    A measure is `confirmed` if the true model gave both of its extremes.
+    """
     nominal, lowest, highest = worst_cases.values
     _, lowest_points, highest_points = worst_cases.points  # each (measure, parameter)
     lower_corner, upper_corner = worst_cases.box

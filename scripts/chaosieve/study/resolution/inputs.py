@@ -16,7 +16,8 @@ logger = logging.getLogger(__name__)
 def input_signals(study: StudyFile, model: Model, source: str, files: FileCache) -> list[Signal]:
     """The signals of a study in time, for checks of their shape: each has an amplitude of 1 or 0.
 
-    A black box, which is a model without matrices, has none.
+    The amplitude is 0 only where the study gives 0. A black box, which is a model without matrices,
+    has no signals. `source` names the study in messages.
     """
     if model.system is None:
         if not (study.sampling.values or model.function):
@@ -45,6 +46,7 @@ def input_signals(study: StudyFile, model: Model, source: str, files: FileCache)
 
 def _warn_of_late_signals(signals: list[Signal], end: float, source: str) -> None:
     """Warns if some signals first change at `end` or later, and all of those are 0 until then."""
+    # A signal without edges, such as a sine, has no next change and counts as starting at 0.
     late = [
         signal
         for signal in signals
