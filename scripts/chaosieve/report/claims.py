@@ -38,7 +38,8 @@ class PaperRun:
 
     Attributes:
         input_norm: The L2 norm of the input signal.
-        comparison: The selection methods' errors, residuals and so on, over q.
+        comparison: The selection methods' errors, residuals and so on, over q. The errors and
+            residuals are means over time.
         norms: The Hardy norms as the study asks for them, with their ranking and error bounds.
         refined: The same by adaptive quadrature.
         stability: The size and the spectral abscissa of the Galerkin system.
@@ -80,7 +81,8 @@ _CLAIMS: list[_Claim] = []
 def claims_page(run: PaperRun, sweep: xarray.Dataset | None) -> str:
     """The page in Markdown: a table with a row for each claim.
 
-    A sweep over seeds alone adds a column that counts the verdicts over the seeds.
+    `sweep` holds the comparison for each combination of the study's swept keys. A sweep over seeds
+    alone adds a column that counts the verdicts over the seeds.
     """
     seed_runs = [replace(run, comparison=comparison) for comparison in _seed_comparisons(sweep)]
     header = ["Claim", "Measured", "Verdict", "Criterion (for *roughly*)"]
@@ -157,7 +159,11 @@ def _check_decay_of_norms(run: PaperRun) -> _Outcome:
 
 @_claim("The error bounds fall exponentially", criterion="R² of log bound on q ≥ 0.95 (0.85)")
 def _check_decay_of_bounds(run: PaperRun) -> _Outcome:
-    """Measure how well a straight line in q fits the logarithms of the bounds that are not 0."""
+    """Measure how well a straight line in q fits the logarithms of the bounds that are not 0.
+
+    The bounds have shape (q, output). Each bounds the error of keeping only the q polynomials with
+    the largest norms, so the last is 0.
+    """
     bounds = run.norms["bound"].values[:, 0]
     logarithms = np.log(bounds[bounds > 0])
     r_squared = np.corrcoef(np.arange(len(logarithms)), logarithms)[0, 1] ** 2
@@ -206,7 +212,7 @@ def _check_least_squares_error(run: PaperRun) -> _Outcome:
 
 @_claim("The OMP error falls, then rises slightly", criterion="a rise of ≤ 50% (100%)")
 def _check_omp_error(run: PaperRun) -> _Outcome:
-    """Measure the relative rise from the least error to the last. Without one, the claim fails."""
+    """Measure the relative rise from the least error to the last. With no rise, the claim fails."""
     errors = run.curve("error", method="omp")
     rise = errors[-1] / errors.min() - 1
     measured = f"least at q = {errors.argmin() + 1}, then up {rise:.0%}"

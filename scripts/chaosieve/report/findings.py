@@ -3,7 +3,7 @@
 The surrogate is the polynomial chaos expansion that the study chose as its best fit. Its spread
 error is its root-mean-square error over the output's standard deviation. Fresh (held-out) runs are
 runs of the model that no fit has seen. A share is a Sobol index over the whole time span: a
-fraction of the variance integrated over time.
+fraction of the variance integrated over time. `Shares` are pairs of a name and its share.
 """
 
 from collections.abc import Mapping
@@ -33,12 +33,13 @@ class Finding:
         method: The key in `METHODS` of the selection method that gave the surrogate.
         terms: The surrogate's number of polynomials, at the time that has the most.
         cv_error: Its spread error by cross-validation; NaN if that gave no estimate.
-        holdout_error: Its spread error on fresh runs, or its estimated error beyond them if that is
-            larger; NaN without fresh runs.
+        holdout_error: Its spread error on fresh runs, or its estimated error in the laws' tails
+            beyond those runs if that is larger; NaN without fresh runs.
         holdout_interval: The 95% interval of `holdout_error`; two NaN without fresh runs, or if
             the study asks for no `accuracy`.
         accuracy_verdict: Whether the study's `accuracy` is reached; empty if it asks for none.
-        source: Where the mean, deviation and bands come from: the surrogate, or runs.
+        source: A phrase for where the mean, deviation and quantile bands come from, such as "the
+            surrogate" or "500 true runs".
         parameters: The largest total shares of parameters.
         shares_caveat: A clause to append to those shares if they are uncertain; else empty.
         share_intervals: The 95% intervals of those shares as text; empty if there are none.
@@ -90,7 +91,7 @@ class Finding:
 
 
 def findings_of(results: Mapping[str, xarray.Dataset]) -> list[Finding]:
-    """A finding for each output; none if the study has no run in time, and so no surrogate.
+    """A finding for each output; none if the study simulates no transient, and so has no surrogate.
 
     `results` holds the study's datasets by the stems of their files.
     """

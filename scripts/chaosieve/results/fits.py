@@ -38,7 +38,8 @@ def fit_dataset(
 ) -> xarray.Dataset:
     """The dataset of a method's `fits` and their cross-validated `estimates`, one for each output.
 
-    `estimates_hold` is false if the design of the points hides the error from cross-validation.
+    `estimates_hold` is false if the design of the points hides the error from cross-validation,
+    as can happen with the user's own points, say if a parameter takes too few distinct values.
     """
     # The last of an output's errors is that of the whole expansion, or NaN if there is none.
     variables = {

@@ -28,9 +28,13 @@ def reduced_dataset(
 ) -> xarray.Dataset:
     """The dataset of a reduction of the `full` system.
 
-    `errors` names the variable in which the reduction's errors are stored. If the reduction failed,
-    there are neither matrices nor errors, and the attribute `failure` says why. The attribute
-    `has_start` is 1 if the last column of B and D is no input, but sets the initial state.
+    `errors` names the variable that stores each output's error on tests that the reduction had not
+    seen. For a transient that is a spread error: the RMS error over the output's standard
+    deviation. For a band of frequencies it is the relative error of the transfer function.
+
+    If the reduction failed, there are neither matrices nor errors, and the attribute `failure` says
+    why. The attribute `has_start` is 1 if the last column of B and D is no input, but sets the
+    initial state.
     """
     variables: dict[str, object] = {"full_states": full.states, "full_runs": reduction.runs}
     if reduction.system:

@@ -133,8 +133,8 @@ class PanelRule:
 
         A hidden resonance has the height h = ripple * sharpness, and the width omega * gap /
         sharpness, for nodes that are `gap` apart in x. For "h2" it is taken to add h^2 times that
-        width / 4: a resonance of that half-width would add h^2 times it, and the 4 is a rule of
-        thumb. For "hinf" it raises the squared peak P^2 to (P + h)^2.
+        width / 4: a resonance of half-width w would add h^2 w, and the 4 is a rule of thumb. For
+        "hinf" it raises the squared peak P^2 to (P + h)^2.
         """
         middle = (start + stop) / 2
         half_width = (stop - start) / 2
@@ -142,6 +142,7 @@ class PanelRule:
         amplitudes = self.response(omega)
         squares = squared_gains(amplitudes)
         gap = _NODE_GAP * (stop - start)
+        # In log omega, which is x inside the band, a resonance's half-width is its damping ratio.
         sharpness = gap / _least_damping_ratio(self.spectrum, omega[0], omega[-1])
         # A resonance that is wider than the gap cannot hide.
         ripple = _ripple(amplitudes) if sharpness > 1 else np.zeros(squares.shape[1:])
@@ -211,5 +212,6 @@ def _least_damping_ratio(spectrum: Spectrum, low: float, high: float) -> float:
     is_near = (poles.imag > low / _POLES_MAY_MOVE_BY) & (poles.imag < high * _POLES_MAY_MOVE_BY)
     ratios = -poles.real / np.abs(poles)
     # An estimate on the imaginary axis has an unknown damping, and gets the least that is known.
+    # If none is known, it gets 1, the largest that a damping ratio can be.
     ratios = np.where(ratios > 0, ratios, ratios[ratios > 0].min(initial=1.0))
     return float(ratios[is_near].min(initial=np.inf) / _POLES_MAY_MOVE_BY)

@@ -21,7 +21,7 @@ _PILOT_TOLERANCE = 1e-2
 _PILOT_FREQUENCIES_PER_NODE = 6
 # But it has at least this many, since a larger basis has features that the pilot lacks.
 _MIN_NODES = 96
-# The share of its peak that is added to the density of nodes, since the weights divide by it.
+# The density of nodes is raised by this share of its peak, since the weights divide by the density.
 _DENSITY_FLOOR = 1e-6
 
 
@@ -43,6 +43,8 @@ class RoughRule:
 
         It is the midpoint rule in the cumulative mass of a density over log omega: the nodes are
         equally spaced quantiles, and each weighs omega (mass per node) / density.
+
+        `pilot` gives |H_i|^2 on the pilot basis, and the poles in `spectrum` guide its sweep.
         """
         omega, squares, norms = _sweep_pilot(pilot, kind, spectrum)
         density = _node_density(omega, squares, norms, kind)
@@ -98,5 +100,5 @@ def _node_density(omega: Array, squares: Array, norms: Array, kind: str) -> Arra
     if kind == "h2":
         integrand = integrand * omega  # d omega = omega d log omega
     density = np.sqrt(integrand)
-    peak = density.max() or 1.0
+    peak = density.max() or 1.0  # a pilot that is zero everywhere gets a uniform density
     return density + _DENSITY_FLOOR * peak

@@ -2,9 +2,12 @@
 
 Let V hold the orthonormal polynomials' values at the runs, and W the runs' weights, which sum to 1.
 With enough runs the Gram matrix G = V' W V is near the identity, so the fit solves the normal
-equations, by the Cholesky factor G = R' R. V is formed for one block of runs at a time. A *series*
-is one output at one time. An output's *spread* is the root of the time mean of its variance. The
-*test runs* are the last runs, as many as `Runs.test_weights` has; they are fitted like the others.
+equations, by the Cholesky factor G = R' R. V is formed for one block of runs at a time.
+
+A *term* is one polynomial of the basis, and a *series* is one output at one time. An output's
+*spread* is the root of the time mean of its variance. The *test runs* are the last runs, one for
+each of `Runs.test_weights`, which sum to 1. They are the newest batch, which played no part in
+choosing the basis, or all runs if these were given. They are fitted like the others.
 """
 
 from dataclasses import dataclass
@@ -44,7 +47,7 @@ class Regression:
         basis: The polynomials that were fitted.
         coefficients: Of shape (basis, time, output).
         squared_errors: The mean squared error to expect on new runs, of shape (time, output).
-        spreads: That of each output.
+        spreads: The spread of each output.
         errors: Each output's spread error: its root-mean-square error over its spread.
         shares: The time mean of each squared coefficient over the squared spread, of shape
             (basis, output). Apart from the constant's, these are shares of the variance.
@@ -114,7 +117,7 @@ class _TestErrors(NamedTuple):
 
     left_out: Array  # the mean squared leave-one-out error, for each series
     fitted: Array  # the mean squared residual, for each series
-    residual: Array  # (sample, series): the weighted residual of the first block of them
+    residual: Array  # (sample, series): the weighted residual of the first block of test runs
 
 
 def work_of_regression(runs: Any, terms: Any, series: int) -> Any:
@@ -142,13 +145,14 @@ def regress(basis: Basis, runs: Runs, time_weights: Array) -> Regression:
     solution = _solve_normal_equations(problem)
 
     tests = _errors_on_test_runs(problem, solution)
+    # The diagonal of G^-1 = R^-1 R^-T, over n.
     noise_gains = np.einsum("ij,ij->i", solution.inverse_root, solution.inverse_root) / count
     degrees_of_freedom = max(count - len(basis), _LEAST_DEGREES_OF_FREEDOM)
     corrected = tests.fitted * count / degrees_of_freedom * (1 + noise_gains.sum())
     squared_errors = np.maximum(tests.left_out, corrected).reshape(shape)
 
     coefficients = solution.coefficients
-    coefficients[0] += problem.mean
+    coefficients[0] += problem.mean  # the first polynomial is the constant 1
     coefficients = coefficients.reshape(len(basis), *shape)
     mean_squares = np.einsum("pto,pto,t->po", coefficients, coefficients, time_weights)
     spreads = spread_from_moments(
@@ -203,7 +207,8 @@ def _errors_on_test_runs(problem: _WeightedProblem, solution: _Solution) -> _Tes
         whitened = blas.dtrmm(1.0, solution.inverse_root, polynomials.T, side=1, overwrite_b=1)
         leverages = np.sum(whitened**2, axis=1)
         squares = residual**2
-        weights = runs.test_weights[block] / runs.weights[rows]  # the squares carry the latter
+        # The squares already carry `runs.weights`, which are exchanged for the test weights.
+        weights = runs.test_weights[block] / runs.weights[rows]
         left_out += (weights / np.maximum(1 - leverages, _LEAST_LEVERAGE_GAP) ** 2) @ squares
         fitted += weights @ squares
     return _TestErrors(left_out, fitted, residual)

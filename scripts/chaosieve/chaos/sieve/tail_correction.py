@@ -44,7 +44,8 @@ def correct_tails(
 
     `fit` is that of all runs, at `points` with values `y` (sample, time), and comes with the error
     that the `folds` of its cross-validation show. Its error becomes the larger of that and its
-    tail error. It is replaced only if it then misses the `aim`.
+    tail error. The projection is tried only if that error is above the `aim`. `goal` gives the
+    parameters' laws, the weights of the times and the limits of a basis.
 
     The projection's squared error has three parts: that of the folds' clipped fits on their
     left-out runs; the *trend*, which is what clipping misses if the output goes on changing beyond
@@ -91,10 +92,12 @@ def _project_clipped_fit(fit: FitOnRuns, goal: Goal, aim: float) -> Expansion:
         return fit.predict_clipped(points)[..., None], {}  # one output, and no faults
 
     source = Source(run, _EVALUATION_WORK, (len(goal.time_weights), 1))
-    # Not under `Ending.WORK`, whose bound a study's `basis.max_size` would lift.
+    # A bound on the terms is filed under the `Ending` to report if it stops the growth. This bound
+    # is not under `Ending.WORK`, where a study's `basis.max_size` would lift it.
     limits = goal.basis_limits({Ending.RUNS: _MOST_TERMS})
+    # Without a design, the points are weighted ones that reach into the tails.
     store = GrowingRuns(source, seed=0, design=None)
     growth = Growth(goal.parameters, store.extend_for, goal.time_weights, np.array([aim]), limits)
     with silence_log():
         growth.run()
-    return growth.best[0]
+    return growth.best[0]  # the fit that erred least, for the only output

@@ -37,6 +37,7 @@ _LETTER_OF_A_WORD = re.compile(rb"[a-cf-z]")
 def read_matrix(path: Path, wanted: MatrixRequest, named_by: str) -> Sparse:
     """The matrix in a file, sparse and of floats. A one-dimensional array becomes a column.
 
+    `wanted` holds what the model file says of the matrix, such as the variable that holds it.
     Any failure is an InputError that starts with `named_by`, the file and key that name `path`.
     """
     require_file(path, limits.DATA_BYTES, named_by)
@@ -82,7 +83,7 @@ def _read_numpy(path: Path, wanted: MatrixRequest) -> Any:
         return np.load(path, mmap_mode="r", allow_pickle=False)
     with zipfile.ZipFile(path) as archive:
         unpacked_bytes = sum(member.file_size for member in archive.infolist())
-    require_size(path, (), unpacked_bytes // BYTES_PER_ENTRY)
+    require_size(path, (), unpacked_bytes // BYTES_PER_ENTRY)  # the shape is not yet known
     with np.load(path, allow_pickle=False) as arrays:
         is_scipy_sparse = {"format", "shape", "data"} <= set(arrays.files)
         if is_scipy_sparse:
@@ -120,7 +121,7 @@ def _read_any_text(path: Path, wanted: MatrixRequest) -> Any:
 def _looks_like_triplets(table: Array) -> bool:
     """Whether the table is not square, and each of its rows could be (row, column, value).
 
-    A list of just three entries cannot be told from a 3 x 3 matrix, and is taken to be one.
+    A list of just three entries cannot be told from a 3 x 3 matrix, and is read as that matrix.
     """
     rows, columns = table.shape
     return columns == 3 and rows != columns and not (table[:, :2] % 1).any()

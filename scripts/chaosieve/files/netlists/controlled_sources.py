@@ -10,6 +10,9 @@ and F the current in a part. B sets either by an expression. Three forms are rea
 Anything else raises ValueError. A signal is a node's voltage or a part's current, and the source
 gives `part.value` times the sum of the signals with the weights `part.controls`. A single listed
 gain is the value. Several gains, or those in an expression, are weights, and the value stays 1.
+
+In an expression, a signal such as `V(a)` is a probe: a variable whose name starts with
+`PROBE_MARK`. An `Instance` is the top level or one use of a subcircuit, and resolves local names.
 """
 
 import re
@@ -75,7 +78,7 @@ def _read_gains(part: Part, text: str, instance: Instance) -> None:
     # Copies in parallel multiply a current, and leave a voltage as it is.
     if "m" in keys and not part.sets_voltage:
         part.extras["m"] = instance.scope.value(keys["m"][0])
-    if signal_count == 1:  # so that the part's parameter is the gain itself
+    if signal_count == 1:  # so that a random parameter named after the part is the gain itself
         part.value = gains[0]
         gains = [1.0]
     signal_kind = "v" if follows_voltage else "i"
@@ -85,7 +88,10 @@ def _read_gains(part: Part, text: str, instance: Instance) -> None:
 
 
 def _open_brackets(fields: list[str], count: int) -> None:
-    """Replace `(a,b)` by `a` and `b`, in place, until the first `count` fields are plain names."""
+    """Replace `(a,b)` by `a` and `b`, in place, until the first `count` fields are plain names.
+
+    It stops early at a field that opens a bracket but does not end with one.
+    """
     position = 0
     while position < min(count, len(fields)):
         word = fields[position]

@@ -68,7 +68,7 @@ class Draws:
     Attributes:
         laws: Each variable's distribution.
         titles: What each variable is named after, such as a part, a `.param` or a production lot.
-            One from `add_deviation` has none until it is claimed.
+            One from `add_deviation` has none until `claim` gives it one.
     """
 
     laws: dict[str, Distribution] = field(default_factory=dict)
@@ -99,7 +99,7 @@ class Draws:
         """The value to use in place of `value`, whose untitled variables get the `title`.
 
         If there is just one such variable, it is rescaled where possible to stand for the value
-        itself, so that a resistor's parameter is in ohms. Any other expression that holds it is
+        itself, so that a resistor's variable is in ohms. Any other expression in that variable is
         then wrong, so values that may share an untitled variable need `claim_together`.
         """
         return self.claim_together([value], title)[0]
@@ -108,6 +108,7 @@ class Draws:
         """`claim` for each value in turn, with a rescaled variable put right in all the others."""
         claimed = list(values)
         for position in range(len(claimed)):
+            # Names of voltages and currents have no law, and are left out.
             keys = as_expression(claimed[position]).names & self.laws.keys()
             oldest_first = sorted(keys, key=lambda key: int(key.removeprefix("#")))
             untitled = [key for key in oldest_first if key not in self.titles]

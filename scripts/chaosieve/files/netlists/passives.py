@@ -3,6 +3,9 @@
 A card is one statement of the netlist. That of such a part may name a `.model`, which gives a
 factor on its value. PSpice's models also give tolerances: DEV is drawn for each part, and LOT once
 for all the parts of the model or of a numbered group. What cannot be read raises ValueError.
+
+A `Value` is a number, or an expression in random variables. An `Instance` is the top level or one
+use of a subcircuit, and its `Scope` evaluates the texts of values there.
 """
 
 import re
@@ -109,7 +112,7 @@ class Passives:
                 "decimals with a point and no space before the scale, and define any `.model`"
             )
 
-        written: Value = 1.0
+        written: Value = 1.0  # if the part gives no value, the model's factor is the value
         if values:
             _note_misleading_value(kind, values[0], card, scope.context.reading)
             written = scope.value(values[0])
@@ -119,9 +122,9 @@ class Passives:
     def _temperature_factor(self, keys: _Keys, scope: Scope) -> float:
         """The factor 1 + TC1 dT + TC2 dT^2 on a part's value, or 1.01^(TCE dT) if it has a TCE.
 
-        dT is the part's temperature less the one at which it was measured. The former is TEMP or
-        T_ABS, or else the circuit's plus DTEMP; the latter is TNOM or T_MEASURED, or else
-        `self.measured_at`. `TC=a,b` gives TC1 and TC2 at once. TCE is in percent per degree.
+        dT is the part's temperature less that of its measurement. The part is at TEMP or T_ABS, or
+        else at the circuit's temperature plus DTEMP. It was measured at TNOM or T_MEASURED, or else
+        at `self.measured_at`. `TC=a,b` gives TC1 and TC2 at once. TCE is in percent per degree.
         """
         given = {
             key: _fixed_numbers(words, scope)
@@ -172,6 +175,7 @@ class Passives:
         meaning = "one standard deviation" if is_normal else "the half width of a uniform law"
         context.reading.note(f"The number after {tolerance.keyword.upper()} is taken as {meaning}.")
         scale = factor if tolerance.size_text.endswith("%") else 1.0
+        # A LOT of size 0 gives 0 here and starts no lot, since a lot's size is a divisor below.
         if tolerance.keyword == "dev" or not size:
             return combine("*", scale, context.draws.add_deviation(size, is_normal=is_normal))
 
@@ -189,7 +193,8 @@ class Passives:
 def _fields_and_keys(kind: str, text: str) -> tuple[list[str], _Keys]:
     """The words that may be a part's value or its model, and its keys.
 
-    A resistor's `R=1k` counts as `1k`, and `x4` as `m=4`.
+    A resistor's `R=1k` counts as `1k`, and `x4` as `m=4`. The word `noiseless` is dropped: having
+    no `=`, it would pass for a value.
     """
     fields, keys = split_assignments(text)
     all_words = [*fields, *(word for words in keys.values() for word in words)]

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from chaosieve.model.systems.linear import equilibrate
 from chaosieve.support.arrays import Sparse
 
-# Entries of the inverse in an average row. It bounds the cost of a product with the inverse.
+# The most entries in an average row of the inverse. This bounds the cost of a product with it.
 _MAX_FILL = 40
 # The 1-norm condition number of an equilibrated block, up to which its inverse keeps ten digits.
 _MAX_CONDITION = 1e6
@@ -40,11 +40,14 @@ def sparse_inverse(matrix: Sparse) -> Sparse | None:
         is_in_stack = block_sizes[block_of[matrix.row]] == size
         rows = matrix.row[is_in_stack]
         columns = matrix.col[is_in_stack]
+        # For each entry, the position of its block in the stack.
         layers = np.searchsorted(block_of[members[:, 0]], block_of[rows])
         stack = np.zeros((len(members), size, size))
         stack[layers, place_in_block[rows], place_in_block[columns]] = matrix.data[is_in_stack]
         if not (np.linalg.cond(stack, 1) < _MAX_CONDITION).all():
             return None
+        # The row and the column in the whole matrix of each entry of the flattened stack.
         positions = np.repeat(members, size, axis=1).ravel(), np.tile(members, size).ravel()
         inverse += sparse.csr_array((np.linalg.inv(stack).ravel(), positions), matrix.shape)
+    # The inverted matrix was R M C, with the diagonal scales R and C, so M^-1 = C (R M C)^-1 R.
     return sparse.diags_array(column_scale) @ inverse @ sparse.diags_array(row_scale)

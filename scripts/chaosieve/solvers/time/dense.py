@@ -29,7 +29,7 @@ TOLERANCE = 1e-8
 # imaginary axis, rounding can make as much.
 NEGLIGIBLE_GROWTH = 1e-3
 
-_SLOW_PROBE = 3  # over the run's length: the real s at which the slow modes are tested
+_SLOW_PROBE = 3  # the slow modes are tested at the real s = _SLOW_PROBE / (the run's length)
 _HIGH_INDEX = 3  # from this many elimination steps on, poles and feedthrough are tested too
 _RESONANCE_PROBES = 3  # the poles that are tested then; each costs two dense solves
 # Of the largest state or direct term: the least size that an error is compared with, so that an
@@ -85,8 +85,8 @@ def dense_outputs(realisation: Realisation, signals: Sequence[Signal], grid: Tim
 def is_proven_stable(dynamics: Array, poles: Spectrum, grid: TimeGrid) -> Array:
     """For each matrix F of a realisation, True if it is proven stable; False if it may not be.
 
-    `poles` are those of a similar system. If one of them lies on the imaginary axis, a growth of
-    `NEGLIGIBLE_GROWTH` over the run is allowed.
+    `poles` belong to a nearby system, such as the nominal one. If a pole lies on the imaginary
+    axis, a growth of `NEGLIGIBLE_GROWTH` over the run is allowed.
 
     The Cayley transform (r I + F) (r I - F)^-1 maps the left half-plane into the unit disc. So one
     of its powers with a norm below 1 proves stability, at a fraction of the cost of eigenvalues.
@@ -98,6 +98,7 @@ def is_proven_stable(dynamics: Array, poles: Spectrum, grid: TimeGrid) -> Array:
         return np.linalg.eigvals(dynamics).real.max(axis=1, initial=-1.0) < 0
     # With this r, the slowest and the fastest pole, if real, land equally far inside the disc.
     rate = np.sqrt(poles.slowest * poles.fastest) * grid.step
+    # The Cayley transform equals 2 r (r I - F)^-1 - I.
     power = 2 * rate * np.linalg.inv(rate * np.eye(n) - dynamics) - np.eye(n)
     for _ in range(_MAX_SQUARINGS):
         is_proven = np.abs(power).sum(axis=1).max(axis=1) < 1
@@ -120,6 +121,7 @@ def _explicit_ode(
     dynamics = solved[:, :, :n]
     # Each elimination step has added one derivative of u, with a gain and a direct term.
     gains = np.split(solved[:, :, n:], len(ode.B), axis=2)
+    # With time in output steps, the factor of a k-th derivative is divided by step^k.
     direct = [term / grid.step**order for order, term in enumerate(ode.D)]
 
     # s (s - F)^-1 = I + (s - F)^-1 F moves each derivative of u from the states to the outputs.
@@ -157,6 +159,7 @@ def _resonance_probes(dynamics: Array, grid: TimeGrid) -> Array:
     phase of those modes does in the run.
     """
     poles = np.linalg.eigvals(dynamics) / grid.step
+    # A mode rings for its decay time 1 / |Re s|, or for the whole run if that is shorter.
     radians = poles.imag / np.maximum(-poles.real, 1 / grid.end)
     chosen = np.argsort(-radians)[:, :_RESONANCE_PROBES]
     return 1 / grid.end + 1j * np.take_along_axis(poles, chosen, axis=1).imag

@@ -1,8 +1,8 @@
 """What is settled beforehand, and what is left open, where the sieve grows the basis.
 
 The sieve (`chaos/sieve/`) chooses the polynomials of its fit, called terms, and under `accuracy`
-also its runs. A key that the user has set stands, and limits that choice. It aims at a spread
-error: the fit's RMS error as a share of the output's standard deviation.
+also its runs. A key that the user has set stands, and limits that choice. The sieve aims at a
+spread error: the fit's RMS error as a share of the output's standard deviation.
 """
 
 from dataclasses import replace
@@ -19,12 +19,12 @@ from chaosieve.study.sections import BasisSettings, RunSettings
 from chaosieve.study.settings import Settings
 from chaosieve.study.study_file.study_schema import BasisChoice, StudyFile
 
-# Nominal seconds, which are estimated from sizes and never timed, for the held-out runs unless the
-# user gives their count. A rule of thumb: more would slow each study, and less test it poorly.
+# The seconds to spend on held-out runs, unless the user gives their count. Seconds are estimated
+# from sizes, never timed. A rule of thumb: more would slow each study, and less test it poorly.
 _HOLDOUT_WORK = 6.0
 _FEWEST_HOLDOUT_RUNS = 32  # however dear, if they fit in memory: fewer say little about the error
 _USUAL_BASIS_SIZE = 800  # polynomials that estimates of time and memory expect the sieve to keep
-_USUAL_DEGREE = 12  # with few parameters, those estimates expect all polynomials up to this one
+_USUAL_DEGREE = 12  # with few parameters, those estimates expect every polynomial up to this degree
 _UNREACHABLE_ERROR = 1e-10  # a spread error; the basis then grows as far as its runs allow
 
 
@@ -32,8 +32,8 @@ def with_expected_counts(study: StudyFile, model: Model) -> StudyFile:
     """The study, which has an `accuracy`, with the counts of runs that the user has left out.
 
     The count of held-out runs is final. That of the fitted runs is a guess, for estimates of time
-    and memory, which `with_open_choices` takes out again. `galerkin` is turned off, unless a method
-    needs it or the user has set it or `norms`.
+    and memory, which `with_open_choices` takes out again. `galerkin`, which says whether the
+    Galerkin system is solved, is turned off unless `_asks_for_galerkin`. It is never turned on.
     """
     times = study.time.points if study.time else 1
     storable_runs = most_stored_runs(times * max(len(model.outputs), 1))
@@ -54,6 +54,7 @@ def with_expected_counts(study: StudyFile, model: Model) -> StudyFile:
 
 
 def _asks_for_galerkin(study: StudyFile) -> bool:
+    """Whether a method needs Galerkin results, or the user has set `norms` or `galerkin`."""
     is_needed = any(METHODS[name].needs for name in study.selection.methods or ())
     return is_needed or study.sets("norms") or study.sets("galerkin")
 
@@ -78,7 +79,8 @@ def with_open_choices(settings: Settings, written: StudyFile) -> Settings:
         if not written.basis.sets("max_size"):
             basis = replace(basis, max_size=None)
         return replace(settings, galerkin=False, basis=basis, selection=selection)
-    # Without Galerkin jobs its norms may still guide the sieve, unless the user forbids that.
+    # A `galerkin` of None means that the Galerkin system is not solved, but that its Hardy norms
+    # may still guide the sieve. The user's `galerkin: false` forbids that too.
     may_only_guide = written.galerkin and not settings.galerkin
     return replace(
         settings,
@@ -90,9 +92,13 @@ def with_open_choices(settings: Settings, written: StudyFile) -> Settings:
 
 
 def _open_sampling(settings: Settings, written: StudyFile) -> RunSettings:
-    """`sampling` under `accuracy`. A `design` of None lets the sieve draw weighted points."""
+    """`sampling` under `accuracy`. A `design` of None lets the sieve draw weighted points.
+
+    If the user names no design, it is "sobol" where the user fixes the count or the runs are
+    shared, and None otherwise.
+    """
     sampling = settings.sampling
-    if sampling.points:
+    if sampling.points:  # the user's file of points leaves nothing to choose
         return sampling
     has_count = written.sampling.sets("count")
     if not has_count:
