@@ -3,7 +3,8 @@
 A measure is one number of a run. A parameter's total index is the share of a measure's variance
 that involves it, alone or with others. The indices come from a polynomial that is fitted to the
 sample's runs, which costs no new ones. Where that fits poorly, Jansen's estimator is tried on
-further runs of the sample's evaluator, which may be a reduced model or a surrogate.
+further runs of the sample's evaluator, which may be a reduced model or a surrogate. A `Sample` is a
+whole set of runs: their points, their measures, and the evaluator that computed them.
 """
 
 import numpy as np
@@ -39,9 +40,9 @@ _FEWEST_RUNS = 32
 _ROUNDING = 1e-9
 # Nominal seconds (counted from sizes, not timed) for the runs of Jansen's estimator.
 _WORK_OF_JANSEN = 5.0
-# Its pairs of points, however dear the runs are. Fewer would give too rough a standard error.
+# Jansen's pairs of points, however dear the runs are. Fewer would give too rough a standard error.
 _FEWEST_PAIRS = 8
-# So many give an index to a few percent.
+# So many pairs give an index to a few percent.
 _MOST_PAIRS = 4096
 
 
@@ -91,6 +92,7 @@ def _indices_by_polynomial(
     missed_variance = np.mean((predicted[:, 0] - values[unseen]) ** 2)
 
     # The polynomials are orthonormal, so each term's variance is its squared coefficient.
+    # The first term is the constant, which has no variance.
     term_variances = fit.coefficients[1:, 0] ** 2
     variance = term_variances.sum() + missed_variance
     term_has_parameter = fit.indices[1:] > 0
@@ -101,7 +103,7 @@ def _indices_by_polynomial(
 def _fit_polynomial(parameters: Parameters, points: Array, values: Array) -> Expansion:
     """A least-squares fit of one number for each run, on a basis that `Growth` grows for it.
 
-    That fits outputs over time, and takes the number as one output at one time.
+    `Growth` fits outputs over time, so the number is passed as one output at one time.
     """
     runs = Runs.equally_weighted(points, values[:, None, None])
     most_terms = min(_MOST_EXTRA_TERMS + len(parameters), len(values) // _FEWEST_RUNS_FOR_A_TERM)
@@ -114,7 +116,7 @@ def _fit_polynomial(parameters: Parameters, points: Array, values: Array) -> Exp
     )
     with silence_log():
         growth.run()
-    return growth.best[0]
+    return growth.best[0]  # the best fit of that one output
 
 
 def _indices_by_jansen(sample: Sample) -> tuple[Array, Array]:
@@ -128,6 +130,7 @@ def _indices_by_jansen(sample: Sample) -> tuple[Array, Array]:
     dimension = len(sample.parameters)
     work_of_a_pair = (dimension + 1) * sample.evaluator.work
     pairs = affordable_run_count(_WORK_OF_JANSEN, work_of_a_pair, _FEWEST_PAIRS, _MOST_PAIRS)
+    # The purpose "measures" and the batch 0 select a random stream of the seed.
     first, second = draw_pairs(sample.parameters, pairs, sample.seed, "measures", 0)
     mixed = [np.where(is_moved, second, first) for is_moved in np.eye(dimension, dtype=bool)]
     points = np.concatenate([first, *mixed])

@@ -41,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _show_warnings_once() -> None:
-    """Prints the package's warnings, without repeats: a study may be resolved several times."""
+    """Prints each of the package's warnings once, as a study may be checked several times."""
     seen: set[str] = set()
 
     def is_new(record: logging.LogRecord) -> bool:

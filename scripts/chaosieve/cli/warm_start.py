@@ -27,7 +27,7 @@ _PRELOADED = [
     SCRIPT_MODULE,
 ]
 # A BLAS library reads one of these as it is imported. They are set to 1 for the server, so every
-# fork has one thread, and a job that asks for more is not forked.
+# fork has one thread. `plain_scripts_run_by` leaves a job that asks for more to Snakemake.
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -44,7 +44,11 @@ _exit_code_lock = threading.Lock()
 
 @contextmanager
 def warm_start() -> Iterator[None]:
-    """Within it, the jobs that `plain_scripts_run_by` passes on are forked, if a server starts."""
+    """A context in which Snakemake's plain local jobs are forks of the server.
+
+    A job is plain if it has one thread, and no environment or shadow folder of its own. Other jobs,
+    and all jobs if no server starts, get a new interpreter as usual.
+    """
     if not _start_server():
         yield
         return
@@ -99,4 +103,5 @@ def _redirect_output(received: Any) -> None:
 
 
 def _run_script(script: str, _redirected: None) -> None:
+    """Runs the job's script. `_redirected` is what unpickling `_OurStandardError` has left."""
     runpy.run_path(script, run_name="__main__")

@@ -1,6 +1,7 @@
 """All that a stage knows of its study: the typed keys, and the objects that they describe.
 
-The sieve is the method that grows a basis by the errors of its fits, as under `accuracy`.
+A stage is one step of a study's computation, which a Snakemake job may run. The sieve is the method
+that grows a basis by the errors of its fits, as under `accuracy`. A measure is one number of a run.
 """
 
 from collections.abc import Collection, Mapping
@@ -42,7 +43,8 @@ class Settings:
     """A study's keys with their defaults filled in. docs/study-file.md says what each means.
 
     Between processes and in result files they travel as plain data: see `keys` and `from_keys`.
-    In a Snakemake job, a key that no rule up to its own declares raises `UndeclaredKeyError`.
+    A Snakemake job may read only the keys that its rule, or a rule before it, declares. Any other
+    key raises `UndeclaredKeyError`.
     """
 
     model_file: str  # the key `model`
@@ -50,7 +52,8 @@ class Settings:
     input: list[Input]
     time: TimeGrid | None  # None if the study asks about frequencies alone
     accuracy: float | None
-    # Whether the Galerkin system is solved. None: it is not, but its norms may guide the sieve.
+    # Whether the Galerkin system is solved. None means that it is not, but that its H2 norms may
+    # guide the sieve; False forbids that too.
     galerkin: bool | None
     basis: BasisSettings
     sampling: RunSettings
@@ -123,7 +126,11 @@ class Settings:
 
     @cached_property
     def signals(self) -> list[Signal]:
-        """One signal for each column of B. An initial state is a last column, under a unit step."""
+        """One signal for each column of B. An initial state is a last column, under a unit step.
+
+        For a `steady` start, each signal is the change from the input's value just before t = 0,
+        and keeps that value as its `steady_level`.
+        """
         signals = [keys.signal(self.grid.end) for keys in self.input]
         if self.start == "steady":
             return [signal.from_steady_state() for signal in signals]
@@ -133,7 +140,7 @@ class Settings:
 
     @property
     def time_solver(self) -> "TimeSolver":
-        """The solver that `solver.time` names, with its tolerances."""
+        """The solver that `solver.time` names, with its tolerances, which only `rk45` has."""
         from chaosieve.solvers.time.transient import TimeSolver
 
         if self.solver.rtol is None or self.solver.atol is None:
@@ -148,7 +155,7 @@ class Settings:
 
     @property
     def seed(self) -> int:
-        """`sampling.seed`, for draws such as the measures'; 0 beside a file of points."""
+        """`sampling.seed`, for draws such as the measures'; 0 if a file of points overrules it."""
         return self.sampling.seed or 0
 
     def runs(self, run_set: RunSet) -> RunSettings:
@@ -226,6 +233,7 @@ def _plain(value: Any) -> Any:
         return value.keys
     if isinstance(value, Input):
         keys = value.model_dump(mode="json", exclude_defaults=True, exclude_none=True)
+        # The amplitude is written even at its default. `_typed` looks the class up by the type.
         return keys | {"type": value.type.strip().lower(), "amplitude": value.amplitude}
     if isinstance(value, FrequencyResponse):
         return value.model_dump(exclude_none=True, exclude={"unit"})  # that is in `units`

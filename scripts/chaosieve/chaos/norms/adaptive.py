@@ -25,12 +25,13 @@ logger = logging.getLogger(__name__)
 
 # Refinement gives up beyond this many panels, which bounds its time on an almost undamped system.
 _MAX_PANELS = 6000
-# A norm below this share of its output's largest needs only the absolute accuracy of one that size.
+# The error of a norm is taken relative to at least this share of its output's largest norm.
 _NEGLIGIBLE = 1e-6
 # A round halves each panel whose error is at least this share of the worst panel's. A smaller share
 # saves rounds, but halves panels that might have been good enough.
 _SPLIT_SHARE = 0.25
-# A panel cannot hold the H-infinity peak if it stays below it even with this many times its error.
+# A panel is ruled out for the H-infinity peak if its value plus this many times its error is below
+# the highest value of any panel.
 _PEAK_SAFETY_FACTOR = 20
 
 
@@ -62,10 +63,11 @@ def adaptive_norms(
 ) -> Norms:
     """The norms of the `kind` "h2" or "hinf", each to the relative error `tolerance`.
 
-    `response` maps angular frequencies to H, with shape (frequency, input, output, basis).
-    `spectrum` is the nominal system's. A first pass refines on the panels' errors alone, and a
-    second also on hidden resonances. Raises ConvergenceError if either fails. The error of a norm
-    below `_NEGLIGIBLE` times its output's largest is taken relative to that size.
+    `response` maps angular frequencies to H, with shape (frequency, input, output, basis); |H|^2 is
+    summed over the inputs. `spectrum` is the nominal system's. A first pass refines on the panels'
+    errors alone, and a second also on hidden resonances. Raises ConvergenceError if either fails.
+    An error is relative to the norm, or to `_NEGLIGIBLE` times its output's largest norm if that is
+    more.
     """
     axis = FrequencyAxis.around(spectrum)
     rule = PanelRule(response, kind, spectrum, axis)
@@ -118,7 +120,7 @@ def _refine(
 def _squares_and_errors(panels: list[Panel], kind: str, count_hidden: bool) -> tuple[Array, Array]:
     """The squared norms (output, basis), and the relative error that each panel puts on each norm.
 
-    The errors have shape (panel, output, basis). That of a norm is half that of its square.
+    The errors have shape (panel, output, basis). A norm has half the relative error of its square.
     """
     values = np.array([panel.value for panel in panels])
     errors = np.array([panel.error for panel in panels])

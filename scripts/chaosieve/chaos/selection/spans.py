@@ -1,7 +1,9 @@
 """The errors of all q-term forms of a fit at once, for a span of consecutive times.
 
-A `Fit` stores only its longest form w at each time. Its q-term form w_q has the first q of those
-polynomials: with the same coefficients (a truncation), or if `refitted` with least-squares ones.
+At each time a `Fit` ranks some polynomials in an `order`, and stores only its longest form w: the
+coefficients of them all. Its q-term form w_q has the first q of those polynomials: with the same
+coefficients (a truncation), or if `refitted` with least-squares ones.
+
 Storing all forms would take q x q numbers for each time, so they are rebuilt for a few times at
 once, from just the columns of the Vandermonde matrix V that those times use.
 
@@ -85,8 +87,8 @@ class SharedSpan:
     def misfit(self, vandermonde: Vandermonde, y: Array) -> Array:
         """|V w_q - y| with shape (time, q), for y (sample, all times) at the points of V.
 
-        With r = y - V w and G = V'V, dropping term i after all later ones raises the square by
-        w_i (2 v_i' r + G_ii w_i + 2 sum_{j > i} G_ji w_j).
+        With r = y - V w, G = V'V and the column v_i of V, dropping term i after all later ones
+        raises the square by w_i (2 v_i' r + G_ii w_i + 2 sum_{j > i} G_ji w_j).
         """
         w = self.coefficients
         columns = vandermonde.columns(self.order)
@@ -125,6 +127,7 @@ def general_spans(fit: Fit, problem: Problem) -> Iterator[Span]:
             # With V = Q R and z = R w, the q-term fit is R^-1 applied to the first q entries of z.
             # So the surplus is R^-1 applied to the others.
             triangles = _qr_triangles(problem.vandermonde, order)
+            # The transposes put each R in the column-major order of LAPACK, and back.
             inverses = np.array([lapack.dtrtri(triangle.T, lower=1)[0].T for triangle in triangles])
             surplus = inverses @ ((triangles @ coefficients[:, :, None]) * dropped)
         else:
@@ -149,7 +152,7 @@ def _time_slices(order: Array, basis_size: int) -> Iterator[slice]:
 def _used_columns(vandermonde: Vandermonde, order: Array) -> tuple[Array, Array]:
     """The distinct columns of V that `order` names, and `order` renumbered to point at them.
 
-    The columns come as rows, with shape (polynomial, sample). That of UNUSED is zero.
+    The columns come as rows, with shape (polynomial, sample). The row for UNUSED is zero.
     """
     used, positions = np.unique(order, return_inverse=True)
     columns = vandermonde.columns(used)

@@ -40,19 +40,20 @@ class NormGuide:
         self._input_norms = {column: norm for column, norm in enumerate(norms) if norm}
 
     def work(self, polynomials: int) -> float:
-        """The seconds of `scores` for so many polynomials, known and new, counted from sizes."""
+        """The seconds that `scores` takes for so many known and new polynomials, from sizes."""
         return work_of_responses(self._system, polynomials, _FREQUENCIES * len(self._input_norms))
 
     def scores(self, known: Array, candidates: Array, residuals: dict[int, Array]) -> Array:
         """A score for each candidate: the higher, the more of the residual it should explain.
 
-        `known` and `candidates` are indices (polynomial, parameter). `residuals` maps the number of
-        each output that counts to the fit's residual (sample, time). Raises ModelError if the
-        Galerkin system cannot be built or solved.
+        `known` and `candidates` are multi-indices: degrees of shape (polynomial, parameter).
+        `residuals` maps the number of each output that counts to the fit's residual (sample, time).
+        Raises ModelError if the Galerkin system cannot be built or solved.
 
-        The frequencies are distributed as the residual's power, which stands for the sum of the
-        squared gains of all missing polynomials. So at each frequency, and for each output, a
-        candidate scores just its share of the candidates' squared gains.
+        The residual's power stands for the sum of the squared gains of all missing polynomials. The
+        frequencies are distributed as that power, so their spacing already weights the integral by
+        the sum. What is left to add up, over frequencies and outputs, is each candidate's share of
+        the candidates' squared gains.
         """
         # The Galerkin system reaches a polynomial only through those of lower degree.
         basis = Basis(

@@ -44,7 +44,7 @@ class Part:
         kind: Its letter. A behavioural source B counts as E or G.
         nodes: Its two nodes, the positive one first. A coupling has its inductors here.
         value: The resistance, capacitance, inductance or coupling. For a source it is a factor on
-            the waveform or on the controls, and so the gain if just one is listed.
+            the waveform or on the controls, and so the gain if there is just one control.
         card: The statement that defines it.
         controls: A controlled source gives `value` times the weighted sum of these signals.
         waveform: The signal of an independent source; None for any other part.

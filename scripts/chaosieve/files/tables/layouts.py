@@ -10,6 +10,8 @@
 
 The main evidence is whether a column is named as the time, and whether it is the rows or the
 columns that are as many as the study's points. The user's key `layout` overrides the guess.
+
+An id column names the runs. A tool's index, such as pandas' `Unnamed: 0`, only numbers the rows.
 """
 
 import numpy as np
@@ -82,6 +84,7 @@ def _layout_with_time_column(
     if row_count == run_count and np.ptp(times) == 0 and run_count > 1:
         return "long"  # each run at one and the same time
 
+    # The numeric columns other than the time and the ids.
     value_column_count = len(table.numeric_columns) - 1 - len(set(ids) & set(table.numeric_columns))
     has_column_per_run = value_column_count == run_count
     has_row_per_run = row_count == run_count and not has_column_per_run
@@ -98,7 +101,8 @@ def _layout_with_time_column(
 
 def _layout_without_time_column(table: Table, run_count: int) -> str:
     """The layout, wide or transposed, of a table in which no column is named as the time."""
-    # A comment may be a mere title, and above a tool's index the names may be mere numbers.
+    # A header that is a comment may be a mere title. In a header that starts with a tool's index,
+    # the other names may merely number the columns.
     has_telling_header = (
         bool(table.names) and not is_tool_index(table.names[0]) and not table.header_is_comment
     )
@@ -110,8 +114,8 @@ def _layout_without_time_column(table: Table, run_count: int) -> str:
 def _layout_by_header(table: Table, run_count: int) -> str:
     """The layout under a proper header: wide, unless the columns are clearly the runs.
 
-    For two runs, they are so in `T,a,b`, where `T` must be the time; and in `a,b` above any number
-    of rows but two.
+    With two runs, for example, the columns are the runs under `T,a,b`, where `T` must be the time;
+    and under `a,b` if the number of rows is not two.
     """
     first_name = table.names[0]
     has_time_and_runs = first_name == "T" and table.width == run_count + 1

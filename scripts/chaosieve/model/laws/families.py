@@ -20,7 +20,7 @@ FAMILIES: dict[str, type[Distribution]] = {
 
 
 def from_description(description: dict[str, Any]) -> Distribution:
-    """The law whose `Distribution.describe` gave this, also after a passage through JSON."""
+    """The law that `Distribution.describe` turned into `description`, also by way of JSON."""
     # JSON turns tuples into lists, but a law must be hashable.
     fields = {
         key: tuple(value) if isinstance(value, list) else value

@@ -245,7 +245,11 @@ class RandomSystem:
 
     @property
     def nominal_point(self) -> Array:
-        """Each parameter's mean, or its median if its law is not `is_linear`, as a lognormal."""
+        """Each parameter's mean, or its median if its law is not `is_linear`.
+
+        The polynomials of such a law are in a nonlinear function of the parameter, as a lognormal's
+        are in its logarithm.
+        """
         return nominal_point(self.parameters)
 
     @cached_property

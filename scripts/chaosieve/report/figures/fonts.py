@@ -76,5 +76,5 @@ def fonts_for(characters: str) -> Fonts:
 
 
 def _preference(path: str) -> tuple[bool, bool, str]:
-    """The key that sorts font files: regular faces first, and among equals those without serifs."""
+    """The sort key of a font file: regular faces first, then sans-serif, as far as paths tell."""
     return "Regular" not in path, "Sans" not in path, path

@@ -55,9 +55,12 @@ def draw_sobol_indices(
     """A figure with the largest shares of each output, and beside them the leading total indices.
 
     The indices are those of `statistics`. They come from the `surrogate` (the polynomial fit) or
-    from quasi-random runs. They are called rough if the surrogate's spread error, its root mean
-    square over the output's standard deviation, is large. The study of Jakeman and Pulch's paper
-    shows no intervals of the surrogate, and no smoothing. A single time gives only the bars.
+    from quasi-random runs. The surrogate's indices are called rough if its spread error is large:
+    its root-mean-square error divided by the output's standard deviation. `comparison` holds that
+    error on fresh runs, if the study has any; otherwise the cross-validated error is used.
+
+    `is_the_papers` marks the study of Jakeman and Pulch's paper, whose figure has no intervals of
+    the surrogate, and no smoothing. A single time gives only the bars.
     """
     has_curves = statistics.sizes["time"] > 1
     if has_curves:
@@ -67,6 +70,7 @@ def draw_sobol_indices(
     show_intervals = not is_the_papers and "sobol_total_lower" in surrogate
 
     errors = spread_errors(surrogate, comparison)
+    # Only the first few outputs get a row, so there may be more errors than rows.
     for (row, output), spread_error in zip(rows, errors, strict=False):
         total_shares = overall_sobol_shares(output, "sobol_total").values
         first_shares = overall_sobol_shares(output, "sobol_first").values

@@ -1,5 +1,8 @@
 """The evaluator of a full model that is too large for dense eigenvalues in every run.
 
+An evaluator computes quantities: numbers of a run, such as its peak. Its `Subject` is the full
+model, with the inputs and the quantities that will be asked for.
+
 Each run builds local models: small projections of that one sample, which are tested against sparse
 solves of it. A demand says where such a model must be accurate for some quantities. A `gain` needs
 no model, but one sparse solve. Work is in nominal seconds, which are counted and not timed.
@@ -26,7 +29,9 @@ from chaosieve.support.arrays import Array
 _ALWAYS_DENSE_UP_TO = 200  # states; local models are not even tried
 _NEVER_DENSE_ABOVE = 2000  # states; dense eigenvalues are too dear, whatever local models give
 _ACCEPTABLE_ERROR = 30 * TOLERANCE  # of a local model; with more, dense eigenvalues are worth it
-_MOST_SOLVES = 200  # the `max_at_nodes` of `DirectSolves`; it is low, as sparse solves are dear
+# If more nodes of a gain curve need a direct solve than this, the curve keeps the local model's
+# values. The limit is low, as sparse solves are dear.
+_MOST_SOLVES = 200
 
 
 def full_evaluator(subject: Subject) -> Evaluator:
@@ -41,6 +46,7 @@ def full_evaluator(subject: Subject) -> Evaluator:
     large = LargeEvaluator(subject)
     if states <= _NEVER_DENSE_ABOVE:
         # Asking for the work makes the trial run, which also sets `worst_error`.
+        # A dense run is priced as the eigenvalues of a system with a mode for every state.
         is_dearer = large.work > work.modal_form(states, states)
         if is_dearer or large.worst_error > _ACCEPTABLE_ERROR:
             return DenseEvaluator(subject)
@@ -74,6 +80,7 @@ class LargeEvaluator(SystemEvaluator):
             if transfers is None:
                 status[row] = Status.FAILED
                 continue
+            # The readers take a batch of runs, which here holds just one.
             for column, quantity in enumerate(quantities):
                 if quantity in demands:
                     value, error = self._read(transfers[demands[quantity]], quantity)
@@ -84,7 +91,7 @@ class LargeEvaluator(SystemEvaluator):
         return Evaluation.from_values(values, errors, status)
 
     def _work_so_far(self) -> float:
-        """The nominal seconds spent on local models, on tests of stability, and on reading."""
+        """The nominal seconds spent on local models, tests of stability, and reading values."""
         reading = work.MODAL_TERM * self._effort.terms
         return self._work_of_local_models + self._subject.stability.work_so_far + reading
 
@@ -111,6 +118,7 @@ class LargeEvaluator(SystemEvaluator):
     def _direct_solves(self, point: Array) -> DirectSolves:
         """Sparse solves of the full model at this point."""
         system = self._subject.system
+        # Reading is counted in terms, each one mode at one time, so a solve is priced in them too.
         terms_for_a_solve = int(work.complex_sparse_solve(system.states) / work.MODAL_TERM)
         return DirectSolves(SparsePencils(system, point[None]).at, _MOST_SOLVES, terms_for_a_solve)
 

@@ -42,7 +42,8 @@ class Factors:
         self._plain_flag = "N" if many else "T"
         self._transposed_flag = "T" if many else "N"
         # The symmetric ordering fills in least, unless pivots leave the diagonal: then it can be
-        # a hundred times slower than the one that allows for them.
+        # a hundred times slower than COLAMD, which allows for such pivots. The diagonal before
+        # elimination is only a hint of where the pivots will lie.
         column_peaks = abs(matrix).max(axis=0).toarray().ravel()
         has_strong_diagonal = bool(
             (abs(matrix.diagonal()) >= _PIVOT_THRESHOLD * column_peaks).all()
@@ -83,6 +84,7 @@ class Factors:
         sign_changes = np.count_nonzero(lu.U.diagonal() < 0)
         moved = np.flatnonzero(lu.perm_r != lu.perm_c)
         if moved.size:
+            # The links form one permutation whose sign is the product of the signs of both.
             # A permutation of n items that has c cycles is a product of n - c swaps.
             n = lu.shape[0]
             links = lu.perm_r[moved], lu.perm_c[moved]
@@ -140,15 +142,16 @@ class ShiftedFactors:
         n = self._position_count
         if not n:
             return self.factors.solve_transposed(rhs)
+        # Adding `ratio` times the last n transposed equations to the first n cancels x[:n].
         return self.factors.solve_transposed(rhs[:n] + self._ratio * rhs[n:])
 
 
 def is_singular(matrix: Sparse) -> bool:
     """Whether the rounding of its entries, each relative to itself, could make a matrix singular.
 
-    That distance is about 1 / rho(|M^-1| |M|), with the spectral radius rho (Rump, 1999). Unlike
-    the condition number it does not depend on the scales of rows and columns, in which a fine mesh
-    is ill-conditioned.
+    The least such change that makes M singular is about 1 / rho(|M^-1| |M|), with the spectral
+    radius rho (Rump, 1999). Unlike the condition number, rho does not depend on the scales of rows
+    and columns, in which a fine mesh is ill-conditioned.
     """
     matrix = sparse.csr_array(matrix, copy=True)
     matrix.eliminate_zeros()

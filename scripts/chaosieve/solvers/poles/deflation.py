@@ -27,7 +27,7 @@ SINGULAR_PENCIL = (
 )
 _COPIES = 3  # the original and two perturbed ones, since one alone might agree by chance
 _PERTURBATION = 2e-15  # of each entry: a little more than rounding
-_MAX_DISAGREEMENT = 0.05  # the relative difference between copies, from which a number is zero
+_MAX_DISAGREEMENT = 0.05  # a number whose copies differ by this share or more counts as zero
 # Of the first pivot of a QR factorisation: a smaller pivot is zero even if the copies agree on it.
 _SMALLEST_PIVOT = 10 * _PERTURBATION
 # Of the largest mass, where a state's "mass" is the largest size in its column of E. Lighter states
@@ -105,8 +105,8 @@ def eliminate_constraints(systems: DenseSystems, steps: Sequence[DeflationStep])
 def deflation_steps(e: Array, a: Array) -> list[DeflationStep]:
     """The steps that make an ODE of the pencil sE - A; none if it is one already.
 
-    As a rule they also fit other pencils with the same zeros and ranks. Raises ModelError for a
-    singular pencil.
+    As a rule they also fit other pencils with the same pattern of zero entries and the same ranks.
+    Raises ModelError for a singular pencil.
     """
     generator = np.random.default_rng(0)
     copies = _copies_without_ports(e, a)

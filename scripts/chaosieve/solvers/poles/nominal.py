@@ -1,6 +1,7 @@
 """The poles of a model at its nominal parameters, refused if they show it to be unstable.
 
-The model must be balanced: its equations and states rescaled so that units do not matter.
+The nominal parameters are the means of their laws, or for some laws the medians. The caller must
+have balanced the model: rescaled its equations and states so that units do not matter.
 """
 
 from functools import lru_cache
@@ -12,8 +13,8 @@ from chaosieve.support.errors import ModelError
 
 # The same spectra are asked for many times. The cache keeps their models alive, so it is small.
 _CACHED_SPECTRA = 4
-# Times the slowest pole. In a DAE of index 3 or more, unstable poles beyond that may be infinite
-# ones that rounding has moved. If all are so fast, the error says so.
+# In a DAE of index 3 or more, an unstable pole over this many times as fast as the slowest pole may
+# be an infinite one that rounding has moved. If all unstable poles are so fast, the error says so.
 _SUSPICIOUSLY_FAST = 1e3
 # Of a pole's size: a smaller imaginary part is rounding, and is not shown.
 _NEGLIGIBLE_IMAGINARY_PART = 1e-9
