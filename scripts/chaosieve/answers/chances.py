@@ -1,8 +1,9 @@
 """The probabilities of violating limits, with intervals that claim no more than true runs show.
 
-The *yield* is the probability that a run keeps all limits. If the true model made all runs, a
-probability is a share of them, with Clopper and Pearson's interval. A run that is unstable or gave
-no result counts as violating every measure.
+A *measure* is one number of a run, such as its peak, and may have limits. The *yield* is the
+probability that a run keeps all limits. If the true model made all runs, a probability is a share
+of them, with Clopper and Pearson's interval. A run that is unstable or gave no result counts as
+violating every measure.
 
 If a *stand-in* (a reduced model or a surrogate) made them, they fall into three classes: clear
 passes, clear failures, and *borderline* runs, which lie within the stand-in's error of a limit. The
@@ -108,7 +109,8 @@ class _EventInEvidence:
     Attributes:
         claimed: The event by the stand-in's values.
         true: The event by the true model's.
-        is_random: Whether each point was drawn from the parameters' laws, and not picked.
+        is_random: Whether each point was drawn from the parameters' laws. The others were picked,
+            for instance for lying near a limit.
         gave_no_result: Whether the true model failed to run there.
     """
 
@@ -190,6 +192,7 @@ def chances_from_stand_in(
     The mask `is_true` marks the runs whose values the true model's have replaced. A surrogate can
     prove no higher a yield than the random runs of the `evidence` can, however often it has run.
     """
+    # For each measure, the distance from a limit within which the stand-in may be wrong.
     margins = evidence.margins(measures)
     events = _events(measures, runs, np.where(is_true[:, None], 0.0, margins))
     claimed_events = _events(measures, evidence.claimed, margins)
@@ -253,8 +256,8 @@ def _collect_chances(chances: Sequence[Chance], highest_provable: float) -> Chan
 def _clopper_pearson(fewest: float, most: float, runs: int) -> tuple[float, float]:
     """The 95% interval of a probability, if from `fewest` to `most` of the `runs` have the event.
 
-    The counts need not be whole. Without runs, the interval is from 0 to 1. It is that of random
-    points, and so as a rule wider than quasi-random ones need.
+    The counts need not be whole. Without runs, the interval is from 0 to 1. The formula assumes
+    random points, so the interval is as a rule wider than quasi-random points need.
     """
     lower = betaincinv(fewest, runs - fewest + 1, _TAIL) if fewest > 0 else 0.0
     upper = betaincinv(most + 1, runs - most, 1 - _TAIL) if most < runs else 1.0

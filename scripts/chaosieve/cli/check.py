@@ -1,4 +1,8 @@
-"""`chaosieve check`: validate a study, and say what running it would take."""
+"""`chaosieve check`: validate a study, and say what running it would take.
+
+A sweep holds a study for each "point", which is a combination of the swept keys' values. Its main
+study is the one that the report is of. A file without `sweep` has one study, at the point `()`.
+"""
 
 from argparse import Namespace
 
@@ -78,7 +82,7 @@ def _description(sweep: Sweep) -> dict[str, str]:
     if settings.measures:
         rows["measures"] = ", ".join(settings.measures)
     spectrum = require_runnable(study)
-    if spectrum is None:
+    if spectrum is None:  # the model has no matrices
         rows["system"] = "none: the outputs come from a file"
     else:
         rows["system"] = f"{'DAE' if spectrum.is_dae else 'ODE'} with {study.sizes.states} states"
@@ -91,7 +95,11 @@ def _description(sweep: Sweep) -> dict[str, str]:
 
 
 def _fit_rows(study: Study) -> dict[str, str]:
-    """The rows on the basis, the runs and the methods of a study in time."""
+    """The rows on the basis, the runs and the methods of a study in time.
+
+    A spread error is a root-mean-square error over the output's standard deviation. A study is
+    "sieved" if its basis grows by the errors of its fits.
+    """
     settings = study.settings
     sizes = study.sizes
     methods = ", ".join(settings.selection.methods)

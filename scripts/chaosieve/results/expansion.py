@@ -68,7 +68,8 @@ def spread_errors(surrogate: xarray.Dataset, comparison: xarray.Dataset) -> Arra
     """The surrogate's spread error for each output, from `surrogate.nc` and `comparison.nc`.
 
     It is the error on fresh runs, which no fit has seen, if the study has any. Otherwise it is the
-    cross-validated one, which is NaN if the design of the points hides the error.
+    cross-validated one, which is NaN if the points come from a file and are so arranged that
+    cross-validation cannot see the error.
     """
     return comparison.get("surrogate_spread_error", surrogate["estimated_spread_error"]).values
 
@@ -96,8 +97,8 @@ def source_of_statistics(statistics: xarray.Dataset) -> str:
     """A phrase that says where the statistics come from, given `statistics.nc` at one output.
 
     They come from the surrogate; from "true runs", which the study had for fitting and testing; or
-    from new quasi-random runs. Only those add the variable `sampling_error`, to the whole file: if
-    any output has new runs, another's true runs are called quasi-random too.
+    from new quasi-random runs. Only new runs add the variable `sampling_error`, to the whole file:
+    if any output has new runs, another output's true runs are called quasi-random too.
     """
     runs = int(statistics["runs"])
     if runs == 0:

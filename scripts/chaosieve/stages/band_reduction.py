@@ -11,8 +11,9 @@ from chaosieve.study.settings import Settings
 def reduce_for_band(settings: Settings) -> Dataset:
     """The content of reduced_band.nc: one model for the study's frequencies, at all parameters.
 
-    It is no error if none is found. The dataset then says why, and the full model is solved.
-    The band's ends are stored too, so that `compute_response` need not find the full model's poles.
+    It is no error if none is found. The dataset then says why, and `compute_response` solves the
+    full model. The band's ends are stored too. An end that the study does not give comes from the
+    full model's poles, which `compute_response` then need not find again.
     """
     model = settings.model
     omegas = band_omegas(settings)

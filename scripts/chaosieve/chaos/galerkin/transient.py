@@ -38,7 +38,7 @@ def galerkin_coefficients(
     before the start. Raises ModelError if the nominal system is unstable, or if they come near
     overflow. Slower growth of an unstable projection is not detected here.
     """
-    scaled = balance(system)
+    scaled = balance(system)  # an equivalent system, whose entries are of like size
     nominal_poles = nominal_spectrum(scaled)
     # The absolute tolerance of rk45 refers to the states as the user wrote them, so unscaled.
     galerkin = assemble(system if solver.method == "rk45" else scaled, basis)
@@ -50,4 +50,5 @@ def galerkin_coefficients(
             "the Galerkin solution grows without bound, so its projection is unstable. Narrow the "
             "distributions under `parameters`, or lower `basis.degree`."
         )
+    # Column o * len(basis) + i of `outputs` is the coefficient of polynomial i in output o.
     return outputs.reshape(grid.points, -1, len(basis)).transpose(2, 0, 1)

@@ -1,6 +1,9 @@
 """Which voltages and currents of a netlist are the outputs.
 
 A probe names one of them: ("v", node), ("v", node, node) or ("i", part).
+
+In a flat netlist, each subcircuit is replaced by its parts, with names such as `x1.r1`. A part of
+kind "K" couples inductors. It has no current, and its `nodes` hold the names of those inductors.
 """
 
 import re

@@ -179,7 +179,7 @@ class _Parser:
         if not _OPERAND_START.match(self._peek()):
             raise self._unexpected_token()
         token = self._tokens.pop()
-        if token.endswith(")"):
+        if token.endswith(")"):  # only a probe is one token with its brackets
             return "probe", token[0], *_PROBED_NAME.findall(token[1:])
         if token[0] in ".0123456789":
             return "number", token

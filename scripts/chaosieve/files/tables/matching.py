@@ -2,6 +2,9 @@
 
 A matching is an integer array `rows` of shape (point,). It gives each point the position of its
 run in the file of values, or -1 if that run is missing.
+
+Ids have `labels`, such as `run_007`, and the `numbers` in them, such as 7. The numbers are None
+unless all labels have one and all differ. A "count" is 0, 1, 2, ... or 1, 2, 3, ..., in that order.
 """
 
 import logging
@@ -34,7 +37,7 @@ def match_by_ids(
     Ids that both files share come first. Next, the numbers of an incomplete set of runs can show
     which are missing. Otherwise there must be a run for each point, and they are taken in order,
     with two exceptions. If both files have explicit ids (not just a tool's index), these must not
-    conflict. If not, runs that are numbered from 0 or 1 are sorted by their numbers.
+    conflict. If either file lacks them, runs that are numbered from 0 or 1 are sorted by number.
     """
     if point_ids and run_ids:
         rows = _rows_by_shared_ids(point_ids, run_ids, source)
@@ -79,7 +82,8 @@ def _rows_by_shared_ids(point_ids: Ids, run_ids: Ids, source: str) -> Array | No
             continue
         row_of = {run_id: row for row, run_id in enumerate(of_runs)}
         rows = np.array([row_of.get(point_id, -1) for point_id in of_points])
-        # A tool numbers its rows 0, 1, 2, ... whichever points they belong to.
+        # A tool numbers its rows 0, 1, 2, ... whichever points they belong to. Such numbers are
+        # safe as ids only if `rows` is a count too: every point then has the run in its own row.
         may_be_row_index = not run_ids.are_explicit and run_ids.count_up
         if may_be_row_index and not is_count(rows):
             raise InputError(

@@ -77,7 +77,8 @@ class Table:
     def column_cells(self, column: int) -> list[str]:
         """The cells of a column, as text."""
         if self.delimiter and not any('"' in row for row in self.rows):
-            # Without quotes, a plain split does the job of the slower CSV reader.
+            # Without quotes, a plain split does the job of the slower CSV reader. The padding
+            # gives a short row an empty cell. Single quotes are stripped as in `split_cells`.
             padding = self.delimiter * column
             return [
                 (row + padding).split(self.delimiter, column + 1)[column].strip(" '")
@@ -162,13 +163,15 @@ class Table:
 
     def _numbers_by_cell(self, columns: Sequence[int], allow_missing: bool) -> Array:
         """The result of `numbers`, for a table that NumPy cannot read or that has a fault."""
+        # A row must reach the last numeric column, even if that column is not asked for.
         cells_needed = max([*columns, *self.numeric_columns]) + 1
         rows = [self._complete_row(i, cells_needed, allow_missing) for i in range(len(self.rows))]
         has_decimal_commas = self._has_decimal_commas(rows, columns)
         values = np.empty((len(rows), len(columns)))
         for position, column in enumerate(columns):
             cells = [row[column] for row in rows]
-            # Beside plain numbers, the letter in `5m` is a prefix. On every cell it may be a unit.
+            # Beside plain numbers, the letter in `5m` is a prefix. On every cell it may be a unit,
+            # so a column without any plain number is refused.
             allow_prefix = any(map(NUMERIC.fullmatch, cells))
             for row, cell in enumerate(cells):
                 text = cell.replace(",", ".") if has_decimal_commas else cell

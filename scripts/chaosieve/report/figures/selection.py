@@ -4,7 +4,9 @@ They have a row of panels for each output. `comparison` is the dataset of compar
 A held-out error is measured on fresh runs, which no fit has seen; a cross-validated one ("cv") is
 estimated from the fitted runs. A spread error is relative to the output's standard deviation, and
 any other error to the output's size. The Galerkin solution is the expansion that the stochastic
-Galerkin system gives, without runs. The paper is Jakeman and Pulch's.
+Galerkin system gives, without runs. The paper is Jakeman and Pulch's. Its two methods are least
+squares on the polynomials with the largest norms of their transfer functions ("frequency"), and
+orthogonal matching pursuit ("omp").
 """
 
 from typing import Any
@@ -45,7 +47,7 @@ _MAX_MARKED_POINTS = 12
 
 
 def draw_condition(comparison: xarray.Dataset) -> Figure:
-    """The paper's figure 5: the condition number of the least-squares matrix against q."""
+    """The paper's figure 5: the condition number of the matrix of "frequency", against q."""
     figure, rows = rows_by_output(comparison, columns=1)
     for (ax,), output in rows:
         ax.plot(output["q"], output["condition"], color=BLUE)
@@ -58,7 +60,8 @@ def draw_condition(comparison: xarray.Dataset) -> Figure:
 def draw_errors(comparison: xarray.Dataset) -> Figure:
     """The paper's figure 6: each method's distance from the Galerkin solution, and its residual.
 
-    A study without a Galerkin solution has only the second panel.
+    The residual is the Euclidean norm of the misfit at the fitted runs. A study without a Galerkin
+    solution has only that panel.
     """
     labels = {"error": "relative L² error", "residual": "residual"}
     variables = [name for name in labels if name in comparison]

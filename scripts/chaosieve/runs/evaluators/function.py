@@ -1,7 +1,8 @@
 """The evaluator of a model that is a Python function.
 
-A study's own times may be too coarse for a peak or a crossing. So a function that takes its times
-as an argument is asked at finer ones.
+An evaluator reads quantities, such as a peak or a crossing, off the model's runs. A study's own
+times may be too coarse for that. So a function that takes its times as an argument is asked at
+finer ones. A quantity's error is the estimated error that is due to the grid of times.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,7 +21,7 @@ Run = Callable[[Array], Array]
 _FEWEST_STEPS = 2063  # a prime, so that no ripple of a round frequency vanishes on the steps
 _MOST_STEPS = 140_000  # allows three refinements of the fewest
 _REFINEMENT = 4  # the factor on the steps, while they are too few
-_RESOLVED = 0.002  # of a quantity's deviation: the median error at which the steps are enough
+_RESOLVED = 0.002  # of a quantity's standard deviation: the largest median error that will do
 _SAME_CURVE = 1e-3  # of an output's range, by which other times may change its values
 _ROUNDING = 1e-9  # of an output's size; allowed on top of that, as a constant has no range
 
@@ -38,6 +39,7 @@ def function_evaluator(
     None if the function takes none. The new times are evenly spaced, as many solvers need. They
     are refined until the quantities' errors are small at the points `pilots`, or up to a limit.
     """
+    # "full" marks the true model, and `FUNCTION_CALL` is the cost that is assumed for one run.
     on_given_times = CurveEvaluator("full", FUNCTION_CALL, run, times)
     if run_at is None:
         return on_given_times
@@ -64,7 +66,8 @@ def _accepts_other_times(
 ) -> bool:
     """Whether the function keeps its values at the study's `times`, when asked at twice as many.
 
-    Those start with t = 0 if `first` is 0, and without it if `first` is 1. `point` is one row.
+    The study's times leave out t = 0. The doubled times are 0, t1 / 2, t1, (t1 + t2) / 2, t2, ...,
+    without the 0 if `first` is 1. `point` has the shape (1, parameter).
     """
     halfway = (times + np.append(0.0, times[:-1])) / 2
     doubled = np.append(0.0, np.column_stack([halfway, times]))[first:]

@@ -10,6 +10,9 @@ spread error that it allows.
 
 A test basis combines the equations in a projection, and a rule makes one from the directions. A
 model counts as unstable here if any of its runs is not proven stable, or is inexact.
+
+Work is a run's cost in nominal seconds, which are computed from its sizes and never timed. A silent
+output is one for which the full model gives only rounding.
 """
 
 import logging
@@ -62,7 +65,9 @@ _SHRINKAGE = 0.95  # the factor by which the largest size is cut until it meets 
 _FIRST_SIZE = 4  # directions of the first model that is tried; the size then doubles
 _SIZE_RESOLUTION = 1.15  # the ratio of a passing size to a failing one at which bisection stops
 _STABILITY_PROBES = 24  # random points at which a model without symmetry must also be stable
-_SLOWEST_FAST_RATE = 0.3  # divided by the time step; the output times resolve slower rates
+# Divided by the time step, this is the lowest real s at which (sE - A)^-1 B is added as a "fast"
+# snapshot, of motion that dies away between the output times. Those times resolve slower rates.
+_SLOWEST_FAST_RATE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +75,8 @@ class Reduction:
     """A reduced `system`; or None, and a phrase that gives the reason for the `failure`.
 
     `errors` (output) are those on tests that it had not seen, and NaN without a system: spread
-    errors for a transient, and relative errors of the transfer function for a band. `runs` counts
-    the runs or the solves of the full model that were spent.
+    errors for a transient, and relative errors of the transfer function for a band of frequencies.
+    `runs` counts the runs or the solves of the full model that were spent.
     """
 
     system: RandomSystem | None
@@ -147,6 +152,7 @@ class _Trainer:
         most_states = most_reduced_states(system)
         while work.dense_run(int(most_states), grid.points) > _MOST_WORK_SHARE * self._full.work:
             most_states *= _SHRINKAGE
+        # A direction gives `order` states: two in a second-order model, and else one.
         self._most_directions = max(1, int(most_states / self._projection.order))
         affordable = _WORK_IN_A_BATCH / self._full.work
         self._first_batch_size = int(np.clip(affordable, _FEWEST_IN_A_BATCH, _MOST_IN_A_BATCH))
@@ -162,8 +168,9 @@ class _Trainer:
     def trials(self) -> Iterator[_Trial | None]:
         """The best model after each batch but the first; None where no model was stable."""
         system = self._projection.system
-        length = self._projection.size
+        length = self._projection.size  # of a direction: all states, or a second-order model's half
         poles = nominal_spectrum(system)
+        # A simulator that solves its samples in dense batches has no integrator.
         integrator = self._full.integrator or Integrator(
             system.nominal, poles, self._signals, self._grid, TimeSolver()
         )
@@ -172,6 +179,7 @@ class _Trainer:
         for batch in range(_MOST_BATCHES):
             count = max(self._first_batch_size, self.runs // _RUNS_FOR_A_NEW_ONE)
             points = draw_points(system.parameters, count, 0, "lhs", "reduction", batch)
+            # The directions are rows scaled by singular values, and stand for earlier snapshots.
             snapshots = [directions]
             for point in with_progress(points, f"runs {self.runs + 1} to {self.runs + count}"):
                 sample = system.at(point)
@@ -186,7 +194,10 @@ class _Trainer:
             directions = principal_directions(np.vstack(snapshots), self._most_directions)
 
     def _run_full_model(self, integrator: Integrator, sample: LinearSystem) -> list[Array]:
-        """The snapshots of one run's transient and of its steady start. Its outputs are stored."""
+        """The snapshots of one run's transient and of its steady start. The outputs are stored.
+
+        The steady state is scaled to a norm of 1, as the transient's snapshots are, unless it is 0.
+        """
         length = self._projection.size
         steady_states, steady_outputs = steady_state(sample, held_levels(self._signals))
         outputs, snapshots = run_with_snapshots(
@@ -196,7 +207,7 @@ class _Trainer:
         return [snapshots, steady_states[None, :length] / (np.linalg.norm(steady_states) or 1.0)]
 
     def _without_idle_inputs(self, sample: LinearSystem) -> LinearSystem:
-        """The sample with zeros in the columns of B whose signal is zero."""
+        """The sample with zeros in the columns of B whose signal is zero: they add no snapshot."""
         return replace(sample, B=sample.B * [not signal.is_zero for signal in self._signals])
 
     def _best_trial(self, directions: Array, points: Array, is_early: bool) -> _Trial | None:
@@ -234,6 +245,7 @@ class _Trainer:
         """
         y = np.array(self._full_outputs) * ~self._full.silent
         weights = time_weights(self._grid.times)
+        # `spread` is never 0: it gives 1 for an output that is always zero.
         spreads = np.array([spread(runs, weights) for runs in np.moveaxis(y, 2, 0)])
         noise = _SOLVER_NOISE * np.abs(y).max(axis=(0, 1))
         allowed = np.maximum(_AIM * self._accuracy * spreads, noise)

@@ -7,6 +7,8 @@ exp(exponent x), which makes z continuous from one piece to the next.
 
 Shapes: `poles` (mode, sample), `residues` (input, mode, sample), `lengths` (sample, piece) and
 `exponents` (mode, sample, piece). The first axis of a polynomial runs over the powers of x.
+An input's `Pieces` hold its `polynomial` (power, piece), and its complex `rates` and `amplitudes`
+(rate, piece). Each rate adds Re(amplitude exp(rate t)), with t counted from the piece's start.
 """
 
 from collections.abc import Sequence
@@ -47,7 +49,7 @@ class ExponentialParts(NamedTuple):
     at_starts: Array  # each mode's part at the start of each piece: (mode, sample, piece)
     at_ends: Array  # the same at the end
     rates: Array  # of those exponentials, for all inputs
-    amplitudes: Array  # of the output at those rates: (rate, sample, piece)
+    amplitudes: Array  # of the output at those rates, as in `Pieces`: (rate, sample, piece)
 
 
 def taylor_rule(forcing: Array) -> TaylorRule:
@@ -57,6 +59,7 @@ def taylor_rule(forcing: Array) -> TaylorRule:
 
 def polynomial_forcing(residues: Array, inputs: Sequence[Pieces], lengths: Array) -> Array:
     """The polynomial f in dz/dx = exponent z + f(x), with shape (power, mode, sample, piece)."""
+    # f = length residue u, since dt = length dx.
     by_input = [
         pieces.polynomial[:, None, None] * (input_residues[:, :, None] * lengths)
         for input_residues, pieces in zip(residues, inputs, strict=True)
@@ -112,6 +115,8 @@ def exponential_parts(
             growths = np.exp(rate * lengths * (amplitudes != 0))
             for part, phasors in ((at_starts, amplitudes), (at_ends, amplitudes * growths)):
                 part += gains[:, :, None] * phasors + conjugate_gains[:, :, None] * phasors.conj()
+            # The output is the real part of the sum of the modes. Conjugating the second half
+            # leaves that real part as it is, and puts both halves at `rate`.
             transfer = (gains + conjugate_gains.conj()).sum(axis=0)
             transfer = transfer + rate ** np.arange(len(direct)) @ direct[:, column]
             rates.append(rate)

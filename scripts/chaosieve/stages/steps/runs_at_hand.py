@@ -43,8 +43,9 @@ def fair_runs(settings: Settings, run_sets: Mapping[RunSet, Dataset]) -> Array:
     """The outputs (sample, time, output) of the sets whose points are a fair sample of the laws.
 
     `run_sets` has each set under its section of the study. Points from a file count only if they
-    pass a test, and a repeated one counts once. Drawn points are not tested, so no set may have
-    importance weights. If no set is fair, the result is empty, with shape (0,).
+    pass a test, and a repeated one counts once. Drawn points are taken as fair without a test, so
+    the caller must pass no set with importance weights. If no set is fair, the result is empty,
+    with shape (0,).
     """
     given_sections = [section for section in run_sets if settings.runs(section).points]
     fair_sets = [
@@ -78,7 +79,8 @@ def take_runs_at_hand(
 ) -> None:
     """Overwrites the moments and quantiles of the outputs for which the `runs` give better ones.
 
-    Their number goes into `statistics["runs"]`. Nothing changes if they are fewer than two.
+    For each such output, the number of runs goes into `statistics["runs"]`. Nothing changes if
+    there are fewer than two runs.
 
     Args:
         statistics: The surrogate's, by their names in statistics.nc, with the output last.

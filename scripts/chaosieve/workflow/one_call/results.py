@@ -38,8 +38,9 @@ _RESULTS = (
     "response",
     "measures",
 )
-# Those of them that figures show. `basis` is shown too if it holds the rounds of its growth.
+# The results that figures show. `basis` is shown too if it holds the rounds of its growth.
 _DRAWN_RESULTS = ("norms", "comparison", "surrogate", "statistics", "response", "measures")
+# The groups in `FIGURES` that are drawn, as far as the study has the results for them.
 _FIGURE_GROUPS = ("model", "selection", "surrogate", "answer")
 
 
@@ -47,7 +48,7 @@ class Results(Mapping[str, Dataset]):
     """The dataset of each result file, by its stem. Printed, it is the study's summary.
 
     `warnings` lists what the user should act on. It starts with the `losses`, a sentence for each
-    optional result that failed and is missing.
+    optional result that failed and is missing. `name` is the study's name in the saved report.
     """
 
     def __init__(
@@ -88,14 +89,15 @@ class Results(Mapping[str, Dataset]):
     def figures(self) -> list[str]:
         """The names that `plot` takes."""
         names = dict.fromkeys(Path(file).stem for file in self._figure_files())
-        # That one is a drawing of the model, which only `save` makes.
+        # "fig1_configuration" is a drawing of the model, which only `save` makes.
         return [name for name in names if name != "fig1_configuration"]
 
     def plot(self, name: str | None = None, ax: Any = None, output: str | None = None) -> Any:
         """The axes on which the figure `name` has been drawn: `ax`, or a new pyplot figure's.
 
         It shows one `output`, by default the first. A figure with several panels takes a sequence
-        of axes, and draws as many panels as there are axes.
+        of axes, and draws as many panels as there are axes. The default figure is "quantile_bands",
+        or "bode" for a study without `time`.
         """
         from chaosieve.report.figures.drawing import draw_on_axes
 
@@ -133,6 +135,8 @@ class Results(Mapping[str, Dataset]):
         return place / "report.html"
 
     def _drawn_results(self) -> dict[str, Dataset]:
+        """The datasets that figures need, by their stems."""
+        # "sieve" is the selection method that grows its basis in rounds.
         names = (*_DRAWN_RESULTS, "basis") if "sieve" in self else _DRAWN_RESULTS
         return {name: self[name] for name in names if name in self}
 
