@@ -1,7 +1,8 @@
 """`chaosieve sample`: a design's points as a CSV file, for another simulator to run.
 
-The points are those that the study would draw itself for that `count`. A file that holds the start
-of the design is extended. Any other is never overwritten, as runs may have been made at its points.
+The points are those that the study would draw itself for that `count`. (A study that adds runs in
+batches as its basis grows draws other points.) A file that holds the start of the design is
+extended. Any other file is never overwritten, as runs may have been made at its points.
 """
 
 from argparse import Namespace
@@ -52,7 +53,11 @@ def execute(options: Namespace) -> int:
 
 
 def _written_study(options: Namespace, run_set: RunSet) -> StudyFile:
-    """The study's keys. It is not resolved, since its files of points and values may not exist."""
+    """The study's keys with the command line's overrides, checked only against the schema.
+
+    The files of points and values are not read, since they may not exist yet. `without_analyses`
+    drops `time` and `frequency_response`, which may be incomplete until a netlist is read.
+    """
     overrides = [parse_assignment(text) for text in options.set]
     if options.count is not None:
         overrides.append((f"{run_set}.count", options.count))
@@ -70,7 +75,10 @@ def _output_file(name: Path | str | None, key: str) -> Path:
 
 
 def _extend(out: Path, old_lines: list[str], lines: list[str], design: str) -> None:
-    """Adds to the file those of the design's `lines` that follow its own, and says so."""
+    """Adds the design's `lines` that go beyond the file's `old_lines`, and says so.
+
+    Line 0 is the header, so line n holds point n.
+    """
     if not _start_alike(old_lines, lines):
         cure = "To extend it, keep the laws, `design` and `seed` as they were"
         if design == "lhs":

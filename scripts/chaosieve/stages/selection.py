@@ -27,8 +27,9 @@ from chaosieve.support.arrays import Array
 
 logger = logging.getLogger(__name__)
 
-# The *graded* orthogonal matching pursuit prefers low degrees. It must cut the plain one's error to
-# this share. That is a rule of thumb: a smaller gain may be only the noise of cross-validation.
+# The *graded* orthogonal matching pursuit prefers low degrees. It is taken only if its error is at
+# most this share of the plain pursuit's. That is a rule of thumb: a smaller gain may be only the
+# noise of cross-validation.
 _WORTH_GRADING = 0.8
 
 
@@ -54,11 +55,13 @@ def select_basis(
     Args:
         samples: samples.nc, the runs to fit.
         grown_basis: basis.nc, or None if the study has a fixed degree.
-        norms: norms.nc, for a method that ranks or weights polynomials by their Hardy norms.
+        norms: norms.nc, for a method that ranks or weights polynomials by their Hardy norms,
+            the H2 or H-infinity norms of their transfer functions in the Galerkin system.
         galerkin: galerkin.nc, for a method that may use the Galerkin solution.
     """
     if "galerkin" not in settings.needs_of(method):
-        galerkin = None  # the method `weighted` is given it even with `selection.weights: norms`
+        # The method `weighted` is passed galerkin.nc even with `selection.weights: norms`.
+        galerkin = None
     basis = study_basis(settings, parameters_of(samples), grown_basis)
     groups = validation_groups(settings, samples["parameters"].values)
     problems = regression_problems(settings, samples, basis, norms, galerkin)
@@ -72,6 +75,8 @@ def select_basis(
     else:
         fitted = _fit_outputs(method, problems, groups)
 
+    # The error estimates hold unless the user's points are such that cross-validation cannot see a
+    # fit's error. `check_cross_validation` then warns.
     result = fit_dataset(
         fitted.fits,
         fitted.errors,
@@ -84,7 +89,12 @@ def select_basis(
 
 
 def _fit_outputs(method: str, problems: Iterable[Problem], groups: Array | None) -> _FittedOutputs:
-    """The fits, with errors by cross-validation alone. Runs of one group are left out together."""
+    """The fits, with errors by cross-validation alone.
+
+    There is a problem for each output. `groups` has a number for each run, and runs of one number
+    are left out together; it is None for points that the study drew itself. `with_residual` adds
+    the misfits on the fitted runs, if the method gave none.
+    """
     fit = fit_function(method)
     fits = []
     errors = []
@@ -111,8 +121,9 @@ def _plain_or_graded_fit(
 ) -> FitWithErrors:
     """The method's fit; or if it is poor and `may_grade`, the graded pursuit's if clearly better.
 
-    With few runs, the plain pursuit can take a polynomial of high degree that correlates with them
-    by chance, and does not recover from that.
+    Fits are judged by `least_error`, the spread error of their best q-term form. With few runs, the
+    plain pursuit can take a polynomial of high degree that correlates with the runs by chance, and
+    does not recover from that.
     """
     folds = METHODS[method].folds
     plain = fit_with_tail_errors(fit_function(method), problem, folds, groups)

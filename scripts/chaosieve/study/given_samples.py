@@ -1,7 +1,9 @@
 """Runs that a study brings in files, matched to its model and its time grid.
 
-`points` are the runs' parameters, and `values` their outputs. A black box is a model without
-matrices; it keeps the times of its values, which need not be evenly spaced.
+The study's sections `sampling` (runs to fit) and `validation` (held-out runs) may each name such
+files. `points` are the runs' parameters, and `values` their outputs, with `values.y` of shape
+(sample, time, output). A black box is a model without matrices (no `model.system`); it keeps the
+times of its values, which need not be evenly spaced.
 """
 
 import logging
@@ -43,9 +45,10 @@ class GivenSamples:
     def fitted_time(self, time: Time | None, uniform: bool, source: str) -> Time:
         """The study's `time`, with as many points as the values have times.
 
-        If `time` is None, the values give its end too. Otherwise it is an InputError if they
-        contradict a `time.points` that is set, or if their last time is not its end; with
-        `uniform`, also if any other is off its grid.
+        If `time` is None, the values give the end too. Otherwise it is an InputError if the values
+        contradict a `time.points` that is set, or if their last time is not `time.end`. With
+        `uniform`, as for a model with matrices, all their times must lie on the study's even grid.
+        `source` names the study and its key in messages.
         """
         assert self.values is not None
         if time is None:
@@ -113,6 +116,7 @@ def load_given(runs: RunSettings, run_set: RunSet, model: Model) -> GivenSamples
     values = _read_values(Path(runs.values), runs, points, model)
     values = _with_model_outputs(values, model, runs.values)
     understood = (of_points, f"{runs.values}: {values.description}")
+    # Ids are explicit if the user meant them as ids, unlike a row index that a tool added.
     ids = points.ids.labels if points.ids and points.ids.are_explicit else ()
     may_drop = runs.failed == "drop"
     kept = successful_runs(points.values, values.y, model.parameters, ids, runs.values, may_drop)
@@ -125,10 +129,10 @@ def load_given(runs: RunSettings, run_set: RunSet, model: Model) -> GivenSamples
 def _read_values(path: Path, runs: RunSettings, points: Points, model: Model) -> Values:
     """The file's values in the order of the `points`.
 
-    A model with matrices drops those at time 0, unless that is the only time.
+    For a model with matrices, the values at time 0 are dropped, unless that is the only time.
     """
-    time = runs.clock or WrittenTime()
-    need = ValuesRequest(
+    time = runs.clock or WrittenTime()  # the keys under `time`, as the user wrote them
+    request = ValuesRequest(
         len(points.values),
         points.names,
         model.outputs,
@@ -140,7 +144,7 @@ def _read_values(path: Path, runs: RunSettings, points: Points, model: Model) ->
         TableKeys(runs.sheet, runs.header_row),
     )
     grid = TimeGrid(time.end, time.points).times if time.end and time.points else None
-    values = read_values(path, points, need, grid)
+    values = read_values(path, points, request, grid)
 
     # In a file without times, one value more than `time.points` is that at time 0.
     count = values.y.shape[1]

@@ -7,6 +7,8 @@ core. The constants, and the small numbers in the formulas, are rough figures fr
 
 A run is one solution of the model in time. A term is one polynomial of a fit, and a path is the
 fits with 1, 2, ... terms at one time. The sieve is the method that grows a basis as it fits.
+`sizes.run_values` is the number of values that one run gives, which is times * outputs. The norms
+are the Galerkin system's Hardy norms, one for each polynomial and output.
 """
 
 from dataclasses import dataclass
@@ -51,7 +53,7 @@ _SECONDS_TO_READ_A_VALUE = 1e-7  # from a user's file or from a chunk
 # Reduced models.
 _MODELS_IN_A_REDUCTION = 2.2  # its memory over that of a run: the snapshots are held too
 _TRAINING_RUNS = 36  # the time of a reduction, in runs of the full model
-_TRAINING_SOLVES = 80  # that for a band of frequencies, in solves of the full model
+_TRAINING_SOLVES = 80  # the time of a reduction for a frequency band, in solves of the full model
 _REDUCED_STATES = 70  # a usual size
 _REDUCED_GALERKIN_VALUES = 2.5e8  # for a Galerkin job on a reduced model, whose size is not known
 _REDUCED_GALERKIN_SECONDS = 60  # likewise
@@ -74,7 +76,7 @@ _POINTS_FOR_QUANTILES = 4000  # at which the surrogate is evaluated; about twice
 _SECONDS_FOR_A_COMPARED_PAIR = 3e-8  # for each pair of terms, in the errors of all shorter fits
 
 # Jobs that choose their runs to fit a budget of work.
-_SECONDS_FOR_BANDS = 4  # of the frequency response
+_SECONDS_FOR_BANDS = 4  # the quantiles of gain and phase in the frequency response
 _SECONDS_FOR_MEASURES = 10  # all together
 _CONFIRMING_RUNS = 5  # of the full model for each measure, such as those at its worst cases
 
@@ -90,7 +92,9 @@ class Cost:
     values: float = 0.0  # floats held at once
     seconds: float = 0.0
     parallel: bool = False  # whether its work is dense linear algebra, which threads can share
-    runs: int = 0  # of the model, if they are all its work and so can be timed; else 0
+    # The runs of the model, if they are all of the job's work, and otherwise 0. `cli/forecast.py`
+    # may multiply them by the measured time of a run, in place of `seconds`.
+    runs: int = 0
 
     @property
     def threads(self) -> int:
@@ -122,7 +126,7 @@ def chunks(study: Study, run_set: RunSet) -> list[slice]:
 
 
 def cost_of(study: Study, outputs: list[str], rows: list[int] | None, has_inputs: bool) -> Cost:
-    """The cost of the job that writes the files `outputs`.
+    """The cost of the job that writes the files `outputs`, known by the stem of the first file.
 
     `rows` is the [start, stop) of a chunk's runs, and None for any other job. A job for a set of
     runs that `has_inputs` only joins its chunks.
@@ -192,7 +196,11 @@ def _cost_of_the_sieve(study: Study) -> Cost:
 
 
 def _cost_of_an_answer(study: Study, name: str) -> Cost:
-    """The cost of `reduced_band`, `response` or `measures`."""
+    """The cost of `reduced_band`, `response` or `measures`.
+
+    These are a reduced model for a band of frequencies, the frequency response, and the numbers
+    that are read off each run, such as an overshoot.
+    """
     sizes = study.sizes
     values = _MODELS_IN_A_REDUCTION * _VALUES_FOR_A_STATE * sizes.states + _ROOM_FOR_FALLBACKS
     if name == "reduced_band":
@@ -205,7 +213,7 @@ def _cost_of_an_answer(study: Study, name: str) -> Cost:
 
 
 def _cost_on_the_galerkin_system(study: Study, name: str) -> Cost:
-    """The cost of its transient or its stability; for any other `name`, that of its norms."""
+    """The cost of the Galerkin transient or stability check; for any other `name`, of the norms."""
     if has_result(study, "reduced"):
         return Cost(_REDUCED_GALERKIN_VALUES, _REDUCED_GALERKIN_SECONDS)
     try:

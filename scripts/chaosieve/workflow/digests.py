@@ -36,8 +36,9 @@ def file_digest(path: Path) -> str:
 def code_digest(script: Path, module: str) -> str:
     """A hash of a script and of all the package's source that it imports, directly or not.
 
-    `module` is the dotted name of one that the script may load at run time; it counts if it exists.
-    So does an HTML template with the stem of a source file. Other packages do not count.
+    `module` is the dotted name of a module that the script may load at run time. If it exists, it
+    is hashed as if imported. An HTML template beside a hashed file, with the same stem, is hashed
+    too. Other packages do not count.
     """
     reached: set[Path] = set()
     pending = [script, *_source_files([module])]

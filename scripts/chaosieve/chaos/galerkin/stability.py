@@ -19,9 +19,10 @@ from chaosieve.support.errors import ModelError
 def stable_abscissa(system: RandomSystem, basis: Basis) -> Abscissa:
     """The spectral abscissa (largest real part of a pole) of the Galerkin system on `basis`.
 
-    Raises ModelError unless it is negative. If its uncertainty leaves the sign open, a negative
-    value is still returned, and `spectral_abscissa` warns. The nominal system is checked first, so
-    that the projection is not blamed for a model that is itself unstable or undamped.
+    Raises ModelError unless it is negative. The result's `uncertainty` is how much further right a
+    pole may lie than the search found. If that leaves the sign open, a negative value is still
+    returned, and `spectral_abscissa` warns. The nominal system is checked first, so that the
+    projection is not blamed for a model that is itself unstable or undamped.
     """
     scaled = balance(system)
     stable_spectrum(scaled)  # raises unless every nominal mode decays

@@ -1,7 +1,8 @@
 """The sieve for a model that can be run at will: each round adds the runs that its basis needs.
 
-An *aim* is the error that an output's fit is to reach. *Work* is in nominal seconds, which are
-counted from sizes and never timed.
+The *sieve* grows a polynomial basis in rounds, by the errors of its fits. A *source* runs the model
+at parameter points. An *aim* is the error that an output's fit is to reach. *Work* is in nominal
+seconds, which are counted from sizes and never timed.
 """
 
 import logging
@@ -42,6 +43,7 @@ def sieve_with_added_runs(
     pays.
     """
     store = GrowingRuns(source, seed, design)
+    # Each bound on the terms stands under the reason that is reported if it ends the growth.
     most_terms = {
         Ending.WORK: _affordable_terms(source),
         Ending.MEMORY: source.most_stored_runs / RUNS_FOR_A_TERM,
@@ -56,7 +58,7 @@ def sieve_with_added_runs(
         guide=guide,
     )
     runs = growth.run()
-    _report_faults(store, are_expected=source.lenient)
+    _report_faults(store, are_expected=source.lenient)  # a lenient source may lose runs
     return growth, runs
 
 
@@ -67,6 +69,7 @@ def _affordable_terms(source: Source) -> float:
     times, outputs = source.shape
     fitting_work = _ALL_FITS_OVER_THE_LAST * work_of_regression(runs, terms, times * outputs)
     work = runs * source.work + fitting_work
+    # The work rises with the terms, so the number of affordable sizes is also the largest size.
     return float(np.count_nonzero((work <= _MOST_WORK) | (runs <= _RUNS_ALWAYS_AFFORDED)))
 
 

@@ -1,5 +1,8 @@
 """The error of the sieve on fixed runs, from folds that each repeat the whole growth of the basis.
 
+The *sieve* grows a polynomial basis in rounds, by the errors of its fits. The outputs `runs.y` have
+the shape (sample, time, output), and a fit's coefficients the shape (term, time).
+
 Runs that chose a basis understate its error, even when they are left out of the last fit. So each
 fold grows a basis on its *training* runs alone, and is tested on the others. Errors are spread
 errors: root mean squares over the parameters and time, over the output's *spread*, which is the
@@ -31,7 +34,7 @@ _SHARE_OF_THE_AIM = 0.3
 # Bounds the terms. With fewer runs for each, a least-squares fit soon becomes ill conditioned.
 _FEWEST_RUNS_FOR_A_TERM = 2
 # The fit of all runs is an outlier if its root-mean-square distance from the folds' fits exceeds
-# this many times their error.
+# this many times the folds' error on their left-out runs.
 _OUTLIER_DISTANCE = 1.5
 # The share of the squared error that the terms which are dropped from a fit may add up to.
 _NEGLIGIBLE_SHARE = 0.01
@@ -48,6 +51,7 @@ class TrainedSieve:
         self.runs = runs
         self._is_training = is_training
         training = Runs.equally_weighted(runs.points[is_training], runs.y[is_training])
+        # Each bound on the terms stands under the reason that is reported if it ends the growth.
         most_terms = {
             Ending.WORK: MOST_TERMS,
             Ending.RUNS: len(training.y) / _FEWEST_RUNS_FOR_A_TERM,
@@ -64,7 +68,10 @@ class TrainedSieve:
         self.growth = replace(growth, runs_for=lambda _: runs)
 
     def fit(self, output: int, has_prior: bool) -> Expansion:
-        """One output's least-error fit of the growth; with `has_prior`, a Bayesian fit from it."""
+        """One output's least-error fit of the growth; with `has_prior`, a Bayesian fit instead.
+
+        The Bayesian fit starts from that least-squares fit, and may add terms.
+        """
         least_squares = self.growth.best[output]
         if not has_prior:
             return least_squares
@@ -117,10 +124,10 @@ def validate_fit(
     """One output's fit by `whole`, the sieve on all runs, with the error that the `folds` show.
 
     With few runs, one growth can go wrong where the others do not. If the fit lies further from
-    the folds' fits than their error explains, their mean takes its place: that errs no more than
-    they do on average. It has the terms of all these fits, and so may exceed the limit on a basis.
-    Last, `correct_tails` counts the error beyond the runs, and may replace a fit that blows up
-    there.
+    the folds' fits than the folds' error explains, the mean of the folds' fits replaces it. The
+    mean errs no more than those fits do on average. It has the terms of all these fits, and so may
+    exceed the limit on a basis. Last, `correct_tails` counts the error beyond the runs, and may
+    replace a fit that blows up there.
     """
     goal = whole.goal
     time_weights = goal.time_weights
@@ -176,6 +183,7 @@ def _mean_and_squared_distance(
 
 def _drop_negligible_terms(fit: Expansion, time_weights: Array) -> Expansion:
     """The fit without its smallest terms, as many as together are negligible beside its error."""
+    # Row 0 is the constant polynomial, which is always kept.
     mean_squares = fit.coefficients[1:] ** 2 @ time_weights
     smallest_first = np.argsort(mean_squares, kind="stable")
     allowance = _NEGLIGIBLE_SHARE * (time_weights @ fit.squared_error)

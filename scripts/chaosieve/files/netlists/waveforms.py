@@ -43,7 +43,7 @@ _USE_A_TABLE = "Give the source a plain value, and the study a table under `inpu
 _Shape = dict[str, object]
 """The keys of one signal under a study's `input`, without its amplitude and offset."""
 _Words = dict[str, list[str]]
-"""The words that follow each keyword or `key=`, by that in lower case."""
+"""For each keyword or `key=`, in lower case, the words that follow it."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,9 @@ def read_source(
 
     `text` is what follows the nodes on its `card`, as in `DC 0 AC 1 SIN(0 1 1k) Rser=5`. Beside a
     waveform the DC value is unused, and of the AC magnitude it matters only whether it is 0.
+
+    A card is one statement of the netlist. The `scope` evaluates expressions: `scope.value` gives
+    a `Value`, which may be random through a tolerance, and `scope.constant` refuses a random one.
     """
     text = text.replace('""', "")  # LTspice's empty value
     fields, keys = split_assignments(_KEYWORD_WITH_EQUALS.sub(r"\1 ", text))
@@ -142,6 +145,7 @@ def _has_ac_magnitude(words: list[str], card: Card, scope: Scope) -> bool:
 
 
 def _constant_waveform(words: list[str], scope: Scope, transient: Transient | None) -> Waveform:
+    """A DC source's level; under `startup`, a ramp from the level 0 with the DC value as swing."""
     level = scope.value(words[0]) if words else 0.0
     if transient and "startup" in transient.flags:
         return Waveform(0.0, level, {"type": "step", "rise": _STARTUP_RISE})
@@ -153,7 +157,7 @@ def _two_level_waveform(
 ) -> Waveform:
     """The waveform of SIN, PULSE or EXP. Only their first two values may have tolerances.
 
-    These are a sine's offset and amplitude, or the levels between which the other two move.
+    These are a sine's offset and amplitude, or the levels between which PULSE and EXP move.
     """
     if len(words) < 2:
         raise ValueError(f"{keyword.upper()} needs at least two values. Add them")

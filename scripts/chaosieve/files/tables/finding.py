@@ -1,8 +1,8 @@
 """Finding the table in a file: where its rows begin and end, and what heads its columns.
 
-The form of a row is read off the lines far from the top (`survey.py`). The rows begin at the first
-line of that form (`body.py`), and the header is chosen among the lines above it (`header.py`).
-What the columns mean is for the caller to say.
+The form of a row (its delimiter, width and numeric columns) is read off the lines far from the top
+(`survey.py`). The rows begin at the first line of that form (`body.py`), and the header is chosen
+among the lines above it (`header.py`). What the columns mean is for the caller to say.
 """
 
 from collections.abc import Callable
@@ -55,7 +55,7 @@ def read_table(
     Each sheet of a workbook is tried, and exactly one must fit: `interpret` raises an `InputError`
     for a table that is not what it needs. `count_known` counts, among the cells of a line, the
     names that the caller looks for; these mark the header. `single_column` says that one column
-    will do, so that `1,5` under a single name is one number.
+    will do, so that `1,5` under a single name is one number, with a decimal comma.
     """
     results: dict[str, Result] = {}
     errors: list[InputError] = []
@@ -87,7 +87,8 @@ def _find_table(
     first_row = find_first_row(survey, count_known)
     header = find_header(survey, first_row, count_known, keys.header_row, keys.prefix)
 
-    # `body` and `footer` hold indices into `lines`.
+    # `body` and `footer` hold indices into `lines`. So does `survey.content`, which leaves out
+    # empty lines and comments.
     if header:
         units, body = split_off_units(survey, header)
     else:
@@ -96,6 +97,7 @@ def _find_table(
     body, footer = split_off_footer(survey, body)
     if not body:
         raise no_rows_error(source)
+    # LTspice puts a heading line before the rows of each run of a sweep.
     body, run_headings = split_off_headings(survey, body, header)
 
     rows = [lines[n] for n in body]

@@ -42,7 +42,10 @@ class Points:
 
 
 def read_points(path: Path, names: Sequence[str], keys: TableKeys | None = None) -> Points:
-    """The points of the parameters `names` in a file, which may have further columns."""
+    """The points of the parameters `names` in a file, which may have further columns.
+
+    `keys` are the user's choice of a sheet and a header row; a NetCDF file needs neither.
+    """
     if is_netcdf(path):
         return _points_in_netcdf(path, names)
     return read_table(
@@ -86,6 +89,7 @@ def _points_in_netcdf(path: Path, names: Sequence[str]) -> Points:
 def _points_in_table(table: Table, names: Sequence[str]) -> Points:
     """The points in a table, which may be a table of values that repeats the parameters."""
     columns = _parameter_columns(table.source, names, table.names)
+    # A column of times, other than a parameter's, suggests that each point has a row for each time.
     if any(is_time(name) for column, name in enumerate(table.names) if column not in columns):
         table = _without_repeated_points(table, columns)
     ids, id_column = unique_ids(table, columns)

@@ -28,9 +28,9 @@ _MAX_SCORE = 37.0  # where the quadrature ends; a little further out, probabilit
 _PANELS = 1480  # of the quadrature: each is 0.05 wide in the score, to resolve kinks of a density
 _NODES_PER_PANEL = 8  # Gauss nodes, exact to degree 15 on a panel
 
-# The tails are tested by the quantiles at these scores and at their doubles. The first pair lies
-# within a table of quantiles. The second is nearer to the asymptote, but is skipped where it has
-# no trusted values, as for a table.
+# The tails are tested by the quantiles at these scores and at their doubles. The first score and
+# its double lie within a table of quantiles. The second score is nearer to the asymptote, but is
+# skipped where it or its double has no trusted value, as for a table.
 _TAIL_TEST_SCORES = (3.5, 15.0)
 # An exponential tail's quantile goes as the score squared, so its distance from the median grows
 # by a factor that tends to 4 as the score doubles. At finite scores it can be more, hence a margin,
@@ -152,7 +152,10 @@ class General(Distribution):
 
     @cached_property
     def _location_and_scale(self) -> tuple[float, float]:
-        """The median, and half the distance between the values at the scores -1 and 1."""
+        """The median, and half the distance between the values at the scores -1 and 1.
+
+        Where z is linear in x, the base class uses these as x = location + scale * z.
+        """
         low, median, high = self._values_at_scores(np.array([-1.0, 0.0, 1.0]))
         return median, (high - low) / 2
 

@@ -20,6 +20,7 @@ def stieltjes_recurrence(nodes: Array, root_weights: Array, count: int) -> tuple
     current = root_weights / np.linalg.norm(root_weights)
     for k in range(count):
         a[k] = nodes @ current**2
+        # At k = 0, b[k - 1] wraps around, which is harmless as `previous` is zero.
         following = (nodes - a[k]) * current - b[k - 1] * previous
         b[k] = np.linalg.norm(following)
         previous = current

@@ -2,7 +2,9 @@
 
 A *measure* is a number that is read off each run, such as an overshoot, and may have limits. A
 *black box* is a model without matrices, whose measures are read off curves at the study's times.
-*True* runs are those of the model itself, and not of a reduced model or a surrogate.
+*True* runs are those of the model itself, and not of a reduced model or a surrogate. The
+*verdict* says whether the required yield, the share of runs that keep all limits, is shown to be
+met, is shown to be missed, or is undecided.
 """
 
 import logging
@@ -31,7 +33,8 @@ _TOLERATED_IN_A_BLACK_BOX = 0.1
 _NOISE_MULTIPLE = 3.0
 # Such a measure is a constant, and accurate, if its error is also below this share of its size.
 _TOLERATED_IN_A_CONSTANT = 1e-5
-# An error of more deviations is said only to be over this, as the deviation may be 0 or rounding.
+# In standard deviations. A larger error is reported only as "over" this, since the deviation may be
+# 0 or mere rounding.
 _LARGEST_STATED_ERROR = 10
 
 # Why runs lack a measure, by its kind; "they" are those runs.
@@ -69,7 +72,7 @@ _WHY_OTHERS_ARE_INFINITE = (
 def warn_of_measures(question: Question, assessment: Assessment, evaluators: Evaluators) -> None:
     """Logs each warning that applies to the `assessment`, which these `evaluators` have made."""
     sample = assessment.sample
-    subject = evaluators.subject  # None for a black box
+    subject = evaluators.subject  # the model's matrices under its inputs; None for a black box
     _warn_of_instability(assessment)
     _warn_of_failed_runs(sample)
     for column in range(len(sample.measures)):
@@ -80,6 +83,7 @@ def warn_of_measures(question: Question, assessment: Assessment, evaluators: Eva
         _warn_of_several_steps(sample, subject)
         _warn_of_unproven_stability(subject)
 
+    # `sample.evidence` compares a reduced model or a surrogate with true runs at the same points.
     if assessment.verdict == Verdict.UNDECIDED:
         assert question.least_yield is not None
         warn_of_undecided_yield(question.least_yield, assessment, evaluators)
@@ -196,11 +200,14 @@ def _warn_of_rough_values(assessment: Assessment, evaluators: Evaluators) -> Non
     else:
         tolerated = NEGLIGIBLE_RELATIVE_ERROR
         # The search for a peak or a crossing may have given up at the nominal or a worst case.
+        # The errors at those cases have the shape (case, measure).
         errors = np.maximum(errors, assessment.worst_cases.errors.max(axis=0))
 
     sizes = np.abs(np.nan_to_num(sample.runs.values, posinf=0.0, neginf=0.0)).max(axis=0)
     varies_by_its_error = deviations < _NOISE_MULTIPLE * errors
     is_constant = varies_by_its_error & (errors < _TOLERATED_IN_A_CONSTANT * sizes)
+    # Each measure's error moves its limits inwards, or outwards if negated. The masks of violations
+    # have the shape (sample, measure).
     may_fail = limit_violations(sample.measures, sample.runs, errors)
     surely_fails = limit_violations(sample.measures, sample.runs, -errors)
     has_borderline_runs = (may_fail != surely_fails).any(axis=0)

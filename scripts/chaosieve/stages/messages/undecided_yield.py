@@ -1,6 +1,7 @@
 """The warning that a study's `min_yield` is neither shown to be met nor to be missed.
 
-The *yield* is the probability that a run keeps all limits. It is undecided while its 95% interval
+A *measure* is a number that is read off each run, such as an overshoot. The *yield* is the
+probability that a run keeps the limits of all measures. It is undecided while its 95% interval
 holds the required value. *True* runs are those of the model itself, and not of a cheaper stand-in.
 """
 
@@ -31,13 +32,15 @@ def warn_of_undecided_yield(
     joint_yield = assessment.chances.joint_yield
     if joint_yield.lower >= least_yield:
         return  # only the stability is unproven, which has a separate warning
-    if least_yield == 1:  # the worst cases decide this; it is said even if only stability is open
+    # No interval can show a yield of 100%, so a search for each measure's worst cases decides it.
+    # Its warning is logged even if the unproven stability is all that leaves it undecided.
+    if least_yield == 1:
         logger.warning(
             "`min_yield: 100%` is undecided: it needs laws that all have bounds, and a worst case "
             "that the true model confirms. Bound them, or ask for less."
         )
         return
-    # More true runs can lessen a surrogate's error, but not that of other values.
+    # More true runs can lessen a surrogate's error, but not the error of values from elsewhere.
     if _errors_prevent_verdict(sample, joint_yield, least_yield) and not sample.is_from_surrogate:
         logger.warning(
             "`min_yield: %s` is undecided, as too many runs lie within their own error of a limit. "
@@ -70,6 +73,8 @@ def _errors_prevent_verdict(sample: Sample, joint_yield: Chance, least_yield: fl
     share is over half the width of the yield's interval.
     """
     errors = sample.rms_errors()
+    # Each measure's error moves its limits inwards, or outwards if negated. The masks of violations
+    # have the shape (sample, measure).
     may_fail = limit_violations(sample.measures, sample.runs, errors).any(axis=1)
     surely_fails = limit_violations(sample.measures, sample.runs, -errors).any(axis=1)
     lowest_yield = 1 - may_fail.mean()
@@ -83,7 +88,8 @@ def _runs_to_decide(sample: Sample, joint_yield: Chance, least_yield: float) -> 
 
     The interval narrows as one over the root of the runs. So they must grow by (half width / gap)^2
     for it to end at the required yield, which lies `gap` from the estimate. A surrogate's runs
-    prove nothing of the model, so there only the true ones count.
+    prove nothing of the model, so there only the true ones count. The ratio is taken as at least 1,
+    so that the advice is always for `_ROOM_IN_RUNS` times the runs so far, or more.
     """
     runs_so_far = sample.true_run_count if sample.is_from_surrogate else len(sample)
     half_width = (joint_yield.upper - joint_yield.lower) / 2

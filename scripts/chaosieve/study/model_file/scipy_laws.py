@@ -35,8 +35,9 @@ _MAX_FAR_TAIL_SHARE = 0.01
 def parameter_from_scipy(value: Any, name: str) -> Any:
     """What stands under `parameters` for `value`: a mapping of keys, or a `Prebuilt` law.
 
-    A value that is no distribution is returned as it is. Raises InputError, with the parameter's
-    `name`, for a distribution that cannot be used.
+    `Prebuilt` carries a finished `General` law in place of keys. A value that is no distribution is
+    returned as it is. Raises InputError, with the parameter's `name`, for a distribution that
+    cannot be used.
     """
     if not hasattr(value, "cdf"):
         return value
@@ -145,7 +146,8 @@ def _require_variance(kind: str, quantiles: Array) -> None:
     """Raise ValueError if the far tails hold too much of the mean square about the median.
 
     A finite table cannot show an infinite variance, so this stands in for that test. Each quantile
-    is weighted by the normal density at its score.
+    is weighted by the normal density at its score. The scores are evenly spaced and symmetric about
+    0, so the sums act as integrals, and the median of the quantiles is the law's median.
     """
     contributions = (quantiles - np.median(quantiles)) ** 2 * np.exp(-(TABULATED_SCORES**2) / 2)
     in_far_tails = contributions[np.abs(TABULATED_SCORES) > _FAR_TAIL_SCORE].sum()

@@ -1,4 +1,9 @@
-"""A study's sizes, and its refusal if they pass the limits or contradict each other."""
+"""A study's sizes, and its refusal if they pass the limits or contradict each other.
+
+With `accuracy`, a study gives an error to reach, and its basis grows as needed. The *sieve* is the
+method that grows a basis by the errors of its fits. A *term* is a polynomial that a fit keeps.
+`source` names the study in messages.
+"""
 
 from math import ceil
 
@@ -23,7 +28,7 @@ def basis_size(study: StudyFile, model: Model, source: str) -> int:
         size = _basis_size_within_limits(study, model, source)
     basis = study.basis
     has_no_degree = basis.adaptive or (study.accuracy and not basis.sets("degree"))
-    if has_no_degree and basis.hyperbolic < 1:
+    if has_no_degree and basis.hyperbolic < 1:  # below 1, it bounds a q-norm of the degrees
         raise InputError(
             f"{source}: basis.hyperbolic: a basis that grows has no degree to cut. Remove this "
             "key, or give `basis.degree` without `basis.adaptive`."
@@ -44,7 +49,8 @@ def _basis_size_within_limits(study: StudyFile, model: Model, source: str) -> in
     if size <= parameters:
         raise InputError(f"{where}: raise it to at least {parameters + 1}, for degree 1.")
     if size > limits.BASIS_SIZE:
-        # A cut basis has no closed form for its size, and is counted only up to the limit.
+        # A basis that is cut down from all polynomials of a total degree has no closed form for its
+        # size, and is counted only up to the limit.
         is_cut = basis.hyperbolic < 1 or basis.interactions is not None
         count = f"{size:,} or more" if is_cut else f"{size:,}"
         raise InputError(
@@ -125,7 +131,7 @@ def _require_storable(sizes: Sizes, has_fixed_basis: bool, source: str) -> None:
         rows_by_key["basis.degree"] = sizes.basis
         cure += " With `accuracy: 1%` and without that key, chaosieve chooses it."
     for key, rows in rows_by_key.items():
-        entries = rows * sizes.run_values
+        entries = rows * sizes.run_values  # a row has a value for each time and output
         if entries > limits.ARRAY_ENTRIES:
             raise InputError(
                 f"{source}: {key}: a result would hold {entries:,} values, above the limit of "
