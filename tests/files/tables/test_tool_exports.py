@@ -135,10 +135,20 @@ def test_bare_times_above_an_empty_row_are_no_run(saved, times):
         values_in(saved(header, *rows, ",,"), 6, end=2)
 
 
-@pytest.mark.parametrize("header", [[], ["t=0.5,t=1,t=1.5"]])
-def test_an_empty_row_does_not_transpose_a_square_table(saved, header):
-    y = values_in(saved(*header, "4.1,4.7,4.9", ",,", "3.9,4.4,4.6"), 3, end=1.5).y[..., 0]
-    np.testing.assert_equal(y, [[4.1, 4.7, 4.9], [np.nan] * 3, [3.9, 4.4, 4.6]])
+@pytest.mark.parametrize("failed", [1, 2])
+def test_an_empty_row_does_not_transpose_a_square_table_of_named_times(saved, failed):
+    rows = ["4.1,4.7,4.9", "3.9,4.4,4.6"]
+    rows.insert(failed, ",,")
+    y = values_in(saved("t=0.5,t=1,t=1.5", *rows), 3, end=1.5).y[..., 0]
+    np.testing.assert_equal(y, np.insert([[4.1, 4.7, 4.9], [3.9, 4.4, 4.6]], failed, np.nan, 0))
+
+
+@pytest.mark.parametrize("header", [[], ["run1,run2,run3"]])
+def test_a_table_that_only_an_empty_row_makes_square_needs_its_layout(saved, header):
+    path = saved(*header, "4.1,4.7,4.9", ",,", "3.9,4.4,4.6")
+    with pytest.raises(InputError, match="Set `layout: wide` or `layout: transposed`"):
+        values_in(path, 3, end=1.5)
+    assert values_in(path, 3, end=1.5, layout="transposed").y[0, :, 0].tolist() == [4.1, 3.9]
 
 
 def test_missing_parameters_of_a_failed_run_are_no_mismatch(saved, caplog):

@@ -14,6 +14,8 @@ columns that are as many as the study's points. The user's key `layout` override
 An id column names the runs. A tool's index, such as pandas' `Unnamed: 0`, only numbers the rows.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from chaosieve.files.tables.columns import column_of, columns_named
@@ -119,9 +121,16 @@ def _layout_by_header(table: Table, run_count: int) -> str:
     """
     first_name = table.names[0]
     has_time_and_runs = first_name == "T" and table.width == run_count + 1
-    has_row_per_run = _has_rows(table, run_count)
-    has_only_runs = table.width == run_count and not has_row_per_run and not is_id(first_name)
-    return "transposed" if has_time_and_runs or has_only_runs else "wide"
+    if has_time_and_runs:
+        return "transposed"
+    if is_id(first_name) or table.width != run_count or len(table.rows) == run_count:
+        return "wide"
+    # Lines such as `,,` may be the failed runs that the rows lack.
+    has_room_for_runs = 0 < run_count - len(table.rows) <= len(table.empty_row_lines)
+    if has_room_for_runs and _names_times(table.names):
+        return "wide"
+    _refuse_if_square_by_empty_rows(table, run_count)
+    return "transposed"
 
 
 def _layout_by_first_column(table: Table, run_count: int) -> str:
@@ -137,8 +146,11 @@ def _layout_by_first_column(table: Table, run_count: int) -> str:
     fits_times_and_runs = table.width == run_count + 1 and _is_rising(first_column)
     # Without a header, the first row may be one of bare times.
     wide_row_counts = (run_count,) if table.names else (run_count, run_count + 1)
-    if not any(_has_rows(table, count) for count in wide_row_counts):
-        return "transposed" if fits_times_and_runs or table.width == run_count else "wide"
+    if len(table.rows) not in wide_row_counts:
+        if not fits_times_and_runs and table.width != run_count:
+            return "wide"
+        _refuse_if_square_by_empty_rows(table, run_count)
+        return "transposed"
     if not fits_times_and_runs:
         return "wide"
     if table.names:
@@ -174,12 +186,23 @@ def _layout_of_square_table(table: Table, first_column: Array) -> str:
     )
 
 
-def _has_rows(table: Table, count: int) -> bool:
-    """Whether a table has `count` rows, with or without the failed runs such as `,,` among them.
+def _names_times(names: Sequence[str]) -> bool:
+    """Whether all names are times, as `t=0.5` or `0.5` is, and not a count such as 1, 2, 3."""
+    labels = [parse_timed_label(name) for name in names]
+    times = [label.time for label in labels if label]
+    return len(times) == len(names) and not is_count(times)
 
-    Such a line below the last row is not counted, as it may be padding.
+
+def _refuse_if_square_by_empty_rows(table: Table, run_count: int) -> None:
+    """Refuses a table with a column for each run that has a row for each too, if `,,` is a row.
+
+    Such a line among the rows may be a failed run or a mere spacer. Below them it is padding.
     """
-    return count in (len(table.rows), len(table.rows) + table.inner_empty_row_count)
+    if len(table.rows) + table.inner_empty_row_count == run_count:
+        raise InputError(
+            f"{table.source}: with its empty rows the table is square, so its runs may be its rows "
+            "or its columns. Set `layout: wide` or `layout: transposed`."
+        )
 
 
 def _is_rising(values: Array) -> bool:
