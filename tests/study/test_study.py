@@ -159,6 +159,8 @@ def test_a_model_mapping_may_not_give_a_key_twice():
 def test_the_unit_of_time_is_read_as_any_other_key(tmp_path):
     with pytest.raises(InputError, match="'5ms' would be in seconds"):
         load_sweep(write_study(tmp_path, time={"end": "5ms", "Unit": "ms"}))
+    with pytest.raises(InputError, match="'1e-1ms' would be in seconds"):
+        load_sweep(write_study(tmp_path, time={"end": "1e-1ms", "unit": "ms"}))
     without_unit = write_study(tmp_path, time={"end": "5ms", "unit": None})
     assert settings_of(without_unit)["time"]["end"] == 0.005
 

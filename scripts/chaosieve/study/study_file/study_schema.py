@@ -37,9 +37,8 @@ from chaosieve.study.study_file.signal_schema import INPUTS, Input
 from chaosieve.support import limits
 from chaosieve.support.quantities import seconds_in
 
-# A quoted time with a prefix of seconds, such as '5ms' or '2 us', in the text of a section.
-# It misses a number with a sign or an exponent, such as '1e-1ms'.
-_TIME_IN_SECONDS = re.compile(r"'[\d.]+ ?\ws'")
+# A quoted time with a prefix of seconds, such as '5ms' or '1e-1 us', in the text of a section.
+_TIME_IN_SECONDS = re.compile(r"'\s*[-+]?[\d.]+(?:[eE][-+]?\d+)?\s*\ws\s*'")
 
 
 def _known_method(name: str) -> str:
