@@ -21,7 +21,7 @@ _ROUGH_SHARE_ERROR = 0.03
 
 # In standard deviations of the measure. A smaller error of the source is not worth a mention.
 _MIN_STATED_ERROR = 1e-4
-# In standard deviations. A larger error, or an infinite one, is stated as this one.
+# In standard deviations. A larger error, or an infinite one, is stated as over this one.
 _MAX_STATED_ERROR = 10.0
 # In standard deviations. A run that passes the search's extremes by less is not worth a mention.
 _MIN_STATED_EXCESS = 0.02
@@ -155,8 +155,10 @@ def _source_text(measure: xarray.Dataset) -> str:
     deviation = float(measure["standard_deviation"])
     negligible_error = _MIN_STATED_ERROR * deviation
     if 0 < negligible_error < error:
-        relative_error = min(error / deviation, _MAX_STATED_ERROR)
-        text += f", which errs by {format_percent(relative_error)} of the deviation"
+        size = format_percent(min(error / deviation, _MAX_STATED_ERROR))
+        if error / deviation > _MAX_STATED_ERROR:
+            size = f"over {size}"
+        text += f", which errs by {size} of the deviation"
     return text
 
 

@@ -15,7 +15,7 @@ from itertools import pairwise
 import numpy as np
 
 from chaosieve.runs.evaluators.interface import Evaluation, Status
-from chaosieve.runs.evaluators.quantity import RISE_FROM, RISE_TO, Quantity
+from chaosieve.runs.evaluators.quantity import OF_A_STEP, RISE_FROM, RISE_TO, Quantity
 from chaosieve.runs.evaluators.sampled_curves import Curves
 from chaosieve.support.arrays import Array, blocks
 
@@ -32,6 +32,13 @@ _FEWEST_FOR_ERRORS = 8  # times; every second one of them still gives a cubic
 # A value's change when every second time is left out, over its error. Richardson's rule would give
 # 3 at second order, as beside a kink, and 15 for a cubic on a smooth curve; 4 is a rule of thumb.
 _CHANGE_OVER_ERROR = 4.0
+# Two signs that the times do not resolve a step, as shares of its height; both are rules of thumb.
+# The first is by how much a cubic and a parabola differ at t = 0, where that level is extrapolated.
+# An exponential stays below it for time steps of up to twice its time constant.
+_MOST_START_UNCERTAINTY = 0.2
+# The second is a second difference of the values. A ringing curve has one above its height only
+# with fewer than about six times in a period; noise does not come near it.
+_SHARPEST_RESOLVED_BEND = 1.0
 
 # The last value is a step's final level only if the curve has come to rest. It must be within a
 # band of that value early enough, and its tail must show little drift still to come.
@@ -41,9 +48,6 @@ _MOST_DRIFT = 0.25  # of that band
 _TAIL = 0.25  # the share of the window from which the drift is extrapolated
 _PARTS_OF_A_TAIL = 4  # their means give three moves, and so a trend and its decay
 _FEWEST_FOR_A_DRIFT = 8  # times; with fewer, the tail holds too little to show one
-# A factor on that band, when every second time is left out. Without it, a well-resolved curve that
-# only just counts as at rest could lose its value there, and so get a huge error.
-_SLACK_ON_HALF_THE_TIMES = 2.0
 _SLOWEST_DECAY = 0.99  # the ratio of successive moves is capped at this, so that their sum exists
 
 
@@ -78,40 +82,65 @@ def read_curves(
 ) -> Evaluation:
     """The quantities of the outputs `y` (sample, time, output). A run with any NaN has failed.
 
-    The errors are those of the grid; they are 0 without `with_errors`, or with too few times.
+    The errors are those of the grid, or 0 without `with_errors`.
     """
     has_failed = np.asarray(np.isnan(y).any(axis=(1, 2)))
     if has_failed.any():
         y = np.where(has_failed[:, None, None], 0.0, y)
     values = _read_quantities(times, y, quantities)
-    if with_errors and len(times) >= _FEWEST_FOR_ERRORS:
-        errors = _grid_errors(times, y, quantities, values)
-    else:
-        errors = np.zeros_like(values)
+    errors = _grid_errors(times, y, quantities, values) if with_errors else np.zeros_like(values)
     return Evaluation.from_values(values, errors, np.where(has_failed, Status.FAILED, Status.FINE))
 
 
 def _grid_errors(times: Array, y: Array, quantities: Sequence[Quantity], values: Array) -> Array:
     """The errors of the `values`, from how they change when every second time is left out.
 
-    If a value is then lost, none of its digits is confirmed, and its error is its whole size.
-    A peak that lies between two times can be missed by both grids alike, and so show no error.
+    A quantity of a step has an infinite error where the times plainly do not resolve that step.
+    With too few times to leave any out, all other quantities get 0. A peak that lies between two
+    times can be missed by both grids alike, and so show no error.
     """
+    if len(times) < _FEWEST_FOR_ERRORS:
+        is_of_a_step = np.array([quantity.of in OF_A_STEP for quantity in quantities])
+        return np.where(is_of_a_step, np.inf, np.zeros_like(values))
     kept = np.arange(len(times) - 1, -1, -2)[::-1]  # with the last time
     # The first time is kept too, as it gives a step's first level. But where that level is
     # extrapolated to t = 0, the halved grid must do so from its own times, to show that error.
     if not _starts_one_step_late(times):
         kept = np.union1d(0, kept)
-    coarse = _read_quantities(times[kept], y[:, kept], quantities, _SLACK_ON_HALF_THE_TIMES)
+    coarse = _read_quantities(times[kept], y[:, kept], quantities)
     errors = np.nan_to_num(np.abs(coarse - values)) / _CHANGE_OVER_ERROR
-    errors = np.where(np.isnan(coarse), np.abs(values), errors)
     for column, quantity in enumerate(quantities):
         if quantity.of in ("mean", "rms"):
             # Over a jump their error only halves, so the whole change counts.
             errors[:, column] *= _CHANGE_OVER_ERROR
         if quantity.of == "value" and np.isclose(times, quantity.at, _SAME_TIME, atol=0).any():
             errors[:, column] = 0.0
+        if quantity.of in OF_A_STEP:
+            curves = Curves(times, y[:, :, quantity.output])
+            # The halved grid loses a value also by noise, or if the curve only just rests.
+            is_unconfirmed = np.isnan(coarse[:, column]) & _bends_sharply(curves, quantity)
+            errors[is_unconfirmed | _has_uncertain_start(curves, quantity), column] = np.inf
     return errors
+
+
+def _bends_sharply(curves: Curves, quantity: Quantity) -> Array:
+    """For each curve, whether a second difference in the quantity's window exceeds its height."""
+    y = (curves.between(*quantity.between) if quantity.between else curves).y
+    bends = np.abs(np.diff(y, 2, axis=1)).max(axis=1, initial=0.0)
+    return bends > _SHARPEST_RESOLVED_BEND * np.abs(y[:, -1] - y[:, 0])
+
+
+def _has_uncertain_start(curves: Curves, quantity: Quantity) -> Array:
+    """For each curve, whether the step's first level is extrapolated, and that is far from sure."""
+    starts_later = quantity.between is not None and quantity.between[0] >= curves.times[0]
+    if starts_later or not _starts_one_step_late(curves.times):
+        return np.zeros(len(curves.y), dtype=bool)
+    by_cubic = curves.at(0.0)
+    # The constant term of the parabola through the first three values.
+    powers = np.vander(curves.times[:3] / curves.times[0], increasing=True)
+    by_parabola = curves.y[:, :3] @ np.linalg.inv(powers)[0]
+    last = curves.at(quantity.between[1]) if quantity.between else curves.y[:, -1]
+    return np.abs(by_cubic - by_parabola) > _MOST_START_UNCERTAINTY * np.abs(last - by_cubic)
 
 
 def _starts_one_step_late(times: Array) -> bool:
@@ -124,13 +153,8 @@ def _starts_one_step_late(times: Array) -> bool:
     return bool(0 < times[0] <= (times[1] - times[0]) * (1 + _STEP_TOLERANCE))
 
 
-def _read_quantities(
-    times: Array, y: Array, quantities: Sequence[Quantity], rest_slack: float = 1.0
-) -> Array:
-    """The values (sample, quantity), with NaN where a run lacks one.
-
-    `rest_slack` is a factor on the band within which a step must have come to rest.
-    """
+def _read_quantities(times: Array, y: Array, quantities: Sequence[Quantity]) -> Array:
+    """The values (sample, quantity), with NaN where a run lacks one."""
     curves_by_output = {}
     for output in {quantity.output for quantity in quantities}:
         curves = Curves(times, y[:, :, output])
@@ -139,14 +163,11 @@ def _read_quantities(
         curves_by_output[output] = curves
     with np.errstate(all="ignore"):
         return np.column_stack(
-            [
-                _read_quantity(curves_by_output[quantity.output], quantity, rest_slack)
-                for quantity in quantities
-            ]
+            [_read_quantity(curves_by_output[quantity.output], quantity) for quantity in quantities]
         )
 
 
-def _read_quantity(curves: Curves, quantity: Quantity, rest_slack: float) -> Array:
+def _read_quantity(curves: Curves, quantity: Quantity) -> Array:
     """Each sample's value of one quantity, from the `curves` of its output."""
     if quantity.between and len(curves.times) > 1:  # only this window of times counts
         curves = curves.between(*quantity.between)
@@ -167,10 +188,10 @@ def _read_quantity(curves: Curves, quantity: Quantity, rest_slack: float) -> Arr
             return y[:, -1]
         case "value":
             return curves.at(quantity.at)
-    return _read_step(curves, quantity, rest_slack)
+    return _read_step(curves, quantity)
 
 
-def _read_step(curves: Curves, quantity: Quantity, rest_slack: float) -> Array:
+def _read_step(curves: Curves, quantity: Quantity) -> Array:
     """The overshoot in percent, the rise time or the settling time of each curve.
 
     NaN where a curve ends at the level at which it starts, or has not come to rest.
@@ -191,7 +212,7 @@ def _read_step(curves: Curves, quantity: Quantity, rest_slack: float) -> Array:
         # A settling time counts from the start of its window, or else from t = 0.
         onset = times[0] if quantity.between else 0.0
         values = step.last_outside(quantity.band) - onset
-    band = rest_slack * (quantity.band if quantity.of == "settling_time" else _REST_BAND)
+    band = quantity.band if quantity.of == "settling_time" else _REST_BAND
     settles_early = step.last_outside(band) <= times[0] + _AT_REST_BY * np.ptp(times)
     drifts_little = _remaining_drift(step) <= _MOST_DRIFT * band
     return np.where(settles_early & drifts_little, values, np.nan)

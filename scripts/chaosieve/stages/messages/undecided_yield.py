@@ -6,14 +6,16 @@ holds the required value. *True* runs are those of the model itself, and not of 
 """
 
 import logging
+from math import inf
 
 from chaosieve.answers.assessment import Assessment
 from chaosieve.answers.chances import Chance, runs_to_show
 from chaosieve.answers.measure import limit_violations
 from chaosieve.answers.sample import Sample
+from chaosieve.model.polynomials.basis import are_bounded
 from chaosieve.stages.steps.evaluators import Evaluators
 from chaosieve.support import limits
-from chaosieve.support.wording import format_chance
+from chaosieve.support.wording import format_chance, quote_names
 
 logger = logging.getLogger(__name__)
 
@@ -32,13 +34,22 @@ def warn_of_undecided_yield(
     joint_yield = assessment.chances.joint_yield
     if joint_yield.lower >= least_yield:
         return  # only the stability is unproven, which has a separate warning
-    # No interval can show a yield of 100%, so a search for each measure's worst cases decides it.
-    # Its warning is logged even if the unproven stability is all that leaves it undecided.
-    if least_yield == 1:
+    unbounded = [
+        measure.name
+        for measure, error in zip(sample.measures, sample.rms_errors(), strict=True)
+        if measure.limits and error == inf
+    ]
+    if unbounded:
         logger.warning(
-            "`min_yield: 100%` is undecided: it needs laws that all have bounds, and a worst case "
-            "that the true model confirms. Bound them, or ask for less."
+            "`min_yield: %s` is undecided, as the error of %s has no known bound. See the warnings "
+            "on that first.",
+            format_chance(least_yield),
+            quote_names(unbounded),
         )
+        return
+    # No interval can show a yield of 100%, so a search for each measure's worst cases decides it.
+    if least_yield == 1:
+        logger.warning("`min_yield: 100%%` is undecided: %s", _what_a_full_yield_needs(sample))
         return
     # More true runs can lessen a surrogate's error, but not the error of values from elsewhere.
     if _errors_prevent_verdict(sample, joint_yield, least_yield) and not sample.is_from_surrogate:
@@ -63,6 +74,19 @@ def warn_of_undecided_yield(
         format_chance(least_yield),
         cause,
         _how_to_get_runs(needed_runs, evaluators),
+    )
+
+
+def _what_a_full_yield_needs(sample: Sample) -> str:
+    """The cause of an undecided yield of 100%, and its cure, as whole sentences."""
+    if not are_bounded(sample.parameters):
+        return (
+            "it needs laws that all have bounds, and a worst case that the true model confirms. "
+            "Bound them, or ask for less."
+        )
+    return (
+        "it needs a model that is proven stable and can be run at its worst cases, and those must "
+        "keep their limits by more than their own error. Ask for less."
     )
 
 
