@@ -263,3 +263,43 @@ def test_a_black_box_with_one_time_has_no_rise_time():
     model = {"parameters": {"a": uniform(1)}, "function": lambda a: np.array([a])}
     found, said = study(model, {"m": {"of": "rise_time"}}, time={"end": 5, "points": 1})
     assert np.isnan(found["nominal"]).all() and "'m' does not exist" in said
+
+
+FEW_CALLS = {"basis": {"degree": 2}, "sampling": {"count": 24}, "validation": {"count": 10}}
+UNIT_SQUARE = {"a": stats.uniform(), "b": stats.uniform()}
+
+
+@pytest.mark.parametrize(("slope", "verdict"), [(50, "missed"), (0, "met")])
+def test_a_yield_of_all_needs_true_runs_at_the_corners(slope, verdict):
+    def ramp(a, b):
+        return a + b + slope * max(a - b - 0.9, 0)
+
+    model = {"parameters": UNIT_SQUARE, "function": ramp}
+    found, _ = study(model, {"m": {"of": "final", "upper": 3}}, min_yield=1, **FEW_CALLS)
+    assert found["yield_verdict"] == verdict
+    assert found["highest"].item() == pytest.approx(max(ramp(1, 0), ramp(1, 1)))
+
+
+def test_a_run_that_raises_is_dropped_as_one_that_returns_nan():
+    def diverging(a, b):
+        if a > 0.8:
+            raise RuntimeError("diverged")
+        return a + b
+
+    keys = FEW_CALLS | {"sampling": {"count": 24, "failed": "drop"}}
+    found, expected = (
+        study({"parameters": UNIT_SQUARE, "function": function}, {"m": {"of": "final"}}, **keys)[0]
+        for function in (diverging, lambda a, b: np.nan if a > 0.8 else a + b)
+    )
+    assert found["failed_runs"] > 0 and found.equals(expected)
+
+
+def test_a_step_that_its_times_do_not_resolve_meets_no_yield():
+    times = np.arange(1, 51) * 0.2
+    model = {
+        "parameters": {"zeta": stats.uniform(0.11, 0.02)},
+        "function": lambda zeta: 1 - np.exp(-7.8 * zeta * times) * np.cos(7.8 * times),
+    }
+    keys = {"time": {"end": 10, "points": 50}, "min_yield": 0.5}
+    found, said = study(model, {"m": {"of": "overshoot", "upper": 50}}, **keys)  # it is near 70
+    assert found["yield_verdict"] == "undecided" and "'m' has no known bound" in said

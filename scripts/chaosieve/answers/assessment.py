@@ -200,7 +200,10 @@ def _assess_by_stand_in(
         checks.append(sample.check_near_limits(truth, count, training_points))
 
     _grow_sample(sample, question, before_each_verdict=check_near_limits)
-    worst_cases = find_worst_cases(sample, truth, question.suspects)
+    needs_all_to_pass = question.least_yield == 1
+    worst_cases = find_worst_cases(
+        sample, truth, question.suspects, with_true_corners=needs_all_to_pass
+    )
     assessment = _conclude(question, sample, worst_cases, notes)
     if worst_cases.evidence is None:  # there is no true model to run
         return assessment, None

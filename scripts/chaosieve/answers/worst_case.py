@@ -72,22 +72,33 @@ class WorstCases:
     stand_in_errors: Array
 
 
-def find_worst_cases(sample: Sample, truth: Evaluator | None, suspects: Array) -> WorstCases:
+def find_worst_cases(
+    sample: Sample, truth: Evaluator | None, suspects: Array, with_true_corners: bool = False
+) -> WorstCases:
     """The worst cases of the `sample`'s measures, with the values of `truth` if there is one.
 
     `truth` evaluates the true model. `suspects` (sample, parameter) are points at which earlier
     runs were unstable or gave no result. The first two are run again with the cases, and start no
     search. Only a stand-in's sample has `evidence`, its comparison with true runs, and the true
     runs made here join it.
+
+    A search on a stand-in cannot find what that lacks. `with_true_corners` has `truth` run the
+    corners of the box too, and one that passes an extreme takes its place.
     """
     measures = sample.measures
     box = _search_box(sample.parameters)
     unstable_corner = _find_unstable_corner(sample, box)
     points, bad_points = _search_extremes(sample, box)
 
+    true_corners = np.empty((0, box.shape[1]))
+    if with_true_corners and truth is not None:
+        true_corners = _corners(box, truth.work)
+
     # All measures are evaluated once at each distinct point, since any of them may fail there.
     case_points = points.reshape(-1, box.shape[1])
-    all_points = np.vstack([case_points, suspects[:_MOST_SUSPECTS], unstable_corner, *bad_points])
+    all_points = np.vstack(
+        [case_points, suspects[:_MOST_SUSPECTS], unstable_corner, *bad_points, true_corners]
+    )
     distinct_points, rows = np.unique(all_points, axis=0, return_inverse=True)
     case_rows = rows[: len(case_points)].reshape(_CASES, -1)
     columns = np.arange(len(measures))
@@ -97,6 +108,11 @@ def find_worst_cases(sample: Sample, truth: Evaluator | None, suspects: Array) -
     if truth is not None and sample.evidence is not None:
         evidence = sample.add_evidence(truth, distinct_points, runs)
         runs = evidence.true
+        for row in rows[len(rows) - len(true_corners) :]:
+            for case, sign in ((_LOWEST, -1), (_HIGHEST, 1)):
+                is_beyond = sign * runs.values[row] > sign * runs.values[case_rows[case], columns]
+                case_rows[case, is_beyond] = row
+                points[case, is_beyond] = distinct_points[row]
         stand_in_errors = evidence.absolute_errors[case_rows, columns]
 
     values = runs.values[case_rows, columns]
@@ -152,22 +168,29 @@ def _search_extremes(sample: Sample, box: Array) -> tuple[Array, list[Array]]:
     return points, bad_points
 
 
-def _find_unstable_corner(sample: Sample, box: Array) -> Array:
-    """One unstable corner of the box, or none: shape (1 or 0, parameter).
+def _corners(box: Array, run_work: float) -> Array:
+    """The corners of the box, of shape (corner, parameter).
 
-    A mode that no measure shows can turn unstable there, and no search would lead to it. If not all
-    corners can be afforded, the lowest, the highest and random others are tested.
+    If the work of a search does not pay for all at `run_work` nominal seconds each, they are the
+    lowest, the highest and random others.
     """
     dimension = box.shape[1]
-    # The budget over the cost of one run, both in nominal seconds, is the number of runs afforded.
-    count = int(np.clip(WORK_OF_A_SEARCH / sample.evaluator.work, _FEWEST_CORNERS, _MOST_CORNERS))
+    count = int(np.clip(WORK_OF_A_SEARCH / run_work, _FEWEST_CORNERS, _MOST_CORNERS))
     if 2**dimension <= count:
         is_high = np.array(list(product([False, True], repeat=dimension)))
     else:
         is_high = np.random.default_rng(0).random((count, dimension)) < 0.5
         is_high[0] = False
         is_high[1] = True
-    corners = np.where(is_high, box[1], box[0])
+    return np.where(is_high, box[1], box[0])
+
+
+def _find_unstable_corner(sample: Sample, box: Array) -> Array:
+    """One unstable corner of the box, or none: shape (1 or 0, parameter).
+
+    A mode that no measure shows can turn unstable there, and no search would lead to it.
+    """
+    corners = _corners(box, sample.evaluator.work)
     # Any one quantity shows whether a run is stable.
     runs = evaluate_many(sample.evaluator, corners, [sample.measures[0].quantity])
     return corners[runs.runs_with_status(Status.UNSTABLE)][:1]

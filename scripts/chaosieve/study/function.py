@@ -161,12 +161,20 @@ class _BlackBox:
         """The values, of shape (sample, time, output), at `points` (sample, parameter).
 
         A run of another shape is a ModelError. So is one that is not finite, unless `lenient`:
-        then it is all NaN. `times` replace the study's, for a function that takes them.
+        then it is all NaN, as is a run in which the function raises an exception. `times` replace
+        the study's, for a function that takes them.
         """
         shape = (self.time_count if times is None else len(times), self.output_count)
         y = np.empty((len(points), *shape))
         for sample in with_progress(range(len(points)), "samples"):
-            table = _as_table(self.caller.call(points[sample], times), self.names, self.time)
+            try:
+                result = self.caller.call(points[sample], times)
+            except Exception:
+                if not lenient:
+                    raise
+                y[sample] = np.nan
+                continue
+            table = _as_table(result, self.names, self.time)
             is_finite = np.isfinite(table).all()
             if is_finite and table.shape == shape:
                 y[sample] = table
