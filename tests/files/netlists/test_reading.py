@@ -267,6 +267,8 @@ FED = "title\nI1 0 out 1\nC1 out 0 1u\n.tran 1u 1m\n.print tran v(out)\n"
         ("R1 out 0 1 tc1=.01 dtemp=10\n.options temp=100 tnom=25", 1.85),
         ("R1 out 0 2 tce=1\n.temp 37", 2 * 1.01**10),
         ("R1 out 0 {1+temper/100}\n.temp 50", 1.5),
+        ("R1 out 0 {1+temper/100}\n.temp=50", 1.5),
+        ("R1 out 0 {1+temper/100}\n.temp = 50", 1.5),
         ("R1 out 0 1 x4\n.backanno", 0.25),
         ("R1 out GND 1\nR2 GND 0 1", 1),
         ("R1 out GND 1\nR2 GND 0 1\n.preprocess replaceground false", 2),
@@ -314,3 +316,9 @@ def test_a_condition_is_true_as_its_dialect_says(tmp_path, truth, value):
 def test_a_temperature_key_without_a_value_is_refused(tmp_path, key):
     with pytest.raises(InputError, match=f"`{key.upper()}` has no value"):
         study_of(tmp_path, FED + f"R1 out 0 1k {key}=()")
+
+
+def test_a_start_of_tran_that_is_ignored_sets_no_window(tmp_path):
+    keys = {"time": {"end": 0.01}, "measures": {"top": {"of": "max", "output": "v(out)"}}}
+    study = study_of(tmp_path, RC.replace(".tran 1u 4m", ".tran 1u 5m 7m\n.save v(out)"), **keys)
+    assert study.settings.measures["top"].between is None

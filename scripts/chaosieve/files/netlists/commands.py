@@ -134,9 +134,13 @@ def _apply_command(card: Card, commands: Commands, scope: Scope) -> bool:
     if word == ".ic":
         commands.initial_values += _read_initial_values(card, scope)
         return True
-    if word == ".temp" and card.rest:
-        words = split_words(card.rest)  # `.temp 25 50` lists several; `.temp=25` is also read
-        _set_temperature(words[-1] if "=" in card.rest else words[0], scope)
+    if word.partition("=")[0] == ".temp" and (card.rest or word != ".temp"):
+        # `.temp 25 50` lists several, of which the first is taken. `.temp=25` gives one.
+        values = card.text.rpartition("=")[2] if "=" in card.text else card.rest
+        words = split_words(values)
+        if not words:
+            raise ValueError("it needs a temperature. Write it as in `.temp 50`")
+        _set_temperature(words[0], scope)
         return True
     if word.startswith(".opt"):
         return _apply_options(card, commands.passives, scope)
@@ -189,11 +193,7 @@ def _set_temperature(text: str, scope: Scope) -> None:
 
 
 def _read_transient(card: Card, scope: Scope) -> Transient:
-    """What `.tran step end [start ...]` says, or LTspice's `.tran end`, with any flags.
-
-    The start is returned as written, even if it is listed as ignored. It is used only if it lies
-    inside the study's run, which `study/resolution/questions.py` tests.
-    """
+    """What `.tran step end [start ...]` says, or LTspice's `.tran end`, with any flags."""
     reading = scope.context.reading
     words = split_words(card.rest)
     flags = {word.lower() for word in words if word.lower() in _TRANSIENT_FLAGS}
@@ -207,6 +207,7 @@ def _read_transient(card: Card, scope: Scope) -> Transient:
     start = times[2] if len(times) > 2 else 0.0
     if not 0 <= start < end:
         reading.ignore(card, "its start, which is not before its end")
+        start = 0.0
     elif start:
         reading.note(
             f"{card.place}: `.tran` starts at {start:g} s. If the run lasts beyond that, `max`, "
