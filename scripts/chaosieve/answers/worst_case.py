@@ -52,10 +52,11 @@ class WorstCases:
         is_confirmed: For each measure, whether the true model gave both of its extremes.
         unstable_point: A point at which the model was found unstable, or else all NaN.
         breaks_a_limit: Whether the run at a case or at a bad point violates a measure by more than
-            its numerical error. One that is unstable or gives no result always does.
+            its numerical error. One that is unstable or gives no result always does, even if no
+            measure has limits.
         may_break_a_limit: Whether one might, given that error.
-        evidence: The comparison of a stand-in with the true model at the cases and the bad points;
-            None if there is no stand-in, or no true model.
+        evidence: The comparison of a stand-in with the true model at the cases, the bad points and
+            any true corners; None if there is no stand-in, or no true model.
         stand_in_errors: The stand-in's absolute errors, of shape (case, measure); 0 without a
             comparison, and NaN where either model has no value.
     """
@@ -80,7 +81,7 @@ def find_worst_cases(
     `truth` evaluates the true model. `suspects` (sample, parameter) are points at which earlier
     runs were unstable or gave no result. The first two are run again with the cases, and start no
     search. Only a stand-in's sample has `evidence`, its comparison with true runs, and the true
-    runs made here join it.
+    runs made here join it. A sample without `evidence` has `truth` as its own evaluator.
 
     A search on a stand-in cannot find what that lacks. `with_true_corners` has `truth` run the
     corners of the box too, and one that passes an extreme takes its place.
@@ -171,8 +172,8 @@ def _search_extremes(sample: Sample, box: Array) -> tuple[Array, list[Array]]:
 def _corners(box: Array, run_work: float) -> Array:
     """The corners of the box, of shape (corner, parameter).
 
-    If the work of a search does not pay for all at `run_work` nominal seconds each, they are the
-    lowest, the highest and random others.
+    If the work of a search does not pay for all at `run_work` each (seconds, as estimated from
+    sizes), they are the lowest, the highest and random others.
     """
     dimension = box.shape[1]
     count = int(np.clip(WORK_OF_A_SEARCH / run_work, _FEWEST_CORNERS, _MOST_CORNERS))

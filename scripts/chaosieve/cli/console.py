@@ -23,7 +23,7 @@ _WAKING_INTERVAL = 0.05  # seconds between calls on the heartbeat's thread to en
 
 # The latest message of each running job.
 _running: dict[str, str] = {}
-# Set whenever a lasting line is printed, which starts the silence anew.
+# Set when `_relay` reports a job's end, which starts the silence anew.
 _has_printed = threading.Event()
 
 
@@ -31,7 +31,8 @@ _has_printed = threading.Event()
 def heartbeat() -> Iterator[None]:
     """Within it, a line says what is going on after each long silence.
 
-    A terminal gets none: there `captured_output` shows the running jobs on a line that is redrawn.
+    A silence is a time in which no job's end is reported. A terminal gets no such line, even
+    outside `captured_output`, which shows the running jobs there.
     """
     console = os.dup(_STANDARD_ERROR)  # stays the user's while `captured_output` redirects
     started = time.monotonic()

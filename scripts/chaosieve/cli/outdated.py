@@ -28,7 +28,10 @@ def jobs_to_run(plan: Plan) -> list[PlannedJob]:
 
 
 def _is_up_to_date(job: PlannedJob, pending: Collection[PlannedJob]) -> bool:
-    """Whether the job need not run, given the earlier jobs that are `pending`."""
+    """Whether the job need not run, given the earlier jobs that are `pending`.
+
+    Of a job that writes figures or pages, only the first output is looked at.
+    """
     first = Path(job.outputs[0])
     if not first.exists():
         return False

@@ -16,7 +16,8 @@ from chaosieve.support import limits
 from chaosieve.support.errors import InputError
 
 _TAG = "tag:yaml.org,2002:"  # the prefix of the tags of YAML's standard types
-# The values of these keys are names, and stay text even if they look like numbers.
+# The values of these keys are names, and stay text even if they look like numbers. Under any other
+# key that takes a name, such as `time_column`, one like `1.10` needs quotes.
 _TEXT_KEYS = ("name", "model", "netlist", "outputs", "file", "variable", "column", "sheet")
 # An unquoted scalar has the first of these types that it matches; otherwise it is text.
 _SCALAR_PATTERNS = {

@@ -166,10 +166,13 @@ def _font_warnings(results: Mapping[str, xarray.Dataset]) -> list[str]:
 
 
 def _settings_as_yaml(settings: Mapping[str, Any]) -> str:
-    """The settings as a study file, without empty values and keys that mostly say nothing here."""
+    """The resolved settings as YAML, without empty values and keys that mostly say nothing here.
+
+    They are for reading. Some, such as `units`, are not keys of a study file.
+    """
     hidden: list[str] = []
-    # "rest" is the usual default. "given" means that the model has its own initial state, and
-    # cannot be written in a study file.
+    # "rest" is the default, though not for a netlist. "given" means that the model has its own
+    # initial state, and cannot be written in a study file.
     if settings["start"] != "steady":
         hidden.append("start")
     if not settings["time"]:
@@ -192,6 +195,7 @@ def _rank(path: Path) -> int:
 
     Those of a sweep and "measure_shares" come first, and the paper's "fig1" to "fig8" last.
     """
+    # The catalogue lists every figure but those whose names hold a swept key.
     is_against_swept_key = path.stem not in FIGURES
     if is_against_swept_key or path.stem.startswith(("sweep", "measure")):
         return 0
@@ -199,7 +203,7 @@ def _rank(path: Path) -> int:
 
 
 def _picture(path: Path) -> _Picture:
-    """The figure in a PNG file, whose stem is its name in the catalogue."""
+    """The figure in a PNG file, whose stem is the figure's name."""
     name = path.stem
     png = path.read_bytes()
     pixels = int.from_bytes(png[_PNG_WIDTH], "big")
@@ -228,7 +232,8 @@ def _best_terms_and_errors(fit: xarray.Dataset, method: str) -> list[str]:
     `choose_form` takes that number from the cross-validated errors, as it does for the surrogate.
     If there are none, the errors on held-out (fresh) runs decide. The errors are spread errors:
     root mean squares over the output's standard deviation. The fit's `aim` is the error that is
-    good enough. Only a study with an `accuracy` has one; any other takes about the least error.
+    good enough. Only a study whose basis grows by its fits' errors has one, from `accuracy` or
+    `basis.tolerance`; any other takes about the least error.
     """
     cv_errors = _errors_by_terms(fit, "cv_spread_error")
     holdout_errors = _errors_by_terms(fit, "holdout_spread_error")

@@ -62,13 +62,13 @@ def evaluate_measures(
         )
 
     question = Question(
-        evaluators.measures,  # as `measures`, but with the evaluators' numbers for the outputs
+        evaluators.measures,  # as `measures`, with outputs renumbered for a cut-down system
         model.parameters,
         suspects=_failed_points([holdout, samples], len(model.parameters)),
         seed=settings.seed,
         runs=settings.measure_runs,
         least_yield=settings.min_yield,
-        spare_runs=evaluators.spare_runs,
+        spare_runs=evaluators.spare_runs,  # a cap on further true runs, or None
     )
     assessment = _assess_with_stability(question, evaluators)
 
@@ -112,7 +112,8 @@ def _failed_points(run_sets: Sequence[Dataset | None], parameter_count: int) -> 
 def _assess_with_stability(question: Question, evaluators: Evaluators) -> Assessment:
     """The assessment, with `met` turned into `undecided` if a system's stability is not proven.
 
-    The `subject` is the system with its tests of stability. A black box has none.
+    It is not if some run was called stable only because a search of its poles found no unstable
+    one. The `subject` is the system with its tests of stability. A black box has none.
     """
     assessment = assess(question, evaluators.truth, evaluators.stand_ins)
     if assessment.verdict != Verdict.MET or evaluators.subject is None:

@@ -5,8 +5,9 @@ folder named by their digest. And each result holds a fingerprint of its setting
 so that it is known to be outdated even without Snakemake's records.
 
 A point is one study of a sweep; without a sweep there is one point, `()`. The main point has the
-values that the study gives outside its sweep, or else the first ones. A chunk is a job that makes a
-part of a set of runs. The paper is that of Jakeman and Pulch, which config.yaml repeats.
+values that the study gives outside its sweep, or else the first ones; if it has failed, the first
+remaining point takes its place. A chunk is a job that makes a part of a set of runs.
+The paper is that of Jakeman and Pulch, which config.yaml repeats.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -186,6 +187,7 @@ class Plan:
             return (
                 [self._job(rule, point, rule.details)] if self.has(Path(name).stem, point) else []
             )
+        # The section is "sampling" or "validation". A set of runs that one job makes has no chunks.
         parts = chunks(self.sweep.studies[point], rule.details["section"])
         return [
             self._job(rule, point, rule.details | {"rows": [rows.start, rows.stop]}, chunk)

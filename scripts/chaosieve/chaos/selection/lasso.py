@@ -63,7 +63,8 @@ def fit(problem: Problem) -> Fit:
             ran_out_of_steps_or_terms = path.shape[1] > max_steps or solution.all()
             stop[time] = Stop.MAX_TERMS if ran_out_of_steps_or_terms else Stop.DEPENDENT_COLUMNS
         expansion[:, time] = scale * solution
-    # The l1 norm shrinks what it selects, so the q-term forms are fitted anew.
+    # The l1 norm shrinks what it selects, so the q-term forms are fitted anew. Both calls pass
+    # `expansion` on unchanged, so the fit keeps the lasso's own solution too.
     return replace(refit(largest_terms(expansion, problem.max_terms), problem), stop=stop)
 
 

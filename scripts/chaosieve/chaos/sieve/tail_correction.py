@@ -86,14 +86,14 @@ def correct_tails(
 
 
 def _project_clipped_fit(fit: FitOnRuns, goal: Goal, aim: float) -> Expansion:
-    """The projection, which the sieve finds by treating the clipped fit as a model to run."""
+    """The projection, found by growing a basis adaptively, with the clipped fit as the model."""
 
     def run(points: Array) -> tuple[Array, dict[int, str]]:
         return fit.predict_clipped(points)[..., None], {}  # one output, and no faults
 
     source = Source(run, _EVALUATION_WORK, (len(goal.time_weights), 1))
-    # A bound on the terms is filed under the `Ending` to report if it stops the growth. This bound
-    # is not under `Ending.WORK`, where a study's `basis.max_size` would lift it.
+    # A bound on the terms is filed under an `Ending`, which is never reported here. Any will do
+    # but `Ending.WORK`, whose bound a study's `basis.max_size` would lift.
     limits = goal.basis_limits({Ending.RUNS: _MOST_TERMS})
     # Without a design, the points are weighted ones that reach into the tails.
     store = GrowingRuns(source, seed=0, design=None)

@@ -36,6 +36,8 @@ def _matrix_in(table: Table, wanted: MatrixRequest) -> Array:
     if must_guess_header and may_lack_header and _first_row_numbers_columns(table, wanted):
         table = table.with_first_row_as_header()
 
+    # `names` may also come from a comment with as many words as there are columns, which can be a
+    # mere title. That is no header, yet its names are what row labels are held to below.
     has_header = bool(table.names) and not table.header_is_comment
     # The first column holds labels if it is mostly words, or if its header marks it as an index.
     has_row_labels = table.width > 1 and (
@@ -46,7 +48,7 @@ def _matrix_in(table: Table, wanted: MatrixRequest) -> Array:
     if has_row_labels and table.names:
         _require_same_order(table)
     elif has_row_labels:
-        # Without a header, a text such as `-k/m` is taken for an entry, and so is refused below as
+        # Without names, a text such as `-k/m` is taken for an entry, and so is refused below as
         # no number. A bare name such as `k` cannot be told from a label.
         has_row_labels = all(map(_is_label, table.column_cells(0)))
 

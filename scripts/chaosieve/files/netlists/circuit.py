@@ -66,6 +66,8 @@ def build_circuit(
     An output is ("v", node), ("v", node, node) or ("i", part). `levels_of` gives the value of each
     input before t = 0.
     """
+    # Parasitics become parts of their own. A part whose current is an output, or controls a source,
+    # gets an ammeter if it needs one.
     controls = (signal for part in flat.parts.values() for signal in part.controls)
     metered = {names[0] for kind, *names in (*outputs.values(), *controls) if kind == "i"}
     parts = ideal_parts(list(flat.parts.values()), metered, flat.context.reading)

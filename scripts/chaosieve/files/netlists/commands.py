@@ -245,7 +245,10 @@ def _read_band(words: Sequence[str], scope: Scope) -> dict[str, object]:
 
 
 def _fix_stepped_parameter(card: Card, scope: Scope) -> None:
-    """Give the parameter of a `.step` one value: that of its `.param`, or else its first step."""
+    """Give the parameter of a `.step` one value: that of its `.param`, or else its first step.
+
+    A stepped part or source keeps its own value, although the note names the first step.
+    """
     words = [word for word in split_words(card.rest) if word.lower() not in _STEP_KEYWORDS]
     if len(words) < 2:
         return

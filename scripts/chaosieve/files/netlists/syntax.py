@@ -24,7 +24,7 @@ _SCALES = {"t": 12, "g": 9, "meg": 6, "k": 3, "m": -3, "u": -6, "n": -9, "p": -1
 # The scale `mil`: a thousandth of an inch, in metres.
 _MIL = 25.4e-6
 # Characters of an exponent that are read, with its sign. The rest is dropped: a float's exponent
-# has at most three digits, and `int` refuses very long texts.
+# has at most three digits, and `int` refuses very long texts. Leading zeros count too.
 _MAX_EXPONENT_LENGTH = 6
 # Parsed expressions that are kept, since a large netlist repeats a few values many times.
 _CACHED_TREES = 4096

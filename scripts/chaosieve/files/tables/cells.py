@@ -53,7 +53,8 @@ def lines_by_sheet(path: Path, sheet: str | None) -> dict[str, list[str]]:
 def is_comment(line: str) -> bool:
     """Whether a line starts with `#`, `%` or `//`.
 
-    A spreadsheet's `#N/A,3` is no comment: to drop that row would shift all the later ones.
+    A spreadsheet's `#N/A,3` is no comment: to drop that row would shift all the later ones. That
+    test sees only the line's start, and so also takes capitals up to an `A`, as in `#DATE`.
     """
     text = line.lstrip()
     return text.startswith(("#", "%", "//")) and not (text[0] == "#" and MISSING.match(text))

@@ -54,7 +54,10 @@ class LinearSystem:
 
     @cached_property
     def is_second_order(self) -> bool:
-        """Whether x = (z, v), and the first half of the equations say z' = v up to scaling."""
+        """Whether x = (z, v), and the first half of the equations say z' = v up to scaling.
+
+        B is not examined, so an input may enter those equations too.
+        """
         if self.states % 2:
             return False
         half = self.states // 2

@@ -19,7 +19,8 @@ _MAX_ROUNDING_RESIDUAL = 1e-8
 def gmres(deviation: Operator, rhs: Array, tolerance: float, cycles: int) -> Array:
     """The x with x + deviation(x) = rhs, to a true residual of tolerance * (|rhs| + |x|).
 
-    Raises ConvergenceError if that takes more than `cycles` cycles, or I + N turns out singular.
+    Raises ConvergenceError if that takes more than `cycles` cycles, or meets a pivot of exactly 0.
+    An I + N that is singular only within rounding may give a huge x, which meets that bound.
 
     A cycle ends early once its recurrence puts the residual at its target, tolerance * |rhs|. If
     two in a row do and the true residual is still too large, what is left is the rounding of

@@ -35,8 +35,8 @@ _LEAST_BIAS = 1e-3
 _LARGEST_AIM = 0.01
 # A reduced model may make the new runs if it is within the accuracy, or within this error.
 _TOLERATED_MODEL_ERROR = 0.01
-# Failed held-out runs at which a reduced model is tried. They are few, as the full model may
-# repeat each run in which the reduced one fails.
+# Failed held-out runs at which a reduced model is tried. They are few, as a source of reduced runs
+# may repeat each failed one on the full model.
 _FAILURES_TESTED = 20
 # The reduced model must fail in this share of them. It may miss a few at the edge of stability.
 _LEAST_SHARE_FOUND = 0.9
@@ -53,13 +53,14 @@ def take_new_runs_for_bias(
 
     Only a model with matrices is run. `runs_at_hand` counts the runs that the study already has. If
     there are two or more, new ones are made only if the budget of work pays for a larger number.
+    Fewer than two give no statistics.
     """
     is_biased = bias > _TOLERATED_BIAS
     # Without `accuracy`, a function is called only as often as its study says.
     if not is_biased.any() or settings.model.function:
         return
     source = source_of_runs(settings, to_run=settings)
-    assert source is not None
+    assert source is not None  # stored runs, which have no source, have a bias of 0
     if runs_at_hand > 1 and affordable_runs(source) <= runs_at_hand:
         return
     aims = np.where(is_biased, _TOLERATED_BIAS, np.inf)

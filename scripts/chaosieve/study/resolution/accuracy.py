@@ -1,7 +1,9 @@
 """What is settled beforehand, and what is left open, where the sieve grows the basis.
 
 The sieve (`chaos/sieve/`) chooses the polynomials of its fit, called terms, and under `accuracy`
-also its runs. A key that the user has set stands, and limits that choice. The sieve aims at a
+also its runs. A study is *sieved* under `accuracy`, or if its basis is adaptive and it has no
+Galerkin system. A key that the user has set limits that choice, except for `basis.tolerance` under
+`accuracy`, and `basis.degree` beside `adaptive: true`, which have no effect. The sieve aims at a
 spread error: the fit's RMS error as a share of the output's standard deviation.
 """
 
@@ -80,7 +82,8 @@ def with_open_choices(settings: Settings, written: StudyFile) -> Settings:
             basis = replace(basis, max_size=None)
         return replace(settings, galerkin=False, basis=basis, selection=selection)
     # A `galerkin` of None means that the Galerkin system is not solved, but that its Hardy norms
-    # may still guide the sieve. The user's `galerkin: false` forbids that too.
+    # may still guide the sieve. The user's `galerkin: false` forbids that too. As written,
+    # `galerkin` is true by default; `with_expected_counts` may have turned it off.
     may_only_guide = written.galerkin and not settings.galerkin
     return replace(
         settings,
@@ -105,7 +108,9 @@ def _open_sampling(settings: Settings, written: StudyFile) -> RunSettings:
         sampling = replace(sampling, count=None)
     if written.sampling.sets("design"):
         return sampling
-    # The other methods take no weights, so their points must follow the laws.
+    # `methods` always holds the sieve. Other methods, and the comparison with the Galerkin
+    # solution, take no weights, so their points must follow the laws. A fixed count is drawn at
+    # once, before there is a basis to weight the points for.
     shares_its_runs = settings.galerkin or len(settings.selection.methods) > 1
     return replace(sampling, design="sobol" if has_count or shares_its_runs else None)
 
