@@ -47,13 +47,15 @@ def compute_response(settings: Settings, reduced: Dataset | None) -> Dataset:
     """The content of response.nc: quantiles of gain and phase, and the nominal curves.
 
     `reduced` is reduced_band.nc, which only a large model has. If it records that the reduction
-    failed, the full model is solved. Unstable runs are left out. Raises ModelError if nearly all
-    are unstable, or if the runs would be too many to store.
+    failed, the full model is solved. Unstable runs are left out, though rare ones may stay if
+    their test is dear: see `stability_test`. Raises ModelError if nearly all are unstable, or if
+    the runs would be too many to store.
     """
     model = settings.model
     reduced_transfer = _reduced_transfer(settings, reduced)
     is_reduced = reduced_transfer is not None
     transfer = reduced_transfer or _full_transfer(settings)
+    # A dense transfer finds each run's poles; those of a reduced model are not the true ones.
     test = stability_test(settings, has_true_poles=transfer.is_dense and not is_reduced)
 
     count = _run_count(settings, transfer, test)
@@ -95,13 +97,15 @@ def _reduced_transfer(settings: Settings, reduced: Dataset | None) -> Transfer |
         reduced.attrs["omega_min"], reduced.attrs["omega_max"], settings.band.points
     )
     input_columns = list(settings.model.response_inputs.values())
-    # Left to find the poles, `Transfer` would refuse unstable ones; only the full model's count.
+    # Passing the poles skips `Transfer`'s refusal of unstable ones. Only the full model's stability
+    # matters.
     return Transfer(system, input_columns, omegas, poles=spectrum(balance(system).nominal))
 
 
 def _run_count(settings: Settings, transfer: Transfer, test: StabilityTest) -> int:
     """The study's number of runs, or else the largest power of two that work and memory allow.
 
+    That is at least `_FEWEST_RUNS`.
     The work of a run is taken as that of its solves or of its test of stability, whichever is more.
     """
     model = settings.model
@@ -120,7 +124,11 @@ def _run_count(settings: Settings, transfer: Transfer, test: StabilityTest) -> i
 
 
 def _curves(bands: Bands, is_reduced: bool) -> dict[str, Array]:
-    """The file's variables. Those of a reduced model are NaN where its gain is too low to test."""
+    """The file's variables; a reduced model's are NaN where its nominal gain is too low to test.
+
+    That is below `GAIN_FLOOR` of the peak from the same input to the same output. The reduction
+    also forgives errors far below the largest peak of all outputs, and those gains are not masked.
+    """
     curves = {
         "gain_db": bands.gain,
         "phase_deg": bands.phase,

@@ -26,10 +26,11 @@ def truncated_forms(
     have shape (time, count). `time_weights` (time) are the weights of a mean over time.
 
     Both errors start from the root-mean-square error at each time. The relative one divides it by
-    the output's root mean square there, and averages over time. The spread error divides its root
-    mean square over time by that of the output's standard deviation. `model_error` is the spread
-    error of the model that was run, such as a reduced one. It adds to the forms' spread errors in
-    squares.
+    the output's root mean square there, and takes the plain mean over the times above noise. The
+    spread error divides its root mean square over time by that of the output's standard deviation.
+    `model_error` is the spread error of the model that was run, such as a reduced one. It adds to
+    the forms' spread errors in squares. The errors have length `count` + 1; the last, which other
+    methods use for `Fit.expansion`, is NaN.
     """
     mean_squares = expansion.coefficients**2 @ time_weights
     order = np.append(0, 1 + np.argsort(-mean_squares[1:], kind="stable"))

@@ -34,8 +34,9 @@ def read_part(
     """The part that `card` defines in this instance of a subcircuit, or at the top level.
 
     A tolerance in a value, such as `mc(1k, 0.1)`, makes a random variable, or draw. `Draws.claim`
-    names the new ones after the part. It may rescale a draw to stand for the value itself, so
-    values that may share one are claimed together. `passives` reads the values of R, C and L.
+    names the new ones after the part. It may rescale a draw to stand for the value itself, so that
+    R1's variable is in ohms. Values that may share a draw are therefore claimed together.
+    `passives` reads the values of R, C and L.
     `transient`, the netlist's `.tran` if any, gives the default times of a source's waveform.
     """
     kind = card.text[0].upper()
@@ -51,7 +52,7 @@ def read_part(
         return _read_coupling(name, card, instance)
 
     nodes, text = _nodes_and_rest(card, instance)
-    part = Part(name, kind, nodes, 1.0, card)
+    part = Part(name, kind, nodes, 1.0, card)  # a source keeps this 1, as a factor on its signal
     if kind in "RCL":
         part.value, part.extras = passives.value_and_extras(kind, text, card, instance)
     elif kind in "VI":

@@ -2,7 +2,8 @@
 
 A card is one statement of the netlist. That of such a part may name a `.model`, which gives a
 factor on its value. PSpice's models also give tolerances: DEV is drawn for each part, and LOT once
-for all the parts of the model or of a numbered group. What cannot be read raises ValueError.
+for all the parts of the model or of a numbered group. What cannot be read raises ValueError, or
+InputError if it stands on a model's card.
 
 A `Value` is a number, or an expression in random variables. An `Instance` is the top level or one
 use of a subcircuit, and its `Scope` evaluates the texts of values there.
@@ -153,6 +154,7 @@ class Passives:
         assert card is not None
         with errors_at(card):
             model = _read_model(card, kind, instance.scope, part_has_value)
+            # A factor of 1 is taken for a model without a value, even where it is written.
             if not part_has_value and model.factor == 1 and not model.tolerances:
                 raise ValueError("neither this model nor its part has a value. Add one")
             deviations = [

@@ -42,7 +42,8 @@ def find_first_row(survey: Survey, count_known: NameCounter) -> int:
 def _is_row(survey: Survey, line: int, count_known: NameCounter) -> bool:
     """Whether a line has no name that the caller knows, and no words in the numeric columns.
 
-    At least one of those columns must hold a plain number, or a mark such as `NaN`.
+    At least one of those columns must hold a plain number, or a mark such as `NaN`. `4.7k` is
+    numberlike but not plain, so a line of such numbers alone is no row here.
     """
     cells = split_cells(survey.lines[line], survey.delimiter)
     if not survey.numeric_columns or len(cells) <= survey.numeric_columns[-1]:
@@ -143,8 +144,9 @@ def split_off_headings(
 def empty_row_numbers(survey: Survey, top: int) -> list[int]:
     """The numbers of the lines below the line `top` that hold only delimiters, such as `,,`.
 
-    Such a line may be a failed run. A blank line is none, nor is a rule of dashes such as `-----`;
-    but a rule such as `=====` is not told apart, and counts.
+    `top` is the index of the header, or else of the first row. Such a line may be a failed run. An
+    empty line is none, nor is one with `--`; but other lines without content, such as `=====` or a
+    lone tab, are not told apart, and count.
     """
     # `filled` lists the lines with more than delimiters and rules, so its gaps hold the others.
     bounds = [*survey.filled, len(survey.lines)]

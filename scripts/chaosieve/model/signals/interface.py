@@ -94,7 +94,9 @@ class Signal(ABC):
     def from_steady_state(self) -> "Signal":
         """The same input for a run from the steady state.
 
-        The value just before t = 0 is subtracted from u, and becomes the constant `steady_level`.
+        The value just before t = 0 is subtracted from u, and becomes the constant `steady_level`,
+        in place of any earlier one. For a step that value is its first level, and for a plain sine
+        it is u(0).
         """
 
     @property
@@ -110,13 +112,16 @@ class Signal(ABC):
     def next_change(self, time: float) -> float | None:
         """The first time, from `time` on, at which an edge begins or is under way.
 
-        It is None if there is none, as for a sine, which has no edges. An exponential edge never
-        ends, so only its beginning counts.
+        It is None if there is none, as for a plain sine. The start of a delayed, damped or burst
+        sine counts as an edge. An exponential edge never ends, so only its beginning counts.
         """
         return None
 
     def without_edges_from(self, time: float) -> "Signal":
-        """The same input without the edges that begin at or after `time`."""
+        """The same input without the edges that begin at or after `time`.
+
+        An oscillation that has begun by then goes on, and a later one is dropped.
+        """
         return self
 
     @abstractmethod
@@ -136,7 +141,10 @@ class Signal(ABC):
         return np.eye(2, k=1)
 
     def derivative_jumps(self, times: Array, step: float, count: int) -> Array:
-        """The jumps of `derivatives` from their limits on the left: zero, except on knots."""
+        """The jumps of `derivatives` from their limits on the left: zero, except on knots.
+
+        This holds for t > 0. Callers handle the start themselves.
+        """
         return np.zeros((count, len(times)))
 
     @abstractmethod

@@ -1,8 +1,8 @@
 """The panels (Matplotlib's `Axes`) on which a figure is drawn. Sizes are in inches.
 
-They are usually those of a new figure. While `axes_provider` is set they are the user's instead, so
-the same drawing functions serve both the saved files and `Results.plot`. The functions then return
-the figure that holds the first panel.
+They are usually those of a new figure. While `axes_provider` is set they come from that instead:
+the user's, or a new pyplot figure's. So the same drawing functions serve both the saved files and
+`Results.plot`. The functions then return the figure that holds the first panel.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -17,7 +17,8 @@ from matplotlib.figure import Figure
 from chaosieve.report.figures.catalogue import MAX_OUTPUTS
 from chaosieve.report.figures.labels import as_label
 
-# Takes a number of panels and the width of each, and gives that many.
+# Takes a number of panels and the width of each, and gives that many. The width matters only if it
+# makes a new figure.
 AxesProvider: TypeAlias = Callable[[int, float], list[Axes]]
 axes_provider: ContextVar[AxesProvider | None] = ContextVar("axes", default=None)
 

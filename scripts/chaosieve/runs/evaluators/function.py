@@ -39,14 +39,15 @@ def function_evaluator(
     None if the function takes none. The new times are evenly spaced, as many solvers need. They
     are refined until the quantities' errors are small at the points `pilots`, or up to a limit.
     """
-    # "full" marks the true model, and `FUNCTION_CALL` is the cost that is assumed for one run.
+    # "full" marks the true model, whose evaluator estimates the errors of its grid of times.
+    # `FUNCTION_CALL` is the cost that is assumed for one run.
     on_given_times = CurveEvaluator("full", FUNCTION_CALL, run, times)
     if run_at is None:
         return on_given_times
     if _accepts_other_times(run, times, run_at, pilots[:1], first=0):
         first = 0
     elif _accepts_other_times(run, times, run_at, pilots[:1], first=1):
-        first = 1  # it has no proper value at t = 0
+        first = 1  # at t = 0 it raises, or gives a value that is not finite and so fails the run
     else:
         return on_given_times
     steps = max(_FEWEST_STEPS, len(times))

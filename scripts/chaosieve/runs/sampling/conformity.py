@@ -6,8 +6,8 @@ object to any value far out in a tail, to a wide gap in a grid, and otherwise on
 large and beyond chance. They allow for grids, Gauss rules and Sobol sequences.
 
 Points have shape (sample, parameter). A parameter's levels are the distinct values that it takes.
-Related points, such as copies, form a group, and count as one independent point. `groups` is the
-number of such groups.
+Related points, such as near copies or a cluster, form a group, and count as one independent point.
+`groups` is the number of such groups.
 """
 
 from dataclasses import dataclass
@@ -48,7 +48,8 @@ _NEARLY_ONE = 0.99  # a correlation of ranks that neither chance nor a Sobol des
 _FEWEST_FOR_NEARLY_ONE = 10  # independent points, from which chance cannot excuse _NEARLY_ONE
 _LEADING_DIGITS = 3  # binary digits of u in which two columns of a Sobol sequence are compared
 _CELL_EDGE = 1e-5  # added to u, so that a rounded value on the edge of a cell falls into it
-_FEWEST_FOR_A_STRAY = 48  # points, from which one of them may break the pattern of digits
+# From this many points on, one may break the pattern of `_share_a_binary_digit`; a rule of thumb.
+_FEWEST_FOR_A_STRAY = 48
 
 
 @dataclass(frozen=True)
@@ -79,8 +80,8 @@ def objections(points: Array, parameters: Parameters) -> list[Objection]:
 def is_fair_sample(points: Array, parameters: Parameters) -> bool:
     """Whether unweighted means over the distinct points estimate those under the laws.
 
-    A grid or a Gauss rule raises no objection, but is no fair sample, as it needs weights. Any
-    other points are taken to be fair if they raise no objection.
+    A Gauss rule, or a grid that `_is_grid` recognises, needs weights. So it is never fair, even if
+    it raises no objection. Any other points are taken to be fair if they raise none.
     """
     points = np.unique(points, axis=0)
     for law, column in zip(parameters.values(), points.T, strict=True):
@@ -235,6 +236,9 @@ def _mid_ranks(column: Array) -> Array:
 
 def _share_a_binary_digit(u: Array, other_u: Array) -> bool:
     """Whether the leading binary digits of u and `other_u` are tied at all points, or all but one.
+
+    They are tied if some sum modulo 2 of u's leading digits always equals, or always opposes, one
+    of `other_u`'s.
 
     A short Sobol sequence in many dimensions repeats digits from column to column, and so is
     correlated by design. Scrambling adds a column's digits to each other modulo 2, so all such

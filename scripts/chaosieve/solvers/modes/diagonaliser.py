@@ -49,7 +49,7 @@ _RESOLVED_RANGE = 1e13  # times the first shift; further out, the eigenvalue of 
 _PROJECTED_RANGE = 1e3  # times the full model's fastest pole; further out, it is a constraint
 
 _SYMMETRY_PAYS_FROM = 20  # modes; the symmetric eigensolver takes one call for each sample
-_ASYMMETRY = 1e-13  # of a matrix's largest entry: what the rounding of a projection leaves
+_ASYMMETRY = 1e-13  # of a batch's largest entry: what the rounding of a projection leaves
 
 # To test a DAE's direct terms, each entry of E and A is changed by about this share, which is a
 # little more than rounding.
@@ -161,7 +161,7 @@ class Diagonaliser:
         if count > 1:  # one singular sample fails its whole batch
             halves = (systems.rows(half) for half in np.array_split(np.arange(count), 2))
             return DenseSystems.concatenate([self._as_ode(half) for half in halves])
-        if np.isnan(systems.A).all():
+        if np.isnan(systems.A).all():  # the placeholder has failed too, which ends the recursion
             raise ModelError("the constraints of this DAE cannot be eliminated.") from None
         # Eliminating in matrices of NaN gives a placeholder of the right shapes.
         return self._as_ode(replace(systems, E=systems.E * np.nan, A=systems.A * np.nan))
@@ -240,7 +240,7 @@ def _variants(scales: Scales) -> list[Variant]:
 
 
 def _is_symmetric(ode: DenseSystems) -> bool:
-    """Whether E and A of every sample are symmetric but for rounding."""
+    """Whether E and A of every sample are symmetric but for rounding, at the batch's scale."""
     return all(
         np.abs(matrix - matrix.mT).max() <= _ASYMMETRY * np.abs(matrix).max()
         for matrix in (ode.E, ode.A)

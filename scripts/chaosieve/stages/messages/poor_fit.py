@@ -3,7 +3,8 @@
 All errors are *spread errors*: root-mean-square errors over the output's standard deviation. A
 *trial* is a cheap fit of the runs at hand by orthogonal matching pursuit (OMP), perhaps with a
 higher degree or more runs than the study used. The *sieve* grows a basis by the errors of its fits.
-Such a basis gets no trials: its advice rests on how its error fell with the runs.
+Such a basis gets no trials: its advice rests on how its error fell with the runs. A basis that
+grows by Galerkin norms does get trials.
 """
 
 import logging
@@ -78,7 +79,8 @@ def warn_of_poor_fits(
             degree=settings.basis.degree or int(surrogate["multi_index"].sum("parameter").max()),
             error=errors[worst],
         )
-    advice = advice_on_truncation(settings) or advice  # neither degree nor runs supply cut terms
+    # No degree and no runs supply the terms that `interactions` cuts, and `hyperbolic` delays them.
+    advice = advice_on_truncation(settings) or advice
     outputs = names_of(surrogate, "output")
     if len(poor) > 1:
         advice = f"For {quote_names([outputs[worst]])}: {advice[0].lower()}{advice[1:]}"
@@ -130,11 +132,11 @@ def _advice_from_trials(
             "runs. Check that the parameters act on it."
         )
 
-    # Runs with the same number are left out together, as points from a file may be related.
+    # Runs of one group are left out together, as points from a file may be related.
     groups = related_groups(runs.points) if settings.sampling.points else np.arange(len(runs.y))
     trial = best_trial(runs, groups, fitted=fitted_count, lowest=degree, target=_ADVISED_ERROR)
     worthwhile_error = _WORTH_A_RERUN * error
-    has_tails = settings.has_untested_tails(runs.basis.parameters)
+    has_tails = settings.has_untested_tails(runs.basis.parameters)  # black box or unbounded law
     if trial and has_tails and trial.error <= worthwhile_error:
         trial = _with_tail_error(trial, runs, groups, settings.selection.terms)
     if trial and trial.error <= worthwhile_error:
@@ -155,7 +157,7 @@ def _advice_from_trials(
 
 
 def _with_tail_error(trial: Trial, runs: Problem, groups: Array, max_terms: int) -> Trial:
-    """The trial with the error that a rerun with its settings would state, if that is larger.
+    """The trial with the error that plain OMP with its settings would state, if that is larger.
 
     A rerun also counts the error beyond the outermost runs, where a high degree can blow up.
     `max_terms` is the study's limit, which that rerun keeps unless the trial needs more.
@@ -167,7 +169,7 @@ def _with_tail_error(trial: Trial, runs: Problem, groups: Array, max_terms: int)
     problem = replace(runs, basis=basis, max_terms=terms, time_weights=weights)
     problem = problem.subset(samples=np.arange(trial.samples), times=np.flatnonzero(weights))
     rerun = fit_with_tail_errors(omp.fit, problem, METHODS["omp"].folds, groups[: trial.samples])
-    return replace(trial, error=max(trial.error, rerun.least_error))
+    return replace(trial, error=max(trial.error, rerun.least_error))  # over the numbers of terms
 
 
 def _keys_to_set(settings: Settings, trial: Trial, fitted_count: int) -> list[str]:

@@ -38,8 +38,9 @@ def apply_tolerances(
     changed only by a key that is its name. Any other part that no key covers takes the `tol=` on
     its line, if it has one.
 
-    The argument `variation` is the study file's. If given, it replaces each lone share, key
-    `variation` and `tol=` that is applied here and is not zero, but not `lot`, `std` or bounds.
+    The argument `variation` is the study file's. If given, it replaces each nonzero relative width
+    that is applied here: a lone share, a tolerance's key of that name, or `tol=`. It leaves `lot`,
+    `std` and bounds alone.
     """
     variables = netlist.context.draws
     key_of_part = _match_keys_to_parts(netlist, tolerances, path)
@@ -91,7 +92,8 @@ def _randomise_value(
         law_keys = law_keys | {"variation": variation}
     waveform = part.waveform
     if waveform:
-        # The new factor on the whole signal replaces any tolerances of the source's levels.
+        # The signal is level + swing * shape. The new factor on all of it replaces any tolerances
+        # of those two.
         waveform.level = variables.nominal(waveform.level)
         waveform.swing = variables.nominal(waveform.swing)
     law = _law_about(nominal, law_keys, where) if nominal else None
@@ -128,7 +130,7 @@ def _match_keys_to_parts(
 
 
 def _is_part_name(key: str) -> bool:
-    """Whether the key is neither a kind's single letter nor a pattern."""
+    """Whether the key is neither a kind's single letter nor a pattern with `*` or `?`."""
     return len(key) > 1 and "*" not in key and "?" not in key
 
 

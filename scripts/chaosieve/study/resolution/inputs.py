@@ -14,10 +14,12 @@ logger = logging.getLogger(__name__)
 
 
 def input_signals(study: StudyFile, model: Model, source: str, files: FileCache) -> list[Signal]:
-    """The signals of a study in time, for checks of their shape: each has an amplitude of 1 or 0.
+    """The signals of a study that has a transient, each with an amplitude of 1 or 0.
 
-    The amplitude is 0 only where the study gives 0. A black box, which is a model without matrices,
-    has no signals. `source` names the study in messages.
+    Checks before a run need only their shapes. The amplitude is 0 only where the study gives 0. A
+    black box, which is a model without matrices, has no signals. It refuses a missing input or
+    time, a wrong number of signals, and a black box without values or a function. `source` names
+    the study in messages.
     """
     if model.system is None:
         if not (study.sampling.values or model.function):
@@ -46,7 +48,7 @@ def input_signals(study: StudyFile, model: Model, source: str, files: FileCache)
 
 def _warn_of_late_signals(signals: list[Signal], end: float, source: str) -> None:
     """Warns if some signals first change at `end` or later, and all of those are 0 until then."""
-    # A signal without edges, such as a sine, has no next change and counts as starting at 0.
+    # A signal without edges, such as a plain sine, has no next change and counts as starting at 0.
     late = [
         signal
         for signal in signals

@@ -2,7 +2,8 @@
 
 With `accuracy`, a study gives an error to reach, and its basis grows as needed. The *sieve* is the
 method that grows a basis by the errors of its fits. A *term* is a polynomial that a fit keeps.
-`source` names the study in messages.
+An `adaptive` basis grows by Galerkin norms if the study has them, and else by the sieve. `source`
+names the study in messages.
 """
 
 from math import ceil
@@ -21,7 +22,7 @@ _OR_SET_ACCURACY = "or `accuracy: 1%`, which grows a basis of its own."
 
 
 def basis_size(study: StudyFile, model: Model, source: str) -> int:
-    """The number of polynomials: an upper bound if adaptive, and a guess under `accuracy`."""
+    """The number of polynomials: an upper bound if it grows by norms, and a guess if sieved."""
     if study.accuracy:
         size = expected_basis_size(study, model)
     else:
@@ -85,10 +86,10 @@ def sizes_within_limits(
     if sizes.samples < 2:
         raise InputError(f"{source}: sampling.points: give at least 2 points.")
     # The sieve keeps its basis within what the runs and the memory allow.
-    has_fixed_basis = not is_sieved(study, model)
-    if has_fixed_basis:
+    is_unsieved = not is_sieved(study, model)
+    if is_unsieved:
         _require_room_for_terms(sizes, source)
-    _require_storable(sizes, has_fixed_basis, source)
+    _require_storable(sizes, is_unsieved, source)
     _require_few_chunks(study, sizes, source)
     return sizes
 
@@ -123,11 +124,11 @@ def _require_room_for_terms(sizes: Sizes, source: str) -> None:
             )
 
 
-def _require_storable(sizes: Sizes, has_fixed_basis: bool, source: str) -> None:
+def _require_storable(sizes: Sizes, is_unsieved: bool, source: str) -> None:
     """Refuses runs or coefficients that would make too large an array."""
     rows_by_key = {"sampling.count": sizes.samples, "validation.count": sizes.holdout}
     cure = "Lower it, or `time.points`."
-    if has_fixed_basis:
+    if is_unsieved:
         rows_by_key["basis.degree"] = sizes.basis
         cure += " With `accuracy: 1%` and without that key, chaosieve chooses it."
     for key, rows in rows_by_key.items():
