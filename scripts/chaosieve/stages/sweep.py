@@ -90,7 +90,8 @@ def _stack_points(
                 blank = np.full(full_shape, "", object) if is_text else np.full(full_shape, np.nan)
                 stacked[str(name)] = (*dimensions, *variable.dims), blank, variable.attrs
             _, values, _ = stacked[str(name)]
-            values[point] = variable.values[()]  # a single text is stored as such, not as an array
+            # A single text must become Python's own, not an array or NumPy's type, to be written.
+            values[point] = variable.values.astype(values.dtype)[()]
     return stacked
 
 
