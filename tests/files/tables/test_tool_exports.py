@@ -143,9 +143,10 @@ def test_an_empty_row_does_not_transpose_a_square_table_of_named_times(saved, fa
     np.testing.assert_equal(y, np.insert([[4.1, 4.7, 4.9], [3.9, 4.4, 4.6]], failed, np.nan, 0))
 
 
+@pytest.mark.parametrize("later", [[",,", "3.9,4.4,4.6"], ["3.9,4.4,4.6", ",,"]])
 @pytest.mark.parametrize("header", [[], ["run1,run2,run3"]])
-def test_a_table_that_only_an_empty_row_makes_square_needs_its_layout(saved, header):
-    path = saved(*header, "4.1,4.7,4.9", ",,", "3.9,4.4,4.6")
+def test_a_table_that_only_an_empty_row_makes_square_needs_its_layout(saved, header, later):
+    path = saved(*header, "4.1,4.7,4.9", *later)
     with pytest.raises(InputError, match="Set `layout: wide` or `layout: transposed`"):
         values_in(path, 3, end=1.5)
     assert values_in(path, 3, end=1.5, layout="transposed").y[0, :, 0].tolist() == [4.1, 3.9]

@@ -187,18 +187,20 @@ def _layout_of_square_table(table: Table, first_column: Array) -> str:
 
 
 def _names_times(names: Sequence[str]) -> bool:
-    """Whether all names are times, as `t=0.5` or `0.5` is, and not a count such as 1, 2, 3."""
+    """Whether all names are times, as `t=0.5` or `0.5` is, and no bare count as 1, 2, 3 is."""
     labels = [parse_timed_label(name) for name in names]
     times = [label.time for label in labels if label]
-    return len(times) == len(names) and not is_count(times)
+    is_bare_count = is_count(times) and all(name.strip().isdigit() for name in names)
+    return len(times) == len(names) and not is_bare_count
 
 
 def _refuse_if_square_by_empty_rows(table: Table, run_count: int) -> None:
     """Refuses a table with a column for each run that has a row for each too, if `,,` is a row.
 
-    Such a line among the rows may be a failed run or a mere spacer. Below them it is padding.
+    Such a line may be a failed run, or else a spacer among the rows or padding below them.
     """
-    if len(table.rows) + table.inner_empty_row_count == run_count:
+    failed_counts = (table.inner_empty_row_count, len(table.empty_row_lines))
+    if run_count - len(table.rows) in failed_counts:
         raise InputError(
             f"{table.source}: with its empty rows the table is square, so its runs may be its rows "
             "or its columns. Set `layout: wide` or `layout: transposed`."
