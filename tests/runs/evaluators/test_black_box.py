@@ -1,6 +1,7 @@
 """The errors of a step's quantities, where the times do not resolve it."""
 
 import numpy as np
+import pytest
 
 from chaosieve.runs.evaluators.black_box import read_curves
 from chaosieve.runs.evaluators.quantity import Quantity
@@ -46,3 +47,10 @@ def test_a_plain_exponential_on_a_coarse_grid_keeps_a_finite_error():
     times = np.arange(1, 21) * 2.0
     found = read_curves(times, -np.expm1(-times)[None, :, None], [Quantity("overshoot")])
     assert found.values == 0 and found.errors < 1
+
+
+@pytest.mark.parametrize(("delay", "time_constant"), [(0.2, 0.3), (0.25, 0.3), (0, 0.04)])
+def test_a_kinked_or_steep_start_leaves_a_settling_time_a_finite_error(delay, time_constant):
+    times = np.arange(1, 101) * 0.1
+    y = -np.expm1(-np.maximum(times - delay, 0) / time_constant)
+    assert read_curves(times, y[None, :, None], [Quantity("settling_time")]).errors < 1

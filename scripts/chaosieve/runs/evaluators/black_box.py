@@ -33,8 +33,10 @@ _FEWEST_FOR_ERRORS = 8  # times; every second one of them still gives a cubic
 # 3 at second order, as beside a kink, and 15 for a cubic on a smooth curve; 4 is a rule of thumb.
 _CHANGE_OVER_ERROR = 4.0
 # Two signs that the times do not resolve a step, as shares of its height; both are rules of thumb.
-# The first is by how much a cubic and a parabola differ at t = 0, where that level is extrapolated.
-# An exponential stays below it for time steps of up to twice its time constant.
+# The first is by how much a cubic and a parabola differ at t = 0, where that level is extrapolated
+# from values that ring. They do if, among the first few, they turn back by a share of their range.
+_FIRST_VALUES = 6
+_LEAST_RINGING = 0.05
 _MOST_START_UNCERTAINTY = 0.2
 # The second is a second difference of the values. A ringing curve has one above its height only
 # with fewer than about six times in a period; noise does not come near it.
@@ -117,8 +119,13 @@ def _grid_errors(times: Array, y: Array, quantities: Sequence[Quantity], values:
             errors[:, column] = 0.0
         if quantity.of in OF_A_STEP:
             curves = Curves(times, y[:, :, quantity.output])
-            # The halved grid loses a value also by noise, or if the curve only just rests.
-            is_unconfirmed = np.isnan(coarse[:, column]) & _bends_sharply(curves, quantity)
+            # The halved grid loses a value also by noise, or if the curve only just rests. Then it
+            # is read again without the test of rest, and the whole change counts.
+            is_lost = np.isnan(coarse[:, column])
+            if is_lost.any():
+                again = _read_quantities(times[kept], y[:, kept], [quantity], must_rest=False)[:, 0]
+                errors[is_lost, column] = np.nan_to_num(np.abs(again - values[:, column]))[is_lost]
+            is_unconfirmed = is_lost & _bends_sharply(curves, quantity)
             errors[is_unconfirmed | _has_uncertain_start(curves, quantity), column] = np.inf
     return errors
 
@@ -131,7 +138,10 @@ def _bends_sharply(curves: Curves, quantity: Quantity) -> Array:
 
 
 def _has_uncertain_start(curves: Curves, quantity: Quantity) -> Array:
-    """For each curve, whether the step's first level is extrapolated, and that is far from sure."""
+    """For each curve, whether the step's first level is extrapolated from fast ringing.
+
+    A start that is only steep or kinked does not count, as the halved grid shows that error.
+    """
     starts_later = quantity.between is not None and quantity.between[0] >= curves.times[0]
     if starts_later or not _starts_one_step_late(curves.times):
         return np.zeros(len(curves.y), dtype=bool)
@@ -140,7 +150,12 @@ def _has_uncertain_start(curves: Curves, quantity: Quantity) -> Array:
     powers = np.vander(curves.times[:3] / curves.times[0], increasing=True)
     by_parabola = curves.y[:, :3] @ np.linalg.inv(powers)[0]
     last = curves.at(quantity.between[1]) if quantity.between else curves.y[:, -1]
-    return np.abs(by_cubic - by_parabola) > _MOST_START_UNCERTAINTY * np.abs(last - by_cubic)
+    is_uncertain = np.abs(by_cubic - by_parabola) > _MOST_START_UNCERTAINTY * np.abs(
+        last - by_cubic
+    )
+    moves = np.diff(curves.y[:, :_FIRST_VALUES], axis=1)
+    way_back = np.minimum(moves.clip(min=0).sum(axis=1), -moves.clip(max=0).sum(axis=1))
+    return is_uncertain & (way_back > _LEAST_RINGING * np.ptp(curves.y, axis=1))
 
 
 def _starts_one_step_late(times: Array) -> bool:
@@ -153,8 +168,13 @@ def _starts_one_step_late(times: Array) -> bool:
     return bool(0 < times[0] <= (times[1] - times[0]) * (1 + _STEP_TOLERANCE))
 
 
-def _read_quantities(times: Array, y: Array, quantities: Sequence[Quantity]) -> Array:
-    """The values (sample, quantity), with NaN where a run lacks one."""
+def _read_quantities(
+    times: Array, y: Array, quantities: Sequence[Quantity], must_rest: bool = True
+) -> Array:
+    """The values (sample, quantity), with NaN where a run lacks one.
+
+    Without `must_rest`, a step has its quantities even if the curve has not come to rest.
+    """
     curves_by_output = {}
     for output in {quantity.output for quantity in quantities}:
         curves = Curves(times, y[:, :, output])
@@ -163,11 +183,14 @@ def _read_quantities(times: Array, y: Array, quantities: Sequence[Quantity]) -> 
         curves_by_output[output] = curves
     with np.errstate(all="ignore"):
         return np.column_stack(
-            [_read_quantity(curves_by_output[quantity.output], quantity) for quantity in quantities]
+            [
+                _read_quantity(curves_by_output[quantity.output], quantity, must_rest)
+                for quantity in quantities
+            ]
         )
 
 
-def _read_quantity(curves: Curves, quantity: Quantity) -> Array:
+def _read_quantity(curves: Curves, quantity: Quantity, must_rest: bool) -> Array:
     """Each sample's value of one quantity, from the `curves` of its output."""
     if quantity.between and len(curves.times) > 1:  # only this window of times counts
         curves = curves.between(*quantity.between)
@@ -188,13 +211,13 @@ def _read_quantity(curves: Curves, quantity: Quantity) -> Array:
             return y[:, -1]
         case "value":
             return curves.at(quantity.at)
-    return _read_step(curves, quantity)
+    return _read_step(curves, quantity, must_rest)
 
 
-def _read_step(curves: Curves, quantity: Quantity) -> Array:
+def _read_step(curves: Curves, quantity: Quantity, must_rest: bool) -> Array:
     """The overshoot in percent, the rise time or the settling time of each curve.
 
-    NaN where a curve ends at the level at which it starts, or has not come to rest.
+    NaN where a curve ends at the level at which it starts, or `must_rest` and has not.
     """
     times = curves.times
     y = curves.y
@@ -212,6 +235,8 @@ def _read_step(curves: Curves, quantity: Quantity) -> Array:
         # A settling time counts from the start of its window, or else from t = 0.
         onset = times[0] if quantity.between else 0.0
         values = step.last_outside(quantity.band) - onset
+    if not must_rest:
+        return values
     band = quantity.band if quantity.of == "settling_time" else _REST_BAND
     settles_early = step.last_outside(band) <= times[0] + _AT_REST_BY * np.ptp(times)
     drifts_little = _remaining_drift(step) <= _MOST_DRIFT * band
