@@ -287,11 +287,12 @@ def test_a_run_that_raises_is_dropped_as_one_that_returns_nan():
         return a + b
 
     keys = FEW_CALLS | {"sampling": {"count": 24, "failed": "drop"}}
-    found, expected = (
-        study({"parameters": UNIT_SQUARE, "function": function}, {"m": {"of": "final"}}, **keys)[0]
+    (found, said), (expected, _) = (
+        study({"parameters": UNIT_SQUARE, "function": function}, {"m": {"of": "final"}}, **keys)
         for function in (diverging, lambda a, b: np.nan if a > 0.8 else a + b)
     )
     assert found["failed_runs"] > 0 and found.equals(expected)
+    assert "raised RuntimeError('diverged') at a = 0." in said
 
 
 def test_a_step_that_its_times_do_not_resolve_meets_no_yield():

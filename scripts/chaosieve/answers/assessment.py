@@ -20,7 +20,7 @@ from chaosieve.answers.evidence import Evidence
 from chaosieve.answers.measure import Measure, limit_violations
 from chaosieve.answers.sample import Sample
 from chaosieve.answers.stand_ins import StandIn, StandIns
-from chaosieve.answers.worst_case import NOMINAL, WorstCases, find_worst_cases
+from chaosieve.answers.worst_case import NOMINAL, WorstCases, affordable_corners, find_worst_cases
 from chaosieve.model.polynomials.basis import Parameters, are_bounded
 from chaosieve.runs.evaluators.interface import Evaluator
 from chaosieve.runs.sampling.work import affordable_run_count
@@ -200,10 +200,8 @@ def _assess_by_stand_in(
         checks.append(sample.check_near_limits(truth, count, training_points))
 
     _grow_sample(sample, question, before_each_verdict=check_near_limits)
-    needs_all_to_pass = question.least_yield == 1
-    worst_cases = find_worst_cases(
-        sample, truth, question.suspects, with_true_corners=needs_all_to_pass
-    )
+    corners = _true_corner_count(question, truth)
+    worst_cases = find_worst_cases(sample, truth, question.suspects, corners)
     assessment = _conclude(question, sample, worst_cases, notes)
     if worst_cases.evidence is None:  # there is no true model to run
         return assessment, None
@@ -213,6 +211,14 @@ def _assess_by_stand_in(
         stand_in, sample.deviations, near_limits, worst_cases
     )
     return assessment, (all_checks if is_refuted else None)
+
+
+def _true_corner_count(question: Question, truth: Evaluator | None) -> int:
+    """How many corners the true model runs beside a stand-in; none unless 100% can be met."""
+    if truth is None or question.least_yield != 1 or not are_bounded(question.parameters):
+        return 0
+    count = affordable_corners(truth)
+    return min(count, max(question.spare_runs, _FEWEST_CHECKED)) if question.spare_runs else count
 
 
 def _exceeds_tolerance(

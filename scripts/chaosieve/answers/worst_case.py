@@ -74,7 +74,7 @@ class WorstCases:
 
 
 def find_worst_cases(
-    sample: Sample, truth: Evaluator | None, suspects: Array, with_true_corners: bool = False
+    sample: Sample, truth: Evaluator | None, suspects: Array, true_corner_count: int = 0
 ) -> WorstCases:
     """The worst cases of the `sample`'s measures, with the values of `truth` if there is one.
 
@@ -83,8 +83,8 @@ def find_worst_cases(
     search. Only a stand-in's sample has `evidence`, its comparison with true runs, and the true
     runs made here join it. A sample without `evidence` has `truth` as its own evaluator.
 
-    A search on a stand-in cannot find what that lacks. `with_true_corners` has `truth` run the
-    corners of the box too, and one that passes an extreme takes its place.
+    A search on a stand-in cannot find what that lacks. So `truth` also runs up to
+    `true_corner_count` corners of the box, and one that passes an extreme takes its place.
     """
     measures = sample.measures
     box = _search_box(sample.parameters)
@@ -92,8 +92,8 @@ def find_worst_cases(
     points, bad_points = _search_extremes(sample, box)
 
     true_corners = np.empty((0, box.shape[1]))
-    if with_true_corners and truth is not None:
-        true_corners = _corners(box, truth.work)
+    if true_corner_count:
+        true_corners = _corners(box, true_corner_count)
 
     # All measures are evaluated once at each distinct point, since any of them may fail there.
     case_points = points.reshape(-1, box.shape[1])
@@ -169,14 +169,17 @@ def _search_extremes(sample: Sample, box: Array) -> tuple[Array, list[Array]]:
     return points, bad_points
 
 
-def _corners(box: Array, run_work: float) -> Array:
+def affordable_corners(evaluator: Evaluator) -> int:
+    """How many corners the work of a search pays for, within fixed bounds."""
+    return int(np.clip(WORK_OF_A_SEARCH / evaluator.work, _FEWEST_CORNERS, _MOST_CORNERS))
+
+
+def _corners(box: Array, count: int) -> Array:
     """The corners of the box, of shape (corner, parameter).
 
-    If the work of a search does not pay for all at `run_work` each (seconds, as estimated from
-    sizes), they are the lowest, the highest and random others.
+    If there are over `count`, they are the lowest, the highest and random others.
     """
     dimension = box.shape[1]
-    count = int(np.clip(WORK_OF_A_SEARCH / run_work, _FEWEST_CORNERS, _MOST_CORNERS))
     if 2**dimension <= count:
         is_high = np.array(list(product([False, True], repeat=dimension)))
     else:
@@ -191,7 +194,7 @@ def _find_unstable_corner(sample: Sample, box: Array) -> Array:
 
     A mode that no measure shows can turn unstable there, and no search would lead to it.
     """
-    corners = _corners(box, sample.evaluator.work)
+    corners = _corners(box, affordable_corners(sample.evaluator))
     # Any one quantity shows whether a run is stable.
     runs = evaluate_many(sample.evaluator, corners, [sample.measures[0].quantity])
     return corners[runs.runs_with_status(Status.UNSTABLE)][:1]

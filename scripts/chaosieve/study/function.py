@@ -4,6 +4,7 @@ A black box is a model without matrices, which is known only by the values that 
 """
 
 import inspect
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +17,8 @@ from chaosieve.study.study_file.study_schema import Time
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError, ModelError
 from chaosieve.support.progress import with_progress
+
+logger = logging.getLogger(__name__)
 
 # An argument of one of these names gets the output times, unless the model defines that name.
 _TIME_NAMES = ("t", "time", "times")
@@ -166,12 +169,21 @@ class _BlackBox:
         """
         shape = (self.time_count if times is None else len(times), self.output_count)
         y = np.empty((len(points), *shape))
+        has_warned = False
         for sample in with_progress(range(len(points)), "samples"):
             try:
                 result = self.caller.call(points[sample], times)
-            except Exception:
+            except Exception as error:
                 if not lenient:
                     raise
+                if not has_warned:
+                    logger.warning(
+                        "The function raised %r at %s. Such runs are left out; mend it if that is "
+                        "a bug.",
+                        error,
+                        self.caller.describe(points[sample]),
+                    )
+                has_warned = True
                 y[sample] = np.nan
                 continue
             table = _as_table(result, self.names, self.time)
