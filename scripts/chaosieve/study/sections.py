@@ -15,7 +15,7 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
 from math import inf
-from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias, TypedDict
 
 from chaosieve.model.polynomials.indices import Truncation
 
@@ -30,15 +30,17 @@ _BYTES_IN_A_MB = 1e6
 
 
 class UndeclaredKeyError(KeyError):
-    """A job has read a key of the study that its rule does not name in `settings(...)`."""
+    """A job has read a key of the study that its rule does not name. Its argument names the key."""
 
-    def __init__(self, owner: object, name: str) -> None:
-        super().__init__(f"{type(owner).__name__}.{name} is not in this rule's `settings(...)`")
+    def __str__(self) -> str:
+        return f"the job reads {self.args[0]}. Add that key to its rule's `settings(...)`."
 
 
 @dataclass(frozen=True, slots=True)
 class SettingsSection:
     """A section whose fields have the names of its keys in a study file."""
+
+    section_names: ClassVar[tuple[str, ...]] = ()  # under which it stands in a study; for messages
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any], declared: Collection[str] | None = None) -> Self:
@@ -63,8 +65,9 @@ class SettingsSection:
     if not TYPE_CHECKING:  # mypy would take any misspelt key for valid
 
         def __getattr__(self, name: str) -> Any:
-            if name in self.__dataclass_fields__:
-                raise UndeclaredKeyError(self, name)
+            if name in {field.name for field in fields(self)}:
+                keys = [f"`{section}.{name}`" for section in self.section_names]
+                raise UndeclaredKeyError(" or ".join(keys))
             raise AttributeError(name)
 
 
@@ -80,6 +83,8 @@ class WrittenTime:
 @dataclass(frozen=True, slots=True)
 class RunSettings(SettingsSection):
     """`sampling` or `validation`: where the runs' points come from, and perhaps their values."""
+
+    section_names = RUN_SETS
 
     # Files that the user gives, and how to read them.
     points: str | None = None
@@ -128,6 +133,8 @@ class BasisSettings(SettingsSection):
     round adds. If the sieve does, it bounds the fit's error over the output's standard deviation.
     """
 
+    section_names = ("basis",)
+
     degree: int | None = None
     adaptive: bool = False
     max_size: int | None = None
@@ -147,6 +154,8 @@ class NormSettings(SettingsSection):
 
     It is taken of the Galerkin system's transfer function to each polynomial's coefficient.
     """
+
+    section_names = ("norms",)
 
     kind: str
     # The `trapezoid` rule, in radians per unit of time. An end that is None comes from the poles.
@@ -168,6 +177,8 @@ class FitOptions(TypedDict, total=False):
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SelectionSettings(SettingsSection):
     """The selection methods and their options. A `max_terms` of None is the sieve's choice."""
+
+    section_names = ("selection",)
 
     max_terms: int | None = None
     tolerance: float  # the residual, relative to the data, at which OMP and the lasso stop
@@ -194,6 +205,8 @@ class SelectionSettings(SettingsSection):
 @dataclass(frozen=True, slots=True)
 class SolverSettings(SettingsSection):
     """The solvers in time and in frequency. Only `rk45` has the tolerances."""
+
+    section_names = ("solver",)
 
     time: str
     frequency: str

@@ -94,7 +94,7 @@ class Settings:
 
         def __getattr__(self, name: str) -> Any:
             if name in _KEY_OF_FIELD:
-                raise UndeclaredKeyError(self, name)
+                raise UndeclaredKeyError(f"`{_KEY_OF_FIELD[name]}`")
             raise AttributeError(name)
 
     @property

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from chaosieve.results.netcdf import read_result, write_result
+from chaosieve.study.sections import UndeclaredKeyError
 from chaosieve.study.settings import Settings
 from chaosieve.support import memory
 from chaosieve.support.errors import ChaosieveError, ModelError
@@ -54,7 +55,12 @@ class Job:
         return [Path(path) for path in self._inputs.get(name, [])]
 
     def load(self, name: str) -> "Dataset":
-        """The one result file of an input."""
+        """The one result file of an input, which the study must have."""
+        if not self.paths(name):
+            raise ChaosieveError(
+                f"{self.outputs[0].name} needs the input `{name}`, which this study lacks. Say "
+                "which studies have that result in `has_result`, in study/expected_results.py."
+            )
         return read_result(self.paths(name)[0])
 
     def optional(self, name: str) -> "Dataset | None":
@@ -151,7 +157,7 @@ def _error_message(error: Exception, job: Job, log: Path) -> str:
     """What the user is told of an exception. The traceback of a bug goes to the `log`."""
     if isinstance(error, ModelError):
         return f"{job.settings.model_file}: {error}"
-    if isinstance(error, ChaosieveError):
+    if isinstance(error, ChaosieveError | UndeclaredKeyError):
         return str(error)
     if isinstance(error, MemoryError):
         return (
