@@ -30,9 +30,9 @@ def test_a_job_reads_only_the_keys_that_its_rules_declare(tmp_path):
 
     response = settings_of("response")
     assert (response.sampling.seed, response.sampling.failed) == (4, "stop")
-    with pytest.raises(UndeclaredKeyError, match="`sampling.count` or `validation.count`"):
+    with pytest.raises(UndeclaredKeyError, match=r"`sampling\.count` or `validation\.count`"):
         _ = response.sampling.count
-    with pytest.raises(UndeclaredKeyError, match="reads `basis`. Add"):
+    with pytest.raises(UndeclaredKeyError, match="reads `basis`"):
         _ = response.basis
     assert response.keys["sampling"] == {"seed": 4}
 

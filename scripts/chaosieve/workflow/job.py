@@ -42,13 +42,15 @@ class Job:
         self.details: dict[str, Any] = params["details"]
         self.outputs = [Path(name) for name in snakemake.output]
         self.warnings: list[str] = []
+        self._stored_keys = sorted(params["settings"])
         self._fingerprint = params["fingerprint"]
         self._inputs = dict(snakemake.input.items())
 
     @property
     def keys(self) -> dict[str, Any]:
         """The settings as plain data in alphabetical order, as results store them."""
-        return dict(sorted(self.settings.keys.items()))
+        keys = self.settings.keys
+        return {key: keys[key] for key in self._stored_keys}
 
     def paths(self, name: str) -> list[Path]:
         """The files of an input; none if the study lacks them or the rule has no such input."""
