@@ -17,9 +17,9 @@ def test_settings_survive_their_plain_form(example):
     path = ROOT / "config.yaml" if example == "paper" else EXAMPLES / f"{example}.yaml"
     settings = load_sweep(path).main_study.settings
     again = Settings.from_keys(json.loads(json.dumps(settings.keys)), STUDY_KEYS)
-    assert again.keys == settings.keys
     for section in ("input", "time", "basis", "sampling", "norms", "selection", "measures"):
         assert getattr(again, section) == getattr(settings, section)
+    assert again.keys == settings.keys
 
 
 def test_a_job_reads_only_the_keys_that_its_rules_declare(tmp_path):
@@ -46,4 +46,5 @@ def test_a_part_of_the_time_section_declares_all_of_it():
     study = load_sweep(ROOT / "config.yaml").main_study
     declared = expand_declaration(["time.end", "sampling.count"])
     settings = Settings.from_keys(declared_part(study.keys, declared), declared)
+    assert (settings.grid.points, settings.sampling.count) == (1000, 500)
     assert settings.keys == {"time": {"end": 500, "points": 1000}, "sampling": {"count": 500}}

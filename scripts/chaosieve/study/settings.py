@@ -5,7 +5,6 @@ that grows a basis by the errors of its fits, as under `accuracy`. A measure is 
 """
 
 from collections.abc import Collection, Mapping
-from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -28,14 +27,14 @@ from chaosieve.study.sections import (
     SolverSettings,
     UndeclaredKeyError,
 )
-from chaosieve.study.study_file.question_schema import FrequencyResponse
-from chaosieve.study.study_file.signal_schema import INPUTS, Input
 
 # These are imported where they are used: in a small study, a job's imports outlast its work.
 if TYPE_CHECKING:
     from chaosieve.model.systems.parametric import RandomSystem
     from chaosieve.solvers.time.transient import TimeSolver
     from chaosieve.study.model_file.model import Model
+    from chaosieve.study.study_file.question_schema import FrequencyResponse
+    from chaosieve.study.study_file.signal_schema import Input
 
 
 @dataclass(eq=False, repr=False)
@@ -49,7 +48,7 @@ class Settings:
 
     model_file: str  # the key `model`
     variation: float | None
-    input: list[Input]
+    input: "list[Input]"
     time: TimeGrid | None  # None if the study asks about frequencies alone
     accuracy: float | None
     # Whether the Galerkin system is solved. None means that it is not, but that its H2 norms may
@@ -62,7 +61,7 @@ class Settings:
     solver: SolverSettings
     validation: RunSettings
     start: Literal["rest", "steady", "given"]  # `given`: the model file has an initial state
-    frequency_response: FrequencyResponse | None
+    frequency_response: "FrequencyResponse | None"
     measures: dict[str, MeasureSettings]
     measure_runs: int | None
     min_yield: float | None
@@ -71,31 +70,34 @@ class Settings:
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any], declared: Collection[str]) -> "Settings":
-        """A job's settings, which hold just the `declared` keys, such as `sampling.seed`."""
+        """A job's settings, which hold just the `declared` keys, such as `sampling.seed`.
+
+        Each field is made from the plain `keys` when it is first read, since some need imports that
+        most jobs can do without.
+        """
         settings = object.__new__(cls)
-        for name, key in _KEY_OF_FIELD.items():
-            inner = {dotted.split(".")[1] for dotted in declared if dotted.startswith(f"{key}.")}
-            if key in declared:
-                setattr(settings, name, _typed(key, keys[key], None))
-            elif inner:
-                setattr(settings, name, _typed(key, keys.get(key, {}), inner))
+        vars(settings).update(_plain_keys=keys, _declared=declared)
         return settings
 
     @property
     def keys(self) -> dict[str, Any]:
         """The keys as plain data, nested as in a study file; in a job, only the declared ones."""
-        keys = {}
+        keys = dict(vars(self).get("_plain_keys", {}))
         for name, key in _KEY_OF_FIELD.items():
-            with suppress(UndeclaredKeyError):
-                keys[key] = _plain(getattr(self, name))
+            if name in vars(self):  # it has been read or set, and may have been changed
+                keys[key] = _plain(key, getattr(self, name))
         return keys
 
     if not TYPE_CHECKING:  # mypy would take any misspelt key for valid
 
         def __getattr__(self, name: str) -> Any:
-            if name in _KEY_OF_FIELD:
-                raise UndeclaredKeyError(f"`{_KEY_OF_FIELD[name]}`")
-            raise AttributeError(name)
+            """A job's field on its first use; Python calls this only for one that is not set."""
+            if name not in _KEY_OF_FIELD:
+                raise AttributeError(name)
+            setattr(
+                self, name, _declared_field(_KEY_OF_FIELD[name], self._plain_keys, self._declared)
+            )
+            return getattr(self, name)
 
     @property
     def model(self) -> "Model":
@@ -148,7 +150,7 @@ class Settings:
         return TimeSolver(self.solver.time, self.solver.rtol, self.solver.atol)
 
     @property
-    def band(self) -> FrequencyResponse:
+    def band(self) -> "FrequencyResponse":
         """The `frequency_response` of a study that has one."""
         assert self.frequency_response is not None
         return self.frequency_response
@@ -227,23 +229,37 @@ def expand_declaration(declared: Collection[str]) -> tuple[str, ...]:
     )
 
 
-def _plain(value: Any) -> Any:
-    """A field of `Settings` as the data that JSON can hold."""
-    if isinstance(value, SettingsSection):
+def _declared_field(key: str, keys: Mapping[str, Any], declared: Collection[str]) -> Any:
+    """The typed value of a top-level `key`, as far as it is `declared`; else UndeclaredKeyError."""
+    if key in declared:
+        return _typed(key, keys[key], None)
+    inner = {dotted.split(".")[1] for dotted in declared if dotted.startswith(f"{key}.")}
+    if not inner:
+        raise UndeclaredKeyError(f"`{key}`")
+    return _typed(key, keys.get(key, {}), inner)
+
+
+def _plain(key: str, value: Any) -> Any:
+    """The typed value of a top-level `key` as the data that JSON can hold."""
+    if value is None:
+        return None
+    if key in _SECTIONS:
         return value.keys
-    if isinstance(value, Input):
-        keys = value.model_dump(mode="json", exclude_defaults=True, exclude_none=True)
-        # The amplitude is written even at its default. `_typed` looks the class up by the type.
-        return keys | {"type": value.type.strip().lower(), "amplitude": value.amplitude}
-    if isinstance(value, FrequencyResponse):
+    if key == "input":
+        return [_plain_signal(signal) for signal in value]
+    if key == "frequency_response":
         return value.model_dump(exclude_none=True, exclude={"unit"})  # that is in `units`
-    if isinstance(value, TimeGrid):
+    if key == "time":
         return {"end": value.end, "points": value.points}
-    if isinstance(value, list):
-        return [_plain(member) for member in value]
-    if isinstance(value, dict):
-        return {name: _plain(member) for name, member in value.items()}
+    if key == "measures":
+        return {name: measure.keys for name, measure in value.items()}
     return value
+
+
+def _plain_signal(signal: "Input") -> dict[str, Any]:
+    """The keys that are not at their defaults, with the amplitude and the type's normal name."""
+    keys = signal.model_dump(mode="json", exclude_defaults=True, exclude_none=True)
+    return keys | {"type": signal.type.strip().lower(), "amplitude": signal.amplitude}
 
 
 def _typed(key: str, value: Any, declared: Collection[str] | None) -> Any:
@@ -253,8 +269,12 @@ def _typed(key: str, value: Any, declared: Collection[str] | None) -> Any:
     if key in _SECTIONS:
         return _SECTIONS[key].from_keys(value, declared)
     if key == "input":
+        from chaosieve.study.study_file.signal_schema import INPUTS
+
         return [INPUTS[keys["type"]](**keys) for keys in value]
     if key == "frequency_response":
+        from chaosieve.study.study_file.question_schema import FrequencyResponse
+
         return FrequencyResponse(**value)
     if key == "time":
         return TimeGrid(**value)
