@@ -7,7 +7,9 @@ BIN := .venv/bin
 paper: .venv/installed
 	$(BIN)/chaosieve run --cores $(CORES)
 
+# Many tests start processes, which would each compile the package where Python writes no bytecode.
 test: .venv/installed-test
+	$(BIN)/python -m compileall -q scripts/chaosieve
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/installed-test
