@@ -8,9 +8,10 @@ paper: .venv/installed
 	$(BIN)/chaosieve run --cores $(CORES)
 
 # Many tests start processes, which would each compile the package where Python writes no bytecode.
+# They also wait for those processes, so two cores have room for three workers.
 test: .venv/installed-test
 	$(BIN)/python -m compileall -q scripts/chaosieve
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -13,6 +13,14 @@ settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Starts the slow folders first, so that no worker is left with a long file at the end."""
+    slow_folders = {"workflow", "answers", "stages"}
+    items.sort(
+        key=lambda item: slow_folders.isdisjoint(item.path.relative_to(item.config.rootpath).parts)
+    )
+
+
 @pytest.fixture
 def model_from(tmp_path):
     return lambda document: load_model(write_yaml(tmp_path / "model.yaml", document))
