@@ -23,6 +23,7 @@ if not plan.is_sieved:  # otherwise `sieve_basis` makes the runs
             chunks=result("chunks/samples-{chunk}.nc"),
         output:
             at_each_point("samples.nc"),
+        priority: 1  # the longest chain of jobs starts here
         params:
             settings(*MODEL, *IN_TIME, "sampling", section="sampling"),
         script:
@@ -76,6 +77,7 @@ rule select_by_pursuit:
         basis=result("basis.nc"),
     output:
         at_each_point("omp.nc"),
+    priority: 1  # the slower of the two
     params:
         settings("basis", "selection.max_terms", "selection.tolerance", "selection.memory_mb"),
     script:

@@ -32,6 +32,7 @@ rule refine_norms:
         basis=result("basis.nc"),
     output:
         at_each_point("norms_refined.nc"),
+    priority: -1  # nothing but the claims wait for it
     params:
         settings(
             *MODEL, "basis", "norms", "solver.frequency", quadrature="adaptive", tolerance=0.05
