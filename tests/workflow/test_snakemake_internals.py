@@ -100,7 +100,8 @@ def test_command_line_config_keeps_keys_and_files_apart(tmp_path):
 
 
 def test_run_command_line_tells_success_and_nothing_to_be_done(tmp_path):
-    write(tmp_path / "Snakefile", COUNTING_RULE.format(input="[]"))
+    failing = 'rule fail:\n    output: "no.txt"\n    shell: "false"\n'
+    write(tmp_path / "Snakefile", COUNTING_RULE.format(input="[]") + failing)
     (tmp_path / "out.txt").touch()
     code = 'print([run_command_line(["--cores", "1", name]) for name in ("out.txt", "no.txt")])'
     lines = python(tmp_path, code).splitlines()
