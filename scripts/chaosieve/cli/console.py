@@ -9,12 +9,11 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from chaosieve.support.process import STANDARD_ERROR, STANDARD_OUTPUT
+
 JOB_LINE = re.compile(r"\[(?P<job>[a-z_]+(?:-\d+)?(?: .*?)?)\] (?P<message>.*)")
 """What `workflow/job.py` writes: `[omp] started`, or `[samples-3 basis.degree=2] samples: 40%`."""
 
-# File descriptors.
-_STANDARD_OUTPUT = 1
-_STANDARD_ERROR = 2
 
 _CLEAR_LINE = "\r\x1b[K"  # on a terminal: back to the start of the line, and erase it
 _LONGEST_SILENCE = 20.0  # seconds, after which a user may think that the run hangs
@@ -34,7 +33,7 @@ def heartbeat() -> Iterator[None]:
     A silence is a time in which no job's end is reported. A terminal gets no such line, even
     outside `captured_output`, which shows the running jobs there.
     """
-    console = os.dup(_STANDARD_ERROR)  # stays the user's while `captured_output` redirects
+    console = os.dup(STANDARD_ERROR)  # stays the user's while `captured_output` redirects
     started = time.monotonic()
     is_done = threading.Event()
 
@@ -68,12 +67,12 @@ def captured_output() -> Iterator[list[str]]:
     Only the progress of jobs reaches the user.
     """
     lines: list[str] = []
-    streams = {_STANDARD_OUTPUT: sys.stdout, _STANDARD_ERROR: sys.stderr}
+    streams = {STANDARD_OUTPUT: sys.stdout, STANDARD_ERROR: sys.stderr}
     for stream in streams.values():
         stream.flush()
     originals = {descriptor: os.dup(descriptor) for descriptor in streams}
     source, sink = os.pipe()
-    console = os.dup(_STANDARD_ERROR)
+    console = os.dup(STANDARD_ERROR)
     reader = threading.Thread(target=_relay, args=(source, console, lines), daemon=True)
     reader.start()
     for descriptor in streams:

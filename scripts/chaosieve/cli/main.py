@@ -9,12 +9,12 @@ from importlib import import_module
 
 from chaosieve.cli.arguments import parse_arguments
 from chaosieve.support.errors import ChaosieveError, InputError
-
-# Exit codes. The last two are those of a shell: 128 plus the number of the signal.
-_FAILED = 1
-_BAD_INPUT = 2
-_INTERRUPTED = 130  # SIGINT is 2
-_BROKEN_PIPE = 141  # SIGPIPE is 13
+from chaosieve.support.process import (
+    EXIT_BAD_INPUT,
+    EXIT_BROKEN_PIPE,
+    EXIT_FAILED,
+    EXIT_INTERRUPTED,
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -31,13 +31,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader has had enough, as `head` does
         # Python would fail once more as it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _BROKEN_PIPE
+        return EXIT_BROKEN_PIPE
     except ChaosieveError as error:
         print(f"error: {error}", file=sys.stderr)
-        return _BAD_INPUT if isinstance(error, InputError) else _FAILED
+        return EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED
     except KeyboardInterrupt:
         print("Interrupted. The same command resumes from the finished results.", file=sys.stderr)
-        return _INTERRUPTED
+        return EXIT_INTERRUPTED
 
 
 def _show_warnings_once() -> None:

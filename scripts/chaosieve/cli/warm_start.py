@@ -14,6 +14,7 @@ from multiprocessing import connection, forkserver, reduction
 from subprocess import CalledProcessError
 from typing import Any
 
+from chaosieve.support.process import STANDARD_ERROR, STANDARD_OUTPUT
 from chaosieve.workflow.snakemake_internals import SCRIPT_MODULE, plain_scripts_run_by
 
 # What the server imports. `chaosieve.api` brings all stages with it.
@@ -34,9 +35,6 @@ _THREAD_VARIABLES = (
     "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
-# File descriptors.
-_STANDARD_OUTPUT = 1
-_STANDARD_ERROR = 2
 
 # Starting a job also reads the exit codes of others, which two threads must not do at once.
 _exit_code_lock = threading.Lock()
@@ -93,13 +91,13 @@ class _OurStandardError:
     """
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _redirect_output, (reduction.DupFd(_STANDARD_ERROR),)
+        return _redirect_output, (reduction.DupFd(STANDARD_ERROR),)
 
 
 def _redirect_output(received: Any) -> None:
     descriptor = received.detach()
-    os.dup2(descriptor, _STANDARD_OUTPUT)
-    os.dup2(descriptor, _STANDARD_ERROR)
+    os.dup2(descriptor, STANDARD_OUTPUT)
+    os.dup2(descriptor, STANDARD_ERROR)
 
 
 def _run_script(script: str, _redirected: None) -> None:

@@ -18,6 +18,7 @@ from math import inf
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias, TypedDict
 
 from chaosieve.model.polynomials.indices import Truncation
+from chaosieve.support.memory import BYTES_PER_MB
 
 RunSet: TypeAlias = Literal["sampling", "validation"]
 """The section of the runs that are fitted, or of those that are held out."""
@@ -26,7 +27,6 @@ RUN_SETS: tuple[RunSet, RunSet] = ("sampling", "validation")
 FailurePolicy: TypeAlias = Literal["stop", "drop", "count"]
 
 DEFAULT_TERMS = 100  # of a fit; the figures in the paper of Jakeman and Pulch go this far
-_BYTES_IN_A_MB = 1e6
 
 
 class UndeclaredKeyError(KeyError):
@@ -198,7 +198,7 @@ class SelectionSettings(SettingsSection):
         with suppress(UndeclaredKeyError):
             options["tolerance"] = self.tolerance
         with suppress(UndeclaredKeyError):
-            options["memory"] = self.memory_mb * _BYTES_IN_A_MB
+            options["memory"] = self.memory_mb * BYTES_PER_MB
         return options
 
 

@@ -12,7 +12,7 @@ from chaosieve.support.errors import ConvergenceError
 # Megabytes of a job's reservation that are set aside for Python and the imported libraries.
 INTERPRETER_MB = 200
 _DEFAULT_ALLOWANCE = 2e9  # bytes, where no job has set one, as in the Python API
-_BYTES_PER_MB = 1e6  # as in the reservations of jobs
+BYTES_PER_MB = 1e6  # as in the reservations of jobs
 
 allowance: ContextVar[float] = ContextVar("allowance", default=_DEFAULT_ALLOWANCE)
 """The bytes that such a step may take: the job's reservation less `INTERPRETER_MB`."""
@@ -29,8 +29,8 @@ def require(needed: float, what: str) -> None:
     The message advises on a smaller Galerkin system, and so suits no other use.
     """
     if not fits(needed):
-        needed_mb = needed / _BYTES_PER_MB
-        allowed_mb = allowance.get() / _BYTES_PER_MB
+        needed_mb = needed / BYTES_PER_MB
+        allowed_mb = allowance.get() / BYTES_PER_MB
         raise ConvergenceError(
             f"{what} would take about {needed_mb:,.0f} MB, more than the "
             f"{allowed_mb:,.0f} MB that this job may use. Lower `basis.degree`, or set "

@@ -19,6 +19,7 @@ from chaosieve.chaos.galerkin.effort import GalerkinEffort
 from chaosieve.chaos.selection.registry import METHODS
 from chaosieve.chaos.sieve.endings import MOST_TERMS
 from chaosieve.chaos.sieve.regression import work_of_regression
+from chaosieve.chaos.sieve.runs import RUNS_FOR_A_TERM
 from chaosieve.model.systems.balancing import balance
 from chaosieve.report.figures.catalogue import MAX_OUTPUTS
 from chaosieve.runs.sampling.source import most_stored_runs
@@ -59,7 +60,6 @@ _REDUCED_GALERKIN_VALUES = 2.5e8  # for a Galerkin job on a reduced model, whose
 _REDUCED_GALERKIN_SECONDS = 60  # likewise
 
 # The sieve.
-_RUNS_FOR_A_TERM = 3  # about as many as it makes for each polynomial of its basis
 _COPIES_OF_STORED_RUNS = 1.5  # while more are added
 _FULL_FITS = 3  # its rounds together cost about this many fits of the final size
 
@@ -176,9 +176,9 @@ def _cost_of_runs(study: Study, run_set: RunSet, count: int, joins_chunks: bool)
 def _values_for_the_sieve(sizes: Sizes) -> float:
     """The values for the most runs and terms that there can be, as neither is known beforehand."""
     most_terms = max(MOST_TERMS, sizes.basis)
-    runs = min(most_stored_runs(sizes.run_values), _RUNS_FOR_A_TERM * most_terms)
+    runs = min(most_stored_runs(sizes.run_values), RUNS_FOR_A_TERM * most_terms)
     runs = max(runs, sizes.samples)
-    terms = min(runs / _RUNS_FOR_A_TERM, most_terms)
+    terms = min(runs / RUNS_FOR_A_TERM, most_terms)
     normal_equations = 2 * terms**2  # the matrix and its factor
     of_runs = _COPIES_OF_STORED_RUNS * runs * sizes.run_values
     return _values_for_runs(sizes) + of_runs + normal_equations

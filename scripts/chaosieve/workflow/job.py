@@ -17,15 +17,12 @@ from chaosieve.study.sections import UndeclaredKeyError
 from chaosieve.study.settings import Settings
 from chaosieve.support import memory
 from chaosieve.support.errors import ChaosieveError, ModelError
+from chaosieve.support.process import EXIT_INTERRUPTED, STANDARD_ERROR
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
 logger = logging.getLogger("chaosieve")
-
-_STANDARD_ERROR = 2  # the file descriptor
-_INTERRUPTED = 128 + signal.SIGINT  # the exit code that shells give to Ctrl-C
-_BYTES_IN_A_MB = 1e6
 
 
 class Job:
@@ -101,11 +98,11 @@ def run(main: Callable[[Job], None]) -> None:
     logger.propagate = False
     logger.info("started")
     # The bytes against which `memory.fits` tests a large step, such as a fallback to LU factors.
-    memory.allowance.set(_BYTES_IN_A_MB * (snakemake.resources.mem_mb - memory.INTERPRETER_MB))
+    memory.allowance.set(memory.BYTES_PER_MB * (snakemake.resources.mem_mb - memory.INTERPRETER_MB))
     # Ctrl-C ends the process at once, as a KeyboardInterrupt inside xarray's file lock would
     # deadlock. The next run clears partial files.
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, lambda *_: os._exit(_INTERRUPTED))
+        signal.signal(signal.SIGINT, lambda *_: os._exit(EXIT_INTERRUPTED))
     try:
         main(job)
     except Exception as error:
@@ -137,7 +134,7 @@ class _JobLog(logging.Handler):
         with suppress(OSError), self._path.open("a", encoding="utf-8") as file:
             file.write(f"{time.strftime('%H:%M:%S')} {message}\n")
         try:
-            os.write(_STANDARD_ERROR, f"[{self._title}] {message}\n".encode(errors="replace"))
+            os.write(STANDARD_ERROR, f"[{self._title}] {message}\n".encode(errors="replace"))
         except BrokenPipeError:  # the run was killed; a new one may own the folder by now
             os._exit(1)
         except OSError:

@@ -18,6 +18,7 @@ from chaosieve.files.text import resolve_path
 from chaosieve.files.yaml_file import parse_yaml
 from chaosieve.study.sweep import Point, load_sweep
 from chaosieve.support.errors import ChaosieveError, InputError
+from chaosieve.support.process import EXIT_BAD_INPUT
 from chaosieve.support.project import PAPER_STUDY, ROOT
 from chaosieve.workflow.folder import claim_folder, require_owner
 from chaosieve.workflow.plan import Plan
@@ -30,8 +31,6 @@ from chaosieve.workflow.snakemake_internals import (
 SNAKEFILE = ROOT / "Snakefile"
 CONFIG_KEY = "chaosieve_request"
 """The key of Snakemake's `--config` under which the command line passes an encoded `Request`."""
-
-_BAD_INPUT = 2  # the exit code, as from the command line
 
 
 @dataclass(frozen=True)
@@ -109,7 +108,7 @@ def _exit_on_error() -> Iterator[None]:
         yield
     except ChaosieveError as error:
         print(f"error: {error}", file=sys.stderr, flush=True)
-        sys.exit(_BAD_INPUT)
+        sys.exit(EXIT_BAD_INPUT)
 
 
 def _dotted_keys(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
