@@ -16,9 +16,7 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     """Starts the slow folders first, so that no worker is left with a long file at the end."""
     slow_folders = {"workflow", "answers", "stages"}
-    items.sort(
-        key=lambda item: slow_folders.isdisjoint(item.path.relative_to(item.config.rootpath).parts)
-    )
+    items.sort(key=lambda item: slow_folders.isdisjoint(item.nodeid.split("/")))
 
 
 @pytest.fixture

@@ -110,10 +110,9 @@ def find_worst_cases(
         evidence = sample.add_evidence(truth, distinct_points, runs)
         runs = evidence.true
         for row in rows[len(rows) - len(true_corners) :]:
-            for case, sign in ((_LOWEST, -1), (_HIGHEST, 1)):
-                is_beyond = sign * runs.values[row] > sign * runs.values[case_rows[case], columns]
-                case_rows[case, is_beyond] = row
-                points[case, is_beyond] = distinct_points[row]
+            is_beyond = _passes_extremes(runs.values[row], runs.values[case_rows, columns])
+            case_rows[is_beyond] = row
+            points[is_beyond] = distinct_points[row]
         stand_in_errors = evidence.absolute_errors[case_rows, columns]
 
     values = runs.values[case_rows, columns]
@@ -134,6 +133,14 @@ def find_worst_cases(
         evidence=evidence,
         stand_in_errors=stand_in_errors,
     )
+
+
+def _passes_extremes(run: Array, case_values: Array) -> Array:
+    """Whether a run's values (measure) lie beyond each extreme, with shape (case, measure)."""
+    is_beyond = np.zeros(case_values.shape, dtype=bool)
+    is_beyond[_LOWEST] = run < case_values[_LOWEST]
+    is_beyond[_HIGHEST] = run > case_values[_HIGHEST]
+    return is_beyond
 
 
 def _search_box(parameters: Parameters) -> Array:

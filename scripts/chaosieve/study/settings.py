@@ -94,10 +94,9 @@ class Settings:
             """A job's field on its first use; Python calls this only for one that is not set."""
             if name not in _KEY_OF_FIELD:
                 raise AttributeError(name)
-            setattr(
-                self, name, _declared_field(_KEY_OF_FIELD[name], self._plain_keys, self._declared)
-            )
-            return getattr(self, name)
+            value = _declared_field(_KEY_OF_FIELD[name], self._plain_keys, self._declared)
+            setattr(self, name, value)
+            return value
 
     @property
     def model(self) -> "Model":

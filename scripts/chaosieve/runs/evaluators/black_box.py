@@ -32,14 +32,14 @@ _FEWEST_FOR_ERRORS = 8  # times; every second one of them still gives a cubic
 # A value's change when every second time is left out, over its error. Richardson's rule would give
 # 3 at second order, as beside a kink, and 15 for a cubic on a smooth curve; 4 is a rule of thumb.
 _CHANGE_OVER_ERROR = 4.0
-# Two signs that the times do not resolve a step, as shares of its height; both are rules of thumb.
-# The first is by how much a cubic and a parabola differ at t = 0, where that level is extrapolated
-# from values that ring. They do if, among the first few, they turn back by a share of their range.
-_FIRST_VALUES = 6
-_LEAST_RINGING = 0.05
-_MOST_START_UNCERTAINTY = 0.2
-# The second is a second difference of the values. A ringing curve has one above its height only
-# with fewer than about six times in a period; noise does not come near it.
+
+# Signs that the times do not resolve a step. All are rules of thumb: lower values leave more
+# verdicts undecided, and higher ones trust more steps that are misread.
+_FIRST_VALUES = 6  # that are searched for ringing: the four that give the start, and two more
+_LEAST_RINGING = 0.05  # of a curve's range, by which those values must turn back; above usual noise
+_MOST_START_UNCERTAINTY = 0.2  # of the height, by which a cubic and a parabola may differ at t = 0
+# The largest second difference of the values, as a share of the height. A ringing curve passes it
+# only with fewer than about six times in a period; noise does not come near it.
 _SHARPEST_RESOLVED_BEND = 1.0
 
 # The last value is a step's final level only if the curve has come to rest. It must be within a
@@ -118,13 +118,14 @@ def _grid_errors(times: Array, y: Array, quantities: Sequence[Quantity], values:
         if quantity.of == "value" and np.isclose(times, quantity.at, _SAME_TIME, atol=0).any():
             errors[:, column] = 0.0
         if quantity.of in OF_A_STEP:
-            curves = Curves(times, y[:, :, quantity.output])
             # The halved grid loses a value also by noise, or if the curve only just rests. Then it
             # is read again without the test of rest, and the whole change counts.
             is_lost = np.isnan(coarse[:, column])
             if is_lost.any():
-                again = _read_quantities(times[kept], y[:, kept], [quantity], must_rest=False)[:, 0]
-                errors[is_lost, column] = np.nan_to_num(np.abs(again - values[:, column]))[is_lost]
+                again = _read_quantities(times[kept], y[:, kept], [quantity], must_rest=False)
+                changes = np.nan_to_num(np.abs(again[:, 0] - values[:, column]))
+                errors[is_lost, column] = changes[is_lost]
+            curves = Curves(times, y[:, :, quantity.output])
             is_unconfirmed = is_lost & _bends_sharply(curves, quantity)
             errors[is_unconfirmed | _has_uncertain_start(curves, quantity), column] = np.inf
     return errors
@@ -140,7 +141,8 @@ def _bends_sharply(curves: Curves, quantity: Quantity) -> Array:
 def _has_uncertain_start(curves: Curves, quantity: Quantity) -> Array:
     """For each curve, whether the step's first level is extrapolated from fast ringing.
 
-    A start that is only steep or kinked does not count, as the halved grid shows that error.
+    A start that is only steep or kinked does not count. The halved grid may show its error, but
+    can also understate it.
     """
     starts_later = quantity.between is not None and quantity.between[0] >= curves.times[0]
     if starts_later or not _starts_one_step_late(curves.times):
@@ -150,12 +152,17 @@ def _has_uncertain_start(curves: Curves, quantity: Quantity) -> Array:
     powers = np.vander(curves.times[:3] / curves.times[0], increasing=True)
     by_parabola = curves.y[:, :3] @ np.linalg.inv(powers)[0]
     last = curves.at(quantity.between[1]) if quantity.between else curves.y[:, -1]
-    is_uncertain = np.abs(by_cubic - by_parabola) > _MOST_START_UNCERTAINTY * np.abs(
-        last - by_cubic
-    )
-    moves = np.diff(curves.y[:, :_FIRST_VALUES], axis=1)
-    way_back = np.minimum(moves.clip(min=0).sum(axis=1), -moves.clip(max=0).sum(axis=1))
-    return is_uncertain & (way_back > _LEAST_RINGING * np.ptp(curves.y, axis=1))
+    heights = np.abs(last - by_cubic)
+    is_uncertain = np.abs(by_cubic - by_parabola) > _MOST_START_UNCERTAINTY * heights
+    return is_uncertain & _rings_at_first(curves.y)
+
+
+def _rings_at_first(y: Array) -> Array:
+    """For each curve of `y` (sample, time), whether its first values both rise and fall much."""
+    moves = np.diff(y[:, :_FIRST_VALUES], axis=1)
+    total_rise = moves.clip(min=0).sum(axis=1)
+    total_fall = -moves.clip(max=0).sum(axis=1)
+    return np.minimum(total_rise, total_fall) > _LEAST_RINGING * np.ptp(y, axis=1)
 
 
 def _starts_one_step_late(times: Array) -> bool:
