@@ -19,3 +19,6 @@ dependencies:
   - tabulate>=0.9
   - tqdm>=4.66
   - xarray>=2025.1
+  - pip
+  - pip:
+      - rslab>=1.14,<2

@@ -44,10 +44,11 @@ def keys_of(*classes):
 
 
 def test_conda_and_the_pins_list_the_same_dependencies():
-    assert yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"] == [
-        "python>=3.11",
-        *DEPENDENCIES,
+    python, *by_conda, _, by_pip = yaml.safe_load((ROOT / "environment.yml").read_text())[
+        "dependencies"
     ]
+    assert python == "python>=3.11"
+    assert sorted(by_conda + by_pip["pip"]) == DEPENDENCIES
     pinned = {line.split("==")[0] for line in (ROOT / "constraints.txt").read_text().splitlines()}
     assert {name.split(">=")[0] for name in DEPENDENCIES} <= pinned
 
