@@ -53,20 +53,18 @@ class MechanicalSystem:
         """
         size, inputs = self.input.shape
         outputs = self.output.shape[0]
-        # These pick z and z' out of x. Transposed, they put rows into the upper and lower half.
-        position = sparse.eye_array(size, 2 * size, format="csr")
-        velocity = sparse.eye_array(size, 2 * size, k=size, format="csr")
-        # `X.two_sided_product(left, right)` is left @ X @ right.
+        shape = 2 * size, 2 * size
+        identity = ParametricMatrix.constant(sparse.eye_array(size))
         return RandomSystem(
             parameters,
-            E=ParametricMatrix.constant(position.T @ position)
-            + self.mass.two_sided_product(velocity.T, velocity),
-            A=ParametricMatrix.constant(position.T @ velocity)
-            + self.stiffness.two_sided_product(-velocity.T, position)
-            + self.damping.two_sided_product(-velocity.T, velocity),
-            B=self.input.two_sided_product(velocity.T, sparse.eye_array(inputs)),
+            E=identity.embed(shape) + self.mass.embed(shape, row=size, column=size),
+            A=identity.embed(shape, column=size)
+            + (-self.stiffness).embed(shape, row=size)
+            + (-self.damping).embed(shape, row=size, column=size),
+            B=self.input.embed((2 * size, inputs), row=size),
             C=self.output.hstack(self.output_velocity or ParametricMatrix.zeros(self.output.shape)),
             D=ParametricMatrix.zeros((outputs, inputs)),
+            positions=size,
         )
 
     def _times_inverse_mass(self, rows: ParametricMatrix) -> ParametricMatrix | None:

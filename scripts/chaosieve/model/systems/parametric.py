@@ -44,8 +44,9 @@ class ParametricMatrix:
         merged: dict[Monomial, Sparse] = {}
         for monomial, term in terms:
             matrix = sparse.csr_array(term, dtype=float)
+            matrix.sum_duplicates()
             merged[monomial] = merged[monomial] + matrix if monomial in merged else matrix
-        nonzero = {monomial: term for monomial, term in merged.items() if term.count_nonzero()}
+        nonzero = {monomial: term for monomial, term in merged.items() if term.data.any()}
         return cls(shape, nonzero)
 
     @classmethod
@@ -86,9 +87,21 @@ class ParametricMatrix:
 
     def embed(self, shape: tuple[int, int], row: int = 0, column: int = 0) -> "ParametricMatrix":
         """A larger matrix of zeros, with this one as the block that starts at (row, column)."""
-        left = sparse.eye_array(shape[0], self.shape[0], k=-row)
-        right = sparse.eye_array(self.shape[1], shape[1], k=column)
-        return self.two_sided_product(left, right)
+        rows_below = shape[0] - row - self.shape[0]
+        terms = {}
+        for monomial, term in self.terms.items():
+            row_starts = np.pad(term.indptr, (row, rows_below), mode="edge")
+            terms[monomial] = sparse.csr_array(
+                (term.data, term.indices + column, row_starts), shape, copy=True
+            )
+            terms[monomial].eliminate_zeros()
+        return ParametricMatrix(shape, terms)
+
+    def block(self, rows: slice, columns: slice) -> "ParametricMatrix":
+        """The part of the matrix in these rows and columns."""
+        shape = len(range(self.shape[0])[rows]), len(range(self.shape[1])[columns])
+        terms = ((monomial, term[rows, columns]) for monomial, term in self.terms.items())
+        return self.from_terms(shape, terms)
 
     def hstack(self, other: "ParametricMatrix") -> "ParametricMatrix":
         """The block matrix [self, other]."""
@@ -171,6 +184,9 @@ class RandomSystem:
         parameters: The law of each parameter. A point lists their values in this order.
         has_start: Whether the model starts from a state other than zero. Then x is the change from
             that state, and B and D have an extra last column, whose input must be a unit step.
+        positions: For a mechanical model, the number n of its positions; otherwise 0. The states
+            are then the positions, their velocities, and perhaps accelerations that outputs need.
+            The equations are n kinematic ones, n of forces, and one for each such acceleration.
     """
 
     parameters: Parameters
@@ -180,6 +196,7 @@ class RandomSystem:
     C: ParametricMatrix
     D: ParametricMatrix
     has_start: bool = False
+    positions: int = 0
 
     @property
     def states(self) -> int:
@@ -274,7 +291,8 @@ class RandomSystem:
 
         The map from inputs to outputs stays the same.
         """
-        return self.transform(sparse.diags_array(equations), sparse.diags_array(states))
+        scaled = self.transform(sparse.diags_array(equations), sparse.diags_array(states))
+        return replace(scaled, positions=self.positions)
 
     def transform(self, left: Sparse, right: Sparse) -> "RandomSystem":
         """The system with its equations multiplied by `left`, and x = `right` @ the new states.
@@ -287,4 +305,5 @@ class RandomSystem:
             A=self.A.two_sided_product(left, right),
             B=self.B.two_sided_product(left, sparse.eye_array(self.B.shape[1])),
             C=self.C.two_sided_product(sparse.eye_array(self.C.shape[0]), right),
+            positions=0,
         )

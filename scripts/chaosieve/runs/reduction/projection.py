@@ -100,6 +100,7 @@ class Projection:
             A=_project_terms(full.A, lefts, rights),
             B=_project_terms(full.B, lefts, [np.eye(inputs)]),
             C=_project_terms(full.C, [np.eye(outputs)], rights),
+            positions=len(directions) if self.order == 2 else 0,
         )
         return reduced if self.order == 1 else _with_exact_kinematics(reduced)
 
@@ -111,7 +112,7 @@ class Projection:
         first = sparse.eye_array(count, reduced.states // self.order)
         selection = sparse.block_diag([first] * self.order, format="csr")
         model = reduced.transform(selection, selection.T)
-        return _with_least_storage(model) if self.order == 1 else model
+        return _with_least_storage(model) if self.order == 1 else replace(model, positions=count)
 
 
 def most_reduced_states(system: RandomSystem) -> float:

@@ -48,7 +48,7 @@ class SystemReader:
             matrices["D"] = ParametricMatrix.zeros(feedthrough_shape)
         self._require_shape(matrices["D"], feedthrough_shape, f"{key}.D", "B and C say")
         start = matrices.pop("initial_state", None)
-        system = RandomSystem(self._parameters, has_start=False, **matrices)
+        system = RandomSystem(self._parameters, *(matrices[name] for name in "EABCD"))
         return system.starting_at(start) if start and start.terms else system
 
     def read_mechanical(
