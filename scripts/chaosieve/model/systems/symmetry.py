@@ -86,6 +86,19 @@ def is_symmetric(matrix: Sparse) -> bool:
     return bool((asymmetries <= _SYMMETRY_TOLERANCE * row_peaks).all())
 
 
+def seems_symmetric(matrix: Sparse) -> bool:
+    """Whether M x and M^T x agree up to rounding for a random x, which is far cheaper to test.
+
+    An asymmetry could escape only by cancelling in that product, which a random x all but rules
+    out. x is scaled by the diagonal, so that the answer does not depend on the unknowns' units.
+    """
+    diagonal = np.abs(matrix.diagonal())
+    probe = np.random.default_rng(0).uniform(1, 2, len(diagonal))
+    probe /= np.sqrt(np.where(diagonal > 0, diagonal, diagonal.max() or 1.0))
+    asymmetries = np.abs(matrix @ probe - probe @ matrix)
+    return bool((asymmetries <= _SYMMETRY_TOLERANCE * (abs(matrix) @ probe)).all())
+
+
 def passive_signs(storage: Sparse, loss: Sparse) -> Array:
     """A sign for each equation of `storage` x' + `loss` x = 0, as a passive system would have it.
 

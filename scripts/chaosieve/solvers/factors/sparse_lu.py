@@ -1,19 +1,29 @@
-"""Sparse LU factors by SuperLU, and a test of whether a matrix is singular but for rounding."""
+"""The factors of a sparse matrix, and a test of whether it is singular but for rounding."""
 
-from typing import Any
+import logging
+from contextlib import suppress
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, maximum_flow
-from scipy.sparse.linalg import splu
+from scipy.sparse.csgraph import maximum_flow
 
 from chaosieve.model.systems.linear import LinearSystem
+from chaosieve.model.systems.symmetry import seems_symmetric
+from chaosieve.solvers.factors.superlu import SuperLU, has_strong_diagonal
+from chaosieve.solvers.factors.supernodal import Supernodal
 from chaosieve.support.arrays import Array, Sparse
 from chaosieve.support.errors import ModelError
 
-# A diagonal entry stays the pivot while it is this share of its column's largest entry. A larger
-# share would be more stable, but fill in more.
-_PIVOT_THRESHOLD = 0.01
+logger = logging.getLogger(__name__)
+
+# Stored entries. SuperLU factorises a smaller matrix quickly enough, and solves with it faster.
+_SUPERNODAL_FROM = 200_000
+# Entries in an average row, from which a matrix without symmetry gains too: a solid mesh has more.
+_UNSYMMETRIC_FROM = 20
+# The backward error that a supernodal solve may have: a few hundred roundings.
+_MOST_BACKWARD_ERROR = 1e-13
+_MOST_REFINEMENTS = 3  # of a solve that has more; each gains many digits, or none ever will
 # The relative error that an entry may have from the few operations that assembled it.
 _ENTRY_ROUNDING = 4e-15
 # Sweeps over the rows and columns. They need only even out the scales, not converge.
@@ -26,32 +36,100 @@ class SingularMatrixError(ModelError):
     """A matrix has no LU factors. The message assumes that it is sE - A at some s."""
 
 
+class Backend(Protocol):
+    """The factors of a square sparse matrix M by one library: `Supernodal` or `SuperLU`."""
+
+    def solve(self, rhs: Array, transposed: bool = False) -> Array:
+        """The solution of M x = rhs or of M^T x = rhs, for one vector or a matrix of columns."""
+
+    @property
+    def entries(self) -> int:
+        """The number of nonzeros in L and U together."""
+
+    @property
+    def negative_eigenvalues(self) -> int | None:
+        """Their number by the signs of the pivots, for a real symmetric M; None if not known."""
+
+    @property
+    def determinant_sign(self) -> int:
+        """The sign of det M, for a real M: 1 or -1."""
+
+
 class Factors:
-    """The LU factors of any square sparse matrix M. For a real M, right-hand sides must be real.
+    """The factors of any square sparse matrix M. For a real M, right-hand sides must be real.
+
+    A large M gets supernodal factors, and the residual of each solve with them is checked. If they
+    break down, or a residual stays large after refinement, SuperLU takes over.
 
     Raises SingularMatrixError only if a pivot is exactly zero; `is_singular` allows for rounding.
     That error's message speaks of sE - A, so for another M, test it first or catch the error.
 
-    Set `many` if right-hand sides will come many at a time. It changes only the speed: SuperLU
-    solves for one vector faster with the factors of the transpose, but not for many at once.
+    `many` and `diagonal_pivots` are as in `SuperLU`. Set the latter to count eigenvalues.
     """
 
-    def __init__(self, matrix: Sparse, many: bool = False) -> None:
-        matrix = sparse.csc_array(matrix if many else matrix.T)
-        # SuperLU's flags: "N" solves with the matrix that it factorised, "T" with its transpose.
-        self._plain_flag = "N" if many else "T"
-        self._transposed_flag = "T" if many else "N"
-        # The symmetric ordering fills in least, unless pivots leave the diagonal: then it can be
-        # a hundred times slower than COLAMD, which allows for such pivots. The diagonal before
-        # elimination is only a hint of where the pivots will lie.
-        column_peaks = abs(matrix).max(axis=0).toarray().ravel()
-        has_strong_diagonal = bool(
-            (abs(matrix.diagonal()) >= _PIVOT_THRESHOLD * column_peaks).all()
-        )
-        ordering = "MMD_AT_PLUS_A" if has_strong_diagonal else "COLAMD"
-        options = {"SymmetricMode": has_strong_diagonal}
+    def __init__(self, matrix: Sparse, many: bool = False, diagonal_pivots: bool = False) -> None:
+        self._superlu_options = many, diagonal_pivots
+        self._checked_matrix: Sparse | None = None  # M, for as long as residuals are checked
+        supernodal = _supernodal_factors(matrix)
+        self._backend: Backend = supernodal or self._superlu_factors(matrix)
+        if supernodal:
+            self._checked_matrix = matrix
+            # With D = diag(these), D^-1 M D^-1 has entries of about 1 on its diagonal.
+            self._scales = np.sqrt(np.abs(matrix.diagonal()))
+
+    def __call__(self, rhs: Array) -> Array:
+        """M^-1 rhs, for one vector or for a matrix with a right-hand side in each column."""
+        return self._solve(rhs, transposed=False)
+
+    def solve_transposed(self, rhs: Array) -> Array:
+        """The solution of M^T x = rhs. A complex M is not conjugated."""
+        return self._solve(rhs, transposed=True)
+
+    @property
+    def entries(self) -> int:
+        """The number of nonzeros in L and U together."""
+        return self._backend.entries
+
+    @property
+    def negative_eigenvalues(self) -> int | None:
+        """Their number for a real symmetric M, by Sylvester's law; None if the pivots hide it."""
+        return self._backend.negative_eigenvalues
+
+    @property
+    def proves_definite(self) -> bool:
+        """Whether the pivots prove that M, which must be symmetric, is positive definite."""
+        return self.negative_eigenvalues == 0
+
+    @property
+    def determinant_sign(self) -> int:
+        """The sign of det M, for a real M: 1 or -1."""
+        return self._backend.determinant_sign
+
+    def _solve(self, rhs: Array, transposed: bool) -> Array:
+        solution = self._backend.solve(rhs, transposed)
+        if self._checked_matrix is None or not np.isfinite(rhs).all():
+            return solution
+        matrix = self._checked_matrix.T if transposed else self._checked_matrix
+        for _ in range(_MOST_REFINEMENTS + 1):
+            residual = rhs - matrix @ solution
+            if self._is_rounding(residual, solution):
+                return solution
+            solution += self._backend.solve(residual, transposed)
+        logger.info("The supernodal factors are inexact; falling back to SuperLU.")
+        self._backend = self._superlu_factors(self._checked_matrix)
+        self._checked_matrix = None
+        return self._backend.solve(rhs, transposed)
+
+    def _is_rounding(self, residual: Array, solution: Array) -> bool:
+        """Whether each column's backward error is small, in the scaling to a unit diagonal."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            residual_norms = np.sqrt(self._scales**-2 @ np.abs(residual) ** 2)
+            solution_norms = np.sqrt(self._scales**2 @ np.abs(solution) ** 2)
+            return bool(np.all(residual_norms <= _MOST_BACKWARD_ERROR * solution_norms))
+
+    def _superlu_factors(self, matrix: Sparse) -> SuperLU:
         try:
-            self._lu: Any = splu(matrix, ordering, _PIVOT_THRESHOLD, options=options)
+            return SuperLU(matrix, *self._superlu_options)
         except RuntimeError:
             raise SingularMatrixError(
                 "sE - A is singular at a frequency where it must not be: the system has a pole on "
@@ -59,47 +137,17 @@ class Factors:
                 "ranges of the parameters."
             ) from None
 
-    def __call__(self, rhs: Array) -> Array:
-        """M^-1 rhs, for one vector or for a matrix with a right-hand side in each column."""
-        return self._lu.solve(rhs, self._plain_flag)
 
-    def solve_transposed(self, rhs: Array) -> Array:
-        """The solution of M^T x = rhs. A complex M is not conjugated."""
-        return self._lu.solve(rhs, self._transposed_flag)
-
-    @property
-    def entries(self) -> int:
-        """The number of nonzeros in L and U together."""
-        return int(self._lu.nnz)
-
-    @property
-    def proves_definite(self) -> bool:
-        """Whether the pivots prove that M, which must be symmetric, is positive definite."""
-        return has_positive_diagonal_pivots(self._lu)
-
-    @property
-    def determinant_sign(self) -> int:
-        """The sign of det M, for a real M: 1 or -1."""
-        lu = self._lu
-        sign_changes = np.count_nonzero(lu.U.diagonal() < 0)
-        moved = np.flatnonzero(lu.perm_r != lu.perm_c)
-        if moved.size:
-            # The links form one permutation whose sign is the product of the signs of both.
-            # A permutation of n items that has c cycles is a product of n - c swaps.
-            n = lu.shape[0]
-            links = lu.perm_r[moved], lu.perm_c[moved]
-            graph = sparse.coo_array((np.ones(len(moved)), links), (n, n))
-            cycles = connected_components(graph, directed=False)[0]
-            sign_changes += n - cycles
-        return -1 if sign_changes % 2 else 1
-
-
-def has_positive_diagonal_pivots(lu: Any) -> bool:
-    """Whether all pivots of a result of SciPy's `splu` lie on the diagonal and are positive.
-
-    That proves a symmetric matrix positive definite, by Sylvester's law of inertia.
-    """
-    return bool((lu.perm_r == lu.perm_c).all() and lu.U.diagonal().min() > 0)
+def _supernodal_factors(matrix: Sparse) -> Supernodal | None:
+    """The supernodal factors; None if they would not pay, could pivot badly, or break down."""
+    if matrix.nnz < _SUPERNODAL_FROM or not matrix.diagonal().all():
+        return None
+    is_symmetric = seems_symmetric(matrix)
+    has_long_rows = matrix.nnz >= _UNSYMMETRIC_FROM * matrix.shape[0]
+    if is_symmetric or (has_long_rows and has_strong_diagonal(matrix)):
+        with suppress(RuntimeError):
+            return Supernodal(matrix, is_symmetric)
+    return None
 
 
 class ShiftedFactors:

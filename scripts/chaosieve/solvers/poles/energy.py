@@ -10,11 +10,10 @@ loses energy, and the others store it. Both tests depend on how the equations ar
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.model.systems.symmetry import is_symmetric, passive_signs, symmetrising_factors
-from chaosieve.solvers.factors.sparse_lu import has_positive_diagonal_pivots
+from chaosieve.solvers.factors.sparse_lu import Factors, SingularMatrixError
 from chaosieve.support.arrays import Array, Sparse
 
 # Values for the `slack` of `is_semidefinite`, as shares of the summed sizes in a row.
@@ -115,13 +114,11 @@ def is_semidefinite(matrix: Sparse, slack: float = ROUNDING_SLACK) -> bool:
         matrix = matrix[used][:, used]
     to_unit_diagonal = sparse.diags_array(diagonal[used] ** -0.5)
     scaled = to_unit_diagonal @ matrix @ to_unit_diagonal
-    shifted = sparse.csc_array(scaled + sparse.diags_array(slack * abs(scaled).sum(axis=1)))
+    shifted = scaled + sparse.diags_array(slack * abs(scaled).sum(axis=1))
     try:
-        # With all pivots on the diagonal, their signs are those of the eigenvalues (Sylvester).
-        lu = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-    except RuntimeError:
+        return Factors(shifted, many=True, diagonal_pivots=True).proves_definite
+    except SingularMatrixError:
         return False
-    return has_positive_diagonal_pivots(lu)
 
 
 def is_passive(system: LinearSystem) -> bool:
