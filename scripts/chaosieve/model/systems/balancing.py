@@ -14,6 +14,7 @@ from scipy.sparse.linalg import cg
 
 from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.model.systems.symmetry import seems_symmetric
 from chaosieve.support.arrays import Array, Sparse
 
 # The Tikhonov damping of the fitted exponents. Without it, factors would pile up along a one-way
@@ -29,6 +30,10 @@ _FIT_TOLERANCE = 1e-9  # the relative residual at which conjugate gradients stop
 # Bounds the work on a large system. An unfinished fit will do: no scaling changes the outputs.
 _MAX_FIT_ITERATIONS = 300
 _SINKHORN_SWEEPS = 3  # few, as the factors are rounded to powers of two anyway
+
+# States above which a symmetric system is scaled by its diagonals. That is far cheaper than the
+# fit, and keeps the symmetry that sparse factors gain from.
+_BY_DIAGONALS_ABOVE = 1000
 
 _CACHED_SYSTEMS = 4  # few, as the cache keeps them alive and each may be large
 
@@ -54,9 +59,14 @@ def balancing_factors(system: RandomSystem) -> tuple[Array, Array]:
     They are powers of two, so applying them causes no rounding. They come from the matrices at one
     typical point of the parameters: by Ward's least-squares fit of the entries' logarithms, and
     then a few Sinkhorn sweeps. These bring the row and column sums of w_E |E| + w_A |A| towards 1,
-    where w_E and w_A are the fit's factors on the whole matrices.
+    where w_E and w_A are the fit's factors on the whole matrices. A large symmetric system is
+    scaled by its diagonals instead.
     """
     typical = system.at(system.typical_points(1)[0])
+    if system.states > _BY_DIAGONALS_ABOVE:
+        factors = _factors_by_diagonals(typical)
+        if factors is not None:
+            return factors
     e, a, b, c = _entry_magnitudes(typical)
     fit = _fit_factors(e, a, b, c)
     # The fit gives negligible entries as much weight as large ones; the sweeps undo that.
@@ -68,6 +78,31 @@ def balancing_factors(system: RandomSystem) -> tuple[Array, Array]:
     # The equations take over w_A, so that A comes out as it is in the pencil. E gets w_A too, and
     # not w_E, which would change the unit of time.
     return _nearest_power_of_two(row_factors * fit.whole_a), _nearest_power_of_two(column_factors)
+
+
+def _factors_by_diagonals(system: LinearSystem) -> tuple[Array, Array] | None:
+    """Factors that give the stiffness a diagonal of about 1 and keep it symmetric (Jacobi's).
+
+    The stiffness is -A, or its lower left block in a second-order system, whose velocities are also
+    divided by a typical rate. Entries that are only rounding have no say in this. None unless the
+    stiffness and the mass (or E) are symmetric, and the stiffness has a positive diagonal.
+    """
+    n = system.states // 2 if system.is_second_order else 0
+    storage = system.E[n:, n:]
+    stiffness = -system.A[n:, :n] if n else -system.A
+    diagonal = stiffness.diagonal()
+    if (diagonal <= 0).any() or not (seems_symmetric(stiffness) and seems_symmetric(storage)):
+        return None
+    positions = _nearest_power_of_two(diagonal**-0.5)
+    if not n:
+        return positions, positions
+    masses = storage.diagonal()
+    kinematics = np.concatenate([system.E.diagonal()[:n], system.A.diagonal(n)])
+    if (kinematics != 1).any() or not (masses > 0).any():
+        return None
+    rates = np.sqrt(diagonal[masses > 0] / masses[masses > 0])
+    velocities = positions * _nearest_power_of_two(np.median(rates))
+    return np.concatenate([1 / velocities, positions]), np.concatenate([positions, velocities])
 
 
 def _entry_magnitudes(system: LinearSystem) -> list[Sparse]:
