@@ -9,8 +9,11 @@ import logging
 from xarray import Dataset
 
 from chaosieve.results.reduced import reduced_dataset
-from chaosieve.runs.reduction.training import reduce_in_time
+from chaosieve.runs.reduction.training import Reduction, reduce_in_time
+from chaosieve.runs.symmetric.form import symmetric_form
+from chaosieve.runs.symmetric.transient import reduce_symmetric_in_time
 from chaosieve.study.settings import Settings
+from chaosieve.support.errors import ConvergenceError
 
 logger = logging.getLogger(__name__)
 
@@ -20,8 +23,21 @@ def reduce_model(settings: Settings) -> Dataset:
 
     It is no error if none is found. The dataset then says why, and the full model is run.
     """
-    assert settings.accuracy is not None
-    reduction = reduce_in_time(settings.system, settings.signals, settings.grid, settings.accuracy)
+    reduction = _reduction(settings)
     if reduction.failure:
         logger.info("The model cannot be reduced: %s.", reduction.failure)
     return reduced_dataset(reduction, settings.system, settings.model.outputs)
+
+
+def _reduction(settings: Settings) -> Reduction:
+    """The reduction by the symmetric route if the model suits it, and else by the general one."""
+    assert settings.accuracy is not None
+    system = settings.system
+    question = settings.signals, settings.grid, settings.accuracy
+    form = symmetric_form(system)
+    if form and form.is_dissipative_at(system.nominal_point):
+        try:
+            return reduce_symmetric_in_time(form, *question)
+        except ConvergenceError as error:
+            logger.info("It cannot be reduced by its nominal factors: %s.", error)
+    return reduce_in_time(system, *question)

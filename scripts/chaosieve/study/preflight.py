@@ -9,7 +9,8 @@ from weakref import WeakKeyDictionary
 
 from chaosieve.chaos.norms.existence import require_norm
 from chaosieve.model.systems.balancing import balance
-from chaosieve.solvers.poles.nominal import nominal_spectrum, stable_spectrum
+from chaosieve.runs.symmetric.nominal import slow_poles
+from chaosieve.solvers.poles.nominal import stable_spectrum
 from chaosieve.solvers.poles.spectrum import Spectrum
 from chaosieve.solvers.time.steady import NO_STEADY_STATE
 from chaosieve.study.model_file.model import Model
@@ -110,9 +111,9 @@ def _spectrum_or_error(model: Model, norm: str | None) -> Spectrum | ModelError:
 def _spectrum(model: Model, norm: str | None) -> Spectrum:
     """The nominal poles. Raises ModelError where `_spectrum_or_error` returns it."""
     assert model.system is not None
-    system = balance(model.system)
     if norm is None:
-        return nominal_spectrum(system)
+        return slow_poles(model.system)
+    system = balance(model.system)
     spectrum = stable_spectrum(system)
     require_norm(system.for_norms(), spectrum, norm, model.outputs)
     return spectrum

@@ -24,6 +24,7 @@ from chaosieve.model.systems.balancing import balance
 from chaosieve.report.figures.catalogue import MAX_OUTPUTS
 from chaosieve.runs.sampling.source import most_stored_runs
 from chaosieve.runs.sampling.work import dense_run, expected_run, sparse_solve
+from chaosieve.solvers.poles.nominal import nominal_spectrum
 from chaosieve.study.expected_results import GALERKIN_RESULTS, has_result
 from chaosieve.study.preflight import require_runnable
 from chaosieve.study.sections import RunSet
@@ -217,12 +218,12 @@ def _cost_on_the_galerkin_system(study: Study, name: str) -> Cost:
     if has_result(study, "reduced"):
         return Cost(_REDUCED_GALERKIN_VALUES, _REDUCED_GALERKIN_SECONDS)
     try:
-        poles = require_runnable(study)
+        require_runnable(study)
     except InputError:  # the job will say so at once
         return Cost()
-    assert poles is not None
     settings = study.settings
-    effort = GalerkinEffort(balance(settings.system), poles, study.sizes.basis)
+    system = balance(settings.system)
+    effort = GalerkinEffort(system, nominal_spectrum(system), study.sizes.basis)
     if name == "galerkin":
         active_inputs = [signal for signal in settings.input if signal.amplitude]
         values, seconds = effort.forecast_transient(len(active_inputs))

@@ -1,22 +1,51 @@
 """Whether a symmetric matrix M = sum_k w_k M_k is positive semidefinite, for many weights w.
 
 The weights are the factors of the terms M_k at a parameter point. A direct test may cost a sparse
-factorisation, and most are saved if the terms that vary are themselves semidefinite. Call w_k times
-the sign of such a term its strength. More strength can only make M more definite. So a test of the
-least strengths in a set of points, its lower corner, proves the whole set; and a failure at its
-upper corner refutes the whole set.
+factorisation, and two facts save most of them.
+
+- If a term is itself semidefinite, call w_k times its sign its *strength*. More strength can only
+  make M more definite. So a test of the least strengths in a set of points covers the whole set.
+- The weights at which M is semidefinite form a convex set. So for the other, *indefinite* terms,
+  tests at the tips of a diamond, two on each axis, cover all weights inside it.
 """
 
 from functools import cached_property
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from chaosieve.model.systems.parametric import ParametricMatrix
-from chaosieve.solvers.poles.energy import ROUNDING_SLACK, is_semidefinite
-from chaosieve.support.arrays import Array, Sparse
+from chaosieve.solvers.poles.energy import ROUNDING_SLACK, definite_sign, is_semidefinite
+from chaosieve.support.arrays import Array
 
-# At most so many proven corners are kept, and as many refuted, as each later point meets them all.
-_MOST_CORNERS = 256
+Item = TypeVar("Item")
+
+# At most so many proven regions are kept, and as many refuted, as each later point meets them all.
+_MOST_REGIONS = 256
+# A first try widens a set of points by this factor, so that its proof serves later points too.
+_WIDENING = 2.0
+
+
+class _Region(NamedTuple):
+    """The strengths from `base` up in the semidefinite terms, and in a diamond in the others.
+
+    The diamond's centre is `base`, and its tips lie `radii` away. The other radii are 0.
+    """
+
+    base: Array
+    radii: Array
+
+    def holds(self, strengths: Array) -> Array:
+        """For each row of strengths, whether it lies in the region."""
+        in_diamond = self.radii > 0
+        offsets = strengths - self.base
+        distances = np.abs(offsets[:, in_diamond]) @ (1 / self.radii[in_diamond])
+        return (distances <= 1) & (offsets[:, ~in_diamond] >= 0).all(axis=1)
+
+    def tips(self) -> Array:
+        """The strengths at which M must be semidefinite, to be so in all of the region."""
+        steps = np.diag(self.radii)[self.radii > 0]
+        return self.base + np.vstack([steps, -steps]) if len(steps) else self.base[None]
 
 
 class Definiteness:
@@ -30,8 +59,8 @@ class Definiteness:
         self.matrix = matrix
         self.tests = 0
         self._slack = slack
-        self._proven_corners: list[Array] = []  # strengths at and above which it is semidefinite
-        self._refuted_corners: list[Array] = []  # and those at and below which it is not
+        self._proven: list[_Region] = []
+        self._refuted_corners: list[Array] = []  # strengths at and below which it is indefinite
 
     def holds_term_by_term(self, weights: Array) -> Array:
         """For each sample, whether every w_k M_k is positive semidefinite, and so their sum too."""
@@ -41,31 +70,33 @@ class Definiteness:
         """For each sample, whether the matrix is positive semidefinite."""
         holds = self.holds_term_by_term(weights)
         undecided = np.flatnonzero(~holds)
-        if not self._is_monotone:
-            holds[undecided] = [self._test(weights[row]) for row in undecided]
-            return holds
         strengths = weights * self._orientations
-        for corner in self._proven_corners:
-            holds[undecided] = (strengths[undecided] >= corner).all(axis=1)
+        for region in self._proven:
+            holds[undecided] = region.holds(strengths[undecided])
             undecided = undecided[~holds[undecided]]
         for corner in self._refuted_corners:
             undecided = undecided[~(strengths[undecided] <= corner).all(axis=1)]
         if len(undecided):
-            holds[undecided] = self._decide_by_corners(strengths[undecided])
+            holds[undecided] = self._decide_by_regions(strengths[undecided])
         return holds
 
-    def _decide_by_corners(self, strengths: Array) -> Array:
-        """For each sample, whether M is semidefinite. A set that no corner decides is halved."""
+    def _decide_by_regions(self, strengths: Array) -> Array:
+        """For each sample, whether M is semidefinite. A set that no test decides is halved."""
         holds = np.zeros(len(strengths), bool)
         pending = [np.arange(len(strengths))]
+        tip_count = max(2 * int(self._is_indefinite.sum()), 1)
+        if len(strengths) > tip_count and self._proves(self._around(strengths, _WIDENING)):
+            return ~holds
         while pending:
             rows = pending.pop()
             lower = strengths[rows].min(axis=0)
             upper = strengths[rows].max(axis=0)
-            if self._test(lower * self._orientations):
+            is_monotone = not self._is_indefinite.any()
+            if not is_monotone and len(rows) <= tip_count:
+                holds[rows] = [self._test(strengths[row]) for row in rows]
+            elif self._proves(self._around(strengths[rows], 1.0)):
                 holds[rows] = True
-                _remember(self._proven_corners, lower)
-            elif (lower == upper).all() or not self._test(upper * self._orientations):
+            elif is_monotone and ((lower == upper).all() or not self._test(upper)):
                 _remember(self._refuted_corners, upper)
             else:
                 sizes = np.maximum(np.abs(lower), np.abs(upper)) + np.finfo(float).tiny
@@ -73,36 +104,50 @@ class Definiteness:
                 pending += np.array_split(rows[np.argsort(strengths[rows, widest_term])], 2)
         return holds
 
-    def _test(self, weights: Array) -> bool:
-        """The direct test, for one row of weights."""
+    def _around(self, strengths: Array, widening: float) -> _Region:
+        """A region that holds these strengths, and reaches `widening` times as far."""
+        lower = strengths.min(axis=0)
+        half_widths = (strengths.max(axis=0) - lower) / 2
+        # An indefinite term must lie in the diamond, even if its strength is the same in all rows.
+        least_radii = np.spacing(np.abs(lower))
+        radii = np.where(self._is_indefinite, np.maximum(half_widths, least_radii), 0.0)
+        centre = lower + half_widths
+        in_diamond = radii > 0
+        distances = np.abs(strengths - centre)[:, in_diamond] @ (1 / radii[in_diamond])
+        base = np.where(in_diamond, centre, lower - (widening - 1) * half_widths)
+        return _Region(base, widening * max(distances.max(), 1.0) * radii)
+
+    def _proves(self, region: _Region) -> bool:
+        """Whether M is semidefinite in all of the region, which is then remembered."""
+        if not all(self._test(tip) for tip in region.tips()):
+            return False
+        _remember(self._proven, region)
+        return True
+
+    def _test(self, strengths: Array) -> bool:
+        """The direct test, for one row of strengths."""
         self.tests += 1
+        weights = strengths * self._orientations
         return is_semidefinite(self.matrix.weighted_sum(weights), self._slack)
 
     @cached_property
     def _signs(self) -> Array:
         """For each term, 1 or -1 if it is semidefinite with that sign, and else 0."""
-        return np.array([_sign_of(term) for term in self.matrix.terms.values()])
+        return np.array([definite_sign(term) for term in self.matrix.terms.values()])
 
     @property
     def _orientations(self) -> Array:
         """The factors between weights and strengths, in either direction."""
         return np.where(self._signs, self._signs, 1)
 
-    @property
-    def _is_monotone(self) -> bool:
-        """Whether each term is semidefinite or else constant, so that corners can decide."""
+    @cached_property
+    def _is_indefinite(self) -> Array:
+        """For each term, whether it is indefinite and its weight varies."""
         # A term's key lists its factors that depend on parameters, so a constant one has none.
-        terms = zip(self.matrix.terms, self._signs, strict=True)
-        return all(sign != 0 or not factors for factors, sign in terms)
+        varies = np.array([bool(factors) for factors in self.matrix.terms], dtype=bool)
+        return varies & (self._signs == 0)
 
 
-def _sign_of(term: Sparse) -> int:
-    for sign in (1, -1):
-        if is_semidefinite(sign * term):
-            return sign
-    return 0
-
-
-def _remember(corners: list[Array], corner: Array) -> None:
-    if len(corners) < _MOST_CORNERS:
-        corners.append(corner)
+def _remember(known: list[Item], new: Item) -> None:
+    if len(known) < _MOST_REGIONS:
+        known.append(new)

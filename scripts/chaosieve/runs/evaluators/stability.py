@@ -22,6 +22,7 @@ from chaosieve.runs.reduction.projection import Projection
 from chaosieve.runs.sampling import work
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.sampling.simulation import POLE_ACCURACY
+from chaosieve.runs.symmetric.form import symmetric_form
 from chaosieve.solvers.poles.energy import (
     CLEAR_SLACK,
     is_semidefinite,
@@ -53,7 +54,8 @@ class Stability:
 
     def __init__(self, projection: Projection) -> None:
         self._projection = projection
-        self._system = projection.system
+        self._system = projection.original
+        self._used_conditions = False  # they are dear to set up, and a symmetric form needs none
         self._unstable_by_point: dict[bytes, bool] = {}  # where the poles have been computed
         self._work_of_poles = 0.0
         self.is_certain = True
@@ -61,9 +63,10 @@ class Stability:
     @property
     def work_so_far(self) -> float:
         """The nominal seconds that all tests have taken."""
-        tests = sum(condition.tests for condition in self._conditions)
-        if self._conditions:
-            tests += self._lenient_last_condition.tests
+        tests = 0
+        if self._used_conditions and self._conditions:
+            conditions = [*self._conditions, self._lenient_last_condition]
+            tests = sum(condition.tests for condition in conditions)
         # As a rule of thumb, a test's symmetric factorisation counts as half a general solve.
         one_test = _WORK_OF_AN_ASSEMBLY + work.sparse_solve(self._system.states) / 2
         return tests * one_test + self._work_of_poles
@@ -100,6 +103,9 @@ class Stability:
         It is False where sE - A is singular for every s, or a large model's search finds none.
         A computed pole counts only if its real part exceeds `POLE_ACCURACY` times its magnitude.
         """
+        form = symmetric_form(self._system)
+        if form and form.is_dissipative_by_terms(points).all():
+            return np.zeros(len(points), bool)
         is_stable, is_unstable = self._decide_by_energy(points)
         for row in np.flatnonzero(~is_stable & ~is_unstable):
             is_unstable[row] = self._has_unstable_pole(points[row])
@@ -108,6 +114,7 @@ class Stability:
     def _decide_by_energy(self, points: Array) -> tuple[Array, Array]:
         """The masks of the points that the energy matrices prove stable, and prove unstable."""
         is_unstable = np.zeros(len(points), bool)
+        self._used_conditions = True
         conditions = self._conditions
         if not conditions:
             return np.zeros(len(points), bool), is_unstable
@@ -127,7 +134,7 @@ class Stability:
         if key in self._unstable_by_point:
             return self._unstable_by_point[key]
         try:
-            found = spectrum(self._system.at(point), ALL_POLES_UP_TO)
+            found = spectrum(self._projection.system.at(point), ALL_POLES_UP_TO)
         except ModelError:  # its equations have no solution, which the run itself will show
             return False
         is_unstable = bool((found.poles.real > POLE_ACCURACY * np.abs(found.poles)).any())
@@ -149,7 +156,7 @@ class Stability:
         In that scaling each term has the symmetry that the proof needs, and the matrices at typical
         parameter values are semidefinite.
         """
-        system = self._system
+        system = self._projection.system
         energy = self._projection.energy
         zero = sparse.csr_array(system.A.shape)
         # A term's key lists its factors that depend on the parameters.

@@ -28,9 +28,9 @@ from chaosieve.support.wording import format_percent
 
 logger = logging.getLogger(__name__)
 
-_AIM = 3e-4  # the relative error of H at which the rounds stop
-_ACCEPTABLE = 3e-3  # the relative error up to which a model that misses the aim is still used
-_LEARN_ABOVE = _AIM / 3  # a solve with more error gives directions; the margin is for new pairs
+AIM = 3e-4  # the relative error of H at which the rounds stop
+ACCEPTABLE = 3e-3  # the relative error up to which a model that misses the aim is still used
+_LEARN_ABOVE = AIM / 3  # a solve with more error gives directions; the margin is for new pairs
 _ROUNDS_THAT_COUNT = 4  # the error is the worst of these last rounds, as the model then stood
 _MOST_ROUNDS = 40  # bounds the solves where the error does not fall
 
@@ -63,11 +63,11 @@ def reduce_on_band(system: RandomSystem, columns: Sequence[int], omegas: Array) 
         errors_by_round.append(errors.max(axis=(0, 2)))
         worst = np.max(errors_by_round[-_ROUNDS_THAT_COUNT:], axis=0)
         logger.info("%d directions err by %s.", size, format_percent(errors.max()))
-        if worst.max() <= _AIM or size == trainer.most_directions:
+        if worst.max() <= AIM or size == trainer.most_directions:
             break
     if model and not _has_a_regular_pencil(model):
         failure = "its projection is singular"
-    elif model and worst.max() <= _ACCEPTABLE:
+    elif model and worst.max() <= ACCEPTABLE:
         return Reduction(model, worst, solves)
     else:
         states = trainer.projection.order * size

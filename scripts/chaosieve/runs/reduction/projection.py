@@ -14,7 +14,7 @@ damping and stiffness are each projected in that way. The storage matrix is E, o
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -35,29 +35,48 @@ TestBasisRule = Callable[[Array], Array]
 
 
 class Projection:
-    """Projects one model on any directions.
+    """Projects the `original` model on any directions. What that needs is found on first use."""
 
-    `system` is the balanced model. `order` is 2 if its second-order form is kept, and else 1; a
-    reduced model has that many states for each direction. `size` is the length of a direction.
-    `energy` gives the model's energy matrices: E and -A, or else mass, damping and stiffness.
-    `scalings` are candidates for the factors on their rows, the likeliest to make them definite
-    first. `is_symmetric` says whether the first candidate makes them all symmetric.
-    """
+    def __init__(self, original: RandomSystem) -> None:
+        self.original = original
 
-    def __init__(self, system: RandomSystem) -> None:
-        self.system = balance(system)
-        self.order = 2 if _is_always_second_order(self.system) else 1
-        self.size = system.states // self.order
-        typical = self.system.at(system.typical_points(1)[0])
-        self.energy = EnergyForm(typical, self.order == 2)
-        self._matrices = self.energy.typical_matrices  # E and -A; or mass, damping and stiffness
-        equation_scales, state_scales = balancing_factors(system)
+    @cached_property
+    def system(self) -> RandomSystem:
+        """The balanced model."""
+        return balance(self.original)
+
+    @cached_property
+    def order(self) -> int:
+        """The reduced states for each direction: 2 if the second-order form is kept, else 1."""
+        return 2 if _is_always_second_order(self.system) else 1
+
+    @property
+    def size(self) -> int:
+        """The length of a direction."""
+        return self.original.states // self.order
+
+    @cached_property
+    def energy(self) -> EnergyForm:
+        """The reader of the energy matrices: E and -A, or else mass, damping and stiffness."""
+        return EnergyForm(self.system.at(self.system.typical_points(1)[0]), self.order == 2)
+
+    @cached_property
+    def scalings(self) -> list[Array]:
+        """Factors on the energy matrices' rows, the likeliest to make them definite first."""
+        equation_scales, state_scales = balancing_factors(self.original)
         # Balancing turned M into R M S, for diagonal R and S. The row factors S / R turn that into
         # S M S, which is symmetric if M was.
-        as_written = state_scales[: self.size] / equation_scales[-self.size :]
-        self.scalings = self.energy.scalings(as_written)
+        return self.energy.scalings(state_scales[: self.size] / equation_scales[-self.size :])
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        """Whether the first of the `scalings` makes all energy matrices symmetric."""
         scaling = sparse.diags_array(self.scalings[0])
-        self.is_symmetric = all(is_symmetric(scaling @ matrix) for matrix in self._matrices)
+        return all(is_symmetric(scaling @ matrix) for matrix in self._matrices)
+
+    @property
+    def _matrices(self) -> list[Sparse]:
+        return self.energy.typical_matrices
 
     def test_basis_rules(self, shift: float) -> Iterator[TestBasisRule]:
         """The ways to get W, from the likeliest to keep stability to the most general.

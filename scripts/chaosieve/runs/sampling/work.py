@@ -53,6 +53,10 @@ def expected_run(states: int, times: int, method: str) -> float:
     return krylov_run(states, times, _USUAL_KRYLOV_SIZE)
 
 
+def symmetric_run(nonzeros: int, unknowns: int) -> float:
+    return 0.1 + 5e-7 * nonzeros
+
+
 def dense_solve(states: int) -> float:
     """The work of a dense solve at one complex frequency: a + b n^2 + c n^3."""
     return 1e-6 + 2.5e-8 * states**2 + 1e-10 * states**3

@@ -121,6 +121,14 @@ def is_semidefinite(matrix: Sparse, slack: float = ROUNDING_SLACK) -> bool:
         return False
 
 
+def definite_sign(matrix: Sparse) -> int:
+    """1 or -1 if a symmetric matrix is semidefinite with that sign, and else 0."""
+    for sign in (1, -1):
+        if is_semidefinite(sign * matrix):
+            return sign
+    return 0
+
+
 def is_passive(system: LinearSystem) -> bool:
     """Whether the energy matrices prove that a system has no pole right of the imaginary axis.
 

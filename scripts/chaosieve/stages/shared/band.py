@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from chaosieve.model.systems.balancing import balance
 from chaosieve.runs.frequency.transfer import usual_band
-from chaosieve.solvers.poles.nominal import nominal_spectrum
+from chaosieve.runs.symmetric.nominal import slow_poles
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
 
@@ -21,7 +20,7 @@ def band_omegas(settings: Settings) -> Array:
     given_low, given_high = settings.band.omegas  # 0 if not given
     if given_low and given_high:
         return np.geomspace(given_low, given_high, settings.band.points)
-    usual_low, usual_high = usual_band(nominal_spectrum(balance(settings.system)))
+    usual_low, usual_high = usual_band(slow_poles(settings.system))
     low = given_low or min(usual_low, (given_high or np.inf) / _LEAST_RATIO_OF_ENDS)
     high = given_high or max(usual_high, _LEAST_RATIO_OF_ENDS * given_low)
     return np.geomspace(low, high, settings.band.points)

@@ -1,0 +1,12 @@
+"""The fast route for large symmetric models: structures, and heat flow.
+
+It keeps the symmetric form M z'' + G z' + K z = F u, and factorises as little as it can. A small
+space of shapes grows by the preconditioned residuals of the full equations, until these are small
+and the answers no longer change. With few points that gives full runs, and with many a reduced
+model.
+
+Start at `refinement.py`, which has that loop. `form.py` finds the symmetric form of a model, with
+its matrices in `terms.py`. `space.py` holds the shapes, `preconditioner.py` the factors, and
+`motions.py` the solutions whose residuals are taken. `transient.py`, `band.py` and `nominal.py`
+apply them, and so does `evaluators/symmetric.py` for measures.
+"""

@@ -1,0 +1,129 @@
+"""The loop that grows a space until the answers that are read from it are accurate.
+
+Two things must hold. The residuals of the full equations must show a small error in the states, so
+no part of the response has been overlooked. And the answers must have stopped changing while those
+residuals fell, since an answer can be far more sensitive than the states, or far less.
+"""
+
+import logging
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.runs.sampling.designs import draw_points
+from chaosieve.runs.sampling.simulation import FULL_MATRICES_UP_TO
+from chaosieve.runs.symmetric.motions import AnyDemand
+from chaosieve.runs.symmetric.space import Residuals, Space
+from chaosieve.support.arrays import Array
+from chaosieve.support.errors import ConvergenceError
+from chaosieve.support.progress import Progress
+
+logger = logging.getLogger(__name__)
+
+WIDTH_FOR_ONE_POINT = 8  # of a sketch: it gives an error to a factor of two, and 5 shapes at a time
+WIDTH_FOR_MANY_POINTS = 24  # more directions matter then, and solves are cheaper in blocks
+NOISE = 1e-10  # of an output's reach: an error that is allowed however small the output is
+
+# The factor by which the residuals must have fallen between two models that are compared. The
+# change of an answer is then mostly the error of the coarser one, and so bounds that of the finer.
+_LEAST_FALL = 3.0
+_MOST_ROUNDS = 300  # one that adds a single shape is cheap, and the space is full by about then
+_POINTS_IN_A_ROUND = 24  # of training: about as many as the shapes that a round can add
+_SURVEYED_POINTS = 256  # at which the residuals of a trained space are estimated
+_MOST_SURVEYS = 3  # each but the last is followed by training at its worst points
+_OUTLYING = 3.0  # times the largest error in training: more than this in a survey is trained on
+_SIZE_RESOLUTION = 1.1  # the ratio of a passing size to a failing one at which bisection stops
+_FIRST_BATCH = 1000  # of the random stream, beyond those of the other reductions
+
+Agreement = Callable[[RandomSystem, RandomSystem, Array], bool]
+"""Whether the answers of a coarser and a finer model agree well enough at some points."""
+
+
+def refine(
+    space: Space,
+    demands: Sequence[AnyDemand],
+    next_points: Callable[[], Array],
+    tolerance: float,
+    agree: Agreement,
+) -> Residuals:
+    """Grows the space until it is accurate at `next_points()`, and returns the residuals there.
+
+    `tolerance` is for the relative error of the states. Raises ConvergenceError if the space is
+    full before that.
+    """
+    progress = Progress("shapes")
+    history: list[tuple[int, float]] = []  # the size and the error of each earlier round
+    tolerance = max(tolerance, space.rounding)
+    for _ in range(_MOST_ROUNDS):
+        residuals = space.residuals(next_points(), demands)
+        error = float(residuals.by_point.max())
+        progress.report(f"{space.size}, with a residual of {error:.0e}")
+        logger.debug("%d shapes leave a residual of %.1e.", space.size, error)
+        if error <= space.rounding:
+            return residuals
+        coarser = [
+            size
+            for size, earlier in history
+            if size < space.size and earlier >= _LEAST_FALL * error
+        ]
+        if error <= tolerance and coarser:
+            coarse = space.model(np.eye(coarser[-1]))
+            if agree(coarse, space.model(), residuals.points):
+                return residuals
+            tolerance = error / np.sqrt(_LEAST_FALL)  # models are dear, so let the error fall first
+        history.append((space.size, error))
+        if not space.enrich(residuals):
+            break
+    raise ConvergenceError(f"{space.size} shapes leave a residual of {error:.0e}")
+
+
+def train(
+    space: Space, demands: Sequence[AnyDemand], tolerance: float, agree: Agreement
+) -> Residuals:
+    """Grows the space until it is accurate at all parameters, and returns a survey of residuals.
+
+    Each round has new random points, so its residuals are those of points that the space has not
+    seen. A survey of many more then looks for any at which it is much worse.
+    """
+    parameters = space.form.system.parameters
+    batches = iter(range(_FIRST_BATCH, _FIRST_BATCH + _MOST_ROUNDS + _MOST_SURVEYS))
+
+    def new_points(count: int = _POINTS_IN_A_ROUND) -> Array:
+        return draw_points(parameters, count, 0, "lhs", "reduction", next(batches))
+
+    trained = refine(space, demands, new_points, tolerance, agree)
+    outlying = max(_OUTLYING * trained.by_point.max(), space.rounding)
+    for remaining in reversed(range(_MOST_SURVEYS)):
+        survey = space.residuals(new_points(_SURVEYED_POINTS), demands)
+        errors = survey.by_point
+        if errors.max() <= outlying or not remaining:
+            break
+        worst = survey.points[np.argsort(-errors)[:_POINTS_IN_A_ROUND]]
+        refine(space, demands, worst.copy, outlying / _OUTLYING, lambda *_: True)
+    logger.info(
+        "%d shapes leave residuals of up to %.0e of the states, at %d new points.",
+        space.size,
+        errors.max(),
+        len(errors),
+    )
+    return survey
+
+
+def smallest_cut(
+    space: Space, survey: Residuals, passes: Callable[[RandomSystem], bool]
+) -> RandomSystem:
+    """The model on the fewest leading directions of the surveyed motions that `passes`.
+
+    If none does, it is the largest that still suits the solvers for small models.
+    """
+    coordinates = space.principal_coordinates(survey)[:, : FULL_MATRICES_UP_TO // space.form.order]
+    failing = 0
+    passing = coordinates.shape[1]
+    while passing > max(_SIZE_RESOLUTION * failing, failing + 1):
+        size = (failing + passing) // 2
+        if passes(space.model(coordinates[:, :size])):
+            passing = size
+        else:
+            failing = size
+    return space.model(coordinates[:, :passing])

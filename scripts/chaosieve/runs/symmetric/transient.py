@@ -1,0 +1,256 @@
+"""The transient of a large symmetric model to a given accuracy: a reduced model, and full runs.
+
+The accuracy is a *spread error*: a root-mean-square error over an output's *spread*, its standard
+deviation over the parameters, with both squares averaged over time.
+"""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from chaosieve.model.polynomials.statistics import spread_from_moments, time_weights
+from chaosieve.model.signals.interface import Signal
+from chaosieve.model.signals.time_grid import TimeGrid
+from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.runs.reduction.demand import Demand, demand_of_signals
+from chaosieve.runs.reduction.training import Reduction
+from chaosieve.runs.sampling import work
+from chaosieve.runs.sampling.designs import draw_points
+from chaosieve.runs.sampling.simulation import Simulator
+from chaosieve.runs.symmetric.form import SymmetricForm
+from chaosieve.runs.symmetric.motions import AnyDemand, Statics
+from chaosieve.runs.symmetric.refinement import (
+    NOISE,
+    WIDTH_FOR_MANY_POINTS,
+    WIDTH_FOR_ONE_POINT,
+    refine,
+    smallest_cut,
+    train,
+)
+from chaosieve.runs.symmetric.space import Space
+from chaosieve.runs.symmetric.terms import LOSS
+from chaosieve.solvers.time.transient import TimeSolver
+from chaosieve.support.arrays import Array
+from chaosieve.support.errors import ConvergenceError, ModelError
+from chaosieve.support.progress import silence_log, with_progress
+from chaosieve.support.wording import format_percent
+
+logger = logging.getLogger(__name__)
+
+# Shares of the accuracy.
+_STATE_TOLERANCE = 0.1  # for the error of the states that the residuals show, beside their size
+_FULL_RUN_CHANGE = 0.02  # for the spread error by which a full run may still change
+_TRAINED_CHANGE = 0.05  # the same for the space from which a reduced model is cut
+_TRUNCATION = 0.08  # for what that cut may add
+_ACCEPTABLE = 0.4  # for a reduced model's whole error, if the largest allowed misses the others
+
+_FASTEST_RATE = 3.0  # over the time step: a faster motion has died away by the next output time
+_TEST_RUNS = 32  # on which the size of a reduced model is chosen
+_FEWEST_TEST_RUNS = 6  # however many outputs they have: enough for a rough spread
+_TESTED_VALUES = 1e7  # in all test runs of one model together, if the fewest runs allow: 80 MB
+_TEST_BATCH = 900  # of the random stream, apart from those of training
+# Of what the states could give an output. A smaller one is rounding, as on a plane of symmetry.
+_SILENT_BELOW = 1e-13
+
+
+class _Transient:
+    """What is asked of a model: its outputs under `signals` on a `grid`, to an `accuracy`."""
+
+    def __init__(
+        self, form: SymmetricForm, signals: Sequence[Signal], grid: TimeGrid, accuracy: float
+    ) -> None:
+        self.form = form
+        self.accuracy = accuracy
+        self._signals = signals
+        self._grid = grid
+        self._weights = time_weights(grid.times)
+        in_time: Demand = demand_of_signals(
+            signals, grid.end, decay=1 / grid.end, fastest=_FASTEST_RATE / grid.step
+        )
+        self.demands: list[AnyDemand] = [in_time]
+        self._lowest_rate = 1 / grid.end
+        held = tuple(column for column, signal in enumerate(signals) if signal.steady_level)
+        if held:
+            self.demands.append(Statics(held))
+            self._lowest_rate = 0.0
+        values_in_a_run = grid.points * form.system.C.shape[0]
+        self.run_count = int(
+            np.clip(_TESTED_VALUES / values_in_a_run, _FEWEST_TEST_RUNS, _TEST_RUNS)
+        )
+
+    def space(self, anchor: Array, width: int) -> Space:
+        """A new space for this transient, with the factors at the `anchor`."""
+        return Space(self.form, anchor, self.demands, self._lowest_rate, width)
+
+    def test_points(self, count: int, batch: int = 0) -> Array:
+        """Random points on which no space is trained."""
+        return draw_points(
+            self.form.system.parameters, count, 0, "lhs", "reduction", _TEST_BATCH + batch
+        )
+
+    def run(self, model: RandomSystem, points: Array) -> Array:
+        """A small model's outputs (sample, time, output); NaN in a run that cannot be trusted."""
+        try:
+            with silence_log():
+                simulator = Simulator(model, self._signals, self._grid, TimeSolver())
+                return simulator.trusted_dense_runs(points)
+        except ModelError:
+            return np.full((len(points), self._grid.points, model.C.shape[0]), np.nan)
+
+    def spreads(self, y: Array) -> Array:
+        """Each output's spread, from those of the runs (sample, time, output) that have values."""
+        y = y[~np.isnan(y[:, 0, 0])]
+        if not len(y):
+            raise ConvergenceError("its projections are unstable or inexact")
+        return spread_from_moments(y.mean(axis=0), y.var(axis=0), self._weights)
+
+    def errors(self, y: Array, exact: Array) -> Array:
+        """Each output's root-mean-square error, over the runs in which `exact` has values."""
+        has_values = ~np.isnan(exact[:, 0, 0])
+        squares = sum(
+            self._weights @ (y[row] - exact[row]) ** 2 for row in np.flatnonzero(has_values)
+        )
+        return np.sqrt(squares / has_values.sum())
+
+    def reaches(self, space: Space) -> Array:
+        """For each output, about the size that it would have if the states did not cancel in it."""
+        levels = [
+            np.abs(signal(self._grid.edges)).max() + abs(signal.steady_level)
+            for signal in self._signals
+        ]
+        return space.reaches @ levels
+
+    def allowed_errors(self, share: float, spreads: Array, space: Space) -> Array:
+        """For each output, this share of the accuracy as an absolute error; at least its noise."""
+        return np.maximum(share * self.accuracy * spreads, NOISE * self.reaches(space))
+
+    def is_silent(self, y: Array, space: Space) -> Array:
+        """For each output, whether these runs (sample, time, output) hold only rounding."""
+        return np.nanmax(np.abs(y), axis=(0, 1)) <= _SILENT_BELOW * self.reaches(space)
+
+
+def reduce_symmetric_in_time(
+    form: SymmetricForm, signals: Sequence[Signal], grid: TimeGrid, accuracy: float
+) -> Reduction:
+    """The smallest model found that is well within the accuracy, from factors at the nominal point.
+
+    A space is trained until its residuals are small at all parameters, and then cut to its leading
+    directions. The errors are those of the cut on new points, plus the last change of the space.
+    Raises ConvergenceError if there is no such model.
+    """
+    transient = _Transient(form, signals, grid, accuracy)
+    space = transient.space(form.system.nominal_point, WIDTH_FOR_MANY_POINTS)
+    changes = np.zeros(form.system.C.shape[0])
+
+    def agree(coarse: RandomSystem, fine: RandomSystem, points: Array) -> bool:
+        points = points[: transient.run_count]
+        y = transient.run(fine, points)
+        allowed = transient.allowed_errors(_TRAINED_CHANGE, transient.spreads(y), space)
+        changes[:] = transient.errors(transient.run(coarse, points), y)
+        return bool((changes <= allowed).all())
+
+    survey = train(space, transient.demands, _STATE_TOLERANCE * accuracy, agree)
+    points = transient.test_points(transient.run_count)
+    exact = transient.run(space.model(), points)
+    spreads = transient.spreads(exact)
+    allowed = transient.allowed_errors(_TRUNCATION, spreads, space)
+
+    def passes(model: RandomSystem) -> bool:
+        return bool((transient.errors(transient.run(model, points), exact) <= allowed).all())
+
+    model = smallest_cut(space, survey, passes)
+    # The size was chosen to suit those points, so others give the error.
+    points = transient.test_points(transient.run_count, batch=1)
+    exact = transient.run(space.model(), points)
+    errors = transient.errors(transient.run(model, points), exact)
+    if not (errors <= transient.allowed_errors(_ACCEPTABLE, spreads, space)).all():
+        error = format_percent(min(np.nan_to_num(errors / spreads, nan=1).max(), 1))
+        raise ConvergenceError(f"with {model.states} states it still errs by {error}")
+    is_silent = transient.is_silent(exact, space)
+    spread_errors = np.where(is_silent, 0.0, np.hypot(errors, changes) / spreads)
+    return Reduction(_without_outputs(model, is_silent), spread_errors, runs=0)
+
+
+def _without_outputs(model: RandomSystem, is_dropped: Array) -> RandomSystem:
+    """The model with zeros in these rows of C."""
+    kept = sparse.diags_array(np.where(is_dropped, 0.0, 1.0))
+    return replace(model, C=model.C.two_sided_product(kept, sparse.eye_array(model.states)))
+
+
+class FullRuns:
+    """Runs of the full model, each exact to a small share of the `accuracy`.
+
+    A run has its own factors and its own space, so it owes nothing to a reduced model. One that
+    may be unstable, or does not converge, is left to the general `Simulator`.
+    """
+
+    def __init__(
+        self, form: SymmetricForm, signals: Sequence[Signal], grid: TimeGrid, accuracy: float
+    ) -> None:
+        self._transient = _Transient(form, signals, grid, accuracy)
+        self._signals = signals
+        self._grid = grid
+        self._spreads: Array | None = None
+
+    @property
+    def work(self) -> float:
+        """The nominal seconds of one run."""
+        return work.symmetric_run(
+            self._transient.form.matrices.nonzeros, self._transient.form.matrices.size
+        )
+
+    def attempt(self, points: Array) -> tuple[Array, dict[int, str]]:
+        """The outputs (sample, time, output), and the fault of each sample that has one."""
+        outputs = np.empty((len(points), self._grid.points, self._transient.form.system.C.shape[0]))
+        faults = {}
+        for row in with_progress(range(len(points)), "samples"):
+            try:
+                outputs[row] = self._run(points[row])
+            except ConvergenceError as error:
+                logger.info("A sample is left to the general solvers: %s.", error)
+                (outputs[row],), fault = self._general.attempt(points[[row]])
+                if fault:
+                    faults[row] = fault[0]
+        return outputs, faults
+
+    @cached_property
+    def _general(self) -> Simulator:
+        return Simulator(self._transient.form.system, self._signals, self._grid, TimeSolver())
+
+    def _run(self, point: Array) -> Array:
+        """The outputs (time, output) at one point. Raises ConvergenceError if they are in doubt."""
+        transient = self._transient
+        form = transient.form
+        # A mass or a damper that turns negative gives poles too fast for a space to see.
+        if (form.weights_at(point)[0, :LOSS] @ form.matrices.diagonals < 0).any():
+            raise ConvergenceError("a mass, a damper or a spring is negative")
+        space = transient.space(point, WIDTH_FOR_ONE_POINT)
+        finest: dict[int, Array] = {}  # the last run that was compared, by the size of its space
+
+        def agree(coarse: RandomSystem, fine: RandomSystem, points: Array) -> bool:
+            if self._spreads is None:
+                # The first space is rough at other points, but good enough for their spread.
+                others = transient.test_points(_FEWEST_TEST_RUNS)
+                self._spreads = transient.spreads(transient.run(fine, others))
+            y = transient.run(fine, points)
+            if np.isnan(y).any():
+                raise ConvergenceError("its projection is unstable or inexact")
+            finest[space.size] = y
+            changes = transient.errors(transient.run(coarse, points), y)
+            allowed = transient.allowed_errors(_FULL_RUN_CHANGE, self._spreads, space)
+            return bool((changes <= allowed).all())
+
+        tolerance = _STATE_TOLERANCE * transient.accuracy
+        refine(space, transient.demands, lambda: point[None], tolerance, agree)
+        y = (
+            finest[space.size]
+            if space.size in finest
+            else transient.run(space.model(), point[None])
+        )
+        if np.isnan(y).any():
+            raise ConvergenceError("its projection is unstable or inexact")
+        return np.where(transient.is_silent(y, space), 0.0, y[0])
