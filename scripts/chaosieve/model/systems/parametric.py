@@ -19,7 +19,7 @@ from chaosieve.support.arrays import Array, Sparse
 from chaosieve.support.errors import ModelError
 
 # A rule of thumb: with more than this share of its entries stored, a matrix counts as dense.
-_FULL_DENSITY = 0.25
+FULL_DENSITY = 0.25
 # Typical points lie between these quantiles of each law, well away from its tails.
 _TYPICAL_PROBABILITIES = (0.2, 0.8)
 
@@ -212,7 +212,7 @@ class RandomSystem:
     @property
     def has_full_matrices(self) -> bool:
         """Whether A is better treated as dense, as it is after a projection onto few states."""
-        return bool(self.nominal.A.nnz > _FULL_DENSITY * self.states**2)
+        return bool(self.nominal.A.nnz > FULL_DENSITY * self.states**2)
 
     def starting_at(self, state: ParametricMatrix) -> "RandomSystem":
         """The system that starts from the column `state`, x0, written as one that starts from rest.

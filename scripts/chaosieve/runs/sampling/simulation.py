@@ -27,6 +27,7 @@ from chaosieve.solvers.poles.spectrum import Spectrum, spectrum
 from chaosieve.solvers.time import dense
 from chaosieve.solvers.time.steady import held_levels, steady_state
 from chaosieve.solvers.time.transient import (
+    DENSE_IF_FULL_UP_TO,
     DENSE_IS_CHEAPEST_UP_TO,
     Integrator,
     TimeSolver,
@@ -41,9 +42,8 @@ logger = logging.getLogger(__name__)
 
 # Rounding can move a fast, nearly undamped pole this far to the right, relative to its size.
 POLE_ACCURACY = 1e-6
-# States up to which a system with full matrices, such as a reduced model, is solved densely.
+# States up to which thousands of runs with full matrices are affordable, as a reduced model's are.
 FULL_MATRICES_UP_TO = 300
-_DENSE_BATCHES_UP_TO = 900  # states; so large a full one is still solved faster than by Krylov
 _ENTRIES_IN_A_BATCH = 250_000  # 2 MB of working arrays, so that they stay in the cache
 _NOTABLE_ROUNDING = 1e-4  # of an output's size; a larger effect of rounding gets a warning
 _LOOSE_TOLERANCE = 1e-6  # the dense solver's relative error, where no other solver backs it up
@@ -277,7 +277,7 @@ def _suits_dense_batches(system: RandomSystem) -> bool:
     """Whether the system is small, or of moderate size with no sparsity to gain from."""
     if system.states <= DENSE_IS_CHEAPEST_UP_TO:
         return True
-    return system.states <= _DENSE_BATCHES_UP_TO and system.has_full_matrices
+    return system.states <= DENSE_IF_FULL_UP_TO and system.has_full_matrices
 
 
 def simulate(

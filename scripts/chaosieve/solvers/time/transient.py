@@ -24,6 +24,7 @@ import numpy as np
 from chaosieve.model.signals.interface import Signal
 from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.model.systems.linear import LinearSystem
+from chaosieve.model.systems.parametric import FULL_DENSITY
 from chaosieve.solvers.factors.block_inverse import sparse_inverse
 from chaosieve.solvers.factors.sparse_lu import ShiftedFactors, SingularMatrixError
 from chaosieve.solvers.frequency.resolvent import Resolvent
@@ -42,6 +43,7 @@ logger = logging.getLogger(__name__)
 
 # The limits on sizes and radians are rules of thumb for the cost of each path.
 DENSE_IS_CHEAPEST_UP_TO = 100  # states of a sample
+DENSE_IF_FULL_UP_TO = 900  # states of a sample whose matrices have no sparsity to gain from
 _DENSE_BEATS_GMRES_UP_TO = 300  # states of a Galerkin system, whose Krylov model is dearer
 DENSE_IS_BEARABLE_UP_TO = 2500  # states; up to here the dense solver serves as a fallback
 DENSE_MATRICES = 14  # of n by n floats: the memory that is allowed for the dense solver
@@ -185,7 +187,10 @@ class Integrator:
         radians = self._series_radians(system)
         dense_bytes = np.dtype(float).itemsize * DENSE_MATRICES * n**2
         dense_fits = n <= DENSE_IS_BEARABLE_UP_TO and memory.fits(dense_bytes)
-        if n <= (_DENSE_BEATS_GMRES_UP_TO if system.mean else DENSE_IS_CHEAPEST_UP_TO):
+        dense_up_to = _DENSE_BEATS_GMRES_UP_TO if system.mean else DENSE_IS_CHEAPEST_UP_TO
+        if not system.mean and system.A.nnz > FULL_DENSITY * n**2:
+            dense_up_to = DENSE_IF_FULL_UP_TO
+        if n <= dense_up_to:
             yield self._dense_path(dense.TOLERANCE)
             yield from self._krylov_paths(n)
         else:
