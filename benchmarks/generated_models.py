@@ -2,12 +2,13 @@
 
 import runpy
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import yaml
+from scipy import io, sparse
 
 from chaosieve.support.project import EXAMPLES
 
@@ -21,6 +22,11 @@ _VARIATION = 0.05  # each of these is uniform within this share of its mean
 _PLATE_SIDE = 100  # cells, of 1 mm each
 _BEAM_LOAD = 1e4  # N, as a step at the tip
 _BEAM_END_TIME = 0.1  # s
+
+_BAR_ZONES = (1, 2, 3)
+_BAR_LAWS = {"e": {"mean": 2.1e11, "variation": 0.05}, "rho": {"mean": 7850, "variation": 0.02}}
+_BAR_ALPHA = 40  # 1/s: the damping's share of the mass
+_BAR_BETA = 1e-5  # s: and of the stiffness. Together they damp the first mode by 2%.
 
 
 class _Link(NamedTuple):
@@ -127,6 +133,62 @@ def _write_element_matrices(folder: Path, kind: str, height: int) -> None:
     folder.mkdir()
     write_matrices = runpy.run_path(str(EXAMPLES / "finite_elements.py"))["write"]
     write_matrices(kind, height, folder / "data")
+
+
+def write_bar(folder: Path, length: int, across: int, question: Mapping[str, object]) -> Path:
+    """Write a solid steel bar of so many bricks, and a study with the keys of the `question`.
+
+    Each of its three zones has its own modulus and density, and the damping is Rayleigh's. The
+    matrices are written only once for each size. Returns the path of the study file.
+    """
+    mesh = folder / f"bar_{length}_{across}.mat"
+    if not mesh.exists():
+        io.savemat(mesh, runpy.run_path(str(EXAMPLES / "solids.py"))["bar"](length, across))
+
+    def terms(matrix: str, factor: str) -> list[dict[str, str]]:
+        return [
+            {"file": mesh.name, "variable": f"{matrix}{zone}", "factor": f"{factor}{zone}"}
+            for zone in _BAR_ZONES
+        ]
+
+    tip = {"file": mesh.name, "variable": "tip"}
+    model = {
+        "parameters": {
+            f"{name}{zone}": {"distribution": "uniform", **law}
+            for name, law in _BAR_LAWS.items()
+            for zone in _BAR_ZONES
+        },
+        "mechanical": {
+            "mass": terms("m", "rho"),
+            "damping": terms("m", f"{_BAR_ALPHA} * rho") + terms("k", f"{_BAR_BETA} * e"),
+            "stiffness": terms("k", "e"),
+            "input": tip,
+            "output": tip,
+        },
+    }
+    model_file = mesh.with_suffix(".yaml")
+    model_file.write_text(yaml.safe_dump(model, sort_keys=False))
+    path = folder / "bar_study.yaml"
+    path.write_text(yaml.safe_dump({"model": model_file.name, **question}))
+    return path
+
+
+def write_field(folder: Path, side: int, outputs: int) -> Path:
+    """Write the example `blocks` with the temperatures of so many nodes as its outputs.
+
+    They are spread evenly over the nodes' numbers, up to the last. Returns the study file's path.
+    """
+    study = write_blocks(folder, side)
+    states = side * (side + 1)
+    nodes = np.linspace(states - 1, 0, outputs).astype(int)
+    io.mmwrite(
+        folder / "data" / "blocks_sensors.mtx", sparse.eye_array(states, format="csr")[nodes]
+    )
+    model_file = folder / "blocks_model.yaml"
+    model = yaml.safe_load(model_file.read_text())
+    del model["outputs"]
+    model_file.write_text(yaml.safe_dump(model, sort_keys=False))
+    return study
 
 
 def write_grid(folder: Path, side: int = 100, strips: int = 20) -> Path:

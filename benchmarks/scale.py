@@ -1,7 +1,8 @@
 """The time and memory of whole runs far past the paper's size, also as multiples of the paper's.
 
-Arguments choose cases by their names in `CASES`; without any, all run but `million`. The case
-`blocks` is also compared with plain sampling, by rivals.py.
+Arguments choose cases by their names in `CASES`; without any, all run. The cases `blocks` and
+`big_modes` are also compared with plain sampling, by rivals.py and rival_modes.py. Two cases run
+models of the folder `shared` beside the project, and are left out where that is absent.
 """
 
 import sys
@@ -11,16 +12,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from chaosieve.results.netcdf import read_result
-from chaosieve.support.project import EXAMPLES
+from chaosieve.support.project import EXAMPLES, ROOT
 from generated_models import (
+    write_bar,
     write_beam,
     write_blocks,
     write_chain,
+    write_field,
     write_grid,
     write_ladder,
     write_plate,
 )
 from harness import StudyRun, print_machine, print_table, run_study
+from rival_modes import compare_with_full_eigenproblems
 from rivals import compare_with_sampling
 
 # The spread error that the beam is to reach. examples/blocks.yaml and netlists ask for the same.
@@ -29,6 +33,17 @@ ACCURACY = 0.01
 SLOW_JOB_SECONDS = 5
 # Takes out the sections of the paper's study that `accuracy` chooses for itself.
 LEFT_TO_ACCURACY = dict.fromkeys(["basis", "sampling", "norms", "selection", "validation"], "null")
+SHARED_MODELS = ROOT.parent / "shared" / "models"
+
+# The bricks along and across the solid bar, and what is asked of it.
+SOLID = 48, 14
+BIG_SOLID = 75, 20
+TRANSIENT = {"input": {"type": "step"}, "time": {"end": 0.01, "points": 500}, "accuracy": ACCURACY}
+FREQUENCIES = {
+    "measures": {f"f{mode}": {"of": "natural_frequency", "mode": mode} for mode in (1, 2, 3)},
+    "accuracy": ACCURACY,
+}
+DEFLECTION = {"measures": {"deflection": {"of": "static"}}, "accuracy": ACCURACY}
 
 
 @dataclass(frozen=True)
@@ -73,6 +88,36 @@ CASES = {
         "beam, 51,000 unknowns, 6 parameters, to 1%",
         study=lambda folder: write_beam(folder / "beam", height=50, accuracy=ACCURACY),
     ),
+    "node": Case(
+        "heat, 10,100 states, one node's temperature, to 1%",
+        study=lambda folder: write_field(folder / "node", side=100, outputs=1),
+    ),
+    "field": Case(
+        "the same for a field of 3000 nodes",
+        study=lambda folder: write_field(folder / "field", side=100, outputs=3000),
+    ),
+    "solid": Case(
+        "solid, 32,400 unknowns, 6 parameters, to 1%",
+        study=lambda folder: write_bar(folder, *SOLID, TRANSIENT),
+    ),
+    "big_solid": Case(
+        "solid, 99,225 unknowns, to 1%",
+        study=lambda folder: write_bar(folder, *BIG_SOLID, TRANSIENT),
+    ),
+    "big_modes": Case(
+        "its first three frequencies",
+        study=lambda folder: write_bar(folder, *BIG_SOLID, FREQUENCIES),
+    ),
+    "big_static": Case(
+        "its static deflection", study=lambda folder: write_bar(folder, *BIG_SOLID, DEFLECTION)
+    ),
+    "strip": Case(
+        "strip, 18,600 unknowns, to 1%", study=lambda _: SHARED_MODELS / "strip" / "study.yaml"
+    ),
+    "slicot_beam": Case(
+        "SLICOT's beam, 348 states, to 1%",
+        study=lambda _: SHARED_MODELS / "slicot-beam" / "study.yaml",
+    ),
     "grid": Case("RC grid, 10,000 nodes, 20 tolerances, to 1%", study=write_grid),
     "ladder": Case("RC ladder, 200 tolerances, to 1%", study=write_ladder),
     "degree5": Case(
@@ -100,8 +145,8 @@ CASES = {
     "times": Case("10,000 time points", overrides={"time.points": 10000}),
     "seeds": Case("a sweep of 20 seeds", study=lambda _: EXAMPLES / "sweep_seeds.yaml"),
 }
-# `million` alone takes about as long as all the others.
-DEFAULT_CASES = [name for name in CASES if name != "million"]
+NEED_SHARED_MODELS = ("strip", "slicot_beam")
+DEFAULT_CASES = [name for name in CASES if SHARED_MODELS.exists() or name not in NEED_SHARED_MODELS]
 
 
 def accuracy_cell(run: StudyRun) -> str:
@@ -153,6 +198,8 @@ def main(names: Sequence[str]) -> None:
             rows.append(table_row(case.title, run, paper))
             if name == "blocks":
                 compare_with_sampling(folder / "blocks" / "study.yaml", run, ACCURACY)
+            if name == "big_modes":
+                compare_with_full_eigenproblems(folder / "bar_study.yaml", run)
     ratio = "Of the paper's"
     print_table(["Study", "Time", ratio, "Largest job", ratio, "Slowest job", "Accuracy"], rows)
 

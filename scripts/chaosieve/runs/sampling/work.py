@@ -53,8 +53,17 @@ def expected_run(states: int, times: int, method: str) -> float:
     return krylov_run(states, times, _USUAL_KRYLOV_SIZE)
 
 
-def symmetric_run(nonzeros: int, unknowns: int) -> float:
-    return 0.1 + 5e-7 * nonzeros
+def factorisation(entries: float, unknowns: int) -> float:
+    """The work of symmetric factors whose L and U have e `entries`: e (a + b e / n)."""
+    return entries * (1e-8 + 1e-11 * entries / unknowns)
+
+
+def refinement(entries: float, states: int, solves: int) -> float:
+    """The work of refining a space by `solves` with such factors, to a model of so many states.
+
+    Each solve brings products with the matrices and the shapes, and six small models are read.
+    """
+    return 0.1 + solves * 8e-10 * entries + 6 * modal_form(states, states)
 
 
 def dense_solve(states: int) -> float:

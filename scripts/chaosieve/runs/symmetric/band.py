@@ -11,7 +11,13 @@ from chaosieve.runs.reduction.demand import Demand
 from chaosieve.runs.reduction.training import Reduction
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.symmetric.form import SymmetricForm
-from chaosieve.runs.symmetric.refinement import NOISE, WIDTH_FOR_MANY_POINTS, smallest_cut, train
+from chaosieve.runs.symmetric.refinement import (
+    NOISE,
+    WIDTH_FOR_MANY_POINTS,
+    Comparison,
+    smallest_cut,
+    train,
+)
 from chaosieve.runs.symmetric.space import Space
 from chaosieve.solvers.frequency.pencils import DensePencils
 from chaosieve.support.arrays import Array
@@ -46,22 +52,22 @@ def reduce_symmetric_on_band(
     change of that space. Raises ConvergenceError if no model is accurate enough.
     """
     system = form.system
-    demand = Demand(omegas[0], omegas[-1], outputs=(), inputs=tuple(columns))
+    demand = Demand(omegas[0], omegas[-1], outputs=(), inputs=tuple(columns), needs_low_gains=True)
     demands = [demand]
     outputs, inputs = system.D.shape
     if outputs <= _MOST_ADJOINT_LOADS:
         form = form.with_adjoint_loads()
         demands.append(replace(demand, inputs=tuple(range(inputs, inputs + outputs))))
-    space = Space(
-        form, system.nominal_point, demands, omegas[0], WIDTH_FOR_MANY_POINTS, _MOST_SHAPES
-    )
+    space = Space(form, system.nominal_point, demands, omegas[0], WIDTH_FOR_MANY_POINTS)
     changes = np.zeros(system.C.shape[0])
 
-    def agree(coarse: RandomSystem, fine: RandomSystem, points: Array) -> bool:
-        changes[:] = _Test(space, demand, fine, points[:_TEST_POINTS]).errors_of(coarse)
+    def agree(comparison: Comparison) -> bool:
+        test = _Test(space, demand, comparison.fine, comparison.points[:_TEST_POINTS])
+        changes[:] = comparison.share * test.errors_of(comparison.coarse)
         return bool(changes.max() <= ACCEPTABLE / 3)
 
-    survey = train(space, demands, _STATE_TOLERANCE, agree)
+    with space.limited_to(_MOST_SHAPES):
+        survey = train(space, demands, _STATE_TOLERANCE, agree)
     trained = space.model()
     points = draw_points(system.parameters, 2 * _TEST_POINTS, 0, "lhs", "reduction", _TEST_BATCH)
     choosing, unseen = (_Test(space, demand, trained, half) for half in np.split(points, 2))

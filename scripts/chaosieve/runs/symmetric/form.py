@@ -21,6 +21,7 @@ from chaosieve.solvers.poles.energy import is_semidefinite
 from chaosieve.solvers.poles.spectrum import DENSE_UP_TO
 from chaosieve.support.arrays import Array
 
+_LARGE_ABOVE = DENSE_UP_TO  # states; up to here, dense solvers back the general route up
 _CACHED_MODELS = 2  # few, as the cache keeps their matrices alive
 _SIGN_PROBES = 4096  # random points; a sign that changes in under 0.1% of all runs may escape them
 
@@ -45,6 +46,11 @@ class SymmetricForm:
     def order(self) -> int:
         """The states for each unknown: 2 with a mass, and else 1."""
         return 2 if len(self.sensors) > 1 else 1
+
+    @property
+    def derivatives(self) -> int:
+        """The highest derivative of the positions that an output reads: 0, 1 or 2."""
+        return max((order for order, sensor in enumerate(self.sensors) if sensor.terms), default=0)
 
     def weights_at(self, points: Array) -> Array:
         """The weights of the terms at these points, with shape (point, role, term)."""
@@ -104,8 +110,9 @@ class SymmetricForm:
             output_velocity=velocity,
             output_acceleration=acceleration if acceleration.terms else None,
         ).first_order(system.parameters)
+        small = replace(small, D=small.D + system.D, has_start=system.has_start)
         # Positions and velocities differ in size by a frequency, in whatever unit of time.
-        return balance(replace(small, D=small.D + system.D, has_start=system.has_start))
+        return balance(small if system.positions else replace(small, positions=0))
 
 
 @lru_cache(maxsize=_CACHED_MODELS)
@@ -114,7 +121,7 @@ def symmetric_form(system: RandomSystem) -> SymmetricForm | None:
 
     None for any other, and for a model that starts with a velocity. Nothing is factorised here.
     """
-    if system.states <= DENSE_UP_TO:
+    if system.states <= _LARGE_ABOVE:
         return None
     n = system.positions or _positions_by_pattern(system)
     matrices = _terms(system.E, system.A, n)

@@ -73,10 +73,19 @@ class ProjectedSample:
     `matrices` (role, shape, shape) and `loads` (shape, input) are the projections there.
     `shapes` has the modes as columns, the slowest first. `rates` are their angular frequencies, or
     without a mass their rates of decay; infinite for a mode that stores nothing.
+    `derivatives` is the highest derivative of the positions that an output reads.
     Raises LinAlgError unless the stiffness is positive definite once `shift` is added.
     """
 
-    def __init__(self, matrices: Array, loads: Array, shift: float, modal_damping: float) -> None:
+    def __init__(
+        self,
+        matrices: Array,
+        loads: Array,
+        shift: float,
+        modal_damping: float = 0.0,
+        derivatives: int = 0,
+    ) -> None:
+        self._derivatives = derivatives
         self._has_mass = bool(matrices[MASS].any())
         storage = matrices[MASS if self._has_mass else DAMPING]
         added = shift**2 if self._has_mass else shift
@@ -105,7 +114,9 @@ class ProjectedSample:
             s = 1j * np.append(demand.omegas(_DECADES_BETWEEN_NODES), poles.imag)
             s = s[(s.imag >= demand.low) & (s.imag <= demand.high)]
             s += _LEAST_DAMPING * s.imag
-            return self._responses(s, demand.inputs, np.ones(len(s)), each_alike=True)
+            # The peak of a velocity or an acceleration can lie where the positions are small.
+            weights = (np.abs(s) / demand.low) ** self._derivatives
+            return self._responses(s, demand.inputs, weights, each_alike=demand.needs_low_gains)
         on_every_scale = [0, *demand.omegas(_DECADES_BETWEEN_NODES), *demand.input_rates]
         s = demand.decay + 1j * np.append(on_every_scale, poles.imag)
         weights = demand.weights(s, poles)

@@ -57,7 +57,7 @@ def _definite_spectrum(form: SymmetricForm) -> Spectrum | None:
         if space.shift:
             modes = _MODES_OF_A_FREE_MODEL
             space.add_random_shapes(modes.count + modes.spare)
-        refine(space, [modes], lambda: point[None], _TOLERANCE, lambda *_: True)
+        refine(space, [modes], lambda: point[None], _TOLERANCE, lambda _: True)
         small = spectrum(space.model().nominal)
     except ModelError:
         return None

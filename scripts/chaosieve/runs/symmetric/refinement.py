@@ -7,6 +7,7 @@ residuals fell, since an answer can be far more sensitive than the states, or fa
 
 import logging
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,8 @@ NOISE = 1e-10  # of an output's reach: an error that is allowed however small th
 # The factor by which the residuals must have fallen between two models that are compared. The
 # change of an answer is then mostly the error of the coarser one, and so bounds that of the finer.
 _LEAST_FALL = 3.0
+# After a fall by more than this factor, an answer's error is taken to fall in proportion.
+_FALL_MARGIN = 30.0
 _MOST_ROUNDS = 300  # one that adds a single shape is cheap, and the space is full by about then
 _POINTS_IN_A_ROUND = 24  # of training: about as many as the shapes that a round can add
 _SURVEYED_POINTS = 256  # at which the residuals of a trained space are estimated
@@ -36,8 +39,23 @@ _OUTLYING = 3.0  # times the largest error in training: more than this in a surv
 _SIZE_RESOLUTION = 1.1  # the ratio of a passing size to a failing one at which bisection stops
 _FIRST_BATCH = 1000  # of the random stream, beyond those of the other reductions
 
-Agreement = Callable[[RandomSystem, RandomSystem, Array], bool]
-"""Whether the answers of a coarser and a finer model agree well enough at some points."""
+
+class Comparison(NamedTuple):
+    """A `coarse` and a `fine` model of one space, whose answers are to be compared at `points`.
+
+    The change of an answer, times `share`, is taken for the error of the finer model. That
+    `is_exact` if its residuals are only rounding.
+    """
+
+    coarse: RandomSystem
+    fine: RandomSystem
+    points: Array
+    share: float
+    is_exact: bool
+
+
+Agreement = Callable[[Comparison], bool]
+"""Whether the answers of two models agree well enough."""
 
 
 def refine(
@@ -49,8 +67,8 @@ def refine(
 ) -> Residuals:
     """Grows the space until it is accurate at `next_points()`, and returns the residuals there.
 
-    `tolerance` is for the relative error of the states. Raises ConvergenceError if the space is
-    full before that.
+    `tolerance` is for the relative error of the states. Growth also ends where the residuals are
+    only rounding, whatever `agree` says then. Raises ConvergenceError if the space is full before.
     """
     progress = Progress("shapes")
     history: list[tuple[int, float]] = []  # the size and the error of each earlier round
@@ -60,18 +78,22 @@ def refine(
         error = float(residuals.by_point.max())
         progress.report(f"{space.size}, with a residual of {error:.0e}")
         logger.debug("%d shapes leave a residual of %.1e.", space.size, error)
-        if error <= space.rounding:
-            return residuals
+        is_exact = error <= space.rounding
         coarser = [
-            size
+            (size, earlier)
             for size, earlier in history
-            if size < space.size and earlier >= _LEAST_FALL * error
+            if size < space.size and (is_exact or earlier >= _LEAST_FALL * error)
         ]
         if error <= tolerance and coarser:
-            coarse = space.model(np.eye(coarser[-1]))
-            if agree(coarse, space.model(), residuals.points):
+            size, earlier = coarser[-1]
+            share = min(1.0, _FALL_MARGIN * error / earlier)
+            models = space.model(np.eye(size)), space.model()
+            if agree(Comparison(*models, residuals.points, share, is_exact)):
                 return residuals
-            tolerance = error / np.sqrt(_LEAST_FALL)  # models are dear, so let the error fall first
+            # Models are dear, so the error is left to fall before the next comparison.
+            tolerance = max(error / np.sqrt(_LEAST_FALL), space.rounding)
+        if is_exact:
+            return residuals
         history.append((space.size, error))
         if not space.enrich(residuals):
             break
@@ -100,7 +122,7 @@ def train(
         if errors.max() <= outlying or not remaining:
             break
         worst = survey.points[np.argsort(-errors)[:_POINTS_IN_A_ROUND]]
-        refine(space, demands, worst.copy, outlying / _OUTLYING, lambda *_: True)
+        refine(space, demands, worst.copy, outlying / _OUTLYING, lambda _: True)
     logger.info(
         "%d shapes leave residuals of up to %.0e of the states, at %d new points.",
         space.size,

@@ -8,7 +8,8 @@ All factors are those at one point, the *anchor*. They form a ladder of shifts: 
 serves all rates up to some way above the slowest, and each further one the next two decades.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,7 +28,7 @@ from chaosieve.runs.symmetric.terms import DAMPING, MASS, STIFFNESS
 from chaosieve.solvers.factors.sparse_lu import Factors
 from chaosieve.support.arrays import Array
 
-MOST_SHAPES = 400  # the dense work at each point grows as the cube of their number
+_MOST_SHAPES = 400  # the dense work at each point grows as the cube of their number
 
 _FIRST_RUNG_REACH = 30.0  # times the slowest rate: up to here the lowest rung serves
 _RUNG_RATIO = 100.0  # between two shifts; each serves within a factor of ten
@@ -73,7 +74,7 @@ class _Rung:
 
     preconditioner: Preconditioner
     loads: ParametricMatrix  # (sketch, input)
-    terms: Array  # (term, sketch, MOST_SHAPES)
+    terms: Array  # (term, sketch, shape)
 
 
 class Space:
@@ -81,8 +82,7 @@ class Space:
 
     `lowest_rate` is the shift of the lowest rung, unless the stiffness is singular there. `width`
     is the size of the sketches; one enrichment adds somewhat fewer shapes for each rung. `size`
-    counts the shapes, which are at most `capacity`. Raises NotDefiniteError if the model is
-    unstable or singular at the anchor.
+    counts the shapes. Raises NotDefiniteError if the model is unstable or singular at the anchor.
     """
 
     def __init__(
@@ -92,7 +92,6 @@ class Space:
         demands: Sequence[AnyDemand],
         lowest_rate: float,
         width: int,
-        capacity: int = MOST_SHAPES,
     ) -> None:
         self.form = form
         self.size = 0
@@ -100,7 +99,8 @@ class Space:
         self._width = width
         self._anchor_weights = form.weights_at(anchor)[0]
         matrices = form.matrices
-        self._capacity = min(capacity, matrices.size)
+        self._capacity = min(_MOST_SHAPES, matrices.size)
+        self._limit = self._capacity
         self._shapes = np.empty((self._capacity, matrices.size))  # V, with a shape in each row
         self._terms = np.zeros((len(matrices.terms), self._capacity, self._capacity))
         self._loads = {
@@ -128,9 +128,9 @@ class Space:
         return max(self._rungs[0].preconditioner.rounding, _LEAST_ROUNDING)
 
     @property
-    def fill(self) -> float:
-        """The entries in an average column of the lowest rung's factors."""
-        return self._rungs[0].preconditioner.solve.entries / self.form.matrices.size
+    def factor_entries(self) -> int:
+        """The nonzeros in the factors of the lowest rung."""
+        return self._rungs[0].preconditioner.solve.entries
 
     @cached_property
     def reaches(self) -> Array:
@@ -156,7 +156,7 @@ class Space:
         load_weights = self.form.loads.term_weights(values)[0]
         for weight, projected in zip(load_weights, self._loads.values(), strict=True):
             loads += weight * projected[:size]
-        return ProjectedSample(matrices, loads, self.shift, modal_damping=0.0)
+        return ProjectedSample(matrices, loads, self.shift, 0.0, self.form.derivatives)
 
     def residuals(self, points: Array, demands: Sequence[AnyDemand]) -> Residuals:
         """The motions that the demands name at these points, with estimates of their errors.
@@ -186,7 +186,8 @@ class Space:
         errors = np.linalg.norm(residuals.sketches, axis=0)
         self._enrichments += 1
         needs_a_rung = self._ideal_rungs(residuals.motions)[errors.argmax()] >= len(self._rungs)
-        if needs_a_rung and self._enrichments * _FILL_OF_AN_ENRICHMENT >= self.fill:
+        fill = self.factor_entries / self.form.matrices.size
+        if needs_a_rung and self._enrichments * _FILL_OF_AN_ENRICHMENT >= fill:
             reach = _FIRST_RUNG_REACH * self.slowest * _RUNG_RATIO ** (len(self._rungs) - 1)
             self._add_rung(reach * np.sqrt(_RUNG_RATIO))
             self._enrichments = 0
@@ -213,7 +214,7 @@ class Space:
 
     def add(self, vectors: Array) -> None:
         """Adds what these columns have outside the space, as far as there is room."""
-        new = self._orthonormal_remainders(vectors)[:, : self._capacity - self.size]
+        new = self._orthonormal_remainders(vectors)[:, : max(self._limit - self.size, 0)]
         added = slice(self.size, self.size + new.shape[1])
         self._shapes[added] = new.T
         self.size = added.stop
@@ -239,6 +240,15 @@ class Space:
         solve = solve or self._rungs[0].preconditioner.solve
         self.add(solve(np.sqrt(storage @ matrices.diagonals)[:, None] * noise))
 
+    @contextmanager
+    def limited_to(self, size: int) -> Iterator[None]:
+        """A context in which the space counts as full with so many shapes."""
+        self._limit = min(size, self._capacity)
+        try:
+            yield
+        finally:
+            self._limit = self._capacity
+
     def shrink(self, size: int) -> None:
         """Forgets all shapes but the first `size`."""
         self.size = min(size, self.size)
@@ -253,7 +263,7 @@ class Space:
         size = len(coordinates)
         terms = coordinates.T @ self._terms[:, :size, :size] @ coordinates
         at_anchor = np.tensordot(self._anchor_weights, terms, 1)
-        modes = ProjectedSample(at_anchor, coordinates.T[:, :0], self.shift, 0.0).shapes
+        modes = ProjectedSample(at_anchor, coordinates.T[:, :0], self.shift).shapes
         terms = modes.T @ terms @ modes
         coordinates = coordinates @ modes
         self._clear_free_motions(terms, np.sum(coordinates**2, axis=0))

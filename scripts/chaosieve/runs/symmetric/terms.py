@@ -63,15 +63,15 @@ class Terms:
         return all(seems_symmetric(term.block) for term in self.terms)
 
     @property
-    def nonzeros(self) -> int:
-        """The entries of all terms together."""
-        return sum(term.block.nnz for term in self.terms)
-
-    @property
     def is_solid(self) -> bool:
         """Whether the mesh seems to have three dimensions, by the entries in its average row."""
-        pattern, _ = self._shared_pattern
-        return bool(pattern.nnz > _LONGEST_FLAT_ROW * self.size)
+        return self._row_length > _LONGEST_FLAT_ROW
+
+    @property
+    def expected_factor_entries(self) -> float:
+        """A guess at the nonzeros of L and U, by the laws of nested dissection for such a mesh."""
+        growth = self.size ** (1 / 3) / 2 if self.is_solid else np.log2(self.size) / 2
+        return float(self.size * self._row_length * growth)
 
     def has(self, role: int) -> bool:
         """Whether the matrix of this role is other than zero."""
@@ -112,6 +112,14 @@ class Terms:
             for monomial, rows in self.weights.terms.items()
         }
         return ParametricMatrix.from_terms((matrices.shape[1], matrices.shape[2]), sums.items())
+
+    @cached_property
+    def _row_length(self) -> float:
+        """The entries in an average row of the sum of the terms, or somewhat fewer."""
+        lengths = np.zeros(self.size, int)
+        for span, block in self.terms:
+            lengths[span] = np.maximum(lengths[span], np.diff(block.indptr))
+        return float(lengths.mean())
 
     @cached_property
     def _shared_pattern(self) -> tuple[Sparse, list[Array]]:

@@ -27,6 +27,7 @@ from chaosieve.runs.symmetric.refinement import (
     NOISE,
     WIDTH_FOR_MANY_POINTS,
     WIDTH_FOR_ONE_POINT,
+    Comparison,
     refine,
     smallest_cut,
     train,
@@ -53,6 +54,8 @@ _TEST_RUNS = 32  # on which the size of a reduced model is chosen
 _FEWEST_TEST_RUNS = 6  # however many outputs they have: enough for a rough spread
 _TESTED_VALUES = 1e7  # in all test runs of one model together, if the fewest runs allow: 80 MB
 _TEST_BATCH = 900  # of the random stream, apart from those of training
+_USUAL_SHAPES = 16  # of a full run, for estimates of its work
+_USUAL_RUNGS = {1: 2, 2: 1}  # likewise its factorisations: for heat flow, and for a structure
 # Of what the states could give an output. A smaller one is rounding, as on a plane of symmetry.
 _SILENT_BELOW = 1e-13
 
@@ -146,11 +149,13 @@ def reduce_symmetric_in_time(
     space = transient.space(form.system.nominal_point, WIDTH_FOR_MANY_POINTS)
     changes = np.zeros(form.system.C.shape[0])
 
-    def agree(coarse: RandomSystem, fine: RandomSystem, points: Array) -> bool:
-        points = points[: transient.run_count]
-        y = transient.run(fine, points)
+    def agree(comparison: Comparison) -> bool:
+        points = comparison.points[: transient.run_count]
+        y = transient.run(comparison.fine, points)
         allowed = transient.allowed_errors(_TRAINED_CHANGE, transient.spreads(y), space)
-        changes[:] = transient.errors(transient.run(coarse, points), y)
+        changes[:] = comparison.share * transient.errors(
+            transient.run(comparison.coarse, points), y
+        )
         return bool((changes <= allowed).all())
 
     survey = train(space, transient.demands, _STATE_TOLERANCE * accuracy, agree)
@@ -181,6 +186,13 @@ def _without_outputs(model: RandomSystem, is_dropped: Array) -> RandomSystem:
     return replace(model, C=model.C.two_sided_product(kept, sparse.eye_array(model.states)))
 
 
+def full_run_work(form: SymmetricForm) -> float:
+    """The nominal seconds of one of the `FullRuns`."""
+    entries = form.matrices.expected_factor_entries
+    factorisations = _USUAL_RUNGS[form.order] * work.factorisation(entries, form.matrices.size)
+    return factorisations + work.refinement(entries, form.order * _USUAL_SHAPES, 2 * _USUAL_SHAPES)
+
+
 class FullRuns:
     """Runs of the full model, each exact to a small share of the `accuracy`.
 
@@ -199,9 +211,7 @@ class FullRuns:
     @property
     def work(self) -> float:
         """The nominal seconds of one run."""
-        return work.symmetric_run(
-            self._transient.form.matrices.nonzeros, self._transient.form.matrices.size
-        )
+        return full_run_work(self._transient.form)
 
     def attempt(self, points: Array) -> tuple[Array, dict[int, str]]:
         """The outputs (sample, time, output), and the fault of each sample that has one."""
@@ -231,7 +241,8 @@ class FullRuns:
         space = transient.space(point, WIDTH_FOR_ONE_POINT)
         finest: dict[int, Array] = {}  # the last run that was compared, by the size of its space
 
-        def agree(coarse: RandomSystem, fine: RandomSystem, points: Array) -> bool:
+        def agree(comparison: Comparison) -> bool:
+            coarse, fine, points, share, _ = comparison
             if self._spreads is None:
                 # The first space is rough at other points, but good enough for their spread.
                 others = transient.test_points(_FEWEST_TEST_RUNS)
@@ -240,7 +251,7 @@ class FullRuns:
             if np.isnan(y).any():
                 raise ConvergenceError("its projection is unstable or inexact")
             finest[space.size] = y
-            changes = transient.errors(transient.run(coarse, points), y)
+            changes = share * transient.errors(transient.run(coarse, points), y)
             allowed = transient.allowed_errors(_FULL_RUN_CHANGE, self._spreads, space)
             return bool((changes <= allowed).all())
 
