@@ -14,7 +14,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from chaosieve.files.matrices.matrix_request import MatrixRequest, choose_variable, require_size
+from chaosieve.files.matrices.matrix_request import (
+    MatrixRequest,
+    StructError,
+    choose_variable,
+    require_size,
+)
 from chaosieve.support.errors import InputError
 
 # The length of a MAT-file's header, which starts with a text that names the version.
@@ -70,7 +75,7 @@ def _select_matrix(path: Path, variables: Mapping[str, Loader], wanted: MatrixRe
     if isinstance(value, Mapping):
         if len(value) != 1 and wanted.role not in value:
             choices = ", ".join(f"{reached}.{field}" for field in value)
-            raise InputError(f"{path}: {reached} is a struct. Set `variable` to one of {choices}.")
+            raise StructError(f"{path}: {reached} is a struct. Set `variable` to one of {choices}.")
         field = wanted.role if wanted.role in value else next(iter(value))
         value = value[field]()
     if isinstance(value, Mapping) or value.dtype == object:

@@ -12,6 +12,7 @@ from chaosieve.files.matrices.matlab import HEADER_BYTES, read_matlab
 from chaosieve.files.matrices.matrix_request import (
     BYTES_PER_ENTRY,
     MatrixRequest,
+    StructError,
     choose_variable,
     require_size,
 )
@@ -34,6 +35,25 @@ _HARWELL_BOEING_START = re.compile(rb".*\n[ \d]+\r?\n[RIP][SURZ]A ")
 _LETTER_OF_A_WORD = re.compile(rb"[a-cf-z]")
 
 
+class MatrixFiles:
+    """A reader that reads each matrix once, however many terms name it. They share the result."""
+
+    def __init__(self) -> None:
+        self._matrices: dict[tuple[Path, MatrixRequest], Sparse] = {}
+
+    def read(self, path: Path, wanted: MatrixRequest, named_by: str) -> Sparse:
+        """What `read_matrix` gives. The caller must not change it."""
+        try:
+            return self._read_once(path, wanted.for_any_role(), named_by)
+        except StructError:  # the role may name the field
+            return self._read_once(path, wanted, named_by)
+
+    def _read_once(self, path: Path, wanted: MatrixRequest, named_by: str) -> Sparse:
+        if (path, wanted) not in self._matrices:
+            self._matrices[path, wanted] = read_matrix(path, wanted, named_by)
+        return self._matrices[path, wanted]
+
+
 def read_matrix(path: Path, wanted: MatrixRequest, named_by: str) -> Sparse:
     """The matrix in a file, sparse and of floats. A one-dimensional array becomes a column.
 
@@ -47,7 +67,7 @@ def read_matrix(path: Path, wanted: MatrixRequest, named_by: str) -> Sparse:
     try:
         return as_real_sparse(_READERS[suffix](path, wanted), path)
     except InputError as error:
-        raise InputError(f"{named_by}: {error}") from None
+        raise type(error)(f"{named_by}: {error}") from None
     except Exception as error:  # the libraries' parsers raise almost anything on damaged files
         raise InputError(
             f"{named_by}: {path} is damaged or no {path.suffix} file ({error}). Save it again."
@@ -57,6 +77,7 @@ def read_matrix(path: Path, wanted: MatrixRequest, named_by: str) -> Sparse:
 def as_real_sparse(matrix: Any, source: Path | str) -> Sparse:
     """A dense or sparse array as a CSR matrix of finite floats; a vector becomes a column.
 
+    It stores no zeros, has 32-bit indices, and shares no memory with the array.
     A complex array passes only if all imaginary parts are zero. `source` is for the messages.
     """
     if matrix.dtype.kind == "c" and not abs(matrix.imag).sum():
@@ -71,10 +92,17 @@ def as_real_sparse(matrix: Any, source: Path | str) -> Sparse:
         matrix = matrix.reshape(-1, 1)
     require_size(source, matrix.shape)
     # Convert first: negating or summing uint8 and int16 would wrap around.
-    matrix = sparse.csr_array(matrix.astype(float))
+    matrix = sparse.csr_array(matrix.astype(float, copy=False), copy=_is_csr(matrix))
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    matrix.indices, matrix.indptr = sparse.safely_cast_index_arrays(matrix, np.int32)
     if not np.isfinite(matrix.data).all():
         raise InputError(f"{source}: the matrix holds NaN or infinite entries. Replace them.")
     return matrix
+
+
+def _is_csr(matrix: Any) -> bool:
+    return sparse.issparse(matrix) and matrix.format == "csr"
 
 
 def _read_numpy(path: Path, wanted: MatrixRequest) -> Any:

@@ -1,7 +1,7 @@
 """What is asked of a matrix's file, and the checks that all its readers share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from chaosieve.files.tables.finding import TableKeys
@@ -13,6 +13,12 @@ from chaosieve.support.errors import InputError
 BYTES_PER_ENTRY = 8
 # Bytes in a mebibyte.
 _MIB = 2**20
+# With its spaces, this cannot be the name of a field in a struct.
+_ANY_SQUARE_ROLE = "any square matrix"
+
+
+class StructError(InputError):
+    """A file's variable is a struct, and the request does not say which field to take."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,11 @@ class MatrixRequest:
     @property
     def is_square(self) -> bool:
         """Whether a matrix in this role must be square."""
-        return self.role in ("E", "A", "mass", "damping", "stiffness")
+        return self.role in ("E", "A", "mass", "damping", "stiffness", _ANY_SQUARE_ROLE)
+
+    def for_any_role(self) -> "MatrixRequest":
+        """The request that all roles with the same need of a square matrix share."""
+        return replace(self, role=_ANY_SQUARE_ROLE if self.is_square else "")
 
 
 def require_size(path: Path | str, shape: Sequence[int], stored_entries: int = 0) -> None:

@@ -1,8 +1,8 @@
 """Matrices listed entry by entry in text: Matrix Market, Abaqus and Harwell-Boeing.
 
 The files count rows and columns from 1, and may hold just one triangle of a symmetric matrix.
-SciPy's readers are not used: that of Matrix Market stops at a number's first odd character, and so
-reads 1.5D+03 as 1.5, and that of Harwell-Boeing takes no symmetric matrix.
+SciPy's reader of Matrix Market serves only the plainest files (`matrix_market.py`), and that of
+Harwell-Boeing none, as it takes no symmetric matrix.
 """
 
 import io
@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from chaosieve.files.matrices.matrix_market import read_plain_entries
 from chaosieve.files.matrices.matrix_request import MatrixRequest, require_size
 from chaosieve.files.text import read_text
 from chaosieve.support import limits
@@ -66,6 +67,10 @@ def read_entry_list(path: Path, wanted: MatrixRequest) -> Sparse:
     `wanted` is what the model file says of the matrix. Only its `symmetric` is used, and only for
     a file without the banner `%%MatrixMarket`.
     """
+    plain = read_plain_entries(path)
+    if plain:
+        listed, is_symmetric = plain
+        return _add_mirror_image(path, listed, 1) if is_symmetric else listed
     text = read_text(path, limits.DATA_BYTES, expect_8_bits=True).lstrip()
     start = text[: len("%%MatrixMarket")]
     if start.lower().lstrip("%").startswith("matrixmarket"):
@@ -280,9 +285,7 @@ def _assemble(path: Path, entries: _Entries, shape: tuple[int, int], mirror_sign
         raise InputError(
             f"{path}: an entry lies outside its {shape[0]} x {shape[1]} matrix. Count from 1."
         )
-    matrix = sparse.coo_array(
-        (values, (rows.astype(np.int64), columns.astype(np.int64))), shape
-    ).tocsr()
+    matrix = sparse.coo_array((values, (rows.astype(np.int32), columns.astype(np.int32))), shape)
     return _add_mirror_image(path, matrix, mirror_sign) if mirror_sign else matrix
 
 
@@ -295,12 +298,18 @@ def _are_positions_in(shape: tuple[int, int], rows: Array, columns: Array) -> bo
     return bool(rows.max() < shape[0] and columns.max() < shape[1])
 
 
-def _add_mirror_image(path: Path, matrix: Sparse, sign: int) -> Sparse:
-    """The matrix with each off-diagonal entry, times `sign`, also across the diagonal.
+def _add_mirror_image(path: Path, listed: Sparse, sign: int) -> Sparse:
+    """The COO matrix `listed` with each off-diagonal entry, times `sign`, also across the diagonal.
 
     Where the file has a nonzero on both sides, the two must agree, and each stays as it is.
     """
-    image = sign * (sparse.tril(matrix, -1) + sparse.triu(matrix, 1)).T.tocsr()
+    rows, columns = listed.coords
+    is_off_diagonal = rows != columns
+    mirrored_places = columns[is_off_diagonal], rows[is_off_diagonal]
+    image = sparse.csr_array((sign * listed.data[is_off_diagonal], mirrored_places), listed.shape)
+    matrix = listed.tocsr()
+    if (rows >= columns).all() or (rows <= columns).all():
+        return matrix + image
     listed_twice = (matrix != 0).multiply(image != 0)
     if listed_twice.nnz:
         mismatch = abs((matrix - image).multiply(listed_twice)).max()

@@ -40,6 +40,11 @@ class LinearSystem:
         return int(self.C.shape[0])
 
     @property
+    def is_static(self) -> bool:
+        """Whether E is zero. Then there are no poles, and the outputs follow the inputs at once."""
+        return not self.E.count_nonzero()
+
+    @property
     def basis_size(self) -> int:
         """The size m of a Galerkin system's basis; 1 for any other system."""
         return self.states // self.mean.states if self.mean else 1

@@ -43,10 +43,12 @@ class ParametricMatrix:
         """The sum of pairs (f_k, M_k). Terms with equal f_k are merged, and zero ones dropped."""
         merged: dict[Monomial, Sparse] = {}
         for monomial, term in terms:
-            matrix = sparse.csr_array(term, dtype=float)
+            # A new object would forget that its entries are sorted, and check them again.
+            is_ready = isinstance(term, sparse.csr_array) and term.dtype == float
+            matrix = term if is_ready else sparse.csr_array(term, dtype=float)
             matrix.sum_duplicates()
             merged[monomial] = merged[monomial] + matrix if monomial in merged else matrix
-        nonzero = {monomial: term for monomial, term in merged.items() if term.data.any()}
+        nonzero = {monomial: term for monomial, term in merged.items() if _has_nonzero(term)}
         return cls(shape, nonzero)
 
     @classmethod
@@ -63,8 +65,16 @@ class ParametricMatrix:
         return self.from_terms(self.shape, [*self.terms.items(), *other.terms.items()])
 
     def __neg__(self) -> "ParametricMatrix":
-        terms = {monomial: -term for monomial, term in self.terms.items()}
-        return ParametricMatrix(self.shape, terms)
+        return self.times({(): -1.0})
+
+    def times(self, factor: Mapping[Monomial, float]) -> "ParametricMatrix":
+        """The matrix times a sum of monomials, which is given as the weight of each."""
+        products = (
+            ((*factor_monomial, *monomial), _scaled(term, weight))
+            for factor_monomial, weight in factor.items()
+            for monomial, term in self.terms.items()
+        )
+        return self.from_terms(self.shape, products)
 
     def __matmul__(self, other: "ParametricMatrix") -> "ParametricMatrix":
         # The factors are sorted so that the terms of f g and of g f merge.
@@ -90,17 +100,24 @@ class ParametricMatrix:
         rows_below = shape[0] - row - self.shape[0]
         terms = {}
         for monomial, term in self.terms.items():
+            term.sum_duplicates()  # now, as sorting shared arrays later would spoil the term
             row_starts = np.pad(term.indptr, (row, rows_below), mode="edge")
-            terms[monomial] = sparse.csr_array(
-                (term.data, term.indices + column, row_starts), shape, copy=True
-            )
-            terms[monomial].eliminate_zeros()
+            columns = term.indices + column if column else term.indices
+            has_zeros = not term.data.all()
+            embedded = sparse.csr_array((term.data, columns, row_starts), shape, copy=has_zeros)
+            if has_zeros:
+                embedded.eliminate_zeros()
+            terms[monomial] = embedded
         return ParametricMatrix(shape, terms)
 
-    def block(self, rows: slice, columns: slice) -> "ParametricMatrix":
-        """The part of the matrix in these rows and columns."""
-        shape = len(range(self.shape[0])[rows]), len(range(self.shape[1])[columns])
-        terms = ((monomial, term[rows, columns]) for monomial, term in self.terms.items())
+    def block(self, rows: slice | Array, columns: slice | Array) -> "ParametricMatrix":
+        """The part of the matrix in these rows and columns, each a slice or an array of indices."""
+        shape = len(np.arange(self.shape[0])[rows]), len(np.arange(self.shape[1])[columns])
+        are_slices = isinstance(rows, slice) and isinstance(columns, slice)
+        terms = (
+            (monomial, term[rows, columns] if are_slices else term[rows][:, columns])
+            for monomial, term in self.terms.items()
+        )
         return self.from_terms(shape, terms)
 
     def hstack(self, other: "ParametricMatrix") -> "ParametricMatrix":
@@ -165,6 +182,20 @@ class ParametricMatrix:
         return pattern, entries
 
 
+def _has_nonzero(matrix: Sparse) -> bool:
+    return bool(matrix.data[:1].any() or matrix.data.any())  # the first entry mostly settles it
+
+
+def _scaled(matrix: Sparse, weight: float) -> Sparse:
+    """A CSR matrix times a number. It shares the index arrays, and for 1 is the matrix itself."""
+    if weight == 1:
+        return matrix
+    matrix.sum_duplicates()  # now, as sorting shared arrays later would spoil the other matrix
+    scaled = sparse.csr_array((weight * matrix.data, matrix.indices, matrix.indptr), matrix.shape)
+    scaled.has_canonical_format = True
+    return scaled
+
+
 def _require_finite(weights: Array, product: Operation, values: Mapping[str, Array]) -> None:
     """Raise ModelError, naming the first such point, if a value of `product` is not finite."""
     failed = np.flatnonzero(~np.isfinite(weights))
@@ -184,9 +215,10 @@ class RandomSystem:
         parameters: The law of each parameter. A point lists their values in this order.
         has_start: Whether the model starts from a state other than zero. Then x is the change from
             that state, and B and D have an extra last column, whose input must be a unit step.
-        positions: For a mechanical model, the number n of its positions; otherwise 0. The states
-            are then the positions, their velocities, and perhaps accelerations that outputs need.
-            The equations are n kinematic ones, n of forces, and one for each such acceleration.
+        positions: For a mechanical model in second-order form, the number n of its positions;
+            otherwise 0. The states are then the positions, their velocities, and perhaps
+            accelerations that outputs need. The equations are n kinematic ones, n of forces, and
+            one for each such acceleration.
     """
 
     parameters: Parameters
@@ -208,6 +240,11 @@ class RandomSystem:
         """The number of the model's inputs, without the one that stands for an initial state."""
         columns = self.B.shape[1]
         return columns - 1 if self.has_start else columns
+
+    @property
+    def is_static(self) -> bool:
+        """Whether E is zero. Then there are no poles, and the outputs follow the inputs at once."""
+        return not self.E.terms
 
     @property
     def has_full_matrices(self) -> bool:

@@ -78,7 +78,7 @@ class Transfer:
         states = self.system.states
         one_solve = min(work.dense_solve(states), work.complex_sparse_solve(states))
         if not self.is_dense:
-            return len(self.omegas) * one_solve
+            return one_solve if self.system.is_static else len(self.omegas) * one_solve
         untrusted, probe = self._untrusted_and_probe
         by_modes = work.modal_response(states, len(self.omegas))
         return by_modes + (len(untrusted) + len(probe)) * one_solve

@@ -61,11 +61,13 @@ class SparsePencils:
         values = np.full((len(samples), *self._system.D.shape), np.nan, np.result_type(s, float))
         for sample in np.unique(samples):
             system = self._system.at(self._points[sample])
-            for pair in np.flatnonzero(samples == sample):
+            pairs = np.flatnonzero(samples == sample)
+            # A static system has the same H at every s, so one solve serves all its pairs.
+            for group in [pairs] if self._system.is_static else pairs[:, None]:
                 with suppress(SingularMatrixError):
                     # `many` only tunes the speed, for solving with all columns of B at once.
-                    solve = ShiftedFactors(system, s[pair], many=True)
-                    values[pair] = system.C @ solve(system.B.astype(values.dtype)) + system.D
+                    solve = ShiftedFactors(system, s[group[0]], many=True)
+                    values[group] = system.C @ solve(system.B.astype(values.dtype)) + system.D
         return values
 
 

@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from chaosieve.files.matrices.matrix_file import as_real_sparse, read_matrix
+from chaosieve.files.matrices.matrix_file import MatrixFiles, as_real_sparse
 from chaosieve.files.matrices.matrix_request import MatrixRequest
 from chaosieve.files.tables.finding import TableKeys
 from chaosieve.files.text import resolve_path
@@ -50,6 +50,7 @@ class MatrixReader:
         self._path = path
         self._parameters = parameters
         self._definitions = definitions
+        self._matrix_files = MatrixFiles()
         self.files: list[Path] = []
         self.file_summaries: list[str] = []
 
@@ -94,7 +95,8 @@ class MatrixReader:
                     f"its shape {matrix.shape} differs from the first term's {first.shape}; terms "
                     "that are summed must have one shape",
                 )
-        return sum(others, first)
+        terms = (term for matrix in (first, *others) for term in matrix.terms.items())
+        return ParametricMatrix.from_terms(first.shape, terms)
 
     def _read_term(self, entry: Mapping[str, Any], key: str) -> ParametricMatrix:
         """A file's matrix, an identity or rows; times the term's factor, and maybe transposed."""
@@ -106,12 +108,7 @@ class MatrixReader:
         else:
             matrix = self._read_rows(term.matrix, f"{key}.matrix")
         factor = self.read_expansion(term.factor, f"{key}.factor")
-        products = [
-            ((*factor_monomial, *matrix_monomial), weight * values)
-            for factor_monomial, weight in factor.items()
-            for matrix_monomial, values in matrix.terms.items()
-        ]
-        product = ParametricMatrix.from_terms(matrix.shape, products)
+        product = matrix.times(factor)
         return product.transpose() if term.transpose else product
 
     def _read_file(self, file_name: str, term: Term, key: str) -> Sparse:
@@ -121,7 +118,7 @@ class MatrixReader:
         matrix_name = key.split(".")[1]  # the A of "system.A.0"; it tells if it must be square
         table_keys = TableKeys(term.sheet, term.header_row)
         request = MatrixRequest(matrix_name, term.variable, term.symmetric, table_keys)
-        values = read_matrix(path, request, f"{self._path}: {key}")
+        values = self._matrix_files.read(path, request, f"{self._path}: {key}")
         self.file_summaries.append(
             f"{path} ({key}): {values.shape[0]} x {values.shape[1]}, {values.nnz:,} entries "
             f"from {values.min():.4g} to {values.max():.4g}"

@@ -5,6 +5,7 @@ black box, which is known only by a Python function or by the data of another si
 """
 
 import logging
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -29,8 +30,14 @@ from chaosieve.study.schema import validate_section
 from chaosieve.support import limits
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
+from chaosieve.support.wording import join_first_few
 
 logger = logging.getLogger(__name__)
+
+# A range of numbered names with one stem, as in `T1...T500`.
+_NAME_RANGE = re.compile(r"(.*?)([0-9]{1,7}) *\.\.\. *\1([0-9]{1,7})")
+# Positions, up to which the second-order form is kept too. It doubles the memory of a model.
+_SECOND_ORDER_KEPT_UP_TO = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +49,14 @@ class Model:
         outputs: The outputs' names. A black box may have none here, as its data name them.
         files: The model file, and every file that was read for it.
         system: The system in first-order form; None for a black box.
-        mechanical: The second-order form too, without initial values, if the file gives it.
+        mechanical: The second-order form too, without initial values, if the file gives it and it
+            is small.
+        missing_ports: Those of `input` and `output` that a mechanical model leaves out. The system
+            has one of zeros in the place of each.
         constants: The entries under `parameters` that come to a fixed number; empty for a netlist.
         derived: The entries that are expressions in random parameters; empty for a netlist too.
         units: Labels for figures, by the name of an output or a parameter.
-        understood: A line on each matrix from a data file, which tells the user how it was read.
+        understood: Lines that tell the user how each data file was read, and of any supports.
         circuit: The netlist's parts, sources and analyses, if the model is one.
         function: A black box that can be run, from points (sample, parameter) to values
             (sample, time, output). With `lenient=True`, a run with a value that is not finite is
@@ -66,6 +76,7 @@ class Model:
     circuit: Circuit | None = None
     function: Callable[..., Array] | None = None
     takes_times: bool = False
+    missing_ports: tuple[str, ...] = ()
 
     @property
     def response_inputs(self) -> Mapping[str, int]:
@@ -112,6 +123,8 @@ def build_model(keys: Mapping[str, Any], path: Path, variation: float | None) ->
     mechanical = None
     if document.mechanical:
         system, mechanical = system_reader.read_mechanical(document.mechanical, len(outputs))
+        if mechanical.mass.shape[0] > _SECOND_ORDER_KEPT_UP_TO:
+            mechanical = None
     elif document.system:
         system = system_reader.read_first_order(document.system)
     elif document.transfer_function:
@@ -129,7 +142,8 @@ def build_model(keys: Mapping[str, Any], path: Path, variation: float | None) ->
         constants=constants,
         derived=derived,
         units=document.units,
-        understood=tuple(matrix_reader.file_summaries),
+        understood=(*matrix_reader.file_summaries, *system_reader.understood),
+        missing_ports=tuple(system_reader.missing_ports),
     )
 
 
@@ -159,10 +173,21 @@ def _netlist_model(
 
 def _given_outputs(document: ModelFile, path: Path) -> tuple[str, ...]:
     """The names under `outputs`, if any. They must be distinct, and none blank."""
-    names = tuple(name.strip() for name in document.outputs or ())
+    names = tuple(name for entry in document.outputs or () for name in _names_in(entry.strip()))
     if len(set(names)) < len(names) or not all(names):
         raise InputError(f"{path}: outputs: give each output a name of its own.")
     return names
+
+
+def _names_in(entry: str) -> list[str]:
+    """The names that a range such as `T1...T500` or `n001...n500` stands for; else just `entry`."""
+    name_range = _NAME_RANGE.fullmatch(entry)
+    if not name_range:
+        return [entry]
+    stem, first, last = name_range.groups()
+    step = 1 if int(first) <= int(last) else -1
+    width = min(len(first), len(last))
+    return [f"{stem}{number:0{width}}" for number in range(int(first), int(last) + step, step)]
 
 
 def _outputs_of_system(system: RandomSystem, given: tuple[str, ...], path: Path) -> tuple[str, ...]:
@@ -171,18 +196,19 @@ def _outputs_of_system(system: RandomSystem, given: tuple[str, ...], path: Path)
     if given and len(given) != count:
         raise InputError(
             f"{path}: outputs: {len(given)} names for a system with {count} outputs. "
-            "Give one name for each row of the output matrix."
+            f"Give one name for each row of the output matrix, or a range such as y1...y{count}."
         )
     return given or default_outputs(count)
 
 
 def _require_known_unit_keys(document: ModelFile, outputs: tuple[str, ...], path: Path) -> None:
     """Raise InputError if `units` names something that is neither an output nor a parameter."""
+    known = {*outputs, *document.parameters}
     for name in document.units:
-        if name not in (*outputs, *document.parameters):
+        if name not in known:
             raise InputError(
                 f"{path}: units: there is no output or parameter '{name}'."
-                f"{did_you_mean(name, outputs)} The outputs are {', '.join(outputs)}."
+                f"{did_you_mean(name, outputs)} The outputs are {join_first_few(outputs)}."
             )
 
 

@@ -77,10 +77,11 @@ class Mechanical(Section):
         mass z'' + damping z' + stiffness z = input u
         y = output z + output_velocity z' + output_acceleration z''
 
-    What is left out is zero. An output matrix is needed, and `input` or an initial value.
+    What is left out is zero; without mass and damping the model is static. A response needs an
+    output matrix, and `input` or an initial value.
     """
 
-    mass: Any
+    mass: Any = None
     damping: Any = None
     stiffness: Any = None
     input: Any = None
@@ -113,7 +114,8 @@ class ModelFile(Section):
         system: The system in first-order form.
         mechanical: The system in second-order form.
         transfer_function: The system as a ratio of polynomials.
-        outputs: The outputs' names; for a netlist, probes such as v(out).
+        outputs: The outputs' names, or ranges such as T1...T500; for a netlist, probes such as
+            v(out).
         units: Labels for figures, by the name of an output or a parameter.
     """
 

@@ -15,8 +15,10 @@ from scipy import sparse
 from chaosieve.model.polynomials.basis import Parameters
 from chaosieve.model.systems.mechanical import MechanicalSystem
 from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.model.systems.supports import ActiveSupports, find_supports
 from chaosieve.study.model_file.matrix_entry import MatrixReader
 from chaosieve.study.model_file.model_schema import FirstOrder, Mechanical, TransferFunction
+from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
 from chaosieve.support.quantities import parse_quantity
 
@@ -24,6 +26,10 @@ logger = logging.getLogger(__name__)
 
 _MECHANICAL_SENSORS = ("output", "output_velocity", "output_acceleration")
 _INITIAL_VALUES = ("initial_state", "initial_position", "initial_velocity")
+_INPUTS = ("B", "input")
+_SENSORS = ("C", *_MECHANICAL_SENSORS)
+# Of these, the first that is not a lone 0 sets the number of unknowns.
+_SQUARE_MATRICES = ("A", "E", "stiffness", "mass", "damping")
 
 
 class SystemReader:
@@ -32,23 +38,36 @@ class SystemReader:
     It fills in the matrices that are left out, and raises InputError if shapes do not fit. A
     `ParametricMatrix` is a sum of `terms`, each a constant matrix times a function of the
     parameters, so one without `terms` is zero.
+
+    Attributes:
+        understood: Lines that tell the user of the supports that were found.
+        missing_ports: Those of `input` and `output` that a mechanical model leaves out.
     """
 
     def __init__(self, reader: MatrixReader, path: Path, parameters: Parameters) -> None:
         self._reader = reader
         self._path = path
         self._parameters = parameters
+        self.understood: list[str] = []
+        self.missing_ports: list[str] = []
 
     def read_first_order(self, section: FirstOrder, key: str = "system") -> RandomSystem:
         """The system of E, A, B, C, D and an initial state. Messages call the section `key`."""
-        matrices = self._read_matrices(section, key, size_name="A", input_name="B", sensors=("C",))
-        matrices.setdefault("E", ParametricMatrix.constant(sparse.eye_array(*matrices["A"].shape)))
+        matrices = self._read_matrices(section, key)
+        self._require_one_of(("B", "initial_state"), matrices, key)
+        n = self._fit_shapes(matrices, key)
+        matrices.setdefault("B", ParametricMatrix.zeros((n, 1)))
+        if "E" not in matrices:
+            matrices["E"] = ParametricMatrix.constant(sparse.eye_array(n))
         feedthrough_shape = matrices["C"].shape[0], matrices["B"].shape[1]
         if "D" not in matrices or not matrices["D"].terms:  # `D: 0` suits any shape
             matrices["D"] = ParametricMatrix.zeros(feedthrough_shape)
         self._require_shape(matrices["D"], feedthrough_shape, f"{key}.D", "B and C say")
+        if key == "system":
+            self._settle_supports(matrices, "system.A", -matrices["A"], matrices["E"], others=[])
         start = matrices.pop("initial_state", None)
-        system = RandomSystem(self._parameters, *(matrices[name] for name in "EABCD"))
+        e, a, b, c, d = (matrices[name] for name in "EABCD")
+        system = RandomSystem(self._parameters, e, a, b, c, d)
         return system.starting_at(start) if start and start.terms else system
 
     def read_mechanical(
@@ -58,24 +77,21 @@ class SystemReader:
 
         `output_name_count` is the number of names under `outputs`, or 0 if there are none.
         """
-        matrices = self._read_matrices(
-            section,
-            "mechanical",
-            size_name="mass" if section.stiffness is None else "stiffness",
-            input_name="input",
-            sensors=_MECHANICAL_SENSORS,
-        )
-        n = matrices["mass"].shape[0]
-        matrices.setdefault("damping", ParametricMatrix.zeros((n, n)))
-        matrices.setdefault("stiffness", ParametricMatrix.zeros((n, n)))
-        position = matrices.pop("initial_position", ParametricMatrix.zeros((n, 1)))
-        velocity = matrices.pop("initial_velocity", ParametricMatrix.zeros((n, 1)))
-        sensors = {name: matrices[name] for name in _MECHANICAL_SENSORS if name in matrices}
-        matrices.update(self._align_sensors(sensors, n, output_name_count))
+        matrices = self._read_matrices(section, "mechanical")
+        self._require_one_of(("stiffness", "mass", "damping"), matrices, "mechanical")
+        n = self._fit_shapes(matrices, "mechanical")
+        self._fill_in_mechanical(matrices, n, output_name_count)
+        stiffness, mass, damping = (matrices[name] for name in ("stiffness", "mass", "damping"))
+        self._settle_supports(matrices, "mechanical.stiffness", stiffness, mass, [damping])
+
+        position = matrices.pop("initial_position")
+        velocity = matrices.pop("initial_velocity")
         mechanical = MechanicalSystem(**matrices)
         system = mechanical.first_order(self._parameters)
         state_shape = system.states, 1
-        start = position.embed(state_shape) + velocity.embed(state_shape, row=n)
+        start = position.embed(state_shape)
+        if system.positions:  # without mass, the velocities follow from the positions
+            start += velocity.embed(state_shape, row=system.positions)
         if start.terms:
             system = system.starting_at(start)
         return system, mechanical
@@ -106,35 +122,31 @@ class SystemReader:
         return [_in_brackets(coefficient) for coefficient in reversed(coefficients[nonzero[0] :])]
 
     def _read_matrices(
-        self,
-        section: FirstOrder | Mechanical,
-        key: str,
-        size_name: str,
-        input_name: str,
-        sensors: tuple[str, ...],
+        self, section: FirstOrder | Mechanical, key: str
     ) -> dict[str, ParametricMatrix]:
-        """The section's matrices by name, with the shapes of all but D checked.
-
-        The matrix `size_name` sets the size n by its rows. The input matrix `input_name` may be
-        left out if there is an initial value, and is then zero. One of the `sensors` is required.
-        An input, sensor or initial vector may be written as a row or as a column.
-        """
-        matrices = {
+        """The matrices that the section gives, by name."""
+        return {
             name: self._reader.read(entry, f"{key}.{name}")
             for name, entry in section
             if entry is not None
         }
+
+    def _fit_shapes(self, matrices: dict[str, ParametricMatrix], key: str) -> int:
+        """The number n of unknowns, after all `matrices` but D have been checked to suit it.
+
+        An input, sensor or initial vector may be written as a row or as a column, and a square
+        matrix of zeros as a lone 0. These get their proper shapes, in place.
+        """
+        squares = [name for name in _SQUARE_MATRICES if name in matrices]
+        size_name = min(squares, key=lambda name: _is_lone_zero(matrices[name]))
         n = matrices[size_name].shape[0]
-        self._require_one_of((input_name, *_INITIAL_VALUES), matrices, key)
-        self._require_one_of(sensors, matrices, key)
-        matrices.setdefault(input_name, ParametricMatrix.zeros((n, 1)))
         # The matrix that sets the size is checked first, so that no other is blamed for its fault.
         for name in [size_name, *sorted(set(matrices) - {size_name, "D"})]:
             matrix = matrices[name]
-            if name in sensors:
+            if name in _SENSORS:
                 matrix = _transpose_if_shaped(matrix, (n, 1))
                 shape = matrix.shape[0], n
-            elif name == input_name:
+            elif name in _INPUTS:
                 matrix = _transpose_if_shaped(matrix, (1, n))
                 shape = n, matrix.shape[1]
             elif name in _INITIAL_VALUES:
@@ -144,9 +156,70 @@ class SystemReader:
                 shape = n, 1
             else:
                 shape = n, n
+                if _is_lone_zero(matrix):
+                    matrix = ParametricMatrix.zeros(shape)
             self._require_shape(matrix, shape, f"{key}.{name}", f"{size_name} has {n} rows")
             matrices[name] = matrix
-        return matrices
+        return n
+
+    def _fill_in_mechanical(
+        self, matrices: dict[str, ParametricMatrix], n: int, output_name_count: int
+    ) -> None:
+        """Adds zeros for the matrices that are left out, and gives all sensors one shape."""
+        if not any(name in matrices for name in ("input", *_INITIAL_VALUES)):
+            self.missing_ports.append("input")
+        sensors = {name: matrices[name] for name in _MECHANICAL_SENSORS if name in matrices}
+        if sensors:
+            matrices.update(self._align_sensors(sensors, n, output_name_count))
+        else:
+            self.missing_ports.append("output")
+            matrices["output"] = ParametricMatrix.zeros((1, n))
+        for name in ("mass", "damping", "stiffness"):
+            matrices.setdefault(name, ParametricMatrix.zeros((n, n)))
+        for name in ("input", "initial_position", "initial_velocity"):
+            matrices.setdefault(name, ParametricMatrix.zeros((n, 1)))
+
+    def _settle_supports(
+        self,
+        matrices: dict[str, ParametricMatrix],
+        key: str,
+        stiffness: ParametricMatrix,
+        mass: ParametricMatrix,
+        others: list[ParametricMatrix],
+    ) -> None:
+        """Rids the `matrices`, in place, of the huge diagonal entries that stand for supports.
+
+        `key` names the `stiffness` for the user. See `find_supports` for the last three arguments.
+        """
+        [loads], sensors, starts = (
+            [matrices[name] for name in names if name in matrices]
+            for names in (_INPUTS, _SENSORS, _INITIAL_VALUES)
+        )
+        idle, moved, measured = find_supports(
+            self._parameters, stiffness, mass, others, loads, sensors, starts
+        )
+        if (moved & measured).any():
+            raise InputError(
+                f"{self._path}: {key}: an output reads the huge entry of the support in row "
+                f"{(moved & measured).argmax() + 1}, which an input moves, so its reaction is lost "
+                "in rounding. Make that output of the support's row without the huge entry."
+            )
+        is_static = not any(matrix.terms for matrix in (mass, *others))
+        is_active = moved | measured
+        # A static solve takes penalties well, and they keep the stiffness symmetric.
+        if is_active.any() and not is_static:
+            _rewrite(matrices, ActiveSupports(self._parameters, stiffness, moved, measured))
+        if idle.any():
+            _keep_unknowns(matrices, np.flatnonzero(~idle))
+            self.understood.append(
+                f"{self._path} ({key}): {idle.sum():,} support(s), written as huge diagonal "
+                f"entries, are removed; {np.sum(~idle):,} unknown(s) are left"
+            )
+        if is_active.any():
+            self.understood.append(
+                f"{self._path} ({key}): {is_active.sum():,} support(s) stay as unknowns, since an "
+                "input moves them or an output is their reaction"
+            )
 
     def _require_one_of(
         self, names: tuple[str, ...], matrices: Mapping[str, ParametricMatrix], key: str
@@ -234,6 +307,29 @@ def _companion_form(numerator: list[str], denominator: list[str]) -> FirstOrder:
         d = None
         c = numerator + ["0"] * (n - len(numerator))
     return FirstOrder(E=e, A=a, B=b, C=[c], D=d)
+
+
+def _keep_unknowns(matrices: dict[str, ParametricMatrix], unknowns: Array) -> None:
+    """Cuts all other unknowns, and their equations, out of the `matrices`, in place."""
+    for name in matrices.keys() - {"D"}:
+        rows = slice(None) if name in _SENSORS else unknowns
+        columns = slice(None) if name in (*_INPUTS, *_INITIAL_VALUES) else unknowns
+        matrices[name] = matrices[name].block(rows, columns)
+
+
+def _rewrite(matrices: dict[str, ParametricMatrix], supports: ActiveSupports) -> None:
+    """Takes the penalties of these `supports` out of the `matrices`, in place."""
+    for name in matrices.keys() - {"D", *_INITIAL_VALUES}:
+        if name in _SENSORS:
+            matrices[name] = supports.sensors(matrices[name])
+        elif name in _INPUTS:
+            matrices[name] = supports.loads(matrices[name])
+        else:
+            matrices[name] = supports.square(matrices[name])
+
+
+def _is_lone_zero(matrix: ParametricMatrix) -> bool:
+    return matrix.shape == (1, 1) and not matrix.terms
 
 
 def _transpose_if_shaped(matrix: ParametricMatrix, shape: tuple[int, int]) -> ParametricMatrix:
