@@ -1,5 +1,7 @@
 """The figure of the model itself: its masses, springs and dampers, or its matrices' pattern."""
 
+from math import ceil
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,6 +11,7 @@ from chaosieve.report.figures.layout import FULL_WIDTH
 from chaosieve.report.figures.mechanical import draw_masses, links_of
 from chaosieve.report.figures.style import GREY, VERMILION
 from chaosieve.study.model_file.model import Model
+from chaosieve.support.arrays import Array, Sparse
 
 # In points. An entry's square is this wide over the number of states, so that a row of them about
 # spans the panel; but at least one point, so that it stays visible.
@@ -17,6 +20,8 @@ _ROW_WIDTH = 150
 _LEGEND_SQUARE_WIDTH = 6
 # With more states the squares are stored as an image, which keeps the PDF file small.
 _MAX_VECTOR_STATES = 100
+# Squares along a side, at most. They then overlap, and a mesh's millions would take minutes.
+_MAX_CELLS = 600
 
 
 def draw_configuration(model: Model) -> Figure:
@@ -57,8 +62,7 @@ def _draw_pattern(ax: Axes, matrix: ParametricMatrix, name: str, square_width: f
     random_terms = [term for monomial, term in matrix.terms.items() if monomial]
     layers = [(fixed_terms, GREY, "fixed"), (random_terms, VERMILION, "depends on a parameter")]
     for terms, colour, label in layers:
-        no_entries = np.empty((2, 0))  # a layer may have no terms
-        rows, columns = np.hstack([no_entries, *(term.nonzero() for term in terms)])
+        rows, columns = _filled_cells(terms, states)
         ax.scatter(
             columns + 1,  # the axes count from 1
             rows + 1,
@@ -69,7 +73,22 @@ def _draw_pattern(ax: Axes, matrix: ParametricMatrix, name: str, square_width: f
             label=label,
             rasterized=states > _MAX_VECTOR_STATES,
         )
-    ax.set(title=f"entries of {name}", xlabel="state", ylabel="equation")
+    ax.set(
+        title=f"entries of {name}" if matrix.terms else f"{name} = 0",
+        xlabel="state",
+        ylabel="equation",
+    )
     ax.set(xlim=(0.5, states + 0.5), ylim=(states + 0.5, 0.5))
     ax.locator_params(integer=True)
     ax.spines[:].set_visible(True)
+
+
+def _filled_cells(terms: list[Sparse], states: int) -> tuple[Array, Array]:
+    """The row and the column of the middle of each square cell in which a term has an entry."""
+    width = ceil(states / _MAX_CELLS)
+    is_filled = np.zeros((_MAX_CELLS, _MAX_CELLS), bool)
+    for term in terms:
+        rows, columns = term.nonzero()
+        is_filled[rows // width, columns // width] = True
+    rows, columns = width * np.array(is_filled.nonzero()) + (width - 1) / 2
+    return rows, columns

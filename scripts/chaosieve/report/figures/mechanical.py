@@ -75,7 +75,7 @@ def links_of(system: MechanicalSystem) -> list[Link]:
     positive entry off its diagonal and no negative row sum.
     """
     masses = system.mass.shape[0]
-    if masses > _MAX_MASSES:
+    if masses > _MAX_MASSES or not system.mass.terms:
         return []
     if any(np.triu(term.toarray(), 1).any() for term in system.mass.terms.values()):
         return []
