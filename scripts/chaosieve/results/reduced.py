@@ -3,6 +3,7 @@
 Each matrix is a sum of terms, such as A(p) = sum_k f_k(p) A_k, with scalar factors f_k of the
 parameters p. The file has one list of factors for all five matrices, as text in the variable
 `factor`, and for each matrix a dense array (term, row, column), which is zero in a term it lacks.
+Modal and structural damping are stored in the same way, if the model has them.
 """
 
 from collections.abc import Sequence
@@ -18,6 +19,7 @@ from chaosieve.results.variables import labelled_dataset, parameters_of, with_pa
 from chaosieve.runs.reduction.training import Reduction
 
 _MATRIX_NAMES = ("E", "A", "B", "C", "D")
+_DAMPING_NAMES = ("modal_damping", "structural_damping")
 
 
 def reduced_dataset(
@@ -34,11 +36,15 @@ def reduced_dataset(
 
     If the reduction failed, there are neither matrices nor errors, and the attribute `failure` says
     why. The attribute `has_start` is 1 if the last column of B and D is no input, but sets the
-    initial state.
+    initial state. `positions` is their number in a second-order model, and else 0.
     """
     variables: dict[str, object] = {"full_states": full.states, "full_runs": reduction.runs}
+    positions = 0
     if reduction.system:
-        matrices = {name: getattr(reduction.system, name) for name in _MATRIX_NAMES}
+        system = reduction.system.without_force_weights()
+        positions = system.positions
+        names = [name for name in (*_MATRIX_NAMES, *_DAMPING_NAMES) if getattr(system, name)]
+        matrices = {name: getattr(system, name) for name in names}
         # A monomial is a tuple of expressions, whose product is the factor. The empty one is 1.
         monomials = dict.fromkeys(
             monomial for matrix in matrices.values() for monomial in matrix.terms
@@ -49,8 +55,12 @@ def reduced_dataset(
             zero = sparse.csr_array(matrix.shape)
             terms = [matrix.terms.get(monomial, zero) for monomial in monomials]
             variables[name] = np.array([term.toarray() for term in terms])
+        if system.modal_damping:
+            variables["modal_damping"] = np.asarray(variables["modal_damping"]).ravel()
     result = with_parameters(labelled_dataset({"output": outputs}, variables), full.parameters)
-    return result.assign_attrs(failure=reduction.failure, has_start=int(full.has_start))
+    return result.assign_attrs(
+        failure=reduction.failure, has_start=int(full.has_start), positions=positions
+    )
 
 
 def reduced_system_of(result: xarray.Dataset | None) -> RandomSystem | None:
@@ -63,6 +73,8 @@ def reduced_system_of(result: xarray.Dataset | None) -> RandomSystem | None:
 
     def read_matrix(name: str) -> ParametricMatrix:
         stored_terms = result[name].values
+        if stored_terms.ndim == 1:
+            stored_terms = stored_terms[:, None, None]
         terms = (
             (monomial, weight * term)
             for factor, term in zip(factors, stored_terms, strict=True)
@@ -71,4 +83,16 @@ def reduced_system_of(result: xarray.Dataset | None) -> RandomSystem | None:
         return ParametricMatrix.from_terms(stored_terms.shape[1:], terms)
 
     e, a, b, c, d = map(read_matrix, _MATRIX_NAMES)
-    return RandomSystem(parameters, e, a, b, c, d, bool(result.attrs["has_start"]))
+    modal, structural = (read_matrix(name) if name in result else None for name in _DAMPING_NAMES)
+    return RandomSystem(
+        parameters,
+        E=e,
+        A=a,
+        B=b,
+        C=c,
+        D=d,
+        has_start=bool(result.attrs["has_start"]),
+        positions=int(result.attrs.get("positions", 0)),  # older files lack it
+        modal_damping=modal,
+        structural_damping=structural,
+    )

@@ -13,6 +13,7 @@ from chaosieve.support.errors import InputError
 BYTES_PER_ENTRY = 8
 # Bytes in a mebibyte.
 _MIB = 2**20
+_SQUARE_ROLES = ("E", "A", "mass", "damping", "stiffness", "structural_damping")
 # With its spaces, this cannot be the name of a field in a struct.
 _ANY_SQUARE_ROLE = "any square matrix"
 
@@ -41,7 +42,7 @@ class MatrixRequest:
     @property
     def is_square(self) -> bool:
         """Whether a matrix in this role must be square."""
-        return self.role in ("E", "A", "mass", "damping", "stiffness", _ANY_SQUARE_ROLE)
+        return self.role in (*_SQUARE_ROLES, _ANY_SQUARE_ROLE)
 
     def for_any_role(self) -> "MatrixRequest":
         """The request that all roles with the same need of a square matrix share."""

@@ -20,6 +20,9 @@ class MechanicalSystem:
     """The system M z'' + G z' + K z = F u, y = L z + L1 z' + L2 z'' in the positions z.
 
     The fields are M, G, K, F, L, L1 and L2, in this order. None stands for zero.
+
+    `modal_damping` is a ratio zeta as a 1 x 1 matrix. It adds 2 zeta M (M^-1 K)^(1/2) to G, and
+    needs a symmetric M and K. `structural_damping` is S: K + i S at positive frequencies.
     """
 
     mass: ParametricMatrix
@@ -29,13 +32,15 @@ class MechanicalSystem:
     output: ParametricMatrix
     output_velocity: ParametricMatrix | None = None
     output_acceleration: ParametricMatrix | None = None
+    modal_damping: ParametricMatrix | None = None
+    structural_damping: ParametricMatrix | None = None
 
     def first_order(self, parameters: Parameters) -> RandomSystem:
         """The same system as E x' = A x + B u, y = C x + D u, with the states x = (z, z').
 
         If M is one scalar function times a constant invertible matrix that is small or diagonal,
-        z'' in y is replaced by M^-1 (F u - G z' - K z). Otherwise each nonzero row of L2 z''
-        becomes a further state, after z and z'.
+        and G is all the damping, z'' in y is replaced by M^-1 (F u - G z' - K z). Otherwise each
+        nonzero row of L2 z'' becomes a further state, after z and z'.
 
         A system without mass, whose outputs need no rates, has just x = z, with E = G and A = -K.
         """
@@ -47,7 +52,9 @@ class MechanicalSystem:
         if self.output_acceleration is None or not has_accelerations:
             return system
         size = self.input.shape[0]
-        force_sensors = self._times_inverse_mass(self.output_acceleration)
+        force_sensors = None
+        if system.is_plain:
+            force_sensors = self._times_inverse_mass(self.output_acceleration)
         if force_sensors is None:
             rate_sensors = self.output_acceleration.embed(system.C.shape, column=size)
             return _with_rate_outputs(system, rate_sensors)
@@ -64,6 +71,7 @@ class MechanicalSystem:
             B=self.input,
             C=self.output,
             D=ParametricMatrix.zeros((self.output.shape[0], self.input.shape[1])),
+            structural_damping=self.structural_damping,
         )
 
     def _first_order_without_accelerations(self, parameters: Parameters) -> RandomSystem:
@@ -76,6 +84,7 @@ class MechanicalSystem:
         outputs = self.output.shape[0]
         shape = 2 * size, 2 * size
         identity = ParametricMatrix.constant(sparse.eye_array(size))
+        loss = self.structural_damping
         return RandomSystem(
             parameters,
             E=identity.embed(shape) + self.mass.embed(shape, row=size, column=size),
@@ -84,6 +93,8 @@ class MechanicalSystem:
             C=self.output.hstack(self.output_velocity or ParametricMatrix.zeros(self.output.shape)),
             D=ParametricMatrix.zeros((outputs, inputs)),
             positions=size,
+            modal_damping=self.modal_damping,
+            structural_damping=loss.embed(shape, row=size) if loss else None,
         )
 
     def _inner_forces(self) -> ParametricMatrix:
@@ -138,10 +149,12 @@ def _with_rate_outputs(system: RandomSystem, sensors: ParametricMatrix) -> Rando
     shape = states, states
     used_sensors = sensors.two_sided_product(pick_rows, sparse.eye_array(old_states))
     new_diagonal = np.where(np.arange(states) >= old_states, 1.0, 0.0)
+    loss = system.structural_damping
     return replace(
         system,
         E=system.E.embed(shape) + used_sensors.embed(shape, row=old_states),
         A=system.A.embed(shape) + ParametricMatrix.constant(sparse.diags_array(new_diagonal)),
         B=system.B.embed((states, system.B.shape[1])),
         C=system.C.hstack(ParametricMatrix.constant(pick_rows.T)),
+        structural_damping=loss.embed(shape) if loss else None,
     )

@@ -12,7 +12,7 @@ digits, as in a deep stop band, so direct solves spot-check it:
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -98,6 +98,8 @@ class Transfer:
             values, poles = self._sum_modes(points[rows], pencils)
             samples, positions = np.nonzero(self._needs_a_solve(values, pencils))
             values[samples, positions] = pencils.at(samples, 1j * self.omegas[positions])
+            if self.system.structural_damping:
+                poles = self._poles_without_structural_damping(points[rows])
             yield Batch(rows, values, self._has_unstable_pole(poles))
 
     def _sum_modes(self, points: Array, pencils: Pencils) -> tuple[Array, Array]:
@@ -113,6 +115,17 @@ class Transfer:
                 return modes.at(1j * self.omegas), modes.poles
         shape = len(points), len(self.omegas), *self.system.D.shape
         return np.full(shape, np.nan, complex), np.empty((len(points), 0), complex)
+
+    def _poles_without_structural_damping(self, points: Array) -> Array:
+        """The poles (sample, mode) that decide stability; none where `_sum_modes` has none.
+
+        With a complex stiffness, half of the poles lie right of the axis in any model.
+        """
+        if self.is_dense:
+            pencils = DensePencils(replace(self.system, structural_damping=None), points)
+            with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+                return ModeSums(pencils, self._middle_omega).poles
+        return np.empty((len(points), 0), complex)
 
     def _needs_a_solve(self, sums: Array, pencils: Pencils) -> Array:
         """For each sample and frequency, whether the sum over modes is missing or untrusted."""

@@ -97,6 +97,10 @@ class GainCurve:
 
         is_undamped = np.hstack([forms.is_undamped, is_on_the_axis(zeros)])
         roots = np.hstack([forms.poles, zeros])
+        if forms.is_complex:
+            # A root below the real axis has no partner above it. It bends the gain no more than a
+            # real one of its size, which gets its nodes.
+            roots = np.where(roots.imag < 0, -np.abs(roots), roots)
         # Until they are padded below, the nodes are flat arrays, sorted by sample and then by x.
         samples, x = gain_nodes(roots, is_undamped, np.log(ends), effort)
         first_nodes = np.searchsorted(samples, self.samples)

@@ -2,7 +2,8 @@
 
 A sample is the system at one point of its parameters. Its pencil is sE - A, and its transfer
 function H(s) = C (sE - A)^-1 B + D. At a pole, H is NaN if LU meets a pivot of exactly zero, and
-merely huge if rounding prevents that.
+merely huge if rounding prevents that. Structural damping makes A complex, and H then holds only for
+positive frequencies.
 """
 
 from contextlib import suppress
@@ -24,16 +25,11 @@ class DensePencils:
     """
 
     def __init__(self, system: RandomSystem, points: Array) -> None:
-        parameters = system.values_by_name(points)
-        self.e = system.E.dense_at(parameters)
-        self.a = system.A.dense_at(parameters)
-        self.b = system.B.dense_at(parameters)
-        self.c = system.C.dense_at(parameters)
-        self.d = system.D.dense_at(parameters)
+        self.e, self.a, self.b, self.c, self.d = system.dense_at(points)
 
     def at(self, samples: Array, s: Array) -> Array:
         """H of sample `samples[i]` at `s[i]`, with shape (pair, output, input). NaN at a pole."""
-        values = np.full((len(samples), *self.d.shape[1:]), np.nan, np.result_type(s, float))
+        values = np.full((len(samples), *self.d.shape[1:]), np.nan, np.result_type(s, self.a))
         for block in blocks(len(samples), _ENTRIES_IN_CACHE / self.e[0].size):
             chosen = samples[block]
             try:
@@ -58,9 +54,10 @@ class SparsePencils:
 
     def at(self, samples: Array, s: Array) -> Array:
         """H of sample `samples[i]` at `s[i]`, with shape (pair, output, input). NaN at a pole."""
-        values = np.full((len(samples), *self._system.D.shape), np.nan, np.result_type(s, float))
+        s = s.astype(np.result_type(s, complex if self._system.structural_damping else float))
+        values = np.full((len(samples), *self._system.D.shape), np.nan, s.dtype)
         for sample in np.unique(samples):
-            system = self._system.at(self._points[sample])
+            system = self._system.harmonic_at(self._points[sample])
             pairs = np.flatnonzero(samples == sample)
             # A static system has the same H at every s, so one solve serves all its pairs.
             for group in [pairs] if self._system.is_static else pairs[:, None]:

@@ -6,6 +6,9 @@ shift - 1 / k. If its mode adds g to the transfer function at the shift, its res
 mode with a negligible k is "instant": it follows the input at once, and adds g to the direct terms
 instead. Those are the coefficients of the transfer function's polynomial part.
 
+If A is complex, as structural damping makes it, nothing is paired or mirrored, and no sample is
+called unstable.
+
 Nothing here is verified; `diagonaliser.py` does that.
 """
 
@@ -86,16 +89,20 @@ def decompose(
     pole_errors = _pole_errors(poles, distances, k_errors, is_marginal)
 
     gains = _gains_at_shift(ode, solved[:, :, n:], eigensystem, is_marginal)
-    direct = np.moveaxis(ode.D, 0, 1) + np.einsum("skmoi,sm->skoi", gains, is_instant).real
+    is_real = not np.iscomplexobj(k)
+    instant_gains = np.einsum("skmoi,sm->skoi", gains, is_instant)
+    direct = np.moveaxis(ode.D, 0, 1) + (instant_gains.real if is_real else instant_gains)
     residues_by_order = gains * distances[:, None, :, None, None]  # g / k, or 0 if instant
     residues = _move_derivatives_to_direct(residues_by_order, poles, direct)
-    residues = _with_conjugate_pairs(residues, eigensystem.values)
 
-    is_right_of_axis = poles.real > pole_errors
-    # A caller may know that the system is stable all the same, and then its form must not grow.
-    poles.real = np.where(is_right_of_axis, -poles.real, poles.real)
-    is_unstable = np.asarray(is_right_of_axis.any(axis=1))
-    if is_marginal:
+    is_unstable = np.zeros(len(poles), bool)
+    if is_real:
+        residues = _with_conjugate_pairs(residues, eigensystem.values)
+        is_right_of_axis = poles.real > pole_errors
+        # A caller may know that the system is stable all the same, and then its form must not grow.
+        poles.real = np.where(is_right_of_axis, -poles.real, poles.real)
+        is_unstable |= is_right_of_axis.any(axis=1)
+    if is_real and is_marginal:
         # Rounding scatters a free body's poles at zero, but keeps their sum: a positive one grows.
         sum_near_zero = (poles.real * (np.abs(poles) <= pole_errors)).sum(axis=1)
         # A pole at zero has k = 1 / shift, so an error in k moves it by shift^2 times as much.
@@ -187,7 +194,8 @@ def _move_derivatives_to_direct(residues_by_order: Array, poles: Array, direct: 
     """
     residues = residues_by_order[:, -1]
     for order in reversed(range(residues_by_order.shape[1] - 1)):
-        direct[:, order] += residues.sum(axis=1).real
+        moved = residues.sum(axis=1)
+        direct[:, order] += moved if np.iscomplexobj(direct) else moved.real
         residues = residues_by_order[:, order] + poles[:, :, None, None] * residues
     return residues
 

@@ -76,12 +76,18 @@ class Diagonaliser:
 
     A projection of a larger model has no exact constraints to eliminate, only poles far beyond
     those of that model. If `is_projection`, such poles count as instant.
+
+    A may be complex, with structural damping as its imaginary part. Its real part then decides
+    whether a sample is unstable.
     """
 
     def __init__(self, pilot: DenseSystems, scales: Scales, is_projection: bool = False) -> None:
         self._scales = scales
         self._is_projection = is_projection
         self._steps: Sequence[DeflationStep] = ()
+        self._of_real_parts = None
+        if np.iscomplexobj(pilot.A):
+            self._of_real_parts = Diagonaliser(_real_parts(pilot), scales, is_projection)
         if is_projection:
             self._instant_from = _PROJECTED_RANGE * scales.fastest
             self._tolerance = _PROJECTION_TOLERANCE
@@ -96,7 +102,7 @@ class Diagonaliser:
         self.is_symmetric = self.modes >= _SYMMETRY_PAYS_FROM and _is_symmetric(ode)
         self._has_direct_term = self._genuine_direct_terms(pilot, ode) if self._steps else np.True_
         self.attempts = 1
-        self.pilot_forms, (first_error,) = self._attempt(pilot, ode, self._first_variant)
+        self.pilot_forms, (first_error,) = self._first_attempt(pilot, ode)
         if first_error > self._tolerance and not self.pilot_forms.unstable[0]:
             self._tune_on_pilot(pilot, ode, first_error)
             if first_error > self._tolerance:
@@ -110,7 +116,7 @@ class Diagonaliser:
         """
         ode = self._as_ode(systems)
         self.is_symmetric = self.is_symmetric and _is_symmetric(ode)
-        best, errors = self._attempt(systems, ode, self._first_variant)
+        best, errors = self._first_attempt(systems, ode)
         for variant in self._other_variants:
             pending = np.flatnonzero((errors > self._tolerance) & ~best.unstable)
             if not len(pending):
@@ -169,6 +175,17 @@ class Diagonaliser:
     def _decompose(self, ode: DenseSystems, variant: Variant) -> ModalForms:
         is_marginal = self._scales.is_marginal
         return decompose(ode, variant, self._instant_from, is_marginal, self.is_symmetric)
+
+    def _first_attempt(self, systems: DenseSystems, ode: DenseSystems) -> tuple[ModalForms, Array]:
+        """The attempt by the first variant, which also says which samples are unstable."""
+        forms, errors = self._attempt(systems, ode, self._first_variant)
+        if self._of_real_parts:
+            forms.unstable[:] = self._of_real_parts._find_unstable(_real_parts(systems))
+        return forms, errors
+
+    def _find_unstable(self, systems: DenseSystems) -> Array:
+        with np.errstate(all="ignore"):
+            return self._decompose(self._as_ode(systems), self._first_variant).unstable
 
     def _attempt(
         self, systems: DenseSystems, ode: DenseSystems, variant: Variant
@@ -239,9 +256,13 @@ def _variants(scales: Scales) -> list[Variant]:
     return [Variant(shift, size) for shift in distinct_shifts for size in _PERTURBATIONS]
 
 
+def _real_parts(systems: DenseSystems) -> DenseSystems:
+    return replace(systems, A=systems.A.real)
+
+
 def _is_symmetric(ode: DenseSystems) -> bool:
-    """Whether E and A of every sample are symmetric but for rounding, at the batch's scale."""
-    return all(
+    """Whether E and A of every sample are real and, at the batch's scale, symmetric."""
+    return not np.iscomplexobj(ode.A) and all(
         np.abs(matrix - matrix.mT).max() <= _ASYMMETRY * np.abs(matrix).max()
         for matrix in (ode.E, ode.A)
     )

@@ -54,6 +54,9 @@ class ModalForms:
       (sample, output, input).
     - `unstable` (sample): whether a pole was found right of the imaginary axis. In `poles`, such a
       pole is mirrored to the left.
+
+    A system with structural damping `is_complex`. Its H holds only for positive frequencies, and
+    its poles are neither paired nor mirrored. `unstable` is then that of the system without it.
     """
 
     poles: Array
@@ -71,9 +74,14 @@ class ModalForms:
         return np.asarray(~np.isfinite(self.relative_errors).all(axis=(1, 2)))
 
     @property
+    def is_complex(self) -> bool:
+        """Whether the systems have a complex A, so that the direct terms are complex too."""
+        return bool(np.iscomplexobj(self.direct))
+
+    @property
     def is_undamped(self) -> Array:
         """For each pole, whether rounding cannot tell it from one on the imaginary axis."""
-        return self.poles.real >= -self.pole_errors
+        return np.abs(self.poles.real) <= self.pole_errors
 
     @property
     def is_at_zero(self) -> Array:

@@ -131,8 +131,9 @@ def build_model(keys: Mapping[str, Any], path: Path, variation: float | None) ->
         system = system_reader.read_transfer_function(document.transfer_function)
     if system:
         outputs = _outputs_of_system(system, outputs, path)
+    units = {name: unit for key, unit in document.units.items() for name in _names_in(key)}
     if outputs:
-        _require_known_unit_keys(document, outputs, path)
+        _require_known_unit_keys(units, outputs, document, path)
     return Model(
         parameters,
         outputs,
@@ -141,7 +142,7 @@ def build_model(keys: Mapping[str, Any], path: Path, variation: float | None) ->
         mechanical=mechanical,
         constants=constants,
         derived=derived,
-        units=document.units,
+        units=units,
         understood=(*matrix_reader.file_summaries, *system_reader.understood),
         missing_ports=tuple(system_reader.missing_ports),
     )
@@ -201,10 +202,12 @@ def _outputs_of_system(system: RandomSystem, given: tuple[str, ...], path: Path)
     return given or default_outputs(count)
 
 
-def _require_known_unit_keys(document: ModelFile, outputs: tuple[str, ...], path: Path) -> None:
+def _require_known_unit_keys(
+    units: Mapping[str, str], outputs: tuple[str, ...], document: ModelFile, path: Path
+) -> None:
     """Raise InputError if `units` names something that is neither an output nor a parameter."""
     known = {*outputs, *document.parameters}
-    for name in document.units:
+    for name in units:
         if name not in known:
             raise InputError(
                 f"{path}: units: there is no output or parameter '{name}'."

@@ -79,6 +79,9 @@ class Mechanical(Section):
 
     What is left out is zero; without mass and damping the model is static. A response needs an
     output matrix, and `input` or an initial value.
+
+    `modal_damping` is one further damping ratio for all modes. In frequency, i times
+    `structural_damping` joins the stiffness; a lone value beside a larger one is a factor on it.
     """
 
     mass: Any = None
@@ -90,6 +93,8 @@ class Mechanical(Section):
     output_acceleration: Any = None
     initial_position: Any = None
     initial_velocity: Any = None
+    modal_damping: Any = None
+    structural_damping: Any = None
 
 
 class TransferFunction(Section):

@@ -16,6 +16,7 @@ from chaosieve.model.polynomials.basis import Parameters
 from chaosieve.model.systems.mechanical import MechanicalSystem
 from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
 from chaosieve.model.systems.supports import ActiveSupports, find_supports
+from chaosieve.study.model_file.dampings import require_modes, require_ratio
 from chaosieve.study.model_file.matrix_entry import MatrixReader
 from chaosieve.study.model_file.model_schema import FirstOrder, Mechanical, TransferFunction
 from chaosieve.support.arrays import Array
@@ -27,6 +28,7 @@ logger = logging.getLogger(__name__)
 _MECHANICAL_SENSORS = ("output", "output_velocity", "output_acceleration")
 _INITIAL_VALUES = ("initial_state", "initial_position", "initial_velocity")
 _INPUTS = ("B", "input")
+_DYNAMIC_MATRICES = {"E", "mass", "damping"}
 _SENSORS = ("C", *_MECHANICAL_SENSORS)
 # Of these, the first that is not a lone 0 sets the number of unknowns.
 _SQUARE_MATRICES = ("A", "E", "stiffness", "mass", "damping")
@@ -79,10 +81,27 @@ class SystemReader:
         """
         matrices = self._read_matrices(section, "mechanical")
         self._require_one_of(("stiffness", "mass", "damping"), matrices, "mechanical")
+        modal_ratio = self._take_ratio(matrices, "modal_damping")
+        loss_factor = None
+        if _has_a_loss_factor(matrices):
+            loss_factor = self._take_ratio(matrices, "structural_damping")
         n = self._fit_shapes(matrices, "mechanical")
         self._fill_in_mechanical(matrices, n, output_name_count)
-        stiffness, mass, damping = (matrices[name] for name in ("stiffness", "mass", "damping"))
-        self._settle_supports(matrices, "mechanical.stiffness", stiffness, mass, [damping])
+        self._settle_supports(
+            matrices,
+            "mechanical.stiffness",
+            matrices["stiffness"],
+            matrices["mass"],
+            others=[matrices["damping"], matrices["structural_damping"]],
+        )
+        if modal_ratio:
+            require_modes(matrices["mass"], matrices["stiffness"], self._parameters, self._path)
+            matrices["modal_damping"] = modal_ratio
+        if loss_factor:
+            weights = {monomial: term[0, 0] for monomial, term in loss_factor.terms.items()}
+            matrices["structural_damping"] = matrices["stiffness"].times(weights)
+        if not matrices["structural_damping"].terms:
+            del matrices["structural_damping"]
 
         position = matrices.pop("initial_position")
         velocity = matrices.pop("initial_velocity")
@@ -131,6 +150,14 @@ class SystemReader:
             if entry is not None
         }
 
+    def _take_ratio(
+        self, matrices: dict[str, ParametricMatrix], name: str
+    ) -> ParametricMatrix | None:
+        """The 1 x 1 matrix of that name, which is taken out of the `matrices`; None if it is 0."""
+        ratio = matrices.pop(name, ParametricMatrix.zeros((1, 1)))
+        require_ratio(ratio, self._parameters, f"{self._path}: mechanical.{name}")
+        return ratio if ratio.terms else None
+
     def _fit_shapes(self, matrices: dict[str, ParametricMatrix], key: str) -> int:
         """The number n of unknowns, after all `matrices` but D have been checked to suit it.
 
@@ -174,7 +201,7 @@ class SystemReader:
         else:
             self.missing_ports.append("output")
             matrices["output"] = ParametricMatrix.zeros((1, n))
-        for name in ("mass", "damping", "stiffness"):
+        for name in ("mass", "damping", "stiffness", "structural_damping"):
             matrices.setdefault(name, ParametricMatrix.zeros((n, n)))
         for name in ("input", "initial_position", "initial_velocity"):
             matrices.setdefault(name, ParametricMatrix.zeros((n, 1)))
@@ -204,7 +231,7 @@ class SystemReader:
                 f"{(moved & measured).argmax() + 1}, which an input moves, so its reaction is lost "
                 "in rounding. Make that output of the support's row without the huge entry."
             )
-        is_static = not any(matrix.terms for matrix in (mass, *others))
+        is_static = not any(matrices[name].terms for name in matrices.keys() & _DYNAMIC_MATRICES)
         is_active = moved | measured
         # A static solve takes penalties well, and they keep the stiffness symmetric.
         if is_active.any() and not is_static:
@@ -326,6 +353,13 @@ def _rewrite(matrices: dict[str, ParametricMatrix], supports: ActiveSupports) ->
             matrices[name] = supports.loads(matrices[name])
         else:
             matrices[name] = supports.square(matrices[name])
+
+
+def _has_a_loss_factor(matrices: Mapping[str, ParametricMatrix]) -> bool:
+    """Whether the structural damping is a lone value in a model of several unknowns."""
+    loss = matrices.get("structural_damping")
+    has_several = any(matrices[name].shape[0] > 1 for name in matrices.keys() & _SQUARE_MATRICES)
+    return loss is not None and loss.shape == (1, 1) and has_several
 
 
 def _is_lone_zero(matrix: ParametricMatrix) -> bool:
