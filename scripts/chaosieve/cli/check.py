@@ -87,7 +87,7 @@ def _description(sweep: Sweep) -> dict[str, str]:
     else:
         rows["system"] = f"{'DAE' if spectrum.is_dae else 'ODE'} with {study.sizes.states} states"
         rows["Galerkin"] = _galerkin_size(study)
-        rows["stability"] = _stability(spectrum)
+        rows["stability"] = _stability(spectrum, study)
     if sweep.axes:
         main = sweep.label(sweep.main)
         rows["sweep"] = f"{len(sweep.studies)} points; the lines above are for {main}"
@@ -131,10 +131,12 @@ def _bounded(size: int, study: Study) -> str:
     return f"at most {size}" if study.settings.basis.adaptive else str(size)
 
 
-def _stability(spectrum: Spectrum) -> str:
+def _stability(spectrum: Spectrum, study: Study) -> str:
     """A phrase on the nominal poles, none of which is unstable."""
     text = "stable at the nominal parameters"
-    if spectrum.is_marginal:
+    if spectrum.is_marginal and study.settings.system.structural_damping:
+        text = "no growing mode at the nominal parameters, judged without the structural damping"
+    elif spectrum.is_marginal:
         text = "an integrator or an undamped mode at the nominal parameters"
     if len(spectrum.poles):
         text += (

@@ -107,6 +107,8 @@ VARIABLES = {
     "B": ("term equation input", "input matrix"),
     "C": ("term output state", "output matrix"),
     "D": ("term output input", "feedthrough"),
+    "modal_damping": ("term", "damping ratio that is added to all modes"),
+    "structural_damping": ("term equation state", "S, with A - i S at positive frequencies"),
     "full_states": ("", "number of states of the full model"),
     "full_runs": ("", "runs of the full model that built and tested the reduced one"),
     "reduced_spread_error": ("output", "spread error of the reduced model on unseen runs"),

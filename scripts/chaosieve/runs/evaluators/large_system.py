@@ -43,6 +43,9 @@ def full_evaluator(subject: Subject) -> Evaluator:
     states = subject.system.states
     if states <= _ALWAYS_DENSE_UP_TO:
         return DenseEvaluator(subject)
+    # Local models cannot hold structural damping.
+    if subject.system.structural_damping and states <= _NEVER_DENSE_ABOVE:
+        return DenseEvaluator(subject)
     large = LargeEvaluator(subject)
     if states <= _NEVER_DENSE_ABOVE:
         # Asking for the work makes the trial run, which also sets `worst_error`.

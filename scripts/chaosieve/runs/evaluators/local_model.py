@@ -32,6 +32,7 @@ from chaosieve.solvers.modes.diagonaliser import Diagonaliser
 from chaosieve.solvers.modes.form import ModalForms, Scales
 from chaosieve.solvers.poles.deflation import DenseSystems
 from chaosieve.support.arrays import Array
+from chaosieve.support.errors import ModelError
 
 TOLERANCE = 1e-6  # the error of H that is allowed, as a share of the gain that matters
 _ROUNDING = 1e-14  # of the summed sizes of a modal sum's terms; no smaller error is asked for
@@ -72,6 +73,11 @@ def local_model(subject: Subject, point: Array, demand: Demand) -> LocalModel:
 
     The `subject` holds the full model, the means to project it, and the range of its poles' sizes.
     """
+    if subject.system.structural_damping:
+        raise ModelError(
+            "in so large a model, measures over a band with `structural_damping` need symmetric, "
+            "definite matrices. Take `gain` at single frequencies, or give `damping` instead."
+        )
     system = subject.system.at(point)
     trials = _Builder(subject.projection, system, subject.scales, demand).trials()
     best = latest = next(trials)

@@ -95,7 +95,9 @@ class Stability:
             condition.holds_term_by_term(condition.matrix.term_weights(values))
             for condition in self._conditions
         ]
-        return np.all(proofs, axis=0) if proofs else np.zeros(len(points), bool)
+        if not proofs:
+            return np.zeros(len(points), bool)
+        return np.asarray(np.all(proofs, axis=0) & (self._system.modal_ratios(points) >= 0))
 
     def is_unstable(self, points: Array) -> Array:
         """For each point, whether the model has a pole right of the imaginary axis.
@@ -126,7 +128,7 @@ class Stability:
         if len(only_last_fails) and self._last_condition_is_necessary:
             last_weights = weights[-1][only_last_fails]
             is_unstable[only_last_fails] = ~self._lenient_last_condition.holds(last_weights)
-        return np.all(holds, axis=0), is_unstable
+        return np.all(holds, axis=0) & (self._system.modal_ratios(points) >= 0), is_unstable
 
     def _has_unstable_pole(self, point: Array) -> bool:
         """The answer of the poles at one point: of all, or in a large model those of a search."""

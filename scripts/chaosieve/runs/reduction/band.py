@@ -15,7 +15,7 @@ from chaosieve.model.systems.balancing import balance
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.runs.reduction.orthogonalisation import new_direction
 from chaosieve.runs.reduction.projection import Projection, most_reduced_states
-from chaosieve.runs.reduction.training import Reduction
+from chaosieve.runs.reduction.training import LOSES_THE_DAMPING, Reduction
 from chaosieve.runs.sampling.designs import draw_points, generator_for
 from chaosieve.solvers.factors.sparse_lu import ShiftedFactors
 from chaosieve.solvers.frequency.pencils import DensePencils
@@ -52,6 +52,8 @@ def reduce_on_band(system: RandomSystem, columns: Sequence[int], omegas: Array) 
     Its `errors` are each output's largest relative error in the latest rounds, of the model as it
     was in each. If no model is accurate enough, or the last is singular, the result says why.
     """
+    if not system.is_plain:
+        return Reduction(None, np.full(system.C.shape[0], np.nan), 0, LOSES_THE_DAMPING)
     trainer = _BandTrainer(system, columns, omegas[0])
     errors_by_round = []
     solves = 0

@@ -47,6 +47,8 @@ from chaosieve.support.wording import format_percent
 
 logger = logging.getLogger(__name__)
 
+LOSES_THE_DAMPING = "a general projection would lose its modal or structural damping"
+
 _AIM = 0.1  # the share of the accuracy within which a model passes; the rest is for the surrogate
 _ACCEPTABLE = 0.4  # the share within which the best model is still used, if none passes
 _ACCEPTABLE_RATIO = _ACCEPTABLE / _AIM  # the same, as a trial's `error_ratio`
@@ -101,6 +103,8 @@ def reduce_in_time(
 
     If there is neither, the result says why. A full run that fails ends the search early.
     """
+    if not system.is_plain:
+        return Reduction(None, np.full(system.C.shape[0], np.nan), 0, LOSES_THE_DAMPING)
     trainer = _Trainer(system, signals, grid, accuracy)
     trials = []
     error_ratios = []

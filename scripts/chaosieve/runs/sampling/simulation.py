@@ -62,6 +62,8 @@ class Simulator:
     def __init__(
         self, system: RandomSystem, signals: Sequence[Signal], grid: TimeGrid, solver: TimeSolver
     ) -> None:
+        if system.structural_damping:
+            raise ModelError("`structural_damping` has no response in time.")
         self._signals = signals
         self._grid = grid
         self._solver = solver
@@ -177,11 +179,7 @@ class Simulator:
         They can if they are finite, the sample is surely stable, and the ODE that was solved keeps
         the sample's transfer function to the relative `tolerance`.
         """
-        system = self._system
-        values = system.values_by_name(points)
-        e, a, b, c, d = (
-            matrix.dense_at(values) for matrix in (system.E, system.A, system.B, system.C, system.D)
-        )
+        e, a, b, c, d = self._system.dense_at(points)
         with np.errstate(over="ignore", invalid="ignore"):
             try:
                 # The new axis of B and D is for derivatives of the input, of which there are none.

@@ -16,7 +16,12 @@ from chaosieve.solvers.poles.energy import is_passive
 from chaosieve.solvers.poles.shift_invert import is_unstable, poles_near, without_spurious_poles
 from chaosieve.solvers.poles.structure import fastest_rate_and_index, is_diffusive
 from chaosieve.support.arrays import Array
+from chaosieve.support.errors import ModelError
 
+SINGULAR_STATIC_SYSTEM = (
+    "the system is static, and its stiffness or A is singular, so the equations do not determine "
+    "the states. Look for a missing support, or for a missing or repeated equation."
+)
 DENSE_UP_TO = 1000  # states; the cost of dense eigenvalues grows as their cube
 _ON_THE_AXIS = 1e-12  # of a pole's size: a smaller rate of decay cannot be told from none
 
@@ -79,6 +84,10 @@ def spectrum(system: LinearSystem, dense_up_to: int = DENSE_UP_TO) -> Spectrum:
 
     Raises ModelError for a singular pencil, and for a large DAE whose index rounding hides.
     """
+    if system.is_static:
+        if is_singular(system.A):
+            raise ModelError(SINGULAR_STATIC_SYSTEM)
+        return Spectrum(np.empty(0, complex), np.empty(0, complex), 1.0, 1.0, index=1)
     found = _searched_spectrum(system) if system.states > dense_up_to else _dense_spectrum(system)
     if is_unstable(found.poles).any() and is_passive(system):
         # A passive system cannot grow, so the positive real parts are rounding.

@@ -32,6 +32,7 @@ from chaosieve.solvers.poles.deflation import DeflationStep, DenseSystems, defla
 from chaosieve.solvers.poles.spectrum import DENSE_UP_TO, Spectrum, spectrum
 from chaosieve.solvers.time import dense
 from chaosieve.solvers.time.chebyshev import SHORTEST_WINDOW, ChebyshevIntegrator
+from chaosieve.solvers.time.feedthrough import feedthrough_outputs
 from chaosieve.solvers.time.krylov import KrylovInput, time_shift
 from chaosieve.solvers.time.radau import radau_transient
 from chaosieve.solvers.time.runge_kutta import rk45_transient
@@ -174,6 +175,9 @@ class Integrator:
 
     def _paths_by_cost(self, system: LinearSystem) -> Iterator[_Path]:
         """The paths that the user's choice allows, the cheapest first."""
+        if system.is_static:
+            yield _Path("static solver", self._by_feedthrough)
+            return
         if self._solver.method == "rk45":
             yield _Path("rk45 solver", self._by_rk45)
             return
@@ -305,6 +309,9 @@ class Integrator:
             raise ConvergenceError("E is too ill-conditioned for the Chebyshev series")
         series = ChebyshevIntegrator(system, inverse_of_e)
         return Solution(series.transient(self._signals, self._grid, shortest_window))
+
+    def _by_feedthrough(self, system: LinearSystem) -> Solution:
+        return Solution(feedthrough_outputs(system, self._signals, self._grid), seems_stable=True)
 
     def _by_radau(self, system: LinearSystem) -> Solution:
         return Solution(radau_transient(system, self._spectrum, self._signals, self._grid))

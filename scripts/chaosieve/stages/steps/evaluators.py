@@ -70,7 +70,8 @@ def system_evaluators(settings: Settings, measures: Sequence[Measure]) -> Evalua
     truth = full_evaluator(subject)
 
     reduced_models = None
-    if system.states > _MOST_STATES_UNREDUCED and _reduction_pays(settings, subject, truth):
+    may_be_reduced = system.is_plain and system.states > _MOST_STATES_UNREDUCED
+    if may_be_reduced and _reduction_pays(settings, subject, truth):
         wanted_runs = settings.measure_runs or _ENOUGH_TRUE_RUNS
         is_dear = wanted_runs * truth.work > _DEAR_WORK
         reduced_models = ReducedModels(

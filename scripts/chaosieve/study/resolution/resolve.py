@@ -14,6 +14,11 @@ from chaosieve.study.resolution.file_cache import FileCache
 from chaosieve.study.resolution.given_runs import read_given_runs
 from chaosieve.study.resolution.inputs import input_signals
 from chaosieve.study.resolution.methods import chosen_methods, is_sieved
+from chaosieve.study.resolution.model_fit import (
+    model_notes,
+    require_fitting_model,
+    with_possible_galerkin,
+)
 from chaosieve.study.resolution.questions import (
     Observed,
     is_in_time,
@@ -48,6 +53,9 @@ def resolve_study(
     written = _validate(document, model, source)
 
     in_time = is_in_time(written)
+    require_fitting_model(written, model, in_time, source)
+    notes = model_notes(written, model, in_time)
+    written = with_possible_galerkin(written, model, source)
     study = _with_zero_inputs(written, model) if in_time else _with_least_time_keys(written)
     signals = input_signals(study, model, source, files) if in_time else []
     if study.accuracy:
@@ -71,7 +79,7 @@ def resolve_study(
         sizes,
         asks_for_norms=_asks_for_norms(study, methods),
         explicit_keys=_explicit_keys(study),
-        notes=tuple(model.circuit.flat.context.reading.notes) if model.circuit else (),
+        notes=notes,
         understood=(*model.understood, *given.understood),
     )
 
