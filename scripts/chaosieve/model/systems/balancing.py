@@ -5,6 +5,7 @@ Balancing multiplies each equation (a row of E, A and B) and each state's column
 by a factor, so that the entries are of like size. The map from u to y stays the same.
 """
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -62,8 +63,11 @@ def balancing_factors(system: RandomSystem) -> tuple[Array, Array]:
     where w_E and w_A are the fit's factors on the whole matrices. A large symmetric system is
     scaled by its diagonals instead.
     """
+    is_large = system.states > _BY_DIAGONALS_ABOVE
+    if is_large:  # modal damping would fill its matrices, and is no help in scaling them
+        system = replace(system, modal_damping=None)
     typical = system.at(system.typical_points(1)[0])
-    if system.states > _BY_DIAGONALS_ABOVE:
+    if is_large:
         factors = _factors_by_diagonals(typical)
         if factors is not None:
             return factors

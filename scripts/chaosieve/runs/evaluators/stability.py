@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from chaosieve.model.systems.parametric import ParametricMatrix
+from chaosieve.model.systems.parametric import MODAL_DAMPING_UP_TO, ParametricMatrix
 from chaosieve.model.systems.symmetry import is_symmetric
 from chaosieve.runs.evaluators.definiteness import Definiteness
 from chaosieve.runs.reduction.projection import Projection
@@ -132,6 +132,8 @@ class Stability:
 
     def _has_unstable_pole(self, point: Array) -> bool:
         """The answer of the poles at one point: of all, or in a large model those of a search."""
+        if self._system.modal_damping and self._system.states > MODAL_DAMPING_UP_TO:
+            return True  # its poles cannot be computed, and its energy has not proved it stable
         key = point.tobytes()
         if key in self._unstable_by_point:
             return self._unstable_by_point[key]

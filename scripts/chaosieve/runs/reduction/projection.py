@@ -20,6 +20,7 @@ import numpy as np
 from scipy import sparse
 
 from chaosieve.model.systems.balancing import balance, balancing_factors
+from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
 from chaosieve.model.systems.symmetry import is_symmetric
 from chaosieve.runs.sampling.simulation import FULL_MATRICES_UP_TO
@@ -58,7 +59,7 @@ class Projection:
     @cached_property
     def energy(self) -> EnergyForm:
         """The reader of the energy matrices: E and -A, or else mass, damping and stiffness."""
-        return EnergyForm(self.system.at(self.system.typical_points(1)[0]), self.order == 2)
+        return EnergyForm(_typical_sample(self.system), self.order == 2)
 
     @cached_property
     def scalings(self) -> list[Array]:
@@ -139,10 +140,15 @@ def most_reduced_states(system: RandomSystem) -> float:
     return min(FULL_MATRICES_UP_TO, _MOST_KEPT_SHARE * system.states)
 
 
+def _typical_sample(system: RandomSystem) -> LinearSystem:
+    """The system at a typical point, without the modal damping that is not among its terms."""
+    return replace(system, modal_damping=None).at(system.typical_points(1)[0])
+
+
 def _is_always_second_order(system: RandomSystem) -> bool:
     """Whether the first half of the equations are kinematic, and free of parameters and inputs."""
     half = system.states // 2
-    typical = system.at(system.typical_points(1)[0])
+    typical = _typical_sample(system)
     varying_terms = [
         term for matrix in (system.E, system.A) for factors, term in matrix.terms.items() if factors
     ]

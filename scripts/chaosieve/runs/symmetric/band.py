@@ -38,9 +38,10 @@ def suits_a_band(form: SymmetricForm) -> bool:
     """Whether this route beats the general one, which factorises at each point and frequency.
 
     It does for a solid structure. A flat mesh is factorised quickly, and heat flow has deep stop
-    bands, for which real shifts need very many shapes.
+    bands, for which real shifts need very many shapes. The general route cannot keep modal or
+    structural damping.
     """
-    return form.order == 2 and form.matrices.is_solid
+    return (form.order == 2 and form.matrices.is_solid) or not form.system.is_plain
 
 
 def reduce_symmetric_on_band(

@@ -59,11 +59,12 @@ class SymmetricForm:
     def is_dissipative_by_terms(self, points: Array) -> Array:
         """For each point, whether each term of M, G and K is positive semidefinite there."""
         weights = self.weights_at(points)[:, :LOSS]
-        return np.asarray(((weights == 0) | (weights * self.matrices.signs > 0)).all(axis=(1, 2)))
+        is_definite = (weights == 0) | (weights * self.matrices.signs > 0)
+        return np.asarray(is_definite.all(axis=(1, 2)) & (self.system.modal_ratios(points) >= 0))
 
     def is_dissipative_at(self, point: Array) -> bool:
         """Whether M, G and K are positive semidefinite there, which proves the model stable."""
-        return all(
+        return bool(self.system.modal_ratios(point)[0] >= 0) and all(
             (weights * self.matrices.signs > 0)[weights != 0].all()
             or is_semidefinite(self.matrices.assemble(weights))
             for weights in self.weights_at(point)[0, :LOSS]
@@ -79,7 +80,7 @@ class SymmetricForm:
         points = draw_points(self.system.parameters, _SIGN_PROBES, 0, purpose="reduction")
         weights = self.weights_at(points)[:, :LOSS]
         lowest = np.minimum(weights * diagonals.min(axis=1), weights * diagonals.max(axis=1))
-        return bool((lowest >= 0).all())
+        return bool((lowest >= 0).all() and (self.system.modal_ratios(points) >= 0).all())
 
     def with_adjoint_loads(self) -> "SymmetricForm":
         """The same model with a further load for each output, where that output is read.
@@ -98,8 +99,11 @@ class SymmetricForm:
         loads = loads.block(slice(None), slice(system.B.shape[1]))
         damping = self.matrices.combine(terms, DAMPING)
         stiffness = self.matrices.combine(terms, STIFFNESS)
+        loss = self.matrices.combine(terms, LOSS) if system.structural_damping else None
         if self.order == 1:
-            return replace(system, E=damping, A=-stiffness, B=loads, C=sensors[0])
+            return replace(
+                system, E=damping, A=-stiffness, B=loads, C=sensors[0], structural_damping=loss
+            )
         position, velocity, acceleration = sensors
         small = MechanicalSystem(
             mass=self.matrices.combine(terms, MASS),
@@ -109,6 +113,8 @@ class SymmetricForm:
             output=position,
             output_velocity=velocity,
             output_acceleration=acceleration if acceleration.terms else None,
+            modal_damping=system.modal_damping,
+            structural_damping=loss,
         ).first_order(system.parameters)
         small = replace(small, D=small.D + system.D, has_start=system.has_start)
         # Positions and velocities differ in size by a frequency, in whatever unit of time.
@@ -124,12 +130,11 @@ def symmetric_form(system: RandomSystem) -> SymmetricForm | None:
     if system.states <= _LARGE_ABOVE:
         return None
     n = system.positions or _positions_by_pattern(system)
-    matrices = _terms(system.E, system.A, n)
+    matrices = _terms(system.E, system.A, system.structural_damping, n)
     if not matrices.terms or not matrices.are_symmetric:
         return None
-    form = _second_order_form(system, matrices, n) if n else None
-    if not n:
-        form = SymmetricForm(system, matrices, system.B, (system.C,))
+    first_order = SymmetricForm(system, matrices, system.B, (system.C,))
+    form = _second_order_form(system, matrices, n) if n else first_order
     if form is None:
         return None
     diagonals = form.weights_at(system.nominal_point)[0, :LOSS] @ matrices.diagonals
@@ -150,11 +155,14 @@ def _positions_by_pattern(system: RandomSystem) -> int:
 
 
 @lru_cache(maxsize=_CACHED_MODELS)
-def _terms(e: ParametricMatrix, a: ParametricMatrix, n: int) -> Terms:
+def _terms(
+    e: ParametricMatrix, a: ParametricMatrix, loss: ParametricMatrix | None, n: int
+) -> Terms:
     """The terms of a model with n positions, or 0. Models that differ in their ports share them."""
+    zero = ParametricMatrix.zeros(a.shape)
+    loss = loss or zero
     if not n:
-        none = ParametricMatrix.zeros(a.shape)
-        return Terms([none, e, -a, none])
+        return Terms([zero, e, -a, loss])
     positions = slice(n)
     velocities = forces = slice(n, 2 * n)
     return Terms(
@@ -162,7 +170,7 @@ def _terms(e: ParametricMatrix, a: ParametricMatrix, n: int) -> Terms:
             e.block(forces, velocities),
             -a.block(forces, velocities),
             -a.block(forces, positions),
-            ParametricMatrix.zeros((n, n)),
+            loss.block(forces, positions),
         ]
     )
 

@@ -45,7 +45,7 @@ def _definite_spectrum(form: SymmetricForm) -> Spectrum | None:
     masses, dampers, springs = (
         form.weights_at(point)[0, [MASS, DAMPING, STIFFNESS]] @ form.matrices.diagonals
     )
-    storage = masses if form.order == 2 else dampers
+    storage = masses if masses.any() else dampers
     index = 0 if storage.all() and form.system.states == form.order * len(storage) else 1
     none = np.empty(0, complex)
     try:
@@ -65,7 +65,7 @@ def _definite_spectrum(form: SymmetricForm) -> Spectrum | None:
     poles = np.minimum(poles.real, 0.0) + 1j * poles.imag  # any growth is rounding
     stores = storage > 0
     rates = springs[stores] / storage[stores]
-    if form.order == 2:
+    if masses.any():
         rates = np.maximum(np.sqrt(rates), dampers[stores] / storage[stores])
     fastest = max(_FASTEST_MARGIN * rates.max(), small.slowest)
     return Spectrum(poles, none, small.slowest, fastest, index)

@@ -156,7 +156,8 @@ class Space:
         load_weights = self.form.loads.term_weights(values)[0]
         for weight, projected in zip(load_weights, self._loads.values(), strict=True):
             loads += weight * projected[:size]
-        return ProjectedSample(matrices, loads, self.shift, 0.0, self.form.derivatives)
+        modal_damping = float(self.form.system.modal_ratios(point)[0])
+        return ProjectedSample(matrices, loads, self.shift, modal_damping, self.form.derivatives)
 
     def residuals(self, points: Array, demands: Sequence[AnyDemand]) -> Residuals:
         """The motions that the demands name at these points, with estimates of their errors.

@@ -59,6 +59,8 @@ _USUAL_RUNGS = {1: 2, 2: 1}  # likewise its factorisations: for heat flow, and f
 # Of what the states could give an output. A smaller one is rounding, as on a plane of symmetry.
 _SILENT_BELOW = 1e-13
 
+_CURE_WITH_MODAL_DAMPING = "Narrow the distributions, loosen `accuracy`, or give `damping` instead."
+
 
 class _Transient:
     """What is asked of a model: its outputs under `signals` on a `grid`, to an `accuracy`."""
@@ -221,6 +223,10 @@ class FullRuns:
             try:
                 outputs[row] = self._run(points[row])
             except ConvergenceError as error:
+                if self._transient.form.system.modal_damping:  # which no general solver takes
+                    outputs[row] = np.nan
+                    faults[row] = f"a sample cannot be solved: {error}. {_CURE_WITH_MODAL_DAMPING}"
+                    continue
                 logger.info("A sample is left to the general solvers: %s.", error)
                 (outputs[row],), fault = self._general.attempt(points[[row]])
                 if fault:
@@ -236,7 +242,8 @@ class FullRuns:
         transient = self._transient
         form = transient.form
         # A mass or a damper that turns negative gives poles too fast for a space to see.
-        if (form.weights_at(point)[0, :LOSS] @ form.matrices.diagonals < 0).any():
+        diagonals = form.weights_at(point)[0, :LOSS] @ form.matrices.diagonals
+        if (diagonals < 0).any() or form.system.modal_ratios(point)[0] < 0:
             raise ConvergenceError("a mass, a damper or a spring is negative")
         space = transient.space(point, WIDTH_FOR_ONE_POINT)
         finest: dict[int, Array] = {}  # the last run that was compared, by the size of its space
