@@ -18,5 +18,6 @@ The paper ends there. It also checks the spectral abscissa (section 4), defines 
 (section 2.3.1) and states basis pursuit denoising (section 3.2.2), but gives no algorithm for them.
 Those algorithms are additions, as is all else: adaptive quadrature, bases grown by norm, the
 methods `weighted` and `corrected`, errors on runs that a fit has not seen, the `Surrogate` in
-surrogate.py, and the whole of sieve/, which grows a basis by cross-validation.
+surrogate.py, and the whole of sieve/, which grows a basis by cross-validation. field/ applies
+the sieve to thousands of outputs at once.
 """

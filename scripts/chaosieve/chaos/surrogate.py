@@ -126,6 +126,28 @@ class Surrogate:
         """The first-order and the total Sobol indices, each of shape (parameter, time, output)."""
         return sobol_indices(self.basis.indices, self.coefficients)
 
+    def select(self, outputs: Sequence[str]) -> "Surrogate":
+        """The surrogate of the outputs with these names. Raises ValueError for an unknown one."""
+        names = [outputs] if isinstance(outputs, str) else list(outputs)
+        positions = {name: position for position, name in enumerate(self.outputs)}
+        unknown = [name for name in names if name not in positions]
+        if unknown:
+            raise ValueError(f"the surrogate has no output '{unknown[0]}'")
+        return self._of_positions(np.array([positions[name] for name in names], dtype=int))
+
+    def _of_positions(self, outputs: Array | slice) -> "Surrogate":
+        return Surrogate(
+            self.basis,
+            self._coefficients_of(outputs),
+            self.times,
+            tuple(np.array(self.outputs, dtype=object)[outputs]),
+            np.broadcast_to(self.estimated_error, len(self.outputs))[outputs],
+            np.broadcast_to(self.estimated_spread_error, len(self.outputs))[outputs],
+        )
+
+    def _coefficients_of(self, outputs: Array | slice) -> Array:
+        return self.coefficients[..., outputs]
+
     def _as_rows(self, points: ArrayLike | Mapping[str, ArrayLike]) -> Array:
         """The points as (sample, parameter). Raises ValueError if names or columns do not fit."""
         if hasattr(points, "keys"):  # a dict, or a data frame

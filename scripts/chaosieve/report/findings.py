@@ -21,6 +21,7 @@ from chaosieve.results.expansion import (
     source_of_statistics,
     spread_errors,
 )
+from chaosieve.results.field import of_worst_outputs
 from chaosieve.support.wording import format_percent
 
 
@@ -93,10 +94,12 @@ class Finding:
 def findings_of(results: Mapping[str, xarray.Dataset]) -> list[Finding]:
     """A finding for each output; none if the study simulates no transient, and so has no surrogate.
 
-    `results` holds the study's datasets by the stems of their files.
+    `results` holds the study's datasets by the stems of their files. Of a field, only the worst
+    outputs get one.
     """
     if "surrogate" not in results:
         return []
+    results = of_worst_outputs(results)
     surrogate = results["surrogate"]
     comparison = results["comparison"]
     statistics = results["statistics"]

@@ -18,6 +18,7 @@ from markupsafe import Markup, escape
 from chaosieve import __version__
 from chaosieve.chaos.selection.registry import METHODS
 from chaosieve.chaos.surrogate import choose_form
+from chaosieve.report.field import field_lines
 from chaosieve.report.figures.catalogue import FIGURES, MAX_OUTPUTS, YIELD_BY_KEY, caption
 from chaosieve.report.figures.fonts import fonts_for, non_ascii_characters
 from chaosieve.report.findings import findings_of
@@ -27,6 +28,7 @@ from chaosieve.report.shares import shares_text
 from chaosieve.report.summary import response_text, summary_text
 from chaosieve.report.verdicts import verdicts_of, worst_case_table
 from chaosieve.results.atomic import write_text
+from chaosieve.results.field import of_worst_outputs
 from chaosieve.results.netcdf import stored_warnings
 from chaosieve.support.arrays import Array
 from chaosieve.support.wording import format_percent
@@ -48,6 +50,7 @@ _KEYS_OF_A_RUN_IN_TIME = (
 # run) keeps to its limits, "blame" which parameters cause the variance, and "trust" how accurate
 # the results are.
 _SECTIONS = {
+    "field": "field",
     "quantile_bands": "bands",
     "bode": "bands",
     "histograms": "histograms",
@@ -120,6 +123,7 @@ def write_report(
     page = _template().render(
         name=name,
         point=point,
+        field=field_lines(results),
         findings=findings_of(results),
         is_the_papers=is_the_papers,
         verdicts=[] if measures is None else verdicts_of(measures),
@@ -129,7 +133,7 @@ def write_report(
         response=response_text(results["response"]) if "response" in results else "",
         notes=notes,
         warnings=warnings,
-        method_rows=_method_rows(results["comparison"]) if "comparison" in results else [],
+        method_rows=_method_rows(of_worst_outputs(results).get("comparison")),
         stability=results.get("stability"),
         pictures=pictures,
         max_outputs=MAX_OUTPUTS,
@@ -216,8 +220,10 @@ def _picture(path: Path) -> _Picture:
     )
 
 
-def _method_rows(comparison: xarray.Dataset) -> list[list[str]]:
-    """The table of the selection methods, with a row for each output and method."""
+def _method_rows(comparison: xarray.Dataset | None) -> list[list[str]]:
+    """The table of the selection methods, with a row for each output and method, if any."""
+    if comparison is None:
+        return []
     rows = []
     for output in comparison["output"].values:
         for method in comparison["method"].values:
@@ -244,7 +250,7 @@ def _best_terms_and_errors(fit: xarray.Dataset, method: str) -> list[str]:
     cv_error = cv_errors[choice.position]
     holdout_error = holdout_errors[choice.position]
     return [
-        str(choice.q or "all"),
+        str(fit["q"].values[choice.position]) if choice.q else "all",
         format_percent(cv_error) if np.isfinite(cv_error) else "no estimate",
         format_percent(holdout_error) if np.isfinite(holdout_error) else "no fresh runs",
     ]

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray
 
+from chaosieve.report.field import field_lines
 from chaosieve.report.findings import Finding, findings_of
 from chaosieve.report.joint_yield import min_yield_text, yield_text
 from chaosieve.report.shares import shares_text
@@ -23,6 +24,7 @@ def summary_text(
     the values of the swept keys that they belong to.
     """
     lines = [f"At {point}:"] if point else []
+    lines += [f"  {line}" if number else line for number, line in enumerate(field_lines(results))]
     for finding in findings_of(results):
         lines += _output_lines(finding)
     if "response" in results:

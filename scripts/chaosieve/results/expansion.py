@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import xarray
 
+from chaosieve.chaos.field.surrogate import Factors, FieldSurrogate
 from chaosieve.chaos.surrogate import Surrogate
 from chaosieve.model.polynomials.basis import Basis
 from chaosieve.model.polynomials.statistics import sobol_indices, time_weights, variance
@@ -17,6 +18,9 @@ from chaosieve.results.netcdf import read_result
 from chaosieve.results.variables import basis_of, labelled_dataset, names_of, with_basis
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
+
+# The variables that hold a field's `Factors`, in their order.
+_FACTORS = ("expected_value", "mode_coefficients", "time_modes", "output_modes")
 
 
 def expansion_dataset(
@@ -41,14 +45,33 @@ def expansion_dataset(
 def load_surrogate(path: str | Path) -> Surrogate:
     """The surrogate in a `surrogate.nc`, or in a `galerkin.nc`, which has no estimated error."""
     needed = ["multi_index", "coefficients", "estimated_error", "estimated_spread_error"]
-    result = read_result(Path(path), needed)
-    if "coefficients" not in result or "basis" not in result["coefficients"].dims:
+    result = read_result(Path(path), [*needed, *_FACTORS])
+    has_coefficients = "coefficients" in result and "basis" in result["coefficients"].dims
+    if not has_coefficients and not is_factored(result):
         raise InputError(f"{path} holds no expansion. Give the surrogate.nc of a study.")
     return surrogate_of(result)
 
 
+def is_factored(result: xarray.Dataset) -> bool:
+    """Whether a fit or a surrogate is that of a field, with factors in place of `coefficients`."""
+    return "mode_coefficients" in result
+
+
+def field_surrogate_of(result: xarray.Dataset) -> FieldSurrogate:
+    """The surrogate in a dataset that `is_factored`."""
+    return FieldSurrogate(
+        basis_of(result),
+        Factors(*(result[name].values for name in _FACTORS)),
+        result["time"].values,
+        names_of(result, "output"),
+        result["estimated_spread_error"].values,
+    )
+
+
 def surrogate_of(result: xarray.Dataset) -> Surrogate:
     """The surrogate in the dataset of an expansion. Errors that the dataset lacks are NaN."""
+    if is_factored(result):
+        return field_surrogate_of(result)
     outputs = tuple(names_of(result, "output"))
 
     def errors_or_nan(name: str) -> Array:

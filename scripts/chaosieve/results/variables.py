@@ -35,6 +35,7 @@ COORDINATES = {
     "input": "input",
     "measure": "measure",
     "pair": "two parameters",
+    "worst_output": "one of the worst outputs of a field",
 }
 # For each variable: its usual dimensions, separated by spaces, and its `long_name`.
 VARIABLES = {
@@ -133,6 +134,18 @@ VARIABLES = {
     "standard_deviation_error": ("time output", "standard error of the standard deviation"),
     "sampling_error": ("output", "the larger of those two over time, as a share of the spread"),
     "sobol_error": ("parameter output", "how far a total Sobol share may be off"),
+    # A field, whose surrogate is a product of factors
+    "mode_coefficients": ("basis time_mode output_mode", "coefficients of the modes' amplitudes"),
+    "time_modes": ("time_mode time", "curves over time, orthonormal under its mean"),
+    "output_modes": ("output_mode output", "shapes over the outputs, each in its unit"),
+    "least_spread": ("output", "floor of the spread, below which the output holds only rounding"),
+    "fresh_runs": ("", "fresh runs of the fitted model that tested the surrogate"),
+    "sobol_first_share": ("parameter output", "first-order Sobol index of the whole run"),
+    "sobol_total_share": ("parameter output", "total Sobol index of the whole run"),
+    "worst_quantiles": ("quantile time worst_output", "quantiles"),
+    "worst_sobol_first": ("parameter time worst_output", "first-order Sobol index"),
+    "worst_sobol_total": ("parameter time worst_output", "total Sobol index"),
+    "worst_sobol_error": ("parameter worst_output", "how far a total Sobol share may be off"),
     # The frequency response
     "gain_db": ("quantile frequency output input", "quantiles of the gain in dB"),
     "phase_deg": ("quantile frequency output input", "quantiles of the phase in degrees"),

@@ -28,9 +28,11 @@ from chaosieve.results.fits import fit_dataset
 from chaosieve.results.variables import labelled_dataset, names_of, with_basis, with_parameters
 from chaosieve.runs.sampling.simulation import FULL_MATRICES_UP_TO
 from chaosieve.stages.samples import simulate_samples
+from chaosieve.stages.shared.field_readings import field_readings, fresh_run_count
 from chaosieve.stages.shared.given_points import check_cross_validation, validation_groups
 from chaosieve.stages.shared.reduced_model import with_reduced_model
 from chaosieve.stages.shared.source import source_of_runs
+from chaosieve.stages.steps.field_fit import fit_field
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
 
@@ -64,14 +66,15 @@ def sieve_basis(settings: Settings, reduced: Dataset | None) -> SieveResults:
     Runs are added as the basis grows, unless the study fixes their number or their points.
     """
     to_run = with_reduced_model(settings, reduced)
-    aim = _aim(settings, to_run.model.parameters)
     model_errors = np.zeros(1)  # a single value stands for all outputs
     if reduced is not None and to_run is not settings:
         model_errors = reduced["reduced_spread_error"].values
 
-    # The errors of the model and of the fit to its runs add in squares.
-    least_square = aim**2 * _LEAST_SHARE_OF_THE_AIM**2
-    fit_aims = np.sqrt(np.maximum(aim**2 - model_errors**2, least_square))
+    if settings.basis.of_a_field:
+        return _sieve_a_field(settings, to_run, model_errors)
+
+    aim = _aim(settings, to_run.model.parameters)
+    fit_aims = _fit_aims(aim, model_errors)
     if settings.sampling.count or settings.sampling.points:
         growth, samples = _grow_on_fixed_runs(to_run, fit_aims)
     else:
@@ -81,6 +84,22 @@ def sieve_basis(settings: Settings, reduced: Dataset | None) -> SieveResults:
     fit = _fit_dataset(settings, growth, samples, basis, aim=aim, model_errors=model_errors)
     rounds = _rounds_dataset(growth, samples, aim)
     return SieveResults(with_basis(fit, basis), with_basis(rounds, basis), samples)
+
+
+def _sieve_a_field(settings: Settings, to_run: Settings, model_errors: Array) -> SieveResults:
+    """The results for a field, whose fit is tested on more fresh runs than holdout.nc has."""
+    assert settings.accuracy is not None
+    model = to_run.model
+    readings = field_readings(settings, to_run)
+    aim = aim_for_accuracy(settings.accuracy, fresh_run_count(readings), model.parameters)
+    goal = _goal(to_run, _fit_aims(aim, model_errors), settings.grid.times, len(model.outputs))
+    return SieveResults(*fit_field(to_run, readings, goal, aim))
+
+
+def _fit_aims(aim: float, model_errors: Array) -> Array:
+    """What is left of the `aim` for a fit: its error and that of the model add in squares."""
+    least_square = aim**2 * _LEAST_SHARE_OF_THE_AIM**2
+    return np.sqrt(np.maximum(aim**2 - model_errors**2, least_square))
 
 
 def _aim(settings: Settings, parameters: Parameters) -> float:

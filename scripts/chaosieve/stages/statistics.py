@@ -12,11 +12,12 @@ from collections.abc import Mapping
 import numpy as np
 from xarray import Dataset
 
-from chaosieve.results.expansion import spread_errors
+from chaosieve.results.expansion import is_factored, spread_errors
 from chaosieve.results.variables import labelled_dataset, names_of
 from chaosieve.stages.messages.missed_accuracy import warn_of_missed_accuracy
 from chaosieve.stages.messages.poor_fit import warn_of_poor_fits
 from chaosieve.stages.steps.failure_bias import bias_from_failures
+from chaosieve.stages.steps.field_statistics import field_statistics
 from chaosieve.stages.steps.new_runs import take_new_runs_for_accuracy, take_new_runs_for_bias
 from chaosieve.stages.steps.runs_at_hand import fair_runs, model_can_run, take_runs_at_hand
 from chaosieve.study.sections import RunSet
@@ -54,6 +55,40 @@ def compute_statistics(
     run_sets: dict[RunSet, Dataset] = {"sampling": samples}
     if holdout is not None:
         run_sets["validation"] = holdout
+    of_outputs = field_statistics if is_factored(surrogate) else _statistics_by_output
+    result = of_outputs(
+        settings, surrogate=surrogate, comparison=comparison, run_sets=run_sets, reduced=reduced
+    )
+    if settings.accuracy:
+        assert grown_basis is not None
+        warn_of_missed_accuracy(
+            settings,
+            surrogate=surrogate,
+            comparison=comparison,
+            grown_basis=grown_basis,
+            statistics=result,
+        )
+    else:
+        warn_of_poor_fits(
+            settings,
+            spread_errors(surrogate, comparison),
+            surrogate=surrogate,
+            run_sets=run_sets,
+            grown_basis=grown_basis,
+            run_counts=result["runs"].values,
+        )
+    return result
+
+
+def _statistics_by_output(
+    settings: Settings,
+    *,
+    surrogate: Dataset,
+    comparison: Dataset,
+    run_sets: Mapping[RunSet, Dataset],
+    reduced: Dataset | None,
+) -> Dataset:
+    """The statistics of outputs that each have a fit of their own."""
     errors = spread_errors(surrogate, comparison)  # as shares of each output's deviation
     bias = _bias(settings, surrogate, run_sets)
 
@@ -68,7 +103,7 @@ def compute_statistics(
             settings,
             surrogate=surrogate,
             comparison=comparison,
-            holdout=holdout,
+            holdout=run_sets.get("validation"),
             reduced=reduced,
             bias=bias,
         )
@@ -79,28 +114,9 @@ def compute_statistics(
         if not settings.accuracy:
             take_new_runs_for_bias(statistics, settings, surrogate, bias, runs_at_hand=len(runs))
 
-    result = _labelled_statistics(statistics, surrogate).assign_attrs(
+    return _labelled_statistics(statistics, surrogate).assign_attrs(
         model_run=model_run or "full", axis_units=json.dumps(settings.units)
     )
-    if settings.accuracy:
-        assert grown_basis is not None
-        warn_of_missed_accuracy(
-            settings,
-            surrogate=surrogate,
-            comparison=comparison,
-            grown_basis=grown_basis,
-            statistics=result,
-        )
-    else:
-        warn_of_poor_fits(
-            settings,
-            errors,
-            surrogate=surrogate,
-            run_sets=run_sets,
-            grown_basis=grown_basis,
-            run_counts=statistics["runs"],
-        )
-    return result
 
 
 def _bias(settings: Settings, surrogate: Dataset, run_sets: Mapping[RunSet, Dataset]) -> Array:

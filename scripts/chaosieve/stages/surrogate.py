@@ -11,9 +11,10 @@ from xarray import Dataset
 
 from chaosieve.chaos.selection.sobol_shares import leading_pairs, sobol_intervals
 from chaosieve.model.polynomials.statistics import QUANTILES, time_weights
-from chaosieve.results.expansion import surrogate_of
+from chaosieve.results.expansion import is_factored, surrogate_of
 from chaosieve.results.variables import basis_of, labelled_dataset, names_of
 from chaosieve.stages.shared.best_fit import best_fit
+from chaosieve.stages.steps.field_fit import field_surrogate
 from chaosieve.study.settings import Settings
 
 # Random points whose values give the surrogate's quantiles; 100 lie beyond each outermost one.
@@ -31,6 +32,8 @@ def build_surrogate(settings: Settings, samples: Dataset, fits: Mapping[str, Dat
     `samples` is samples.nc, and `fits` has each selection method's result under its name. The
     held-out runs have no say, so they remain a fair test of the choice.
     """
+    if "sieve" in fits and is_factored(fits["sieve"]):
+        return field_surrogate(fits["sieve"])
     surrogate = best_fit(settings, samples, fits)
     surrogate = surrogate.assign(_quantiles(settings, surrogate).data_vars)
     return surrogate.assign(_sobol_shares(surrogate, samples).data_vars)

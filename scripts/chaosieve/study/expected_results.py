@@ -33,10 +33,13 @@ def has_result(study: Study, result: str) -> bool:
             return study.has_galerkin and (
                 study.asks_for_norms or has_norm(study.model, settings.norms.kind)
             )
-        case "response":
-            return settings.frequency_response is not None
+        case "response":  # a measure in frequency brings it along, unless there is a field
+            is_wanted = study.sizes.has_band or not study.sizes.is_field
+            return settings.frequency_response is not None and is_wanted
         case "reduced_band":
-            return is_large and settings.frequency_response is not None
+            return is_large and has_result(study, "response")
+        case "field":  # no file, but a figure, in place of those that only a few outputs have
+            return settings.time is not None and study.sizes.is_field
         case "measures":
             return bool(settings.measures)
     if result in METHODS:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from chaosieve.chaos.field.modes import MOST_SINGLE_OUTPUTS
 from chaosieve.study.model_file.model import Model
 from chaosieve.study.sections import RunSet
 from chaosieve.study.settings import Settings
@@ -22,6 +23,12 @@ class Sizes:
     holdout: int  # runs that no fit sees
     # The most polynomials in one fit. The sieve, which grows a basis, may choose another number.
     terms: int
+    has_band: bool = False  # whether the user asks for a `frequency_response`
+
+    @property
+    def is_field(self) -> bool:
+        """Whether the outputs are too many to show each."""
+        return self.outputs > MOST_SINGLE_OUTPUTS
 
     def runs(self, run_set: RunSet) -> int:
         """The number of runs under `sampling` or `validation`."""

@@ -25,6 +25,7 @@ from chaosieve.study.sweep import Point, Sweep
 from chaosieve.workflow.costs import Cost, chunks, cost_of
 from chaosieve.workflow.declared_keys import declared_files, declared_part, merge_parts
 from chaosieve.workflow.digests import code_digest, digest, file_digest
+from chaosieve.workflow.field_costs import cost_in_a_field
 
 RESULTS = Path("results")
 
@@ -92,7 +93,8 @@ class PlannedJob:
     @cached_property
     def cost(self) -> Cost:
         """Its estimated time and memory."""
-        return cost_of(self.study, self.outputs, self.details.get("rows"), bool(self.upstream))
+        estimate = cost_in_a_field if self.study.settings.basis.of_a_field else cost_of
+        return estimate(self.study, self.outputs, self.details.get("rows"), bool(self.upstream))
 
 
 class Plan:

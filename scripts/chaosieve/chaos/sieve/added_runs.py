@@ -13,7 +13,7 @@ from chaosieve.chaos.sieve.endings import MOST_TERMS, Ending
 from chaosieve.chaos.sieve.goal import Goal
 from chaosieve.chaos.sieve.growth import Growth
 from chaosieve.chaos.sieve.norm_guide import NormGuide
-from chaosieve.chaos.sieve.regression import work_of_regression
+from chaosieve.chaos.sieve.regression import Regressor, regress, work_of_regression
 from chaosieve.chaos.sieve.runs import RUNS_FOR_A_TERM, GrowingRuns, Runs
 from chaosieve.runs.sampling.source import Source
 from chaosieve.support.wording import format_percent
@@ -34,13 +34,18 @@ _LEAST_REPORTED_PROBABILITY = 1e-4
 
 
 def sieve_with_added_runs(
-    goal: Goal, source: Source, seed: int, design: str | None, guide: NormGuide | None
+    goal: Goal,
+    source: Source,
+    seed: int,
+    design: str | None,
+    guide: NormGuide | None,
+    regression: Regressor = regress,
 ) -> tuple[Growth, Runs]:
     """The finished growth of a basis towards the `goal`, and all the runs of `source` that it took.
 
     `design` names the kind of points, such as "sobol"; with None they are drawn to suit each basis.
     A `guide` ranks new polynomials by their norms in the Galerkin system, in the rounds where that
-    pays.
+    pays. `regression` makes each fit.
     """
     store = GrowingRuns(source, seed, design)
     # Each bound on the terms stands under the reason that is reported if it ends the growth.
@@ -56,6 +61,8 @@ def sieve_with_added_runs(
         limits=goal.basis_limits(most_terms),
         run_work=source.work,
         guide=guide,
+        first_degree=goal.first_degree,
+        regression=regression,
     )
     runs = growth.run()
     _report_faults(store, are_expected=source.lenient)  # a lenient source may lose runs

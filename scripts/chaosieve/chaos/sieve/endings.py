@@ -46,6 +46,7 @@ class Ending(StrEnum):
     DEGREE = "degree"  # no allowed polynomial is left to try
     MAX_SIZE = "max_size"  # the study's `basis.max_size`
     MAX_TERMS = "max_terms"  # the study's `selection.max_terms`
+    MODES = "modes"  # those of a field do not hold the output
 
 
 @dataclass(frozen=True)

@@ -42,6 +42,7 @@ class Goal:
         truncation: Which polynomials are allowed.
         max_size: The study's `basis.max_size`, if set: the most terms that a basis grows to.
         max_terms: Its `selection.max_terms`, if set: the most of these that the surrogate keeps.
+        first_degree: The total degree of the first basis, if the limits allow it; else less.
     """
 
     parameters: Parameters
@@ -50,6 +51,7 @@ class Goal:
     truncation: Truncation = field(default_factory=Truncation)
     max_size: int | None = None
     max_terms: int | None = None
+    first_degree: int = 1
 
     def basis_limits(self, most_terms: dict[Ending, float]) -> BasisLimits:
         """The limits of a growing basis: the least bound on its terms, the study's or the caller's.

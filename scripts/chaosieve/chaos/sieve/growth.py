@@ -20,9 +20,10 @@ from chaosieve.chaos.sieve.candidates import propose_candidates, scores_by_resid
 from chaosieve.chaos.sieve.endings import BasisLimits, Ending, ending_of, error_decay_rate
 from chaosieve.chaos.sieve.expansion import Expansion
 from chaosieve.chaos.sieve.norm_guide import NormGuide
-from chaosieve.chaos.sieve.regression import Regression, regress, work_of_regression
+from chaosieve.chaos.sieve.regression import Regression, Regressor, regress, work_of_regression
 from chaosieve.chaos.sieve.runs import RUNS_FOR_A_TERM, Runs
 from chaosieve.model.polynomials.basis import Basis, Parameters
+from chaosieve.model.polynomials.indices import total_degree_size
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ModelError
 from chaosieve.support.wording import format_percent
@@ -89,6 +90,8 @@ class Growth:
         limits: The bounds on the basis.
         run_work: The work of one run; 0 if it is not to count, as for runs that are given.
         guide: Ranks candidates by their norms. Without it, the residual always ranks them.
+        first_degree: The total degree of the first basis, if the `limits` allow it; else less.
+        regression: Makes each round's fit, with the arguments of `regress`.
         rounds: The record of each fit so far.
         best: For each output's number, the fit of the round in which it erred least.
         endings: For each output's number, why its growth ended.
@@ -103,6 +106,8 @@ class Growth:
     limits: BasisLimits
     run_work: float = 0.0
     guide: NormGuide | None = None
+    first_degree: int = 1
+    regression: Regressor = regress
     rounds: list[Round] = field(default_factory=list)
     best: dict[int, Expansion] = field(default_factory=dict)
     endings: dict[int, Ending] = field(default_factory=dict)
@@ -110,13 +115,12 @@ class Growth:
 
     def run(self) -> Runs:
         """Grows the basis until each output has an ending, and returns the last round's runs."""
-        has_room_for_linear_terms = len(self.parameters) < self.limits.terms
-        basis = Basis.of_degree(self.parameters, 1 if has_room_for_linear_terms else 0)
+        basis = self._first_basis()
         chosen_by = "degree"
         fitting_work = 0.0
         while True:
             runs = self.runs_for(basis)
-            fit = regress(basis, runs, self.time_weights)
+            fit = self.regression(basis, runs, self.time_weights)
             self._record_round(fit, len(runs.y), chosen_by)
             fitting_work += work_of_regression(len(runs.y), len(basis), runs.y[0].size)
             self._update_endings(fitting_work + len(runs.y) * self.run_work)
@@ -128,6 +132,14 @@ class Growth:
                 self.endings |= dict.fromkeys(active, Ending.DEGREE)
                 return runs
             basis, chosen_by = grown
+
+    def _first_basis(self) -> Basis:
+        truncation = self.limits.truncation
+        allows_all = truncation.hyperbolic == 1 and truncation.interactions >= self.first_degree
+        degree = int(min(self.first_degree, truncation.degree)) if allows_all else 1
+        while total_degree_size(len(self.parameters), degree) > self.limits.terms:
+            degree -= 1
+        return Basis.of_degree(self.parameters, degree)
 
     def _record_round(self, fit: Regression, run_count: int, chosen_by: str) -> None:
         """Stores and logs the round, and keeps its fit for each output that it serves best."""

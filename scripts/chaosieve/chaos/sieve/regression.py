@@ -10,8 +10,9 @@ each of `Runs.test_weights`, which sum to 1. They are the newest batch, which pl
 choosing the basis, or all runs if these were given. They are fitted like the others.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -80,6 +81,9 @@ class Regression:
         coefficients = np.ascontiguousarray(self.coefficients[:, :, output]) @ projector
         fitted = Vandermonde(self.basis, runs.points).multiply(coefficients)
         return np.vstack(projected_blocks) - fitted
+
+
+Regressor: TypeAlias = Callable[[Basis, Runs, Array], Regression]
 
 
 class _WeightedProblem:

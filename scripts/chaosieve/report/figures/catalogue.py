@@ -27,14 +27,16 @@ class FigureSpec:
     Attributes:
         group: The figures of a group are drawn by one job of the workflow.
         needs: What a study must have for it: the stems of result files, selection methods (such as
-            "frequency", "omp" and "sieve"), or "system" for a model with matrices. Of a tuple among
-            them, any one will do: `ON_A_GIVEN_BASIS` is the tuple of all methods but "sieve".
+            "frequency", "omp" and "sieve"), "system" for a model with matrices, or "field". Of a
+            tuple among them, any one will do: `ON_A_GIVEN_BASIS` holds all methods but "sieve".
         caption: The text below it in the report.
+        suits_a_field: Whether a study with a field of outputs in time has it too.
     """
 
     group: str
     needs: tuple[str | tuple[str, ...], ...]
     caption: str
+    suits_a_field: bool = True
 
 
 FIGURES = {
@@ -75,7 +77,10 @@ FIGURES = {
         "Share of the polynomials that both least squares and OMP select, as a mean over time.",
     ),
     "fig8_degree_shares": FigureSpec(
-        "selection", ("comparison",), "Share of each total degree among the selected polynomials."
+        "selection",
+        ("comparison",),
+        "Share of each total degree among the selected polynomials.",
+        suits_a_field=False,
     ),
     "holdout_error": FigureSpec(
         "selection",
@@ -88,6 +93,13 @@ FIGURES = {
         ("sieve",),
         "Spread error of each round of growth (dots), and of the best round's q largest terms: "
         "by cross-validation, and on fresh runs of the full model, with the surrogate's interval.",
+        suits_a_field=False,
+    ),
+    "field": FigureSpec(
+        "surrogate",
+        ("statistics", "field"),
+        "The whole field, by rank: each output's peak and spread, the surrogate's spread error, "
+        "and the parameters' shares of the variance, as means over neighbouring ranks.",
     ),
     "sobol_indices": FigureSpec(
         "surrogate",
@@ -119,6 +131,7 @@ FIGURES = {
         ("sweep", "comparison"),
         "Error against the number of terms: the median over seeds, in a band from the least to the "
         "greatest. Other swept keys are at the values given at the top of the report.",
+        suits_a_field=False,
     ),
 }
 _ERROR_BY_KEY_CAPTION = (
@@ -152,6 +165,7 @@ def figure_files(
         name
         for name, spec in FIGURES.items()
         if spec.group in groups and all(map(is_met, spec.needs))
+        if spec.suits_a_field or not has("field")
     ]
     if "sweep" in groups:
         names += _figures_against_keys(swept, has)

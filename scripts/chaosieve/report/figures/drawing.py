@@ -14,12 +14,22 @@ from matplotlib import rc_context, rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from chaosieve.report.figures import bode, galerkin, measures, selection, sobol, statistics, sweep
+from chaosieve.report.figures import (
+    bode,
+    field,
+    galerkin,
+    measures,
+    selection,
+    sobol,
+    statistics,
+    sweep,
+)
 from chaosieve.report.figures.catalogue import ERROR_BY_KEY, YIELD_BY_KEY
 from chaosieve.report.figures.fonts import fonts_for, non_ascii_characters
 from chaosieve.report.figures.layout import axes_provider
 from chaosieve.report.figures.style import RC_PARAMS
 from chaosieve.results.atomic import atomic_path
+from chaosieve.results.field import of_worst_outputs
 
 # A panel on a new pyplot figure is this much wider than a saved one: Matplotlib's default fonts are
 # larger than those of `RC_PARAMS`.
@@ -41,6 +51,8 @@ _FROM_ONE_DATASET: dict[str, tuple[Callable[[Any], Figure], str]] = {
     "measure_shares": (measures.draw_shares, "measures"),
     "sweep_errors": (sweep.draw_errors, "sweep"),
 }
+# The figures that show a field's worst outputs, where others show its first.
+_OF_THE_WORST_OUTPUTS = ("fig2_statistics", "quantile_bands", "sobol_indices")
 
 
 def save_figures(paths: Sequence[Path], sources: Mapping[str, Any]) -> None:
@@ -50,9 +62,17 @@ def save_figures(paths: Sequence[Path], sources: Mapping[str, Any]) -> None:
     """
     fonts = fonts_for(non_ascii_characters(sources.values()))
     style = RC_PARAMS | {"font.family": fonts.families}
+    of_worst = _of_worst_outputs(sources)
     for name in dict.fromkeys(path.stem for path in paths):
+        shown = of_worst if name in _OF_THE_WORST_OUTPUTS else sources
         with rc_context(style):
-            _save(_draw(name, sources), [path for path in paths if path.stem == name])
+            _save(_draw(name, shown), [path for path in paths if path.stem == name])
+
+
+def _of_worst_outputs(sources: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The sources of the statistics' figures, which of a field show the worst outputs."""
+    stems = [stem for stem in ("statistics", "surrogate", "comparison") if stem in sources]
+    return {**sources, **of_worst_outputs({stem: sources[stem] for stem in stems})}
 
 
 def draw_on_axes(name: str, sources: Mapping[str, Any], axes: list[Axes] | None) -> list[Axes]:
@@ -100,6 +120,8 @@ def _draw(name: str, sources: Mapping[str, Any]) -> Figure:
         from chaosieve.report.figures.configuration import draw_configuration
 
         return draw_configuration(sources["model"])
+    if name == "field":
+        return field.draw_field(sources["statistics"], sources["surrogate"], sources["comparison"])
     if name == "accuracy":
         return selection.draw_accuracy(sources["comparison"], sources["basis"])
 

@@ -46,6 +46,8 @@ _CURES_FOR_LIMITS = {
     "`basis.degree`",
     Ending.MAX_SIZE: "It has the {terms} terms of `basis.max_size`. Raise or remove that key",
     Ending.MAX_TERMS: "It needs more terms than `selection.max_terms`. Raise or remove that key",
+    Ending.MODES: "The field's modes do not hold it: the runs drift out of phase, or it is so "
+    "small that it holds the solver's noise. Shorten the run, or leave out such outputs",
 }
 
 
@@ -104,6 +106,8 @@ def warn_of_missed_accuracy(
 
 def _what_comes_from_runs(statistics: Dataset) -> str:
     """A sentence to append. Sobol shares come only from runs made anew for the statistics."""
+    if "quantiles" not in statistics:  # a large field
+        return " The mean and deviation come from runs instead."
     if "sobol_error" in statistics:
         return " The mean, deviation, bands and Sobol shares come from runs instead."
     return " The mean, deviation and bands come from runs instead."
@@ -223,7 +227,8 @@ def _cure_for_stall(grown_basis: Dataset, surrogate: Dataset, cv_is_confirmed: b
     )
     times = surrogate["time"].values
     # `holds_until` is the latest end of a run that meets the aim by cross-validation; 0 if none.
-    end = float(grown_basis["holds_until"]) if cv_is_confirmed else 0.0
+    # A field has no such end.
+    end = float(grown_basis.get("holds_until", 0.0)) if cv_is_confirmed else 0.0
     if len(times) > _SHORTEST_ADVISED_RUN and end >= times[_SHORTEST_ADVISED_RUN]:
         return f"{cause} Up to `time.end: {end:.3g}` it holds. Shorten the run to that"
     return f"{cause} Narrow the distributions"

@@ -91,7 +91,7 @@ def take_new_runs_for_accuracy(
     accuracy = settings.accuracy
     assert accuracy is not None
     is_missed = comparison["accuracy_reached"].values == 0
-    is_biased = bias > max(accuracy / 2, _LEAST_BIAS)
+    is_biased = bias > tolerated_bias(accuracy)
     has_wrong_band = _refuted_bands(settings, surrogate, holdout)
     needs_runs = is_missed | has_wrong_band | is_biased
     if not needs_runs.any():
@@ -99,11 +99,7 @@ def take_new_runs_for_accuracy(
     if settings.limits_calls:  # the model is a function whose calls `sampling.count` caps
         return None
 
-    to_run = settings
-    if _reduced_model_is_accurate(comparison, needs_runs, accuracy):
-        to_run = with_reduced_model(settings, reduced)
-    if to_run is not settings and _reduced_model_hides_failures(settings, to_run, holdout):
-        to_run = settings
+    to_run = model_for_new_runs(settings, needs_runs, comparison, holdout, reduced)
     source = source_of_runs(settings, to_run)
     if source is None:  # the model is known only by stored runs
         return None
@@ -120,12 +116,39 @@ def take_new_runs_for_accuracy(
     if not needs_runs.any():
         return "full"
 
-    aims = np.where(needs_runs, min(accuracy / 2, _LARGEST_AIM), np.inf)
+    aims = np.where(needs_runs, sampling_aim(accuracy), np.inf)
     estimates = _estimate(source, to_run, surrogate, aims)
     beats_the_runs = errors < estimates.error
     runs_are_better = (is_missed & ~beats_the_runs) | (is_biased & (bias > estimates.error))
     _overwrite(statistics, estimates, has_wrong_band | runs_are_better)
     return "full" if to_run is settings else "reduced"
+
+
+def tolerated_bias(accuracy: float) -> float:
+    """The bias above which a study with this `accuracy` takes new runs."""
+    return max(accuracy / 2, _LEAST_BIAS)
+
+
+def sampling_aim(accuracy: float) -> float:
+    """The sampling error at which the new runs of a study with this `accuracy` aim."""
+    return min(accuracy / 2, _LARGEST_AIM)
+
+
+def model_for_new_runs(
+    settings: Settings,
+    needs_runs: Array,
+    comparison: Dataset,
+    holdout: Dataset | None,
+    reduced: Dataset | None,
+) -> Settings:
+    """The settings with the reduced model if it can serve the outputs that `needs_runs` marks."""
+    assert settings.accuracy is not None
+    if not _reduced_model_is_accurate(comparison, needs_runs, settings.accuracy):
+        return settings
+    to_run = with_reduced_model(settings, reduced)
+    if to_run is not settings and _reduced_model_hides_failures(settings, to_run, holdout):
+        return settings
+    return to_run
 
 
 def _refuted_bands(settings: Settings, surrogate: Dataset, holdout: Dataset | None) -> Array:

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from chaosieve.chaos.field.modes import MOST_SINGLE_OUTPUTS
 from chaosieve.chaos.selection.registry import METHODS
 from chaosieve.chaos.sieve.runs import RUNS_FOR_A_TERM
 from chaosieve.model.polynomials.indices import total_degree_size
@@ -25,6 +26,8 @@ from chaosieve.study.study_file.study_schema import BasisChoice, StudyFile
 # from sizes, never timed. A rule of thumb: more would slow each study, and less test it poorly.
 _HOLDOUT_WORK = 6.0
 _FEWEST_HOLDOUT_RUNS = 32  # however dear, if they fit in memory: fewer say little about the error
+_FEWEST_FIELD_RUNS = 6  # held out from a field, whose surrogate is tested on further runs
+_HELD_OUT_FIELD_VALUES = 2e6  # in those runs, if that allows more of them: 16 MB
 _USUAL_BASIS_SIZE = 800  # polynomials that estimates of time and memory expect the sieve to keep
 _USUAL_DEGREE = 12  # with few parameters, those estimates expect every polynomial up to this degree
 _UNREACHABLE_ERROR = 1e-10  # a spread error; the basis then grows as far as its runs allow
@@ -40,7 +43,8 @@ def with_expected_counts(study: StudyFile, model: Model) -> StudyFile:
     times = study.time.points if study.time else 1
     storable_runs = most_stored_runs(times * max(len(model.outputs), 1))
     changes: dict[str, object] = {"galerkin": study.galerkin and _asks_for_galerkin(study)}
-    if not study.sampling.sets("count"):
+    is_field = shares_one_fit(study, model)
+    if not study.sampling.sets("count") and not is_field:
         expected = int(RUNS_FOR_A_TERM * expected_basis_size(study, model))
         count = max(min(expected, storable_runs), 2)
         changes["sampling"] = study.sampling.model_copy(update={"count": count})
@@ -51,8 +55,28 @@ def with_expected_counts(study: StudyFile, model: Model) -> StudyFile:
         # No more than the default count, nor than half the runs that a job may hold in memory.
         most = max(min(study.validation.count, storable_runs // 2), 2)
         count = int(np.clip(_HOLDOUT_WORK / run_work, _FEWEST_HOLDOUT_RUNS, most))
+        if is_field:
+            small_enough = int(_HELD_OUT_FIELD_VALUES / times / len(model.outputs))
+            count = min(count, max(small_enough, _FEWEST_FIELD_RUNS))
         changes["validation"] = study.validation.model_copy(update={"count": count})
     return study.model_copy(update=changes)
+
+
+def shares_one_fit(study: StudyFile, model: Model) -> bool:
+    """Whether the outputs are a field that is fitted as a whole, on its modes.
+
+    That takes an `accuracy` which is free to choose the runs and the terms. No outputs of those
+    runs are stored, so nothing else may need them: no other method, and no measure of a function.
+    """
+    if len(model.outputs) <= MOST_SINGLE_OUTPUTS or not study.accuracy:
+        return False
+    fixes_the_fit = (
+        study.sampling.sets("count") or study.sampling.points or study.selection.max_terms
+    )
+    has_other_methods = any(name != "sieve" for name in study.selection.methods or ())
+    has_galerkin = study.galerkin and _asks_for_galerkin(study)
+    measures_a_black_box = study.measures and model.system is None
+    return not (fixes_the_fit or has_other_methods or has_galerkin or measures_a_black_box)
 
 
 def _asks_for_galerkin(study: StudyFile) -> bool:
@@ -88,7 +112,9 @@ def with_open_choices(settings: Settings, written: StudyFile) -> Settings:
     return replace(
         settings,
         galerkin=None if may_only_guide else settings.galerkin,
-        basis=_growth_limits(written.basis),
+        basis=replace(
+            _growth_limits(written.basis), of_a_field=shares_one_fit(written, settings.model)
+        ),
         sampling=_open_sampling(settings, written),
         selection=selection,
     )

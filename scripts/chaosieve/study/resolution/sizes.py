@@ -8,8 +8,9 @@ names the study in messages.
 
 from math import ceil
 
+from chaosieve.chaos.sieve.runs import RUNS_FOR_A_TERM
 from chaosieve.study.model_file.model import Model
-from chaosieve.study.resolution.accuracy import expected_basis_size
+from chaosieve.study.resolution.accuracy import expected_basis_size, shares_one_fit
 from chaosieve.study.resolution.given_runs import GivenRuns
 from chaosieve.study.resolution.methods import is_sieved
 from chaosieve.study.sections import DEFAULT_TERMS, RunSet
@@ -19,6 +20,16 @@ from chaosieve.support import limits
 from chaosieve.support.errors import InputError
 
 _OR_SET_ACCURACY = "or `accuracy: 1%`, which grows a basis of its own."
+_FIT_AS_A_FIELD = (
+    "For so many outputs, set `accuracy: 1%`, and leave out `sampling.count`, `sampling.points`, "
+    "`validation.count`, `selection`, `norms` and `galerkin`."
+)
+# Times by outputs of a field. A job holds a few tens of such arrays.
+_MOST_FIELD_VALUES = 20_000_000
+# Runs that an `accuracy` must be able to store, if each output of a field has a fit of its own.
+_FEWEST_STORED_RUNS = 1024
+# Runs that a frequency response takes at least, unless the study gives their count.
+_FEWEST_RESPONSE_RUNS = 128
 
 
 def basis_size(study: StudyFile, model: Model, source: str) -> int:
@@ -73,6 +84,9 @@ def sizes_within_limits(
 ) -> Sizes:
     """All sizes of a study whose basis has that many `polynomials`."""
     samples = _run_count(study, given, "sampling")
+    is_one_fit = shares_one_fit(study, model)
+    if is_one_fit:
+        samples = int(RUNS_FOR_A_TERM * polynomials)
     sizes = Sizes(
         parameters=len(model.parameters),
         states=model.system.states if model.system else 0,
@@ -82,14 +96,19 @@ def sizes_within_limits(
         samples=samples,
         holdout=_holdout_count(study, model, given, source),
         terms=study.selection.max_terms or min(DEFAULT_TERMS, polynomials, samples),
+        has_band=study.frequency_response is not None,
     )
     if sizes.samples < 2:
         raise InputError(f"{source}: sampling.points: give at least 2 points.")
     # The sieve keeps its basis within what the runs and the memory allow.
-    is_unsieved = not is_sieved(study, model)
-    if is_unsieved:
+    if not is_sieved(study, model):
         _require_room_for_terms(sizes, source)
-    _require_storable(sizes, is_unsieved, source)
+    if is_one_fit:
+        _require_storable_field(sizes, source)
+    else:
+        _require_storable(study, model, sizes, source)
+    if sizes.is_field:
+        _require_storable_response(study, model, source)
     _require_few_chunks(study, sizes, source)
     return sizes
 
@@ -124,20 +143,55 @@ def _require_room_for_terms(sizes: Sizes, source: str) -> None:
             )
 
 
-def _require_storable(sizes: Sizes, is_unsieved: bool, source: str) -> None:
+def _require_storable(study: StudyFile, model: Model, sizes: Sizes, source: str) -> None:
     """Refuses runs or coefficients that would make too large an array."""
     rows_by_key = {"sampling.count": sizes.samples, "validation.count": sizes.holdout}
     cure = "Lower it, or `time.points`."
-    if is_unsieved:
+    if not is_sieved(study, model):
         rows_by_key["basis.degree"] = sizes.basis
         cure += " With `accuracy: 1%` and without that key, chaosieve chooses it."
+    if sizes.is_field and (model.system or model.function):
+        if study.accuracy and not study.sampling.points:
+            rows_by_key["accuracy"] = _FEWEST_STORED_RUNS
+        can_share_a_fit = model.system or not study.measures
+        cure = _FIT_AS_A_FIELD if can_share_a_fit else "Keep only the outputs that are measured."
     for key, rows in rows_by_key.items():
-        entries = rows * sizes.run_values  # a row has a value for each time and output
-        if entries > limits.ARRAY_ENTRIES:
-            raise InputError(
-                f"{source}: {key}: a result would hold {entries:,} values, above the limit of "
-                f"{limits.ARRAY_ENTRIES:,}. {cure}"
-            )
+        # A row has a value for each time and output.
+        _require_few_entries(rows * sizes.run_values, f"{source}: {key}", cure)
+
+
+def _require_storable_field(sizes: Sizes, source: str) -> None:
+    """Refuses a field that is fitted as a whole, if one run or the held-out ones are too large."""
+    if sizes.run_values > _MOST_FIELD_VALUES:
+        raise InputError(
+            f"{source}: time.points: {sizes.outputs:,} outputs at {sizes.times:,} times are over "
+            f"{_MOST_FIELD_VALUES:,} values. Lower it to {_MOST_FIELD_VALUES // sizes.outputs:,}, "
+            "or keep fewer outputs."
+        )
+    _require_few_entries(
+        sizes.holdout * sizes.run_values, f"{source}: validation", "Hold out fewer runs."
+    )
+
+
+def _require_storable_response(study: StudyFile, model: Model, source: str) -> None:
+    """Refuses a frequency response whose runs would not fit in memory together."""
+    band = study.frequency_response
+    if band is None:
+        return
+    values_in_a_run = band.points * len(model.outputs) * len(model.response_inputs)
+    _require_few_entries(
+        (band.count or _FEWEST_RESPONSE_RUNS) * values_in_a_run,
+        f"{source}: frequency_response",
+        "Lower its `points` or its `count`, or keep fewer outputs.",
+    )
+
+
+def _require_few_entries(entries: int, where: str, cure: str) -> None:
+    if entries > limits.ARRAY_ENTRIES:
+        raise InputError(
+            f"{where}: a result would hold {entries:,} values, above the limit of "
+            f"{limits.ARRAY_ENTRIES:,}. {cure}"
+        )
 
 
 def _require_few_chunks(study: StudyFile, sizes: Sizes, source: str) -> None:

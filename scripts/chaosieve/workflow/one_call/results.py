@@ -17,11 +17,13 @@ from chaosieve.report.figures.catalogue import FIGURES, figure_files
 from chaosieve.report.notes import study_notes
 from chaosieve.report.summary import summary_text
 from chaosieve.results.expansion import surrogate_of
+from chaosieve.results.field import is_field, of_outputs, of_worst_outputs
 from chaosieve.results.netcdf import save_result, stored_warnings
 from chaosieve.results.variables import names_of
 from chaosieve.study.expected_results import GALERKIN_RESULTS
 from chaosieve.study.study import Study
 from chaosieve.support.errors import InputError
+from chaosieve.support.wording import join_first_few
 
 # The stems of all result files that `save` may write.
 _RESULTS = (
@@ -42,6 +44,10 @@ _RESULTS = (
 _DRAWN_RESULTS = ("norms", "comparison", "surrogate", "statistics", "response", "measures")
 # The groups in `FIGURES` that are drawn, as far as the study has the results for them.
 _FIGURE_GROUPS = ("model", "selection", "surrogate", "answer")
+# `plot` draws the first of these that the study has, unless it is given a name.
+_DEFAULT_FIGURES = ("quantile_bands", "bode", "histograms")
+# More names than this would bury a message.
+_MOST_CHOICES_LISTED = 30
 
 
 class Results(Mapping[str, Dataset]):
@@ -95,22 +101,17 @@ class Results(Mapping[str, Dataset]):
     def plot(self, name: str | None = None, ax: Any = None, output: str | None = None) -> Any:
         """The axes on which the figure `name` has been drawn: `ax`, or a new pyplot figure's.
 
-        It shows one `output`, by default the first. A figure with several panels takes a sequence
-        of axes, and draws as many panels as there are axes. The default figure is "quantile_bands",
-        or "bode" for a study without `time`.
+        It shows one `output`: by default the first, or in a field that with the largest peak. A
+        figure with several panels takes a sequence of axes, and draws as many panels as there are
+        axes. The default is "quantile_bands"; without `time`, "bode" or else "histograms".
         """
         from chaosieve.report.figures.drawing import draw_on_axes
 
-        in_time = "surrogate" in self
-        outputs = names_of(self["surrogate" if in_time else "response"], "output")
-        name = name or ("quantile_bands" if in_time else "bode")
-        output = output or outputs[0]
+        name = name or next(figure for figure in _DEFAULT_FIGURES if figure in self.figures)
         _require_known(name, self.figures)
-        _require_known(output, outputs)
-        sources = {
-            stem: result.sel(output=[output]) if "output" in result.dims else result
-            for stem, result in self._drawn_results().items()
-        }
+        sources = self._drawn_results()
+        if name != "field":
+            sources = of_outputs(sources, [self._output_to_plot(output)])
         axes = draw_on_axes(name, sources, None if ax is None else list(np.ravel(ax)))
         return axes[0] if len(axes) == 1 else axes
 
@@ -134,6 +135,18 @@ class Results(Mapping[str, Dataset]):
         write_report(place, self, figures, study.keys, self._name, study.notes, self._losses)
         return place / "report.html"
 
+    def _output_to_plot(self, given: str | None) -> str:
+        """The name of the output that a figure is to show. Raises InputError for an unknown one."""
+        outputs: Sequence[str] = self._study.model.outputs
+        if "statistics" in self:  # a black box may have its names from a file of values
+            outputs = names_of(self["statistics"], "output")
+        if given:
+            _require_known(given, outputs)
+            return given
+        if is_field(self):
+            outputs = names_of(of_worst_outputs(self)["statistics"], "output")
+        return outputs[0]
+
     def _drawn_results(self) -> dict[str, Dataset]:
         """The datasets that figures need, by their stems."""
         # "sieve" is the selection method that grows its basis in rounds.
@@ -141,13 +154,17 @@ class Results(Mapping[str, Dataset]):
         return {name: self[name] for name in names if name in self}
 
     def _figure_files(self) -> list[str]:
-        return figure_files(_FIGURE_GROUPS, self.__contains__, self._study.model.system)
+        def has(name: str) -> bool:
+            return is_field(self) if name == "field" else name in self
+
+        return figure_files(_FIGURE_GROUPS, has, self._study.model.system)
 
 
 def _require_known(given: object, known: Sequence[str]) -> None:
     if not isinstance(given, str) or given not in known:
         hint = did_you_mean(str(given), known)
-        raise InputError(f"there is no '{given}'.{hint} Choose from {', '.join(known)}.")
+        choices = ", ".join(known) if len(known) <= _MOST_CHOICES_LISTED else join_first_few(known)
+        raise InputError(f"there is no '{given}'.{hint} Choose from {choices}.")
 
 
 def _remove_earlier_results(folder: Path) -> None:

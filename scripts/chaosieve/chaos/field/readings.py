@@ -1,0 +1,176 @@
+"""The runs of a field, as a few *readings* of which all its outputs are fixed combinations.
+
+The outputs y = C x + D u of a model with few states cost far more than those states. So the model
+is run for the states and inputs that its outputs read, and y = readings @ readout is formed only
+where it is needed. The readings of any other model are its outputs.
+
+An output's *spread* is the root of the time mean of its variance.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.runs.sampling.source import Source
+from chaosieve.support.arrays import Array, blocks
+from chaosieve.support.errors import ModelError
+
+ALL_RUNS_FAIL = "nearly all runs fail. Narrow the distributions under `parameters`."
+
+# Readings cost their number squared at each time, so more of them would save little.
+_MOST_READINGS = 400
+# The values of the runs that are held at once: 32 MB.
+_VALUES_IN_A_BATCH = 4e6
+# The share of the runs that a source may lose, unless it is lenient,
+_MOST_LOST_SHARE = 0.01
+# and the number that it may always lose.
+_LOSSES_ALWAYS_ALLOWED = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """A `source` of runs (sample, time, reading), and the `readout` (reading, output).
+
+    The readout is None if the readings are the outputs.
+    """
+
+    source: Source
+    readout: Array | None = None
+
+    def outputs(self, readings: Array, which: Array | slice = slice(None)) -> Array:
+        """The outputs at the positions `which`, from `readings` along a last axis."""
+        if self.readout is None:
+            return readings[..., which]
+        return np.tensordot(readings, self.readout[:, which], 1)
+
+    def of_outputs(self, which: Array) -> Source:
+        """A source of the outputs at the positions `which`."""
+        times = self.source.shape[0]
+
+        def run(points: Array) -> tuple[Array, dict[int, str]]:
+            y = np.empty((len(points), times, len(which)))
+            faults: dict[int, str] = {}
+            for batch in self._batches(len(points)):
+                readings, of_batch = self.source.run(points[batch])
+                y[batch] = self.outputs(readings, which)
+                faults |= {batch.start + row: fault for row, fault in of_batch.items()}
+            return y, faults
+
+        return replace(self.source, run=run, shape=(times, len(which)))
+
+    def in_batches(self, points: Array) -> Iterator[tuple[Array, dict[int, str], slice]]:
+        """For one batch of the `points` after another: its runs, their faults, and its rows."""
+        for batch in self._batches(len(points)):
+            yield *self.source.run(points[batch]), batch
+
+    def finite_runs(self, points: Array) -> Iterator[tuple[Array, Array]]:
+        """Batches of the runs that are finite, each with its rows of `points`.
+
+        Raises ModelError if more than a few are lost, unless the source is lenient.
+        """
+        losses_left = max(_MOST_LOST_SHARE * len(points), _LOSSES_ALWAYS_ALLOWED)
+        for readings, faults, batch in self.in_batches(points):
+            is_finite = np.isfinite(readings).all(axis=(1, 2))
+            losses_left -= np.count_nonzero(~is_finite)
+            if losses_left < 0 and not self.source.lenient:
+                raise ModelError(faults[int(is_finite.argmin())])
+            if is_finite.any():
+                rows = batch.start + np.flatnonzero(is_finite)
+                yield readings if is_finite.all() else readings[is_finite], rows
+
+    def _batches(self, count: int) -> list[slice]:
+        return blocks(count, _VALUES_IN_A_BATCH / np.prod(self.source.shape))
+
+
+class Frame:
+    """Orthonormal coordinates for the outputs over their `scales`, one for each reading.
+
+    With scales near the spreads, every output weighs the same in them, whatever its unit. Sums of
+    squares can then be taken in the coordinates, with no loss of the small outputs.
+    """
+
+    def __init__(self, readout: Array | None, scales: Array) -> None:
+        self.scales = scales
+        self._axes = None  # (output, coordinate)
+        if readout is not None:
+            self._axes, self._triangle = np.linalg.qr((readout / scales).T)
+            self._axes[~readout.any(axis=0)] = 0.0  # an output that is zero gets no rounding
+
+    def from_readings(self, readings: Array) -> Array:
+        """The coordinates of `readings`, along the last axis."""
+        if self._axes is None:
+            return readings / self.scales
+        return np.tensordot(readings, self._triangle.T, 1)
+
+    def from_outputs(self, y: Array) -> Array:
+        """The coordinates of outputs that some readings give, along the last axis."""
+        return y / self.scales if self._axes is None else y @ (self._axes / self.scales[:, None])
+
+    def to_outputs(self, coordinates: Array) -> Array:
+        """The inverse of `from_outputs`."""
+        return (coordinates if self._axes is None else coordinates @ self._axes.T) * self.scales
+
+    def squares(self, coordinates: Array) -> Array:
+        """Each output's sum of squares, in its own unit, over all but the last axis."""
+        rows = coordinates.reshape(-1, coordinates.shape[-1])
+        if self._axes is None:
+            return np.einsum("ro,ro->o", rows, rows) * self.scales**2
+        return squares_by_output(rows, self._axes.T) * self.scales**2
+
+
+def squares_by_output(rows: Array, modes: Array) -> Array:
+    """The sum of squares of each column of `rows` @ `modes`, without forming that product."""
+    squares = np.einsum("mo,mo->o", (rows.T @ rows) @ modes, modes)
+    return np.maximum(squares, 0.0)
+
+
+def qr_triangle(rows: Array) -> Array:
+    """R of `rows` = Q R, which has the same sums of squares in no more rows than columns."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))
+
+
+def split_outputs(system: RandomSystem) -> tuple[RandomSystem, Array | None]:
+    """The system whose outputs are the readings, and the readout; itself and None if too many.
+
+    With C = sum_k f_k(p) C_k, a reading is f_k(p) x_j for a column j that C_k uses. D gives more.
+    """
+    used = [
+        (name, monomial, term, np.unique(term.indices))
+        for name in ("C", "D")
+        for monomial, term in getattr(system, name).terms.items()
+    ]
+    count = sum(len(columns) for *_, columns in used)
+    if not 0 < count <= min(_MOST_READINGS, system.C.shape[0]):
+        return system, None
+
+    matrices = {
+        name: ParametricMatrix.zeros((count, getattr(system, name).shape[1])) for name in ("C", "D")
+    }
+    readout = []
+    first_row = 0
+    for name, monomial, term, columns in used:
+        rows = first_row + np.arange(len(columns))
+        shape = matrices[name].shape
+        picks = sparse.csr_array((np.ones(len(columns)), (rows, columns)), shape)
+        matrices[name] += ParametricMatrix.from_terms(shape, [(monomial, picks)])
+        readout.append(term[:, columns].toarray().T)
+        first_row += len(columns)
+    return replace(system, C=matrices["C"], D=matrices["D"]), np.vstack(readout)
+
+
+def with_fitted_readings(system: RandomSystem, readout: Array) -> RandomSystem:
+    """The system whose outputs are the readings that best give those of `system`, by `readout`.
+
+    It lets a full model repeat a run for the reduced one whose readout that is.
+    """
+    sizes = np.linalg.norm(readout, axis=0)
+    sizes[sizes == 0] = 1.0
+    combinations = sparse.csr_array(np.linalg.pinv((readout / sizes).T) / sizes)
+    c, d = (
+        matrix.two_sided_product(combinations, sparse.eye_array(matrix.shape[1]))
+        for matrix in (system.C, system.D)
+    )
+    return replace(system, C=c, D=d)

@@ -1,0 +1,94 @@
+"""The content of comparison.nc for a field: each output's error, in two levels.
+
+The surrogate is tested on many fresh runs of the model that it was fitted to, which may be a
+reduced one. That model is tested on the few held-out runs of the true one. A *spread error* is a
+root-mean-square error over the output's standard deviation.
+"""
+
+import numpy as np
+from xarray import Dataset
+
+from chaosieve.chaos.field.fresh_runs import errors_on_fresh_runs
+from chaosieve.chaos.field.readings import Readings, squares_by_output
+from chaosieve.model.polynomials.statistics import time_weights
+from chaosieve.results.expansion import field_surrogate_of
+from chaosieve.results.variables import labelled_dataset
+from chaosieve.runs.sampling.designs import draw_points
+from chaosieve.stages.shared.field_readings import field_readings, fresh_run_count
+from chaosieve.stages.shared.reduced_model import with_reduced_model
+from chaosieve.study.settings import Settings
+from chaosieve.support.arrays import Array
+
+# Held-out runs that the fitted model repeats, which bounds the work of measuring its error.
+_MOST_REPEATED_RUNS = 100
+# So few true runs can miss where a reduced model errs most. So its error counts this many times in
+# the upper end of the interval.
+_MARGIN_ON_THE_MODEL_ERROR = 2.0
+# Beyond any batch in which held-out points are drawn, so that the fresh ones are others.
+_STREAM_OF_FRESH_RUNS = 10_000
+
+
+def check_field(
+    settings: Settings, fit: Dataset, holdout: Dataset | None, reduced: Dataset | None
+) -> Dataset:
+    """The errors of the field's surrogate, which is in `fit` (sieve.nc), and its verdicts.
+
+    The fit has a single form, so `q` has one value. The errors of the two levels add in squares:
+    a least-squares residual is orthogonal to what is smooth, as a reduced model's error is.
+    """
+    assert settings.accuracy is not None
+    to_run = with_reduced_model(settings, reduced)
+    readings = field_readings(settings, to_run)
+    surrogate = field_surrogate_of(fit)
+    _, coefficients, _, output_modes = surrogate.factors
+    points = draw_points(
+        surrogate.basis.parameters,
+        fresh_run_count(readings),
+        settings.seed,
+        purpose="holdout",
+        batch=_STREAM_OF_FRESH_RUNS,
+    )
+    variances = squares_by_output(coefficients.reshape(-1, len(output_modes)), output_modes)
+    floors = fit["least_spread"].values
+    test = errors_on_fresh_runs(surrogate, readings, points, np.sqrt(variances), floors)
+
+    is_reduced = reduced is not None and to_run is not settings
+    model_errors = np.zeros(len(floors))
+    if holdout is not None:
+        model_errors = _errors_on_true_runs(readings, holdout) / test.spreads
+    if reduced is not None and is_reduced and (holdout is None or np.isnan(model_errors).any()):
+        model_errors = reduced["reduced_spread_error"].values
+    model_errors = np.nan_to_num(model_errors)
+
+    errors = np.hypot(test.errors, model_errors)
+    cv_errors = surrogate.estimated_spread_error
+    terms = len(surrogate.basis)
+    variables = {
+        "cv_spread_error": cv_errors[None, None],
+        "holdout_spread_error": errors[None, None],
+        "surrogate_spread_error": errors,
+        "surrogate_spread_error_lower": test.lower,
+        "surrogate_spread_error_upper": np.hypot(
+            test.upper, _MARGIN_ON_THE_MODEL_ERROR * model_errors
+        ),
+        "reduced_spread_error": model_errors if is_reduced else None,
+        "surrogate_terms": np.full(len(errors), terms),
+        "accuracy_reached": (np.maximum(errors, cv_errors) <= settings.accuracy).astype(np.int8),
+        "required_accuracy": settings.accuracy,
+        "aim": fit["aim"].values,
+        "fresh_runs": test.runs,
+    }
+    coordinates = {"method": ["sieve"], "q": [terms], "output": surrogate.outputs}
+    return labelled_dataset(coordinates, variables)
+
+
+def _errors_on_true_runs(readings: Readings, holdout: Dataset) -> Array:
+    """Each output's root-mean-square error of the model behind the `readings`; NaN without runs."""
+    y = holdout["y"].values
+    weights = time_weights(holdout["time"].values)
+    mean_squares = []
+    for runs, _, batch in readings.in_batches(holdout["parameters"].values[:_MOST_REPEATED_RUNS]):
+        for run, true_run in zip(runs, y[batch], strict=True):
+            if np.isfinite(run).all():
+                mean_squares.append(weights @ (readings.outputs(run) - true_run) ** 2)
+    return np.sqrt(np.mean(mean_squares, axis=0)) if mean_squares else np.full(y.shape[2], np.nan)
