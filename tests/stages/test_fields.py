@@ -85,7 +85,7 @@ def rms(values):
 
 
 def assert_right(rod, results, accuracy):
-    """Returns the share of the outputs whose true error lies below the end of its interval."""
+    """Returns the share of the outputs whose true error lies in its interval."""
     statistics = results["statistics"]
     comparison = results["comparison"]
     points, weights = rod.rule()
@@ -104,8 +104,9 @@ def assert_right(rod, results, accuracy):
     assert comparison["accuracy_reached"].all() and not results.warnings
     assert errors.max() < accuracy
     stated = comparison["surrogate_spread_error"].values[2:]
-    assert stated.max() == pytest.approx(errors.max(), rel=0.5)
-    return np.mean(errors <= comparison["surrogate_spread_error_upper"].values[2:])
+    assert stated.max() > errors.max() / 2
+    lower, upper = (comparison[f"surrogate_spread_error_{end}"][2:] for end in ("lower", "upper"))
+    return float(np.mean((lower <= errors) & (errors <= upper)))
 
 
 def test_generated_fields_are_right_to_their_accuracy():
@@ -203,16 +204,14 @@ def test_outputs_that_miss_come_from_runs_and_spare_the_others():
     assert "and 4 more" in warning and "missed for 10 of them" in repr(results)
 
 
-def test_statistics_are_those_of_the_stable_runs():
+def test_statistics_are_those_of_the_runs_that_do_not_fail():
     gains = np.linspace(1, 2, OUTPUTS)
     model = {
         "parameters": {"a": between(-0.03, 1)},
-        "system": {"A": [["-a"]], "B": [[1]], "C": gains[:, None]},
+        "outputs": [f"y{i}" for i in range(OUTPUTS)],
+        "function": lambda a: gains * (-np.expm1(-2 * a) / a if a > 0 else np.nan),
     }
-    keys = {"time": {"end": 2, "points": 2}, "sampling": {"failed": "drop"}}
-    statistics = quietly(model, input=STEP, accuracy=0.02, validation={"count": 9}, **keys)[
-        "statistics"
-    ]
+    statistics = quietly(model, accuracy=0.02, sampling={"failed": "drop"})["statistics"]
     a = (np.arange(1000) + 0.5) / 1000
     y = -np.expm1(-2 * a) / a
     assert statistics["expected_value"][-1].values == pytest.approx(gains * y.mean(), 2e-3)

@@ -56,8 +56,10 @@ def check_field(
     model_errors = np.zeros(len(floors))
     if holdout is not None:
         model_errors = _errors_on_true_runs(readings, holdout) / test.spreads
-    if reduced is not None and is_reduced and (holdout is None or np.isnan(model_errors).any()):
-        model_errors = reduced["reduced_spread_error"].values
+    if reduced is not None and is_reduced:
+        # The reduction has a test of its own, which knows no floor under a spread.
+        own_errors = np.where(test.spreads > floors, reduced["reduced_spread_error"].values, 0.0)
+        model_errors = np.fmax(model_errors, own_errors)
     model_errors = np.nan_to_num(model_errors)
 
     errors = np.hypot(test.errors, model_errors)
