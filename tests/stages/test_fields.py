@@ -218,6 +218,19 @@ def test_statistics_are_those_of_the_runs_that_do_not_fail():
     assert statistics["standard_deviation"][-1].values == pytest.approx(gains * y.std(), 5e-3)
 
 
+def test_the_users_own_runs_can_refute_a_field(tmp_path):
+    (tmp_path / "corners.csv").write_text("a,b\n0.7,0.7\n0.7,1.3\n")
+    rod = Rod(4)
+    keys = {"time": {"end": 2, "points": 1}, "basis": {"degree": 2}, "input": STEP}
+    results = quietly(
+        rod.model, accuracy=0.05, validation={"points": tmp_path / "corners.csv"}, **keys
+    )
+    corners = [(0.7, 0.7), (0.7, 1.3)]
+    misfits = results.surrogate.predict(corners) - rod.exact(corners, [2.0])
+    errors = rms(misfits[:, 0, 2:]) / results.surrogate.standard_deviation()[0, 2:]
+    assert results["comparison"]["surrogate_spread_error"][2:].values == pytest.approx(errors, 0.1)
+
+
 def test_a_full_model_can_give_the_readings_of_a_reduced_one(tmp_path):
     system = build_model(model_keys(Rod(6).model), tmp_path, None).system
     inner, readout = split_outputs(system)

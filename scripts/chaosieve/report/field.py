@@ -9,13 +9,14 @@ from collections.abc import Mapping
 import numpy as np
 import xarray
 
-from chaosieve.chaos.field.modes import LEAST_RELATIVE_SPREAD
+from chaosieve.chaos.field.thresholds import LEAST_RELATIVE_SPREAD
 from chaosieve.report.shares import largest_shares, shares_text
 from chaosieve.results.expansion import spread_errors
 from chaosieve.results.field import (
     is_field,
     output_units,
     peaks_and_spreads,
+    share_of_largest_spread,
     total_shares,
     worst_outputs,
 )
@@ -71,9 +72,8 @@ def _verdict(comparison: xarray.Dataset, statistics: xarray.Dataset) -> str:
     if not is_missed.any():
         return f"{accuracy} is reached for every output"
     text = f"{accuracy} is missed for {is_missed.sum():,} of them"
-    _, spreads = peaks_and_spreads(statistics)
-    share = spreads[is_missed].max() / (spreads.max() or 1.0)
-    if share < _TINY_SHARE and len(set(output_units(statistics))) == 1:
+    share = share_of_largest_spread(statistics)[is_missed].max()
+    if share < _TINY_SHARE:
         text += f", whose spreads are at most {share:.0e} of the largest"
     return text
 
@@ -100,6 +100,6 @@ def _floor_lines(statistics: xarray.Dataset, least_spreads: Array) -> list[str]:
     if not count:
         return []
     return [
-        f"constant or zero but for rounding: {count:,} of the outputs; their errors are shares of "
-        f"{LEAST_RELATIVE_SPREAD:.0e} of their size, and not of their spread"
+        f"constant or zero but for rounding: {count:,} of the outputs; for their errors, the "
+        f"spread counts as {LEAST_RELATIVE_SPREAD:.0e} of their size"
     ]

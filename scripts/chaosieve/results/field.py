@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray
 
-from chaosieve.chaos.field.modes import MOST_SINGLE_OUTPUTS
+from chaosieve.chaos.field.thresholds import MOST_SINGLE_OUTPUTS
 from chaosieve.chaos.surrogate import Surrogate
 from chaosieve.model.polynomials.statistics import QUANTILES, time_weights
 from chaosieve.results.expansion import (
@@ -55,6 +55,15 @@ def output_units(statistics: xarray.Dataset) -> Array:
     """Each output's unit, as the model states it; empty where it states none."""
     units = json.loads(statistics.attrs.get("axis_units", "{}"))
     return np.array([units.get(name, "") for name in names_of(statistics, "output")])
+
+
+def share_of_largest_spread(statistics: xarray.Dataset) -> Array:
+    """Each output's spread over the largest in its unit; 0 where that is 0."""
+    _, spreads = peaks_and_spreads(statistics)
+    distinct, unit_of_output = np.unique(output_units(statistics), return_inverse=True)
+    largest = np.full(len(distinct), np.finfo(float).tiny)
+    np.maximum.at(largest, unit_of_output, spreads)
+    return spreads / largest[unit_of_output]
 
 
 def worst_outputs(statistics: xarray.Dataset, errors: Array) -> dict[int, list[str]]:

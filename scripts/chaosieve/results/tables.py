@@ -11,6 +11,7 @@ from chaosieve.results.atomic import atomic_path
 # the dimensions of its tables, beside one for each key. `q` is the number of polynomials that a
 # selection method keeps, and a measure is a number read off each run, such as a peak.
 _ERROR_TABLE = ["method", "q", "output"]
+_FIELD_TABLE = ["output"]
 _MEASURE_TABLE = ["measure"]
 _RESPONSE_TABLE = ["quantile", "frequency", "output", "input"]
 # A spreadsheet may run a cell that starts with one of these as a formula.
@@ -40,10 +41,11 @@ def write_sweep_tables(paths: Sequence[Path], sweep: xarray.Dataset) -> None:
     """
     # A table is known by its first and last dimension: the measures have `quantile` too, but only a
     # response has `input`, and only the errors have `method`.
+    tables = [_ERROR_TABLE, _MEASURE_TABLE, _RESPONSE_TABLE]
+    if "fresh_runs" in sweep:  # the errors of a field have no method
+        tables.insert(1, _FIELD_TABLE)
     main_table = next(
-        table
-        for table in (_ERROR_TABLE, _MEASURE_TABLE, _RESPONSE_TABLE)
-        if table[0] in sweep.dims and table[-1] in sweep.dims
+        table for table in tables if table[0] in sweep.dims and table[-1] in sweep.dims
     )
     swept = [str(name) for name in sweep["failed"].dims]  # `failed` has one flag for each point
     for path, table in zip(paths, (main_table, _MEASURE_TABLE), strict=False):

@@ -92,6 +92,8 @@ def _sieve_a_field(settings: Settings, to_run: Settings, model_errors: Array) ->
     model = to_run.model
     readings = field_readings(settings, to_run)
     aim = aim_for_accuracy(settings.accuracy, fresh_run_count(readings), model.parameters)
+    # No fit can save an output at which the model itself misses the aim.
+    model_errors = np.where(model_errors < aim, model_errors, 0.0)
     goal = _goal(to_run, _fit_aims(aim, model_errors), settings.grid.times, len(model.outputs))
     return SieveResults(*fit_field(to_run, readings, goal, aim))
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from chaosieve.chaos.field.modes import MOST_SINGLE_OUTPUTS
+from chaosieve.chaos.field.thresholds import MOST_SINGLE_OUTPUTS
 from chaosieve.study.model_file.model import Model
 from chaosieve.study.sections import RunSet
 from chaosieve.study.settings import Settings

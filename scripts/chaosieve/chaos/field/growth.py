@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from chaosieve.chaos.field.modes import Modes
-from chaosieve.chaos.field.readings import Readings, qr_triangle, squares_by_output
+from chaosieve.chaos.field.readings import Readings
+from chaosieve.chaos.field.squares import mean_squares_by_output, qr_triangle, squares_by_output
 from chaosieve.chaos.selection.times import leading_directions
 from chaosieve.chaos.sieve.added_runs import sieve_with_added_runs
 from chaosieve.chaos.sieve.endings import Ending
@@ -21,7 +22,7 @@ from chaosieve.chaos.sieve.regression import Regression, regress
 from chaosieve.chaos.sieve.runs import Runs
 from chaosieve.model.polynomials.basis import Basis, Vandermonde
 from chaosieve.model.polynomials.indices import total_degree_size
-from chaosieve.support.arrays import Array, blocks
+from chaosieve.support.arrays import Array
 
 # Where each group starts, as a share of the outputs from the worst one on.
 _GROUP_STARTS = (0.0, 0.01, 0.05, 0.2, 0.5, 0.8)
@@ -32,8 +33,6 @@ _MOST_FIRST_TERMS = 70
 _DIRECTIONS = 24
 # The runs whose residuals give those directions, which may be rough.
 _RUNS_FOR_DIRECTIONS = 200
-# Numbers in an array for one block of outputs, to bound the memory.
-_ENTRIES_IN_A_BLOCK = 4e6
 # The modes are blamed for a miss if compression alone loses this share of the aim.
 _SHARE_LOST_BY_MODES = 0.5
 
@@ -67,7 +66,8 @@ def sieve_field(
     `design` names the kind of points; with None they are drawn to suit each basis.
     """
     aim = goal.aims.min()
-    source = modes.source_of_amplitudes(readings)
+    # To the sieve, the amplitudes are the curve of a single output.
+    source = readings.source_of(modes.amplitudes, (modes.shape[0] * modes.shape[1], 1))
     fitter = _Fitter(modes, aim)
     is_quadratic_small = total_degree_size(len(goal.parameters), 2) <= _MOST_FIRST_TERMS
     of_groups = replace(
@@ -95,20 +95,6 @@ def sieve_field(
         ],
         runs=runs,
     )
-
-
-def mean_squares_by_output(coefficients: Array, output_modes: Array) -> Array:
-    """The time mean of each squared coefficient, of shape (basis, output).
-
-    `coefficients` is (basis, time mode, output mode), and `output_modes` (mode, output).
-    """
-    terms, time_modes, _ = coefficients.shape
-    rows = coefficients.reshape(terms * time_modes, -1)
-    mean_squares = np.empty((terms, output_modes.shape[1]))
-    for block in blocks(output_modes.shape[1], _ENTRIES_IN_A_BLOCK / len(rows)):
-        of_outputs = (rows @ output_modes[:, block]).reshape(terms, time_modes, -1)
-        mean_squares[:, block] = np.einsum("bto,bto->bo", of_outputs, of_outputs)
-    return mean_squares
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,24 +8,20 @@ variance, so that neither its unit nor its size matters.
 
 import logging
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from chaosieve.chaos.field.readings import ALL_RUNS_FAIL, Frame, Readings, qr_triangle
+from chaosieve.chaos.field.readings import ALL_RUNS_FAIL, Frame, Readings
+from chaosieve.chaos.field.squares import qr_triangle
+from chaosieve.chaos.field.thresholds import LEAST_RELATIVE_SPREAD
 from chaosieve.model.polynomials.basis import Parameters
 from chaosieve.runs.sampling.designs import draw_points
-from chaosieve.runs.sampling.source import Source
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ModelError
 
 logger = logging.getLogger(__name__)
 
-# More outputs than this are a field. Fewer each get a fit of their own, and a place in the report.
-MOST_SINGLE_OUTPUTS = 100
-# The least spread, as a share of the size of the terms that add up to an output. Below it, an
-# output is constant or zero but for rounding.
-LEAST_RELATIVE_SPREAD = 1e-9
 # Stands for the spread of an output that is zero, so that any other value shows as an error.
 _SPREAD_OF_ZERO = 1e-100
 
@@ -95,21 +91,6 @@ class Modes:
         """The amplitudes (sample, time mode, output mode) of runs (sample, time, reading)."""
         by_time_mode = (self.in_time * self.root_weights.T) @ (readings - self.centre)
         return self.frame.from_readings(by_time_mode) @ self.in_frame.T
-
-    def source_of_amplitudes(self, readings: Readings) -> Source:
-        """A source whose runs are the amplitudes, as the curve of a single output."""
-        shape = int(np.prod(self.shape)), 1
-
-        def run(points: Array) -> tuple[Array, dict[int, str]]:
-            amplitudes = np.empty((len(points), *shape))
-            faults: dict[int, str] = {}
-            for runs, of_batch, batch in readings.in_batches(points):
-                with np.errstate(over="ignore", invalid="ignore"):  # a failed run stays not finite
-                    amplitudes[batch] = self.amplitudes(runs).reshape(-1, *shape)
-                faults |= {batch.start + row: fault for row, fault in of_batch.items()}
-            return amplitudes, faults
-
-        return replace(readings.source, run=run, shape=shape)
 
 
 def find_modes(

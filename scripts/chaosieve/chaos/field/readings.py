@@ -7,12 +7,13 @@ where it is needed. The readings of any other model are its outputs.
 An output's *spread* is the root of the time mean of its variance.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
+from chaosieve.chaos.field.squares import squares_by_output
 from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
 from chaosieve.runs.sampling.source import Source
 from chaosieve.support.arrays import Array, blocks
@@ -21,7 +22,7 @@ from chaosieve.support.errors import ModelError
 ALL_RUNS_FAIL = "nearly all runs fail. Narrow the distributions under `parameters`."
 
 # Readings cost their number squared at each time, so more of them would save little.
-_MOST_READINGS = 400
+_MOST_READINGS = 1000
 # The values of the runs that are held at once: 32 MB.
 _VALUES_IN_A_BATCH = 4e6
 # The share of the runs that a source may lose, unless it is lenient,
@@ -48,23 +49,23 @@ class Readings:
 
     def of_outputs(self, which: Array) -> Source:
         """A source of the outputs at the positions `which`."""
-        times = self.source.shape[0]
+        shape = self.source.shape[0], len(which)
+        return self.source_of(lambda readings: self.outputs(readings, which), shape)
+
+    def source_of(self, convert: Callable[[Array], Array], shape: tuple[int, int]) -> Source:
+        """A source whose runs are converted to this smaller `shape`, a batch at a time."""
 
         def run(points: Array) -> tuple[Array, dict[int, str]]:
-            y = np.empty((len(points), times, len(which)))
+            converted = np.empty((len(points), *shape))
             faults: dict[int, str] = {}
             for batch in self._batches(len(points)):
                 readings, of_batch = self.source.run(points[batch])
-                y[batch] = self.outputs(readings, which)
+                with np.errstate(over="ignore", invalid="ignore"):  # a failed run stays not finite
+                    converted[batch] = convert(readings).reshape(-1, *shape)
                 faults |= {batch.start + row: fault for row, fault in of_batch.items()}
-            return y, faults
+            return converted, faults
 
-        return replace(self.source, run=run, shape=(times, len(which)))
-
-    def in_batches(self, points: Array) -> Iterator[tuple[Array, dict[int, str], slice]]:
-        """For one batch of the `points` after another: its runs, their faults, and its rows."""
-        for batch in self._batches(len(points)):
-            yield *self.source.run(points[batch]), batch
+        return replace(self.source, run=run, shape=shape)
 
     def finite_runs(self, points: Array) -> Iterator[tuple[Array, Array]]:
         """Batches of the runs that are finite, each with its rows of `points`.
@@ -72,7 +73,8 @@ class Readings:
         Raises ModelError if more than a few are lost, unless the source is lenient.
         """
         losses_left = max(_MOST_LOST_SHARE * len(points), _LOSSES_ALWAYS_ALLOWED)
-        for readings, faults, batch in self.in_batches(points):
+        for batch in self._batches(len(points)):
+            readings, faults = self.source.run(points[batch])
             is_finite = np.isfinite(readings).all(axis=(1, 2))
             losses_left -= np.count_nonzero(~is_finite)
             if losses_left < 0 and not self.source.lenient:
@@ -119,17 +121,6 @@ class Frame:
         if self._axes is None:
             return np.einsum("ro,ro->o", rows, rows) * self.scales**2
         return squares_by_output(rows, self._axes.T) * self.scales**2
-
-
-def squares_by_output(rows: Array, modes: Array) -> Array:
-    """The sum of squares of each column of `rows` @ `modes`, without forming that product."""
-    squares = np.einsum("mo,mo->o", (rows.T @ rows) @ modes, modes)
-    return np.maximum(squares, 0.0)
-
-
-def qr_triangle(rows: Array) -> Array:
-    """R of `rows` = Q R, which has the same sums of squares in no more rows than columns."""
-    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 def split_outputs(system: RandomSystem) -> tuple[RandomSystem, Array | None]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chaosieve.chaos.field.readings import qr_triangle
+from chaosieve.chaos.field.squares import qr_triangle
 from chaosieve.chaos.surrogate import Surrogate
 from chaosieve.model.polynomials.basis import Basis, Vandermonde
 from chaosieve.support import limits

@@ -40,7 +40,8 @@ def draw_field(
     ranks = 1 + np.arange(len(order))
 
     size_ax.plot(ranks, peaks[order], color=BLUE, label="peak of the mean", **_DOTS)
-    size_ax.plot(ranks, spreads[order], color=VERMILION, label="spread", **_DOTS)
+    varying = np.where(spreads >= np.asarray(surrogate.get("least_spread", 0.0)), spreads, np.nan)
+    size_ax.plot(ranks, varying[order], color=VERMILION, label="spread", **_DOTS)
     units = set(output_units(statistics))
     size_ax.set_ylabel(axis_label("size", units.pop() if len(units) == 1 else "own unit"))
     use_log_scale(size_ax)

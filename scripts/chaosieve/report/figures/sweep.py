@@ -17,7 +17,6 @@ import xarray
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from chaosieve.chaos.field.modes import MOST_SINGLE_OUTPUTS
 from chaosieve.report.figures.catalogue import ERROR_BY_KEY, YIELD_BY_KEY, is_seed, name_against_key
 from chaosieve.report.figures.labels import as_label
 from chaosieve.report.figures.layout import FULL_WIDTH, ROW_HEIGHT, rows_by_output
@@ -35,7 +34,7 @@ _ERROR_LABELS = {
     "error": "distance from the Galerkin solution",
     "holdout_error": "held-out error",
     "cv_error": "cross-validated error",
-    "holdout_spread_error": "held-out spread error",
+    "surrogate_spread_error": "spread error of the worst output",
 }
 # Positive values of a key that span this factor, a decade, get a logarithmic axis.
 _MIN_LOG_RATIO = 10
@@ -72,16 +71,13 @@ def draw_error_against_key(sweep: xarray.Dataset, name: str) -> Figure:
     x = key_values if is_numeric else np.arange(len(key_values))
 
     along_key = _at_main_point(sweep, free=dimension)
-    if sweep.sizes["output"] > MOST_SINGLE_OUTPUTS:
-        errors = [name for name in along_key.data_vars if "error" in str(name)]
-        along_key = along_key[errors].max("output").expand_dims(output=["worst output"])
+    is_field = "method" not in sweep.dims  # which has a single fit
+    if is_field:
+        along_key = along_key[[error]].max("output").expand_dims(output=["field"])
     figure, rows = rows_by_output(along_key, columns=1, width=FULL_WIDTH)
     for (ax,), output in rows:
-        # The fit with all terms competes too. fmin skips its NaN where a method has no such fit.
-        least = xarray.ufuncs.fmin(output[error].min("q"), output.get(f"{error}_all_terms", np.nan))
-        for method in output["method"].values:
-            style = method_style(method) | {"marker": "."}
-            _plot_over_seeds(ax, x, least.sel({"method": method}), dimension, style)
+        for method, least in _least_errors(output, error).items():
+            _plot_over_seeds(ax, x, least, dimension, method_style(method) | {"marker": "."})
         if "galerkin_holdout_error" in output:
             style = {"color": "black", "linestyle": ":", "label": "Galerkin solution, no samples"}
             _plot_over_seeds(ax, x, output["galerkin_holdout_error"], dimension, style)
@@ -89,10 +85,20 @@ def draw_error_against_key(sweep: xarray.Dataset, name: str) -> Figure:
             _scale_numeric_axis(ax, x)
         else:
             ax.set_xticks(x, [as_label(value, _MAX_TICK_LENGTH) for value in key_values])
-        ax.set(xlabel=as_label(_key(sweep, dimension)), ylabel=f"least {_ERROR_LABELS[error]}")
+        ylabel = _ERROR_LABELS[error] if is_field else f"least {_ERROR_LABELS[error]}"
+        ax.set(xlabel=as_label(_key(sweep, dimension)), ylabel=ylabel)
         use_log_scale(ax)
         add_legend_beside(ax)
     return figure
+
+
+def _least_errors(output: xarray.Dataset, error: str) -> dict[str, xarray.DataArray]:
+    """For each method, the least `error` of any of its fits."""
+    if "method" not in output.dims:
+        return {"sieve": output[error]}
+    # The fit with all terms competes too. fmin skips its NaN where a method has no such fit.
+    least = xarray.ufuncs.fmin(output[error].min("q"), output[f"{error}_all_terms"])
+    return {method: least.sel({"method": method}) for method in output["method"].values}
 
 
 def _scale_numeric_axis(ax: Axes, values: Array) -> None:
@@ -191,10 +197,9 @@ def _is_numeric(key_values: xarray.DataArray) -> bool:
 
 def _error_against_model(sweep: xarray.Dataset) -> str:
     """The name of the error on held-out runs if there are any, else of the cross-validated one."""
-    # A field has only spread errors.
-    return next(
-        name for name in ("holdout_error", "cv_error", "holdout_spread_error") if name in sweep
-    )
+    if "method" not in sweep.dims:  # a field has only spread errors
+        return "surrogate_spread_error"
+    return "holdout_error" if "holdout_error" in sweep else "cv_error"
 
 
 def _at_main_point(sweep: xarray.Dataset, free: str = "") -> xarray.Dataset:

@@ -18,6 +18,7 @@ from chaosieve.chaos.sieve.endings import Ending, error_decay_rate
 from chaosieve.chaos.sieve.goal import LARGEST_FIT
 from chaosieve.model.polynomials.statistics import time_weights
 from chaosieve.results.expansion import spread_errors
+from chaosieve.results.field import is_field, share_of_largest_spread
 from chaosieve.stages.messages.cures import advice_on_more_runs, advice_on_truncation
 from chaosieve.study.settings import Settings
 from chaosieve.support.wording import format_percent, names_with_errors
@@ -32,6 +33,9 @@ _CONTRADICTING_RATIO = 1.25
 _ROOM_IN_ACCURACY = 2.0
 # An error below this share of the output's size may be lost in the rounding of the runs.
 _SOLVER_NOISE = 1e-8
+# In a field, a spread below this share of the largest may be lost in the errors of the solver or
+# of a reduced model, which follow the large outputs.
+_TINY_SPREAD = 1e-6
 # Time steps. A run that is shorter is not worth advising.
 _SHORTEST_ADVISED_RUN = 10
 
@@ -91,6 +95,7 @@ def warn_of_missed_accuracy(
     attainable = _ROOM_IN_ACCURACY * errors[missed].max()
     if cv_is_confirmed and attainable < 1:  # the mean alone has an error of 100%
         cure += f", or accept `accuracy: {format_percent(attainable)}`"
+    cure += _remark_on_a_tiny_output(statistics, worst)
     outputs = grown_basis["output"].values
     if len(missed) > 1:
         cure = f"For '{outputs[worst]}': {cure[0].lower()}{cure[1:]}"
@@ -101,6 +106,19 @@ def warn_of_missed_accuracy(
         names_with_errors({outputs[output]: errors[output] for output in missed}),
         cure,
         _what_comes_from_runs(statistics) if statistics["runs"][missed].all() else "",
+    )
+
+
+def _remark_on_a_tiny_output(statistics: Dataset, output: int) -> str:
+    """Sentences to append to the cure, if this output of a field is far below the others."""
+    if not is_field({"statistics": statistics}):
+        return ""
+    share = share_of_largest_spread(statistics)[output]
+    if share >= _TINY_SPREAD:
+        return ""
+    return (
+        f". But its spread is {share:.0e} of the largest, so it may hold only the solver's error. "
+        "If the input hardly reaches such outputs, leave them out of the model"
     )
 
 

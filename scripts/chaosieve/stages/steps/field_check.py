@@ -5,11 +5,17 @@ reduced one. That model is tested on the few held-out runs of the true one. A *s
 root-mean-square error over the output's standard deviation.
 """
 
+import warnings
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from xarray import Dataset
 
 from chaosieve.chaos.field.fresh_runs import errors_on_fresh_runs
-from chaosieve.chaos.field.readings import Readings, squares_by_output
+from chaosieve.chaos.field.readings import Readings
+from chaosieve.chaos.field.squares import squares_by_output
+from chaosieve.chaos.surrogate import ExtrapolationWarning
 from chaosieve.model.polynomials.statistics import time_weights
 from chaosieve.results.expansion import field_surrogate_of
 from chaosieve.results.variables import labelled_dataset
@@ -19,8 +25,6 @@ from chaosieve.stages.shared.reduced_model import with_reduced_model
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
 
-# Held-out runs that the fitted model repeats, which bounds the work of measuring its error.
-_MOST_REPEATED_RUNS = 100
 # So few true runs can miss where a reduced model errs most. So its error counts this many times in
 # the upper end of the interval.
 _MARGIN_ON_THE_MODEL_ERROR = 2.0
@@ -54,15 +58,19 @@ def check_field(
 
     is_reduced = reduced is not None and to_run is not settings
     model_errors = np.zeros(len(floors))
-    if holdout is not None:
-        model_errors = _errors_on_true_runs(readings, holdout) / test.spreads
     if reduced is not None and is_reduced:
         # The reduction has a test of its own, which knows no floor under a spread.
-        own_errors = np.where(test.spreads > floors, reduced["reduced_spread_error"].values, 0.0)
-        model_errors = np.fmax(model_errors, own_errors)
-    model_errors = np.nan_to_num(model_errors)
-
+        model_errors = np.where(test.spreads > floors, reduced["reduced_spread_error"].values, 0.0)
+        if holdout is not None:
+            on_true_runs = _errors_on(holdout, partial(_outputs_at, readings)) / test.spreads
+            model_errors = np.fmax(model_errors, on_true_runs)
     errors = np.hypot(test.errors, model_errors)
+    upper = np.hypot(test.upper, _MARGIN_ON_THE_MODEL_ERROR * model_errors)
+    if holdout is not None and settings.validation.points:  # the user's own test
+        with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+            errors = np.fmax(errors, _errors_on(holdout, surrogate.predict) / test.spreads)
+        upper = np.maximum(upper, errors)
+
     cv_errors = surrogate.estimated_spread_error
     terms = len(surrogate.basis)
     variables = {
@@ -70,9 +78,7 @@ def check_field(
         "holdout_spread_error": errors[None, None],
         "surrogate_spread_error": errors,
         "surrogate_spread_error_lower": test.lower,
-        "surrogate_spread_error_upper": np.hypot(
-            test.upper, _MARGIN_ON_THE_MODEL_ERROR * model_errors
-        ),
+        "surrogate_spread_error_upper": upper,
         "reduced_spread_error": model_errors if is_reduced else None,
         "surrogate_terms": np.full(len(errors), terms),
         "accuracy_reached": (np.maximum(errors, cv_errors) <= settings.accuracy).astype(np.int8),
@@ -84,13 +90,21 @@ def check_field(
     return labelled_dataset(coordinates, variables)
 
 
-def _errors_on_true_runs(readings: Readings, holdout: Dataset) -> Array:
-    """Each output's root-mean-square error of the model behind the `readings`; NaN without runs."""
-    y = holdout["y"].values
+def _outputs_at(readings: Readings, points: Array) -> Array:
+    return readings.outputs(readings.source.run(points)[0])
+
+
+def _errors_on(holdout: Dataset, predict: Callable[[Array], Array]) -> Array:
+    """Each output's root-mean-square error of `predict` on the held-out runs.
+
+    Runs that it cannot give do not count, and the errors are NaN if none is left.
+    """
     weights = time_weights(holdout["time"].values)
     mean_squares = []
-    for runs, _, batch in readings.in_batches(holdout["parameters"].values[:_MOST_REPEATED_RUNS]):
-        for run, true_run in zip(runs, y[batch], strict=True):
-            if np.isfinite(run).all():
-                mean_squares.append(weights @ (readings.outputs(run) - true_run) ** 2)
-    return np.sqrt(np.mean(mean_squares, axis=0)) if mean_squares else np.full(y.shape[2], np.nan)
+    for point, y in zip(holdout["parameters"].values, holdout["y"].values, strict=True):
+        misfit = predict(point[None])[0] - y
+        if np.isfinite(misfit).all():
+            mean_squares.append(weights @ misfit**2)
+    if not mean_squares:
+        return np.full(holdout.sizes["output"], np.nan)
+    return np.sqrt(np.mean(mean_squares, axis=0))

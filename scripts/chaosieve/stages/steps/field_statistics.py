@@ -15,8 +15,8 @@ import numpy as np
 from xarray import Dataset
 
 from chaosieve.chaos.field.fresh_runs import SEQUENCES, moments_from_runs
-from chaosieve.chaos.field.growth import mean_squares_by_output
-from chaosieve.chaos.field.readings import Readings, squares_by_output
+from chaosieve.chaos.field.readings import Readings
+from chaosieve.chaos.field.squares import mean_squares_by_output, squares_by_output
 from chaosieve.chaos.field.surrogate import FieldSurrogate
 from chaosieve.model.polynomials.basis import Vandermonde
 from chaosieve.model.polynomials.statistics import QUANTILES, sobol_indices, time_weights
@@ -24,9 +24,14 @@ from chaosieve.results.expansion import field_surrogate_of
 from chaosieve.results.field import DETAILS, details_of, worst_outputs
 from chaosieve.results.variables import labelled_dataset
 from chaosieve.runs.sampling.estimates import estimate_statistics
-from chaosieve.runs.sampling.work import FLOPS, affordable_run_count
+from chaosieve.runs.sampling.work import FLOPS, affordable_run_count, expected_run
 from chaosieve.stages.shared.field_readings import field_readings
-from chaosieve.stages.steps.new_runs import model_for_new_runs, sampling_aim, tolerated_bias
+from chaosieve.stages.steps.new_runs import (
+    model_for_new_runs,
+    reduced_model_misses,
+    sampling_aim,
+    tolerated_bias,
+)
 from chaosieve.study.sections import RunSet
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
@@ -39,6 +44,9 @@ _WORK_OF_NEW_RUNS = 12.0
 _FEWEST_NEW_RUNS = 1024
 # and no more than this, however cheap.
 _MOST_NEW_RUNS = 32_768
+# Nominal seconds. If the fewest runs of a full model take more, they are not made for the outputs
+# that its reduced model misses, which in a field are mostly those that the input hardly reaches.
+_MOST_WORK_OF_FULL_RUNS = 60.0
 # The factor on the runs while their error is too large. Each try starts anew, so they are few.
 _GROWTH_OF_NEW_RUNS = 4
 # The flops of dense products that take as long as adding one value of a run to the sums.
@@ -67,8 +75,12 @@ def field_statistics(
     errors = np.maximum(fresh_errors, field.estimated_spread_error)
     bias = _bias(field, run_sets["sampling"], floors)
     # What the surrogate's statistics may be off by, where that is too much; else 0.
+    is_missed = comparison["accuracy_reached"].values == 0
+    if "reduced_spread_error" in comparison and _has_dear_full_runs(reduced, len(field.times)):
+        # These keep the surrogate's statistics, with the warning of their miss.
+        is_missed &= ~reduced_model_misses(comparison, settings.accuracy)
     doubts = np.maximum(
-        np.where(comparison["accuracy_reached"].values, 0.0, errors),
+        np.where(is_missed, errors, 0.0),
         np.where(bias > tolerated_bias(settings.accuracy), bias, 0.0),
     )
     to_run = settings
@@ -99,6 +111,13 @@ def field_statistics(
         {f"worst_{name}": values for name, values in details.items()},
     )
     return result.assign(of_worst.data_vars)
+
+
+def _has_dear_full_runs(reduced: Dataset | None, times: int) -> bool:
+    """Whether the model behind the `reduced` one is too large to run for a few of its outputs."""
+    assert reduced is not None
+    work = expected_run(int(reduced["full_states"]), times, "auto")
+    return _FEWEST_NEW_RUNS * work > _MOST_WORK_OF_FULL_RUNS
 
 
 def _sobol_shares(field: FieldSurrogate, floors: Array) -> dict[str, Array]:

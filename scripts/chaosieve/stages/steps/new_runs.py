@@ -173,8 +173,12 @@ def _reduced_model_is_accurate(comparison: Dataset, needs_runs: Array, accuracy:
     """
     if "reduced_spread_error" not in comparison:
         return True
-    errors = comparison["reduced_spread_error"].values[needs_runs]
-    return not np.any(errors > max(accuracy, _TOLERATED_MODEL_ERROR))
+    return not reduced_model_misses(comparison, accuracy)[needs_runs].any()
+
+
+def reduced_model_misses(comparison: Dataset, accuracy: float) -> Array:
+    """For each output, whether the reduced model errs too much to make its new runs."""
+    return comparison["reduced_spread_error"].values > max(accuracy, _TOLERATED_MODEL_ERROR)
 
 
 def _reduced_model_hides_failures(

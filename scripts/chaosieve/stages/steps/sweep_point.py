@@ -15,7 +15,11 @@ _LEFT_OUT = ["readings", "kind", "unit", "source"]
 def merge_point_results(results: Sequence[Dataset]) -> Dataset:
     """One dataset from whichever of comparison.nc, response.nc and measures.nc the point has.
 
-    An attribute on which the files differ is dropped.
+    An attribute on which the files differ is dropped. So is a field's one method and size, which
+    would give each output a row for every size in the sweep.
     """
     kept = [result.drop_vars(_LEFT_OUT, errors="ignore") for result in results]
+    kept = [
+        result.drop_dims(["method", "q"]) if "fresh_runs" in result else result for result in kept
+    ]
     return merge(kept, join="outer", compat="no_conflicts", combine_attrs="drop_conflicts")

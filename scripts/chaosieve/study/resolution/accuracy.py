@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from chaosieve.chaos.field.modes import MOST_SINGLE_OUTPUTS
+from chaosieve.chaos.field.thresholds import MOST_SINGLE_OUTPUTS
 from chaosieve.chaos.selection.registry import METHODS
 from chaosieve.chaos.sieve.runs import RUNS_FOR_A_TERM
 from chaosieve.model.polynomials.indices import total_degree_size
@@ -27,7 +27,8 @@ from chaosieve.study.study_file.study_schema import BasisChoice, StudyFile
 _HOLDOUT_WORK = 6.0
 _FEWEST_HOLDOUT_RUNS = 32  # however dear, if they fit in memory: fewer say little about the error
 _FEWEST_FIELD_RUNS = 6  # held out from a field, whose surrogate is tested on further runs
-_HELD_OUT_FIELD_VALUES = 2e6  # in those runs, if that allows more of them: 16 MB
+_MOST_FIELD_RUNS = 100  # likewise; they test only a reduced model
+_HELD_OUT_FIELD_VALUES = 2e6  # in those runs, between these two counts: 16 MB
 _USUAL_BASIS_SIZE = 800  # polynomials that estimates of time and memory expect the sieve to keep
 _USUAL_DEGREE = 12  # with few parameters, those estimates expect every polynomial up to this degree
 _UNREACHABLE_ERROR = 1e-10  # a spread error; the basis then grows as far as its runs allow
@@ -57,7 +58,7 @@ def with_expected_counts(study: StudyFile, model: Model) -> StudyFile:
         count = int(np.clip(_HOLDOUT_WORK / run_work, _FEWEST_HOLDOUT_RUNS, most))
         if is_field:
             small_enough = int(_HELD_OUT_FIELD_VALUES / times / len(model.outputs))
-            count = min(count, max(small_enough, _FEWEST_FIELD_RUNS))
+            count = min(count, max(small_enough, _FEWEST_FIELD_RUNS), _MOST_FIELD_RUNS)
         changes["validation"] = study.validation.model_copy(update={"count": count})
     return study.model_copy(update=changes)
 
