@@ -15,6 +15,7 @@ from chaosieve.api import ChaosieveError, analyse, load_surrogate
 from chaosieve.chaos.field.readings import split_outputs, with_fitted_readings
 from chaosieve.cli.main import main
 from chaosieve.results.netcdf import read_result
+from chaosieve.stages.shared import field_readings
 from chaosieve.study.model_file.model import build_model
 from chaosieve.study.objects import model_keys
 from helpers import between, jobs_of
@@ -109,7 +110,9 @@ def assert_right(rod, results, accuracy):
     return float(np.mean((lower <= errors) & (errors <= upper)))
 
 
-def test_generated_fields_are_right_to_their_accuracy():
+def test_generated_fields_are_right_to_their_accuracy(monkeypatch):
+    # A large model affords only the fewest fresh runs, on which the intervals are least sure.
+    monkeypatch.setattr(field_readings, "_WORK_OF_FRESH_RUNS", 0.0)
     coverage = []
     for case in range(FIRST_CASE, FIRST_CASE + CASES):
         generator = np.random.default_rng(case)
