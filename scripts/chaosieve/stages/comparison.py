@@ -11,10 +11,12 @@ import numpy as np
 from xarray import Dataset
 
 from chaosieve.model.polynomials.statistics import spread, time_weights
+from chaosieve.results.expansion import is_factored
 from chaosieve.results.variables import basis_of, labelled_dataset, names_of
 from chaosieve.stages.shared.problems import regression_problems
 from chaosieve.stages.shared.reduced_model import with_reduced_model
 from chaosieve.stages.shared.source import source_of_runs
+from chaosieve.stages.steps.field_check import check_field
 from chaosieve.stages.steps.galerkin_check import galerkin_contradicts_runs
 from chaosieve.stages.steps.method_errors import errors_of_output
 from chaosieve.study.settings import Settings
@@ -52,6 +54,8 @@ def compare_methods(
             unstable projection may explain that solution's errors, so no solver is blamed for them.
         reduced: reduced.nc, whose model is tested on the fresh runs too.
     """
+    if "sieve" in fits and is_factored(fits["sieve"]):
+        return check_field(settings, fits["sieve"], holdout, reduced)
     fits = {method: fits[method] for method in settings.selection.methods}  # order breaks a tie
     first_fit = next(iter(fits.values()))  # all have the same basis and outputs
     outputs = names_of(first_fit, "output")

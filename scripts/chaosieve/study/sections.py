@@ -141,6 +141,7 @@ class BasisSettings(SettingsSection):
     tolerance: float | None = None
     hyperbolic: float = 1.0
     interactions: int | None = None
+    of_a_field: bool = False  # no key: whether one fit on a few modes serves all outputs
 
     @property
     def truncation(self) -> Truncation:
