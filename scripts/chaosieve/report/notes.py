@@ -45,11 +45,17 @@ def _reduction_note(results: Mapping[str, xarray.Dataset]) -> str:
     # The comparison's error, where the study has fresh runs, is the fairer one: the runs behind the
     # error in reduced.nc also served to choose among the candidate reduced models.
     errors = results["comparison"].get("reduced_spread_error", reduced["reduced_spread_error"])
-    return (
+    runs = int(reduced["full_runs"])
+    means = f"by {runs} runs" if runs else "by the residuals of its equations"
+    note = (
         f"The model was reduced from {int(reduced['full_states']):,} to "
-        f"{reduced.sizes['state']} states, by {int(reduced['full_runs'])} runs. On unseen "
-        f"ones its spread error is {format_percent(float(errors.max()))}."
+        f"{reduced.sizes['state']} states, {means}. On unseen runs its spread error is "
+        f"{format_percent(float(errors.max()))}."
     )
+    if "fresh_runs" not in results["comparison"]:
+        return note
+    count = int(results["comparison"]["fresh_runs"])
+    return f"{note} The surrogate was tested on {count:,} fresh runs of it, and that error added."
 
 
 def _growth_notes(basis: xarray.Dataset) -> list[str]:

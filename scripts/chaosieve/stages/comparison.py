@@ -19,6 +19,7 @@ from chaosieve.stages.shared.source import source_of_runs
 from chaosieve.stages.steps.field_check import check_field
 from chaosieve.stages.steps.galerkin_check import galerkin_contradicts_runs
 from chaosieve.stages.steps.method_errors import errors_of_output
+from chaosieve.stages.steps.two_levels import fresh_runs, with_model_errors
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
 from chaosieve.support.wording import quote_names
@@ -61,11 +62,17 @@ def compare_methods(
     outputs = names_of(first_fit, "output")
     problems = regression_problems(settings, samples, basis_of(first_fit), galerkin=galerkin)
 
+    fresh = holdout
+    model_errors = None
+    if holdout is not None:
+        fresh = fresh_runs(settings, reduced, holdout)
+        model_errors = _errors_of_reduced_model(settings, reduced, holdout, fresh)
+
     by_output = []
     contradicted = []
     for output, problem in enumerate(problems):
         errors = errors_of_output(
-            output, problem, results=fits, holdout=holdout, accuracy=settings.accuracy
+            output, problem, results=fits, holdout=fresh, accuracy=settings.accuracy
         )
         by_output.append(errors)
         if stability is not None and galerkin_contradicts_runs(problem, _least_error(fits, output)):
@@ -80,8 +87,11 @@ def compare_methods(
         variables["required_accuracy"] = np.array(settings.accuracy)
         # The cross-validated spread error that is good enough for the method `sieve`.
         variables["aim"] = fits["sieve"]["aim"].values
-    if holdout is not None:
-        variables |= _errors_of_reduced_model(settings, reduced, holdout)
+    if model_errors is not None:
+        variables["reduced_spread_error"] = model_errors
+        if fresh is not None and fresh is not holdout:
+            variables |= with_model_errors(variables, model_errors)
+            variables["fresh_runs"] = np.array(fresh.sizes["sample"])
     coordinates = {
         "method": list(fits),
         "q": 1 + np.arange(variables["cv_error"].shape[1]),
@@ -115,17 +125,20 @@ def _warn_of_solvers(settings: Settings, outputs: Sequence[str]) -> None:
 
 
 def _errors_of_reduced_model(
-    settings: Settings, reduced: Dataset | None, holdout: Dataset
-) -> dict[str, Array]:
-    """`reduced_spread_error`: the reduced model's error for each output, on the first fresh runs.
+    settings: Settings, reduced: Dataset | None, holdout: Dataset, fresh: Dataset
+) -> Array | None:
+    """The reduced model's spread error for each output, on the first held-out runs; or None.
 
-    The result is empty without a reduced model. Runs whose outputs are not finite do not count, and
-    the errors are NaN if no run is left. Where the reduced model fails more than rarely, the full
-    model repeats the failed runs (see `source_of_runs`), which then count with no error.
+    Runs whose outputs are not finite do not count, and the errors are NaN if no run is left. Where
+    the reduced model fails more than rarely, the full model repeats the failed runs (see
+    `source_of_runs`), which then count with no error.
+
+    The `fresh` runs give the spreads. In a check of two levels the held-out runs are few, so no
+    error is taken to be less than the one that the reduction has estimated.
     """
     to_run = with_reduced_model(settings, reduced)
-    if to_run is settings:  # there was no reduction, or it failed
-        return {}
+    if reduced is None or to_run is settings:  # there was no reduction, or it failed
+        return None
     source = source_of_runs(settings, to_run)
     assert source is not None
     y = holdout["y"].values  # (sample, time, output)
@@ -136,5 +149,6 @@ def _errors_of_reduced_model(
     is_finite = np.isfinite(squared_errors).all(axis=(1, 2))
     run_count = is_finite.sum() if is_finite.any() else np.nan
     mean_squares = weights @ squared_errors[is_finite].sum(axis=0) / run_count
-    spreads = [spread(of_output, weights) for of_output in np.moveaxis(y, 2, 0)]
-    return {"reduced_spread_error": np.sqrt(mean_squares) / spreads}
+    spreads = [spread(runs, weights) for runs in np.moveaxis(fresh["y"].values, 2, 0)]
+    errors = np.sqrt(mean_squares) / spreads
+    return errors if fresh is holdout else np.fmax(errors, reduced["reduced_spread_error"].values)

@@ -13,7 +13,7 @@ from xarray import Dataset
 from chaosieve.results.variables import labelled_dataset, with_parameters
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.sampling.failures import successful_runs
-from chaosieve.runs.sampling.simulation import Simulator
+from chaosieve.stages.shared.source import true_solver
 from chaosieve.study.given_samples import load_given
 from chaosieve.study.sections import RunSet
 from chaosieve.study.settings import Settings
@@ -98,7 +98,7 @@ def _solve_system(settings: Settings, section: RunSet, points: Array) -> tuple[A
     only a log line, as the study's measures (numbers such as a peak, read off each run) report such
     runs. `drop` and `count` also raise ModelError if too few runs are left.
     """
-    simulator = Simulator(settings.system, settings.signals, settings.grid, settings.time_solver)
+    simulator = true_solver(settings, section)
     is_kept = np.ones(len(points), dtype=bool)
     policy = settings.runs(section).failed
     if policy == "stop":

@@ -112,7 +112,7 @@ def _aim(settings: Settings, parameters: Parameters) -> float:
     """
     if settings.basis.tolerance:
         return settings.basis.tolerance
-    held_out_count = settings.validation.count
+    held_out_count = settings.validation.reduced_count or settings.validation.count
     if held_out_count is None:  # they come from a file and may be few, so leave the widest margin
         held_out_count = 1
     return aim_for_accuracy(settings.accuracy or 0, held_out_count, parameters)

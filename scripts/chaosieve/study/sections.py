@@ -106,6 +106,10 @@ class RunSettings(SettingsSection):
     # with no warning, as the study's measures count failures; but a failed run of a function, or
     # in a file of values, ends the study.
     failed: FailurePolicy = "stop"
+    # The study's `accuracy`, if a large symmetric model's runs are solved no closer than it needs.
+    accuracy: float | None = None
+    # If the held-out runs are few: the further fresh runs, of a reduced model, that test the fit.
+    reduced_count: int | None = None
     # The study's `time`, for reading the file of `values`; None without that file.
     clock: WrittenTime | None = None
 

@@ -23,10 +23,11 @@ from chaosieve.chaos.sieve.runs import RUNS_FOR_A_TERM
 from chaosieve.model.systems.balancing import balance
 from chaosieve.report.figures.catalogue import MAX_OUTPUTS
 from chaosieve.runs.sampling.source import most_stored_runs
-from chaosieve.runs.sampling.work import dense_run, expected_run, sparse_solve
+from chaosieve.runs.sampling.work import dense_run, sparse_solve
 from chaosieve.solvers.poles.nominal import nominal_spectrum
 from chaosieve.study.expected_results import GALERKIN_RESULTS, has_result
 from chaosieve.study.preflight import require_runnable
+from chaosieve.study.run_work import true_run_work
 from chaosieve.study.sections import RunSet
 from chaosieve.study.study import Sizes, Study
 from chaosieve.support.arrays import blocks
@@ -156,7 +157,11 @@ def cost_of(study: Study, outputs: list[str], rows: list[int] | None, has_inputs
 
 
 def _seconds_for_a_run(study: Study) -> float:
-    return expected_run(study.sizes.states, study.sizes.times, study.settings.solver.time)
+    settings = study.settings
+    system = study.model.system
+    if system is None:
+        return 0.0
+    return true_run_work(system, study.sizes.times, settings.solver.time, bool(settings.accuracy))
 
 
 def _values_for_runs(sizes: Sizes) -> float:

@@ -10,6 +10,7 @@ before t = 0. The steady response to these held levels is added here.
 """
 
 import logging
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -51,12 +52,54 @@ _MOST_GROWTH = 500  # time constants of an unstable pole in the run; exp(500) is
 _OVERFLOW = "a sample's output overflows. Narrow the ranges under `parameters`."
 
 
-class Simulator:
+class SampleSolver(ABC):
+    """Something that gives a model's outputs (sample, time, output) at points (sample, parameter).
+
+    `run_shape` is the (time, output) of one run.
+    """
+
+    def __init__(self, run_shape: tuple[int, int]) -> None:
+        self._run_shape = run_shape
+
+    @property
+    @abstractmethod
+    def work(self) -> float:
+        """The seconds of one run, estimated from sizes alone."""
+
+    def __call__(self, points: Array, tolerate_unstable: bool = False) -> Array:
+        """The outputs at the points. A sample with a fault raises a ModelError.
+
+        With `tolerate_unstable`, an unstable sample whose outputs are finite gives only a warning.
+        That is meant for the held-out runs that test a surrogate, so the warning speaks of them.
+        """
+        outputs = self._blank_outputs(points)
+        tolerated = []
+        for sample, fault in self._fill(outputs, points):
+            if not tolerate_unstable or not np.isfinite(outputs[sample]).all():
+                raise ModelError(fault)
+            tolerated.append(fault)
+        if tolerated:
+            logger.warning("In %d of the held-out runs, %s", len(tolerated), tolerated[0])
+        return outputs
+
+    def attempt(self, points: Array) -> tuple[Array, dict[int, str]]:
+        """The outputs, which need not be finite, and the fault of each sample that has one."""
+        outputs = self._blank_outputs(points)
+        return outputs, dict(self._fill(outputs, points))
+
+    @abstractmethod
+    def _fill(self, outputs: Array, points: Array) -> Iterator[tuple[int, str]]:
+        """Writes the `outputs` as it is iterated, and yields each faulty sample with its fault."""
+
+    def _blank_outputs(self, points: Array) -> Array:
+        return np.full((len(points), *self._run_shape), np.nan)
+
+
+class Simulator(SampleSolver):
     """Runs one model under one set of inputs. What its samples share is worked out once.
 
     `silent` marks the outputs that hold only rounding; their transients are set to exactly 0.
     `integrator` solves the samples one by one, and is None if they are solved in dense batches.
-    Points have shape (sample, parameter), and outputs (sample, time, output).
     """
 
     def __init__(
@@ -64,13 +107,14 @@ class Simulator:
     ) -> None:
         if system.structural_damping:
             raise ModelError("`structural_damping` has no response in time.")
+        super().__init__((grid.points, system.C.shape[0]))
         self._signals = signals
         self._grid = grid
         self._solver = solver
         self._balanced = balance(system)
         self._held_inputs = held_levels(signals)
         self._spectrum = nominal_spectrum(self._balanced)
-        self._warn_if_ill_conditioned()
+        warn_of_rounding(rounding_error(self._balanced.nominal, self._spectrum, grid))
         self.silent = silent_outputs(self._balanced, self._spectrum, signals, grid)
         # The absolute tolerance of rk45 refers to the states as the user wrote them.
         self._system = system if solver.method == "rk45" else self._balanced
@@ -99,27 +143,6 @@ class Simulator:
             return work.stepped_run(states)
         return work.krylov_run(states, times, sum(len(vectors) for _, vectors in krylov_models))
 
-    def __call__(self, points: Array, tolerate_unstable: bool = False) -> Array:
-        """The outputs at the points. A sample with a fault raises a ModelError.
-
-        With `tolerate_unstable`, an unstable sample whose outputs are finite gives only a warning.
-        That is meant for the held-out runs that test a surrogate, so the warning speaks of them.
-        """
-        outputs = self._blank_outputs(points)
-        tolerated = []
-        for sample, fault in self._fill(outputs, points):
-            if not tolerate_unstable or not np.isfinite(outputs[sample]).all():
-                raise ModelError(fault)
-            tolerated.append(fault)
-        if tolerated:
-            logger.warning("In %d of the held-out runs, %s", len(tolerated), tolerated[0])
-        return outputs
-
-    def attempt(self, points: Array) -> tuple[Array, dict[int, str]]:
-        """The outputs, which need not be finite, and the fault of each sample that has one."""
-        outputs = self._blank_outputs(points)
-        return outputs, dict(self._fill(outputs, points))
-
     def trusted_dense_runs(self, points: Array) -> Array:
         """The outputs by dense batches alone, with NaN where a sample may be unstable or inexact.
 
@@ -134,20 +157,6 @@ class Simulator:
             outputs[batch][~is_trusted] = np.nan
         return outputs
 
-    def _warn_if_ill_conditioned(self) -> None:
-        """Warns if rounding the entries of the nominal matrices would visibly change an output."""
-        error = rounding_error(self._balanced.nominal, self._spectrum, self._grid)
-        if error > _NOTABLE_ROUNDING:
-            logger.warning(
-                "The matrices are so ill-conditioned that rounding their entries may change an "
-                "output by about %s of its size, which no solver can undo. Use a coarser mesh, or "
-                "soften parts that are all but rigid.",
-                format_percent(float(f"{error:.0e}")),  # to one digit
-            )
-
-    def _blank_outputs(self, points: Array) -> Array:
-        return np.full((len(points), self._grid.points, self._system.C.shape[0]), np.nan)
-
     def _batches(self, count: int) -> list[slice]:
         """Slices of `count` samples that are solved together: single ones for an integrator."""
         states = self._system.states
@@ -156,7 +165,6 @@ class Simulator:
         return blocks(count, 1 if self.integrator else _ENTRIES_IN_A_BATCH / rows / columns)
 
     def _fill(self, outputs: Array, points: Array) -> Iterator[tuple[int, str]]:
-        """Writes the `outputs` as it is iterated, and yields each faulty sample with its fault."""
         for batch in with_progress(self._batches(len(points)), "samples"):
             pending = np.arange(batch.start, batch.stop)
             if not self.integrator:
@@ -268,6 +276,17 @@ class Simulator:
         return (
             f"a sample is unstable: at {self._describe(point)} {describe_rightmost(poles)}. Narrow "
             "the distributions under `parameters`, or lower `variation`."
+        )
+
+
+def warn_of_rounding(error: float) -> None:
+    """Warns if rounding the matrices' entries gives an output so large a relative `error`."""
+    if error > _NOTABLE_ROUNDING:
+        logger.warning(
+            "The matrices are so ill-conditioned that rounding their entries may change an "
+            "output by about %s of its size, which no solver can undo. Use a coarser mesh, or "
+            "soften parts that are all but rigid.",
+            format_percent(float(f"{error:.0e}")),  # to one digit
         )
 
 

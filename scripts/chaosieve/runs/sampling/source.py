@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from chaosieve.runs.sampling.simulation import Simulator
+from chaosieve.runs.sampling.simulation import SampleSolver, Simulator
 from chaosieve.support import limits
 from chaosieve.support.arrays import Array
 
@@ -64,7 +64,7 @@ def most_stored_runs(values_in_a_run: int) -> int:
 
 
 def reduced_source(
-    reduced: Simulator, full: Callable[[], Simulator], shape: tuple[int, int]
+    reduced: Simulator, full: Callable[[], SampleSolver], shape: tuple[int, int]
 ) -> Source:
     """A source that runs the `reduced` model, and the full one where that fails more than rarely.
 

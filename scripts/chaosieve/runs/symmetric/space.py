@@ -17,7 +17,7 @@ import numpy as np
 
 from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
 from chaosieve.runs.symmetric.form import SymmetricForm
-from chaosieve.runs.symmetric.motions import AnyDemand, Modes, Motions, ProjectedSample
+from chaosieve.runs.symmetric.motions import AnyDemand, Modes, Motions, ProjectedSample, Statics
 from chaosieve.runs.symmetric.preconditioner import (
     NotDefiniteError,
     Preconditioner,
@@ -113,6 +113,8 @@ class Space:
         try:
             self._start_ladder(lowest_rate)
         except NotDefiniteError:
+            if any(isinstance(demand, Statics) for demand in demands):
+                raise
             self._start_ladder(max(lowest_rate, shift_beside_zero(matrices, self._anchor_weights)))
         self._add_first_shapes(demands)
         self.slowest = max(float(self.sample(anchor).rates[0]), self.shift)

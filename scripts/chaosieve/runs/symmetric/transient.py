@@ -5,7 +5,7 @@ deviation over the parameters, with both squares averaged over time.
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -20,7 +20,7 @@ from chaosieve.runs.reduction.demand import Demand, demand_of_signals
 from chaosieve.runs.reduction.training import Reduction
 from chaosieve.runs.sampling import work
 from chaosieve.runs.sampling.designs import draw_points
-from chaosieve.runs.sampling.simulation import Simulator
+from chaosieve.runs.sampling.simulation import SampleSolver, Simulator, warn_of_rounding
 from chaosieve.runs.symmetric.form import SymmetricForm
 from chaosieve.runs.symmetric.motions import AnyDemand, Statics
 from chaosieve.runs.symmetric.refinement import (
@@ -54,10 +54,17 @@ _TEST_RUNS = 32  # on which the size of a reduced model is chosen
 _FEWEST_TEST_RUNS = 6  # however many outputs they have: enough for a rough spread
 _TESTED_VALUES = 1e7  # in all test runs of one model together, if the fewest runs allow: 80 MB
 _TEST_BATCH = 900  # of the random stream, apart from those of training
+_OVERHEAD_MATTERS_UP_TO = 8000  # states of a flat mesh
 _USUAL_SHAPES = 16  # of a full run, for estimates of its work
 _USUAL_RUNGS = {1: 2, 2: 1}  # likewise its factorisations: for heat flow, and for a structure
+_TYPICAL_ROUNDING = 0.1  # of a space's `rounding`, which allows for the largest
+_MOST_RADIANS = 100.0  # that a mode with 1% of damping turns before it dies away
 # Of what the states could give an output. A smaller one is rounding, as on a plane of symmetry.
 _SILENT_BELOW = 1e-13
+# Of the same: an error that is allowed in any output of a field. Its far nodes may hardly move, and
+# no small model could follow them. Their errors are stated as they are.
+_NEGLIGIBLE_IN_A_FIELD = 1e-7
+_FIELD_FROM = 100  # outputs
 
 _CURE_WITH_MODAL_DAMPING = "Narrow the distributions, loosen `accuracy`, or give `damping` instead."
 
@@ -82,6 +89,8 @@ class _Transient:
         if held:
             self.demands.append(Statics(held))
             self._lowest_rate = 0.0
+        is_field = form.system.C.shape[0] > _FIELD_FROM
+        self._least_error = _NEGLIGIBLE_IN_A_FIELD if is_field else NOISE
         values_in_a_run = grid.points * form.system.C.shape[0]
         self.run_count = int(
             np.clip(_TESTED_VALUES / values_in_a_run, _FEWEST_TEST_RUNS, _TEST_RUNS)
@@ -131,7 +140,7 @@ class _Transient:
 
     def allowed_errors(self, share: float, spreads: Array, space: Space) -> Array:
         """For each output, this share of the accuracy as an absolute error; at least its noise."""
-        return np.maximum(share * self.accuracy * spreads, NOISE * self.reaches(space))
+        return np.maximum(share * self.accuracy * spreads, self._least_error * self.reaches(space))
 
     def is_silent(self, y: Array, space: Space) -> Array:
         """For each output, whether these runs (sample, time, output) hold only rounding."""
@@ -149,6 +158,9 @@ def reduce_symmetric_in_time(
     """
     transient = _Transient(form, signals, grid, accuracy)
     space = transient.space(form.system.nominal_point, WIDTH_FOR_MANY_POINTS)
+    # A frequency's error adds up over the radians that its mode turns.
+    radians = np.clip(space.slowest * grid.end, 1, _MOST_RADIANS) if form.order == 2 else 1.0
+    warn_of_rounding(_TYPICAL_ROUNDING * space.rounding * radians)
     changes = np.zeros(form.system.C.shape[0])
 
     def agree(comparison: Comparison) -> bool:
@@ -188,6 +200,12 @@ def _without_outputs(model: RandomSystem, is_dropped: Array) -> RandomSystem:
     return replace(model, C=model.C.two_sided_product(kept, sparse.eye_array(model.states)))
 
 
+def suits_full_runs(form: SymmetricForm) -> bool:
+    """Whether `FullRuns` beat the general solvers, which have less overhead for a small mesh."""
+    system = form.system
+    return system.states > _OVERHEAD_MATTERS_UP_TO or form.matrices.is_solid or not system.is_plain
+
+
 def full_run_work(form: SymmetricForm) -> float:
     """The nominal seconds of one of the `FullRuns`."""
     entries = form.matrices.expected_factor_entries
@@ -195,7 +213,7 @@ def full_run_work(form: SymmetricForm) -> float:
     return factorisations + work.refinement(entries, form.order * _USUAL_SHAPES, 2 * _USUAL_SHAPES)
 
 
-class FullRuns:
+class FullRuns(SampleSolver):
     """Runs of the full model, each exact to a small share of the `accuracy`.
 
     A run has its own factors and its own space, so it owes nothing to a reduced model. One that
@@ -205,6 +223,7 @@ class FullRuns:
     def __init__(
         self, form: SymmetricForm, signals: Sequence[Signal], grid: TimeGrid, accuracy: float
     ) -> None:
+        super().__init__((grid.points, form.system.C.shape[0]))
         self._transient = _Transient(form, signals, grid, accuracy)
         self._signals = signals
         self._grid = grid
@@ -215,23 +234,18 @@ class FullRuns:
         """The nominal seconds of one run."""
         return full_run_work(self._transient.form)
 
-    def attempt(self, points: Array) -> tuple[Array, dict[int, str]]:
-        """The outputs (sample, time, output), and the fault of each sample that has one."""
-        outputs = np.empty((len(points), self._grid.points, self._transient.form.system.C.shape[0]))
-        faults = {}
+    def _fill(self, outputs: Array, points: Array) -> Iterator[tuple[int, str]]:
         for row in with_progress(range(len(points)), "samples"):
             try:
                 outputs[row] = self._run(points[row])
             except ConvergenceError as error:
                 if self._transient.form.system.modal_damping:  # which no general solver takes
-                    outputs[row] = np.nan
-                    faults[row] = f"a sample cannot be solved: {error}. {_CURE_WITH_MODAL_DAMPING}"
+                    yield row, f"a sample cannot be solved: {error}. {_CURE_WITH_MODAL_DAMPING}"
                     continue
                 logger.info("A sample is left to the general solvers: %s.", error)
-                (outputs[row],), fault = self._general.attempt(points[[row]])
-                if fault:
-                    faults[row] = fault[0]
-        return outputs, faults
+                outputs[[row]], faults = self._general.attempt(points[[row]])
+                if faults:
+                    yield row, faults[0]
 
     @cached_property
     def _general(self) -> Simulator:

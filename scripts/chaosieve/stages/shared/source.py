@@ -7,10 +7,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from chaosieve.runs.sampling.simulation import Simulator
+from chaosieve.runs.sampling.simulation import SampleSolver, Simulator
 from chaosieve.runs.sampling.source import Source, reduced_source
 from chaosieve.runs.sampling.work import FUNCTION_CALL
+from chaosieve.runs.symmetric.form import symmetric_form
+from chaosieve.runs.symmetric.transient import FullRuns
 from chaosieve.solvers.time.transient import TimeSolver
+from chaosieve.study.sections import RunSet
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
 
@@ -33,18 +36,24 @@ def source_of_runs(settings: Settings, to_run: Settings) -> Source | None:
     if model.system is None:
         return None
 
-    def full_simulator() -> Simulator:
-        """Called only on demand, as loading and preparing a large model is dear."""
-        return Simulator(settings.system, settings.signals, grid, settings.time_solver)
-
     if to_run is settings:
-        simulator = full_simulator()
-        source = Source(simulator.attempt, simulator.work, shape)
+        solver = true_solver(settings, "sampling")
+        source = Source(solver.attempt, solver.work, shape)
     else:
         # The study's solver is meant for the full model. Only the default one solves in batches.
         simulator = Simulator(model.system, settings.signals, grid, TimeSolver())
-        source = reduced_source(simulator, full_simulator, shape)
+        # The full model is loaded and prepared only on demand, as that is dear.
+        source = reduced_source(simulator, lambda: true_solver(settings, "sampling"), shape)
     return source.with_faults_dropped() if settings.sampling.goes_on_after_failures else source
+
+
+def true_solver(settings: Settings, section: RunSet) -> SampleSolver:
+    """The solver for the runs of that section: to its accuracy if it has one, and else exact."""
+    accuracy = settings.runs(section).accuracy
+    form = symmetric_form(settings.system) if accuracy else None
+    if accuracy and form:
+        return FullRuns(form, settings.signals, settings.grid, accuracy)
+    return Simulator(settings.system, settings.signals, settings.grid, settings.time_solver)
 
 
 def _function_source(

@@ -22,14 +22,9 @@ from chaosieve.results.variables import labelled_dataset
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.stages.shared.field_readings import field_readings, fresh_run_count
 from chaosieve.stages.shared.reduced_model import with_reduced_model
+from chaosieve.stages.steps.two_levels import MARGIN_ON_THE_MODEL_ERROR, STREAM_OF_FRESH_RUNS
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
-
-# So few true runs can miss where a reduced model errs most. So its error counts this many times in
-# the upper end of the interval.
-_MARGIN_ON_THE_MODEL_ERROR = 2.0
-# Beyond any batch in which held-out points are drawn, so that the fresh ones are others.
-_STREAM_OF_FRESH_RUNS = 10_000
 
 
 def check_field(
@@ -50,7 +45,7 @@ def check_field(
         fresh_run_count(readings),
         settings.seed,
         purpose="holdout",
-        batch=_STREAM_OF_FRESH_RUNS,
+        batch=STREAM_OF_FRESH_RUNS,
     )
     variances = squares_by_output(coefficients.reshape(-1, len(output_modes)), output_modes)
     floors = fit["least_spread"].values
@@ -65,7 +60,7 @@ def check_field(
             on_true_runs = _errors_on(holdout, partial(_outputs_at, readings)) / test.spreads
             model_errors = np.fmax(model_errors, on_true_runs)
     errors = np.hypot(test.errors, model_errors)
-    upper = np.hypot(test.upper, _MARGIN_ON_THE_MODEL_ERROR * model_errors)
+    upper = np.hypot(test.upper, MARGIN_ON_THE_MODEL_ERROR * model_errors)
     if holdout is not None and settings.validation.points:  # the user's own test
         with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
             errors = np.fmax(errors, _errors_on(holdout, surrogate.predict) / test.spreads)

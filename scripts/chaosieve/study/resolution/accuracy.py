@@ -16,8 +16,10 @@ from chaosieve.chaos.selection.registry import METHODS
 from chaosieve.chaos.sieve.runs import RUNS_FOR_A_TERM
 from chaosieve.model.polynomials.indices import total_degree_size
 from chaosieve.runs.sampling.source import most_stored_runs
-from chaosieve.runs.sampling.work import FUNCTION_CALL, expected_run
+from chaosieve.runs.sampling.work import FUNCTION_CALL
+from chaosieve.runs.symmetric.form import symmetric_form
 from chaosieve.study.model_file.model import Model
+from chaosieve.study.run_work import solves_to_the_accuracy, true_run_work
 from chaosieve.study.sections import BasisSettings, RunSettings
 from chaosieve.study.settings import Settings
 from chaosieve.study.study_file.study_schema import BasisChoice, StudyFile
@@ -26,8 +28,10 @@ from chaosieve.study.study_file.study_schema import BasisChoice, StudyFile
 # from sizes, never timed. A rule of thumb: more would slow each study, and less test it poorly.
 _HOLDOUT_WORK = 6.0
 _FEWEST_HOLDOUT_RUNS = 32  # however dear, if they fit in memory: fewer say little about the error
-_FEWEST_FIELD_RUNS = 6  # held out from a field, whose surrogate is tested on further runs
-_MOST_FIELD_RUNS = 100  # likewise; they test only a reduced model
+_FEWEST_TRUE_RUNS = 6  # where they test only a reduced model, and further runs the surrogate
+_WORK_OF_FEW_RUNS = 3.0  # seconds, for more of those
+_REDUCED_RUNS = 2000  # those further runs, as many as test the surrogate of a small model
+_MOST_FIELD_RUNS = 100  # held out from a field, whose surrogate is tested on further runs
 _HELD_OUT_FIELD_VALUES = 2e6  # in those runs, between these two counts: 16 MB
 _USUAL_BASIS_SIZE = 800  # polynomials that estimates of time and memory expect the sieve to keep
 _USUAL_DEGREE = 12  # with few parameters, those estimates expect every polynomial up to this degree
@@ -52,15 +56,37 @@ def with_expected_counts(study: StudyFile, model: Model) -> StudyFile:
     if not study.validation.sets("count"):
         run_work = FUNCTION_CALL
         if model.system:
-            run_work = expected_run(model.system.states, times, study.solver.time)
+            run_work = true_run_work(model.system, times, study.solver.time, has_accuracy=True)
         # No more than the default count, nor than half the runs that a job may hold in memory.
         most = max(min(study.validation.count, storable_runs // 2), 2)
         count = int(np.clip(_HOLDOUT_WORK / run_work, _FEWEST_HOLDOUT_RUNS, most))
+        if _has_two_levels(study, model):
+            count = min(_few_true_runs(model, run_work), most)
         if is_field:
             small_enough = int(_HELD_OUT_FIELD_VALUES / times / len(model.outputs))
-            count = min(count, max(small_enough, _FEWEST_FIELD_RUNS), _MOST_FIELD_RUNS)
+            count = min(count, max(small_enough, _FEWEST_TRUE_RUNS), _MOST_FIELD_RUNS)
         changes["validation"] = study.validation.model_copy(update={"count": count})
     return study.model_copy(update=changes)
+
+
+def _has_two_levels(study: StudyFile, model: Model) -> bool:
+    """Whether a few true runs test a reduced model, and many runs of that test the surrogate.
+
+    That is so for a large symmetric model, unless the user has chosen the runs.
+    """
+    chooses_runs = (
+        study.validation.sets("count") or study.validation.points or study.sampling.values
+    )
+    return not chooses_runs and model.system is not None and bool(symmetric_form(model.system))
+
+
+def _few_true_runs(model: Model, run_work: float) -> int:
+    """The held-out runs of a check in two levels. They must also find unstable samples, if any."""
+    assert model.system is not None
+    form = symmetric_form(model.system)
+    if form is None or not form.seems_always_dissipative():
+        return _FEWEST_HOLDOUT_RUNS
+    return int(np.clip(_WORK_OF_FEW_RUNS / run_work, _FEWEST_TRUE_RUNS, _FEWEST_HOLDOUT_RUNS))
 
 
 def shares_one_fit(study: StudyFile, model: Model) -> bool:
@@ -110,6 +136,7 @@ def with_open_choices(settings: Settings, written: StudyFile) -> Settings:
     # may still guide the sieve. The user's `galerkin: false` forbids that too. As written,
     # `galerkin` is true by default; `with_expected_counts` may have turned it off.
     may_only_guide = written.galerkin and not settings.galerkin
+    settings = _with_checks(settings, written)
     return replace(
         settings,
         galerkin=None if may_only_guide else settings.galerkin,
@@ -118,6 +145,22 @@ def with_open_choices(settings: Settings, written: StudyFile) -> Settings:
         ),
         sampling=_open_sampling(settings, written),
         selection=selection,
+    )
+
+
+def _with_checks(settings: Settings, written: StudyFile) -> Settings:
+    """The settings with the accuracy of a large symmetric model's runs, and a second level."""
+    system = settings.model.system
+    if system is None or not solves_to_the_accuracy(system, settings.solver.time):
+        accuracy = None
+    else:
+        accuracy = settings.accuracy
+    validation = replace(settings.validation, accuracy=accuracy)
+    if _has_two_levels(written, settings.model) and not shares_one_fit(written, settings.model):
+        storable_runs = most_stored_runs(settings.grid.points * len(settings.model.outputs))
+        validation = replace(validation, reduced_count=min(_REDUCED_RUNS, storable_runs // 2))
+    return replace(
+        settings, sampling=replace(settings.sampling, accuracy=accuracy), validation=validation
     )
 
 
