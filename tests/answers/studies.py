@@ -3,6 +3,10 @@
 import warnings
 
 from chaosieve.api import StudyWarning, analyse
+from chaosieve.runs.evaluators.subject import Subject, with_outputs
+from chaosieve.answers.measure import quantities_of
+from chaosieve.stages.steps.study_measures import measures_of
+from chaosieve.workflow.one_call.analyse import _resolve
 from helpers import quick
 
 STEP = {"type": "step"}
@@ -15,6 +19,16 @@ def study(model, measures, **keys):
     with warnings.catch_warnings(action="ignore", category=StudyWarning):
         results = analyse(model, measures=measures, **{"measure_runs": 64} | keys)
     return results["measures"], repr(results)
+
+
+def subject_of(model, **keys):
+    """The subject of a study's measures, for a test of its evaluators alone."""
+    settings = _resolve(model, keys | {"galerkin": False}).settings
+    measures = measures_of(settings, settings.model.outputs)
+    system, quantities = with_outputs(settings.system, quantities_of(measures))
+    if settings.time is None:
+        return Subject(system, [], None, quantities)
+    return Subject(system, settings.signals, settings.time.end, quantities)
 
 
 def nominal(model, measure, **keys):

@@ -7,7 +7,7 @@ reduced model or a surrogate), the true model, if there is one, is run at the po
 point* is one at which a run was unstable, gave no result, or lacked a value that has limits.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -19,6 +19,7 @@ from chaosieve.answers.measure import limit_violations, quantities_of
 from chaosieve.answers.sample import Sample
 from chaosieve.model.polynomials.basis import Parameters, nominal_point
 from chaosieve.runs.evaluators.interface import Evaluator, Status, evaluate_many
+from chaosieve.runs.evaluators.quantity import Side, plain_quantities
 from chaosieve.support.arrays import Array
 from chaosieve.support.progress import with_progress
 
@@ -37,6 +38,8 @@ _MOST_CORNERS = 4096
 # So many points of earlier runs that failed are run again. A few suffice, since a single one that
 # fails again already breaks all limits.
 _MOST_SUSPECTS = 2
+# Runs from which the search of one side of a group starts. They are made anew, so they are few.
+_RUNS_FOR_A_SIDE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,14 +94,14 @@ def find_worst_cases(
     unstable_corner = _find_unstable_corner(sample, box)
     points, bad_points = _search_extremes(sample, box)
 
-    true_corners = np.empty((0, box.shape[1]))
+    rivals = _search_sides_of_groups(sample, box)  # points that may pass an extreme
     if true_corner_count:
-        true_corners = _corners(box, true_corner_count)
+        rivals = np.vstack([rivals, _corners(box, true_corner_count)])
 
     # All measures are evaluated once at each distinct point, since any of them may fail there.
     case_points = points.reshape(-1, box.shape[1])
     all_points = np.vstack(
-        [case_points, suspects[:_MOST_SUSPECTS], unstable_corner, *bad_points, true_corners]
+        [case_points, suspects[:_MOST_SUSPECTS], unstable_corner, *bad_points, rivals]
     )
     distinct_points, rows = np.unique(all_points, axis=0, return_inverse=True)
     case_rows = rows[: len(case_points)].reshape(_CASES, -1)
@@ -109,10 +112,11 @@ def find_worst_cases(
     if truth is not None and sample.evidence is not None:
         evidence = sample.add_evidence(truth, distinct_points, runs)
         runs = evidence.true
-        for row in rows[len(rows) - len(true_corners) :]:
-            is_beyond = _passes_extremes(runs.values[row], runs.values[case_rows, columns])
-            case_rows[is_beyond] = row
-            points[is_beyond] = distinct_points[row]
+    for row in rows[len(rows) - len(rivals) :]:
+        is_beyond = _passes_extremes(runs.values[row], runs.values[case_rows, columns])
+        case_rows[is_beyond] = row
+        points[is_beyond] = distinct_points[row]
+    if evidence is not None:
         stand_in_errors = evidence.absolute_errors[case_rows, columns]
 
     values = runs.values[case_rows, columns]
@@ -176,6 +180,25 @@ def _search_extremes(sample: Sample, box: Array) -> tuple[Array, list[Array]]:
     return points, bad_points
 
 
+def _search_sides_of_groups(sample: Sample, box: Array) -> Array:
+    """For each group between two limits, the points of its lowest and of its highest output.
+
+    Such a measure shows only the side that is further out, and so hides the other from its search.
+    """
+    found = [np.empty((0, box.shape[1]))]
+    starts = sample.points[:_RUNS_FOR_A_SIDE]
+    for quantity in quantities_of(sample.measures):
+        if quantity.group is None or quantity.group.side != Side.OUTERMOST:
+            continue
+        for side, sign in ((Side.LOWEST, 1), (Side.HIGHEST, -1)):
+            one_sided = replace(quantity, group=replace(quantity.group, side=side))
+            values = evaluate_many(sample.evaluator, starts, [one_sided]).values[:, 0]
+            if not np.isnan(values).all():
+                search = BoxSearch(sample.evaluator, one_sided, sign, box)
+                found.append(search.find_extreme(starts, values)[None])
+    return np.vstack(found)
+
+
 def affordable_corners(evaluator: Evaluator) -> int:
     """How many corners the work of a search pays for, within fixed bounds."""
     return int(np.clip(WORK_OF_A_SEARCH / evaluator.work, _FEWEST_CORNERS, _MOST_CORNERS))
@@ -202,6 +225,7 @@ def _find_unstable_corner(sample: Sample, box: Array) -> Array:
     A mode that no measure shows can turn unstable there, and no search would lead to it.
     """
     corners = _corners(box, affordable_corners(sample.evaluator))
-    # Any one quantity shows whether a run is stable.
-    runs = evaluate_many(sample.evaluator, corners, [sample.measures[0].quantity])
+    # Any one quantity that takes a run shows whether it is stable.
+    first = plain_quantities(quantities_of(sample.measures))[0]
+    runs = evaluate_many(sample.evaluator, corners, [first])
     return corners[runs.runs_with_status(Status.UNSTABLE)][:1]

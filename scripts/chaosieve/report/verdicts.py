@@ -53,6 +53,8 @@ class Verdict:
         extremes: The lowest and the highest value that the search found, with any caveats; "none"
             if the run at either has no value.
         source: What gave the values, and its error.
+        worst_outputs: For the worst of a group, the few worst outputs in the worst case, and the
+            range of all; else empty.
     """
 
     name: str
@@ -65,6 +67,7 @@ class Verdict:
     blame: str
     extremes: str
     source: str
+    worst_outputs: str
 
 
 def verdicts_of(measures: xarray.Dataset) -> list[Verdict]:
@@ -101,16 +104,50 @@ def _verdict(measure: xarray.Dataset) -> Verdict:
     quantiles = measure["quantiles"]
     return Verdict(
         name=measure["measure"].item(),
-        kind=measure["kind"].item().replace("_", " "),
+        kind=kind_text(measure),
         limits=limits,
         failures=_failures_text(measure) if limits else "",
         has_failures=float(measure["failure_probability"]) > 0,
-        nominal=_values_text(measure, measure["nominal"]),
+        nominal=_values_text(measure, measure["nominal"]) + _at_outputs(measure, "nominal"),
         central_range=_values_text(measure, quantiles[0], quantiles[-1]),
         blame=_blame_text(measure),
         extremes=_extremes_text(measure),
         source=_source_text(measure),
+        worst_outputs=_worst_outputs_text(measure),
     )
+
+
+def kind_text(measure: xarray.Dataset) -> str:
+    """What the measure is of, such as "settling time" or "static, worst of 3,000 outputs"."""
+    kind = str(measure["kind"].item()).replace("_", " ")
+    size = int(measure.get("group_size", 0))
+    return f"{kind}, worst of {size:,} outputs" if size > 1 else kind
+
+
+def _at_outputs(measure: xarray.Dataset, *cases: str) -> str:
+    """For a group, the outputs that give its values in these cases, as " at T7"; else empty."""
+    if "group_size" not in measure:
+        return ""
+    names = dict.fromkeys(str(measure[f"{case}_output"].item()) for case in cases)
+    return f" at {' and '.join(names)}" if all(names) else ""
+
+
+def _worst_outputs_text(measure: xarray.Dataset) -> str:
+    """A group's few worst outputs with their values, and a summary of all if there are more."""
+    size = int(measure.get("group_size", 0))
+    if size < 2 or measure["group_median"].isnull():
+        return ""
+    ranked = zip(measure["worst_outputs"].values, measure["worst_values"], strict=True)
+    named = [f"{name} ({_values_text(measure, value)})" for name, value in ranked if name]
+    text = ", ".join(named)
+    if size > len(named):
+        span = _values_text(measure, measure["group_lowest"], measure["group_highest"])
+        text += (
+            f"; all span {span}, with a median of {_values_text(measure, measure['group_median'])}"
+        )
+    if failing := int(measure["failing_outputs"]):
+        text += f"; {failing:,} of {size:,} beyond the limits"
+    return text
 
 
 def _limits_text(measure: xarray.Dataset) -> str:
@@ -167,6 +204,7 @@ def _extremes_text(measure: xarray.Dataset) -> str:
     text = _values_text(measure, measure["lowest"], measure["highest"])
     if measure["lowest"].isnull():
         return text
+    text += _at_outputs(measure, "lowest", "highest")
     if not measure["confirmed"]:  # the full model did not give both extremes
         text += ", not confirmed on the full model"
 

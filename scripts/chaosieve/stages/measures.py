@@ -19,14 +19,14 @@ from chaosieve.answers.measure import Measure
 from chaosieve.model.polynomials.statistics import QUANTILES
 from chaosieve.results.expansion import surrogate_of
 from chaosieve.results.variables import labelled_dataset, names_of, with_parameters
-from chaosieve.runs.evaluators.quantity import IN_DECIBELS, IN_TIME, Quantity
 from chaosieve.stages.messages.measure_notes import notes_on_measures
 from chaosieve.stages.messages.measure_warnings import warn_of_measures
 from chaosieve.stages.shared.best_fit import best_fit
 from chaosieve.stages.steps.black_box import black_box_evaluators
 from chaosieve.stages.steps.evaluators import Evaluators, system_evaluators
+from chaosieve.stages.steps.group_variables import group_variables
 from chaosieve.stages.steps.measure_variables import MEASURE_DIMENSIONS, assessment_variables
-from chaosieve.study.sections import MeasureSettings
+from chaosieve.stages.steps.study_measures import measures_of, units_of
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
 
@@ -47,11 +47,8 @@ def evaluate_measures(
             failed join the worst cases. For a black box, both sets also test the best fit.
     """
     model = settings.model
-    outputs = model.outputs if samples is None else names_of(samples, "output")
-    measures = [
-        _measure(name, keys, outputs, model.response_inputs)
-        for name, keys in settings.measures.items()
-    ]
+    outputs = model.outputs if model.system or samples is None else names_of(samples, "output")
+    measures = measures_of(settings, outputs)
     if model.system:
         evaluators = system_evaluators(settings, measures)
     else:
@@ -75,29 +72,6 @@ def evaluate_measures(
     result = _measures_dataset(settings, assessment, measures, outputs)
     warn_of_measures(question, assessment, evaluators)
     return result.assign_attrs(notes=json.dumps(notes_on_measures(assessment, evaluators)))
-
-
-def _measure(
-    name: str, keys: MeasureSettings, outputs: Sequence[str], inputs: Mapping[str, int]
-) -> Measure:
-    """The measure that a study's `keys` describe, with its output and input by position.
-
-    `inputs` has each input's column of the input matrix B, by name. A limit that is not given is
-    infinite.
-    """
-    quantity = Quantity(
-        keys.of,
-        output=list(outputs).index(keys.output),
-        input=0 if keys.input is None else inputs[keys.input],
-        between=(keys.between[0], keys.between[1]) if keys.between else None,
-    )
-    if keys.at is not None:
-        quantity = replace(quantity, at=keys.at)
-    if keys.band is not None:
-        quantity = replace(quantity, band=keys.band)
-    lower = -np.inf if keys.lower is None else keys.lower
-    upper = np.inf if keys.upper is None else keys.upper
-    return Measure(name, quantity, lower, upper)
 
 
 def _failed_points(run_sets: Sequence[Dataset | None], parameter_count: int) -> Array:
@@ -127,9 +101,11 @@ def _measures_dataset(
     settings: Settings, assessment: Assessment, measures: Sequence[Measure], outputs: Sequence[str]
 ) -> Dataset:
     """What was found, with what was asked. The `measures` number their outputs as in `outputs`."""
-    variables = assessment_variables(assessment) | {
+    names = [[outputs[output] for output in measure.quantity.outputs] for measure in measures]
+    variables = assessment_variables(assessment) | group_variables(assessment, names)
+    variables |= {
         "kind": [measure.quantity.of for measure in measures],
-        "unit": [_unit(measure.quantity, outputs, settings.units) for measure in measures],
+        "unit": units_of(settings, measures, outputs),
         "lower_limit": [measure.lower for measure in measures],
         "upper_limit": [measure.upper for measure in measures],
         "required_yield": settings.min_yield,
@@ -137,16 +113,3 @@ def _measures_dataset(
     coordinates = {"measure": [measure.name for measure in measures], "quantile": QUANTILES}
     result = labelled_dataset(coordinates, variables, MEASURE_DIMENSIONS)
     return with_parameters(result, settings.model.parameters)
-
-
-def _unit(quantity: Quantity, outputs: Sequence[str], units: Mapping[str, str]) -> str:
-    """The quantity's unit, from the study's `units` by name; empty if that is not known."""
-    if quantity.of == "overshoot":
-        return "%"
-    if quantity.of in IN_DECIBELS:
-        return "dB"
-    if quantity.of not in IN_TIME:  # a bandwidth, or the frequency of a peak
-        return units.get("frequency", "")
-    if quantity.of.endswith("time"):  # such as `rise_time`
-        return units.get("time", "")
-    return units.get(outputs[quantity.output], "")

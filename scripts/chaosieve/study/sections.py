@@ -227,14 +227,21 @@ class MeasureSettings(SettingsSection):
     from `lower` to `upper`. `at` is a time or a frequency in cycles, and `between` a window of
     either. `band` is the share of a step's height within which the output has settled.
 
-    `output` is spelt as in the model. So is `input`, which only a measure in frequency has.
+    `output` is spelt as in the model, or lists the names and patterns of a group, of which the
+    worst counts. `input` is spelt so too; only a measure in frequency or a `random_rms` has it. A
+    `static` has the `levels` of all inputs instead. The kind of a `formula` is "formula".
     """
 
     of: str
-    output: str
+    formula: str | None = None
+    output: str | list[str] | None = None
     input: str | None = None
     at: float | None = None
     between: list[float] | None = None
     band: float | None = None
+    mode: int | None = None
+    psd: float | list[list[float]] | None = None
+    levels: list[float] | None = None
+    unit: str | None = None
     lower: float | None = None
     upper: float | None = None

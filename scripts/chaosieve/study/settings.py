@@ -49,7 +49,7 @@ class Settings:
     model_file: str  # the key `model`
     variation: float | None
     input: "list[Input]"
-    time: TimeGrid | None  # None if the study asks about frequencies alone
+    time: TimeGrid | None  # None if the study has no transient
     accuracy: float | None
     # Whether the Galerkin system is solved. None means that it is not, but that its H2 norms may
     # guide the sieve; False forbids that too.

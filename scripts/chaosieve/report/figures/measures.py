@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from chaosieve.report.figures.labels import as_label, unit_suffix
 from chaosieve.report.figures.layout import HALF_WIDTH, panel_grid
 from chaosieve.report.figures.style import BLUE, SKY_BLUE, VERMILION, add_placeholder, add_remark
+from chaosieve.report.verdicts import kind_text
 from chaosieve.support.arrays import Array
 from chaosieve.support.wording import format_chance
 
@@ -87,7 +88,7 @@ def _titled_panels(measures: xarray.Dataset) -> tuple[Figure, list[Axes]]:
 
 def _draw_histogram(ax: Axes, measure: xarray.Dataset) -> None:
     """Draw the histogram of the finite readings, with those that break a limit in vermilion."""
-    ax.set_xlabel(measure["kind"].item().replace("_", " ") + unit_suffix(measure["unit"].item()))
+    ax.set_xlabel(kind_text(measure) + unit_suffix(measure["unit"].item()))
     ax.set_yticks([])
     ax.spines["left"].set_visible(False)
     readings = measure["readings"].values

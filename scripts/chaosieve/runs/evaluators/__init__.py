@@ -7,6 +7,10 @@ offer. There are two families:
   `large_system.py` a large one by way of `local_model.py` and `demands.py`, and `reduced.py` its
   reduced models. They read their runs with `in_time.py` (and `steps.py`, `pieces.py`) and
   `in_frequency.py` (and `axis_ends.py`), and test them with `stability.py` (and `definiteness.py`).
+  `static.py`, `of_modes.py` and `random_vibration.py` read the quantities of structures.
 - A model that is known only by its outputs is evaluated by `black_box.py`, with
   `sampled_curves.py`. `function.py` chooses the times for a Python function.
+
+In both, `formulas.py` combines quantities, and `groups.py` finds the worst of many outputs. With
+matrices it is helped by `fields.py` and `screens_in_time.py`.
 """

@@ -14,8 +14,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from chaosieve.runs.evaluators.interface import Evaluation, Status
-from chaosieve.runs.evaluators.quantity import OF_A_STEP, RISE_FROM, RISE_TO, Quantity
+from chaosieve.runs.evaluators.formulas import evaluate_with_formulas
+from chaosieve.runs.evaluators.groups import bundles, worst_of
+from chaosieve.runs.evaluators.interface import Evaluation, Reading, Status
+from chaosieve.runs.evaluators.quantity import OF_A_STEP, RISE_FROM, RISE_TO, Quantity, outputs_of
 from chaosieve.runs.evaluators.sampled_curves import Curves
 from chaosieve.support.arrays import Array, blocks
 
@@ -70,7 +72,10 @@ class CurveEvaluator:
 
     def evaluate(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation:
         """The quantities at points (sample, parameter), run in batches to save memory."""
-        values_in_a_run = len(self.times) * (1 + max(quantity.output for quantity in quantities))
+        return evaluate_with_formulas(self._evaluate_plain, points, quantities)
+
+    def _evaluate_plain(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation:
+        values_in_a_run = len(self.times) * (1 + outputs_of(quantities)[-1])
         with_errors = self.source == "full"
         parts = [
             read_curves(self.times, self.run(points[rows]), quantities, with_errors)
@@ -84,50 +89,54 @@ def read_curves(
 ) -> Evaluation:
     """The quantities of the outputs `y` (sample, time, output). A run with any NaN has failed.
 
-    The errors are those of the grid, or 0 without `with_errors`.
+    The errors are those of the grid, or 0 without `with_errors`. No quantity may be a formula.
     """
     has_failed = np.asarray(np.isnan(y).any(axis=(1, 2)))
     if has_failed.any():
         y = np.where(has_failed[:, None, None], 0.0, y)
-    values = _read_quantities(times, y, quantities)
-    errors = _grid_errors(times, y, quantities, values) if with_errors else np.zeros_like(values)
+    values, errors = np.empty((2, len(y), len(quantities)))
+    for quantity, columns in bundles(quantities):
+        curves = y[:, :, quantity.outputs].transpose(0, 2, 1).reshape(-1, len(times))
+        by_curve = _read_values(times, curves, quantity)
+        curve_errors = np.zeros_like(by_curve)
+        if with_errors:
+            curve_errors = _grid_errors(times, curves, quantity, by_curve)
+        members = Reading(*np.reshape([by_curve, curve_errors], (2, len(y), len(quantity.outputs))))
+        values[:, columns], errors[:, columns] = worst_of(members, quantity.group)
     return Evaluation.from_values(values, errors, np.where(has_failed, Status.FAILED, Status.FINE))
 
 
-def _grid_errors(times: Array, y: Array, quantities: Sequence[Quantity], values: Array) -> Array:
-    """The errors of the `values`, from how they change when every second time is left out.
+def _grid_errors(times: Array, y: Array, quantity: Quantity, values: Array) -> Array:
+    """The errors of the `values` of curves `y`, from their change without every second time.
 
     A quantity of a step has an infinite error where the times plainly do not resolve that step.
     With too few times to leave any out, all other quantities get 0. A peak that lies between two
     times can be missed by both grids alike, and so show no error.
     """
     if len(times) < _FEWEST_FOR_ERRORS:
-        is_of_a_step = np.array([quantity.of in OF_A_STEP for quantity in quantities])
-        return np.where(is_of_a_step, np.inf, np.zeros_like(values))
+        return np.full(len(values), np.inf if quantity.of in OF_A_STEP else 0.0)
     kept = np.arange(len(times) - 1, -1, -2)[::-1]  # with the last time
     # The first time is kept too, as it gives a step's first level. But where that level is
     # extrapolated to t = 0, the halved grid must do so from its own times, to show that error.
     if not _starts_one_step_late(times):
         kept = np.union1d(0, kept)
-    coarse = _read_quantities(times[kept], y[:, kept], quantities)
+    coarse = _read_values(times[kept], y[:, kept], quantity)
     errors = np.nan_to_num(np.abs(coarse - values)) / _CHANGE_OVER_ERROR
-    for column, quantity in enumerate(quantities):
-        if quantity.of in ("mean", "rms"):
-            # Over a jump their error only halves, so the whole change counts.
-            errors[:, column] *= _CHANGE_OVER_ERROR
-        if quantity.of == "value" and np.isclose(times, quantity.at, _SAME_TIME, atol=0).any():
-            errors[:, column] = 0.0
-        if quantity.of in OF_A_STEP:
-            # The halved grid loses a value also by noise, or if the curve only just rests. Then it
-            # is read again without the test of rest, and the whole change counts.
-            is_lost = np.isnan(coarse[:, column])
-            if is_lost.any():
-                again = _read_quantities(times[kept], y[:, kept], [quantity], must_rest=False)
-                changes = np.nan_to_num(np.abs(again[:, 0] - values[:, column]))
-                errors[is_lost, column] = changes[is_lost]
-            curves = Curves(times, y[:, :, quantity.output])
-            is_unconfirmed = is_lost & _bends_sharply(curves, quantity)
-            errors[is_unconfirmed | _has_uncertain_start(curves, quantity), column] = np.inf
+    if quantity.of in ("mean", "rms"):
+        # Over a jump their error only halves, so the whole change counts.
+        errors *= _CHANGE_OVER_ERROR
+    if quantity.of == "value" and np.isclose(times, quantity.at, _SAME_TIME, atol=0).any():
+        errors[:] = 0.0
+    if quantity.of in OF_A_STEP:
+        # The halved grid loses a value also by noise, or if the curve only just rests. Then it is
+        # read again without the test of rest, and the whole change counts.
+        is_lost = np.isnan(coarse)
+        if is_lost.any():
+            again = _read_values(times[kept], y[:, kept], quantity, must_rest=False)
+            errors[is_lost] = np.nan_to_num(np.abs(again - values))[is_lost]
+        curves = Curves(times, y)
+        is_unconfirmed = is_lost & _bends_sharply(curves, quantity)
+        errors[is_unconfirmed | _has_uncertain_start(curves, quantity)] = np.inf
     return errors
 
 
@@ -175,26 +184,16 @@ def _starts_one_step_late(times: Array) -> bool:
     return bool(0 < times[0] <= (times[1] - times[0]) * (1 + _STEP_TOLERANCE))
 
 
-def _read_quantities(
-    times: Array, y: Array, quantities: Sequence[Quantity], must_rest: bool = True
-) -> Array:
-    """The values (sample, quantity), with NaN where a run lacks one.
+def _read_values(times: Array, y: Array, quantity: Quantity, must_rest: bool = True) -> Array:
+    """The quantity of each curve of `y` (curve, time), or NaN where a curve lacks it.
 
     Without `must_rest`, a step has its quantities even if the curve has not come to rest.
     """
-    curves_by_output = {}
-    for output in {quantity.output for quantity in quantities}:
-        curves = Curves(times, y[:, :, output])
-        if _starts_one_step_late(times):
-            curves = Curves(np.append(0, times), np.column_stack([curves.at(0.0), curves.y]))
-        curves_by_output[output] = curves
+    curves = Curves(times, y)
+    if _starts_one_step_late(times):
+        curves = Curves(np.append(0, times), np.column_stack([curves.at(0.0), y]))
     with np.errstate(all="ignore"):
-        return np.column_stack(
-            [
-                _read_quantity(curves_by_output[quantity.output], quantity, must_rest)
-                for quantity in quantities
-            ]
-        )
+        return _read_quantity(curves, quantity, must_rest)
 
 
 def _read_quantity(curves: Curves, quantity: Quantity, must_rest: bool) -> Array:

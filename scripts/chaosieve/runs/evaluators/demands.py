@@ -13,7 +13,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chaosieve.runs.evaluators.quantity import IN_TIME, OF_A_STEP, Quantity
+from chaosieve.runs.evaluators.groups import MANY_OUTPUTS
+from chaosieve.runs.evaluators.quantity import (
+    IN_TIME,
+    OF_A_STEP,
+    OVER_A_BAND,
+    Quantity,
+    outputs_of,
+    plain_quantities,
+)
 from chaosieve.runs.evaluators.subject import Subject
 from chaosieve.solvers.modes.form import Scales
 from chaosieve.support.arrays import Array
@@ -29,7 +37,8 @@ _BELOW_THE_POLES = 10.0  # divides the slowest nominal pole, which moves with th
 class Demand:
     """H must be accurate at s = `decay` + i omega, for omega from `low` to `high`.
 
-    Errors count against the highest gain there, unless the demand `needs_low_gains`.
+    Errors count against the highest gain there, unless the demand `needs_low_gains`. That is
+    each output's own gain, but in a demand that `is_of_a_field` the highest of all its outputs.
     """
 
     low: float
@@ -40,6 +49,7 @@ class Demand:
     needs_low_gains: bool = False  # errors then count against the lowest gain
     edge_rate: float = np.inf  # in time, 2 over the width of the inputs' shortest edge
     input_rates: tuple[float, ...] = ()  # in time, the frequencies at which the inputs oscillate
+    is_of_a_field: bool = False
 
     def omegas(self, decades: float) -> Array:
         """Frequencies from `low` to `high`, evenly on a log scale and at most `decades` apart."""
@@ -61,14 +71,18 @@ class Demand:
 
 
 def demands_of(subject: Subject, quantities: Sequence[Quantity]) -> dict[Quantity, Demand]:
-    """The demand of each quantity. A `gain` has none, as it takes one solve of the full model."""
+    """The demand of each quantity, or for a formula of each that it reads.
+
+    A `gain`, a `static` and the quantities of a mode have none, as they need no small model.
+    """
     demands: dict[Quantity, Demand] = {}
-    by_horizon: dict[int, list[Quantity]] = {}
-    for quantity in quantities:
+    by_horizon: dict[tuple[int, bool], list[Quantity]] = {}
+    for quantity in plain_quantities(quantities):
         if quantity.of in IN_TIME:
             decades = np.log10(subject.transients.end / _horizon(subject, quantity))
-            by_horizon.setdefault(int(decades / _DECADES_OF_ONE_DEMAND), []).append(quantity)
-        elif quantity.of != "gain":
+            key = int(decades / _DECADES_OF_ONE_DEMAND), _is_of_a_field(quantity)
+            by_horizon.setdefault(key, []).append(quantity)
+        elif quantity.of in (*OVER_A_BAND, "random_rms"):
             demands[quantity] = demand_in_frequency(subject, quantity)
     for group in by_horizon.values():
         demands |= dict.fromkeys(group, _demand_in_time(subject, group))
@@ -78,13 +92,28 @@ def demands_of(subject: Subject, quantities: Sequence[Quantity]) -> dict[Quantit
 def demand_in_frequency(subject: Subject, quantity: Quantity) -> Demand:
     """The demand of a quantity over a band. An open end of the band is set by the poles."""
     scales = subject.scales
-    low, high = 2 * np.pi * np.array(quantity.between or (0.0, np.inf))
+    low, high = 2 * np.pi * np.array(quantity.frequencies)
     if low == 0:
         low = min(scales.slowest, high) / _BELOW_THE_POLES
     if high == np.inf:
         high = max(scales.fastest, low)
     needs_low_gains = quantity.of in ("min_gain", "ripple")
-    return Demand(low, high, (quantity.output,), (quantity.input,), needs_low_gains=needs_low_gains)
+    return Demand(
+        low,
+        high,
+        quantity.outputs,
+        (quantity.input,),
+        needs_low_gains=needs_low_gains,
+        is_of_a_field=_is_of_a_field(quantity),
+    )
+
+
+def _is_of_a_field(quantity: Quantity) -> bool:
+    """Whether it is the worst size among many outputs, so that small ones may be inexact."""
+    is_a_size = (
+        quantity.of in (*IN_TIME, "peak_gain", "random_rms") and quantity.of not in OF_A_STEP
+    )
+    return is_a_size and len(quantity.outputs) >= MANY_OUTPUTS
 
 
 def _horizon(subject: Subject, quantity: Quantity) -> float:
@@ -113,10 +142,11 @@ def _demand_in_time(subject: Subject, quantities: Sequence[Quantity]) -> Demand:
     return Demand(
         low=decay,
         high=max(subject.scales.fastest, decay, *input_rates),
-        outputs=tuple(sorted({quantity.output for quantity in quantities})),
+        outputs=tuple(outputs_of(quantities)),
         inputs=tuple(inputs),
         decay=decay,
         # An edge of width w moves a mode of rate r by at most 2 / (r w) of what a jump does.
         edge_rate=2 / shortest_edge if 0 < shortest_edge < np.inf else np.inf,
         input_rates=input_rates,
+        is_of_a_field=_is_of_a_field(quantities[0]),
     )

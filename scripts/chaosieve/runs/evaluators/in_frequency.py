@@ -72,11 +72,14 @@ class Transfers:
     systems: DenseSystems  # the matrices behind the `forms`, which give the zeros
     solves: DirectSolves  # of the model itself, for where a sum is inexact
     scales: Scales  # the range of the nominal poles
+    mixing: Array | None = None  # from the forms' outputs to the model's, if they differ: fields.py
 
     def rows(self, kept: Array) -> "Transfers":
         """The batch of just these samples."""
         solves = replace(self.solves, at=lambda samples, s: self.solves.at(kept[samples], s))
-        return Transfers(self.forms.rows(kept), self.systems.rows(kept), solves, self.scales)
+        mixing = self.mixing if self.mixing is None or len(self.mixing) == 1 else self.mixing[kept]
+        forms = self.forms.rows(kept)
+        return Transfers(forms, self.systems.rows(kept), solves, self.scales, mixing)
 
 
 def read_over_a_band(

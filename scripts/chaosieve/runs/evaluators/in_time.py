@@ -65,18 +65,28 @@ class Transients:
             return self.end, self.end
         return quantity.between or (0.0, self.end)
 
+    def response(
+        self, forms: ModalForms, output: int, window: tuple[float, float], effort: Effort
+    ) -> tuple[Response, Array]:
+        """The response in the window but for its very end, and each sample's value there."""
+        response = self._response_from_zero(forms, output, window, effort)
+        return _within(response, window), response.first_values[:, -1]
+
+    def _response_from_zero(
+        self, forms: ModalForms, output: int, window: tuple[float, float], effort: Effort
+    ) -> Response:
+        """The response from t = 0. Its last piece is an instant at the window's end."""
+        starts = piece_starts(self.signals, window)
+        response = modal_response(forms, output, self.signals, starts, INSTANT * self.end, effort)
+        return response.affine(1.0, self._steady_output(forms, output))
+
     def _read_window(
         self, forms: ModalForms, quantity: Quantity, window: tuple[float, float], effort: Effort
     ) -> tuple[Array, Array]:
         """The values and the errors of any quantity in time but those of a step."""
-        starts = piece_starts(self.signals, window)
-        # The pieces run from t = 0. The last one starts at the window's end and lasts an instant,
-        # as only its first value is read.
-        response = modal_response(
-            forms, quantity.output, self.signals, starts, INSTANT * self.end, effort
-        ).affine(1.0, self._steady_output(forms, quantity.output))
-        in_window = response.on_pieces(slice(int(np.searchsorted(starts, window[0])), -1))
-        values, search_errors = _window_value(quantity.of, in_window, response.first_values[:, -1])
+        response = self._response_from_zero(forms, quantity.output, window, effort)
+        last = response.first_values[:, -1]
+        values, search_errors = _window_value(quantity.of, _within(response, window), last)
         sizes = _response_size(response, np.abs(values))
         errors = response.errors + search_errors
         values = _snap_to_round_numbers(values, np.minimum(response.errors, _MOST_SNAP * sizes))
@@ -89,6 +99,11 @@ class Transients:
             return np.zeros(samples)
         static_gains, _ = forms.at(np.zeros((samples, 1)))  # (sample, s, output, input)
         return static_gains[:, 0, output].real @ self._held_inputs
+
+
+def _within(response: Response, window: tuple[float, float]) -> Response:
+    """A response from t = 0 on the pieces within the window, without the instant at its end."""
+    return response.on_pieces(slice(int(np.searchsorted(response.starts[0], window[0])), -1))
 
 
 def _window_value(kind: str, response: Response, last: Array) -> tuple[Array, Array]:

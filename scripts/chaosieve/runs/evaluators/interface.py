@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -24,6 +24,13 @@ class Status(IntEnum):
     MISSING = 1  # the run is sound but lacks the quantity, as a drifting output lacks an overshoot
     FAILED = 2  # the run gave no result
     UNSTABLE = 3  # the model is unstable at this point
+
+
+class Reading(NamedTuple):
+    """The values of a quantity, with NaN where a run lacks it, and their errors."""
+
+    values: Array
+    errors: Array
 
 
 @dataclass(frozen=True, eq=False)

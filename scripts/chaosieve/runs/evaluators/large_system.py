@@ -4,8 +4,9 @@ An evaluator computes quantities: numbers of a run, such as its peak. Its `Subje
 model, with the inputs and the quantities that will be asked for.
 
 Each run builds local models: small projections of that one sample, which are tested against sparse
-solves of it. A demand says where such a model must be accurate for some quantities. A `gain` needs
-no model, but one sparse solve. Work is in nominal seconds, which are counted and not timed.
+solves of it. A demand says where such a model must be accurate for some quantities. A `gain` or a
+`static` needs no model, but one sparse solve, and a mode a search for the lowest ones. Work is in
+nominal seconds, which are counted and not timed.
 """
 
 from collections.abc import Sequence
@@ -14,10 +15,11 @@ from functools import cached_property
 import numpy as np
 
 from chaosieve.runs.evaluators.demands import Demand, demand_in_frequency, demands_of
+from chaosieve.runs.evaluators.groups import bundles
 from chaosieve.runs.evaluators.in_frequency import Transfers
-from chaosieve.runs.evaluators.interface import Evaluation, Evaluator, Status
+from chaosieve.runs.evaluators.interface import Evaluation, Evaluator, Reading, Status
 from chaosieve.runs.evaluators.local_model import TOLERANCE, local_model
-from chaosieve.runs.evaluators.quantity import Quantity
+from chaosieve.runs.evaluators.quantity import OF_A_MODE, Quantity, plain_quantities
 from chaosieve.runs.evaluators.subject import Subject
 from chaosieve.runs.evaluators.system import DenseEvaluator, SystemEvaluator
 from chaosieve.runs.sampling import work
@@ -49,11 +51,18 @@ def full_evaluator(subject: Subject) -> Evaluator:
     large = LargeEvaluator(subject)
     if states <= _NEVER_DENSE_ABOVE:
         # Asking for the work makes the trial run, which also sets `worst_error`.
-        # A dense run is priced as the eigenvalues of a system with a mode for every state.
-        is_dearer = large.work > work.modal_form(states, states)
+        is_dearer = large.work > _dense_work(subject)
         if is_dearer or large.worst_error > _ACCEPTABLE_ERROR:
             return DenseEvaluator(subject)
     return large
+
+
+def _dense_work(subject: Subject) -> float:
+    """About the work of a dense run: two solves if it is static, and else one modal form."""
+    system = subject.system
+    if all(quantity.of == "static" for quantity in plain_quantities(subject.quantities)):
+        return 2 * work.dense_solve(system.positions or system.states)
+    return work.modal_form(system.states, system.states)
 
 
 class LargeEvaluator(SystemEvaluator):
@@ -63,7 +72,7 @@ class LargeEvaluator(SystemEvaluator):
     """
 
     def __init__(self, subject: Subject) -> None:
-        super().__init__(subject)
+        super().__init__(subject, subject.system)
         self.worst_error = 0.0
         self._work_of_local_models = 0.0
 
@@ -74,41 +83,47 @@ class LargeEvaluator(SystemEvaluator):
         self.evaluate(self._subject.system.typical_points(1), self._subject.quantities)
         return self._work_so_far() - before
 
-    def evaluate(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation:
+    def _evaluate_plain(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation:
         status = np.where(self._subject.stability.is_unstable(points), Status.UNSTABLE, Status.FINE)
         values, errors = np.full((2, len(points), len(quantities)), np.nan)
-        demands = demands_of(self._subject, quantities)
+        parts = bundles(quantities)
         for row in np.flatnonzero(status == Status.FINE):
-            transfers = self._transfers_by_demand(points[row], {*demands.values()})
-            if transfers is None:
+            readings = self._read_all(points[row], [quantity for quantity, _ in parts])
+            if readings is None:
                 status[row] = Status.FAILED
                 continue
             # The readers take a batch of runs, which here holds just one.
-            for column, quantity in enumerate(quantities):
-                if quantity in demands:
-                    value, error = self._read(transfers[demands[quantity]], quantity)
-                else:
-                    value, error = self._read_gain(self._direct_solves(points[row]), 1, quantity)
-                values[row, column] = value[0]
-                errors[row, column] = error[0]
+            for quantity, columns in parts:
+                values[row, columns], errors[row, columns] = np.reshape(readings[quantity], (2, -1))
         return Evaluation.from_values(values, errors, status)
+
+    def _read_all(
+        self, point: Array, quantities: Sequence[Quantity]
+    ) -> dict[Quantity, Reading] | None:
+        """Each quantity in one stable run; None if that run fails."""
+        demands = demands_of(self._subject, quantities)
+        of_modes = [quantity for quantity in quantities if quantity.of in OF_A_MODE]
+        try:
+            transfers = {demand: self._transfers(point, demand) for demand in {*demands.values()}}
+            of_each_mode, _ = self._modes.read_sparse(point, of_modes, self._subject)
+        except SingularMatrixError:
+            return None
+        if any(of_a_demand.forms.failed[0] for of_a_demand in transfers.values()):
+            return None
+        readings = dict(zip(of_modes, of_each_mode, strict=True))
+        for quantity in quantities:
+            if quantity in demands:
+                readings[quantity] = self._read(transfers[demands[quantity]], quantity)
+            elif quantity.of == "static":
+                readings[quantity] = self._statics.read_sparse(point, quantity)
+            elif quantity.of == "gain":
+                readings[quantity] = self._read_gain(self._direct_solves(point), 1, quantity)
+        return readings
 
     def _work_so_far(self) -> float:
         """The nominal seconds spent on local models, tests of stability, and reading values."""
-        reading = work.MODAL_TERM * self._effort.terms
-        return self._work_of_local_models + self._subject.stability.work_so_far + reading
-
-    def _transfers_by_demand(
-        self, point: Array, demands: set[Demand]
-    ) -> dict[Demand, Transfers] | None:
-        """One sample's transfer function for each demand; None if any of them cannot be found."""
-        try:
-            by_demand = {demand: self._transfers(point, demand) for demand in demands}
-        except SingularMatrixError:
-            return None
-        if any(transfers.forms.failed[0] for transfers in by_demand.values()):
-            return None
-        return by_demand
+        of_stability = self._subject.stability.work_so_far
+        return self._work_of_local_models + of_stability + self._work_of_reading()
 
     def _transfers(self, point: Array, demand: Demand) -> Transfers:
         """One sample's transfer function by a local model, whose work and error are recorded."""

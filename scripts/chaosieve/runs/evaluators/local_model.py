@@ -301,6 +301,8 @@ class _Builder:
         """The gain that matters (output, input), against which errors count, from `values` of H."""
         sizes = self._apply_weights(np.abs(values), s, forms)
         scale = sizes.min(axis=0) if self._demand.needs_low_gains else sizes.max(axis=0)
+        if self._demand.is_of_a_field:
+            scale = scale.max(axis=0)
         # An output that an input hardly reaches cannot beat the rounding of the modal sum.
         _, term_sizes = forms.at(s[None])
         term_sizes = self._apply_weights(term_sizes[0][:, *self._ports], s, forms)
@@ -331,7 +333,8 @@ class _Builder:
         if demand.needs_low_gains:
             return np.ones((len(s), len(demand.inputs)))
         sizes = self._apply_weights(np.abs(self._transfer(forms, s)), s, forms)
-        weights = (sizes / (sizes.max(axis=0) + np.finfo(float).tiny)).max(axis=1)
+        peaks = sizes.max(axis=(0, 1) if demand.is_of_a_field else 0)
+        weights = (sizes / (peaks + np.finfo(float).tiny)).max(axis=1)
         if demand.decay:
             # A mode that lives for a small share of the run counts less, but may hold the peak.
             # Its root mean square over the run goes as the root of that share.

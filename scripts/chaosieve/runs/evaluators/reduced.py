@@ -9,15 +9,18 @@ A test basis combines the equations in a projection, and a rule makes one from t
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from chaosieve.runs.evaluators.demands import demands_of
+from chaosieve.runs.evaluators.groups import MANY_OUTPUTS
 from chaosieve.runs.evaluators.interface import Evaluation, Status
 from chaosieve.runs.evaluators.local_model import local_model
-from chaosieve.runs.evaluators.quantity import Quantity
+from chaosieve.runs.evaluators.of_modes import Modes
+from chaosieve.runs.evaluators.quantity import OF_A_MODE, Quantity, plain_quantities
 from chaosieve.runs.evaluators.stability import Stability
+from chaosieve.runs.evaluators.static import Statics
 from chaosieve.runs.evaluators.subject import Subject
 from chaosieve.runs.evaluators.system import DenseEvaluator
 from chaosieve.runs.reduction.snapshots import principal_directions, with_unit_norm
@@ -27,6 +30,7 @@ from chaosieve.support.arrays import Array
 _MOST_STATES = 200  # a rule of thumb; the work of a reduced run grows as the cube of its states
 _FIRST_SIZE = 4  # directions; the smallest candidate has no more
 _SIZE_STEP = 1.4  # from one candidate to the next, which nearly triples that cubic work
+_SPARE_MODES = 2  # above the highest that is asked for, as they may cross it at other points
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +69,8 @@ class Reducer:
         # a second-order system, where a direction serves both the positions and the velocities.
         self._most_directions = min(_MOST_STATES, subject.system.states) // projection.order
         self._directions = np.empty((0, projection.size))
+        self._statics = Statics(subject.system)
+        self._modes = Modes(subject.system)
 
     def learn(self, points: Array) -> None:
         """Merges the states at these points into the directions, unless unstable or singular."""
@@ -88,41 +94,61 @@ class Reducer:
             return
         steps = np.ceil(np.log(max(count / _FIRST_SIZE, 1)) / np.log(_SIZE_STEP))
         sizes = np.unique(np.ceil(count / _SIZE_STEP ** np.arange(steps + 1)).astype(int))
-        all_rules = subject.projection.test_basis_rules(subject.scales.slowest)
+        is_static = not subject.system.E.terms  # then it has no poles, and any shift is as good
+        all_rules = subject.projection.test_basis_rules(
+            0.0 if is_static else subject.scales.slowest
+        )
         # With symmetry the first test basis keeps a model stable. Without it, only a trial tells.
         rules = [next(all_rules)] if subject.projection.is_symmetric else list(all_rules)
         for size in sizes:
             for rule in rules:
                 system = subject.projection(self._directions[:size], rule)
+                if not subject.system.positions:  # its modes are poles, whatever its structure
+                    system = replace(system, positions=0)
                 yield ReducedEvaluator(DenseEvaluator(subject, system), subject.stability)
 
     def _snapshots(self, point: Array) -> Iterator[Array]:
-        """Rows of states at this point: a block for each distinct demand, and for each `gain`.
+        """Rows of states at this point: a block for each distinct demand, and for other quantities.
 
         A demand is a band of frequencies in which quantities need a local model to be accurate.
         """
         subject = self._subject
         for demand in dict.fromkeys(demands_of(subject, subject.quantities).values()):
             yield local_model(subject, point, demand).snapshots()
-        for quantity in subject.quantities:
+        quantities = plain_quantities(subject.quantities)
+        for quantity in quantities:
             if quantity.of == "gain":
-                yield self._snapshots_for_a_gain(point, quantity)
+                yield self._snapshots_of_a_solve(point, quantity, 2j * np.pi * quantity.at)
+            elif quantity.of == "static" and self._statics.has_steady_state(point, quantity):
+                yield self._snapshots_of_a_solve(point, quantity, 0j)
+        if of_modes := [quantity for quantity in quantities if quantity.of in OF_A_MODE]:
+            _, rows = self._modes.read_sparse(point, of_modes, subject, _SPARE_MODES)
+            size = subject.projection.size
+            # A mechanical model may be projected as one of first order, with its velocities too.
+            if subject.system.positions and subject.projection.order == 1:
+                rows = np.kron(np.eye(2), rows)
+            yield np.pad(rows[:, :size], [(0, 0), (0, max(size - rows.shape[1], 0))])
 
-    def _snapshots_for_a_gain(self, point: Array, quantity: Quantity) -> Array:
-        """The real and imaginary parts of the states and of the adjoint's, at one frequency.
+    def _snapshots_of_a_solve(self, point: Array, quantity: Quantity, s: complex) -> Array:
+        """The real and imaginary parts of the states and of the adjoint's, at one s.
 
         With the adjoint's states, a gain deep in a stop band keeps its digits. These states are
         divided by the likeliest scaling of the equations, as the first test basis is the directions
         times that scaling. Of a second-order system, only the positions and the adjoint's entries
         for the force equations are kept: the first half of one, and the last half of the other.
+        A group of many outputs gets no adjoint states.
         """
         projection = self._subject.projection
         system = self._subject.system.at(point)
-        solve = ShiftedFactors(system, 2j * np.pi * quantity.at)
-        states = solve(system.B[:, quantity.input] + 0j)[: projection.size]
-        adjoint = solve.solve_adjoint(system.C[[quantity.output]].toarray()[0] + 0j)[
-            -projection.size :
+        solve = ShiftedFactors(system, s)
+        loads = system.B[:, quantity.input]
+        if quantity.of == "static":
+            loads = system.B[:, : len(quantity.levels)] @ quantity.levels
+        outputs = list(quantity.outputs) if len(quantity.outputs) < MANY_OUTPUTS else []
+        adjoints = [
+            solve.solve_adjoint(sensor + 0j)[-projection.size :] / projection.scalings[0]
+            for sensor in system.C[outputs].toarray()
         ]
-        rows = np.array([states, adjoint / projection.scalings[0]])
+        rows = np.array([solve(loads + 0j)[: projection.size], *adjoints])
         rows /= np.linalg.norm(rows, axis=1, keepdims=True) + np.finfo(float).tiny
         return np.vstack([rows.real, rows.imag])

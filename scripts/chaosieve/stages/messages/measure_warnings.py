@@ -20,6 +20,7 @@ from chaosieve.runs.evaluators.interface import Status
 from chaosieve.runs.evaluators.quantity import OF_A_STEP
 from chaosieve.runs.evaluators.stability import ALL_POLES_UP_TO
 from chaosieve.runs.evaluators.subject import Subject
+from chaosieve.solvers.modes.lowest_modes import MOST_VECTORS
 from chaosieve.stages.messages.undecided_yield import warn_of_undecided_yield
 from chaosieve.stages.steps.evaluators import Evaluators
 from chaosieve.support.wording import format_percent, join_first_few
@@ -42,6 +43,10 @@ _NO_LEVELS = (
     "their output drifts, or ends where it began. For one edge of a pulse, put that edge alone "
     "in `between`; otherwise take `peak`."
 )
+_NO_SUCH_MODE = (
+    "they have fewer modes, as a motion without mass is none, nor is a real pole of a model that "
+    f"is not `mechanical`. A large one's are sought among {MOST_VECTORS} poles. Lower `mode`."
+)
 _WHY_MISSING = {
     "overshoot": _NO_LEVELS,
     "rise_time": _NO_LEVELS,
@@ -52,6 +57,12 @@ _WHY_MISSING = {
     "that matters as `between`, or take `gain` at a frequency.",
     "gain": "a pole lies on that frequency. Move `at`.",
     "ripple": "their gain is zero or infinite throughout. Check `output` and `input`.",
+    "static": "their matrix A or stiffness is singular, so they have no steady state, or no single "
+    "one. Add a support, or a path to ground.",
+    "natural_frequency": _NO_SUCH_MODE,
+    "damping_ratio": _NO_SUCH_MODE,
+    "formula": "a measure in it does not exist, or the formula has no value, as in 0 / 0 or the "
+    "root of a negative number. Change it.",
 }
 _WHY_OTHERS_ARE_MISSING = "the output overflows. Lower `time.end`."
 # A black box has no poles to tell where a step ends, so it must have settled within the run.
@@ -63,6 +74,10 @@ _WHY_INFINITE = {
     "Add damping, or leave those frequencies out with `between`.",
     "min_gain": "the gain falls to zero. Leave those frequencies out with `between`.",
     "ripple": "the gain falls to zero or has no bound. Leave those frequencies out with `between`.",
+    "random_rms": "the model has an undamped mode or an integrator within the spectrum, or white "
+    "noise meets a gain that does not fall off. Add damping, or limit the band with `between`.",
+    "damping_ratio": "that mode is a damped motion of a rigid body. Raise `mode`.",
+    "formula": "it divides by zero, or a measure in it is infinite. Change it.",
 }
 _WHY_OTHERS_ARE_INFINITE = (
     "the output answers a jump of the input with an impulse. Give that edge a `rise`."
@@ -137,6 +152,8 @@ def _warn_of_missing_values(sample: Sample, column: int, is_black_box: bool) -> 
         cause = _NOT_SETTLED
     else:
         cause = _WHY_MISSING.get(kind, _WHY_OTHERS_ARE_MISSING)
+    if measure.quantity.group and kind != "static":
+        cause += " One such output is enough, so you may have to narrow `output`."
     logger.warning(
         "'%s' does not exist in %d of %d runs%s: %s",
         measure.name,
@@ -167,7 +184,9 @@ def _warn_of_infinite_values(sample: Sample, column: int) -> None:
 def _warn_of_several_steps(sample: Sample, subject: Subject) -> None:
     """Warns of each measure of a step that has values, but whose window holds several steps."""
     for measure, values in zip(sample.measures, sample.runs.values.T, strict=True):
-        if measure.quantity in subject.transients.with_several_steps and not np.isnan(values).all():
+        # An output that is read as one of many is the only one of its form, and so the first.
+        as_read = {measure.quantity, measure.quantity.of_output(0)}
+        if as_read & subject.transients.with_several_steps and not np.isnan(values).all():
             logger.warning(
                 "'%s' takes several steps of the input for one. Put the one that you mean alone in "
                 "`between`.",

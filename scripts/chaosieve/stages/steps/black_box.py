@@ -21,9 +21,10 @@ from chaosieve.chaos.surrogate import Surrogate
 from chaosieve.model.polynomials.basis import Vandermonde
 from chaosieve.model.polynomials.statistics import spread, time_weights
 from chaosieve.runs.evaluators.black_box import WORK_FOR_A_VALUE, CurveEvaluator, read_curves
+from chaosieve.runs.evaluators.formulas import evaluate_with_formulas
 from chaosieve.runs.evaluators.function import function_evaluator
-from chaosieve.runs.evaluators.interface import evaluate_many
-from chaosieve.runs.evaluators.quantity import Quantity
+from chaosieve.runs.evaluators.interface import Evaluation, evaluate_many
+from chaosieve.runs.evaluators.quantity import Quantity, plain_quantities
 from chaosieve.runs.sampling.conformity import is_fair_sample
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.sampling.structure import distinct_rows
@@ -63,7 +64,7 @@ def black_box_evaluators(
     the measures, it is left out, provided that there is a function which may be called at will.
     """
     quantities = quantities_of(measures)
-    fitted = _surrogate_evaluator(surrogate, len(quantities))
+    fitted = _surrogate_evaluator(surrogate, quantities)
     evidence = [_stored_evidence(settings, "sampling", samples, surrogate, quantities)]
     if holdout is not None:
         evidence.append(_stored_evidence(settings, "validation", holdout, surrogate, quantities))
@@ -116,14 +117,15 @@ def _true_evaluator(
         return function_evaluator(run, times, run_at, pilots, quantities)
 
 
-def _surrogate_evaluator(surrogate: Surrogate, quantity_count: int) -> CurveEvaluator:
-    """The evaluator that reads so many quantities off the surrogate's curves over time."""
+def _surrogate_evaluator(surrogate: Surrogate, quantities: Sequence[Quantity]) -> CurveEvaluator:
+    """The evaluator that reads these quantities off the surrogate's curves over time."""
+    curve_count = sum(len(quantity.outputs) for quantity in plain_quantities(quantities))
     coefficients = surrogate.coefficients
     # For one point: a product and a sum for each coefficient, and the polynomials' values.
     flops = 2 * coefficients.size + _FLOPS_FOR_A_POLYNOMIAL * len(coefficients)
     return CurveEvaluator(
         source="surrogate",
-        work=flops / FLOPS + WORK_FOR_A_VALUE * len(surrogate.times) * quantity_count,
+        work=flops / FLOPS + WORK_FOR_A_VALUE * len(surrogate.times) * curve_count,
         run=lambda points: Vandermonde(surrogate.basis, points).multiply(coefficients),
         times=surrogate.times,
     )
@@ -177,10 +179,18 @@ def _stored_evidence(
         residuals = np.nan_to_num(claimed - y)
         claimed += (_optimism(surrogate, residuals, runs["y"].values) - 1) * residuals
         is_random &= bool(np.isfinite(surrogate.estimated_spread_error).all())
+
+    def read(curves: Array, with_errors: bool) -> Evaluation:
+        return evaluate_with_formulas(
+            lambda _, plain: read_curves(surrogate.times, curves, plain, with_errors),
+            points,
+            quantities,
+        )
+
     return Evidence(
         points,
-        true=read_curves(surrogate.times, y, quantities),
-        claimed=read_curves(surrogate.times, claimed, quantities, with_errors=False),
+        true=read(y, with_errors=True),
+        claimed=read(claimed, with_errors=False),
         is_random=np.full(len(points), is_random),
     )
 

@@ -52,7 +52,7 @@ def resolve_study(
     model = model or _load_model(before_model, source, files)
     written = _validate(document, model, source)
 
-    in_time = is_in_time(written)
+    in_time = is_in_time(written, model)
     require_fitting_model(written, model, in_time, source)
     notes = model_notes(written, model, in_time)
     written = with_possible_galerkin(written, model, source)
@@ -66,7 +66,14 @@ def resolve_study(
     given = read_given_runs(study, model, source, files)
     sizes = sizes_within_limits(study, model, given, polynomials, source)
     methods = chosen_methods(study, model, source)
-    observed = Observed(given.outputs, given.first_time, given.time.end, signals)
+    observed = Observed(
+        given.outputs,
+        given.first_time,
+        given.time.end,
+        signals,
+        time_count=given.time.points,
+        gives_input=bool(before_model.input),
+    )
     questions = resolve_questions(study, model, observed, source)
 
     grid = given.time.grid if in_time else None
@@ -154,7 +161,7 @@ def _with_zero_inputs(study: StudyFile, model: Model) -> StudyFile:
 
 
 def _with_least_time_keys(study: StudyFile) -> StudyFile:
-    """The study, which is in frequency alone, with the smallest valid keys for the stages in time.
+    """The study, which has no transient, with the smallest valid keys for the stages in time.
 
     Those stages will not run, so their keys must neither be refused nor count in any estimate. Of
     `sampling` only the seed is kept, which the frequency response uses too.

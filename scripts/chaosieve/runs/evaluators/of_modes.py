@@ -1,0 +1,196 @@
+"""The natural frequency and the damping ratio of a mode, of a small or a large system.
+
+A mechanical model's modes are those of its undamped problem; see `solvers/modes/vibration.py`. Any
+other model's are its pairs of complex poles p, in the order of |p|. Each has the frequency
+|p| / 2 pi and the ratio -Re p / |p|. Among repeated modes, the least damped comes first.
+
+Work is in nominal seconds, which are counted from sizes and never timed.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from chaosieve.model.systems.linear import LinearSystem
+from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.model.systems.symmetry import is_symmetric, symmetrising_factors
+from chaosieve.runs.evaluators.interface import Reading
+from chaosieve.runs.evaluators.pieces import NEGLIGIBLE_ERROR
+from chaosieve.runs.evaluators.quantity import Quantity
+from chaosieve.runs.evaluators.subject import Subject
+from chaosieve.runs.sampling import work
+from chaosieve.solvers.factors.sparse_lu import ShiftedFactors
+from chaosieve.solvers.modes.lowest_modes import LargeStructure, dominant_modes
+from chaosieve.solvers.modes.vibration import Structures, Vibrations, axis_tolerances
+from chaosieve.support.arrays import Array
+
+# A pair with a higher damping ratio counts as two real poles, as rounding splits a repeated real
+# pole into such a pair.
+_MOST_DAMPING_OF_A_PAIR = 0.999
+_SAME_FREQUENCY = 1e-9  # the relative distance within which pairs are repeated
+_SHIFT = 0.1  # of the slowest nominal pole: where the search of a large system starts
+_SEARCH_ERROR = 1e-9  # of a pole's distance from that shift
+_AT_ZERO = 1e-3  # of that shift: a smaller pole is one at zero, which rounding has moved
+
+_SPEEDUP_OF_FREQUENCIES = 6  # of a symmetric problem's eigenvalues alone, over a modal form
+_SOLVES_IN_A_FACTORISATION = 20  # solves with ready factors that cost as much as making them
+
+
+class Modes:
+    """Reads quantities of the modes of one system. `work_so_far` counts its nominal seconds."""
+
+    def __init__(self, system: RandomSystem) -> None:
+        self._system = system
+        self.work_so_far = 0.0
+
+    def read_dense(self, points: Array, quantities: Sequence[Quantity]) -> list[Reading]:
+        """Each quantity's reading at the points, for a small mechanical model."""
+        size = self._system.positions
+        parameters = self._system.values_by_name(points)
+        mass, damping, stiffness = self._matrices
+        needs_damping = any(quantity.of == "damping_ratio" for quantity in quantities)
+        if not needs_damping:
+            damping = ParametricMatrix.zeros(damping.shape)
+        structures = Structures(*(m.dense_at(parameters) for m in (mass, damping, stiffness)))
+        vibrations = Vibrations(structures, max(quantity.mode for quantity in quantities))
+        readings = []
+        for quantity in quantities:
+            mode = quantity.mode - 1
+            if mode >= size:  # of a reduced model
+                readings.append(Reading(np.full(len(points), np.nan), np.zeros(len(points))))
+            elif quantity.of == "damping_ratio":
+                readings.append(Reading(vibrations.damping_ratios(mode), np.zeros(len(points))))
+            else:
+                readings.append(
+                    _frequencies(vibrations.squares[:, mode], vibrations.rounding[mode])
+                )
+
+        one_problem = work.modal_form(size, size)
+        speedup = _SPEEDUP_OF_FREQUENCIES if vibrations.is_symmetric else 1
+        self.work_so_far += len(points) * one_problem * (1 / speedup + bool(damping.terms))
+        self.work_so_far += vibrations.full_solves * work.all_poles(2 * size) / 2
+        return readings
+
+    def read_sparse(
+        self, point: Array, quantities: Sequence[Quantity], subject: Subject, spare_modes: int = 0
+    ) -> tuple[list[Reading], Array]:
+        """The same for the subject's large model at one point; and rows that span those modes.
+
+        The rows span so many `spare_modes` too. Those of a mechanical model hold its positions.
+        """
+        if not quantities:
+            return [], np.empty(0)
+        count = max(quantity.mode for quantity in quantities) + spare_modes
+        if self._system.positions:
+            return self._read_large_structure(point, quantities, count)
+        return self._read_large_system(point, quantities, count, _SHIFT * subject.scales.slowest)
+
+    def _read_large_structure(
+        self, point: Array, quantities: Sequence[Quantity], count: int
+    ) -> tuple[list[Reading], Array]:
+        parameters = self._system.values_by_name(point)
+        mass, damping, stiffness = (
+            matrix.weighted_sum(matrix.term_weights(parameters)[0]) for matrix in self._matrices
+        )
+        structure = LargeStructure(mass, damping, stiffness, count)
+        readings = []
+        for quantity in quantities:
+            if quantity.of == "damping_ratio":
+                readings.append(Reading(*np.array([structure.damping_ratio(quantity.mode - 1)]).T))
+            else:
+                square = structure.square(quantity.mode - 1)
+                readings.append(_frequencies(np.array([square]), structure.rounding))
+        self._count_sparse_work(self._system.positions, structure.factorisations, structure.solves)
+        return readings, structure.basis.T
+
+    def _read_large_system(
+        self, point: Array, quantities: Sequence[Quantity], count: int, shift: float
+    ) -> tuple[list[Reading], Array]:
+        system = self._system.at(point)
+        solve = ShiftedFactors(system, shift, many=True)
+        for modes in dominant_modes(lambda x: solve(system.E @ x), system.states, 2 * count):
+            distances = 1 / modes.values
+            poles = shift - distances
+            # A pole that is not found yet lies further from the shift than all of these.
+            is_complete = np.abs(poles) + shift < np.abs(distances).max(initial=0.0)
+            is_mode = is_complete & _is_upper_pole(poles) & (np.abs(poles) > _AT_ZERO * shift)
+            if is_mode.sum() >= count:
+                break
+        self._count_sparse_work(system.states, 1, modes.solves)
+        errors = _SEARCH_ERROR * np.abs(distances[None, is_mode])
+        readings = [read_poles(poles[None, is_mode], errors, quantity) for quantity in quantities]
+        shapes = modes.vectors[:, is_mode].T
+        return readings, np.vstack([shapes.real, shapes.imag])
+
+    def _count_sparse_work(self, size: int, factorisations: int, solves: int) -> None:
+        count = factorisations + solves / _SOLVES_IN_A_FACTORISATION
+        self.work_so_far += count * work.sparse_solve(size)
+
+    @cached_property
+    def _matrices(self) -> list[ParametricMatrix]:
+        """M, G and K of a mechanical model, with its equations scaled to make M and K symmetric.
+
+        Balancing hides that symmetry, and leaves kinematic equations e z' = a v for the states v.
+        """
+        system = self._system
+        size = system.positions
+        first, second = slice(size), slice(size, 2 * size)
+        typical = system.at(system.typical_points(1)[0])
+        to_velocities = sparse.diags_array(
+            typical.E.diagonal()[first] / typical.A.diagonal(size)[first]
+        )
+        rows = sparse.diags_array(_row_factors(typical, to_velocities))
+        return [
+            system.E.block(second, second).two_sided_product(rows, to_velocities),
+            system.A.block(second, second).two_sided_product(-rows, to_velocities),
+            system.A.block(second, first).two_sided_product(-rows, sparse.eye_array(size)),
+        ]
+
+
+def _row_factors(typical: LinearSystem, to_velocities: sparse.dia_array) -> Array:
+    """Factors on the equations of forces that make M and K symmetric if any do, and positive."""
+    size = to_velocities.shape[0]
+    forces = slice(size, 2 * size)
+    mass = typical.E[forces, forces] @ to_velocities
+    stiffness = -typical.A[forces, :size]
+    signs = np.sign(np.where(mass.diagonal() != 0, mass.diagonal(), stiffness.diagonal()))
+    signs[signs == 0] = 1.0
+    if is_symmetric(mass) and is_symmetric(stiffness):
+        return signs
+    factors = symmetrising_factors([mass, stiffness])
+    return signs if factors is None else signs * factors
+
+
+def read_poles(poles: Array, pole_errors: Array, quantity: Quantity) -> Reading:
+    """The quantity of a model that is not mechanical, from its poles (sample, pole)."""
+    if poles.shape[1] < quantity.mode:
+        return Reading(np.full(len(poles), np.nan), np.zeros(len(poles)))
+    sizes = np.abs(poles)
+    sizes[~_is_upper_pole(poles) | (sizes <= pole_errors)] = np.nan
+    omegas = np.sort(sizes, axis=1)[:, quantity.mode - 1, None]
+    is_twin = np.abs(sizes - omegas) <= _SAME_FREQUENCY * omegas
+    errors = np.where(is_twin, pole_errors / sizes, 0.0).max(axis=1)
+    errors[errors <= NEGLIGIBLE_ERROR] = 0.0
+    if quantity.of == "natural_frequency":
+        frequencies = omegas[:, 0] / (2 * np.pi)
+        return Reading(frequencies, errors * frequencies)
+    is_undamped = np.abs(poles.real) <= axis_tolerances(poles, pole_errors)
+    ratios = np.where(is_undamped, 0.0, -poles.real / sizes)
+    ordered = np.sort(np.where(is_twin, ratios, np.nan), axis=1)
+    lower_modes = np.count_nonzero((sizes < omegas) & ~is_twin, axis=1)
+    places = np.clip(quantity.mode - 1 - lower_modes, 0, None)
+    return Reading(ordered[np.arange(len(poles)), places], errors)
+
+
+def _is_upper_pole(poles: Array) -> Array:
+    """Whether each pole is the upper one of a complex pair."""
+    return (poles.imag > 0) & (np.abs(poles.real) < _MOST_DAMPING_OF_A_PAIR * np.abs(poles))
+
+
+def _frequencies(squares: Array, rounding: float) -> Reading:
+    """The frequencies in cycles, from omega^2 and its rounding. A rigid body's 0 is exact."""
+    frequencies = np.sqrt(squares) / (2 * np.pi)
+    errors = np.sqrt(squares + rounding) / (2 * np.pi) - frequencies
+    return Reading(frequencies, errors * (errors > NEGLIGIBLE_ERROR * frequencies) * (squares > 0))
