@@ -23,6 +23,7 @@ class Structure:
 
     title: str
     shape: str
+    rate: float
     mass: dict
     damping: dict
     stiffness: dict
@@ -61,12 +62,16 @@ class Structure:
         return model | {"system": system}
 
 
-def generate(seed):
+def generate(seed, is_small_field=False):
     """A chain of masses in any units. One in eight is too large for dense eigenvalues."""
     random = np.random.default_rng(seed)
     shape = SHAPES[seed % len(SHAPES)]
     damped = DAMPINGS[seed // len(SHAPES) % len(DAMPINGS) if seed >= len(SHAPES) else 1 + seed % 2]
-    size = int(random.integers(105, 125) if random.random() < 1 / 8 else random.integers(5, 16))
+    size = int(
+        random.integers(105, 125)
+        if random.random() < 1 / 8 and not is_small_field
+        else random.integers(5, 16)
+    )
     size = size // 2 + 1 if shape == "twins" else size
     kilogram, rate = 10 ** random.uniform(-6, 6), 10 ** random.uniform(-3, 5)
 
@@ -101,7 +106,7 @@ def generate(seed):
     if shape == "skewed":  # each equation takes a share of the next
         transform(lambda matrix: (np.eye(size) + 0.3 * np.eye(size, k=1)) @ matrix)
 
-    count = FIELD if random.random() < 0.5 else 4
+    count = FIELD if random.random() < 0.5 or is_small_field else 4
     places = np.linspace(0, size - 1, count)[:, None]
     sensors = np.maximum(1 - np.abs(places - np.arange(size)), 0) * random.uniform(
         -1, 2, (count, 1)
@@ -128,7 +133,7 @@ def generate(seed):
         del measures["swing"], keys["time"]
     title = f"{shape}, {damped}, {size} masses, {count} outputs"
     return Structure(
-        title, shape, mass, damping, stiffness, load, sensors, keys | {"measures": measures}
+        title, shape, rate, mass, damping, stiffness, load, sensors, keys | {"measures": measures}
     )
 
 

@@ -2,9 +2,9 @@
 
 import warnings
 
+from chaosieve.answers.measure import quantities_of
 from chaosieve.api import StudyWarning, analyse
 from chaosieve.runs.evaluators.subject import Subject, with_outputs
-from chaosieve.answers.measure import quantities_of
 from chaosieve.stages.steps.study_measures import measures_of
 from chaosieve.workflow.one_call.analyse import _resolve
 from helpers import quick

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from chaosieve.model.expressions.parser import parse
 from chaosieve.model.expressions.tree import Name
 from chaosieve.model.laws.distributions import Uniform
 from chaosieve.model.polynomials.basis import Basis, Vandermonde
@@ -16,7 +17,7 @@ from chaosieve.runs.evaluators.black_box import CurveEvaluator
 from chaosieve.runs.evaluators.function import function_evaluator
 from chaosieve.runs.evaluators.interface import Status, evaluate_many
 from chaosieve.runs.evaluators.large_system import LargeEvaluator
-from chaosieve.runs.evaluators.quantity import Quantity
+from chaosieve.runs.evaluators.quantity import Formula, Group, Quantity, Side
 from chaosieve.runs.evaluators.reduced import Reducer
 from chaosieve.runs.evaluators.subject import Subject
 from chaosieve.runs.evaluators.system import DenseEvaluator
@@ -56,18 +57,18 @@ def expected(points):
     return np.column_stack([y[:, 0, 0], y[:, 1, 1], y[:, 2, 0], y[:, 3, 1], *averages])
 
 
-def subject():
+def subject(quantities=QUANTITIES):
     identity, constant = sparse.eye_array(CELLS, format="csr"), ParametricMatrix.constant
     laplacian = sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=identity.shape)
     terms = [((Name("k"),), laplacian), ((Name("q"),), identity)]
     a = ParametricMatrix.from_terms(identity.shape, terms)
     ports = constant(np.ones((CELLS, 1))), constant(identity[[9, 34]]), constant(np.zeros((2, 1)))
     system = RandomSystem(PARAMETERS, constant(identity), a, *ports)
-    return Subject(system, [UNIT_STEP], END, QUANTITIES)
+    return Subject(system, [UNIT_STEP], END, quantities)
 
 
-def reduced():
-    reducer = Reducer(subject())
+def reduced(quantities=QUANTITIES):
+    reducer = Reducer(subject(quantities))
     reducer.learn(draw_points(PARAMETERS, 4, 2))
     return list(reducer.candidates())[-1]
 
@@ -117,6 +118,50 @@ def test_a_value_depends_on_no_other_run_or_quantity(evaluator):
     together = evaluator.evaluate(POINTS, QUANTITIES).values
     alone = evaluator.evaluate(POINTS[[4]], QUANTITIES[3:1:-1]).values
     np.testing.assert_allclose(alone[0], together[4, 3:1:-1], rtol=1e-6)
+
+
+def test_it_takes_the_worst_of_a_group(evaluator):
+    y = temperatures(POINTS, np.array([END]))[:, 0]
+    middle = y.mean()
+    groups = [Group((0, 1), side, (middle - 1, middle + 1)) for side in Side if side != Side.EACH]
+    found = evaluator.evaluate(POINTS, [Quantity("final", group=group) for group in groups])
+    outermost = np.where(y.mean(axis=1) > middle, y.max(axis=1), y.min(axis=1))
+    np.testing.assert_allclose(found.values.T, [y.max(axis=1), y.min(axis=1), outermost], rtol=2e-5)
+
+
+def test_a_formula_reads_quantities_parameters_and_formulas(evaluator):
+    def formula(text, **quantities):
+        expression = parse(text, [*quantities, "q"], {})
+        return Quantity("formula", formula=Formula(expression, (*quantities.items(),), (("q", 1),)))
+
+    root = formula("sqrt(q) * final", final=QUANTITIES[0])
+    found = evaluator.evaluate(
+        POINTS, [formula("root^0 + mean", root=root, mean=QUANTITIES[4]), root]
+    )
+    is_real = POINTS[:, 1] > 0
+    assert 0 < is_real.sum() < len(POINTS)
+    assert (np.where(is_real, Status.FINE, Status.MISSING) == found.status.T).all()
+    exact = expected(POINTS[is_real])
+    by_hand = [1 + exact[:, 4], np.sqrt(POINTS[is_real, 1]) * exact[:, 0]]
+    np.testing.assert_allclose(found.values[is_real].T, by_hand, rtol=2e-5)
+    errors = evaluator.evaluate(POINTS[is_real], QUANTITIES[4:5]).errors[:, 0]
+    np.testing.assert_allclose(found.errors[is_real, 0], errors, atol=1e-15)
+
+
+@pytest.mark.parametrize("kind", WITH_MATRICES)
+def test_it_gives_static_and_random_values_and_sees_instability(kind):
+    quantities = [Quantity("static", output=1, levels=(3.0,)), Quantity("random_rms", psd=2.0)]
+    if kind == "reduced":
+        evaluator = reduced(quantities)
+    else:
+        evaluator = (DenseEvaluator if kind == "dense" else LargeEvaluator)(subject(quantities))
+    found = evaluator.evaluate(POINTS[:2], quantities)
+    # By Parseval, white noise gives half its density times the impulse response's squared norm.
+    times = np.append(0, np.geomspace(1e-7, 40, 20_000))
+    y = temperatures(POINTS[:2], times)
+    energy = (np.diff(y[:, :, 0]) ** 2 / np.diff(times)).sum(axis=1)
+    np.testing.assert_allclose(found.values.T, [3 * y[:, -1, 1], np.sqrt(energy)], rtol=2e-5)
+    assert evaluator.evaluate(np.array([[1000, 2.0]]), quantities[:1]).status == Status.UNSTABLE
 
 
 def test_it_states_its_source_and_work_and_takes_no_points(evaluator):

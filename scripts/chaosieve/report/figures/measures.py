@@ -26,6 +26,8 @@ _MAX_MEASURES = 12
 _MAX_BARS = 8
 # A rule of thumb for the usual thousands of runs: fewer bins hide the shape, and more show noise.
 _BINS = 60
+# Steps between the ticks of a histogram. With more, labels such as 0.01325 run into each other.
+_MAX_TICK_STEPS = 5
 
 # The bulk of the values lies between these quantiles. The few runs outside, as near instability,
 # may lie so far out that they would squeeze the rest into one bar.
@@ -89,6 +91,7 @@ def _titled_panels(measures: xarray.Dataset) -> tuple[Figure, list[Axes]]:
 def _draw_histogram(ax: Axes, measure: xarray.Dataset) -> None:
     """Draw the histogram of the finite readings, with those that break a limit in vermilion."""
     ax.set_xlabel(kind_text(measure) + unit_suffix(measure["unit"].item()))
+    ax.locator_params(axis="x", nbins=_MAX_TICK_STEPS)
     ax.set_yticks([])
     ax.spines["left"].set_visible(False)
     readings = measure["readings"].values

@@ -12,5 +12,5 @@ offer. There are two families:
   `sampled_curves.py`. `function.py` chooses the times for a Python function.
 
 In both, `formulas.py` combines quantities, and `groups.py` finds the worst of many outputs. With
-matrices it is helped by `fields.py` and `screens_in_time.py`.
+matrices it is helped by `fields.py`, `screens_in_time.py` and `screens_in_frequency.py`.
 """

@@ -11,32 +11,17 @@ A *pair* is one output in one sample. Pairs are read as a batch of systems with 
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
 from chaosieve.runs.evaluators.in_frequency import Transfers
 from chaosieve.solvers.modes.form import ModalForms
 from chaosieve.solvers.poles.deflation import DenseSystems
-from chaosieve.support.arrays import Array
+from chaosieve.support.arrays import Array, Sparse
 
 # Of the summed sizes of its terms: a smaller residue or direct term of an output is rounding. Left
 # in, it would make a hidden integrator drift, or a jump of the input give an impulse.
 _CANCELLED_BELOW = 1e-12
-
-
-class DenseTerms:
-    """A parametric matrix with dense terms, which one product sums at many points."""
-
-    def __init__(self, matrix: ParametricMatrix) -> None:
-        self._matrix = matrix
-        self._terms = np.reshape(
-            [term.toarray() for term in matrix.terms.values()], (-1, *matrix.shape)
-        )
-        self.is_constant = not any(matrix.terms)  # a term's key lists its varying factors
-
-    def at(self, values: dict[str, Array]) -> Array:
-        """The matrix (point, row, column) at these parameters; at just one if it is constant."""
-        weights = self._matrix.term_weights(values)
-        return np.tensordot(weights[:1] if self.is_constant else weights, self._terms, 1)
 
 
 def with_basic_outputs(system: RandomSystem) -> RandomSystem:
@@ -63,6 +48,14 @@ def basic_forms(transfers: Transfers, outputs: Array) -> tuple[ModalForms, Array
     if transfers.mixing is None:
         return forms_of_outputs(transfers.forms, outputs), None
     return transfers.forms, transfers.mixing[:, outputs]
+
+
+def weights_in_a_sample(mixing: Array | None, sample: int, is_wanted: Array) -> Array | Sparse:
+    """The matrix from one sample's basic outputs to those of its outputs that a mask selects."""
+    if mixing is None:
+        return sparse.eye_array(len(is_wanted), format="csr")[is_wanted]
+    weights = mixing[sample if len(mixing) > 1 else 0]
+    return weights if is_wanted.all() else weights[is_wanted]
 
 
 def picked_forms(forms: ModalForms, samples: Array, outputs: Array) -> ModalForms:

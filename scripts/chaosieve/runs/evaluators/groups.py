@@ -14,15 +14,18 @@ from chaosieve.runs.evaluators.interface import Reading
 from chaosieve.runs.evaluators.quantity import Group, Quantity, Side
 from chaosieve.support.arrays import Array
 
-Screen = Callable[[Array], tuple[Array, Array]]
-"""From outputs to a lower and an upper bound (sample, output) on their values; NaN for none."""
+Screen = Callable[[Array, Array], tuple[Array, Array]]
+"""From outputs, and a mask (sample, output) of the pairs that matter, to bounds of that shape.
+
+The lower bounds come first. NaN stands for no bound.
+"""
 
 PairReader = Callable[[Array, Array], Reading]
 """From the samples and the outputs of some pairs to their values and errors."""
 
 # From so many outputs on, it pays to treat them as one array.
 MANY_OUTPUTS = 32
-_FEW_CONTENDERS = 4  # for each sample; reading so many costs less than a finer screen
+_FEW_CONTENDERS = 6  # for each sample; reading so many costs less than a finer screen
 _TIE = 1e-9  # of the worst value: an output that can pass it by no more is not read
 # The highest and the lowest value are equally far out if they differ by less than this share of
 # their distance. The highest then counts, lest rounding choose the sign in an antisymmetric field.
@@ -117,24 +120,23 @@ def read_outputs(
 def _screened_bounds(
     outputs: Array, samples: int, signs: Sequence[int], screens: Sequence[Screen]
 ) -> Array:
-    """The bounds (2, sample, member). Each screen sees only the members that still contend."""
+    """The bounds (2, sample, member). Each screen sees only the pairs that still contend."""
     bounds = np.empty((2, samples, len(outputs)))
     bounds[0] = -np.inf
     bounds[1] = np.inf
-    members = np.arange(len(outputs))
+    contends = np.ones(bounds[0].shape, bool)
     for screen in screens:
-        lower, upper = screen(outputs[members])
-        narrowed = np.array(
-            [np.fmax(bounds[0][:, members], lower), np.fmin(bounds[1][:, members], upper)]
-        )
-        bounds[:, :, members] = narrowed
-        contends = np.zeros(lower.shape, bool)
+        members = np.flatnonzero(contends.any(axis=0))
+        lower, upper = screen(outputs[members], contends[:, members])
+        bounds[0][:, members] = np.fmax(bounds[0][:, members], lower)
+        bounds[1][:, members] = np.fmin(bounds[1][:, members], upper)
+        contends[:] = False
         for sign in signs:
-            least, most = _signed(narrowed, sign)
+            least, most = _signed(bounds, sign)
             contends |= _may_pass(most, least.max(axis=1, keepdims=True))
-        if contends.sum() <= _FEW_CONTENDERS * samples:
+        contends[contends.sum(axis=1) <= _FEW_CONTENDERS] = False
+        if not contends.any():
             break
-        members = members[contends.any(axis=0)]
     return bounds
 
 

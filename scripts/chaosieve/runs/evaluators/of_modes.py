@@ -13,9 +13,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from chaosieve.model.systems.linear import LinearSystem
 from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
 from chaosieve.model.systems.symmetry import is_symmetric, symmetrising_factors
+from chaosieve.runs.evaluators.dense_terms import DenseTerms
 from chaosieve.runs.evaluators.interface import Reading
 from chaosieve.runs.evaluators.pieces import NEGLIGIBLE_ERROR
 from chaosieve.runs.evaluators.quantity import Quantity
@@ -23,8 +23,8 @@ from chaosieve.runs.evaluators.subject import Subject
 from chaosieve.runs.sampling import work
 from chaosieve.solvers.factors.sparse_lu import ShiftedFactors
 from chaosieve.solvers.modes.lowest_modes import LargeStructure, dominant_modes
-from chaosieve.solvers.modes.vibration import Structures, Vibrations, axis_tolerances
-from chaosieve.support.arrays import Array
+from chaosieve.solvers.modes.vibration import RIGID_WITHIN, Structures, Vibrations, axis_tolerances
+from chaosieve.support.arrays import Array, Sparse
 
 # A pair with a higher damping ratio counts as two real poles, as rounding splits a repeated real
 # pole into such a pair.
@@ -34,7 +34,9 @@ _SHIFT = 0.1  # of the slowest nominal pole: where the search of a large system 
 _SEARCH_ERROR = 1e-9  # of a pole's distance from that shift
 _AT_ZERO = 1e-3  # of that shift: a smaller pole is one at zero, which rounding has moved
 
+_WORK_OF_A_CALL = 5e-6  # nominal seconds for one sample's call of the eigensolver
 _SPEEDUP_OF_FREQUENCIES = 6  # of a symmetric problem's eigenvalues alone, over a modal form
+_SHARE_FOR_DAMPING = 0.4  # of the work of a modal form, for the shapes and the damping in them
 _SOLVES_IN_A_FACTORISATION = 20  # solves with ready factors that cost as much as making them
 
 
@@ -49,11 +51,10 @@ class Modes:
         """Each quantity's reading at the points, for a small mechanical model."""
         size = self._system.positions
         parameters = self._system.values_by_name(points)
-        mass, damping, stiffness = self._matrices
+        mass, damping, stiffness = self._dense_matrices
         needs_damping = any(quantity.of == "damping_ratio" for quantity in quantities)
-        if not needs_damping:
-            damping = ParametricMatrix.zeros(damping.shape)
-        structures = Structures(*(m.dense_at(parameters) for m in (mass, damping, stiffness)))
+        dampings = damping.at(parameters) if needs_damping else np.zeros((len(points), size, size))
+        structures = Structures(mass.at(parameters), dampings, stiffness.at(parameters))
         vibrations = Vibrations(structures, max(quantity.mode for quantity in quantities))
         readings = []
         for quantity in quantities:
@@ -69,7 +70,10 @@ class Modes:
 
         one_problem = work.modal_form(size, size)
         speedup = _SPEEDUP_OF_FREQUENCIES if vibrations.is_symmetric else 1
-        self.work_so_far += len(points) * one_problem * (1 / speedup + bool(damping.terms))
+        self.work_so_far += len(points) * _WORK_OF_A_CALL
+        self.work_so_far += (
+            len(points) * one_problem * (1 / speedup + _SHARE_FOR_DAMPING * needs_damping)
+        )
         self.work_so_far += vibrations.full_solves * work.all_poles(2 * size) / 2
         return readings
 
@@ -129,6 +133,10 @@ class Modes:
         self.work_so_far += count * work.sparse_solve(size)
 
     @cached_property
+    def _dense_matrices(self) -> list[DenseTerms]:
+        return [DenseTerms(matrix) for matrix in self._matrices]
+
+    @cached_property
     def _matrices(self) -> list[ParametricMatrix]:
         """M, G and K of a mechanical model, with its equations scaled to make M and K symmetric.
 
@@ -137,11 +145,10 @@ class Modes:
         system = self._system
         size = system.positions
         first, second = slice(size), slice(size, 2 * size)
-        typical = system.at(system.typical_points(1)[0])
-        to_velocities = sparse.diags_array(
-            typical.E.diagonal()[first] / typical.A.diagonal(size)[first]
-        )
-        rows = sparse.diags_array(_row_factors(typical, to_velocities))
+        e, a = (_typical(matrix, system) for matrix in (system.E, system.A))
+        to_velocities = sparse.diags_array(e.diagonal()[first] / a.diagonal(size)[first])
+        factors = _row_factors(e[second, second] @ to_velocities, -a[second, first])
+        rows = sparse.diags_array(factors)
         return [
             system.E.block(second, second).two_sided_product(rows, to_velocities),
             system.A.block(second, second).two_sided_product(-rows, to_velocities),
@@ -149,12 +156,14 @@ class Modes:
         ]
 
 
-def _row_factors(typical: LinearSystem, to_velocities: sparse.dia_array) -> Array:
+def _typical(matrix: ParametricMatrix, system: RandomSystem) -> Sparse:
+    """The matrix at a typical point of the system's parameters."""
+    parameters = system.values_by_name(system.typical_points(1))
+    return matrix.weighted_sum(matrix.term_weights(parameters)[0])
+
+
+def _row_factors(mass: Sparse, stiffness: Sparse) -> Array:
     """Factors on the equations of forces that make M and K symmetric if any do, and positive."""
-    size = to_velocities.shape[0]
-    forces = slice(size, 2 * size)
-    mass = typical.E[forces, forces] @ to_velocities
-    stiffness = -typical.A[forces, :size]
     signs = np.sign(np.where(mass.diagonal() != 0, mass.diagonal(), stiffness.diagonal()))
     signs[signs == 0] = 1.0
     if is_symmetric(mass) and is_symmetric(stiffness):
@@ -190,7 +199,11 @@ def _is_upper_pole(poles: Array) -> Array:
 
 
 def _frequencies(squares: Array, rounding: float) -> Reading:
-    """The frequencies in cycles, from omega^2 and its rounding. A rigid body's 0 is exact."""
+    """The frequencies in cycles and their errors, from omega^2 and its rounding.
+
+    A mode that has been taken for that of a rigid body may be a very slow elastic one instead.
+    """
     frequencies = np.sqrt(squares) / (2 * np.pi)
-    errors = np.sqrt(squares + rounding) / (2 * np.pi) - frequencies
-    return Reading(frequencies, errors * (errors > NEGLIGIBLE_ERROR * frequencies) * (squares > 0))
+    highest = np.sqrt(squares + np.where(squares == 0, RIGID_WITHIN, 1.0) * rounding) / (2 * np.pi)
+    errors = highest - frequencies
+    return Reading(frequencies, np.where(errors > NEGLIGIBLE_ERROR * frequencies, errors, 0.0))

@@ -31,8 +31,12 @@ _MOST_RISE = 6.0  # of log S over a panel, for the same reason
 _NARROWEST_PANEL = 1e-14  # in x: about the rounding of a frequency
 _BEYOND_THE_POLES = 1e10  # a factor in frequency; what lies further out is the inverse share
 _ERROR_MARGIN = 4.0  # a factor on a modal form's errors, as only a few direct solves measure them
+_SUM_ROUNDING = 4 * np.finfo(float).eps  # of the summed sizes of the terms of H
 _GRAM_ROUNDING = 1e-13  # of the squared sum of the sizes of an output's parts
 _NO_FEEDTHROUGH = 1e-10  # of the modes' summed static gains: a smaller direct term is rounding
+
+# Of the slowest other pole: how far a projection may move a pole that the model has at zero.
+_MOVED_FROM_ZERO = 1e-3
 
 # Whether the output shows an undamped mode is tested at a near and a far point right of its pole.
 _NEAR_IN_POLE_ERRORS = 10  # the near point must be clear of the pole's own error
@@ -57,7 +61,7 @@ def read_random_rms(
     forms = _at_ports(forms, [quantity.output], quantity.input)
     values, errors = np.empty((2, len(forms.poles)))
     with np.errstate(all="ignore"):
-        is_infinite = _shows_an_undamped_mode(forms, quantity)
+        is_infinite = _shows_an_undamped_mode(forms, scales, quantity)
         if quantity.frequencies[1] == np.inf:
             is_infinite |= _has_feedthrough(forms, scales)
         for rows, omegas, weights, gains, sizes in _gains_at_nodes(forms, scales, quantity, effort):
@@ -68,7 +72,7 @@ def read_random_rms(
 
 
 def screen_random_rms(
-    transfers: Transfers, quantity: Quantity, effort: Effort, outputs: Array
+    transfers: Transfers, quantity: Quantity, effort: Effort, outputs: Array, _wanted: Array
 ) -> tuple[Array, Array]:
     """Lower and upper bounds (sample, output), from the covariances of the basic outputs.
 
@@ -93,7 +97,7 @@ def screen_random_rms(
                 rounding = _GRAM_ROUNDING * summed_sizes**2
             lower[rows] = np.sqrt(np.maximum(squares - rounding, 0.0)) - errors
             upper[rows] = np.sqrt(squares + rounding) + errors
-    upper[_is_undamped_in_band(forms, quantity).any(axis=1)] = np.inf
+    upper[_is_undamped_in_band(forms, scales, quantity).any(axis=1)] = np.inf
     if quantity.frequencies[1] == np.inf:
         direct = forms.direct[:, :, :, 0].mT  # (sample, basic output, power of s)
         upper[(direct if mixing is None else mixing @ direct).any(axis=2)] = np.inf
@@ -123,7 +127,7 @@ def _gains_at_nodes(
     Those have the shapes (sample, node) and (sample, node, output). H is without what has no finite
     integral: undamped modes within the band, and direct terms if the band has no upper end.
     """
-    is_dropped = _is_undamped_in_band(forms, quantity)
+    is_dropped = _is_undamped_in_band(forms, scales, quantity)
     forms = replace(
         forms,
         poles=np.where(is_dropped, -scales.middle, forms.poles),
@@ -195,34 +199,43 @@ def _density(quantity: Quantity, frequencies: Array) -> Array:
 def _errors(
     forms: ModalForms, scales: Scales, omegas: Array, weights: Array, term_sizes: Array
 ) -> Array:
-    """The root mean square (sample, output) that the errors of H alone would give."""
+    """The root mean square (sample, output) that the errors of H alone would give.
+
+    A form states its error both as a share of its terms and in absolute size; the smaller counts.
+    """
     of_terms = np.sqrt(np.einsum("sn,sno->so", weights, term_sizes**2))
     # Beyond the poles, a projection's error falls off with its gain.
-    of_the_input = np.sqrt((weights / (1 + (omegas / scales.fastest) ** 2)).sum(axis=1))
-    rounding = _ERROR_MARGIN * forms.relative_errors[:, :, 0] * of_terms
-    return rounding + forms.absolute_errors[:, :, 0] * of_the_input[:, None]
+    of_the_input = np.sqrt((weights / (1 + (omegas / scales.fastest) ** 2)).sum(axis=1))[:, None]
+    by_terms = forms.relative_errors[:, :, 0] * of_terms
+    by_gains = forms.gain_errors[:, :, 0] * of_the_input + _SUM_ROUNDING * of_terms
+    of_the_projection = forms.absolute_errors[:, :, 0] * of_the_input
+    return _ERROR_MARGIN * np.minimum(by_terms, by_gains) + of_the_projection
 
 
-def _is_undamped_in_band(forms: ModalForms, quantity: Quantity) -> Array:
+def _is_undamped_in_band(forms: ModalForms, scales: Scales, quantity: Quantity) -> Array:
     """For each pole, whether rounding cannot tell it from a point i omega of the band."""
     low, high = 2 * np.pi * np.array(quantity.frequencies)
     nearest = 1j * np.clip(forms.poles.imag, low, high)
-    return np.abs(forms.poles - nearest) <= _tolerances(forms)
+    return np.abs(forms.poles - nearest) <= _tolerances(forms, scales)
 
 
-def _tolerances(forms: ModalForms) -> Array:
+def _tolerances(forms: ModalForms, scales: Scales) -> Array:
     """How far rounding may have moved each pole off the imaginary axis, or off zero."""
     off_the_axis = axis_tolerances(forms.poles, forms.pole_errors)
-    return np.where(forms.is_at_zero, forms.pole_errors, off_the_axis)
+    sizes = np.abs(forms.poles)
+    is_at_zero = forms.is_at_zero | (
+        scales.is_marginal & (sizes < _MOVED_FROM_ZERO * scales.slowest)
+    )
+    return np.where(is_at_zero, np.maximum(forms.pole_errors, sizes), off_the_axis)
 
 
-def _shows_an_undamped_mode(forms: ModalForms, quantity: Quantity) -> Array:
+def _shows_an_undamped_mode(forms: ModalForms, scales: Scales, quantity: Quantity) -> Array:
     """For each sample, whether its one gain grows without bound towards a pole within the band."""
-    is_undamped = _is_undamped_in_band(forms, quantity)
+    is_undamped = _is_undamped_in_band(forms, scales, quantity)
     if not is_undamped.any():
         return np.zeros(len(is_undamped), bool)
     offsets = np.maximum(
-        _NEAR_IN_POLE_ERRORS * _tolerances(forms), _NEAR_A_POLE * np.abs(forms.poles)
+        _NEAR_IN_POLE_ERRORS * _tolerances(forms, scales), _NEAR_A_POLE * np.abs(forms.poles)
     )
     near, far = (
         np.abs(forms.at(1j * forms.poles.imag + factor * offsets)[0][:, :, 0, 0])

@@ -5,11 +5,12 @@ their means, and polylines through them are products with those of the basic out
 basic outputs stray from their polylines then bounds the extremes and the root mean squares.
 """
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from chaosieve.runs.evaluators.fields import basic_forms, picked_forms
+from chaosieve.runs.evaluators.fields import basic_forms, picked_forms, weights_in_a_sample
 from chaosieve.runs.evaluators.groups import Screen
 from chaosieve.runs.evaluators.in_frequency import Transfers
 from chaosieve.runs.evaluators.in_time import Transients
@@ -18,13 +19,15 @@ from chaosieve.runs.evaluators.quantity import OF_A_STEP, Quantity
 from chaosieve.solvers.modes.form import ModalForms
 from chaosieve.solvers.modes.response import Effort, Response
 from chaosieve.solvers.modes.response_integrals import mean
-from chaosieve.solvers.modes.response_polylines import polylines
-from chaosieve.support.arrays import Array, blocks
+from chaosieve.solvers.modes.response_polylines import Polylines, polylines
+from chaosieve.support.arrays import Array, Sparse, blocks
 
 _LINEAR = ("final", "value", "mean")  # in the output, so that they need no polylines
-_SPANS = (24, 192, 1536)  # of the polylines in each screen, on top of one for each piece
+_SPANS = (32, 256, 2048)  # of the polylines in each screen, on top of one for each piece
+_UNBOUNDED = 1e200  # stands for an impulse; infinity would give NaN with a weight of 0
 _VALUES_IN_A_BLOCK = 1e6  # of the largest arrays: 16 MB if they are complex
-_VALUES_PER_TERM = 30  # of the outputs at the nodes, that count as one term of `Effort`
+_TERMS_FOR_A_SAMPLE = 500  # the `Effort` of screening one sample, whatever the sizes
+_VALUES_PER_TERM = 50  # of the outputs at the nodes, that count as one term of `Effort`
 
 
 def screens_in_time(
@@ -33,74 +36,97 @@ def screens_in_time(
     """Ever finer screens for the quantity; none for that of a step."""
     if quantity.of in OF_A_STEP:
         return []
-    counts = (0,) if quantity.of in _LINEAR else _SPANS
-    return [partial(_screen, transients, transfers, quantity, effort, spans) for spans in counts]
+    if quantity.of in _LINEAR:
+        return [partial(_screen_linear, transients, transfers, quantity, effort)]
+    screen = partial(_screen_by_polylines, transients, transfers, quantity, effort)
+    return [partial(screen, spans) for spans in _SPANS]
 
 
-def _screen(
+def _screen_linear(
+    transients: Transients,
+    transfers: Transfers,
+    quantity: Quantity,
+    effort: Effort,
+    outputs: Array,
+    _wanted: Array,
+) -> tuple[Array, Array]:
+    """The bounds on a value or a mean, which differ only by the errors of the forms."""
+    forms, mixing = basic_forms(transfers, outputs)
+    values, errors = np.empty((2, *forms.gain_errors.shape[:2], 1))
+    with np.errstate(all="ignore"):
+        for rows, response, last in _basic_responses(transients, forms, quantity, effort, spans=0):
+            values[rows] = np.reshape(mean(response) if quantity.of == "mean" else last, last.shape)
+            errors[rows] = response.errors.reshape(last.shape)
+        if mixing is not None:
+            values, errors = mixing @ values, np.abs(mixing) @ errors
+        effort.terms += values.size // 2
+        return (values - errors)[:, :, 0], (values + errors)[:, :, 0]
+
+
+def _screen_by_polylines(
     transients: Transients,
     transfers: Transfers,
     quantity: Quantity,
     effort: Effort,
     spans: int,
     outputs: Array,
+    wanted: Array,
 ) -> tuple[Array, Array]:
-    """The lower and the upper bounds (sample, output), by polylines with so many extra `spans`."""
+    """The bounds on an extreme or a root mean square, by polylines with so many extra `spans`."""
     forms, mixing = basic_forms(transfers, outputs)
-    samples, modes, basics, _ = forms.residues.shape
-    window = transients.window(quantity)
-    pieces = len(piece_starts(transients.signals, window))
-    nodes = spans + 2 * pieces
-    values_in_a_sample = nodes * (len(outputs) + basics + modes) + pieces * basics * modes
-    estimates, strays = np.empty((2, samples, len(outputs)))
+    importance = np.ones(len(outputs)) if mixing is None else np.abs(mixing[0]).max(axis=0)
+    estimates, strays = np.full((2, *wanted.shape), np.nan)
+    samples = np.flatnonzero(wanted.any(axis=1))
+    by_block = _basic_responses(transients, forms.rows(samples), quantity, effort, spans)
     with np.errstate(all="ignore"):
-        for rows in blocks(samples, _VALUES_IN_A_BLOCK / values_in_a_sample):
-            response, last = transients.response(_all_pairs(forms.rows(rows)), 0, window, effort)
-            weights = mixing if mixing is None or len(mixing) == 1 else mixing[rows]
-            estimates[rows], strays[rows] = _estimates(
-                quantity.of, response, last.reshape(-1, basics, 1), weights, spans
-            )
-        effort.terms += samples * len(outputs) * nodes // _VALUES_PER_TERM
+        for rows, response, last in by_block:
+            lines = polylines(response, importance, spans)
+            has_impulse = np.reshape(response.impulses.any(axis=1), lines.strays.shape)
+            basic_strays = lines.strays + response.errors.reshape(lines.strays.shape)
+            basic_strays[has_impulse] = _UNBOUNDED
+            for row, sample in enumerate(samples[rows].tolist()):
+                pairs = sample, wanted[sample]
+                weights = weights_in_a_sample(mixing, *pairs)
+                estimates[pairs] = _estimates(quantity.of, weights, lines, row, last[row])
+                strays[pairs] = abs(weights) @ basic_strays[row]
+            nodes = len(lines.shares) if quantity.of != "rms" else len(importance)
+            effort.terms += int(wanted[samples[rows]].sum()) * nodes // _VALUES_PER_TERM
+        effort.terms += _TERMS_FOR_A_SAMPLE * len(samples)
         return estimates - strays, estimates + strays
 
 
-def _all_pairs(forms: ModalForms) -> ModalForms:
-    """A form for each output of the first sample, then for each of the second, and so on."""
-    samples, _, outputs, _ = forms.residues.shape
-    return picked_forms(forms, *np.divmod(np.arange(samples * outputs), outputs))
+def _basic_responses(
+    transients: Transients, forms: ModalForms, quantity: Quantity, effort: Effort, spans: int
+) -> Iterator[tuple[slice, Response, Array]]:
+    """For each block of samples: its rows, and the responses of all their outputs in the window.
+
+    The responses come sample by sample, and leave out the window's very end. The values there come
+    last, with shape (sample, output, 1). A block has room for polylines of so many extra `spans`.
+    """
+    samples, modes, outputs, _ = forms.residues.shape
+    window = transients.window(quantity)
+    pieces = len(piece_starts(transients.signals, window))
+    values_in_a_sample = (spans + pieces) * (outputs + modes) + pieces * outputs * modes
+    for rows in blocks(samples, _VALUES_IN_A_BLOCK / values_in_a_sample):
+        pairs = np.divmod(np.arange(rows.start * outputs, rows.stop * outputs), outputs)
+        response, last = transients.response(picked_forms(forms, *pairs), 0, window, effort)
+        yield rows, response, last.reshape(-1, outputs, 1)
 
 
 def _estimates(
-    kind: str, response: Response, last: Array, mixing: Array | None, spans: int
-) -> tuple[Array, Array]:
-    """Estimates (sample, output) of this kind of quantity, and bounds on their errors.
-
-    The `response` is that of the basic outputs over the window, but for its very end. There they
-    are `last`, of shape (sample, basic output, 1).
-    """
-
-    def mixed(basic: Array) -> Array:
-        return basic if mixing is None else mixing @ basic
-
-    def summed(sizes: Array) -> Array:
-        return (sizes if mixing is None else np.abs(mixing) @ sizes)[:, :, 0]
-
-    errors = response.errors.reshape(last.shape)
-    if kind in _LINEAR:
-        basic = mean(response).reshape(last.shape) if kind == "mean" else last
-        return mixed(basic)[:, :, 0], summed(errors)
-
-    importance = np.ones(last.shape[1]) if mixing is None else np.abs(mixing[0]).max(axis=0)
-    lines = polylines(response, importance, spans)
-    strays = summed(errors + lines.strays[:, :, None])
-    has_impulse = np.reshape(response.impulses.any(axis=1), last.shape)
-    if has_impulse.any():
-        strays[summed(has_impulse) > 0] = np.inf
+    kind: str, weights: Array | Sparse, lines: Polylines, row: int, last: Array
+) -> Array:
+    """This kind of quantity of the polylines of some outputs, from one `row` of the basic ones."""
     if kind == "rms":
-        y = mixed(lines.values)
-        starts, ends = y[:, :, :-1], y[:, :, 1:]
-        return np.sqrt((starts * (starts + ends) + ends**2) @ lines.shares / 3), strays
-    y = mixed(np.concatenate([lines.values, last], axis=2))
-    if kind == "min":
-        return y.min(axis=2), strays
-    return (np.abs(y) if kind == "peak" else y).max(axis=2), strays
+        # The mean square of a line from a to b is (a + b)^2 / 4 + (a - b)^2 / 12.
+        starts, ends = lines.values[row, :, :-1], lines.values[row, :, 1:]
+        parts = np.hstack([(starts + ends) / 2, (starts - ends) / np.sqrt(12)])
+        parts *= np.tile(np.sqrt(lines.shares), 2)
+        if len(parts) < weights.shape[0]:  # a triangle with the same norms has fewer columns
+            parts = np.transpose(np.linalg.qr(parts.T, mode="r"))
+        return np.linalg.norm(weights @ parts, axis=1)
+    nodes = np.hstack([lines.values[row], last])
+    y = nodes.T @ weights.T  # with the outputs last, as NumPy reduces that far faster
+    if kind == "peak":
+        return np.maximum(y.max(axis=0), -y.min(axis=0))
+    return y.max(axis=0) if kind == "max" else y.min(axis=0)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
-from chaosieve.runs.evaluators.fields import DenseTerms
+from chaosieve.runs.evaluators.dense_terms import DenseTerms
 from chaosieve.runs.evaluators.groups import worst_of
 from chaosieve.runs.evaluators.interface import Reading
 from chaosieve.runs.evaluators.pieces import NEGLIGIBLE_ERROR
@@ -47,9 +47,10 @@ class Statics:
     def read_dense(self, points: Array, quantity: Quantity) -> Reading:
         """The readings (sample, column) of a small system, as `worst_of` gives them."""
         parameters = self._system.values_by_name(points)
-        stiffness = self._stiffness.dense_at(parameters)
+        dense_stiffness, dense_loads, dense_sensors = self._dense_matrices
+        stiffness = dense_stiffness.at(parameters)
         levels = self._levels(quantity)
-        loads = self._loads.dense_at(parameters) @ levels
+        loads = dense_loads.at(parameters) @ levels
         states, state_errors, doubts = _solve(
             partial(solve_each, stiffness), np.abs(stiffness), loads
         )
@@ -59,7 +60,7 @@ class Statics:
             self.work_so_far += _WORK_OF_A_TEST
         states[is_missing] = np.nan
 
-        sensors = self._dense_sensors.at(parameters)[:, quantity.outputs]
+        sensors = dense_sensors.at_distinct(parameters)[:, quantity.outputs]
         outputs, size = sensors.shape[1:]
         products = outputs * (_WORK_FOR_AN_OUTPUT + 6 * size / work.FLOPS)
         self.work_so_far += len(points) * (2 * work.dense_solve(size) + products)
@@ -122,8 +123,8 @@ class Statics:
         return self._system.C.block(slice(None), slice(self._size)).hstack(self._system.D)
 
     @cached_property
-    def _dense_sensors(self) -> DenseTerms:
-        return DenseTerms(self._sensors)
+    def _dense_matrices(self) -> list[DenseTerms]:
+        return [DenseTerms(matrix) for matrix in (self._stiffness, self._loads, self._sensors)]
 
 
 def _solve(

@@ -17,8 +17,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.runs.evaluators.dense_terms import DenseTerms
 from chaosieve.runs.evaluators.fields import (
-    DenseTerms,
     forms_of_pairs,
     transfers_of_pairs,
     with_basic_outputs,
@@ -43,6 +43,7 @@ from chaosieve.runs.evaluators.quantity import (
     plain_quantities,
 )
 from chaosieve.runs.evaluators.random_vibration import read_random_rms, screen_random_rms
+from chaosieve.runs.evaluators.screens_in_frequency import screens_of_the_peak_gain
 from chaosieve.runs.evaluators.screens_in_time import screens_in_time
 from chaosieve.runs.evaluators.static import Statics
 from chaosieve.runs.evaluators.subject import Subject
@@ -118,6 +119,8 @@ class SystemEvaluator(ABC):
             return screens_in_time(self._subject.transients, transfers, quantity, self._effort)
         if quantity.of == "random_rms":
             return [partial(screen_random_rms, transfers, quantity, self._effort)]
+        if quantity.of == "peak_gain":
+            return screens_of_the_peak_gain(transfers, quantity, self._effort)
         return []
 
     def _read_pairs(
@@ -314,7 +317,8 @@ class DenseEvaluator(SystemEvaluator):
         pencils = DensePencils(self._diagonalised, points)
         systems = _dense_systems(pencils)
         solves = DirectSolves(pencils.at, np.inf, int(work.dense_solve(states) / work.MODAL_TERM))
-        mixing = self._mixing.at(self._system.values_by_name(points)) if self._is_a_field else None
+        parameters = self._system.values_by_name(points)
+        mixing = self._mixing.at_distinct(parameters) if self._is_a_field else None
         diagonaliser = self._diagonaliser
         forms = diagonaliser(systems)
         attempt = work.modal_form(states, diagonaliser.modes, diagonaliser.is_symmetric)

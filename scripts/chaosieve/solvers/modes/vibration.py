@@ -21,7 +21,7 @@ from chaosieve.support.arrays import Array
 _EPSILON = float(np.finfo(float).eps)
 _ASYMMETRY = 1e-11  # of the root of two diagonal entries: what rounding leaves between them
 _FIRST_SHIFT = 1e-3  # of the least ratio of stiffness to mass on the diagonals
-_RIGID_WITHIN = 30.0  # times the rounding of its omega^2: a mode that counts as one of a rigid body
+RIGID_WITHIN = 30.0  # times the rounding of its omega^2: a mode that counts as one of a rigid body
 # Of the largest mu: a smaller one is that of a motion without mass, which is no mode. Without
 # symmetry, constraints give a repeated mu of 0, which rounding splits by its root.
 _MASSLESS_IF_SYMMETRIC = 1e-13
@@ -207,7 +207,7 @@ class Vibrations:
         """The omega^2 of these mu. A complex one counts by its size, and a negative one as 0."""
         with np.errstate(all="ignore"):
             squares = np.where(mu == 0, np.nan, 1 / mu - self._shift)
-        is_rigid = (squares.real < 0) | (np.abs(squares) <= _RIGID_WITHIN * self.rounding)
+        is_rigid = (squares.real < 0) | (np.abs(squares) <= RIGID_WITHIN * self.rounding)
         return np.where(is_rigid, 0.0, np.abs(squares))
 
     def _tune_on_first_sample(self, count: int) -> float:
