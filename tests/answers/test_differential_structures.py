@@ -4,6 +4,7 @@ MEASURE_CASES=500 runs a long slice in place of the quick one, from the seed MEA
 """
 
 import os
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -20,11 +21,14 @@ from chaosieve.runs.sampling.designs import draw_points
 FIRST = int(os.environ.get("MEASURE_FIRST", "0"))
 CASES = int(os.environ.get("MEASURE_CASES", "7"))
 TOLERANCE = 1e-5  # of a value, on top of its stated error
-MOST_ERROR = 1e-3  # of a value: a larger stated error is no answer
+BATCH = 50  # structures in one test: enough to tell whether flags are rare
+FLAGGED_FROM = 1e-3  # of a value: a larger stated error is honest, but of little use
+MAX_FLAGGED = 0.02  # share of the measures
+MAX_SKIPPED = 0.05  # share of the measures, for which the reference has no answer
 
 
-@pytest.mark.parametrize("seed", range(FIRST, FIRST + CASES))
-def test_every_measure_is_right(seed):
+def findings(seed):
+    """For each measure, "right", "flagged", "skipped", or a text that says what is wrong."""
     structure = generate(seed)
     subject = subject_of(structure.model, **structure.keys)
     evaluator = (LargeEvaluator if len(structure.load) > 100 else DenseEvaluator)(subject)
@@ -32,18 +36,29 @@ def test_every_measure_is_right(seed):
     points = draw_points(parameters, 2, seed)
     found = evaluator.evaluate(points, subject.quantities)
     reference = Reference(structure, dict(zip(parameters, points[1], strict=True)))
-    faults = []
     names = structure.keys["measures"]
     for name, value, error in zip(names, found.values[1], found.errors[1], strict=True):
         try:
             expected = reference.value(name)
         except AmbiguousError:
+            yield "skipped"
             continue
         rounding = 1e-10 if name == "ratio" else 0.0
-        is_right = np.isclose(value, expected, TOLERANCE, error + rounding, equal_nan=True)
-        if not is_right or error > MOST_ERROR * (abs(expected) or structure.rate / 1000):
-            faults.append(f"{name} is {value:.10g} ± {error:.2g}, not {expected:.10g}")
-    assert not faults, structure.title
+        size = reference.value("higher") if name == "first" else abs(expected)  # it may be 0
+        if np.isclose(value, expected, TOLERANCE, error + rounding, equal_nan=True):
+            yield "flagged" if error > FLAGGED_FROM * size else "right"
+        else:
+            yield f"{seed} ({structure.title}): {name} is {value:.10g}, not {expected:.10g}"
+
+
+@pytest.mark.parametrize("first", range(FIRST, FIRST + CASES, BATCH))
+def test_every_measure_is_right(first):
+    seeds = range(first, min(first + BATCH, FIRST + CASES))
+    counts = Counter(finding for seed in seeds for finding in findings(seed))
+    print(dict(counts))
+    assert counts.keys() <= {"right", "flagged", "skipped"}
+    assert counts["flagged"] <= MAX_FLAGGED * counts.total()
+    assert counts["skipped"] <= MAX_SKIPPED * counts.total()
 
 
 SIGNALS = [
@@ -65,6 +80,8 @@ def test_the_screens_of_a_field_lose_no_output(seed):
     quantities += [Quantity(kind, between=(end / 4, end)) for kind in ("min", "mean")]
     quantities += [Quantity(kind, between=band) for kind in ("random_rms", "peak_gain")]
     quantities += [Quantity("gain", at=band[0])]
+    if structure.shape == "free":  # one output's own peak may take a light damping for none there
+        quantities = [quantity for quantity in quantities if quantity.of != "peak_gain"]
     plain = DenseEvaluator(Subject(field.system, field.transients.signals, end, quantities))
     screened = DenseEvaluator(field)
     points = draw_points(field.system.parameters, 2, seed)

@@ -23,7 +23,8 @@ from chaosieve.runs.evaluators.subject import Subject
 from chaosieve.runs.sampling import work
 from chaosieve.solvers.factors.sparse_lu import ShiftedFactors
 from chaosieve.solvers.modes.lowest_modes import LargeStructure, dominant_modes
-from chaosieve.solvers.modes.vibration import RIGID_WITHIN, Structures, Vibrations, axis_tolerances
+from chaosieve.solvers.modes.undamped import axis_tolerances
+from chaosieve.solvers.modes.vibration import RIGID_WITHIN, Structures, Vibrations
 from chaosieve.support.arrays import Array, Sparse
 
 # A pair with a higher damping ratio counts as two real poles, as rounding splits a repeated real
@@ -173,11 +174,14 @@ def _row_factors(mass: Sparse, stiffness: Sparse) -> Array:
 
 
 def read_poles(poles: Array, pole_errors: Array, quantity: Quantity) -> Reading:
-    """The quantity of a model that is not mechanical, from its poles (sample, pole)."""
+    """The quantity of a model that is not mechanical, from its poles (sample, pole).
+
+    Those at zero must be exactly 0, or be left out.
+    """
     if poles.shape[1] < quantity.mode:
         return Reading(np.full(len(poles), np.nan), np.zeros(len(poles)))
     sizes = np.abs(poles)
-    sizes[~_is_upper_pole(poles) | (sizes <= pole_errors)] = np.nan
+    sizes[~_is_upper_pole(poles)] = np.nan
     omegas = np.sort(sizes, axis=1)[:, quantity.mode - 1, None]
     is_twin = np.abs(sizes - omegas) <= _SAME_FREQUENCY * omegas
     errors = np.where(is_twin, pole_errors / sizes, 0.0).max(axis=1)

@@ -21,7 +21,7 @@ from chaosieve.runs.evaluators.pieces import NEGLIGIBLE_ERROR
 from chaosieve.runs.evaluators.quantity import Quantity
 from chaosieve.solvers.modes.form import ModalForms, Scales
 from chaosieve.solvers.modes.response import Effort
-from chaosieve.solvers.modes.vibration import axis_tolerances
+from chaosieve.solvers.modes.undamped import distances_moved
 from chaosieve.support.arrays import Array, blocks
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
@@ -35,8 +35,6 @@ _SUM_ROUNDING = 4 * np.finfo(float).eps  # of the summed sizes of the terms of H
 _GRAM_ROUNDING = 1e-13  # of the squared sum of the sizes of an output's parts
 _NO_FEEDTHROUGH = 1e-10  # of the modes' summed static gains: a smaller direct term is rounding
 
-# Of the slowest other pole: how far a projection may move a pole that the model has at zero.
-_MOVED_FROM_ZERO = 1e-3
 
 # Whether the output shows an undamped mode is tested at a near and a far point right of its pole.
 _NEAR_IN_POLE_ERRORS = 10  # the near point must be clear of the pole's own error
@@ -216,17 +214,7 @@ def _is_undamped_in_band(forms: ModalForms, scales: Scales, quantity: Quantity) 
     """For each pole, whether rounding cannot tell it from a point i omega of the band."""
     low, high = 2 * np.pi * np.array(quantity.frequencies)
     nearest = 1j * np.clip(forms.poles.imag, low, high)
-    return np.abs(forms.poles - nearest) <= _tolerances(forms, scales)
-
-
-def _tolerances(forms: ModalForms, scales: Scales) -> Array:
-    """How far rounding may have moved each pole off the imaginary axis, or off zero."""
-    off_the_axis = axis_tolerances(forms.poles, forms.pole_errors)
-    sizes = np.abs(forms.poles)
-    is_at_zero = forms.is_at_zero | (
-        scales.is_marginal & (sizes < _MOVED_FROM_ZERO * scales.slowest)
-    )
-    return np.where(is_at_zero, np.maximum(forms.pole_errors, sizes), off_the_axis)
+    return np.abs(forms.poles - nearest) <= distances_moved(forms, scales)
 
 
 def _shows_an_undamped_mode(forms: ModalForms, scales: Scales, quantity: Quantity) -> Array:
@@ -235,7 +223,7 @@ def _shows_an_undamped_mode(forms: ModalForms, scales: Scales, quantity: Quantit
     if not is_undamped.any():
         return np.zeros(len(is_undamped), bool)
     offsets = np.maximum(
-        _NEAR_IN_POLE_ERRORS * _tolerances(forms, scales), _NEAR_A_POLE * np.abs(forms.poles)
+        _NEAR_IN_POLE_ERRORS * distances_moved(forms, scales), _NEAR_A_POLE * np.abs(forms.poles)
     )
     near, far = (
         np.abs(forms.at(1j * forms.poles.imag + factor * offsets)[0][:, :, 0, 0])

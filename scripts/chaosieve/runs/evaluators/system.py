@@ -54,6 +54,7 @@ from chaosieve.solvers.frequency.pencils import DensePencils
 from chaosieve.solvers.modes.diagonaliser import Diagonaliser
 from chaosieve.solvers.modes.form import ModalForms
 from chaosieve.solvers.modes.response import Effort
+from chaosieve.solvers.modes.undamped import is_at_zero
 from chaosieve.solvers.poles.deflation import DenseSystems
 from chaosieve.support.arrays import Array, blocks
 
@@ -265,7 +266,8 @@ class DenseEvaluator(SystemEvaluator):
                 assert transfers is not None
                 forms = transfers.forms
                 if quantity.of in OF_A_MODE:
-                    readings[quantity] = read_poles(forms.poles, forms.pole_errors, quantity)
+                    poles = np.where(is_at_zero(forms, transfers.scales), 0.0, forms.poles)
+                    readings[quantity] = read_poles(poles, forms.pole_errors, quantity)
                 else:
                     readings[quantity] = self._read(transfers, quantity)
         return readings

@@ -28,7 +28,6 @@ _MASSLESS_IF_SYMMETRIC = 1e-13
 _MASSLESS = 1e-7
 _SAME_FREQUENCY = 1e-9  # the relative distance in omega^2 within which modes are repeated
 _NO_DAMPING = 1e-13  # of the root of the shift: a slower decay is rounding
-_SURELY_DAMPED = 1e-7  # a damping ratio that is more than rounding, whatever a pole's error bound
 _NO_COUPLING = 1e-10  # of a mode's own damping: a smaller coupling to another mode is rounding
 _REAL_WITHIN = 1e-6  # of a pole's size: the imaginary part that rounding gives a double real pole
 
@@ -230,14 +229,6 @@ class Vibrations:
         self.rounding[: elastic[0]] = self.rounding[: elastic[0]].max(initial=0.0)
         self.rounding += _EPSILON * shift
         return shift
-
-
-def axis_tolerances(poles: Array, pole_errors: Array) -> Array:
-    """How near the imaginary axis each pole counts as undamped.
-
-    Beside a rigid body, the bounds `pole_errors` of a modal form can exceed any real damping.
-    """
-    return np.minimum(pole_errors, _SURELY_DAMPED * np.abs(poles))
 
 
 def _is_symmetric(matrices: Array) -> bool:
