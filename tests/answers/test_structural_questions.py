@@ -53,7 +53,7 @@ def test_a_static_study_names_its_worst_outputs():
     found = results["measures"]
     hot = found.sel(measure="hot")
     assert hot["failure_probability"] == pytest.approx((2 / 1.05 - 1.8) / 0.4, abs=0.005)
-    assert hot["worst_outputs"].values.tolist() == ["T1", "T2", "T6", "T3", "T5"]
+    assert hot["ranked_outputs"].values.tolist() == ["T1", "T2", "T6", "T3", "T5"]
     assert (hot["highest_output"], hot["failing_outputs"]) == ("T1", 1)
     assert found["highest"].values == pytest.approx([2 / 1.8, 1 / 8, 2 / 1.8 - 1 / 8])
     assert found["unit"].values.tolist() == ["mm"] * 3

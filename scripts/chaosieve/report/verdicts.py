@@ -137,7 +137,7 @@ def _worst_outputs_text(measure: xarray.Dataset) -> str:
     size = int(measure.get("group_size", 0))
     if size < 2 or measure["group_median"].isnull():
         return ""
-    ranked = zip(measure["worst_outputs"].values, measure["worst_values"], strict=True)
+    ranked = zip(measure["ranked_outputs"].values, measure["ranked_values"], strict=True)
     named = [f"{name} ({_values_text(measure, value)})" for name, value in ranked if name]
     text = ", ".join(named)
     if size > len(named):

@@ -25,7 +25,8 @@ PairReader = Callable[[Array, Array], Reading]
 
 # From so many outputs on, it pays to treat them as one array.
 MANY_OUTPUTS = 32
-_FEW_CONTENDERS = 6  # for each sample; reading so many costs less than a finer screen
+_FEW_CONTENDERS = 12  # of a sample after the first screen; reading them costs less than the next
+_SCREEN_GROWTH = 8  # about the ratio of the costs of successive screens
 _TIE = 1e-9  # of the worst value: an output that can pass it by no more is not read
 # The highest and the lowest value are equally far out if they differ by less than this share of
 # their distance. The highest then counts, lest rounding choose the sign in an antisymmetric field.
@@ -125,7 +126,7 @@ def _screened_bounds(
     bounds[0] = -np.inf
     bounds[1] = np.inf
     contends = np.ones(bounds[0].shape, bool)
-    for screen in screens:
+    for level, screen in enumerate(screens):
         members = np.flatnonzero(contends.any(axis=0))
         lower, upper = screen(outputs[members], contends[:, members])
         bounds[0][:, members] = np.fmax(bounds[0][:, members], lower)
@@ -134,7 +135,7 @@ def _screened_bounds(
         for sign in signs:
             least, most = _signed(bounds, sign)
             contends |= _may_pass(most, least.max(axis=1, keepdims=True))
-        contends[contends.sum(axis=1) <= _FEW_CONTENDERS] = False
+        contends[contends.sum(axis=1) <= _FEW_CONTENDERS * _SCREEN_GROWTH**level] = False
         if not contends.any():
             break
     return bounds

@@ -25,8 +25,8 @@ _WITHOUT_A_GROUP = {
     "nominal_output": "",
     "lowest_output": "",
     "highest_output": "",
-    "worst_outputs": [""] * _RANKS,
-    "worst_values": [np.nan] * _RANKS,
+    "ranked_outputs": [""] * _RANKS,
+    "ranked_values": [np.nan] * _RANKS,
     "group_lowest": np.nan,
     "group_median": np.nan,
     "group_highest": np.nan,
@@ -79,8 +79,8 @@ def _describe(measure: Measure, group: Group, names: Array, values: Array) -> di
     unranked = _RANKS - len(ranked)
     members = values[case]
     return found | {
-        "worst_outputs": [*names[ranked], *[""] * unranked],
-        "worst_values": [*members[ranked], *[np.nan] * unranked],
+        "ranked_outputs": [*names[ranked], *[""] * unranked],
+        "ranked_values": [*members[ranked], *[np.nan] * unranked],
         "group_lowest": members.min(),
         "group_median": np.quantile(members, 0.5, method="nearest"),
         "group_highest": members.max(),
