@@ -90,5 +90,7 @@ def _measure_lines(measures: xarray.Dataset) -> list[str]:
         if verdict.limits:
             lines.append(f"  must be {verdict.limits}: {verdict.failures}")
         lines.append(f"  worst case found: {verdict.extremes}")
+        if verdict.worst_outputs:
+            lines.append(f"  outputs in the worst case: {verdict.worst_outputs}")
         lines.append(f"  parameters to blame: {verdict.blame}")
     return lines

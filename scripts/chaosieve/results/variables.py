@@ -188,6 +188,17 @@ VARIABLES = {
     "confirmed": ("measure", "1 if the full model gave the lowest and the highest value"),
     "search_lower": ("parameter", "lower end of the range that was searched"),
     "search_upper": ("parameter", "upper end of the range that was searched"),
+    # Measures that take the worst of a group of outputs
+    "group_size": ("measure", "outputs of which the worst is taken, or 0"),
+    "nominal_output": ("measure", "worst output at the nominal parameters"),
+    "lowest_output": ("measure", "output that gives the lowest value"),
+    "highest_output": ("measure", "output that gives the highest value"),
+    "ranked_outputs": ("rank measure", "the few worst outputs in the worst case"),
+    "ranked_values": ("rank measure", "their values"),
+    "group_lowest": ("measure", "lowest value of any output in the worst case"),
+    "group_median": ("measure", "median over the outputs in the worst case"),
+    "group_highest": ("measure", "highest value of any output in the worst case"),
+    "failing_outputs": ("measure", "outputs beyond the limits in the worst case"),
     # A reduced model for the frequency response
     "band_error": ("output", "largest relative error of a reduced model's gain on unseen solves"),
     # A sweep

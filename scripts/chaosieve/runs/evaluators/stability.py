@@ -134,6 +134,8 @@ class Stability:
         """The answer of the poles at one point: of all, or in a large model those of a search."""
         if self._system.modal_damping and self._system.states > MODAL_DAMPING_UP_TO:
             return True  # its poles cannot be computed, and its energy has not proved it stable
+        if self._system.is_static:  # it has no poles
+            return False
         key = point.tobytes()
         if key in self._unstable_by_point:
             return self._unstable_by_point[key]
@@ -208,5 +210,6 @@ class Stability:
         typical = storage.weighted_sum(storage.term_weights(typical_values)[0])
         # A negative slack asks for strict definiteness, but that test ignores rows of zeros.
         is_definite = bool(typical.diagonal().all()) and is_semidefinite(typical, -CLEAR_SLACK)
+        is_definite |= not self._system.E.terms  # a static model buckles with any mass
         terms = (term for matrix in self._energy_matrices for term in matrix.terms.values())
         return is_definite and all(map(is_symmetric, terms))

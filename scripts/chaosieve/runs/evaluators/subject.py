@@ -11,7 +11,7 @@ from chaosieve.model.signals.interface import Signal
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.runs.evaluators.in_frequency import Shape
 from chaosieve.runs.evaluators.in_time import Transients
-from chaosieve.runs.evaluators.quantity import Quantity
+from chaosieve.runs.evaluators.quantity import Quantity, outputs_of
 from chaosieve.runs.evaluators.stability import Stability
 from chaosieve.runs.reduction.projection import Projection
 from chaosieve.solvers.modes.form import Scales
@@ -80,9 +80,10 @@ def with_outputs(
     system: RandomSystem, quantities: Sequence[Quantity]
 ) -> tuple[RandomSystem, list[Quantity]]:
     """The system with just the outputs that the quantities use, and the quantities to match it."""
-    used = sorted({quantity.output for quantity in quantities})
+    used = outputs_of(quantities)
     selection = sparse.eye_array(system.C.shape[0], format="csr")[used]
     c = system.C.two_sided_product(selection, sparse.eye_array(system.C.shape[1]))
     d = system.D.two_sided_product(selection, sparse.eye_array(system.D.shape[1]))
-    renumbered = [replace(quantity, output=used.index(quantity.output)) for quantity in quantities]
+    new_rows = {output: row for row, output in enumerate(used)}
+    renumbered = [quantity.renumbered(new_rows) for quantity in quantities]
     return replace(system, C=c, D=d), renumbered

@@ -10,6 +10,14 @@ from xarray import Dataset, merge
 
 # Of measures.nc, a sweep leaves out the value in each run, and the texts that describe a measure.
 _LEFT_OUT = ["readings", "kind", "unit", "source"]
+# And the names of the worst outputs of a group, with the values that go with them.
+_LEFT_OUT += [
+    "nominal_output",
+    "lowest_output",
+    "highest_output",
+    "ranked_outputs",
+    "ranked_values",
+]
 
 
 def merge_point_results(results: Sequence[Dataset]) -> Dataset:
