@@ -117,6 +117,26 @@ def test_modes_that_repeat_lack_mass_or_do_not_swing():
     np.testing.assert_allclose(at_nominal(held, MODE, ratios[0]), [1 / np.pi, 0])
 
 
+@pytest.mark.parametrize("evaluator", [DenseEvaluator, LargeEvaluator])
+def test_modal_and_structural_damping_add_to_a_ratio(evaluator):
+    stiffness = [["k + 1", -1], [-1, 1]]
+    model = structure(np.eye(2), 0.1 * np.eye(2), stiffness, modal_damping=0.02)
+    model["mechanical"]["structural_damping"] = 0.06
+    subject = subject_of(model, measures={"m": {"of": "damping_ratio", "mode": 2}})
+    found = evaluator(subject).evaluate(np.array([[4.0]]), subject.quantities)
+    assert found.values == pytest.approx(0.05 / np.sqrt(3 + np.sqrt(5)) + 0.02 + 0.03)
+
+
+def test_a_field_under_structural_damping_follows_its_integral():
+    sensors = np.linspace(-1, 2, 40)[:, None]
+    model = structure([[1]], [[0]], [["k"]], structural_damping="0.01 * k", output=sensors)
+    worst = {"output": "*", "upper": 1}
+    found = at_nominal(model, {"of": "random_rms", "psd": 1} | worst, {"of": "peak_gain"} | worst)
+    # The integral of 1 / |c - w^2|^2 over w > 0, for c = k (1 + i eta).
+    integral = np.pi / (2 * 0.04) * (1 / np.sqrt(4 + 0.04j)).real
+    np.testing.assert_allclose(found, [2 * np.sqrt(integral / 2 / np.pi), 20 * np.log10(50)], 1e-6)
+
+
 def test_the_modes_of_other_models_are_their_complex_poles():
     denominator = np.polymul(np.poly([-0.1] * 3 + [0, 0]), np.polymul([1, 1.2, 9], [1, 0.2, 4]))
     model = ratio(["k"], denominator.tolist(), k=uniform(1))

@@ -4,6 +4,9 @@ A mechanical model's modes are those of its undamped problem; see `solvers/modes
 other model's are its pairs of complex poles p, in the order of |p|. Each has the frequency
 |p| / 2 pi and the ratio -Re p / |p|. Among repeated modes, the least damped comes first.
 
+Structural damping S counts as the viscous damping S / omega at the mode's own frequency, so a loss
+factor gives a ratio of half its size.
+
 Work is in nominal seconds, which are counted from sizes and never timed.
 """
 
@@ -13,6 +16,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from chaosieve.model.systems.modal_damping import modal_damping_matrices
 from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
 from chaosieve.model.systems.symmetry import is_symmetric, symmetrising_factors
 from chaosieve.runs.evaluators.dense_terms import DenseTerms
@@ -52,30 +56,37 @@ class Modes:
         """Each quantity's reading at the points, for a small mechanical model."""
         size = self._system.positions
         parameters = self._system.values_by_name(points)
-        mass, damping, stiffness = self._dense_matrices
+        mass, damping, stiffness, loss = self._dense_matrices
         needs_damping = any(quantity.of == "damping_ratio" for quantity in quantities)
         dampings = damping.at(parameters) if needs_damping else np.zeros((len(points), size, size))
         structures = Structures(mass.at(parameters), dampings, stiffness.at(parameters))
-        vibrations = Vibrations(structures, max(quantity.mode for quantity in quantities))
+        if needs_damping and self._system.modal_damping:
+            ratios = self._system.modal_ratios(points)
+            dampings += modal_damping_matrices(structures.mass, structures.stiffness, ratios)
+        count = max(quantity.mode for quantity in quantities)
+        vibrations = Vibrations(structures, count)
+        solved = [vibrations]
         readings = []
         for quantity in quantities:
             mode = quantity.mode - 1
             if mode >= size:  # of a reduced model
                 readings.append(Reading(np.full(len(points), np.nan), np.zeros(len(points))))
-            elif quantity.of == "damping_ratio":
-                readings.append(Reading(vibrations.damping_ratios(mode), np.zeros(len(points))))
-            else:
-                readings.append(
-                    _frequencies(vibrations.squares[:, mode], vibrations.rounding[mode])
-                )
+                continue
+            squares = vibrations.squares[:, mode]
+            if quantity.of == "natural_frequency":
+                readings.append(_frequencies(squares, vibrations.rounding[mode]))
+                continue
+            if self._system.structural_damping:
+                viscous = dampings + loss.at(parameters) * _inverse_omegas(squares)[:, None, None]
+                solved.append(Vibrations(structures._replace(damping=viscous), count))
+            readings.append(Reading(solved[-1].damping_ratios(mode), np.zeros(len(points))))
 
-        one_problem = work.modal_form(size, size)
         speedup = _SPEEDUP_OF_FREQUENCIES if vibrations.is_symmetric else 1
-        self.work_so_far += len(points) * _WORK_OF_A_CALL
-        self.work_so_far += (
-            len(points) * one_problem * (1 / speedup + _SHARE_FOR_DAMPING * needs_damping)
-        )
-        self.work_so_far += vibrations.full_solves * work.all_poles(2 * size) / 2
+        problems = len(solved) + bool(self._system.modal_damping)
+        share = 1 / speedup + _SHARE_FOR_DAMPING * needs_damping * problems
+        self.work_so_far += len(points) * (_WORK_OF_A_CALL + share * work.modal_form(size, size))
+        full_solves = sum(each.full_solves for each in solved)
+        self.work_so_far += full_solves * work.all_poles(2 * size) / 2
         return readings
 
     def read_sparse(
@@ -96,17 +107,21 @@ class Modes:
         self, point: Array, quantities: Sequence[Quantity], count: int
     ) -> tuple[list[Reading], Array]:
         parameters = self._system.values_by_name(point)
-        mass, damping, stiffness = (
+        mass, damping, stiffness, loss = (
             matrix.weighted_sum(matrix.term_weights(parameters)[0]) for matrix in self._matrices
         )
-        structure = LargeStructure(mass, damping, stiffness, count)
+        structure = LargeStructure(mass, stiffness, count)
         readings = []
         for quantity in quantities:
-            if quantity.of == "damping_ratio":
-                readings.append(Reading(*np.array([structure.damping_ratio(quantity.mode - 1)]).T))
-            else:
-                square = structure.square(quantity.mode - 1)
-                readings.append(_frequencies(np.array([square]), structure.rounding))
+            square = np.array([structure.square(quantity.mode - 1)])
+            if quantity.of == "natural_frequency":
+                readings.append(_frequencies(square, structure.rounding))
+                continue
+            viscous = damping + loss * _inverse_omegas(square)[0]
+            ratio, error = structure.damping_ratio(quantity.mode - 1, viscous)
+            # Modal damping adds its ratio, exactly unless the other damping couples the modes.
+            ratios = ratio + self._system.modal_ratios(point) * (square > 0)
+            readings.append(Reading(ratios, np.array([error])))
         self._count_sparse_work(self._system.positions, structure.factorisations, structure.solves)
         return readings, structure.basis.T
 
@@ -139,7 +154,7 @@ class Modes:
 
     @cached_property
     def _matrices(self) -> list[ParametricMatrix]:
-        """M, G and K of a mechanical model, with its equations scaled to make M and K symmetric.
+        """M, G, K and S of a mechanical model, with its equations scaled to make M and K symmetric.
 
         Balancing hides that symmetry, and leaves kinematic equations e z' = a v for the states v.
         """
@@ -150,10 +165,12 @@ class Modes:
         to_velocities = sparse.diags_array(e.diagonal()[first] / a.diagonal(size)[first])
         factors = _row_factors(e[second, second] @ to_velocities, -a[second, first])
         rows = sparse.diags_array(factors)
+        loss = system.structural_damping or ParametricMatrix.zeros(system.A.shape)
         return [
             system.E.block(second, second).two_sided_product(rows, to_velocities),
             system.A.block(second, second).two_sided_product(-rows, to_velocities),
             system.A.block(second, first).two_sided_product(-rows, sparse.eye_array(size)),
+            loss.block(second, first).two_sided_product(rows, sparse.eye_array(size)),
         ]
 
 
@@ -200,6 +217,11 @@ def read_poles(poles: Array, pole_errors: Array, quantity: Quantity) -> Reading:
 def _is_upper_pole(poles: Array) -> Array:
     """Whether each pole is the upper one of a complex pair."""
     return (poles.imag > 0) & (np.abs(poles.real) < _MOST_DAMPING_OF_A_PAIR * np.abs(poles))
+
+
+def _inverse_omegas(squares: Array) -> Array:
+    """1 / omega from omega^2; 0 for a rigid body, and for a mode that does not exist."""
+    return np.divide(1, np.sqrt(squares), out=np.zeros(len(squares)), where=squares > 0)
 
 
 def _frequencies(squares: Array, rounding: float) -> Reading:

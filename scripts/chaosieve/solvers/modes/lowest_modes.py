@@ -84,8 +84,9 @@ class LargeStructure:
     raised if some motion has neither mass nor stiffness.
     """
 
-    def __init__(self, mass: Sparse, damping: Sparse, stiffness: Sparse, count: int) -> None:
-        self._matrices = mass, damping, stiffness
+    def __init__(self, mass: Sparse, stiffness: Sparse, count: int) -> None:
+        self._mass = mass
+        self._stiffness = stiffness
         has_both = (mass.diagonal() != 0) & (stiffness.diagonal() != 0)
         ratios = np.abs(stiffness.diagonal()[has_both] / mass.diagonal()[has_both])
         shift = _SHIFT * float(np.median(ratios)) if len(ratios) else 1.0
@@ -109,22 +110,22 @@ class LargeStructure:
         """The mode's omega^2."""
         if mode >= self._found:
             return np.nan
-        return float(self._projected(self._shapes).squares[0, mode])
+        return float(self._projected(self._shapes, 0 * self._mass).squares[0, mode])
 
-    def damping_ratio(self, mode: int) -> tuple[float, float]:
-        """The mode's damping ratio, and its error.
+    def damping_ratio(self, mode: int, damping: Sparse) -> tuple[float, float]:
+        """The mode's damping ratio with this G, and its error.
 
         The basis grows by the motions at the mode's poles, as estimated on it, until those settle.
         """
         if mode >= self._found:
             return np.nan, 0.0
-        mass, damping, stiffness = self._matrices
+        mass, stiffness = self._mass, self._stiffness
         if not damping.count_nonzero():
             return 0.0, 0.0
         loads = mass @ self._shapes
         ratio = np.inf
         for _ in range(_MOST_REFINEMENTS):
-            vibrations = self._projected(self.basis)
+            vibrations = self._projected(self.basis, damping)
             previous, ratio = ratio, float(vibrations.damping_ratios(mode)[0])
             change = 0.0 if ratio == previous else abs(ratio - previous)
             if np.isnan(ratio) or change <= _SETTLED * abs(ratio) < np.inf or not change:
@@ -138,7 +139,7 @@ class LargeStructure:
 
     def _search(self, shift: float) -> DominantModes:
         """Enough eigenvalues 1 / (omega^2 + shift), if they can be found. Keeps the factors."""
-        mass, _, stiffness = self._matrices
+        mass, stiffness = self._mass, self._stiffness
         factors = self._factors = Factors(stiffness + shift * mass, many=True)
         self._shift = shift
         for modes in dominant_modes(lambda z: factors(mass @ z), mass.shape[0], self._count):
@@ -148,12 +149,14 @@ class LargeStructure:
         self.solves += modes.solves
         return modes
 
-    def _projected(self, basis: Array) -> Vibrations:
+    def _projected(self, basis: Array, damping: Sparse) -> Vibrations:
         """The structure on a basis. Its equations are multiplied by (K + shift M)^-1 first.
 
         A vector beyond the modes then adds a high frequency, whatever the scales of the equations.
         """
-        mass, damping = (basis.T @ self._factors(matrix @ basis) for matrix in self._matrices[:2])
+        mass, damping = (
+            basis.T @ self._factors(matrix @ basis) for matrix in (self._mass, damping)
+        )
         self.solves += 2 * basis.shape[1]
         stiffness = np.eye(len(mass)) - self._shift * mass
         small = Structures(mass[None], damping[None], stiffness[None])
