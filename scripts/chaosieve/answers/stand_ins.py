@@ -17,7 +17,7 @@ from chaosieve.answers.measure import Measure, quantities_of
 from chaosieve.model.polynomials.basis import Parameters
 from chaosieve.runs.evaluators.interface import Evaluator, error_scales, evaluate_many
 from chaosieve.runs.evaluators.quantity import Quantity
-from chaosieve.runs.evaluators.reduced import ReducedEvaluator, Reducer
+from chaosieve.runs.evaluators.reduced import ModelSupply, ReducedEvaluator
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.support.arrays import Array
 
@@ -105,7 +105,7 @@ class ReducedModels:
 
     def __init__(
         self,
-        reducer: Reducer,
+        reducer: ModelSupply,
         truth: Evaluator,
         measures: Sequence[Measure],
         laws: Parameters,

@@ -76,7 +76,7 @@ def _description(sweep: Sweep) -> dict[str, str]:
     }
     if settings.time is not None:
         rows |= _fit_rows(study)
-    if settings.frequency_response:
+    if settings.frequency_response and has_result(study, "response"):
         inputs = ", ".join(study.model.response_inputs)
         rows["response"] = f"{settings.frequency_response.points} frequencies, from {inputs}"
     if settings.measures:

@@ -5,7 +5,8 @@ offer. There are two families:
 
 - A model with matrices is described by a `subject.py`. `system.py` evaluates a small one,
   `large_system.py` a large one by way of `local_model.py` and `demands.py`, and `reduced.py` its
-  reduced models. They read their runs with `in_time.py` (and `steps.py`, `pieces.py`) and
+  reduced models. `symmetric.py` does both jobs for a large symmetric one, with
+  `symmetric_demands.py`. They read their runs with `in_time.py` (and `steps.py`, `pieces.py`) and
   `in_frequency.py` (and `axis_ends.py`), and test them with `stability.py` (and `definiteness.py`).
   `static.py`, `of_modes.py` and `random_vibration.py` read the quantities of structures.
 - A model that is known only by its outputs is evaluated by `black_box.py`, with

@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from chaosieve.runs.evaluators.demands import Demand, demand_in_frequency, demands_of
+from chaosieve.runs.evaluators.demands import demand_in_frequency, demands_of
 from chaosieve.runs.evaluators.groups import bundles
 from chaosieve.runs.evaluators.in_frequency import Transfers
 from chaosieve.runs.evaluators.interface import Evaluation, Evaluator, Reading, Status
@@ -22,6 +22,7 @@ from chaosieve.runs.evaluators.local_model import TOLERANCE, local_model
 from chaosieve.runs.evaluators.quantity import OF_A_MODE, Quantity, plain_quantities
 from chaosieve.runs.evaluators.subject import Subject
 from chaosieve.runs.evaluators.system import DenseEvaluator, SystemEvaluator
+from chaosieve.runs.reduction.demand import Demand
 from chaosieve.runs.sampling import work
 from chaosieve.solvers.factors.sparse_lu import SingularMatrixError
 from chaosieve.solvers.frequency.gain_curve import DirectSolves

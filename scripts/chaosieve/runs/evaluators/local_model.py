@@ -22,8 +22,8 @@ import numpy as np
 from scipy import sparse
 
 from chaosieve.model.systems.linear import LinearSystem
-from chaosieve.runs.evaluators.demands import Demand
 from chaosieve.runs.evaluators.subject import Subject
+from chaosieve.runs.reduction.demand import Demand
 from chaosieve.runs.reduction.orthogonalisation import new_direction
 from chaosieve.runs.reduction.projection import Projection, project_matrix
 from chaosieve.runs.sampling import work

@@ -10,6 +10,7 @@ A test basis combines the equations in a projection, and a rule makes one from t
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -59,6 +60,22 @@ class ReducedEvaluator:
         return evaluation
 
 
+class ModelSupply(Protocol):
+    """Anything that makes reduced models of one model: a `Reducer`, or a `SymmetricEvaluator`."""
+
+    def learn(self, points: Array) -> None:
+        """Makes later models more accurate at these points."""
+
+    def candidates(self) -> Iterator[ReducedEvaluator]:
+        """Untested models, from the smallest up."""
+
+
+def candidate_sizes(count: int) -> list[int]:
+    """The numbers of directions of the models that are offered, rising geometrically to `count`."""
+    steps = np.ceil(np.log(max(count / _FIRST_SIZE, 1)) / np.log(_SIZE_STEP))
+    return np.unique(np.ceil(count / _SIZE_STEP ** np.arange(steps + 1)).astype(int)).tolist()
+
+
 class Reducer:
     """Learns directions from the full model, and offers reduced models on ever more of them."""
 
@@ -92,15 +109,12 @@ class Reducer:
         count = len(self._directions)
         if not count:
             return
-        steps = np.ceil(np.log(max(count / _FIRST_SIZE, 1)) / np.log(_SIZE_STEP))
-        sizes = np.unique(np.ceil(count / _SIZE_STEP ** np.arange(steps + 1)).astype(int))
-        is_static = not subject.system.E.terms  # then it has no poles, and any shift is as good
         all_rules = subject.projection.test_basis_rules(
             0.0 if is_static else subject.scales.slowest
         )
         # With symmetry the first test basis keeps a model stable. Without it, only a trial tells.
         rules = [next(all_rules)] if subject.projection.is_symmetric else list(all_rules)
-        for size in sizes:
+        for size in candidate_sizes(count):
             for rule in rules:
                 system = subject.projection(self._directions[:size], rule)
                 if not subject.system.positions:  # its modes are poles, whatever its structure

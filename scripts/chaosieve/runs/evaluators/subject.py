@@ -14,8 +14,8 @@ from chaosieve.runs.evaluators.in_time import Transients
 from chaosieve.runs.evaluators.quantity import Quantity, outputs_of
 from chaosieve.runs.evaluators.stability import Stability
 from chaosieve.runs.reduction.projection import Projection
+from chaosieve.runs.symmetric.nominal import slow_poles
 from chaosieve.solvers.modes.form import Scales
-from chaosieve.solvers.poles.nominal import nominal_spectrum
 
 
 class Subject:
@@ -56,7 +56,7 @@ class Subject:
         A model of integrators and constraints alone has no rate. It takes the inverse length of the
         run instead, or else the lowest frequency that a quantity names.
         """
-        spectrum = nominal_spectrum(self.system)
+        spectrum = slow_poles(self.projection.original)
         if spectrum.poles.any():
             # Poles on the axis never decay, so the run's length is a scale too, given as a rate.
             horizon = 1 / self._end if self._end and spectrum.is_marginal else None

@@ -19,7 +19,8 @@ from chaosieve.support.arrays import Array
 class Demand:
     """H must be accurate at s = `decay` + i omega, for omega from `low` to `high`.
 
-    Errors count against the highest gain there, unless the demand `needs_low_gains`.
+    Errors count against the highest gain there, unless the demand `needs_low_gains`. That is
+    each output's own gain, but in a demand that `is_of_a_field` the highest of all its outputs.
     """
 
     low: float
@@ -30,6 +31,7 @@ class Demand:
     needs_low_gains: bool = False  # errors then count against the lowest gain
     edge_rate: float = np.inf  # in time, 2 over the width of the inputs' shortest edge
     input_rates: tuple[float, ...] = ()  # in time, the frequencies at which the inputs oscillate
+    is_of_a_field: bool = False
 
     def omegas(self, decades: float) -> Array:
         """Frequencies from `low` to `high`, evenly on a log scale and at most `decades` apart."""
@@ -55,11 +57,11 @@ def demand_of_signals(
     end: float,
     decay: float,
     fastest: float,
-    outputs: tuple[int, ...] = (),
 ) -> Demand:
     """The demand of a transient under `signals` until the time `end`, on the line Re s = `decay`.
 
-    It reaches up to the `fastest` rate that matters, or to that of an input if this is higher.
+    It reaches up to the `fastest` rate that matters, or to that of an input if this is higher. It
+    names no outputs.
     """
     inputs = [
         column for column, signal in enumerate(signals) if signal.steady_level or not signal.is_zero
@@ -72,7 +74,7 @@ def demand_of_signals(
     return Demand(
         low=decay,
         high=max(fastest, decay, *input_rates),
-        outputs=outputs,
+        outputs=(),
         inputs=tuple(inputs),
         decay=decay,
         # An edge of width w moves a mode of rate r by at most 2 / (r w) of what a jump does.

@@ -11,7 +11,7 @@ eigenvalue falls by more than the softest term of K over the heaviest term of M.
 
 import numpy as np
 
-from chaosieve.runs.symmetric.motions import Modes
+from chaosieve.runs.symmetric.motions import ModeDemand
 from chaosieve.runs.symmetric.space import Space
 from chaosieve.runs.symmetric.terms import MASS, STIFFNESS
 from chaosieve.solvers.factors.sparse_lu import Factors, SingularMatrixError
@@ -29,7 +29,7 @@ _MOST_NEW_MODES = 24  # that are sought at a time, near the level at which some 
 class ModeCount:
     """Checks the `modes` of spaces of one model. A space must have been refined for them."""
 
-    def __init__(self, modes: Modes) -> None:
+    def __init__(self, modes: ModeDemand) -> None:
         self._modes = modes
         self._nominal_count = 0  # of all eigenvalues below the `_nominal_level`; 0 if not known
         self._nominal_level = 0.0

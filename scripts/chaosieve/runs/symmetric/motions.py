@@ -27,7 +27,7 @@ _SPARE_MODE_WEIGHT = 0.03  # of the modes beyond those asked for, which need onl
 
 
 @dataclass(frozen=True)
-class Modes:
+class ModeDemand:
     """The demand for the lowest `count` undamped modes, and some `spare` ones above them.
 
     With `damped`, the shapes into which the damping couples the former are demanded too.
@@ -39,13 +39,13 @@ class Modes:
 
 
 @dataclass(frozen=True)
-class Statics:
+class StaticDemand:
     """The demand for the static response to each of these `inputs`."""
 
     inputs: tuple[int, ...]
 
 
-AnyDemand = Demand | Modes | Statics
+AnyDemand = Demand | ModeDemand | StaticDemand
 
 
 class Motions(NamedTuple):
@@ -104,9 +104,9 @@ class ProjectedSample:
 
     def motions(self, demand: AnyDemand) -> Motions:
         """The motions that must be accurate for this demand."""
-        if isinstance(demand, Modes):
+        if isinstance(demand, ModeDemand):
             return self._modes(demand)
-        if isinstance(demand, Statics):
+        if isinstance(demand, StaticDemand):
             s = np.zeros(1, complex)
             return self._responses(s, demand.inputs, np.ones(1), each_alike=True, is_lossy=False)
         poles = self._resonant_poles()
@@ -193,7 +193,7 @@ class ProjectedSample:
             np.tile(rates, 2),
         )
 
-    def _modes(self, demand: Modes) -> Motions:
+    def _modes(self, demand: ModeDemand) -> Motions:
         """The lowest modes as free motions, with their rates set to 0 for the lowest shift."""
         count = min(demand.count + demand.spare, int(np.isfinite(self.rates).sum()))
         weights = np.where(np.arange(count) < demand.count, 1.0, _SPARE_MODE_WEIGHT)

@@ -7,7 +7,7 @@ import numpy as np
 from chaosieve.model.systems.balancing import balance
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.runs.symmetric.form import SymmetricForm, symmetric_form
-from chaosieve.runs.symmetric.motions import Modes
+from chaosieve.runs.symmetric.motions import ModeDemand
 from chaosieve.runs.symmetric.refinement import WIDTH_FOR_ONE_POINT, refine
 from chaosieve.runs.symmetric.space import Space
 from chaosieve.runs.symmetric.terms import DAMPING, MASS, STIFFNESS
@@ -16,8 +16,8 @@ from chaosieve.solvers.poles.spectrum import Spectrum, spectrum
 from chaosieve.support.errors import ModelError
 
 # Enough for the first elastic mode of a free solid, after its six rigid ones.
-_MODES_OF_A_FREE_MODEL = Modes(count=7, spare=2, damped=True)
-_MODES_OF_A_HELD_MODEL = Modes(count=1, spare=2, damped=True)
+_MODES_OF_A_FREE_MODEL = ModeDemand(count=7, spare=2, damped=True)
+_MODES_OF_A_HELD_MODEL = ModeDemand(count=1, spare=2, damped=True)
 _CACHED_MODELS = 2  # few, as the cache keeps their matrices alive
 _TOLERANCE = 1e-5  # of those modes; a pole's error is about the square of that
 _FASTEST_MARGIN = 10.0  # a factor, since the diagonals only hint at the fastest pole

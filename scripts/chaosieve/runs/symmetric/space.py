@@ -17,7 +17,13 @@ import numpy as np
 
 from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
 from chaosieve.runs.symmetric.form import SymmetricForm
-from chaosieve.runs.symmetric.motions import AnyDemand, Modes, Motions, ProjectedSample, Statics
+from chaosieve.runs.symmetric.motions import (
+    AnyDemand,
+    ModeDemand,
+    Motions,
+    ProjectedSample,
+    StaticDemand,
+)
 from chaosieve.runs.symmetric.preconditioner import (
     NotDefiniteError,
     Preconditioner,
@@ -113,7 +119,7 @@ class Space:
         try:
             self._start_ladder(lowest_rate)
         except NotDefiniteError:
-            if any(isinstance(demand, Statics) for demand in demands):
+            if any(isinstance(demand, StaticDemand) for demand in demands):
                 raise
             self._start_ladder(max(lowest_rate, shift_beside_zero(matrices, self._anchor_weights)))
         self._add_first_shapes(demands)
@@ -317,7 +323,7 @@ class Space:
         inputs: set[int] = set()
         mode_count = 0
         for demand in demands:
-            if isinstance(demand, Modes):
+            if isinstance(demand, ModeDemand):
                 mode_count = max(mode_count, demand.count + demand.spare)
             else:
                 inputs.update(demand.inputs)

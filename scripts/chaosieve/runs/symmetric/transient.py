@@ -22,7 +22,7 @@ from chaosieve.runs.sampling import work
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.sampling.simulation import SampleSolver, Simulator, warn_of_rounding
 from chaosieve.runs.symmetric.form import SymmetricForm
-from chaosieve.runs.symmetric.motions import AnyDemand, Statics
+from chaosieve.runs.symmetric.motions import AnyDemand, StaticDemand
 from chaosieve.runs.symmetric.refinement import (
     NOISE,
     WIDTH_FOR_MANY_POINTS,
@@ -87,7 +87,7 @@ class _Transient:
         self._lowest_rate = 1 / grid.end
         held = tuple(column for column, signal in enumerate(signals) if signal.steady_level)
         if held:
-            self.demands.append(Statics(held))
+            self.demands.append(StaticDemand(held))
             self._lowest_rate = 0.0
         is_field = form.system.C.shape[0] > _FIELD_FROM
         self._least_error = _NEGLIGIBLE_IN_A_FIELD if is_field else NOISE

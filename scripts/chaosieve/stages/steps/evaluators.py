@@ -19,6 +19,7 @@ from chaosieve.runs.evaluators.large_system import full_evaluator
 from chaosieve.runs.evaluators.quantity import IN_TIME
 from chaosieve.runs.evaluators.reduced import Reducer
 from chaosieve.runs.evaluators.subject import Subject, with_outputs
+from chaosieve.runs.evaluators.symmetric import symmetric_evaluator
 from chaosieve.study.settings import Settings
 
 # All these are rules of thumb, which trade the work and the error of a reduction against its gain.
@@ -67,15 +68,16 @@ def system_evaluators(settings: Settings, measures: Sequence[Measure]) -> Evalua
         subject = Subject(system, settings.signals, end=settings.grid.end, quantities=quantities)
     else:
         subject = Subject(system, signals=[], end=None, quantities=quantities)
-    truth = full_evaluator(subject)
+    symmetric = symmetric_evaluator(subject)
+    truth = symmetric or full_evaluator(subject)
 
     reduced_models = None
-    may_be_reduced = system.is_plain and system.states > _MOST_STATES_UNREDUCED
+    may_be_reduced = symmetric or (system.is_plain and system.states > _MOST_STATES_UNREDUCED)
     if may_be_reduced and _reduction_pays(settings, subject, truth):
         wanted_runs = settings.measure_runs or _ENOUGH_TRUE_RUNS
         is_dear = wanted_runs * truth.work > _DEAR_WORK
         reduced_models = ReducedModels(
-            Reducer(subject), truth, measures, laws=system.parameters, is_dear=is_dear
+            symmetric or Reducer(subject), truth, measures, laws=system.parameters, is_dear=is_dear
         )
     return Evaluators(measures, truth, reduced_models, subject)
 
