@@ -32,7 +32,7 @@ figures = paths.figures
 # Groups of study keys.
 MODEL = "model", "variation"
 IN_TIME = "input", "time", "start", "solver.time", "solver.rtol", "solver.atol"
-AIMS = "accuracy", "galerkin", "validation.count"
+AIMS = "accuracy", "galerkin", "validation.count", "validation.reduced_count"
 QUESTIONS = "measures", "measure_runs", "min_yield", "units"
 
 # The result of each selection method.

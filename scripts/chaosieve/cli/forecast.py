@@ -18,7 +18,9 @@ from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.sampling.simulation import Simulator
 from chaosieve.study.expected_results import GALERKIN_RESULTS
 from chaosieve.study.preflight import is_checked_by_its_jobs
+from chaosieve.study.run_work import solves_to_the_accuracy
 from chaosieve.study.settings import Settings
+from chaosieve.study.study import Study
 from chaosieve.support.errors import ChaosieveError, InputError
 from chaosieve.support.progress import silence_log
 from chaosieve.workflow.plan import PlannedJob
@@ -55,8 +57,8 @@ class Forecast:
     """The expected `seconds` of some jobs, and the largest `mem_mb` of any one of them.
 
     Jobs that only run the model are timed by a pilot: a few runs made now, of the study that the
-    report is of. There is no pilot for a model so large that it `is_checked_by_its_jobs`. All other
-    times are the estimates of `costs.py`. As text, a forecast reads `3 min on 2 cores`.
+    report is of. There is no pilot for a large mesh, or if the model `is_checked_by_its_jobs`. All
+    other times are the estimates of `costs.py`. As text, a forecast reads `3 min on 2 cores`.
     """
 
     def __init__(
@@ -66,7 +68,8 @@ class Forecast:
         self._study = request.plan().sweep.main_study
         self._cores = cores or _available_cores()
         self._seconds_for_a_run = None
-        if any(job.cost.runs for job in jobs) and not is_checked_by_its_jobs(self._study):
+        needs_a_pilot = any(job.cost.runs for job in jobs) and not _is_a_large_mesh(self._study)
+        if needs_a_pilot and not is_checked_by_its_jobs(self._study):
             self._seconds_for_a_run = _time_a_run(self._study.settings)
         self._job_seconds = self._seconds_of(jobs)
         self.mem_mb = max((job.cost.mem_mb for job in jobs), default=0)
@@ -85,7 +88,7 @@ class Forecast:
         """A sentence or two on the settings that would shorten the run."""
         settings = self._study.settings
         if settings.time is None:
-            return "Its time grows with the width of `frequency_response`."
+            return "Its time grows with the size of the model, and the width of any band."
         if settings.accuracy:
             return "Its time grows with `validation.count` and `time.points`."
         return f"{self._advice_on_accuracy()} {self._advice_on_other_keys()}"
@@ -163,6 +166,12 @@ class Forecast:
             for job, duration in seconds.items()
         }
         return _Saving(f"--set validation.count={_FEW_HELD_OUT}", "with a less certain error", left)
+
+
+def _is_a_large_mesh(study: Study) -> bool:
+    """Whether the cost of its runs follows from the mesh, so that no slow pilot is needed."""
+    system = study.model.system
+    return system is not None and solves_to_the_accuracy(system, study.settings.solver.time)
 
 
 def _duration(seconds: float) -> str:

@@ -23,7 +23,8 @@ from chaosieve.chaos.sieve.runs import RUNS_FOR_A_TERM
 from chaosieve.model.systems.balancing import balance
 from chaosieve.report.figures.catalogue import MAX_OUTPUTS
 from chaosieve.runs.sampling.source import most_stored_runs
-from chaosieve.runs.sampling.work import dense_run, sparse_solve
+from chaosieve.runs.sampling.work import dense_run, factorisation, refinement, sparse_solve
+from chaosieve.runs.symmetric.form import SymmetricForm, symmetric_form
 from chaosieve.solvers.poles.nominal import nominal_spectrum
 from chaosieve.study.expected_results import GALERKIN_RESULTS, has_result
 from chaosieve.study.preflight import require_runnable
@@ -36,8 +37,10 @@ from chaosieve.support.memory import INTERPRETER_MB
 
 # What a job asks of the scheduler.
 _MB_FOR_A_VALUE = 8e-6
-_THREADS = 4  # for a long job in dense linear algebra
+_THREADS = 4  # for a long job in dense linear algebra, or with long sparse factorisations
 _SECONDS_WORTH_THREADS = 40  # a shorter job gains less than other jobs lose by waiting
+_FACTORING_WORTH_THREADS = 6  # seconds in a job for which no other waits; threads add a slow start
+_RUN_WORTH_THREADS = 20  # seconds of one full run of a solid
 _LEAST_MINUTES = 5  # for starting up on a busy node
 _RUNTIME_MARGIN = 10  # a factor, for a fallback solver on a slow node
 
@@ -60,6 +63,14 @@ _TRAINING_SOLVES = 80  # the time of a reduction for a frequency band, in solves
 _REDUCED_STATES = 70  # a usual size
 _REDUCED_GALERKIN_VALUES = 2.5e8  # for a Galerkin job on a reduced model, whose size is not known
 _REDUCED_GALERKIN_SECONDS = 60  # likewise
+
+# Large symmetric models.
+_FACTORISATIONS_OF_A_JOB = 4  # with the ordering, the tests of the terms, and a count of modes
+_FACTORS_AT_ONCE = 3  # two rungs, and the work space of a third factorisation
+_SOLVES_FOR_A_TERM = 20  # in training
+_SHAPES = 300  # with the sketches and the vectors of an enrichment
+_VALUES_FOR_AN_ENTRY = 15  # of a term: its copies in the model, in the form and in a pencil
+_SECONDS_FOR_A_CUT = 3  # the dense runs that choose the size of a reduced model
 
 # The sieve.
 _COPIES_OF_STORED_RUNS = 1.5  # while more are added
@@ -97,11 +108,13 @@ class Cost:
     # The runs of the model, if they are all of the job's work, and otherwise 0. `cli/forecast.py`
     # may multiply them by the measured time of a run, in place of `seconds`.
     runs: int = 0
+    has_long_factorisations: bool = False  # sparse ones, which threads can share too
 
     @property
     def threads(self) -> int:
         """The threads to ask for."""
-        return _THREADS if self.parallel and self.seconds > _SECONDS_WORTH_THREADS else 1
+        is_long_and_dense = self.parallel and self.seconds > _SECONDS_WORTH_THREADS
+        return _THREADS if is_long_and_dense or self.has_long_factorisations else 1
 
     @property
     def mem_mb(self) -> int:
@@ -134,17 +147,20 @@ def cost_of(study: Study, outputs: list[str], rows: list[int] | None, has_inputs
     runs that `has_inputs` only joins its chunks.
     """
     name = Path(outputs[0]).stem.partition("-")[0]  # `samples` also for `samples-3`
+    form = symmetric_form(study.model.system) if study.model.system else None
+    if form and name in ("reduced", "measures"):
+        return _cost_of_a_symmetric_job(study, form, name)
     if name in ("samples", "holdout"):
         run_set: RunSet = "sampling" if name == "samples" else "validation"
         count = rows[1] - rows[0] if rows else study.sizes.runs(run_set)
         return _cost_of_runs(study, run_set, count, joins_chunks=has_inputs)
     if name == "reduced":
         seconds = 2 + _TRAINING_RUNS * _seconds_for_a_run(study)
-        return Cost(_MODELS_IN_A_REDUCTION * _values_for_runs(study.sizes), seconds)
+        return Cost(_MODELS_IN_A_REDUCTION * _values_for_runs(study), seconds)
     if name == "sieve":
         return _cost_of_the_sieve(study)
     if name == "statistics" and study.settings.accuracy:
-        return Cost(_values_for_the_sieve(study.sizes), seconds=1)  # it may run the model anew
+        return Cost(_values_for_the_sieve(study), seconds=1)  # it may run the model anew
     if name in ("reduced_band", "response", "measures"):
         return _cost_of_an_answer(study, name)
     if name in ("basis", "norms_refined", *GALERKIN_RESULTS):
@@ -164,9 +180,37 @@ def _seconds_for_a_run(study: Study) -> float:
     return true_run_work(system, study.sizes.times, settings.solver.time, bool(settings.accuracy))
 
 
-def _values_for_runs(sizes: Sizes) -> float:
-    """The memory of the solvers, without that of their results."""
-    return _VALUES_FOR_A_STATE * sizes.states + _ROOM_FOR_FALLBACKS
+def _values_for_runs(study: Study) -> float:
+    """The memory of the model and its solvers, without that of their results."""
+    values: float = _VALUES_FOR_A_STATE * study.sizes.states
+    form = symmetric_form(study.model.system) if study.model.system else None
+    if form and form.matrices.is_solid:
+        values = max(values, _values_of_a_mesh(form))
+    return values + _ROOM_FOR_FALLBACKS
+
+
+def _values_of_a_mesh(form: SymmetricForm) -> float:
+    """The memory of a symmetric model's matrices, its factors and its shapes."""
+    matrices = form.matrices
+    of_factors = _FACTORS_AT_ONCE * matrices.expected_factor_entries / 2  # only L is stored
+    return of_factors + _VALUES_FOR_AN_ENTRY * matrices.nonzeros + _SHAPES * matrices.size
+
+
+def _cost_of_a_symmetric_job(study: Study, form: SymmetricForm, name: str) -> Cost:
+    """The cost of `reduced` or `measures` for a large symmetric model."""
+    sizes = study.sizes
+    entries = form.matrices.expected_factor_entries
+    factoring = _FACTORISATIONS_OF_A_JOB * factorisation(entries, form.matrices.size)
+    solves = _SOLVES_FOR_A_TERM * len(form.matrices.terms)
+    seconds = factoring + refinement(entries, _REDUCED_STATES, solves)
+    values = _values_of_a_mesh(form) + _ROOM_FOR_FALLBACKS
+    if name == "reduced":
+        # The held-out runs use the other cores meanwhile.
+        is_long = factoring > _SECONDS_WORTH_THREADS
+        return Cost(values, _SECONDS_FOR_A_CUT + seconds, has_long_factorisations=is_long)
+    values += 2 * sizes.run_values * (sizes.samples + sizes.holdout + sizes.basis)
+    is_long = factoring > _FACTORING_WORTH_THREADS
+    return Cost(values, _SECONDS_FOR_MEASURES + seconds, has_long_factorisations=is_long)
 
 
 def _cost_of_runs(study: Study, run_set: RunSet, count: int, joins_chunks: bool) -> Cost:
@@ -176,18 +220,25 @@ def _cost_of_runs(study: Study, run_set: RunSet, count: int, joins_chunks: bool)
         copies = _COPIES_TO_JOIN_CHUNKS if joins_chunks else _COPIES_TO_READ_A_FILE
         return Cost(copies * values, _SECONDS_TO_READ_A_VALUE * values)
     seconds = count * _seconds_for_a_run(study)
-    return Cost(2 * values + _values_for_runs(study.sizes), seconds, runs=count)
+    is_long = study.settings.runs(run_set).accuracy and seconds > count * _RUN_WORTH_THREADS
+    return Cost(
+        2 * values + _values_for_runs(study),
+        seconds,
+        runs=count,
+        has_long_factorisations=bool(is_long),
+    )
 
 
-def _values_for_the_sieve(sizes: Sizes) -> float:
+def _values_for_the_sieve(study: Study) -> float:
     """The values for the most runs and terms that there can be, as neither is known beforehand."""
+    sizes = study.sizes
     most_terms = max(MOST_TERMS, sizes.basis)
     runs = min(most_stored_runs(sizes.run_values), RUNS_FOR_A_TERM * most_terms)
     runs = max(runs, sizes.samples)
     terms = min(runs / RUNS_FOR_A_TERM, most_terms)
     normal_equations = 2 * terms**2  # the matrix and its factor
     of_runs = _COPIES_OF_STORED_RUNS * runs * sizes.run_values
-    return _values_for_runs(sizes) + of_runs + normal_equations
+    return _values_for_runs(study) + of_runs + normal_equations
 
 
 def _cost_of_the_sieve(study: Study) -> Cost:
@@ -198,7 +249,7 @@ def _cost_of_the_sieve(study: Study) -> Cost:
     else:
         run = _seconds_for_a_run(study)
     fits = _FULL_FITS * work_of_regression(sizes.samples, sizes.basis, sizes.run_values)
-    return Cost(_values_for_the_sieve(sizes), sizes.samples * run + fits)
+    return Cost(_values_for_the_sieve(study), sizes.samples * run + fits)
 
 
 def _cost_of_an_answer(study: Study, name: str) -> Cost:
@@ -263,7 +314,7 @@ def _cost_of_using_fits(study: Study, name: str) -> Cost:
     rows = sizes.samples + sizes.holdout + sizes.basis
     values = _COPIES_IN_A_FIT * sizes.run_values * rows + _WORKSPACE
     if name == "statistics" and study.settings.sampling.goes_on_after_failures:
-        values = max(values, _values_for_the_sieve(sizes))  # it may run the model anew
+        values = max(values, _values_for_the_sieve(study))  # it may run the model anew
     points = sizes.holdout + _POINTS_FOR_QUANTILES
     at_one_time = _SECONDS_TO_EVALUATE_A_TERM * sizes.basis * points
     at_one_time += _SECONDS_FOR_A_COMPARED_PAIR * sizes.terms**2

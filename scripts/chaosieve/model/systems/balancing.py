@@ -81,7 +81,7 @@ def balancing_factors(system: RandomSystem) -> tuple[Array, Array]:
         column_factors = _reciprocal_or_one(pencil.T @ row_factors)
     # The equations take over w_A, so that A comes out as it is in the pencil. E gets w_A too, and
     # not w_E, which would change the unit of time.
-    return _nearest_power_of_two(row_factors * fit.whole_a), _nearest_power_of_two(column_factors)
+    return nearest_power_of_two(row_factors * fit.whole_a), nearest_power_of_two(column_factors)
 
 
 def _factors_by_diagonals(system: LinearSystem) -> tuple[Array, Array] | None:
@@ -97,7 +97,7 @@ def _factors_by_diagonals(system: LinearSystem) -> tuple[Array, Array] | None:
     diagonal = stiffness.diagonal()
     if (diagonal <= 0).any() or not (seems_symmetric(stiffness) and seems_symmetric(storage)):
         return None
-    positions = _nearest_power_of_two(diagonal**-0.5)
+    positions = nearest_power_of_two(diagonal**-0.5)
     if not n:
         return positions, positions
     masses = storage.diagonal()
@@ -105,7 +105,7 @@ def _factors_by_diagonals(system: LinearSystem) -> tuple[Array, Array] | None:
     if (kinematics != 1).any() or not (masses > 0).any():
         return None
     rates = np.sqrt(diagonal[masses > 0] / masses[masses > 0])
-    velocities = positions * _nearest_power_of_two(np.median(rates))
+    velocities = positions * nearest_power_of_two(np.median(rates))
     return np.concatenate([1 / velocities, positions]), np.concatenate([positions, velocities])
 
 
@@ -171,5 +171,6 @@ def _reciprocal_or_one(sums: Array) -> Array:
     return 1 / np.where(sums > 0, sums, 1.0)
 
 
-def _nearest_power_of_two(factors: Array) -> Array:
+def nearest_power_of_two(factors: Array) -> Array:
+    """The factors, rounded so that multiplying by them is exact."""
     return 2 ** np.round(np.log2(factors))

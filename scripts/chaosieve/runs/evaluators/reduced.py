@@ -109,6 +109,7 @@ class Reducer:
         count = len(self._directions)
         if not count:
             return
+        is_static = subject.system.is_static  # then it has no poles, and any shift is as good
         all_rules = subject.projection.test_basis_rules(
             0.0 if is_static else subject.scales.slowest
         )

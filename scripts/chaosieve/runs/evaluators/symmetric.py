@@ -9,7 +9,7 @@ error. Where factors are cheap, or that fails, a run has its own factors and its
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -50,6 +50,11 @@ _TRAINED_CHANGE = 1e-3
 # The share of the training points at which it must keep to that. A measure can jump, as a settling
 # time does, and there any small error looks large.
 _SHARE_THAT_SETTLES = 0.85
+
+# A space that true runs share is trained so many times closer than they need, if that no more than
+# doubles it.
+_MARGIN_FOR_TRUE_RUNS = 2.0
+_GROWTH_FOR_TRUE_RUNS = 2
 
 _COMPARED_POINTS = 8  # at which two models are compared in training, and deviations are estimated
 _POINTS_IN_A_BATCH = 4  # of true runs that refine one space together, and so share their solves
@@ -149,7 +154,12 @@ class SymmetricEvaluator:
                 model = DenseEvaluator(self._subject, space.model(coordinates[:, :size]))
                 yield ReducedEvaluator(model, self._subject.stability)
 
-    @cached_property
+    @property
+    def _shares_its_space(self) -> bool:
+        """Whether a true run is cheaper in the shared space than with its own factors."""
+        return self._work_in_the_shared_space < self._work_with_own_factors
+
+    @property
     def _work_in_the_shared_space(self) -> float:
         states = self._form.order * (self._space.size + WIDTH_FOR_MANY_POINTS)
         return work.refinement(self._space.factor_entries, states, WIDTH_FOR_ONE_POINT)
@@ -166,7 +176,7 @@ class SymmetricEvaluator:
         return full_evaluator(self._subject)
 
     def _random_points(self, count: int) -> Array:
-        return draw_points(self._form.system.parameters, count, 0, "lhs", "reduction", _BATCH)
+        return draw_points(self._form.system.parameters, count, 0, "random", "reduction", _BATCH)
 
     def _refine_at_nominal(self) -> None:
         """Makes the space accurate at the nominal point, and counts the modes there."""
@@ -184,17 +194,26 @@ class SymmetricEvaluator:
         space = self._space
         quantities = self._subject.quantities
 
-        def agree(comparison: Comparison) -> bool:
+        def agree(allowed_change: float, comparison: Comparison) -> bool:
             points = comparison.points[:_COMPARED_POINTS]
             evaluation, changes = self._compare(comparison, points, quantities)
             deviations = error_scales(evaluation.values, quantities)
             self._deviations.update(zip(quantities, deviations, strict=True))
-            has_settled = changes <= _TRAINED_CHANGE * deviations
+            has_settled = changes <= allowed_change * deviations
             return bool((has_settled.mean(axis=0) >= _SHARE_THAT_SETTLES).all())
 
         try:
             with space.limited_to(_MOST_TRAINED_SHAPES):
-                train(space, self._demands, _TRAINED_STATE_TOLERANCE, agree)
+                train(
+                    space, self._demands, _TRAINED_STATE_TOLERANCE, partial(agree, _TRAINED_CHANGE)
+                )
+            if self._shares_its_space:
+                # Most true runs then find their residuals small enough, and need no solve.
+                room = min(_GROWTH_FOR_TRUE_RUNS * space.size, _MOST_TRAINED_SHAPES)
+                with space.limited_to(room), suppress(ConvergenceError):
+                    tolerance = _TRUE_STATE_TOLERANCE / _MARGIN_FOR_TRUE_RUNS
+                    agree_closely = partial(agree, _TRUE_CHANGE / _MARGIN_FOR_TRUE_RUNS)
+                    train(space, self._demands, tolerance, agree_closely)
         except ConvergenceError as error:
             logger.info("The reduced models may be rough: %s.", error)
         if self._mode_count:
@@ -204,7 +223,7 @@ class SymmetricEvaluator:
 
     def _evaluate_batch(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation:
         """The true values at a few stable points, by the first way that converges."""
-        if self._work_in_the_shared_space < self._work_with_own_factors:
+        if self._shares_its_space:
             size = self._space.size
             try:
                 return self._converge(self._space, points, quantities, _TRUE_CHANGE)

@@ -53,7 +53,7 @@ def symmetric_demands(subject: Subject, form: SymmetricForm) -> list[AnyDemand]:
 
 
 def _within_reach(subject: Subject, demand: Demand) -> Demand:
-    """A demand in time without the mesh's fastest rates, at which nothing lasts; others as given."""
+    """A demand in time without the mesh's fastest rates, at which nothing lasts; or as given."""
     if not demand.decay:
         return demand
     end = subject.transients.end

@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from chaosieve.model.systems.balancing import balance
+from chaosieve.model.systems.balancing import nearest_power_of_two
 from chaosieve.model.systems.mechanical import MechanicalSystem
 from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
 from chaosieve.runs.sampling.designs import draw_points
@@ -23,6 +23,7 @@ from chaosieve.support.arrays import Array
 
 _LARGE_ABOVE = DENSE_UP_TO  # states; up to here, dense solvers back the general route up
 _CACHED_MODELS = 2  # few, as the cache keeps their matrices alive
+_LEAST_MASS = 1e-14  # of the slowest mode's: a mode with less is scaled as if it had this much
 _SIGN_PROBES = 4096  # random points; a sign that changes in under 0.1% of all runs may escape them
 
 
@@ -117,8 +118,31 @@ class SymmetricForm:
             structural_damping=loss,
         ).first_order(system.parameters)
         small = replace(small, D=small.D + system.D, has_start=system.has_start)
-        # Positions and velocities differ in size by a frequency, in whatever unit of time.
-        return balance(small if system.positions else replace(small, positions=0))
+        small = _with_scaled_rates(small)
+        return small if system.positions else replace(small, positions=0)
+
+
+def _with_scaled_rates(system: RandomSystem) -> RandomSystem:
+    """The system of modes of unit stiffness, with velocities and accelerations of like size.
+
+    They differ from the positions by a frequency or its square, in whatever unit of time. Unlike a
+    general balancing, this keeps the mass and the stiffness symmetric.
+    """
+    n = system.positions
+    if not n:
+        return system
+    e = abs(
+        system.E.weighted_sum(system.E.term_weights(system.values_by_name(system.nominal_point))[0])
+    )
+    masses = e.diagonal()[n : 2 * n]
+    if not masses.any():
+        return system
+    omegas = np.maximum(masses, _LEAST_MASS * masses.max()) ** -0.5
+    accelerations = e[2 * n :, n : 2 * n] @ omegas * omegas.min()
+    accelerations[accelerations == 0] = 1.0
+    equations = np.concatenate([1 / omegas, np.ones(n), 1 / accelerations])
+    states = np.concatenate([np.ones(n), omegas, accelerations])
+    return system.rescale(nearest_power_of_two(equations), nearest_power_of_two(states))
 
 
 @lru_cache(maxsize=_CACHED_MODELS)

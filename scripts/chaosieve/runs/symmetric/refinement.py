@@ -71,7 +71,7 @@ def refine(
     only rounding, whatever `agree` says then. Raises ConvergenceError if the space is full before.
     """
     progress = Progress("shapes")
-    history: list[tuple[int, float]] = []  # the size and the error of each earlier round
+    known_errors: dict[int, float] = {}  # of the earlier rounds, by their sizes
     tolerance = max(tolerance, space.rounding)
     for _ in range(_MOST_ROUNDS):
         residuals = space.residuals(next_points(), demands)
@@ -79,14 +79,10 @@ def refine(
         progress.report(f"{space.size}, with a residual of {error:.0e}")
         logger.debug("%d shapes leave a residual of %.1e.", space.size, error)
         is_exact = error <= space.rounding
-        coarser = [
-            (size, earlier)
-            for size, earlier in history
-            if size < space.size and (is_exact or earlier >= _LEAST_FALL * error)
-        ]
-        if error <= tolerance and coarser:
-            size, earlier = coarser[-1]
-            share = min(1.0, _FALL_MARGIN * error / earlier)
+        coarser = _coarser(space, residuals, demands, known_errors) if error <= tolerance else None
+        if coarser:
+            size, earlier = coarser
+            share = min(1.0, _FALL_MARGIN * error / earlier) if earlier else 1.0
             models = space.model(np.eye(size)), space.model()
             if agree(Comparison(*models, residuals.points, share, is_exact)):
                 return residuals
@@ -94,10 +90,27 @@ def refine(
             tolerance = max(error / np.sqrt(_LEAST_FALL), space.rounding)
         if is_exact:
             return residuals
-        history.append((space.size, error))
+        known_errors[space.size] = error
         if not space.enrich(residuals):
             break
     raise ConvergenceError(f"{space.size} shapes leave a residual of {error:.0e}")
+
+
+def _coarser(
+    space: Space, residuals: Residuals, demands: Sequence[AnyDemand], known_errors: dict[int, float]
+) -> tuple[int, float] | None:
+    """The last earlier size with clearly larger residuals, and their error; None if there is none.
+
+    If the present residuals are only rounding, any earlier size will do.
+    """
+    error = residuals.by_point.max()
+    for size in reversed(space.earlier_sizes):
+        if size not in known_errors:  # the space had grown before this refinement
+            with space.as_it_was(size):
+                known_errors[size] = space.residuals(residuals.points, demands).by_point.max()
+        if error <= space.rounding or known_errors[size] >= _LEAST_FALL * error:
+            return size, float(known_errors[size])
+    return None
 
 
 def train(
@@ -112,7 +125,7 @@ def train(
     batches = iter(range(_FIRST_BATCH, _FIRST_BATCH + _MOST_ROUNDS + _MOST_SURVEYS))
 
     def new_points(count: int = _POINTS_IN_A_ROUND) -> Array:
-        return draw_points(parameters, count, 0, "lhs", "reduction", next(batches))
+        return draw_points(parameters, count, 0, purpose="reduction", batch=next(batches))
 
     trained = refine(space, demands, new_points, tolerance, agree)
     outlying = max(_OUTLYING * trained.by_point.max(), space.rounding)

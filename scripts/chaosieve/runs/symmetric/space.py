@@ -45,6 +45,8 @@ _WEAKEST_DIRECTION = 0.02  # of the strongest error; weaker ones wait for a late
 _NEW_SHARE = 1e-12  # of a vector that must lie outside the space, to give a new shape
 _DEPENDENT = 1e-6  # of the largest singular value of new vectors; a Gram matrix resolves no less
 _ENERGY_ROUNDING = 2e-15  # of a shape's squared norm: a smaller strain energy is rounding
+_SHARE_OF_A_REGION = 0.1  # of a diagonal entry; a lesser term cannot soften the model much
+_MOST_SOFTENING = 1e-4  # bounds that correction where a region's stiffness reaches zero
 _LEAST_ROUNDING = 1e-12  # the relative error that is never asked to be beaten
 
 
@@ -88,7 +90,8 @@ class Space:
 
     `lowest_rate` is the shift of the lowest rung, unless the stiffness is singular there. `width`
     is the size of the sketches; one enrichment adds somewhat fewer shapes for each rung. `size`
-    counts the shapes. Raises NotDefiniteError if the model is unstable or singular at the anchor.
+    counts the shapes, and `earlier_sizes` are the counts before each enrichment. Raises
+    NotDefiniteError if the model is unstable or singular at the anchor.
     """
 
     def __init__(
@@ -101,6 +104,7 @@ class Space:
     ) -> None:
         self.form = form
         self.size = 0
+        self.earlier_sizes: list[int] = []
         self._anchor = anchor
         self._width = width
         self._anchor_weights = form.weights_at(anchor)[0]
@@ -226,6 +230,8 @@ class Space:
         new = self._orthonormal_remainders(vectors)[:, : max(self._limit - self.size, 0)]
         added = slice(self.size, self.size + new.shape[1])
         self._shapes[added] = new.T
+        if 0 < self.size < added.stop:
+            self.earlier_sizes.append(self.size)
         self.size = added.stop
         for index, (span, block) in enumerate(self.form.matrices.terms):
             forces = block @ new[span]
@@ -258,9 +264,20 @@ class Space:
         finally:
             self._limit = self._capacity
 
+    @contextmanager
+    def as_it_was(self, size: int) -> Iterator[None]:
+        """A context in which the space has only its first shapes. It must not grow there."""
+        whole = self.size
+        self.size = size
+        try:
+            yield
+        finally:
+            self.size = whole
+
     def shrink(self, size: int) -> None:
         """Forgets all shapes but the first `size`."""
         self.size = min(size, self.size)
+        self.earlier_sizes = [earlier for earlier in self.earlier_sizes if earlier < self.size]
 
     def model(self, coordinates: Array | None = None) -> RandomSystem:
         """The small model on the combinations of shapes in these columns; by default on all.
@@ -381,7 +398,24 @@ class Space:
             inner_forces = (by_role @ motions.states[:, :, chosen]).sum(axis=0)
             loads = rung.loads.dense_at(values)[0] @ motions.inputs[:, chosen]
             sketches[:, chosen] = loads - inner_forces
-        return sketches
+        return sketches / self._softening(weights)
+
+    def _softening(self, weights: Array) -> float:
+        """The least share of its stiffness at the anchor that a region has with these weights.
+
+        The anchor's factors understate an error in that region by as much.
+        """
+        regions = self._regions
+        shares = weights[STIFFNESS, regions] / self._anchor_weights[STIFFNESS, regions]
+        return float(np.clip(shares.min(initial=1.0), _MOST_SOFTENING, 1.0))
+
+    @cached_property
+    def _regions(self) -> Array:
+        """The terms that add to the anchor's stiffness, and hold a good share of it somewhere."""
+        shares = (
+            self._anchor_weights[STIFFNESS, :, None] * self.form.matrices.diagonals / self.metric
+        )
+        return np.flatnonzero((shares.min(axis=1) >= 0) & (shares.max(axis=1) > _SHARE_OF_A_REGION))
 
     def _residual_forces(self, residuals: Residuals, mixtures: Array) -> Array:
         """Sums (unknown, sum) of the motions' residuals, weighted by `mixtures` (motion, sum)."""

@@ -15,6 +15,7 @@ from scipy import sparse
 from chaosieve.model.expressions.tree import Monomial
 from chaosieve.model.systems.parametric import ParametricMatrix
 from chaosieve.model.systems.symmetry import seems_symmetric
+from chaosieve.solvers.factors.supernodal import expected_entries
 from chaosieve.solvers.poles.energy import definite_sign
 from chaosieve.support.arrays import Array, Sparse
 
@@ -67,11 +68,17 @@ class Terms:
         """Whether the mesh seems to have three dimensions, by the entries in its average row."""
         return self._row_length > _LONGEST_FLAT_ROW
 
-    @property
+    @cached_property
     def expected_factor_entries(self) -> float:
-        """A guess at the nonzeros of L and U, by the laws of nested dissection for such a mesh."""
-        growth = self.size ** (1 / 3) / 2 if self.is_solid else np.log2(self.size) / 2
-        return float(self.size * self._row_length * growth)
+        """About the nonzeros of L and U. For a flat mesh they grow as n log n."""
+        if self.is_solid:  # its shape matters then
+            return expected_entries(self.assemble(np.ones(len(self.terms))))
+        return float(self.size * self._row_length * np.log2(self.size) / 2)
+
+    @property
+    def nonzeros(self) -> int:
+        """The entries of all terms together."""
+        return sum(term.block.nnz for term in self.terms)
 
     def has(self, role: int) -> bool:
         """Whether the matrix of this role is other than zero."""

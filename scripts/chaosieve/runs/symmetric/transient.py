@@ -103,7 +103,7 @@ class _Transient:
     def test_points(self, count: int, batch: int = 0) -> Array:
         """Random points on which no space is trained."""
         return draw_points(
-            self.form.system.parameters, count, 0, "lhs", "reduction", _TEST_BATCH + batch
+            self.form.system.parameters, count, 0, "random", "reduction", _TEST_BATCH + batch
         )
 
     def run(self, model: RandomSystem, points: Array) -> Array:

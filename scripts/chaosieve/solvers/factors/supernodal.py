@@ -20,6 +20,7 @@ from chaosieve.support.arrays import Array, Sparse
 # Entries in an average column of the factor under the minimum degree ordering. Flat meshes stay
 # below it. Solid ones lie far above, and repay the ten times dearer nested dissection.
 _FILL_WORTH_DISSECTING = 150
+_MOST_GAIN_OF_DISSECTING = 2.5  # the factor by which it cuts the fill of a compact solid
 _KEPT_ANALYSES = 3  # a model's pencil, its mass and its stiffness; each may take 100 MB
 
 
@@ -77,9 +78,12 @@ class Supernodal:
         return int(sign)
 
 
-def factor_entries(matrix: Sparse) -> int:
-    """The nonzeros in the factor L of a symmetric matrix, from its analysis alone."""
-    return int(_symbolic(_by_columns(matrix, is_symmetric=True), is_symmetric=True).factor_nnz)
+def expected_entries(matrix: Sparse) -> float:
+    """About the nonzeros in L and U of a symmetric matrix, from its quick ordering alone."""
+    by_columns = _by_columns(matrix, is_symmetric=True)
+    entries = rslab.analyze(by_columns, "ldlt", ordering="amd", threads=_threads()).factor_nnz
+    excess = entries / matrix.shape[0] / _FILL_WORTH_DISSECTING
+    return float(2 * entries / np.clip(np.cbrt(excess), 1, _MOST_GAIN_OF_DISSECTING))
 
 
 def _by_columns(matrix: Sparse, is_symmetric: bool) -> Sparse:
