@@ -1,8 +1,10 @@
 """Seeded finite-element models with symmetric matrices, and their exact answers by dense algebra.
 
 They are small, so that the answers are cheap. `as_large` makes them take the route of large ones.
+MESH_CASES=100 runs a long slice in place of the quick one, from the seed MESH_FIRST on.
 """
 
+import os
 import runpy
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,6 +20,11 @@ from large_models import ELEMENTS
 SOLIDS = runpy.run_path(str(EXAMPLES / "solids.py"))
 KINDS = ("solid", "heat", "plate", "free plate")
 DAMPINGS = ("rayleigh", "dashpot", "modal", "light", "structural")
+
+
+def seeds(quick):
+    first = int(os.environ.get("MESH_FIRST", "0"))
+    return range(first, first + int(os.environ.get("MESH_CASES", "0"))) or quick
 
 
 @contextmanager

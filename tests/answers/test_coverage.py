@@ -14,6 +14,7 @@ from tabulate import tabulate
 
 from answers.generated_verdicts import CHANCES, EVALUATORS, generate
 from chaosieve.api import StudyWarning, analyse
+from generated_meshes import as_large
 
 FIRST = int(os.environ.get("COVERAGE_FIRST", "0"))
 CASES = int(os.environ.get("COVERAGE_CASES", "8"))
@@ -88,3 +89,14 @@ def test_intervals_hold_and_none_is_far_off(tmp_path):
     assert {claim.source for claim in claims} == {"full", "reduced", "surrogate"}
     # An interval from 0 to 1 would always hold.
     assert np.median([claim.upper - claim.lower for claim in claims if claim.true == 0.1]) < 0.1
+
+
+def test_intervals_hold_on_the_route_of_large_symmetric_models(tmp_path):
+    of_rods = [seed for seed in range(FIRST, FIRST + CASES) if EVALUATORS[seed % 4] == "reduced"]
+    with as_large():
+        claims = [claim for seed in of_rods[1:] for claim in claims_of(seed, tmp_path)]
+    misses = [claim for claim in claims if not claim.holds]
+    print(f"{len(misses)} of {len(claims)} intervals miss", *misses, sep="\n")
+    assert len(misses) <= allowed(len(claims), 1 - LEAST_COVERAGE)
+    assert not any(claim.is_far_off for claim in claims)
+    assert {claim.source for claim in claims} == {"reduced"}

@@ -133,6 +133,7 @@ def test_a_diffusive_system_leaves_the_series_to_the_krylov_model(caplog):
 def test_a_krylov_model_that_cannot_converge_falls_back(monkeypatch, caplog):
     monkeypatch.setattr("chaosieve.solvers.time.transient._MAX_KRYLOV_SIZE", 40)
     monkeypatch.setattr("chaosieve.solvers.time.transient.DENSE_IS_BEARABLE_UP_TO", 0)
+    monkeypatch.setattr("chaosieve.solvers.time.transient.DENSE_IF_FULL_UP_TO", 0)
     system = random_system(0, 120, 1e-4)
     coupled = linear(np.eye(120) + 0.01, system.A.toarray(), system.B, system.C.toarray())
     with caplog.at_level(logging.INFO):
@@ -143,4 +144,5 @@ def test_a_krylov_model_that_cannot_converge_falls_back(monkeypatch, caplog):
 
 def test_rk45_refuses_a_dae():
     with pytest.raises(ModelError, match=r"solver\.time: auto"):
-        SOLVERS["rk45"](linear([[0]], [[-1]], [[1]], [[1]]), [Sinusoid(1.0)], GRID)
+        dae = linear([[1, 0], [0, 0]], -np.eye(2), [[1], [1]], [[1, 1]])
+        SOLVERS["rk45"](dae, [Sinusoid(1.0)], GRID)

@@ -35,6 +35,8 @@ _SINKHORN_SWEEPS = 3  # few, as the factors are rounded to powers of two anyway
 # States above which a symmetric system is scaled by its diagonals. That is far cheaper than the
 # fit, and keeps the symmetry that sparse factors gain from.
 _BY_DIAGONALS_ABOVE = 1000
+# A power of the number of unknowns, between those of a solid (1/3) and of a beam in bending (2).
+_SLOWING_BY_FINENESS = 2 / 3
 
 _CACHED_SYSTEMS = 4  # few, as the cache keeps them alive and each may be large
 
@@ -105,7 +107,8 @@ def _factors_by_diagonals(system: LinearSystem) -> tuple[Array, Array] | None:
     if (kinematics != 1).any() or not (masses > 0).any():
         return None
     rates = np.sqrt(diagonal[masses > 0] / masses[masses > 0])
-    velocities = positions * nearest_power_of_two(np.median(rates))
+    # These are the rates of single elements. The modes that matter are slower, the finer the mesh.
+    velocities = positions * nearest_power_of_two(np.median(rates) / n**_SLOWING_BY_FINENESS)
     return np.concatenate([1 / velocities, positions]), np.concatenate([positions, velocities])
 
 
