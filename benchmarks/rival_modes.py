@@ -15,6 +15,8 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from chaosieve.results.netcdf import read_result
 from chaosieve.runs.sampling.designs import draw_points
+from chaosieve.runs.symmetric.form import symmetric_form
+from chaosieve.runs.symmetric.terms import MASS, STIFFNESS
 from chaosieve.solvers.factors.supernodal import Supernodal
 from chaosieve.study.sweep import load_sweep
 from chaosieve.support.arrays import Array
@@ -31,17 +33,15 @@ def compare_with_full_eigenproblems(study: Path, our_run: StudyRun) -> None:
     The timed runs are at the first points of that run, so the table also shows how far they differ.
     """
     settings = load_sweep(study).studies[()].settings
-    mechanical = settings.model.mechanical
-    assert mechanical is not None
     system = settings.system
+    form = symmetric_form(system)
+    assert form is not None
     modes = len(settings.measures)
 
     def frequencies(point: Array) -> Array:
-        values = system.values_by_name(point)
-        mass, stiffness = (
-            matrix.weighted_sum(matrix.term_weights(values)[0])
-            for matrix in (mechanical.mass, mechanical.stiffness)
-        )
+        mass, stiffness = map(form.matrices.assemble, form.weights_at(point)[0, [MASS, STIFFNESS]])
+        mass = mass.copy()  # it is stored in the stiffness's pattern, whose zeros would slow it
+        mass.eliminate_zeros()
         inverse = LinearOperator(mass.shape, Supernodal(stiffness, True).solve, dtype=float)
         squares, _ = eigsh(stiffness, modes, mass, sigma=0, OPinv=inverse, tol=LANCZOS_TOLERANCE)
         return np.sqrt(np.sort(squares)) / (2 * np.pi)

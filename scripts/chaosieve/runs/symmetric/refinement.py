@@ -33,7 +33,9 @@ _LEAST_FALL = 3.0
 _FALL_MARGIN = 30.0
 _MOST_ROUNDS = 300  # one that adds a single shape is cheap, and the space is full by about then
 _POINTS_IN_A_ROUND = 24  # of training: about as many as the shapes that a round can add
-_SURVEYED_POINTS = 256  # at which the residuals of a trained space are estimated
+_MOST_SURVEYED = 256  # points at which the residuals of a trained space are estimated
+_FEWEST_SURVEYED = 64  # however large it is
+_CHEAP_TO_SURVEY = 100  # shapes; each point's work grows at least as the square of their number
 _MOST_SURVEYS = 3  # each but the last is followed by training at its worst points
 _OUTLYING = 3.0  # times the largest error in training: more than this in a survey is trained on
 _SIZE_RESOLUTION = 1.1  # the ratio of a passing size to a failing one at which bisection stops
@@ -130,7 +132,7 @@ def train(
     trained = refine(space, demands, new_points, tolerance, agree)
     outlying = max(_OUTLYING * trained.by_point.max(), space.rounding)
     for remaining in reversed(range(_MOST_SURVEYS)):
-        survey = space.residuals(new_points(_SURVEYED_POINTS), demands)
+        survey = space.residuals(new_points(_surveyed_points(space)), demands)
         errors = survey.by_point
         if errors.max() <= outlying or not remaining:
             break
@@ -143,6 +145,11 @@ def train(
         len(errors),
     )
     return survey
+
+
+def _surveyed_points(space: Space) -> int:
+    affordable = _MOST_SURVEYED * (_CHEAP_TO_SURVEY / space.size) ** 2
+    return int(np.clip(affordable, _FEWEST_SURVEYED, _MOST_SURVEYED))
 
 
 def smallest_cut(

@@ -212,7 +212,6 @@ class Space:
         ]
         directions = [np.linalg.eigh(sketches @ sketches.T) for sketches in by_rung]
         weakest = _WEAKEST_DIRECTION**2 * max(squares[-1] for squares, _ in directions)
-        corrections = []
         for rung, sketches, (squares, vectors) in zip(
             self._rungs, by_rung, directions, strict=True
         ):
@@ -220,9 +219,7 @@ class Space:
             leading = np.flatnonzero(squares > weakest)[::-1][: 2 * self._width // 3]
             if len(leading):
                 forces = self._residual_forces(residuals, sketches.T @ vectors[:, leading])
-                corrections.append(rung.preconditioner.solve(forces))
-        if corrections:
-            self.add(np.hstack(corrections))
+                self.add(rung.preconditioner.solve(forces))
         return self.size > size
 
     def add(self, vectors: Array) -> None:

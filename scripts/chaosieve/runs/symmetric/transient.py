@@ -45,9 +45,12 @@ logger = logging.getLogger(__name__)
 # Shares of the accuracy.
 _STATE_TOLERANCE = 0.1  # for the error of the states that the residuals show, beside their size
 _FULL_RUN_CHANGE = 0.02  # for the spread error by which a full run may still change
-_TRAINED_CHANGE = 0.05  # the same for the space from which a reduced model is cut
-_TRUNCATION = 0.08  # for what that cut may add
+_TRAINED_CHANGE = 0.2  # the same for the space from which a reduced model is cut
+_TRUNCATION = 0.1  # for what that cut may add
+_TRUNCATION_OF_A_FIELD = 0.2  # for the worst of its many outputs, most of which then err far less
 _ACCEPTABLE = 0.4  # for a reduced model's whole error, if the largest allowed misses the others
+# If a space's error has fallen threefold, what is left of it is half of its change.
+_ERROR_OVER_CHANGE = 0.5
 
 _FASTEST_RATE = 3.0  # over the time step: a faster motion has died away by the next output time
 _TEST_RUNS = 32  # on which the size of a reduced model is chosen
@@ -90,6 +93,7 @@ class _Transient:
             self.demands.append(StaticDemand(held))
             self._lowest_rate = 0.0
         is_field = form.system.C.shape[0] > _FIELD_FROM
+        self.truncation = _TRUNCATION_OF_A_FIELD if is_field else _TRUNCATION
         self._least_error = _NEGLIGIBLE_IN_A_FIELD if is_field else NOISE
         values_in_a_run = grid.points * form.system.C.shape[0]
         self.run_count = int(
@@ -176,7 +180,7 @@ def reduce_symmetric_in_time(
     points = transient.test_points(transient.run_count)
     exact = transient.run(space.model(), points)
     spreads = transient.spreads(exact)
-    allowed = transient.allowed_errors(_TRUNCATION, spreads, space)
+    allowed = transient.allowed_errors(transient.truncation, spreads, space)
 
     def passes(model: RandomSystem) -> bool:
         return bool((transient.errors(transient.run(model, points), exact) <= allowed).all())
@@ -190,7 +194,7 @@ def reduce_symmetric_in_time(
         error = format_percent(min(np.nan_to_num(errors / spreads, nan=1).max(), 1))
         raise ConvergenceError(f"with {model.states} states it still errs by {error}")
     is_silent = transient.is_silent(exact, space)
-    spread_errors = np.where(is_silent, 0.0, np.hypot(errors, changes) / spreads)
+    spread_errors = np.where(is_silent, 0.0, np.hypot(errors, _ERROR_OVER_CHANGE * changes) / spreads)
     return Reduction(_without_outputs(model, is_silent), spread_errors, runs=0)
 
 
