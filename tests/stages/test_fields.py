@@ -12,8 +12,8 @@ import pytest
 from scipy import linalg
 
 from chaosieve.api import ChaosieveError, analyse, load_surrogate
-from chaosieve.chaos.field.readings import split_outputs, with_fitted_readings
 from chaosieve.cli.main import main
+from chaosieve.model.systems.readings import split_outputs, with_fitted_readings
 from chaosieve.results.netcdf import read_result
 from chaosieve.stages.shared import field_readings
 from chaosieve.study.model_file.model import build_model

@@ -62,7 +62,7 @@ def test_true_runs_are_right_to_a_small_share_of_the_deviation(seed, tmp_path):
 
 
 def chain_with_a_loose_part(springs=80):
-    """A chain, and beside it one mass whose frequency is far above the chain's lowest at nominal."""
+    """A chain, and beside it one mass whose nominal frequency is far above its lowest."""
     chain = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(springs, springs))
     stiffness = [
         {"matrix": sparse.block_diag([chain, [[0.0]]]), "factor": "k"},

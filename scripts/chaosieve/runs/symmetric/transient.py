@@ -16,6 +16,7 @@ from chaosieve.model.polynomials.statistics import spread_from_moments, time_wei
 from chaosieve.model.signals.interface import Signal
 from chaosieve.model.signals.time_grid import TimeGrid
 from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.model.systems.readings import split_outputs
 from chaosieve.runs.reduction.demand import Demand, demand_of_signals
 from chaosieve.runs.reduction.training import Reduction
 from chaosieve.runs.sampling import work
@@ -55,7 +56,7 @@ _ERROR_OVER_CHANGE = 0.5
 _FASTEST_RATE = 3.0  # over the time step: a faster motion has died away by the next output time
 _TEST_RUNS = 32  # on which the size of a reduced model is chosen
 _FEWEST_TEST_RUNS = 6  # however many outputs they have: enough for a rough spread
-_TESTED_VALUES = 1e7  # in all test runs of one model together, if the fewest runs allow: 80 MB
+_TESTED_VALUES = 5e6  # in all test runs of one model together, if the fewest runs allow: 40 MB
 _TEST_BATCH = 900  # of the random stream, apart from those of training
 _OVERHEAD_MATTERS_UP_TO = 8000  # states of a flat mesh
 _USUAL_SHAPES = 16  # of a full run, for estimates of its work
@@ -68,6 +69,7 @@ _SILENT_BELOW = 1e-13
 # no small model could follow them. Their errors are stated as they are.
 _NEGLIGIBLE_IN_A_FIELD = 1e-7
 _FIELD_FROM = 100  # outputs
+_TIMES_OF_A_FIELD = 100  # at which its models are compared; enough for a mean square
 
 _CURE_WITH_MODAL_DAMPING = "Narrow the distributions, loosen `accuracy`, or give `damping` instead."
 
@@ -82,7 +84,13 @@ class _Transient:
         self.accuracy = accuracy
         self._signals = signals
         self._grid = grid
-        self._weights = time_weights(grid.times)
+        self._is_field = form.system.C.shape[0] > _FIELD_FROM
+        self._compared_times = np.arange(grid.points)
+        if self._is_field and grid.points > _TIMES_OF_A_FIELD:
+            # They crowd at the start, where errors are largest, and their gaps avoid any period.
+            shares = np.linspace(0, 1, _TIMES_OF_A_FIELD) ** 2
+            self._compared_times = np.unique(np.round(shares * (grid.points - 1)).astype(int))
+        self._weights = time_weights(grid.times[self._compared_times])
         in_time: Demand = demand_of_signals(
             signals, grid.end, decay=1 / grid.end, fastest=_FASTEST_RATE / grid.step
         )
@@ -92,10 +100,9 @@ class _Transient:
         if held:
             self.demands.append(StaticDemand(held))
             self._lowest_rate = 0.0
-        is_field = form.system.C.shape[0] > _FIELD_FROM
-        self.truncation = _TRUNCATION_OF_A_FIELD if is_field else _TRUNCATION
-        self._least_error = _NEGLIGIBLE_IN_A_FIELD if is_field else NOISE
-        values_in_a_run = grid.points * form.system.C.shape[0]
+        self.truncation = _TRUNCATION_OF_A_FIELD if self._is_field else _TRUNCATION
+        self._least_error = _NEGLIGIBLE_IN_A_FIELD if self._is_field else NOISE
+        values_in_a_run = len(self._weights) * form.system.C.shape[0]
         self.run_count = int(
             np.clip(_TESTED_VALUES / values_in_a_run, _FEWEST_TEST_RUNS, _TEST_RUNS)
         )
@@ -110,14 +117,21 @@ class _Transient:
             self.form.system.parameters, count, 0, "random", "reduction", _TEST_BATCH + batch
         )
 
-    def run(self, model: RandomSystem, points: Array) -> Array:
-        """A small model's outputs (sample, time, output); NaN in a run that cannot be trusted."""
+    def run(self, model: RandomSystem, points: Array, at_all_times: bool = False) -> Array:
+        """A small model's outputs (sample, time, output); NaN in a run that cannot be trusted.
+
+        Unless they are wanted `at_all_times`, those of a field are at the times that are compared.
+        """
+        model, readout = split_outputs(model) if self._is_field else (model, None)
         try:
             with silence_log():
                 simulator = Simulator(model, self._signals, self._grid, TimeSolver())
-                return simulator.trusted_dense_runs(points)
+                y = simulator.trusted_dense_runs(points)
         except ModelError:
-            return np.full((len(points), self._grid.points, model.C.shape[0]), np.nan)
+            y = np.full((len(points), self._grid.points, model.C.shape[0]), np.nan)
+        if not at_all_times:
+            y = y[:, self._compared_times]
+        return y if readout is None else np.tensordot(y, readout, 1)
 
     def spreads(self, y: Array) -> Array:
         """Each output's spread, from those of the runs (sample, time, output) that have values."""
@@ -194,7 +208,9 @@ def reduce_symmetric_in_time(
         error = format_percent(min(np.nan_to_num(errors / spreads, nan=1).max(), 1))
         raise ConvergenceError(f"with {model.states} states it still errs by {error}")
     is_silent = transient.is_silent(exact, space)
-    spread_errors = np.where(is_silent, 0.0, np.hypot(errors, _ERROR_OVER_CHANGE * changes) / spreads)
+    spread_errors = np.where(
+        is_silent, 0.0, np.hypot(errors, _ERROR_OVER_CHANGE * changes) / spreads
+    )
     return Reduction(_without_outputs(model, is_silent), spread_errors, runs=0)
 
 
@@ -264,7 +280,6 @@ class FullRuns(SampleSolver):
         if (diagonals < 0).any() or form.system.modal_ratios(point)[0] < 0:
             raise ConvergenceError("a mass, a damper or a spring is negative")
         space = transient.space(point, WIDTH_FOR_ONE_POINT)
-        finest: dict[int, Array] = {}  # the last run that was compared, by the size of its space
 
         def agree(comparison: Comparison) -> bool:
             coarse, fine, points, share, _ = comparison
@@ -275,18 +290,13 @@ class FullRuns(SampleSolver):
             y = transient.run(fine, points)
             if np.isnan(y).any():
                 raise ConvergenceError("its projection is unstable or inexact")
-            finest[space.size] = y
             changes = share * transient.errors(transient.run(coarse, points), y)
             allowed = transient.allowed_errors(_FULL_RUN_CHANGE, self._spreads, space)
             return bool((changes <= allowed).all())
 
         tolerance = _STATE_TOLERANCE * transient.accuracy
         refine(space, transient.demands, lambda: point[None], tolerance, agree)
-        y = (
-            finest[space.size]
-            if space.size in finest
-            else transient.run(space.model(), point[None])
-        )
+        y = transient.run(space.model(), point[None], at_all_times=True)
         if np.isnan(y).any():
             raise ConvergenceError("its projection is unstable or inexact")
         return np.where(transient.is_silent(y, space), 0.0, y[0])

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from chaosieve.chaos.field.readings import Readings, split_outputs, with_fitted_readings
+from chaosieve.chaos.field.readings import Readings
+from chaosieve.model.systems.readings import split_outputs, with_fitted_readings
 from chaosieve.runs.sampling.simulation import Simulator
 from chaosieve.runs.sampling.source import reduced_source
 from chaosieve.solvers.time.transient import TimeSolver
