@@ -24,6 +24,7 @@ from chaosieve.study.sections import RunSet, RunSettings, WrittenTime
 from chaosieve.study.study_file.study_schema import Time
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
+from chaosieve.support.wording import join_first_few
 
 logger = logging.getLogger(__name__)
 
@@ -170,8 +171,8 @@ def _with_model_outputs(values: Values, model: Model, file: str) -> Values:
     names_differ = count > 1 and bool(found) and sorted(found) != sorted(wanted)
     if len(outputs) != count or names_differ:
         raise InputError(
-            f"{file}: it holds {count} outputs "
-            f"({', '.join(values.outputs) or 'unnamed'}), but the model has {', '.join(outputs)}. "
+            f"{file}: it holds {count} outputs ({join_first_few(values.outputs) or 'unnamed'}), "
+            f"but the model has {join_first_few(outputs)}. "
             "Make them agree; in a CSV file, label the columns `output@time`."
         )
     has_distinct_names = count > 1 and len(set(found)) == count
