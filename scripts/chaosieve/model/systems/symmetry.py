@@ -17,8 +17,9 @@ from chaosieve.support.arrays import Array, Sparse
 # thumb: less would miss the symmetry of computed matrices, and more would ignore real asymmetry.
 _SYMMETRY_TOLERANCE = 1e-9
 # Below this share of its row's largest, an entry may be what is left of a sum that cancels, and
-# is too inexact to take a ratio from.
-_MIN_RELIABLE_ENTRY = 1e-4
+# is too inexact to take a ratio from. The later shares are tried if the first gives no factors:
+# a soft spring, or any spring beside a huge mass, is small and yet exact.
+_LEAST_RELIABLE_ENTRIES = (1e-4, 1e-8, 1e-13)
 # The natural logarithm of the widest ratio between two factors. It keeps them far from overflow.
 _MAX_LOG_RATIO = 200.0
 
@@ -31,16 +32,21 @@ def symmetrising_factors(matrices: Sequence[Sparse]) -> Array | None:
     magnitudes = [abs(sparse.csr_array(matrix)) for matrix in matrices]
     # A d that suits each matrix suits any weighted sum, which holds the couplings of them all.
     total = sum(magnitude / (magnitude.max() or 1.0) for magnitude in magnitudes)
-    logarithms = _log_factors_along_tree(total, _spanning_tree(total))
-    if np.ptp(logarithms) > _MAX_LOG_RATIO:
-        return None
-    factors = np.exp(logarithms[:-1])
-    if all(is_symmetric(sparse.diags_array(factors) @ magnitude) for magnitude in magnitudes):
-        return factors
+    for least_reliable in _LEAST_RELIABLE_ENTRIES:
+        parents = _spanning_tree(total, least_reliable)
+        logarithms = _log_factors_along_tree(total, parents)
+        if np.ptp(logarithms) > _MAX_LOG_RATIO:
+            return None
+        factors = np.exp(logarithms[:-1])
+        if all(is_symmetric(sparse.diags_array(factors) @ magnitude) for magnitude in magnitudes):
+            return factors
+        is_connected = np.count_nonzero(parents[:-1] == total.shape[0]) == 1
+        if is_connected:  # further links could not change the factors
+            break
     return None
 
 
-def _spanning_tree(magnitudes: Sparse) -> Array:
+def _spanning_tree(magnitudes: Sparse, least_reliable: float) -> Array:
     """The parent of each node in a breadth-first tree of the graph of an n x n matrix.
 
     Nodes i and j are linked if both m_ij and m_ji are reliable. The root is an extra node n, which
@@ -48,7 +54,7 @@ def _spanning_tree(magnitudes: Sparse) -> Array:
     """
     n = magnitudes.shape[0]
     row_peaks = np.maximum(magnitudes.max(axis=1).toarray(), np.finfo(float).tiny)
-    is_reliable = sparse.diags_array(1 / row_peaks) @ magnitudes > _MIN_RELIABLE_ENTRY
+    is_reliable = sparse.diags_array(1 / row_peaks) @ magnitudes > least_reliable
     links = sparse.csr_array(is_reliable.multiply(is_reliable.T))
     _, part_of_node = connected_components(links, directed=False)
     _, first_nodes = np.unique(part_of_node, return_index=True)

@@ -25,6 +25,7 @@ from chaosieve.runs.sampling.simulation import POLE_ACCURACY
 from chaosieve.runs.symmetric.form import symmetric_form
 from chaosieve.solvers.poles.energy import (
     CLEAR_SLACK,
+    ROUNDING_SLACK,
     is_semidefinite,
     stores_symmetrically,
     symmetric_part,
@@ -65,7 +66,7 @@ class Stability:
         """The nominal seconds that all tests have taken."""
         tests = 0
         if self._used_conditions and self._conditions:
-            conditions = [*self._conditions, self._lenient_last_condition]
+            conditions = {*self._conditions, self._lenient_last_condition}
             tests = sum(condition.tests for condition in conditions)
         # As a rule of thumb, a test's symmetric factorisation counts as half a general solve.
         one_test = _WORK_OF_AN_ASSEMBLY + work.sparse_solve(self._system.states) / 2
@@ -191,12 +192,31 @@ class Stability:
         for matrix in self._energy_matrices:
             terms = ((key, symmetric_part(term)) for key, term in matrix.terms.items())
             conditions.append(Definiteness(ParametricMatrix.from_terms(matrix.shape, terms)))
+        if conditions and self._system.is_static and self._is_held(conditions[-1].matrix):
+            # A static run fails if its stiffness is singular too, so rounding needs no allowance.
+            conditions[-1] = Definiteness(conditions[-1].matrix, slack=0.0)
         return conditions
 
     @cached_property
     def _lenient_last_condition(self) -> Definiteness:
-        """A second test of -A or the stiffness, which only a clearly indefinite matrix fails."""
-        return Definiteness(self._conditions[-1].matrix, CLEAR_SLACK)
+        """The test of -A or the stiffness that only a surely indefinite matrix fails.
+
+        A free body's is singular in every run, and needs a wider allowance for rounding. A held
+        one's must not get that: a finely meshed beam buckles by less.
+        """
+        strict = self._conditions[-1]
+        return strict if self._is_held(strict.matrix) else Definiteness(strict.matrix, CLEAR_SLACK)
+
+    def _is_held(self, stiffness: ParametricMatrix) -> bool:
+        """Whether -A or the stiffness is positive definite beyond rounding, at a typical point."""
+        return self._is_typically_definite(stiffness, ROUNDING_SLACK)
+
+    def _is_typically_definite(self, matrix: ParametricMatrix, margin: float) -> bool:
+        """Whether the matrix is positive definite by this share of its rows, at a typical point."""
+        typical_values = self._system.values_by_name(self._system.typical_points(1))
+        typical = matrix.weighted_sum(matrix.term_weights(typical_values)[0])
+        # A negative slack asks for strict definiteness, but that test ignores rows of zeros.
+        return bool(typical.diagonal().all()) and is_semidefinite(typical, -margin)
 
     @cached_property
     def _last_condition_is_necessary(self) -> bool:
@@ -205,11 +225,7 @@ class Stability:
         It does if all energy matrices are symmetric, and E or the mass is positive definite. The
         latter is tested at one typical point.
         """
-        storage = self._conditions[0].matrix
-        typical_values = self._system.values_by_name(self._system.typical_points(1))
-        typical = storage.weighted_sum(storage.term_weights(typical_values)[0])
-        # A negative slack asks for strict definiteness, but that test ignores rows of zeros.
-        is_definite = bool(typical.diagonal().all()) and is_semidefinite(typical, -CLEAR_SLACK)
+        is_definite = self._is_typically_definite(self._conditions[0].matrix, CLEAR_SLACK)
         is_definite |= not self._system.E.terms  # a static model buckles with any mass
         terms = (term for matrix in self._energy_matrices for term in matrix.terms.values())
         return is_definite and all(map(is_symmetric, terms))

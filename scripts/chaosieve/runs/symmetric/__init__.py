@@ -6,7 +6,8 @@ and the answers no longer change. With few points that gives full runs, and with
 model.
 
 Start at `refinement.py`, which has that loop. `form.py` finds the symmetric form of a model, with
-its matrices in `terms.py`. `space.py` holds the shapes, `preconditioner.py` the factors, and
-`motions.py` the solutions whose residuals are taken. `transient.py`, `band.py` and `nominal.py`
-apply them, and so does `evaluators/symmetric.py` for measures.
+its matrices in `terms.py`. `space.py` holds the shapes, `preconditioner.py` the factors,
+`gauges.py` the outputs' share in an error, and `motions.py` the solutions whose residuals are
+taken. `transient.py`, `band.py` and `nominal.py` apply them, and so does `evaluators/symmetric.py`
+for measures.
 """

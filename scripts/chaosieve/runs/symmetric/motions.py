@@ -73,7 +73,8 @@ class ProjectedSample:
     `matrices` (role, shape, shape) and `loads` (shape, input) are the projections there.
     `shapes` has the modes as columns, the slowest first. `rates` are their angular frequencies, or
     without a mass their rates of decay; infinite for a mode that stores nothing.
-    `derivatives` is the highest derivative of the positions that an output reads.
+    `derivatives` is the highest derivative of the positions that an output reads. `readings`
+    (gauge, shape) are those of `gauges.py`, which count in the norm of a motion.
     Raises LinAlgError unless the stiffness is positive definite once `shift` is added.
     """
 
@@ -84,6 +85,7 @@ class ProjectedSample:
         shift: float,
         modal_damping: float = 0.0,
         derivatives: int = 0,
+        readings: Array | None = None,
     ) -> None:
         self._derivatives = derivatives
         self._has_mass = bool(matrices[MASS].any())
@@ -91,6 +93,10 @@ class ProjectedSample:
         added = shift**2 if self._has_mass else shift
         inverses, shapes = linalg.eigh(storage, matrices[STIFFNESS] + added * storage)
         self.shapes = shapes[:, ::-1]
+        # The Euclidean norm of this times modal positions is the norm of their motion.
+        self._gauged = self.shapes
+        if readings is not None:
+            self._gauged = np.vstack([self.shapes, readings @ self.shapes])
         self._matrices = self.shapes.T @ matrices @ self.shapes
         self._loads = self.shapes.T @ loads
         self._diagonals = np.diagonal(self._matrices, axis1=1, axis2=2)
@@ -148,7 +154,7 @@ class ProjectedSample:
         """
         loads = np.broadcast_to(self._loads[:, inputs], (len(s), len(self._loads), len(inputs)))
         modal = self._solve(s, loads, is_lossy)
-        sizes = np.linalg.norm(self.shapes @ modal, axis=1) * weights[:, None]  # (s, input)
+        sizes = np.linalg.norm(self._gauged @ modal, axis=1) * weights[:, None]  # (s, input)
         divisors = sizes if each_alike else sizes.max(axis=0)
         scales = weights[:, None] / np.where(divisors > 0, divisors, np.inf)
         levels = np.eye(self._loads.shape[1])[:, inputs] * scales[:, None]
@@ -198,7 +204,7 @@ class ProjectedSample:
         count = min(demand.count + demand.spare, int(np.isfinite(self.rates).sum()))
         weights = np.where(np.arange(count) < demand.count, 1.0, _SPARE_MODE_WEIGHT)
         positions = (
-            self.shapes[:, :count] * weights / np.linalg.norm(self.shapes[:, :count], axis=0)
+            self.shapes[:, :count] * weights / np.linalg.norm(self._gauged[:, :count], axis=0)
         )
         states = np.zeros((len(self._matrices), *positions.shape))
         states[STIFFNESS] = positions

@@ -2,7 +2,8 @@
 
 If a solution at a rate near s leaves the residual r in the full equations, its error is about
 P^-1 r. Errors are measured in the norm |z|^2 = sum_i d_i z_i^2, where the `metric` d is a
-diagonal of the model, so that the units of the unknowns do not matter.
+diagonal of the model, so that the units of the unknowns do not matter. What the outputs read can
+join that norm: see `gauges.py`.
 
 The *sketch* is a few random vectors g, and their solutions y = P^-1 d^(1/2) g. As P is symmetric,
 the products y^T r are random combinations of the error, whose mean square is the square of its
@@ -14,7 +15,7 @@ from scipy import linalg
 
 from chaosieve.runs.symmetric.terms import DAMPING, MASS, STIFFNESS, Terms
 from chaosieve.solvers.factors.sparse_lu import Factors, SingularMatrixError
-from chaosieve.support.arrays import Array
+from chaosieve.support.arrays import Array, Sparse
 from chaosieve.support.errors import ConvergenceError
 
 _EPSILON = float(np.finfo(float).eps)
@@ -54,6 +55,16 @@ class Preconditioner:
         if not least_eigenvalue > _CLEARLY_DEFINITE:
             raise NotDefiniteError("its stiffness is singular")
         self.rounding = _EPSILON / least_eigenvalue
+
+    def add_gauges(self, gauges: Sparse) -> Array:
+        """The responses to these rows as loads. From now on, their readings count in the norm."""
+        if not gauges.shape[0]:
+            return np.empty(gauges.T.shape)
+        responses = self.solve(gauges.T.toarray())
+        sketch_size = len(self.sketch)
+        mixing = np.random.default_rng(1).standard_normal((sketch_size, gauges.shape[0]))
+        self.sketch += mixing / np.sqrt(sketch_size) @ responses.T
+        return responses
 
 
 def pencil_weights(weights: Array, shift: float) -> Array:

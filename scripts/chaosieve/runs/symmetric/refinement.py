@@ -1,8 +1,9 @@
 """The loop that grows a space until the answers that are read from it are accurate.
 
-Two things must hold. The residuals of the full equations must show a small error in the states, so
-no part of the response has been overlooked. And the answers must have stopped changing while those
-residuals fell, since an answer can be far more sensitive than the states, or far less.
+Two things must hold. The residuals of the full equations must show a small error in the states and
+in what the outputs read of them, since two models that lack the same mode agree. And the answers
+must have stopped changing while those residuals fell, since an answer can be far more sensitive
+than the states, or far less.
 """
 
 import logging

@@ -14,9 +14,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
 from chaosieve.runs.symmetric.form import SymmetricForm
+from chaosieve.runs.symmetric.gauges import output_gauges
 from chaosieve.runs.symmetric.motions import (
     AnyDemand,
     ModeDemand,
@@ -119,14 +121,14 @@ class Space:
         }
         self._rungs: list[_Rung] = []
         self._enrichments = 0  # since the last rung was made
-        self._response_norms = np.zeros(form.loads.shape[1])  # of the first shapes, by input
         try:
-            self._start_ladder(lowest_rate)
+            first = self._first_preconditioner(lowest_rate)
         except NotDefiniteError:
             if any(isinstance(demand, StaticDemand) for demand in demands):
                 raise
-            self._start_ladder(max(lowest_rate, shift_beside_zero(matrices, self._anchor_weights)))
-        self._add_first_shapes(demands)
+            shift = max(lowest_rate, shift_beside_zero(matrices, self._anchor_weights))
+            first = self._first_preconditioner(shift)
+        self._start(first, demands)
         self.slowest = max(float(self.sample(anchor).rates[0]), self.shift)
 
     @property
@@ -169,7 +171,14 @@ class Space:
         for weight, projected in zip(load_weights, self._loads.values(), strict=True):
             loads += weight * projected[:size]
         modal_damping = float(self.form.system.modal_ratios(point)[0])
-        return ProjectedSample(matrices, loads, self.shift, modal_damping, self.form.derivatives)
+        return ProjectedSample(
+            matrices,
+            loads,
+            self.shift,
+            modal_damping,
+            self.form.derivatives,
+            self._readings[:, :size],
+        )
 
     def residuals(self, points: Array, demands: Sequence[AnyDemand]) -> Residuals:
         """The motions that the demands name at these points, with estimates of their errors.
@@ -202,7 +211,9 @@ class Space:
         fill = self.factor_entries / self.form.matrices.size
         if needs_a_rung and self._enrichments * _FILL_OF_AN_ENRICHMENT >= fill:
             reach = _FIRST_RUNG_REACH * self.slowest * _RUNG_RATIO ** (len(self._rungs) - 1)
-            self._add_rung(reach * np.sqrt(_RUNG_RATIO))
+            preconditioner = self._preconditioner(reach * np.sqrt(_RUNG_RATIO))
+            preconditioner.add_gauges(self._gauges)
+            self._add_rung(preconditioner)
             self._enrichments = 0
             return True
 
@@ -230,6 +241,7 @@ class Space:
         if 0 < self.size < added.stop:
             self.earlier_sizes.append(self.size)
         self.size = added.stop
+        self._readings[:, added] = self._gauges @ new
         for index, (span, block) in enumerate(self.form.matrices.terms):
             forces = block @ new[span]
             projected = self._shapes[: self.size, span] @ forces
@@ -310,15 +322,18 @@ class Space:
         _, _, directions = np.linalg.svd(np.linalg.qr(snapshots.T, mode="r"), full_matrices=False)
         return modes @ directions.T
 
-    def _start_ladder(self, shift: float) -> None:
+    def _first_preconditioner(self, shift: float) -> Preconditioner:
+        """That of the lowest rung, whose diagonal becomes the `metric`."""
         self.metric = pencil_weights(self._anchor_weights, shift) @ self.form.matrices.diagonals
-        self._add_rung(shift)
+        return self._preconditioner(shift)
 
-    def _add_rung(self, shift: float) -> None:
-        matrices = self.form.matrices
-        preconditioner = Preconditioner(
-            matrices, self._anchor_weights, shift, self.metric, self._width
+    def _preconditioner(self, shift: float) -> Preconditioner:
+        return Preconditioner(
+            self.form.matrices, self._anchor_weights, shift, self.metric, self._width
         )
+
+    def _add_rung(self, preconditioner: Preconditioner) -> None:
+        matrices = self.form.matrices
         sketch = preconditioner.sketch
         terms = np.zeros((len(matrices.terms), self._width, self._capacity))
         if self.size:
@@ -331,9 +346,13 @@ class Space:
         )
         self._rungs.append(_Rung(preconditioner, loads, terms))
 
-    def _add_first_shapes(self, demands: Sequence[AnyDemand]) -> None:
-        """Adds the responses to the demanded loads, and for modes those to random inertia."""
-        matrices = self.form.matrices
+    def _start(self, preconditioner: Preconditioner, demands: Sequence[AnyDemand]) -> None:
+        """Makes the gauges and the lowest rung, and adds the first shapes.
+
+        Those are the responses to the demanded loads and to the gauges, and for modes those to
+        random inertia. A light part that an output reads is thus in the space from the start.
+        """
+        form = self.form
         inputs: set[int] = set()
         mode_count = 0
         for demand in demands:
@@ -341,17 +360,27 @@ class Space:
                 mode_count = max(mode_count, demand.count + demand.spare)
             else:
                 inputs.update(demand.inputs)
-        values = self.form.system.values_by_name(self._anchor)
-        loads = self.form.loads.dense_at(values)[0][:, sorted(inputs)]
-        solve = self._rungs[0].preconditioner.solve
-        if loads.any():
-            responses = solve(loads)
-            self._response_norms[sorted(inputs)] = np.sqrt(self.metric @ responses**2)
-            self.add(responses)
+        columns = np.array(sorted(inputs), int)
+        loads = form.loads.dense_at(form.system.values_by_name(self._anchor))[0][:, columns]
+        responses = preconditioner.solve(loads) if loads.any() else loads
+        self._response_norms = np.zeros(form.loads.shape[1])
+        self._response_norms[columns] = np.sqrt(self.metric @ responses**2)
+
+        self._gauges = sparse.csr_array((0, form.matrices.size))
+        if inputs:
+            is_of_the_model = columns < form.system.B.shape[1]  # the others are adjoint loads
+            smooth = preconditioner.sketch.T
+            self._gauges = output_gauges(form, self.metric, smooth, responses[:, is_of_the_model])
+        self._readings = np.zeros((self._gauges.shape[0], self._capacity))
+        of_gauges = preconditioner.add_gauges(self._gauges)
+        self._add_rung(preconditioner)
+
+        if inputs:
+            self.add(np.hstack([responses, of_gauges]))
         if mode_count:
             self.add_random_shapes(mode_count)
         if not self.size:  # nothing moves at the anchor, but a model needs some shape
-            self.add(solve(np.sqrt(self.metric)[:, None] * np.ones((matrices.size, 1))))
+            self.add(preconditioner.solve(np.sqrt(self.metric)[:, None]))
 
     def _orthonormal_remainders(self, vectors: Array) -> Array:
         """Orthonormal columns that span what the `vectors` have outside the space.
