@@ -4,6 +4,7 @@ import numpy as np
 
 from chaosieve.files.matrices.matrix_file import read_matrix
 from chaosieve.files.matrices.matrix_request import MatrixRequest
+from chaosieve.files.matrices.nodal import NodalMatrix
 from chaosieve.files.tables.finding import TableKeys
 from chaosieve.files.tables.points import Points
 from chaosieve.files.tables.runs import ValuesRequest
@@ -21,4 +22,5 @@ def signal_in(path, column=None, time_column=None, unit="s", **keys):
 
 
 def matrix_in(path, role="", **keys):
-    return read_matrix(path, MatrixRequest(role, **keys), "model.yaml").toarray()
+    found = read_matrix(path, MatrixRequest(role, **keys), "model.yaml")
+    return (found.matrix if isinstance(found, NodalMatrix) else found).toarray()

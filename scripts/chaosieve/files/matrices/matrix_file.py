@@ -1,5 +1,6 @@
 """Reading a matrix from a file in any known format, which its suffix and its first bytes tell."""
 
+import logging
 import re
 import zipfile
 from pathlib import Path
@@ -18,11 +19,16 @@ from chaosieve.files.matrices.matrix_request import (
 )
 from chaosieve.files.matrices.matrix_table import read_matrix_table
 from chaosieve.files.matrices.matrix_text import read_entry_list, read_harwell_boeing
+from chaosieve.files.matrices.nodal import NodalMatrix
 from chaosieve.files.text import require_file
 from chaosieve.support import limits
 from chaosieve.support.arrays import Array, Sparse
 from chaosieve.support.errors import InputError
 
+logger = logging.getLogger(__name__)
+
+# Rows. A smaller triangular matrix is likely one that was written by hand, such as a cascade's.
+_SUSPECT_TRIANGLE_FROM = 10
 # Bytes from which a text's format is told. Harwell-Boeing has its type after two lines of 80.
 _TEXT_START_BYTES = 1000
 # Nothing but numbers: `1.0e+00, -2.5`.
@@ -39,24 +45,25 @@ class MatrixFiles:
     """A reader that reads each matrix once, however many terms name it. They share the result."""
 
     def __init__(self) -> None:
-        self._matrices: dict[tuple[Path, MatrixRequest], Sparse] = {}
+        self._matrices: dict[tuple[Path, MatrixRequest], Sparse | NodalMatrix] = {}
 
-    def read(self, path: Path, wanted: MatrixRequest, named_by: str) -> Sparse:
+    def read(self, path: Path, wanted: MatrixRequest, named_by: str) -> Sparse | NodalMatrix:
         """What `read_matrix` gives. The caller must not change it."""
         try:
             return self._read_once(path, wanted.for_any_role(), named_by)
         except StructError:  # the role may name the field
             return self._read_once(path, wanted, named_by)
 
-    def _read_once(self, path: Path, wanted: MatrixRequest, named_by: str) -> Sparse:
+    def _read_once(self, path: Path, wanted: MatrixRequest, named_by: str) -> Sparse | NodalMatrix:
         if (path, wanted) not in self._matrices:
             self._matrices[path, wanted] = read_matrix(path, wanted, named_by)
         return self._matrices[path, wanted]
 
 
-def read_matrix(path: Path, wanted: MatrixRequest, named_by: str) -> Sparse:
-    """The matrix in a file, sparse and of floats. A one-dimensional array becomes a column.
+def read_matrix(path: Path, wanted: MatrixRequest, named_by: str) -> Sparse | NodalMatrix:
+    """The matrix in a file, sparse and of floats; with its unknowns, if the file names their nodes.
 
+    A one-dimensional array becomes a column.
     `wanted` holds what the model file says of the matrix, such as the variable that holds it.
     Any failure is an InputError that starts with `named_by`, the file and key that name `path`.
     """
@@ -65,13 +72,43 @@ def read_matrix(path: Path, wanted: MatrixRequest, named_by: str) -> Sparse:
     if suffix not in _READERS:
         raise InputError(f"{named_by}: {path}: unknown file type; use {', '.join(_READERS)}.")
     try:
-        return as_real_sparse(_READERS[suffix](path, wanted), path)
+        found = _READERS[suffix](path, wanted)
+        if isinstance(found, NodalMatrix):
+            return found._replace(matrix=as_real_sparse(found.matrix, path))
+        return _with_both_triangles(as_real_sparse(found, path), wanted, path, named_by)
     except InputError as error:
         raise type(error)(f"{named_by}: {error}") from None
     except Exception as error:  # the libraries' parsers raise almost anything on damaged files
         raise InputError(
             f"{named_by}: {path} is damaged or no {path.suffix} file ({error}). Save it again."
         ) from None
+
+
+def _with_both_triangles(
+    matrix: Sparse, wanted: MatrixRequest, path: Path, named_by: str
+) -> Sparse:
+    """The matrix, mirrored if it holds one triangle and is `wanted` symmetric.
+
+    If nothing is said of a large triangle, that gets a warning. Programs often store only half of a
+    symmetric matrix, in formats that cannot say so.
+    """
+    size = matrix.shape[0]
+    may_be_half = wanted.symmetric is None and wanted.is_square and size >= _SUSPECT_TRIANGLE_FROM
+    if size != matrix.shape[1] or not (wanted.symmetric or may_be_half):
+        return matrix
+    offsets = matrix.indices - np.repeat(np.arange(size, dtype=np.int32), np.diff(matrix.indptr))
+    if (offsets > 0).any() == (offsets < 0).any():
+        return matrix
+    if wanted.symmetric:
+        return sparse.csr_array(matrix + (matrix - sparse.diags_array(matrix.diagonal())).T)
+    if matrix.diagonal().any():  # which a mere coupling lacks
+        logger.warning(
+            "%s: %s holds only one triangle, and is used as it is. If that is half of a symmetric "
+            "matrix, set `symmetric: true` in its term; and else `symmetric: false`.",
+            named_by,
+            path,
+        )
+    return matrix
 
 
 def as_real_sparse(matrix: Any, source: Path | str) -> Sparse:
@@ -163,7 +200,7 @@ def _first_bytes(path: Path, count: int) -> bytes:
 # The reader for each suffix. It returns a dense or sparse array of any type of number.
 _READERS = {
     ".mat": _read_mat,
-    **dict.fromkeys((".mtx", ".mm"), read_entry_list),
+    **dict.fromkeys((".mtx", ".mm", ".sti", ".mas"), read_entry_list),
     **dict.fromkeys((".rua", ".rsa", ".rb", ".hb"), read_harwell_boeing),
     **dict.fromkeys((".npy", ".npz"), _read_numpy),
     **dict.fromkeys((".txt", ".dat"), _read_any_text),

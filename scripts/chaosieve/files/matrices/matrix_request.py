@@ -29,8 +29,7 @@ class MatrixRequest:
     Attributes:
         role: The model's key under which the file is named, such as `A` or `mass`.
         variable: Which array to take from a file that holds several.
-        symmetric: Whether to mirror the entries of a text file that lists only one triangle and
-            does not declare its symmetry; None if not said.
+        symmetric: Whether to mirror a matrix that holds only one triangle; None if not said.
         keys: The sheet and the header's line, if the file is a table.
     """
 

@@ -16,6 +16,7 @@ from scipy import sparse
 
 from chaosieve.files.matrices.matrix_market import read_plain_entries
 from chaosieve.files.matrices.matrix_request import MatrixRequest, require_size
+from chaosieve.files.matrices.nodal import NodalMatrix
 from chaosieve.files.text import read_text
 from chaosieve.support import limits
 from chaosieve.support.arrays import Array, Sparse
@@ -45,6 +46,8 @@ _COMMA_IN_DATA = re.compile(r"(?m)^[^%\n]*,")
 _COMMENT = re.compile(r"(?m)%.*")
 # A keyword or a comment of Abaqus: `*MATRIX, TYPE=STIFFNESS`, `** note`.
 _ABAQUS_KEYWORD_LINE = re.compile(r"(?m)^\*.*")
+# The keyword before Abaqus' nodal loads: `*CLOAD, REAL`.
+_ABAQUS_LOAD_KEYWORD = re.compile(r"(?mi)^\*CLOAD\b.*")
 # Real, integer or pattern; any symmetry but Hermitian; assembled: `RSA`, `PUA`.
 _HARWELL_BOEING_TYPE = re.compile("[RIP][SURZ]A")
 # A Fortran format, with its fields' width: 5 in `(16I5)`, 20 in `(1P,4D20.12)`.
@@ -61,7 +64,7 @@ class _Entries(NamedTuple):
     values: Array
 
 
-def read_entry_list(path: Path, wanted: MatrixRequest) -> Sparse:
+def read_entry_list(path: Path, wanted: MatrixRequest) -> Sparse | NodalMatrix:
     """The matrix in a Matrix Market file, an export of Abaqus, or lines of (row, column, value).
 
     `wanted` is what the model file says of the matrix. Only its `symmetric` is used, and only for
@@ -209,16 +212,19 @@ def _values_in(numbers: Array, value_type: str) -> Any:
     return numbers[:, 0]
 
 
-def _read_without_banner(path: Path, text: str, symmetric: bool | None) -> Sparse:
+def _read_without_banner(path: Path, text: str, symmetric: bool | None) -> Sparse | NodalMatrix:
     """The matrix in lines of row, column and value, or in Abaqus' lines of five numbers.
 
     If only one triangle is listed, `symmetric` says whether to mirror it. Abaqus' is mirrored by
     default; for the other form the user must choose.
     """
     table = _parse_numbers(path, _ABAQUS_KEYWORD_LINE.sub("", text).replace(",", " "))
+    if load_keywords := _ABAQUS_LOAD_KEYWORD.findall(text):
+        return _abaqus_load(path, table, load_keywords)
     is_abaqus = table.shape[1] == _ABAQUS_NUMBERS_PER_LINE
     if is_abaqus:
-        entries, shape = _abaqus_entries(table)
+        entries, unknowns = _abaqus_entries(table)
+        shape = len(unknowns), len(unknowns)
     elif table.shape[1] == 3:
         entries, shape = _triplet_entries(table)
     else:
@@ -236,18 +242,28 @@ def _read_without_banner(path: Path, text: str, symmetric: bool | None) -> Spars
             "one. Set `symmetric: true` or `false` in its term."
         )
     mirror_sign = 1 if is_one_triangle and symmetric is not False else 0
-    return _assemble(path, entries, shape, mirror_sign)
+    matrix = _assemble(path, entries, shape, mirror_sign)
+    return NodalMatrix(matrix, unknowns) if is_abaqus else matrix
 
 
-def _abaqus_entries(table: Array) -> tuple[_Entries, tuple[int, int]]:
-    """The entries and the shape for rows of (node, direction, node, direction, value).
-
-    The unknowns are the pairs of a node and a direction that occur, in sorted order.
-    """
+def _abaqus_entries(table: Array) -> tuple[_Entries, Array]:
+    """The entries and the sorted unknowns for rows of (node, direction, node, direction, value)."""
     pairs = table[:, :-1].reshape(-1, 2)
     unknowns, positions = np.unique(pairs, axis=0, return_inverse=True)
     rows, columns = positions.reshape(-1, 2).T
-    return _Entries(rows, columns, table[:, -1]), (len(unknowns), len(unknowns))
+    return _Entries(rows, columns, table[:, -1]), unknowns
+
+
+def _abaqus_load(path: Path, table: Array, keywords: list[str]) -> NodalMatrix:
+    """The column for rows of (node, direction, value), which follow one of these `keywords`."""
+    if len(keywords) > 1 or "IMAG" in keywords[0].upper() or table.shape[1] != 3:
+        raise InputError(
+            f"{path}: a load must be one real `*CLOAD`, with lines of node, direction and value. "
+            "Keep one load case in each file."
+        )
+    unknowns, rows = np.unique(table[:, :2], axis=0, return_inverse=True)
+    column = np.bincount(rows.ravel(), table[:, 2])[:, None]
+    return NodalMatrix(column, unknowns, is_load=True)
 
 
 def _triplet_entries(table: Array) -> tuple[_Entries, tuple[int, int]]:

@@ -14,7 +14,7 @@ the terms that the file lists.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from math import isfinite
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ from scipy import sparse
 
 from chaosieve.files.matrices.matrix_file import MatrixFiles, as_real_sparse
 from chaosieve.files.matrices.matrix_request import MatrixRequest
+from chaosieve.files.matrices.nodal import NodalMatrix, shared_unknowns
 from chaosieve.files.tables.finding import TableKeys
 from chaosieve.files.text import resolve_path
 from chaosieve.model.expressions.parser import Definitions, parse
@@ -51,6 +52,7 @@ class MatrixReader:
         self._parameters = parameters
         self._definitions = definitions
         self._matrix_files = MatrixFiles()
+        self._unknowns = shared_unknowns([])
         self.files: list[Path] = []
         self.file_summaries: list[str] = []
 
@@ -75,11 +77,17 @@ class MatrixReader:
         _, expansion = self.read_expression(value, key)
         return expansion
 
+    def number_unknowns(self, entries: Mapping[str, Any]) -> None:
+        """Gives all files in these `entries`, by key, that name nodes one order of the unknowns."""
+        self._unknowns = shared_unknowns(
+            matrix for key, entry in entries.items() for matrix in self._nodal_matrices(entry, key)
+        )
+
     def read(self, entry: Any, key: str) -> ParametricMatrix:
         """The matrix that `entry` gives as rows, as a term, or as a list to be summed."""
         if isinstance(entry, Mapping):
             return self._read_term(entry, key)
-        if isinstance(entry, list) and any(isinstance(summand, Mapping) for summand in entry):
+        if _is_a_sum(entry):
             return self._read_sum(entry, key)
         return self._read_rows(entry, key)
 
@@ -93,7 +101,8 @@ class MatrixReader:
                 raise self._error(
                     f"{key}.{position}",
                     f"its shape {matrix.shape} differs from the first term's {first.shape}; terms "
-                    "that are summed must have one shape",
+                    "that are summed must have one shape, so export each part at the size of the "
+                    "whole, with zeros elsewhere",
                 )
         terms = (term for matrix in (first, *others) for term in matrix.terms.items())
         return ParametricMatrix.from_terms(first.shape, terms)
@@ -115,15 +124,32 @@ class MatrixReader:
         """The matrix in a term's data file, which is added to `files` and `file_summaries`."""
         path = resolve_path(file_name, self._path.parent)
         self.files.append(path)
-        matrix_name = key.split(".")[1]  # the A of "system.A.0"; it tells if it must be square
-        table_keys = TableKeys(term.sheet, term.header_row)
-        request = MatrixRequest(matrix_name, term.variable, term.symmetric, table_keys)
-        values = self._matrix_files.read(path, request, f"{self._path}: {key}")
+        values = self._content_of(path, term, key)
+        if isinstance(values, NodalMatrix):
+            values = values.placed_among(self._unknowns, f"{self._path}: {key}: {path}")
         self.file_summaries.append(
             f"{path} ({key}): {values.shape[0]} x {values.shape[1]}, {values.nnz:,} entries "
             f"from {values.min():.4g} to {values.max():.4g}"
         )
         return values
+
+    def _content_of(self, path: Path, term: Term, key: str) -> Sparse | NodalMatrix:
+        matrix_name = key.split(".")[1]  # the A of "system.A.0"; it tells if it must be square
+        table_keys = TableKeys(term.sheet, term.header_row)
+        request = MatrixRequest(matrix_name, term.variable, term.symmetric, table_keys)
+        return self._matrix_files.read(path, request, f"{self._path}: {key}")
+
+    def _nodal_matrices(self, entry: Any, key: str) -> Iterator[NodalMatrix]:
+        """Those of the entry's files that name the nodes of their unknowns."""
+        if isinstance(entry, Mapping):
+            term = validate_section(Term, entry, str(self._path), key)
+            if term.file is not None:
+                content = self._content_of(resolve_path(term.file, self._path.parent), term, key)
+                if isinstance(content, NodalMatrix):
+                    yield content
+        elif _is_a_sum(entry):
+            for position, summand in enumerate(entry):
+                yield from self._nodal_matrices(summand, f"{key}.{position}")
 
     def _read_rows(self, entry: Any, key: str) -> ParametricMatrix:
         """A matrix from an array, or from rows of numbers and expressions.
@@ -155,6 +181,10 @@ class MatrixReader:
 
     def _error(self, key: str, problem: str) -> InputError:
         return InputError(f"{self._path}: {key}: {problem}.")
+
+
+def _is_a_sum(entry: Any) -> bool:
+    return isinstance(entry, list) and any(isinstance(summand, Mapping) for summand in entry)
 
 
 def _from_triplets(triplets: list[tuple[float, int, int]], shape: tuple[int, int]) -> Sparse:

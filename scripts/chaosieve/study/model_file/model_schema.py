@@ -33,9 +33,9 @@ class Term(Section):
         identity: The size of an identity matrix.
         factor: A number or an expression.
         transpose: Whether to transpose the term.
-        symmetric: Whether a list of entries from one triangle stands for a symmetric matrix. Only
-            such lists without a Matrix Market or Harwell-Boeing header heed it. They must set it,
-            except for an export of Abaqus, which is symmetric by default.
+        symmetric: Whether a file that holds one triangle stands for a symmetric matrix. A list of
+            entries without a header must set it, except for an export of Abaqus, which is
+            symmetric by default.
         sheet: Which sheet of a workbook to read.
         header_row: The number of a table's header line, or 0 for none; guessed if left out.
     """

@@ -144,11 +144,9 @@ class SystemReader:
         self, section: FirstOrder | Mechanical, key: str
     ) -> dict[str, ParametricMatrix]:
         """The matrices that the section gives, by name."""
-        return {
-            name: self._reader.read(entry, f"{key}.{name}")
-            for name, entry in section
-            if entry is not None
-        }
+        entries = {name: entry for name, entry in section if entry is not None}
+        self._reader.number_unknowns({f"{key}.{name}": entry for name, entry in entries.items()})
+        return {name: self._reader.read(entry, f"{key}.{name}") for name, entry in entries.items()}
 
     def _take_ratio(
         self, matrices: dict[str, ParametricMatrix], name: str
@@ -259,12 +257,17 @@ class SystemReader:
         self, matrix: ParametricMatrix, shape: tuple[int, int], key: str, reason: str
     ) -> None:
         """Raise InputError unless the matrix has this shape, for which `reason` is given."""
-        if matrix.shape != shape:
-            raise InputError(
-                f"{self._path}: {key}: its shape is {matrix.shape[0]} x {matrix.shape[1]}, but "
-                f"must be {shape[0]} x {shape[1]}, as {reason}. Correct it, or add "
-                "`transpose: true` to its term."
-            )
+        if matrix.shape == shape:
+            return
+        cure = "Correct it."
+        if matrix.shape == (1, 1) and key == "mechanical.damping":
+            cure = "Give a matrix, or write a ratio for all modes under `modal_damping`."
+        elif matrix.shape[::-1] == shape or max(shape) in matrix.shape:
+            cure = "Correct it, or add `transpose: true` to its term."
+        raise InputError(
+            f"{self._path}: {key}: its shape is {matrix.shape[0]} x {matrix.shape[1]}, but must be "
+            f"{shape[0]} x {shape[1]}, as {reason}. {cure}"
+        )
 
     def _align_sensors(
         self, sensors: Mapping[str, ParametricMatrix], n: int, output_name_count: int

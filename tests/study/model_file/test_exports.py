@@ -1,0 +1,71 @@
+"""Models from the files of finite-element programs, which hold parts and halves of matrices."""
+
+import numpy as np
+import pytest
+from scipy import io, sparse
+
+from chaosieve.api import analyse
+from chaosieve.study.model_file.model import build_model
+from chaosieve.study.objects import model_keys
+from chaosieve.support.errors import InputError
+from helpers import uniform
+from rods import rod, unit
+
+
+def system_of(folder, **mechanical):
+    model = {"parameters": {"k": uniform(2, 0.1)}, "mechanical": mechanical}
+    return build_model(model_keys(model), folder / "model.yaml", None).system
+
+
+def abaqus_parts(folder):
+    """Two springs in a row, with nodes 3, 20 and 100. The first is also tied to the ground."""
+    (folder / "a.mtx").write_text("3,1, 3,1, 2\n20,1, 3,1, -1\n20,1, 20,1, 1\n")
+    (folder / "b.mtx").write_text("20,1, 20,1, 5\n100,1, 20,1, -5\n100,1, 100,1, 5\n")
+    return [{"file": "a.mtx", "factor": "k"}, {"file": "b.mtx"}]
+
+
+def test_the_parts_and_the_load_of_abaqus_are_joined_at_their_nodes(tmp_path):
+    (tmp_path / "load.mtx").write_text("** Assembled nodal loads\n*CLOAD, REAL\n100,1, 7\n")
+    parts = abaqus_parts(tmp_path)
+    nominal = system_of(tmp_path, stiffness=parts, input={"file": "load.mtx"}).nominal
+    assert (-nominal.A.toarray()).tolist() == [[4, -2, 0], [-2, 7, -5], [0, -5, 5]]
+    assert nominal.B.ravel().tolist() == [0, 0, 7]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("*CLOAD, REAL\n100,2, 7\n", "node 100 in direction 2, which no matrix names"),
+        ("*CLOAD, REAL\n100,1, 7\n*CLOAD, IMAG\n100,1, 1\n", "one load case in each file"),
+    ],
+)
+def test_a_load_that_cannot_be_placed_is_refused(text, message, tmp_path):
+    (tmp_path / "load.mtx").write_text(text)
+    with pytest.raises(InputError, match=message):
+        system_of(tmp_path, stiffness=abaqus_parts(tmp_path), input={"file": "load.mtx"})
+
+
+@pytest.mark.parametrize("name", ["K.mtx", "K.npz"])
+@pytest.mark.parametrize("symmetric", [True, False, None])
+def test_one_triangle_is_mirrored_if_asked_and_warned_of_if_not(name, symmetric, tmp_path, caplog):
+    whole = rod(12)
+    half = sparse.csr_array(sparse.triu(whole))
+    (io.mmwrite if name == "K.mtx" else sparse.save_npz)(tmp_path / name, half)
+    system = system_of(tmp_path, stiffness={"file": name, "symmetric": symmetric, "factor": "k"})
+    assert (-2 * (whole if symmetric else half) != system.nominal.A).nnz == 0
+    assert ("only one triangle" in caplog.text) == (symmetric is None)
+
+
+def test_a_huge_mass_at_the_base_leaves_the_modes_of_the_held_structure():
+    nodes = 12
+    stiffness = rod(nodes, is_held=False)
+    mass = np.diag(1 / nodes + 1e6 * unit(nodes, 0))
+    mechanical = {
+        "mass": mass,
+        "damping": 0.01 * stiffness,
+        "stiffness": {"matrix": stiffness, "factor": "k"},
+    }
+    model = {"parameters": {"k": uniform(1, 0.1)}, "mechanical": mechanical}
+    measures = {"f": {"of": "natural_frequency", "mode": 2}}
+    found = analyse(model, measures=measures, measure_runs=64)["measures"]["nominal"].item()
+    assert found == pytest.approx(nodes * np.sin(np.pi / 2 / (2 * nodes - 1)) / np.pi, rel=1e-5)
