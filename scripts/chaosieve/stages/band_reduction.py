@@ -1,6 +1,7 @@
 """The stage `reduce_for_band`: one small model for a large one's frequency response."""
 
 import logging
+from math import pi
 
 from xarray import Dataset
 
@@ -13,7 +14,7 @@ from chaosieve.runs.symmetric.form import symmetric_form
 from chaosieve.stages.shared.band import band_omegas
 from chaosieve.study.settings import Settings
 from chaosieve.support.arrays import Array
-from chaosieve.support.errors import ConvergenceError
+from chaosieve.support.errors import ConvergenceError, ModelError
 
 logger = logging.getLogger(__name__)
 
@@ -21,9 +22,10 @@ logger = logging.getLogger(__name__)
 def reduce_for_band(settings: Settings) -> Dataset:
     """The content of reduced_band.nc: one model for the study's frequencies, at all parameters.
 
-    It is no error if none is found. The dataset then says why, and `compute_response` solves the
-    full model. The band's ends are stored too. An end that the study does not give comes from the
-    full model's poles, which `compute_response` then need not find again.
+    It is no error if none is found, unless modal damping leaves no other way. The dataset then says
+    why, and `compute_response` solves the full model. The band's ends are stored too. An end that
+    the study does not give comes from the full model's poles, which `compute_response` then need
+    not find again.
     """
     model = settings.model
     omegas = band_omegas(settings)
@@ -39,5 +41,11 @@ def _reduction(system: RandomSystem, input_columns: list[int], omegas: Array) ->
         try:
             return reduce_symmetric_on_band(form, input_columns, omegas)
         except ConvergenceError as error:
+            if system.modal_damping:  # which no general solver takes
+                raise ModelError(
+                    f"its frequency response does not converge up to {omegas[-1] / 2 / pi:.4g} "
+                    f"cycles: {error}. Set a lower `frequency_response.frequency_max`; no measure "
+                    "depends on it."
+                ) from None
             logger.info("It cannot be reduced by its nominal factors: %s.", error)
     return reduce_on_band(system, input_columns, omegas)

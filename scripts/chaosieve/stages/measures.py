@@ -67,7 +67,7 @@ def evaluate_measures(
         least_yield=settings.min_yield,
         spare_runs=evaluators.spare_runs,  # a cap on further true runs, or None
     )
-    assessment = _assess_with_stability(question, evaluators)
+    assessment = _assess_with_doubts(question, evaluators)
 
     result = _measures_dataset(settings, assessment, measures, outputs)
     warn_of_measures(question, assessment, evaluators)
@@ -83,16 +83,21 @@ def _failed_points(run_sets: Sequence[Dataset | None], parameter_count: int) -> 
     return np.vstack(points)
 
 
-def _assess_with_stability(question: Question, evaluators: Evaluators) -> Assessment:
-    """The assessment, with `met` turned into `undecided` if a system's stability is not proven.
+def _assess_with_doubts(question: Question, evaluators: Evaluators) -> Assessment:
+    """The assessment, with `met` turned into `undecided` if a system's runs may hide failures.
 
-    It is not if some run was called stable only because a search of its poles found no unstable
-    one. The `subject` is the system with its tests of stability. A black box has none.
+    They may if some run was called stable only because a search of its poles found no unstable one,
+    or if a reduced model may lack a mode in too many. A black box has no `subject` to doubt.
     """
     assessment = assess(question, evaluators.truth, evaluators.stand_ins)
     if assessment.verdict != Verdict.MET or evaluators.subject is None:
         return assessment
-    if evaluators.subject.stability.is_certain:
+    assert question.least_yield is not None
+    unsearched = evaluators.chance_of_a_missing_mode(assessment)
+    has_room = not unsearched or (
+        assessment.chances.joint_yield.lower - unsearched >= question.least_yield
+    )
+    if evaluators.subject.stability.is_certain and has_room:
         return assessment
     return replace(assessment, verdict=Verdict.UNDECIDED)
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, sparse, stats
+from scipy import integrate
 
-from chaosieve.api import analyse
 from chaosieve.model.signals.piecewise_linear import UNIT_STEP
 from chaosieve.runs.evaluators.quantity import Quantity
 from chaosieve.runs.evaluators.subject import Subject
@@ -13,7 +12,6 @@ from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.study.model_file.model import build_model
 from chaosieve.study.objects import model_keys
 from generated_meshes import DAMPINGS, as_large, generate, seeds
-from helpers import uniform
 
 REFERENCE_RUNS = 6
 
@@ -59,35 +57,3 @@ def test_true_runs_are_right_to_a_small_share_of_the_deviation(seed, tmp_path):
     errors = np.abs(found.values - exact)
     noise = 1e-7 * np.abs(exact).max(axis=0)
     assert (errors <= 1e-3 * exact.std(axis=0) + noise).all()
-
-
-def chain_with_a_loose_part(springs=80):
-    """A chain, and beside it one mass whose nominal frequency is far above its lowest."""
-    chain = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(springs, springs))
-    stiffness = [
-        {"matrix": sparse.block_diag([chain, [[0.0]]]), "factor": "k"},
-        {"matrix": sparse.block_diag([0 * chain, [[1.0]]]), "factor": "loose"},
-    ]
-    parameters = {
-        "k": uniform(1, 0.01),
-        "loose": {"distribution": "lognormal", "mu": 0, "sigma": 3},
-    }
-    mechanical = {"mass": sparse.eye_array(springs + 1), "stiffness": stiffness}
-    return {"parameters": parameters, "mechanical": mechanical}, np.sin(
-        np.pi / 2 / (springs + 1)
-    ) / np.pi
-
-
-def test_a_mode_that_is_high_at_the_nominal_point_is_found_where_it_is_the_lowest():
-    model, of_the_chain = chain_with_a_loose_part()
-    limit = 0.9 * of_the_chain
-    with as_large():
-        measures = {"f1": {"of": "natural_frequency", "lower": limit}}
-        found = analyse(model, measures=measures, measure_runs=2048)["measures"]
-    chance = stats.norm.cdf(np.log((2 * np.pi * limit) ** 2) / 3)
-    assert (
-        found["failure_probability_lower"].item()
-        < chance
-        < found["failure_probability_upper"].item()
-    )
-    assert found["lowest"].item() == pytest.approx(np.exp(-9 / 2) / (2 * np.pi), rel=1e-6)

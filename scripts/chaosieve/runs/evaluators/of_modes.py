@@ -103,13 +103,21 @@ class Modes:
             return self._read_large_structure(point, quantities, count)
         return self._read_large_system(point, quantities, count, _SHIFT * subject.scales.slowest)
 
+    def structure(self, point: Array, count: int) -> LargeStructure:
+        """The lowest `count` modes of a large mechanical model at one point."""
+        mass, _, stiffness, _ = self._sparse_matrices(point)
+        return LargeStructure(mass, stiffness, count)
+
+    def _sparse_matrices(self, point: Array) -> list[Sparse]:
+        parameters = self._system.values_by_name(point)
+        return [
+            matrix.weighted_sum(matrix.term_weights(parameters)[0]) for matrix in self._matrices
+        ]
+
     def _read_large_structure(
         self, point: Array, quantities: Sequence[Quantity], count: int
     ) -> tuple[list[Reading], Array]:
-        parameters = self._system.values_by_name(point)
-        mass, damping, stiffness, loss = (
-            matrix.weighted_sum(matrix.term_weights(parameters)[0]) for matrix in self._matrices
-        )
+        mass, damping, stiffness, loss = self._sparse_matrices(point)
         structure = LargeStructure(mass, stiffness, count)
         readings = []
         for quantity in quantities:

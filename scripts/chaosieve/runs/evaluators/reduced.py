@@ -10,6 +10,7 @@ A test basis combines the equations in a projection, and a rule makes one from t
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -70,10 +71,14 @@ class ModelSupply(Protocol):
         """Untested models, from the smallest up."""
 
 
-def candidate_sizes(count: int) -> list[int]:
-    """The numbers of directions of the models that are offered, rising geometrically to `count`."""
+def candidate_sizes(count: int, least: int = 0) -> list[int]:
+    """The numbers of directions of the models that are offered, rising geometrically to `count`.
+
+    None is below `least`, unless `count` is.
+    """
     steps = np.ceil(np.log(max(count / _FIRST_SIZE, 1)) / np.log(_SIZE_STEP))
-    return np.unique(np.ceil(count / _SIZE_STEP ** np.arange(steps + 1)).astype(int)).tolist()
+    sizes = np.ceil(count / _SIZE_STEP ** np.arange(steps + 1))
+    return np.unique(np.maximum(sizes, min(least, count)).astype(int)).tolist()
 
 
 class Reducer:
@@ -86,6 +91,7 @@ class Reducer:
         # a second-order system, where a direction serves both the positions and the velocities.
         self._most_directions = min(_MOST_STATES, subject.system.states) // projection.order
         self._directions = np.empty((0, projection.size))
+        self._points: list[Array] = []  # those that have given directions
         self._statics = Statics(subject.system)
         self._modes = Modes(subject.system)
 
@@ -99,6 +105,7 @@ class Reducer:
                 continue
             if not any(len(rows) for rows in snapshots):  # the inputs reach no state
                 continue
+            self._points.append(point)
             self._directions = principal_directions(
                 np.vstack([self._directions, *snapshots]), self._most_directions
             )
@@ -106,18 +113,22 @@ class Reducer:
     def candidates(self) -> Iterator[ReducedEvaluator]:
         """Models on the leading directions, in sizes that rise geometrically to all of them."""
         subject = self._subject
-        count = len(self._directions)
-        if not count:
+        if not len(self._directions):
             return
+        directions = self._directions
+        kept = self._crossing_modes
+        if len(kept):
+            orthonormal, _ = np.linalg.qr(np.vstack([kept, directions]).T)
+            directions = orthonormal.T[: self._most_directions]
         is_static = subject.system.is_static  # then it has no poles, and any shift is as good
         all_rules = subject.projection.test_basis_rules(
             0.0 if is_static else subject.scales.slowest
         )
         # With symmetry the first test basis keeps a model stable. Without it, only a trial tells.
         rules = [next(all_rules)] if subject.projection.is_symmetric else list(all_rules)
-        for size in candidate_sizes(count):
+        for size in candidate_sizes(len(directions), least=len(kept)):
             for rule in rules:
-                system = subject.projection(self._directions[:size], rule)
+                system = subject.projection(directions[:size], rule)
                 if not subject.system.positions:  # its modes are poles, whatever its structure
                     system = replace(system, positions=0)
                 yield ReducedEvaluator(DenseEvaluator(subject, system), subject.stability)
@@ -138,11 +149,40 @@ class Reducer:
                 yield self._snapshots_of_a_solve(point, quantity, 0j)
         if of_modes := [quantity for quantity in quantities if quantity.of in OF_A_MODE]:
             _, rows = self._modes.read_sparse(point, of_modes, subject, _SPARE_MODES)
-            size = subject.projection.size
-            # A mechanical model may be projected as one of first order, with its velocities too.
-            if subject.system.positions and subject.projection.order == 1:
-                rows = np.kron(np.eye(2), rows)
-            yield np.pad(rows[:, :size], [(0, 0), (0, max(size - rows.shape[1], 0))])
+            yield self._as_directions(rows)
+
+    @cached_property
+    def _crossing_modes(self) -> Array:
+        """Rows that span the modes which a reduced model must keep; perhaps none."""
+        subject = self._subject
+        system = subject.system
+        none = self._directions[:0]
+        quantities = plain_quantities(subject.quantities)
+        asked = max((each.mode for each in quantities if each.of in OF_A_MODE), default=0)
+        if not asked or not system.positions:
+            return none
+        highest = np.nanmax(
+            [self._modes.structure(point, asked).square(asked - 1) for point in self._points]
+        )
+
+        def modes_at(corner: Array, most: int) -> Array | None:
+            try:
+                shapes = self._modes.structure(corner, most + 1).shapes_below(highest)
+            except SingularMatrixError:
+                return None
+            return shapes if shapes.shape[1] <= most else None
+
+        modes = subject.crossing_modes.find(system.positions, asked, modes_at)
+        return none if modes is None else self._as_directions(modes.T)
+
+    def _as_directions(self, rows: Array) -> Array:
+        """Rows of states, or of a mechanical model's positions, at the length of a direction."""
+        subject = self._subject
+        size = subject.projection.size
+        # A mechanical model may be projected as one of first order, with its velocities too.
+        if subject.system.positions and subject.projection.order == 1:
+            rows = np.kron(np.eye(2), rows)
+        return np.pad(rows[:, :size], [(0, 0), (0, max(size - rows.shape[1], 0))])
 
     def _snapshots_of_a_solve(self, point: Array, quantity: Quantity, s: complex) -> Array:
         """The real and imaginary parts of the states and of the adjoint's, at one s.

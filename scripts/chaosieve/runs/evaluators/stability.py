@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from chaosieve.model.systems.couplings import without_one_way_couplings
 from chaosieve.model.systems.parametric import MODAL_DAMPING_UP_TO, ParametricMatrix
 from chaosieve.model.systems.symmetry import is_symmetric
 from chaosieve.runs.evaluators.definiteness import Definiteness
@@ -30,8 +31,8 @@ from chaosieve.solvers.poles.energy import (
     stores_symmetrically,
     symmetric_part,
 )
-from chaosieve.solvers.poles.spectrum import spectrum
-from chaosieve.support.arrays import Array
+from chaosieve.solvers.poles.spectrum import DENSE_UP_TO, spectrum
+from chaosieve.support.arrays import Array, Sparse
 from chaosieve.support.errors import ModelError
 
 ALL_POLES_UP_TO = 2000  # states; dense eigenvalues then take seconds, so a search replaces them
@@ -54,8 +55,12 @@ class Stability:
     """
 
     def __init__(self, projection: Projection) -> None:
-        self._projection = projection
-        self._system = projection.original
+        system = projection.original
+        # A small model's poles are cheap, and a symmetric one's couplings all act both ways.
+        if system.states > DENSE_UP_TO and not symmetric_form(system):
+            system = without_one_way_couplings(system)
+        self._projection = projection if system is projection.original else Projection(system)
+        self._system = system
         self._used_conditions = False  # they are dear to set up, and a symmetric form needs none
         self._unstable_by_point: dict[bytes, bool] = {}  # where the poles have been computed
         self._work_of_poles = 0.0
@@ -177,13 +182,24 @@ class Stability:
             scaled = [[scaling @ matrix for matrix in matrices] for matrices in by_term]
             if not all(map(stores_symmetrically, scaled)):
                 continue
-            typical = (symmetric_part(scaling @ matrix) for matrix in energy.typical_matrices)
-            if all(map(is_semidefinite, typical)):
-                return [
-                    ParametricMatrix.from_terms(scaling.shape, zip(keys, terms, strict=True))
-                    for terms in zip(*scaled, strict=True)
-                ]
+            matrices = [
+                ParametricMatrix.from_terms(scaling.shape, zip(keys, terms, strict=True))
+                for terms in zip(*scaled, strict=True)
+            ]
+            if all(is_semidefinite(symmetric_part(self._typical(matrix))) for matrix in matrices):
+                return matrices
         return []
+
+    def _typical(self, matrix: ParametricMatrix) -> Sparse:
+        """An energy matrix at a typical point.
+
+        A static model's lacks the terms that soften it there. No nominal pole shows that such a
+        model has buckled, so it may have in most runs.
+        """
+        weights = matrix.term_weights(self._system.values_by_name(self._system.typical_points(1)))
+        if self._system.is_static:
+            weights = weights * (weights * [term.trace() for term in matrix.terms.values()] >= 0)
+        return matrix.weighted_sum(weights[0])
 
     @cached_property
     def _conditions(self) -> list[Definiteness]:
@@ -213,8 +229,7 @@ class Stability:
 
     def _is_typically_definite(self, matrix: ParametricMatrix, margin: float) -> bool:
         """Whether the matrix is positive definite by this share of its rows, at a typical point."""
-        typical_values = self._system.values_by_name(self._system.typical_points(1))
-        typical = matrix.weighted_sum(matrix.term_weights(typical_values)[0])
+        typical = self._typical(matrix)
         # A negative slack asks for strict definiteness, but that test ignores rows of zeros.
         return bool(typical.diagonal().all()) and is_semidefinite(typical, -margin)
 

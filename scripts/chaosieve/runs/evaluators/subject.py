@@ -9,6 +9,7 @@ from scipy import sparse
 
 from chaosieve.model.signals.interface import Signal
 from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.runs.evaluators.crossing_modes import CrossingModes
 from chaosieve.runs.evaluators.in_frequency import Shape
 from chaosieve.runs.evaluators.in_time import Transients
 from chaosieve.runs.evaluators.quantity import Quantity, outputs_of
@@ -25,9 +26,10 @@ class Subject:
     parameter points. `quantities` are those that will be asked for. `end` is the time at which a
     run ends; a study that asks only about frequencies has none, and no `signals` either.
 
-    `projection` makes small models of it, `stability` tests it at points, and `transients` reads
-    quantities in time. `shapes` keeps, for each bandwidth read so far, the kind of filter that the
-    nominal model is, so that all evaluators measure the same thing.
+    `projection` makes small models of it, `crossing_modes` finds modes that those must keep,
+    `stability` tests it at points, and `transients` reads quantities in time. `shapes` keeps, for
+    each bandwidth read so far, the kind of filter that the nominal model is, so that all evaluators
+    measure the same thing.
     """
 
     def __init__(
@@ -40,6 +42,7 @@ class Subject:
         self.quantities = quantities
         self.projection = Projection(system)
         self.stability = Stability(self.projection)
+        self.crossing_modes = CrossingModes(system, self.stability)
         self.shapes: dict[Quantity, Shape] = {}
         self._end = end
         self.transients = Transients(signals, end or 0.0, system.has_start)

@@ -26,7 +26,7 @@ from chaosieve.runs.sampling import work
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.symmetric.band import suits_a_band
 from chaosieve.runs.symmetric.form import SymmetricForm, symmetric_form
-from chaosieve.runs.symmetric.mode_count import ModeCount
+from chaosieve.runs.symmetric.mode_count import MOST_RECOUNTS, ModeCount
 from chaosieve.runs.symmetric.motions import AnyDemand, ModeDemand
 from chaosieve.runs.symmetric.refinement import (
     WIDTH_FOR_MANY_POINTS,
@@ -61,9 +61,6 @@ _POINTS_IN_A_BATCH = 4  # of true runs that refine one space together, and so sh
 _MOST_TRAINED_SHAPES = 200  # half the space; the rest is for the true runs
 _MOST_REDUCED_STATES = 200  # the work of a reduced run grows as the cube of its states
 _SNAPSHOT_POINTS = 64  # at random, whose motions give the directions of the reduced models
-_MOST_RECOUNTS = 6  # refinements in which missing modes are added
-_SOFTEST_POINTS = 2  # among many, that are searched for modes which are high at the nominal point
-_MANY_POINTS = 4096  # those many
 _BATCH = 800  # of the random stream, apart from those of training
 
 
@@ -146,10 +143,11 @@ class SymmetricEvaluator:
     def candidates(self) -> Iterator[ReducedEvaluator]:
         """Models on the space's leading directions, in sizes that rise geometrically."""
         space = self._space
+        kept = self._crossing_modes
         snapshots = space.residuals(self._snapshot_points, self._demands)
-        coordinates = space.principal_coordinates(snapshots)
+        coordinates = space.principal_coordinates(snapshots, leading=kept)
         most = min(coordinates.shape[1], _MOST_REDUCED_STATES // self._form.order)
-        for size in candidate_sizes(most):
+        for size in candidate_sizes(most, least=0 if kept is None else kept.shape[1]):
             with suppress(ModelError):
                 model = DenseEvaluator(self._subject, space.model(coordinates[:, :size]))
                 yield ReducedEvaluator(model, self._subject.stability)
@@ -183,7 +181,7 @@ class SymmetricEvaluator:
         space = self._space
         nominal = self._form.system.nominal_point[None]
         if self._mode_count:
-            for _ in range(_MOST_RECOUNTS):
+            for _ in range(MOST_RECOUNTS):
                 refine(space, self._demands, nominal.copy, _TRAINED_STATE_TOLERANCE, lambda _: True)
                 if self._mode_count.count_at_nominal(space):
                     break
@@ -216,10 +214,26 @@ class SymmetricEvaluator:
                     train(space, self._demands, tolerance, agree_closely)
         except ConvergenceError as error:
             logger.info("The reduced models may be rough: %s.", error)
-        if self._mode_count:
-            points = self._random_points(_MANY_POINTS)
-            softening = self._mode_count.softening(space, points)
-            self.learn(points[np.argsort(softening)[:_SOFTEST_POINTS]])
+
+    @cached_property
+    def _crossing_modes(self) -> Array | None:
+        """Columns that combine shapes to modes which a reduced model must keep, if any."""
+        space = self._space
+        mode_count = self._mode_count
+        if mode_count is None:
+            return None
+        asked = mode_count.modes.count
+        highest = space.rates_of_mode(asked - 1, self._snapshot_points).max(initial=0.0)
+
+        def modes_at(corner: Array, most: int) -> Array | None:
+            size = space.size
+            try:
+                return mode_count.gather_below(space, corner, highest**2, most)
+            except ConvergenceError:
+                space.shrink(size)
+                return None
+
+        return self._subject.crossing_modes.find(self._form.matrices.size, asked, modes_at)
 
     def _evaluate_batch(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation:
         """The true values at a few stable points, by the first way that converges."""
@@ -251,7 +265,7 @@ class SymmetricEvaluator:
 
         Raises ConvergenceError if the space cannot be refined so far, or keeps lacking a mode.
         """
-        for _ in range(_MOST_RECOUNTS):
+        for _ in range(MOST_RECOUNTS):
             evaluation = self._refine(space, points, quantities, allowed_change)
             count = self._mode_count
             if count is None or all(count.is_complete(space, point) for point in points):

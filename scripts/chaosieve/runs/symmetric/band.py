@@ -1,6 +1,7 @@
 """A reduced model of a large symmetric one, whose transfer function H holds on a band."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from chaosieve.runs.reduction.demand import Demand
 from chaosieve.runs.reduction.training import Reduction
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.symmetric.form import SymmetricForm
+from chaosieve.runs.symmetric.mode_count import count_modes_below
 from chaosieve.runs.symmetric.refinement import (
     NOISE,
     WIDTH_FOR_MANY_POINTS,
@@ -31,6 +33,8 @@ _TEST_POINTS = 6  # at which two models are compared
 _SPREAD_FREQUENCIES = 24  # for each of them, besides its resonances
 _MOST_RESONANCES = 24  # for each of them; each takes a dense solve of every model that is tried
 _BESIDE_A_POLE = 1e-4  # the relative distance of a test from a resonance, which may be undamped
+_FEW_MODES = 20  # in a band that the user leaves open; each takes several shapes
+_TOPS_OF_A_BAND = (100.0, 30.0, 10.0, 4.0, 2.0, 1.2)  # that are tried for it, over the lowest mode
 _TEST_BATCH = 950  # of the random stream, apart from those of training
 
 
@@ -42,6 +46,16 @@ def suits_a_band(form: SymmetricForm) -> bool:
     structural damping.
     """
     return (form.order == 2 and form.matrices.is_solid) or not form.system.is_plain
+
+
+def highest_affordable_omega(form: SymmetricForm, slowest: float) -> float:
+    """An angular frequency below which a structure has few modes; `slowest` is its lowest."""
+    for ratio in _TOPS_OF_A_BAND:
+        with suppress(ConvergenceError):
+            count, _ = count_modes_below(form, form.system.nominal_point, (ratio * slowest) ** 2)
+            if count <= _FEW_MODES:
+                break
+    return ratio * slowest
 
 
 def reduce_symmetric_on_band(

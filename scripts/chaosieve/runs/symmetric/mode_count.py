@@ -11,7 +11,9 @@ eigenvalue falls by more than the softest term of K over the heaviest term of M.
 
 import numpy as np
 
+from chaosieve.runs.symmetric.form import SymmetricForm
 from chaosieve.runs.symmetric.motions import ModeDemand
+from chaosieve.runs.symmetric.refinement import refine
 from chaosieve.runs.symmetric.space import Space
 from chaosieve.runs.symmetric.terms import MASS, STIFFNESS
 from chaosieve.solvers.factors.sparse_lu import Factors, SingularMatrixError
@@ -23,6 +25,8 @@ from chaosieve.support.errors import ConvergenceError
 _JUST_BELOW = 1e-5
 _ROUNDING_MARGIN = 100  # times the space's rounding: the least such distance that a count resolves
 _BELOW_A_SPARE_MODE = 0.95  # of its eigenvalue: the nominal count's level, as it is only rough
+MOST_RECOUNTS = 6  # refinements in which missing modes are added
+_ROUGH_TOLERANCE = 1e-2  # for modes that need only be present; a frequency errs by its square
 _MOST_NEW_MODES = 24  # that are sought at a time, near the level at which some were missing
 
 
@@ -30,15 +34,15 @@ class ModeCount:
     """Checks the `modes` of spaces of one model. A space must have been refined for them."""
 
     def __init__(self, modes: ModeDemand) -> None:
-        self._modes = modes
+        self.modes = modes
         self._nominal_count = 0  # of all eigenvalues below the `_nominal_level`; 0 if not known
         self._nominal_level = 0.0
 
     def count_at_nominal(self, space: Space) -> bool:
         """Counts up to the widest gap among the spare modes. If some lack, adds shapes: False."""
         point = space.form.system.nominal_point
-        first = self._modes.count
-        eigenvalues = space.sample(point).rates[: first + self._modes.spare] ** 2
+        first = self.modes.count
+        eigenvalues = space.sample(point).rates[: first + self.modes.spare] ** 2
         eigenvalues = eigenvalues[np.isfinite(eigenvalues)]
         if len(eigenvalues) <= first:
             return True
@@ -57,26 +61,68 @@ class ModeCount:
     def is_complete(self, space: Space, point: Array) -> bool:
         """Whether the space has the lowest modes at this point. If not, it gets shapes for them."""
         eigenvalues = space.sample(point).rates ** 2
-        proven_level = self._nominal_level * self.softening(space, point[None])[0]
-        if self._nominal_count and np.sum(eigenvalues < proven_level) >= self._nominal_count:
+        if self._nominal_count and self._is_proven(space, point, level=0.0):
             return True
-        if len(eigenvalues) < self._modes.count or np.isinf(eigenvalues[self._modes.count - 1]):
+        if len(eigenvalues) < self.modes.count or np.isinf(eigenvalues[self.modes.count - 1]):
             raise ConvergenceError("it has too few modes")
         distance = max(_JUST_BELOW, _ROUNDING_MARGIN * space.rounding)
-        level = (1 - distance) * eigenvalues[self._modes.count - 1]
+        level = (1 - distance) * eigenvalues[self.modes.count - 1]
         return level <= _least_level(space) or _has_all_below(space, point, level)
 
-    def softening(self, space: Space, points: Array) -> Array:
-        """For each point, a share of its nominal value below which no eigenvalue falls; or 0."""
-        form = space.form
-        nominal = form.weights_at(form.system.nominal_point)[0]
-        weights = form.weights_at(points)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ratios = np.abs(weights / nominal)
-        softest = np.nanmin(ratios[:, STIFFNESS], axis=1, initial=np.inf)
-        heaviest = np.nanmax(ratios[:, MASS], axis=1, initial=0.0)
-        is_bounded = form.is_dissipative_by_terms(np.vstack([form.system.nominal_point, points]))
-        return np.where(is_bounded[0] & is_bounded[1:], softest / heaviest, 0.0)
+    def gather_below(self, space: Space, point: Array, level: float, most: int) -> Array | None:
+        """The point's modes below the level, as columns that combine shapes; None if over `most`.
+
+        The space grows until it has them all. Raises ConvergenceError if it cannot.
+        """
+        if level <= self._nominal_level * _softening(space, point):
+            count = self._nominal_count
+        else:
+            count, _ = count_modes_below(space.form, point, level)
+        if count > most:
+            return None
+        modes = ModeDemand(max(count, self.modes.count), self.modes.spare)
+        for _ in range(MOST_RECOUNTS):
+            refine(space, [modes], point[None].copy, _ROUGH_TOLERANCE, lambda _: True)
+            sample = space.sample(point)
+            is_below = sample.rates**2 < level
+            if is_below.sum() >= count or self._is_proven(space, point, level):
+                return sample.shapes[:, is_below]
+            # Those at the very level need not be found.
+            if _has_all_below(space, point, _BELOW_A_SPARE_MODE * level):
+                return sample.shapes[:, is_below]
+        raise ConvergenceError("some of its modes are not found")
+
+    def _is_proven(self, space: Space, point: Array, level: float) -> bool:
+        """Whether the nominal count shows that the space lacks no mode below the level there."""
+        proven_level = self._nominal_level * _softening(space, point)
+        found = np.sum(space.sample(point).rates ** 2 < proven_level)
+        return bool(level <= proven_level and found >= self._nominal_count)
+
+
+def count_modes_below(form: SymmetricForm, point: Array, level: float) -> tuple[int, Factors]:
+    """The true model's number of eigenvalues below the level, and the factors that counted them."""
+    weights = form.weights_at(point)[0]
+    matrix = form.matrices.assemble(weights[STIFFNESS] - level * weights[MASS])
+    try:
+        factors = Factors(matrix, many=True, diagonal_pivots=True)
+    except SingularMatrixError:
+        raise ConvergenceError("its modes cannot be counted") from None
+    count = factors.negative_eigenvalues
+    if count is None:
+        raise ConvergenceError("its modes cannot be counted")
+    return count, factors
+
+
+def _softening(space: Space, point: Array) -> float:
+    """A share of its nominal value below which no eigenvalue falls at this point; or 0."""
+    form = space.form
+    both = np.array([form.system.nominal_point, point])
+    if not form.is_dissipative_by_terms(both).all():
+        return 0.0
+    nominal, weights = form.weights_at(both)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = np.abs(weights / nominal)
+    return float(np.nanmin(ratios[STIFFNESS], initial=np.inf) / np.nanmax(ratios[MASS], initial=0))
 
 
 def _least_level(space: Space) -> float:
@@ -89,15 +135,7 @@ def _has_all_below(space: Space, point: Array, level: float) -> bool:
 
     If not, the factors that counted them add shapes in which the missing modes stand out.
     """
-    weights = space.form.weights_at(point)[0]
-    matrix = space.form.matrices.assemble(weights[STIFFNESS] - level * weights[MASS])
-    try:
-        factors = Factors(matrix, many=True, diagonal_pivots=True)
-    except SingularMatrixError:
-        raise ConvergenceError("its modes cannot be counted") from None
-    count = factors.negative_eigenvalues
-    if count is None:
-        raise ConvergenceError("its modes cannot be counted")
+    count, factors = count_modes_below(space.form, point, level)
     missing = count - int(np.sum(space.sample(point).rates ** 2 < level))
     if missing > 0:
         space.add_random_shapes(min(2 * missing, _MOST_NEW_MODES), factors)

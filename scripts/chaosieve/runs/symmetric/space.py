@@ -9,7 +9,7 @@ serves all rates up to some way above the slowest, and each further one the next
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -180,6 +180,14 @@ class Space:
             self._readings[:, :size],
         )
 
+    def rates_of_mode(self, mode: int, points: Array) -> Array:
+        """The rates of this mode, counted from 0, at those of the points at which it has one."""
+        rates = []
+        for point in points:
+            with suppress(np.linalg.LinAlgError, IndexError):
+                rates.append(self.sample(point).rates[mode])
+        return np.array([rate for rate in rates if np.isfinite(rate)])
+
     def residuals(self, points: Array, demands: Sequence[AnyDemand]) -> Residuals:
         """The motions that the demands name at these points, with estimates of their errors.
 
@@ -310,17 +318,25 @@ class Space:
         sensors = [self._project_sensor(sensor, coordinates) for sensor in self.form.sensors]
         return self.form.projected((terms + terms.mT) / 2, loads, sensors)
 
-    def principal_coordinates(self, residuals: Residuals) -> Array:
+    def principal_coordinates(self, residuals: Residuals, leading: Array | None = None) -> Array:
         """Combinations of the shapes as columns, from the one that holds most of these motions.
 
         This is a proper orthogonal decomposition in the norm of the energy, in which Galerkin's
-        method is at its best.
+        method is at its best. If there are `leading` columns, the result starts with their span.
+        They may combine only the first shapes.
         """
         modes = self.sample(self._anchor).shapes  # orthonormal in that norm
         snapshots = np.linalg.solve(modes, residuals.motions.states[STIFFNESS])
+        kept = np.empty((self.size, 0))
+        others = np.eye(self.size)
+        if leading is not None:
+            padded = np.pad(leading, [(0, self.size - len(leading)), (0, 0)])
+            rotation, _ = np.linalg.qr(np.linalg.solve(modes, padded), mode="complete")
+            kept, others = np.hsplit(rotation, [leading.shape[1]])
         # The decomposition of the triangular factor is far cheaper than that of all snapshots.
-        _, _, directions = np.linalg.svd(np.linalg.qr(snapshots.T, mode="r"), full_matrices=False)
-        return modes @ directions.T
+        triangle = np.linalg.qr(snapshots.T @ others, mode="r")
+        _, _, directions = np.linalg.svd(triangle, full_matrices=False)
+        return modes @ np.hstack([kept, others @ directions.T])
 
     def _first_preconditioner(self, shift: float) -> Preconditioner:
         """That of the lowest rung, whose diagonal becomes the `metric`."""

@@ -99,6 +99,7 @@ class LargeStructure:
         if len(sizes) and shift * sizes[0] > 1 / 2 and sizes[-1] < _SAME_SIZE**0.5 * sizes[0]:
             modes = self._search(_SAME_SIZE**0.25 / sizes[-1])
         self._found = len(modes.values)
+        self._vectors = modes.vectors
         self._shapes = self.basis = _extended(np.empty((mass.shape[0], 0)), modes.vectors)
         self._highest = float(1 / np.abs(modes.values).min(initial=1 / shift))
         shapes = np.abs(modes.vectors[:, :count])
@@ -111,6 +112,12 @@ class LargeStructure:
         if mode >= self._found:
             return np.nan
         return float(self._projected(self._shapes, 0 * self._mass).squares[0, mode])
+
+    def shapes_below(self, square: float) -> Array:
+        """Orthonormal columns that span those of the modes found whose omega^2 is below this."""
+        squares = self._projected(self._shapes, 0 * self._mass).squares[0] if self._found else []
+        count = np.count_nonzero(np.less(squares, square))
+        return _extended(self._shapes[:, :0], self._vectors[:, :count])
 
     def damping_ratio(self, mode: int, damping: Sparse) -> tuple[float, float]:
         """The mode's damping ratio with this G, and its error.

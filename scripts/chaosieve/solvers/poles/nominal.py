@@ -16,6 +16,10 @@ _CACHED_SPECTRA = 4
 # In a DAE of index 3 or more, an unstable pole over this many times as fast as the slowest pole may
 # be an infinite one that rounding has moved. If all unstable poles are so fast, the error says so.
 _SUSPICIOUSLY_FAST = 1e3
+# Of the fastest pole. Entries with six digits can move a rigid body's pole at zero so far.
+_SUSPICIOUSLY_SLOW = 1e-3
+# Times the square of such a pole: a spring on each mass that outweighs that rounding in all runs.
+_SOFT_SUPPORT = 10.0
 # Of a pole's size: a smaller imaginary part is rounding, and is not shown.
 _NEGLIGIBLE_IMAGINARY_PART = 1e-9
 
@@ -35,6 +39,12 @@ def nominal_spectrum(system: RandomSystem) -> Spectrum:
         message += (
             " In a DAE of index 3 or more, so fast a pole can be rounding: eliminate the "
             "constraints."
+        )
+    if system.positions and abs(unstable).max() < _SUSPICIOUSLY_SLOW * nominal.fastest:
+        message += (
+            " If the body is free, so slow a pole can be the rounding of its matrices: export them "
+            "with 16 digits, or hold it softly by one more term of the stiffness, which is the "
+            f"mass times {_SOFT_SUPPORT * abs(unstable).max() ** 2:.1g}."
         )
     raise ModelError(message)
 

@@ -93,6 +93,7 @@ def warn_of_measures(question: Question, assessment: Assessment, evaluators: Eva
     for column in range(len(sample.measures)):
         _warn_of_missing_values(sample, column, is_black_box=subject is None)
         _warn_of_infinite_values(sample, column)
+    _warn_of_missing_modes(assessment, evaluators)
     _warn_of_rough_values(assessment, evaluators)
     if subject is not None:
         _warn_of_several_steps(sample, subject)
@@ -202,6 +203,19 @@ def _warn_of_unproven_stability(subject: Subject) -> None:
             "%s states its poles can only be searched for, which can miss a lightly damped mode "
             "that flutters. Check that with an eigensolver, or use a coarser model.",
             f"{ALL_POLES_UP_TO:,}",
+        )
+
+
+def _warn_of_missing_modes(assessment: Assessment, evaluators: Evaluators) -> None:
+    """Warns if a reduced model may lack a mode in so many runs that it matters to the yield."""
+    chance = evaluators.chance_of_a_missing_mode(assessment)
+    could_undo_a_pass = assessment.verdict == Verdict.UNDECIDED and chance > 0
+    if could_undo_a_pass or chance > 1 - assessment.chances.joint_yield.value:
+        logger.warning(
+            "So many modes can come down to those that are asked for, that the reduced model "
+            "cannot keep them all. It may lack one in up to %s of the runs, which the intervals do "
+            "not count. Bound or narrow the distributions of the stiffnesses and the masses.",
+            format_percent(chance),
         )
 
 

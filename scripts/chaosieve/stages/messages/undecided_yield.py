@@ -33,7 +33,7 @@ def warn_of_undecided_yield(
     sample = assessment.sample
     joint_yield = assessment.chances.joint_yield
     if joint_yield.lower >= least_yield:
-        return  # only the stability is unproven, which has a separate warning
+        return  # only stability or the modes are in doubt, which have warnings of their own
     unbounded = [
         measure.name
         for measure, error in zip(sample.measures, sample.rms_errors(), strict=True)

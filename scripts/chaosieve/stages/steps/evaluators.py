@@ -11,15 +11,16 @@ seconds, which are counted from sizes and never timed.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from chaosieve.answers.assessment import USUAL_RUNS, WORK_OF_THE_FIRST_RUNS
+from chaosieve.answers.assessment import USUAL_RUNS, WORK_OF_THE_FIRST_RUNS, Assessment
 from chaosieve.answers.measure import Measure, quantities_of
 from chaosieve.answers.stand_ins import MIN_SPEEDUP, ReducedModels, StandIns
 from chaosieve.runs.evaluators.interface import Evaluator
 from chaosieve.runs.evaluators.large_system import full_evaluator
-from chaosieve.runs.evaluators.quantity import IN_TIME
+from chaosieve.runs.evaluators.quantity import IN_TIME, OF_A_MODE, plain_quantities
 from chaosieve.runs.evaluators.reduced import Reducer
 from chaosieve.runs.evaluators.subject import Subject, with_outputs
 from chaosieve.runs.evaluators.symmetric import symmetric_evaluator
+from chaosieve.runs.symmetric.nominal import slow_poles
 from chaosieve.study.settings import Settings
 
 # All these are rules of thumb, which trade the work and the error of a reduction against its gain.
@@ -56,6 +57,18 @@ class Evaluators:
     subject: Subject | None = None
     spare_runs: int | None = None
 
+    def chance_of_a_missing_mode(self, assessment: Assessment) -> float:
+        """The share of its runs in which a reduced model may lack a mode that a limit is about."""
+        limits_a_mode = any(
+            measure.limits and quantity.of in OF_A_MODE
+            for measure in self.measures
+            for quantity in plain_quantities([measure.quantity])
+        )
+        is_reduced = assessment.sample.evaluator is not self.truth
+        if self.subject is None or not (limits_a_mode and is_reduced):
+            return 0.0
+        return self.subject.crossing_modes.unsearched_chance
+
 
 def system_evaluators(settings: Settings, measures: Sequence[Measure]) -> Evaluators:
     """The full model, cut to the outputs that the `measures` use; and reduced ones, if they pay."""
@@ -69,6 +82,8 @@ def system_evaluators(settings: Settings, measures: Sequence[Measure]) -> Evalua
     else:
         subject = Subject(system, signals=[], end=None, quantities=quantities)
     symmetric = symmetric_evaluator(subject)
+    if symmetric is None:
+        slow_poles(system)  # refuses a model that is unstable at its nominal parameters
     truth = symmetric or full_evaluator(subject)
 
     reduced_models = None

@@ -16,6 +16,8 @@ from chaosieve.runs.evaluators.quantity import (
     OF_A_STEP,
     OVER_A_WINDOW,
 )
+from chaosieve.runs.evaluators.stability import ALL_POLES_UP_TO
+from chaosieve.solvers.modes.lowest_modes import MOST_VECTORS
 from chaosieve.study.formulas import parsed_formulas
 from chaosieve.study.model_file.model import Model
 from chaosieve.study.names import is_pattern, matching_name, matching_positions
@@ -209,4 +211,9 @@ def _require_mode(mode: int, model: Model, where: str) -> None:
         raise InputError(
             f"{where}.mode: a model of this size has {most} vibrating mode(s) at most. "
             + ("Lower it." if most else "Remove this measure.")
+        )
+    if mode > MOST_VECTORS and system.states > ALL_POLES_UP_TO:
+        raise InputError(
+            f"{where}.mode: in so large a model, only the lowest {MOST_VECTORS} "
+            "modes are sought. Lower it."
         )

@@ -77,9 +77,13 @@ class FrequencyResponse(Section):
         return low, high
 
 
+# What other programs call a kind, where its spelling would suggest another one.
+_OTHER_NAMES = dict.fromkeys(["eigenfrequency", "frequency", "mode"], "natural_frequency")
+
+
 def _known_kind(name: str) -> str:
     if name not in KINDS:
-        hint = did_you_mean(name, KINDS)
+        hint = did_you_mean(_OTHER_NAMES.get(name.lower(), name), KINDS)
         raise ValueError(f"unknown measure '{name}'.{hint} Choose from {', '.join(KINDS)}")
     return name
 

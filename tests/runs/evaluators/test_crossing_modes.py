@@ -1,0 +1,50 @@
+"""Parts whose modes are high at the nominal point, and now and then the lowest."""
+
+from contextlib import nullcontext
+
+import numpy as np
+import pytest
+from scipy import sparse, stats
+
+from chaosieve.api import StudyWarning, analyse
+from chaosieve.runs.evaluators import crossing_modes
+from generated_meshes import as_large
+from helpers import uniform
+from rods import lowest_frequency_of_a_rod, rod
+
+NODES = 150
+PARTS = 6
+LIMIT = 0.9 * lowest_frequency_of_a_rod(NODES)
+
+
+def rod_with_loose_parts(score):
+    """A model in which each part falls below the limit beyond this normal score."""
+    median = np.exp(score) * (2 * np.pi * LIMIT) ** 2 / NODES
+    stiffness = [{"matrix": sparse.block_diag([rod(NODES), np.zeros((PARTS,) * 2)]), "factor": "e"}]
+    parameters = {"e": uniform(1, 0.01)}
+    for part, own in enumerate(np.eye(NODES + PARTS)[NODES:]):
+        stiffness.append({"matrix": sparse.diags_array(median * own), "factor": f"k{part}"})
+        parameters[f"k{part}"] = {"distribution": "lognormal", "mu": 0, "sigma": 1}
+    mechanical = {"mass": sparse.eye_array(NODES + PARTS) / NODES, "stiffness": stiffness}
+    return {"parameters": parameters, "mechanical": mechanical}
+
+
+def assess(model, **keys):
+    return analyse(model, measures={"f1": {"of": "natural_frequency", "lower": LIMIT}}, **keys)
+
+
+@pytest.mark.parametrize("route", [as_large, nullcontext])
+def test_crossings_beyond_the_search_for_the_worst_case_count(route):
+    with route():
+        found = assess(rod_with_loose_parts(3.2), measure_runs=8192)["measures"]
+    chance = 1 - stats.norm.cdf(3.2) ** PARTS
+    assert found["source"].item() == "reduced"
+    assert found["failure_probability_lower"] < chance < found["failure_probability_upper"]
+
+
+def test_no_yield_is_met_that_the_modes_left_out_could_undo(monkeypatch):
+    monkeypatch.setattr(crossing_modes, "_MOST_CROSSING_MODES", 2)
+    with as_large(), pytest.warns(StudyWarning, match="may lack one"):
+        results = assess(rod_with_loose_parts(4.0), measure_runs=1024, min_yield=0.99)
+    assert results["measures"]["joint_yield_lower"] > 0.99
+    assert results["measures"]["yield_verdict"] == "undecided"

@@ -1,0 +1,61 @@
+"""Stability where a mesh is ill-conditioned, or symmetric but for one-way couplings."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from chaosieve.api import ChaosieveError, analyse
+from chaosieve.runs.evaluators.stability import Stability
+from chaosieve.runs.reduction.projection import Projection
+from chaosieve.study.model_file.model import build_model
+from chaosieve.study.objects import model_keys
+from helpers import uniform
+from rods import BUCKLING_LOAD, beam, rod, unit
+
+
+def stability_of(model, folder):
+    return Stability(Projection(build_model(model_keys(model), folder, None).system))
+
+
+@pytest.mark.parametrize(("lower", "upper"), [(0.5, 1.1), (0.5, 1.45), (1.1, 1.5), (-1.45, -0.5)])
+def test_a_static_column_of_many_elements_buckles_at_eulers_load(lower, upper, tmp_path):
+    stiffness, softening = beam(300)
+    sign = np.sign(upper)
+    prestress = {"matrix": -sign * BUCKLING_LOAD * softening, "factor": "p"}
+    tip = unit(600, -2)
+    model = {
+        "parameters": {"p": {"distribution": "uniform", "lower": lower, "upper": upper}},
+        "mechanical": {"stiffness": [stiffness, prestress], "input": tip, "output": tip},
+    }
+    loads = np.array([0.5, 0.999, 1.001, 1.1])
+    is_unstable = stability_of(model, tmp_path).is_unstable(sign * loads[:, None])
+    assert (is_unstable == (loads > 1)).all()
+
+
+def test_a_prescribed_temperature_leaves_stability_proven(tmp_path):
+    nodes = 2100
+    cold_end = np.zeros(nodes)
+    cold_end[0] = 1e36
+    conduction = {"matrix": -rod(nodes, is_held=False), "factor": "k"}
+    system = {"A": [conduction, -sparse.diags_array(cold_end)], "B": cold_end, "C": np.ones(nodes)}
+    stability = stability_of({"parameters": {"k": uniform(1, 0.1)}, "system": system}, tmp_path)
+    assert stability.is_unstable(np.array([[0.9], [1.1], [-0.1]])).tolist() == [False, False, True]
+    assert stability.is_certain
+
+
+def test_a_free_body_with_rounded_entries_is_told_a_cure_that_works():
+    nodes = 30
+    stiffness = rod(nodes, is_held=False) - 1e-8 * sparse.eye_array(nodes)
+    mass = sparse.eye_array(nodes) / nodes
+
+    def first_elastic_frequency(*terms):
+        mechanical = {"mass": mass, "stiffness": [{"matrix": stiffness, "factor": "e"}, *terms]}
+        model = {"parameters": {"e": uniform(1, 0.1)}, "mechanical": mechanical}
+        measures = {"f": {"of": "natural_frequency", "mode": 2}}
+        return analyse(model, measures=measures, measure_runs=64)["measures"]["nominal"].item()
+
+    with pytest.raises(ChaosieveError, match="rounding of its matrices") as refusal:
+        first_elastic_frequency()
+    factor = float(str(refusal.value).rstrip(".").split()[-1])
+    exact = nodes * np.sin(np.pi / 2 / nodes) / np.pi
+    assert first_elastic_frequency({"matrix": mass, "factor": factor}) == pytest.approx(exact)
