@@ -9,11 +9,17 @@ import pytest
 from chaosieve.api import StudyWarning, analyse
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.symmetric import transient
+from chaosieve.study.resolution import accuracy
 from generated_meshes import as_large, generate, seeds
 
 EXACT_RUNS = 100
 # So few exact runs give the true error to about a quarter of itself.
 ROUGHNESS = 1.5
+
+
+@pytest.fixture(autouse=True)
+def true_runs_count_as_dear(monkeypatch):
+    monkeypatch.setattr(accuracy, "_HOLDOUT_WORK", 0.0)
 
 
 def studied(seed, **keys):

@@ -25,6 +25,7 @@ ROLES = 4
 # Of each entry: two terms that are proportional to within this are one term with two factors.
 _ROUNDING = 1e-15
 _LONGEST_FLAT_ROW = 20  # entries: bilinear elastic elements give 18, and trilinear thermal ones 27
+_MOST_FLAT_FILL = 100  # entries in a column of L and U; a strip of quadratic elements gives 50
 
 
 class Term(NamedTuple):
@@ -65,13 +66,14 @@ class Terms:
 
     @property
     def is_solid(self) -> bool:
-        """Whether the mesh seems to have three dimensions, by the entries in its average row."""
-        return self._row_length > _LONGEST_FLAT_ROW
+        """Whether the mesh seems to have three dimensions, by its rows and its factors' fill."""
+        has_long_rows = self._row_length > _LONGEST_FLAT_ROW
+        return has_long_rows and self.expected_factor_entries > _MOST_FLAT_FILL * self.size
 
     @cached_property
     def expected_factor_entries(self) -> float:
         """About the nonzeros of L and U. For a flat mesh they grow as n log n."""
-        if self.is_solid:  # its shape matters then
+        if self._row_length > _LONGEST_FLAT_ROW:  # it may be a solid, whose shape matters
             return expected_entries(self.assemble(np.ones(len(self.terms))))
         return float(self.size * self._row_length * np.log2(self.size) / 2)
 

@@ -28,6 +28,7 @@ from chaosieve.study.study_file.study_schema import BasisChoice, StudyFile
 # from sizes, never timed. A rule of thumb: more would slow each study, and less test it poorly.
 _HOLDOUT_WORK = 6.0
 _FEWEST_HOLDOUT_RUNS = 32  # however dear, if they fit in memory: fewer say little about the error
+_ENOUGH_FOR_ONE_LEVEL = 64  # held-out runs; if so many are affordable, a second level only costs
 _FEWEST_TRUE_RUNS = 6  # where they test only a reduced model, and further runs the surrogate
 _WORK_OF_FEW_RUNS = 3.0  # seconds, for more of those
 _REDUCED_RUNS = 2000  # those further runs, as many as test the surrogate of a small model
@@ -54,9 +55,7 @@ def with_expected_counts(study: StudyFile, model: Model) -> StudyFile:
         count = max(min(expected, storable_runs), 2)
         changes["sampling"] = study.sampling.model_copy(update={"count": count})
     if not study.validation.sets("count"):
-        run_work = FUNCTION_CALL
-        if model.system:
-            run_work = true_run_work(model.system, times, study.solver.time, has_accuracy=True)
+        run_work = _run_work(study, model)
         # No more than the default count, nor than half the runs that a job may hold in memory.
         most = max(min(study.validation.count, storable_runs // 2), 2)
         count = int(np.clip(_HOLDOUT_WORK / run_work, _FEWEST_HOLDOUT_RUNS, most))
@@ -69,15 +68,25 @@ def with_expected_counts(study: StudyFile, model: Model) -> StudyFile:
     return study.model_copy(update=changes)
 
 
+def _run_work(study: StudyFile, model: Model) -> float:
+    """The expected seconds of one true run."""
+    if model.system is None:
+        return FUNCTION_CALL
+    times = study.time.points if study.time else 1
+    return true_run_work(model.system, times, study.solver.time, has_accuracy=True)
+
+
 def _has_two_levels(study: StudyFile, model: Model) -> bool:
     """Whether a few true runs test a reduced model, and many runs of that test the surrogate.
 
-    That is so for a large symmetric model, unless the user has chosen the runs.
+    That is so for a large symmetric model whose runs are dear, unless the user has chosen the runs.
     """
     chooses_runs = (
         study.validation.sets("count") or study.validation.points or study.sampling.values
     )
-    return not chooses_runs and model.system is not None and bool(symmetric_form(model.system))
+    if chooses_runs or model.system is None or not symmetric_form(model.system):
+        return False
+    return _ENOUGH_FOR_ONE_LEVEL * _run_work(study, model) > _HOLDOUT_WORK
 
 
 def _few_true_runs(model: Model, run_work: float) -> int:
