@@ -28,6 +28,7 @@ MOUNT = PART_MASS * OMEGA**2 * np.outer(STRETCH, STRETCH)
 MASS = np.diag([*np.full(NODES, 1 / NODES), PART_MASS])
 DAMPING = 0.2 * ROD + 2e-3 / OMEGA * MOUNT
 LOAD = unit(SIZE, -2)
+ALONE_AND_IN_A_FIELD = pytest.mark.parametrize("output", [unit(SIZE, -1), np.eye(SIZE)])
 
 
 def system_with(output, folder):
@@ -59,9 +60,10 @@ def step_response(point, grid):
     return np.array(motion)
 
 
-def test_its_resonance_is_the_peak_gain(tmp_path):
-    system = system_with(unit(SIZE, -1), tmp_path)
-    quantities = [Quantity("peak_gain", between=(0.1, 10.0))]
+@ALONE_AND_IN_A_FIELD
+def test_its_resonance_is_the_peak_gain(output, tmp_path):
+    system = system_with(output, tmp_path)
+    quantities = [Quantity("peak_gain", output=system.C.shape[0] - 1, between=(0.1, 10.0))]
     with as_large():
         evaluator = symmetric_evaluator(Subject(system, [], None, quantities))
         found = evaluator.evaluate(system.nominal_point[None], quantities).values.item()
@@ -72,7 +74,7 @@ def test_its_resonance_is_the_peak_gain(tmp_path):
     assert found == pytest.approx(20 * np.log10(max(gains)), abs=1e-3)
 
 
-@pytest.mark.parametrize("output", [unit(SIZE, -1), np.eye(SIZE)], ids=["alone", "in a field"])
+@ALONE_AND_IN_A_FIELD
 def test_a_full_run_has_its_ringing(output, tmp_path):
     system = system_with(output, tmp_path)
     grid = TimeGrid(10.0, 200)

@@ -18,7 +18,7 @@ from scipy import sparse
 
 from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
 from chaosieve.runs.symmetric.form import SymmetricForm
-from chaosieve.runs.symmetric.gauges import output_gauges
+from chaosieve.runs.symmetric.gauges import MIXED_GAUGES, output_gauges
 from chaosieve.runs.symmetric.motions import (
     AnyDemand,
     ModeDemand,
@@ -365,8 +365,8 @@ class Space:
     def _start(self, preconditioner: Preconditioner, demands: Sequence[AnyDemand]) -> None:
         """Makes the gauges and the lowest rung, and adds the first shapes.
 
-        Those are the responses to the demanded loads and to the gauges, and for modes those to
-        random inertia. A light part that an output reads is thus in the space from the start.
+        Those are the responses to the demanded loads and to a few gauges, and for modes those to
+        random inertia. A light part that such a gauge reads is thus in the space from the start.
         """
         form = self.form
         inputs: set[int] = set()
@@ -392,7 +392,9 @@ class Space:
         self._add_rung(preconditioner)
 
         if inputs:
-            self.add(np.hstack([responses, of_gauges]))
+            # The responses to mixed gauges are rough all over, and would spoil a field's far nodes.
+            is_mixed = self._gauges.shape[0] == MIXED_GAUGES
+            self.add(responses if is_mixed else np.hstack([responses, of_gauges]))
         if mode_count:
             self.add_random_shapes(mode_count)
         if not self.size:  # nothing moves at the anchor, but a model needs some shape
