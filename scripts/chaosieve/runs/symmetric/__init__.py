@@ -6,8 +6,8 @@ and the answers no longer change. With few points that gives full runs, and with
 model.
 
 Start at `refinement.py`, which has that loop. `form.py` finds the symmetric form of a model, with
-its matrices in `terms.py`. `space.py` holds the shapes, `preconditioner.py` the factors,
-`gauges.py` the outputs' share in an error, and `motions.py` the solutions whose residuals are
-taken. `transient.py`, `band.py` and `nominal.py` apply them, and so does `evaluators/symmetric.py`
-for measures.
+its matrices in `terms.py`. `space.py` grows the shapes of `shapes.py`, by the residuals of the
+solutions in `motions.py`. `preconditioner.py` and `ladder.py` have the factors, and `gauges.py` the
+outputs' share in an error. `transient.py`, `band.py` and `nominal.py` apply all that, and so does
+`evaluators/symmetric.py` for measures, with the proof in `mode_count.py`.
 """

@@ -1,11 +1,8 @@
 """A growing space of shapes, on which a symmetric model is projected (Galerkin's method).
 
-The shapes are orthonormal in the `metric` of `preconditioner.py`. The projections of all terms are
-kept up to date, so that solutions and estimates of their errors take no work of the full size, at
-any point of the parameters. Only `enrich` does such work.
-
-All factors are those at one point, the *anchor*. They form a ladder of shifts: the lowest *rung*
-serves all rates up to some way above the slowest, and each further one the next two decades.
+`shapes.py` holds the shapes and the projections, and `ladder.py` the factors at one point, the
+*anchor*. This module joins them: it solves the projected model, has the errors estimated, and turns
+the largest into new shapes. Only that last step does work of the full size.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,9 +13,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.runs.symmetric.form import SymmetricForm
 from chaosieve.runs.symmetric.gauges import MIXED_GAUGES, output_gauges
+from chaosieve.runs.symmetric.ladder import Ladder
 from chaosieve.runs.symmetric.motions import (
     AnyDemand,
     ModeDemand,
@@ -32,23 +30,15 @@ from chaosieve.runs.symmetric.preconditioner import (
     pencil_weights,
     shift_beside_zero,
 )
+from chaosieve.runs.symmetric.shapes import Shapes
 from chaosieve.runs.symmetric.terms import DAMPING, MASS, STIFFNESS
 from chaosieve.solvers.factors.sparse_lu import Factors
 from chaosieve.support.arrays import Array
 
-_MOST_SHAPES = 400  # the dense work at each point grows as the cube of their number
-
-_FIRST_RUNG_REACH = 30.0  # times the slowest rate: up to here the lowest rung serves
-_RUNG_RATIO = 100.0  # between two shifts; each serves within a factor of ten
 # Entries in a column of the factors for which a factorisation costs as much as one enrichment. A
 # new rung is made only once the enrichments so far have cost as much.
 _FILL_OF_AN_ENRICHMENT = 100
 _WEAKEST_DIRECTION = 0.02  # of the strongest error; weaker ones wait for a later enrichment
-_NEW_SHARE = 1e-12  # of a vector that must lie outside the space, to give a new shape
-_DEPENDENT = 1e-6  # of the largest singular value of new vectors; a Gram matrix resolves no less
-_ENERGY_ROUNDING = 2e-15  # of a shape's squared norm: a smaller strain energy is rounding
-_SHARE_OF_A_REGION = 0.1  # of a diagonal entry; a lesser term cannot soften the model much
-_MOST_SOFTENING = 1e-4  # bounds that correction where a region's stiffness reaches zero
 _LEAST_ROUNDING = 1e-12  # the relative error that is never asked to be beaten
 
 
@@ -78,22 +68,13 @@ class Residuals:
         return errors
 
 
-@dataclass(frozen=True, eq=False)
-class _Rung:
-    """A preconditioner, with its sketch's products with the loads and with the terms times V."""
-
-    preconditioner: Preconditioner
-    loads: ParametricMatrix  # (sketch, input)
-    terms: Array  # (term, sketch, shape)
-
-
 class Space:
     """The shapes for some `demands` on a model, which start with its response at the `anchor`.
 
     `lowest_rate` is the shift of the lowest rung, unless the stiffness is singular there. `width`
-    is the size of the sketches; one enrichment adds somewhat fewer shapes for each rung. `size`
-    counts the shapes, and `earlier_sizes` are the counts before each enrichment. Raises
-    NotDefiniteError if the model is unstable or singular at the anchor.
+    is the size of the sketches; one enrichment adds somewhat fewer shapes for each rung.
+    `earlier_sizes` are the numbers of shapes before each enrichment, and `metric` is the diagonal
+    of the lowest rung. Raises NotDefiniteError if the model is unstable or singular at the anchor.
     """
 
     def __init__(
@@ -105,46 +86,48 @@ class Space:
         width: int,
     ) -> None:
         self.form = form
-        self.size = 0
         self.earlier_sizes: list[int] = []
         self._anchor = anchor
         self._width = width
         self._anchor_weights = form.weights_at(anchor)[0]
-        matrices = form.matrices
-        self._capacity = min(_MOST_SHAPES, matrices.size)
-        self._limit = self._capacity
-        self._shapes = np.empty((self._capacity, matrices.size))  # V, with a shape in each row
-        self._terms = np.zeros((len(matrices.terms), self._capacity, self._capacity))
-        self._loads = {
-            monomial: np.zeros((self._capacity, form.loads.shape[1]))
-            for monomial in form.loads.terms
-        }
-        self._rungs: list[_Rung] = []
         self._enrichments = 0  # since the last rung was made
         try:
-            first = self._first_preconditioner(lowest_rate)
+            self._lowest = self._first_preconditioner(lowest_rate)
         except NotDefiniteError:
             if any(isinstance(demand, StaticDemand) for demand in demands):
                 raise
-            shift = max(lowest_rate, shift_beside_zero(matrices, self._anchor_weights))
-            first = self._first_preconditioner(shift)
-        self._start(first, demands)
-        self.slowest = max(float(self.sample(anchor).rates[0]), self.shift)
+            shift = max(lowest_rate, shift_beside_zero(form.matrices, self._anchor_weights))
+            self._lowest = self._first_preconditioner(shift)
+        self._shapes = Shapes(form, self.metric)
+        self._limit = self._shapes.capacity
+        self._ladder = Ladder(form, self._shapes, self._anchor_weights, self.metric)
+        self._start(demands)
+        self._ladder.slowest = max(float(self.sample(anchor).rates[0]), self.shift)
+
+    @property
+    def size(self) -> int:
+        """The number of shapes."""
+        return self._shapes.size
 
     @property
     def shift(self) -> float:
         """That of the lowest rung."""
-        return self._rungs[0].preconditioner.shift
+        return self._lowest.shift
+
+    @property
+    def slowest(self) -> float:
+        """About the model's slowest rate at the anchor, and at least the `shift`."""
+        return self._ladder.slowest
 
     @property
     def rounding(self) -> float:
         """The relative error below which an estimate is noise."""
-        return max(self._rungs[0].preconditioner.rounding, _LEAST_ROUNDING)
+        return max(self._lowest.rounding, _LEAST_ROUNDING)
 
     @property
     def factor_entries(self) -> int:
         """The nonzeros in the factors of the lowest rung."""
-        return self._rungs[0].preconditioner.solve.entries
+        return self._lowest.solve.entries
 
     @cached_property
     def reaches(self) -> Array:
@@ -162,22 +145,12 @@ class Space:
 
     def sample(self, point: Array) -> ProjectedSample:
         """The projected model at one point. Raises LinAlgError if it is not definite there."""
-        values = self.form.system.values_by_name(point)
-        size = self.size
-        weights = self.form.weights_at(point)[0]
-        matrices = np.tensordot(weights, self._terms[:, :size, :size], 1)
-        loads = np.zeros((size, self.form.loads.shape[1]))
-        load_weights = self.form.loads.term_weights(values)[0]
-        for weight, projected in zip(load_weights, self._loads.values(), strict=True):
-            loads += weight * projected[:size]
-        modal_damping = float(self.form.system.modal_ratios(point)[0])
         return ProjectedSample(
-            matrices,
-            loads,
-            self.shift,
-            modal_damping,
-            self.form.derivatives,
-            self._readings[:, :size],
+            *self._shapes.projections_at(point),
+            shift=self.shift,
+            modal_damping=float(self.form.system.modal_ratios(point)[0]),
+            derivatives=self.form.derivatives,
+            readings=self._readings[:, : self.size],
         )
 
     def rates_of_mode(self, mode: int, points: Array) -> Array:
@@ -204,62 +177,51 @@ class Space:
             raise NotDefiniteError("its stiffness is not positive definite")
         points = points[list(by_point)]
         sketches = [
-            self._sketch(point, motions)
+            self._ladder.sketch(point, motions)
             for point, motions in zip(points, by_point.values(), strict=True)
         ]
         motions = Motions.concatenate(list(by_point.values()))
         owners = np.repeat(np.arange(len(points)), [sketch.shape[1] for sketch in sketches])
-        return Residuals(points, motions, owners, self._rungs_for(motions), np.hstack(sketches))
+        rungs = self._ladder.rungs_for(motions)
+        return Residuals(points, motions, owners, rungs, np.hstack(sketches))
 
     def enrich(self, residuals: Residuals) -> bool:
         """Adds the leading directions of the errors, or a rung. False if nothing could be added."""
         errors = np.linalg.norm(residuals.sketches, axis=0)
         self._enrichments += 1
-        needs_a_rung = self._ideal_rungs(residuals.motions)[errors.argmax()] >= len(self._rungs)
+        needs_a_rung = self._ladder.lacks_a_rung(residuals.motions)[errors.argmax()]
         fill = self.factor_entries / self.form.matrices.size
         if needs_a_rung and self._enrichments * _FILL_OF_AN_ENRICHMENT >= fill:
-            reach = _FIRST_RUNG_REACH * self.slowest * _RUNG_RATIO ** (len(self._rungs) - 1)
-            preconditioner = self._preconditioner(reach * np.sqrt(_RUNG_RATIO))
+            preconditioner = self._preconditioner(self._ladder.next_shift)
             preconditioner.add_gauges(self._gauges)
-            self._add_rung(preconditioner)
+            self._ladder.add_rung(preconditioner)
             self._enrichments = 0
             return True
 
         size = self.size
+        preconditioners = self._ladder.preconditioners
         by_rung = [
-            residuals.sketches * (residuals.rungs == index) for index in range(len(self._rungs))
+            residuals.sketches * (residuals.rungs == rung) for rung in range(len(preconditioners))
         ]
         directions = [np.linalg.eigh(sketches @ sketches.T) for sketches in by_rung]
         weakest = _WEAKEST_DIRECTION**2 * max(squares[-1] for squares, _ in directions)
-        for rung, sketches, (squares, vectors) in zip(
-            self._rungs, by_rung, directions, strict=True
+        for preconditioner, sketches, (squares, vectors) in zip(
+            preconditioners, by_rung, directions, strict=True
         ):
             # The sketch shows its last directions poorly, so a third of them are left.
             leading = np.flatnonzero(squares > weakest)[::-1][: 2 * self._width // 3]
             if len(leading):
                 forces = self._residual_forces(residuals, sketches.T @ vectors[:, leading])
-                self.add(rung.preconditioner.solve(forces))
+                self.add(preconditioner.solve(forces))
         return self.size > size
 
     def add(self, vectors: Array) -> None:
         """Adds what these columns have outside the space, as far as there is room."""
-        new = self._orthonormal_remainders(vectors)[:, : max(self._limit - self.size, 0)]
-        added = slice(self.size, self.size + new.shape[1])
-        self._shapes[added] = new.T
-        if 0 < self.size < added.stop:
+        new = self._shapes.remainders(vectors)[:, : max(self._limit - self.size, 0)]
+        if self.size and new.shape[1]:
             self.earlier_sizes.append(self.size)
-        self.size = added.stop
-        self._readings[:, added] = self._gauges @ new
-        for index, (span, block) in enumerate(self.form.matrices.terms):
-            forces = block @ new[span]
-            projected = self._shapes[: self.size, span] @ forces
-            projected[added] = (projected[added] + projected[added].T) / 2
-            self._terms[index, : self.size, added] = projected
-            self._terms[index, added, : self.size] = projected.T
-            for rung in self._rungs:
-                rung.terms[index, :, added] = rung.preconditioner.sketch[:, span] @ forces
-        for monomial, load in self.form.loads.terms.items():
-            self._loads[monomial][added] = (load.T @ new).T
+        self._readings[:, self.size : self.size + new.shape[1]] = self._gauges @ new
+        self._shapes.append(new, on_product=self._ladder.take_product)
 
     def add_random_shapes(self, count: int, solve: Factors | None = None) -> None:
         """Adds the responses to random inertia forces, in which every slow mode has a share.
@@ -269,54 +231,38 @@ class Space:
         matrices = self.form.matrices
         storage = self._anchor_weights[MASS if matrices.has(MASS) else DAMPING]
         noise = np.random.default_rng(self.size).standard_normal((matrices.size, count))
-        solve = solve or self._rungs[0].preconditioner.solve
+        solve = solve or self._lowest.solve
         self.add(solve(np.sqrt(storage @ matrices.diagonals)[:, None] * noise))
 
     @contextmanager
     def limited_to(self, size: int) -> Iterator[None]:
         """A context in which the space counts as full with so many shapes."""
-        self._limit = min(size, self._capacity)
+        self._limit = min(size, self._shapes.capacity)
         try:
             yield
         finally:
-            self._limit = self._capacity
+            self._limit = self._shapes.capacity
 
     @contextmanager
     def as_it_was(self, size: int) -> Iterator[None]:
         """A context in which the space has only its first shapes. It must not grow there."""
         whole = self.size
-        self.size = size
+        self._shapes.size = size
         try:
             yield
         finally:
-            self.size = whole
+            self._shapes.size = whole
 
     def shrink(self, size: int) -> None:
         """Forgets all shapes but the first `size`."""
-        self.size = min(size, self.size)
+        self._shapes.size = min(size, self.size)
         self.earlier_sizes = [earlier for earlier in self.earlier_sizes if earlier < self.size]
 
     def model(self, coordinates: Array | None = None) -> RandomSystem:
-        """The small model on the combinations of shapes in these columns; by default on all.
-
-        Its unknowns are the modes at the anchor, which scales them well.
-        """
+        """The small model on the combinations of shapes in these columns; by default on all."""
         if coordinates is None:
             coordinates = np.eye(self.size)
-        size = len(coordinates)
-        terms = coordinates.T @ self._terms[:, :size, :size] @ coordinates
-        at_anchor = np.tensordot(self._anchor_weights, terms, 1)
-        modes = ProjectedSample(at_anchor, coordinates.T[:, :0], self.shift).shapes
-        terms = modes.T @ terms @ modes
-        coordinates = coordinates @ modes
-        self._clear_free_motions(terms, np.sum(coordinates**2, axis=0))
-        count = modes.shape[1]
-        loads = ParametricMatrix.from_terms(
-            (count, self.form.loads.shape[1]),
-            ((monomial, coordinates.T @ load[:size]) for monomial, load in self._loads.items()),
-        )
-        sensors = [self._project_sensor(sensor, coordinates) for sensor in self.form.sensors]
-        return self.form.projected((terms + terms.mT) / 2, loads, sensors)
+        return self._shapes.model(coordinates, self._anchor_weights, self.shift)
 
     def principal_coordinates(self, residuals: Residuals, leading: Array | None = None) -> Array:
         """Combinations of the shapes as columns, from the one that holds most of these motions.
@@ -348,27 +294,14 @@ class Space:
             self.form.matrices, self._anchor_weights, shift, self.metric, self._width
         )
 
-    def _add_rung(self, preconditioner: Preconditioner) -> None:
-        matrices = self.form.matrices
-        sketch = preconditioner.sketch
-        terms = np.zeros((len(matrices.terms), self._width, self._capacity))
-        if self.size:
-            for index, (span, block) in enumerate(matrices.terms):
-                forces = block @ sketch[:, span].T
-                terms[index, :, : self.size] = (self._shapes[: self.size, span] @ forces).T
-        loads = ParametricMatrix.from_terms(
-            (self._width, self.form.loads.shape[1]),
-            ((monomial, sketch @ load) for monomial, load in self.form.loads.terms.items()),
-        )
-        self._rungs.append(_Rung(preconditioner, loads, terms))
-
-    def _start(self, preconditioner: Preconditioner, demands: Sequence[AnyDemand]) -> None:
+    def _start(self, demands: Sequence[AnyDemand]) -> None:
         """Makes the gauges and the lowest rung, and adds the first shapes.
 
         Those are the responses to the demanded loads and to a few gauges, and for modes those to
         random inertia. A light part that such a gauge reads is thus in the space from the start.
         """
         form = self.form
+        preconditioner = self._lowest
         inputs: set[int] = set()
         mode_count = 0
         for demand in demands:
@@ -387,9 +320,9 @@ class Space:
             is_of_the_model = columns < form.system.B.shape[1]  # the others are adjoint loads
             smooth = preconditioner.sketch.T
             self._gauges = output_gauges(form, self.metric, smooth, responses[:, is_of_the_model])
-        self._readings = np.zeros((self._gauges.shape[0], self._capacity))
+        self._readings = np.zeros((self._gauges.shape[0], self._shapes.capacity))
         of_gauges = preconditioner.add_gauges(self._gauges)
-        self._add_rung(preconditioner)
+        self._ladder.add_rung(preconditioner)
 
         if inputs:
             # The responses to mixed gauges are rough all over, and would spoil a field's far nodes.
@@ -399,67 +332,6 @@ class Space:
             self.add_random_shapes(mode_count)
         if not self.size:  # nothing moves at the anchor, but a model needs some shape
             self.add(preconditioner.solve(np.sqrt(self.metric)[:, None]))
-
-    def _orthonormal_remainders(self, vectors: Array) -> Array:
-        """Orthonormal columns that span what the `vectors` have outside the space.
-
-        Each of two passes takes out the space, and orthonormalises the rest by its Gram matrix.
-        """
-        shapes = self._shapes[: self.size]
-        metric = self.metric[:, None]
-        for least_share in (_NEW_SHARE, _DEPENDENT):
-            weighted = metric * vectors
-            squares = np.einsum("ij,ij->j", weighted, vectors)
-            vectors = vectors - shapes.T @ (shapes @ weighted)
-            gram = vectors.T @ (metric * vectors)
-            kept = np.flatnonzero(gram.diagonal() > least_share**2 * squares)
-            lengths = np.sqrt(gram.diagonal()[kept])
-            values, mixtures = np.linalg.eigh(gram[np.ix_(kept, kept)] / np.outer(lengths, lengths))
-            is_independent = values > _DEPENDENT**2
-            mixing = np.zeros((len(gram), np.count_nonzero(is_independent)))
-            mixing[kept] = mixtures[:, is_independent] / np.sqrt(values[is_independent])
-            mixing[kept] /= lengths[:, None]
-            vectors = vectors @ mixing[:, ::-1]
-        return vectors
-
-    def _ideal_rungs(self, motions: Motions) -> Array:
-        """For each motion, the rung whose range holds its rate, whether or not it is made yet."""
-        beyond = np.maximum(motions.rates / (_FIRST_RUNG_REACH * self.slowest), 1)
-        return np.ceil(np.log(beyond) / np.log(_RUNG_RATIO)).astype(int)
-
-    def _rungs_for(self, motions: Motions) -> Array:
-        return np.minimum(self._ideal_rungs(motions), len(self._rungs) - 1)
-
-    def _sketch(self, point: Array, motions: Motions) -> Array:
-        """The sketch (sketch, motion) of each motion's error at this point, by its own rung."""
-        weights = self.form.weights_at(point)[0]
-        values = self.form.system.values_by_name(point)
-        rungs = self._rungs_for(motions)
-        sketches = np.empty((self._width, len(rungs)))
-        for index, rung in enumerate(self._rungs):
-            chosen = rungs == index
-            by_role = np.tensordot(weights, rung.terms[:, :, : self.size], 1)
-            inner_forces = (by_role @ motions.states[:, :, chosen]).sum(axis=0)
-            loads = rung.loads.dense_at(values)[0] @ motions.inputs[:, chosen]
-            sketches[:, chosen] = loads - inner_forces
-        return sketches / self._softening(weights)
-
-    def _softening(self, weights: Array) -> float:
-        """The least share of its stiffness at the anchor that a region has with these weights.
-
-        The anchor's factors understate an error in that region by as much.
-        """
-        regions = self._regions
-        shares = weights[STIFFNESS, regions] / self._anchor_weights[STIFFNESS, regions]
-        return float(np.clip(shares.min(initial=1.0), _MOST_SOFTENING, 1.0))
-
-    @cached_property
-    def _regions(self) -> Array:
-        """The terms that add to the anchor's stiffness, and hold a good share of it somewhere."""
-        shares = (
-            self._anchor_weights[STIFFNESS, :, None] * self.form.matrices.diagonals / self.metric
-        )
-        return np.flatnonzero((shares.min(axis=1) >= 0) & (shares.max(axis=1) > _SHARE_OF_A_REGION))
 
     def _residual_forces(self, residuals: Residuals, mixtures: Array) -> Array:
         """Sums (unknown, sum) of the motions' residuals, weighted by `mixtures` (motion, sum)."""
@@ -484,30 +356,5 @@ class Space:
         for load, levels in zip(form.loads.terms.values(), of_loads, strict=True):
             forces += load @ levels
         for (span, block), coordinates in zip(form.matrices.terms, of_terms, strict=True):
-            forces[span] -= block @ (self._shapes[:size, span].T @ coordinates)
+            forces[span] -= block @ (self._shapes.rows[:size, span].T @ coordinates)
         return forces
-
-    def _clear_free_motions(self, terms: Array, squared_norms: Array) -> None:
-        """Makes a free motion's stiffness exactly zero in the modal `terms` (term, row, column).
-
-        Rounding leaves it a stiffness of either sign, and a negative one would seem unstable.
-        """
-        energies = np.diagonal(terms, axis1=1, axis2=2)
-        noise = _ENERGY_ROUNDING * squared_norms
-        is_free = self._anchor_weights[STIFFNESS] @ energies <= noise
-        if not is_free.any():
-            return
-        term_sizes = (np.abs(self.form.matrices.diagonals) / self.metric).max(axis=1)
-        for term, energy, size in zip(terms, energies.copy(), term_sizes, strict=True):
-            is_rounding = is_free & (np.abs(energy) <= size * noise)
-            term[is_rounding] = 0.0
-            term[:, is_rounding] = 0.0
-
-    def _project_sensor(self, sensor: ParametricMatrix, coordinates: Array) -> ParametricMatrix:
-        """The sensor matrix times the shapes that these columns combine."""
-        terms = []
-        for monomial, term in sensor.terms.items():
-            read = np.unique(term.indices)
-            readings = term[:, read] @ self._shapes[: len(coordinates), read].T
-            terms.append((monomial, readings @ coordinates))
-        return ParametricMatrix.from_terms((sensor.shape[0], coordinates.shape[1]), terms)
