@@ -13,7 +13,8 @@ from chaosieve.chaos.selection.problem import Problem
 from chaosieve.model.laws.distributions import Uniform
 from chaosieve.model.polynomials.basis import Basis
 from chaosieve.model.systems.linear import LinearSystem
-from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.support.project import EXAMPLES, ROOT
 from chaosieve.workflow.request import Request

@@ -4,7 +4,7 @@ from scipy import sparse
 
 from chaosieve.model.laws.distributions import Uniform
 from chaosieve.model.systems.mechanical import MechanicalSystem
-from chaosieve.model.systems.parametric import ParametricMatrix
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from large_models import ELEMENTS
 
 

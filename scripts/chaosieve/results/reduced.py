@@ -14,7 +14,8 @@ from scipy import sparse
 
 from chaosieve.model.expressions.parser import parse
 from chaosieve.model.expressions.tree import Operation, expand
-from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.results.variables import labelled_dataset, parameters_of, with_parameters
 from chaosieve.runs.reduction.training import Reduction
 

@@ -12,7 +12,8 @@ from chaosieve.model.laws.distributions import Uniform
 from chaosieve.model.polynomials.basis import Basis, Vandermonde
 from chaosieve.model.signals.piecewise_linear import UNIT_STEP
 from chaosieve.model.signals.time_grid import TimeGrid
-from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.runs.evaluators.black_box import CurveEvaluator
 from chaosieve.runs.evaluators.function import function_evaluator
 from chaosieve.runs.evaluators.interface import Status, evaluate_many

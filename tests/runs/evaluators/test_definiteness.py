@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from chaosieve.model.expressions.tree import Name
-from chaosieve.model.systems.parametric import ParametricMatrix
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.runs.evaluators.definiteness import Definiteness
 
 SIZE = 6

@@ -16,7 +16,8 @@ from chaosieve.model.expressions.tree import Monomial, independent_factors
 from chaosieve.model.polynomials.basis import Basis
 from chaosieve.model.polynomials.projection import inner_products
 from chaosieve.model.systems.linear import LinearSystem
-from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.support import memory
 from chaosieve.support.arrays import Sparse
 

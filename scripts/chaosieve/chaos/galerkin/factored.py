@@ -12,7 +12,8 @@ from scipy import sparse
 from chaosieve.model.expressions.tree import Monomial, independent_factors
 from chaosieve.model.polynomials.basis import Basis
 from chaosieve.model.polynomials.projection import inner_products
-from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.solvers.factors.gmres import gmres
 from chaosieve.support.arrays import Array
 

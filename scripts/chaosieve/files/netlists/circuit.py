@@ -25,7 +25,8 @@ from chaosieve.files.netlists.start import (
 )
 from chaosieve.files.netlists.topology import dc_wiring_fault, require_sound_wiring
 from chaosieve.model.polynomials.basis import Parameters
-from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.solvers.factors.sparse_lu import is_singular
 from chaosieve.support.arrays import Array
 

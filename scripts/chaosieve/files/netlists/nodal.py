@@ -24,7 +24,7 @@ from scipy import sparse
 from chaosieve.files.netlists.draws import Value, combine, reciprocal, rename_variables
 from chaosieve.files.netlists.parts import GROUND, Part
 from chaosieve.model.expressions.tree import Expression, Monomial, expand
-from chaosieve.model.systems.parametric import ParametricMatrix
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.support.arrays import Sparse
 
 Pattern = Sequence[tuple[int, float]]

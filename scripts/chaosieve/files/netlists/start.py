@@ -18,7 +18,8 @@ from chaosieve.files.netlists.flat import FlatNetlist
 from chaosieve.files.netlists.nodal import NodalEquations, Pattern, Stamp, unit_pattern
 from chaosieve.files.netlists.outputs import resolve_probe
 from chaosieve.files.netlists.parts import GROUND, Part
-from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.solvers.factors.sparse_lu import Factors, is_singular
 from chaosieve.support.arrays import Array
 

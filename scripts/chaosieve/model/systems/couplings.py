@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.support.arrays import Array, Sparse
 
 

@@ -8,7 +8,8 @@ from scipy.sparse.linalg import splu
 
 from chaosieve.model.expressions.tree import Number, Operation
 from chaosieve.model.polynomials.basis import Parameters
-from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.support.arrays import Sparse
 
 # Positions, up to which a mass that is not diagonal is inverted. Its inverse is dense.

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from chaosieve.model.polynomials.basis import Parameters
-from chaosieve.model.systems.parametric import ParametricMatrix
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.support.arrays import Array, Sparse
 from chaosieve.support.errors import ModelError
 

@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.report.figures.layout import FULL_WIDTH
 from chaosieve.report.figures.mechanical import draw_masses, links_of
 from chaosieve.report.figures.style import GREY, VERMILION

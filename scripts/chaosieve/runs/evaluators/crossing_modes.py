@@ -13,7 +13,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr
 
-from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.runs.evaluators.stability import Stability
 from chaosieve.support.arrays import Array
 

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from chaosieve.model.systems.parametric import ParametricMatrix
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.solvers.poles.energy import ROUNDING_SLACK, definite_sign, is_semidefinite
 from chaosieve.support.arrays import Array
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from chaosieve.model.systems.parametric import ParametricMatrix
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.support.arrays import Array
 
 _MOST_ENTRIES = 2e7  # of all terms together: 160 MB. With more, they stay sparse.

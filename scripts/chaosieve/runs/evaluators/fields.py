@@ -13,7 +13,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.runs.evaluators.in_frequency import Transfers
 from chaosieve.solvers.modes.form import ModalForms
 from chaosieve.solvers.poles.deflation import DenseSystems

@@ -17,7 +17,8 @@ import numpy as np
 from scipy import sparse
 
 from chaosieve.model.systems.modal_damping import modal_damping_matrices
-from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.model.systems.symmetry import is_symmetric, symmetrising_factors
 from chaosieve.runs.evaluators.dense_terms import DenseTerms
 from chaosieve.runs.evaluators.interface import Reading

@@ -16,7 +16,8 @@ import numpy as np
 from scipy import sparse
 
 from chaosieve.model.systems.couplings import without_one_way_couplings
-from chaosieve.model.systems.parametric import MODAL_DAMPING_UP_TO, ParametricMatrix
+from chaosieve.model.systems.parametric import MODAL_DAMPING_UP_TO
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.model.systems.symmetry import is_symmetric
 from chaosieve.runs.evaluators.definiteness import Definiteness
 from chaosieve.runs.reduction.projection import Projection

@@ -11,7 +11,8 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
-from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.runs.evaluators.dense_terms import DenseTerms
 from chaosieve.runs.evaluators.groups import worst_of
 from chaosieve.runs.evaluators.interface import Reading

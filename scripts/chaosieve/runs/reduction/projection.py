@@ -21,7 +21,8 @@ from scipy import sparse
 
 from chaosieve.model.systems.balancing import balance, balancing_factors
 from chaosieve.model.systems.linear import LinearSystem
-from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.model.systems.symmetry import is_symmetric
 from chaosieve.runs.sampling.simulation import FULL_MATRICES_UP_TO
 from chaosieve.solvers.factors.sparse_lu import Factors

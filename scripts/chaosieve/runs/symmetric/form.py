@@ -14,7 +14,8 @@ from scipy import sparse
 
 from chaosieve.model.systems.balancing import nearest_power_of_two
 from chaosieve.model.systems.mechanical import MechanicalSystem
-from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.runs.symmetric.terms import DAMPING, LOSS, MASS, STIFFNESS, Terms
 from chaosieve.solvers.poles.energy import is_semidefinite

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chaosieve.model.systems.parametric import ParametricMatrix
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.runs.symmetric.form import SymmetricForm
 from chaosieve.runs.symmetric.motions import Motions
 from chaosieve.runs.symmetric.preconditioner import Preconditioner

@@ -8,7 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.runs.symmetric.form import SymmetricForm
 from chaosieve.runs.symmetric.motions import ProjectedSample
 from chaosieve.runs.symmetric.terms import STIFFNESS

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from chaosieve.model.expressions.tree import Monomial
-from chaosieve.model.systems.parametric import ParametricMatrix
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.model.systems.symmetry import seems_symmetric
 from chaosieve.solvers.factors.supernodal import expected_entries
 from chaosieve.solvers.poles.energy import definite_sign

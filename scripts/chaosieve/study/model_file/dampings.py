@@ -6,7 +6,8 @@ from pathlib import Path
 
 from chaosieve.model.polynomials.basis import Parameters, nominal_point
 from chaosieve.model.systems.modal_damping import has_real_modes
-from chaosieve.model.systems.parametric import MODAL_DAMPING_UP_TO, ParametricMatrix
+from chaosieve.model.systems.parametric import MODAL_DAMPING_UP_TO
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.model.systems.symmetry import is_symmetric
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError

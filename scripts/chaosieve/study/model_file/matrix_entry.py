@@ -29,7 +29,7 @@ from chaosieve.files.tables.finding import TableKeys
 from chaosieve.files.text import resolve_path
 from chaosieve.model.expressions.parser import Definitions, parse
 from chaosieve.model.expressions.tree import Expression, Monomial, Number, expand
-from chaosieve.model.systems.parametric import ParametricMatrix
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.study.model_file.model_schema import Term
 from chaosieve.study.schema import as_list, validate_section
 from chaosieve.support.arrays import Sparse

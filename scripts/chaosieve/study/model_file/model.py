@@ -26,6 +26,7 @@ from chaosieve.study.model_file.model_schema import ModelFile
 from chaosieve.study.model_file.netlist_model import read_circuit
 from chaosieve.study.model_file.parameter_schema import Parameter
 from chaosieve.study.model_file.system_forms import SystemReader
+from chaosieve.study.model_file.transfer_function import first_order_section
 from chaosieve.study.schema import validate_section
 from chaosieve.support import limits
 from chaosieve.support.arrays import Array
@@ -128,7 +129,8 @@ def build_model(keys: Mapping[str, Any], path: Path, variation: float | None) ->
     elif document.system:
         system = system_reader.read_first_order(document.system)
     elif document.transfer_function:
-        system = system_reader.read_transfer_function(document.transfer_function)
+        section = first_order_section(document.transfer_function, matrix_reader, path)
+        system = system_reader.read_first_order(section, "transfer_function")
     if system:
         outputs = _outputs_of_system(system, outputs, path)
     units = {name: unit for key, unit in document.units.items() for name in _names_in(key)}

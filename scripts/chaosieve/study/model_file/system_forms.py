@@ -1,27 +1,26 @@
-"""From a model file's section `system`, `mechanical` or `transfer_function` to a random system.
+"""From a model file's section `system` or `mechanical` to a random system.
 
-All three forms end as E x' = A x + B u, y = C x + D u. A sensor matrix is one that maps states to
+Both forms end as E x' = A x + B u, y = C x + D u. A sensor matrix is one that maps states to
 outputs: C, or the three output matrices of the mechanical form.
 """
 
 import logging
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from chaosieve.model.polynomials.basis import Parameters
 from chaosieve.model.systems.mechanical import MechanicalSystem
-from chaosieve.model.systems.parametric import ParametricMatrix, RandomSystem
+from chaosieve.model.systems.parametric import RandomSystem
+from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.model.systems.supports import ActiveSupports, find_supports
 from chaosieve.study.model_file.dampings import require_modes, require_ratio
 from chaosieve.study.model_file.matrix_entry import MatrixReader
-from chaosieve.study.model_file.model_schema import FirstOrder, Mechanical, TransferFunction
+from chaosieve.study.model_file.model_schema import FirstOrder, Mechanical
 from chaosieve.support.arrays import Array
 from chaosieve.support.errors import InputError
-from chaosieve.support.quantities import parse_quantity
 
 logger = logging.getLogger(__name__)
 
@@ -114,31 +113,6 @@ class SystemReader:
         if start.terms:
             system = system.starting_at(start)
         return system, mechanical
-
-    def read_transfer_function(self, section: TransferFunction) -> RandomSystem:
-        """A system with this transfer function, which must be proper and not constant."""
-        numerator = self._read_coefficients(section.numerator, "numerator")
-        denominator = self._read_coefficients(section.denominator, "denominator")
-        if not numerator or len(denominator) < max(len(numerator), 2):
-            raise InputError(
-                f"{self._path}: transfer_function: the numerator must not be 0, and the "
-                "denominator's degree must be at least 1 and at least the numerator's. List the "
-                "highest power first."
-            )
-        return self.read_first_order(_companion_form(numerator, denominator), "transfer_function")
-
-    def _read_coefficients(self, coefficients: list[Any], name: str) -> list[str]:
-        """A polynomial's coefficients as texts in brackets, reordered from the lowest power up.
-
-        Zeros at the highest powers are dropped, so the zero polynomial has none.
-        """
-        key = f"transfer_function.{name}"
-        # An expansion holds the weight of each monomial in the parameters.
-        expansions = [self._reader.read_expansion(coefficient, key) for coefficient in coefficients]
-        nonzero = [i for i, expansion in enumerate(expansions) if any(expansion.values())]
-        if not nonzero:
-            return []
-        return [_in_brackets(coefficient) for coefficient in reversed(coefficients[nonzero[0] :])]
 
     def _read_matrices(
         self, section: FirstOrder | Mechanical, key: str
@@ -306,37 +280,6 @@ class SystemReader:
                 heights[0],
                 sum(heights),
             )
-
-
-def _in_brackets(coefficient: Any) -> str:
-    """A number or an expression as a text that can be part of a longer expression."""
-    # The parser takes a space, as in `10 ms`, only in a number that is the whole text.
-    value = parse_quantity(coefficient) if isinstance(coefficient, str) else None
-    return f"({coefficient if value is None else value})"
-
-
-def _companion_form(numerator: list[str], denominator: list[str]) -> FirstOrder:
-    """The controllable companion form of sum_k b_k s^k / sum_k a_k s^k, as texts of expressions.
-
-    The arguments are the b_k and a_0..a_n, from the lowest power up. The states are a variable and
-    its first n - 1 derivatives. The leading coefficient a_n stays in E, so that A is not divided by
-    it. Only if there is a b_n does a quotient arise: D = b_n / a_n, and C_k = b_k - D a_k.
-    """
-    *lower_coefficients, leading = denominator
-    n = len(lower_coefficients)
-    e: list[list[Any]] = np.eye(n).tolist()
-    e[-1][-1] = leading
-    a: list[list[Any]] = np.eye(n, k=1).tolist()
-    a[-1] = [f"-{a_k}" for a_k in lower_coefficients]
-    b = [[0]] * (n - 1) + [[1]]
-    if len(numerator) > n:
-        d = f"{numerator[n]} / {leading}"
-        pairs = zip(numerator[:n], lower_coefficients, strict=True)
-        c = [f"{b_k} - {d} * {a_k}" for b_k, a_k in pairs]
-    else:
-        d = None
-        c = numerator + ["0"] * (n - len(numerator))
-    return FirstOrder(E=e, A=a, B=b, C=[c], D=d)
 
 
 def _keep_unknowns(matrices: dict[str, ParametricMatrix], unknowns: Array) -> None:
