@@ -57,6 +57,8 @@ class RandomSystem:
             has no meaning in time, and no part in the poles.
         force_weights: With modal damping, the factors on the equations of forces that make the
             mass symmetric again after `rescale`. None if there is no need for any.
+        is_structure: Whether it was given by a mass, a damping and a stiffness, of which any may be
+            zero. The sign of a static model's A then has a meaning.
     """
 
     parameters: Parameters
@@ -70,6 +72,7 @@ class RandomSystem:
     modal_damping: ParametricMatrix | None = None
     structural_damping: ParametricMatrix | None = None
     force_weights: Array | None = None
+    is_structure: bool = False
 
     def __post_init__(self) -> None:
         # A projection that has forgotten a damping fails here.

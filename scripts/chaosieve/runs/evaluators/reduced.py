@@ -173,7 +173,7 @@ class Reducer:
             return shapes if shapes.shape[1] <= most else None
 
         modes = subject.crossing_modes.find(system.positions, asked, modes_at)
-        return none if modes is None else self._as_directions(modes.T)
+        return self._as_directions(np.hstack(modes).T) if modes else none
 
     def _as_directions(self, rows: Array) -> Array:
         """Rows of states, or of a mechanical model's positions, at the length of a direction."""

@@ -19,6 +19,7 @@ from chaosieve.model.systems.couplings import without_one_way_couplings
 from chaosieve.model.systems.parametric import MODAL_DAMPING_UP_TO
 from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.model.systems.symmetry import is_symmetric
+from chaosieve.runs.evaluators.buckling import buckling_test
 from chaosieve.runs.evaluators.definiteness import Definiteness
 from chaosieve.runs.reduction.projection import Projection
 from chaosieve.runs.sampling import work
@@ -62,7 +63,8 @@ class Stability:
             system = without_one_way_couplings(system)
         self._projection = projection if system is projection.original else Projection(system)
         self._system = system
-        self._used_conditions = False  # they are dear to set up, and a symmetric form needs none
+        # They are dear to set up, and a symmetric form needs none.
+        self._tests_in_use: set[Definiteness] = set()
         self._unstable_by_point: dict[bytes, bool] = {}  # where the poles have been computed
         self._work_of_poles = 0.0
         self.is_certain = True
@@ -70,10 +72,7 @@ class Stability:
     @property
     def work_so_far(self) -> float:
         """The nominal seconds that all tests have taken."""
-        tests = 0
-        if self._used_conditions and self._conditions:
-            conditions = {*self._conditions, self._lenient_last_condition}
-            tests = sum(condition.tests for condition in conditions)
+        tests = sum(test.tests for test in self._tests_in_use)
         # As a rule of thumb, a test's symmetric factorisation counts as half a general solve.
         one_test = _WORK_OF_AN_ASSEMBLY + work.sparse_solve(self._system.states) / 2
         return tests * one_test + self._work_of_poles
@@ -115,6 +114,10 @@ class Stability:
         form = symmetric_form(self._system)
         if form and form.is_dissipative_by_terms(points).all():
             return np.zeros(len(points), bool)
+        if self._buckling:
+            self._tests_in_use.add(self._buckling)
+            weights = self._buckling.matrix.term_weights(self._system.values_by_name(points))
+            return ~self._buckling.holds(weights)
         is_stable, is_unstable = self._decide_by_energy(points)
         for row in np.flatnonzero(~is_stable & ~is_unstable):
             is_unstable[row] = self._has_unstable_pole(points[row])
@@ -123,16 +126,17 @@ class Stability:
     def _decide_by_energy(self, points: Array) -> tuple[Array, Array]:
         """The masks of the points that the energy matrices prove stable, and prove unstable."""
         is_unstable = np.zeros(len(points), bool)
-        self._used_conditions = True
         conditions = self._conditions
         if not conditions:
             return np.zeros(len(points), bool), is_unstable
+        self._tests_in_use.update(conditions)
         values = self._system.values_by_name(points)
         weights = [condition.matrix.term_weights(values) for condition in conditions]
         holds = [condition.holds(rows) for condition, rows in zip(conditions, weights, strict=True)]
         # The last condition is the test of -A or the stiffness.
         only_last_fails = np.flatnonzero(np.all(holds[:-1], axis=0) & ~holds[-1])
         if len(only_last_fails) and self._last_condition_is_necessary:
+            self._tests_in_use.add(self._lenient_last_condition)
             last_weights = weights[-1][only_last_fails]
             is_unstable[only_last_fails] = ~self._lenient_last_condition.holds(last_weights)
         return np.all(holds, axis=0) & (self._system.modal_ratios(points) >= 0), is_unstable
@@ -192,15 +196,15 @@ class Stability:
         return []
 
     def _typical(self, matrix: ParametricMatrix) -> Sparse:
-        """An energy matrix at a typical point.
+        """An energy matrix at a typical point."""
+        values = self._system.values_by_name(self._system.typical_points(1))
+        return matrix.weighted_sum(matrix.term_weights(values)[0])
 
-        A static model's lacks the terms that soften it there. No nominal pole shows that such a
-        model has buckled, so it may have in most runs.
-        """
-        weights = matrix.term_weights(self._system.values_by_name(self._system.typical_points(1)))
-        if self._system.is_static:
-            weights = weights * (weights * [term.trace() for term in matrix.terms.values()] >= 0)
-        return matrix.weighted_sum(weights[0])
+    @cached_property
+    def _buckling(self) -> Definiteness | None:
+        """The test of a static structure, if the model is one and has such a test."""
+        is_static_structure = self._system.is_static and self._system.is_structure
+        return buckling_test(self._system) if is_static_structure else None
 
     @cached_property
     def _conditions(self) -> list[Definiteness]:
@@ -209,9 +213,6 @@ class Stability:
         for matrix in self._energy_matrices:
             terms = ((key, symmetric_part(term)) for key, term in matrix.terms.items())
             conditions.append(Definiteness(ParametricMatrix.from_terms(matrix.shape, terms)))
-        if conditions and self._system.is_static and self._is_held(conditions[-1].matrix):
-            # A static run fails if its stiffness is singular too, so rounding needs no allowance.
-            conditions[-1] = Definiteness(conditions[-1].matrix, slack=0.0)
         return conditions
 
     @cached_property
@@ -222,11 +223,8 @@ class Stability:
         one's must not get that: a finely meshed beam buckles by less.
         """
         strict = self._conditions[-1]
-        return strict if self._is_held(strict.matrix) else Definiteness(strict.matrix, CLEAR_SLACK)
-
-    def _is_held(self, stiffness: ParametricMatrix) -> bool:
-        """Whether -A or the stiffness is positive definite beyond rounding, at a typical point."""
-        return self._is_typically_definite(stiffness, ROUNDING_SLACK)
+        is_held = self._is_typically_definite(strict.matrix, ROUNDING_SLACK)
+        return strict if is_held else Definiteness(strict.matrix, CLEAR_SLACK)
 
     def _is_typically_definite(self, matrix: ParametricMatrix, margin: float) -> bool:
         """Whether the matrix is positive definite by this share of its rows, at a typical point."""
@@ -238,10 +236,14 @@ class Stability:
     def _last_condition_is_necessary(self) -> bool:
         """Whether an indefinite -A or stiffness proves an unstable pole, as in buckling.
 
-        It does if all energy matrices are symmetric, and E or the mass is positive definite. The
-        latter is tested at one typical point.
+        It does if all energy matrices are symmetric, and E is positive definite, which is tested at
+        one typical point. A structure or a static model need not have that: it would buckle with
+        any mass where it has none.
         """
-        is_definite = self._is_typically_definite(self._conditions[0].matrix, CLEAR_SLACK)
-        is_definite |= not self._system.E.terms  # a static model buckles with any mass
+        is_definite = (
+            self._system.is_structure
+            or self._system.is_static
+            or self._is_typically_definite(self._conditions[0].matrix, CLEAR_SLACK)
+        )
         terms = (term for matrix in self._energy_matrices for term in matrix.terms.values())
         return is_definite and all(map(is_symmetric, terms))

@@ -147,7 +147,7 @@ class SymmetricEvaluator:
         snapshots = space.residuals(self._snapshot_points, self._demands)
         coordinates = space.principal_coordinates(snapshots, leading=kept)
         most = min(coordinates.shape[1], _MOST_REDUCED_STATES // self._form.order)
-        for size in candidate_sizes(most, least=0 if kept is None else kept.shape[1]):
+        for size in candidate_sizes(most, least=sum(modes.shape[1] for modes in kept)):
             with suppress(ModelError):
                 model = DenseEvaluator(self._subject, space.model(coordinates[:, :size]))
                 yield ReducedEvaluator(model, self._subject.stability)
@@ -216,12 +216,12 @@ class SymmetricEvaluator:
             logger.info("The reduced models may be rough: %s.", error)
 
     @cached_property
-    def _crossing_modes(self) -> Array | None:
-        """Columns that combine shapes to modes which a reduced model must keep, if any."""
+    def _crossing_modes(self) -> list[Array]:
+        """Sets of columns that combine shapes to modes which a reduced model must keep."""
         space = self._space
         mode_count = self._mode_count
         if mode_count is None:
-            return None
+            return []
         asked = mode_count.modes.count
         highest = space.rates_of_mode(asked - 1, self._snapshot_points).max(initial=0.0)
 

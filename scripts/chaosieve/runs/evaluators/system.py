@@ -213,7 +213,8 @@ class DenseEvaluator(SystemEvaluator):
     def work(self) -> float:
         before = self._work_of_forms + self._work_of_reading()
         self.evaluate(self._system.typical_points(_PILOTS), self._subject.quantities)
-        return (self._work_of_forms + self._work_of_reading() - before) / _PILOTS
+        counted = (self._work_of_forms + self._work_of_reading() - before) / _PILOTS
+        return counted or work.dense_solve(self._system.states)  # if no pilot was stable
 
     def _evaluate_plain(self, points: Array, quantities: Sequence[Quantity]) -> Evaluation:
         size = min(_ENTRIES_IN_A_BATCH / self._system.states**2, _MOST_IN_A_BATCH)

@@ -12,9 +12,7 @@ from scipy import sparse
 from chaosieve.runs.symmetric.form import SymmetricForm
 from chaosieve.support.arrays import Array, Sparse
 
-# From so many readings on, the gauges are so many random sums of them. Those give their norm to a
-# factor of two.
-MIXED_GAUGES = 8
+_MOST_GAUGES = 8  # so many random sums of more readings give their norm to a factor of two
 
 
 def output_gauges(form: SymmetricForm, metric: Array, smooth: Array, responses: Array) -> Sparse:
@@ -40,7 +38,7 @@ def output_gauges(form: SymmetricForm, metric: Array, smooth: Array, responses: 
     decades = np.floor(np.log10(readings / largest_readings))
     _, groups, group_sizes = np.unique(decades, return_inverse=True, return_counts=True)
     gauges = sparse.diags_array(1 / readings / np.sqrt(group_sizes[groups])) @ rows
-    if len(readings) < MIXED_GAUGES:
+    if len(readings) <= _MOST_GAUGES:
         return sparse.csr_array(gauges)
-    mixing = np.random.default_rng(0).standard_normal((MIXED_GAUGES, len(readings)))
-    return sparse.csr_array(mixing / np.sqrt(MIXED_GAUGES)) @ gauges
+    mixing = np.random.default_rng(0).standard_normal((_MOST_GAUGES, len(readings)))
+    return sparse.csr_array(mixing / np.sqrt(_MOST_GAUGES)) @ gauges

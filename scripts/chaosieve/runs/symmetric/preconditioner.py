@@ -56,15 +56,16 @@ class Preconditioner:
             raise NotDefiniteError("its stiffness is singular")
         self.rounding = _EPSILON / least_eigenvalue
 
-    def add_gauges(self, gauges: Sparse) -> Array:
-        """The responses to these rows as loads. From now on, their readings count in the norm."""
-        if not gauges.shape[0]:
-            return np.empty(gauges.T.shape)
-        responses = self.solve(gauges.T.toarray())
-        sketch_size = len(self.sketch)
-        mixing = np.random.default_rng(1).standard_normal((sketch_size, gauges.shape[0]))
-        self.sketch += mixing / np.sqrt(sketch_size) @ responses.T
-        return responses
+    def add_gauges(self, gauges: Sparse) -> None:
+        """Lets the readings of these rows count in the norm.
+
+        The responses to them as loads must not become shapes. A projection's residuals are
+        orthogonal to its shapes, so the estimates of those readings would all be zero.
+        """
+        if gauges.shape[0]:
+            sketch_size = len(self.sketch)
+            mixing = np.random.default_rng(1).standard_normal((sketch_size, gauges.shape[0]))
+            self.sketch += mixing / np.sqrt(sketch_size) @ self.solve(gauges.T.toarray()).T
 
 
 def pencil_weights(weights: Array, shift: float) -> Array:

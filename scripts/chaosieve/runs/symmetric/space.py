@@ -15,7 +15,7 @@ from scipy import sparse
 
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.runs.symmetric.form import SymmetricForm
-from chaosieve.runs.symmetric.gauges import MIXED_GAUGES, output_gauges
+from chaosieve.runs.symmetric.gauges import output_gauges
 from chaosieve.runs.symmetric.ladder import Ladder
 from chaosieve.runs.symmetric.motions import (
     AnyDemand,
@@ -264,21 +264,23 @@ class Space:
             coordinates = np.eye(self.size)
         return self._shapes.model(coordinates, self._anchor_weights, self.shift)
 
-    def principal_coordinates(self, residuals: Residuals, leading: Array | None = None) -> Array:
+    def principal_coordinates(self, residuals: Residuals, leading: Sequence[Array] = ()) -> Array:
         """Combinations of the shapes as columns, from the one that holds most of these motions.
 
         This is a proper orthogonal decomposition in the norm of the energy, in which Galerkin's
-        method is at its best. If there are `leading` columns, the result starts with their span.
-        They may combine only the first shapes.
+        method is at its best. The result starts with the span of any `leading` sets of columns.
+        Those may combine only the first shapes.
         """
         modes = self.sample(self._anchor).shapes  # orthonormal in that norm
         snapshots = np.linalg.solve(modes, residuals.motions.states[STIFFNESS])
         kept = np.empty((self.size, 0))
         others = np.eye(self.size)
-        if leading is not None:
-            padded = np.pad(leading, [(0, self.size - len(leading)), (0, 0)])
+        if leading:
+            padded = np.hstack(
+                [np.pad(each, [(0, self.size - len(each)), (0, 0)]) for each in leading]
+            )
             rotation, _ = np.linalg.qr(np.linalg.solve(modes, padded), mode="complete")
-            kept, others = np.hsplit(rotation, [leading.shape[1]])
+            kept, others = np.hsplit(rotation, [padded.shape[1]])
         # The decomposition of the triangular factor is far cheaper than that of all snapshots.
         triangle = np.linalg.qr(snapshots.T @ others, mode="r")
         _, _, directions = np.linalg.svd(triangle, full_matrices=False)
@@ -297,8 +299,7 @@ class Space:
     def _start(self, demands: Sequence[AnyDemand]) -> None:
         """Makes the gauges and the lowest rung, and adds the first shapes.
 
-        Those are the responses to the demanded loads and to a few gauges, and for modes those to
-        random inertia. A light part that such a gauge reads is thus in the space from the start.
+        Those are the responses to the demanded loads, and for modes those to random inertia.
         """
         form = self.form
         preconditioner = self._lowest
@@ -321,13 +322,11 @@ class Space:
             smooth = preconditioner.sketch.T
             self._gauges = output_gauges(form, self.metric, smooth, responses[:, is_of_the_model])
         self._readings = np.zeros((self._gauges.shape[0], self._shapes.capacity))
-        of_gauges = preconditioner.add_gauges(self._gauges)
+        preconditioner.add_gauges(self._gauges)
         self._ladder.add_rung(preconditioner)
 
-        if inputs:
-            # The responses to mixed gauges are rough all over, and would spoil a field's far nodes.
-            is_mixed = self._gauges.shape[0] == MIXED_GAUGES
-            self.add(responses if is_mixed else np.hstack([responses, of_gauges]))
+        if loads.any():
+            self.add(responses)
         if mode_count:
             self.add_random_shapes(mode_count)
         if not self.size:  # nothing moves at the anchor, but a model needs some shape

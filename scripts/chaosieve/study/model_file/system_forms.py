@@ -6,6 +6,7 @@ outputs: C, or the three output matrices of the mechanical form.
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -105,7 +106,7 @@ class SystemReader:
         position = matrices.pop("initial_position")
         velocity = matrices.pop("initial_velocity")
         mechanical = MechanicalSystem(**matrices)
-        system = mechanical.first_order(self._parameters)
+        system = replace(mechanical.first_order(self._parameters), is_structure=True)
         state_shape = system.states, 1
         start = position.embed(state_shape)
         if system.positions:  # without mass, the velocities follow from the positions
