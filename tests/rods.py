@@ -19,7 +19,7 @@ def lowest_frequency_of_a_rod(nodes):
     return nodes * np.sin(np.pi / 2 / (2 * nodes + 1)) / np.pi
 
 
-def beam(elements):
+def beam(elements, is_held=True):
     """The stiffness, and what a unit of axial compression takes from it."""
     h = 1 / elements
     bending = np.array([[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]]) / h**3
@@ -28,7 +28,8 @@ def beam(elements):
     matrices = np.zeros((2, 2 * elements + 2, 2 * elements + 2))
     for start in range(0, 2 * elements, 2):
         matrices[:, start : start + 4, start : start + 4] += lengths * [bending, tension / 30]
-    return [sparse.csr_array(matrix[2:, 2:]) for matrix in matrices]
+    free = slice(2 if is_held else 0, None)
+    return [sparse.csr_array(matrix[free, free]) for matrix in matrices]
 
 
 def unit(size, position):

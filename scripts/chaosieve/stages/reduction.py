@@ -40,4 +40,10 @@ def _reduction(settings: Settings) -> Reduction:
             return reduce_symmetric_in_time(form, *question)
         except ConvergenceError as error:
             logger.info("It cannot be reduced by its nominal factors: %s.", error)
+            if form.all_modes_ring and not system.modal_damping:
+                logger.warning(
+                    "Without damping, too many of the model's modes ring for a reduced one to "
+                    "follow, and its full runs may take hours. Add damping, such as "
+                    "`modal_damping: 1%`, or loosen `accuracy`."
+                )
     return reduce_in_time(system, *question)

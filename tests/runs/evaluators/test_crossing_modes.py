@@ -18,7 +18,7 @@ LIMIT = 0.9 * lowest_frequency_of_a_rod(NODES)
 
 
 def rod_with_loose_parts(score):
-    """A model in which each part falls below the limit beyond this normal score."""
+    """A model in which each part falls below the limit if its factor is under exp(-score)."""
     median = np.exp(score) * (2 * np.pi * LIMIT) ** 2 / NODES
     stiffness = [{"matrix": sparse.block_diag([rod(NODES), np.zeros((PARTS,) * 2)]), "factor": "e"}]
     parameters = {"e": uniform(1, 0.01)}
@@ -39,6 +39,24 @@ def test_crossings_beyond_the_search_for_the_worst_case_count(route):
         found = assess(rod_with_loose_parts(3.2), measure_runs=8192)["measures"]
     chance = 1 - stats.norm.cdf(3.2) ** PARTS
     assert found["source"].item() == "reduced"
+    assert found["failure_probability_lower"] < chance < found["failure_probability_upper"]
+
+
+@pytest.mark.filterwarnings("ignore::chaosieve.api.StudyWarning")  # of a few unstable runs
+@pytest.mark.parametrize(
+    ("law", "factors"),
+    [
+        (stats.norm(1, 0.26), ["k0", "k1", "k2", "k3", "k4", "k5"]),  # unstable beyond 3.85
+        (stats.lognorm(0.55), ["k0", "1 / k0", "k1", "1 / k1", "k2", "1 / k2"]),
+    ],
+)
+def test_crossings_count_beside_instability_and_at_both_ends_of_a_law(law, factors):
+    model = rod_with_loose_parts(-np.log(law.ppf(stats.norm.cdf(-3.2))))
+    for term, factor in zip(model["mechanical"]["stiffness"][1:], factors, strict=True):
+        term["factor"] = factor
+    model["parameters"] = {"e": uniform(1, 0.01)} | {factor[-2:]: law for factor in factors}
+    found = assess(model, measure_runs=8192)["measures"]
+    chance = 1 - stats.norm.cdf(3.2) ** PARTS
     assert found["failure_probability_lower"] < chance < found["failure_probability_upper"]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from chaosieve.api import ChaosieveError, analyse
+from chaosieve.api import ChaosieveError, StudyWarning, analyse
 from chaosieve.runs.evaluators.stability import Stability
 from chaosieve.runs.reduction.projection import Projection
 from chaosieve.study.model_file.model import build_model
@@ -30,6 +30,36 @@ def test_a_static_column_of_many_elements_buckles_at_eulers_load(lower, upper, t
     loads = np.array([0.5, 0.999, 1.001, 1.1])
     is_unstable = stability_of(model, tmp_path).is_unstable(sign * loads[:, None])
     assert (is_unstable == (loads > 1)).all()
+
+
+def test_a_column_on_multipliers_with_its_preload_in_the_stiffness_buckles(tmp_path):
+    stiffness, softening = beam(20, is_held=False)
+    clamp = sparse.eye_array(2, 42)
+    loaded = stiffness - 1.1 * BUCKLING_LOAD * softening
+    preloaded = sparse.block_array([[loaded, clamp.T], [clamp, None]])
+    change = sparse.block_diag([-BUCKLING_LOAD * softening, np.zeros((2, 2))])
+    model = {
+        "parameters": {"p": {"distribution": "uniform", "lower": -0.2, "upper": 0.2}},
+        "mechanical": {"stiffness": [preloaded, {"matrix": change, "factor": "p"}]},
+    }
+    is_unstable = stability_of(model, tmp_path).is_unstable(np.array([[-0.101], [-0.099], [0.1]]))
+    assert is_unstable.tolist() == [False, True, True]
+
+
+def test_a_column_that_buckles_in_most_runs_gets_its_yield():
+    stiffness, softening = beam(4)
+    prestress = {"matrix": -BUCKLING_LOAD * softening, "factor": "p"}
+    model = {
+        "parameters": {"p": {"distribution": "uniform", "lower": 0.9, "upper": 1.9}},
+        "mechanical": {
+            "stiffness": [stiffness, prestress],
+            "input": unit(8, 6),
+            "output": unit(8, 6),
+        },
+    }
+    with pytest.warns(StudyWarning, match="unstable"):
+        results = analyse(model, measures={"sag": {"of": "static"}}, measure_runs=256)
+    assert results["measures"]["joint_yield"].item() == pytest.approx(0.1, abs=0.005)
 
 
 def test_a_prescribed_temperature_leaves_stability_proven(tmp_path):

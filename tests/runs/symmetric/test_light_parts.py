@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import linalg, sparse
+from scipy import linalg
 
 from chaosieve.model.signals.piecewise_linear import UNIT_STEP
 from chaosieve.model.signals.time_grid import TimeGrid
@@ -19,15 +19,17 @@ from helpers import uniform
 from rods import rod, unit
 
 NODES = 120
-SIZE = NODES + 1
-OMEGA = 25.0
-PART_MASS = 1e-9
-ROD = sparse.block_diag([rod(NODES), [[0.0]]]).toarray()
-STRETCH = unit(SIZE, -1) - unit(SIZE, -2)
-MOUNT = PART_MASS * OMEGA**2 * np.outer(STRETCH, STRETCH)
-MASS = np.diag([*np.full(NODES, 1 / NODES), PART_MASS])
+PART_NODES = 4
+SIZE = NODES + PART_NODES
+OMEGA = 25.0  # of the part's lowest mode
+PART_MASS = 1e-10  # of each of its nodes
+ROD = linalg.block_diag(rod(NODES).toarray(), np.zeros((PART_NODES,) * 2))
+STRETCHES = np.diff(np.eye(SIZE)[NODES - 1 :], axis=0)
+SPRING = PART_MASS * (OMEGA / 2 / np.sin(np.pi / (4 * PART_NODES + 2))) ** 2
+MOUNT = SPRING * STRETCHES.T @ STRETCHES
+MASS = np.diag([*np.full(NODES, 1 / NODES), *np.full(PART_NODES, PART_MASS)])
 DAMPING = 0.2 * ROD + 2e-3 / OMEGA * MOUNT
-LOAD = unit(SIZE, -2)
+LOAD = unit(SIZE, NODES - 1)
 ALONE_AND_IN_A_FIELD = pytest.mark.parametrize("output", [unit(SIZE, -1), np.eye(SIZE)])
 
 

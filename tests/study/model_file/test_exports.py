@@ -9,7 +9,7 @@ from chaosieve.study.model_file.model import build_model
 from chaosieve.study.objects import model_keys
 from chaosieve.support.errors import InputError
 from helpers import uniform
-from rods import rod, unit
+from rods import beam, rod, unit
 
 
 def system_of(folder, **mechanical):
@@ -69,3 +69,30 @@ def test_a_huge_mass_at_the_base_leaves_the_modes_of_the_held_structure():
     measures = {"f": {"of": "natural_frequency", "mode": 2}}
     found = analyse(model, measures=measures, measure_runs=64)["measures"]["nominal"].item()
     assert found == pytest.approx(nodes * np.sin(np.pi / 2 / (2 * nodes - 1)) / np.pi, rel=1e-5)
+
+
+@pytest.mark.parametrize(("digits", "is_warned_of"), [(6, True), (12, False), (16, False)])
+def test_few_digits_are_warned_of_where_they_change_a_deflection(
+    digits, is_warned_of, tmp_path, caplog
+):
+    exact = np.pi * beam(47)[0].toarray()
+    rounded = np.vectorize(lambda entry: float(f"{entry:.{digits - 1}e}"))(exact)
+    np.save(tmp_path / "K.npy", rounded)
+    system_of(tmp_path, stiffness={"file": "K.npy", "factor": "k"})
+    tip = unit(len(exact), -2)
+    change = np.linalg.solve(rounded, tip)[-2] / np.linalg.solve(exact, tip)[-2] - 1
+    assert (abs(change) > 1e-3) == is_warned_of == (f"only {digits} digits" in caplog.text)
+
+
+@pytest.mark.parametrize("where", ["alone", "times a factor", "in two parts"])
+def test_a_penalty_that_changes_a_prescribed_motion_is_warned_of(where, tmp_path, caplog):
+    nodes = 8
+    ends = 1e36 * (unit(nodes, 0) + unit(nodes, -1))
+    mesh = {"matrix": rod(nodes, is_held=False), "factor": "k"}
+    penalties = {
+        "alone": [np.diag(ends)],
+        "times a factor": [{"matrix": np.diag(ends), "factor": "k"}],
+        "in two parts": [np.diag(ends), np.diag(ends * unit(nodes, 0))],
+    }
+    system_of(tmp_path, stiffness=[mesh, *penalties[where]], input=ends, output=unit(nodes, 3))
+    assert ("one term of their own" in caplog.text) == (where != "alone")

@@ -259,7 +259,7 @@ def _abaqus_load(path: Path, table: Array, keywords: list[str]) -> NodalMatrix:
     if len(keywords) > 1 or "IMAG" in keywords[0].upper() or table.shape[1] != 3:
         raise InputError(
             f"{path}: a load must be one real `*CLOAD`, with lines of node, direction and value. "
-            "Keep one load case in each file."
+            "Keep one load case in each file, and export it with `FORMAT=MATRIX INPUT`."
         )
     unknowns, rows = np.unique(table[:, :2], axis=0, return_inverse=True)
     column = np.bincount(rows.ravel(), table[:, 2])[:, None]

@@ -161,7 +161,7 @@ class Reducer:
         asked = max((each.mode for each in quantities if each.of in OF_A_MODE), default=0)
         if not asked or not system.positions:
             return none
-        highest = np.nanmax(
+        highest = np.fmax.reduce(
             [self._modes.structure(point, asked).square(asked - 1) for point in self._points]
         )
 

@@ -54,6 +54,11 @@ class SymmetricForm:
         """The highest derivative of the positions that an output reads: 0, 1 or 2."""
         return max((order for order, sensor in enumerate(self.sensors) if sensor.terms), default=0)
 
+    @property
+    def all_modes_ring(self) -> bool:
+        """Whether the model has a mass, and no damping but modal or structural."""
+        return self.order == 2 and not self.matrices.has(DAMPING)
+
     def weights_at(self, points: Array) -> Array:
         """The weights of the terms at these points, with shape (point, role, term)."""
         return self.matrices.weights.dense_at(self.system.values_by_name(points))

@@ -6,39 +6,84 @@ reads just that, its error must count on its own. A *gauge* is a row g of such r
 squared norm of z gains (g z)^2 for each.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from chaosieve.runs.symmetric.form import SymmetricForm
+from chaosieve.runs.symmetric.preconditioner import Preconditioner, pencil_weights
+from chaosieve.runs.symmetric.terms import MASS
 from chaosieve.support.arrays import Array, Sparse
 
 _MOST_GAUGES = 8  # so many random sums of more readings give their norm to a factor of two
+_SHAKEN_SHAPES = 3  # random ones whose inertia gives further shapes; only their sizes matter
+_UNMOVED_BELOW = 1e-3  # of its reading of those: a gauge with less under the loads may be silent
+# Of what an ordinary unknown adds to the norm of the states: a reading with less is a faint one.
+_FAINT_BELOW = 0.01
+# The factor on the error of a faint reading. Elsewhere the answers' changes show what is left, but
+# no new shape need touch a light part. So its error must be small beside a usual spread.
+_EMPHASIS = 200.0
 
 
-def output_gauges(form: SymmetricForm, metric: Array, smooth: Array, responses: Array) -> Sparse:
-    """The gauges (gauge, unknown), scaled so that they read a usual shape at about its norm.
+class Gauges(NamedTuple):
+    """The rows (gauge, unknown) that count in the norm of a motion, and in that of an error."""
 
-    The usual shapes are columns: some `smooth` random ones, and the `responses` to the loads.
-    `metric` gives the norm of the states, as in `preconditioner.py`.
+    of_motions: Sparse
+    of_errors: Sparse
+
+    @classmethod
+    def none(cls, unknowns: int) -> "Gauges":
+        """No rows, for a model of so many unknowns."""
+        return cls(*[sparse.csr_array((0, unknowns))] * 2)
+
+
+def output_gauges(
+    form: SymmetricForm, weights: Array, lowest: Preconditioner, responses: Array
+) -> Gauges:
+    """The gauges, scaled so that they read a usual shape at about its norm.
+
+    The usual shapes are the `responses` to the loads, in columns, and smooth random ones from
+    the preconditioner with the `lowest` shift, at which the terms have these `weights`.
     """
+    matrices = form.matrices
     terms = [term for sensor in form.sensors for term in sensor.terms.values()]
     if not terms:
-        return sparse.csr_array((0, len(metric)))
+        return Gauges.none(matrices.size)
     rows = sparse.vstack(terms, format="csr")
-    of_smooth = np.linalg.norm(rows @ smooth, axis=1) / np.sqrt(np.sum(metric @ smooth**2))
+    metric = pencil_weights(weights, lowest.shift) @ matrices.diagonals
+
+    def mean_reading(shapes: Array) -> Array:
+        return np.linalg.norm(rows @ shapes, axis=1) / np.sqrt(np.sum(metric @ shapes**2))
+
     norms = np.sqrt(metric @ responses**2)
     of_responses = np.abs(rows @ responses)[:, norms > 0] / norms[norms > 0]
-    readings = np.maximum(of_smooth, of_responses.max(axis=1, initial=0.0))
+    of_loads = of_responses.max(axis=1, initial=0.0)
+    of_smooth = mean_reading(lowest.sketch.T)
+    masses = weights[MASS] @ matrices.diagonals
+    if masses.any():
+        # Random forces bend a soft mount far more than the light part on it ever does.
+        of_inertia = mean_reading(lowest.solve(masses[:, None] * lowest.sketch[:_SHAKEN_SHAPES].T))
+        is_moved = of_loads > _UNMOVED_BELOW * of_inertia
+        of_smooth = np.where(is_moved, np.minimum(of_inertia, of_smooth), of_smooth)
+    readings = np.maximum(of_smooth, of_loads)
     rows = rows[readings > 0]
     readings = readings[readings > 0]
 
     # Rows that the norm of the states sees about equally well share one weight. So the thousands of
     # ordinary nodes in a field do not drown a few light ones.
-    largest_readings = np.sqrt(rows.power(2) @ (1 / metric))
-    decades = np.floor(np.log10(readings / largest_readings))
+    visibilities = readings / np.sqrt(rows.power(2) @ (1 / metric) / len(metric))
+    decades = np.floor(np.log10(visibilities))
     _, groups, group_sizes = np.unique(decades, return_inverse=True, return_counts=True)
-    gauges = sparse.diags_array(1 / readings / np.sqrt(group_sizes[groups])) @ rows
+    weights = 1 / readings / np.sqrt(group_sizes[groups])
+    emphases = np.where(visibilities < _FAINT_BELOW, _EMPHASIS, 1.0)
+
     if len(readings) <= _MOST_GAUGES:
-        return sparse.csr_array(gauges)
-    mixing = np.random.default_rng(0).standard_normal((_MOST_GAUGES, len(readings)))
-    return sparse.csr_array(mixing / np.sqrt(_MOST_GAUGES)) @ gauges
+        mixing = np.eye(len(readings))
+    else:
+        shape = _MOST_GAUGES, len(readings)
+        mixing = np.random.default_rng(0).standard_normal(shape) / np.sqrt(_MOST_GAUGES)
+    return Gauges(
+        sparse.csr_array(mixing * weights) @ rows,
+        sparse.csr_array(mixing * weights * emphases) @ rows,
+    )

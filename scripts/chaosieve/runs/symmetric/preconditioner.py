@@ -15,7 +15,7 @@ from scipy import linalg
 
 from chaosieve.runs.symmetric.terms import DAMPING, MASS, STIFFNESS, Terms
 from chaosieve.solvers.factors.sparse_lu import Factors, SingularMatrixError
-from chaosieve.support.arrays import Array, Sparse
+from chaosieve.support.arrays import Array
 from chaosieve.support.errors import ConvergenceError
 
 _EPSILON = float(np.finfo(float).eps)
@@ -56,16 +56,16 @@ class Preconditioner:
             raise NotDefiniteError("its stiffness is singular")
         self.rounding = _EPSILON / least_eigenvalue
 
-    def add_gauges(self, gauges: Sparse) -> None:
-        """Lets the readings of these rows count in the norm.
+    def add_gauges(self, responses: Array) -> None:
+        """Lets some gauges count in the norm, given the `responses` to them as loads, in columns.
 
-        The responses to them as loads must not become shapes. A projection's residuals are
-        orthogonal to its shapes, so the estimates of those readings would all be zero.
+        Those must not become shapes. A projection's residuals are orthogonal to its shapes, so the
+        estimates of the gauges' readings would all be zero.
         """
-        if gauges.shape[0]:
-            sketch_size = len(self.sketch)
-            mixing = np.random.default_rng(1).standard_normal((sketch_size, gauges.shape[0]))
-            self.sketch += mixing / np.sqrt(sketch_size) @ self.solve(gauges.T.toarray()).T
+        sketch_size = len(self.sketch)
+        mixing = np.random.default_rng(1).standard_normal((sketch_size, responses.shape[1]))
+        if mixing.size:
+            self.sketch += mixing / np.sqrt(sketch_size) @ responses.T
 
 
 def pencil_weights(weights: Array, shift: float) -> Array:

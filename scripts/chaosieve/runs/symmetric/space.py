@@ -11,11 +11,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.runs.symmetric.form import SymmetricForm
-from chaosieve.runs.symmetric.gauges import output_gauges
+from chaosieve.runs.symmetric.gauges import Gauges, output_gauges
 from chaosieve.runs.symmetric.ladder import Ladder
 from chaosieve.runs.symmetric.motions import (
     AnyDemand,
@@ -192,9 +191,7 @@ class Space:
         needs_a_rung = self._ladder.lacks_a_rung(residuals.motions)[errors.argmax()]
         fill = self.factor_entries / self.form.matrices.size
         if needs_a_rung and self._enrichments * _FILL_OF_AN_ENRICHMENT >= fill:
-            preconditioner = self._preconditioner(self._ladder.next_shift)
-            preconditioner.add_gauges(self._gauges)
-            self._ladder.add_rung(preconditioner)
+            self._add_rung(self._preconditioner(self._ladder.next_shift))
             self._enrichments = 0
             return True
 
@@ -220,7 +217,7 @@ class Space:
         new = self._shapes.remainders(vectors)[:, : max(self._limit - self.size, 0)]
         if self.size and new.shape[1]:
             self.earlier_sizes.append(self.size)
-        self._readings[:, self.size : self.size + new.shape[1]] = self._gauges @ new
+        self._readings[:, self.size : self.size + new.shape[1]] = self._gauges.of_motions @ new
         self._shapes.append(new, on_product=self._ladder.take_product)
 
     def add_random_shapes(self, count: int, solve: Factors | None = None) -> None:
@@ -296,6 +293,13 @@ class Space:
             self.form.matrices, self._anchor_weights, shift, self.metric, self._width
         )
 
+    def _add_rung(self, preconditioner: Preconditioner) -> None:
+        # At a high real shift an error dies away before it reaches a gauge. A wave does not.
+        solve = self._lowest.solve if self.form.order == 2 else preconditioner.solve
+        loads = self._gauges.of_errors.T.toarray()
+        preconditioner.add_gauges(solve(loads) if loads.size else loads)
+        self._ladder.add_rung(preconditioner)
+
     def _start(self, demands: Sequence[AnyDemand]) -> None:
         """Makes the gauges and the lowest rung, and adds the first shapes.
 
@@ -316,14 +320,14 @@ class Space:
         self._response_norms = np.zeros(form.loads.shape[1])
         self._response_norms[columns] = np.sqrt(self.metric @ responses**2)
 
-        self._gauges = sparse.csr_array((0, form.matrices.size))
+        self._gauges = Gauges.none(form.matrices.size)
         if inputs:
             is_of_the_model = columns < form.system.B.shape[1]  # the others are adjoint loads
-            smooth = preconditioner.sketch.T
-            self._gauges = output_gauges(form, self.metric, smooth, responses[:, is_of_the_model])
-        self._readings = np.zeros((self._gauges.shape[0], self._shapes.capacity))
-        preconditioner.add_gauges(self._gauges)
-        self._ladder.add_rung(preconditioner)
+            self._gauges = output_gauges(
+                form, self._anchor_weights, preconditioner, responses[:, is_of_the_model]
+            )
+        self._readings = np.zeros((self._gauges.of_motions.shape[0], self._shapes.capacity))
+        self._add_rung(preconditioner)
 
         if loads.any():
             self.add(responses)

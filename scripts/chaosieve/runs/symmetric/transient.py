@@ -60,6 +60,7 @@ _TESTED_VALUES = 5e6  # in all test runs of one model together, if the fewest ru
 _TEST_BATCH = 900  # of the random stream, apart from those of training
 _OVERHEAD_MATTERS_UP_TO = 8000  # states of a flat mesh
 _USUAL_SHAPES = 16  # of a full run, for estimates of its work
+_SHAPES_IF_ALL_MODES_RING = 120  # the same without viscous damping, which would still the high ones
 _USUAL_RUNGS = {1: 2, 2: 1}  # likewise its factorisations: for heat flow, and for a structure
 _TYPICAL_ROUNDING = 0.1  # of a space's `rounding`, which allows for the largest
 _MOST_RADIANS = 100.0  # that a mode with 1% of damping turns before it dies away
@@ -230,7 +231,8 @@ def full_run_work(form: SymmetricForm) -> float:
     """The nominal seconds of one of the `FullRuns`."""
     entries = form.matrices.expected_factor_entries
     factorisations = _USUAL_RUNGS[form.order] * work.factorisation(entries, form.matrices.size)
-    return factorisations + work.refinement(entries, form.order * _USUAL_SHAPES, 2 * _USUAL_SHAPES)
+    shapes = _SHAPES_IF_ALL_MODES_RING if form.all_modes_ring else _USUAL_SHAPES
+    return factorisations + work.refinement(entries, form.order * shapes, 2 * shapes)
 
 
 class FullRuns(SampleSolver):

@@ -43,8 +43,9 @@ def nominal_spectrum(system: RandomSystem) -> Spectrum:
     if system.positions and abs(unstable).max() < _SUSPICIOUSLY_SLOW * nominal.fastest:
         message += (
             " If the body is free, so slow a pole can be the rounding of its matrices: export them "
-            "with 16 digits, or hold it softly by one more term of the stiffness, which is the "
-            f"mass times {_SOFT_SUPPORT * abs(unstable).max() ** 2:.1g}."
+            "with 14 digits or more. Or hold it softly by one more term of the stiffness, which "
+            "adds its factor to the square of each angular frequency: the mass times "
+            f"{_SOFT_SUPPORT * abs(unstable).max() ** 2:.1g}."
         )
     raise ModelError(message)
 

@@ -95,7 +95,7 @@ def is_proven_stable(dynamics: Array, poles: Spectrum, grid: TimeGrid) -> Array:
     if poles.is_marginal:
         dynamics = dynamics - NEGLIGIBLE_GROWTH / grid.points * np.eye(n)  # the growth in one step
     if n <= _EIGENVALUES_ARE_CHEAP_UP_TO:
-        return np.linalg.eigvals(dynamics).real.max(axis=1, initial=-1.0) < 0
+        return _have_stable_eigenvalues(dynamics)
     # With this r, the slowest and the fastest pole, if real, land equally far inside the disc.
     rate = np.sqrt(poles.slowest * poles.fastest) * grid.step
     # The Cayley transform equals 2 r (r I - F)^-1 - I.
@@ -105,7 +105,13 @@ def is_proven_stable(dynamics: Array, poles: Spectrum, grid: TimeGrid) -> Array:
         if is_proven.all():
             break
         power = power @ power
+    if poles.is_marginal:  # an undamped mode that is far faster than r stays too near the circle
+        is_proven[~is_proven] = _have_stable_eigenvalues(dynamics[~is_proven])
     return is_proven
+
+
+def _have_stable_eigenvalues(dynamics: Array) -> Array:
+    return np.linalg.eigvals(dynamics).real.max(axis=1, initial=-1.0) < 0
 
 
 def _explicit_ode(

@@ -30,6 +30,7 @@ from chaosieve.files.text import resolve_path
 from chaosieve.model.expressions.parser import Definitions, parse
 from chaosieve.model.expressions.tree import Expression, Monomial, Number, expand
 from chaosieve.model.systems.parametric_matrix import ParametricMatrix
+from chaosieve.study.model_file.export_checks import rounded_digits
 from chaosieve.study.model_file.model_schema import Term
 from chaosieve.study.schema import as_list, validate_section
 from chaosieve.support.arrays import Sparse
@@ -45,6 +46,7 @@ class MatrixReader:
     Attributes:
         files: The data files from which matrices have been read.
         file_summaries: A line on each such matrix, by which a user can check how it was read.
+        digits: By a matrix's key, the fewest digits to which one of its files seems rounded.
     """
 
     def __init__(self, path: Path, parameters: Collection[str], definitions: Definitions):
@@ -55,6 +57,7 @@ class MatrixReader:
         self._unknowns = shared_unknowns([])
         self.files: list[Path] = []
         self.file_summaries: list[str] = []
+        self.digits: dict[str, int] = {}
 
     def read_expression(self, value: Any, key: str) -> tuple[Expression, dict[Monomial, float]]:
         """The tree of a number or an expression, and its expansion: each monomial's weight."""
@@ -127,6 +130,9 @@ class MatrixReader:
         values = self._content_of(path, term, key)
         if isinstance(values, NodalMatrix):
             values = values.placed_among(self._unknowns, f"{self._path}: {key}: {path}")
+        if digits := rounded_digits(values):
+            matrix_key = ".".join(key.split(".")[:2])
+            self.digits[matrix_key] = min(digits, self.digits.get(matrix_key, digits))
         self.file_summaries.append(
             f"{path} ({key}): {values.shape[0]} x {values.shape[1]}, {values.nnz:,} entries "
             f"from {values.min():.4g} to {values.max():.4g}"

@@ -18,6 +18,7 @@ from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.model.systems.supports import ActiveSupports, find_supports
 from chaosieve.study.model_file.dampings import require_modes, require_ratio
+from chaosieve.study.model_file.export_checks import warn_of_few_digits, warn_of_unmatched_penalties
 from chaosieve.study.model_file.matrix_entry import MatrixReader
 from chaosieve.study.model_file.model_schema import FirstOrder, Mechanical
 from chaosieve.support.arrays import Array
@@ -189,7 +190,8 @@ class SystemReader:
     ) -> None:
         """Rids the `matrices`, in place, of the huge diagonal entries that stand for supports.
 
-        `key` names the `stiffness` for the user. See `find_supports` for the last three arguments.
+        `key` names the `stiffness` for the user, who is also warned of flaws in its export. See
+        `find_supports` for the last three arguments.
         """
         [loads], sensors, starts = (
             [matrices[name] for name in names if name in matrices]
@@ -204,6 +206,13 @@ class SystemReader:
                 f"{(moved & measured).argmax() + 1}, which an input moves, so its reaction is lost "
                 "in rounding. Make that output of the support's row without the huge entry."
             )
+        where = f"{self._path}: {key}"
+        warn_of_unmatched_penalties(stiffness, loads, moved, where)
+        if measured.any():
+            readings = sum(sensors[1:], sensors[0]).transpose()
+            warn_of_unmatched_penalties(stiffness, readings, measured, where)
+        if digits := self._reader.digits.get(key):
+            warn_of_few_digits(stiffness, self._parameters, digits, where)
         is_static = not any(matrices[name].terms for name in matrices.keys() & _DYNAMIC_MATRICES)
         is_active = moved | measured
         # A static solve takes penalties well, and they keep the stiffness symmetric.
