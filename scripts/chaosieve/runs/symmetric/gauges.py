@@ -19,23 +19,28 @@ from chaosieve.support.arrays import Array, Sparse
 _MOST_GAUGES = 8  # so many random sums of more readings give their norm to a factor of two
 _SHAKEN_SHAPES = 3  # random ones whose inertia gives further shapes; only their sizes matter
 _UNMOVED_BELOW = 1e-3  # of its reading of those: a gauge with less under the loads may be silent
-# Of what an ordinary unknown adds to the norm of the states: a reading with less is a faint one.
-_FAINT_BELOW = 0.01
-# The factor on the error of a faint reading. Elsewhere the answers' changes show what is left, but
-# no new shape need touch a light part. So its error must be small beside a usual spread.
-_EMPHASIS = 200.0
+# The factor on a reading's error in a structure. An output must be right to a small share of its
+# spread, which is a few percent of its size. The answers' changes cannot show that for a mode which
+# no new shape has touched.
+_EMPHASIS = 100.0
+MOST_NOISE = 1e-5  # the rounding of an estimate, beyond which no emphasis may raise it
 
 
 class Gauges(NamedTuple):
-    """The rows (gauge, unknown) that count in the norm of a motion, and in that of an error."""
+    """The rows (gauge, unknown) that count in the norm of a motion, and in that of an error.
+
+    The latter amplify the rounding of an estimate by at most `gain`.
+    """
 
     of_motions: Sparse
     of_errors: Sparse
+    gain: float
 
     @classmethod
     def none(cls, unknowns: int) -> "Gauges":
         """No rows, for a model of so many unknowns."""
-        return cls(*[sparse.csr_array((0, unknowns))] * 2)
+        no_rows = sparse.csr_array((0, unknowns))
+        return cls(no_rows, no_rows, gain=1.0)
 
 
 def output_gauges(
@@ -59,7 +64,7 @@ def output_gauges(
     norms = np.sqrt(metric @ responses**2)
     of_responses = np.abs(rows @ responses)[:, norms > 0] / norms[norms > 0]
     of_loads = of_responses.max(axis=1, initial=0.0)
-    of_smooth = mean_reading(lowest.sketch.T)
+    of_forces = of_smooth = mean_reading(lowest.sketch.T)
     masses = weights[MASS] @ matrices.diagonals
     if masses.any():
         # Random forces bend a soft mount far more than the light part on it ever does.
@@ -67,6 +72,7 @@ def output_gauges(
         is_moved = of_loads > _UNMOVED_BELOW * of_inertia
         of_smooth = np.where(is_moved, np.minimum(of_inertia, of_smooth), of_smooth)
     readings = np.maximum(of_smooth, of_loads)
+    gains = of_forces[readings > 0] / readings[readings > 0]
     rows = rows[readings > 0]
     readings = readings[readings > 0]
 
@@ -75,15 +81,13 @@ def output_gauges(
     visibilities = readings / np.sqrt(rows.power(2) @ (1 / metric) / len(metric))
     decades = np.floor(np.log10(visibilities))
     _, groups, group_sizes = np.unique(decades, return_inverse=True, return_counts=True)
-    weights = 1 / readings / np.sqrt(group_sizes[groups])
-    emphases = np.where(visibilities < _FAINT_BELOW, _EMPHASIS, 1.0)
+    scales = 1 / readings / np.sqrt(group_sizes[groups])
 
     if len(readings) <= _MOST_GAUGES:
         mixing = np.eye(len(readings))
     else:
         shape = _MOST_GAUGES, len(readings)
         mixing = np.random.default_rng(0).standard_normal(shape) / np.sqrt(_MOST_GAUGES)
-    return Gauges(
-        sparse.csr_array(mixing * weights) @ rows,
-        sparse.csr_array(mixing * weights * emphases) @ rows,
-    )
+    gauges = sparse.csr_array(mixing * scales) @ rows
+    emphasis = np.clip(MOST_NOISE / lowest.rounding, 1, _EMPHASIS) if masses.any() else 1.0
+    return Gauges(gauges, emphasis * gauges, float(emphasis * gains.max(initial=1.0)))

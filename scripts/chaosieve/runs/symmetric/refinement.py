@@ -33,6 +33,7 @@ _LEAST_FALL = 3.0
 # After a fall by more than this factor, an answer's error is taken to fall in proportion.
 _FALL_MARGIN = 30.0
 _MOST_ROUNDS = 300  # one that adds a single shape is cheap, and the space is full by about then
+_PATIENCE = 4  # rounds; a residual that may be noise is taken for that if it hardly falls in them
 _POINTS_IN_A_ROUND = 24  # of training: about as many as the shapes that a round can add
 _MOST_SURVEYED = 256  # points at which the residuals of a trained space are estimated
 _FEWEST_SURVEYED = 64  # however large it is
@@ -76,13 +77,21 @@ def refine(
     progress = Progress("shapes")
     known_errors: dict[int, float] = {}  # of the earlier rounds, by their sizes
     tolerance = max(tolerance, space.rounding)
+    errors: list[float] = []
+    is_full = False
     for _ in range(_MOST_ROUNDS):
         residuals = space.residuals(next_points(), demands)
         error = float(residuals.by_point.max())
         progress.report(f"{space.size}, with a residual of {error:.0e}")
         logger.debug("%d shapes leave a residual of %.1e.", space.size, error)
-        is_exact = error <= space.rounding
-        coarser = _coarser(space, residuals, demands, known_errors) if error <= tolerance else None
+        errors.append(error)
+        has_stalled = len(errors) > _PATIENCE and _LEAST_FALL * error > errors[-1 - _PATIENCE]
+        is_exact = error <= (space.noise if has_stalled or is_full else space.rounding)
+        if is_full and not is_exact:
+            break
+        coarser = None
+        if is_exact or error <= tolerance:
+            coarser = _coarser(space, residuals, demands, known_errors, is_exact)
         if coarser:
             size, earlier = coarser
             share = min(1.0, _FALL_MARGIN * error / earlier) if earlier else 1.0
@@ -94,24 +103,27 @@ def refine(
         if is_exact:
             return residuals
         known_errors[space.size] = error
-        if not space.enrich(residuals):
-            break
+        is_full = not space.enrich(residuals)
     raise ConvergenceError(f"{space.size} shapes leave a residual of {error:.0e}")
 
 
 def _coarser(
-    space: Space, residuals: Residuals, demands: Sequence[AnyDemand], known_errors: dict[int, float]
+    space: Space,
+    residuals: Residuals,
+    demands: Sequence[AnyDemand],
+    known_errors: dict[int, float],
+    is_exact: bool,
 ) -> tuple[int, float] | None:
     """The last earlier size with clearly larger residuals, and their error; None if there is none.
 
-    If the present residuals are only rounding, any earlier size will do.
+    If the present space `is_exact` but for rounding, any earlier size will do.
     """
     error = residuals.by_point.max()
     for size in reversed(space.earlier_sizes):
         if size not in known_errors:  # the space had grown before this refinement
             with space.as_it_was(size):
                 known_errors[size] = space.residuals(residuals.points, demands).by_point.max()
-        if error <= space.rounding or known_errors[size] >= _LEAST_FALL * error:
+        if is_exact or known_errors[size] >= _LEAST_FALL * error:
             return size, float(known_errors[size])
     return None
 

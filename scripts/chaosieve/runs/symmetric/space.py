@@ -14,7 +14,7 @@ import numpy as np
 
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.runs.symmetric.form import SymmetricForm
-from chaosieve.runs.symmetric.gauges import Gauges, output_gauges
+from chaosieve.runs.symmetric.gauges import MOST_NOISE, Gauges, output_gauges
 from chaosieve.runs.symmetric.ladder import Ladder
 from chaosieve.runs.symmetric.motions import (
     AnyDemand,
@@ -122,6 +122,11 @@ class Space:
     def rounding(self) -> float:
         """The relative error below which an estimate is noise."""
         return max(self._lowest.rounding, _LEAST_ROUNDING)
+
+    @property
+    def noise(self) -> float:
+        """The most that rounding may leave in an estimate, once the gauges have amplified it."""
+        return min(self.rounding * self._gauges.gain, max(self.rounding, MOST_NOISE))
 
     @property
     def factor_entries(self) -> int:
