@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Tests run side by side; BLAS threads would only fight over the cores.
@@ -17,6 +18,8 @@ def pytest_collection_modifyitems(items):
     """Starts the slow folders first, so that no worker is left with a long file at the end."""
     slow_folders = {"workflow", "answers", "stages"}
     items.sort(key=lambda item: slow_folders.isdisjoint(item.nodeid.split("/")))
+    # The imported modules live to the end; the garbage collector need not pass over them again.
+    gc.freeze()
 
 
 @pytest.fixture

@@ -55,8 +55,9 @@ def test_without_dropped_runs_there_are_no_such_points():
 
 def test_the_points_of_dropped_runs_survive_the_joining_of_chunks(tmp_path):
     keys = STEP | {"galerkin": False, "sampling": {"count": 120, "chunk_size": 30} | DROP}
-    run(tmp_path, "run", write_study(tmp_path, LAG, **keys), "--cores", 1)
-    joined = read_result(tmp_path / "results" / "study" / "samples.nc")
+    samples = "results/study/samples.nc"
+    run(tmp_path, "run", write_study(tmp_path, LAG, **keys), "--cores", 1, "--", samples)
+    joined = read_result(tmp_path / samples)
     whole = quietly(LAG, **keys)["samples"]
     assert whole.sizes["failed_run"] > 1
     assert joined["failed_parameters"].identical(whole["failed_parameters"])

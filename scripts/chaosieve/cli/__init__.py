@@ -8,5 +8,6 @@ modules serve `run`:
     console.py      a calm line for each job in place of Snakemake's output
     forecast.py     how long a run will take, and what would shorten it
     outdated.py     which jobs have yet to run
+    preloaded.py    the imports that all jobs share
     warm_start.py   jobs as forks of one process that has done their imports
 """

@@ -5,10 +5,10 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 
 from chaosieve.cli.arguments import parse_arguments
 from chaosieve.support.errors import ChaosieveError, InputError
+from chaosieve.support.imports import import_for_good
 from chaosieve.support.process import (
     EXIT_BAD_INPUT,
     EXIT_BROKEN_PIPE,
@@ -25,7 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         # Only the chosen command is imported, so that `--help` and `init` answer at once.
-        code = int(import_module(f"chaosieve.cli.{options.command}").execute(options))
+        code = int(import_for_good(f"chaosieve.cli.{options.command}").execute(options))
         sys.stdout.flush()
         return code
     except BrokenPipeError:  # the reader has had enough, as `head` does

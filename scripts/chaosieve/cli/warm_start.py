@@ -15,18 +15,9 @@ from subprocess import CalledProcessError
 from typing import Any
 
 from chaosieve.support.process import STANDARD_ERROR, STANDARD_OUTPUT
-from chaosieve.workflow.snakemake_internals import SCRIPT_MODULE, plain_scripts_run_by
+from chaosieve.workflow.snakemake_internals import plain_scripts_run_by
 
-# What the server imports. `chaosieve.api` brings all stages with it.
-_PRELOADED = [
-    "chaosieve.api",
-    "chaosieve.report.figures.drawing",
-    "chaosieve.workflow.job",
-    "netCDF4",
-    "matplotlib.backends.backend_agg",
-    "matplotlib.backends.backend_pdf",
-    SCRIPT_MODULE,
-]
+_PRELOADED = ["chaosieve.cli.preloaded"]  # what the server imports
 # A BLAS library reads one of these as it is imported. They are set to 1 for the server, so every
 # fork has one thread. `plain_scripts_run_by` leaves a job that asks for more to Snakemake.
 _THREAD_VARIABLES = (

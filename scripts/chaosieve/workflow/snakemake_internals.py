@@ -14,13 +14,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, TypeAlias
 
+from chaosieve.support.imports import import_for_good
+
 Wildcards: TypeAlias = Any  # Snakemake's mapping from a wildcard's name to its text
 
 NOTHING_TO_BE_DONE = "Nothing to be done"
 """How the line begins with which Snakemake says that all targets are up to date."""
 
 SCRIPT_MODULE = "snakemake.script"
-"""What each job's preamble imports. `cli/warm_start.py` imports it once, before it forks jobs."""
+"""What each job's preamble imports. `cli/preloaded.py` imports it once, before jobs are forked."""
 
 
 class RuleDraft:
@@ -112,10 +114,8 @@ def read_snakefile(snakefile: Path, config: Mapping[str, Any]) -> None:
 
 def run_command_line(arguments: list[str]) -> bool:
     """Whether `snakemake` with these arguments, run in this process, succeeded."""
-    from snakemake.cli import main
-
     try:
-        main(arguments)
+        import_for_good("snakemake.cli").main(arguments)
     except SystemExit as stop:
         return not stop.code
     return True
