@@ -205,6 +205,8 @@ def is_singular(matrix: Sparse) -> bool:
     matrix.eliminate_zeros()
     if not _has_full_structural_rank(matrix):
         return True
+    if matrix.nnz == matrix.shape[0] and np.isfinite(matrix.data).all():
+        return False  # it is diagonal but for the order of its rows, so rho is 1
     # Even scales keep the pivoting, and so the rounding of the factors, out of the answer.
     matrix = _sinkhorn_scaling(matrix)
     try:
@@ -232,10 +234,11 @@ def is_singular(matrix: Sparse) -> bool:
 def _sinkhorn_scaling(matrix: Sparse) -> Sparse:
     """The matrix, scaled so that the sizes in each row and in each column sum to about 1."""
     sizes = abs(matrix)
+    transposed_sizes = sizes.T
     column_scale = np.ones(matrix.shape[0])
     for _ in range(_SINKHORN_SWEEPS):
         row_scale = 1 / (sizes @ column_scale)
-        column_scale = 1 / (row_scale @ sizes)
+        column_scale = 1 / (transposed_sizes @ row_scale)
     return sparse.diags_array(row_scale) @ matrix @ sparse.diags_array(column_scale)
 
 
