@@ -169,7 +169,7 @@ class _Bounds:
             ends = weights.min() * diagonal, weights.max() * diagonal
             least += np.minimum(*ends)
             most += np.maximum(*ends)
-        return least, np.maximum(most, -least)
+        return least, np.maximum(np.abs(most), np.abs(least))
 
     def sizes(self, matrix: ParametricMatrix) -> Sparse:
         """The largest size of each entry."""
