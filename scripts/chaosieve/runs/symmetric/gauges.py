@@ -23,7 +23,7 @@ _UNMOVED_BELOW = 1e-3  # of its reading of those: a gauge with less under the lo
 # spread, which is a few percent of its size. The answers' changes cannot show that for a mode which
 # no new shape has touched.
 _EMPHASIS = 100.0
-MOST_NOISE = 1e-5  # the rounding of an estimate, beyond which no emphasis may raise it
+_MOST_ROUNDING = 1e-5  # the rounding of an estimate, beyond which no emphasis may raise it
 
 
 class Gauges(NamedTuple):
@@ -89,5 +89,5 @@ def output_gauges(
         shape = _MOST_GAUGES, len(readings)
         mixing = np.random.default_rng(0).standard_normal(shape) / np.sqrt(_MOST_GAUGES)
     gauges = sparse.csr_array(mixing * scales) @ rows
-    emphasis = np.clip(MOST_NOISE / lowest.rounding, 1, _EMPHASIS) if masses.any() else 1.0
+    emphasis = np.clip(_MOST_ROUNDING / lowest.rounding, 1, _EMPHASIS) if masses.any() else 1.0
     return Gauges(gauges, emphasis * gauges, float(emphasis * gains.max(initial=1.0)))

@@ -14,7 +14,7 @@ import numpy as np
 
 from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.runs.symmetric.form import SymmetricForm
-from chaosieve.runs.symmetric.gauges import MOST_NOISE, Gauges, output_gauges
+from chaosieve.runs.symmetric.gauges import Gauges, output_gauges
 from chaosieve.runs.symmetric.ladder import Ladder
 from chaosieve.runs.symmetric.motions import (
     AnyDemand,
@@ -39,6 +39,8 @@ from chaosieve.support.arrays import Array
 _FILL_OF_AN_ENRICHMENT = 100
 _WEAKEST_DIRECTION = 0.02  # of the strongest error; weaker ones wait for a later enrichment
 _LEAST_ROUNDING = 1e-12  # the relative error that is never asked to be beaten
+_RESONANCE = 50.0  # the gain of a mode with 1% of damping
+_MOST_NOISE = 3e-4  # a larger error is never put down to rounding; it is 1% of a usual deviation
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,8 +127,9 @@ class Space:
 
     @property
     def noise(self) -> float:
-        """The most that rounding may leave in an estimate, once the gauges have amplified it."""
-        return min(self.rounding * self._gauges.gain, max(self.rounding, MOST_NOISE))
+        """The most that rounding may leave in an estimate, if gauges and resonance amplify it."""
+        amplified = self.rounding * self._gauges.gain * _RESONANCE
+        return min(amplified, max(self.rounding, _MOST_NOISE))
 
     @property
     def factor_entries(self) -> int:
