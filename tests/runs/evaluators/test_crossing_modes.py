@@ -60,6 +60,28 @@ def test_crossings_count_beside_instability_and_at_both_ends_of_a_law(law, facto
     assert found["failure_probability_lower"] < chance < found["failure_probability_upper"]
 
 
+def test_a_part_that_is_softest_inside_its_parameters_range_counts():
+    model = rod_with_loose_parts(0.0)
+    # Each part falls below the limit between the scores 3 and 3.4.
+    for part, term in enumerate(model["mechanical"]["stiffness"][1:]):
+        term["factor"] = f"0.2 + 20 * (k{part} - 3.2)^2"
+        model["parameters"][f"k{part}"] = stats.norm(0, 1)
+    found = assess(model, measure_runs=8192)["measures"]
+    chance = 1 - (1 - stats.norm.cdf(3.4) + stats.norm.cdf(3)) ** PARTS
+    assert found["failure_probability_lower"] < chance < found["failure_probability_upper"]
+
+
+@pytest.mark.filterwarnings("ignore:.*is unstable at:chaosieve.api.StudyWarning")
+def test_parameters_that_only_together_buckle_a_column_leave_the_verdict_decided():
+    stiffness = [{"matrix": rod(NODES), "factor": "e - p"}]
+    model = {
+        "parameters": {"e": stats.norm(2, 0.15), "p": stats.norm(0.6, 0.15)},
+        "mechanical": {"mass": sparse.eye_array(NODES) / NODES, "stiffness": stiffness},
+    }
+    results = assess(model, measure_runs=4096, min_yield=0.99)  # 99.7% pass
+    assert results["measures"]["yield_verdict"] == "met"
+
+
 def test_no_yield_is_met_that_the_modes_left_out_could_undo(monkeypatch):
     monkeypatch.setattr(crossing_modes, "_MOST_CROSSING_MODES", 2)
     with as_large(), pytest.warns(StudyWarning, match="may lack one"):

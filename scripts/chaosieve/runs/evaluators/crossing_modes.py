@@ -4,9 +4,9 @@ A part whose mode is high at the nominal point may give the lowest one in a rare
 model that lacks that mode shows no sign of it, and no test at random points would meet such a run.
 
 A softer or a heavier part lowers every frequency. So at the *soft corner*, where each parameter is
-at the end of its range that does so, each mode is about as low as it can get. A reduced model must
-keep all modes that lie below the highest frequency in question there. A parameter that softens one
-part and stiffens another gives a second corner, with its other end.
+at the place in its range that does so most, each mode is about as low as it can get. A reduced
+model must keep all modes that lie below the highest frequency in question there. A parameter with
+several such places gives several corners, and so do parameters that are unstable together.
 """
 
 from collections.abc import Callable
@@ -25,6 +25,9 @@ _MOST_CROSSING_MODES = 48
 # one run in ten million, and no verdict takes so many.
 _REACHES = (5.2, 4.0, 3.0, 2.0, 1.0)
 _BISECTIONS = 7  # towards the edge of stability; they leave a part under 1% of its stiffness
+_MOST_STABLE_CORNERS = 4  # in place of one that is unstable
+_SCANNED_SCORES = 17  # of one parameter; an odd number, so that a closer scan keeps its middle
+_CLOSER_SCANS = 3  # around a soft place inside the range; each is eight times as fine
 
 
 class CrossingModes:
@@ -47,58 +50,100 @@ class CrossingModes:
         `modes_at(corner, most)` gives those that are low enough, or None if there are over `most`.
         """
         for reach in _REACHES:
-            corners = self._soft_corners(positions, reach)
+            soft_corners = self._soft_corners(positions, reach)
+            by_corner = [self._stable_corners(corner) for corner in soft_corners]
+            if not all(by_corner):
+                continue
+            corners = [corner for stable in by_corner for corner in stable]
             found = []
             for corner in corners:
-                stable = self._within_stability(corner)
-                most = asked + _MOST_CROSSING_MODES // len(corners)
-                modes = None if stable is None else modes_at(stable, most)
+                modes = modes_at(corner, asked + _MOST_CROSSING_MODES // len(corners))
                 if modes is None:
                     break
                 found.append(modes)
             else:
                 if reach != _REACHES[0]:
-                    moved = np.count_nonzero(corners != self._system.nominal_point)
+                    moved = np.count_nonzero(soft_corners != self._system.nominal_point)
                     self.unsearched_chance = min(moved * float(ndtr(-reach)), 1.0)
                 return [modes for modes in found if modes.shape[1] > asked]
         self.unsearched_chance = 1.0
         return []
 
     def _soft_corners(self, positions: int, reach: float) -> Array:
-        """One corner or two, as rows."""
+        """One corner or more, as rows."""
+        columns = range(len(self._system.parameters))
+        places = [self._soft_values(positions, column, reach) for column in columns]
+        count = max(map(len, places))
+        return np.column_stack([np.resize(values, count) for values in places])
+
+    def _soft_values(self, positions: int, column: int, reach: float) -> list[float]:
+        """The values of one parameter at which a part is softest; its nominal one if none is."""
         nominal = self._system.nominal_point
-        corners = np.tile(nominal, (2, 1))
-        for column, law in enumerate(self._system.parameters.values()):
-            points = np.tile(nominal, (3, 1))
-            points[1:, column] = law.quantile(ndtr([-reach, reach]))
-            softening = _softening(self._system, positions, points)
-            soft_ends = [row for row in np.argsort(softening) if softening[row] < 1]
-            if soft_ends:
-                corners[:, column] = points[[soft_ends[0], soft_ends[-1]], column]
-        return np.unique(corners, axis=0)
+        law = list(self._system.parameters.values())[column]
 
-    def _within_stability(self, corner: Array) -> Array | None:
-        """The corner, with each parameter that alone makes it unstable moved in to that edge.
+        def softening_at(scores: Array) -> Array:
+            points = np.tile(nominal, (1 + len(scores), 1))
+            points[1:, column] = law.quantile(ndtr(scores))
+            return _softening(self._system, positions, points)[1:]
 
-        The runs beyond such an edge fail anyway. None if the others are unstable together.
+        scores, spacing = np.linspace(-reach, reach, _SCANNED_SCORES, retstep=True)
+        softening = softening_at(scores)
+        padded = np.pad(softening, 1, constant_values=np.inf)
+        is_dip = (softening < 1) & (softening <= padded[:-2]) & (softening < padded[2:])
+        values = []
+        for dip in np.flatnonzero(is_dip)[np.argsort(softening[is_dip])]:
+            score = scores[dip]
+            half_width = spacing
+            for _ in range(_CLOSER_SCANS):
+                closer = np.clip(score + half_width * scores / reach, -reach, reach)
+                score = closer[softening_at(closer).argmin()]
+                half_width *= spacing / reach
+                if abs(score) == reach:
+                    break
+            values.append(float(law.quantile(ndtr(score))))
+        return values or [nominal[column]]
+
+    def _stable_corners(self, corner: Array) -> list[Array]:
+        """The corner, or if it is unstable, points on the edge of stability in its place.
+
+        The runs beyond that edge fail anyway. Each parameter goes as far as it could alone in at
+        least one of the points. The list is empty if that takes too many.
         """
-        is_unstable = self._stability.is_unstable
-        if not is_unstable(corner[None])[0]:
-            return corner
+        if not self._stability.is_unstable(corner[None])[0]:
+            return [corner]
         nominal = self._system.nominal_point
-        is_to_blame = is_unstable(np.where(np.eye(len(corner), dtype=bool), corner, nominal))
-        inner = np.where(is_to_blame, nominal, corner)
-        if is_unstable(inner[None])[0]:
-            return None
-        for column in np.flatnonzero(is_to_blame):
-            step = corner[column] - nominal[column]
-            for _ in range(_BISECTIONS):
-                step /= 2
-                trial = inner.copy()
-                trial[column] += step
-                if not is_unstable(trial[None])[0]:
-                    inner = trial
-        return inner
+        moved = np.flatnonzero(corner != nominal).tolist()
+        ends = {column: self._advanced(nominal, column, corner[column])[column] for column in moved}
+        points: list[Array] = []
+        waiting = moved
+        while waiting and len(points) < _MOST_STABLE_CORNERS:
+            point = nominal
+            # Those that fit as a whole come first, since one that is cut short uses up the room.
+            for column in [*waiting, *(column for column in moved if column not in waiting)]:
+                point = self._advanced(point, column, ends[column], bisections=0)
+            for column in moved:
+                if point[column] != ends[column]:
+                    point = self._advanced(point, column, ends[column])
+            points.append(point)
+            waiting = [column for column in waiting if point[column] != ends[column]]
+        return [] if waiting else points
+
+    def _advanced(
+        self, point: Array, column: int, end: float, bisections: int = _BISECTIONS
+    ) -> Array:
+        """A stable point with one parameter moved to `end`, or else towards the edge before it."""
+        trial = point.copy()
+        trial[column] = end
+        if not self._stability.is_unstable(trial[None])[0]:
+            return trial
+        step = end - point[column]
+        for _ in range(bisections):
+            step /= 2
+            trial = point.copy()
+            trial[column] += step
+            if not self._stability.is_unstable(trial[None])[0]:
+                point = trial
+        return point
 
 
 def _softening(system: RandomSystem, n: int, points: Array) -> Array:
