@@ -46,6 +46,49 @@ def test_a_column_on_multipliers_with_its_preload_in_the_stiffness_buckles(tmp_p
     assert is_unstable.tolist() == [False, True, True]
 
 
+@pytest.mark.parametrize("form", ["mechanical", "constraints with the other sign", "system"])
+def test_a_tie_to_a_reference_node_is_no_clamp(form, tmp_path):
+    stiffness, softening = beam(20)
+    ties = sparse.eye_array(2, 42, k=38) - sparse.eye_array(2, 42, k=40)
+    sign = -1 if "other sign" in form else 1
+    with_node = sparse.block_diag([stiffness, np.zeros((2, 2))])
+    tied = sparse.block_array([[with_node, ties.T], [sign * ties, None]])
+    change = sparse.block_diag([-BUCKLING_LOAD * softening, np.zeros((4, 4))])
+    model = {"parameters": {"p": uniform(0.8, 0.5)}}
+    if form == "system":
+        terms = [-tied, {"matrix": -change, "factor": "p"}]
+        model["system"] = {"E": 0, "A": terms, "B": unit(44, 40), "C": unit(44, 40)}
+    else:
+        model["mechanical"] = {"stiffness": [tied, {"matrix": change, "factor": "p"}]}
+    loads = np.array([0.5, 0.999, 1.001, 1.2])
+    assert (stability_of(model, tmp_path).is_unstable(loads[:, None]) == (loads > 1)).all()
+
+
+@pytest.mark.parametrize("typical", [0.5, 2.0])
+@pytest.mark.parametrize(
+    ("stiffness", "buckles"),
+    [
+        # A frame that braces a leaning column.
+        ([[1, 0, 1], [0, "-p", -1], [1, -1, 0]], lambda p: p > 1),
+        # A lever of uncertain ratio.
+        ([[-0.2, 0, "p - 1"], [0, 1, -1], ["p - 1", -1, 0]], lambda p: (p - 1) ** 2 < 0.2),
+        # One pressure and two, in a fluid of compliance p.
+        ([[-1, 1], [1, "-p"]], lambda p: p > 1),
+        ([[-1, 1, 0], [1, "-2 * p", "p"], [0, "p", "-2 * p"]], lambda p: p > 2 / 3),
+    ],
+)
+def test_small_structures_with_multipliers_buckle_as_without(stiffness, buckles, typical, tmp_path):
+    # A spring that the constant term cancels shows which unknown is a motion.
+    spring = {"matrix": np.diag(unit(len(stiffness), 0)), "factor": "k"}
+    model = {
+        "parameters": {"p": uniform(typical, 0.1), "k": uniform(3, 0.1)},
+        "mechanical": {"stiffness": [{"matrix": stiffness}, spring, -3 * spring["matrix"]]},
+    }
+    p = np.linspace(0.05, 2.45, 17)
+    is_unstable = stability_of(model, tmp_path).is_unstable(np.c_[p, np.full(len(p), 3)])
+    assert (is_unstable == buckles(p)).all()
+
+
 def test_a_column_that_buckles_in_most_runs_gets_its_yield():
     stiffness, softening = beam(4)
     prestress = {"matrix": -BUCKLING_LOAD * softening, "factor": "p"}

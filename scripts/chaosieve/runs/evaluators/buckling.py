@@ -1,8 +1,8 @@
 """The test of whether a static structure has buckled, which has no poles to show it.
 
 It has if its symmetric stiffness is not positive definite on the motions that its constraints
-allow. A *multiplier* is an unknown that stands for a constraint's force, or for a pressure: no term
-gives it a positive diagonal entry.
+allow. A *multiplier* is an unknown that stands for a constraint's force, a pressure or a voltage.
+Each brings one negative eigenvalue, so the structure stands as long as there are no more.
 """
 
 import numpy as np
@@ -12,7 +12,9 @@ from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.model.systems.symmetry import is_symmetric, symmetrising_factors
 from chaosieve.runs.evaluators.definiteness import Definiteness
-from chaosieve.solvers.poles.energy import symmetric_part
+from chaosieve.solvers.factors.sparse_lu import Factors, SingularMatrixError
+from chaosieve.solvers.poles.energy import definite_sign, symmetric_part
+from chaosieve.support.arrays import Array, Sparse
 
 # Of the springs that stand in for a constraint, over those of the unknowns that it holds. Stiffer
 # ones would cost digits, and softer ones would lower the buckling load.
@@ -24,36 +26,115 @@ def buckling_test(system: RandomSystem) -> Definiteness | None:
 
     A singular stiffness fails a run too, so the test allows nothing for rounding.
     """
-    stiffness = _symmetric_stiffness(system)
+    stiffness = _symmetric_stiffness(-system.A)
     if stiffness is None:
         return None
     weights = stiffness.term_weights(system.values_by_name(system.typical_points(1)))[0]
     diagonals = weights[:, None] * [term.diagonal() for term in stiffness.terms.values()]
     typical = stiffness.weighted_sum(weights)
-    # An unknown of its own is a negative spring, and no multiplier.
-    is_coupled = np.diff(typical.indptr) > (typical.diagonal() != 0)
-    is_multiplier = is_coupled & (diagonals <= 0).all(axis=0)
-    motions = np.flatnonzero(~is_multiplier)
-    if is_multiplier.any() and len(motions):
-        constraints = typical[is_multiplier][:, motions]
-        springs = np.maximum(diagonals[:, motions], 0).sum(axis=0)
-        flexibilities = constraints.power(2) @ (1 / np.where(springs > 0, springs, np.inf))
-        compliances = flexibilities / _CONSTRAINT_STIFFNESS - typical.diagonal()[is_multiplier]
-        rates = sparse.diags_array(1 / np.where(compliances > 0, compliances, np.inf))
-        held = ParametricMatrix.constant(constraints.T @ rates @ constraints)
-        stiffness = stiffness.block(motions, motions) + held
-    return Definiteness(stiffness, slack=0.0)
+    flexibilities = _multiplier_flexibilities(typical, np.maximum(diagonals, 0).sum(axis=0))
+    if not flexibilities.any():
+        return Definiteness(stiffness, slack=0.0)
+    return _UnderConstraints(stiffness, weights, flexibilities)
 
 
-def _symmetric_stiffness(system: RandomSystem) -> ParametricMatrix | None:
-    """-A with its equations scaled so that each term is symmetric; None if no scaling does that."""
-    stiffness = -system.A
+class _UnderConstraints(Definiteness):
+    """The test of a `stiffness` with multipliers, which counts its negative eigenvalues.
+
+    Its terms have the `typical_weights` in a typical run. `flexibilities` is positive for each
+    multiplier, and 0 for each motion.
+    """
+
+    def __init__(
+        self, stiffness: ParametricMatrix, typical_weights: Array, flexibilities: Array
+    ) -> None:
+        is_multiplier = flexibilities > 0
+        of_motions = sparse.diags_array(1.0 * ~is_multiplier)
+        # A term's key lists its factors that depend on parameters.
+        varying = [term for key, term in stiffness.terms.items() if key]
+        is_fixed = not any(term[is_multiplier].count_nonzero() for term in varying)
+        super().__init__(stiffness, slack=0.0, is_convex=is_fixed)
+        self._blocks = [of_motions @ term @ of_motions for term in stiffness.terms.values()]
+        self._block_signs = np.array([definite_sign(block) for block in self._blocks])
+
+        # Pivots on the diagonal need entries there. A multiplier gets a slight flexibility. The
+        # motions get springs along their constraints, by a change of unknowns that keeps the count.
+        typical = stiffness.weighted_sum(typical_weights)
+        constraints = sparse.diags_array(1.0 * is_multiplier) @ typical @ of_motions
+        holds_a_motion = abs(constraints).sum(axis=1) > 0
+        self._slight = sparse.diags_array(holds_a_motion * flexibilities / _CONSTRAINT_STIFFNESS)
+        rates = _reciprocals(flexibilities + np.abs(typical.diagonal()))
+        self._change = sparse.eye_array(len(rates)) + sparse.diags_array(rates / 2) @ constraints
+        # No run has fewer than one for each multiplier, so any further ones were taken amiss.
+        self._allowed = min(int(is_multiplier.sum()), self._negative_eigenvalues(typical))
+
+    def holds_term_by_term(self, weights: Array) -> Array:
+        """For each sample, whether no term softens any motion, whatever the constraints are."""
+        is_empty = np.array([not block.count_nonzero() for block in self._blocks])
+        is_stiffening = (weights * self._block_signs >= 0) & (self._block_signs != 0)
+        return np.asarray((is_stiffening | is_empty).all(axis=1))
+
+    def _passes(self, matrix: Sparse) -> bool:
+        return self._negative_eigenvalues(matrix) <= self._allowed
+
+    def _negative_eigenvalues(self, stiffness: Sparse) -> int:
+        """Their number; that of all unknowns if a pivot vanishes."""
+        matrix = self._change.T @ (stiffness - self._slight) @ self._change
+        sizes = np.abs(matrix.diagonal())
+        scaling = sparse.diags_array(np.where(sizes > 0, sizes, 1.0) ** -0.5)
+        scaled = sparse.csr_array(scaling @ matrix @ scaling)
+        try:
+            count = Factors(scaled, many=True, diagonal_pivots=True).negative_eigenvalues
+        except SingularMatrixError:
+            count = None
+        return len(sizes) if count is None else count
+
+
+def _multiplier_flexibilities(stiffness: Sparse, springs: Array) -> Array:
+    """For each multiplier, about the flexibility of the motions that it holds; 0 for a motion.
+
+    An unknown with positive `springs` is a motion. Of the others, those next to a motion are
+    multipliers. Those that only a constraint holds are motions again, as a reference node or a
+    leaning column is. They take on the stiffness of what they are tied to.
+    """
+    diagonal = stiffness.diagonal()
+    links = sparse.csr_array(stiffness - sparse.diags_array(diagonal)).power(2)
+    springs = springs.copy()
+    flexibilities = np.zeros(len(springs))
+    while True:
+        is_open = (springs == 0) & (flexibilities == 0)
+        held = is_open * (links @ _reciprocals(springs))
+        flexibilities += held
+        is_open &= held == 0
+        # A pressure's or a voltage's neighbours with entries of their own are of its kind.
+        by_constraints = links @ (_reciprocals(flexibilities) * (diagonal == 0))
+        by_any = links @ _reciprocals(flexibilities)
+        tied = is_open * np.where(diagonal == 0, by_any, by_constraints)
+        springs += tied
+        is_of_a_kind = is_open & (tied == 0) & (by_any > 0)
+        flexibilities[is_of_a_kind] = np.abs(diagonal[is_of_a_kind])
+        if not (tied.any() or is_of_a_kind.any()):
+            return flexibilities
+
+
+def _reciprocals(values: Array) -> Array:
+    """1 / value, or 0 for a value of 0."""
+    return 1 / np.where(values > 0, values, np.inf)
+
+
+def _symmetric_stiffness(stiffness: ParametricMatrix) -> ParametricMatrix | None:
+    """The stiffness with its equations scaled so that each term is symmetric; None if none does."""
     terms = list(stiffness.terms.values())
     if not terms:
         return None
     factors = None if all(map(is_symmetric, terms)) else symmetrising_factors(terms)
     if factors is not None:
         terms = [sparse.diags_array(factors) @ term for term in terms]
+    if not all(map(is_symmetric, terms)):
+        # Some codes write the equations of their constraints with the other sign.
+        sizes = sum(map(abs, terms), sparse.csr_array(stiffness.shape))
+        is_multiplier = _multiplier_flexibilities(sizes, sizes.diagonal()) > 0
+        terms = [sparse.diags_array(np.where(is_multiplier, -1.0, 1.0)) @ term for term in terms]
     if not all(map(is_symmetric, terms)):
         return None
     parts = zip(stiffness.terms, map(symmetric_part, terms), strict=True)

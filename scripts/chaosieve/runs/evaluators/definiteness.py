@@ -16,7 +16,7 @@ import numpy as np
 
 from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.solvers.poles.energy import ROUNDING_SLACK, definite_sign, is_semidefinite
-from chaosieve.support.arrays import Array
+from chaosieve.support.arrays import Array, Sparse
 
 Item = TypeVar("Item")
 
@@ -52,13 +52,17 @@ class Definiteness:
     """The test of one `matrix`, which remembers what it has proved. Weights are (sample, term).
 
     A direct test first raises each diagonal entry by about `slack` of its row's summed sizes, to
-    allow for rounding. `tests` counts the direct tests so far.
+    allow for rounding. `tests` counts the direct tests so far. A subclass whose test passes on a
+    set that is not convex says so by `is_convex`, and then no diamond proves anything.
     """
 
-    def __init__(self, matrix: ParametricMatrix, slack: float = ROUNDING_SLACK) -> None:
+    def __init__(
+        self, matrix: ParametricMatrix, slack: float = ROUNDING_SLACK, is_convex: bool = True
+    ) -> None:
         self.matrix = matrix
         self.tests = 0
         self._slack = slack
+        self._is_convex = is_convex
         self._proven: list[_Region] = []
         self._refuted_corners: list[Array] = []  # strengths at and below which it is indefinite
 
@@ -119,6 +123,8 @@ class Definiteness:
 
     def _proves(self, region: _Region) -> bool:
         """Whether M is semidefinite in all of the region, which is then remembered."""
+        if region.radii.any() and not self._is_convex:
+            return False
         if not all(self._test(tip) for tip in region.tips()):
             return False
         _remember(self._proven, region)
@@ -128,7 +134,10 @@ class Definiteness:
         """The direct test, for one row of strengths."""
         self.tests += 1
         weights = strengths * self._orientations
-        return is_semidefinite(self.matrix.weighted_sum(weights), self._slack)
+        return self._passes(self.matrix.weighted_sum(weights))
+
+    def _passes(self, matrix: Sparse) -> bool:
+        return is_semidefinite(matrix, self._slack)
 
     @cached_property
     def _signs(self) -> Array:

@@ -202,9 +202,16 @@ class Stability:
 
     @cached_property
     def _buckling(self) -> Definiteness | None:
-        """The test of a static structure, if the model is one and has such a test."""
-        is_static_structure = self._system.is_static and self._system.is_structure
-        return buckling_test(self._system) if is_static_structure else None
+        """The test of a static model, if it has one.
+
+        A `system` need not be a structure, so it has one only if its nominal run passes.
+        """
+        system = self._system
+        test = buckling_test(system) if system.is_static else None
+        if test is None or system.is_structure:
+            return test
+        weights = test.matrix.term_weights(system.values_by_name(system.nominal_point))
+        return test if test.holds(weights)[0] else None
 
     @cached_property
     def _conditions(self) -> list[Definiteness]:
