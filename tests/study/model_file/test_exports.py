@@ -84,7 +84,29 @@ def test_few_digits_are_warned_of_where_they_change_a_deflection(
     assert (abs(change) > 1e-3) == is_warned_of == (f"only {digits} digits" in caplog.text)
 
 
-@pytest.mark.parametrize("where", ["alone", "times a factor", "in two parts"])
+def test_the_exact_entries_of_a_beam_with_round_dimensions_are_not_warned_of(tmp_path, caplog):
+    np.save(tmp_path / "K.npy", 1943 * 2.1e3 * beam(50)[0].toarray())
+    system_of(tmp_path, stiffness={"file": "K.npy", "factor": "k"})
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("length", [1.0, 1e-5])
+def test_an_unknown_that_a_multiplier_ties_is_no_support_in_any_unit(length):
+    half, _ = beam(10, is_held=False)
+    to_unit = sparse.diags_array(np.tile([1, length], 11))
+    halves = sparse.csr_array(sparse.block_diag([to_unit @ half @ to_unit] * 2))[2:, 2:]
+    ties = sparse.eye_array(2, 42, k=18) - sparse.eye_array(2, 42, k=20)
+    stiffness = {"matrix": sparse.block_array([[halves, ties.T], [ties, None]]), "factor": "k"}
+    tip = unit(44, 40)
+    mechanical = {"stiffness": stiffness, "input": tip, "output": tip}
+    model = {"parameters": {"k": uniform(1, 0.1)}, "mechanical": mechanical}
+    found = analyse(model, measures={"sag": {"of": "static"}}, measure_runs=64)["measures"]
+    assert found["nominal"].item() == pytest.approx(2**3 / 3)
+
+
+@pytest.mark.parametrize(
+    "where", ["alone", "times a factor", "times a number", "in two parts", "all in two parts"]
+)
 def test_a_penalty_that_changes_a_prescribed_motion_is_warned_of(where, tmp_path, caplog):
     nodes = 8
     ends = 1e36 * (unit(nodes, 0) + unit(nodes, -1))
@@ -92,6 +114,8 @@ def test_a_penalty_that_changes_a_prescribed_motion_is_warned_of(where, tmp_path
     penalties = {
         "alone": [np.diag(ends)],
         "times a factor": [{"matrix": np.diag(ends), "factor": "k"}],
+        "times a number": [{"matrix": np.diag(ends), "factor": 1000}],
+        "all in two parts": [np.diag(ends), np.diag(ends)],
         "in two parts": [np.diag(ends), np.diag(ends * unit(nodes, 0))],
     }
     system_of(tmp_path, stiffness=[mesh, *penalties[where]], input=ends, output=unit(nodes, 3))

@@ -17,10 +17,13 @@ from chaosieve.support.wording import format_percent
 logger = logging.getLogger(__name__)
 
 # Entries with fewer digits were written by hand and are exact; with more, their rounding is slight.
-_ROUNDED_DIGITS = range(5, 13)
+_ROUNDED_DIGITS = range(5, 14)
 _SAMPLED_ENTRIES = 2000  # whose digits are counted
 _FEWEST_UNKNOWNS = 50  # of a mesh; a smaller model is too well conditioned to care
 _FEWEST_VALUES = 5  # distinct ones; a chain of equal springs has fewer, which are likely exact
+# A divisor that the digits of all entries share. Rounded ones have none, and a uniform mesh with
+# round dimensions has its modulus.
+_EXACT_DIVISOR = 100
 _NOTABLE_CHANGE = 1e-3  # of the softest shape's stiffness; a few percent of a usual deviation
 _SAME_NUMBER = 1e-14  # relative
 _SHARE_OF_A_PENALTY = 1e-6  # a smaller part of a support's entry is the mesh's own stiffness
@@ -28,15 +31,19 @@ _SHARE_OF_A_PENALTY = 1e-6  # a smaller part of a support's entry is the mesh's 
 
 def rounded_digits(matrix: Sparse) -> int | None:
     """The significant digits to which a mesh's entries seem rounded; None if they do not."""
-    if min(matrix.shape) < _FEWEST_UNKNOWNS:
+    couplings = matrix.nnz - np.count_nonzero(matrix.diagonal())
+    if min(*matrix.shape, couplings) < _FEWEST_UNKNOWNS:
         return None
-    sizes = np.unique(np.abs(matrix.data[:: max(matrix.nnz // _SAMPLED_ENTRIES, 1)]))
+    # At random, since every n-th entry of a regular mesh may be of one kind.
+    sizes = np.unique(np.abs(np.random.default_rng(0).choice(matrix.data, _SAMPLED_ENTRIES)))
     if len(sizes) < _FEWEST_VALUES:
         return None
     mantissas = sizes / 10 ** np.floor(np.log10(sizes))
     for digits in range(1, _ROUNDED_DIGITS.stop):
         if np.allclose(mantissas, np.round(mantissas, digits - 1), rtol=_SAME_NUMBER, atol=0):
-            return digits if digits in _ROUNDED_DIGITS else None
+            integers = np.rint(mantissas * 10 ** (digits - 1)).astype(np.int64)
+            is_exact = np.gcd.reduce(integers) >= _EXACT_DIVISOR
+            return digits if digits in _ROUNDED_DIGITS and not is_exact else None
     return None
 
 
@@ -65,8 +72,8 @@ def warn_of_few_digits(
     change = rounding * np.linalg.norm(np.bincount(groups, energies)) / abs(energies.sum())
     if change > _NOTABLE_CHANGE:
         logger.warning(
-            "%s: its entries have only %d digits. In so fine a mesh, their rounding changes the "
-            "stiffness of the softest shape by about %s, or more, and no result allows for that. "
+            "%s: its entries have only %d digits. In so fine a mesh, rounding to so few can change "
+            "the stiffness of the softest shape by some %s, and no result allows for that. "
             "Export the matrices with 14 digits or more.",
             where,
             digits,
@@ -75,13 +82,18 @@ def warn_of_few_digits(
 
 
 def warn_of_unmatched_penalties(
-    stiffness: ParametricMatrix, ports: ParametricMatrix, supports: Array, where: str
+    stiffness: ParametricMatrix,
+    written: Array,
+    ports: ParametricMatrix,
+    supports: Array,
+    where: str,
 ) -> None:
     """Warns if the huge entries of some `supports` do not cancel against those of their `ports`.
 
     `ports` has a row for each unknown: the loads that move the supports, or the sensors that read
-    their reactions. The entries do not cancel if they have a factor that the port lacks. Nor do
-    they where two parts have each brought one, while the port is the same all over.
+    their reactions. `written` is each unknown's largest diagonal entry in one term of the model
+    file, before its factor. The entries do not cancel if they have a parameter that the port lacks,
+    or if a constant factor or a second part has changed them.
     """
     rows = np.flatnonzero(supports)
     if not len(rows):
@@ -95,12 +107,8 @@ def warn_of_unmatched_penalties(
         matching = (weight for own, weight in weights.items() if set(key) <= set(own))
         is_unmatched = sum(matching, np.zeros(len(rows))) == 0
         lacks_a_factor |= (penalty > _SHARE_OF_A_PENALTY * totals)[is_unmatched].any()
-    port_totals = np.sum(list(weights.values()), axis=0)
-    is_repeated = any(
-        np.ptp(totals[port_totals == weight]) > _SHARE_OF_A_PENALTY * totals.max()
-        for weight in np.unique(port_totals)
-    )
-    if lacks_a_factor or is_repeated:
+    is_changed = not np.allclose(totals, written[rows], rtol=_SHARE_OF_A_PENALTY, atol=0)
+    if lacks_a_factor or is_changed:
         logger.warning(
             "%s: the huge entries of the supports that an input moves, or whose reaction an output "
             "reads, are multiplied by a `factor` or summed over several terms. Those motions and "

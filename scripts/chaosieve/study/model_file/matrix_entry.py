@@ -33,7 +33,7 @@ from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.study.model_file.export_checks import rounded_digits
 from chaosieve.study.model_file.model_schema import Term
 from chaosieve.study.schema import as_list, validate_section
-from chaosieve.support.arrays import Sparse
+from chaosieve.support.arrays import Array, Sparse
 from chaosieve.support.errors import InputError
 
 
@@ -47,6 +47,8 @@ class MatrixReader:
         files: The data files from which matrices have been read.
         file_summaries: A line on each such matrix, by which a user can check how it was read.
         digits: By a matrix's key, the fewest digits to which one of its files seems rounded.
+        written_diagonals: By a matrix's key, the largest size of each diagonal entry in one of
+            the terms that the file lists, before its factor.
     """
 
     def __init__(self, path: Path, parameters: Collection[str], definitions: Definitions):
@@ -58,6 +60,7 @@ class MatrixReader:
         self.files: list[Path] = []
         self.file_summaries: list[str] = []
         self.digits: dict[str, int] = {}
+        self.written_diagonals: dict[str, Array] = {}
 
     def read_expression(self, value: Any, key: str) -> tuple[Expression, dict[Monomial, float]]:
         """The tree of a number or an expression, and its expansion: each monomial's weight."""
@@ -92,7 +95,18 @@ class MatrixReader:
             return self._read_term(entry, key)
         if _is_a_sum(entry):
             return self._read_sum(entry, key)
-        return self._read_rows(entry, key)
+        matrix = self._read_rows(entry, key)
+        self._note_diagonal(matrix, key)
+        return matrix
+
+    def _note_diagonal(self, matrix: ParametricMatrix, key: str) -> None:
+        """Enters one listed term in `written_diagonals`."""
+        diagonal = np.zeros(min(matrix.shape))
+        for term in matrix.terms.values():
+            diagonal += np.abs(term.diagonal())
+        known = self.written_diagonals.setdefault(_matrix_key(key), diagonal)
+        if known.shape == diagonal.shape:  # else the sum is refused
+            np.maximum(known, diagonal, out=known)
 
     def _read_sum(self, summands: list[Any], key: str) -> ParametricMatrix:
         """The sum of matrices, which must have one shape."""
@@ -119,6 +133,7 @@ class MatrixReader:
             matrix = ParametricMatrix.constant(sparse.eye_array(term.identity))
         else:
             matrix = self._read_rows(term.matrix, f"{key}.matrix")
+        self._note_diagonal(matrix, key)
         factor = self.read_expansion(term.factor, f"{key}.factor")
         product = matrix.times(factor)
         return product.transpose() if term.transpose else product
@@ -131,7 +146,7 @@ class MatrixReader:
         if isinstance(values, NodalMatrix):
             values = values.placed_among(self._unknowns, f"{self._path}: {key}: {path}")
         if digits := rounded_digits(values):
-            matrix_key = ".".join(key.split(".")[:2])
+            matrix_key = _matrix_key(key)
             self.digits[matrix_key] = min(digits, self.digits.get(matrix_key, digits))
         self.file_summaries.append(
             f"{path} ({key}): {values.shape[0]} x {values.shape[1]}, {values.nnz:,} entries "
@@ -187,6 +202,11 @@ class MatrixReader:
 
     def _error(self, key: str, problem: str) -> InputError:
         return InputError(f"{self._path}: {key}: {problem}.")
+
+
+def _matrix_key(key: str) -> str:
+    """The "system.A" of "system.A.0"."""
+    return ".".join(key.split(".")[:2])
 
 
 def _is_a_sum(entry: Any) -> bool:

@@ -207,10 +207,11 @@ class SystemReader:
                 "in rounding. Make that output of the support's row without the huge entry."
             )
         where = f"{self._path}: {key}"
-        warn_of_unmatched_penalties(stiffness, loads, moved, where)
+        written = self._reader.written_diagonals[key]
+        warn_of_unmatched_penalties(stiffness, written, loads, moved, where)
         if measured.any():
             readings = sum(sensors[1:], sensors[0]).transpose()
-            warn_of_unmatched_penalties(stiffness, readings, measured, where)
+            warn_of_unmatched_penalties(stiffness, written, readings, measured, where)
         if digits := self._reader.digits.get(key):
             warn_of_few_digits(stiffness, self._parameters, digits, where)
         is_static = not any(matrices[name].terms for name in matrices.keys() & _DYNAMIC_MATRICES)
