@@ -105,7 +105,8 @@ def test_an_unknown_that_a_multiplier_ties_is_no_support_in_any_unit(length):
 
 
 @pytest.mark.parametrize(
-    "where", ["alone", "times a factor", "times a number", "in two parts", "all in two parts"]
+    "where",
+    ["alone", "as the factor", "times a factor", "times a number", "uneven", "in two parts"],,
 )
 def test_a_penalty_that_changes_a_prescribed_motion_is_warned_of(where, tmp_path, caplog):
     nodes = 8
@@ -115,8 +116,14 @@ def test_a_penalty_that_changes_a_prescribed_motion_is_warned_of(where, tmp_path
         "alone": [np.diag(ends)],
         "times a factor": [{"matrix": np.diag(ends), "factor": "k"}],
         "times a number": [{"matrix": np.diag(ends), "factor": 1000}],
-        "all in two parts": [np.diag(ends), np.diag(ends)],
-        "in two parts": [np.diag(ends), np.diag(ends * unit(nodes, 0))],
+        "as the factor": [{"matrix": np.diag(ends / 1e36), "factor": 1e36}],
+        "uneven": [np.diag(ends + ends * unit(nodes, 0))],
+        "in two parts": [np.diag(ends), np.diag(ends)],
     }
     system_of(tmp_path, stiffness=[mesh, *penalties[where]], input=ends, output=unit(nodes, 3))
-    assert ("one term of their own" in caplog.text) == (where != "alone")
+    assert ("one term of their own" in caplog.text) == (where not in ("alone", "as the factor"))
+
+
+def test_a_structure_may_lack_a_stiffness(tmp_path):
+    nominal = system_of(tmp_path, mass=1, damping="k", input=1, output_velocity=1).nominal
+    assert nominal.A.toarray().tolist() == [[0, 1], [0, -2]]

@@ -27,6 +27,7 @@ _EXACT_DIVISOR = 100
 _NOTABLE_CHANGE = 1e-3  # of the softest shape's stiffness; a few percent of a usual deviation
 _SAME_NUMBER = 1e-14  # relative
 _SHARE_OF_A_PENALTY = 1e-6  # a smaller part of a support's entry is the mesh's own stiffness
+_LEAST_PENALTY = 1e9  # a smaller entry only marks a support, whose penalty is the term's factor
 
 
 def rounded_digits(matrix: Sparse) -> int | None:
@@ -93,7 +94,7 @@ def warn_of_unmatched_penalties(
     `ports` has a row for each unknown: the loads that move the supports, or the sensors that read
     their reactions. `written` is each unknown's largest diagonal entry in one term of the model
     file, before its factor. The entries do not cancel if they have a parameter that the port lacks,
-    or if a constant factor or a second part has changed them.
+    if a constant factor or a second part has changed them, or if they differ under one port.
     """
     rows = np.flatnonzero(supports)
     if not len(rows):
@@ -107,8 +108,14 @@ def warn_of_unmatched_penalties(
         matching = (weight for own, weight in weights.items() if set(key) <= set(own))
         is_unmatched = sum(matching, np.zeros(len(rows))) == 0
         lacks_a_factor |= (penalty > _SHARE_OF_A_PENALTY * totals)[is_unmatched].any()
-    is_changed = not np.allclose(totals, written[rows], rtol=_SHARE_OF_A_PENALTY, atol=0)
-    if lacks_a_factor or is_changed:
+    has_changed = ~np.isclose(totals, written[rows], rtol=_SHARE_OF_A_PENALTY, atol=0)
+    is_scaled = (has_changed & (written[rows] > _LEAST_PENALTY)).any()
+    port_totals = np.sum(list(weights.values()), axis=0)
+    is_uneven = any(
+        np.ptp(totals[port_totals == weight]) > _SHARE_OF_A_PENALTY * totals.max()
+        for weight in np.unique(port_totals)
+    )
+    if lacks_a_factor or is_scaled or is_uneven:
         logger.warning(
             "%s: the huge entries of the supports that an input moves, or whose reaction an output "
             "reads, are multiplied by a `factor` or summed over several terms. Those motions and "

@@ -207,7 +207,7 @@ class SystemReader:
                 "in rounding. Make that output of the support's row without the huge entry."
             )
         where = f"{self._path}: {key}"
-        written = self._reader.written_diagonals[key]
+        written = self._reader.written_diagonals.get(key, np.zeros(len(idle)))
         warn_of_unmatched_penalties(stiffness, written, loads, moved, where)
         if measured.any():
             readings = sum(sensors[1:], sensors[0]).transpose()
