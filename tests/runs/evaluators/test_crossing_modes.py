@@ -71,6 +71,21 @@ def test_a_part_that_is_softest_inside_its_parameters_range_counts():
     assert found["failure_probability_lower"] < chance < found["failure_probability_upper"]
 
 
+@pytest.mark.filterwarnings("ignore::chaosieve.api.StudyWarning")  # of a few unstable runs
+def test_a_moment_that_couples_two_parts_brings_their_mode_down():
+    model = rod_with_loose_parts(np.log(3))
+    rod_term, *parts = model["mechanical"]["stiffness"]
+    springs = sum(part["matrix"] for part in parts)
+    coupling = sparse.lil_array(springs.shape)
+    coupling[-1, -2] = coupling[-2, -1] = springs.diagonal()[-1]
+    model["mechanical"]["stiffness"] = [rod_term, springs, {"matrix": coupling, "factor": "m"}]
+    # The mode falls below the limit where |m| > 2/3.
+    model["parameters"] = {"e": uniform(1, 0.01), "m": stats.norm(0, 2 / 3 / 3.3)}
+    found = assess(model, measure_runs=32768)["measures"]
+    chance = 2 * stats.norm.sf(3.3)
+    assert found["failure_probability_lower"] < chance < found["failure_probability_upper"]
+
+
 @pytest.mark.filterwarnings("ignore:.*is unstable at:chaosieve.api.StudyWarning")
 def test_parameters_that_only_together_buckle_a_column_leave_the_verdict_decided():
     stiffness = [{"matrix": rod(NODES), "factor": "e - p"}]

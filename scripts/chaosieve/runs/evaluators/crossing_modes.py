@@ -10,6 +10,7 @@ several such places gives several corners, and so do parameters that are unstabl
 """
 
 from collections.abc import Callable
+from itertools import cycle
 
 import numpy as np
 from scipy.special import ndtr
@@ -28,6 +29,8 @@ _BISECTIONS = 7  # towards the edge of stability; they leave a part under 1% of 
 _MOST_STABLE_CORNERS = 4  # in place of one that is unstable
 _SCANNED_SCORES = 17  # of one parameter; an odd number, so that a closer scan keeps its middle
 _CLOSER_SCANS = 3  # around a soft place inside the range; each is eight times as fine
+# Rows of signs in which any two columns take all four pairs, and each column takes both signs.
+_PAIRED_SIGNS = np.array([[1, 1, 1], [-1, 1, -1], [1, -1, -1], [-1, -1, 1]])
 
 
 class CrossingModes:
@@ -73,11 +76,22 @@ class CrossingModes:
         """One corner or more, as rows."""
         columns = range(len(self._system.parameters))
         places = [self._soft_values(positions, column, reach) for column in columns]
-        count = max(map(len, places))
-        return np.column_stack([np.resize(values, count) for values in places])
+        nominal = self._system.nominal_point
+        count = max(1, *map(len, places))
+        cycles = [np.resize(places[column] or nominal[column], count) for column in columns]
+        corners = np.column_stack(cycles)
+
+        # A parameter that softens no diagonal by itself may still do harm: through couplings, as a
+        # moment that tilts a beam, or in a product with another. Both its ends are tried.
+        hidden = [c for c in columns if not places[c] and _enters(self._system, positions, c)]
+        further = np.tile(corners[0], (len(_PAIRED_SIGNS), 1))
+        laws = list(self._system.parameters.values())
+        for column, signs in zip(hidden, cycle(_PAIRED_SIGNS.T)):
+            further[:, column] = laws[column].quantile(ndtr(reach * signs))
+        return np.unique(np.vstack([corners, further]), axis=0)
 
     def _soft_values(self, positions: int, column: int, reach: float) -> list[float]:
-        """The values of one parameter at which a part is softest; its nominal one if none is."""
+        """The values of one parameter at which a part is softer than all around."""
         nominal = self._system.nominal_point
         law = list(self._system.parameters.values())[column]
 
@@ -101,7 +115,7 @@ class CrossingModes:
                 if abs(score) == reach:
                     break
             values.append(float(law.quantile(ndtr(score))))
-        return values or [nominal[column]]
+        return values
 
     def _stable_corners(self, corner: Array) -> list[Array]:
         """The corner, or if it is unstable, points on the edge of stability in its place.
@@ -144,6 +158,19 @@ class CrossingModes:
             if not self._stability.is_unstable(trial[None])[0]:
                 point = trial
         return point
+
+
+def _enters(system: RandomSystem, n: int, column: int) -> bool:
+    """Whether one parameter changes the stiffness or the mass of a system with n positions."""
+    points = system.typical_points(2)
+    points[1, np.arange(points.shape[1]) != column] = np.delete(points[0], column)
+    values = system.values_by_name(points)
+    for matrix, unknowns in ((system.A, slice(n)), (system.E, slice(n, 2 * n))):
+        changes = np.ptp(matrix.term_weights(values), axis=0)
+        for term, change in zip(matrix.terms.values(), changes, strict=True):
+            if change and term[n : 2 * n, unknowns].count_nonzero():
+                return True
+    return False
 
 
 def _softening(system: RandomSystem, n: int, points: Array) -> Array:
