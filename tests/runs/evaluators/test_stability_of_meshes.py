@@ -70,6 +70,11 @@ def test_a_tie_to_a_reference_node_is_no_clamp(form, tmp_path):
     [
         # A frame that braces a leaning column.
         ([[1, 0, 1], [0, "-p", -1], [1, -1, 0]], lambda p: p > 1),
+        ([[0.9, 0, 1], [0, "0.1 - p", -1], [1, -1, 0]], lambda p: p > 1),
+        # Two links, whose second joint nothing braces.
+        ([["9 - 2 * p", "p"], ["p", "-p"]], lambda p: p > 0),
+        # A pressure whose compliance is a difference.
+        ([[1, 1], [1, "0.1 * p - 0.1 * k"]], lambda p: p > 3),
         # A lever of uncertain ratio.
         ([[-0.2, 0, "p - 1"], [0, 1, -1], ["p - 1", -1, 0]], lambda p: (p - 1) ** 2 < 0.2),
         # One pressure and two, in a fluid of compliance p.
@@ -87,6 +92,17 @@ def test_small_structures_with_multipliers_buckle_as_without(stiffness, buckles,
     p = np.linspace(0.05, 2.45, 17)
     is_unstable = stability_of(model, tmp_path).is_unstable(np.c_[p, np.full(len(p), 3)])
     assert (is_unstable == buckles(p)).all()
+
+
+def test_a_static_system_that_has_buckled_at_its_nominal_load_meets_no_yield():
+    stiffness, softening = beam(4)
+    terms = [-stiffness, {"matrix": BUCKLING_LOAD * softening, "factor": "p"}]
+    system = {"E": 0, "A": terms, "B": unit(8, 6), "C": unit(8, 6)}
+    model = {"parameters": {"p": uniform(1.3, 0.1)}, "system": system}
+    measures = {"sag": {"of": "static", "upper": 100}}
+    with pytest.warns(StudyWarning, match="no run is tested for buckling"):
+        results = analyse(model, measures=measures, measure_runs=256, min_yield=0.9)
+    assert results["measures"]["yield_verdict"] == "undecided"
 
 
 def test_a_column_that_buckles_in_most_runs_gets_its_yield():

@@ -8,7 +8,8 @@ offer. There are two families:
   reduced models. `symmetric.py` does both jobs for a large symmetric one, with
   `symmetric_demands.py`. They read their runs with `in_time.py` (and `steps.py`, `pieces.py`) and
   `in_frequency.py` (and `axis_ends.py`), and test them with `stability.py` (and `definiteness.py`).
-  `static.py`, `of_modes.py` and `random_vibration.py` read the quantities of structures.
+  `static.py`, `of_modes.py` and `random_vibration.py` read the quantities of structures. Their
+  rare failures are found by `buckling.py` (with `multipliers.py`) and `crossing_modes.py`.
 - A model that is known only by its outputs is evaluated by `black_box.py`, with
   `sampled_curves.py`. `function.py` chooses the times for a Python function.
 

@@ -1,8 +1,8 @@
 """The test of whether a static structure has buckled, which has no poles to show it.
 
 It has if its symmetric stiffness is not positive definite on the motions that its constraints
-allow. A *multiplier* is an unknown that stands for a constraint's force, a pressure or a voltage.
-Each brings one negative eigenvalue, so the structure stands as long as there are no more.
+allow. Each multiplier (see `multipliers.py`) brings one negative eigenvalue, so the structure
+stands as long as there are no more.
 """
 
 import numpy as np
@@ -12,30 +12,39 @@ from chaosieve.model.systems.parametric import RandomSystem
 from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.model.systems.symmetry import is_symmetric, symmetrising_factors
 from chaosieve.runs.evaluators.definiteness import Definiteness
+from chaosieve.runs.evaluators.multipliers import (
+    multiplier_flexibilities,
+    reciprocals,
+    springs_of_motions,
+)
+from chaosieve.runs.sampling.designs import draw_points
 from chaosieve.solvers.factors.sparse_lu import Factors, SingularMatrixError
-from chaosieve.solvers.poles.energy import definite_sign, symmetric_part
+from chaosieve.solvers.poles.energy import definite_sign, is_semidefinite, symmetric_part
 from chaosieve.support.arrays import Array, Sparse
 
 # Of the springs that stand in for a constraint, over those of the unknowns that it holds. Stiffer
 # ones would cost digits, and softer ones would lower the buckling load.
 _CONSTRAINT_STIFFNESS = 1e5
+_SURVEYED_RUNS = 64  # in which an unknown's diagonal entry may turn out positive
 
 
-def buckling_test(system: RandomSystem) -> Definiteness | None:
-    """The test that holds where the structure stands; None if its stiffness is not symmetric.
+def buckling_test(system: RandomSystem, stiffness: ParametricMatrix) -> Definiteness | None:
+    """The test that holds where the system's `symmetric_stiffness` stands.
 
-    A singular stiffness fails a run too, so the test allows nothing for rounding.
+    It is None if no motions can be told, as in a beam whose unknowns include its moments. A
+    singular stiffness fails a run too, so the test allows nothing for rounding.
     """
-    stiffness = _symmetric_stiffness(-system.A)
-    if stiffness is None:
+    surveyed = draw_points(system.parameters, _SURVEYED_RUNS, 0, "sobol", "measures")
+    points = np.vstack([system.typical_points(1), surveyed])
+    weights = stiffness.term_weights(system.values_by_name(points))
+    typical = stiffness.weighted_sum(weights[0])
+    springs = springs_of_motions(stiffness, weights)
+    if not springs.any() and not is_semidefinite(-typical):
         return None
-    weights = stiffness.term_weights(system.values_by_name(system.typical_points(1)))[0]
-    diagonals = weights[:, None] * [term.diagonal() for term in stiffness.terms.values()]
-    typical = stiffness.weighted_sum(weights)
-    flexibilities = _multiplier_flexibilities(typical, np.maximum(diagonals, 0).sum(axis=0))
+    flexibilities = multiplier_flexibilities(typical, springs)
     if not flexibilities.any():
         return Definiteness(stiffness, slack=0.0)
-    return _UnderConstraints(stiffness, weights, flexibilities)
+    return _UnderConstraints(stiffness, weights[0], flexibilities)
 
 
 class _UnderConstraints(Definiteness):
@@ -63,7 +72,7 @@ class _UnderConstraints(Definiteness):
         constraints = sparse.diags_array(1.0 * is_multiplier) @ typical @ of_motions
         holds_a_motion = abs(constraints).sum(axis=1) > 0
         self._slight = sparse.diags_array(holds_a_motion * flexibilities / _CONSTRAINT_STIFFNESS)
-        rates = _reciprocals(flexibilities + np.abs(typical.diagonal()))
+        rates = reciprocals(flexibilities + np.abs(typical.diagonal()))
         self._change = sparse.eye_array(len(rates)) + sparse.diags_array(rates / 2) @ constraints
         # No run has fewer than one for each multiplier, so any further ones were taken amiss.
         self._allowed = min(int(is_multiplier.sum()), self._negative_eigenvalues(typical))
@@ -90,39 +99,7 @@ class _UnderConstraints(Definiteness):
         return len(sizes) if count is None else count
 
 
-def _multiplier_flexibilities(stiffness: Sparse, springs: Array) -> Array:
-    """For each multiplier, about the flexibility of the motions that it holds; 0 for a motion.
-
-    An unknown with positive `springs` is a motion. Of the others, those next to a motion are
-    multipliers. Those that only a constraint holds are motions again, as a reference node or a
-    leaning column is. They take on the stiffness of what they are tied to.
-    """
-    diagonal = stiffness.diagonal()
-    links = sparse.csr_array(stiffness - sparse.diags_array(diagonal)).power(2)
-    springs = springs.copy()
-    flexibilities = np.zeros(len(springs))
-    while True:
-        is_open = (springs == 0) & (flexibilities == 0)
-        held = is_open * (links @ _reciprocals(springs))
-        flexibilities += held
-        is_open &= held == 0
-        # A pressure's or a voltage's neighbours with entries of their own are of its kind.
-        by_constraints = links @ (_reciprocals(flexibilities) * (diagonal == 0))
-        by_any = links @ _reciprocals(flexibilities)
-        tied = is_open * np.where(diagonal == 0, by_any, by_constraints)
-        springs += tied
-        is_of_a_kind = is_open & (tied == 0) & (by_any > 0)
-        flexibilities[is_of_a_kind] = np.abs(diagonal[is_of_a_kind])
-        if not (tied.any() or is_of_a_kind.any()):
-            return flexibilities
-
-
-def _reciprocals(values: Array) -> Array:
-    """1 / value, or 0 for a value of 0."""
-    return 1 / np.where(values > 0, values, np.inf)
-
-
-def _symmetric_stiffness(stiffness: ParametricMatrix) -> ParametricMatrix | None:
+def symmetric_stiffness(stiffness: ParametricMatrix) -> ParametricMatrix | None:
     """The stiffness with its equations scaled so that each term is symmetric; None if none does."""
     terms = list(stiffness.terms.values())
     if not terms:
@@ -133,7 +110,7 @@ def _symmetric_stiffness(stiffness: ParametricMatrix) -> ParametricMatrix | None
     if not all(map(is_symmetric, terms)):
         # Some codes write the equations of their constraints with the other sign.
         sizes = sum(map(abs, terms), sparse.csr_array(stiffness.shape))
-        is_multiplier = _multiplier_flexibilities(sizes, sizes.diagonal()) > 0
+        is_multiplier = multiplier_flexibilities(sizes, sizes.diagonal()) > 0
         terms = [sparse.diags_array(np.where(is_multiplier, -1.0, 1.0)) @ term for term in terms]
     if not all(map(is_symmetric, terms)):
         return None

@@ -19,7 +19,7 @@ from chaosieve.model.systems.couplings import without_one_way_couplings
 from chaosieve.model.systems.parametric import MODAL_DAMPING_UP_TO
 from chaosieve.model.systems.parametric_matrix import ParametricMatrix
 from chaosieve.model.systems.symmetry import is_symmetric
-from chaosieve.runs.evaluators.buckling import buckling_test
+from chaosieve.runs.evaluators.buckling import buckling_test, symmetric_stiffness
 from chaosieve.runs.evaluators.definiteness import Definiteness
 from chaosieve.runs.reduction.projection import Projection
 from chaosieve.runs.sampling import work
@@ -53,7 +53,7 @@ class Stability:
     factors on the rows of those matrices. No reduced model is tested here.
 
     `is_certain` turns False once a point is called stable only because a search, which does not
-    find all poles, found no unstable one.
+    find all poles, found no unstable one; or because a symmetric static model has no test.
     """
 
     def __init__(self, projection: Projection) -> None:
@@ -146,6 +146,8 @@ class Stability:
         if self._system.modal_damping and self._system.states > MODAL_DAMPING_UP_TO:
             return True  # its poles cannot be computed, and its energy has not proved it stable
         if self._system.is_static:  # it has no poles
+            if self._static_stiffness is not None:
+                self.is_certain = False
             return False
         key = point.tobytes()
         if key in self._unstable_by_point:
@@ -204,14 +206,26 @@ class Stability:
     def _buckling(self) -> Definiteness | None:
         """The test of a static model, if it has one.
 
-        A `system` need not be a structure, so it has one only if its nominal run passes.
+        A `system` need not be a structure, and A may have either sign. So it has a test only if
+        its nominal run passes one.
         """
         system = self._system
-        test = buckling_test(system) if system.is_static else None
-        if test is None or system.is_structure:
-            return test
-        weights = test.matrix.term_weights(system.values_by_name(system.nominal_point))
-        return test if test.holds(weights)[0] else None
+        stiffness = self._static_stiffness
+        if stiffness is None:
+            return None
+        if system.is_structure:
+            return buckling_test(system, stiffness)
+        nominal = system.values_by_name(system.nominal_point)
+        for matrix in (stiffness, -stiffness):
+            test = buckling_test(system, matrix)
+            if test and test.holds(matrix.term_weights(nominal))[0]:
+                return test
+        return None
+
+    @cached_property
+    def _static_stiffness(self) -> ParametricMatrix | None:
+        """That of a static model, if it is symmetric."""
+        return symmetric_stiffness(-self._system.A) if self._system.is_static else None
 
     @cached_property
     def _conditions(self) -> list[Definiteness]:

@@ -196,8 +196,16 @@ def _warn_of_several_steps(sample: Sample, subject: Subject) -> None:
 
 
 def _warn_of_unproven_stability(subject: Subject) -> None:
-    """Warns if some run counts as stable only because a search found no unstable pole."""
-    if not subject.stability.is_certain:
+    """Warns if some run counts as stable only because nothing has shown it to be unstable."""
+    if subject.stability.is_certain:
+        return
+    if subject.system.is_static:
+        logger.warning(
+            "The model's stability is not proven: its matrix is symmetric, but not definite at the "
+            "nominal parameters, so no run is tested for buckling or runaway. If it is a "
+            "structure, write it as `mechanical`, with displacements as its unknowns."
+        )
+    else:
         logger.warning(
             "The model's stability is not proven: its matrices are not definite, and with over "
             "%s states its poles can only be searched for, which can miss a lightly damped mode "
