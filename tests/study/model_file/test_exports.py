@@ -106,7 +106,7 @@ def test_an_unknown_that_a_multiplier_ties_is_no_support_in_any_unit(length):
 
 @pytest.mark.parametrize(
     "where",
-    ["alone", "as the factor", "times a factor", "times a number", "uneven", "in two parts"],,
+    ["alone", "as the factor", "times a factor", "times a number", "uneven", "in two parts"],
 )
 def test_a_penalty_that_changes_a_prescribed_motion_is_warned_of(where, tmp_path, caplog):
     nodes = 8
