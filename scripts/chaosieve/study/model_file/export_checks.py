@@ -105,7 +105,7 @@ def warn_of_unmatched_penalties(
     lacks_a_factor = False
     for key, penalty in penalties.items():
         # A port may have further factors, as an uncertain temperature is one.
-        matching = (weight for own, weight in weights.items() if set(key) <= set(own))
+        matching = (weight for port_key, weight in weights.items() if set(key) <= set(port_key))
         is_unmatched = sum(matching, np.zeros(len(rows))) == 0
         lacks_a_factor |= (penalty > _SHARE_OF_A_PENALTY * totals)[is_unmatched].any()
     has_changed = ~np.isclose(totals, written[rows], rtol=_SHARE_OF_A_PENALTY, atol=0)
